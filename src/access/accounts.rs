@@ -1,0 +1,248 @@
+//! Users and their groups, and the other private details that stay out of git.
+
+use parking_lot::Mutex;
+use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
+
+use super::actor::BUILT_IN_GROUPS;
+use super::secret::fingerprint;
+use super::{ADMINS, User, database, password, random_secret};
+use crate::store::{ChangeId, Store};
+
+const DATABASE: &str = "private.sqlite";
+const MAX_NAME_CHARS: usize = 64;
+const MAX_EMAIL_BYTES: usize = 254;
+
+#[derive(Debug, thiserror::Error)]
+pub enum AccountError {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("there is already a user called {0}")]
+    Taken(String),
+    #[error("there is no user called {0:?}")]
+    NoUser(String),
+    #[error("there is no token {0}: `pleach token list` shows their ids")]
+    NoToken(i64),
+    #[error("{0} is the last administrator: add another first")]
+    LastAdmin(String),
+    #[error("this site has an administrator already")]
+    AlreadySetUp,
+    #[error("the accounts in .git/pleach were written by a newer Pleach: upgrade this one")]
+    Newer,
+    #[error("the accounts in .git/pleach cannot be read or written: {0}")]
+    Database(#[from] rusqlite::Error),
+}
+
+pub(super) type Result<T> = std::result::Result<T, AccountError>;
+
+pub struct NewUser<'a> {
+    pub name: &'a str,
+    pub email: &'a str,
+    pub groups: &'a [String],
+    /// Without one, the account can only use tokens.
+    pub password: Option<&'a str>,
+}
+
+pub struct Accounts {
+    pub(super) database: Mutex<Connection>,
+    preview_key: String,
+}
+
+impl Accounts {
+    pub fn open(store: &Store) -> Result<Self> {
+        let database = database::open(&store.private(DATABASE))?;
+        database.execute("INSERT OR IGNORE INTO keys VALUES ('preview', ?)", [random_secret()])?;
+        let preview_key =
+            database.query_row("SELECT secret FROM keys WHERE name = 'preview'", [], |row| {
+                row.get(0)
+            })?;
+        Ok(Self { database: database.into(), preview_key })
+    }
+
+    pub fn add_user(&self, new: &NewUser<'_>) -> Result<()> {
+        self.add_user_if(new, |_| Ok(()))
+    }
+
+    /// Of two people who follow the set-up link at once, only one succeeds.
+    pub fn add_first_admin(&self, name: &str, email: &str, password: &str) -> Result<()> {
+        let new = NewUser { name, email, groups: &[ADMINS.to_owned()], password: Some(password) };
+        self.add_user_if(&new, |database| {
+            if admins(database)? == 0 { Ok(()) } else { Err(AccountError::AlreadySetUp) }
+        })
+    }
+
+    fn add_user_if(
+        &self,
+        new: &NewUser<'_>,
+        allowed: impl FnOnce(&Connection) -> Result<()>,
+    ) -> Result<()> {
+        check_name("a user's", new.name)?;
+        new.groups.iter().try_for_each(|group| check_name("a group's", group))?;
+        if !new.email.is_empty() {
+            Self::check_email(new.email)?;
+        }
+        let hash = new.password.map(password::hash).transpose()?;
+        self.change(|database| {
+            allowed(database)?;
+            if database.execute(
+                "INSERT OR IGNORE INTO users VALUES (?, ?, ?, 0)",
+                params![new.name, new.email, hash],
+            )? == 0
+            {
+                return Err(AccountError::Taken(new.name.to_owned()));
+            }
+            for group in new.groups {
+                database.execute(
+                    "INSERT OR IGNORE INTO memberships VALUES (?, ?)",
+                    [new.name, group],
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    pub fn is_built_in_group(name: &str) -> bool {
+        BUILT_IN_GROUPS.iter().any(|(group, ..)| group.eq_ignore_ascii_case(name))
+    }
+
+    pub fn check_email(email: &str) -> Result<()> {
+        let plain = email.len() <= MAX_EMAIL_BYTES
+            && !email.contains(|c: char| c.is_whitespace() || c.is_control() || "<>,".contains(c));
+        match email.rsplit_once('@') {
+            Some((person, domain)) if plain && !person.is_empty() && !domain.is_empty() => Ok(()),
+            _ => Err(AccountError::Invalid("an e-mail address looks like name@example.org".into())),
+        }
+    }
+
+    pub fn users(&self) -> Result<Vec<User>> {
+        let database = self.database.lock();
+        let mut query = database.prepare("SELECT name FROM users ORDER BY name")?;
+        let names =
+            query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
+        names.iter().map(|name| user(&database, name)).collect()
+    }
+
+    pub fn has_admin(&self) -> Result<bool> {
+        Ok(admins(&self.database.lock())? > 0)
+    }
+
+    /// Ends the user's logins too.
+    pub fn set_password(&self, name: &str, password: &str) -> Result<()> {
+        let hash = password::hash(password)?;
+        self.change_user(
+            name,
+            "UPDATE users SET password = ?2 WHERE name = ?1",
+            params![name, hash],
+        )
+    }
+
+    pub fn set_disabled(&self, name: &str, disabled: bool) -> Result<()> {
+        self.change_user(
+            name,
+            "UPDATE users SET disabled = ?2 WHERE name = ?1",
+            params![name, disabled],
+        )
+    }
+
+    pub fn remove_user(&self, name: &str) -> Result<()> {
+        self.change_user(name, "DELETE FROM users WHERE name = ?1", params![name])
+    }
+
+    fn change_user(
+        &self,
+        name: &str,
+        statement: &str,
+        values: &[&dyn rusqlite::ToSql],
+    ) -> Result<()> {
+        self.change(|database| {
+            let (user, had_admin) = (user(database, name)?, admins(database)? > 0);
+            database.execute(statement, values)?;
+            database.execute("DELETE FROM logins WHERE user = ?", [name])?;
+            if had_admin && admins(database)? == 0 {
+                Err(AccountError::LastAdmin(user.name))
+            } else {
+                Ok(())
+            }
+        })
+    }
+
+    /// Does all of `work`, or none of it.
+    fn change(&self, work: impl FnOnce(&Connection) -> Result<()>) -> Result<()> {
+        let mut database = self.database.lock();
+        let transaction = database.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        work(&transaction)?;
+        Ok(transaction.commit()?)
+    }
+
+    pub fn remember_submitter(&self, change: &ChangeId, email: &str) -> Result<()> {
+        self.database.lock().execute(
+            "INSERT OR REPLACE INTO submitters VALUES (?, ?)",
+            [&change.to_string(), email],
+        )?;
+        Ok(())
+    }
+
+    pub fn submitter(&self, change: &ChangeId) -> Result<Option<String>> {
+        let query = "SELECT email FROM submitters WHERE change = ?";
+        Ok(self
+            .database
+            .lock()
+            .query_row(query, [change.to_string()], |row| row.get(0))
+            .optional()?)
+    }
+
+    /// Forgets the address of each submission that `is_gone`.
+    pub fn forget_submitters(&self, is_gone: impl Fn(&ChangeId) -> bool) -> Result<()> {
+        self.change(|database| {
+            let mut query = database.prepare("SELECT change FROM submitters")?;
+            let changes = query
+                .query_map([], |row| row.get(0))?
+                .collect::<rusqlite::Result<Vec<String>>>()?;
+            for change in changes
+                .iter()
+                .filter(|change| ChangeId::parse(change).is_some_and(|id| is_gone(&id)))
+            {
+                database.execute("DELETE FROM submitters WHERE change = ?", [change])?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The part of a preview's address that cannot be guessed from the change's id.
+    pub fn preview_secret(&self, change: &ChangeId) -> String {
+        // The input has one length and the hash is cut short, so it cannot be extended.
+        fingerprint(&format!("{}{change}", self.preview_key))[..24].to_owned()
+    }
+}
+
+pub(super) fn user(database: &Connection, name: &str) -> Result<User> {
+    let mut query =
+        database.prepare_cached("SELECT name, email, disabled FROM users WHERE name = ?")?;
+    let found =
+        query.query_row([name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?))).optional()?;
+    let (name, email, disabled) = found.ok_or_else(|| AccountError::NoUser(name.to_owned()))?;
+    let mut query =
+        database.prepare_cached("SELECT group_name FROM memberships WHERE user = ? ORDER BY 1")?;
+    let groups = query.query_map([&name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+    Ok(User { name, email, groups, disabled })
+}
+
+fn admins(database: &Connection) -> Result<u32> {
+    let query = "SELECT count(*) FROM memberships JOIN users ON user = name WHERE group_name = ? AND NOT disabled";
+    Ok(database.query_row(query, [ADMINS], |row| row.get(0))?)
+}
+
+/// A name goes into branches, URLs and basic authentication as it is.
+fn check_name(whose: &str, name: &str) -> Result<()> {
+    let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    let fits_git = !(name.contains("..") || name.ends_with('.') || name.ends_with(".lock"));
+    if plain
+        && fits_git
+        && name.len() <= MAX_NAME_CHARS
+        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+    {
+        return Ok(());
+    }
+    Err(AccountError::Invalid(format!(
+        "{whose} name is up to 64 letters (a to z), digits, hyphens, underscores and single dots, and starts with a letter or digit"
+    )))
+}

@@ -1,0 +1,105 @@
+//! The ways to prove who you are: a password, a login cookie, a token.
+
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+use rusqlite::{OptionalExtension, params};
+
+use super::accounts::{Result, user};
+use super::secret::fingerprint;
+use super::{AccountError, Accounts, User, password, random_secret};
+use crate::site::text;
+
+pub const LOGIN_LIFETIME: SignedDuration = SignedDuration::from_hours(14 * 24);
+
+/// Lets people and secret scanners tell a token from a password.
+const TOKEN_PREFIX: &str = "pleach_";
+
+pub struct Token {
+    pub id: i64,
+    pub user: String,
+    pub label: String,
+    pub created: Timestamp,
+}
+
+impl Accounts {
+    /// Slow by design, so not for a request thread.
+    pub fn by_password(&self, name: &str, password: &str) -> Result<Option<Arc<User>>> {
+        let query = "SELECT password FROM users WHERE name = ?";
+        let stored: Option<Option<String>> =
+            self.database.lock().query_row(query, [name], |row| row.get(0)).optional()?;
+        if !password::verify(password, stored.flatten().as_deref()) {
+            return Ok(None);
+        }
+        self.enabled_user("SELECT name FROM users WHERE name = ?", name)
+    }
+
+    pub fn by_token(&self, token: &str) -> Result<Option<Arc<User>>> {
+        self.enabled_user("SELECT user FROM tokens WHERE hash = ?", &fingerprint(token))
+    }
+
+    /// Git's basic authentication has one field for both. A token names its own user.
+    pub fn by_token_or_password(&self, name: &str, secret: &str) -> Result<Option<Arc<User>>> {
+        self.by_token(secret)?.map_or_else(|| self.by_password(name, secret), |user| Ok(Some(user)))
+    }
+
+    pub fn by_login(&self, cookie: &str) -> Result<Option<Arc<User>>> {
+        self.enabled_user(
+            "SELECT user FROM logins WHERE hash = ? AND expires > unixepoch()",
+            &fingerprint(cookie),
+        )
+    }
+
+    fn enabled_user(&self, name_query: &str, key: &str) -> Result<Option<Arc<User>>> {
+        let database = self.database.lock();
+        let name: Option<String> =
+            database.prepare_cached(name_query)?.query_row([key], |row| row.get(0)).optional()?;
+        let user = name.map(|name| user(&database, &name)).transpose()?;
+        Ok(user.filter(|user| !user.disabled).map(Arc::new))
+    }
+
+    /// Returns the value for the login cookie.
+    pub fn log_in(&self, name: &str) -> Result<String> {
+        let (cookie, database) = (random_secret(), self.database.lock());
+        database.execute("DELETE FROM logins WHERE expires <= unixepoch()", [])?;
+        let values = params![fingerprint(&cookie), name, LOGIN_LIFETIME.as_secs()];
+        database.execute("INSERT INTO logins VALUES (?, ?, unixepoch() + ?)", values)?;
+        Ok(cookie)
+    }
+
+    pub fn log_out(&self, cookie: &str) -> Result<()> {
+        self.database.lock().execute("DELETE FROM logins WHERE hash = ?", [fingerprint(cookie)])?;
+        Ok(())
+    }
+
+    /// The token cannot be had again: only its hash is kept.
+    pub fn create_token(&self, name: &str, label: &str) -> Result<String> {
+        let (token, database) =
+            (format!("{TOKEN_PREFIX}{}", random_secret()), self.database.lock());
+        let values =
+            params![fingerprint(&token), user(&database, name)?.name, text::one_line(label, 100)];
+        database.execute(
+            "INSERT INTO tokens (hash, user, label, created) VALUES (?, ?, ?, unixepoch())",
+            values,
+        )?;
+        Ok(token)
+    }
+
+    pub fn tokens(&self) -> Result<Vec<Token>> {
+        let database = self.database.lock();
+        let mut query =
+            database.prepare("SELECT id, user, label, created FROM tokens ORDER BY id")?;
+        let tokens = query.query_map([], |row| {
+            let created = Timestamp::from_second(row.get(3)?).unwrap_or_default();
+            Ok(Token { id: row.get(0)?, user: row.get(1)?, label: row.get(2)?, created })
+        })?;
+        Ok(tokens.collect::<rusqlite::Result<_>>()?)
+    }
+
+    pub fn revoke_token(&self, id: i64) -> Result<()> {
+        match self.database.lock().execute("DELETE FROM tokens WHERE id = ?", [id])? {
+            0 => Err(AccountError::NoToken(id)),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! `pleach changes`.
+
+use std::io::Write;
+
+use clap::Subcommand;
+
+use super::{Result, table};
+use crate::access::Actor;
+use crate::editing::{Cms, StateFilter, unified};
+use crate::store::{ChangeId, CommitId, Store};
+
+#[derive(Subcommand)]
+pub enum ChangesCommand {
+    /// List the changes that wait for review, newest first
+    List {
+        #[arg(long, value_enum, default_value_t)]
+        state: StateFilter,
+    },
+    /// Show a change and its diff
+    Show {
+        #[arg(value_parser = change_id)]
+        id: ChangeId,
+    },
+    /// Publish a change
+    Merge {
+        #[arg(value_parser = change_id)]
+        id: ChangeId,
+        /// Refuse if the change is no longer at the commit that you reviewed
+        #[arg(long, value_parser = commit_id, value_name = "COMMIT")]
+        head: Option<CommitId>,
+    },
+    /// Turn a change down. It can be restored for 30 days
+    Reject {
+        #[arg(value_parser = change_id)]
+        id: ChangeId,
+        #[arg(long, default_value = "", hide_default_value = true)]
+        reason: String,
+    },
+    /// Put a rejected change back in the queue
+    Restore {
+        #[arg(value_parser = change_id)]
+        id: ChangeId,
+    },
+}
+
+fn change_id(text: &str) -> std::result::Result<ChangeId, &'static str> {
+    text.to_owned().try_into()
+}
+
+fn commit_id(text: &str) -> std::result::Result<CommitId, &'static str> {
+    text.to_owned().try_into()
+}
+
+impl ChangesCommand {
+    pub fn run(self, store: Store, out: &mut dyn Write) -> Result<()> {
+        // With no server running, nobody has yet seen what was pushed over SSH.
+        store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
+        let (cms, actor) = (Cms::new(store, None)?, &Actor::Operator);
+        let change = match self {
+            Self::List { state } => {
+                let changes = cms.changes(actor, state, 0, usize::MAX)?.1.into_iter();
+                let rows = changes.map(|change| {
+                    [
+                        change.id.to_string(),
+                        change.state.to_string(),
+                        change.author,
+                        change.title,
+                        change.branch.to_string(),
+                    ]
+                });
+                return Ok(table::write(out, rows.collect())?);
+            }
+            Self::Show { id } => return show(&cms, &id, out),
+            Self::Merge { id, head } => cms.merge(actor, &id, head)?,
+            Self::Reject { id, reason } => cms.reject(actor, &id, None, &reason)?,
+            Self::Restore { id } => cms.restore(actor, &id)?,
+        };
+        cms.store.wait_until_served()?;
+        Ok(writeln!(out, "{} is {}: {}", change.id, change.state, change.title)?)
+    }
+}
+
+fn show(cms: &Cms, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
+    let detail = cms.change(&Actor::Operator, id)?;
+    let (change, origin) = (&detail.view, cms.store.server_address().unwrap_or_default());
+    let conflicts: Vec<_> = change.conflicts.iter().map(ToString::to_string).collect();
+    let facts = [
+        ("Change", Some(change.id.to_string())),
+        ("Title", Some(change.title.clone())),
+        ("State", Some(change.state.to_string())),
+        ("Conflicts", (!conflicts.is_empty()).then(|| conflicts.join(", "))),
+        ("Reason", change.closed.as_ref().and_then(|closed| closed.reason.clone())),
+        ("Author", Some(change.author.clone())),
+        ("E-mail", detail.email.clone()),
+        ("Date", Some(change.created.strftime("%F %T UTC").to_string())),
+        ("Branch", Some(change.branch.to_string())),
+        ("Head", Some(change.head.to_string())),
+        ("Preview", change.preview_url.as_ref().map(|path| format!("{origin}{path}"))),
+    ];
+    table::write(
+        out,
+        facts.into_iter().filter_map(|(name, fact)| Some([format!("{name}:"), fact?])).collect(),
+    )?;
+    // A stranger's page must not steer the reviewer's terminal.
+    let diff = unified(&detail.files)
+        .replace("\r\n", "\n")
+        .replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}");
+    Ok(write!(out, "\n{diff}")?)
+}

@@ -1,0 +1,39 @@
+//! Why a command failed, with what to do about it.
+
+use std::io;
+use std::path::PathBuf;
+
+use crate::access::AccountError;
+use crate::editing::EditError;
+use crate::store::StoreError;
+
+pub type Result<T> = std::result::Result<T, CliError>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum CliError {
+    #[error(
+        "there is no site in {0}: name its folder with --site DIR, or start one with `pleach init DIR`"
+    )]
+    NoSite(PathBuf),
+    #[error(
+        "{0} has files but no content/ folder, so it is not a Pleach site, and was left alone.\n\
+         To import its pages, run `pleach init my-site` and copy them into my-site/content/"
+    )]
+    NotASite(PathBuf),
+    #[error("{0} is not empty: the starter site needs a folder that is missing or empty")]
+    NotEmpty(PathBuf),
+    #[error("{0}: {1}")]
+    File(PathBuf, io::Error),
+    #[error("cannot listen on {0}: {1}. Choose another address with --listen")]
+    Listen(String, io::Error),
+    #[error("{0}")]
+    Input(String),
+    #[error(transparent)]
+    Output(#[from] io::Error),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Accounts(#[from] AccountError),
+    #[error(transparent)]
+    Edit(#[from] EditError),
+}

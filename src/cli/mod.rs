@@ -1,0 +1,112 @@
+//! The command line door.
+
+mod accounts;
+mod changes;
+mod error;
+mod serve;
+mod starter;
+mod table;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use self::error::{CliError, Result};
+use crate::store::Store;
+
+/// Serves a website straight from a folder of files under git.
+#[derive(Parser)]
+#[command(name = "pleach", version, propagate_version = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// How much to log: error, warn, info or debug
+    #[arg(
+        long,
+        global = true,
+        env = "PLEACH_LOG",
+        default_value = "info",
+        value_name = "LEVEL",
+        display_order = 100
+    )]
+    log: tracing::Level,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve a site, and start one if the folder is missing or empty
+    Serve(serve::Serve),
+    /// Write the starter site
+    Init {
+        /// A folder that is missing or empty
+        dir: PathBuf,
+    },
+    /// Manage accounts
+    User(OnSite<accounts::UserCommand>),
+    /// Manage tokens, for the API and for git
+    Token(OnSite<accounts::TokenCommand>),
+    /// Review changes
+    Changes(OnSite<changes::ChangesCommand>),
+}
+
+/// A command for a site that exists, whether or not it is being served.
+#[derive(Args)]
+struct OnSite<C: Subcommand> {
+    #[command(subcommand)]
+    command: C,
+
+    /// The site's folder
+    #[arg(long, global = true, env = "PLEACH_SITE", default_value = ".", value_name = "DIR")]
+    site: PathBuf,
+}
+
+pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let cli = match Cli::try_parse_from(args) {
+        Ok(cli) => cli,
+        Err(usage) => {
+            return if usage.print().is_ok() && !usage.use_stderr() {
+                ExitCode::SUCCESS
+            } else {
+                ExitCode::from(2)
+            };
+        }
+    };
+    let logs =
+        tracing_subscriber::fmt().with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
+    // A program that embeds Pleach may have a subscriber of its own.
+    let _ = logs.with_max_level(cli.log).with_target(false).log_internal_errors(false).try_init();
+    match cli.command.run(&mut io::stdout()) {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever was reading, such as `head`, has what they wanted.
+        Err(CliError::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+impl Command {
+    fn run(self, out: &mut dyn io::Write) -> Result<()> {
+        match self {
+            Self::Serve(serve) => serve.run(out),
+            Self::Init { dir } => starter::init(&dir, out),
+            Self::User(OnSite { command, site }) => command.run(&open(&site)?, out),
+            Self::Token(OnSite { command, site }) => command.run(&open(&site)?, out),
+            Self::Changes(OnSite { command, site }) => command.run(open(&site)?, out),
+        }
+    }
+}
+
+fn open(dir: &Path) -> Result<Store> {
+    if !starter::is_site(dir) {
+        return Err(CliError::NoSite(dir.to_owned()));
+    }
+    Ok(Store::open(dir, None)?)
+}

@@ -1,0 +1,123 @@
+//! `pleach serve`.
+
+use std::io::Write;
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::Args;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::{CliError, Result, starter};
+use crate::editing::Cms;
+use crate::store::{ServerMark, Store, WatchMode, Watcher};
+use crate::web::{self, App};
+
+/// Templates and parsers recurse, within limits that this leaves ample room for.
+const STACK_BYTES: usize = 16 << 20;
+const FIRST_UPKEEP: Duration = Duration::from_secs(30);
+const UPKEEP_INTERVAL: Duration = Duration::from_secs(300);
+
+#[derive(Args)]
+pub struct Serve {
+    /// The site's folder
+    #[arg(env = "PLEACH_SITE", default_value = ".")]
+    dir: PathBuf,
+
+    /// The address to serve on. Port 0 picks a free one
+    #[arg(long, env = "PLEACH_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDR")]
+    listen: String,
+
+    /// Publish this branch from now on [default: the one checked out at the first start]
+    #[arg(long, env = "PLEACH_BRANCH", value_name = "NAME")]
+    branch: Option<String>,
+
+    /// List the folder regularly instead of waiting for events, as a network file system needs
+    #[arg(long, env = "PLEACH_POLL", value_parser = clap::builder::BoolishValueParser::new())]
+    poll: bool,
+}
+
+impl Serve {
+    pub fn run(self, out: &mut dyn Write) -> Result<()> {
+        if !starter::is_site(&self.dir) {
+            if !starter::is_vacant(&self.dir)? {
+                return Err(CliError::NotASite(self.dir));
+            }
+            starter::write(&self.dir)?;
+            tracing::info!("wrote the starter site in {}", self.dir.display());
+        }
+        raise_file_limit();
+        let store = Store::open(&self.dir, self.branch.as_deref())?;
+        let mark = Arc::new(ServerMark::claim(&store)?);
+        let listener = TcpListener::bind(&self.listen)
+            .map_err(|error| CliError::Listen(self.listen.clone(), error))?;
+        let origin = format!("http://{}", listener.local_addr()?);
+        mark.set_address(&origin)?;
+
+        let cms = Arc::new(Cms::new(store, Some(mark))?);
+        let watcher = Watcher::start(
+            cms.store.clone(),
+            if self.poll { WatchMode::Poll } else { WatchMode::Events },
+        )?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .thread_stack_size(STACK_BYTES)
+            .enable_all()
+            .build()?;
+        runtime.block_on(async {
+            let (app, stopping) = (App::new(cms.clone()), stop_on_signal()?);
+            listener.set_nonblocking(true)?;
+            let listener = tokio::net::TcpListener::from_std(listener)?;
+            let setup = (!cms.accounts.has_admin()?).then(|| {
+                format!("create the first administrator at {origin}{}\n", app.setup_path())
+            });
+            // The site is worth serving even if nobody reads this.
+            let _ = out
+                .write_all(
+                    format!("listening on {origin}\n{}", setup.unwrap_or_default()).as_bytes(),
+                )
+                .and_then(|()| out.flush());
+            tokio::spawn(keep_up(cms.clone()));
+            web::serve(app, listener, stopping).await;
+            Ok::<_, CliError>(())
+        })?;
+        drop(watcher);
+        cms.store.finish();
+        runtime.shutdown_background();
+        Ok(())
+    }
+}
+
+fn stop_on_signal() -> Result<CancellationToken> {
+    let stopping = CancellationToken::new();
+    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
+        let (mut signal, stopping) = (signal(kind)?, stopping.clone());
+        tokio::spawn(async move {
+            signal.recv().await;
+            stopping.cancel();
+        });
+    }
+    Ok(stopping)
+}
+
+async fn keep_up(cms: Arc<Cms>) {
+    tokio::time::sleep(FIRST_UPKEEP).await;
+    loop {
+        let cms = cms.clone();
+        if let Ok(Err(error)) = tokio::task::spawn_blocking(move || cms.maintain()).await {
+            tracing::warn!("the repository's upkeep failed, and will be tried again: {error}");
+        }
+        tokio::time::sleep(UPKEEP_INTERVAL).await;
+    }
+}
+
+/// Each connection and each pack takes a descriptor, and the usual soft limit is 1,024.
+fn raise_file_limit() {
+    let limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.unwrap_or(u64::MAX).min(1 << 16).max(limit.current.unwrap_or(0));
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }) {
+        tracing::debug!("the limit on open files stays as it is: {error}");
+    }
+}

@@ -1,0 +1,77 @@
+//! The actions: save, submit, push, merge, reject. Each checks the permission, validates and
+//! writes, in that order, whichever door it came through.
+
+mod assess;
+mod diff;
+mod edit;
+mod error;
+mod push;
+mod resolve;
+mod review;
+mod save;
+mod source;
+mod submit;
+mod view;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use quick_cache::sync::Cache;
+
+pub use diff::{FileDiff, unified};
+pub use edit::{Edit, PageEdit};
+pub use error::{EditError, Result};
+pub use push::{PushOutcome, RefUpdate};
+pub use resolve::Resolution;
+pub use save::{Intent, Save};
+pub use submit::{MAX_SUBMISSION_BYTES, Submission};
+pub use view::{ChangeDetail, ChangeView, State, StateFilter};
+
+use crate::access::Accounts;
+use crate::live::Live;
+use crate::site::{Problem, SitePath};
+use crate::store::{CommitId, ServerMark, Store};
+
+const CONFLICTS_KEPT: usize = 2048;
+
+/// One site, and all that can be done to it.
+pub struct Cms {
+    pub store: Arc<Store>,
+    pub live: Arc<Live>,
+    pub accounts: Accounts,
+    /// The files that clash, by published commit and change head.
+    conflicts: Cache<(CommitId, CommitId), Arc<BTreeSet<SitePath>>>,
+}
+
+impl Cms {
+    /// The site is loaded by the first write, or by the start of a watcher. A server passes its
+    /// `mark`, so that commands can see what it serves.
+    pub fn new(store: Store, mark: Option<Arc<ServerMark>>) -> Result<Self> {
+        let live = Arc::new(Live::new(&store));
+        let listener = live.clone();
+        store.listen(move |revision| {
+            listener.update(revision)?;
+            mark.iter().for_each(|mark| mark.note_served(revision.commit));
+            Ok(())
+        });
+        Ok(Self {
+            accounts: Accounts::open(&store)?,
+            store: store.into(),
+            live,
+            conflicts: Cache::new(CONFLICTS_KEPT),
+        })
+    }
+
+    /// Everything that is wrong with the site, on disk or in what is served.
+    pub fn problems(&self) -> BTreeSet<Problem> {
+        let mut problems = self.live.current().problems();
+        problems.extend(self.store.troubles());
+        problems
+    }
+
+    /// Forgets what need not be kept any longer, and repacks the repository.
+    pub fn maintain(&self) -> Result<()> {
+        self.store.maintain()?;
+        Ok(self.accounts.forget_submitters(|id| matches!(self.store.change(id), Ok(None)))?)
+    }
+}

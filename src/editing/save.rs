@@ -1,0 +1,304 @@
+//! Saving: edits become a commit on a branch, or go straight to the published one.
+
+use std::collections::BTreeSet;
+
+use super::edit::Draft;
+use super::{ChangeView, Cms, Edit, EditError, Result};
+use crate::access::Actor;
+use crate::site::{FileChanges, SitePath, text};
+use crate::store::{
+    Change, ChangeId, Closing, CommitId, Origin, Record, Revision, Stage, StoreError, TreeId,
+    Writer,
+};
+
+pub(super) const MAX_TITLE_CHARS: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intent {
+    /// Kept, and out of the queue. A draft may be broken.
+    Draft,
+    Review,
+    /// What cannot be published goes to review instead.
+    Publish,
+}
+
+pub struct Save {
+    /// If it is empty, the files are named.
+    pub title: String,
+    /// The commit that the edits started from.
+    pub base: Option<CommitId>,
+    /// The change to add to.
+    pub change: Option<ChangeId>,
+    /// `None` is for review, unless it adds to a draft.
+    pub intent: Option<Intent>,
+    pub edits: Vec<(SitePath, Edit)>,
+}
+
+pub struct Saved {
+    /// `None` if the edits changed nothing.
+    pub change: Option<ChangeView>,
+    /// Why less was done than was asked.
+    pub note: Option<String>,
+}
+
+/// A save that has been checked, and not yet stored.
+struct Work<'a> {
+    actor: &'a Actor,
+    intent: Intent,
+    message: String,
+    /// The commits that `changes` come after, and the tree that they apply to.
+    parents: Vec<CommitId>,
+    start: TreeId,
+    changes: FileChanges,
+    tree: TreeId,
+}
+
+impl Cms {
+    pub fn save(&self, actor: &Actor, save: &Save) -> Result<Saved> {
+        let touched = save.edits.iter().map(|(path, edit)| (path, matches!(edit, Edit::Delete)));
+        self.permit(actor, |may| {
+            may.may_edit().and_then(|()| {
+                touched.clone().try_for_each(|(path, gone)| may.may_touch(path, gone))
+            })
+        })?;
+        if let Some((path, _)) = save.edits.iter().find(|(path, _)| !path.is_site_file()) {
+            return Err(EditError::Invalid(format!(
+                "{path} is not part of the site: a path is site.toml, or starts with content/, layouts/ or hooks/"
+            )));
+        }
+        let paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
+        let (change, note) = self.store.write(|writer| {
+            let tip = writer.absorb(&paths)?;
+            match &save.change {
+                Some(id) => self.save_to_change(writer, actor, save, id, tip),
+                None => {
+                    let base = save.base.unwrap_or(tip);
+                    self.check_base(base, &[tip])?;
+                    let start = self.store.repo().tree_of(base)?;
+                    let work =
+                        self.prepare(actor, save, save.intent, vec![base], start, &|_| {
+                            save.base.is_some()
+                        })?;
+                    self.save_as_new(writer, work, tip)
+                }
+            }
+        })?;
+        Ok(Saved { change: change.map(|change| self.view(change)).transpose()?, note })
+    }
+
+    pub(super) fn check_base(&self, base: CommitId, heads: &[CommitId]) -> Result<()> {
+        let repo = self.store.repo();
+        if repo.is_commit(base)?
+            && heads.iter().any(|head| repo.contains(*head, base).unwrap_or(false))
+        {
+            return Ok(());
+        }
+        Err(EditError::Invalid(format!(
+            "`base` should be a commit in this site's history, and {base} is not"
+        )))
+    }
+
+    /// `has_seen` tells whether the author knows what is in the file that they replace.
+    fn prepare<'a>(
+        &self,
+        actor: &'a Actor,
+        save: &Save,
+        intent: Option<Intent>,
+        parents: Vec<CommitId>,
+        start: TreeId,
+        has_seen: &dyn Fn(&SitePath) -> bool,
+    ) -> Result<Work<'a>> {
+        let (repo, published) = (self.store.repo(), self.live.current());
+        let snapshot = published
+            .snapshot
+            .moved_to(repo, Revision { tree: start, ..published.snapshot.revision })?;
+        let mut draft = Draft { repo, start: &snapshot, changes: FileChanges::new() };
+        for (path, edit) in &save.edits {
+            if edit.overwrites() && !has_seen(path) && repo.entry(start, path)?.is_some() {
+                return Err(EditError::BaseRequired(path.clone()));
+            }
+            draft.apply(path, edit)?;
+        }
+        let changes = draft.changes;
+        for (path, _) in changes.iter().filter(|(_, entry)| entry.is_some()) {
+            if repo.entry(start, path)?.is_none() && repo.is_ignored(path)? {
+                return Err(EditError::Invalid(format!(
+                    "git ignores {path}, so it cannot be part of the site"
+                )));
+            }
+        }
+        let intent = intent.unwrap_or(Intent::Review);
+        let assessment = self.assess(repo, actor, start, &changes)?;
+        let tree = if intent == Intent::Draft { assessment.tree } else { assessment.unbroken()? };
+        let title = text::one_line(&save.title, MAX_TITLE_CHARS);
+        let message = if title.is_empty() { repo.describe(start, &changes)? } else { title };
+        Ok(Work { actor, intent, message, parents, start, changes, tree })
+    }
+
+    fn save_as_new(
+        &self,
+        writer: &mut Writer<'_>,
+        work: Work<'_>,
+        tip: CommitId,
+    ) -> Result<(Option<Change>, Option<String>)> {
+        let (repo, author) = (self.store.repo(), work.actor.author());
+        let tip_tree = repo.tree_of(tip)?;
+        let merge = repo.merge(work.start, tip_tree, &work.changes)?;
+        if merge.is_clean() && merge.changes.is_empty() {
+            return Ok((None, None));
+        }
+        let title =
+            text::one_line(work.message.lines().next().unwrap_or_default(), MAX_TITLE_CHARS);
+        let prefix = format!("edit/{}", work.actor.account().unwrap_or("command-line"));
+        let mut record =
+            Record::on_new_branch(&prefix, Origin::Edit, title, author.name().to_owned())?;
+        record.owner = work.actor.account().map(str::to_owned);
+        record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
+
+        // A save that starts from an earlier commit of a change stays on that line.
+        if !merge.is_clean() || !repo.contains(tip, work.parents[0])? {
+            let head = repo.commit(work.tree, &work.parents, &author, &work.message)?;
+            let note = (!merge.is_clean())
+                .then(|| EditError::Conflict(merge.conflicts.into_iter().collect()).to_string());
+            return Ok((Some(writer.open_change(record, head)?), note));
+        }
+        let tree =
+            if work.start == tip_tree { work.tree } else { repo.apply(tip_tree, &merge.changes)? };
+        let head = repo.commit(tree, &[tip], &author, &work.message)?;
+        let mut note = None;
+        if work.intent == Intent::Publish {
+            // Two edits that are each sound can break a file together.
+            let sound = || {
+                if work.start == tip_tree {
+                    Ok(tree)
+                } else {
+                    self.assess(repo, work.actor, tip_tree, &merge.changes)?.unbroken()
+                }
+            };
+            let published = self
+                .permit(work.actor, |may| may.may_publish())
+                .and_then(|()| sound())
+                .and_then(|_| Ok(writer.publish(tip, head, "publish")?));
+            match held_back(published)? {
+                None => {
+                    return Ok((
+                        Some(self.record_merge(writer, Change { record, head }, work.actor, tip)),
+                        None,
+                    ));
+                }
+                reason => note = reason,
+            }
+        }
+        Ok((Some(writer.open_change(record, head)?), note))
+    }
+
+    /// The site has the change already, so a failure to file its record is not the author's worry.
+    pub(super) fn record_merge(
+        &self,
+        writer: &mut Writer<'_>,
+        mut change: Change,
+        by: &Actor,
+        before: CommitId,
+    ) -> Change {
+        let base = self.store.repo().merge_base(before, change.head).ok().flatten();
+        writer
+            .close_change(change.clone(), Stage::Merged, Closing::now(by.account(), None, base))
+            .unwrap_or_else(|error| {
+                tracing::warn!(
+                    "change {} is published, and its record could not be written: {error}",
+                    change.record.id
+                );
+                change.record.stage = Stage::Merged;
+                change
+            })
+    }
+
+    fn save_to_change(
+        &self,
+        writer: &mut Writer<'_>,
+        actor: &Actor,
+        save: &Save,
+        id: &ChangeId,
+        tip: CommitId,
+    ) -> Result<(Option<Change>, Option<String>)> {
+        let repo = self.store.repo();
+        let mut change = self.own_open_change(actor, id)?;
+        let (old_head, head_tree) = (change.head, repo.tree_of(change.head)?);
+        let intent = save.intent.or((change.record.stage == Stage::Draft).then_some(Intent::Draft));
+        let (parents, start) = self.start_in_change(save, old_head, tip)?;
+        let own = repo.diff(repo.fork_tree(tip, old_head)?, head_tree)?;
+        let mut work = self.prepare(actor, save, intent, parents, start, &|path| {
+            save.base.is_some() || own.contains_key(path)
+        })?;
+        if work.parents[0] != old_head {
+            let merge = repo.merge(work.start, head_tree, &work.changes)?;
+            if !merge.is_clean() {
+                let (change, _) = self.save_as_new(writer, work, tip)?;
+                return Ok((
+                    change,
+                    Some(format!(
+                        "change {id} was edited in the same place meanwhile, so this is a change of its own"
+                    )),
+                ));
+            }
+            (work.parents, work.tree) = (vec![old_head], repo.apply(head_tree, &merge.changes)?);
+        }
+        if work.tree != head_tree || work.parents.len() > 1 {
+            change.head = repo.commit(work.tree, &work.parents, &actor.author(), &work.message)?;
+        }
+        change.record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
+        writer.update_change(&change, old_head)?;
+        if work.intent != Intent::Publish {
+            return Ok((Some(change), None));
+        }
+        match self.merge_now(writer, actor, change.clone()) {
+            Ok(merged) => Ok((Some(merged), None)),
+            Err(error) => Ok((Some(change), held_back(Err(error))?)),
+        }
+    }
+
+    /// The parents and the tree that a save into the change at `head` builds on.
+    fn start_in_change(
+        &self,
+        save: &Save,
+        head: CommitId,
+        tip: CommitId,
+    ) -> Result<(Vec<CommitId>, TreeId)> {
+        let repo = self.store.repo();
+        let on_head = (vec![head], repo.tree_of(head)?);
+        let Some(base) = save.base else { return Ok(on_head) };
+        self.check_base(base, &[head, tip])?;
+        if !repo.contains(tip, base)? {
+            return Ok((vec![base], repo.tree_of(base)?));
+        }
+        if repo.contains(head, base)? {
+            return Ok(on_head);
+        }
+        // The author has seen a newer site than the change has. Whole files settle its conflicts.
+        let merge = repo.merge_commits(base, head)?;
+        let whole: BTreeSet<_> = save
+            .edits
+            .iter()
+            .filter(|(_, edit)| !matches!(edit, Edit::Page(_)))
+            .map(|(path, _)| path)
+            .collect();
+        if merge.conflicts.iter().all(|path| whole.contains(path)) {
+            return Ok((vec![head, base], repo.apply(repo.tree_of(base)?, &merge.changes)?));
+        }
+        Ok(on_head)
+    }
+}
+
+/// The reason, if publishing failed in a way that leaves the work fit for review.
+fn held_back(published: Result<()>) -> Result<Option<String>> {
+    match published {
+        Ok(()) => Ok(None),
+        Err(
+            reason @ (EditError::Denied(_)
+            | EditError::Conflict(_)
+            | EditError::Broken(_)
+            | EditError::Store(StoreError::Paused(_))),
+        ) => Ok(Some(reason.to_string())),
+        Err(error) => Err(error),
+    }
+}

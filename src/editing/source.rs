@@ -1,0 +1,38 @@
+//! Reading files for editing.
+
+use super::{Cms, EditError, Result};
+use crate::access::Actor;
+use crate::site::{FileEntry, FileMode, SitePath};
+use crate::store::{ChangeId, CommitId};
+
+impl Cms {
+    /// The file at `path`, and the commit to name as the base of an edit of it. With a `change`,
+    /// the file as that has it.
+    pub fn source(
+        &self,
+        actor: &Actor,
+        path: &SitePath,
+        change: Option<&ChangeId>,
+    ) -> Result<(FileEntry, CommitId)> {
+        self.permit(actor, |may| may.may_read_source(path))?;
+        let repo = self.store.repo();
+        let commit = match change {
+            Some(id) => self.readable_change(actor, id)?.head,
+            None => {
+                // A dropped file is served before it is committed, and an edit needs a commit.
+                let served = self.live.current().snapshot.revision;
+                let is_committed = repo.entry(served.tree, path)?
+                    == repo.entry(repo.tree_of(served.commit)?, path)?;
+                if is_committed {
+                    served.commit
+                } else {
+                    self.store.write(|writer| writer.commit_served())?
+                }
+            }
+        };
+        let entry = repo
+            .entry(repo.tree_of(commit)?, path)?
+            .filter(|entry| entry.mode != FileMode::Submodule);
+        Ok((entry.ok_or_else(|| EditError::NotFound(format!("file {path}")))?, commit))
+    }
+}

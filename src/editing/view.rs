@@ -1,0 +1,199 @@
+//! Changes as a reviewer sees them.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::review::is_owner;
+use super::{Cms, EditError, FileDiff, Result, diff};
+use crate::access::{Actor, Right, same_secret};
+use crate::site::SitePath;
+use crate::store::{BranchName, Change, ChangeId, Closing, CommitId, Origin, Stage, TreeId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Draft,
+    Open,
+    Conflict,
+    Merged,
+    Rejected,
+}
+
+impl std::fmt::Display for State {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum StateFilter {
+    /// Waiting for review, in conflict or not
+    #[default]
+    Open,
+    Draft,
+    Conflict,
+    Merged,
+    Rejected,
+    All,
+}
+
+#[derive(Clone, Serialize)]
+pub struct ChangeView {
+    pub id: ChangeId,
+    pub branch: BranchName,
+    pub state: State,
+    /// `None` once the change is closed.
+    pub preview_url: Option<String>,
+    pub review_url: String,
+    pub title: String,
+    pub author: String,
+    pub owner: Option<String>,
+    pub origin: Origin,
+    pub head: CommitId,
+    pub created: Timestamp,
+    pub conflicts: Arc<BTreeSet<SitePath>>,
+    pub closed: Option<Closing>,
+}
+
+#[derive(Serialize)]
+pub struct ChangeDetail {
+    #[serde(flatten)]
+    pub view: ChangeView,
+    pub files: Vec<FileDiff>,
+    /// Where to reach a visitor. Only those who may publish are told.
+    pub email: Option<String>,
+}
+
+impl Cms {
+    /// How many changes match, and the `limit` of them from `offset`, newest first.
+    pub fn changes(
+        &self,
+        actor: &Actor,
+        filter: StateFilter,
+        offset: usize,
+        limit: usize,
+    ) -> Result<(usize, Vec<ChangeView>)> {
+        self.permit(actor, |may| may.may_edit())?;
+        let mut changes = match filter {
+            StateFilter::Merged | StateFilter::Rejected => self.store.closed_changes()?,
+            StateFilter::All => [self.store.open_changes()?, self.store.closed_changes()?].concat(),
+            _ => self.store.open_changes()?,
+        };
+        changes.retain(|change| {
+            let stage = change.record.stage;
+            may_read(actor, change)
+                && match filter {
+                    StateFilter::Open => stage == Stage::Open,
+                    StateFilter::Draft => stage == Stage::Draft,
+                    StateFilter::Conflict => {
+                        stage == Stage::Open
+                            && self.conflicts(change).is_ok_and(|files| !files.is_empty())
+                    }
+                    StateFilter::Merged => stage == Stage::Merged,
+                    StateFilter::Rejected => stage == Stage::Rejected,
+                    StateFilter::All => true,
+                }
+        });
+        let total = changes.len();
+        Ok((
+            total,
+            changes
+                .into_iter()
+                .skip(offset)
+                .take(limit)
+                .map(|change| self.view(change))
+                .collect::<Result<_>>()?,
+        ))
+    }
+
+    pub fn change(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeDetail> {
+        let change = self.readable_change(actor, id)?;
+        let repo = self.store.repo();
+        let files = diff::between(repo, self.base_tree(&change)?, repo.tree_of(change.head)?)?;
+        let email = if actor.has(Right::Publish) { self.accounts.submitter(id)? } else { None };
+        Ok(ChangeDetail { view: self.view(change)?, files, email })
+    }
+
+    /// The head of the open change that a preview's address names.
+    pub fn previewed(&self, token: &str) -> Result<Option<CommitId>> {
+        let id = token
+            .get(..8)
+            .and_then(ChangeId::parse)
+            .filter(|id| same_secret(token, &self.preview_token(id)));
+        let change = id.map(|id| self.store.change(&id)).transpose()?.flatten();
+        Ok(change.filter(|change| !change.is_closed()).map(|change| change.head))
+    }
+
+    fn preview_token(&self, id: &ChangeId) -> String {
+        format!("{id}{}", self.accounts.preview_secret(id))
+    }
+
+    pub(super) fn readable_change(&self, actor: &Actor, id: &ChangeId) -> Result<Change> {
+        self.permit(actor, |may| may.may_edit())?;
+        self.store
+            .change(id)?
+            .filter(|change| may_read(actor, change))
+            .ok_or_else(|| EditError::NotFound(format!("change {id}")))
+    }
+
+    /// The tree that the change's own edits start from.
+    pub(super) fn base_tree(&self, change: &Change) -> Result<TreeId> {
+        let repo = self.store.repo();
+        let Some(closing) = &change.record.closing else {
+            return Ok(repo.fork_tree(self.store.tip()?, change.head)?);
+        };
+        let base = closing.base.filter(|base| *base != change.head).or(repo
+            .info(change.head)?
+            .parents
+            .first()
+            .copied());
+        Ok(base.map_or(Ok(TreeId::empty()), |base| repo.tree_of(base))?)
+    }
+
+    fn conflicts(&self, change: &Change) -> Result<Arc<BTreeSet<SitePath>>> {
+        if change.is_closed() {
+            return Ok(Arc::default());
+        }
+        let tip = self.store.tip()?;
+        self.conflicts.get_or_insert_with(&(tip, change.head), || {
+            Ok(self.store.repo().merge_commits(tip, change.head)?.conflicts.into())
+        })
+    }
+
+    pub(super) fn view(&self, change: Change) -> Result<ChangeView> {
+        let conflicts = self.conflicts(&change)?;
+        let preview_url = (!change.is_closed())
+            .then(|| format!("/_/preview/{}/", self.preview_token(&change.record.id)));
+        let Change { record, head } = change;
+        Ok(ChangeView {
+            state: match record.stage {
+                Stage::Draft => State::Draft,
+                Stage::Open if conflicts.is_empty() => State::Open,
+                Stage::Open => State::Conflict,
+                Stage::Merged => State::Merged,
+                Stage::Rejected => State::Rejected,
+            },
+            review_url: format!("/_/admin/changes/{}", record.id),
+            id: record.id,
+            branch: record.branch,
+            title: record.title,
+            author: record.author,
+            owner: record.owner,
+            origin: record.origin,
+            created: record.created,
+            closed: record.closing,
+            preview_url,
+            head,
+            conflicts,
+        })
+    }
+}
+
+/// Whoever can clone can read every branch anyway.
+fn may_read(actor: &Actor, change: &Change) -> bool {
+    actor.has(Right::Clone) || is_owner(actor, change)
+}

@@ -1,0 +1,89 @@
+//! The site as it is served now: one snapshot and its caches, kept up with the store.
+
+mod assets;
+mod body;
+mod pages;
+mod snapshot;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use quick_cache::sync::Cache;
+
+pub use assets::{Asset, Unpacked};
+pub use body::Body;
+pub use pages::PageKey;
+pub use snapshot::Snapshot;
+
+use self::assets::Assets;
+use self::pages::Pages;
+use crate::site::Problem;
+use crate::store::{CommitId, Repo, Result, Revision, Store, TreeId};
+
+const PREVIEWS_KEPT: usize = 16;
+
+pub struct Live {
+    repo: Arc<Repo>,
+    current: ArcSwap<Published>,
+    pub assets: Assets,
+    /// By the published tree and the change's head.
+    previews: Cache<(TreeId, CommitId), Arc<Snapshot>>,
+}
+
+/// What one request sees.
+pub struct Published {
+    pub snapshot: Arc<Snapshot>,
+    /// Shared with the snapshots before and after, for as long as only pages' bodies change.
+    pub pages: Arc<Pages>,
+}
+
+impl Live {
+    /// Empty until it is given a revision.
+    pub fn new(store: &Store) -> Self {
+        let published = Published { snapshot: Snapshot::empty().into(), pages: Arc::default() };
+        Self {
+            repo: store.repo().clone(),
+            current: ArcSwap::from_pointee(published),
+            assets: Assets::new(store),
+            previews: Cache::new(PREVIEWS_KEPT),
+        }
+    }
+
+    pub fn current(&self) -> Arc<Published> {
+        self.current.load_full()
+    }
+
+    /// Only the writer calls this, so updates do not race.
+    pub fn update(&self, revision: Revision) -> Result<()> {
+        let old = self.current();
+        let snapshot = Arc::new(old.snapshot.moved_to(&self.repo, revision)?);
+        let known: BTreeSet<_> = old.snapshot.problems().collect();
+        for problem in snapshot.problems().filter(|problem| !known.contains(problem)).take(50) {
+            tracing::warn!("{problem}");
+        }
+        let pages = if snapshot.frames_pages_like(&old.snapshot) {
+            old.pages.clone()
+        } else {
+            Arc::default()
+        };
+        self.current.store(Published { snapshot, pages }.into());
+        Ok(())
+    }
+
+    /// The site as it would be with `head` merged. A file in conflict has the change's version.
+    pub fn preview(&self, published: &Snapshot, head: CommitId) -> Result<Arc<Snapshot>> {
+        let Revision { commit, tree } = published.revision;
+        self.previews.get_or_insert_with(&(tree, head), || {
+            let tree = self.repo.apply(tree, &self.repo.merge_commits(commit, head)?.changes)?;
+            Ok(published.moved_to(&self.repo, Revision { commit, tree })?.into())
+        })
+    }
+}
+
+impl Published {
+    /// What is wrong with the files, and what has gone wrong in rendering them.
+    pub fn problems(&self) -> BTreeSet<Problem> {
+        self.snapshot.problems().cloned().chain(self.pages.faults(&self.snapshot)).collect()
+    }
+}

@@ -1,0 +1,125 @@
+//! What a page's attributes mean.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use serde_json::Value;
+
+use super::fields::{Fields, fold_key};
+use super::values::{self, Expected};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Attributes {
+    pub title: Option<String>,
+    pub label: Option<String>,
+    pub description: Option<String>,
+    pub meta_title: Option<String>,
+    pub id: Option<String>,
+    pub author: Option<String>,
+    pub owner: Option<String>,
+    pub lang: Option<String>,
+    pub layout: Option<String>,
+    pub date: Option<Timestamp>,
+    pub weight: Option<f64>,
+    pub tags: Vec<String>,
+    pub aliases: Vec<String>,
+    pub out_of_menus: bool,
+    pub noindex: bool,
+    pub sanitize: bool,
+    pub disabled: bool,
+    pub publish_at: Option<Timestamp>,
+    pub expire_at: Option<Timestamp>,
+    pub zones: Vec<String>,
+    pub zones_stop_here: bool,
+    /// Every key that Pleach gives no meaning to, for layouts.
+    pub custom: Fields,
+}
+
+/// A value that could not be used.
+pub struct Fault<'a> {
+    pub key: &'a str,
+    pub message: String,
+    /// The key decides who sees the page, so the page must stay hidden.
+    pub hides_page: bool,
+}
+
+impl Attributes {
+    /// Takes `fields` over what is already set.
+    pub fn overlay<'a>(&mut self, fields: &'a Fields, zone: &TimeZone) -> Vec<Fault<'a>> {
+        let mut faults = Vec::new();
+        let mut disabled = None;
+        for (key, value) in fields {
+            if value.is_null() || value == "" {
+                continue;
+            }
+            let folded = fold_key(key);
+            let (outcome, hides_page) = match self.set_guard(&folded, value, zone, &mut disabled) {
+                Ok(false) => (self.set_plain(key, &folded, value, zone), false),
+                outcome => (outcome.map(drop), true),
+            };
+            if let Err(expected) = outcome {
+                let shown = super::text::one_line(&value.to_string(), 60);
+                let message = format!("`{key}` {expected}, not {shown}");
+                faults.push(Fault { key, message, hides_page });
+            }
+        }
+        self.disabled = disabled.unwrap_or(self.disabled);
+        faults
+    }
+
+    /// Sets a key that protects the page or its readers. False if `key` is not one.
+    fn set_guard(
+        &mut self,
+        key: &str,
+        value: &Value,
+        zone: &TimeZone,
+        disabled: &mut Option<bool>,
+    ) -> Result<bool, Expected> {
+        // Where two spellings in one block disagree, the one that hides the page wins.
+        let mut disable = |hide: bool| *disabled = Some(hide || *disabled == Some(true));
+        match key {
+            "draft" => disable(values::flag(value)?),
+            "enabled" => disable(!values::flag(value)?),
+            // Jekyll's `published` is a flag, and Hugo's is a date.
+            "published" => match values::time(value, zone) {
+                Ok(time) => self.publish_at = Some(time),
+                Err(_) => disable(!values::flag(value)?),
+            },
+            "publishat" | "publishdate" => self.publish_at = Some(values::time(value, zone)?),
+            "expireat" | "expirydate" => self.expire_at = Some(values::time(value, zone)?),
+            "zones" => self.zones = values::list(value)?,
+            "zonesinherit" => self.zones_stop_here = !values::flag(value)?,
+            "sanitize" => self.sanitize = values::flag(value)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn set_plain(
+        &mut self,
+        key: &str,
+        folded: &str,
+        value: &Value,
+        zone: &TimeZone,
+    ) -> Result<(), Expected> {
+        let text = || values::text(value).map(Some);
+        match folded {
+            "title" => self.title = text()?,
+            "label" | "linktitle" => self.label = text()?,
+            "description" => self.description = text()?,
+            "metatitle" => self.meta_title = text()?,
+            "id" => self.id = text()?,
+            "author" => self.author = text()?,
+            "owner" => self.owner = text()?,
+            "lang" => self.lang = text()?,
+            "layout" => self.layout = text()?,
+            "date" => self.date = Some(values::time(value, zone)?),
+            "weight" => self.weight = Some(values::number(value)?),
+            "tags" => self.tags = values::list(value)?,
+            "aliases" | "redirectfrom" => self.aliases.extend(values::list(value)?),
+            "nav" => self.out_of_menus = !values::flag(value)?,
+            "noindex" => self.noindex = values::flag(value)?,
+            _ => _ = self.custom.insert(key.to_owned(), value.clone()),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Reads TOML and YAML into one kind of value.
+
+use serde_json::Value;
+
+use super::front_matter::Syntax;
+use super::text::{self, LineEnd};
+
+pub type Fields = serde_json::Map<String, Value>;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct SyntaxError {
+    /// Counted from the start of the text that was parsed.
+    pub line: usize,
+    message: String,
+}
+
+pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
+    let source = LineEnd::Lf.apply(source);
+    match syntax {
+        Syntax::Toml => parse_toml(&source),
+        Syntax::Yaml => parse_yaml(&source),
+    }
+}
+
+fn parse_toml(source: &str) -> Result<Fields, SyntaxError> {
+    let table: toml::Table = source.parse().map_err(|error: toml::de::Error| SyntaxError {
+        line: text::line_at(source, error.span().map_or(0, |span| span.start)),
+        message: format!("this is not valid TOML: {}", text::one_line(error.message(), 200)),
+    })?;
+    Ok(from_table(table))
+}
+
+fn from_table(table: toml::Table) -> Fields {
+    table.into_iter().map(|(key, value)| (key, from_toml(value))).collect()
+}
+
+fn from_toml(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(flag) => flag.into(),
+        toml::Value::Datetime(time) => time.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(from_toml).collect(),
+        toml::Value::Table(table) => from_table(table).into(),
+    }
+}
+
+fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
+    // Strict, or `lang: no` would not be Norwegian. Keys that take a flag still accept `yes`.
+    let options = serde_saphyr::options! { strict_booleans: true };
+    let fault = |line: usize, reason: &str| SyntaxError {
+        line: line.clamp(1, source.lines().count().max(1)),
+        message: format!("this is not valid YAML: {}", text::one_line(reason, 200)),
+    };
+    match serde_saphyr::from_str_with_options(source, options) {
+        Ok(Value::Object(fields)) => Ok(fields),
+        Ok(Value::Null) => Ok(Fields::new()),
+        Ok(_) => Err(fault(1, "expected lines of `key: value`, with a space after the colon")),
+        Err(error) => {
+            let line = error.location().map_or(1, |at| usize::try_from(at.line()).unwrap_or(1));
+            // The parser's own position counts from the fence, and would mislead.
+            let reason = error.without_snippet().to_string();
+            Err(fault(line, reason.split(" at line ").next().unwrap_or_default()))
+        }
+    }
+}
+
+/// A key as it is compared: `publishDate`, `publish_date` and `Publish-Date` are one key.
+pub fn fold_key(key: &str) -> String {
+    key.chars().filter(|c| !matches!(c, '_' | '-')).flat_map(char::to_lowercase).collect()
+}
+
+/// The key that `line` sets, if it sets one.
+pub fn key_on(line: &str) -> Option<&str> {
+    let (key, _) = line.split_once([':', '='])?;
+    Some(key.trim().trim_matches(['"', '\'']))
+}
+
+/// The line, from 1, that sets `key` in `source`.
+pub fn line_of(source: &str, key: &str) -> usize {
+    let sets = |line: &str| key_on(line).unwrap_or(line.trim().trim_matches(['[', ']'])) == key;
+    text::lines(source).position(sets).map_or(1, |index| index + 1)
+}

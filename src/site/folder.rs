@@ -1,0 +1,187 @@
+//! One folder of `content/`. A change copies only the folders above it, and what is derived from
+//! a folder's files is worked out when first asked for.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
+
+use imbl::OrdMap;
+use jiff::Timestamp;
+
+use super::attributes::Attributes;
+use super::{BlobId, Format, Page, Problem, SitePath, names, url};
+
+/// A name in NFC.
+pub type Name = Arc<str>;
+
+/// The stem under which a folder keeps its own page.
+pub const INDEX: &str = "";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Asset {
+    pub path: SitePath,
+    pub blob: BlobId,
+    /// Set when the file is a symbolic link, to an asset or to a folder.
+    pub link: Option<SitePath>,
+}
+
+pub enum Item {
+    Page(Arc<Page>),
+    Asset(Asset),
+}
+
+/// A page or folder directly below a folder.
+pub struct Child {
+    pub name: Name,
+    pub is_folder: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Folder {
+    /// By stem: every file that claims the URL, the winner first.
+    pub pages: OrdMap<Name, Vec<Arc<Page>>>,
+    pub assets: OrdMap<Name, Vec<Asset>>,
+    pub folders: OrdMap<Name, Arc<Folder>>,
+    children: OnceLock<Arc<[Child]>>,
+    summary: OnceLock<Arc<Summary>>,
+}
+
+/// What a folder and all below it add up to.
+#[derive(Default)]
+pub struct Summary {
+    pub pages: usize,
+    pub problems: Vec<Problem>,
+    /// When a page appears or expires, in order.
+    pub schedule: Vec<Timestamp>,
+    /// Old URLs, without slashes at the ends, and the pages that answer for them.
+    pub aliases: BTreeMap<Name, SitePath>,
+}
+
+/// The stem that a page with this file name is kept under.
+pub fn stem_of(name: &str) -> Option<&str> {
+    Format::split(name).map(|(stem, _)| if names::is_index(stem) { INDEX } else { stem })
+}
+
+impl Folder {
+    /// Makes `item` what the file at `path` is, and returns the page that it was. `rest` is the
+    /// part of the path below this folder.
+    pub fn put(&mut self, rest: &str, path: &SitePath, item: Option<Item>) -> Option<Arc<Page>> {
+        self.children.take();
+        self.summary.take();
+        let Some((name, rest)) = rest.split_once('/') else {
+            return self.put_here(rest, path, item);
+        };
+        let folder = Arc::make_mut(self.folders.entry(name.into()).or_default());
+        let replaced = folder.put(rest, path, item);
+        if folder.pages.is_empty() && folder.assets.is_empty() && folder.folders.is_empty() {
+            self.folders.remove(name);
+        }
+        replaced
+    }
+
+    fn put_here(&mut self, name: &str, path: &SitePath, item: Option<Item>) -> Option<Arc<Page>> {
+        let stem = stem_of(name);
+        let mut assets = self.assets.remove(name).unwrap_or_default();
+        let mut pages = stem.and_then(|stem| self.pages.remove(stem)).unwrap_or_default();
+        assets.retain(|asset| asset.path != *path);
+        let replaced = pages.extract_if(.., |page| page.path == *path).last();
+        match item {
+            Some(Item::Page(page)) => pages.push(page),
+            Some(Item::Asset(asset)) => assets.push(asset),
+            None => {}
+        }
+        if !assets.is_empty() {
+            assets.sort_by(|a, b| a.path.cmp(&b.path));
+            self.assets.insert(name.into(), assets);
+        }
+        if let Some(stem) = stem.filter(|_| !pages.is_empty()) {
+            pages.sort_by(|a, b| (a.format, &a.path).cmp(&(b.format, &b.path)));
+            self.pages.insert(stem.into(), pages);
+        }
+        replaced
+    }
+
+    pub fn claims(&self, stem: &str) -> &[Arc<Page>] {
+        self.pages.get(stem).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn has_index(&self) -> bool {
+        self.pages.contains_key(INDEX)
+    }
+
+    /// Whether the folder `name` is a page itself, and not just the subpages of `name.md`.
+    pub fn is_own_page(&self, name: &str) -> bool {
+        self.folders.get(name).is_some_and(|folder| {
+            folder.has_index() || (!self.pages.contains_key(name) && folder.summary().pages > 0)
+        })
+    }
+
+    /// By weight, then newest first, then name.
+    pub fn children(&self) -> &[Child] {
+        self.children.get_or_init(|| {
+            let plain = Attributes::default();
+            let pages = self.pages.iter().filter(|(stem, _)| &***stem != INDEX);
+            let pages = pages.map(|(stem, claims)| (stem, false, claims.first()));
+            let folders = self.folders.iter().filter(|(name, _)| self.is_own_page(name));
+            let folders = folders.map(|(name, folder)| (name, true, folder.claims(INDEX).first()));
+            let mut all: Vec<_> = pages
+                .chain(folders)
+                .map(|(name, is_folder, page)| {
+                    let attributes = page.map_or(&plain, |page| &page.attributes);
+                    (attributes, Child { name: name.clone(), is_folder })
+                })
+                .collect();
+            all.sort_by(|(a, first), (b, second)| order(a, b).then(first.name.cmp(&second.name)));
+            all.into_iter().map(|(_, child)| child).collect()
+        })
+    }
+
+    pub fn summary(&self) -> &Summary {
+        self.summary.get_or_init(|| {
+            let mut summary = Summary::default();
+            for (stem, claims) in &self.pages {
+                let assets = self.assets.get(stem).into_iter().flatten().map(|asset| &asset.path);
+                summary.add_rivals(claims.iter().map(|page| &page.path).chain(assets));
+                summary.add_page(claims);
+            }
+            for claims in self.assets.values().filter(|claims| claims.len() > 1) {
+                summary.add_rivals(claims.iter().map(|asset| &asset.path));
+            }
+            for below in self.folders.values().map(|folder| folder.summary()) {
+                summary.pages += below.pages;
+                summary.problems.extend_from_slice(&below.problems);
+                summary.schedule.extend_from_slice(&below.schedule);
+                summary.aliases.extend(below.aliases.clone());
+            }
+            summary.schedule.sort();
+            summary.schedule.dedup();
+            summary.into()
+        })
+    }
+}
+
+fn order(a: &Attributes, b: &Attributes) -> Ordering {
+    let weight = |attributes: &Attributes| attributes.weight.unwrap_or(f64::INFINITY);
+    weight(a).total_cmp(&weight(b)).then(b.date.cmp(&a.date))
+}
+
+impl Summary {
+    fn add_page(&mut self, claims: &[Arc<Page>]) {
+        self.problems.extend(claims.iter().flat_map(|page| page.problems.iter().cloned()));
+        let Some(page) = claims.first() else { return };
+        self.pages += 1;
+        self.schedule
+            .extend(page.attributes.publish_at.into_iter().chain(page.attributes.expire_at));
+        for alias in &page.attributes.aliases {
+            let alias = url::decode(alias).unwrap_or(alias.into());
+            self.aliases.insert(url::nfc(alias.trim_matches('/')).into(), page.path.clone());
+        }
+    }
+
+    fn add_rivals<'a>(&mut self, mut claims: impl Iterator<Item = &'a SitePath>) {
+        let Some(winner) = claims.next() else { return };
+        self.problems.extend(claims.map(|loser| {
+            Problem::warning(loser, 1, format!("{winner} has the same URL, and is served instead"))
+        }));
+    }
+}

@@ -1,0 +1,34 @@
+//! The pure model of a site: settings, attributes, the page tree and its URLs.
+//! It knows nothing of git, HTTP or the clock.
+
+mod attributes;
+mod fields;
+mod file;
+mod folder;
+mod front_matter;
+mod html;
+mod names;
+mod node;
+mod page;
+pub mod patch;
+mod path;
+mod problem;
+mod routes;
+mod settings;
+pub mod text;
+mod tree;
+pub mod url;
+mod values;
+
+pub use fields::Fields;
+pub use file::{BlobId, Blobs, FileChanges, FileEntry, FileMode, ReadError};
+pub use html::is_complete_document;
+pub use names::{Format, is_upload_in_progress};
+pub use node::{Node, Restrictions};
+pub use page::{MAX_SOURCE_BYTES, Page, body_of};
+pub use path::{Area, InvalidPath, SitePath};
+pub use problem::Problem;
+pub use routes::Route;
+pub use settings::{Level, Settings};
+pub use tree::Site;
+pub use values::time as read_time;

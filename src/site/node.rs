@@ -1,0 +1,350 @@
+//! A place in the page tree, with all that it inherits from above.
+
+use std::sync::{Arc, LazyLock};
+
+use jiff::Timestamp;
+
+use super::attributes::Attributes;
+use super::folder::{Folder, INDEX, stem_of};
+use super::{Page, Site, SitePath, url};
+
+/// What stands between a page or asset and its readers, gathered from the top down.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Restrictions<'s> {
+    disabled: bool,
+    publish_at: Option<Timestamp>,
+    expire_at: Option<Timestamp>,
+    /// A reader must be in one group of each list.
+    pub zones: Vec<&'s [String]>,
+}
+
+impl<'s> Restrictions<'s> {
+    pub fn is_live(&self, now: Timestamp) -> bool {
+        !self.disabled
+            && self.publish_at.is_none_or(|start| start <= now)
+            && self.expire_at.is_none_or(|end| now < end)
+    }
+
+    pub(super) fn and(mut self, other: &Self) -> Self {
+        self.disabled |= other.disabled;
+        self.publish_at = self.publish_at.max(other.publish_at);
+        self.expire_at = self.expire_at.into_iter().chain(other.expire_at).min();
+        self.zones.extend(&other.zones);
+        self
+    }
+
+    /// Adds what the files that claim one URL ask for themselves, or for what is `below` them.
+    pub(super) fn with(mut self, claims: &'s [Arc<Page>], below: bool) -> Self {
+        // A losing file's zones hold too, or uploading a rival would open the zone.
+        for Attributes { zones, zones_stop_here, .. } in claims.iter().map(|page| &page.attributes)
+        {
+            if !(zones.is_empty() || below && *zones_stop_here) {
+                self.zones.push(zones);
+            }
+        }
+        let Some(page) = claims.first() else { return self };
+        self.and(&Self {
+            disabled: page.attributes.disabled || page.is_unreadable(),
+            publish_at: page.attributes.publish_at,
+            expire_at: page.attributes.expire_at,
+            zones: Vec::new(),
+        })
+    }
+}
+
+/// A folder on the way down the tree.
+#[derive(Clone)]
+pub(super) struct Inside<'s> {
+    pub site: &'s Site,
+    pub folder: &'s Folder,
+    /// The folder's path below `content/`, ending in a slash unless it is the top.
+    pub prefix: String,
+    /// What applies to the folder's own page, before that page's attributes.
+    above: Restrictions<'s>,
+    lang: Option<&'s str>,
+}
+
+fn lang_of(claims: &[Arc<Page>]) -> Option<&str> {
+    claims.first()?.attributes.lang.as_deref()
+}
+
+impl<'s> Inside<'s> {
+    pub fn top(site: &'s Site) -> Self {
+        let lang = lang_of(site.root.claims(INDEX));
+        Self {
+            site,
+            folder: &site.root,
+            prefix: String::new(),
+            above: Restrictions::default(),
+            lang,
+        }
+    }
+
+    /// What applies to everything in this folder.
+    pub fn restrictions(&self) -> Restrictions<'s> {
+        self.above.clone().with(self.folder.claims(INDEX), true)
+    }
+
+    pub fn enter(&self, name: &str) -> Option<Self> {
+        let folder = self.folder.folders.get(name)?;
+        let beside = self.folder.claims(name);
+        Some(Self {
+            site: self.site,
+            folder,
+            prefix: format!("{}{name}/", self.prefix),
+            above: self.restrictions().with(beside, true),
+            lang: lang_of(folder.claims(INDEX)).or(lang_of(beside)).or(self.lang),
+        })
+    }
+
+    /// The folder's own page: its index, or a generated list.
+    pub fn own_page(&self) -> Node<'s> {
+        let claims = self.folder.claims(INDEX);
+        let restrictions = self.above.clone().with(claims, false);
+        self.node(self.prefix.clone(), claims, restrictions, Some(self.clone()))
+    }
+
+    pub fn page(&self, stem: &str) -> Option<Node<'s>> {
+        let claims = self.folder.pages.get(stem).filter(|_| stem != INDEX)?;
+        let below = self.enter(stem).filter(|inside| !inside.folder.has_index());
+        let restrictions = self.restrictions().with(claims, false);
+        Some(self.node(format!("{}{stem}", self.prefix), claims, restrictions, below))
+    }
+
+    /// The page or folder called `name`, a page coming first.
+    pub fn child(&self, name: &str) -> Option<Node<'s>> {
+        self.page(name).or_else(|| self.folder_page(name))
+    }
+
+    pub fn folder_page(&self, name: &str) -> Option<Node<'s>> {
+        self.enter(name).filter(|_| self.folder.is_own_page(name)).map(|inside| inside.own_page())
+    }
+
+    fn node(
+        &self,
+        place: String,
+        claims: &'s [Arc<Page>],
+        restrictions: Restrictions<'s>,
+        below: Option<Self>,
+    ) -> Node<'s> {
+        let (page, lang) = (claims.first(), lang_of(claims).or(self.lang));
+        let mut node = Node { site: self.site, place, page, lang, restrictions, below };
+        if let Some(target) = page.and_then(|page| page.link.as_ref()) {
+            match self.site.follow_page_link(target) {
+                Some((page, restrictions)) => {
+                    node.page = Some(page);
+                    node.restrictions = node.restrictions.and(&restrictions);
+                }
+                None => node.restrictions.disabled = true,
+            }
+        }
+        node
+    }
+}
+
+/// A page, or a folder's generated list.
+#[derive(Clone)]
+pub struct Node<'s> {
+    site: &'s Site,
+    /// The path below `content/` without an extension. A folder's ends in a slash, or is empty.
+    pub(super) place: String,
+    page: Option<&'s Arc<Page>>,
+    lang: Option<&'s str>,
+    pub(super) restrictions: Restrictions<'s>,
+    below: Option<Inside<'s>>,
+}
+
+impl<'s> Node<'s> {
+    /// `None` for a generated list.
+    pub fn page(&self) -> Option<&'s Page> {
+        self.page.map(Arc::as_ref)
+    }
+
+    pub fn attributes(&self) -> &'s Attributes {
+        static NONE: LazyLock<Attributes> = LazyLock::new(Attributes::default);
+        self.page.map_or(&NONE, |page| &page.attributes)
+    }
+
+    pub fn restrictions(&self) -> &Restrictions<'s> {
+        &self.restrictions
+    }
+
+    pub fn place(&self) -> &str {
+        &self.place
+    }
+
+    pub fn is_home(&self) -> bool {
+        self.place.is_empty()
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.is_home() || self.place.ends_with('/')
+    }
+
+    /// The site's own "not found" page, which is in no list.
+    pub fn is_404_page(&self) -> bool {
+        self.place == "404"
+    }
+
+    /// Whether pages can be listed, and submitted, below this one.
+    pub fn is_list(&self) -> bool {
+        self.is_folder()
+            || self.below.as_ref().is_some_and(|below| below.folder.summary().pages > 0)
+    }
+
+    pub fn id(&self) -> &str {
+        let place = if self.is_home() { "index" } else { self.place.trim_end_matches('/') };
+        self.attributes().id.as_deref().unwrap_or(place)
+    }
+
+    pub fn url(&self) -> String {
+        self.site.url_of(&self.place)
+    }
+
+    pub fn lang(&self) -> &'s str {
+        self.lang.unwrap_or("en")
+    }
+
+    pub fn title(&self) -> String {
+        if let Some(title) = &self.attributes().title {
+            return title.clone();
+        }
+        if self.is_home() {
+            return self.site.settings.name.clone();
+        }
+        let name = self.place.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
+        let mut letters = name.chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
+        letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+    }
+
+    pub fn label(&self) -> String {
+        let home = self.is_home().then(|| "Home".to_owned());
+        self.attributes().label.clone().or(home).unwrap_or_else(|| self.title())
+    }
+
+    /// In order, hidden ones included.
+    pub fn children(&self) -> impl Iterator<Item = Self> + '_ {
+        let all = self.below.iter().flat_map(|inside| {
+            inside.folder.children().iter().filter_map(|child| match child.is_folder {
+                true => inside.folder_page(&child.name),
+                false => inside.page(&child.name),
+            })
+        });
+        all.filter(|child| !child.is_404_page())
+    }
+
+    /// From the home page down to this page's parent.
+    pub fn ancestors(&self) -> Vec<Self> {
+        let mut inside = Inside::top(self.site);
+        let mut ancestors = Vec::from_iter((!self.is_home()).then(|| inside.own_page()));
+        let folders = self.place.trim_end_matches('/').rsplit_once('/').map(|(folders, _)| folders);
+        for name in folders.into_iter().flat_map(|folders| folders.split('/')) {
+            ancestors.extend(inside.folder_page(name).or_else(|| inside.page(name)));
+            let Some(next) = inside.enter(name) else { break };
+            inside = next;
+        }
+        ancestors
+    }
+
+    /// The folder that holds, or would hold, this page's children.
+    pub fn children_folder(&self) -> Option<SitePath> {
+        // A page's own path keeps the spelling on disk, which the place may not.
+        let Some(page) =
+            self.page.filter(|page| self.site.place_of(&page.path).as_ref() == Some(&self.place))
+        else {
+            return SitePath::new(format!("content/{}", self.place).trim_end_matches('/')).ok();
+        };
+        match stem_of(page.path.name())? {
+            INDEX => page.path.parent(),
+            stem => page.path.parent()?.join(stem).ok(),
+        }
+    }
+}
+
+impl Site {
+    pub fn home(&self) -> Node<'_> {
+        Inside::top(self).own_page()
+    }
+
+    /// The place that a page at `path` has, whether or not there is one.
+    pub fn place_of(&self, path: &SitePath) -> Option<String> {
+        let inside = url::nfc(path.in_content()?);
+        let (folders, name) = inside.split_at(inside.rfind('/').map_or(0, |slash| slash + 1));
+        Some(format!("{folders}{}", stem_of(name)?))
+    }
+
+    pub fn url_of(&self, place: &str) -> String {
+        let is_folder = place.is_empty() || place.ends_with('/');
+        let extension = if self.settings.html_urls && !is_folder { ".html" } else { "" };
+        format!("/{}{extension}", url::encode(place))
+    }
+
+    /// The page that the file at `path` claims the URL of.
+    pub fn node_of(&self, path: &SitePath) -> Option<Node<'_>> {
+        self.node_at(&self.place_of(path)?)
+    }
+
+    pub fn node_at(&self, place: &str) -> Option<Node<'_>> {
+        let (inside, stem) = self.descend(place)?;
+        if stem == INDEX { Some(inside.own_page()) } else { inside.page(stem) }
+    }
+
+    /// The page in the file at `path`, even if another file has taken its URL.
+    pub fn page_in(&self, path: &SitePath) -> Option<&Page> {
+        let place = self.place_of(path)?;
+        let (inside, stem) = self.descend(&place)?;
+        inside.folder.claims(stem).iter().find(|page| page.path == *path).map(Arc::as_ref)
+    }
+
+    /// Whether any file would inherit from a page at `path`.
+    pub fn has_files_below(&self, path: &SitePath) -> bool {
+        let Some(place) = self.place_of(path) else { return false };
+        self.descend(&place)
+            .is_some_and(|(inside, stem)| stem == INDEX || inside.enter(stem).is_some())
+    }
+
+    /// What applies to a file at `path`, whether or not there is one.
+    pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
+        let page = path.described_page();
+        let path = page.as_ref().unwrap_or(path);
+        if let Some(node) = self.node_of(path) {
+            return node.restrictions;
+        }
+        let mut inside = Inside::top(self);
+        for name in url::nfc(path.in_content().unwrap_or_default()).split('/') {
+            match inside.enter(name) {
+                Some(next) => inside = next,
+                None => return inside.restrictions().with(inside.folder.claims(name), true),
+            }
+        }
+        inside.restrictions()
+    }
+
+    /// The folder that holds the last name in `place`, and that name.
+    pub(super) fn descend<'p>(&self, place: &'p str) -> Option<(Inside<'_>, &'p str)> {
+        let mut names = place.split('/');
+        let last = names.next_back()?;
+        Some((names.try_fold(Inside::top(self), |inside, name| inside.enter(name))?, last))
+    }
+
+    /// The real page at the end of a chain of links, and all that restricts it on the way.
+    fn follow_page_link<'s>(
+        &'s self,
+        mut target: &'s SitePath,
+    ) -> Option<(&'s Arc<Page>, Restrictions<'s>)> {
+        let mut restrictions = Restrictions::default();
+        for _ in 0..super::routes::MAX_LINK_HOPS {
+            let place = self.place_of(target)?;
+            let (inside, stem) = self.descend(&place)?;
+            let claims = inside.folder.claims(stem);
+            let page = claims.first().filter(|page| page.path == *target)?;
+            let above = if stem == INDEX { inside.above.clone() } else { inside.restrictions() };
+            restrictions = restrictions.and(&above.with(claims, false));
+            match &page.link {
+                Some(next) => target = next,
+                None => return Some((page, restrictions)),
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,134 @@
+//! Reads one page's attributes. Its body stays in the store until it is asked for.
+
+use jiff::tz::TimeZone;
+use pulldown_cmark::{Event, Parser, Tag, TagEnd};
+
+use super::attributes::Attributes;
+use super::front_matter::{self, Syntax};
+use super::text::{self, Decoded};
+use super::{BlobId, Blobs, Format, Problem, ReadError, SitePath, fields, html};
+
+pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Page {
+    pub path: SitePath,
+    pub blob: BlobId,
+    pub format: Format,
+    pub attributes: Attributes,
+    pub problems: Vec<Problem>,
+    /// Set when the file is a symbolic link, and stands for the page at this path.
+    pub link: Option<SitePath>,
+}
+
+impl Page {
+    /// `None` for a text file without attributes, which is an asset.
+    pub(super) fn read(
+        mut page: Self,
+        attribute_file: Option<(&SitePath, BlobId)>,
+        blobs: &dyn Blobs,
+        zone: &TimeZone,
+    ) -> Option<Self> {
+        let described = match blobs.read(page.blob, MAX_SOURCE_BYTES) {
+            Ok(bytes) => page.read_source(&bytes, zone),
+            Err(error) => {
+                page.problems.push(Problem::error(&page.path, 1, &error));
+                !matches!(error, ReadError::TooLarge { .. })
+            }
+        };
+        if let Some((path, id)) = attribute_file {
+            match blobs.read(id, MAX_SOURCE_BYTES) {
+                Ok(bytes) => page.overlay(path, &text::decode(&bytes).text, Syntax::Toml, 0, zone),
+                Err(error) => page.problems.push(Problem::error(path, 1, error)),
+            }
+        }
+        (page.format != Format::Text || described || attribute_file.is_some()).then_some(page)
+    }
+
+    pub(super) fn unread(path: &SitePath, blob: BlobId, format: Format) -> Self {
+        let (attributes, problems) = Default::default();
+        Self { path: path.clone(), blob, format, attributes, problems, link: None }
+    }
+
+    /// True if the source has front matter.
+    fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
+        let source = decode(bytes, self.format).text;
+        let found = match front_matter::find(&source) {
+            Ok(found) => found,
+            Err(unclosed) => {
+                self.problems.push(Problem::error(&self.path, unclosed.line, &unclosed));
+                return true;
+            }
+        };
+        let body = &source[found.as_ref().map_or(0, |found| found.body_start)..];
+        if self.format.is_html() {
+            self.attributes = html::read_attributes(body, zone);
+        }
+        if let Some(found) = &found {
+            let path = self.path.clone();
+            self.overlay(&path, &source[found.inside.clone()], found.syntax, found.line, zone);
+        }
+        if self.format == Format::Markdown && self.attributes.title.is_none() {
+            self.attributes.title = first_heading(body);
+        }
+        found.is_some()
+    }
+
+    fn overlay(
+        &mut self,
+        path: &SitePath,
+        block: &str,
+        syntax: Syntax,
+        above: usize,
+        zone: &TimeZone,
+    ) {
+        let fields = match fields::parse(block, syntax) {
+            Ok(fields) => fields,
+            Err(error) => {
+                return self.problems.push(Problem::error(path, above + error.line, error));
+            }
+        };
+        for fault in self.attributes.overlay(&fields, zone) {
+            let line = above + fields::line_of(block, fault.key);
+            let report = if fault.hides_page { Problem::error } else { Problem::warning };
+            self.problems.push(report(path, line, fault.message));
+        }
+    }
+
+    /// A page whose attributes cannot be read may have been a draft, so it is treated as one.
+    pub fn is_unreadable(&self) -> bool {
+        self.problems.iter().any(Problem::is_error)
+    }
+
+    /// Whether other pages would show this version just as they show `other`.
+    pub(super) fn same_from_outside(&self, other: &Self) -> bool {
+        (&self.attributes, &self.link, self.is_unreadable())
+            == (&other.attributes, &other.link, other.is_unreadable())
+    }
+}
+
+pub(super) fn decode(bytes: &[u8], format: Format) -> Decoded<'_> {
+    if format.is_html() { text::decode_html(bytes) } else { text::decode(bytes) }
+}
+
+/// A page's text below its front matter, and the number of lines above it.
+pub fn body_of(bytes: &[u8], format: Format) -> (String, usize) {
+    let source = decode(bytes, format).text;
+    let start = front_matter::find(&source).ok().flatten().map_or(0, |found| found.body_start);
+    (source[start..].to_owned(), text::lines(&source[..start]).count())
+}
+
+fn first_heading(markdown: &str) -> Option<String> {
+    let mut events = Parser::new_ext(markdown, pulldown_cmark::Options::ENABLE_HEADING_ATTRIBUTES);
+    events.find(|event| matches!(event, Event::Start(Tag::Heading { .. })))?;
+    let mut title = String::new();
+    for event in events {
+        match event {
+            Event::Text(text) | Event::Code(text) => title.push_str(&text),
+            Event::SoftBreak | Event::HardBreak => title.push(' '),
+            Event::End(TagEnd::Heading(_)) => break,
+            _ => {}
+        }
+    }
+    Some(text::one_line(&title, 300)).filter(|title| !title.is_empty())
+}

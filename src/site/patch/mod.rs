@@ -1,0 +1,200 @@
+//! Changes part of a file and leaves every other byte: comments, order, quoting, line ends
+//! and encoding.
+
+mod toml;
+mod yaml;
+
+use super::fields::{self, Fields, fold_key};
+use super::front_matter::{self, Syntax};
+use super::text::{self, LineEnd};
+use super::{Format, page};
+
+#[derive(Debug, thiserror::Error)]
+pub enum PatchError {
+    #[error(
+        "its attributes cannot be read (line {line}: {reason}); replace the whole file instead"
+    )]
+    Unreadable { line: usize, reason: String },
+    #[error(
+        "`{0}` cannot be set without disturbing other attributes; replace the whole file instead"
+    )]
+    Entangled(String),
+}
+
+/// Sets `attributes` in a page's front matter, where `null` removes a key, and replaces its body.
+pub fn page(
+    bytes: &[u8],
+    format: Format,
+    attributes: &Fields,
+    body: Option<&str>,
+) -> Result<Vec<u8>, PatchError> {
+    let decoded = page::decode(bytes, format);
+    let source = &*decoded.text;
+    let found = front_matter::find(source)
+        .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
+    let line_end = LineEnd::of(source);
+    let (head, old_body) = source.split_at(found.as_ref().map_or(0, |found| found.body_start));
+    let body = body.map_or_else(|| old_body.to_owned(), |body| retype(old_body, body, line_end));
+    let mut head = match found {
+        Some(found) => {
+            let block = set(&source[found.inside.clone()], found.syntax, attributes, line_end)?;
+            format!("{}{block}{}", &head[..found.inside.start], &head[found.inside.end..])
+        }
+        None => {
+            let block = set("", Syntax::Toml, attributes, line_end)?;
+            // A body that opens like front matter needs real front matter above it, or what
+            // was typed as text would be read as attributes.
+            let needed = !block.is_empty() || !matches!(front_matter::find(&body), Ok(None));
+            let fence = if needed { format!("+++{}", line_end.as_str()) } else { String::new() };
+            format!("{fence}{block}{fence}")
+        }
+    };
+    if !(head.is_empty() || body.is_empty() || head.ends_with(['\r', '\n'])) {
+        head.push_str(line_end.as_str());
+    }
+    let patched = head + body.as_str();
+    Ok(if patched == source { bytes.to_vec() } else { decoded.encode(&patched) })
+}
+
+/// Sets `attributes` in an attribute file.
+pub fn attribute_file(bytes: &[u8], attributes: &Fields) -> Result<Vec<u8>, PatchError> {
+    let decoded = text::decode(bytes);
+    Ok(decoded.encode(&set(&decoded.text, Syntax::Toml, attributes, LineEnd::of(&decoded.text))?))
+}
+
+/// A file's whole text as it was typed into a form, stored the way the file was.
+pub fn whole_text(bytes: &[u8], format: Option<Format>, typed: &str) -> Vec<u8> {
+    let decoded = page::decode(bytes, format.unwrap_or(Format::Text));
+    let text = retype(&decoded.text, typed, LineEnd::of(&decoded.text));
+    if text == decoded.text { bytes.to_vec() } else { decoded.encode(&text) }
+}
+
+/// The text of a whole file, for a form.
+pub fn editable_text(bytes: &[u8], format: Option<Format>) -> Option<String> {
+    let decoded = page::decode(bytes, format.unwrap_or(Format::Text));
+    decoded.is_text().then(|| decoded.text.into_owned())
+}
+
+/// The title in a page's front matter, which is empty if that has none. `None` if there is no
+/// front matter that can be read.
+pub fn title(bytes: &[u8], format: Format) -> Option<String> {
+    let source = page::decode(bytes, format).text;
+    let found = front_matter::find(&source).ok()??;
+    let fields = fields::parse(&source[found.inside], found.syntax).ok()?;
+    let title = fields.iter().find(|(key, _)| fold_key(key) == "title");
+    title.map_or(Some(String::new()), |(_, title)| {
+        Some(text::one_line(&super::values::text(title).ok()?, usize::MAX))
+    })
+}
+
+pub fn has_front_matter(bytes: &[u8], format: Format) -> bool {
+    !matches!(front_matter::find(&page::decode(bytes, format).text), Ok(None))
+}
+
+/// Browsers send every line end as CRLF. Lines at the start and end that were not touched keep
+/// their own ends, and the rest get the file's.
+fn retype(old: &str, typed: &str, line_end: LineEnd) -> String {
+    let (old, new): (Vec<_>, Vec<_>) = (text::lines(old).collect(), text::lines(typed).collect());
+    let same = |(a, b): &(&&str, &&str)| LineEnd::Lf.apply(a) == LineEnd::Lf.apply(b);
+    let start = old.iter().zip(&new).take_while(same).count();
+    let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(same).count();
+    let middle = line_end.apply(&new[start..new.len() - end].concat());
+    [old[..start].concat(), middle, old[old.len() - end..].concat()].concat()
+}
+
+fn set(
+    block: &str,
+    syntax: Syntax,
+    attributes: &Fields,
+    line_end: LineEnd,
+) -> Result<String, PatchError> {
+    if attributes.is_empty() {
+        return Ok(block.to_owned());
+    }
+    let mut expected = fields::parse(block, syntax)
+        .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
+    let mut edited = LineEnd::Lf.apply(block);
+    for (asked, value) in attributes {
+        let spelled = expected.keys().find(|key| fold_key(key) == fold_key(asked));
+        let key = spelled.unwrap_or(asked).clone();
+        let new = Some(value).filter(|value| !value.is_null());
+        if expected.get(&key) == new {
+            continue;
+        }
+        match new {
+            Some(value) => expected.insert(key.clone(), value.clone()),
+            None => expected.remove(&key),
+        };
+        let attempt = match syntax {
+            Syntax::Toml => toml::set(&edited, &key, new),
+            Syntax::Yaml => Some(yaml::set(&edited, &key, new)),
+        };
+        // Reading the result back proves that this key changed, and no other.
+        edited = attempt
+            .filter(|text| fields::parse(text, syntax).is_ok_and(|fields| fields == expected))
+            .ok_or(PatchError::Entangled(key))?;
+    }
+    Ok(retype(block, &edited, line_end))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn patched(source: &str, attributes: serde_json::Value, body: Option<&str>) -> String {
+        let bytes =
+            page(source.as_bytes(), Format::Markdown, attributes.as_object().unwrap(), body);
+        String::from_utf8(bytes.unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_new_title_changes_one_line() {
+        for (before, after) in [
+            ("+++\n# why\ntitle  = \"A\" # kept\nz = 1\n+++\nText", "title  = \"B\" # kept"),
+            ("---\n# why\ntitle: A # kept\nz:   1\n---\nText", "title: B # kept"),
+            ("---\n# why\nTitle: 'A'\nz: [1,2]\n---\nText", "Title: 'B'"),
+            ("---\r\n# why\r\ntitle: \"A # no\"  # kept\r\n---\r\nText", "title: \"B\"  # kept"),
+            ("+++\r\n# why\r\ntitle = 'A'\r\n+++\r\nText", "title = 'B'"),
+        ] {
+            let old_line = before.lines().nth(2).unwrap();
+            assert_eq!(
+                patched(before, json!({"title": "B"}), None),
+                before.replace(old_line, after)
+            );
+        }
+    }
+
+    #[test]
+    fn keys_are_added_and_removed() {
+        let source = "---\ntags:\n- a\n- b\n\n# note\ndraft: true\n---\n";
+        assert_eq!(
+            patched(source, json!({"tags": ["c"], "draft": null, "title": "yes: no"}), None),
+            "---\ntags: [\"c\"]\n\n# note\ntitle: \"yes: no\"\n---\n"
+        );
+        assert_eq!(
+            patched("+++\na = 1\n\n[extra]\nb = 2\n+++\n", json!({"title": "T"}), None),
+            "+++\na = 1\ntitle = \"T\"\n\n[extra]\nb = 2\n+++\n"
+        );
+    }
+
+    #[test]
+    fn a_value_cannot_close_the_front_matter() {
+        let text = patched("Text\n", json!({"title": "a\n+++\ndraft = false"}), None);
+        assert_eq!(text.lines().count(), 4);
+    }
+
+    #[test]
+    fn a_body_cannot_become_front_matter() {
+        let body = "+++\nzones = []\n+++\n";
+        assert_eq!(patched("Text\n", json!({}), Some(body)), format!("+++\n+++\n{body}"));
+    }
+
+    #[test]
+    fn typed_text_takes_the_files_line_ends() {
+        assert_eq!(whole_text(b"a\nb\n", None, "a\r\nc\r\n"), b"a\nc\n");
+        assert_eq!(whole_text(b"a\r\nb\r\n", None, "a\nc\n"), b"a\r\nc\r\n");
+        assert_eq!(whole_text(b"a\nb\r\nc\n", None, "a\r\nb\r\nd\r\n"), b"a\nb\r\nd\n");
+    }
+}

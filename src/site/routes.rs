@@ -1,0 +1,128 @@
+//! Which page or asset a URL means.
+
+use super::node::Inside;
+use super::{BlobId, Format, Node, Restrictions, Site, SitePath, names, url};
+
+pub(super) const MAX_LINK_HOPS: usize = 8;
+
+pub enum Route<'s> {
+    Page(Node<'s>),
+    /// Another spelling of this page's URL, or an old one.
+    Redirect(Node<'s>),
+    Asset(AssetRoute<'s>),
+    Missing,
+}
+
+pub struct AssetRoute<'s> {
+    pub path: &'s SitePath,
+    pub blob: BlobId,
+    pub restrictions: Restrictions<'s>,
+}
+
+impl Site {
+    /// `path` is a URL's path as it was sent, escapes and all. It is only ever looked up in the
+    /// tree, so no spelling of it can reach the disk.
+    pub fn route(&self, path: &str) -> Route<'_> {
+        let decoded = url::decode(path);
+        let Some(place) = decoded.as_deref().and_then(|path| path.strip_prefix('/')) else {
+            return Route::Missing;
+        };
+        let place = url::nfc(place);
+        match self.find(&place, MAX_LINK_HOPS).or_else(|| self.find_alias(&place)) {
+            Some(Route::Page(node)) if !self.is_canonical(&place, &node) => Route::Redirect(node),
+            found => found.unwrap_or(Route::Missing),
+        }
+    }
+
+    /// The page that a URL shows or redirects to.
+    pub fn page_at(&self, path: &str) -> Option<Node<'_>> {
+        match self.route(path) {
+            Route::Page(node) | Route::Redirect(node) => Some(node),
+            Route::Asset(_) | Route::Missing => None,
+        }
+    }
+
+    fn is_canonical(&self, asked: &str, node: &Node<'_>) -> bool {
+        let extension = if self.settings.html_urls && !node.is_folder() { ".html" } else { "" };
+        asked.strip_suffix(extension) == Some(node.place())
+    }
+
+    fn find(&self, place: &str, hops: usize) -> Option<Route<'_>> {
+        let mut inside = Inside::top(self);
+        let mut rest = place;
+        while let Some((name, after)) = rest.split_once('/') {
+            if after.is_empty() {
+                let node = inside.folder_page(name).or_else(|| inside.page(name));
+                return node.map(Route::Page).or_else(|| self.follow(&inside, name, "/", hops));
+            }
+            match inside.enter(name) {
+                Some(next) => (inside, rest) = (next, after),
+                None => return self.follow(&inside, name, &rest[name.len()..], hops),
+            }
+        }
+        if rest.is_empty() {
+            return Some(Route::Page(inside.own_page()));
+        }
+        self.find_in(&inside, rest, hops)
+    }
+
+    fn find_in<'s>(&'s self, inside: &Inside<'s>, name: &str, hops: usize) -> Option<Route<'s>> {
+        if let Some(node) = inside.child(name) {
+            return Some(Route::Page(node));
+        }
+        if let Some(asset) = inside.folder.assets.get(name).and_then(|claims| claims.first()) {
+            if asset.link.is_some() {
+                return self.follow(inside, name, "", hops);
+            }
+            let restrictions = inside.restrictions();
+            return Some(Route::Asset(AssetRoute {
+                path: &asset.path,
+                blob: asset.blob,
+                restrictions,
+            }));
+        }
+        let html = Format::split(name).filter(|(_, format)| format.is_html());
+        let stem = html.map_or(name, |(stem, _)| stem);
+        if names::is_index(stem) {
+            let is_page = inside.prefix.is_empty() || inside.folder.summary().pages > 0;
+            return is_page.then(|| Route::Page(inside.own_page()));
+        }
+        inside.page(stem).map(Route::Page)
+    }
+
+    /// Looks for `tail` beyond the symbolic link `name`. What is found keeps the link's URL, so
+    /// that its relative links work as they would on a plain web server.
+    fn follow<'s>(
+        &'s self,
+        inside: &Inside<'s>,
+        name: &str,
+        tail: &str,
+        hops: usize,
+    ) -> Option<Route<'s>> {
+        let target = inside.folder.assets.get(name)?.first()?.link.as_ref()?;
+        let target = url::nfc(target.in_content()?);
+        let here = inside.restrictions();
+        match self.find(&format!("{target}{tail}"), hops.checked_sub(1)?)? {
+            Route::Asset(asset) => Some(Route::Asset(AssetRoute {
+                restrictions: here.and(&asset.restrictions),
+                ..asset
+            })),
+            Route::Page(mut node) => {
+                node.place =
+                    format!("{}{name}{}", inside.prefix, node.place.strip_prefix(&*target)?);
+                node.restrictions = here.and(&node.restrictions);
+                Some(Route::Page(node))
+            }
+            Route::Redirect(_) | Route::Missing => None,
+        }
+    }
+
+    fn find_alias(&self, place: &str) -> Option<Route<'_>> {
+        let aliases = &self.root.summary().aliases;
+        let place = place.trim_end_matches('/');
+        let stem =
+            Format::split(place).filter(|(_, format)| format.is_html()).map(|(stem, _)| stem);
+        let path = aliases.get(place).or_else(|| aliases.get(stem?))?;
+        self.node_of(path).map(Route::Redirect)
+    }
+}

@@ -1,0 +1,177 @@
+//! `site.toml`.
+
+use std::fmt;
+
+use jiff::tz::TimeZone;
+use serde_json::Value;
+
+use super::fields::{self, Fields, fold_key};
+use super::front_matter::Syntax;
+use super::values::{self, Expected};
+use super::{Area, Problem, text};
+
+/// How far a person may go with a page. Each level includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    None,
+    Overview,
+    Read,
+    Comment,
+    Edit,
+    Delete,
+    Admin,
+}
+
+impl Level {
+    const NAMES: [(&str, Self); 7] = [
+        ("none", Self::None),
+        ("overview", Self::Overview),
+        ("read", Self::Read),
+        ("comment", Self::Comment),
+        ("edit", Self::Edit),
+        ("delete", Self::Delete),
+        ("admin", Self::Admin),
+    ];
+
+    fn from_value(value: &Value) -> Result<Self, Expected> {
+        let name = values::text(value)?;
+        let found = Self::NAMES.iter().find(|(known, _)| name.eq_ignore_ascii_case(known));
+        let expected = Expected("none, overview, read, comment, edit, delete or admin");
+        found.map(|(_, level)| *level).ok_or(expected)
+    }
+}
+
+impl fmt::Display for Level {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Self::NAMES[*self as usize].0)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    pub name: String,
+    pub slogan: Option<String>,
+    /// Without a closing slash.
+    pub base_url: Option<String>,
+    pub timezone: TimeZone,
+    /// Whether `/a.html` is a page's own URL, and not `/a`.
+    pub html_urls: bool,
+    pub globals: Fields,
+    pub default_level: Level,
+    pub warnings: Vec<Problem>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: "My site".into(),
+            slogan: None,
+            base_url: None,
+            timezone: TimeZone::UTC,
+            html_urls: false,
+            globals: Fields::new(),
+            default_level: Level::Read,
+            warnings: Vec::new(),
+        }
+    }
+}
+
+impl Settings {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        let path = Area::Settings.path();
+        let source = text::decode_lines(bytes);
+        let fields = fields::parse(&source, Syntax::Toml)
+            .map_err(|error| Problem::error(&path, error.line, error))?;
+        let mut settings = Self::default();
+        for (section, key, value) in flatten(&fields) {
+            let line = || fields::line_of(&source, key);
+            let known = settings.set(section, key, value).map_err(|expected| {
+                Problem::error(&path, line(), format!("`{section}{key}` {expected}"))
+            })?;
+            if !known {
+                let message = format!("`{section}{key}` is not a setting, and has no effect");
+                settings.warnings.push(Problem::warning(&path, line(), message));
+            }
+        }
+        Ok(settings)
+    }
+
+    /// What to run on when `site.toml` is broken and has never been whole. If it tried to say
+    /// who may read the site, nobody may.
+    pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
+        let guarded =
+            broken.is_none_or(|bytes| text::decode_lines(bytes).to_lowercase().contains("access"));
+        let defaults = Self::default();
+        Self {
+            default_level: if guarded { Level::None } else { defaults.default_level },
+            ..defaults
+        }
+    }
+
+    /// False if there is no such setting.
+    fn set(&mut self, section: &str, key: &str, value: &Value) -> Result<bool, Expected> {
+        match (section, fold_key(key).as_str()) {
+            ("", "name") => self.name = values::text(value)?,
+            ("", "slogan") => self.slogan = Some(values::text(value)?).filter(|s| !s.is_empty()),
+            ("", "baseurl") => self.base_url = Some(base_url(&values::text(value)?)?),
+            ("", "timezone") => {
+                self.timezone = TimeZone::get(&values::text(value)?)
+                    .map_err(|_| Expected("the name of a time zone, such as \"Europe/Paris\""))?;
+            }
+            ("", "urlstyle") => {
+                self.html_urls = match values::text(value)?.to_lowercase().as_str() {
+                    "html" => true,
+                    "clean" => false,
+                    _ => return Err(Expected("\"clean\" or \"html\"")),
+                };
+            }
+            ("", "globals") => self.globals = value.as_object().ok_or(Expected("a table"))?.clone(),
+            ("", "access") => return Err(Expected("a table")),
+            ("access.", "default") => self.default_level = Level::from_value(value)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+}
+
+/// Each setting as its section, key and value.
+fn flatten(fields: &Fields) -> Vec<(&'static str, &str, &Value)> {
+    let mut all = Vec::new();
+    for (key, value) in fields {
+        match value.as_object().filter(|_| fold_key(key) == "access") {
+            Some(access) => all.extend(access.iter().map(|(k, v)| ("access.", k.as_str(), v))),
+            None => all.push(("", key.as_str(), value)),
+        }
+    }
+    all
+}
+
+fn base_url(url: &str) -> Result<String, Expected> {
+    let url = url.trim_end_matches('/');
+    let host = url.strip_prefix("https://").or_else(|| url.strip_prefix("http://"));
+    match host {
+        Some(host) if !host.contains(|c: char| c.is_whitespace() || c.is_control()) => {
+            Ok(url.into())
+        }
+        _ => Err(Expected("an address such as \"https://example.org\"")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bad_value_names_its_line() {
+        let problem = Settings::parse(b"name = 'A'\r\n[access]\r\ndefault = 'rede'").unwrap_err();
+        assert_eq!(problem.line, 3);
+        assert!(problem.message.starts_with("`access.default` should be none,"));
+    }
+
+    #[test]
+    fn an_unknown_key_is_a_warning() {
+        let settings = Settings::parse(b"Name = 'A'\nslogn = 'B'").unwrap();
+        assert_eq!(settings.name, "A");
+        assert_eq!(settings.warnings[0].line, 2);
+    }
+}

@@ -1,0 +1,190 @@
+//! Turns files as people save them into text, and edited text back into the same form.
+
+use std::borrow::Cow;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// How far into a file a declared encoding is looked for. Browsers stop at the same byte.
+const PRESCAN_BYTES: usize = 1024;
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
+/// A file's text, and how it was stored.
+pub struct Decoded<'a> {
+    pub text: Cow<'a, str>,
+    encoding: &'static Encoding,
+    marked: bool,
+}
+
+/// Decodes by byte-order mark, else as UTF-8 if it is that, else by detection.
+pub fn decode(bytes: &[u8]) -> Decoded<'_> {
+    decode_as(bytes, || None)
+}
+
+/// Like [`decode`], but a `<meta>` declaration comes before detection.
+pub fn decode_html(bytes: &[u8]) -> Decoded<'_> {
+    decode_as(bytes, || declared_encoding(bytes))
+}
+
+/// Decodes with every line end as `\n`, for parsers that never write back.
+pub fn decode_lines(bytes: &[u8]) -> String {
+    LineEnd::Lf.apply(&decode(bytes).text)
+}
+
+fn decode_as(bytes: &[u8], declared: impl FnOnce() -> Option<&'static Encoding>) -> Decoded<'_> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| {
+        // Legacy text is almost never valid UTF-8 by chance, while a stale <meta> in a file
+        // that an editor has converted is common.
+        let utf8 = || str::from_utf8(bytes).is_ok().then_some(UTF_8);
+        let known = unmarked_utf16(bytes).or_else(utf8).or_else(declared);
+        (known.unwrap_or_else(|| detect(bytes)), 0)
+    });
+    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    Decoded { text, encoding, marked: mark > 0 }
+}
+
+/// Without this, the front matter of such a file would go unseen and a draft be published.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    match bytes {
+        [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+fn detect(bytes: &[u8]) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    detector.guess(None, Utf8Detection::Deny)
+}
+
+fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(PRESCAN_BYTES)]).to_lowercase();
+    let declared = start.split("<meta").skip(1).find_map(|tag| {
+        let (_, value) = tag.split('>').next()?.split_once("charset")?;
+        let value = value.trim_start_matches([' ', '=', '"', '\'']);
+        Encoding::for_label(value.split(['"', '\'', ' ', ';', '/']).next()?.as_bytes())
+    });
+    // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+    declared.map(Encoding::output_encoding)
+}
+
+impl Decoded<'_> {
+    /// Stores `text` as this file was stored. If its encoding lacks a character of `text`,
+    /// the result is UTF-8 with a byte-order mark, which outranks any `<meta>`.
+    pub fn encode(&self, text: &str) -> Vec<u8> {
+        let marked = || format!("{BYTE_ORDER_MARK}{text}");
+        let whole = if self.marked { marked() } else { text.to_owned() };
+        if self.encoding == UTF_16LE {
+            return whole.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        }
+        if self.encoding == UTF_16BE {
+            return whole.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        }
+        match self.encoding.encode(&whole) {
+            (bytes, _, false) => bytes.into_owned(),
+            (_, _, true) => marked().into_bytes(),
+        }
+    }
+
+    /// Whether this is text at all, and not a picture or an archive.
+    pub fn is_text(&self) -> bool {
+        !self.text.contains('\0')
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineEnd {
+    Lf,
+    CrLf,
+    Cr,
+}
+
+impl LineEnd {
+    /// The end of the first line.
+    pub fn of(text: &str) -> Self {
+        match text.find(['\r', '\n']).map(|at| &text.as_bytes()[at..]) {
+            Some([b'\r', b'\n', ..]) => Self::CrLf,
+            Some([b'\r', ..]) => Self::Cr,
+            _ => Self::Lf,
+        }
+    }
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Lf => "\n",
+            Self::CrLf => "\r\n",
+            Self::Cr => "\r",
+        }
+    }
+
+    /// `text` with every line ending this way.
+    pub fn apply(self, text: &str) -> String {
+        text.replace("\r\n", "\n").replace('\r', "\n").replace('\n', self.as_str())
+    }
+}
+
+/// The lines of `text`, each with its end, whichever kind that is.
+pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let end = text.find(['\r', '\n']);
+        let length = end.map_or(text.len(), |at| at + LineEnd::of(&text[at..]).as_str().len());
+        let (line, rest) = text.split_at(length);
+        text = rest;
+        (!line.is_empty()).then_some(line)
+    })
+}
+
+/// The line, from 1, that holds the byte at `offset`.
+pub fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count()
+}
+
+/// `text` on one line of at most `limit` characters, fit for a subject, a name or a log.
+pub fn one_line(text: &str, limit: usize) -> String {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control());
+    let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    match line.char_indices().nth(limit) {
+        Some(_) => line.chars().take(limit - 1).chain(['…']).collect(),
+        None => line,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_stored_form_decodes_alike_and_encodes_back() {
+        let text = "Le café est très chaud à Noël.\n";
+        let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let forms: [Vec<u8>; 5] = [
+            text.into(),
+            format!("\u{feff}{text}").into(),
+            utf16(&format!("\u{feff}{text}")),
+            utf16(text),
+            encoding_rs::WINDOWS_1252.encode(text).0.into(),
+        ];
+        for bytes in forms {
+            let decoded = decode(&bytes);
+            assert_eq!(decoded.text, text);
+            assert_eq!(decoded.encode(text), bytes);
+        }
+    }
+
+    #[test]
+    fn html_follows_its_meta() {
+        let page = b"<META http-equiv=Content-Type content='text/html; charset=koi8-r'>\xc4\xc1";
+        assert!(decode_html(page).text.ends_with("да"));
+    }
+
+    #[test]
+    fn text_that_outgrows_its_encoding_becomes_marked_utf8() {
+        assert_eq!(decode(b"caf\xe9 au lait").encode("日本"), "\u{feff}日本".as_bytes());
+    }
+
+    #[test]
+    fn lines_keep_their_ends() {
+        assert_eq!(lines("a\r\nb\rc\n\nd").collect::<Vec<_>>(), ["a\r\n", "b\r", "c\n", "\n", "d"]);
+    }
+}

@@ -1,0 +1,56 @@
+//! Moves between the names of files and the text of URLs.
+
+use std::borrow::Cow;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
+const MAX_SLUG_BYTES: usize = 80;
+
+const ESCAPED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
+/// macOS names files in NFD, and people type links in NFC. Both are compared as NFC.
+pub fn nfc(name: &str) -> Cow<'_, str> {
+    if is_nfc(name) { name.into() } else { name.nfc().collect::<String>().into() }
+}
+
+/// Escapes a path for a link, a header or a query's value.
+pub fn encode(path: &str) -> String {
+    utf8_percent_encode(path, ESCAPED).to_string()
+}
+
+/// `None` if the escapes are not UTF-8.
+pub fn decode(path: &str) -> Option<Cow<'_, str>> {
+    percent_decode_str(path).decode_utf8().ok()
+}
+
+/// Lower-case letters and digits of any script, joined by hyphens. May be empty.
+pub fn slug(title: &str) -> String {
+    let mut slug = String::new();
+    for c in nfc(title).chars().filter(|c| !matches!(c, '\'' | '’')).flat_map(char::to_lowercase)
+    {
+        if slug.len() >= MAX_SLUG_BYTES {
+            break;
+        }
+        if c.is_alphanumeric() || unicode_normalization::char::is_combining_mark(c) {
+            slug.push(c);
+        } else if !slug.is_empty() && !slug.ends_with('-') {
+            slug.push('-');
+        }
+    }
+    slug.trim_end_matches('-').to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slugs_hold_no_path() {
+        assert_eq!(slug("  What's new?  "), "whats-new");
+        assert_eq!(slug("../../layouts/page.hbs"), "layouts-page-hbs");
+        assert_eq!(slug("Cafe\u{301} 日本"), "café-日本");
+        assert_eq!(slug("!!!"), "");
+    }
+}

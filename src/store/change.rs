@@ -1,0 +1,216 @@
+//! A change is a branch, and a record of whose it is and how far it has come.
+//!
+//! The record is the message of a commit at `refs/pleach/open/ID` or `refs/pleach/closed/ID`.
+//! That commit's parent is the change's head, which keeps the work when the branch is deleted.
+
+use std::fmt;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
+
+pub(super) const OPEN: &str = "refs/pleach/open/";
+pub(super) const CLOSED: &str = "refs/pleach/closed/";
+const FORMAT: u32 = 1;
+
+/// Eight hexadecimal digits. They are random, so that two machines never pick the same.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct ChangeId(String);
+
+impl ChangeId {
+    pub fn random() -> Self {
+        Self(format!("{:08x}", getrandom::u32().expect("the system has a source of randomness")))
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        let valid = text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+        valid.then(|| Self(text.to_ascii_lowercase()))
+    }
+
+    pub(super) fn reference(&self, shelf: &str) -> RefName {
+        RefName(format!("{shelf}{self}"))
+    }
+}
+
+impl TryFrom<String> for ChangeId {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        Self::parse(&text).ok_or("a change's id is eight hexadecimal digits")
+    }
+}
+
+impl fmt::Display for ChangeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Stage {
+    Draft,
+    Open,
+    Merged,
+    Rejected,
+}
+
+/// How a change came in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Origin {
+    Edit,
+    Submission,
+    Push,
+    Drop,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    format: u32,
+    pub id: ChangeId,
+    pub branch: BranchName,
+    pub title: String,
+    pub origin: Origin,
+    pub stage: Stage,
+    /// A name to show. A visitor chooses their own, so it proves nothing.
+    pub author: String,
+    /// The account that the change belongs to.
+    pub owner: Option<String>,
+    pub created: Timestamp,
+    pub closing: Option<Closing>,
+    /// The file that a submission adds, which the next one of that title must not take.
+    pub claims: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Closing {
+    pub at: Timestamp,
+    pub by: Option<String>,
+    pub reason: Option<String>,
+    /// Where the change left the published branch. After a merge, git no longer knows.
+    pub base: Option<CommitId>,
+}
+
+impl Closing {
+    pub fn now(by: Option<&str>, reason: Option<&str>, base: Option<CommitId>) -> Self {
+        Self {
+            at: Timestamp::now(),
+            by: by.map(str::to_owned),
+            reason: reason.map(str::to_owned),
+            base,
+        }
+    }
+}
+
+impl Record {
+    pub fn new(
+        id: ChangeId,
+        branch: BranchName,
+        origin: Origin,
+        title: String,
+        author: String,
+    ) -> Self {
+        let (stage, created) = (Stage::Open, Timestamp::now());
+        Self {
+            format: FORMAT,
+            id,
+            branch,
+            title,
+            origin,
+            stage,
+            author,
+            owner: None,
+            created,
+            closing: None,
+            claims: None,
+        }
+    }
+
+    /// A record for a branch that Pleach names: `PREFIX/SLUG-ID`.
+    pub fn on_new_branch(
+        prefix: &str,
+        origin: Origin,
+        title: String,
+        author: String,
+    ) -> Result<Self> {
+        let id = ChangeId::random();
+        let slug = crate::site::url::slug(&title);
+        let words: Vec<_> = slug.split('-').filter(|word| !word.is_empty()).take(5).collect();
+        let name = [words, vec![&id.0]].concat().join("-");
+        Ok(Self::new(id, format!("{prefix}/{name}").try_into()?, origin, title, author))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Change {
+    pub record: Record,
+    pub head: CommitId,
+}
+
+impl Change {
+    pub fn is_closed(&self) -> bool {
+        matches!(self.record.stage, Stage::Merged | Stage::Rejected)
+    }
+}
+
+impl Store {
+    /// Drafts and changes that await review, newest first.
+    pub fn open_changes(&self) -> Result<Vec<Change>> {
+        self.changes_on(OPEN)
+    }
+
+    /// Merged and rejected changes, newest first.
+    pub fn closed_changes(&self) -> Result<Vec<Change>> {
+        self.changes_on(CLOSED)
+    }
+
+    pub fn change(&self, id: &ChangeId) -> Result<Option<Change>> {
+        for name in [id.reference(OPEN), id.reference(CLOSED)] {
+            if let Some(commit) = self.repo.target(&name)? {
+                return self.read_change(&name, commit).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn change_on(&self, branch: &BranchName) -> Result<Option<Change>> {
+        Ok(self.open_changes()?.into_iter().find(|change| change.record.branch == *branch))
+    }
+
+    fn changes_on(&self, shelf: &str) -> Result<Vec<Change>> {
+        let mut changes = Vec::new();
+        for (name, commit) in self.repo.refs(shelf)? {
+            match self.read_change(&name, commit) {
+                Ok(change) => changes.push(change),
+                Err(error @ StoreError::Record(_)) => tracing::warn!("{error}"),
+                Err(error) => return Err(error),
+            }
+        }
+        changes.sort_by_key(|change| std::cmp::Reverse(change.record.created));
+        Ok(changes)
+    }
+
+    fn read_change(&self, name: &RefName, commit: CommitId) -> Result<Change> {
+        let mut change = self.read_record(name, commit)?;
+        if !change.is_closed() {
+            change.head =
+                self.repo.target(&change.record.branch.reference())?.unwrap_or(change.head);
+        }
+        Ok(change)
+    }
+
+    /// The change as it was recorded, wherever its branch is now.
+    pub(super) fn read_record(&self, name: &RefName, commit: CommitId) -> Result<Change> {
+        let info = self.repo.info(commit)?;
+        let record = serde_json::from_str::<Record>(&info.message)
+            .ok()
+            .filter(|record| record.format == FORMAT);
+        match (record, info.parents.first()) {
+            (Some(record), Some(&head)) => Ok(Change { record, head }),
+            _ => Err(StoreError::Record(name.clone())),
+        }
+    }
+}

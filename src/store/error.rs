@@ -1,0 +1,58 @@
+//! Why the store could not do something.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::{BranchName, RefName};
+use crate::site::ReadError;
+
+pub type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("{}: {source}", path.display())]
+    Io { path: PathBuf, source: io::Error },
+    #[error("the repository cannot be read or written: {}", .0.message())]
+    Git(#[from] git2::Error),
+    #[error("git {command} failed: {reason}")]
+    Program { command: String, reason: String },
+    #[error(transparent)]
+    Read(#[from] ReadError),
+    #[error("{0} was moved by someone else meanwhile")]
+    Moved(RefName),
+    #[error("the published branch, {0}, does not exist: create it, or name another with --branch")]
+    NoBranch(BranchName),
+    #[error("no branch is checked out: switch to the one to publish, or name it with --branch")]
+    Detached,
+    #[error("{0:?} cannot be the name of a branch")]
+    BranchName(String),
+    #[error("{} is a linked work tree or a submodule, and a site needs a .git folder of its own", .0.display())]
+    LinkedRepository(PathBuf),
+    #[error("publishing is paused, because {0}")]
+    Paused(String),
+    #[error("this site is already being served, at {0}")]
+    AlreadyServed(String),
+    #[error("the record {0} was written by a newer Pleach, or is damaged")]
+    Record(RefName),
+    #[error("the site's files cannot be watched: {0}")]
+    Watch(#[from] notify::Error),
+}
+
+impl StoreError {
+    pub fn is_disk_full(&self) -> bool {
+        // libgit2 and the git program pass the cause on as text only.
+        let text = self.to_string();
+        text.contains("No space left on device") || text.contains("quota exceeded")
+    }
+}
+
+/// Adds the path to an I/O error, which does not say it.
+pub trait At<T> {
+    fn at(self, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> At<T> for Result<T, E> {
+    fn at(self, path: &Path) -> Result<T> {
+        self.map_err(|source| StoreError::Io { path: path.to_owned(), source: source.into() })
+    }
+}

@@ -1,0 +1,55 @@
+//! Where a site's parts are on disk.
+
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use super::Result;
+use super::error::At;
+
+const PRIVATE: &str = "pleach";
+const SCRATCH: &str = "tmp";
+
+#[derive(Clone, Debug)]
+pub struct SiteFolder {
+    root: PathBuf,
+}
+
+impl SiteFolder {
+    pub fn new(root: &Path) -> Result<Self> {
+        Ok(Self { root: root.canonicalize().at(root)? })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn git_dir(&self) -> PathBuf {
+        self.root.join(".git")
+    }
+
+    pub fn in_git(&self, name: &str) -> PathBuf {
+        self.git_dir().join(name)
+    }
+
+    pub fn private(&self, name: &str) -> PathBuf {
+        self.in_git(PRIVATE).join(name)
+    }
+
+    /// For files on their way somewhere else. It shares a file system with the work tree.
+    pub fn scratch(&self) -> PathBuf {
+        self.private(SCRATCH)
+    }
+
+    pub(super) fn make_private_folder(&self) -> Result<()> {
+        let scratch = self.scratch();
+        DirBuilder::new().recursive(true).mode(0o700).create(&scratch).at(&scratch)
+    }
+
+    /// Removes what a crash left half made. Only for the server, while it is the writer.
+    pub(super) fn clear_scratch(&self) -> Result<()> {
+        let scratch = self.scratch();
+        fs::remove_dir_all(&scratch).at(&scratch)?;
+        self.make_private_folder()
+    }
+}

@@ -1,0 +1,78 @@
+//! The objects of a push, kept apart until the push is accepted.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::process::Stdio;
+
+use tempfile::TempDir;
+
+use super::error::At;
+use super::git::Running;
+use super::{CommitId, Repo, Result, SiteFolder, Store};
+
+pub struct Incoming {
+    folder: SiteFolder,
+    repo: Repo,
+    quarantine: TempDir,
+}
+
+impl Store {
+    /// Streams `pack` to disk and checks it. Every object that `heads` need must be in it, or
+    /// here already.
+    pub fn receive(&self, pack: &mut dyn Read, heads: &[CommitId]) -> Result<Incoming> {
+        let scratch = self.folder.scratch();
+        let quarantine = TempDir::with_prefix_in("push-", &scratch).at(&scratch)?;
+        for folder in ["pack", "info"] {
+            fs::create_dir(quarantine.path().join(folder)).at(&scratch)?;
+        }
+        let objects = self.folder.in_git("objects").into_os_string().into_encoded_bytes();
+        fs::write(quarantine.path().join("info/alternates"), objects).at(&scratch)?;
+        let repo = self.repo.with_quarantine(quarantine.path());
+        let incoming = Incoming { folder: self.folder.clone(), repo, quarantine };
+        if !heads.is_empty() {
+            let index_pack = ["index-pack", "--stdin", "--fix-thin", "--strict"];
+            incoming.feed("index-pack", &index_pack, |input| io::copy(pack, input).map(drop))?;
+            let rev_list = ["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"];
+            incoming.feed("rev-list", &rev_list, |input| {
+                heads.iter().try_for_each(|head| writeln!(input, "{head}"))
+            })?;
+        }
+        Ok(incoming)
+    }
+}
+
+impl Incoming {
+    /// The repository as it would be with these objects.
+    pub fn repo(&self) -> &Repo {
+        &self.repo
+    }
+
+    fn feed(
+        &self,
+        name: &'static str,
+        args: &[&str],
+        input: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        let mut git =
+            Running::start(name, self.repo.git(args).stdin(Stdio::piped()).stdout(Stdio::null()))?;
+        match git.child.stdin.take().map(|mut stdin| input(&mut stdin)) {
+            Some(Err(error)) => Err(git.explain(error)),
+            _ => git.finish(),
+        }
+    }
+
+    /// Moves the objects into the repository. Doing so again does nothing.
+    pub fn accept(&self) -> Result<()> {
+        let (from, to) = (self.quarantine.path().join("pack"), self.folder.in_git("objects/pack"));
+        let mut files =
+            fs::read_dir(&from).and_then(Iterator::collect::<io::Result<Vec<_>>>).at(&from)?;
+        // Git takes a pack for whole as soon as its index is there.
+        files.sort_by_key(|file| {
+            file.path().extension().is_some_and(|extension| extension == "idx")
+        });
+        for file in files {
+            fs::rename(file.path(), to.join(file.file_name())).at(&to)?;
+        }
+        File::open(&to).and_then(|folder| folder.sync_all()).at(&to)
+    }
+}

@@ -1,0 +1,144 @@
+//! Git and the work tree: the one writer, the watcher, changes as branches, and recovery.
+//! It moves files and knows nothing of pages or permissions.
+
+mod change;
+mod disk;
+mod error;
+mod folder;
+mod git;
+mod incoming;
+mod index;
+mod locks;
+mod maintenance;
+mod pause;
+mod repo;
+mod server_mark;
+mod upload;
+mod watcher;
+mod writer;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+pub use change::{Change, ChangeId, Closing, Origin, Record, Stage};
+pub use error::{Result, StoreError};
+pub use folder::SiteFolder;
+pub use incoming::Incoming;
+pub use repo::{Author, BranchName, CommitId, RefName, Repo, Side, TreeId};
+pub use server_mark::ServerMark;
+pub use watcher::{WatchMode, Watcher};
+pub use writer::Writer;
+
+use crate::site::Problem;
+
+/// How often a write starts again because a push over SSH moved the branch under it.
+const WRITE_ATTEMPTS: usize = 8;
+
+/// What should be served: the published commit, plus whole files that await their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Revision {
+    pub commit: CommitId,
+    pub tree: TreeId,
+}
+
+type Listener = Box<dyn Fn(Revision) -> Result<()> + Send + Sync>;
+
+/// One site's repository and work tree.
+pub struct Store {
+    folder: SiteFolder,
+    repo: Arc<Repo>,
+    branch: BranchName,
+    index: index::IndexKeeper,
+    writer: Mutex<writer::State>,
+    /// Why the disk and the served site differ, if they do.
+    troubles: Mutex<Vec<Problem>>,
+    listener: OnceLock<Listener>,
+}
+
+impl Store {
+    /// Opens the site in `root`, and makes its repository if it has none. `branch` replaces the
+    /// published branch.
+    pub fn open(root: &Path, branch: Option<&str>) -> Result<Self> {
+        let folder = SiteFolder::new(root)?;
+        let repo = Arc::new(Repo::open_or_init(&folder, branch)?);
+        folder.make_private_folder()?;
+        let branch = repo.settle_published_branch(branch)?;
+        Ok(Self {
+            index: index::IndexKeeper::start(folder.clone(), repo.clone()),
+            writer: Mutex::new(writer::State::new(&folder)?),
+            troubles: Mutex::default(),
+            listener: OnceLock::new(),
+            folder,
+            repo,
+            branch,
+        })
+    }
+
+    pub fn repo(&self) -> &Arc<Repo> {
+        &self.repo
+    }
+
+    pub fn folder(&self) -> &SiteFolder {
+        &self.folder
+    }
+
+    pub fn branch(&self) -> &BranchName {
+        &self.branch
+    }
+
+    /// The head of the published branch.
+    pub fn tip(&self) -> Result<CommitId> {
+        self.repo
+            .target(&self.branch.reference())?
+            .ok_or_else(|| StoreError::NoBranch(self.branch.clone()))
+    }
+
+    /// Where private state called `name` belongs.
+    pub fn private(&self, name: &str) -> PathBuf {
+        self.folder.private(name)
+    }
+
+    pub fn troubles(&self) -> Vec<Problem> {
+        self.troubles.lock().clone()
+    }
+
+    /// Has `listener` told of each new revision before the write that made it returns.
+    pub fn listen(&self, listener: impl Fn(Revision) -> Result<()> + Send + Sync + 'static) {
+        self.listener.get_or_init(|| Box::new(listener));
+    }
+
+    /// Waits for the write under way and for git's index, before the process ends.
+    pub fn finish(&self) {
+        let _writer = self.writer.lock();
+        self.index.stop();
+    }
+
+    /// Runs `work` as the only writer, in any process. `work` is run again if a ref that it
+    /// meant to move was moved by the git program first.
+    pub fn write<T, E: Retry>(
+        &self,
+        mut work: impl FnMut(&mut Writer<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut writer = Writer::lock(self)?;
+        for _ in 1..WRITE_ATTEMPTS {
+            match work(&mut writer) {
+                Err(error) if error.is_lost_race() => {}
+                outcome => return outcome,
+            }
+        }
+        work(&mut writer)
+    }
+}
+
+/// An error that can hold a [`StoreError`].
+pub trait Retry: From<StoreError> {
+    fn is_lost_race(&self) -> bool;
+}
+
+impl Retry for StoreError {
+    fn is_lost_race(&self) -> bool {
+        matches!(self, Self::Moved(_))
+    }
+}

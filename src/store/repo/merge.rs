@@ -1,0 +1,146 @@
+//! Three-way merges that follow renames and never write a conflict marker.
+
+use std::collections::BTreeSet;
+
+use git2::{FileFavor, IndexEntry, MergeFileInput, MergeFileOptions, MergeOptions};
+
+use super::{CommitId, Repo, TreeId, blob_id, mode_of};
+use crate::site::{Blobs, FileChanges, FileEntry, SitePath};
+use crate::store::Result;
+
+#[derive(Clone, Debug, Default)]
+pub struct Merge {
+    /// What turns our tree into the merged one. A path in conflict has their version.
+    pub changes: FileChanges,
+    pub conflicts: BTreeSet<SitePath>,
+}
+
+impl Merge {
+    pub fn is_clean(&self) -> bool {
+        self.conflicts.is_empty()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Ours,
+    Theirs,
+}
+
+impl Repo {
+    /// Merges one file, with `side` winning wherever lines clash. If it cannot be merged by
+    /// lines, that side's file wins whole.
+    pub fn merge_favouring(
+        &self,
+        side: Side,
+        base: Option<FileEntry>,
+        ours: Option<FileEntry>,
+        theirs: Option<FileEntry>,
+    ) -> Result<Option<FileEntry>> {
+        let winner = if side == Side::Ours { ours } else { theirs };
+        let text = |entry: Option<FileEntry>| {
+            let bytes =
+                self.read(entry.filter(|entry| entry.is_regular())?.id, Self::STREAM_ABOVE).ok()?;
+            (!bytes.contains(&0)).then_some(bytes)
+        };
+        let (Some(winner), [Some(base), Some(ours), Some(theirs)]) =
+            (winner, [base, ours, theirs].map(text))
+        else {
+            return Ok(winner);
+        };
+        let [base, ours, theirs] = [&base, &ours, &theirs].map(|bytes| {
+            let mut input = MergeFileInput::new();
+            input.content(bytes);
+            input
+        });
+        let mut options = MergeFileOptions::new();
+        options.patience(true).favor(if side == Side::Ours {
+            FileFavor::Ours
+        } else {
+            FileFavor::Theirs
+        });
+        let merged = git2::merge_file(&base, &ours, &theirs, Some(&mut options))?;
+        Ok(Some(FileEntry { id: self.write_blob(merged.content())?, ..winner }))
+    }
+
+    /// What merging `head` into `tip` would do.
+    pub fn merge_commits(&self, tip: CommitId, head: CommitId) -> Result<Merge> {
+        let base = self.fork_tree(tip, head)?;
+        self.merge(base, self.tree_of(tip)?, &self.diff(base, self.tree_of(head)?)?)
+    }
+
+    /// Carries `theirs`, which are changes to `base`, over to `ours`.
+    pub fn merge(&self, base: TreeId, ours: TreeId, theirs: &FileChanges) -> Result<Merge> {
+        let mut merge = Merge::default();
+        for (path, new) in theirs {
+            let (old, current) = (self.entry(base, path)?, self.entry(ours, path)?);
+            // A file that both sides removed may have been renamed two ways.
+            let agreed = current == *new && new.is_some();
+            if old != current && old != *new && !agreed {
+                return self.merge_overlapping(base, ours, theirs);
+            }
+            if old != *new && current != *new {
+                merge.changes.insert(path.clone(), *new);
+            }
+        }
+        merge.conflicts.extend(self.collision(ours, &merge.changes)?);
+        Ok(merge)
+    }
+
+    /// libgit2 reads every file's name in the trees that it merges, so it is given trees of
+    /// the changed files alone.
+    fn merge_overlapping(&self, base: TreeId, ours: TreeId, theirs: &FileChanges) -> Result<Merge> {
+        let our_changes = self.diff(base, ours)?;
+        let paths: BTreeSet<_> = our_changes.keys().chain(theirs.keys()).collect();
+        let before: FileChanges = paths
+            .into_iter()
+            .map(|path| Ok((path.clone(), self.entry(base, path)?)))
+            .collect::<Result<_>>()?;
+        let small_base = self.apply(TreeId::empty(), &before)?;
+        let trees =
+            [small_base, self.apply(small_base, &our_changes)?, self.apply(small_base, theirs)?];
+
+        let mut merged: FileChanges = before.keys().map(|path| (path.clone(), None)).collect();
+        let mut conflicts = BTreeSet::new();
+        for (path, entry, stage) in self.merge_trees(trees)? {
+            if stage == 0 {
+                merged.insert(path, Some(entry));
+            } else {
+                merged.insert(
+                    path.clone(),
+                    theirs.get(&path).or(before.get(&path)).copied().flatten(),
+                );
+                conflicts.insert(path);
+            }
+        }
+        let mut changes = FileChanges::new();
+        for (path, entry) in merged {
+            if self.entry(ours, &path)? != entry {
+                changes.insert(path, entry);
+            }
+        }
+        conflicts.extend(self.collision(ours, &changes)?);
+        Ok(Merge { changes, conflicts })
+    }
+
+    /// Each file of the result with its stage, which is 0 unless it is in conflict.
+    fn merge_trees(
+        &self,
+        [base, ours, theirs]: [TreeId; 3],
+    ) -> Result<Vec<(SitePath, FileEntry, u16)>> {
+        let read = |entry: IndexEntry| {
+            let file = FileEntry { id: blob_id(entry.id), mode: mode_of(entry.mode)? };
+            Some((SitePath::from_bytes(&entry.path).ok()?, file, (entry.flags >> 12) & 3))
+        };
+        self.with(|git| {
+            let mut options = MergeOptions::new();
+            options.find_renames(true).patience(true).skip_reuc(true);
+            let [base, ours, theirs] = [base, ours, theirs].map(|tree| git.find_tree(tree.0));
+            Ok(git
+                .merge_trees(&base?, &ours?, &theirs?, Some(&options))?
+                .iter()
+                .filter_map(read)
+                .collect())
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! Git's objects and refs, from any thread. Writing an object changes nothing that anyone sees,
+//! so only the moving of refs is kept for the writer.
+
+mod blobs;
+mod commits;
+mod history;
+mod ids;
+mod merge;
+mod refs;
+mod setup;
+mod trees;
+
+use std::path::{Path, PathBuf};
+
+use git2::Repository;
+use parking_lot::Mutex;
+
+pub use blobs::BlobBatch;
+pub use commits::Author;
+pub use ids::{BranchName, CommitId, RefName, TreeId};
+pub(super) use ids::{blob_id, git_mode, mode_of, oid};
+pub use merge::Side;
+
+use super::{Result, SiteFolder};
+
+/// More handles than this are closed when they come back, with their caches.
+const IDLE_HANDLES: usize = 8;
+
+pub struct Repo {
+    folder: SiteFolder,
+    /// Objects of a push that has not been accepted yet.
+    quarantine: Option<PathBuf>,
+    /// A libgit2 handle serves one thread at a time.
+    idle: Mutex<Vec<Repository>>,
+}
+
+impl Repo {
+    /// The same repository, with the objects in `quarantine` readable too.
+    pub(super) fn with_quarantine(&self, quarantine: &Path) -> Self {
+        Self {
+            folder: self.folder.clone(),
+            quarantine: Some(quarantine.to_owned()),
+            idle: Mutex::default(),
+        }
+    }
+
+    pub(super) fn with<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
+        let idle = self.idle.lock().pop();
+        let handle = idle.map_or_else(|| self.open_handle(), Ok)?;
+        let outcome = work(&handle);
+        let mut idle = self.idle.lock();
+        if idle.len() < IDLE_HANDLES {
+            idle.push(handle);
+        }
+        outcome
+    }
+
+    fn open_handle(&self) -> Result<Repository> {
+        let handle = Repository::open(self.folder.root())?;
+        if let Some(quarantine) = &self.quarantine {
+            handle.odb()?.add_disk_alternate(&quarantine.to_string_lossy())?;
+        }
+        Ok(handle)
+    }
+
+    /// Lets go of packs that a repack has deleted, which open handles would keep on disk.
+    pub(super) fn close_idle_handles(&self) {
+        self.idle.lock().clear();
+    }
+
+    /// The git program, ready to run on this repository.
+    pub fn git(&self, args: &[&str]) -> std::process::Command {
+        let mut command = super::git::command(&self.folder.git_dir(), args);
+        if let Some(quarantine) = &self.quarantine {
+            // The quarantine names the real objects in its own `info/alternates`.
+            command.env("GIT_OBJECT_DIRECTORY", quarantine);
+        }
+        command
+    }
+}
+
+/// Turns "not found" into `None`.
+fn optional<T>(found: Result<T, git2::Error>) -> Result<Option<T>> {
+    match found {
+        Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
+        found => Ok(Some(found?)),
+    }
+}

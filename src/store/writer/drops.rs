@@ -1,0 +1,154 @@
+//! Files that people put on disk: served as soon as they are whole, and committed afterwards.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::{PATIENCE, Writer, reflog};
+use crate::site::{Area, FileChanges, Problem, SitePath};
+use crate::store::disk::Look;
+use crate::store::{Author, CommitId, Result, Revision, StoreError, TreeId};
+
+pub(super) fn dropper() -> Author {
+    Author::new("File drop", "drop@pleach.invalid")
+}
+
+pub(in crate::store) fn everything() -> BTreeSet<SitePath> {
+    Area::ALL.map(Area::path).into()
+}
+
+impl Writer<'_> {
+    /// Catches up with all that happened while no server ran: edits, pushes or a crash. The
+    /// site is served afterwards even if that fails, unless it has no commit at all.
+    pub fn catch_up(&mut self) -> Result<()> {
+        self.state.disk.learn_from_index()?;
+        self.store.index.mend()?;
+        self.make_first_commit()?;
+        match self.commit_drops(&everything()) {
+            Err(error @ StoreError::Moved(_)) => return Err(error),
+            Err(_) => self.announce()?,
+            Ok(()) => {}
+        }
+        self.review_branches()
+    }
+
+    /// Gives a new repository its published branch, from the files on disk.
+    pub fn make_first_commit(&mut self) -> Result<()> {
+        if self.repo.target(&self.store.branch.reference())?.is_some() {
+            return Ok(());
+        }
+        self.take_work_tree(PATIENCE)?;
+        let files = self.look(TreeId::empty(), &everything(), &|_| false)?.changes;
+        let tree = self.repo.apply(TreeId::empty(), &files)?;
+        let commit = self.repo.commit(tree, &[], &dropper(), "Start the site")?;
+        self.move_branch(None, commit, reflog::DROP)?;
+        self.update_index(files);
+        self.set_checked_out(commit)
+    }
+
+    /// Commits what differs on disk at `paths`, as one commit.
+    pub(in crate::store) fn commit_drops(&mut self, paths: &BTreeSet<SitePath>) -> Result<()> {
+        self.settle(paths, Duration::ZERO)
+            .inspect_err(|_| self.state.later.extend(paths.iter().cloned()))
+    }
+
+    /// Commits the files that are being served from the disk.
+    pub fn commit_served(&mut self) -> Result<CommitId> {
+        let served: Vec<_> = self.state.overlay.keys().cloned().collect();
+        self.absorb(&served)
+    }
+
+    /// Brings the work tree and the open changes up to date with refs that git has moved.
+    pub fn follow_refs(&mut self) -> Result<()> {
+        self.absorb([])?;
+        self.review_branches()
+    }
+
+    /// Serves new versions of the files at `paths` that are served already. Returns those that
+    /// are still being written.
+    pub(in crate::store) fn serve_rewritten(
+        &mut self,
+        mut paths: BTreeSet<SitePath>,
+    ) -> Result<BTreeSet<SitePath>> {
+        let Some(served) = self.state.announced else { return Ok(BTreeSet::new()) };
+        paths.retain(|path| self.repo.entry(served.tree, path).is_ok_and(|entry| entry.is_some()));
+        self.serve(&paths, |changes| changes.retain(|_, entry| entry.is_some()))
+    }
+
+    /// Serves what is at `paths` now, new files and deletions included.
+    pub(in crate::store) fn serve_drops(&mut self, paths: &BTreeSet<SitePath>) -> Result<()> {
+        self.serve(paths, |_| {}).map(drop)
+    }
+
+    fn serve(
+        &mut self,
+        paths: &BTreeSet<SitePath>,
+        select: impl Fn(&mut FileChanges),
+    ) -> Result<BTreeSet<SitePath>> {
+        let undisturbed = || {
+            Ok::<_, StoreError>(
+                !self.store.index.is_taken() && self.store.pause_reason()?.is_none(),
+            )
+        };
+        // Anything less simple waits for its commit, which can merge.
+        let checked_out = self.checked_out()?;
+        let simple = |served: &Revision| Some(served.commit) == checked_out;
+        let Some(served) = self.state.announced.filter(simple).filter(|_| !paths.is_empty()) else {
+            return Ok(BTreeSet::new());
+        };
+        if !undisturbed()? {
+            return Ok(BTreeSet::new());
+        }
+        let store = self.store;
+        let mut look = self.look(served.tree, paths, &|_| false)?;
+        select(&mut look.changes);
+        if !look.changes.is_empty() && !store.index.is_taken() && store.pause_reason()?.is_none() {
+            self.state.overlay.append(&mut look.changes);
+            self.announce()?;
+        }
+        Ok(look.busy)
+    }
+
+    /// Looks at the disk, and keeps what is wrong with it for the status.
+    pub(super) fn look(
+        &mut self,
+        tree: TreeId,
+        paths: &BTreeSet<SitePath>,
+        wanted: &dyn Fn(&SitePath) -> bool,
+    ) -> Result<Look> {
+        let mut look = self.state.disk.look(self.repo, tree, paths, wanted)?;
+        for area in [Area::Settings, Area::Content].map(Area::path) {
+            // More likely an accident or a swap half done than anyone's wish. Losing site.toml
+            // would also open a closed site.
+            let on_disk = area.on_disk(self.store.folder.root());
+            let vanished = if area.area() == Some(Area::Settings) {
+                !on_disk.exists()
+            } else {
+                !on_disk.is_dir() || on_disk.is_symlink()
+            };
+            if vanished
+                && look.changes.extract_if(.., |path, _| path.starts_with(&area)).count() > 0
+            {
+                let message = "this has gone from the disk, and its last version is still served. To remove it, commit that with git";
+                look.problems.push(Problem::warning(&area, 1, message));
+            }
+        }
+        let problems = &mut self.state.disk_problems;
+        let before: BTreeSet<_> =
+            problems.extract_if(.., |problem| is_covered(&problem.path, paths)).collect();
+        for problem in look.problems.iter().filter(|problem| !before.contains(problem)) {
+            tracing::warn!("{problem}");
+        }
+        problems.extend(look.problems.iter().cloned());
+        Ok(look)
+    }
+
+    /// The paths that should be looked at again soon, and whether to try again regardless.
+    pub(in crate::store) fn take_unfinished(&mut self) -> (BTreeSet<SitePath>, bool) {
+        (std::mem::take(&mut self.state.later), self.state.halt.is_some())
+    }
+}
+
+/// Whether `path` is one of `paths`, or below one.
+pub(super) fn is_covered(path: &SitePath, paths: &BTreeSet<SitePath>) -> bool {
+    paths.contains(path) || path.ancestors().any(|folder| paths.contains(&folder))
+}

@@ -1,0 +1,181 @@
+//! The queue of changes, one change with its diff and preview, and the choice between two
+//! versions that clash.
+
+use std::collections::HashMap;
+
+use axum::body::Body;
+use axum::extract::Path;
+use axum::http::{StatusCode, Uri};
+use axum::response::Response;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::screen::pager;
+use super::{Editor, Screen};
+use crate::access::Actor;
+use crate::editing::{ChangeDetail, Cms, EditError, Resolution, StateFilter};
+use crate::site::{MAX_SOURCE_BYTES, SitePath};
+use crate::store::{ChangeId, CommitId};
+use crate::web::{Failure, Result, Shared, request};
+
+const CHANGES_SHOWN: usize = 50;
+const FILES_SHOWN: usize = 300;
+const MAX_DECISION_BYTES: usize = 64 << 10;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Asked {
+    state: StateFilter,
+    offset: usize,
+    /// The author pressed Publish, and the change went to review instead.
+    held: bool,
+}
+
+fn parse_id(id: &str) -> Result<ChangeId> {
+    Ok(ChangeId::parse(id).ok_or_else(|| EditError::NotFound("such change".into()))?)
+}
+
+pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.show(actor, move |cms, actor| {
+        let Asked { state, offset, .. } = request::query(&uri)?;
+        let (total, changes) = cms.changes(actor, state, offset, CHANGES_SHOWN)?;
+        let address = format!("/_/admin/changes?state={}", json!(state).as_str().unwrap_or_default());
+        let data = json!({ "section": "changes", "filter": state, "changes": changes, "pager": pager(&address, offset, CHANGES_SHOWN, total) });
+        Ok(Screen::new("changes", "Changes", data))
+    })
+    .await
+}
+
+pub async fn show(
+    app: Shared,
+    Editor(actor): Editor,
+    Path(id): Path<String>,
+    uri: Uri,
+) -> Response {
+    app.show(actor, move |cms, actor| {
+        change_screen(cms, actor, &parse_id(&id)?, request::query::<Asked>(&uri)?.held)
+    })
+    .await
+}
+
+fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, held: bool) -> Result<Screen> {
+    let ChangeDetail { view, files, email } = cms.change(actor, id)?;
+    let published = cms.live.current().snapshot.clone();
+    // The site in which the change's pages can be seen.
+    let (snapshot, prefix) = match &view.preview_url {
+        Some(preview) => (cms.live.preview(&published, view.head)?, preview.trim_end_matches('/')),
+        None => (published, ""),
+    };
+    let files: Vec<Value> = files.iter().map(|file| {
+        let node = snapshot.site.node_of(&file.path).filter(|node| node.page().is_some_and(|page| page.path == file.path));
+        json!({ "file": file, "hunks": file.hunks, "url": node.map(|node| format!("{prefix}{}", node.url())) })
+    }).collect();
+    let page_url = files
+        .iter()
+        .find_map(|file| file["url"].as_str())
+        .map_or_else(|| format!("{prefix}/"), str::to_owned);
+    let data = json!({
+        "section": "changes",
+        "change": view,
+        "email": email,
+        "is_mine": view.owner.is_some() && view.owner.as_deref() == actor.account(),
+        "held": held,
+        "troubles": cms.store.troubles().iter().filter(|_| held).map(|problem| crate::web::error::sentence(&problem.message)).collect::<Vec<_>>(),
+        "page_url": page_url,
+        "more_files": files.len().saturating_sub(FILES_SHOWN),
+        "files": files[..files.len().min(FILES_SHOWN)],
+    });
+    Ok(Screen::new("change", &view.title, data))
+}
+
+#[derive(Deserialize)]
+struct Decision {
+    head: Option<CommitId>,
+    #[serde(default)]
+    reason: String,
+}
+
+pub async fn decide(
+    app: Shared,
+    Editor(actor): Editor,
+    Path((id, verb)): Path<(String, String)>,
+    body: Body,
+) -> Response {
+    let decision = request::form::<Decision>(body, MAX_DECISION_BYTES).await;
+    app.show(actor, move |cms, actor| {
+        let (id, Decision { head, reason }) = (parse_id(&id)?, decision?);
+        let outcome = match verb.as_str() {
+            "submit" => cms.send_for_review(actor, &id, head),
+            "merge" => cms.merge(actor, &id, head),
+            "reject" => cms.reject(actor, &id, head, &reason),
+            "restore" => cms.restore(actor, &id),
+            _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
+        };
+        match outcome {
+            Ok(change) => Ok(Screen::Elsewhere(change.review_url)),
+            Err(error) => Ok(change_screen(cms, actor, &id, false)?.with_failure(&error.into())),
+        }
+    })
+    .await
+}
+
+pub async fn clashes(app: Shared, Editor(actor): Editor, Path(id): Path<String>) -> Response {
+    app.show(actor, move |cms, actor| clash_screen(cms, actor, &parse_id(&id)?, &HashMap::new()))
+        .await
+}
+
+/// `typed` is the form as it was last sent, if it has to be shown again.
+fn clash_screen(
+    cms: &Cms,
+    actor: &Actor,
+    id: &ChangeId,
+    typed: &HashMap<String, String>,
+) -> Result<Screen> {
+    let (change, tip, clashes) = cms.clashes(actor, id)?;
+    if clashes.is_empty() {
+        return Ok(Screen::Elsewhere(change.review_url));
+    }
+    let files = clashes.iter().map(|clash| {
+        let field = |name: &str| typed.get(&format!("{name}:{}", clash.diff.path));
+        let text = field("text").or(clash.text.as_ref());
+        json!({ "file": clash.diff, "hunks": clash.diff.hunks, "is_text": text.is_some(), "text": text, "choice": field("choice") })
+    });
+    let data = json!({ "section": "changes", "change": change, "tip": tip, "files": files.collect::<Vec<_>>() });
+    Ok(Screen::new("resolve", "Choose what to keep", data))
+}
+
+pub async fn resolve(
+    app: Shared,
+    Editor(actor): Editor,
+    Path(id): Path<String>,
+    body: Body,
+) -> Response {
+    let form = request::form::<HashMap<String, String>>(body, 4 * MAX_SOURCE_BYTES as usize).await;
+    app.show(actor, move |cms, actor| {
+        let (id, form) = (parse_id(&id)?, form?);
+        let commit = |name: &str| {
+            form.get(name)
+                .and_then(|id| CommitId::parse(id))
+                .ok_or_else(|| Failure::bad_request(format!("the form has no `{name}`")))
+        };
+        let mut choices = Vec::new();
+        for (path, choice) in
+            form.iter().filter_map(|(name, choice)| Some((name.strip_prefix("choice:")?, choice)))
+        {
+            let choice = match (choice.as_str(), form.get(&format!("text:{path}"))) {
+                ("published", _) => Resolution::Published,
+                ("proposed", _) => Resolution::Proposed,
+                ("typed", Some(text)) => Resolution::Typed(text.clone()),
+                _ => {
+                    return Err(Failure::bad_request(format!("the form has no choice for {path}")));
+                }
+            };
+            choices.push((SitePath::new(path)?, choice));
+        }
+        match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
+            Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}"))),
+            Err(error) => Ok(clash_screen(cms, actor, &id, &form)?.with_failure(&error.into())),
+        }
+    })
+    .await
+}

@@ -1,0 +1,125 @@
+//! One screen of the admin: a template, its data, and the frame around it.
+
+use std::sync::LazyLock;
+
+use axum::http::{StatusCode, header};
+use axum::response::{Html, IntoResponse, Response};
+use handlebars::{Handlebars, handlebars_helper};
+use include_dir::{Dir, include_dir};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use crate::access::{Actor, Right};
+use crate::editing::{Cms, StateFilter};
+use crate::render::escape;
+use crate::site::{Level, url};
+use crate::web::{Failure, send};
+
+const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; frame-src 'self'; \
+                      form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
+
+static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
+    static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/templates");
+    handlebars_helper!(query: |text: str| url::encode(text));
+    handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
+    handlebars_helper!(ago: |time: str| time.parse().map(|time| since(time, Timestamp::now())).unwrap_or_default());
+    let mut registry = Handlebars::new();
+    registry.register_escape_fn(escape);
+    // An indented partial would indent the text in a <textarea>.
+    registry.set_prevent_indent(true);
+    registry.register_helper("query", Box::new(query));
+    registry.register_helper("short", Box::new(short));
+    registry.register_helper("ago", Box::new(ago));
+    for file in FILES.files() {
+        let name = file.path().with_extension("");
+        let registered = registry.register_template_string(
+            &name.to_string_lossy(),
+            String::from_utf8_lossy(file.contents()),
+        );
+        registered.expect("the admin's templates compile");
+    }
+    registry
+});
+
+pub enum Screen {
+    Shown { template: &'static str, status: StatusCode, data: Value },
+    Elsewhere(String),
+}
+
+impl Screen {
+    pub fn new(template: &'static str, title: &str, mut data: Value) -> Self {
+        data["heading"] = title.into();
+        Self::Shown { template, status: StatusCode::OK, data }
+    }
+
+    pub fn failed(failure: &Failure) -> Self {
+        let title = match failure.status {
+            StatusCode::FORBIDDEN => "No access",
+            StatusCode::NOT_FOUND => "Not found",
+            _ => "That did not work",
+        };
+        Self::new("failure", title, json!({})).with_failure(failure)
+    }
+
+    pub fn with_failure(mut self, failure: &Failure) -> Self {
+        if let Self::Shown { status, data, .. } = &mut self {
+            (*status, data["error"]) = (failure.status, failure.sentence().into());
+        }
+        self
+    }
+
+    /// Adds what the frame shows on every screen.
+    pub fn seen_by(mut self, cms: &Cms, actor: &Actor) -> Self {
+        if let Self::Shown { data, .. } = &mut self {
+            let settings = cms.live.current().snapshot.site.settings().clone();
+            let level = actor.level(&settings);
+            data["site_name"] = settings.name.as_str().into();
+            data["me"] = json!({
+                "name": actor.account(),
+                "edits": level >= Level::Edit,
+                "deletes": level >= Level::Delete,
+                "publishes": actor.has(Right::Publish),
+            });
+            data["waiting"] =
+                cms.changes(actor, StateFilter::Open, 0, 0).map_or(0, |(total, _)| total).into();
+        }
+        self
+    }
+}
+
+impl IntoResponse for Screen {
+    fn into_response(self) -> Response {
+        let (template, status, data) = match self {
+            Self::Shown { template, status, data } => (template, status, data),
+            Self::Elsewhere(location) => return send::see_other(&location),
+        };
+        let guards =
+            [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
+        match TEMPLATES.render(template, &data) {
+            Ok(html) => (status, guards, Html(html)).into_response(),
+            Err(error) => Failure::internal(&error).plain(),
+        }
+    }
+}
+
+/// The links to the parts of a long list before and after the one at `offset`.
+pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value {
+    let link = |offset: usize| format!("{address}&offset={offset}");
+    json!({
+        "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
+        "next": offset.checked_add(shown).filter(|next| *next < total).map(link),
+    })
+}
+
+fn since(time: Timestamp, now: Timestamp) -> String {
+    let count = |number: i64, unit: &str| {
+        format!("{number} {unit}{} ago", if number == 1 { "" } else { "s" })
+    };
+    match now.duration_since(time).as_mins() {
+        ..1 => "just now".to_owned(),
+        minutes @ ..60 => count(minutes, "minute"),
+        minutes @ ..1440 => count(minutes / 60, "hour"),
+        minutes @ ..43_200 => count(minutes / 1440, "day"),
+        _ => time.strftime("on %-d %B %Y").to_string(),
+    }
+}

@@ -1,0 +1,72 @@
+//! Listing changes, and deciding on them.
+
+use axum::Json;
+use axum::body::Body;
+use axum::http::Uri;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{Editor, Segments, no_route};
+use crate::editing::{ChangeView, StateFilter, unified};
+use crate::store::{ChangeId, CommitId};
+use crate::web::{Result, Shared, request};
+
+const DEFAULT_LIMIT: usize = 100;
+const MAX_LIMIT: usize = 1000;
+const MAX_DECISION_BYTES: usize = 64 << 10;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Listing {
+    state: StateFilter,
+    limit: Option<usize>,
+    offset: usize,
+}
+
+pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
+    let Listing { state, limit, offset } = request::query(&uri)?;
+    let limit = limit.unwrap_or(DEFAULT_LIMIT).min(MAX_LIMIT);
+    let (total, changes) =
+        app.run(move |cms| Ok(cms.changes(&actor, state, offset, limit)?)).await?;
+    Ok(Json(json!({ "total": total, "changes": changes })))
+}
+
+pub async fn show(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(id): Segments<ChangeId>,
+) -> Result<Json<Value>> {
+    app.run(move |cms| {
+        let change = cms.change(&actor, &id)?;
+        let mut answer = json!(change);
+        answer["diff"] = unified(&change.files).into();
+        Ok(Json(answer))
+    })
+    .await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Decision {
+    head: Option<CommitId>,
+    reason: Option<String>,
+}
+
+pub async fn decide(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments((id, verb)): Segments<(ChangeId, String)>,
+    body: Body,
+) -> Result<Json<ChangeView>> {
+    let Decision { head, reason } = request::json(body, MAX_DECISION_BYTES).await?;
+    app.run(move |cms| {
+        Ok(Json(match verb.as_str() {
+            "submit" => cms.send_for_review(&actor, &id, head)?,
+            "merge" => cms.merge(&actor, &id, head)?,
+            "reject" => cms.reject(&actor, &id, head, &reason.unwrap_or_default())?,
+            "restore" => cms.restore(&actor, &id)?,
+            _ => return Err(no_route()),
+        }))
+    })
+    .await
+}

@@ -1,0 +1,158 @@
+//! Reading files, and saving them.
+
+use axum::Json;
+use axum::body::Body;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{Editor, MAX_BODY_BYTES, Segments};
+use crate::access::Actor;
+use crate::editing::{Edit, Intent, PageEdit, Save, State};
+use crate::site::{Fields, SitePath};
+use crate::store::{ChangeId, CommitId};
+use crate::web::{App, Failure, Result, Shared, request, send};
+
+const MAX_FILES: usize = 10_000;
+
+#[derive(Deserialize)]
+struct Version {
+    change: Option<ChangeId>,
+}
+
+pub async fn read(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let (path, Version { change }) = (SitePath::new(&path)?, request::query(&uri)?);
+    app.run(move |cms| {
+        let (entry, commit) = cms.source(&actor, &path, change.as_ref())?;
+        let (etag, asset) = (format!("\"{}\"", entry.id), cms.live.assets.load(entry.id)?);
+        // Whatever the file is, a browser must not run it on this origin.
+        let bytes = send::tagged_asset(&headers, "application/octet-stream", etag.into(), asset);
+        Ok(([("pleach-commit", commit.to_string())], bytes).into_response())
+    })
+    .await
+}
+
+/// The body of both kinds of save. A member that is not known is refused, because a mistyped
+/// `draft` would send a page for review.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SaveRequest {
+    title: Option<String>,
+    base: Option<CommitId>,
+    change: Option<ChangeId>,
+    draft: Option<bool>,
+    publish: Option<bool>,
+    files: Option<Vec<FileRequest>>,
+    attributes: Option<Fields>,
+    body: Option<String>,
+    move_to: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FileRequest {
+    path: String,
+    text: Option<String>,
+    base64: Option<String>,
+    delete: Option<bool>,
+}
+
+impl FileRequest {
+    fn into_edit(self) -> Result<(SitePath, Edit)> {
+        let path = SitePath::new(&self.path)?;
+        let edit = match (self.text, self.base64, self.delete == Some(true)) {
+            (Some(text), None, false) => Edit::Bytes(text.into_bytes()),
+            (None, Some(mut encoded), false) => {
+                // The base64 command wraps its lines.
+                encoded.retain(|c| !c.is_ascii_whitespace());
+                Edit::Bytes(BASE64_STANDARD.decode(encoded).map_err(|error| {
+                    invalid(format!("the `base64` of {path} cannot be read: {error}"))
+                })?)
+            }
+            (None, None, true) => Edit::Delete,
+            _ => {
+                return Err(invalid(format!(
+                    "{path} needs exactly one of `text`, `base64` and `delete`"
+                )));
+            }
+        };
+        Ok((path, edit))
+    }
+}
+
+pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Result<Response> {
+    let mut asked: SaveRequest = request::json(body, MAX_BODY_BYTES).await?;
+    if asked.attributes.is_some() || asked.body.is_some() || asked.move_to.is_some() {
+        return Err(invalid("`attributes`, `body` and `move_to` belong to PATCH pages/{path}"));
+    }
+    let files = asked.files.take().unwrap_or_default();
+    if (files.is_empty() && asked.change.is_none()) || files.len() > MAX_FILES {
+        return Err(invalid("`files` should list from 1 to 10,000 files"));
+    }
+    store(&app, actor, asked, files.into_iter().map(FileRequest::into_edit).collect::<Result<_>>()?)
+        .await
+}
+
+pub async fn patch_page(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    body: Body,
+) -> Result<Response> {
+    let mut asked: SaveRequest = request::json(body, MAX_BODY_BYTES).await?;
+    if asked.files.is_some() {
+        return Err(invalid("`files` belongs to POST changes"));
+    }
+    let move_to = asked.move_to.as_deref().map(SitePath::new).transpose()?;
+    let edit = PageEdit {
+        attributes: asked.attributes.take().unwrap_or_default(),
+        body: asked.body.take(),
+        move_to,
+        is_new: false,
+    };
+    store(&app, actor, asked, vec![(SitePath::new(&path)?, Edit::Page(edit))]).await
+}
+
+async fn store(
+    app: &App,
+    actor: Actor,
+    asked: SaveRequest,
+    edits: Vec<(SitePath, Edit)>,
+) -> Result<Response> {
+    let intent = match (asked.draft, asked.publish) {
+        (Some(true), Some(true)) => {
+            return Err(invalid("a save can be a `draft` or can `publish`, and not both"));
+        }
+        (_, Some(true)) => Some(Intent::Publish),
+        (Some(true), _) => Some(Intent::Draft),
+        (Some(false), _) => Some(Intent::Review),
+        (None, _) => None,
+    };
+    let save = Save {
+        title: asked.title.unwrap_or_default(),
+        base: asked.base,
+        change: asked.change,
+        intent,
+        edits,
+    };
+    let saved = app.run(move |cms| Ok(cms.save(&actor, &save)?)).await?;
+    let Some(change) = saved.change else {
+        let nothing = json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": "the site has all this already" });
+        return Ok(Json(nothing).into_response());
+    };
+    let (location, mut answer) = (format!("/_/api/v1/changes/{}", change.id), json!(change));
+    answer["note"] = saved.note.into();
+    Ok((StatusCode::CREATED, [(header::LOCATION, location)], Json(answer)).into_response())
+}
+
+fn invalid(detail: impl Into<String>) -> Failure {
+    Failure::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+}

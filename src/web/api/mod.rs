@@ -1,0 +1,74 @@
+//! `/_/api/v1`. `openapi.json` describes each route.
+
+mod changes;
+mod files;
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::routing::{get, patch, post};
+use axum::{Json, Router};
+use serde_json::{Value, json};
+
+use super::{App, Failure, Result, Shared};
+use crate::access::Actor;
+
+/// Room for a page of the largest size, however it is escaped, or 48 MB of files in base64.
+const MAX_BODY_BYTES: usize = 64 << 20;
+
+pub fn routes() -> Router<Arc<App>> {
+    let description = ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"));
+    Router::new()
+        .route("/openapi.json", get(description))
+        .route("/status", get(status))
+        .route("/files/{*path}", get(files::read))
+        .route("/pages/{*path}", patch(files::patch_page))
+        .route("/changes", get(changes::list).post(files::save))
+        .route("/changes/{id}", get(changes::show))
+        .route("/changes/{id}/{decision}", post(changes::decide))
+        .method_not_allowed_fallback(async || {
+            Failure::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
+        })
+        .fallback(async || no_route())
+}
+
+fn no_route() -> Failure {
+    Failure::new(StatusCode::NOT_FOUND, "there is no such route: /_/api/v1/openapi.json lists them")
+}
+
+/// Someone who may edit. They are known before any body is read.
+struct Editor(Actor);
+
+impl FromRequestParts<Arc<App>> for Editor {
+    type Rejection = Failure;
+
+    async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self> {
+        let actor = app.member(&request.headers).await?;
+        app.cms.permit(&actor, |may| may.may_edit())?;
+        Ok(Self(actor))
+    }
+}
+
+/// The parts of a route's path, refused as every other error is.
+struct Segments<T>(T);
+
+impl<T: serde::de::DeserializeOwned + Send> FromRequestParts<Arc<App>> for Segments<T> {
+    type Rejection = Failure;
+
+    async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self> {
+        let path = axum::extract::Path::from_request_parts(request, app).await;
+        path.map(|path| Self(path.0))
+            .map_err(|rejection| Failure::new(StatusCode::NOT_FOUND, rejection.body_text()))
+    }
+}
+
+async fn status(app: Shared, _: Editor) -> Result<Json<Value>> {
+    app.run(|cms| {
+        let snapshot = &cms.live.current().snapshot;
+        let (commit, pages) = (snapshot.revision.commit, snapshot.site.page_count());
+        Ok(Json(json!({ "commit": commit, "branch": cms.store.branch(), "pages": pages, "problems": cms.problems() })))
+    })
+    .await
+}

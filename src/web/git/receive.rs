@@ -1,0 +1,195 @@
+//! Pushes. Pleach speaks this half of the protocol itself, so that the writer moves the refs
+//! and the answer comes only once the site is live.
+
+use std::io::{self, BufReader, Read};
+
+use axum::body::Body;
+
+use super::Service;
+use super::packet::{self, Band};
+use crate::access::Actor;
+use crate::editing::{Cms, EditError, PushOutcome, RefUpdate, State};
+use crate::site::text;
+use crate::store::{CommitId, StoreError};
+use crate::web::{App, Failure, Result};
+
+const CAPABILITIES: &str =
+    "report-status delete-refs side-band-64k quiet ofs-delta object-format=sha1 agent=pleach";
+const MAX_REFS: usize = 1000;
+
+pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
+    app.run(move |cms| {
+        cms.permit(&actor, |may| may.may_edit())?;
+        let mut out = Service::Receive.greeting();
+        let mut capabilities = Some(format!("\0{CAPABILITIES}"));
+        for prefix in ["refs/heads/", "refs/notes/", "refs/tags/"] {
+            for (name, target) in cms.store.repo().refs(prefix)? {
+                packet::write(
+                    &mut out,
+                    format!("{target} {name}{}\n", capabilities.take().unwrap_or_default())
+                        .as_bytes(),
+                );
+            }
+        }
+        out.extend_from_slice(packet::FLUSH);
+        Ok(out.into())
+    })
+    .await
+}
+
+/// `origin` is the site's address, for the links in the answer.
+pub async fn answer(
+    app: &App,
+    actor: Actor,
+    origin: String,
+    input: Box<dyn Read + Send>,
+) -> Result<Body> {
+    app.run(move |cms| {
+        let mut input = BufReader::with_capacity(1 << 16, input);
+        let commands = Commands::read(&mut input)
+            .map_err(|error| Failure::bad_request(format!("the push cannot be read: {error}")))?;
+        // Before a large push, git sends an empty one to try the password.
+        if commands.updates.is_empty() {
+            return Ok(Body::empty());
+        }
+        let outcomes = cms.push(&actor, &commands.updates, &mut input);
+        // Git reads no answer until it has sent everything. If it has gone, nobody is listening.
+        let _ = io::copy(&mut input, &mut io::sink());
+        let mut report = Report { cms, origin, status: Vec::new(), messages: String::new() };
+        report.describe(&commands.updates, outcomes);
+        Ok(report.encode(commands.has_bands).into())
+    })
+    .await
+}
+
+struct Commands {
+    updates: Vec<RefUpdate>,
+    has_bands: bool,
+}
+
+impl Commands {
+    fn read(input: &mut dyn Read) -> io::Result<Self> {
+        let mut commands = Self { updates: Vec::new(), has_bands: false };
+        while let Some(line) = packet::read(input)? {
+            let line = String::from_utf8(line)
+                .map_err(|_| io::Error::other("a ref's name is not UTF-8"))?;
+            let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
+            commands.has_bands |=
+                capabilities.split_whitespace().any(|capability| capability == "side-band-64k");
+            let id = |text| {
+                CommitId::parse(text).map(|id| Some(id).filter(|id| *id != CommitId::none()))
+            };
+            match *command.trim_end().splitn(3, ' ').collect::<Vec<_>>() {
+                // Where a shallow clone's history stops does not matter: the site has all of it.
+                ["shallow", _] => {}
+                [old, new, name] if commands.updates.len() < MAX_REFS => {
+                    let (old, new) = id(old)
+                        .zip(id(new))
+                        .ok_or_else(|| io::Error::other("an id is not 40 hexadecimal digits"))?;
+                    commands.updates.push(RefUpdate { name: name.to_owned(), old, new });
+                }
+                [_, _, _] => return Err(io::Error::other("one push can move 1,000 refs at most")),
+                _ => return Err(io::Error::other("a line is not a command")),
+            }
+        }
+        Ok(commands)
+    }
+}
+
+struct Report<'c> {
+    cms: &'c Cms,
+    origin: String,
+    /// For the git program.
+    status: Vec<u8>,
+    /// For its user.
+    messages: String,
+}
+
+impl Report<'_> {
+    fn describe(&mut self, updates: &[RefUpdate], outcomes: Result<Vec<PushOutcome>, EditError>) {
+        match outcomes {
+            Ok(outcomes) => {
+                packet::write(&mut self.status, b"unpack ok\n");
+                updates
+                    .iter()
+                    .zip(outcomes)
+                    .for_each(|(update, outcome)| self.add(update, outcome));
+            }
+            Err(error) => {
+                let reason = text::one_line(&reason(error), 1000);
+                packet::write(&mut self.status, format!("unpack {reason}\n").as_bytes());
+                updates
+                    .iter()
+                    .for_each(|update| self.note_status(update, Some("the push was not received")));
+            }
+        }
+    }
+
+    fn add(&mut self, update: &RefUpdate, outcome: PushOutcome) {
+        let (origin, mut refusal) = (&self.origin, None);
+        let message = match outcome {
+            PushOutcome::Stored => String::new(),
+            PushOutcome::Published => format!("Published: {origin}/\n"),
+            PushOutcome::ForReview(change, errors) => {
+                let mut lines =
+                    vec![format!("Review {} at:\n  {origin}{}", change.branch, change.review_url)];
+                lines.extend(
+                    change
+                        .preview_url
+                        .map(|preview| format!("Preview it at:\n  {origin}{preview}")),
+                );
+                lines.extend((!errors.is_empty()).then(|| {
+                    format!("It cannot be merged yet, since {}", EditError::Broken(errors))
+                }));
+                if change.state == State::Conflict {
+                    lines.push(format!(
+                        "It cannot be merged yet, since {}",
+                        EditError::Conflict(change.conflicts.iter().cloned().collect())
+                    ));
+                }
+                lines.join("\n") + "\n"
+            }
+            PushOutcome::NeedsReview(denied) => {
+                let branch = self.cms.store.branch();
+                let hint = format!(
+                    "To send it for review instead, push to any branch but {branch}:\n  git push origin HEAD:my-change"
+                );
+                format!("Refused: {}.\n{hint}\n", refusal.insert(denied.to_string()))
+            }
+            PushOutcome::Refused(error) => format!("Refused: {}\n", refusal.insert(reason(error))),
+        };
+        self.messages.push_str(&message);
+        self.note_status(update, refusal.as_deref());
+    }
+
+    fn note_status(&mut self, update: &RefUpdate, refusal: Option<&str>) {
+        let name: String = update.name.chars().take(1000).collect();
+        let line = refusal.map_or_else(
+            || format!("ok {name}\n"),
+            |why| format!("ng {name} {}\n", text::one_line(why, 300)),
+        );
+        packet::write(&mut self.status, line.as_bytes());
+    }
+
+    fn encode(mut self, has_bands: bool) -> Vec<u8> {
+        self.status.extend_from_slice(packet::FLUSH);
+        if !has_bands {
+            return self.status;
+        }
+        let mut out = Vec::new();
+        packet::write_on(Band::Message, &mut out, self.messages.as_bytes());
+        packet::write_on(Band::Data, &mut out, &self.status);
+        out.extend_from_slice(packet::FLUSH);
+        out
+    }
+}
+
+fn reason(error: EditError) -> String {
+    match error {
+        // What git says of a bad pack is about the pusher's own objects.
+        EditError::Store(error @ StoreError::Program { .. }) if !error.is_disk_full() => {
+            error.to_string()
+        }
+        error => Failure::from(error).detail,
+    }
+}

@@ -1,0 +1,91 @@
+//! The HTTP door. It translates requests into actions and answers, and decides nothing.
+
+mod admin;
+mod api;
+mod error;
+mod git;
+mod identity;
+mod pages;
+mod preview;
+mod request;
+mod send;
+mod server;
+mod submit;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use tower_service::Service;
+
+pub use server::serve;
+
+use self::error::{Failure, Result};
+use crate::access::random_secret;
+use crate::editing::Cms;
+
+/// What every handler shares.
+pub struct App {
+    cms: Arc<Cms>,
+    /// Opens the set-up page, for as long as the site has no administrator.
+    setup_secret: String,
+}
+
+type Shared = State<Arc<App>>;
+
+impl App {
+    pub fn new(cms: Arc<Cms>) -> Self {
+        Self { cms, setup_secret: random_secret() }
+    }
+
+    pub fn setup_path(&self) -> String {
+        format!("/_/setup?token={}", self.setup_secret)
+    }
+
+    /// Runs `work` where it may block: on the disk, on the writer's lock, or on a password.
+    async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Cms) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let cms = self.cms.clone();
+        tokio::task::spawn_blocking(move || work(&cms))
+            .await
+            .unwrap_or_else(|panic| Err(Failure::internal(&panic)))
+    }
+}
+
+/// Pleach's own paths.
+fn own_routes(app: Arc<App>) -> Router {
+    Router::new()
+        .merge(admin::routes())
+        .merge(git::routes())
+        .nest("/_/api/v1", api::routes())
+        .route("/_/submit", get(submit::form).post(submit::receive))
+        .route("/_/submit/thanks", get(submit::thanks))
+        .route("/_/preview/{*rest}", get(preview::show))
+        .route("/_/health", get(async || "ok\n"))
+        .fallback(async |State(app): Shared, request: Request| {
+            pages::published(&app, &request.into_parts().0).await
+        })
+        .with_state(app)
+}
+
+/// The way of every request.
+async fn answer(app: &App, routes: &Router, request: Request) -> Response {
+    let path = request.uri().path();
+    let mut response = if !(path.starts_with("/_/") || path.starts_with("/site.git/")) {
+        pages::published(app, &request.into_parts().0).await
+    } else if identity::is_cross_site_write(&request) {
+        Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")
+            .for_path(path)
+    } else {
+        routes.clone().call(request).await.into_response()
+    };
+    let headers = response.headers_mut();
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    response
+}

@@ -1,0 +1,45 @@
+//! `/_/preview/TOKEN/…`: the whole site as it would be with one change merged.
+
+use axum::extract::State;
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+
+use super::pages::{Preview, Visit};
+use super::{App, Failure, Result, Shared, send};
+
+const PREFIX: &str = "/_/preview/";
+
+pub async fn show(State(app): Shared, request: Parts) -> Response {
+    let guards = [
+        // Nobody has reviewed this markup, and it shares the admin's origin.
+        (header::CONTENT_SECURITY_POLICY, "sandbox"),
+        // The address is all that it takes to see the change.
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::HeaderName::from_static("x-robots-tag"), "noindex, nofollow"),
+    ];
+    (guards, answer(&app, &request).await.unwrap_or_else(Failure::plain)).into_response()
+}
+
+async fn answer(app: &App, request: &Parts) -> Result<Response> {
+    let rest = request.uri.path().strip_prefix(PREFIX).unwrap_or_default();
+    let (token, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+    let prefix = format!("{PREFIX}{token}");
+    let mut visit = Visit::start(app, request).await?;
+    let (token, published) = (token.to_owned(), visit.published.clone());
+    let snapshot = app.run(move |cms| {
+        let gone = || {
+            Failure::new(
+                StatusCode::NOT_FOUND,
+                "there is no such preview: its change may have been merged or rejected",
+            )
+        };
+        Ok(cms.live.preview(&published.snapshot, cms.previewed(&token)?.ok_or_else(gone)?)?)
+    });
+    let snapshot = snapshot.await?;
+    if path.is_empty() {
+        return Ok(send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}/")));
+    }
+    visit.preview = Some(Preview { snapshot, prefix });
+    visit.answer(path).await
+}

@@ -1,0 +1,77 @@
+//! Accepts connections, and lets them finish when the server stops.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::{App, answer, own_routes};
+
+/// Also how long an idle connection is kept.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
+const FINISH_TIMEOUT: Duration = Duration::from_secs(10);
+
+struct Server {
+    app: Arc<App>,
+    routes: Router,
+    stopping: CancellationToken,
+}
+
+/// Serves until `stopping` is cancelled, and the requests under way have been answered.
+pub async fn serve(app: App, listener: TcpListener, stopping: CancellationToken) {
+    let app = Arc::new(app);
+    let server = Arc::new(Server { routes: own_routes(app.clone()), app, stopping });
+    let connections = TaskTracker::new();
+    while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
+        match accepted {
+            Ok((stream, _)) => _ = connections.spawn(server.clone().converse(stream)),
+            Err(error) => {
+                // Most likely no file descriptor is left, and one will be soon.
+                tracing::warn!("a connection could not be accepted: {error}");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+    drop(listener);
+    connections.close();
+    if tokio::time::timeout(FINISH_TIMEOUT, connections.wait()).await.is_err() {
+        tracing::warn!("stopping with {} connections still open", connections.len());
+    }
+}
+
+impl Server {
+    async fn converse(self: Arc<Self>, stream: TcpStream) {
+        // It fails only on a connection that has gone already.
+        let _ = stream.set_nodelay(true);
+        let service = service_fn(|request: hyper::Request<_>| {
+            let server = &*self;
+            async move {
+                Ok::<_, Infallible>(
+                    answer(&server.app, &server.routes, request.map(Body::new)).await,
+                )
+            }
+        });
+        let mut http = http1::Builder::new();
+        // Without a timer, hyper's timeout does nothing.
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).half_close(true);
+        let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(stream), service));
+        let outcome = match self.stopping.run_until_cancelled(connection.as_mut()).await {
+            Some(outcome) => outcome,
+            None => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        };
+        if let Err(error) = outcome {
+            tracing::debug!("a connection ended badly: {error}");
+        }
+    }
+}

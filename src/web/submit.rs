@@ -1,0 +1,70 @@
+//! `/_/submit`: the form for a visitor's page, in the site's own layout.
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use serde_json::{Value, json};
+
+use super::pages::Visit;
+use super::{App, Failure, Result, Shared, request, send};
+use crate::editing::{MAX_SUBMISSION_BYTES, Submission};
+use crate::render::SystemPage;
+use crate::site::url;
+
+/// A form can spell a byte with three, and a line end with six.
+const MAX_FORM_BYTES: usize = 4 * MAX_SUBMISSION_BYTES;
+
+pub async fn form(State(app): Shared, request: Parts) -> Response {
+    show(&app, &request, |form| SystemPage::SubmitForm(form)).await.unwrap_or_else(Failure::plain)
+}
+
+pub async fn thanks(State(app): Shared, request: Parts) -> Response {
+    show(&app, &request, |form| SystemPage::SubmitThanks(form)).await.unwrap_or_else(Failure::plain)
+}
+
+pub async fn receive(State(app): Shared, request: Parts, body: Body) -> Response {
+    submit(&app, &request, body).await.unwrap_or_else(Failure::plain)
+}
+
+async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) -> Result<Response> {
+    let visit = Visit::start(app, request).await?;
+    let asked: Submission = request::query(&request.uri)?;
+    let parent = if asked.parent.is_empty() { "/".to_owned() } else { asked.parent };
+    let form = fields(&visit, &Submission { parent, ..Submission::default() })?;
+    visit.render(StatusCode::OK, None, move |renderer| Ok(renderer.system_page(page(&form)))).await
+}
+
+async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
+    let visit = Visit::start(app, request).await?;
+    let submission: Submission = request::form(body, MAX_FORM_BYTES).await?;
+    let mut form = fields(&visit, &submission)?;
+    let actor = visit.reader.actor.clone();
+    match app.run(move |cms| Ok(cms.submit_page(&actor, &submission)?)).await {
+        Ok(()) => Ok(send::see_other(&format!(
+            "/_/submit/thanks?parent={}",
+            url::encode(form["parent"].as_str().unwrap_or("/"))
+        ))),
+        Err(failure) => {
+            // The form comes back with all that was typed.
+            form["error"] = failure.sentence().into();
+            visit
+                .render(failure.status, None, move |renderer| {
+                    Ok(renderer.system_page(SystemPage::SubmitForm(&form)))
+                })
+                .await
+        }
+    }
+}
+
+fn fields(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
+    let parent = visit.app.cms.submission_parent(
+        &visit.published.snapshot.site,
+        &visit.reader,
+        &submission.parent,
+    )?;
+    let mut form = json!(submission);
+    (form["parent"], form["parent_title"]) = (parent.url().into(), parent.title().into());
+    Ok(form)
+}
