@@ -15,6 +15,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use flate2::read::MultiGzDecoder;
 use serde::Deserialize;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
@@ -77,7 +78,8 @@ async fn exchange(app: &App, service: Service, request: &Parts, body: Body) -> R
     let actor = log_in(app, headers).await?;
     let sent = SyncIoBridge::new(StreamReader::new(request::chunks(body)));
     let input: Box<dyn Read + Send> = match text_of(headers, header::CONTENT_ENCODING) {
-        Some("gzip" | "x-gzip") => Box::new(flate2::read::MultiGzDecoder::new(sent)),
+        // The decoder reads its header as it is made, and that blocks.
+        Some("gzip" | "x-gzip") => Box::new(app.run(|_| Ok(MultiGzDecoder::new(sent))).await?),
         None | Some("identity") => Box::new(sent),
         Some(_) => {
             return Err(Failure::new(

@@ -1,0 +1,214 @@
+//! Folders of files, and the commands that are run on them.
+
+use std::fs;
+use std::io::Write;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use tempfile::TempDir;
+
+use super::wait_until;
+
+pub const PASSWORD: &str = "correct horse";
+
+/// A site's folder or a clone. Folders beside it share its temporary home.
+#[derive(Clone)]
+pub struct Folder {
+    home: Arc<TempDir>,
+    pub root: PathBuf,
+}
+
+pub struct Ran {
+    pub succeeded: bool,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    pub fn of(command: &mut Command, input: &str) -> Self {
+        let spawned =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+        let mut child = spawned.unwrap_or_else(|error| {
+            panic!("{command:?}: {error}; tests/run installs what the tests need")
+        });
+        // A command that fails early does not read its input.
+        let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+        let output = child.wait_with_output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        Self { succeeded: output.status.success(), stdout, stderr }
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert!(self.succeeded, "the command failed:\n{}{}", self.stdout, self.stderr);
+        self.stdout.trim_end().to_owned()
+    }
+
+    #[track_caller]
+    pub fn refused(self) -> String {
+        assert!(!self.succeeded, "the command should have failed:\n{}{}", self.stdout, self.stderr);
+        self.stderr
+    }
+}
+
+impl Folder {
+    /// A folder that does not exist yet.
+    pub fn beside(&self, name: &str) -> Self {
+        Self { home: self.home.clone(), root: self.home.path().join(name) }
+    }
+
+    pub fn home(&self) -> &Path {
+        self.home.path()
+    }
+
+    pub fn name(&self) -> &str {
+        self.root.to_str().unwrap()
+    }
+
+    pub fn path(&self, path: &str) -> PathBuf {
+        self.root.join(path)
+    }
+
+    pub fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(path).parent().unwrap()).unwrap();
+        fs::write(self.path(path), bytes).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.path(path)).unwrap()
+    }
+
+    pub fn remove(&self, path: &str) {
+        fs::remove_file(self.path(path)).or_else(|_| fs::remove_dir_all(self.path(path))).unwrap();
+    }
+
+    pub fn rename(&self, from: &str, to: &str) {
+        fs::rename(self.path(from), self.path(to)).unwrap();
+    }
+
+    /// A command that knows nothing of this machine's user or their settings.
+    pub fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command
+            .env_clear()
+            .env("PATH", std::env::var_os("PATH").unwrap())
+            .env("HOME", self.home())
+            .env("LC_ALL", "C.UTF-8");
+        command
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("GIT_TERMINAL_PROMPT", "0")
+            .env("GIT_EDITOR", "true");
+        // Or asking for the status would write the index.
+        command.env("GIT_OPTIONAL_LOCKS", "0");
+        command.current_dir(if self.root.is_dir() { &self.root } else { self.home() });
+        command
+    }
+
+    pub fn try_git(&self, args: &[&str]) -> Ran {
+        Ran::of(self.command("git").args(args), "")
+    }
+
+    /// Runs git as a person would: again, if Pleach had the index locked just then.
+    #[track_caller]
+    pub fn git(&self, args: &[&str]) -> String {
+        super::wait_for("the index is free", || {
+            Some(self.try_git(args)).filter(|ran| !ran.stderr.contains("index.lock"))
+        })
+        .ok()
+    }
+
+    #[track_caller]
+    pub fn commit(&self, path: &str, text: &str) {
+        self.write(path, text);
+        self.git(&["add", "--all"]);
+        self.git(&["commit", "-m", &format!("Write {path}")]);
+    }
+
+    /// What git tells the person who pushes.
+    #[track_caller]
+    pub fn push(&self, refspec: &str) -> String {
+        let ran = self.try_git(&["push", "origin", refspec]);
+        assert!(ran.succeeded, "the push failed:\n{}", ran.stderr);
+        ran.stderr
+    }
+
+    pub fn head(&self) -> String {
+        self.git(&["rev-parse", "main"])
+    }
+
+    /// The file as the published branch has it.
+    pub fn committed(&self, path: &str) -> Option<String> {
+        Some(self.try_git(&["show", &format!("main:{path}")]))
+            .filter(|ran| ran.succeeded)
+            .map(|ran| ran.stdout)
+    }
+
+    pub fn commit_count(&self) -> usize {
+        self.git(&["rev-list", "--count", "main"]).parse().unwrap()
+    }
+
+    /// Waits until all that is on disk is committed, and git's index knows it.
+    #[track_caller]
+    pub fn wait_until_clean(&self) {
+        wait_until("git status is clean", || {
+            self.git(&["status", "--porcelain"]).is_empty()
+                && !self.path(".git/index.lock").exists()
+        });
+    }
+}
+
+#[derive(Clone)]
+pub struct Site(Folder);
+
+impl Deref for Site {
+    type Target = Folder;
+
+    fn deref(&self) -> &Folder {
+        &self.0
+    }
+}
+
+impl Site {
+    /// A folder that does not exist yet, so that serving it writes the starter site.
+    pub fn missing() -> Self {
+        let home = Arc::new(TempDir::new().unwrap());
+        let settings = "[user]\nname = Tester\nemail = tester@example.org\n[init]\ndefaultBranch = main\n[pull]\nrebase = false\n";
+        fs::write(home.path().join(".gitconfig"), settings).unwrap();
+        Self(Folder { root: home.path().join("site"), home })
+    }
+
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let site = Self::missing();
+        fs::create_dir_all(site.path("content")).unwrap();
+        files.iter().for_each(|(path, text)| site.write(path, text));
+        site
+    }
+
+    pub fn binary(&self) -> Command {
+        self.command(env!("CARGO_BIN_EXE_pleach"))
+    }
+
+    pub fn pleach(&self, args: &[&str]) -> Ran {
+        Ran::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
+    }
+
+    /// Adds a user with [`PASSWORD`], and returns a token of theirs.
+    pub fn add_user(&self, name: &str, group: &str) -> String {
+        self.pleach(&[
+            "user",
+            "add",
+            name,
+            "--email",
+            &format!("{name}@example.org"),
+            "--group",
+            group,
+            "--password-stdin",
+        ])
+        .ok();
+        self.pleach(&["token", "create", name]).ok()
+    }
+}

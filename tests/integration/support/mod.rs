@@ -1,0 +1,64 @@
+//! What the tests drive Pleach with.
+
+mod browser;
+mod folder;
+mod http;
+mod server;
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub use browser::Browser;
+pub use folder::{Folder, PASSWORD, Ran, Site};
+pub use http::Client;
+pub use serde_json::{Value, json};
+pub use server::Server;
+
+/// Only a failing test waits this long.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(found) = found() {
+            return found;
+        }
+        assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(10));
+    }
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    wait_for(what, || holds().then_some(()));
+}
+
+pub trait Text: AsRef<str> {
+    #[track_caller]
+    fn has(&self, part: &str) -> &Self {
+        assert!(self.as_ref().contains(part), "{part:?} is not in:\n{}", self.as_ref());
+        self
+    }
+
+    #[track_caller]
+    fn lacks(&self, part: &str) -> &Self {
+        assert!(!self.as_ref().contains(part), "{part:?} is in:\n{}", self.as_ref());
+        self
+    }
+
+    /// What lies between the first `start` and the next `end`.
+    #[track_caller]
+    fn between(&self, start: &str, end: &str) -> &str {
+        let (_, rest) = self.has(start).as_ref().split_once(start).unwrap();
+        rest.split(end).next().unwrap()
+    }
+}
+
+impl<T: AsRef<str> + ?Sized> Text for T {}
+
+/// The text of a JSON string.
+#[track_caller]
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
+}

@@ -1,0 +1,101 @@
+//! A running `pleach serve`.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Lines};
+use std::ops::Deref;
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::{Client, Folder, Site, wait_for};
+
+/// As a [`Client`], it is a visitor. It is killed when it is dropped.
+pub struct Server {
+    site: Site,
+    child: Child,
+    output: Lines<BufReader<ChildStdout>>,
+    visitor: Client,
+}
+
+impl Deref for Server {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.visitor
+    }
+}
+
+impl Site {
+    pub fn serve(&self) -> Server {
+        self.serve_with(|_| {})
+    }
+
+    pub fn serve_with(&self, adjust: impl FnOnce(&mut Command)) -> Server {
+        let log =
+            File::options().create(true).append(true).open(self.home().join("server.log")).unwrap();
+        let mut command = self.binary();
+        adjust(
+            command
+                .args(["serve", self.name(), "--listen", "127.0.0.1:0"])
+                .stdout(Stdio::piped())
+                .stderr(log),
+        );
+        let mut child = command.spawn().unwrap();
+        let output = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut server = Server { site: self.clone(), child, output, visitor: Client::new("") };
+        server.visitor = Client::new(server.next_line().strip_prefix("listening on ").unwrap());
+        server
+    }
+}
+
+impl Server {
+    /// The next line of standard output.
+    pub fn next_line(&mut self) -> String {
+        self.output.next().expect("the server printed no more").unwrap()
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.site.home().join("server.log")).unwrap()
+    }
+
+    /// A client that is a new user in `group`.
+    pub fn user(&self, name: &str, group: &str) -> Client {
+        self.with_token(&self.site.add_user(name, group))
+    }
+
+    pub fn git_url(&self, name: &str, secret: &str) -> String {
+        format!(
+            "{}/site.git",
+            self.origin.replace("://", &format!("://{name}:{}@", secret.replace(' ', "%20")))
+        )
+    }
+
+    /// The clone of a new user in `group`.
+    pub fn clone_as(&self, name: &str, group: &str) -> Folder {
+        let clone = self.site.beside(name);
+        clone.git(&["clone", &self.git_url(name, &self.site.add_user(name, group)), name]);
+        clone
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Asks the server to stop, as a service manager does.
+    pub fn stop(mut self) {
+        self.signal(Signal::TERM);
+        assert!(wait_for("the server has stopped", || self.child.try_wait().unwrap()).success());
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if std::thread::panicking() {
+            eprintln!("The server's log:\n{}", self.log());
+        } else {
+            assert!(!self.log().contains("panicked"), "{}", self.log());
+        }
+    }
+}
