@@ -6,6 +6,7 @@
 mod access;
 mod cli;
 mod editing;
+mod ftp;
 mod hooks;
 mod live;
 mod render;

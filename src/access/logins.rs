@@ -31,6 +31,11 @@ impl Accounts {
         if !password::verify(password, stored.flatten().as_deref()) {
             return Ok(None);
         }
+        self.by_name(name)
+    }
+
+    /// For someone who has proved who they are already.
+    pub fn by_name(&self, name: &str) -> Result<Option<Arc<User>>> {
         self.enabled_user("SELECT name FROM users WHERE name = ?", name)
     }
 

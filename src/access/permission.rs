@@ -69,7 +69,8 @@ impl<'a> Permissions<'a> {
         let steers_git = [".gitignore", ".gitattributes", ".gitmodules"]
             .iter()
             .any(|name| path.name().eq_ignore_ascii_case(name));
-        let level = match deleting {
+        // Taking back a file that was never published deletes nothing.
+        let level = match deleting && self.published.files().contains_key(path) {
             _ if steers_git || path.area() != Some(Area::Content) || path.parent().is_none() => {
                 Level::Admin
             }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::Actor;
-use crate::site::{Level, Node, Restrictions, Settings};
+use crate::site::{Level, Node, Restrictions, Settings, Site, SitePath};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sight {
@@ -51,6 +51,24 @@ impl Reader {
         }
     }
 
+    /// A file that the change adds or edits is shown even as a draft or before its time, since
+    /// it is there to be reviewed. The published zones hold, whatever the change does to them.
+    pub fn sight_in_preview(
+        &self,
+        published: &Site,
+        preview: &Site,
+        path: &SitePath,
+        restrictions: &Restrictions<'_>,
+    ) -> Sight {
+        let is_changed = published.files().get(path) != preview.files().get(path);
+        let own = if is_changed {
+            self.sight(&restrictions.when_live())
+        } else {
+            self.sight(restrictions)
+        };
+        own.min(self.sight(&published.restrictions_at(path).when_live()))
+    }
+
     pub fn sees(&self, node: &Node<'_>) -> bool {
         self.sight_of(node) > Sight::Hidden
     }
@@ -59,7 +77,7 @@ impl Reader {
         self.level >= Level::Comment && node.is_list() && self.sight_of(node) == Sight::Open
     }
 
-    pub fn is_in_zones(&self, restrictions: &Restrictions<'_>) -> bool {
+    pub(super) fn is_in_zones(&self, restrictions: &Restrictions<'_>) -> bool {
         let admits = |groups: &&[String]| groups.iter().any(|group| self.actor.is_in(group));
         self.level == Level::Admin || restrictions.zones.iter().all(admits)
     }

@@ -6,7 +6,7 @@ use clap::Subcommand;
 
 use super::{Result, table};
 use crate::access::Actor;
-use crate::editing::{Cms, StateFilter, unified};
+use crate::editing::{Cms, Intent, Saved, StateFilter, unified};
 use crate::store::{ChangeId, CommitId, Store};
 
 #[derive(Subcommand)]
@@ -35,6 +35,11 @@ pub enum ChangesCommand {
         id: ChangeId,
         #[arg(long, default_value = "", hide_default_value = true)]
         reason: String,
+    },
+    /// Undo a merged change, as a new commit
+    Revert {
+        #[arg(value_parser = change_id)]
+        id: ChangeId,
     },
     /// Put a rejected change back in the queue
     Restore {
@@ -73,6 +78,15 @@ impl ChangesCommand {
             Self::Show { id } => return show(&cms, &id, out),
             Self::Merge { id, head } => cms.merge(actor, &id, head)?,
             Self::Reject { id, reason } => cms.reject(actor, &id, None, &reason)?,
+            Self::Revert { id } => match cms.revert_change(actor, &id, Some(Intent::Publish))? {
+                Saved { change: Some(change), note } => {
+                    note.iter().for_each(|note| eprintln!("note: {note}"));
+                    change
+                }
+                Saved { change: None, .. } => {
+                    return Ok(writeln!(out, "the site is already like that")?);
+                }
+            },
             Self::Restore { id } => cms.restore(actor, &id)?,
         };
         cms.store.wait_until_served()?;

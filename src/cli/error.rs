@@ -24,8 +24,8 @@ pub enum CliError {
     NotEmpty(PathBuf),
     #[error("{0}: {1}")]
     File(PathBuf, io::Error),
-    #[error("cannot listen on {0}: {1}. Choose another address with --listen")]
-    Listen(String, io::Error),
+    #[error("cannot listen on {address}: {source}. Choose another address with {flag}")]
+    Listen { flag: &'static str, address: String, source: io::Error },
     #[error("{0}")]
     Input(String),
     #[error(transparent)]

@@ -3,6 +3,8 @@
 mod accounts;
 mod changes;
 mod error;
+mod git_hook;
+mod listen;
 mod serve;
 mod starter;
 mod table;
@@ -13,6 +15,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use self::error::{CliError, Result};
 use crate::store::Store;
@@ -51,6 +55,9 @@ enum Command {
     Token(OnSite<accounts::TokenCommand>),
     /// Review changes
     Changes(OnSite<changes::ChangesCommand>),
+    /// Run by the hooks in .git/hooks
+    #[command(hide = true)]
+    GitHook { hook: git_hook::GitHook },
 }
 
 /// A command for a site that exists, whether or not it is being served.
@@ -75,10 +82,15 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
             };
         }
     };
-    let logs =
-        tracing_subscriber::fmt().with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
+    let logs = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal());
+    let own_only = Targets::new().with_target("pleach", cli.log);
     // A program that embeds Pleach may have a subscriber of its own.
-    let _ = logs.with_max_level(cli.log).with_target(false).log_internal_errors(false).try_init();
+    let _ = tracing_subscriber::registry()
+        .with(logs.with_target(false).log_internal_errors(false))
+        .with(own_only)
+        .try_init();
     match cli.command.run(&mut io::stdout()) {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever was reading, such as `head`, has what they wanted.
@@ -96,6 +108,7 @@ impl Command {
     fn run(self, out: &mut dyn io::Write) -> Result<()> {
         match self {
             Self::Serve(serve) => serve.run(out),
+            Self::GitHook { hook } => hook.run(out),
             Self::Init { dir } => starter::init(&dir, out),
             Self::User(OnSite { command, site }) => command.run(&open(&site)?, out),
             Self::Token(OnSite { command, site }) => command.run(&open(&site)?, out),

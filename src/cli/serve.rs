@@ -1,24 +1,26 @@
 //! `pleach serve`.
 
 use std::io::Write;
-use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
+use super::listen::Listen;
 use super::{CliError, Result, starter};
 use crate::editing::Cms;
+use crate::ftp;
 use crate::store::{ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
 /// Templates and parsers recurse, within limits that this leaves ample room for.
 const STACK_BYTES: usize = 16 << 20;
-const FIRST_UPKEEP: Duration = Duration::from_secs(30);
+const FIRST_UPKEEP: Duration = Duration::from_secs(5);
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(300);
 
 #[derive(Args)]
@@ -27,9 +29,8 @@ pub struct Serve {
     #[arg(env = "PLEACH_SITE", default_value = ".")]
     dir: PathBuf,
 
-    /// The address to serve on. Port 0 picks a free one
-    #[arg(long, env = "PLEACH_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDR")]
-    listen: String,
+    #[command(flatten)]
+    listen: Listen,
 
     /// Publish this branch from now on [default: the one checked out at the first start]
     #[arg(long, env = "PLEACH_BRANCH", value_name = "NAME")]
@@ -52,10 +53,17 @@ impl Serve {
         raise_file_limit();
         let store = Store::open(&self.dir, self.branch.as_deref())?;
         let mark = Arc::new(ServerMark::claim(&store)?);
-        let listener = TcpListener::bind(&self.listen)
-            .map_err(|error| CliError::Listen(self.listen.clone(), error))?;
-        let origin = format!("http://{}", listener.local_addr()?);
+        let tls = self.listen.tls()?;
+        let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
+        let origin = format!(
+            "{}://{}",
+            if tls.is_some() { "https" } else { "http" },
+            listener.local_addr()?
+        );
         mark.set_address(&origin)?;
+        if let Err(error) = store.install_git_hooks(&std::env::current_exe().unwrap_or_default()) {
+            tracing::warn!("pushes over SSH will go live unchecked: {error}");
+        }
 
         let cms = Arc::new(Cms::new(store, Some(mark))?);
         let watcher = Watcher::start(
@@ -66,23 +74,32 @@ impl Serve {
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
-        runtime.block_on(async {
-            let (app, stopping) = (App::new(cms.clone()), stop_on_signal()?);
-            listener.set_nonblocking(true)?;
-            let listener = tokio::net::TcpListener::from_std(listener)?;
-            let setup = (!cms.accounts.has_admin()?).then(|| {
-                format!("create the first administrator at {origin}{}\n", app.setup_path())
-            });
-            // The site is worth serving even if nobody reads this.
-            let _ = out
-                .write_all(
-                    format!("listening on {origin}\n{}", setup.unwrap_or_default()).as_bytes(),
-                )
-                .and_then(|()| out.flush());
-            tokio::spawn(keep_up(cms.clone()));
-            web::serve(app, listener, stopping).await;
-            Ok::<_, CliError>(())
-        })?;
+        let in_runtime = runtime.enter();
+        let (app, stopping) = (App::new(cms.clone()), stop_on_signal()?);
+        let listener = TcpListener::from_std(listener)?;
+
+        let mut news = format!("listening on {origin}\n");
+        if let Some((listener, options)) = ftp {
+            news.push_str(&format!("ftp on {}\n", listener.local_addr()?));
+            tokio::spawn(ftp::serve(
+                cms.clone(),
+                options,
+                TcpListener::from_std(listener)?,
+                stopping.clone(),
+            ));
+        }
+        if !cms.accounts.has_admin()? {
+            news.push_str(&format!(
+                "create the first administrator at {origin}{}\n",
+                app.setup_path()
+            ));
+        }
+        // The site is worth serving even if nobody reads this.
+        let _ = out.write_all(news.as_bytes()).and_then(|()| out.flush());
+        tokio::spawn(keep_up(cms.clone()));
+        drop(in_runtime);
+        runtime.block_on(web::serve(app, listener, tls.map(Into::into), stopping));
+
         drop(watcher);
         cms.store.finish();
         runtime.shutdown_background();

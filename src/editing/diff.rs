@@ -60,7 +60,8 @@ pub(super) fn between(repo: &Repo, from: TreeId, to: TreeId) -> Result<Vec<FileD
         .collect()
 }
 
-pub(super) struct Differ<'r> {
+/// Diffs any number of files within one budget of time and size.
+pub struct Differ<'r> {
     repo: &'r Repo,
     deadline: Instant,
     bytes_read: usize,

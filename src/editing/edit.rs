@@ -180,6 +180,20 @@ impl Draft<'_> {
             return Ok(());
         }
         self.check_free(target)?;
+        let below = node
+            .children_folder()
+            .map(|folder| self.repo.children(self.start.revision.tree, &folder))
+            .transpose()?;
+        if below
+            .into_iter()
+            .flatten()
+            .any(|file| file != *path && file.described_page().as_ref() != Some(path))
+        {
+            // They would be left without its zones, or without the draft that hid them.
+            return Err(EditError::Invalid(format!(
+                "{path} has pages or files below it: move those first, or move the folder with git or FTP"
+            )));
+        }
         let is_target = |alias: &String| {
             url::decode(alias)
                 .is_some_and(|alias| alias.trim_matches('/') == new_place.trim_matches('/'))

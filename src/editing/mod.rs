@@ -5,12 +5,14 @@ mod assess;
 mod diff;
 mod edit;
 mod error;
+mod history;
 mod push;
 mod resolve;
 mod review;
 mod save;
 mod source;
 mod submit;
+mod upload;
 mod view;
 
 use std::collections::BTreeSet;
@@ -18,12 +20,13 @@ use std::sync::Arc;
 
 use quick_cache::sync::Cache;
 
-pub use diff::{FileDiff, unified};
+pub use diff::{Differ, FileDiff, unified};
 pub use edit::{Edit, PageEdit};
 pub use error::{EditError, Result};
 pub use push::{PushOutcome, RefUpdate};
 pub use resolve::Resolution;
-pub use save::{Intent, Save};
+pub use save::{Intent, Save, Saved};
+pub use source::At;
 pub use submit::{MAX_SUBMISSION_BYTES, Submission};
 pub use view::{ChangeDetail, ChangeView, State, StateFilter};
 

@@ -7,7 +7,8 @@ use super::{Cms, EditError, Result};
 use crate::access::{Actor, Right};
 use crate::site::{Problem, text};
 use crate::store::{
-    BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Writer,
+    BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
+    Writer,
 };
 
 /// One line of a push. `None` is a ref that is not there.
@@ -15,6 +16,17 @@ pub struct RefUpdate {
     pub name: String,
     pub old: Option<CommitId>,
     pub new: Option<CommitId>,
+}
+
+impl RefUpdate {
+    /// Reads `OLD NEW NAME`, as git writes it to a server and to a hook.
+    pub fn parse(line: &str) -> Option<Self> {
+        let mut words = line.trim_end().splitn(3, ' ');
+        let mut id = || {
+            CommitId::parse(words.next()?).map(|id| Some(id).filter(|id| *id != CommitId::none()))
+        };
+        Some(Self { old: id()?, new: id()?, name: words.next()?.to_owned() })
+    }
 }
 
 pub enum PushOutcome {
@@ -45,6 +57,24 @@ impl Cms {
             .iter()
             .map(|update| push_one(update).unwrap_or_else(PushOutcome::Refused))
             .collect())
+    }
+
+    /// Checks a push that git is taking itself, over SSH or a local path. `repo` has its objects.
+    pub fn check_direct_push(&self, repo: &Repo, update: &RefUpdate) -> Result<()> {
+        let is_published = self.check_ref(repo, update)? == self.store.branch().reference();
+        let Some((old, new)) = update.old.zip(update.new).filter(|_| is_published) else {
+            return Ok(());
+        };
+        let before = repo.tree_of(old)?;
+        self.live.update(Revision { commit: old, tree: before })?;
+        self.assess(
+            repo,
+            &Actor::Operator,
+            before,
+            &Self::usable_diff(repo, before, repo.tree_of(new)?)?,
+        )?
+        .unbroken()
+        .map(drop)
     }
 
     fn push_ref(
@@ -187,6 +217,18 @@ impl Cms {
             )?;
             return Ok(PushOutcome::Stored);
         };
+        let name = branch.reference();
+        let is_below =
+            |inner: &RefName, outer: &RefName| inner.as_str().starts_with(&format!("{outer}/"));
+        if let Some(other) = repo
+            .refs("refs/heads/")?
+            .keys()
+            .find(|other| is_below(other, &name) || is_below(&name, other))
+        {
+            return Err(EditError::Invalid(format!(
+                "git cannot have both {name} and {other}: choose another name"
+            )));
+        }
         let base = repo.fork_tree(tip, head)?;
         let errors = self
             .assess(repo, actor, base, &Self::usable_diff(repo, base, repo.tree_of(head)?)?)?

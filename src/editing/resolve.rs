@@ -1,7 +1,8 @@
 //! Settling a change's conflicts by choosing, with no markers to edit.
 
-use super::diff::Differ;
-use super::{ChangeView, Cms, Edit, EditError, FileDiff, Result, Save};
+use std::collections::BTreeMap;
+
+use super::{ChangeView, Cms, Differ, Edit, EditError, FileDiff, Result, Save};
 use crate::access::Actor;
 use crate::site::{Blobs, FileEntry, Format, MAX_SOURCE_BYTES, SitePath, patch};
 use crate::store::{ChangeId, CommitId, Side};
@@ -20,6 +21,9 @@ pub struct Clash {
     pub text: Option<String>,
 }
 
+/// A file in conflict, as it is if the published site wins, and if the change does.
+type Outcomes = (SitePath, [Option<FileEntry>; 2]);
+
 impl Cms {
     /// The change, the published commit that it clashes with, and where.
     pub fn clashes(
@@ -30,16 +34,16 @@ impl Cms {
         let (change, tip, repo) =
             (self.own_open_change(actor, id)?, self.store.tip()?, self.store.repo());
         let (mut differ, mut clashes) = (Differ::new(repo), Vec::new());
-        for path in repo.merge_commits(tip, change.head)?.conflicts {
-            let [published, proposed] = [Side::Ours, Side::Theirs]
-                .map(|side| self.favouring(side, tip, change.head, &path));
-            let (published, proposed) = (published?, proposed?);
-            let bytes =
-                proposed.or(published).and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
-            let text = bytes.and_then(|bytes| {
-                patch::editable_text(&bytes, Format::split(path.name()).map(|(_, format)| format))
-            });
-            clashes.push(Clash { diff: differ.file(published, proposed, path)?, text });
+        for (path, [published, proposed]) in self.outcomes(tip, change.head)? {
+            // The old name of a renamed file is gone either way.
+            if published != proposed {
+                let bytes = proposed
+                    .or(published)
+                    .and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
+                let format = Format::split(path.name()).map(|(_, format)| format);
+                let text = bytes.and_then(|bytes| patch::editable_text(&bytes, format));
+                clashes.push(Clash { diff: differ.file(published, proposed, path)?, text });
+            }
         }
         Ok((self.view(change)?, tip, clashes))
     }
@@ -51,7 +55,7 @@ impl Cms {
         id: &ChangeId,
         head: CommitId,
         tip: CommitId,
-        choices: Vec<(SitePath, Resolution)>,
+        mut choices: BTreeMap<SitePath, Resolution>,
     ) -> Result<()> {
         let change = self.own_open_change(actor, id)?;
         if change.head != head {
@@ -59,15 +63,14 @@ impl Cms {
         }
         self.check_base(tip, &[self.store.tip()?])?;
         let mut edits = Vec::new();
-        for (path, choice) in choices {
-            let edit = match choice {
-                Resolution::Published => {
-                    Edit::Stored(self.favouring(Side::Ours, tip, head, &path)?)
+        for (path, [published, proposed]) in self.outcomes(tip, head)? {
+            let edit = match choices.remove(&path) {
+                Some(Resolution::Typed(text)) => Edit::Typed(text),
+                Some(Resolution::Proposed) => Edit::Stored(proposed),
+                None if published != proposed => {
+                    return Err(EditError::Invalid(format!("choose what to keep of {path}")));
                 }
-                Resolution::Proposed => {
-                    Edit::Stored(self.favouring(Side::Theirs, tip, head, &path)?)
-                }
-                Resolution::Typed(text) => Edit::Typed(text),
+                Some(Resolution::Published) | None => Edit::Stored(published),
             };
             edits.push((path, edit));
         }
@@ -79,17 +82,15 @@ impl Cms {
         .map(drop)
     }
 
-    fn favouring(
-        &self,
-        side: Side,
-        tip: CommitId,
-        head: CommitId,
-        path: &SitePath,
-    ) -> Result<Option<FileEntry>> {
+    fn outcomes(&self, tip: CommitId, head: CommitId) -> Result<Vec<Outcomes>> {
         let repo = self.store.repo();
-        let [base, ours, theirs] =
-            [repo.fork_tree(tip, head)?, repo.tree_of(tip)?, repo.tree_of(head)?]
-                .map(|tree| repo.entry(tree, path));
-        Ok(repo.merge_favouring(side, base?, ours?, theirs?)?)
+        let (published, proposed) = (
+            repo.merge_favouring(Side::Ours, tip, head)?,
+            repo.merge_favouring(Side::Theirs, tip, head)?,
+        );
+        let both = |path: SitePath| {
+            Ok((path.clone(), [repo.entry(published, &path)?, repo.entry(proposed, &path)?]))
+        };
+        repo.merge_commits(tip, head)?.conflicts.into_iter().map(both).collect()
     }
 }

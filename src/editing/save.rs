@@ -1,8 +1,7 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
-use std::collections::BTreeSet;
-
 use super::edit::Draft;
+use super::review::is_owner;
 use super::{ChangeView, Cms, Edit, EditError, Result};
 use crate::access::Actor;
 use crate::site::{FileChanges, SitePath, text};
@@ -41,6 +40,9 @@ pub struct Saved {
     pub note: Option<String>,
 }
 
+/// The change, and the note, of a [`Saved`].
+type Stored = (Option<Change>, Option<String>);
+
 /// A save that has been checked, and not yet stored.
 struct Work<'a> {
     actor: &'a Actor,
@@ -55,35 +57,42 @@ struct Work<'a> {
 
 impl Cms {
     pub fn save(&self, actor: &Actor, save: &Save) -> Result<Saved> {
-        let touched = save.edits.iter().map(|(path, edit)| (path, matches!(edit, Edit::Delete)));
-        self.permit(actor, |may| {
-            may.may_edit().and_then(|()| {
-                touched.clone().try_for_each(|(path, gone)| may.may_touch(path, gone))
-            })
-        })?;
-        if let Some((path, _)) = save.edits.iter().find(|(path, _)| !path.is_site_file()) {
-            return Err(EditError::Invalid(format!(
-                "{path} is not part of the site: a path is site.toml, or starts with content/, layouts/ or hooks/"
-            )));
-        }
         let paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
         let (change, note) = self.store.write(|writer| {
-            let tip = writer.absorb(&paths)?;
-            match &save.change {
-                Some(id) => self.save_to_change(writer, actor, save, id, tip),
-                None => {
-                    let base = save.base.unwrap_or(tip);
-                    self.check_base(base, &[tip])?;
-                    let start = self.store.repo().tree_of(base)?;
-                    let work =
-                        self.prepare(actor, save, save.intent, vec![base], start, &|_| {
-                            save.base.is_some()
-                        })?;
-                    self.save_as_new(writer, work, tip)
-                }
-            }
+            let tip = writer.absorb(paths.iter().filter(|path| path.is_site_file()))?;
+            self.save_as_writer(writer, actor, save, Origin::Edit, tip)
         })?;
         Ok(Saved { change: change.map(|change| self.view(change)).transpose()?, note })
+    }
+
+    pub(super) fn save_as_writer(
+        &self,
+        writer: &mut Writer<'_>,
+        actor: &Actor,
+        save: &Save,
+        origin: Origin,
+        tip: CommitId,
+    ) -> Result<Stored> {
+        self.permit(actor, |may| may.may_edit())?;
+        for (path, edit) in &save.edits {
+            self.permit(actor, |may| may.may_touch(path, matches!(edit, Edit::Delete)))?;
+            // What a push has put elsewhere can still be reverted.
+            if !(path.is_site_file() || matches!(edit, Edit::Stored(_))) {
+                let places = "a path is site.toml, or starts with content/, layouts/ or hooks/";
+                return Err(EditError::Invalid(format!(
+                    "{path} is not part of the site: {places}"
+                )));
+            }
+        }
+        if let Some(id) = &save.change {
+            return self.save_to_change(writer, actor, save, id, tip);
+        }
+        let base = save.base.unwrap_or(tip);
+        self.check_base(base, &[tip])?;
+        let start = self.store.repo().tree_of(base)?;
+        let work =
+            self.prepare(actor, save, save.intent, vec![base], start, &|_| save.base.is_some())?;
+        self.save_as_new(writer, work, origin, tip)
     }
 
     pub(super) fn check_base(&self, base: CommitId, heads: &[CommitId]) -> Result<()> {
@@ -93,9 +102,7 @@ impl Cms {
         {
             return Ok(());
         }
-        Err(EditError::Invalid(format!(
-            "`base` should be a commit in this site's history, and {base} is not"
-        )))
+        Err(EditError::Invalid(format!("{base} is not a commit in this site's history")))
     }
 
     /// `has_seen` tells whether the author knows what is in the file that they replace.
@@ -139,8 +146,9 @@ impl Cms {
         &self,
         writer: &mut Writer<'_>,
         work: Work<'_>,
+        origin: Origin,
         tip: CommitId,
-    ) -> Result<(Option<Change>, Option<String>)> {
+    ) -> Result<Stored> {
         let (repo, author) = (self.store.repo(), work.actor.author());
         let tip_tree = repo.tree_of(tip)?;
         let merge = repo.merge(work.start, tip_tree, &work.changes)?;
@@ -150,8 +158,7 @@ impl Cms {
         let title =
             text::one_line(work.message.lines().next().unwrap_or_default(), MAX_TITLE_CHARS);
         let prefix = format!("edit/{}", work.actor.account().unwrap_or("command-line"));
-        let mut record =
-            Record::on_new_branch(&prefix, Origin::Edit, title, author.name().to_owned())?;
+        let mut record = Record::on_new_branch(&prefix, origin, title, author.name().to_owned())?;
         record.owner = work.actor.account().map(str::to_owned);
         record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
 
@@ -220,12 +227,12 @@ impl Cms {
         save: &Save,
         id: &ChangeId,
         tip: CommitId,
-    ) -> Result<(Option<Change>, Option<String>)> {
+    ) -> Result<Stored> {
         let repo = self.store.repo();
         let mut change = self.own_open_change(actor, id)?;
         let (old_head, head_tree) = (change.head, repo.tree_of(change.head)?);
         let intent = save.intent.or((change.record.stage == Stage::Draft).then_some(Intent::Draft));
-        let (parents, start) = self.start_in_change(save, old_head, tip)?;
+        let (parents, start) = self.start_in_change(actor, save, &change, tip)?;
         let own = repo.diff(repo.fork_tree(tip, old_head)?, head_tree)?;
         let mut work = self.prepare(actor, save, intent, parents, start, &|path| {
             save.base.is_some() || own.contains_key(path)
@@ -233,7 +240,7 @@ impl Cms {
         if work.parents[0] != old_head {
             let merge = repo.merge(work.start, head_tree, &work.changes)?;
             if !merge.is_clean() {
-                let (change, _) = self.save_as_new(writer, work, tip)?;
+                let (change, _) = self.save_as_new(writer, work, Origin::Edit, tip)?;
                 return Ok((
                     change,
                     Some(format!(
@@ -257,35 +264,38 @@ impl Cms {
         }
     }
 
-    /// The parents and the tree that a save into the change at `head` builds on.
+    /// The parents and the tree that a save into `change` builds on. Unless the first parent is
+    /// the change's head, the save has then to be merged with that.
     fn start_in_change(
         &self,
+        actor: &Actor,
         save: &Save,
-        head: CommitId,
+        change: &Change,
         tip: CommitId,
     ) -> Result<(Vec<CommitId>, TreeId)> {
-        let repo = self.store.repo();
-        let on_head = (vec![head], repo.tree_of(head)?);
-        let Some(base) = save.base else { return Ok(on_head) };
+        let (repo, head) = (self.store.repo(), change.head);
+        let at = |commit| Ok((vec![commit], repo.tree_of(commit)?));
+        let Some(base) = save.base else { return at(head) };
         self.check_base(base, &[head, tip])?;
         if !repo.contains(tip, base)? {
-            return Ok((vec![base], repo.tree_of(base)?));
+            return at(base);
         }
-        if repo.contains(head, base)? {
-            return Ok(on_head);
-        }
-        // The author has seen a newer site than the change has. Whole files settle its conflicts.
+        // The base is a published commit, so it does not show that the saver has seen the change.
+        // They have if they wrote it last, or are settling its conflicts with whole files.
         let merge = repo.merge_commits(base, head)?;
-        let whole: BTreeSet<_> = save
-            .edits
-            .iter()
-            .filter(|(_, edit)| !matches!(edit, Edit::Page(_)))
-            .map(|(path, _)| path)
-            .collect();
-        if merge.conflicts.iter().all(|path| whole.contains(path)) {
-            return Ok((vec![head, base], repo.apply(repo.tree_of(base)?, &merge.changes)?));
+        let is_whole = |path: &SitePath| {
+            save.edits.iter().any(|(own, edit)| own == path && !matches!(edit, Edit::Page(_)))
+        };
+        let can_merge = merge.conflicts.iter().all(is_whole);
+        let wrote_last =
+            is_owner(actor, change) && repo.info(head)?.author == actor.author().name();
+        if !(wrote_last || can_merge && !merge.is_clean()) {
+            at(base)
+        } else if can_merge && !repo.contains(head, base)? {
+            Ok((vec![head, base], repo.apply(repo.tree_of(base)?, &merge.changes)?))
+        } else {
+            at(head)
         }
-        Ok(on_head)
     }
 }
 

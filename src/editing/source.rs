@@ -5,20 +5,23 @@ use crate::access::Actor;
 use crate::site::{FileEntry, FileMode, SitePath};
 use crate::store::{ChangeId, CommitId};
 
+/// Which version of a file.
+pub enum At {
+    Published,
+    Change(ChangeId),
+    /// One in the published history.
+    Commit(CommitId),
+}
+
 impl Cms {
-    /// The file at `path`, and the commit to name as the base of an edit of it. With a `change`,
-    /// the file as that has it.
-    pub fn source(
-        &self,
-        actor: &Actor,
-        path: &SitePath,
-        change: Option<&ChangeId>,
-    ) -> Result<(FileEntry, CommitId)> {
+    /// The file at `path`, and the commit to name as the base of an edit of it.
+    pub fn source(&self, actor: &Actor, path: &SitePath, at: At) -> Result<(FileEntry, CommitId)> {
         self.permit(actor, |may| may.may_read_source(path))?;
         let repo = self.store.repo();
-        let commit = match change {
-            Some(id) => self.readable_change(actor, id)?.head,
-            None => {
+        let commit = match at {
+            At::Change(id) => self.readable_change(actor, &id)?.head,
+            At::Commit(commit) => self.check_base(commit, &[self.store.tip()?]).map(|()| commit)?,
+            At::Published => {
                 // A dropped file is served before it is committed, and an edit needs a commit.
                 let served = self.live.current().snapshot.revision;
                 let is_committed = repo.entry(served.tree, path)?

@@ -121,9 +121,13 @@ impl Cms {
 
         // An address typed as a name stays out of git too.
         let email = submission.email.trim();
-        let name = Some(submission.name.trim())
-            .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case(email))
-            .or(actor.account());
+        let name = submission
+            .name
+            .split_whitespace()
+            .filter(|word| !word.contains('@'))
+            .collect::<Vec<_>>()
+            .join(" ");
+        let name = Some(&*name).filter(|name| !name.is_empty()).or(actor.account());
         let (repo, author) = (self.store.repo(), Author::visitor(name.unwrap_or_default()));
         let page = submission.to_markdown(&title, name.map(|_| author.name()))?;
         self.store.write(|writer| {

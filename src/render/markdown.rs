@@ -6,6 +6,7 @@ use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag, TagEnd};
 
 use super::escape;
 use super::highlight::Highlighter;
+use crate::site::text::LineEnd;
 use crate::site::url;
 
 const OPTIONS: Options = Options::ENABLE_TABLES
@@ -15,7 +16,9 @@ const OPTIONS: Options = Options::ENABLE_TABLES
     .union(Options::ENABLE_HEADING_ATTRIBUTES);
 
 pub fn to_html(source: &str) -> String {
-    let mut events = Parser::new_ext(source, OPTIONS);
+    // The parser misses lists and tables whose lines end in a lone CR.
+    let source = LineEnd::Lf.apply(source);
+    let mut events = Parser::new_ext(&source, OPTIONS);
     let (mut anchors, mut highlighter) = (Anchors::default(), Highlighter::default());
     let mut rest_of_heading = Vec::new().into_iter();
     let rewritten = std::iter::from_fn(|| {

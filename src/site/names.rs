@@ -51,7 +51,8 @@ pub fn can_be_served(path: &str) -> bool {
         is_upload_in_progress(name)
             || (name.starts_with('.') && (depth, name) != (0, ".well-known"))
     };
-    !path.split('/').enumerate().any(hidden)
+    let is_pleachs = path.starts_with("_/") || path.starts_with("site.git/");
+    !is_pleachs && !path.split('/').enumerate().any(hidden)
 }
 
 impl SitePath {

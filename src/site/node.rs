@@ -25,6 +25,11 @@ impl<'s> Restrictions<'s> {
             && self.expire_at.is_none_or(|end| now < end)
     }
 
+    /// As they would be once the page is enabled and its time has come.
+    pub fn when_live(&self) -> Self {
+        Self { zones: self.zones.clone(), ..Self::default() }
+    }
+
     pub(super) fn and(mut self, other: &Self) -> Self {
         self.disabled |= other.disabled;
         self.publish_at = self.publish_at.max(other.publish_at);

@@ -52,7 +52,16 @@ impl Page {
 
     /// True if the source has front matter.
     fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
-        let source = decode(bytes, self.format).text;
+        let decoded = decode(bytes, self.format);
+        let warning = |line| {
+            Problem::warning(
+                &self.path,
+                line,
+                "a byte here is not of the file's encoding, and is shown as \u{fffd}",
+            )
+        };
+        self.problems.extend(decoded.damaged_line().map(warning));
+        let source = decoded.text;
         let found = match front_matter::find(&source) {
             Ok(found) => found,
             Err(unclosed) => {

@@ -14,6 +14,7 @@ pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
     encoding: &'static Encoding,
     marked: bool,
+    damaged: bool,
 }
 
 /// Decodes by byte-order mark, else as UTF-8 if it is that, else by detection.
@@ -35,12 +36,24 @@ fn decode_as(bytes: &[u8], declared: impl FnOnce() -> Option<&'static Encoding>)
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| {
         // Legacy text is almost never valid UTF-8 by chance, while a stale <meta> in a file
         // that an editor has converted is common.
-        let utf8 = || str::from_utf8(bytes).is_ok().then_some(UTF_8);
+        let utf8 = || is_mostly_utf8(bytes).then_some(UTF_8);
         let known = unmarked_utf16(bytes).or_else(utf8).or_else(declared);
         (known.unwrap_or_else(|| detect(bytes)), 0)
     });
-    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    Decoded { text, encoding, marked: mark > 0 }
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    Decoded { text, encoding, marked: mark > 0, damaged }
+}
+
+/// One pasted byte should not garble every other accent in the file.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut sound, mut stray) = (0, 0);
+    if str::from_utf8(bytes).is_err() {
+        for chunk in bytes.utf8_chunks() {
+            sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            stray += chunk.invalid().len();
+        }
+    }
+    sound >= 2 * stray
 }
 
 /// Without this, the front matter of such a file would go unseen and a draft be published.
@@ -85,6 +98,12 @@ impl Decoded<'_> {
             (bytes, _, false) => bytes.into_owned(),
             (_, _, true) => marked().into_bytes(),
         }
+    }
+
+    /// The first line with bytes that are not of the file's encoding.
+    pub fn damaged_line(&self) -> Option<usize> {
+        self.damaged
+            .then(|| line_at(&self.text, self.text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0)))
     }
 
     /// Whether this is text at all, and not a picture or an archive.
@@ -170,6 +189,13 @@ mod tests {
             assert_eq!(decoded.text, text);
             assert_eq!(decoded.encode(text), bytes);
         }
+    }
+
+    #[test]
+    fn a_stray_byte_spoils_only_itself() {
+        let bytes = ["Café crème\n".as_bytes(), b"it\x92s"].concat();
+        let decoded = decode(&bytes);
+        assert_eq!((&*decoded.text, decoded.damaged_line()), ("Café crème\nit\u{fffd}s", Some(2)));
     }
 
     #[test]

@@ -62,6 +62,7 @@ pub enum Stage {
 #[serde(rename_all = "lowercase")]
 pub enum Origin {
     Edit,
+    Upload,
     Submission,
     Push,
     Drop,

@@ -3,9 +3,11 @@
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use super::Result;
 use super::error::At;
+use crate::site::SitePath;
 
 const PRIVATE: &str = "pleach";
 const SCRATCH: &str = "tmp";
@@ -39,6 +41,11 @@ impl SiteFolder {
     /// For files on their way somewhere else. It shares a file system with the work tree.
     pub fn scratch(&self) -> PathBuf {
         self.private(SCRATCH)
+    }
+
+    /// When the file at `path` was last written.
+    pub fn modified(&self, path: &SitePath) -> Option<SystemTime> {
+        fs::symlink_metadata(path.on_disk(&self.root)).and_then(|meta| meta.modified()).ok()
     }
 
     pub(super) fn make_private_folder(&self) -> Result<()> {

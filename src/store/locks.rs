@@ -31,6 +31,25 @@ pub fn remove_if_abandoned(folder: &SiteFolder, lock: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Clears the locks on refs and settings, which would otherwise stop a person's git commands.
+pub fn remove_all_abandoned(folder: &SiteFolder) -> Result<()> {
+    let mut paths = ["HEAD.lock", "packed-refs.lock", "config.lock", "refs"]
+        .map(|name| folder.in_git(name))
+        .to_vec();
+    while let Some(path) = paths.pop() {
+        if path.extension().is_some_and(|extension| extension == "lock") {
+            remove_if_abandoned(folder, &path)?;
+        } else if let Ok(entries) = fs::read_dir(&path) {
+            let is_wanted = |entry: &fs::DirEntry| {
+                entry.file_type().is_ok_and(|kind| kind.is_dir())
+                    || entry.file_name().as_encoded_bytes().ends_with(b".lock")
+            };
+            paths.extend(entries.flatten().filter(is_wanted).map(|entry| entry.path()));
+        }
+    }
+    Ok(())
+}
+
 /// `None` where processes cannot be inspected.
 fn may_be_held(folder: &SiteFolder, lock: &Path) -> Option<bool> {
     let mut answer = Some(false);

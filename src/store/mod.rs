@@ -6,6 +6,7 @@ mod disk;
 mod error;
 mod folder;
 mod git;
+mod git_hooks;
 mod incoming;
 mod index;
 mod locks;
@@ -17,6 +18,7 @@ mod upload;
 mod watcher;
 mod writer;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -26,12 +28,12 @@ pub use change::{Change, ChangeId, Closing, Origin, Record, Stage};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use incoming::Incoming;
-pub use repo::{Author, BranchName, CommitId, RefName, Repo, Side, TreeId};
+pub use repo::{Author, BranchName, CommitId, RefName, Repo, Side, TreeId, Version};
 pub use server_mark::ServerMark;
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;
 
-use crate::site::Problem;
+use crate::site::{Area, Problem};
 
 /// How often a write starts again because a push over SSH moved the branch under it.
 const WRITE_ATTEMPTS: usize = 8;
@@ -45,6 +47,14 @@ pub struct Revision {
 
 type Listener = Box<dyn Fn(Revision) -> Result<()> + Send + Sync>;
 
+/// Why the disk and the served site differ, if they do.
+#[derive(Clone, Default)]
+struct Troubles {
+    /// Why the disk is not being followed at all.
+    halt: Option<String>,
+    files: BTreeSet<Problem>,
+}
+
 /// One site's repository and work tree.
 pub struct Store {
     folder: SiteFolder,
@@ -52,8 +62,8 @@ pub struct Store {
     branch: BranchName,
     index: index::IndexKeeper,
     writer: Mutex<writer::State>,
-    /// Why the disk and the served site differ, if they do.
-    troubles: Mutex<Vec<Problem>>,
+    /// The writer's, copied so that asking never waits for a write.
+    troubles: Mutex<Troubles>,
     listener: OnceLock<Listener>,
 }
 
@@ -101,7 +111,16 @@ impl Store {
     }
 
     pub fn troubles(&self) -> Vec<Problem> {
-        self.troubles.lock().clone()
+        let Troubles { halt, files } = self.troubles.lock().clone();
+        halt.map(|reason| Problem::warning(&Area::Content.path(), 1, reason))
+            .into_iter()
+            .chain(files)
+            .collect()
+    }
+
+    /// Why nothing can be published just now, if that is so.
+    pub fn halt(&self) -> Option<String> {
+        self.troubles.lock().halt.clone()
     }
 
     /// Has `listener` told of each new revision before the write that made it returns.

@@ -11,7 +11,7 @@ use super::{App, Failure, Result, send};
 use crate::access::{Reader, Sight};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
 use crate::render::{Rendered, Renderer, ThemeFile, with_links_below};
-use crate::site::{BlobId, Node, ReadError, Route, SitePath, url};
+use crate::site::{BlobId, Node, ReadError, Restrictions, Route, SitePath, url};
 
 /// One request for a page or an asset.
 pub struct Visit<'a> {
@@ -56,13 +56,11 @@ impl<'a> Visit<'a> {
             (_, Route::Redirect(node)) if self.sight_of(&node) > Sight::Hidden => {
                 self.redirect(&node)
             }
-            (_, Route::Asset(asset)) => {
-                match self.reader.sight(&asset.restrictions).min(self.published_sight(asset.path)) {
-                    Sight::Open => self.asset(asset.path.name(), asset.blob).await?,
-                    Sight::Listed => self.closed(path).await?,
-                    Sight::Hidden => self.missing(path).await?,
-                }
-            }
+            (_, Route::Asset(asset)) => match self.sight(asset.path, &asset.restrictions) {
+                Sight::Open => self.asset(asset.path.name(), asset.blob).await?,
+                Sight::Listed => self.closed(path).await?,
+                Sight::Hidden => self.missing(path).await?,
+            },
             _ => self.missing(path).await?,
         };
         // A page can change at any moment, so a cache must ask each time. The tag makes that cheap.
@@ -80,16 +78,22 @@ impl<'a> Visit<'a> {
     }
 
     fn sight_of(&self, node: &Node<'_>) -> Sight {
-        self.reader
-            .sight_of(node)
-            .min(node.page().map_or(Sight::Open, |page| self.published_sight(&page.path)))
+        node.page().map_or_else(
+            || self.reader.sight_of(node),
+            |page| self.sight(&page.path, node.restrictions()),
+        )
     }
 
-    /// A change cannot open a zone by previewing its removal.
-    fn published_sight(&self, path: &SitePath) -> Sight {
-        let is_shut_out =
-            || !self.reader.is_in_zones(&self.published.snapshot.site.restrictions_at(path));
-        if self.preview.is_some() && is_shut_out() { Sight::Listed } else { Sight::Open }
+    fn sight(&self, path: &SitePath, restrictions: &Restrictions<'_>) -> Sight {
+        match &self.preview {
+            Some(preview) => self.reader.sight_in_preview(
+                &self.published.snapshot.site,
+                &preview.snapshot.site,
+                path,
+                restrictions,
+            ),
+            None => self.reader.sight(restrictions),
+        }
     }
 
     async fn page(&self, node: &Node<'_>, path: &str) -> Result<Response> {

@@ -6,10 +6,13 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::Body;
+use axum::http::HeaderValue;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -22,17 +25,23 @@ const FINISH_TIMEOUT: Duration = Duration::from_secs(10);
 struct Server {
     app: Arc<App>,
     routes: Router,
+    tls: Option<TlsAcceptor>,
     stopping: CancellationToken,
 }
 
 /// Serves until `stopping` is cancelled, and the requests under way have been answered.
-pub async fn serve(app: App, listener: TcpListener, stopping: CancellationToken) {
+pub async fn serve(
+    app: App,
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    stopping: CancellationToken,
+) {
     let app = Arc::new(app);
-    let server = Arc::new(Server { routes: own_routes(app.clone()), app, stopping });
+    let server = Arc::new(Server { routes: own_routes(app.clone()), app, tls, stopping });
     let connections = TaskTracker::new();
     while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
         match accepted {
-            Ok((stream, _)) => _ = connections.spawn(server.clone().converse(stream)),
+            Ok((stream, _)) => _ = connections.spawn(server.clone().greet(stream)),
             Err(error) => {
                 // Most likely no file descriptor is left, and one will be soon.
                 tracing::warn!("a connection could not be accepted: {error}");
@@ -48,16 +57,26 @@ pub async fn serve(app: App, listener: TcpListener, stopping: CancellationToken)
 }
 
 impl Server {
-    async fn converse(self: Arc<Self>, stream: TcpStream) {
+    async fn greet(self: Arc<Self>, stream: TcpStream) {
         // It fails only on a connection that has gone already.
         let _ = stream.set_nodelay(true);
-        let service = service_fn(|request: hyper::Request<_>| {
-            let server = &*self;
-            async move {
-                Ok::<_, Infallible>(
-                    answer(&server.app, &server.routes, request.map(Body::new)).await,
-                )
+        let Some(tls) = &self.tls else { return self.converse(stream).await };
+        match tokio::time::timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
+            Ok(Ok(stream)) => self.converse(stream).await,
+            Ok(Err(error)) => tracing::debug!("a TLS handshake failed: {error}"),
+            Err(_) => tracing::debug!("a TLS handshake took too long"),
+        }
+    }
+
+    async fn converse(&self, stream: impl AsyncRead + AsyncWrite + Unpin) {
+        let service = service_fn(|mut request: hyper::Request<_>| async move {
+            if self.tls.is_some() {
+                // From here on, it is as if a proxy had done the TLS.
+                request
+                    .headers_mut()
+                    .insert("x-forwarded-proto", HeaderValue::from_static("https"));
             }
+            Ok::<_, Infallible>(answer(&self.app, &self.routes, request.map(Body::new)).await)
         });
         let mut http = http1::Builder::new();
         // Without a timer, hyper's timeout does nothing.

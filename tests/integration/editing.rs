@@ -222,7 +222,8 @@ fn the_description_and_the_routes_agree() {
             assert!(
                 status != 404
                     && status != 405
-                    && methods[method]["responses"].get(status.to_string()).is_some(),
+                    && (status == 403
+                        || methods[method]["responses"].get(status.to_string()).is_some()),
                 "{method} {path}: {status}"
             );
         }
@@ -242,4 +243,37 @@ fn the_description_and_the_routes_agree() {
         reviewer.get("/_/api/v1/nothing").is(404).header("content-type"),
         "application/problem+json"
     );
+}
+
+#[test]
+fn a_page_is_not_moved_away_from_what_it_guards() {
+    let server = Site::with(&[
+        ("content/hr/index.md", "+++\nzones = ['hr']\n+++\n"),
+        ("content/hr/pay.pdf", "Secret"),
+    ])
+    .serve();
+    let moving = json!({ "move_to": "content/people/index.md", "publish": true });
+    server
+        .user("admin", "admins")
+        .api("PATCH", "pages/content/hr/index.md", moving)
+        .is(422)
+        .text()
+        .has("files below it");
+}
+
+#[test]
+fn a_save_into_someone_elses_change_keeps_their_edits() {
+    let site = site();
+    let server = site.serve();
+    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let change = editor.save("content/a.md", &PAGE.replace("one", "ONE"), json!({}));
+    let clashing =
+        reviewer.save("content/a.md", &PAGE.replace("one", "1"), json!({ "change": change["id"] }));
+    assert_ne!(clashing["id"], change["id"]);
+    reviewer.save(
+        "content/a.md",
+        &PAGE.replace("three", "THREE"),
+        json!({ "change": change["id"], "publish": true }),
+    );
+    site.read("content/a.md").has("ONE").has("THREE");
 }

@@ -163,8 +163,13 @@ fn pleachs_own_refs_and_names_cannot_be_pushed_to() {
         "refs/heads/edit/ed",
         "refs/heads/submit",
         "refs/heads/drop",
+        "refs/heads/main/x",
     ] {
-        clone.try_git(&["push", "origin", &format!("+main:{target}")]).refused().has("Refused: ");
+        clone
+            .try_git(&["push", "origin", &format!("+main:{target}")])
+            .refused()
+            .has("Refused: ")
+            .lacks("went wrong");
     }
     clone.git(&["tag", "--annotate", "v1", "-m", "First"]);
     clone.push("v1");
@@ -237,4 +242,36 @@ fn a_request_can_be_compressed_and_a_damaged_one_is_refused() {
         client.send("POST", "/site.git/git-receive-pack", junk.as_bytes()).is(400);
     }
     assert_eq!(site.head(), head);
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "reads the server's memory from /proc")]
+fn a_large_push_is_streamed() {
+    const MEGABYTES: usize = 200;
+    let site = site();
+    let server = site.serve();
+    let clone = server.clone_as("rev", "reviewers");
+    let peak_kb = || {
+        std::fs::read_to_string(format!("/proc/{}/status", server.pid()))
+            .unwrap()
+            .between("VmHWM:", "kB")
+            .trim()
+            .parse::<usize>()
+            .unwrap()
+    };
+    let before = peak_kb();
+    let mut block = vec![0; 1 << 20];
+    fastrand::Rng::with_seed(1).fill(&mut block);
+    clone.write("content/film.mp4", block.repeat(MEGABYTES));
+    clone.git(&["config", "core.compression", "0"]);
+    clone.commit("content/b.md", "B");
+    clone.push("main");
+
+    let end = server.with("range", &format!("bytes=-{}", block.len())).get("/film.mp4").is(206);
+    assert!(
+        end.bytes == block
+            && site.path("content/film.mp4").metadata().unwrap().len() == (MEGABYTES << 20) as u64
+    );
+    // Not a measurement: only a server that held the file could come near this.
+    assert!(peak_kb() - before < MEGABYTES << 9, "{} KB, from {before}", peak_kb());
 }

@@ -2,13 +2,21 @@
 
 mod accounts;
 mod admin;
+mod conflicts;
+mod crashes;
+mod direct_git;
+mod drops;
 mod editing;
+mod ftp;
 mod git;
+mod history;
+mod incremental;
 mod reload;
 mod review;
 mod serving;
 mod starting;
 mod story;
+mod stress;
 mod submissions;
 mod support;
 mod tidy;

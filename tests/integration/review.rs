@@ -165,3 +165,16 @@ fn a_change_that_is_squashed_in_a_clone_counts_as_merged() {
         ["merged", "open"]
     );
 }
+
+#[test]
+fn a_preview_shows_the_drafts_that_its_change_touches_and_no_others() {
+    let site = Site::with(&[("content/old-draft.md", "+++\ndraft = true\n+++\nSecret")]);
+    let server = site.serve();
+    let change = server.user("ed", "editors").save(
+        "content/launch.md",
+        "+++\npublish_at = 2999-01-01\n+++\nSoon",
+        json!({}),
+    );
+    server.page(&format!("{}launch", text(&change["preview_url"]))).has("Soon");
+    server.get(&format!("{}old-draft", text(&change["preview_url"]))).is(404);
+}

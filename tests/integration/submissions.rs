@@ -19,7 +19,7 @@ fn submit(visitor: &Client, parent: &str, title: &str, body: &str) -> (u16, Stri
             ("parent", parent),
             ("title", title),
             ("body", body),
-            ("name", "Vi <x>\n"),
+            ("name", "Vi <x>\n<vi@private.example>"),
             ("email", "vi@private.example"),
         ],
     );

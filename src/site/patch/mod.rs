@@ -4,6 +4,8 @@
 mod toml;
 mod yaml;
 
+use serde_json::Value;
+
 use super::fields::{self, Fields, fold_key};
 use super::front_matter::{self, Syntax};
 use super::text::{self, LineEnd};
@@ -115,9 +117,8 @@ fn set(
         .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
     let mut edited = LineEnd::Lf.apply(block);
     for (asked, value) in attributes {
-        let spelled = expected.keys().find(|key| fold_key(key) == fold_key(asked));
-        let key = spelled.unwrap_or(asked).clone();
-        let new = Some(value).filter(|value| !value.is_null());
+        let (key, value) = as_spelled_in(&expected, asked, value);
+        let new = Some(&value).filter(|value| !value.is_null());
         if expected.get(&key) == new {
             continue;
         }
@@ -135,6 +136,26 @@ fn set(
             .ok_or(PatchError::Entangled(key))?;
     }
     Ok(retype(block, &edited, line_end))
+}
+
+/// The key that `fields` already has for what `asked` means, and `value` in that key's terms.
+fn as_spelled_in(fields: &Fields, asked: &str, value: &Value) -> (String, Value) {
+    const SYNONYMS: [[&str; 2]; 4] = [
+        ["enabled", "draft"],
+        ["publishat", "publishdate"],
+        ["expireat", "expirydate"],
+        ["label", "linktitle"],
+    ];
+    let folded = fold_key(asked);
+    let find = |wanted: &str| fields.keys().find(|key| fold_key(key) == wanted).cloned();
+    let synonyms = SYNONYMS.iter().filter(|pair| pair.contains(&&*folded)).flatten();
+    let key = find(&folded)
+        .or_else(|| synonyms.into_iter().find_map(|other| find(other)))
+        .unwrap_or_else(|| asked.to_owned());
+    match value.as_bool() {
+        Some(flag) if (fold_key(&key) == "draft") != (folded == "draft") => (key, (!flag).into()),
+        _ => (key, value.clone()),
+    }
 }
 
 #[cfg(test)]
@@ -176,6 +197,18 @@ mod tests {
         assert_eq!(
             patched("+++\na = 1\n\n[extra]\nb = 2\n+++\n", json!({"title": "T"}), None),
             "+++\na = 1\ntitle = \"T\"\n\n[extra]\nb = 2\n+++\n"
+        );
+    }
+
+    #[test]
+    fn another_tools_spelling_is_kept() {
+        assert_eq!(
+            patched("---\ndraft: true\n---\n", json!({"enabled": true}), None),
+            "---\ndraft: false\n---\n"
+        );
+        assert_eq!(
+            patched("---\nlinkTitle: A\n---\n", json!({"label": "B"}), None),
+            "---\nlinkTitle: B\n---\n"
         );
     }
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use git2::{FileFavor, IndexEntry, MergeFileInput, MergeFileOptions, MergeOptions};
+use git2::{FileFavor, IndexEntry, MergeOptions};
 
 use super::{CommitId, Repo, TreeId, blob_id, mode_of};
-use crate::site::{Blobs, FileChanges, FileEntry, SitePath};
+use crate::site::{FileChanges, FileEntry, SitePath};
 use crate::store::Result;
 
 #[derive(Clone, Debug, Default)]
@@ -28,39 +28,14 @@ pub enum Side {
 }
 
 impl Repo {
-    /// Merges one file, with `side` winning wherever lines clash. If it cannot be merged by
-    /// lines, that side's file wins whole.
-    pub fn merge_favouring(
-        &self,
-        side: Side,
-        base: Option<FileEntry>,
-        ours: Option<FileEntry>,
-        theirs: Option<FileEntry>,
-    ) -> Result<Option<FileEntry>> {
-        let winner = if side == Side::Ours { ours } else { theirs };
-        let text = |entry: Option<FileEntry>| {
-            let bytes =
-                self.read(entry.filter(|entry| entry.is_regular())?.id, Self::STREAM_ABOVE).ok()?;
-            (!bytes.contains(&0)).then_some(bytes)
-        };
-        let (Some(winner), [Some(base), Some(ours), Some(theirs)]) =
-            (winner, [base, ours, theirs].map(text))
-        else {
-            return Ok(winner);
-        };
-        let [base, ours, theirs] = [&base, &ours, &theirs].map(|bytes| {
-            let mut input = MergeFileInput::new();
-            input.content(bytes);
-            input
-        });
-        let mut options = MergeFileOptions::new();
-        options.patience(true).favor(if side == Side::Ours {
-            FileFavor::Ours
-        } else {
-            FileFavor::Theirs
-        });
-        let merged = git2::merge_file(&base, &ours, &theirs, Some(&mut options))?;
-        Ok(Some(FileEntry { id: self.write_blob(merged.content())?, ..winner }))
+    /// The tree of `head` merged into `tip`, with `side` winning wherever lines clash. A file
+    /// that cannot be merged by lines is that side's, whole.
+    pub fn merge_favouring(&self, side: Side, tip: CommitId, head: CommitId) -> Result<TreeId> {
+        let (base, ours) = (self.fork_tree(tip, head)?, self.tree_of(tip)?);
+        let mut merge =
+            self.merge_overlapping(base, ours, &self.diff(base, self.tree_of(head)?)?, Some(side))?;
+        merge.changes.retain(|path, _| side == Side::Theirs || !merge.conflicts.contains(path));
+        self.apply(ours, &merge.changes)
     }
 
     /// What merging `head` into `tip` would do.
@@ -77,7 +52,7 @@ impl Repo {
             // A file that both sides removed may have been renamed two ways.
             let agreed = current == *new && new.is_some();
             if old != current && old != *new && !agreed {
-                return self.merge_overlapping(base, ours, theirs);
+                return self.merge_overlapping(base, ours, theirs, None);
             }
             if old != *new && current != *new {
                 merge.changes.insert(path.clone(), *new);
@@ -89,7 +64,13 @@ impl Repo {
 
     /// libgit2 reads every file's name in the trees that it merges, so it is given trees of
     /// the changed files alone.
-    fn merge_overlapping(&self, base: TreeId, ours: TreeId, theirs: &FileChanges) -> Result<Merge> {
+    fn merge_overlapping(
+        &self,
+        base: TreeId,
+        ours: TreeId,
+        theirs: &FileChanges,
+        winner: Option<Side>,
+    ) -> Result<Merge> {
         let our_changes = self.diff(base, ours)?;
         let paths: BTreeSet<_> = our_changes.keys().chain(theirs.keys()).collect();
         let before: FileChanges = paths
@@ -102,7 +83,7 @@ impl Repo {
 
         let mut merged: FileChanges = before.keys().map(|path| (path.clone(), None)).collect();
         let mut conflicts = BTreeSet::new();
-        for (path, entry, stage) in self.merge_trees(trees)? {
+        for (path, entry, stage) in self.merge_trees(trees, winner)? {
             if stage == 0 {
                 merged.insert(path, Some(entry));
             } else {
@@ -127,6 +108,7 @@ impl Repo {
     fn merge_trees(
         &self,
         [base, ours, theirs]: [TreeId; 3],
+        winner: Option<Side>,
     ) -> Result<Vec<(SitePath, FileEntry, u16)>> {
         let read = |entry: IndexEntry| {
             let file = FileEntry { id: blob_id(entry.id), mode: mode_of(entry.mode)? };
@@ -134,7 +116,11 @@ impl Repo {
         };
         self.with(|git| {
             let mut options = MergeOptions::new();
-            options.find_renames(true).patience(true).skip_reuc(true);
+            options.find_renames(true).patience(true).skip_reuc(true).file_favor(match winner {
+                Some(Side::Ours) => FileFavor::Ours,
+                Some(Side::Theirs) => FileFavor::Theirs,
+                None => FileFavor::Normal,
+            });
             let [base, ours, theirs] = [base, ours, theirs].map(|tree| git.find_tree(tree.0));
             Ok(git
                 .merge_trees(&base?, &ours?, &theirs?, Some(&options))?

@@ -17,6 +17,7 @@ use parking_lot::Mutex;
 
 pub use blobs::BlobBatch;
 pub use commits::Author;
+pub use history::Version;
 pub use ids::{BranchName, CommitId, RefName, TreeId};
 pub(super) use ids::{blob_id, git_mode, mode_of, oid};
 pub use merge::Side;

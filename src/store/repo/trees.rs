@@ -37,6 +37,20 @@ impl Repo {
         self.with(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(folder_of).is_some()))
     }
 
+    /// The files and folders directly inside the folder at `path`.
+    pub fn children(&self, tree: TreeId, path: &SitePath) -> Result<Vec<SitePath>> {
+        self.with(|git| {
+            let folder = lookup(git, tree, path)?
+                .as_ref()
+                .and_then(folder_of)
+                .map(|id| git.find_tree(id))
+                .transpose()?;
+            Ok(entries(folder.as_ref())
+                .filter_map(|entry| path.join(entry.name().ok()?).ok())
+                .collect())
+        })
+    }
+
     /// The file at `path`, or every file below it.
     pub fn files_at(&self, tree: TreeId, path: &SitePath) -> Result<BTreeMap<SitePath, FileEntry>> {
         self.with(|git| {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{PATIENCE, Writer, reflog};
 use crate::site::{Area, FileChanges, Problem, SitePath};
 use crate::store::disk::Look;
-use crate::store::{Author, CommitId, Result, Revision, StoreError, TreeId};
+use crate::store::{Author, CommitId, Result, Revision, StoreError, TreeId, locks};
 
 pub(super) fn dropper() -> Author {
     Author::new("File drop", "drop@pleach.invalid")
@@ -22,6 +22,7 @@ impl Writer<'_> {
     pub fn catch_up(&mut self) -> Result<()> {
         self.state.disk.learn_from_index()?;
         self.store.index.mend()?;
+        locks::remove_all_abandoned(&self.store.folder)?;
         self.make_first_commit()?;
         match self.commit_drops(&everything()) {
             Err(error @ StoreError::Moved(_)) => return Err(error),
@@ -132,7 +133,7 @@ impl Writer<'_> {
                 look.problems.push(Problem::warning(&area, 1, message));
             }
         }
-        let problems = &mut self.state.disk_problems;
+        let problems = &mut self.state.troubles.files;
         let before: BTreeSet<_> =
             problems.extract_if(.., |problem| is_covered(&problem.path, paths)).collect();
         for problem in look.problems.iter().filter(|problem| !before.contains(problem)) {
@@ -144,7 +145,7 @@ impl Writer<'_> {
 
     /// The paths that should be looked at again soon, and whether to try again regardless.
     pub(in crate::store) fn take_unfinished(&mut self) -> (BTreeSet<SitePath>, bool) {
-        (std::mem::take(&mut self.state.later), self.state.halt.is_some())
+        (std::mem::take(&mut self.state.later), self.state.troubles.halt.is_some())
     }
 }
 

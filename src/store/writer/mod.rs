@@ -16,8 +16,10 @@ use parking_lot::MutexGuard;
 pub(super) use self::drops::everything;
 use super::disk::Disk;
 use super::error::At;
-use super::{CommitId, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, locks};
-use crate::site::{FileChanges, Problem, SitePath};
+use super::{
+    CommitId, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, Troubles, locks,
+};
+use crate::site::{FileChanges, SitePath};
 
 /// How long a person's save waits for a git command in the site folder.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -32,9 +34,7 @@ pub struct State {
     announced: Option<Revision>,
     /// Paths that deserve another look, for the watcher to collect.
     later: BTreeSet<SitePath>,
-    /// Why the disk is not being followed, if it is not.
-    halt: Option<String>,
-    disk_problems: BTreeSet<Problem>,
+    troubles: Troubles,
     checked: changes::Checked,
 }
 
@@ -48,8 +48,7 @@ impl State {
             overlay: FileChanges::new(),
             announced: None,
             later: BTreeSet::new(),
-            halt: None,
-            disk_problems: BTreeSet::new(),
+            troubles: Troubles::default(),
             checked: changes::Checked::default(),
         })
     }
@@ -145,11 +144,11 @@ impl<'s> Writer<'s> {
     fn halt(&mut self, cause: Option<&StoreError>) {
         let halt = cause.map(StoreError::to_string);
         match &halt {
-            same if *same == self.state.halt => {}
+            same if *same == self.state.troubles.halt => {}
             Some(reason) => tracing::warn!("{reason}"),
             None => tracing::info!("following the site folder again"),
         }
-        self.state.halt = halt;
+        self.state.troubles.halt = halt;
     }
 
     fn announce(&mut self) -> Result<()> {
@@ -178,11 +177,7 @@ impl<'s> Writer<'s> {
 impl Drop for Writer<'_> {
     fn drop(&mut self) {
         let state = &self.state;
-        let halt = state
-            .halt
-            .iter()
-            .map(|reason| Problem::warning(&crate::site::Area::Content.path(), 1, reason));
-        *self.store.troubles.lock() = halt.chain(state.disk_problems.iter().cloned()).collect();
+        self.store.troubles.lock().clone_from(&state.troubles);
         self.store.index.release();
         // Closing the file would unlock it too, so there is nothing to do about a failure.
         let _ = state.lock.unlock();

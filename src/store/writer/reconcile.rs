@@ -15,13 +15,16 @@ use crate::store::{Author, CommitId, Origin, Record, RefName, Result, TreeId};
 const CHECKED_OUT: &str = "refs/pleach/checked-out";
 
 /// The message of a commit that stands for a work tree with some files still to be written.
-/// Its parent is the last published commit that the work tree reflected in full.
+/// Its parents are the last published commit that the work tree reflected in full, and the one
+/// that it was then being brought to.
 const PARTLY: &str = "The work tree, partly updated\n";
 
 /// What the work tree holds.
 struct OnDisk {
     /// The last published commit that it reflected in full.
     origin: CommitId,
+    /// The last one that Pleach finished writing, as far as it could.
+    reached: CommitId,
     /// What Pleach last left there.
     base: TreeId,
     /// What people have done to that since.
@@ -66,17 +69,15 @@ impl Writer<'_> {
             look.changes.extend(again.changes);
             look.busy.extend(again.busy);
 
-            let origin = info
-                .parents
-                .first()
-                .copied()
-                .filter(|_| info.message == PARTLY)
-                .unwrap_or(checked_out);
-            let mut disk = OnDisk { origin, base: info.tree, drops: look.changes };
+            let (origin, reached) = match info.parents[..] {
+                [origin, reached] if info.message == PARTLY => (origin, reached),
+                _ => (checked_out, checked_out),
+            };
+            let mut disk = OnDisk { origin, reached, base: info.tree, drops: look.changes };
             // Outside the site's own folders, an uncommitted edit is left to its author.
             let theirs: FileChanges =
                 disk.drops.extract_if(.., |path, _| path.area().is_none()).collect();
-            self.set_aside_own_writes(&mut disk, &published)?;
+            self.set_aside_own_writes(&mut disk, &published, tip)?;
             let tip = self.commit(&disk, tip)?;
             self.check_out(&disk, tip, &theirs, &look.busy)?;
             self.update_index(self.repo.diff(info.tree, self.repo.tree_of(tip)?)?);
@@ -94,14 +95,12 @@ impl Writer<'_> {
         if start == tip {
             return Ok(tip);
         }
-        let mut reached = start;
-        for step in reflog::moves_since(&self.store.folder, &self.store.branch, start) {
-            // Git logs a move just before it makes it, so the last one may never have happened.
-            if !(step.took_work_tree && step.from == reached && self.has_been_at(step.to, tip)?) {
-                break;
-            }
-            reached = step.to;
-        }
+        let moves = reflog::moves_since(&self.store.folder, &self.store.branch, start, tip);
+        let reached = moves
+            .iter()
+            .take_while(|step| step.took_work_tree)
+            .last()
+            .map_or(start, |step| step.to);
         if reached != start {
             self.set_checked_out(reached)?;
             let moved = self.repo.diff(self.repo.tree_of(start)?, self.repo.tree_of(reached)?)?;
@@ -110,22 +109,20 @@ impl Writer<'_> {
         Ok(reached)
     }
 
-    fn has_been_at(&self, commit: CommitId, tip: CommitId) -> Result<bool> {
-        let left_it = || {
-            reflog::moves_since(&self.store.folder, &self.store.branch, commit)
-                .first()
-                .is_some_and(|next| next.from == commit)
-        };
-        Ok(commit == tip || (self.repo.is_commit(commit)? && left_it()))
-    }
-
     /// A file that holds a version which the branch has had since is no drop: it was written
     /// before a crash, or by git.
-    fn set_aside_own_writes(&self, disk: &mut OnDisk, published: &FileChanges) -> Result<()> {
+    fn set_aside_own_writes(
+        &self,
+        disk: &mut OnDisk,
+        published: &FileChanges,
+        tip: CommitId,
+    ) -> Result<()> {
         let mut written: FileChanges =
             disk.drops.extract_if(.., |path, entry| published.get(path) == Some(entry)).collect();
-        if !disk.drops.is_empty() && !published.is_empty() {
-            for step in reflog::moves_since(&self.store.folder, &self.store.branch, disk.origin) {
+        if !disk.drops.is_empty() {
+            for step in
+                reflog::moves_since(&self.store.folder, &self.store.branch, disk.reached, tip)
+            {
                 let Ok(tree) = self.repo.tree_of(step.to) else { continue };
                 written.extend(disk.drops.extract_if(.., |path, entry| {
                     self.repo.entry(tree, path).is_ok_and(|then| then == *entry)
@@ -177,9 +174,10 @@ impl Writer<'_> {
         let origin_tree = self.repo.tree_of(disk.origin)?;
         let tree = self.repo.apply(origin_tree, files)?;
         // A try that was cut short may have kept them already.
-        let open = self.store.open_changes()?;
-        if open.iter().any(|change| self.repo.tree_of(change.head).is_ok_and(|kept| kept == tree)) {
-            return Ok(());
+        for branch in self.repo.refs("refs/heads/drop/")?.into_values() {
+            if self.repo.tree_of(branch)? == tree {
+                return Ok(());
+            }
         }
         let message = self.repo.describe(origin_tree, files)?;
         let head = self.repo.commit(tree, &[disk.origin], &dropper(), &message)?;
@@ -219,10 +217,13 @@ impl Writer<'_> {
         self.state.later.append(&mut left);
         if reflected == wanted {
             self.set_checked_out(tip)?;
-        } else if self.checked_out()?.map(|commit| self.repo.tree_of(commit)).transpose()?
-            != Some(reflected)
+        } else if (
+            disk.reached,
+            self.checked_out()?.map(|commit| self.repo.tree_of(commit)).transpose()?,
+        ) != (tip, Some(reflected))
         {
-            let partly = self.repo.commit(reflected, &[disk.origin], &Author::pleach(), PARTLY)?;
+            let partly =
+                self.repo.commit(reflected, &[disk.origin, tip], &Author::pleach(), PARTLY)?;
             self.set_checked_out(partly)?;
         }
         crash_point("recorded");

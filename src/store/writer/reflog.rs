@@ -16,7 +16,7 @@ const IN_WORK_TREE: [&str; 8] =
     ["commit", "merge", "pull", "rebase", "reset", "cherry-pick", "revert", "am"];
 
 pub struct Move {
-    pub from: CommitId,
+    from: CommitId,
     pub to: CommitId,
     pub took_work_tree: bool,
 }
@@ -25,8 +25,13 @@ pub fn message(why: &str) -> String {
     format!("pleach: {why}")
 }
 
-/// The moves of `branch` since it was last at `commit`, oldest first.
-pub fn moves_since(folder: &SiteFolder, branch: &BranchName, commit: CommitId) -> Vec<Move> {
+/// The moves of `branch` from when it was last at `commit` to `tip`, oldest first.
+pub fn moves_since(
+    folder: &SiteFolder,
+    branch: &BranchName,
+    commit: CommitId,
+    tip: CommitId,
+) -> Vec<Move> {
     let mut tail = Vec::new();
     // With no log, every move counts as one that left the work tree behind, which is the safe guess.
     let _ =
@@ -34,9 +39,16 @@ pub fn moves_since(folder: &SiteFolder, branch: &BranchName, commit: CommitId) -
             log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
             log.read_to_end(&mut tail)
         });
-    let mut moves: Vec<_> = String::from_utf8_lossy(&tail).lines().filter_map(parse).collect();
-    let start = moves.iter().rposition(|step| step.to == commit).map_or(0, |at| at + 1);
-    moves.split_off(start)
+    let (mut moves, mut at) = (Vec::new(), tip);
+    for step in String::from_utf8_lossy(&tail).lines().rev().filter_map(parse) {
+        // A move is logged before it is made, so a crash can leave one that never happened.
+        if step.to == at && at != commit {
+            at = step.from;
+            moves.push(step);
+        }
+    }
+    moves.reverse();
+    if at == commit { moves } else { Vec::new() }
 }
 
 fn parse(line: &str) -> Option<Move> {

@@ -1,34 +1,43 @@
 //! The queue of changes, one change with its diff and preview, and the choice between two
 //! versions that clash.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use axum::body::Body;
 use axum::extract::Path;
 use axum::http::{StatusCode, Uri};
 use axum::response::Response;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::screen::pager;
-use super::{Editor, Screen};
+use super::{Editor, MAX_SHORT_FORM_BYTES, Screen, history};
 use crate::access::Actor;
 use crate::editing::{ChangeDetail, Cms, EditError, Resolution, StateFilter};
 use crate::site::{MAX_SOURCE_BYTES, SitePath};
 use crate::store::{ChangeId, CommitId};
+use crate::web::error::sentence;
 use crate::web::{Failure, Result, Shared, request};
 
 const CHANGES_SHOWN: usize = 50;
 const FILES_SHOWN: usize = 300;
-const MAX_DECISION_BYTES: usize = 64 << 10;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Asked {
     state: StateFilter,
     offset: usize,
-    /// The author pressed Publish, and the change went to review instead.
-    held: bool,
+    notice: Option<Notice>,
+}
+
+/// Why a save did not do all that its author asked.
+#[derive(Clone, Copy, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Notice {
+    /// It went to review, and was not published.
+    Held,
+    /// It became a change of its own.
+    Split,
 }
 
 fn parse_id(id: &str) -> Result<ChangeId> {
@@ -53,12 +62,17 @@ pub async fn show(
     uri: Uri,
 ) -> Response {
     app.show(actor, move |cms, actor| {
-        change_screen(cms, actor, &parse_id(&id)?, request::query::<Asked>(&uri)?.held)
+        change_screen(cms, actor, &parse_id(&id)?, request::query::<Asked>(&uri)?.notice)
     })
     .await
 }
 
-fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, held: bool) -> Result<Screen> {
+fn change_screen(
+    cms: &Cms,
+    actor: &Actor,
+    id: &ChangeId,
+    notice: Option<Notice>,
+) -> Result<Screen> {
     let ChangeDetail { view, files, email } = cms.change(actor, id)?;
     let published = cms.live.current().snapshot.clone();
     // The site in which the change's pages can be seen.
@@ -79,8 +93,8 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, held: bool) -> Result<
         "change": view,
         "email": email,
         "is_mine": view.owner.is_some() && view.owner.as_deref() == actor.account(),
-        "held": held,
-        "troubles": cms.store.troubles().iter().filter(|_| held).map(|problem| crate::web::error::sentence(&problem.message)).collect::<Vec<_>>(),
+        "notice": notice,
+        "halt": cms.store.halt().as_deref().map(sentence),
         "page_url": page_url,
         "more_files": files.len().saturating_sub(FILES_SHOWN),
         "files": files[..files.len().min(FILES_SHOWN)],
@@ -101,7 +115,7 @@ pub async fn decide(
     Path((id, verb)): Path<(String, String)>,
     body: Body,
 ) -> Response {
-    let decision = request::form::<Decision>(body, MAX_DECISION_BYTES).await;
+    let decision = request::form::<Decision>(body, MAX_SHORT_FORM_BYTES).await;
     app.show(actor, move |cms, actor| {
         let (id, Decision { head, reason }) = (parse_id(&id)?, decision?);
         let outcome = match verb.as_str() {
@@ -109,11 +123,15 @@ pub async fn decide(
             "merge" => cms.merge(actor, &id, head),
             "reject" => cms.reject(actor, &id, head, &reason),
             "restore" => cms.restore(actor, &id),
+            "revert" => match cms.revert_change(actor, &id, None) {
+                Ok(saved) => return history::to_its_change(saved),
+                Err(error) => Err(error),
+            },
             _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
         };
         match outcome {
             Ok(change) => Ok(Screen::Elsewhere(change.review_url)),
-            Err(error) => Ok(change_screen(cms, actor, &id, false)?.with_failure(&error.into())),
+            Err(error) => Ok(change_screen(cms, actor, &id, None)?.with_failure(&error.into())),
         }
     })
     .await
@@ -132,7 +150,7 @@ fn clash_screen(
     typed: &HashMap<String, String>,
 ) -> Result<Screen> {
     let (change, tip, clashes) = cms.clashes(actor, id)?;
-    if clashes.is_empty() {
+    if change.conflicts.is_empty() {
         return Ok(Screen::Elsewhere(change.review_url));
     }
     let files = clashes.iter().map(|clash| {
@@ -158,7 +176,7 @@ pub async fn resolve(
                 .and_then(|id| CommitId::parse(id))
                 .ok_or_else(|| Failure::bad_request(format!("the form has no `{name}`")))
         };
-        let mut choices = Vec::new();
+        let mut choices = BTreeMap::new();
         for (path, choice) in
             form.iter().filter_map(|(name, choice)| Some((name.strip_prefix("choice:")?, choice)))
         {
@@ -170,7 +188,7 @@ pub async fn resolve(
                     return Err(Failure::bad_request(format!("the form has no choice for {path}")));
                 }
             };
-            choices.push((SitePath::new(path)?, choice));
+            choices.insert(SitePath::new(path)?, choice);
         }
         match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
             Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}"))),

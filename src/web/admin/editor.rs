@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::{Editor, Screen};
 use crate::access::Actor;
-use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
+use crate::editing::{At, Cms, Edit, EditError, Intent, PageEdit, Save};
 use crate::site::{Blobs, Fields, Format, MAX_SOURCE_BYTES, SitePath, body_of, patch, text, url};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{Failure, Result, Shared, request};
@@ -68,7 +68,8 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     app.show(actor, move |cms, actor| {
         let mut form: Form = request::query(&uri)?;
         let path = SitePath::new(&form.path)?;
-        let (entry, base) = cms.source(actor, &path, form.change.as_ref())?;
+        let (entry, base) =
+            cms.source(actor, &path, form.change.clone().map_or(At::Published, At::Change))?;
         let bytes = cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?;
         let format = Format::split(path.name()).map(|(_, format)| format);
         let title = format.and_then(|format| patch::title(&bytes, format));
@@ -158,9 +159,12 @@ impl Form {
         let change = saved.change.ok_or_else(|| {
             Failure::new(StatusCode::OK, "nothing has changed, so there is nothing to save")
         })?;
-        let held_back =
-            if intent == Intent::Publish && saved.note.is_some() { "?held=true" } else { "" };
-        Ok(Screen::Elsewhere(format!("{}{held_back}", change.review_url)))
+        let notice = match &self.change {
+            Some(asked) if *asked != change.id => "?notice=split",
+            _ if intent == Intent::Publish && saved.note.is_some() => "?notice=held",
+            _ => "",
+        };
+        Ok(Screen::Elsewhere(format!("{}{notice}", change.review_url)))
     }
 
     fn edit(&self) -> Result<(SitePath, Edit)> {

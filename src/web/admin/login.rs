@@ -6,13 +6,11 @@ use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::Screen;
+use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::{Actor, same_secret};
 use crate::editing::Cms;
 use crate::web::identity::{login_cookie, set_login_cookie};
 use crate::web::{App, Failure, Result, Shared, request, send};
-
-const MAX_FORM_BYTES: usize = 16 << 10;
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
@@ -30,7 +28,7 @@ impl Form {
     /// A field in the body outranks the same one in the query.
     async fn read(uri: &Uri, body: Body) -> Result<Self> {
         let (asked, mut form): (Self, Self) =
-            (request::query(uri)?, request::form(body, MAX_FORM_BYTES).await?);
+            (request::query(uri)?, request::form(body, MAX_SHORT_FORM_BYTES).await?);
         for (field, fallback) in [(&mut form.next, asked.next), (&mut form.token, asked.token)] {
             if field.is_empty() {
                 *field = fallback;

@@ -2,6 +2,7 @@
 
 mod changes;
 mod editor;
+mod history;
 mod login;
 mod screen;
 mod tree;
@@ -18,8 +19,12 @@ use axum::routing::{get, post};
 use self::screen::Screen;
 use super::{App, send};
 use crate::access::Actor;
+use crate::editing::Cms;
 use crate::live::{Asset, Body};
 use crate::site::url;
+
+/// For a form that holds no page.
+const MAX_SHORT_FORM_BYTES: usize = 64 << 10;
 
 pub fn routes() -> Router<Arc<App>> {
     let file = |name, bytes: &'static [u8]| {
@@ -35,6 +40,7 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/_/admin/", get(async || send::see_other("/_/admin")))
         .route("/_/admin/new", get(editor::new_page))
         .route("/_/admin/edit", get(editor::open).post(editor::save))
+        .route("/_/admin/history", get(history::list).post(history::restore))
         .route("/_/admin/changes", get(changes::list))
         .route("/_/admin/changes/{id}", get(changes::show))
         .route("/_/admin/changes/{id}/resolve", get(changes::clashes).post(changes::resolve))
@@ -84,7 +90,7 @@ impl App {
     async fn show(
         &self,
         actor: Actor,
-        work: impl FnOnce(&crate::editing::Cms, &Actor) -> super::Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Cms, &Actor) -> super::Result<Screen> + Send + 'static,
     ) -> Response {
         let shown = self.run(move |cms| {
             let screen = work(cms, &actor).unwrap_or_else(|failure| Screen::failed(&failure));

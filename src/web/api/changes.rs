@@ -6,28 +6,21 @@ use axum::http::Uri;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Editor, Segments, no_route};
+use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments, no_route};
 use crate::editing::{ChangeView, StateFilter, unified};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{Result, Shared, request};
 
-const DEFAULT_LIMIT: usize = 100;
-const MAX_LIMIT: usize = 1000;
-const MAX_DECISION_BYTES: usize = 64 << 10;
-
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Listing {
+struct Filter {
     state: StateFilter,
-    limit: Option<usize>,
-    offset: usize,
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
-    let Listing { state, limit, offset } = request::query(&uri)?;
-    let limit = limit.unwrap_or(DEFAULT_LIMIT).min(MAX_LIMIT);
+    let (Filter { state }, paging): (_, Paging) = (request::query(&uri)?, request::query(&uri)?);
     let (total, changes) =
-        app.run(move |cms| Ok(cms.changes(&actor, state, offset, limit)?)).await?;
+        app.run(move |cms| Ok(cms.changes(&actor, state, paging.offset, paging.limit())?)).await?;
     Ok(Json(json!({ "total": total, "changes": changes })))
 }
 
@@ -58,7 +51,7 @@ pub async fn decide(
     Segments((id, verb)): Segments<(ChangeId, String)>,
     body: Body,
 ) -> Result<Json<ChangeView>> {
-    let Decision { head, reason } = request::json(body, MAX_DECISION_BYTES).await?;
+    let Decision { head, reason } = request::json(body, MAX_OPTIONS_BYTES).await?;
     app.run(move |cms| {
         Ok(Json(match verb.as_str() {
             "submit" => cms.send_for_review(&actor, &id, head)?,

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{Editor, MAX_BODY_BYTES, Segments};
 use crate::access::Actor;
-use crate::editing::{Edit, Intent, PageEdit, Save, State};
+use crate::editing::{At, Edit, Intent, PageEdit, Save, Saved, State};
 use crate::site::{Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Failure, Result, Shared, request, send};
@@ -20,6 +20,7 @@ const MAX_FILES: usize = 10_000;
 #[derive(Deserialize)]
 struct Version {
     change: Option<ChangeId>,
+    commit: Option<CommitId>,
 }
 
 pub async fn read(
@@ -29,9 +30,10 @@ pub async fn read(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let (path, Version { change }) = (SitePath::new(&path)?, request::query(&uri)?);
+    let (path, Version { change, commit }) = (SitePath::new(&path)?, request::query(&uri)?);
+    let at = change.map(At::Change).or(commit.map(At::Commit)).unwrap_or(At::Published);
     app.run(move |cms| {
-        let (entry, commit) = cms.source(&actor, &path, change.as_ref())?;
+        let (entry, commit) = cms.source(&actor, &path, at)?;
         let (etag, asset) = (format!("\"{}\"", entry.id), cms.live.assets.load(entry.id)?);
         // Whatever the file is, a browser must not run it on this origin.
         let bytes = send::tagged_asset(&headers, "application/octet-stream", etag.into(), asset);
@@ -127,32 +129,32 @@ async fn store(
     asked: SaveRequest,
     edits: Vec<(SitePath, Edit)>,
 ) -> Result<Response> {
-    let intent = match (asked.draft, asked.publish) {
+    let (title, intent) = (asked.title.unwrap_or_default(), intent(asked.draft, asked.publish)?);
+    let save = Save { title, base: asked.base, change: asked.change, intent, edits };
+    app.run(move |cms| Ok(stored(cms.save(&actor, &save)?))).await
+}
+
+pub fn intent(draft: Option<bool>, publish: Option<bool>) -> Result<Option<Intent>> {
+    match (draft, publish) {
         (Some(true), Some(true)) => {
-            return Err(invalid("a save can be a `draft` or can `publish`, and not both"));
+            Err(invalid("a save can be a `draft` or can `publish`, and not both"))
         }
-        (_, Some(true)) => Some(Intent::Publish),
-        (Some(true), _) => Some(Intent::Draft),
-        (Some(false), _) => Some(Intent::Review),
-        (None, _) => None,
-    };
-    let save = Save {
-        title: asked.title.unwrap_or_default(),
-        base: asked.base,
-        change: asked.change,
-        intent,
-        edits,
-    };
-    let saved = app.run(move |cms| Ok(cms.save(&actor, &save)?)).await?;
+        (_, Some(true)) => Ok(Some(Intent::Publish)),
+        (draft, _) => Ok(draft.map(|draft| if draft { Intent::Draft } else { Intent::Review })),
+    }
+}
+
+/// The answer to anything that saves.
+pub fn stored(saved: Saved) -> Response {
     let Some(change) = saved.change else {
-        let nothing = json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": "the site has all this already" });
-        return Ok(Json(nothing).into_response());
+        let note = "the site has all this already";
+        return Json(json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": note })).into_response();
     };
     let (location, mut answer) = (format!("/_/api/v1/changes/{}", change.id), json!(change));
     answer["note"] = saved.note.into();
-    Ok((StatusCode::CREATED, [(header::LOCATION, location)], Json(answer)).into_response())
+    (StatusCode::CREATED, [(header::LOCATION, location)], Json(answer)).into_response()
 }
 
-fn invalid(detail: impl Into<String>) -> Failure {
+pub fn invalid(detail: impl Into<String>) -> Failure {
     Failure::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
 }

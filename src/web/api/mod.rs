@@ -2,6 +2,7 @@
 
 mod changes;
 mod files;
+mod history;
 
 use std::sync::Arc;
 
@@ -10,6 +11,8 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::routing::{get, patch, post};
 use axum::{Json, Router};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{App, Failure, Result, Shared};
@@ -17,6 +20,10 @@ use crate::access::Actor;
 
 /// Room for a page of the largest size, however it is escaped, or 48 MB of files in base64.
 const MAX_BODY_BYTES: usize = 64 << 20;
+/// For a body that holds no file.
+const MAX_OPTIONS_BYTES: usize = 64 << 10;
+const DEFAULT_LIMIT: usize = 100;
+const MAX_LIMIT: usize = 1000;
 
 pub fn routes() -> Router<Arc<App>> {
     let description = ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"));
@@ -28,6 +35,9 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/changes", get(changes::list).post(files::save))
         .route("/changes/{id}", get(changes::show))
         .route("/changes/{id}/{decision}", post(changes::decide))
+        .route("/changes/{id}/revert", post(history::revert_change))
+        .route("/commits/{commit}/revert", post(history::revert_commit))
+        .route("/history/{*path}", get(history::list).post(history::restore))
         .method_not_allowed_fallback(async || {
             Failure::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
         })
@@ -36,6 +46,20 @@ pub fn routes() -> Router<Arc<App>> {
 
 fn no_route() -> Failure {
     Failure::new(StatusCode::NOT_FOUND, "there is no such route: /_/api/v1/openapi.json lists them")
+}
+
+/// Which part of a list is wanted.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Paging {
+    limit: Option<usize>,
+    offset: usize,
+}
+
+impl Paging {
+    fn limit(&self) -> usize {
+        self.limit.unwrap_or(DEFAULT_LIMIT).min(MAX_LIMIT)
+    }
 }
 
 /// Someone who may edit. They are known before any body is read.
@@ -54,7 +78,7 @@ impl FromRequestParts<Arc<App>> for Editor {
 /// The parts of a route's path, refused as every other error is.
 struct Segments<T>(T);
 
-impl<T: serde::de::DeserializeOwned + Send> FromRequestParts<Arc<App>> for Segments<T> {
+impl<T: DeserializeOwned + Send> FromRequestParts<Arc<App>> for Segments<T> {
     type Rejection = Failure;
 
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self> {

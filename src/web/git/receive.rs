@@ -10,7 +10,7 @@ use super::packet::{self, Band};
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, PushOutcome, RefUpdate, State};
 use crate::site::text;
-use crate::store::{CommitId, StoreError};
+use crate::store::StoreError;
 use crate::web::{App, Failure, Result};
 
 const CAPABILITIES: &str =
@@ -76,20 +76,15 @@ impl Commands {
             let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
             commands.has_bands |=
                 capabilities.split_whitespace().any(|capability| capability == "side-band-64k");
-            let id = |text| {
-                CommitId::parse(text).map(|id| Some(id).filter(|id| *id != CommitId::none()))
-            };
-            match *command.trim_end().splitn(3, ' ').collect::<Vec<_>>() {
-                // Where a shallow clone's history stops does not matter: the site has all of it.
-                ["shallow", _] => {}
-                [old, new, name] if commands.updates.len() < MAX_REFS => {
-                    let (old, new) = id(old)
-                        .zip(id(new))
-                        .ok_or_else(|| io::Error::other("an id is not 40 hexadecimal digits"))?;
-                    commands.updates.push(RefUpdate { name: name.to_owned(), old, new });
-                }
-                [_, _, _] => return Err(io::Error::other("one push can move 1,000 refs at most")),
-                _ => return Err(io::Error::other("a line is not a command")),
+            // Where a shallow clone's history stops does not matter: the site has all of it.
+            if !command.starts_with("shallow ") {
+                commands.updates.push(
+                    RefUpdate::parse(command)
+                        .ok_or_else(|| io::Error::other("a line is not a command"))?,
+                );
+            }
+            if commands.updates.len() > MAX_REFS {
+                return Err(io::Error::other("one push can move 1,000 refs at most"));
             }
         }
         Ok(commands)

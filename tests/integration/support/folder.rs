@@ -77,6 +77,13 @@ impl Folder {
         fs::write(self.path(path), bytes).unwrap();
     }
 
+    pub fn write_script(&self, path: &str, script: &str) {
+        // Written by a child, or another test's fork could hold it open just as it is run.
+        self.write(path, "");
+        Ran::of(self.command("sh").args(["-c", r#"cat >"$0" && chmod +x "$0""#, path]), script)
+            .ok();
+    }
+
     #[track_caller]
     pub fn read(&self, path: &str) -> String {
         fs::read_to_string(self.path(path)).unwrap()
@@ -175,7 +182,10 @@ impl Deref for Site {
 impl Site {
     /// A folder that does not exist yet, so that serving it writes the starter site.
     pub fn missing() -> Self {
-        let home = Arc::new(TempDir::new().unwrap());
+        let mut home = TempDir::new().unwrap();
+        // To look into a failure.
+        home.disable_cleanup(std::env::var_os("PLEACH_TEST_KEEP").is_some());
+        let home = Arc::new(home);
         let settings = "[user]\nname = Tester\nemail = tester@example.org\n[init]\ndefaultBranch = main\n[pull]\nrebase = false\n";
         fs::write(home.path().join(".gitconfig"), settings).unwrap();
         Self(Folder { root: home.path().join("site"), home })
@@ -190,6 +200,28 @@ impl Site {
 
     pub fn binary(&self) -> Command {
         self.command(env!("CARGO_BIN_EXE_pleach"))
+    }
+
+    /// The binary, with `faults.c` preloaded.
+    pub fn binary_with_faults(&self) -> Command {
+        let library = self.home().join("faults.so");
+        Ran::of(
+            self.command("cc")
+                .args(["-shared", "-fPIC", "-Wall", "-Werror", "-x", "c", "-", "-o"])
+                .arg(&library),
+            include_str!("faults.c"),
+        )
+        .ok();
+        let mut command = self.binary();
+        command.env("LD_PRELOAD", library);
+        command
+    }
+
+    /// A new site with the same files on disk, and no history.
+    pub fn fresh_copy(&self) -> Self {
+        let copy = Self::missing();
+        Ran::of(self.command("rsync").args(["-a", "--exclude=/.git", "./", copy.name()]), "").ok();
+        copy
     }
 
     pub fn pleach(&self, args: &[&str]) -> Ran {

@@ -2,6 +2,7 @@
 
 mod browser;
 mod folder;
+mod ftp;
 mod http;
 mod server;
 
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 
 pub use browser::Browser;
 pub use folder::{Folder, PASSWORD, Ran, Site};
+pub use ftp::Ftp;
 pub use http::Client;
 pub use serde_json::{Value, json};
 pub use server::Server;
@@ -61,4 +63,9 @@ impl<T: AsRef<str> + ?Sized> Text for T {}
 #[track_caller]
 pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
+}
+
+/// A setting for a longer run than the usual one.
+pub fn number_from(variable: &str, usual: u64) -> u64 {
+    std::env::var(variable).map_or(usual, |number| number.parse().unwrap())
 }

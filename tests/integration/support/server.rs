@@ -31,9 +31,21 @@ impl Site {
     }
 
     pub fn serve_with(&self, adjust: impl FnOnce(&mut Command)) -> Server {
+        self.serve_through(self.binary(), adjust)
+    }
+
+    /// With the FTP server's address.
+    pub fn serve_ftp(&self, flags: &[&str]) -> (Server, String) {
+        let mut server =
+            self.serve_with(|command| _ = command.args(["--ftp", "127.0.0.1:0"]).args(flags));
+        let address = server.next_line().strip_prefix("ftp on ").unwrap().to_owned();
+        (server, address)
+    }
+
+    /// `command` has to end by becoming Pleach, with the arguments that are added to it.
+    pub fn serve_through(&self, mut command: Command, adjust: impl FnOnce(&mut Command)) -> Server {
         let log =
             File::options().create(true).append(true).open(self.home().join("server.log")).unwrap();
-        let mut command = self.binary();
         adjust(
             command
                 .args(["serve", self.name(), "--listen", "127.0.0.1:0"])
@@ -75,6 +87,14 @@ impl Server {
         let clone = self.site.beside(name);
         clone.git(&["clone", &self.git_url(name, &self.site.add_user(name, group)), name]);
         clone
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
     }
 
     pub fn signal(&self, signal: Signal) {

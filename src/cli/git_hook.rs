@@ -1,0 +1,63 @@
+//! `pleach git-hook`, which git runs during a push over SSH or a local path.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use clap::ValueEnum;
+
+use super::{CliError, Result};
+use crate::access::Actor;
+use crate::editing::{Cms, RefUpdate};
+use crate::store::{RefName, Store};
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum GitHook {
+    /// Refuses what a push over HTTP would be refused for
+    PreReceive,
+    /// Returns once the push is live
+    PostReceive,
+}
+
+impl GitHook {
+    pub fn run(self, out: &mut dyn Write) -> Result<()> {
+        let lines = io::stdin().lines().collect::<io::Result<Vec<_>>>()?;
+        let updates: Vec<_> = lines.iter().filter_map(|line| RefUpdate::parse(line)).collect();
+        // Git runs these hooks in `.git`. The pusher may be a user who cannot read the private state.
+        let cms = match Store::open(Path::new(".."), None)
+            .map_err(Into::into)
+            .and_then(|store| Cms::new(store, None))
+        {
+            Ok(cms) => cms,
+            Err(error) => return Ok(writeln!(out, "Pleach cannot check this push: {error}")?),
+        };
+        match self {
+            Self::PreReceive => {
+                let repo = cms.store.repo_in_hook();
+                updates.iter().try_for_each(|update| {
+                    cms.check_direct_push(&repo, update)
+                        .map_err(|error| CliError::Input(format!("{}: {error}", update.name)))
+                })
+            }
+            Self::PostReceive => report(&cms, &updates, out),
+        }
+    }
+}
+
+fn report(cms: &Cms, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
+    cms.store.wait_until_served()?;
+    cms.store.write(|writer| writer.follow_refs())?;
+    let origin = cms.store.server_address();
+    for branch in updates.iter().filter_map(|update| RefName::new(&update.name)?.branch()) {
+        if let Some(change) = cms.store.change_on(&branch)? {
+            let (id, link) = (
+                &change.record.id,
+                cms.change(&Actor::Operator, &change.record.id)?.view.review_url,
+            );
+            match &origin {
+                Some(origin) => writeln!(out, "Review {branch} at:\n  {origin}{link}")?,
+                None => writeln!(out, "Review {branch} with:\n  pleach changes show {id}")?,
+            }
+        }
+    }
+    Ok(())
+}

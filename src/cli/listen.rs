@@ -1,0 +1,108 @@
+//! The flags that say where `serve` listens, and how.
+
+use std::net::TcpListener;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_rustls::rustls::crypto::aws_lc_rs;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+use super::{CliError, Result};
+use crate::ftp;
+
+#[derive(Args)]
+pub struct Listen {
+    /// The address to serve on. Port 0 picks a free one
+    #[arg(long, env = "PLEACH_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDR")]
+    listen: String,
+
+    /// A PEM certificate chain, which turns on HTTPS and explicit FTPS
+    #[arg(long, env = "PLEACH_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+
+    /// The certificate's private key, in PEM
+    #[arg(long, env = "PLEACH_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+
+    /// Also serve content/ over FTP, on this address
+    #[arg(long, env = "PLEACH_FTP", value_name = "ADDR")]
+    ftp: Option<String>,
+
+    /// The ports for FTP's data connections
+    #[arg(long, env = "PLEACH_FTP_PASSIVE_PORTS", default_value = "49152-65535", value_name = "FIRST-LAST", value_parser = port_range)]
+    ftp_passive_ports: RangeInclusive<u16>,
+
+    /// The IPv4 address or name that FTP clients reach this machine at, if it is behind NAT
+    #[arg(long, env = "PLEACH_FTP_PASSIVE_ADDRESS", value_name = "HOST")]
+    ftp_passive_address: Option<String>,
+
+    /// Allow FTP without TLS off loopback, which sends passwords in the clear
+    #[arg(long, env = "PLEACH_FTP_INSECURE", value_parser = BoolishValueParser::new())]
+    ftp_insecure: bool,
+}
+
+fn port_range(text: &str) -> std::result::Result<RangeInclusive<u16>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let range =
+        first.trim().parse().ok().zip(last.trim().parse().ok()).map(|(first, last)| first..=last);
+    range
+        .filter(|range| *range.start() > 0 && !range.is_empty())
+        .ok_or("it should be like 50000-50100")
+}
+
+fn bind(flag: &'static str, address: &str) -> Result<TcpListener> {
+    TcpListener::bind(address)
+        .and_then(|listener| listener.set_nonblocking(true).map(|()| listener))
+        .map_err(|source| CliError::Listen { flag, address: address.to_owned(), source })
+}
+
+impl Listen {
+    pub fn http(&self) -> Result<TcpListener> {
+        bind("--listen", &self.listen)
+    }
+
+    pub fn tls(&self) -> Result<Option<Arc<ServerConfig>>> {
+        let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) else {
+            return Ok(None);
+        };
+        let unusable = |path: &Path, error: &dyn std::fmt::Display| {
+            CliError::Input(format!("{} cannot be used for TLS: {error}", path.display()))
+        };
+        let chain = CertificateDer::pem_file_iter(certificate)
+            .and_then(Iterator::collect)
+            .map_err(|error| unusable(certificate, &error))?;
+        let secret = PrivateKeyDer::from_pem_file(key).map_err(|error| unusable(key, &error))?;
+        let builder = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+            .with_safe_default_protocol_versions();
+        let config = builder
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret));
+        let mut config = config.map_err(|error| unusable(certificate, &error))?;
+        // An FTP client resumes one session for all its data connections.
+        config.ticketer =
+            aws_lc_rs::Ticketer::new().map_err(|error| unusable(certificate, &error))?;
+        Ok(Some(config.into()))
+    }
+
+    pub fn ftp(
+        &self,
+        tls: Option<Arc<ServerConfig>>,
+    ) -> Result<Option<(TcpListener, ftp::Options)>> {
+        let Some(address) = &self.ftp else { return Ok(None) };
+        let listener = bind("--ftp", address)?;
+        let requires_tls = !(self.ftp_insecure || listener.local_addr()?.ip().is_loopback());
+        if requires_tls && tls.is_none() {
+            let advice = "give it --tls-cert and --tls-key, or allow that with --ftp-insecure";
+            return Err(CliError::Input(format!(
+                "FTP on {address} would send passwords over the network without TLS: {advice}"
+            )));
+        }
+        let (passive_ports, passive_address) =
+            (self.ftp_passive_ports.clone(), self.ftp_passive_address.clone());
+        Ok(Some((listener, ftp::Options { tls, requires_tls, passive_ports, passive_address })))
+    }
+}

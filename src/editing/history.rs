@@ -1,0 +1,129 @@
+//! Going back: a file's versions, restoring one, and reverting what was published. The past is
+//! never rewritten, so each of these is a new commit.
+
+use super::save::Saved;
+use super::{Cms, Edit, EditError, Intent, Result, Save};
+use crate::access::Actor;
+use crate::site::SitePath;
+use crate::store::{ChangeId, CommitId, Stage, TreeId, Version};
+
+impl Cms {
+    /// Up to `limit` versions of the file, newest first, under whatever names it has had.
+    pub fn history(
+        &self,
+        actor: &Actor,
+        path: &SitePath,
+        offset: usize,
+        limit: usize,
+    ) -> Result<Vec<Version>> {
+        self.permit(actor, |may| may.may_read_source(path))?;
+        let tip = self.store.write(|writer| writer.commit_served())?;
+        let versions = self
+            .store
+            .repo()
+            .versions(tip, path)
+            .skip(offset)
+            .take(limit)
+            .collect::<Result<Vec<_>, _>>()?;
+        if versions.is_empty() && offset == 0 && limit > 0 {
+            return Err(EditError::NotFound(format!("file {path}, now or in the history")));
+        }
+        Ok(versions)
+    }
+
+    /// Saves the file at `path` as it was at `commit`, even if it had another name then.
+    pub fn restore_version(
+        &self,
+        actor: &Actor,
+        path: &SitePath,
+        commit: CommitId,
+        intent: Option<Intent>,
+    ) -> Result<Saved> {
+        self.permit(actor, |may| may.may_read_source(path))?;
+        let tip = self.store.write(|writer| writer.absorb([path]))?;
+        self.check_base(commit, &[tip])?;
+        let repo = self.store.repo();
+        let is_then = |version: &Version| repo.contains(commit, version.commit).unwrap_or(false);
+        let version = repo
+            .versions(tip, path)
+            .find(|version| version.as_ref().map_or(true, is_then))
+            .transpose()?;
+        let version = version.filter(|version| version.entry.is_some());
+        let version = version.ok_or_else(|| {
+            EditError::NotFound(format!("version of {path} at {}", commit.short()))
+        })?;
+        self.permit(actor, |may| may.may_read_source(&version.path))?;
+        let title = format!("Restore {path} as it was on {}", version.time.strftime("%-d %B %Y"));
+        self.save(
+            actor,
+            &Save {
+                title,
+                base: Some(tip),
+                change: None,
+                intent,
+                edits: vec![(path.clone(), Edit::Stored(version.entry))],
+            },
+        )
+    }
+
+    /// Undoes a published commit. For a merge, that is all that it brought in.
+    pub fn revert_commit(
+        &self,
+        actor: &Actor,
+        commit: CommitId,
+        intent: Option<Intent>,
+    ) -> Result<Saved> {
+        self.permit(actor, |may| may.may_edit())?;
+        self.check_base(commit, &[self.store.tip()?])?;
+        let (repo, info) = (self.store.repo(), self.store.repo().info(commit)?);
+        let before =
+            info.parents.first().map_or(Ok(TreeId::empty()), |parent| repo.tree_of(*parent))?;
+        self.revert(actor, &info.subject(), before, info.tree, intent)
+    }
+
+    pub fn revert_change(
+        &self,
+        actor: &Actor,
+        id: &ChangeId,
+        intent: Option<Intent>,
+    ) -> Result<Saved> {
+        let change = self.readable_change(actor, id)?;
+        if change.record.stage != Stage::Merged {
+            return Err(EditError::WrongState(format!("change {id} has not been published")));
+        }
+        self.revert(
+            actor,
+            &change.record.title,
+            self.base_tree(&change)?,
+            self.store.repo().tree_of(change.head)?,
+            intent,
+        )
+    }
+
+    fn revert(
+        &self,
+        actor: &Actor,
+        title: &str,
+        before: TreeId,
+        after: TreeId,
+        intent: Option<Intent>,
+    ) -> Result<Saved> {
+        let (repo, tip) = (self.store.repo(), self.store.tip()?);
+        let undoing = repo.merge(after, repo.tree_of(tip)?, &repo.diff(after, before)?)?;
+        if !undoing.is_clean() {
+            return Err(EditError::Conflict(undoing.conflicts.into_iter().collect()));
+        }
+        let edits =
+            undoing.changes.into_iter().map(|(path, entry)| (path, Edit::Stored(entry))).collect();
+        self.save(
+            actor,
+            &Save {
+                title: format!("Revert “{title}”"),
+                base: Some(tip),
+                change: None,
+                intent,
+                edits,
+            },
+        )
+    }
+}

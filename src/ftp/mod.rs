@@ -1,0 +1,64 @@
+//! The FTP door, whose root is `content/`: RFC 959, with the extensions for IPv6 (2428), listing
+//! and resuming (3659) and TLS (4217).
+//!
+//! An upload ends when its data connection closes, whether it is whole or was given up, and only
+//! the control connection tells which. libunftp 0.24 does not read that during a transfer, nor
+//! end TLS after an upload, which fails Python's client. So the protocol is spoken here.
+
+mod control;
+mod data;
+mod drive;
+mod files;
+mod holding;
+mod listing;
+mod reply;
+mod session;
+mod transfer;
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_util::sync::CancellationToken;
+
+use self::holding::Holdings;
+use self::session::Session;
+use crate::editing::Cms;
+
+pub struct Options {
+    /// Turns on explicit FTPS.
+    pub tls: Option<Arc<ServerConfig>>,
+    pub requires_tls: bool,
+    pub passive_ports: RangeInclusive<u16>,
+    /// The address to tell clients, if it is not the one that they reached.
+    pub passive_address: Option<String>,
+}
+
+struct Server {
+    cms: Arc<Cms>,
+    options: Options,
+    holdings: Holdings,
+}
+
+/// Serves until `stopping` is cancelled. Uploads that are still arriving then are discarded.
+pub async fn serve(
+    cms: Arc<Cms>,
+    options: Options,
+    listener: TcpListener,
+    stopping: CancellationToken,
+) {
+    let server = Arc::new(Server { cms, options, holdings: Holdings::default() });
+    while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
+        match accepted.and_then(|(stream, _)| Session::new(server.clone(), stream)) {
+            Ok(session) => {
+                drop(tokio::spawn(stopping.clone().run_until_cancelled_owned(session.converse())))
+            }
+            Err(error) => {
+                tracing::warn!("an FTP connection could not be accepted: {error}");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}

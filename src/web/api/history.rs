@@ -1,0 +1,71 @@
+//! A file's versions, and ways back to them.
+
+use axum::Json;
+use axum::body::Body;
+use axum::http::Uri;
+use axum::response::Response;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::files::{intent, invalid, stored};
+use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments};
+use crate::editing::Intent;
+use crate::site::SitePath;
+use crate::store::{ChangeId, CommitId};
+use crate::web::{Result, Shared, request};
+
+pub async fn list(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    uri: Uri,
+) -> Result<Json<Value>> {
+    let (path, paging): (_, Paging) = (SitePath::new(&path)?, request::query(&uri)?);
+    let versions =
+        app.run(move |cms| Ok(cms.history(&actor, &path, paging.offset, paging.limit())?)).await?;
+    Ok(Json(json!({ "versions": versions })))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Options {
+    commit: Option<CommitId>,
+    draft: Option<bool>,
+    publish: Option<bool>,
+}
+
+async fn options(body: Body) -> Result<(Option<CommitId>, Option<Intent>)> {
+    let Options { commit, draft, publish } = request::json(body, MAX_OPTIONS_BYTES).await?;
+    Ok((commit, intent(draft, publish)?))
+}
+
+pub async fn restore(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    body: Body,
+) -> Result<Response> {
+    let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
+    let commit = commit.ok_or_else(|| invalid("`commit` should name the version to restore"))?;
+    app.run(move |cms| Ok(stored(cms.restore_version(&actor, &path, commit, intent)?))).await
+}
+
+pub async fn revert_commit(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(commit): Segments<CommitId>,
+    body: Body,
+) -> Result<Response> {
+    let (_, intent) = options(body).await?;
+    app.run(move |cms| Ok(stored(cms.revert_commit(&actor, commit, intent)?))).await
+}
+
+pub async fn revert_change(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(id): Segments<ChangeId>,
+    body: Body,
+) -> Result<Response> {
+    let (_, intent) = options(body).await?;
+    app.run(move |cms| Ok(stored(cms.revert_change(&actor, &id, intent)?))).await
+}

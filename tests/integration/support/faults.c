@@ -1,0 +1,45 @@
+/* Preloaded into the server, to fail as a real machine does, which takes root to arrange.
+ *
+ * FAULT_FULL_DISK names a file. While it holds a number, that many more writes to files succeed
+ * and the rest fail. FAULT_NO_WATCH_BELOW is part of the path of folders that cannot be watched.
+ */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int disk_is_full(void) {
+    static _Atomic long written;
+    const char *name = getenv("FAULT_FULL_DISK");
+    FILE *file = name ? fopen(name, "re") : NULL;
+    long room = -1;
+    if (file) {
+        if (fscanf(file, "%ld", &room) != 1) room = -1;
+        fclose(file);
+    }
+    if (room < 0) written = 0;
+    return room >= 0 && written++ >= room;
+}
+
+ssize_t write(int fd, const void *bytes, size_t length) {
+    struct stat about;
+    if (fd > STDERR_FILENO && fstat(fd, &about) == 0 && S_ISREG(about.st_mode) && disk_is_full()) {
+        errno = ENOSPC;
+        return -1;
+    }
+    return syscall(SYS_write, fd, bytes, length);
+}
+
+int inotify_add_watch(int fd, const char *path, uint32_t mask) {
+    const char *part = getenv("FAULT_NO_WATCH_BELOW");
+    if (part && strstr(path, part)) {
+        errno = ENOSPC;
+        return -1;
+    }
+    return syscall(SYS_inotify_add_watch, fd, path, mask);
+}
