@@ -227,7 +227,8 @@ pub(super) fn user(database: &Connection, name: &str) -> Result<User> {
 }
 
 fn admins(database: &Connection) -> Result<u32> {
-    let query = "SELECT count(*) FROM memberships JOIN users ON user = name WHERE group_name = ? AND NOT disabled";
+    let query = "SELECT count(*) FROM memberships JOIN users ON user = name WHERE group_name = ? \
+                 AND NOT disabled";
     Ok(database.query_row(query, [ADMINS], |row| row.get(0))?)
 }
 
@@ -243,6 +244,7 @@ fn check_name(whose: &str, name: &str) -> Result<()> {
         return Ok(());
     }
     Err(AccountError::Invalid(format!(
-        "{whose} name is up to 64 letters (a to z), digits, hyphens, underscores and single dots, and starts with a letter or digit"
+        "{whose} name is up to 64 letters (a to z), digits, hyphens, underscores and single \
+         dots, and starts with a letter or digit"
     )))
 }

@@ -77,7 +77,8 @@ impl UserCommand {
                 })?;
                 for group in groups.iter().filter(|group| !Accounts::is_built_in_group(group)) {
                     eprintln!(
-                        "note: {group} is not admins, reviewers or editors, so it only opens the zone of that name"
+                        "note: {group} is not admins, reviewers or editors, so it only opens the \
+                         zone of that name"
                     );
                 }
                 let lacks = if password.is_none() {

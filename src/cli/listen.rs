@@ -34,7 +34,8 @@ pub struct Listen {
     ftp: Option<String>,
 
     /// The ports for FTP's data connections
-    #[arg(long, env = "PLEACH_FTP_PASSIVE_PORTS", default_value = "49152-65535", value_name = "FIRST-LAST", value_parser = port_range)]
+    #[arg(long, env = "PLEACH_FTP_PASSIVE_PORTS", default_value = "49152-65535")]
+    #[arg(value_name = "FIRST-LAST", value_parser = port_range)]
     ftp_passive_ports: RangeInclusive<u16>,
 
     /// The IPv4 address or name that FTP clients reach this machine at, if it is behind NAT

@@ -15,11 +15,9 @@ use super::listen::Listen;
 use super::{CliError, Result, starter};
 use crate::editing::Cms;
 use crate::ftp;
-use crate::store::{ServerMark, Store, WatchMode, Watcher};
+use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
-/// Templates and parsers recurse, within limits that this leaves ample room for.
-const STACK_BYTES: usize = 16 << 20;
 const FIRST_UPKEEP: Duration = Duration::from_secs(5);
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(300);
 
@@ -60,7 +58,7 @@ impl Serve {
             if tls.is_some() { "https" } else { "http" },
             listener.local_addr()?
         );
-        mark.set_address(&origin)?;
+        mark.set_address(&origin);
         if let Err(error) = store.install_git_hooks(&std::env::current_exe().unwrap_or_default()) {
             tracing::warn!("pushes over SSH will go live unchecked: {error}");
         }

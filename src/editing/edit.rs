@@ -191,7 +191,8 @@ impl Draft<'_> {
         {
             // They would be left without its zones, or without the draft that hid them.
             return Err(EditError::Invalid(format!(
-                "{path} has pages or files below it: move those first, or move the folder with git or FTP"
+                "{path} has pages or files below it: move those first, or move the folder with \
+                 git or FTP"
             )));
         }
         let is_target = |alias: &String| {

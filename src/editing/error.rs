@@ -21,7 +21,8 @@ pub enum EditError {
     #[error("{0}")]
     TooLarge(String),
     #[error(
-        "{0} exists already: to replace or delete it, send `base`, the commit that your edit started from"
+        "{0} exists already: to replace or delete it, send `base`, the commit that your edit \
+         started from"
     )]
     BaseRequired(SitePath),
     #[error("the published site has changed in the same place: {}", name_some(.0, ", "))]

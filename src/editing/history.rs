@@ -17,7 +17,7 @@ impl Cms {
         limit: usize,
     ) -> Result<Vec<Version>> {
         self.permit(actor, |may| may.may_read_source(path))?;
-        let tip = self.store.write(|writer| writer.commit_served())?;
+        let tip = self.commit_served()?;
         let versions = self
             .store
             .repo()

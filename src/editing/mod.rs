@@ -1,6 +1,7 @@
 //! The actions: save, submit, push, merge, reject. Each checks the permission, validates and
 //! writes, in that order, whichever door it came through.
 
+mod amend;
 mod assess;
 mod diff;
 mod edit;

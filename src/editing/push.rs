@@ -128,7 +128,8 @@ impl Cms {
         }
         if is_published && !update.old.is_some_and(|old| repo.contains(new, old).unwrap_or(false)) {
             return invalid(format!(
-                "this would rewrite the history of {branch}, the published branch: pull, and push again without --force"
+                "this would rewrite the history of {branch}, the published branch: pull, and \
+                 push again without --force"
             ));
         }
         if !is_published

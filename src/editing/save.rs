@@ -1,7 +1,6 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
 use super::edit::Draft;
-use super::review::is_owner;
 use super::{ChangeView, Cms, Edit, EditError, Result};
 use crate::access::Actor;
 use crate::site::{FileChanges, SitePath, text};
@@ -41,18 +40,18 @@ pub struct Saved {
 }
 
 /// The change, and the note, of a [`Saved`].
-type Stored = (Option<Change>, Option<String>);
+pub(super) type Stored = (Option<Change>, Option<String>);
 
 /// A save that has been checked, and not yet stored.
-struct Work<'a> {
+pub(super) struct Work<'a> {
     actor: &'a Actor,
-    intent: Intent,
-    message: String,
+    pub intent: Intent,
+    pub message: String,
     /// The commits that `changes` come after, and the tree that they apply to.
-    parents: Vec<CommitId>,
-    start: TreeId,
-    changes: FileChanges,
-    tree: TreeId,
+    pub parents: Vec<CommitId>,
+    pub start: TreeId,
+    pub changes: FileChanges,
+    pub tree: TreeId,
 }
 
 impl Cms {
@@ -106,7 +105,7 @@ impl Cms {
     }
 
     /// `has_seen` tells whether the author knows what is in the file that they replace.
-    fn prepare<'a>(
+    pub(super) fn prepare<'a>(
         &self,
         actor: &'a Actor,
         save: &Save,
@@ -142,7 +141,7 @@ impl Cms {
         Ok(Work { actor, intent, message, parents, start, changes, tree })
     }
 
-    fn save_as_new(
+    pub(super) fn save_as_new(
         &self,
         writer: &mut Writer<'_>,
         work: Work<'_>,
@@ -219,88 +218,10 @@ impl Cms {
                 change
             })
     }
-
-    fn save_to_change(
-        &self,
-        writer: &mut Writer<'_>,
-        actor: &Actor,
-        save: &Save,
-        id: &ChangeId,
-        tip: CommitId,
-    ) -> Result<Stored> {
-        let repo = self.store.repo();
-        let mut change = self.own_open_change(actor, id)?;
-        let (old_head, head_tree) = (change.head, repo.tree_of(change.head)?);
-        let intent = save.intent.or((change.record.stage == Stage::Draft).then_some(Intent::Draft));
-        let (parents, start) = self.start_in_change(actor, save, &change, tip)?;
-        let own = repo.diff(repo.fork_tree(tip, old_head)?, head_tree)?;
-        let mut work = self.prepare(actor, save, intent, parents, start, &|path| {
-            save.base.is_some() || own.contains_key(path)
-        })?;
-        if work.parents[0] != old_head {
-            let merge = repo.merge(work.start, head_tree, &work.changes)?;
-            if !merge.is_clean() {
-                let (change, _) = self.save_as_new(writer, work, Origin::Edit, tip)?;
-                return Ok((
-                    change,
-                    Some(format!(
-                        "change {id} was edited in the same place meanwhile, so this is a change of its own"
-                    )),
-                ));
-            }
-            (work.parents, work.tree) = (vec![old_head], repo.apply(head_tree, &merge.changes)?);
-        }
-        if work.tree != head_tree || work.parents.len() > 1 {
-            change.head = repo.commit(work.tree, &work.parents, &actor.author(), &work.message)?;
-        }
-        change.record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
-        writer.update_change(&change, old_head)?;
-        if work.intent != Intent::Publish {
-            return Ok((Some(change), None));
-        }
-        match self.merge_now(writer, actor, change.clone()) {
-            Ok(merged) => Ok((Some(merged), None)),
-            Err(error) => Ok((Some(change), held_back(Err(error))?)),
-        }
-    }
-
-    /// The parents and the tree that a save into `change` builds on. Unless the first parent is
-    /// the change's head, the save has then to be merged with that.
-    fn start_in_change(
-        &self,
-        actor: &Actor,
-        save: &Save,
-        change: &Change,
-        tip: CommitId,
-    ) -> Result<(Vec<CommitId>, TreeId)> {
-        let (repo, head) = (self.store.repo(), change.head);
-        let at = |commit| Ok((vec![commit], repo.tree_of(commit)?));
-        let Some(base) = save.base else { return at(head) };
-        self.check_base(base, &[head, tip])?;
-        if !repo.contains(tip, base)? {
-            return at(base);
-        }
-        // The base is a published commit, so it does not show that the saver has seen the change.
-        // They have if they wrote it last, or are settling its conflicts with whole files.
-        let merge = repo.merge_commits(base, head)?;
-        let is_whole = |path: &SitePath| {
-            save.edits.iter().any(|(own, edit)| own == path && !matches!(edit, Edit::Page(_)))
-        };
-        let can_merge = merge.conflicts.iter().all(is_whole);
-        let wrote_last =
-            is_owner(actor, change) && repo.info(head)?.author == actor.author().name();
-        if !(wrote_last || can_merge && !merge.is_clean()) {
-            at(base)
-        } else if can_merge && !repo.contains(head, base)? {
-            Ok((vec![head, base], repo.apply(repo.tree_of(base)?, &merge.changes)?))
-        } else {
-            at(head)
-        }
-    }
 }
 
 /// The reason, if publishing failed in a way that leaves the work fit for review.
-fn held_back(published: Result<()>) -> Result<Option<String>> {
+pub(super) fn held_back(published: Result<()>) -> Result<Option<String>> {
     match published {
         Ok(()) => Ok(None),
         Err(

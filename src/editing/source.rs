@@ -14,6 +14,17 @@ pub enum At {
 }
 
 impl Cms {
+    /// The published commit, once the dropped files that are being served are in it. Reading
+    /// goes on without them if they cannot be committed just now.
+    pub fn commit_served(&self) -> Result<CommitId> {
+        let served = self.live.current().snapshot.revision;
+        let is_ahead = served.tree != self.store.repo().tree_of(served.commit)?;
+        if is_ahead && let Err(error) = self.store.write(|writer| writer.commit_served()) {
+            tracing::debug!("dropped files stay uncommitted for now: {error}");
+        }
+        Ok(self.store.tip()?)
+    }
+
     /// The file at `path`, and the commit to name as the base of an edit of it.
     pub fn source(&self, actor: &Actor, path: &SitePath, at: At) -> Result<(FileEntry, CommitId)> {
         self.permit(actor, |may| may.may_read_source(path))?;
@@ -26,11 +37,7 @@ impl Cms {
                 let served = self.live.current().snapshot.revision;
                 let is_committed = repo.entry(served.tree, path)?
                     == repo.entry(repo.tree_of(served.commit)?, path)?;
-                if is_committed {
-                    served.commit
-                } else {
-                    self.store.write(|writer| writer.commit_served())?
-                }
+                if is_committed { served.commit } else { self.commit_served()? }
             }
         };
         let entry = repo

@@ -92,8 +92,9 @@ impl Session {
         self.control.send(&Reply::new(150, "Go ahead")).await.map_err(failed)?;
         let connect = rendezvous
             .connect(self.client_ip, options.tls.as_deref().filter(|_| self.protects_data));
+        let connect = tokio::time::timeout(CONNECT_TIMEOUT, connect);
         tokio::select! {
-            connection = tokio::time::timeout(CONNECT_TIMEOUT, connect) => connection.map_err(io::Error::from).flatten().map_err(failed),
+            connection = connect => connection.map_err(io::Error::from).flatten().map_err(failed),
             () = self.control.given_up() => Err(Reply::new(426, "The transfer was given up")),
         }
     }

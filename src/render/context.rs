@@ -45,21 +45,29 @@ pub fn page(node: &Node<'_>, settings: &Settings, reader: &Reader) -> Value {
         .may_submit_under(node)
         .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
     let editable = node.page().filter(|_| reader.level >= Level::Edit);
+    let edit_url =
+        editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str())));
+    let usual_title = || meta_title(&node.title(), settings);
     let details = json!({
-        "meta_title": attributes.meta_title.clone().unwrap_or_else(|| meta_title(&node.title(), settings)),
+        "meta_title": attributes.meta_title.clone().unwrap_or_else(usual_title),
         "home": node.is_home(),
         "noindex": attributes.noindex,
         "is_list": node.is_list(),
         "generated": node.page().is_none(),
         "submit_url": submit_url,
-        "edit_url": editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str()))),
+        "edit_url": edit_url,
     });
     joined(summary(node), details)
 }
 
 /// A page of Pleach's own, such as "Page not found".
 pub fn system_page(title: &str, home: &Node<'_>, settings: &Settings) -> Value {
-    json!({ "title": title, "meta_title": meta_title(title, settings), "lang": home.lang(), "noindex": true })
+    json!({
+        "title": title,
+        "meta_title": meta_title(title, settings),
+        "lang": home.lang(),
+        "noindex": true,
+    })
 }
 
 fn meta_title(title: &str, settings: &Settings) -> String {

@@ -82,7 +82,8 @@ mod tests {
     fn nothing_that_runs_is_left() {
         let html = clean(&to_html(concat!(
             "# T {onclick=alert(1)}\n\n<script>alert(1)</script>\n\n<img src=x onerror=alert(1)>\n\n",
-            "[a](javascript:alert(1)) <iframe src=/></iframe> <form action=/x><input type=password></form>",
+            "[a](javascript:alert(1)) <iframe src=/></iframe> <form action=/x><input \
+             type=password></form>",
             "<div class=button style='position:fixed'>Log in</div><svg><script>alert(1)</script></svg>",
         )));
         for word in ["alert", "iframe", "form", "password", "button", "fixed"] {

@@ -2,6 +2,7 @@
 
 use std::borrow::Borrow;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -160,7 +161,13 @@ fn fault_in_name(name: &str) -> Option<&'static str> {
 
 /// Windows and macOS open `.git` under other spellings, and a site is cloned to both.
 fn opens_git_folder(name: &str) -> bool {
-    let invisible = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+    const INVISIBLE: [RangeInclusive<char>; 4] = [
+        '\u{200c}'..='\u{200f}',
+        '\u{202a}'..='\u{202e}',
+        '\u{206a}'..='\u{206f}',
+        '\u{feff}'..='\u{feff}',
+    ];
+    let invisible = |c: &char| INVISIBLE.iter().any(|range| range.contains(c));
     let name: String = name.chars().filter(|c| !invisible(c)).take_while(|c| *c != ':').collect();
     let name = name.trim_end_matches([' ', '.']);
     name.eq_ignore_ascii_case(".git") || name.eq_ignore_ascii_case("git~1")

@@ -26,7 +26,7 @@ pub enum StoreError {
     Detached,
     #[error("{0:?} cannot be the name of a branch")]
     BranchName(String),
-    #[error("{} is a linked work tree or a submodule, and a site needs a .git folder of its own", .0.display())]
+    #[error("{} is a linked work tree or a submodule: a site needs its own .git", .0.display())]
     LinkedRepository(PathBuf),
     #[error("publishing is paused, because {0}")]
     Paused(String),

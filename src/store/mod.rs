@@ -35,6 +35,10 @@ pub use writer::Writer;
 
 use crate::site::{Area, Problem};
 
+/// For threads that write, and so load the site. Templates and parsers recurse, within limits
+/// that this leaves ample room for.
+pub const STACK_BYTES: usize = 16 << 20;
+
 /// How often a write starts again because a push over SSH moved the branch under it.
 const WRITE_ATTEMPTS: usize = 8;
 

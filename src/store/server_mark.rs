@@ -36,8 +36,11 @@ impl ServerMark {
         Ok(Self { file, folder: store.folder.clone() })
     }
 
-    pub fn set_address(&self, url: &str) -> Result<()> {
-        (&self.file).write_all(url.as_bytes()).at(&self.folder.private(MARK))
+    /// A full disk is no reason not to serve.
+    pub fn set_address(&self, url: &str) {
+        if let Err(error) = (&self.file).write_all(url.as_bytes()) {
+            tracing::warn!("commands will not see that this site is being served: {error}");
+        }
     }
 
     /// Only commands read this, and they give up waiting, so a failure is not worth a word.

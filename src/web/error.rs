@@ -69,7 +69,12 @@ pub fn sentence(detail: &str) -> String {
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let status = self.status;
-        let mut body = json!({ "type": "about:blank", "title": status.canonical_reason(), "status": status.as_u16(), "detail": self.detail });
+        let mut body = json!({
+            "type": "about:blank",
+            "title": status.canonical_reason(),
+            "status": status.as_u16(),
+            "detail": self.detail,
+        });
         if let Some((name, value)) = self.extra {
             body[name] = value;
         }

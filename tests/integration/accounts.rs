@@ -24,7 +24,11 @@ fn the_set_up_link_works_once() {
 fn nothing_is_written_or_read_without_an_account() {
     let site = Site::with(&[("content/a.md", "A")]);
     let server = site.serve();
-    let save = json!({ "title": "T", "publish": true, "files": [{ "path": "content/b.md", "text": "B" }] });
+    let save = json!({
+        "title": "T",
+        "publish": true,
+        "files": [{ "path": "content/b.md", "text": "B" }],
+    });
     for client in
         [&*server, &server.with_token("pleach_guess"), &server.with("cookie", "pleach_login=guess")]
     {

@@ -127,7 +127,16 @@ fn a_lock_that_a_living_process_holds_is_left_alone() {
     let site = site();
     let token = site.add_user("rev", "reviewers");
     let check_paused = |server: &Server| {
-        text(&server.with_token(&token).save("content/b.md", "New", json!({ "publish": true }))["note"]).has("index.lock");
+        text(
+            &server.with_token(&token).save(
+                "content/b.md",
+                "New",
+                json!({
+                    "publish": true,
+                }),
+            )["note"],
+        )
+        .has("index.lock");
         server.page("/a").has("Old");
         assert!(site.path(".git/index.lock").exists());
     };

@@ -29,7 +29,8 @@ impl Host {
 
     fn lftp(&self, name: &str, script: &str) -> Ran {
         let script = format!(
-            "set cmd:fail-exit yes; set net:max-retries 1; set ssl:verify-certificate no; open -u '{name},{PASSWORD}' {}; {script}",
+            "set cmd:fail-exit yes; set net:max-retries 1; set ssl:verify-certificate no; open \
+             -u '{name},{PASSWORD}' {}; {script}",
             self.address
         );
         Ran::of(self.site.beside("").command("lftp").args(["-c", &script]), "")

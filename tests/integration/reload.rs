@@ -90,6 +90,16 @@ fn a_broken_layout_or_settings_file_keeps_the_last_good_one_across_a_restart() {
 }
 
 #[test]
+fn a_dropped_layout_that_never_ends_is_reported() {
+    let site = Site::with(&[("content/a.md", "Still here")]);
+    let server = site.serve();
+    let editor = server.user("ed", "editors");
+    site.write("layouts/partials/footer.hbs", "{{#with this}}{{> footer}}{{/with}}");
+    wait_until("it is reported", || editor.problems().contains("layouts/partials/footer.hbs:1: "));
+    server.page("/a").has("Still here");
+}
+
+#[test]
 fn settings_that_vanish_do_not_open_a_closed_site() {
     let site =
         Site::with(&[("content/a.md", "Secret"), ("site.toml", "[access]\ndefault = 'none'")]);

@@ -4,6 +4,7 @@ mod batch;
 mod events;
 mod poll;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
@@ -12,8 +13,9 @@ use std::time::{Duration, Instant};
 use self::batch::Batch;
 use self::events::Events;
 use self::poll::Poller;
+use super::error::At;
 use super::writer::everything;
-use super::{Result, Store, Writer};
+use super::{Result, STACK_BYTES, Store, Writer};
 use crate::site::SitePath;
 
 /// Git can make a ref in a new folder before that folder is watched.
@@ -67,7 +69,12 @@ impl Watcher {
             WatchMode::Poll => follower.poll(),
         }
         follower.store.write(|writer| writer.catch_up())?;
-        Ok(Self { hints, thread: Some(thread::spawn(move || follower.run(&inbox))) })
+        let root = follower.store.folder.root().to_owned();
+        let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
+            // A fault in one file's handling must not end all reloading. The panic has been logged.
+            while catch_unwind(AssertUnwindSafe(|| follower.run(&inbox))).is_err() {}
+        });
+        Ok(Self { hints, thread: Some(thread.at(&root)?) })
     }
 }
 
@@ -107,13 +114,14 @@ impl Follower {
 
     fn go_blind(&mut self, reason: &str) {
         tracing::warn!(
-            "the site folder cannot be watched ({reason}), so it is polled. On Linux, raise fs.inotify.max_user_watches"
+            "the site folder cannot be watched ({reason}), so it is polled. On Linux, raise \
+             fs.inotify.max_user_watches"
         );
         self.poll();
         self.batch.extend(everything());
     }
 
-    fn run(mut self, inbox: &Receiver<Hint>) {
+    fn run(&mut self, inbox: &Receiver<Hint>) {
         let store = self.store.clone();
         let mut hints = Vec::new();
         loop {

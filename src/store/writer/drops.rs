@@ -129,7 +129,8 @@ impl Writer<'_> {
             if vanished
                 && look.changes.extract_if(.., |path, _| path.starts_with(&area)).count() > 0
             {
-                let message = "this has gone from the disk, and its last version is still served. To remove it, commit that with git";
+                let message = "this has gone from the disk, and its last version is still \
+                               served. To remove it, commit that with git";
                 look.problems.push(Problem::warning(&area, 1, message));
             }
         }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::drops::{dropper, is_covered};
 use super::{Writer, crash_point, reflog};
 use crate::site::{FileChanges, SitePath};
-use crate::store::{Author, CommitId, Origin, Record, RefName, Result, TreeId};
+use crate::store::{Author, CommitId, Origin, Record, RefName, Result, StoreError, TreeId};
 
 const CHECKED_OUT: &str = "refs/pleach/checked-out";
 
@@ -59,7 +59,7 @@ impl Writer<'_> {
         if checked_out != tip || !look.changes.is_empty() {
             self.take_work_tree(patience)?;
             if self.store.tip()? != tip {
-                return Err(crate::store::StoreError::Moved(self.store.branch.reference()));
+                return Err(StoreError::Moved(self.store.branch.reference()));
             }
             // A git command may have been halfway through the first look.
             let again = self.look(info.tree, &look.changes.keys().cloned().collect(), &|path| {
@@ -79,8 +79,9 @@ impl Writer<'_> {
                 disk.drops.extract_if(.., |path, _| path.area().is_none()).collect();
             self.set_aside_own_writes(&mut disk, &published, tip)?;
             let tip = self.commit(&disk, tip)?;
-            self.check_out(&disk, tip, &theirs, &look.busy)?;
+            let written = self.check_out(&disk, tip, &theirs, &look.busy);
             self.update_index(self.repo.diff(info.tree, self.repo.tree_of(tip)?)?);
+            written?;
         }
         self.state.overlay.retain(|path, _| look.busy.contains(path) || !is_covered(path, &paths));
         self.state.later.extend(look.busy);

@@ -48,8 +48,14 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     app.show(actor, move |cms, actor| {
         let Asked { state, offset, .. } = request::query(&uri)?;
         let (total, changes) = cms.changes(actor, state, offset, CHANGES_SHOWN)?;
-        let address = format!("/_/admin/changes?state={}", json!(state).as_str().unwrap_or_default());
-        let data = json!({ "section": "changes", "filter": state, "changes": changes, "pager": pager(&address, offset, CHANGES_SHOWN, total) });
+        let address =
+            format!("/_/admin/changes?state={}", json!(state).as_str().unwrap_or_default());
+        let data = json!({
+            "section": "changes",
+            "filter": state,
+            "changes": changes,
+            "pager": pager(&address, offset, CHANGES_SHOWN, total),
+        });
         Ok(Screen::new("changes", "Changes", data))
     })
     .await
@@ -80,10 +86,20 @@ fn change_screen(
         Some(preview) => (cms.live.preview(&published, view.head)?, preview.trim_end_matches('/')),
         None => (published, ""),
     };
-    let files: Vec<Value> = files.iter().map(|file| {
-        let node = snapshot.site.node_of(&file.path).filter(|node| node.page().is_some_and(|page| page.path == file.path));
-        json!({ "file": file, "hunks": file.hunks, "url": node.map(|node| format!("{prefix}{}", node.url())) })
-    }).collect();
+    let files: Vec<Value> = files
+        .iter()
+        .map(|file| {
+            let node = snapshot
+                .site
+                .node_of(&file.path)
+                .filter(|node| node.page().is_some_and(|page| page.path == file.path));
+            json!({
+                "file": file,
+                "hunks": file.hunks,
+                "url": node.map(|node| format!("{prefix}{}", node.url())),
+            })
+        })
+        .collect();
     let page_url = files
         .iter()
         .find_map(|file| file["url"].as_str())
@@ -156,9 +172,20 @@ fn clash_screen(
     let files = clashes.iter().map(|clash| {
         let field = |name: &str| typed.get(&format!("{name}:{}", clash.diff.path));
         let text = field("text").or(clash.text.as_ref());
-        json!({ "file": clash.diff, "hunks": clash.diff.hunks, "is_text": text.is_some(), "text": text, "choice": field("choice") })
+        json!({
+            "file": clash.diff,
+            "hunks": clash.diff.hunks,
+            "is_text": text.is_some(),
+            "text": text,
+            "choice": field("choice"),
+        })
     });
-    let data = json!({ "section": "changes", "change": change, "tip": tip, "files": files.collect::<Vec<_>>() });
+    let data = json!({
+        "section": "changes",
+        "change": change,
+        "tip": tip,
+        "files": files.collect::<Vec<_>>(),
+    });
     Ok(Screen::new("resolve", "Choose what to keep", data))
 }
 

@@ -127,7 +127,8 @@ impl Form {
 
     fn store(&self, cms: &Cms, actor: &Actor) -> Result<Screen> {
         if actor.is_visitor() {
-            let detail = "you have been logged out, and nothing is lost: log in again in another tab, then come back and save";
+            let detail = "you have been logged out, and nothing is lost: log in again in another \
+                          tab, then come back and save";
             return Err(Failure::new(StatusCode::UNAUTHORIZED, detail));
         }
         let (path, edit) = self.edit()?;

@@ -29,10 +29,29 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let (mut differ, mut shown) = (Differ::new(cms.store.repo()), Vec::new());
         for (index, version) in versions.iter().take(VERSIONS_SHOWN).enumerate() {
             let file = differ.file(version.earlier, version.entry, version.path.clone())?;
-            shown.push(json!({ "version": version, "file": file, "hunks": file.hunks, "is_current": offset == 0 && index == 0 }));
+            shown.push(json!({
+                "version": version,
+                "file": file,
+                "hunks": file.hunks,
+                "is_current": offset == 0 && index == 0,
+            }));
         }
-        let pager = pager(&format!("/_/admin/history?path={}", url::encode(&path)), offset, VERSIONS_SHOWN, offset.saturating_add(versions.len()));
-        Ok(Screen::new("history", "History", json!({ "section": "pages", "path": path, "versions": shown, "pager": pager })))
+        let pager = pager(
+            &format!("/_/admin/history?path={}", url::encode(&path)),
+            offset,
+            VERSIONS_SHOWN,
+            offset.saturating_add(versions.len()),
+        );
+        Ok(Screen::new(
+            "history",
+            "History",
+            json!({
+                "section": "pages",
+                "path": path,
+                "versions": shown,
+                "pager": pager,
+            }),
+        ))
     })
     .await
 }

@@ -135,7 +135,8 @@ async fn check_link(app: &App, form: Result<Form>) -> Result<Form> {
     {
         return Ok(form);
     }
-    let detail = "this set-up link has been used, or is from an earlier start. While a site has no administrator, each start prints a new one";
+    let detail = "this set-up link has been used, or is from an earlier start. While a site has \
+                  no administrator, each start prints a new one";
     Err(Failure::new(StatusCode::NOT_FOUND, detail))
 }
 

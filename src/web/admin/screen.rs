@@ -22,7 +22,7 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/templates");
     handlebars_helper!(query: |text: str| url::encode(text));
     handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
-    handlebars_helper!(ago: |time: str| time.parse().map(|time| since(time, Timestamp::now())).unwrap_or_default());
+    handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
     let mut registry = Handlebars::new();
     registry.register_escape_fn(escape);
     // An indented partial would indent the text in a <textarea>.
@@ -111,11 +111,11 @@ pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value 
     })
 }
 
-fn since(time: Timestamp, now: Timestamp) -> String {
+fn since(time: Timestamp) -> String {
     let count = |number: i64, unit: &str| {
         format!("{number} {unit}{} ago", if number == 1 { "" } else { "s" })
     };
-    match now.duration_since(time).as_mins() {
+    match Timestamp::now().duration_since(time).as_mins() {
         ..1 => "just now".to_owned(),
         minutes @ ..60 => count(minutes, "minute"),
         minutes @ ..1440 => count(minutes / 60, "hour"),

@@ -148,7 +148,14 @@ pub fn intent(draft: Option<bool>, publish: Option<bool>) -> Result<Option<Inten
 pub fn stored(saved: Saved) -> Response {
     let Some(change) = saved.change else {
         let note = "the site has all this already";
-        return Json(json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": note })).into_response();
+        return Json(json!({
+            "id": null,
+            "branch": null,
+            "state": State::Merged,
+            "preview_url": null,
+            "note": note,
+        }))
+        .into_response();
     };
     let (location, mut answer) = (format!("/_/api/v1/changes/{}", change.id), json!(change));
     answer["note"] = saved.note.into();

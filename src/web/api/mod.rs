@@ -92,7 +92,12 @@ async fn status(app: Shared, _: Editor) -> Result<Json<Value>> {
     app.run(|cms| {
         let snapshot = &cms.live.current().snapshot;
         let (commit, pages) = (snapshot.revision.commit, snapshot.site.page_count());
-        Ok(Json(json!({ "commit": commit, "branch": cms.store.branch(), "pages": pages, "problems": cms.problems() })))
+        Ok(Json(json!({
+            "commit": commit,
+            "branch": cms.store.branch(),
+            "pages": pages,
+            "problems": cms.problems(),
+        })))
     })
     .await
 }

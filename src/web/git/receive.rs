@@ -147,7 +147,8 @@ impl Report<'_> {
             PushOutcome::NeedsReview(denied) => {
                 let branch = self.cms.store.branch();
                 let hint = format!(
-                    "To send it for review instead, push to any branch but {branch}:\n  git push origin HEAD:my-change"
+                    "To send it for review instead, push to any branch but {branch}:\n  \
+                     git push origin HEAD:my-change"
                 );
                 format!("Refused: {}.\n{hint}\n", refusal.insert(denied.to_string()))
             }

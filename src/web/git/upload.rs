@@ -29,7 +29,7 @@ pub async fn advertise(app: &App, headers: &HeaderMap) -> Result<Body> {
     app.run(move |cms| {
         let mut out = if protocol.is_empty() { Service::Upload.greeting() } else { Vec::new() };
         // What is being served should be in the clone.
-        cms.store.write(|writer| writer.commit_served())?;
+        cms.commit_served()?;
         cms.store.upload_pack(protocol, None, &mut out)?;
         Ok(out.into())
     })

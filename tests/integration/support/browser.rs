@@ -44,7 +44,11 @@ impl Browser {
             .into_iter()
             .chain(rustix::process::geteuid().is_root().then_some("--no-sandbox"))
             .collect();
-        let wanted = json!({ "goog:chromeOptions": { "args": args }, "goog:loggingPrefs": { "browser": "SEVERE" }, "timeouts": { "implicit": 20_000 } });
+        let wanted = json!({
+            "goog:chromeOptions": { "args": args },
+            "goog:loggingPrefs": { "browser": "SEVERE" },
+            "timeouts": { "implicit": 20_000 },
+        });
         let started = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } }));
         browser.session.origin =
             format!("{}/{}", browser.session.origin, text(&started["sessionId"]));
@@ -74,7 +78,11 @@ impl Browser {
         self.run("window.isOldPage = true");
         let target = self.element(&format!("(//a | //button)[normalize-space() = '{words}']"));
         self.post(&format!("{target}/click"), json!({}));
-        let arrived = json!({ "script": "return !window.isOldPage && document.readyState == 'complete'", "args": [] }).to_string();
+        let arrived = json!({
+            "script": "return !window.isOldPage && document.readyState == 'complete'",
+            "args": [],
+        })
+        .to_string();
         wait_until("the next page is there", || {
             self.session.send("POST", "/execute/sync", arrived.as_bytes()).json()["value"] == true
         });

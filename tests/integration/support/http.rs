@@ -155,7 +155,11 @@ impl Client {
     /// Saves one file, starting from the published commit unless `options` has another base.
     #[track_caller]
     pub fn try_save(&self, path: &str, text: &str, options: Value) -> Reply {
-        let mut body = json!({ "title": format!("Save {path}"), "base": self.commit(), "files": [{ "path": path, "text": text }] });
+        let mut body = json!({
+            "title": format!("Save {path}"),
+            "base": self.commit(),
+            "files": [{ "path": path, "text": text }],
+        });
         body.as_object_mut().unwrap().extend(options.as_object().unwrap().clone());
         self.api("POST", "changes", body)
     }

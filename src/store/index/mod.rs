@@ -3,24 +3,22 @@
 //! Writing the index costs as much as the site is large, so it happens in the background. Until
 //! then `index.lock` is held: a `git commit` from the stale index would undo what was published.
 
+mod file;
+mod lock;
+
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{ErrorKind, Read, Write};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use git2::{Index, IndexEntry, IndexTime};
+use git2::Index;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::disk::Stamp;
 use super::error::At;
-use super::repo::{git_mode, oid};
-use super::{CommitId, Repo, Result, SiteFolder, StoreError, locks};
+use super::{CommitId, Repo, Result, SiteFolder, StoreError};
 use crate::site::{FileEntry, SitePath};
-
-/// Opens Pleach's own lock file, before the commit that the index reflected when it was made.
-const MARK: &str = "pleach ";
 
 /// Git moves HEAD just after it has written the index, and a script runs its next command.
 const AFTER_GIT: Duration = Duration::from_millis(150);
@@ -154,51 +152,6 @@ impl Shared {
         stamp != state.written && stamp.is_some_and(|stamp| stamp.is_newer_than(AFTER_GIT))
     }
 
-    fn try_lock(&self, state: &mut State, reflected: Option<CommitId>) -> Result<bool> {
-        let path = self.folder.in_git("index.lock");
-        if let Ok(file) = File::open(&path) {
-            return self.take_over(state, file);
-        }
-        // The lock file appears whole and already held, so it never looks abandoned.
-        let mut file = tempfile::NamedTempFile::new_in(self.folder.scratch()).at(&path)?;
-        file.as_file().lock().at(&path)?;
-        write!(file, "{MARK}{}", reflected.map(String::from).unwrap_or_default()).at(&path)?;
-        match file.persist_noclobber(&path) {
-            Ok(file) => state.lock = Some(file),
-            Err(failed) if failed.error.kind() == ErrorKind::AlreadyExists => {}
-            Err(failed) => return Err(failed.error).at(&path),
-        }
-        Ok(state.lock.is_some())
-    }
-
-    /// Takes on the lock of a Pleach that died, with the work that it left undone.
-    fn take_over(&self, state: &mut State, file: File) -> Result<bool> {
-        let path = self.folder.in_git("index.lock");
-        let mut text = String::new();
-        let readable = (&file).take(64).read_to_string(&mut text).is_ok();
-        let Some(reflected) = text.strip_prefix(MARK).filter(|_| readable) else {
-            drop(file);
-            return locks::remove_if_abandoned(&self.folder, &path).map(|()| false);
-        };
-        if file.try_lock().is_err()
-            || Stamp::at(&path) != Some(Stamp::of(&file.metadata().at(&path)?))
-        {
-            return Ok(false);
-        }
-        let tree = |commit: Option<CommitId>| {
-            commit.map_or(Ok(super::TreeId::empty()), |id| self.repo.tree_of(id))
-        };
-        let branch = self.repo.checked_out_branch()?;
-        let head =
-            branch.map(|branch| self.repo.target(&branch.reference())).transpose()?.flatten();
-        let behind = self.repo.diff(tree(CommitId::parse(reflected))?, tree(head)?)?;
-        state.pending.extend(
-            behind.into_iter().map(|(path, entry)| (path, entry.map(|entry| (entry, None)))),
-        );
-        state.lock = Some(file);
-        Ok(true)
-    }
-
     fn run(&self) {
         let mut state = self.state.lock();
         loop {
@@ -217,14 +170,6 @@ impl Shared {
             }
             self.wake.wait(&mut state);
         }
-    }
-
-    fn unlock_if_done(&self, state: &mut State) -> Result<()> {
-        let path = self.folder.in_git("index.lock");
-        // The file stays held until it has gone, or another Pleach could take it over.
-        let Some(lock) = state.lock.take_if(|_| state.pending.is_empty()) else { return Ok(()) };
-        let is_ours = Stamp::at(&path) == Some(Stamp::of(&lock.metadata().at(&path)?));
-        if is_ours { fs::remove_file(&path).at(&path) } else { Ok(()) }
     }
 
     /// Writes what is pending, or unlocks the index if nothing is.
@@ -248,51 +193,5 @@ impl Shared {
                 Err(error)
             }
         }
-    }
-
-    /// libgit2 wants the lock of any index that it writes, so it is given a copy.
-    fn write_copy(&self, updates: &Updates) -> Result<()> {
-        let (original, copy) = (self.folder.in_git("index"), self.folder.private("index"));
-        for leftover in [&copy, &self.folder.private("index.lock")] {
-            if leftover.exists() {
-                fs::remove_file(leftover).at(leftover)?;
-            }
-        }
-        if original.exists() {
-            fs::hard_link(&original, &copy)
-                .or_else(|_| fs::copy(&original, &copy).map(drop))
-                .at(&copy)?;
-        }
-        let mut index = Index::open(&copy)?;
-        for path in updates.iter().filter(|(_, update)| update.is_none()).map(|(path, _)| path) {
-            index.remove_path(path.as_str().as_ref())?;
-        }
-        for (path, update) in updates {
-            if let Some((entry, stamp)) = update {
-                index.add(&index_entry(path, *entry, stamp.unwrap_or_default()))?;
-            }
-        }
-        index.write()?;
-        File::open(&copy).and_then(|file| file.sync_all()).at(&copy)
-    }
-}
-
-/// The index keeps the low 32 bits of each number.
-fn index_entry(path: &SitePath, entry: FileEntry, stamp: Stamp) -> IndexEntry {
-    let time =
-        |(seconds, nanoseconds): (i64, i64)| IndexTime::new(seconds as i32, nanoseconds as u32);
-    IndexEntry {
-        ctime: time(stamp.changed),
-        mtime: time(stamp.modified),
-        dev: 0,
-        ino: stamp.inode as u32,
-        mode: git_mode(entry.mode),
-        uid: stamp.owner.0,
-        gid: stamp.owner.1,
-        file_size: stamp.size as u32,
-        id: oid(entry.id),
-        flags: 0,
-        flags_extended: 0,
-        path: path.as_str().into(),
     }
 }
