@@ -9,6 +9,7 @@ use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::listen::Listen;
@@ -77,9 +78,10 @@ impl Serve {
         let listener = TcpListener::from_std(listener)?;
 
         let mut news = format!("listening on {origin}\n");
+        let mut others = JoinSet::new();
         if let Some((listener, options)) = ftp {
             news.push_str(&format!("ftp on {}\n", listener.local_addr()?));
-            tokio::spawn(ftp::serve(
+            others.spawn(ftp::serve(
                 cms.clone(),
                 options,
                 TcpListener::from_std(listener)?,
@@ -97,6 +99,7 @@ impl Serve {
         tokio::spawn(keep_up(cms.clone()));
         drop(in_runtime);
         runtime.block_on(web::serve(app, listener, tls.map(Into::into), stopping));
+        runtime.block_on(others.join_all());
 
         drop(watcher);
         cms.store.finish();

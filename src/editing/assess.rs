@@ -3,7 +3,10 @@
 
 use super::{Cms, EditError, Result};
 use crate::access::{Actor, Denied, Permissions};
-use crate::site::{FileChanges, Problem};
+use crate::site::{
+    Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, Problem, can_hold_markers,
+    new_conflict_markers,
+};
 use crate::store::{Repo, Revision, TreeId};
 
 pub(super) struct Assessment {
@@ -50,7 +53,13 @@ impl Cms {
         let before = published.snapshot.moved_to(repo, at(from))?;
         let after = before.moved_to(repo, at(repo.apply(from, changes)?))?;
         self.permit(actor, |may| may.may_propose(changes, &before.site, &after.site))?;
-        Ok(Assessment { tree: after.revision.tree, errors: after.errors_since(&before) })
+        let mut errors = after.errors_since(&before);
+        let read = |entry: Option<FileEntry>| repo.read(entry?.id, MAX_SOURCE_BYTES).ok();
+        for (path, entry) in changes.iter().filter(|(path, _)| can_hold_markers(path)) {
+            let old = || read(repo.entry(from, path).ok()?);
+            errors.extend(read(*entry).and_then(|new| new_conflict_markers(path, &new, old)));
+        }
+        Ok(Assessment { tree: after.revision.tree, errors })
     }
 
     /// The changes from one tree to another, if a site can hold every name in them.

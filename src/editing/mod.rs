@@ -29,6 +29,7 @@ pub use resolve::Resolution;
 pub use save::{Intent, Save, Saved};
 pub use source::At;
 pub use submit::{MAX_SUBMISSION_BYTES, Submission};
+pub use upload::Uploaded;
 pub use view::{ChangeDetail, ChangeView, State, StateFilter};
 
 use crate::access::Accounts;

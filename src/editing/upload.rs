@@ -1,43 +1,81 @@
 //! Files that come one at a time, with nobody there to choose what becomes of them. They are
 //! published if their uploader may publish, and otherwise gather in one change.
 
-use super::{Cms, Edit, Intent, Result, Save};
+use super::review::is_owner;
+use super::{ChangeView, Cms, Edit, Intent, Result, Save};
 use crate::access::{Actor, Right};
 use crate::site::FileChanges;
-use crate::store::{Change, Origin, TreeId};
+use crate::store::{Change, CommitId, Origin, TreeId, Writer};
+
+pub enum Uploaded {
+    /// The published site is as the uploader wants it, whether or not it was before.
+    Published,
+    ForReview(Box<ChangeView>),
+}
 
 impl Cms {
-    pub fn upload(&self, actor: &Actor, changes: &FileChanges) -> Result<()> {
-        let repo = self.store.repo();
-        self.store.write(|writer| {
+    pub fn upload(&self, actor: &Actor, changes: &FileChanges) -> Result<Uploaded> {
+        let gathered = self.store.write(|writer| {
             let tip = writer.absorb(changes.keys())?;
             if actor.has(Right::Publish) {
-                let before = repo.tree_of(tip)?;
-                let mut changes = changes.clone();
-                changes.retain(|path, entry| repo.entry(before, path).ok().as_ref() != Some(entry));
-                if !changes.is_empty() {
-                    let tree = self.assess(repo, actor, before, &changes)?.unbroken()?;
-                    writer.publish(
-                        tip,
-                        repo.commit(
-                            tree,
-                            &[tip],
-                            &actor.author(),
-                            &repo.describe(before, &changes)?,
-                        )?,
-                        "upload",
-                    )?;
-                }
-                return Ok(());
+                self.publish_upload(writer, actor, changes, tip).map(|()| None)
+            } else {
+                self.gather_upload(writer, actor, changes, tip)
             }
-            let change = self.gathered_uploads(actor)?.map(|change| change.record.id);
-            let title =
-                if change.is_none() { "Files uploaded by FTP".to_owned() } else { String::new() };
-            let edits =
-                changes.iter().map(|(path, entry)| (path.clone(), Edit::Stored(*entry))).collect();
-            let save = Save { title, base: Some(tip), change, intent: Some(Intent::Review), edits };
-            self.save_as_writer(writer, actor, &save, Origin::Upload, tip).map(drop)
+        })?;
+        gathered.map_or(Ok(Uploaded::Published), |change| {
+            Ok(Uploaded::ForReview(self.view(change)?.into()))
         })
+    }
+
+    fn publish_upload(
+        &self,
+        writer: &mut Writer<'_>,
+        actor: &Actor,
+        changes: &FileChanges,
+        tip: CommitId,
+    ) -> Result<()> {
+        let repo = self.store.repo();
+        let (before, mut changes) = (repo.tree_of(tip)?, changes.clone());
+        changes.retain(|path, entry| repo.entry(before, path).ok().as_ref() != Some(entry));
+        if changes.is_empty() {
+            return Ok(());
+        }
+        let tree = self.assess(repo, actor, before, &changes)?.unbroken()?;
+        let commit =
+            repo.commit(tree, &[tip], &actor.author(), &repo.describe(before, &changes)?)?;
+        Ok(writer.publish(tip, commit, "upload")?)
+    }
+
+    fn gather_upload(
+        &self,
+        writer: &mut Writer<'_>,
+        actor: &Actor,
+        changes: &FileChanges,
+        tip: CommitId,
+    ) -> Result<Option<Change>> {
+        let (repo, gathered) = (self.store.repo(), self.gathered_uploads(actor)?);
+        // Where the two clash, the uploader sees only their own version, so they settle nothing.
+        let base = match &gathered {
+            Some(change) if !repo.merge_commits(tip, change.head)?.is_clean() => change.head,
+            _ => tip,
+        };
+        let save = Save {
+            title: if gathered.is_none() { "Files uploaded by FTP" } else { "" }.to_owned(),
+            base: Some(base),
+            change: gathered.map(|change| change.record.id),
+            intent: Some(Intent::Review),
+            edits: changes
+                .iter()
+                .map(|(path, entry)| (path.clone(), Edit::Stored(*entry)))
+                .collect(),
+        };
+        match self.save_as_writer(writer, actor, &save, Origin::Upload, tip)?.0 {
+            Some(change) if repo.tree_of(change.head)? == repo.fork_tree(tip, change.head)? => self
+                .reject_now(writer, actor, change, Some("All its uploads were taken back."))
+                .map(|_| None),
+            change => Ok(change),
+        }
     }
 
     /// What is served, with those uploads by `actor` that await review.
@@ -52,9 +90,8 @@ impl Cms {
     }
 
     fn gathered_uploads(&self, actor: &Actor) -> Result<Option<Change>> {
-        let is_theirs = |change: &Change| {
-            change.record.origin == Origin::Upload && super::review::is_owner(actor, change)
-        };
+        let is_theirs =
+            |change: &Change| change.record.origin == Origin::Upload && is_owner(actor, change);
         Ok(self.store.open_changes()?.into_iter().find(is_theirs))
     }
 }

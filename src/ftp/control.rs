@@ -95,11 +95,11 @@ impl Control {
         }
     }
 
-    /// Returns when the client gives up the transfer under way, by ABOR or by leaving. Commands
-    /// are kept for afterwards, and nothing is lost if this is cancelled.
-    pub async fn given_up(&mut self) {
+    /// Returns when the client gives up the transfer under way, by leaving or with one of `verbs`.
+    /// Commands are kept for afterwards, and nothing is lost if this is cancelled.
+    pub async fn given_up(&mut self, verbs: &[&str]) {
         while self.waiting.len() < MAX_WAITING
-            && !self.waiting.iter().any(|command| command.verb == "ABOR")
+            && !self.waiting.iter().any(|command| verbs.contains(&&*command.verb))
         {
             let Ok(command) = self.read().await else { return };
             self.waiting.push_back(command);

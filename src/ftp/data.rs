@@ -95,7 +95,7 @@ impl Session {
         let connect = tokio::time::timeout(CONNECT_TIMEOUT, connect);
         tokio::select! {
             connection = connect => connection.map_err(io::Error::from).flatten().map_err(failed),
-            () = self.control.given_up() => Err(Reply::new(426, "The transfer was given up")),
+            () = self.control.given_up(&["ABOR"]) => Err(Reply::new(426, "The transfer was given up")),
         }
     }
 }

@@ -7,8 +7,8 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use super::holding::Holding;
-use crate::access::{Actor, Right};
-use crate::editing::{Cms, EditError, Result};
+use crate::access::Actor;
+use crate::editing::{Cms, EditError, Result, Uploaded};
 use crate::site::{Area, FileChanges, FileEntry, SitePath};
 use crate::store::{Repo, TreeId};
 
@@ -111,14 +111,17 @@ impl<'a> Drive<'a> {
     }
 
     /// Returns what became of the file, in words.
-    pub fn put(&self, path: &SitePath, entry: FileEntry) -> Result<&'static str> {
-        self.write(FileChanges::from([(path.clone(), Some(entry))]))?;
-        Ok(match self.actor.has(Right::Publish) {
-            _ if self.holding.lock().files.contains_key(path) => {
-                "Received. Git ignores this name, so the file is not part of the site"
+    pub fn put(&self, path: &SitePath, entry: FileEntry) -> Result<String> {
+        Ok(match self.write(FileChanges::from([(path.clone(), Some(entry))]))? {
+            None => "Received. Git ignores this name, so the file is not part of the site".into(),
+            Some(Uploaded::Published) => "The site has this file".into(),
+            Some(Uploaded::ForReview(change)) if change.conflicts.is_empty() => {
+                format!("Waiting for review, in change {}", change.id)
             }
-            true => "Published",
-            false => "Received, and waiting for review",
+            Some(Uploaded::ForReview(change)) => format!(
+                "Kept in change {}, which clashes with the site: see {}",
+                change.id, change.review_url
+            ),
         })
     }
 
@@ -132,13 +135,16 @@ impl<'a> Drive<'a> {
             return Ok(false);
         }
         drop(holding);
-        self.write(FileChanges::from([(path.clone(), None)])).map(|()| true)
+        self.write(FileChanges::from([(path.clone(), None)])).map(|_| true)
     }
 
     /// Deletes the file after all, if nothing has taken its place.
     pub fn stop_making_way(&self, path: &SitePath) -> Result<()> {
         let was_waiting = self.holding.lock().making_way.remove(path);
-        if was_waiting { self.write(FileChanges::from([(path.clone(), None)])) } else { Ok(()) }
+        was_waiting
+            .then(|| self.write(FileChanges::from([(path.clone(), None)])))
+            .transpose()
+            .map(drop)
     }
 
     pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<()> {
@@ -193,8 +199,8 @@ impl<'a> Drive<'a> {
         Ok(())
     }
 
-    /// Commits what git can hold, and holds the rest.
-    fn write(&self, mut changes: FileChanges) -> Result<()> {
+    /// Commits what git can hold, and holds the rest. `None` if all was held.
+    fn write(&self, mut changes: FileChanges) -> Result<Option<Uploaded>> {
         let emptied: Vec<_> = changes
             .iter()
             .filter(|(_, entry)| entry.is_none())
@@ -207,9 +213,8 @@ impl<'a> Drive<'a> {
             )
         };
         let held: FileChanges = changes.extract_if(.., |path, _| is_ignored(path)).collect();
-        if !changes.is_empty() {
-            self.cms.upload(self.actor, &changes)?;
-        }
+        let uploaded =
+            (!changes.is_empty()).then(|| self.cms.upload(self.actor, &changes)).transpose()?;
         let mut holding = self.holding.lock();
         holding.making_way.retain(|path| !changes.contains_key(path));
         holding.folders.extend(emptied);
@@ -219,6 +224,6 @@ impl<'a> Drive<'a> {
                 None => _ = holding.files.remove(&path),
             }
         }
-        Ok(())
+        Ok(uploaded)
     }
 }

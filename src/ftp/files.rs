@@ -58,18 +58,23 @@ impl Session {
         let path = self.resolve(name)?;
         let (to_delete, later) =
             (path.clone(), self.run(move |drive| drive.stop_making_way(&path)));
-        if !self.run(move |drive| drive.delete(&to_delete)).await? {
-            tokio::spawn(async move {
-                tokio::time::sleep(WAY_KEPT_FOR).await;
-                if let Err(refusal) = later.await {
-                    tracing::warn!(
-                        "a file that was deleted over FTP stays: {}",
-                        refusal.encode().trim_end()
-                    );
-                }
-            });
+        if self.run(move |drive| drive.delete(&to_delete)).await? {
+            return Ok(Reply::new(250, "Deleted"));
         }
-        Ok(Reply::new(250, "Deleted"))
+        let stopping = self.server.stopping.clone();
+        self.server.deletions.spawn(async move {
+            stopping.run_until_cancelled(tokio::time::sleep(WAY_KEPT_FOR)).await;
+            if let Err(refusal) = later.await {
+                tracing::warn!(
+                    "a file that was to be deleted over FTP stays: {}",
+                    refusal.encode().trim_end()
+                );
+            }
+        });
+        Ok(Reply::new(
+            250,
+            "Set aside for the rename. If none follows, it is deleted, provided that you may delete",
+        ))
     }
 
     pub async fn make_folder(&self, name: &str) -> Result {

@@ -12,6 +12,8 @@ use crate::site::{FileEntry, SitePath};
 /// Well short of the two weeks after which git prunes a blob that nothing refers to.
 const KEPT_FOR: Duration = Duration::from_secs(24 * 3600);
 
+const RENAME_EXPECTED_WITHIN: Duration = Duration::from_secs(10);
+
 #[derive(Default)]
 pub struct Holding {
     /// Uploads under a temporary name, and other files that git ignores.
@@ -37,11 +39,13 @@ impl Holding {
         self.files.insert(path, (entry, SystemTime::now()));
     }
 
-    /// Whether a file such as `a.html.filepart` waits beside `a.html`.
+    /// Whether a file such as `a.html.filepart` has just been uploaded beside `a.html`.
     pub fn has_successor_of(&self, path: &SitePath) -> bool {
-        self.files
-            .keys()
-            .any(|held| held.parent() == path.parent() && held.name().contains(path.name()))
+        let is_fresh =
+            |since: &SystemTime| since.elapsed().is_ok_and(|age| age < RENAME_EXPECTED_WITHIN);
+        let held =
+            ["part", "filepart", "tmp"].map(|ending| self.files.get(&*format!("{path}.{ending}")));
+        held.into_iter().flatten().any(|(_, since)| is_fresh(since))
     }
 
     /// The files and folders at or below `top`.

@@ -22,6 +22,7 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
 use self::holding::Holdings;
 use self::session::Session;
@@ -40,6 +41,9 @@ struct Server {
     cms: Arc<Cms>,
     options: Options,
     holdings: Holdings,
+    /// Deletions that are waiting for a rename.
+    deletions: TaskTracker,
+    stopping: CancellationToken,
 }
 
 /// Serves until `stopping` is cancelled. Uploads that are still arriving then are discarded.
@@ -49,7 +53,13 @@ pub async fn serve(
     listener: TcpListener,
     stopping: CancellationToken,
 ) {
-    let server = Arc::new(Server { cms, options, holdings: Holdings::default() });
+    let server = Arc::new(Server {
+        cms,
+        options,
+        holdings: Holdings::default(),
+        deletions: TaskTracker::new(),
+        stopping: stopping.clone(),
+    });
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, _)| Session::new(server.clone(), stream)) {
             Ok(session) => {
@@ -61,4 +71,6 @@ pub async fn serve(
             }
         }
     }
+    server.deletions.close();
+    server.deletions.wait().await;
 }

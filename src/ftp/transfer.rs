@@ -19,6 +19,9 @@ const MAX_UPLOAD_BYTES: u64 = 1 << 30;
 /// A client that gives up may close the data connection first, and say so a moment later.
 const LAST_WORD: Duration = Duration::from_millis(40);
 
+/// A program that is interrupted closes its data connection and says QUIT, on its way out.
+const ENDS_UPLOAD: [&str; 2] = ["ABOR", "QUIT"];
+
 fn given_up() -> Reply {
     Reply::new(426, "The transfer did not finish, so nothing was changed")
 }
@@ -103,7 +106,7 @@ impl Session {
                 Err(Broken::Reading(error)) => Err(scratch_error(error).into()),
                 Err(Broken::Writing(_)) => Err(given_up()),
             },
-            () = self.control.given_up() => Err(given_up()),
+            () = self.control.given_up(&["ABOR"]) => Err(given_up()),
         }
     }
 
@@ -126,7 +129,7 @@ impl Session {
                 Err(Broken::Reading(_)) => return Err(given_up()),
                 Err(Broken::Writing(error)) => return Err(scratch_error(error).into()),
             },
-            () = self.control.given_up() => return Err(given_up()),
+            () = self.control.given_up(&ENDS_UPLOAD) => return Err(given_up()),
         };
         if size > MAX_UPLOAD_BYTES {
             return Err(Reply::new(552, "An upload can have 1 GB at most"));
@@ -134,7 +137,7 @@ impl Session {
         // Some clients wait for TLS to be ended from this side too. The rest have gone.
         let _ = timeout(SILENCE, data.shutdown()).await;
         drop(data);
-        if timeout(LAST_WORD, self.control.given_up()).await.is_ok() {
+        if timeout(LAST_WORD, self.control.given_up(&ENDS_UPLOAD)).await.is_ok() {
             return Err(given_up());
         }
         let mut file = file.into_std().await;

@@ -177,7 +177,59 @@ fn the_markers_of_a_persons_merge_or_rebase_are_never_served() {
         wait_until("the pause ends", || reviewer.problems().is_empty());
         assert_eq!(site.head(), published);
     }
+    // Git forgets the conflict, and the markers stay in the file.
+    site.try_git(&["merge", "--squash", "side"]).refused();
+    site.git(&["reset"]);
+    wait_until("they are reported", || {
+        reviewer.problems().contains("content/a.md:1: this has git's conflict markers")
+    });
+    server.page("/a").lacks("Side");
+    site.git(&["reset", "--hard"]);
+
+    site.wait_until_clean();
     site.try_git(&["merge", "side"]).refused();
     site.commit("content/a.md", "Both\n");
     server.wait_for_text("/a", "Both");
+}
+
+#[test]
+fn staged_files_are_served_and_left_for_their_authors_commit() {
+    let site = site();
+    let server = site.serve();
+    site.wait_until_clean();
+    server.signal(rustix::process::Signal::STOP);
+    site.write("content/b.md", "Staged");
+    site.git(&["add", "--all"]);
+    server.signal(rustix::process::Signal::CONT);
+    site.write("content/c.md", "Not staged");
+    server.wait_for_text("/b", "Staged");
+    // Nothing marks a commit that is not made, so this outlasts the quiet period.
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    site.git(&["commit", "-m", "My own words"]);
+    site.wait_until_clean();
+    assert_eq!(site.git(&["log", "--format=%an"]), "File drop\nTester\nFile drop");
+}
+
+#[test]
+fn a_submodules_files_are_never_taken_for_the_sites() {
+    let site = site();
+    let server = site.serve();
+    let (other, clone) = (site.beside("other"), clone_by_path(&site));
+    other.git(&["init", "other"]);
+    other.commit("x.md", "Theirs");
+    let submodule = |folder: &Folder, args: &[&str]| {
+        folder.git(&[&["-c", "protocol.file.allow=always", "submodule"], args].concat())
+    };
+    submodule(&clone, &["add", other.name(), "content/sub"]);
+    clone.commit("content/b.md", "B");
+    clone.push("main");
+    site.wait_until_clean();
+
+    submodule(&site, &["update", "--init"]);
+    clone.git(&["rm", "content/sub"]);
+    clone.commit("content/b.md", "Without it");
+    clone.push("main");
+    server.stop();
+    site.serve().get("/sub/x").is(404);
+    assert_eq!(site.head(), clone.head());
 }

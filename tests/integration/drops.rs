@@ -117,6 +117,7 @@ fn ignored_files_are_neither_committed_nor_served() {
         "c.md~",
         "#c.md#",
         "d.html.part",
+        ".film.mp4.6e7U4s",
     ];
     ignored
         .iter()
@@ -136,6 +137,7 @@ fn a_file_and_a_folder_can_trade_places() {
     let site = Site::with(&[("content/x", "A file"), ("content/y/inner.txt", "Inside")]);
     let server = site.serve();
     let clone = server.clone_as("dev", "reviewers");
+    site.write("content/y/.DS_Store", "");
     clone.rename("content/x", "content/z");
     clone.rename("content/y", "content/x");
     clone.rename("content/z", "content/y");
@@ -144,6 +146,19 @@ fn a_file_and_a_folder_can_trade_places() {
     assert_eq!([site.read("content/x/inner.txt"), site.read("content/y")], ["Inside", "A file"]);
     site.wait_until_clean();
     assert_eq!(site.head(), clone.head());
+}
+
+#[test]
+fn what_keeps_a_published_file_off_the_disk_is_reported() {
+    let site = Site::with(&[("content/x/backup.md~", "Someone's bytes")]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    reviewer.publish("content/x", "A file");
+    assert_eq!(server.page("/x"), "A file");
+    reviewer.problems().has("content/x:1: the published version is served");
+    site.remove("content/x");
+    site.wait_until_clean();
+    assert_eq!(site.read("content/x"), "A file");
 }
 
 #[test]

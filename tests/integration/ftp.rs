@@ -150,6 +150,12 @@ fn an_upload_that_is_given_up_leaves_the_old_file() {
     drop(data);
     ftp.expect("", "426").unwrap();
 
+    let data = half(&mut ftp);
+    ftp.send("QUIT").unwrap();
+    drop(data);
+    ftp.expect("", "426").and_then(|_| ftp.expect("", "221")).unwrap();
+
+    let mut ftp = host.client("rev");
     let mut data = half(&mut ftp);
     drop(ftp);
     data.shutdown(std::net::Shutdown::Write).unwrap();
@@ -200,7 +206,8 @@ fn a_temporary_name_is_never_seen_and_leaves_no_gap() {
         .and_then(|_| ftp.expect("DELE a.html", "250"))
         .and_then(|_| ftp.expect("SIZE a.html", "550"))
         .unwrap();
-    host.server.wait_for_status("/a", 404);
+    host.server.stop();
+    assert_eq!(host.site.committed("content/a.html"), None);
 }
 
 #[test]
@@ -230,6 +237,19 @@ fn an_editors_uploads_gather_in_one_change_that_only_they_see() {
     assert_eq!(reviewer.reread(change)["files"].as_array().unwrap().len(), 6);
     reviewer.decide(change, "merge").is(200);
     host.server.page("/docs/first");
+}
+
+#[test]
+fn uploading_again_does_not_settle_a_conflict_unseen() {
+    let host = Host::new(&[]);
+    let (mut ftp, reviewer) = (host.client("ed"), host.server.log_in("rev", PASSWORD));
+    ftp.store("b.html", "<p>B").and_then(|_| ftp.expect("DELE b.html", "250")).unwrap();
+    assert!(reviewer.waiting().is_empty());
+
+    ftp.store("a.html", "<p>Proposed").unwrap().has("Waiting for review");
+    reviewer.publish("content/a.html", "<p>Published");
+    ftp.store("a.html", "<p>Proposed again").unwrap().has("clashes");
+    assert_eq!(reviewer.waiting()[0]["state"], "conflict");
 }
 
 #[test]

@@ -67,6 +67,11 @@ fn a_push_that_breaks_something_is_refused_with_its_file_and_line() {
         ),
         ("hooks/a.rhai", "\nfn on_submission( {", "hooks/a.rhai:2: "),
         ("content/b.md", "---\na: 1\ntitle: \"unclosed\n---\n", "content/b.md:3: "),
+        (
+            "content/a.md",
+            "x\n<<<<<<< a\n=======\n>>>>>>> b\n",
+            "content/a.md:2: this has git's conflict",
+        ),
         ("content/b.hbs", "+++\n+++\n{{#if a}}{{/each}}", "content/b.hbs:3: "),
         ("content/back\\slash.md", "", "cannot be a path in a site"),
     ];

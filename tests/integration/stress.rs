@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use crate::support::*;
 
 /// Pages that all the writers fight over.
 const PAGES: usize = 6;
-const KILLS_PER_SITE: u64 = 50;
+const KILLS_PER_SITE: u64 = 25;
 
 /// A page of one line, so that no two versions merge, and long enough to be written in parts.
 fn version(mark: &str) -> String {
@@ -222,7 +222,8 @@ impl Run {
     fn check(&self, server: &Server) {
         let site = &self.site;
         site.wait_until_clean();
-        site.git(&["fsck", "--strict", "--no-dangling"]);
+        // A repack in the background moves objects from under fsck. Real damage stays.
+        wait_until("git fsck is clean", || site.try_git(&["fsck", "--strict"]).succeeded);
 
         let changes = server.with_token(&self.token).ask("changes?limit=1000");
         let heads =
@@ -264,23 +265,30 @@ impl Run {
 #[test]
 fn no_acknowledged_write_is_lost_and_no_reader_sees_a_broken_page() {
     let (kills, seed) = (number_from("PLEACH_TEST_KILLS", 12), number_from("PLEACH_TEST_SEED", 1));
-    let (mut rng, mut totals) = (Rng::with_seed(seed), BTreeMap::<_, usize>::new());
-    // Each check reads the whole site and its history, so a long run moves on to new sites.
-    for first in (0..kills).step_by(KILLS_PER_SITE as usize) {
-        let run = Run::new();
-        let (mut server, mut ftp) = run.site.serve_ftp(&[]);
-        for _ in first..kills.min(first + KILLS_PER_SITE) {
-            Round { run: &run, server: &server, ftp: &ftp }.until_killed(&mut rng);
-            drop(server);
-            (server, ftp) = run.site.serve_ftp(&[]);
-            run.check(&server);
+    let (started, totals) = (AtomicU64::new(0), Mutex::new(BTreeMap::<_, usize>::new()));
+    // Each check reads the whole site and its history, so a long run uses many sites, two at a time.
+    let run_sites = || {
+        while let first = started.fetch_add(KILLS_PER_SITE, SeqCst)
+            && first < kills
+        {
+            let (run, mut rng) = (Run::new(), Rng::with_seed(seed * kills + first));
+            let (mut server, mut ftp) = run.site.serve_ftp(&[]);
+            for _ in first..kills.min(first + KILLS_PER_SITE) {
+                Round { run: &run, server: &server, ftp: &ftp }.until_killed(&mut rng);
+                drop(server);
+                (server, ftp) = run.site.serve_ftp(&[]);
+                run.check(&server);
+            }
+            for (_, door) in run.acknowledged.lock().unwrap().iter() {
+                *totals.lock().unwrap().entry(*door).or_default() += 1;
+            }
         }
-        run.acknowledged
-            .lock()
-            .unwrap()
-            .iter()
-            .for_each(|(_, door)| *totals.entry(*door).or_default() += 1);
-    }
+    };
+    thread::scope(|scope| {
+        scope.spawn(run_sites);
+        run_sites();
+    });
+    let totals = totals.into_inner().unwrap();
     println!("{kills} kills with seed {seed}; acknowledged and kept: {totals:?}");
     assert_eq!(totals.len(), 5, "some door was never used: {totals:?}");
 }

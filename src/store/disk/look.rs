@@ -9,7 +9,9 @@ use std::time::Duration;
 
 use super::walk::is_absent;
 use super::{Disk, Known, Stamp, walk};
-use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
+use crate::site::{
+    BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath, new_conflict_markers,
+};
 use crate::store::repo::{BlobBatch, mode_of};
 use crate::store::{Repo, Result, TreeId};
 
@@ -30,6 +32,8 @@ enum Reading {
     Whole(FileEntry),
     Busy,
     Failed(io::Error),
+    /// Left on disk, unpublished, until its author has mended it.
+    HeldBack(Problem),
 }
 
 /// The parts of one look that every file needs.
@@ -87,11 +91,18 @@ impl Disk {
         let repo = reader.repo;
         let tracked: BTreeSet<_> = expected.keys().flat_map(SitePath::ancestors).collect();
         let is_submodule = |entry: &FileEntry| entry.mode == FileMode::Submodule;
-        let found = walk(self.folder.root(), top, &mut |folder| {
-            let ignored = || repo.is_ignored(folder).unwrap_or(false);
-            tracked.contains(folder)
-                || !(expected.get(folder).is_some_and(is_submodule) || ignored())
+        let root = self.folder.root();
+        let mut found = walk(root, top, &mut |folder| {
+            let is_left_out = || {
+                expected.get(folder).is_some_and(is_submodule)
+                    || is_submodule_checkout(root, folder)
+                    || repo.is_ignored(folder).unwrap_or(false)
+            };
+            tracked.contains(folder) || !is_left_out()
         });
+        if top.ancestors().any(|folder| is_submodule_checkout(root, &folder)) {
+            found.files.retain(|path, _| expected.contains_key(path));
+        }
         look.problems.extend(found.problems);
         for (path, stamp) in found.files {
             let old = expected.remove(&path);
@@ -104,6 +115,7 @@ impl Disk {
                     look.changes.extend((old != Some(entry)).then(|| (path.clone(), Some(entry))));
                     read.push((path, Known { stamp, entry, settled }));
                 }
+                Reading::HeldBack(problem) => look.problems.push(problem),
                 Reading::Busy => _ = look.busy.insert(path),
                 Reading::Failed(error) if is_absent(&error) => _ = look.busy.insert(path),
                 Reading::Failed(error) => {
@@ -166,6 +178,10 @@ impl Disk {
                 if let Err(error) = (&file).take(stamp.size + 1).read_to_end(&mut bytes) {
                     return Ok(Reading::Failed(error));
                 }
+                let old_bytes = || reader.repo.bytes(old?.id).ok();
+                if let Some(problem) = new_conflict_markers(path, &bytes, old_bytes) {
+                    return Ok(Reading::HeldBack(problem));
+                }
                 (bytes.len() as u64 == stamp.size).then(|| keep(&bytes)).transpose()?
             };
             id.filter(|_| !self.is_being_written(path, &file))
@@ -175,6 +191,11 @@ impl Disk {
             .filter(|_| unchanged)
             .map_or(Reading::Busy, |id| Reading::Whole(FileEntry { id, mode })))
     }
+}
+
+/// Its files belong to another repository, even once the submodule has been removed.
+fn is_submodule_checkout(root: &Path, folder: &SitePath) -> bool {
+    folder.on_disk(root).join(".git").is_file()
 }
 
 /// The file may have become a link or a pipe since it was listed.

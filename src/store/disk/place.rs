@@ -13,6 +13,7 @@ use rustix::fs::{CWD, RenameFlags, renameat_with};
 use rustix::io::Errno;
 use tempfile::TempPath;
 
+use super::ignore::FOLDER_SETTINGS;
 use super::look::open;
 use super::{Disk, Known, Stamp};
 use crate::site::{FileChanges, FileEntry, FileMode, SitePath};
@@ -32,6 +33,9 @@ impl Disk {
         for (path, entry) in changes.iter().filter_map(|(path, entry)| Some((path, (*entry)?))) {
             if entry.mode != FileMode::Submodule {
                 staged.push((path, entry, self.stage(repo, path, entry, &scratch)?));
+            } else if self.make_folders_above(path).at(&scratch)? {
+                // Git expects a folder, and is content with an empty one.
+                let _ = fs::create_dir(path.on_disk(self.folder.root()));
             }
         }
         // Or a power cut could leave an empty file, which would pass for someone's edit.
@@ -120,8 +124,7 @@ impl Disk {
     /// The stamp of `staged`, if it took the place of `target`.
     fn swap_in(&self, path: &SitePath, staged: &Path, target: &Path) -> io::Result<Option<Stamp>> {
         let written = Stamp::at(staged);
-        // An empty folder holds nobody's bytes.
-        if fs::remove_dir(target).is_ok() || Stamp::at(target).is_none() {
+        if remove_if_bare(target) || Stamp::at(target).is_none() {
             return Ok(if rename_if_free(staged, target)? { written } else { None });
         }
         if !self.is_as_known(path, target) {
@@ -160,6 +163,10 @@ impl Disk {
             }
         }
         self.known.remove(path);
+        if !behind_link {
+            // The folder of a submodule.
+            remove_if_bare(&target);
+        }
         // The top folders stay, since people drop files into them.
         let mut folders =
             path.ancestors().filter(|folder| !behind_link && folder.parent().is_some());
@@ -203,6 +210,14 @@ impl Disk {
             file => file.and_then(|file| file.sync_all()).at(path),
         })
     }
+}
+
+/// Removes a folder that holds nobody's bytes. False if there is no such folder at `path`.
+fn remove_if_bare(path: &Path) -> bool {
+    if fs::symlink_metadata(path).is_ok_and(|meta| meta.is_dir()) {
+        FOLDER_SETTINGS.iter().for_each(|name| drop(fs::remove_file(path.join(name))));
+    }
+    fs::remove_dir(path).is_ok()
 }
 
 /// False if something is at `to`, or its folder has gone.

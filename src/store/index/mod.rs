@@ -17,13 +17,16 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::disk::Stamp;
 use super::error::At;
-use super::{CommitId, Repo, Result, SiteFolder, StoreError};
+use super::{CommitId, Repo, Result, SiteFolder, StoreError, TreeId};
 use crate::site::{FileEntry, SitePath};
 
 /// Git moves HEAD just after it has written the index, and a script runs its next command.
 const AFTER_GIT: Duration = Duration::from_millis(150);
 /// Long enough for a `git status` to finish, or an abandoned lock to be replaced.
 const BRIEF_LOCK: Duration = Duration::from_millis(30);
+
+/// After this, what someone staged has been forgotten, and is committed for them.
+const LEFT_STAGED_FOR: Duration = Duration::from_secs(600);
 
 /// What each path holds now, and the file on disk that is known to hold it.
 pub type Updates = BTreeMap<SitePath, Option<(FileEntry, Option<Stamp>)>>;
@@ -47,6 +50,8 @@ struct State {
     pending: Updates,
     /// The last index that was seen to have no conflicts.
     clean: Option<Stamp>,
+    /// When git was last seen to have written the index.
+    used_at: Option<Instant>,
     /// The last index that this process wrote.
     written: Option<Stamp>,
     stopping: bool,
@@ -122,12 +127,28 @@ impl IndexKeeper {
         let mut state = self.shared.state.lock();
         let stamp = Stamp::at(&path);
         if stamp != state.clean {
+            if stamp != state.written {
+                state.used_at = Some(Instant::now());
+            }
             if Index::open(&path)?.has_conflicts() {
                 return Ok(true);
             }
             state.clean = stamp;
         }
         Ok(false)
+    }
+
+    /// Whether a person has lately staged any of the site's files, for a commit of their own.
+    pub fn has_staged_files(&self, published: TreeId) -> Result<bool> {
+        let mut state = self.shared.state.lock();
+        if state.lock.is_some() || state.used_at.is_none_or(|at| at.elapsed() > LEFT_STAGED_FOR) {
+            return Ok(false);
+        }
+        // Reading the whole index again can wait until git has been used again.
+        if self.shared.stale_entries(published)?.is_empty() {
+            state.used_at = None;
+        }
+        Ok(state.used_at.is_some())
     }
 
     /// Returns once all that is pending has been written.

@@ -6,6 +6,7 @@ use git2::{ObjectType, Repository, RepositoryInitOptions};
 use parking_lot::Mutex;
 
 use super::{BranchName, Repo, optional};
+use crate::store::error::At;
 use crate::store::{Result, SiteFolder, StoreError};
 
 const DEFAULT_BRANCH: &str = "main";
@@ -43,6 +44,9 @@ impl Repo {
         };
         if checked_out.as_ref() != Some(&branch) && self.target(&branch.reference())?.is_none() {
             return Err(StoreError::NoBranch(branch));
+        }
+        if recorded.is_none() {
+            self.folder.exclude_litter().at(&self.folder.git_dir())?;
         }
         if recorded.as_deref() != Some(branch.as_str()) {
             // Git would refuse a push over SSH to the branch that is checked out. Pleach brings

@@ -210,7 +210,8 @@ impl Follower {
             self.batch.still_open(writer.serve_rewritten(rewritten)?);
         }
         let outcome = match self.batch.take_to_commit(now, stopping) {
-            Some(paths) => writer.commit_drops(&paths),
+            Some(paths) if stopping => writer.commit_drops(&paths),
+            Some(paths) => writer.commit_drops_unless_staged(&paths),
             None => self.batch.take_to_serve(now).map_or(Ok(()), |paths| writer.serve_drops(paths)),
         };
         let (later, halted) = writer.take_unfinished();

@@ -11,7 +11,8 @@ use jiff::{SignedDuration, Timestamp};
 use super::Writer;
 use crate::store::change::{CLOSED, OPEN};
 use crate::store::{
-    Author, BranchName, Change, ChangeId, Closing, CommitId, Origin, Record, Result, Stage, TreeId,
+    Author, BranchName, Change, ChangeId, Closing, CommitId, Origin, Record, Result, Stage,
+    StoreError, TreeId,
 };
 
 /// How long a merged or rejected change is listed, and a rejected one can be restored.
@@ -140,8 +141,11 @@ impl Writer<'_> {
         let mut checked = HashSet::new();
         for (name, commit) in self.repo.refs(OPEN)? {
             let Ok(mut change) = self.store.read_record(&name, commit) else { continue };
-            let (recorded, head) =
-                (change.head, branches.remove(&change.record.branch.reference()));
+            let (recorded, branch) = (change.head, change.record.branch.reference());
+            // A list of refs can miss one that git is packing just then.
+            let head = branches
+                .remove(&branch)
+                .map_or_else(|| self.repo.target(&branch), |head| Ok(Some(head)))?;
             change.head = head.unwrap_or(recorded);
             let key = (change.record.branch.clone(), change.head);
             if head.is_some() && self.state.checked.heads.contains(&key) {
@@ -187,7 +191,13 @@ impl Writer<'_> {
     /// Makes a change of a branch that came in over SSH or was made in the site folder.
     fn adopt(&mut self, tip: CommitId, branch: &BranchName, head: CommitId) -> Result<()> {
         let is_this = |closed: &Change| closed.record.branch == *branch && closed.head == head;
-        if self.has_landed(tip, head)? || self.store.closed_changes()?.iter().any(is_this) {
+        let is_known = || {
+            Ok::<_, StoreError>(
+                self.store.change_on(branch)?.is_some()
+                    || self.store.closed_changes()?.iter().any(is_this),
+            )
+        };
+        if self.has_landed(tip, head)? || is_known()? {
             return Ok(());
         }
         let info = self.repo.info(head)?;

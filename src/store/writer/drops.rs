@@ -52,6 +52,26 @@ impl Writer<'_> {
             .inspect_err(|_| self.state.later.extend(paths.iter().cloned()))
     }
 
+    /// Like [`Self::commit_drops`], but only serves them while someone is preparing a commit.
+    pub(in crate::store) fn commit_drops_unless_staged(
+        &mut self,
+        paths: &BTreeSet<SitePath>,
+    ) -> Result<()> {
+        // If it cannot be told, the commit will meet the same failure and report it.
+        if !self.is_commit_being_prepared().unwrap_or(false) {
+            return self.commit_drops(paths);
+        }
+        self.state.later.extend(paths.iter().cloned());
+        self.settle(&BTreeSet::new(), Duration::ZERO)?;
+        self.serve_drops(paths)
+    }
+
+    fn is_commit_being_prepared(&self) -> Result<bool> {
+        let tip = self.store.tip()?;
+        let is_current = self.checked_out()? == Some(tip) && self.store.pause_reason()?.is_none();
+        Ok(is_current && self.store.index.has_staged_files(self.repo.tree_of(tip)?)?)
+    }
+
     /// Commits the files that are being served from the disk.
     pub fn commit_served(&mut self) -> Result<CommitId> {
         let served: Vec<_> = self.state.overlay.keys().cloned().collect();

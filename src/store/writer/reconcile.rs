@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::drops::{dropper, is_covered};
 use super::{Writer, crash_point, reflog};
-use crate::site::{FileChanges, SitePath};
+use crate::site::{FileChanges, Problem, SitePath};
 use crate::store::{Author, CommitId, Origin, Record, RefName, Result, StoreError, TreeId};
 
 const CHECKED_OUT: &str = "refs/pleach/checked-out";
@@ -56,7 +56,12 @@ impl Writer<'_> {
         let mut paths = paths.clone();
         paths.extend(published.keys().cloned());
         let mut look = self.look(info.tree, &paths, &|path| published.contains_key(path))?;
-        if checked_out != tip || !look.changes.is_empty() {
+        let (origin, reached) = match info.parents[..] {
+            [origin, reached] if info.message == PARTLY => (origin, reached),
+            _ => (checked_out, checked_out),
+        };
+        let can_write = published.keys().any(|path| !look.busy.contains(path));
+        if reached != tip || can_write || !look.changes.is_empty() {
             self.take_work_tree(patience)?;
             if self.store.tip()? != tip {
                 return Err(StoreError::Moved(self.store.branch.reference()));
@@ -69,10 +74,6 @@ impl Writer<'_> {
             look.changes.extend(again.changes);
             look.busy.extend(again.busy);
 
-            let (origin, reached) = match info.parents[..] {
-                [origin, reached] if info.message == PARTLY => (origin, reached),
-                _ => (checked_out, checked_out),
-            };
             let mut disk = OnDisk { origin, reached, base: info.tree, drops: look.changes };
             // Outside the site's own folders, an uncommitted edit is left to its author.
             let theirs: FileChanges =
@@ -207,7 +208,11 @@ impl Writer<'_> {
         let mut left: BTreeSet<_> =
             writes.extract_if(.., |path, _| busy.contains(path)).map(|(path, _)| path).collect();
         if !writes.is_empty() {
-            left.append(&mut self.state.disk.place(self.repo, &writes)?);
+            for path in self.state.disk.place(self.repo, &writes)? {
+                let message = "the published version is served, and cannot be written here while something else is in its place";
+                self.state.troubles.files.insert(Problem::warning(&path, 1, message));
+                left.insert(path);
+            }
         }
         crash_point("files-placed");
         let unwritten: FileChanges = left
@@ -215,7 +220,6 @@ impl Writer<'_> {
             .map(|path| Ok((path.clone(), self.repo.entry(now, path)?)))
             .collect::<Result<_>>()?;
         let reflected = self.repo.apply(wanted, &unwritten)?;
-        self.state.later.append(&mut left);
         if reflected == wanted {
             self.set_checked_out(tip)?;
         } else if (
