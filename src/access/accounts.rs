@@ -3,10 +3,10 @@
 use parking_lot::Mutex;
 use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 
-use super::actor::BUILT_IN_GROUPS;
+use super::roles::BUILT_IN_GROUPS;
 use super::secret::fingerprint;
 use super::{ADMINS, User, database, password, random_secret};
-use crate::store::{ChangeId, Store};
+use crate::store::{ChangeId, SiteFolder, Store};
 
 const DATABASE: &str = "private.sqlite";
 const MAX_NAME_CHARS: usize = 64;
@@ -114,11 +114,13 @@ impl Accounts {
     }
 
     pub fn users(&self) -> Result<Vec<User>> {
-        let database = self.database.lock();
-        let mut query = database.prepare("SELECT name FROM users ORDER BY name")?;
-        let names =
-            query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
-        names.iter().map(|name| user(&database, name)).collect()
+        users(&self.database.lock())
+    }
+
+    /// Makes no database, where a folder has none.
+    pub fn users_if_any(folder: &SiteFolder) -> Result<Vec<User>> {
+        let path = folder.private(DATABASE);
+        if path.exists() { users(&database::open(&path)?) } else { Ok(Vec::new()) }
     }
 
     pub fn has_admin(&self) -> Result<bool> {
@@ -224,6 +226,13 @@ pub(super) fn user(database: &Connection, name: &str) -> Result<User> {
         database.prepare_cached("SELECT group_name FROM memberships WHERE user = ? ORDER BY 1")?;
     let groups = query.query_map([&name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
     Ok(User { name, email, groups, disabled })
+}
+
+fn users(database: &Connection) -> Result<Vec<User>> {
+    let mut query = database.prepare("SELECT name FROM users ORDER BY name")?;
+    let names =
+        query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
+    names.iter().map(|name| user(database, name)).collect()
 }
 
 fn admins(database: &Connection) -> Result<u32> {

@@ -1,27 +1,13 @@
-//! People, and what the built-in groups give them.
+//! Who is asking.
 
 use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::site::{Level, Settings};
 use crate::store::Author;
 
 pub const ADMINS: &str = "admins";
-
-pub(super) const BUILT_IN_GROUPS: [(&str, Level, &[Right]); 3] = [
-    (ADMINS, Level::Admin, &[Right::Publish, Right::Clone]),
-    ("reviewers", Level::Delete, &[Right::Publish, Right::Clone]),
-    ("editors", Level::Edit, &[Right::Clone]),
-];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Right {
-    Publish,
-    /// Read the whole repository, every zone and draft included.
-    Clone,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct User {
@@ -67,22 +53,6 @@ impl Actor {
             Self::Operator => group == ADMINS,
         }
     }
-
-    pub fn level(&self, settings: &Settings) -> Level {
-        // Only a submission can be written without an account, and only the group makes an admin.
-        let most = if self.is_visitor() { Level::Comment } else { Level::Delete };
-        let by_group = BUILT_IN_GROUPS
-            .iter()
-            .filter(|(group, ..)| self.is_in(group))
-            .map(|(_, level, _)| *level);
-        by_group.fold(settings.default_level.min(most), Level::max)
-    }
-
-    pub fn has(&self, right: Right) -> bool {
-        BUILT_IN_GROUPS
-            .iter()
-            .any(|(group, _, rights)| rights.contains(&right) && self.is_in(group))
-    }
 }
 
 impl fmt::Display for Actor {
@@ -91,15 +61,6 @@ impl fmt::Display for Actor {
             Self::User(user) => &user.name,
             Self::Visitor => "a visitor",
             Self::Operator => "the command line",
-        })
-    }
-}
-
-impl fmt::Display for Right {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Publish => "publish",
-            Self::Clone => "clone",
         })
     }
 }

@@ -1,10 +1,11 @@
-//! Who may read sources, propose changes and publish them. The answer always comes from the
-//! published site, never from the change.
+//! Who may read sources, propose changes and publish them.
 
-use jiff::Timestamp;
+use std::collections::HashMap;
 
-use super::{Actor, Reader, Right};
-use crate::site::{Area, FileChanges, Level, Site, SitePath};
+use super::Reader;
+use super::roles::{BUILT_IN_GROUPS, applies};
+use crate::hooks::Chain;
+use crate::site::{FileChanges, Item, Level, Page, Right, Site, SitePath, url};
 
 /// A refusal, which names the person, the permission and the resource.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -15,114 +16,198 @@ pub struct Denied {
     needs: String,
 }
 
-pub struct Permissions<'a> {
-    reader: Reader,
-    published: &'a Site,
-}
+type Verdict = Result<(), Denied>;
 
-impl<'a> Permissions<'a> {
-    pub fn of(actor: &Actor, published: &'a Site) -> Self {
-        Self {
-            reader: Reader::new(actor.clone(), published.settings(), Timestamp::now()),
-            published,
-        }
-    }
-
-    pub fn deny(&self, action: impl Into<String>, needs: impl Into<String>) -> Denied {
-        Denied { who: self.reader.actor.to_string(), action: action.into(), needs: needs.into() }
-    }
-
-    pub fn need_level(&self, level: Level, action: impl FnOnce() -> String) -> Result<(), Denied> {
-        if self.reader.level >= level {
+impl Reader {
+    fn need(
+        &self,
+        has: bool,
+        action: impl FnOnce() -> String,
+        needs: impl FnOnce() -> String,
+    ) -> Verdict {
+        if has {
             Ok(())
         } else {
-            Err(self.deny(action(), format!("the `{level}` level")))
+            Err(Denied { who: self.actor.to_string(), action: action(), needs: needs() })
         }
     }
 
-    pub fn need_right(&self, right: Right, action: impl FnOnce() -> String) -> Result<(), Denied> {
-        if self.reader.actor.has(right) {
-            Ok(())
-        } else {
-            Err(self.deny(action(), format!("the `{right}` right")))
-        }
+    pub fn need_level(
+        &self,
+        level: Level,
+        item: Item<'_>,
+        action: impl FnOnce() -> String,
+    ) -> Verdict {
+        self.need(self.has_level(level, item), action, || format!("the `{level}` level"))
     }
 
-    /// The admin and the API are for people who edit.
-    pub fn may_edit(&self) -> Result<(), Denied> {
-        self.need_level(Level::Edit, || "edit this site".into())
+    pub fn need_right(
+        &self,
+        right: Right,
+        item: Item<'_>,
+        action: impl FnOnce() -> String,
+    ) -> Verdict {
+        self.need(self.has_right(right, item), action, || format!("the `{right}` right"))
     }
 
-    pub fn may_read_source(&self, path: &SitePath) -> Result<(), Denied> {
-        let action = || format!("read {path}");
-        self.need_level(Level::Edit, action)?;
-        if path.in_content().is_some()
-            && self.reader.is_in_zones(&self.published.restrictions_at(path))
-        {
-            return Ok(());
+    /// The admin, the API and FTP are for people who may edit something.
+    pub fn may_edit(&self) -> Verdict {
+        let access = &self.published.settings().access;
+        let by_rule = access
+            .rules
+            .iter()
+            .any(|rule| rule.level >= Some(Level::Edit) && applies(rule, &self.actor, &|| true));
+        let by_group = BUILT_IN_GROUPS.iter().any(|(group, ..)| self.actor.is_in(group));
+        let by_script = self.hooks.chain(Chain::Permission).len() > 1;
+        let could = by_rule || by_group || by_script || access.default >= Level::Edit;
+        self.need(
+            could && !self.actor.is_visitor(),
+            || "edit this site".into(),
+            || "the `edit` level".into(),
+        )
+    }
+
+    /// Whether any rule or group lets this person publish something.
+    pub fn publishes_somewhere(&self) -> bool {
+        let mut rules = self
+            .published
+            .settings()
+            .access
+            .rules
+            .iter()
+            .filter(|rule| applies(rule, &self.actor, &|| true));
+        self.has_right(Right::Publish, Item::Site)
+            || rules.any(|rule| {
+                rule.rights.contains(&Right::Publish) || rule.level == Some(Level::Admin)
+            })
+    }
+
+    pub fn may_read_source(&self, path: &SitePath) -> Verdict {
+        let (item, action) = (Item::File(path), || format!("read {path}"));
+        let clones = self.has_right(Right::Clone, Item::Site);
+        if path.in_content().is_none() {
+            return if clones { Ok(()) } else { self.need_level(Level::Admin, item, action) };
         }
-        self.need_right(Right::Clone, action)
+        self.need_level(if clones { Level::Read } else { Level::Edit }, item, action)?;
+        let is_inside = clones || self.is_in_zones(item, &self.published.restrictions_at(path));
+        self.need(is_inside, action, || "membership of its zone".into())
     }
 
     /// What the path alone decides, before any bytes are looked at.
-    pub fn may_touch(&self, path: &SitePath, deleting: bool) -> Result<(), Denied> {
+    pub fn may_touch(&self, path: &SitePath, deleting: bool) -> Verdict {
+        let (item, action) =
+            (Item::File(path), || format!("{} {path}", if deleting { "delete" } else { "change" }));
         let steers_git = [".gitignore", ".gitattributes", ".gitmodules"]
             .iter()
             .any(|name| path.name().eq_ignore_ascii_case(name));
+        if steers_git || path.in_content().is_none() {
+            return self.need_level(Level::Admin, Item::Site, action);
+        }
+        self.need_level(Level::Edit, item, action)?;
         // Taking back a file that was never published deletes nothing.
-        let level = match deleting && self.published.files().contains_key(path) {
-            _ if steers_git || path.area() != Some(Area::Content) || path.parent().is_none() => {
-                Level::Admin
-            }
-            true => Level::Delete,
-            false => Level::Edit,
-        };
-        self.need_level(level, || {
-            format!("{} {path}", if deleting { "delete" } else { "change" })
-        })?;
+        if deleting && self.published.files().contains_key(path) {
+            self.need_level(Level::Delete, item, action)?;
+        }
         self.may_read_source(path)
     }
 
     /// `changes` turn `before` into `after`.
-    pub fn may_propose(
-        &self,
-        changes: &FileChanges,
-        before: &Site,
-        after: &Site,
-    ) -> Result<(), Denied> {
+    pub fn may_propose(&self, changes: &FileChanges, before: &Site, after: &Site) -> Verdict {
+        let deleted = changes.iter().filter(|(_, entry)| entry.is_none());
+        let deleted: HashMap<_, _> =
+            deleted.filter_map(|(path, _)| Some((before.files().get(path)?.id, path))).collect();
         for (path, entry) in changes {
             self.may_touch(path, entry.is_none())?;
+            // A link can lead anywhere, so an admin of one folder may not make one.
             if entry.iter().chain(before.files().get(path)).any(|entry| !entry.is_regular()) {
-                self.need_level(Level::Admin, || format!("change the link or submodule {path}"))?;
+                self.need_level(Level::Admin, Item::Site, || {
+                    format!("change the link or submodule {path}")
+                })?;
+            }
+            self.may_set_guards(path, before, after)?;
+            let claimed = self.may_claim_urls(path, before, after)?;
+            let is_new = !before.files().contains_key(path);
+            let renamed =
+                entry.filter(|_| is_new).and_then(|entry| deleted.get(&entry.id).copied());
+            for source in renamed
+                .into_iter()
+                .chain(claimed.into_iter().filter(|source| changes.get(*source) == Some(&None)))
+            {
+                let stays_in = |zone: &&[String]| after.restrictions_at(path).zones.contains(zone);
+                if !before.restrictions_at(source).zones.iter().all(stays_in) {
+                    self.need_level(Level::Admin, Item::File(source), || {
+                        format!("move {source} out of its zone")
+                    })?;
+                }
             }
         }
-        match changes.keys().find(|path| moves_guards(path, before, after)) {
-            Some(path) => {
-                self.need_level(Level::Admin, || format!("change the zones or the owner of {path}"))
-            }
-            None => Ok(()),
+        Ok(())
+    }
+
+    fn may_set_guards(&self, path: &SitePath, before: &Site, after: &Site) -> Verdict {
+        let item = Item::File(path);
+        let zones = |page: Option<&Page>| {
+            page.map(|page| (page.attributes.zones.clone(), page.attributes.zones_stop_here))
+                .unwrap_or_default()
+        };
+        let owner = |page: Option<&Page>| page.and_then(|page| page.attributes.owner.clone());
+        let (old, new) = (before.page_of(item), after.page_of(item));
+        // A new page is its creator's, and whoever publishes it passes that on.
+        let is_given = || {
+            old.is_none()
+                && (owner(new).as_deref() == self.actor.account()
+                    || self.has_right(Right::Publish, item))
+        };
+        let stand = match new {
+            // It is hidden, and cannot be published as it is.
+            Some(page) if page.is_unreadable() => true,
+            Some(_) => zones(old) == zones(new) && (owner(old) == owner(new) || is_given()),
+            // Deleting a page opens nothing, unless it guarded files that stay.
+            None => zones(old).0.is_empty() || !after.has_files_below(path),
+        };
+        if stand {
+            Ok(())
+        } else {
+            self.need_level(Level::Admin, item, || {
+                format!("change the zones or the owner of {path}")
+            })
         }
     }
 
-    pub fn may_publish(&self) -> Result<(), Denied> {
-        self.need_right(Right::Publish, || "publish".into())
+    /// Returns the pages that had the URLs which the page at `path` newly claims.
+    fn may_claim_urls<'s>(
+        &self,
+        path: &SitePath,
+        before: &'s Site,
+        after: &Site,
+    ) -> Result<Vec<&'s SitePath>, Denied> {
+        let [old, new] = [before, after].map(|site| {
+            site.page_of(Item::File(path)).map_or(&[][..], |page| &page.attributes.aliases)
+        });
+        let mut holders = Vec::new();
+        for alias in new.iter().filter(|alias| !old.contains(alias)) {
+            let place =
+                url::nfc(url::decode(alias).as_deref().unwrap_or(alias).trim_start_matches('/'))
+                    .into_owned();
+            let holder = before.page_at(&before.url_of(&place)).and_then(|node| node.page());
+            let item = holder.map_or(Item::Place(&place), |page| Item::File(&page.path));
+            self.need_level(Level::Edit, item, || format!("claim the address {alias} for {path}"))?;
+            holders.extend(holder.map(|page| &page.path));
+        }
+        Ok(holders)
     }
-}
 
-/// Whether the zones or the owner that the page at `path` declares are different afterwards.
-fn moves_guards(path: &SitePath, before: &Site, after: &Site) -> bool {
-    let path = path.described_page().unwrap_or_else(|| path.clone());
-    let guards = |site: &Site| {
-        let attributes = site.page_in(&path).map(|page| &page.attributes);
-        attributes
-            .map(|set| (set.zones.clone(), set.zones_stop_here, set.owner.clone()))
-            .unwrap_or_default()
-    };
-    match after.page_in(&path) {
-        // It is hidden, and cannot be published as it is.
-        Some(page) if page.is_unreadable() => false,
-        Some(_) => guards(before) != guards(after),
-        // Deleting a page opens nothing, unless it guarded files that stay.
-        None => !guards(before).0.is_empty() && after.has_files_below(&path),
+    pub fn may_publish<'p>(&self, paths: impl IntoIterator<Item = &'p SitePath>) -> Verdict {
+        let mut paths = paths.into_iter().peekable();
+        if paths.peek().is_none() {
+            return self.need(
+                self.publishes_somewhere(),
+                || "publish".into(),
+                || "the `publish` right".into(),
+            );
+        }
+        paths.try_for_each(|path| {
+            self.need_right(Right::Publish, Item::File(path), || format!("publish {path}"))
+        })
     }
 }

@@ -1,72 +1,89 @@
 //! The one visibility rule, for pages, assets, menus and lists alike.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 
 use super::Actor;
-use crate::site::{Level, Node, Restrictions, Settings, Site, SitePath};
+use crate::hooks::Hooks;
+use crate::site::{Item, Level, Node, Restrictions, Site};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sight {
     /// Exactly as if it were not there.
     Hidden,
-    /// Its title and description, and nothing else.
-    Listed,
+    /// Its title and description only, because it is in a zone that is not the reader's.
+    Zoned,
+    /// Its title and description only, because that is the reader's level.
+    Overview,
     Open,
 }
 
-/// One person looking at the site at one moment.
+/// One person, and the site as it is published at one moment. Every answer comes from that
+/// site, even about a preview, so nobody gains access by editing.
 #[derive(Clone)]
 pub struct Reader {
     pub actor: Actor,
-    pub level: Level,
     pub now: Timestamp,
+    pub(super) published: Site,
+    pub(super) hooks: Arc<Hooks>,
+    in_preview: bool,
 }
 
 impl Reader {
-    /// `settings` are the published ones, even in a preview.
-    pub fn new(actor: Actor, settings: &Settings, now: Timestamp) -> Self {
-        Self { level: actor.level(settings), actor, now }
+    pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
+        Self { actor, now: Timestamp::now(), published, hooks, in_preview: false }
     }
 
-    pub fn sight(&self, restrictions: &Restrictions<'_>) -> Sight {
-        if self.level == Level::None || !restrictions.is_live(self.now) {
-            Sight::Hidden
-        } else if self.level == Level::Overview || !self.is_in_zones(restrictions) {
-            Sight::Listed
+    /// For looking at a site other than the published one.
+    pub fn in_preview(self) -> Self {
+        Self { in_preview: true, ..self }
+    }
+
+    pub fn sight(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> Sight {
+        let is_in_published_zones = || match item {
+            Item::File(path) if self.in_preview => {
+                self.is_in_zones(item, &self.published.restrictions_at(path))
+            }
+            _ => true,
+        };
+        if !restrictions.is_live(self.now) {
+            return Sight::Hidden;
+        }
+        let reads = self.has_level(Level::Read, item);
+        if !(reads || self.has_level(Level::Overview, item)) {
+            return Sight::Hidden;
+        }
+        let by_level = if reads { Sight::Open } else { Sight::Overview };
+        if self.is_in_zones(item, restrictions) && is_in_published_zones() {
+            by_level
         } else {
-            Sight::Open
+            Sight::Zoned
         }
     }
 
     pub fn sight_of(&self, node: &Node<'_>) -> Sight {
+        self.sight_under(node, node.restrictions())
+    }
+
+    /// For a page that a change adds or edits, which is there to be reviewed even as a draft
+    /// or before its time.
+    pub fn sight_when_live(&self, node: &Node<'_>) -> Sight {
+        self.sight_under(node, &node.restrictions().when_live())
+    }
+
+    fn sight_under(&self, node: &Node<'_>, restrictions: &Restrictions<'_>) -> Sight {
+        let mut sight = self.sight(node.item(), restrictions);
+        if node.is_through_link() {
+            sight = sight.min(self.sight(Item::Place(node.place()), restrictions));
+        }
         // A generated list of nothing would give away the name of a folder of drafts.
         let is_hollow = || {
             node.page().is_none()
                 && !node.is_home()
                 && !node.children().any(|child| self.sees(&child))
         };
-        match self.sight(node.restrictions()) {
-            Sight::Listed | Sight::Open if is_hollow() => Sight::Hidden,
-            sight => sight,
-        }
-    }
-
-    /// A file that the change adds or edits is shown even as a draft or before its time, since
-    /// it is there to be reviewed. The published zones hold, whatever the change does to them.
-    pub fn sight_in_preview(
-        &self,
-        published: &Site,
-        preview: &Site,
-        path: &SitePath,
-        restrictions: &Restrictions<'_>,
-    ) -> Sight {
-        let is_changed = published.files().get(path) != preview.files().get(path);
-        let own = if is_changed {
-            self.sight(&restrictions.when_live())
-        } else {
-            self.sight(restrictions)
-        };
-        own.min(self.sight(&published.restrictions_at(path).when_live()))
+        if sight > Sight::Hidden && is_hollow() { Sight::Hidden } else { sight }
     }
 
     pub fn sees(&self, node: &Node<'_>) -> bool {
@@ -74,11 +91,13 @@ impl Reader {
     }
 
     pub fn may_submit_under(&self, node: &Node<'_>) -> bool {
-        self.level >= Level::Comment && node.is_list() && self.sight_of(node) == Sight::Open
+        node.is_list()
+            && self.has_level(Level::Comment, node.item())
+            && self.sight_of(node) == Sight::Open
     }
 
-    pub(super) fn is_in_zones(&self, restrictions: &Restrictions<'_>) -> bool {
+    pub(super) fn is_in_zones(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> bool {
         let admits = |groups: &&[String]| groups.iter().any(|group| self.actor.is_in(group));
-        self.level == Level::Admin || restrictions.zones.iter().all(admits)
+        restrictions.zones.iter().all(admits) || self.has_level(Level::Admin, item)
     }
 }

@@ -58,9 +58,9 @@ fn commit_id(text: &str) -> std::result::Result<CommitId, &'static str> {
 
 impl ChangesCommand {
     pub fn run(self, store: Store, out: &mut dyn Write) -> Result<()> {
-        // With no server running, nobody has yet seen what was pushed over SSH.
-        store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
         let (cms, actor) = (Cms::new(store, None)?, &Actor::Operator);
+        // This loads the site. With no server running, it is also the first look at what came over SSH.
+        cms.store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
         let change = match self {
             Self::List { state } => {
                 let changes = cms.changes(actor, state, 0, usize::MAX)?.1.into_iter();

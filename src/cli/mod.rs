@@ -2,6 +2,7 @@
 
 mod accounts;
 mod changes;
+mod check;
 mod error;
 mod git_hook;
 mod listen;
@@ -49,6 +50,8 @@ enum Command {
         /// A folder that is missing or empty
         dir: PathBuf,
     },
+    /// List what is wrong with a site's files and rules
+    Check(check::Check),
     /// Manage accounts
     User(OnSite<accounts::UserCommand>),
     /// Manage tokens, for the API and for git
@@ -109,6 +112,7 @@ impl Command {
         match self {
             Self::Serve(serve) => serve.run(out),
             Self::GitHook { hook } => hook.run(out),
+            Self::Check(check) => check.run(out),
             Self::Init { dir } => starter::init(&dir, out),
             Self::User(OnSite { command, site }) => command.run(&open(&site)?, out),
             Self::Token(OnSite { command, site }) => command.run(&open(&site)?, out),

@@ -2,10 +2,11 @@
 //! anything.
 
 use super::{Cms, EditError, Result};
-use crate::access::{Actor, Denied, Permissions};
+use crate::access::{Actor, Denied, Reader};
+use crate::render;
 use crate::site::{
-    Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, Problem, can_hold_markers,
-    new_conflict_markers,
+    Blobs, FileChanges, FileEntry, Item, MAX_SOURCE_BYTES, Problem, Right, Site, SitePath,
+    can_hold_markers, new_conflict_markers,
 };
 use crate::store::{Repo, Revision, TreeId};
 
@@ -13,9 +14,16 @@ pub(super) struct Assessment {
     pub tree: TreeId,
     /// Errors that the changes add. Those that were there already block nothing.
     pub errors: Vec<Problem>,
+    /// Whether the person may also publish them.
+    pub publishing: Result<(), Denied>,
 }
 
 impl Assessment {
+    pub fn publishable(self) -> Result<TreeId> {
+        self.publishing.clone()?;
+        self.unbroken()
+    }
+
     pub fn unbroken(self) -> Result<TreeId> {
         if self.errors.is_empty() { Ok(self.tree) } else { Err(EditError::Broken(self.errors)) }
     }
@@ -26,9 +34,13 @@ impl Cms {
     pub fn permit(
         &self,
         actor: &Actor,
-        ask: impl FnOnce(&Permissions<'_>) -> Result<(), Denied>,
+        ask: impl FnOnce(&Reader) -> Result<(), Denied>,
     ) -> Result<()> {
-        Ok(ask(&Permissions::of(actor, &self.live.current().snapshot.site))?)
+        Ok(ask(&self.reader(actor))?)
+    }
+
+    pub fn reader(&self, actor: &Actor) -> Reader {
+        self.live.current().snapshot.reader(actor.clone())
     }
 
     /// Loads the site with `changes` made to `from`, if `actor` may propose them.
@@ -59,7 +71,17 @@ impl Cms {
             let old = || read(repo.entry(from, path).ok()?);
             errors.extend(read(*entry).and_then(|new| new_conflict_markers(path, &new, old)));
         }
-        Ok(Assessment { tree: after.revision.tree, errors })
+        let reader = self.reader(actor);
+        let may_run =
+            |path: &SitePath| match reader.need_right(Right::Scripts, Item::File(path), || {
+                format!("publish {path}, which runs code")
+            }) {
+                Err(denied) if runs_code(repo, &after.site, path) => Err(denied),
+                _ => Ok(()),
+            };
+        let publishing =
+            reader.may_publish(changes.keys()).and_then(|()| changes.keys().try_for_each(may_run));
+        Ok(Assessment { tree: after.revision.tree, errors, publishing })
     }
 
     /// The changes from one tree to another, if a site can hold every name in them.
@@ -71,4 +93,14 @@ impl Cms {
             .next()
             .map_or(Ok(difference.changes), |invalid| Err(invalid.into()))
     }
+}
+
+/// Whether the file at `path` in `site`, or the page that it describes, could run code.
+pub(super) fn runs_code(repo: &Repo, site: &Site, path: &SitePath) -> bool {
+    let page = site.page_of(Item::File(path));
+    let path = page.map_or(path, |page| &page.path);
+    let entry = site.files().get(path).filter(|entry| entry.is_regular());
+    entry.is_some_and(|entry| {
+        render::runs_code(path, page, || repo.read(entry.id, MAX_SOURCE_BYTES).ok())
+    })
 }

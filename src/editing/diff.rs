@@ -31,6 +31,8 @@ pub struct FileDiff {
     pub status: Status,
     /// Why no lines are shown, or what else a reviewer should know.
     pub note: Option<&'static str>,
+    /// Whether publishing it needs the `scripts` right.
+    pub runs_code: bool,
     #[serde(skip)]
     pub hunks: Vec<Hunk>,
 }
@@ -93,7 +95,7 @@ impl<'r> Differ<'r> {
                 (is_link.then_some("This is a symbolic link."), self.hunks(&old, &new))
             }
         };
-        Ok(FileDiff { path, status, note, hunks })
+        Ok(FileDiff { path, status, note, runs_code: false, hunks })
     }
 
     /// The file's text, or why it is not shown.
@@ -166,6 +168,7 @@ pub fn unified(files: &[FileDiff]) -> String {
         // Writing to a string cannot fail.
         let _ =
             writeln!(out, "--- {}\n+++ {}", name("a", Status::Added), name("b", Status::Deleted));
+        out.extend(file.runs_code.then_some("This file runs code in a reader's browser.\n"));
         out.extend(file.note.map(|note| format!("{note}\n")));
         for hunk in &file.hunks {
             let _ = writeln!(out, "{}", hunk.header);

@@ -16,17 +16,23 @@ impl Cms {
         offset: usize,
         limit: usize,
     ) -> Result<Vec<Version>> {
-        self.permit(actor, |may| may.may_read_source(path))?;
+        self.check_readable(actor, path)?;
         let tip = self.commit_served()?;
+        // It may have come from a place that the reader has no access to.
+        let reader = self.reader(actor);
+        let is_open = |version: &Result<Version, _>| {
+            !version.as_ref().is_ok_and(|version| reader.may_read_source(&version.path).is_err())
+        };
         let versions = self
             .store
             .repo()
             .versions(tip, path)
+            .take_while(is_open)
             .skip(offset)
             .take(limit)
             .collect::<Result<Vec<_>, _>>()?;
         if versions.is_empty() && offset == 0 && limit > 0 {
-            return Err(EditError::NotFound(format!("file {path}, now or in the history")));
+            return Err(EditError::NotFound(format!("file {path}")));
         }
         Ok(versions)
     }
@@ -39,7 +45,7 @@ impl Cms {
         commit: CommitId,
         intent: Option<Intent>,
     ) -> Result<Saved> {
-        self.permit(actor, |may| may.may_read_source(path))?;
+        self.check_readable(actor, path)?;
         let tip = self.store.write(|writer| writer.absorb([path]))?;
         self.check_base(commit, &[tip])?;
         let repo = self.store.repo();

@@ -6,6 +6,7 @@ mod assess;
 mod diff;
 mod edit;
 mod error;
+mod explain;
 mod history;
 mod push;
 mod resolve;
@@ -32,7 +33,7 @@ pub use submit::{MAX_SUBMISSION_BYTES, Submission};
 pub use upload::Uploaded;
 pub use view::{ChangeDetail, ChangeView, State, StateFilter};
 
-use crate::access::Accounts;
+use crate::access::{Accounts, Actor};
 use crate::live::Live;
 use crate::site::{Problem, SitePath};
 use crate::store::{CommitId, ServerMark, Store};
@@ -67,10 +68,12 @@ impl Cms {
         })
     }
 
-    /// Everything that is wrong with the site, on disk or in what is served.
-    pub fn problems(&self) -> BTreeSet<Problem> {
+    /// What is wrong with the site, on disk or in what is served, in the files that `actor` may read.
+    pub fn problems(&self, actor: &Actor) -> BTreeSet<Problem> {
         let mut problems = self.live.current().problems();
         problems.extend(self.store.troubles());
+        let reader = self.reader(actor);
+        problems.retain(|problem| reader.may_read_source(&problem.path).is_ok());
         problems
     }
 

@@ -4,8 +4,8 @@ use std::io::Read;
 
 use super::save::MAX_TITLE_CHARS;
 use super::{Cms, EditError, Result};
-use crate::access::{Actor, Right};
-use crate::site::{Problem, text};
+use crate::access::Actor;
+use crate::site::{Item, Problem, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
     Writer,
@@ -93,7 +93,7 @@ impl Cms {
             Some(branch) => self.push_change(writer, actor, branch, update, incoming),
             None => {
                 self.permit(actor, |may| {
-                    may.need_right(Right::Publish, || format!("push {name}"))
+                    may.need_right(Right::Publish, Item::Site, || format!("push {name}"))
                 })?;
                 incoming.accept()?;
                 writer.move_other_ref(&name, update.old, update.new)?;
@@ -158,8 +158,8 @@ impl Cms {
         let (old_tree, tip_tree) = (repo.tree_of(old)?, repo.tree_of(tip)?);
         let changes = Self::usable_diff(repo, old_tree, repo.tree_of(new)?)?;
         let assessment = self.assess(repo, actor, old_tree, &changes)?;
-        if let Err(denied) = self.permit(actor, |may| may.may_publish()) {
-            return Ok(PushOutcome::NeedsReview(denied));
+        if let Err(denied) = &assessment.publishing {
+            return Ok(PushOutcome::NeedsReview(denied.clone().into()));
         }
         assessment.unbroken()?;
 
@@ -170,7 +170,7 @@ impl Cms {
             if !(merge.is_clean() && repo.contains(tip, old)?) {
                 return Err(moved(&branch));
             }
-            let tree = self.assess(repo, actor, tip_tree, &merge.changes)?.unbroken()?;
+            let tree = self.assess(repo, actor, tip_tree, &merge.changes)?.publishable()?;
             incoming.accept()?;
             head = repo.commit(
                 tree,
@@ -202,7 +202,7 @@ impl Cms {
             // It is not a change, and holds work that is not published: someone made it on the server.
             None if update.old.is_some_and(|old| !repo.contains(tip, old).unwrap_or(false)) => {
                 self.permit(actor, |may| {
-                    may.need_right(Right::Publish, || format!("overwrite {branch}"))
+                    may.need_right(Right::Publish, Item::Site, || format!("overwrite {branch}"))
                 })?;
             }
             None => {}

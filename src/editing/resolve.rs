@@ -35,6 +35,8 @@ impl Cms {
             (self.own_open_change(actor, id)?, self.store.tip()?, self.store.repo());
         let (mut differ, mut clashes) = (Differ::new(repo), Vec::new());
         for (path, [published, proposed]) in self.outcomes(tip, change.head)? {
+            // The file may since have been moved out of their reach.
+            self.permit(actor, |may| may.may_read_source(&path))?;
             // The old name of a renamed file is gone either way.
             if published != proposed {
                 let bytes = proposed

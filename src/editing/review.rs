@@ -1,8 +1,8 @@
 //! Deciding on a change: send it for review, merge it, reject it, bring it back.
 
 use super::{ChangeView, Cms, EditError, Result};
-use crate::access::{Actor, Right};
-use crate::site::text;
+use crate::access::Actor;
+use crate::site::{Item, Right, text};
 use crate::store::{BranchName, Change, ChangeId, Closing, CommitId, Stage, Writer};
 
 const MAX_REASON_CHARS: usize = 2000;
@@ -28,7 +28,6 @@ impl Cms {
         id: &ChangeId,
         reviewed: Option<CommitId>,
     ) -> Result<ChangeView> {
-        self.permit(actor, |may| may.may_publish())?;
         self.decide(actor, id, reviewed, |writer, change| {
             if change.record.stage == Stage::Draft && !is_owner(actor, &change) {
                 return Err(EditError::WrongState(format!(
@@ -94,20 +93,21 @@ impl Cms {
         actor: &Actor,
         change: Change,
     ) -> Result<Change> {
-        self.permit(actor, |may| may.may_publish())?;
         let repo = self.store.repo();
         let own = Self::usable_diff(
             repo,
             repo.fork_tree(self.store.tip()?, change.head)?,
             repo.tree_of(change.head)?,
         )?;
+        self.permit(actor, |may| may.may_publish(own.keys()))?;
         let tip = writer.absorb(own.keys())?;
         let merge = repo.merge_commits(tip, change.head)?;
         if !merge.is_clean() {
             return Err(EditError::Conflict(merge.conflicts.into_iter().collect()));
         }
         if !repo.contains(tip, change.head)? {
-            let tree = self.assess(repo, actor, repo.tree_of(tip)?, &merge.changes)?.unbroken()?;
+            let tree =
+                self.assess(repo, actor, repo.tree_of(tip)?, &merge.changes)?.publishable()?;
             let record = &change.record;
             let message = format!(
                 "Merge: {}\n\nChange: {}\nBranch: {}",
@@ -160,10 +160,11 @@ impl Cms {
         if is_owner(actor, change) {
             return Ok(());
         }
+        let action = || format!("alter {}'s change {}", change.record.author, change.record.id);
+        let paths = self.paths_of(change)?;
+        let items = paths.iter().map(Item::File).chain(paths.is_empty().then_some(Item::Site));
         self.permit(actor, |may| {
-            may.need_right(Right::Publish, || {
-                format!("alter {}'s change {}", change.record.author, change.record.id)
-            })
+            items.into_iter().try_for_each(|item| may.need_right(Right::Publish, item, action))
         })
     }
 }

@@ -1,8 +1,9 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
+use super::assess::Assessment;
 use super::edit::Draft;
-use super::{ChangeView, Cms, Edit, EditError, Result};
-use crate::access::Actor;
+use super::{ChangeView, Cms, Edit, EditError, PageEdit, Result};
+use crate::access::{Actor, Denied};
 use crate::site::{FileChanges, SitePath, text};
 use crate::store::{
     Change, ChangeId, Closing, CommitId, Origin, Record, Revision, Stage, StoreError, TreeId,
@@ -52,6 +53,7 @@ pub(super) struct Work<'a> {
     pub start: TreeId,
     pub changes: FileChanges,
     pub tree: TreeId,
+    publishing: Result<(), Denied>,
 }
 
 impl Cms {
@@ -75,6 +77,9 @@ impl Cms {
         self.permit(actor, |may| may.may_edit())?;
         for (path, edit) in &save.edits {
             self.permit(actor, |may| may.may_touch(path, matches!(edit, Edit::Delete)))?;
+            if let Edit::Page(PageEdit { move_to: Some(target), .. }) = edit {
+                self.permit(actor, |may| may.may_touch(target, false))?;
+            }
             // What a push has put elsewhere can still be reverted.
             if !(path.is_site_file() || matches!(edit, Edit::Stored(_))) {
                 let places = "a path is site.toml, or starts with content/, layouts/ or hooks/";
@@ -135,10 +140,11 @@ impl Cms {
         }
         let intent = intent.unwrap_or(Intent::Review);
         let assessment = self.assess(repo, actor, start, &changes)?;
+        let publishing = assessment.publishing.clone();
         let tree = if intent == Intent::Draft { assessment.tree } else { assessment.unbroken()? };
         let title = text::one_line(&save.title, MAX_TITLE_CHARS);
         let message = if title.is_empty() { repo.describe(start, &changes)? } else { title };
-        Ok(Work { actor, intent, message, parents, start, changes, tree })
+        Ok(Work { actor, intent, message, parents, start, changes, tree, publishing })
     }
 
     pub(super) fn save_as_new(
@@ -174,17 +180,14 @@ impl Cms {
         let mut note = None;
         if work.intent == Intent::Publish {
             // Two edits that are each sound can break a file together.
-            let sound = || {
-                if work.start == tip_tree {
-                    Ok(tree)
-                } else {
-                    self.assess(repo, work.actor, tip_tree, &merge.changes)?.unbroken()
-                }
+            let allowed = if work.start == tip_tree {
+                work.publishing.map_err(Into::into)
+            } else {
+                self.assess(repo, work.actor, tip_tree, &merge.changes)
+                    .and_then(Assessment::publishable)
+                    .map(drop)
             };
-            let published = self
-                .permit(work.actor, |may| may.may_publish())
-                .and_then(|()| sound())
-                .and_then(|_| Ok(writer.publish(tip, head, "publish")?));
+            let published = allowed.and_then(|()| Ok(writer.publish(tip, head, "publish")?));
             match held_back(published)? {
                 None => {
                     return Ok((

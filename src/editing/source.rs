@@ -2,7 +2,7 @@
 
 use super::{Cms, EditError, Result};
 use crate::access::Actor;
-use crate::site::{FileEntry, FileMode, SitePath};
+use crate::site::{FileEntry, FileMode, Item, Level, SitePath};
 use crate::store::{ChangeId, CommitId};
 
 /// Which version of a file.
@@ -25,9 +25,21 @@ impl Cms {
         Ok(self.store.tip()?)
     }
 
+    /// A file that `actor` may not even know of is missing.
+    pub(super) fn check_readable(&self, actor: &Actor, path: &SitePath) -> Result<()> {
+        let reader = self.reader(actor);
+        reader.may_read_source(path).map_err(|denied| {
+            if reader.has_level(Level::Overview, Item::File(path)) {
+                denied.into()
+            } else {
+                EditError::NotFound(format!("file {path}"))
+            }
+        })
+    }
+
     /// The file at `path`, and the commit to name as the base of an edit of it.
     pub fn source(&self, actor: &Actor, path: &SitePath, at: At) -> Result<(FileEntry, CommitId)> {
-        self.permit(actor, |may| may.may_read_source(path))?;
+        self.check_readable(actor, path)?;
         let repo = self.store.repo();
         let commit = match at {
             At::Change(id) => self.readable_change(actor, &id)?.head,

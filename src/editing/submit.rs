@@ -84,8 +84,8 @@ impl Cms {
         let node = node.ok_or_else(|| {
             EditError::NotFound(format!("page at {:?} to add to", text::one_line(parent, 100)))
         })?;
-        self.permit(&reader.actor, |may| {
-            may.need_level(Level::Comment, || "submit a page".into())
+        reader.need_level(Level::Comment, node.item(), || {
+            format!("submit a page under {}", node.url())
         })?;
         if !reader.may_submit_under(&node) {
             return Err(EditError::Invalid(format!("{} is not a list of pages", node.url())));
@@ -98,7 +98,7 @@ impl Cms {
         let site = &published.snapshot.site;
         let parent = self.submission_parent(
             site,
-            &Reader::new(actor.clone(), site.settings(), Timestamp::now()),
+            &published.snapshot.reader(actor.clone()),
             &submission.parent,
         )?;
         submission.check()?;

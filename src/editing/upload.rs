@@ -3,7 +3,7 @@
 
 use super::review::is_owner;
 use super::{ChangeView, Cms, Edit, Intent, Result, Save};
-use crate::access::{Actor, Right};
+use crate::access::Actor;
 use crate::site::FileChanges;
 use crate::store::{Change, CommitId, Origin, TreeId, Writer};
 
@@ -17,34 +17,48 @@ impl Cms {
     pub fn upload(&self, actor: &Actor, changes: &FileChanges) -> Result<Uploaded> {
         let gathered = self.store.write(|writer| {
             let tip = writer.absorb(changes.keys())?;
-            if actor.has(Right::Publish) {
-                self.publish_upload(writer, actor, changes, tip).map(|()| None)
-            } else {
-                self.gather_upload(writer, actor, changes, tip)
+            let gathered = self.gathered_uploads(actor)?;
+            // A file that awaits review is not published by being renamed.
+            let pending = gathered
+                .as_ref()
+                .map(|change| self.paths_of(change))
+                .transpose()?
+                .unwrap_or_default();
+            if !pending.iter().any(|path| changes.contains_key(path))
+                && self.publish_upload(writer, actor, changes, tip)?
+            {
+                return Ok(None);
             }
+            self.gather_upload(writer, actor, changes, gathered, tip)
         })?;
         gathered.map_or(Ok(Uploaded::Published), |change| {
             Ok(Uploaded::ForReview(self.view(change)?.into()))
         })
     }
 
+    /// False if `actor` may not publish this.
     fn publish_upload(
         &self,
         writer: &mut Writer<'_>,
         actor: &Actor,
         changes: &FileChanges,
         tip: CommitId,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let repo = self.store.repo();
         let (before, mut changes) = (repo.tree_of(tip)?, changes.clone());
         changes.retain(|path, entry| repo.entry(before, path).ok().as_ref() != Some(entry));
         if changes.is_empty() {
-            return Ok(());
+            return Ok(true);
         }
-        let tree = self.assess(repo, actor, before, &changes)?.unbroken()?;
+        let assessment = self.assess(repo, actor, before, &changes)?;
+        if assessment.publishing.is_err() {
+            return Ok(false);
+        }
+        let tree = assessment.unbroken()?;
         let commit =
             repo.commit(tree, &[tip], &actor.author(), &repo.describe(before, &changes)?)?;
-        Ok(writer.publish(tip, commit, "upload")?)
+        writer.publish(tip, commit, "upload")?;
+        Ok(true)
     }
 
     fn gather_upload(
@@ -52,9 +66,10 @@ impl Cms {
         writer: &mut Writer<'_>,
         actor: &Actor,
         changes: &FileChanges,
+        gathered: Option<Change>,
         tip: CommitId,
     ) -> Result<Option<Change>> {
-        let (repo, gathered) = (self.store.repo(), self.gathered_uploads(actor)?);
+        let repo = self.store.repo();
         // Where the two clash, the uploader sees only their own version, so they settle nothing.
         let base = match &gathered {
             Some(change) if !repo.merge_commits(tip, change.head)?.is_clean() => change.head,
@@ -82,8 +97,7 @@ impl Cms {
     pub fn tree_with_uploads(&self, actor: &Actor) -> Result<TreeId> {
         self.permit(actor, |may| may.may_edit())?;
         let published = self.live.current();
-        let gathered = if actor.has(Right::Publish) { None } else { self.gathered_uploads(actor)? };
-        Ok(match gathered {
+        Ok(match self.gathered_uploads(actor)? {
             Some(change) => self.live.preview(&published.snapshot, change.head)?.revision.tree,
             None => published.snapshot.revision.tree,
         })

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::assess::runs_code;
 use super::review::is_owner;
 use super::{Cms, EditError, FileDiff, Result, diff};
-use crate::access::{Actor, Right, same_secret};
-use crate::site::SitePath;
+use crate::access::{Actor, Reader, same_secret};
+use crate::site::{Item, Right, SitePath};
 use crate::store::{BranchName, Change, ChangeId, Closing, CommitId, Origin, Stage, TreeId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -66,6 +67,9 @@ pub struct ChangeDetail {
     pub files: Vec<FileDiff>,
     /// Where to reach a visitor. Only those who may publish are told.
     pub email: Option<String>,
+    /// Whether the person who asked has the right to publish these files.
+    #[serde(skip)]
+    pub may_publish: bool,
 }
 
 impl Cms {
@@ -77,7 +81,8 @@ impl Cms {
         offset: usize,
         limit: usize,
     ) -> Result<(usize, Vec<ChangeView>)> {
-        self.permit(actor, |may| may.may_edit())?;
+        let reader = self.reader(actor);
+        reader.may_edit()?;
         let mut changes = match filter {
             StateFilter::Merged | StateFilter::Rejected => self.store.closed_changes()?,
             StateFilter::All => [self.store.open_changes()?, self.store.closed_changes()?].concat(),
@@ -85,7 +90,7 @@ impl Cms {
         };
         changes.retain(|change| {
             let stage = change.record.stage;
-            may_read(actor, change)
+            self.may_read(&reader, change)
                 && match filter {
                     StateFilter::Open => stage == Stage::Open,
                     StateFilter::Draft => stage == Stage::Draft,
@@ -113,9 +118,17 @@ impl Cms {
     pub fn change(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeDetail> {
         let change = self.readable_change(actor, id)?;
         let repo = self.store.repo();
-        let files = diff::between(repo, self.base_tree(&change)?, repo.tree_of(change.head)?)?;
-        let email = if actor.has(Right::Publish) { self.accounts.submitter(id)? } else { None };
-        Ok(ChangeDetail { view: self.view(change)?, files, email })
+        let mut files = diff::between(repo, self.base_tree(&change)?, repo.tree_of(change.head)?)?;
+        if !change.is_closed() {
+            let preview = self.live.preview(&self.live.current().snapshot, change.head)?;
+            files
+                .iter_mut()
+                .for_each(|file| file.runs_code = runs_code(repo, &preview.site, &file.path));
+        }
+        let may_publish =
+            self.reader(actor).may_publish(files.iter().map(|file| &file.path)).is_ok();
+        let email = if may_publish { self.accounts.submitter(id)? } else { None };
+        Ok(ChangeDetail { view: self.view(change)?, files, email, may_publish })
     }
 
     /// The head of the open change that a preview's address names.
@@ -133,11 +146,27 @@ impl Cms {
     }
 
     pub(super) fn readable_change(&self, actor: &Actor, id: &ChangeId) -> Result<Change> {
-        self.permit(actor, |may| may.may_edit())?;
+        let reader = self.reader(actor);
+        reader.may_edit()?;
         self.store
             .change(id)?
-            .filter(|change| may_read(actor, change))
+            .filter(|change| self.may_read(&reader, change))
             .ok_or_else(|| EditError::NotFound(format!("change {id}")))
+    }
+
+    fn may_read(&self, reader: &Reader, change: &Change) -> bool {
+        let reads_all = |paths: Vec<SitePath>| {
+            !paths.is_empty() && paths.iter().all(|path| reader.may_read_source(path).is_ok())
+        };
+        // Whoever can clone can read every branch anyway.
+        reader.has_right(Right::Clone, Item::Site)
+            || is_owner(&reader.actor, change)
+            || self.paths_of(change).is_ok_and(reads_all)
+    }
+
+    pub(super) fn paths_of(&self, change: &Change) -> Result<Vec<SitePath>> {
+        let repo = self.store.repo();
+        Ok(repo.diff(self.base_tree(change)?, repo.tree_of(change.head)?)?.into_keys().collect())
     }
 
     /// The tree that the change's own edits start from.
@@ -191,9 +220,4 @@ impl Cms {
             conflicts,
         })
     }
-}
-
-/// Whoever can clone can read every branch anyway.
-fn may_read(actor: &Actor, change: &Change) -> bool {
-    actor.has(Right::Clone) || is_owner(actor, change)
 }

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use super::holding::Holding;
-use crate::access::Actor;
+use crate::access::{Actor, Reader};
 use crate::editing::{Cms, EditError, Result, Uploaded};
 use crate::site::{Area, FileChanges, FileEntry, SitePath};
 use crate::store::{Repo, TreeId};
@@ -15,6 +15,7 @@ use crate::store::{Repo, TreeId};
 pub struct Drive<'a> {
     pub cms: &'a Cms,
     actor: &'a Actor,
+    reader: Reader,
     holding: &'a Mutex<Holding>,
     repo: &'a Repo,
     tree: TreeId,
@@ -40,6 +41,7 @@ impl<'a> Drive<'a> {
         Ok(Self {
             cms,
             actor,
+            reader: cms.reader(actor),
             holding,
             repo: cms.store.repo(),
             tree: cms.tree_with_uploads(actor)?,
@@ -54,9 +56,11 @@ impl<'a> Drive<'a> {
     fn find(&self, path: &SitePath) -> Result<Option<Item>> {
         let holding = self.holding.lock();
         let is_top = *path == Area::Content.path();
+        let reads = |path: &SitePath| self.reader.may_read_source(path).is_ok();
+        // A folder that leads to something of theirs is there to be passed through.
         if !is_top
             && (holding.making_way.contains(path)
-                || self.cms.permit(self.actor, |may| may.may_read_source(path)).is_err())
+                || !(reads(path) || self.repo.files_at(self.tree, path)?.keys().any(reads)))
         {
             return Ok(None);
         }
@@ -103,7 +107,7 @@ impl<'a> Drive<'a> {
 
     /// What can be known before the bytes arrive.
     pub fn check_upload(&self, path: &SitePath) -> Result<Option<Item>> {
-        self.cms.permit(self.actor, |may| may.may_touch(path, false))?;
+        self.reader.may_touch(path, false)?;
         match self.find(path)? {
             Some(Item { file: None, .. }) => Err(EditError::Invalid(format!("{path} is a folder"))),
             old => Ok(old),
@@ -161,6 +165,8 @@ impl<'a> Drive<'a> {
             path.below(from.as_str()).map_or_else(|| Ok(to.clone()), |rest| to.join(rest))
         };
         let mut files = self.repo.files_at(self.tree, from)?;
+        // Or a file could be read under a name that is only held.
+        files.keys().try_for_each(|path| self.reader.may_touch(path, true))?;
         files.extend(
             self.holding
                 .lock()
@@ -184,7 +190,7 @@ impl<'a> Drive<'a> {
         if self.find(path)?.is_some() {
             return Err(taken(path));
         }
-        self.cms.permit(self.actor, |may| may.may_touch(path, false))?;
+        self.reader.may_touch(path, false)?;
         self.holding.lock().folders.insert(path.clone());
         Ok(())
     }

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use rhai::{AST, CallFnOptions, Dynamic, Engine, EvalAltResult, Position, Scope};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, FuncArgs, Position, Scope};
+use serde_json::Value;
 
 use crate::site::{Problem, SitePath, text};
 
@@ -53,23 +54,53 @@ pub fn compile(path: &SitePath, source: &str) -> Result<AST, Problem> {
 
 /// A script that does not define `function` passes.
 pub fn call(path: &SitePath, ast: &AST, function: &str, argument: &Dynamic) -> Outcome {
-    if !ast.iter_functions().any(|defined| defined.name == function) {
-        return Outcome::Passed;
-    }
-    let called = ENGINE.call_fn_with_options::<Dynamic>(
-        CallFnOptions::new(),
-        &mut Scope::new(),
-        ast,
-        function,
-        (argument.clone(),),
-    );
-    let Err(error) = called else { return Outcome::Passed };
-    let cause = error.unwrap_inner();
-    if let EvalAltResult::ErrorTerminated(token, _) = cause
+    let Some(Err(error)) = run(ast, function, (argument.clone(),)) else { return Outcome::Passed };
+    if let EvalAltResult::ErrorTerminated(token, _) = error.unwrap_inner()
         && let Some(Refusal(reason)) = token.clone().try_cast()
     {
         return Outcome::Refused(reason);
     }
+    Outcome::Failed(failure(path, function, &error))
+}
+
+/// What `function` returns, if the script defines it.
+pub fn evaluate(
+    path: &SitePath,
+    ast: &AST,
+    function: &str,
+    arguments: impl FuncArgs,
+) -> Result<Option<Dynamic>, Problem> {
+    run(ast, function, arguments).transpose().map_err(|error| failure(path, function, &error))
+}
+
+fn run(
+    ast: &AST,
+    function: &str,
+    arguments: impl FuncArgs,
+) -> Option<Result<Dynamic, Box<EvalAltResult>>> {
+    let is_defined = ast.iter_functions().any(|defined| defined.name == function);
+    is_defined.then(|| ENGINE.call_fn(&mut Scope::new(), ast, function, arguments))
+}
+
+fn failure(path: &SitePath, function: &str, error: &EvalAltResult) -> Problem {
+    let cause = error.unwrap_inner();
     let message = format!("`{function}` failed: {}", text::one_line(&cause.to_string(), 300));
-    Outcome::Failed(Problem::warning(path, cause.position().line().unwrap_or(1), message))
+    Problem::error(path, cause.position().line().unwrap_or(1), message)
+}
+
+pub fn from_json(value: &Value) -> Dynamic {
+    match value {
+        Value::Null => Dynamic::UNIT,
+        Value::Bool(flag) => (*flag).into(),
+        Value::Number(number) => number
+            .as_i64()
+            .map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from),
+        Value::String(text) => text.as_str().into(),
+        Value::Array(items) => items.iter().map(from_json).collect::<rhai::Array>().into(),
+        Value::Object(fields) => fields
+            .iter()
+            .map(|(key, value)| (key.into(), from_json(value)))
+            .collect::<rhai::Map>()
+            .into(),
+    }
 }

@@ -84,6 +84,8 @@ impl Live {
 impl Published {
     /// What is wrong with the files, and what has gone wrong in rendering them.
     pub fn problems(&self) -> BTreeSet<Problem> {
-        self.snapshot.problems().cloned().chain(self.pages.faults(&self.snapshot)).collect()
+        let at_run_time =
+            self.pages.faults(&self.snapshot).into_iter().chain(self.snapshot.hooks.failures());
+        self.snapshot.problems().cloned().chain(at_run_time).collect()
     }
 }

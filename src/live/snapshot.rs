@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use crate::access::{Actor, Reader};
 use crate::hooks::{Hooks, Script};
 use crate::render::{Compiled, LayoutFile, Layouts, Renderer};
@@ -52,6 +50,8 @@ impl Snapshot {
                 Some(Area::Hooks) if Script::is_at(path) => {
                     let script =
                         next.last_good(repo, path, entry, |source| Script::compile(path, source))?;
+                    let source = || repo.read(entry?.id, MAX_SOURCE_BYTES).ok();
+                    let script = script.or_else(|| Script::standing_in_for(path, &source()?));
                     Arc::make_mut(&mut next.hooks).set(path, script);
                 }
                 Some(Area::Content) => next.check_template_page(repo, path, entry),
@@ -60,7 +60,7 @@ impl Snapshot {
         }
         next.site = self.site.with_changes(&changes, settings, repo);
         if !Arc::ptr_eq(&next.layouts, &self.layouts) {
-            let visitor = Reader::new(Actor::Visitor, next.site.settings(), Timestamp::now());
+            let visitor = next.reader(Actor::Visitor);
             let by_place: BTreeMap<_, _> = next
                 .renderer(repo, &visitor)
                 .try_layouts()
@@ -70,6 +70,11 @@ impl Snapshot {
             next.failing_layouts = Arc::new(by_place.into_values().collect());
         }
         Ok(next)
+    }
+
+    /// `actor`, under this site's rules.
+    pub fn reader(&self, actor: Actor) -> Reader {
+        Reader::new(actor, self.site.clone(), self.hooks.clone())
     }
 
     pub fn renderer<'a>(&'a self, repo: &'a Repo, reader: &'a Reader) -> Renderer<'a> {
@@ -82,7 +87,7 @@ impl Snapshot {
             .values()
             .chain(&*self.failing_layouts)
             .chain(&self.site.settings().warnings);
-        others.chain(self.site.problems())
+        others.chain(&self.hooks.problems).chain(self.site.problems())
     }
 
     /// The errors here that `before` does not have. One that has only moved down its file is old.

@@ -44,7 +44,7 @@ pub fn page(node: &Node<'_>, settings: &Settings, reader: &Reader) -> Value {
     let submit_url = reader
         .may_submit_under(node)
         .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
-    let editable = node.page().filter(|_| reader.level >= Level::Edit);
+    let editable = node.page().filter(|_| reader.has_level(Level::Edit, node.item()));
     let edit_url =
         editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str())));
     let usual_title = || meta_title(&node.title(), settings);

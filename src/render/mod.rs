@@ -1,5 +1,6 @@
 //! Turns a page into HTML: Markdown, layouts and their helpers.
 
+mod code;
 mod context;
 mod document;
 mod helpers;
@@ -10,6 +11,7 @@ mod page;
 mod sanitize;
 mod template;
 
+pub use code::runs_code;
 pub use document::with_links_below;
 pub use layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};
 pub use page::{Rendered, Renderer, SystemPage};

@@ -107,7 +107,8 @@ impl<'a> Renderer<'a> {
     }
 
     pub fn closed(self, node: Option<&Node<'_>>) -> Rendered {
-        let page = node.map_or_else(|| json!({ "title": "No access" }), context::listed);
+        let mut page = node.map_or_else(|| json!({ "title": "No access" }), context::listed);
+        page["is_visitor"] = self.reader.actor.is_visitor().into();
         self.system_page(SystemPage::Closed(&page))
     }
 

@@ -25,7 +25,7 @@ pub struct Asset {
     pub link: Option<SitePath>,
 }
 
-pub enum Item {
+pub enum Entry {
     Page(Arc<Page>),
     Asset(Asset),
 }
@@ -65,7 +65,7 @@ pub fn stem_of(name: &str) -> Option<&str> {
 impl Folder {
     /// Makes `item` what the file at `path` is, and returns the page that it was. `rest` is the
     /// part of the path below this folder.
-    pub fn put(&mut self, rest: &str, path: &SitePath, item: Option<Item>) -> Option<Arc<Page>> {
+    pub fn put(&mut self, rest: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
         self.children.take();
         self.summary.take();
         let Some((name, rest)) = rest.split_once('/') else {
@@ -79,15 +79,15 @@ impl Folder {
         replaced
     }
 
-    fn put_here(&mut self, name: &str, path: &SitePath, item: Option<Item>) -> Option<Arc<Page>> {
+    fn put_here(&mut self, name: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
         let stem = stem_of(name);
         let mut assets = self.assets.remove(name).unwrap_or_default();
         let mut pages = stem.and_then(|stem| self.pages.remove(stem)).unwrap_or_default();
         assets.retain(|asset| asset.path != *path);
         let replaced = pages.extract_if(.., |page| page.path == *path).last();
         match item {
-            Some(Item::Page(page)) => pages.push(page),
-            Some(Item::Asset(asset)) => assets.push(asset),
+            Some(Entry::Page(page)) => pages.push(page),
+            Some(Entry::Asset(asset)) => assets.push(asset),
             None => {}
         }
         if !assets.is_empty() {

@@ -82,11 +82,12 @@ impl<'s> Inside<'s> {
         below: Option<Self>,
     ) -> Node<'s> {
         let (page, lang) = (claims.first(), lang_of(claims).or(self.lang));
-        let mut node = Node { site: self.site, place, page, lang, restrictions, below };
+        let mut node =
+            Node { site: self.site, place, page, lang, restrictions, below, through_link: false };
         if let Some(target) = page.and_then(|page| page.link.as_ref()) {
             match self.site.follow_page_link(target) {
                 Some((page, restrictions)) => {
-                    node.page = Some(page);
+                    (node.page, node.through_link) = (Some(page), true);
                     node.restrictions = node.restrictions.and(&restrictions);
                 }
                 None => node.restrictions.disabled = true,
@@ -106,6 +107,7 @@ pub struct Node<'s> {
     lang: Option<&'s str>,
     pub(super) restrictions: Restrictions<'s>,
     below: Option<Inside<'s>>,
+    pub(super) through_link: bool,
 }
 
 impl<'s> Node<'s> {
@@ -125,6 +127,11 @@ impl<'s> Node<'s> {
 
     pub fn place(&self) -> &str {
         &self.place
+    }
+
+    /// Whether its place is that of a symbolic link, and its file is elsewhere.
+    pub fn is_through_link(&self) -> bool {
+        self.through_link
     }
 
     pub fn is_home(&self) -> bool {

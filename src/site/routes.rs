@@ -111,6 +111,8 @@ impl Site {
                 node.place =
                     format!("{}{name}{}", inside.prefix, node.place.strip_prefix(&*target)?);
                 node.restrictions = here.and(&node.restrictions);
+                // A generated list has no file to say whose rules apply to it.
+                node.through_link = node.page().is_some();
                 Some(Route::Page(node))
             }
             Route::Redirect(_) | Route::Missing => None,

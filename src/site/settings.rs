@@ -1,51 +1,12 @@
 //! `site.toml`.
 
-use std::fmt;
-
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::fields::{self, Fields, fold_key};
 use super::front_matter::Syntax;
 use super::values::{self, Expected};
-use super::{Area, Problem, text};
-
-/// How far a person may go with a page. Each level includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
-    None,
-    Overview,
-    Read,
-    Comment,
-    Edit,
-    Delete,
-    Admin,
-}
-
-impl Level {
-    const NAMES: [(&str, Self); 7] = [
-        ("none", Self::None),
-        ("overview", Self::Overview),
-        ("read", Self::Read),
-        ("comment", Self::Comment),
-        ("edit", Self::Edit),
-        ("delete", Self::Delete),
-        ("admin", Self::Admin),
-    ];
-
-    fn from_value(value: &Value) -> Result<Self, Expected> {
-        let name = values::text(value)?;
-        let found = Self::NAMES.iter().find(|(known, _)| name.eq_ignore_ascii_case(known));
-        let expected = Expected("none, overview, read, comment, edit, delete or admin");
-        found.map(|(_, level)| *level).ok_or(expected)
-    }
-}
-
-impl fmt::Display for Level {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Self::NAMES[*self as usize].0)
-    }
-}
+use super::{Access, Area, Level, Model, Problem, Rule, text};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -57,7 +18,7 @@ pub struct Settings {
     /// Whether `/a.html` is a page's own URL, and not `/a`.
     pub html_urls: bool,
     pub globals: Fields,
-    pub default_level: Level,
+    pub access: Access,
     pub warnings: Vec<Problem>,
 }
 
@@ -70,7 +31,7 @@ impl Default for Settings {
             timezone: TimeZone::UTC,
             html_urls: false,
             globals: Fields::new(),
-            default_level: Level::Read,
+            access: Access::default(),
             warnings: Vec::new(),
         }
     }
@@ -85,6 +46,10 @@ impl Settings {
         let mut settings = Self::default();
         for (section, key, value) in flatten(&fields) {
             let line = || fields::line_of(&source, key);
+            if (section, fold_key(key).as_str()) == ("access.", "rules") {
+                settings.access.rules = rules(value, &source, line())?;
+                continue;
+            }
             let known = settings.set(section, key, value).map_err(|expected| {
                 Problem::error(&path, line(), format!("`{section}{key}` {expected}"))
             })?;
@@ -101,11 +66,11 @@ impl Settings {
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
         let guarded =
             broken.is_none_or(|bytes| text::decode_lines(bytes).to_lowercase().contains("access"));
-        let defaults = Self::default();
-        Self {
-            default_level: if guarded { Level::None } else { defaults.default_level },
-            ..defaults
+        let mut settings = Self::default();
+        if guarded {
+            settings.access.default = Level::None;
         }
+        settings
     }
 
     /// False if there is no such setting.
@@ -127,7 +92,18 @@ impl Settings {
             }
             ("", "globals") => self.globals = value.as_object().ok_or(Expected("a table"))?.clone(),
             ("", "access") => return Err(Expected("a table")),
-            ("access.", "default") => self.default_level = Level::from_value(value)?,
+            ("access.", "default") => self.access.default = Level::from_value(value)?,
+            ("access.", "model") => {
+                self.access.model = match fold_key(&values::text(value)?).as_str() {
+                    "inherit" => Model::Inherit,
+                    "peritem" => Model::PerItem,
+                    _ => return Err(Expected("\"inherit\" or \"per-item\"")),
+                };
+            }
+            // A mistyped key here could leave a site open.
+            ("access.", _) => {
+                return Err(Expected("left out: [access] has `model`, `default` and `rules`"));
+            }
             _ => return Ok(false),
         }
         Ok(true)
@@ -144,6 +120,18 @@ fn flatten(fields: &Fields) -> Vec<(&'static str, &str, &Value)> {
         }
     }
     all
+}
+
+/// `line` stands for rules that have no `[[access.rules]]` line of their own.
+fn rules(value: &Value, source: &str, line: usize) -> Result<Vec<Rule>, Problem> {
+    let is_heading = |text: &str| fold_key(&text.replace(' ', "")).starts_with("[[access.rules]]");
+    let lines =
+        source.lines().enumerate().filter(|(_, text)| is_heading(text)).map(|(index, _)| index + 1);
+    let rules = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter();
+    let parse = |(rule, line)| {
+        Rule::parse(rule, line).map_err(|why| Problem::error(&Area::Settings.path(), line, why))
+    };
+    rules.zip(lines.chain(std::iter::repeat(line))).map(parse).collect()
 }
 
 fn base_url(url: &str) -> Result<String, Expected> {

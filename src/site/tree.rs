@@ -7,7 +7,7 @@ use imbl::OrdMap;
 use jiff::Timestamp;
 use rayon::prelude::*;
 
-use super::folder::{Asset, Folder, Item};
+use super::folder::{Asset, Entry, Folder};
 use super::{Blobs, FileChanges, FileEntry, FileMode, Format, Page, Problem, Settings, SitePath};
 use super::{names, url};
 
@@ -46,7 +46,7 @@ impl Site {
         let mut outline_moved = site.settings != self.settings;
         let root = Arc::make_mut(&mut site.root);
         for (path, item) in items {
-            let new = if let Some(Item::Page(page)) = &item { Some(page.clone()) } else { None };
+            let new = if let Some(Entry::Page(page)) = &item { Some(page.clone()) } else { None };
             let old = root.put(&url::nfc(path.in_content().unwrap_or_default()), path, item);
             outline_moved |= match (old, new) {
                 (Some(old), Some(new)) => !old.same_from_outside(&new),
@@ -57,7 +57,7 @@ impl Site {
         site
     }
 
-    fn read(&self, path: &SitePath, blobs: &dyn Blobs) -> Option<Item> {
+    fn read(&self, path: &SitePath, blobs: &dyn Blobs) -> Option<Entry> {
         let entry = self.files.get(path)?;
         if !names::can_be_served(path.in_content()?) || path.described_page().is_some() {
             return None;
@@ -81,8 +81,8 @@ impl Site {
             }
         });
         Some(match page {
-            Some(page) => Item::Page(page.into()),
-            None => Item::Asset(Asset { path: path.clone(), blob: entry.id, link }),
+            Some(page) => Entry::Page(page.into()),
+            None => Entry::Asset(Asset { path: path.clone(), blob: entry.id, link }),
         })
     }
 

@@ -15,11 +15,17 @@ const SCRATCH: &str = "tmp";
 #[derive(Clone, Debug)]
 pub struct SiteFolder {
     root: PathBuf,
+    git_dir: PathBuf,
 }
 
 impl SiteFolder {
     pub fn new(root: &Path) -> Result<Self> {
-        Ok(Self { root: root.canonicalize().at(root)? })
+        let root = root.canonicalize().at(root)?;
+        Ok(Self { git_dir: root.join(".git"), root })
+    }
+
+    pub(super) fn with_git_dir(self, git_dir: &Path) -> Self {
+        Self { git_dir: git_dir.to_owned(), ..self }
     }
 
     pub fn root(&self) -> &Path {
@@ -27,7 +33,7 @@ impl SiteFolder {
     }
 
     pub fn git_dir(&self) -> PathBuf {
-        self.root.join(".git")
+        self.git_dir.clone()
     }
 
     pub fn in_git(&self, name: &str) -> PathBuf {

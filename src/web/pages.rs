@@ -5,13 +5,12 @@ use std::sync::Arc;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use jiff::Timestamp;
 
 use super::{App, Failure, Result, send};
 use crate::access::{Reader, Sight};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
 use crate::render::{Rendered, Renderer, ThemeFile, with_links_below};
-use crate::site::{BlobId, Node, ReadError, Restrictions, Route, SitePath, url};
+use crate::site::{BlobId, Item, Node, ReadError, Restrictions, Route, SitePath, url};
 
 /// One request for a page or an asset.
 pub struct Visit<'a> {
@@ -40,7 +39,7 @@ pub async fn published(app: &App, request: &Parts) -> Response {
 impl<'a> Visit<'a> {
     pub async fn start(app: &'a App, request: &'a Parts) -> Result<Self> {
         let (actor, published) = (app.actor(&request.headers).await?, app.cms.live.current());
-        let reader = Reader::new(actor, published.snapshot.site.settings(), Timestamp::now());
+        let reader = published.snapshot.reader(actor);
         Ok(Self { app, request, reader, published, preview: None })
     }
 
@@ -50,7 +49,8 @@ impl<'a> Visit<'a> {
             (Some(name), _) => self.theme_file(name).await?,
             (_, Route::Page(node)) if !node.is_404_page() => match self.sight_of(&node) {
                 Sight::Open => self.page(&node, path).await?,
-                Sight::Listed => self.closed(path).await?,
+                Sight::Overview => self.summary(StatusCode::OK, path).await?,
+                Sight::Zoned => self.closed(path).await?,
                 Sight::Hidden => self.missing(path).await?,
             },
             (_, Route::Redirect(node)) if self.sight_of(&node) > Sight::Hidden => {
@@ -58,7 +58,7 @@ impl<'a> Visit<'a> {
             }
             (_, Route::Asset(asset)) => match self.sight(asset.path, &asset.restrictions) {
                 Sight::Open => self.asset(asset.path.name(), asset.blob).await?,
-                Sight::Listed => self.closed(path).await?,
+                Sight::Overview | Sight::Zoned => self.closed(path).await?,
                 Sight::Hidden => self.missing(path).await?,
             },
             _ => self.missing(path).await?,
@@ -77,23 +77,25 @@ impl<'a> Visit<'a> {
         self.preview.as_ref().map_or(&self.published.snapshot, |preview| &preview.snapshot)
     }
 
+    /// Whether the file is one that the change in this preview adds or edits.
+    fn is_under_review(&self, path: &SitePath) -> bool {
+        let published = self.published.snapshot.site.files();
+        self.preview
+            .as_ref()
+            .is_some_and(|preview| preview.snapshot.site.files().get(path) != published.get(path))
+    }
+
     fn sight_of(&self, node: &Node<'_>) -> Sight {
-        node.page().map_or_else(
-            || self.reader.sight_of(node),
-            |page| self.sight(&page.path, node.restrictions()),
-        )
+        if node.page().is_some_and(|page| self.is_under_review(&page.path)) {
+            self.reader.sight_when_live(node)
+        } else {
+            self.reader.sight_of(node)
+        }
     }
 
     fn sight(&self, path: &SitePath, restrictions: &Restrictions<'_>) -> Sight {
-        match &self.preview {
-            Some(preview) => self.reader.sight_in_preview(
-                &self.published.snapshot.site,
-                &preview.snapshot.site,
-                path,
-                restrictions,
-            ),
-            None => self.reader.sight(restrictions),
-        }
+        let when_live = self.is_under_review(path).then(|| restrictions.when_live());
+        self.reader.sight(Item::File(path), when_live.as_ref().unwrap_or(restrictions))
     }
 
     async fn page(&self, node: &Node<'_>, path: &str) -> Result<Response> {
@@ -124,8 +126,13 @@ impl<'a> Visit<'a> {
         if self.reader.actor.is_visitor() {
             return Ok(super::admin::to_login(&self.request.uri));
         }
+        self.summary(StatusCode::FORBIDDEN, path).await
+    }
+
+    /// A page's title and description, and no more.
+    async fn summary(&self, status: StatusCode, path: &str) -> Result<Response> {
         let path = path.to_owned();
-        self.render(StatusCode::FORBIDDEN, None, move |renderer| {
+        self.render(status, None, move |renderer| {
             Ok(renderer.closed(renderer.site.page_at(&path).as_ref()))
         })
         .await

@@ -93,7 +93,7 @@ fn someone_who_may_not_publish_is_told_how_to_ask_for_review() {
     let clone = server.clone_as("ed", "editors");
     clone.commit("content/b.md", "B");
     let said = clone.try_git(&["push"]).refused();
-    said.has("ed may not publish: that needs the `publish` right");
+    said.has("ed may not publish content/b.md: that needs the `publish` right");
     clone
         .push(said.between("git push origin ", " ").trim())
         .has("/_/admin/changes/")

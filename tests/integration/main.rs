@@ -11,6 +11,7 @@ mod ftp;
 mod git;
 mod history;
 mod incremental;
+mod permissions;
 mod reload;
 mod review;
 mod serving;

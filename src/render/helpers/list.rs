@@ -29,7 +29,7 @@ impl HelperDef for List<'_> {
         let children = parent.iter().flat_map(|parent| parent.children());
         let items = children.filter_map(|child| match scene.reader.sight_of(&child) {
             Sight::Hidden => None,
-            Sight::Listed => Some(context::listed(&child)),
+            Sight::Zoned | Sight::Overview => Some(context::listed(&child)),
             Sight::Open => Some(context::summary(&child)),
         });
         let mut items =

@@ -57,7 +57,11 @@ impl Repo {
     }
 
     fn open_handle(&self) -> Result<Repository> {
-        let handle = Repository::open(self.folder.root())?;
+        let handle = Repository::open(self.folder.git_dir())?;
+        if handle.is_bare() {
+            // For its ignore rules.
+            handle.set_workdir(self.folder.root(), false)?;
+        }
         if let Some(quarantine) = &self.quarantine {
             handle.odb()?.add_disk_alternate(&quarantine.to_string_lossy())?;
         }

@@ -31,6 +31,13 @@ impl Repo {
         Ok(Self { folder: folder.clone(), quarantine: None, idle: Mutex::default() })
     }
 
+    /// A new repository outside the site's folder, which leaves no trace in it.
+    pub(in crate::store) fn init_apart(folder: &SiteFolder) -> Result<Self> {
+        configure_libgit2();
+        Repository::init_bare(folder.git_dir())?;
+        Ok(Self { folder: folder.clone(), quarantine: None, idle: Mutex::default() })
+    }
+
     /// The published branch: `wanted`, else the recorded one, else the one checked out.
     pub(in crate::store) fn settle_published_branch(
         &self,

@@ -79,7 +79,7 @@ fn change_screen(
     id: &ChangeId,
     notice: Option<Notice>,
 ) -> Result<Screen> {
-    let ChangeDetail { view, files, email } = cms.change(actor, id)?;
+    let ChangeDetail { view, files, email, may_publish } = cms.change(actor, id)?;
     let published = cms.live.current().snapshot.clone();
     // The site in which the change's pages can be seen.
     let (snapshot, prefix) = match &view.preview_url {
@@ -108,6 +108,8 @@ fn change_screen(
         "section": "changes",
         "change": view,
         "email": email,
+        "may_publish": may_publish,
+        "runs_code": files.iter().any(|file| file["file"]["runs_code"] == true),
         "is_mine": view.owner.is_some() && view.owner.as_deref() == actor.account(),
         "notice": notice,
         "halt": cms.store.halt().as_deref().map(sentence),

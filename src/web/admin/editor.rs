@@ -9,7 +9,10 @@ use serde_json::json;
 use super::{Editor, Screen};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, PageEdit, Save};
-use crate::site::{Blobs, Fields, Format, MAX_SOURCE_BYTES, SitePath, body_of, patch, text, url};
+use crate::site::{
+    Blobs, Fields, Format, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, body_of, patch, text,
+    url,
+};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{Failure, Result, Shared, request};
 
@@ -56,10 +59,10 @@ struct Form {
 }
 
 pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.show(actor, move |_, _| {
+    app.show(actor, move |cms, actor| {
         let asked: Form = request::query(&uri)?;
         let path = if asked.path.is_empty() { "content".to_owned() } else { asked.path };
-        Ok(Form { mode: Mode::New, path, gap: 1, ..Form::default() }.screen())
+        Ok(Form { mode: Mode::New, path, gap: 1, ..Form::default() }.screen(cms, actor))
     })
     .await
 }
@@ -90,7 +93,7 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
                     (Mode::Source, patch::editable_text(&bytes, format).ok_or_else(not_text)?);
             }
         }
-        Ok(Form { base: Some(base), ..form }.screen())
+        Ok(Form { base: Some(base), ..form }.screen(cms, actor))
     })
     .await
 }
@@ -104,13 +107,23 @@ pub async fn save(app: Shared, headers: HeaderMap, body: Body) -> Response {
             .await;
     app.show(actor, move |cms, actor| {
         let form = form?;
-        Ok(form.store(cms, actor).unwrap_or_else(|failure| form.screen().with_failure(&failure)))
+        Ok(form
+            .store(cms, actor)
+            .unwrap_or_else(|failure| form.screen(cms, actor).with_failure(&failure)))
     })
     .await
 }
 
 impl Form {
-    fn screen(&self) -> Screen {
+    fn screen(&self, cms: &Cms, actor: &Actor) -> Screen {
+        let name = if self.mode == Mode::New {
+            format!("{}/new.md", self.path)
+        } else {
+            self.path.clone()
+        };
+        let (reader, path) = (cms.reader(actor), SitePath::new(&name).ok());
+        let item = path.as_ref().map_or(Item::Site, Item::File);
+        let may = json!({ "publish": reader.has_right(Right::Publish, item), "delete": reader.has_level(Level::Delete, item) });
         let heading = match self.mode {
             Mode::New => "New page".to_owned(),
             Mode::Page if !self.title_was.is_empty() => format!("Edit “{}”", self.title_was),
@@ -121,7 +134,7 @@ impl Form {
         Screen::new(
             "editor",
             &heading,
-            json!({ "section": "pages", "form": self, "is_markdown": is_markdown }),
+            json!({ "section": "pages", "form": self, "may": may, "is_markdown": is_markdown }),
         )
     }
 
@@ -131,7 +144,7 @@ impl Form {
                           tab, then come back and save";
             return Err(Failure::new(StatusCode::UNAUTHORIZED, detail));
         }
-        let (path, edit) = self.edit()?;
+        let (path, edit) = self.edit(actor)?;
         let name = if self.title.trim().is_empty() { path.as_str() } else { self.title.trim() };
         let (verb, intent) = match (self.action, self.mode) {
             (Button::Delete, _) => ("Delete", Intent::Review),
@@ -168,7 +181,7 @@ impl Form {
         Ok(Screen::Elsewhere(format!("{}{notice}", change.review_url)))
     }
 
-    fn edit(&self) -> Result<(SitePath, Edit)> {
+    fn edit(&self, actor: &Actor) -> Result<(SitePath, Edit)> {
         let (path, title) = (SitePath::new(&self.path)?, self.title.trim());
         let mut attributes = Fields::new();
         if title != self.title_was {
@@ -188,6 +201,7 @@ impl Form {
                         "the page needs a title with a letter or a digit in it".into(),
                     )
                 })?;
+                attributes.insert("owner".into(), actor.account().into());
                 let body = Some(format!("{}\n", body.trim_end()));
                 (
                     path.join(&format!("{slug}.md"))?,

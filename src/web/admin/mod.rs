@@ -1,5 +1,6 @@
 //! The admin, in a browser. Its pages are rendered here and need no script.
 
+mod access;
 mod changes;
 mod editor;
 mod history;
@@ -38,6 +39,7 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/_/setup", get(login::setup_form).post(login::set_up))
         .route("/_/admin", get(tree::list))
         .route("/_/admin/", get(async || send::see_other("/_/admin")))
+        .route("/_/admin/access", get(access::explain))
         .route("/_/admin/new", get(editor::new_page))
         .route("/_/admin/edit", get(editor::open).post(editor::save))
         .route("/_/admin/history", get(history::list).post(history::restore))

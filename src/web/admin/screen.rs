@@ -9,10 +9,10 @@ use include_dir::{Dir, include_dir};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::access::{Actor, Right};
+use crate::access::Actor;
 use crate::editing::{Cms, StateFilter};
 use crate::render::escape;
-use crate::site::{Level, url};
+use crate::site::{Item, Level, url};
 use crate::web::{Failure, send};
 
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; frame-src 'self'; \
@@ -72,13 +72,12 @@ impl Screen {
     pub fn seen_by(mut self, cms: &Cms, actor: &Actor) -> Self {
         if let Self::Shown { data, .. } = &mut self {
             let settings = cms.live.current().snapshot.site.settings().clone();
-            let level = actor.level(&settings);
+            let reader = cms.reader(actor);
             data["site_name"] = settings.name.as_str().into();
             data["me"] = json!({
                 "name": actor.account(),
-                "edits": level >= Level::Edit,
-                "deletes": level >= Level::Delete,
-                "publishes": actor.has(Right::Publish),
+                "edits": reader.may_edit().is_ok(),
+                "administers": reader.has_level(Level::Admin, Item::Site),
             });
             data["waiting"] =
                 cms.changes(actor, StateFilter::Open, 0, 0).map_or(0, |(total, _)| total).into();

@@ -8,14 +8,14 @@ use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
+use axum::http::{StatusCode, Uri, header};
 use axum::routing::{get, patch, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::{App, Failure, Result, Shared};
+use super::{App, Failure, Result, Shared, request};
 use crate::access::Actor;
 
 /// Room for a page of the largest size, however it is escaped, or 48 MB of files in base64.
@@ -30,6 +30,7 @@ pub fn routes() -> Router<Arc<App>> {
     Router::new()
         .route("/openapi.json", get(description))
         .route("/status", get(status))
+        .route("/access", get(access))
         .route("/files/{*path}", get(files::read))
         .route("/pages/{*path}", patch(files::patch_page))
         .route("/changes", get(changes::list).post(files::save))
@@ -88,16 +89,29 @@ impl<T: DeserializeOwned + Send> FromRequestParts<Arc<App>> for Segments<T> {
     }
 }
 
-async fn status(app: Shared, _: Editor) -> Result<Json<Value>> {
-    app.run(|cms| {
+async fn status(app: Shared, Editor(actor): Editor) -> Result<Json<Value>> {
+    app.run(move |cms| {
         let snapshot = &cms.live.current().snapshot;
         let (commit, pages) = (snapshot.revision.commit, snapshot.site.page_count());
         Ok(Json(json!({
             "commit": commit,
             "branch": cms.store.branch(),
             "pages": pages,
-            "problems": cms.problems(),
+            "problems": cms.problems(&actor),
         })))
+    })
+    .await
+}
+
+async fn access(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
+    #[derive(Deserialize)]
+    struct Asked {
+        user: Option<String>,
+        page: Option<String>,
+    }
+    let Asked { user, page } = request::query(&uri)?;
+    app.run(move |cms| {
+        Ok(Json(json!(cms.explain(&actor, user.as_deref(), page.as_deref().unwrap_or("/"))?)))
     })
     .await
 }

@@ -21,7 +21,8 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use super::identity::{credentials, text_of};
 use super::{App, Failure, Result, Shared, request};
-use crate::access::{Actor, Right};
+use crate::access::Actor;
+use crate::site::{Item, Right};
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 enum Service {
@@ -114,7 +115,9 @@ async fn log_in(app: &App, headers: &HeaderMap) -> Result<Actor> {
             )
         };
         let actor = Actor::User(user.ok_or_else(refusal)?);
-        cms.permit(&actor, |may| may.need_right(Right::Clone, || "use the repository".into()))?;
+        cms.permit(&actor, |may| {
+            may.need_right(Right::Clone, Item::Site, || "use the repository".into())
+        })?;
         Ok(actor)
     })
     .await

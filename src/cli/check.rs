@@ -1,0 +1,51 @@
+//! `pleach check`.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::{CliError, Result, starter};
+use crate::access::{Accounts, audit};
+use crate::live::Snapshot;
+use crate::store::{Scratch, SiteFolder};
+
+#[derive(Args)]
+pub struct Check {
+    /// The site's folder, or a clone of it. Nothing in it is changed
+    #[arg(env = "PLEACH_SITE", default_value = ".")]
+    dir: PathBuf,
+
+    /// Print {"problems": [{path, line, message, severity}]}
+    #[arg(long)]
+    json: bool,
+}
+
+impl Check {
+    pub fn run(self, out: &mut dyn Write) -> Result<()> {
+        if !starter::is_site(&self.dir) {
+            return Err(CliError::NoSite(self.dir));
+        }
+        let files = Scratch::of(&self.dir)?;
+        let snapshot = Snapshot::empty().moved_to(&files.repo, files.revision)?;
+        let users = Accounts::users_if_any(&SiteFolder::new(&self.dir)?)?;
+        let mut problems: BTreeSet<_> =
+            snapshot.problems().chain(&files.problems).cloned().collect();
+        problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
+        problems.extend(snapshot.hooks.failures());
+        if self.json {
+            writeln!(out, "{:#}", json!({ "problems": problems }))?;
+        } else {
+            problems.iter().try_for_each(|problem| writeln!(out, "{problem}"))?;
+        }
+        match problems.iter().filter(|problem| problem.is_error()).count() {
+            0 => Ok(()),
+            errors => Err(CliError::Input(format!(
+                "the site has {errors} error{}",
+                if errors == 1 { "" } else { "s" }
+            ))),
+        }
+    }
+}
