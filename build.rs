@@ -1,7 +1,7 @@
-//! The starter site and the admin are embedded by a macro that cargo cannot see through.
+//! The starter site and the templates are embedded by a macro that cargo cannot see through.
 
 fn main() {
-    for folder in ["content", "layouts", "hooks", "src/web/admin/templates"] {
+    for folder in ["content", "layouts", "hooks", "src/mail/letters", "src/web/admin/templates"] {
         println!("cargo::rerun-if-changed={folder}");
     }
 }

@@ -9,6 +9,7 @@ mod editing;
 mod ftp;
 mod hooks;
 mod live;
+mod mail;
 mod render;
 mod site;
 mod store;

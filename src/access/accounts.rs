@@ -2,6 +2,7 @@
 
 use parking_lot::Mutex;
 use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
+use serde::Deserialize;
 
 use super::roles::BUILT_IN_GROUPS;
 use super::secret::fingerprint;
@@ -24,6 +25,8 @@ pub enum AccountError {
     NoToken(i64),
     #[error("{0} is the last administrator: add another first")]
     LastAdmin(String),
+    #[error("this link has been used, or is too old")]
+    DeadLink,
     #[error("this site has an administrator already")]
     AlreadySetUp,
     #[error("the accounts in .git/pleach were written by a newer Pleach: upgrade this one")]
@@ -40,6 +43,18 @@ pub struct NewUser<'a> {
     pub groups: &'a [String],
     /// Without one, the account can only use tokens.
     pub password: Option<&'a str>,
+}
+
+/// What is left out stays as it is.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct UserChange {
+    pub email: Option<String>,
+    pub password: Option<String>,
+    pub groups: Option<Vec<String>>,
+    pub disabled: Option<bool>,
+    /// It can only be made false.
+    pub locked: Option<bool>,
 }
 
 pub struct Accounts {
@@ -76,7 +91,6 @@ impl Accounts {
         allowed: impl FnOnce(&Connection) -> Result<()>,
     ) -> Result<()> {
         check_name("a user's", new.name)?;
-        new.groups.iter().try_for_each(|group| check_name("a group's", group))?;
         if !new.email.is_empty() {
             Self::check_email(new.email)?;
         }
@@ -84,19 +98,13 @@ impl Accounts {
         self.change(|database| {
             allowed(database)?;
             if database.execute(
-                "INSERT OR IGNORE INTO users VALUES (?, ?, ?, 0)",
+                "INSERT OR IGNORE INTO users (name, email, password) VALUES (?, ?, ?)",
                 params![new.name, new.email, hash],
             )? == 0
             {
                 return Err(AccountError::Taken(new.name.to_owned()));
             }
-            for group in new.groups {
-                database.execute(
-                    "INSERT OR IGNORE INTO memberships VALUES (?, ?)",
-                    [new.name, group],
-                )?;
-            }
-            Ok(())
+            set_groups(database, new.name, new.groups)
         })
     }
 
@@ -127,38 +135,53 @@ impl Accounts {
         Ok(admins(&self.database.lock())? > 0)
     }
 
-    /// Ends the user's logins too.
-    pub fn set_password(&self, name: &str, password: &str) -> Result<()> {
-        let hash = password::hash(password)?;
-        self.change_user(
-            name,
-            "UPDATE users SET password = ?2 WHERE name = ?1",
-            params![name, hash],
-        )
+    pub fn user(&self, name: &str) -> Result<User> {
+        user(&self.database.lock(), name)
     }
 
-    pub fn set_disabled(&self, name: &str, disabled: bool) -> Result<()> {
-        self.change_user(
-            name,
-            "UPDATE users SET disabled = ?2 WHERE name = ?1",
-            params![name, disabled],
-        )
+    pub fn change_user(&self, name: &str, change: &UserChange) -> Result<()> {
+        change
+            .email
+            .as_deref()
+            .filter(|email| !email.is_empty())
+            .map(Self::check_email)
+            .transpose()?;
+        if change.locked == Some(true) {
+            return Err(AccountError::Invalid(
+                "only wrong passwords lock an account: disable it instead".into(),
+            ));
+        }
+        let hash = change.password.as_deref().map(password::hash).transpose()?;
+        self.change_keeping_an_admin(name, |database| {
+            if let Some(email) = &change.email {
+                // A link that went to the old address is no longer theirs alone.
+                database.execute("UPDATE links SET expires = 0 WHERE user IN (SELECT name FROM users WHERE name = ? AND email != ?)", [name, email])?;
+                database.execute("UPDATE users SET email = ? WHERE name = ?", [email, name])?;
+            }
+            if let Some(disabled) = change.disabled {
+                database.execute("UPDATE users SET disabled = ? WHERE name = ?", params![disabled, name])?;
+                database.execute("DELETE FROM logins WHERE user = ? AND ?", params![name, disabled])?;
+            }
+            change.groups.as_ref().map(|groups| set_groups(database, name, groups)).transpose()?;
+            change.locked.map(|_| unlock(database, name)).transpose()?;
+            hash.map(|hash| set_password(database, name, &hash)).transpose().map(drop)
+        })
     }
 
     pub fn remove_user(&self, name: &str) -> Result<()> {
-        self.change_user(name, "DELETE FROM users WHERE name = ?1", params![name])
+        self.change_keeping_an_admin(name, |database| {
+            Ok(database.execute("DELETE FROM users WHERE name = ?", [name]).map(drop)?)
+        })
     }
 
-    fn change_user(
+    fn change_keeping_an_admin(
         &self,
         name: &str,
-        statement: &str,
-        values: &[&dyn rusqlite::ToSql],
+        work: impl FnOnce(&Connection) -> Result<()>,
     ) -> Result<()> {
         self.change(|database| {
             let (user, had_admin) = (user(database, name)?, admins(database)? > 0);
-            database.execute(statement, values)?;
-            database.execute("DELETE FROM logins WHERE user = ?", [name])?;
+            work(database)?;
             if had_admin && admins(database)? == 0 {
                 Err(AccountError::LastAdmin(user.name))
             } else {
@@ -168,45 +191,12 @@ impl Accounts {
     }
 
     /// Does all of `work`, or none of it.
-    fn change(&self, work: impl FnOnce(&Connection) -> Result<()>) -> Result<()> {
+    pub(super) fn change<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let mut database = self.database.lock();
         let transaction = database.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        work(&transaction)?;
-        Ok(transaction.commit()?)
-    }
-
-    pub fn remember_submitter(&self, change: &ChangeId, email: &str) -> Result<()> {
-        self.database.lock().execute(
-            "INSERT OR REPLACE INTO submitters VALUES (?, ?)",
-            [&change.to_string(), email],
-        )?;
-        Ok(())
-    }
-
-    pub fn submitter(&self, change: &ChangeId) -> Result<Option<String>> {
-        let query = "SELECT email FROM submitters WHERE change = ?";
-        Ok(self
-            .database
-            .lock()
-            .query_row(query, [change.to_string()], |row| row.get(0))
-            .optional()?)
-    }
-
-    /// Forgets the address of each submission that `is_gone`.
-    pub fn forget_submitters(&self, is_gone: impl Fn(&ChangeId) -> bool) -> Result<()> {
-        self.change(|database| {
-            let mut query = database.prepare("SELECT change FROM submitters")?;
-            let changes = query
-                .query_map([], |row| row.get(0))?
-                .collect::<rusqlite::Result<Vec<String>>>()?;
-            for change in changes
-                .iter()
-                .filter(|change| ChangeId::parse(change).is_some_and(|id| is_gone(&id)))
-            {
-                database.execute("DELETE FROM submitters WHERE change = ?", [change])?;
-            }
-            Ok(())
-        })
+        let outcome = work(&transaction)?;
+        transaction.commit()?;
+        Ok(outcome)
     }
 
     /// The part of a preview's address that cannot be guessed from the change's id.
@@ -217,15 +207,18 @@ impl Accounts {
 }
 
 pub(super) fn user(database: &Connection, name: &str) -> Result<User> {
-    let mut query =
-        database.prepare_cached("SELECT name, email, disabled FROM users WHERE name = ?")?;
-    let found =
-        query.query_row([name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?))).optional()?;
-    let (name, email, disabled) = found.ok_or_else(|| AccountError::NoUser(name.to_owned()))?;
+    let mut query = database.prepare_cached(
+        "SELECT name, email, disabled, locked_until > unixepoch() FROM users WHERE name = ?",
+    )?;
+    let found = query
+        .query_row([name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?)))
+        .optional()?;
+    let (name, email, disabled, locked) =
+        found.ok_or_else(|| AccountError::NoUser(name.to_owned()))?;
     let mut query =
         database.prepare_cached("SELECT group_name FROM memberships WHERE user = ? ORDER BY 1")?;
     let groups = query.query_map([&name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
-    Ok(User { name, email, groups, disabled })
+    Ok(User { name, email, groups, disabled, locked, by_cookie: false })
 }
 
 fn users(database: &Connection) -> Result<Vec<User>> {
@@ -233,6 +226,28 @@ fn users(database: &Connection) -> Result<Vec<User>> {
     let names =
         query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
     names.iter().map(|name| user(database, name)).collect()
+}
+
+/// Ends the user's logins and links too.
+pub(super) fn set_password(database: &Connection, name: &str, hash: &str) -> Result<()> {
+    database.execute("UPDATE users SET password = ? WHERE name = ?", [hash, name])?;
+    database.execute("DELETE FROM logins WHERE user = ?", [name])?;
+    database.execute("UPDATE links SET expires = 0 WHERE user = ?", [name])?;
+    unlock(database, name)
+}
+
+pub(super) fn unlock(database: &Connection, name: &str) -> Result<()> {
+    database.execute("UPDATE users SET failures = 0, locked_until = 0 WHERE name = ? AND (failures OR locked_until)", [name])?;
+    Ok(())
+}
+
+fn set_groups(database: &Connection, name: &str, groups: &[String]) -> Result<()> {
+    database.execute("DELETE FROM memberships WHERE user = ?", [name])?;
+    for group in groups {
+        check_name("a group's", group)?;
+        database.execute("INSERT OR IGNORE INTO memberships VALUES (?, ?)", [name, group])?;
+    }
+    Ok(())
 }
 
 fn admins(database: &Connection) -> Result<u32> {

@@ -9,12 +9,17 @@ use crate::store::Author;
 
 pub const ADMINS: &str = "admins";
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct User {
     pub name: String,
     pub email: String,
     pub groups: Vec<String>,
     pub disabled: bool,
+    /// Whether too many wrong passwords have shut that way in, for now.
+    pub locked: bool,
+    /// Known by a login cookie alone, which a published script could be riding on.
+    #[serde(skip)]
+    pub by_cookie: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -89,5 +89,5 @@ fn example(who: &Who, users: &[User]) -> User {
         Who::Group(group) => (format!("a member of {group}"), vec![group.clone()]),
         Who::Everyone | Who::Members | Who::Owner => ("any member".to_owned(), Vec::new()),
     };
-    User { name, groups, email: String::new(), disabled: false }
+    User { name, groups, ..User::default() }
 }

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 use rusqlite::{OptionalExtension, params};
+use serde::Serialize;
 
-use super::accounts::{Result, user};
+use super::accounts::{Result, unlock, user};
+use super::links::{self, Purpose};
 use super::secret::fingerprint;
 use super::{AccountError, Accounts, User, password, random_secret};
 use crate::site::text;
@@ -15,11 +17,16 @@ pub const LOGIN_LIFETIME: SignedDuration = SignedDuration::from_hours(14 * 24);
 /// Lets people and secret scanners tell a token from a password.
 const TOKEN_PREFIX: &str = "pleach_";
 
+const FAILURES_TO_LOCK: u32 = 10;
+const LOCKED_FOR: SignedDuration = SignedDuration::from_hours(1);
+
+#[derive(Serialize)]
 pub struct Token {
     pub id: i64,
     pub user: String,
     pub label: String,
     pub created: Timestamp,
+    pub expires: Option<Timestamp>,
 }
 
 impl Accounts {
@@ -28,10 +35,26 @@ impl Accounts {
         let query = "SELECT password FROM users WHERE name = ?";
         let stored: Option<Option<String>> =
             self.database.lock().query_row(query, [name], |row| row.get(0)).optional()?;
-        if !password::verify(password, stored.flatten().as_deref()) {
-            return Ok(None);
-        }
-        self.by_name(name)
+        let is_right = password::verify(password, stored.clone().flatten().as_deref());
+        // The lock is looked at afterwards, so that guesses made all at once count too.
+        let admitted = stored.is_some() && self.change(|database| {
+            if user(database, name)?.locked {
+                return Ok(false);
+            }
+            if is_right {
+                return unlock(database, name).map(|()| true);
+            }
+            let count =
+                "UPDATE users SET failures = failures + 1 WHERE name = ? RETURNING failures";
+            if database.query_row(count, [name], |row| row.get::<_, u32>(0))? >= FAILURES_TO_LOCK {
+                let lock =
+                    "UPDATE users SET failures = 0, locked_until = unixepoch() + ? WHERE name = ?";
+                database.execute(lock, params![LOCKED_FOR.as_secs(), name])?;
+                links::issue(database, name, Purpose::Unlock)?;
+            }
+            Ok(false)
+        })?;
+        if admitted { self.by_name(name) } else { Ok(None) }
     }
 
     /// For someone who has proved who they are already.
@@ -40,7 +63,9 @@ impl Accounts {
     }
 
     pub fn by_token(&self, token: &str) -> Result<Option<Arc<User>>> {
-        self.enabled_user("SELECT user FROM tokens WHERE hash = ?", &fingerprint(token))
+        let query =
+            "SELECT user FROM tokens WHERE hash = ? AND (expires IS NULL OR expires > unixepoch())";
+        self.enabled_user(query, &fingerprint(token))
     }
 
     /// Git's basic authentication has one field for both. A token names its own user.
@@ -49,10 +74,9 @@ impl Accounts {
     }
 
     pub fn by_login(&self, cookie: &str) -> Result<Option<Arc<User>>> {
-        self.enabled_user(
-            "SELECT user FROM logins WHERE hash = ? AND expires > unixepoch()",
-            &fingerprint(cookie),
-        )
+        let query = "SELECT user FROM logins WHERE hash = ? AND expires > unixepoch()";
+        let user = self.enabled_user(query, &fingerprint(cookie))?;
+        Ok(user.map(|user| User { by_cookie: true, ..Arc::unwrap_or_clone(user) }.into()))
     }
 
     fn enabled_user(&self, name_query: &str, key: &str) -> Result<Option<Arc<User>>> {
@@ -77,26 +101,39 @@ impl Accounts {
         Ok(())
     }
 
-    /// The token cannot be had again: only its hash is kept.
-    pub fn create_token(&self, name: &str, label: &str) -> Result<String> {
+    /// Returns its id, and the token, which cannot be had again: only its hash is kept.
+    pub fn create_token(
+        &self,
+        name: &str,
+        label: &str,
+        days: Option<u16>,
+    ) -> Result<(i64, String)> {
+        if days == Some(0) {
+            return Err(AccountError::Invalid("a token lasts one day at least".into()));
+        }
         let (token, database) =
             (format!("{TOKEN_PREFIX}{}", random_secret()), self.database.lock());
-        let values =
-            params![fingerprint(&token), user(&database, name)?.name, text::one_line(label, 100)];
+        let values = params![
+            fingerprint(&token),
+            user(&database, name)?.name,
+            text::one_line(label, 100),
+            days
+        ];
         database.execute(
-            "INSERT INTO tokens (hash, user, label, created) VALUES (?, ?, ?, unixepoch())",
+            "INSERT INTO tokens VALUES (NULL, ?, ?, ?, unixepoch(), unixepoch() + ? * 86400)",
             values,
         )?;
-        Ok(token)
+        Ok((database.last_insert_rowid(), token))
     }
 
     pub fn tokens(&self) -> Result<Vec<Token>> {
-        let database = self.database.lock();
+        let (database, time) =
+            (self.database.lock(), |seconds| Timestamp::from_second(seconds).unwrap_or_default());
         let mut query =
-            database.prepare("SELECT id, user, label, created FROM tokens ORDER BY id")?;
+            database.prepare("SELECT id, user, label, created, expires FROM tokens ORDER BY id")?;
         let tokens = query.query_map([], |row| {
-            let created = Timestamp::from_second(row.get(3)?).unwrap_or_default();
-            Ok(Token { id: row.get(0)?, user: row.get(1)?, label: row.get(2)?, created })
+            let (created, expires) = (time(row.get(3)?), row.get::<_, Option<i64>>(4)?.map(time));
+            Ok(Token { id: row.get(0)?, user: row.get(1)?, label: row.get(2)?, created, expires })
         })?;
         Ok(tokens.collect::<rusqlite::Result<_>>()?)
     }

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::Reader;
 use super::roles::{BUILT_IN_GROUPS, applies};
+use super::{Actor, Reader};
 use crate::hooks::Chain;
-use crate::site::{FileChanges, Item, Level, Page, Right, Site, SitePath, url};
+use crate::site::{FileChanges, Item, Level, Page, Restrictions, Right, Site, SitePath, url};
 
 /// A refusal, which names the person, the permission and the resource.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -14,6 +14,15 @@ pub struct Denied {
     who: String,
     action: String,
     needs: String,
+}
+
+const PASSWORD: &str = "their password again";
+
+impl Denied {
+    /// Whether the same request would be allowed with the password.
+    pub fn needs_password(&self) -> bool {
+        self.needs == PASSWORD
+    }
 }
 
 type Verdict = Result<(), Denied>;
@@ -50,6 +59,27 @@ impl Reader {
         self.need(self.has_right(right, item), action, || format!("the `{right}` right"))
     }
 
+    fn need_password(&self, action: impl FnOnce() -> String) -> Verdict {
+        self.need(!matches!(&self.actor, Actor::User(user) if user.by_cookie), action, || {
+            PASSWORD.into()
+        })
+    }
+
+    /// `owner` is whose account it is, if they may do this themselves.
+    pub fn may_manage_account(&self, owner: Option<&str>, writing: bool) -> Verdict {
+        if !owner
+            .zip(self.actor.account())
+            .is_some_and(|(owner, own)| owner.eq_ignore_ascii_case(own))
+        {
+            self.need_level(Level::Admin, Item::Site, || "manage accounts".into())?;
+        }
+        if writing {
+            self.need_password(|| "change an account or its tokens".into())
+        } else {
+            Ok(())
+        }
+    }
+
     /// The admin, the API and FTP are for people who may edit something.
     pub fn may_edit(&self) -> Verdict {
         let access = &self.published.settings().access;
@@ -83,13 +113,21 @@ impl Reader {
     }
 
     pub fn may_read_source(&self, path: &SitePath) -> Verdict {
+        self.may_read_source_in(&self.published, path)
+    }
+
+    /// With the zones of `site`, which may be an earlier or a proposed version.
+    pub fn may_read_source_in(&self, site: &Site, path: &SitePath) -> Verdict {
         let (item, action) = (Item::File(path), || format!("read {path}"));
         let clones = self.has_right(Right::Clone, Item::Site);
         if path.in_content().is_none() {
             return if clones { Ok(()) } else { self.need_level(Level::Admin, item, action) };
         }
         self.need_level(if clones { Level::Read } else { Level::Edit }, item, action)?;
-        let is_inside = clones || self.is_in_zones(item, &self.published.restrictions_at(path));
+        let is_inside = clones
+            || [site, &self.published]
+                .iter()
+                .all(|site| self.is_in_zones(item, &site.restrictions_at(path)));
         self.need(is_inside, action, || "membership of its zone".into())
     }
 
@@ -101,7 +139,8 @@ impl Reader {
             .iter()
             .any(|name| path.name().eq_ignore_ascii_case(name));
         if steers_git || path.in_content().is_none() {
-            return self.need_level(Level::Admin, Item::Site, action);
+            self.need_level(Level::Admin, Item::Site, action)?;
+            return self.need_password(action);
         }
         self.need_level(Level::Edit, item, action)?;
         // Taking back a file that was never published deletes nothing.
@@ -124,34 +163,58 @@ impl Reader {
                     format!("change the link or submodule {path}")
                 })?;
             }
-            self.may_set_guards(path, before, after)?;
-            let claimed = self.may_claim_urls(path, before, after)?;
             let is_new = !before.files().contains_key(path);
             let renamed =
                 entry.filter(|_| is_new).and_then(|entry| deleted.get(&entry.id).copied());
-            for source in renamed
-                .into_iter()
-                .chain(claimed.into_iter().filter(|source| changes.get(*source) == Some(&None)))
-            {
-                let stays_in = |zone: &&[String]| after.restrictions_at(path).zones.contains(zone);
-                if !before.restrictions_at(source).zones.iter().all(stays_in) {
-                    self.need_level(Level::Admin, Item::File(source), || {
-                        format!("move {source} out of its zone")
-                    })?;
-                }
+            let mut claimed = self.may_claim_urls(path, before, after)?.into_iter();
+            let moved_from = claimed.find(|source| changes.get(*source) == Some(&None)).or(renamed);
+            if let Some(source) = moved_from {
+                self.may_leave_zones(
+                    source,
+                    &before.restrictions_at(source),
+                    &after.restrictions_at(path),
+                )?;
             }
+            // A file of another format can take a page's address.
+            if let Some(rival) =
+                before.node_of(path).and_then(|node| node.page()).filter(|_| is_new)
+            {
+                self.need_level(Level::Edit, Item::File(&rival.path), || {
+                    format!("replace {} with {path}", rival.path)
+                })?;
+            }
+            self.may_set_guards(path, moved_from, before, after)?;
         }
         Ok(())
     }
 
-    fn may_set_guards(&self, path: &SitePath, before: &Site, after: &Site) -> Verdict {
+    pub fn may_leave_zones(
+        &self,
+        path: &SitePath,
+        from: &Restrictions<'_>,
+        to: &Restrictions<'_>,
+    ) -> Verdict {
+        if from.zones.iter().all(|zone| to.zones.contains(zone)) {
+            return Ok(());
+        }
+        self.need_level(Level::Admin, Item::File(path), || format!("move {path} out of its zone"))
+    }
+
+    fn may_set_guards(
+        &self,
+        path: &SitePath,
+        moved_from: Option<&SitePath>,
+        before: &Site,
+        after: &Site,
+    ) -> Verdict {
         let item = Item::File(path);
         let zones = |page: Option<&Page>| {
             page.map(|page| (page.attributes.zones.clone(), page.attributes.zones_stop_here))
                 .unwrap_or_default()
         };
         let owner = |page: Option<&Page>| page.and_then(|page| page.attributes.owner.clone());
-        let (old, new) = (before.page_of(item), after.page_of(item));
+        let old = before.page_of(item).or_else(|| before.page_of(Item::File(moved_from?)));
+        let new = after.page_of(item);
         // A new page is its creator's, and whoever publishes it passes that on.
         let is_given = || {
             old.is_none()

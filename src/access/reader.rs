@@ -27,27 +27,30 @@ pub struct Reader {
     pub now: Timestamp,
     pub(super) published: Site,
     pub(super) hooks: Arc<Hooks>,
-    in_preview: bool,
+    /// The site being looked at, if that is not the published one.
+    preview: Option<Site>,
 }
 
 impl Reader {
     pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
-        Self { actor, now: Timestamp::now(), published, hooks, in_preview: false }
+        Self { actor, now: Timestamp::now(), published, hooks, preview: None }
     }
 
-    /// For looking at a site other than the published one.
-    pub fn in_preview(self) -> Self {
-        Self { in_preview: true, ..self }
+    pub fn in_preview(self, preview: Site) -> Self {
+        Self { preview: Some(preview), ..self }
     }
 
     pub fn sight(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> Sight {
-        let is_in_published_zones = || match item {
-            Item::File(path) if self.in_preview => {
-                self.is_in_zones(item, &self.published.restrictions_at(path))
-            }
-            _ => true,
-        };
-        if !restrictions.is_live(self.now) {
+        // What a change does to zones and drafts opens nothing in its preview.
+        let (mut is_in_published_zones, mut is_held_back) = (true, false);
+        if let (Item::File(path), Some(preview)) = (item, &self.preview) {
+            let published = self.published.restrictions_at(path);
+            let is_untouched = preview.files().get(path) == self.published.files().get(path);
+            is_in_published_zones = self.is_in_zones(item, &published);
+            is_held_back =
+                is_untouched && !published.is_live(self.now) && self.may_read_source(path).is_err();
+        }
+        if is_held_back || !restrictions.is_live(self.now) {
             return Sight::Hidden;
         }
         let reads = self.has_level(Level::Read, item);
@@ -55,7 +58,7 @@ impl Reader {
             return Sight::Hidden;
         }
         let by_level = if reads { Sight::Open } else { Sight::Overview };
-        if self.is_in_zones(item, restrictions) && is_in_published_zones() {
+        if self.is_in_zones(item, restrictions) && is_in_published_zones {
             by_level
         } else {
             Sight::Zoned

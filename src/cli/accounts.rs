@@ -5,7 +5,7 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use clap::{Args, Subcommand};
 
 use super::{CliError, Result, table};
-use crate::access::{Accounts, NewUser};
+use crate::access::{Accounts, NewUser, UserChange};
 use crate::store::Store;
 
 #[derive(Subcommand)]
@@ -30,6 +30,18 @@ pub enum UserCommand {
         #[command(flatten)]
         password: Password,
     },
+    /// Change a user's address, or replace their groups
+    Set {
+        name: String,
+        #[arg(long, value_name = "ADDRESS")]
+        email: Option<String>,
+        #[arg(long = "group", value_name = "GROUP")]
+        groups: Option<Vec<String>>,
+    },
+    /// Print a link with which a user chooses their password. A running server mails it too
+    Invite { name: String },
+    /// Lift the lock that wrong passwords put on an account
+    Unlock { name: String },
     /// Shut a user out, and keep their account
     Disable { name: String },
     /// Let a disabled user in again
@@ -66,6 +78,10 @@ impl Password {
 impl UserCommand {
     pub fn run(self, store: &Store, out: &mut dyn Write) -> Result<()> {
         let accounts = Accounts::open(store)?;
+        let change = |name: &str, change: UserChange, done: &str| {
+            accounts.change_user(name, &change).map(|()| format!("{done} {name}"))
+        };
+        let none = UserChange::default();
         let done = match self {
             Self::Add { name, email, groups, password } => {
                 let password = password.read()?;
@@ -89,9 +105,21 @@ impl UserCommand {
                 format!("added {name}{lacks}")
             }
             Self::List => {
-                let state = |disabled| if disabled { "disabled" } else { "" }.to_owned();
+                let state = |disabled, locked| {
+                    match (disabled, locked) {
+                        (true, _) => "disabled",
+                        (_, true) => "locked",
+                        _ => "",
+                    }
+                    .to_owned()
+                };
                 let rows = accounts.users()?.into_iter().map(|user| {
-                    [user.name, user.email, user.groups.join(","), state(user.disabled)]
+                    [
+                        user.name,
+                        user.email,
+                        user.groups.join(","),
+                        state(user.disabled, user.locked),
+                    ]
                 });
                 return Ok(table::write(out, rows.collect())?);
             }
@@ -99,14 +127,23 @@ impl UserCommand {
                 let nobody = || {
                     CliError::Input("there is no terminal to ask on: use --password-stdin".into())
                 };
-                accounts.set_password(&name, &password.read()?.ok_or_else(nobody)?)?;
-                format!("set the password of {name}")
+                let password = Some(password.read()?.ok_or_else(nobody)?);
+                change(&name, UserChange { password, ..none }, "set the password of")?
+            }
+            Self::Set { name, email, groups } => {
+                change(&name, UserChange { email, groups, ..none }, "changed")?
+            }
+            Self::Invite { name } => {
+                format!("{}{}", store.server_address().unwrap_or_default(), accounts.invite(&name)?)
+            }
+            Self::Unlock { name } => {
+                change(&name, UserChange { locked: Some(false), ..none }, "unlocked")?
             }
             Self::Disable { name } => {
-                accounts.set_disabled(&name, true).map(|()| format!("disabled {name}"))?
+                change(&name, UserChange { disabled: Some(true), ..none }, "disabled")?
             }
             Self::Enable { name } => {
-                accounts.set_disabled(&name, false).map(|()| format!("enabled {name}"))?
+                change(&name, UserChange { disabled: Some(false), ..none }, "enabled")?
             }
             Self::Remove { name } => {
                 accounts.remove_user(&name).map(|()| format!("removed {name}"))?
@@ -125,6 +162,9 @@ pub enum TokenCommand {
         /// A note of what the token is for
         #[arg(long, default_value = "", hide_default_value = true)]
         label: String,
+        /// Make it expire after this many days
+        #[arg(long)]
+        days: Option<u16>,
     },
     /// List the tokens, by id
     List,
@@ -136,8 +176,8 @@ impl TokenCommand {
     pub fn run(self, store: &Store, out: &mut dyn Write) -> Result<()> {
         let accounts = Accounts::open(store)?;
         match self {
-            Self::Create { name, label } => {
-                writeln!(out, "{}", accounts.create_token(&name, &label)?)?
+            Self::Create { name, label, days } => {
+                writeln!(out, "{}", accounts.create_token(&name, &label, days)?.1)?
             }
             Self::List => {
                 let tokens = accounts.tokens()?.into_iter();
@@ -146,6 +186,10 @@ impl TokenCommand {
                         token.id.to_string(),
                         token.user,
                         token.created.strftime("%F").to_string(),
+                        token
+                            .expires
+                            .map(|end| end.strftime("until %F").to_string())
+                            .unwrap_or_default(),
                         token.label,
                     ]
                 });

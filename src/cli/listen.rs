@@ -42,6 +42,11 @@ pub struct Listen {
     #[arg(long, env = "PLEACH_FTP_PASSIVE_ADDRESS", value_name = "HOST")]
     ftp_passive_address: Option<String>,
 
+    /// The most that one FTP upload or one push can have, in megabytes
+    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = 1024, value_name = "MB")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    max_upload: u32,
+
     /// Allow FTP without TLS off loopback, which sends passwords in the clear
     #[arg(long, env = "PLEACH_FTP_INSECURE", value_parser = BoolishValueParser::new())]
     ftp_insecure: bool,
@@ -63,6 +68,10 @@ fn bind(flag: &'static str, address: &str) -> Result<TcpListener> {
 }
 
 impl Listen {
+    pub fn max_upload_bytes(&self) -> u64 {
+        u64::from(self.max_upload) << 20
+    }
+
     pub fn http(&self) -> Result<TcpListener> {
         bind("--listen", &self.listen)
     }
@@ -104,6 +113,15 @@ impl Listen {
         }
         let (passive_ports, passive_address) =
             (self.ftp_passive_ports.clone(), self.ftp_passive_address.clone());
-        Ok(Some((listener, ftp::Options { tls, requires_tls, passive_ports, passive_address })))
+        Ok(Some((
+            listener,
+            ftp::Options {
+                tls,
+                requires_tls,
+                max_upload_bytes: self.max_upload_bytes(),
+                passive_ports,
+                passive_address,
+            },
+        )))
     }
 }

@@ -8,6 +8,7 @@ mod git_hook;
 mod listen;
 mod serve;
 mod starter;
+mod surroundings;
 mod table;
 
 use std::ffi::OsString;
@@ -44,7 +45,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Serve a site, and start one if the folder is missing or empty
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     /// Write the starter site
     Init {
         /// A folder that is missing or empty

@@ -13,9 +13,11 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::listen::Listen;
+use super::surroundings::Surroundings;
 use super::{CliError, Result, starter};
 use crate::editing::Cms;
 use crate::ftp;
+use crate::mail::Postman;
 use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
@@ -30,6 +32,9 @@ pub struct Serve {
 
     #[command(flatten)]
     listen: Listen,
+
+    #[command(flatten)]
+    surroundings: Surroundings,
 
     /// Publish this branch from now on [default: the one checked out at the first start]
     #[arg(long, env = "PLEACH_BRANCH", value_name = "NAME")]
@@ -52,7 +57,7 @@ impl Serve {
         raise_file_limit();
         let store = Store::open(&self.dir, self.branch.as_deref())?;
         let mark = Arc::new(ServerMark::claim(&store)?);
-        let tls = self.listen.tls()?;
+        let (tls, smtp) = (self.listen.tls()?, self.surroundings.smtp()?);
         let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
         let origin = format!(
             "{}://{}",
@@ -74,7 +79,22 @@ impl Serve {
             .enable_all()
             .build()?;
         let in_runtime = runtime.enter();
-        let (app, stopping) = (App::new(cms.clone()), stop_on_signal()?);
+        let admin_origin = self.surroundings.admin_url.clone();
+        let options = web::Options {
+            origin: origin.clone(),
+            admin_origin: admin_origin.clone(),
+            max_upload_bytes: self.listen.max_upload_bytes(),
+        };
+        let (app, stopping) =
+            (App::new(cms.clone(), options, self.surroundings.throttle()), stop_on_signal()?);
+        Postman {
+            cms: cms.clone(),
+            smtp,
+            from: self.surroundings.mail_from,
+            origin: origin.clone(),
+            admin_origin,
+        }
+        .start();
         let listener = TcpListener::from_std(listener)?;
 
         let mut news = format!("listening on {origin}\n");
@@ -89,10 +109,7 @@ impl Serve {
             ));
         }
         if !cms.accounts.has_admin()? {
-            news.push_str(&format!(
-                "create the first administrator at {origin}{}\n",
-                app.setup_path()
-            ));
+            news.push_str(&format!("create the first administrator at {}\n", app.setup_link()));
         }
         // The site is worth serving even if nobody reads this.
         let _ = out.write_all(news.as_bytes()).and_then(|()| out.flush());

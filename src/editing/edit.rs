@@ -199,11 +199,14 @@ impl Draft<'_> {
             url::decode(alias)
                 .is_some_and(|alias| alias.trim_matches('/') == new_place.trim_matches('/'))
         };
-        let mut aliases: Vec<_> =
-            page.attributes.aliases.iter().filter(|alias| !is_target(alias)).cloned().collect();
+        let given = attributes
+            .remove("aliases")
+            .map(|given| serde_json::from_value(given).unwrap_or_default());
+        let mut aliases: Vec<_> = given.unwrap_or_else(|| page.attributes.aliases.clone());
+        aliases.retain(|alias| !is_target(alias));
         aliases.push(format!("/{}", url::encode(node.place())));
         attributes.entry("id").or_insert_with(|| node.id().into());
-        attributes.entry("aliases").or_insert_with(|| Value::from(aliases));
+        attributes.insert("aliases".into(), Value::from(aliases));
         Ok(())
     }
 }

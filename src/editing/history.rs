@@ -18,19 +18,20 @@ impl Cms {
     ) -> Result<Vec<Version>> {
         self.check_readable(actor, path)?;
         let tip = self.commit_served()?;
-        // It may have come from a place that the reader has no access to.
+        // It may have been in a zone, or somewhere else, that is not the reader's.
         let reader = self.reader(actor);
-        let is_open = |version: &Result<Version, _>| {
-            !version.as_ref().is_ok_and(|version| reader.may_read_source(&version.path).is_err())
+        let screened = |mut version: Version| {
+            version
+                .earlier
+                .take_if(|_| !self.may_read_in(&reader, version.trees[0], [&version.earlier_path]));
+            self.may_read_in(&reader, version.trees[1], [&version.path]).then_some(version)
         };
         let versions = self
             .store
             .repo()
             .versions(tip, path)
-            .take_while(is_open)
-            .skip(offset)
-            .take(limit)
-            .collect::<Result<Vec<_>, _>>()?;
+            .map_while(|version| version.map(screened).transpose());
+        let versions = versions.skip(offset).take(limit).collect::<Result<Vec<_>, _>>()?;
         if versions.is_empty() && offset == 0 && limit > 0 {
             return Err(EditError::NotFound(format!("file {path}")));
         }
@@ -54,11 +55,13 @@ impl Cms {
             .versions(tip, path)
             .find(|version| version.as_ref().map_or(true, is_then))
             .transpose()?;
-        let version = version.filter(|version| version.entry.is_some());
+        let reader = self.reader(actor);
+        let version = version.filter(|version| {
+            version.entry.is_some() && self.may_read_in(&reader, version.trees[1], [&version.path])
+        });
         let version = version.ok_or_else(|| {
             EditError::NotFound(format!("version of {path} at {}", commit.short()))
         })?;
-        self.permit(actor, |may| may.may_read_source(&version.path))?;
         let title = format!("Restore {path} as it was on {}", version.time.strftime("%-d %B %Y"));
         self.save(
             actor,
@@ -115,7 +118,11 @@ impl Cms {
         intent: Option<Intent>,
     ) -> Result<Saved> {
         let (repo, tip) = (self.store.repo(), self.store.tip()?);
-        let undoing = repo.merge(after, repo.tree_of(tip)?, &repo.diff(after, before)?)?;
+        let (reversed, reader) = (repo.diff(after, before)?, self.reader(actor));
+        if ![before, after].iter().all(|tree| self.may_read_in(&reader, *tree, reversed.keys())) {
+            return Err(EditError::NotFound("such commit that you may read".into()));
+        }
+        let undoing = repo.merge(after, repo.tree_of(tip)?, &reversed)?;
         if !undoing.is_clean() {
             return Err(EditError::Conflict(undoing.conflicts.into_iter().collect()));
         }

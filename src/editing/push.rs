@@ -47,10 +47,11 @@ impl Cms {
         actor: &Actor,
         updates: &[RefUpdate],
         pack: &mut dyn Read,
+        max_bytes: u64,
     ) -> Result<Vec<PushOutcome>> {
         self.permit(actor, |may| may.may_edit())?;
         let heads: Vec<_> = updates.iter().filter_map(|update| update.new).collect();
-        let incoming = self.store.receive(pack, &heads)?;
+        let incoming = self.store.receive(pack, &heads, max_bytes)?;
         let push_one =
             |update| self.store.write(|writer| self.push_ref(writer, actor, update, &incoming));
         Ok(updates

@@ -1,9 +1,9 @@
 //! Reading files for editing.
 
 use super::{Cms, EditError, Result};
-use crate::access::Actor;
-use crate::site::{FileEntry, FileMode, Item, Level, SitePath};
-use crate::store::{ChangeId, CommitId};
+use crate::access::{Actor, Reader};
+use crate::site::{FileEntry, FileMode, Item, Level, Right, SitePath};
+use crate::store::{ChangeId, CommitId, Revision, TreeId};
 
 /// Which version of a file.
 pub enum At {
@@ -37,6 +37,23 @@ impl Cms {
         })
     }
 
+    /// Whether `reader` may read these files as `tree` has them, under the zones that it has.
+    pub(super) fn may_read_in<'p>(
+        &self,
+        reader: &Reader,
+        tree: TreeId,
+        paths: impl IntoIterator<Item = &'p SitePath>,
+    ) -> bool {
+        let published = self.live.current().snapshot.clone();
+        // A clone has every zone, so there is no need to load that version.
+        let tree =
+            if reader.has_right(Right::Clone, Item::Site) { published.revision.tree } else { tree };
+        let then = published.moved_to(self.store.repo(), Revision { tree, ..published.revision });
+        then.is_ok_and(|then| {
+            paths.into_iter().all(|path| reader.may_read_source_in(&then.site, path).is_ok())
+        })
+    }
+
     /// The file at `path`, and the commit to name as the base of an edit of it.
     pub fn source(&self, actor: &Actor, path: &SitePath, at: At) -> Result<(FileEntry, CommitId)> {
         self.check_readable(actor, path)?;
@@ -52,9 +69,10 @@ impl Cms {
                 if is_committed { served.commit } else { self.commit_served()? }
             }
         };
-        let entry = repo
-            .entry(repo.tree_of(commit)?, path)?
-            .filter(|entry| entry.mode != FileMode::Submodule);
+        let tree = repo.tree_of(commit)?;
+        let entry = repo.entry(tree, path)?.filter(|entry| {
+            entry.mode != FileMode::Submodule && self.may_read_in(&self.reader(actor), tree, [path])
+        });
         Ok((entry.ok_or_else(|| EditError::NotFound(format!("file {path}")))?, commit))
     }
 }

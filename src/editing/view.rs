@@ -155,8 +155,12 @@ impl Cms {
     }
 
     fn may_read(&self, reader: &Reader, change: &Change) -> bool {
+        let trees = || [self.base_tree(change).ok(), self.store.repo().tree_of(change.head).ok()];
         let reads_all = |paths: Vec<SitePath>| {
-            !paths.is_empty() && paths.iter().all(|path| reader.may_read_source(path).is_ok())
+            !paths.is_empty()
+                && trees()
+                    .iter()
+                    .all(|tree| tree.is_some_and(|tree| self.may_read_in(reader, tree, &paths)))
         };
         // Whoever can clone can read every branch anyway.
         reader.has_right(Right::Clone, Item::Site)
@@ -206,7 +210,7 @@ impl Cms {
                 Stage::Merged => State::Merged,
                 Stage::Rejected => State::Rejected,
             },
-            review_url: format!("/_/admin/changes/{}", record.id),
+            review_url: record.review_path(),
             id: record.id,
             branch: record.branch,
             title: record.title,

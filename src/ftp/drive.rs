@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::holding::Holding;
 use crate::access::{Actor, Reader};
 use crate::editing::{Cms, EditError, Result, Uploaded};
-use crate::site::{Area, FileChanges, FileEntry, SitePath};
+use crate::site::{Area, FileChanges, FileEntry, Restrictions, SitePath};
 use crate::store::{Repo, TreeId};
 
 pub struct Drive<'a> {
@@ -175,6 +175,17 @@ impl<'a> Drive<'a> {
                 .filter(|(path, _)| path.starts_with(from))
                 .map(|(path, (entry, _))| (path.clone(), *entry)),
         );
+        if self.repo.is_ignored(to)? {
+            // What is held is in no zone, and can be renamed to anywhere.
+            let site = &self.cms.live.current().snapshot.site;
+            for path in files.keys().filter(|path| site.files().contains_key(*path)) {
+                self.reader.may_leave_zones(
+                    path,
+                    &site.restrictions_at(path),
+                    &Restrictions::default(),
+                )?;
+            }
+        }
         let mut changes = FileChanges::new();
         for (path, entry) in files {
             changes.extend([(moved(&path)?, Some(entry)), (path, None)]);

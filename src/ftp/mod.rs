@@ -28,10 +28,13 @@ use self::holding::Holdings;
 use self::session::Session;
 use crate::editing::Cms;
 
+const MAX_SESSIONS: usize = 1000;
+
 pub struct Options {
     /// Turns on explicit FTPS.
     pub tls: Option<Arc<ServerConfig>>,
     pub requires_tls: bool,
+    pub max_upload_bytes: u64,
     pub passive_ports: RangeInclusive<u16>,
     /// The address to tell clients, if it is not the one that they reached.
     pub passive_address: Option<String>,
@@ -60,10 +63,14 @@ pub async fn serve(
         deletions: TaskTracker::new(),
         stopping: stopping.clone(),
     });
+    let sessions = TaskTracker::new();
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, _)| Session::new(server.clone(), stream)) {
+            Ok(_) if sessions.len() >= MAX_SESSIONS => {
+                tracing::warn!("FTP has no room for another client")
+            }
             Ok(session) => {
-                drop(tokio::spawn(stopping.clone().run_until_cancelled_owned(session.converse())))
+                drop(sessions.spawn(stopping.clone().run_until_cancelled_owned(session.converse())))
             }
             Err(error) => {
                 tracing::warn!("an FTP connection could not be accepted: {error}");

@@ -37,7 +37,8 @@ pub struct Session {
     /// Set by RNFR.
     pub renaming: Option<SitePath>,
     claimed_name: String,
-    account: Option<String>,
+    /// The token, or the login that the password made. Either can be ended at any time.
+    proof: Option<String>,
     failed_logins: u8,
 }
 
@@ -54,7 +55,7 @@ impl Session {
             offset: 0,
             renaming: None,
             claimed_name: String::new(),
-            account: None,
+            proof: None,
             failed_logins: 0,
         })
     }
@@ -79,7 +80,7 @@ impl Session {
             ))
             .await?;
         while self.failed_logins < MAX_FAILED_LOGINS {
-            let patience = if self.account.is_some() { IDLE_TIMEOUT } else { SILENCE };
+            let patience = if self.proof.is_some() { IDLE_TIMEOUT } else { SILENCE };
             let Command { verb, argument } =
                 tokio::time::timeout(patience, self.control.next_command()).await??;
             let tls = self.server.options.tls.clone().filter(|_| !self.control.is_secure);
@@ -130,7 +131,7 @@ impl Session {
                 self.protects_data = setting == "P";
                 Reply::new(200, "Understood")
             }
-            ("USER" | "PASS", _) if self.account.is_some() => {
+            ("USER" | "PASS", _) if self.proof.is_some() => {
                 Reply::new(503, "You are logged in already")
             }
             ("USER" | "PASS", _) if self.server.options.requires_tls && !self.control.is_secure => {
@@ -141,7 +142,7 @@ impl Session {
                 Reply::new(331, "Give your password or a token")
             }
             ("PASS", _) => self.log_in(argument).await?,
-            _ if self.account.is_none() => Reply::new(530, "Log in first"),
+            _ if self.proof.is_none() => Reply::new(530, "Log in first"),
             // Files are stored byte for byte in either type: pages read the same with any line ends.
             ("TYPE", "I" | "A" | "A N" | "L 8") | ("MODE", "S") | ("STRU", "F") => {
                 Reply::new(200, "Understood")
@@ -189,8 +190,15 @@ impl Session {
     async fn log_in(&mut self, secret: &str) -> Result {
         let (cms, name, secret) =
             (self.server.cms.clone(), std::mem::take(&mut self.claimed_name), secret.to_owned());
-        let found = spawn_blocking(move || cms.accounts.by_token_or_password(&name, &secret)).await;
-        let Some(user) =
+        let found = spawn_blocking(move || {
+            if let Some(user) = cms.accounts.by_token(&secret)? {
+                return Ok(Some((user, secret)));
+            }
+            let user = cms.accounts.by_password(&name, &secret)?;
+            user.map(|user| cms.accounts.log_in(&user.name).map(|login| (user, login))).transpose()
+        })
+        .await;
+        let Some((user, proof)) =
             found.map_err(|panic| Reply::internal(&panic))?.map_err(EditError::from)?
         else {
             self.failed_logins += 1;
@@ -200,7 +208,8 @@ impl Session {
             .cms
             .permit(&Actor::User(user.clone()), |may| may.may_edit())
             .map_err(|denied| Reply::new(530, denied))?;
-        Ok(Reply::new(230, format!("Welcome, {}", self.account.insert(user.name.clone()))))
+        self.proof = Some(proof);
+        Ok(Reply::new(230, format!("Welcome, {}", user.name)))
     }
 
     /// Runs `work` where it may block, as whoever is logged in. It can outlive the session.
@@ -209,11 +218,18 @@ impl Session {
         T: Send + 'static,
         W: FnOnce(&Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
     {
-        let (server, name) = (self.server.clone(), self.account.clone().unwrap_or_default());
+        let (server, proof) = (self.server.clone(), self.proof.clone().unwrap_or_default());
         let work = move || {
-            // The account may have been disabled since.
-            let actor = server.cms.accounts.by_name(&name)?.map_or(Actor::Visitor, Actor::User);
-            work(&Drive::open(&server.cms, &actor, &server.holdings.of(&name))?)
+            let accounts = &server.cms.accounts;
+            let actor = accounts
+                .by_token(&proof)?
+                .or(accounts.by_login(&proof)?)
+                .map_or(Actor::Visitor, Actor::User);
+            work(&Drive::open(
+                &server.cms,
+                &actor,
+                &server.holdings.of(actor.account().unwrap_or_default()),
+            )?)
         };
         async { Ok(spawn_blocking(work).await.map_err(|panic| Reply::internal(&panic))??) }
     }

@@ -15,7 +15,6 @@ use crate::editing::EditError;
 use crate::site::FileEntry;
 use crate::store::StoreError;
 
-const MAX_UPLOAD_BYTES: u64 = 1 << 30;
 /// A client that gives up may close the data connection first, and say so a moment later.
 const LAST_WORD: Duration = Duration::from_millis(40);
 
@@ -123,16 +122,17 @@ impl Session {
         });
         let (file, offset, path) = start.await?;
         let (mut file, mut data) = (tokio::fs::File::from_std(file), self.open_data().await?);
+        let limit = self.server.options.max_upload_bytes;
         let size = tokio::select! {
-            received = pump((&mut data).take(MAX_UPLOAD_BYTES + 1), &mut file) => match received {
+            received = pump((&mut data).take(limit + 1), &mut file) => match received {
                 Ok(length) => offset + length,
                 Err(Broken::Reading(_)) => return Err(given_up()),
                 Err(Broken::Writing(error)) => return Err(scratch_error(error).into()),
             },
             () = self.control.given_up(&ENDS_UPLOAD) => return Err(given_up()),
         };
-        if size > MAX_UPLOAD_BYTES {
-            return Err(Reply::new(552, "An upload can have 1 GB at most"));
+        if size > limit {
+            return Err(Reply::new(552, format!("An upload can have {} MB at most", limit >> 20)));
         }
         // Some clients wait for TLS to be ended from this side too. The rest have gone.
         let _ = timeout(SILENCE, data.shutdown()).await;

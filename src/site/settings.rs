@@ -64,8 +64,9 @@ impl Settings {
     /// What to run on when `site.toml` is broken and has never been whole. If it tried to say
     /// who may read the site, nobody may.
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
-        let guarded =
-            broken.is_none_or(|bytes| text::decode_lines(bytes).to_lowercase().contains("access"));
+        let guarded = broken.is_none_or(|bytes| {
+            text::decode_lines(bytes).to_lowercase().split_whitespace().any(names_access)
+        });
         let mut settings = Self::default();
         if guarded {
             settings.access.default = Level::None;
@@ -104,10 +105,20 @@ impl Settings {
             ("access.", _) => {
                 return Err(Expected("left out: [access] has `model`, `default` and `rules`"));
             }
+            _ if value.as_object().is_some_and(|table| {
+                table.contains_key("rules") || table.contains_key("default")
+            }) =>
+            {
+                return Err(Expected("spelled `access`, if that is what it is"));
+            }
             _ => return Ok(false),
         }
         Ok(true)
     }
+}
+
+fn names_access(word: &str) -> bool {
+    word.contains("access") || word.contains(".rules") || word.starts_with("default")
 }
 
 /// Each setting as its section, key and value.

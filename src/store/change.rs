@@ -4,10 +4,12 @@
 //! That commit's parent is the change's head, which keeps the work when the branch is deleted.
 
 use std::fmt;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::disk::Stamp;
 use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
 
 pub(super) const OPEN: &str = "refs/pleach/open/";
@@ -130,6 +132,10 @@ impl Record {
         }
     }
 
+    pub fn review_path(&self) -> String {
+        format!("/_/admin/changes/{}", self.id)
+    }
+
     /// A record for a branch that Pleach names: `PREFIX/SLUG-ID`.
     pub fn on_new_branch(
         prefix: &str,
@@ -158,6 +164,16 @@ impl Change {
 }
 
 impl Store {
+    /// Moves whenever any process opens, edits or closes a change. `None` if it is too fresh to
+    /// be sure of, since file times tick slowly.
+    pub fn changes_stamp(&self) -> Option<[Stamp; 2]> {
+        let stamps =
+            [OPEN, CLOSED].map(|shelf| Stamp::at(&self.folder.in_git(shelf)).unwrap_or_default());
+        Some(stamps).filter(|stamps| {
+            !stamps.iter().any(|stamp| stamp.is_newer_than(Duration::from_secs(1)))
+        })
+    }
+
     /// Drafts and changes that await review, newest first.
     pub fn open_changes(&self) -> Result<Vec<Change>> {
         self.changes_on(OPEN)

@@ -19,7 +19,12 @@ pub struct Incoming {
 impl Store {
     /// Streams `pack` to disk and checks it. Every object that `heads` need must be in it, or
     /// here already.
-    pub fn receive(&self, pack: &mut dyn Read, heads: &[CommitId]) -> Result<Incoming> {
+    pub fn receive(
+        &self,
+        pack: &mut dyn Read,
+        heads: &[CommitId],
+        max_bytes: u64,
+    ) -> Result<Incoming> {
         let scratch = self.folder.scratch();
         let quarantine = TempDir::with_prefix_in("push-", &scratch).at(&scratch)?;
         for folder in ["pack", "info"] {
@@ -30,7 +35,8 @@ impl Store {
         let repo = self.repo.with_quarantine(quarantine.path());
         let incoming = Incoming { folder: self.folder.clone(), repo, quarantine };
         if !heads.is_empty() {
-            let index_pack = ["index-pack", "--stdin", "--fix-thin", "--strict"];
+            let limit = format!("--max-input-size={max_bytes}");
+            let index_pack = ["index-pack", "--stdin", "--fix-thin", "--strict", &limit];
             incoming.feed("index-pack", &index_pack, |input| io::copy(pack, input).map(drop))?;
             let rev_list = ["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"];
             incoming.feed("rev-list", &rev_list, |input| {

@@ -13,6 +13,8 @@ use crate::store::StoreError;
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
+const NEEDS_PASSWORD: &str = "needs_password";
+
 /// As a response, it is `application/problem+json`.
 #[derive(Debug)]
 pub struct Failure {
@@ -38,6 +40,10 @@ impl Failure {
             StatusCode::INTERNAL_SERVER_ERROR,
             "something went wrong on the server, and its log says what",
         )
+    }
+
+    pub fn needs_password(&self) -> bool {
+        matches!(self.extra, Some((NEEDS_PASSWORD, _)))
     }
 
     /// The detail as a person reads it.
@@ -89,6 +95,9 @@ impl From<EditError> for Failure {
     fn from(error: EditError) -> Self {
         let detail = error.to_string();
         let (status, extra) = match error {
+            EditError::Denied(denied) if denied.needs_password() => {
+                (StatusCode::FORBIDDEN, Some((NEEDS_PASSWORD, true.into())))
+            }
             EditError::Denied(_) => (StatusCode::FORBIDDEN, None),
             EditError::Invalid(_) => (StatusCode::UNPROCESSABLE_ENTITY, None),
             EditError::NotFound(_) => (StatusCode::NOT_FOUND, None),
@@ -128,6 +137,9 @@ impl From<AccountError> for Failure {
                 if cause.sqlite_error_code() == Some(rusqlite::ErrorCode::DiskFull) =>
             {
                 disk_full(&error)
+            }
+            AccountError::NoUser(_) | AccountError::DeadLink => {
+                Self::new(StatusCode::NOT_FOUND, error.to_string())
             }
             AccountError::Database(_) | AccountError::Newer => Self::internal(&error),
             _ => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()),

@@ -7,6 +7,8 @@ use super::{App, Failure, Result};
 use crate::access::{Actor, LOGIN_LIFETIME};
 
 const COOKIE: &str = "pleach_login";
+/// Confirms a login cookie, for the changes that take more than one.
+pub const PASSWORD_HEADER: header::HeaderName = header::HeaderName::from_static("pleach-password");
 
 pub fn text_of(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
@@ -68,7 +70,18 @@ impl App {
         ) {
             (Some(token), _) => self.run(move |cms| Ok(cms.accounts.by_token(&token)?)).await?,
             (None, Some(cookie)) => {
-                self.run(move |cms| Ok(cms.accounts.by_login(&cookie)?)).await?
+                let password = headers
+                    .get(PASSWORD_HEADER)
+                    .map(|given| String::from_utf8_lossy(given.as_bytes()).into_owned());
+                self.run(move |cms| {
+                    let user = cms.accounts.by_login(&cookie)?;
+                    let confirmed = user
+                        .as_ref()
+                        .zip(password)
+                        .map(|(user, password)| cms.accounts.by_password(&user.name, &password));
+                    Ok(confirmed.transpose()?.flatten().or(user))
+                })
+                .await?
             }
             (None, None) => None,
         };
@@ -80,6 +93,10 @@ impl App {
         Some(self.actor(headers).await?)
             .filter(|actor| !actor.is_visitor())
             .ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, detail))
+    }
+
+    pub(super) fn admin_origin(&self, headers: &HeaderMap) -> String {
+        self.options.admin_origin.clone().unwrap_or_else(|| self.origin(headers))
     }
 
     /// The site's address, for a link that is shown to the one who asked.

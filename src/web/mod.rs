@@ -5,12 +5,14 @@ mod api;
 mod error;
 mod git;
 mod identity;
+mod origins;
 mod pages;
 mod preview;
 mod request;
 mod send;
 mod server;
 mod submit;
+mod throttle;
 
 use std::sync::Arc;
 
@@ -22,27 +24,38 @@ use axum::routing::get;
 use tower_service::Service;
 
 pub use server::serve;
+pub use throttle::Throttle;
 
 use self::error::{Failure, Result};
 use crate::access::random_secret;
 use crate::editing::Cms;
+
+pub struct Options {
+    /// Where the server listens.
+    pub origin: String,
+    pub admin_origin: Option<String>,
+    pub max_upload_bytes: u64,
+}
 
 /// What every handler shares.
 pub struct App {
     cms: Arc<Cms>,
     /// Opens the set-up page, for as long as the site has no administrator.
     setup_secret: String,
+    options: Options,
+    throttle: Throttle,
 }
 
 type Shared = State<Arc<App>>;
 
 impl App {
-    pub fn new(cms: Arc<Cms>) -> Self {
-        Self { cms, setup_secret: random_secret() }
+    pub fn new(cms: Arc<Cms>, options: Options, throttle: Throttle) -> Self {
+        Self { cms, setup_secret: random_secret(), options, throttle }
     }
 
-    pub fn setup_path(&self) -> String {
-        format!("/_/setup?token={}", self.setup_secret)
+    pub fn setup_link(&self) -> String {
+        let origin = self.options.admin_origin.as_ref().unwrap_or(&self.options.origin);
+        format!("{origin}/_/setup?token={}", self.setup_secret)
     }
 
     /// Runs `work` where it may block: on the disk, on the writer's lock, or on a password.
@@ -60,7 +73,7 @@ impl App {
 /// Pleach's own paths.
 fn own_routes(app: Arc<App>) -> Router {
     Router::new()
-        .merge(admin::routes())
+        .merge(admin::routes(&app))
         .merge(git::routes())
         .nest("/_/api/v1", api::routes())
         .route("/_/submit", get(submit::form).post(submit::receive))
@@ -74,9 +87,12 @@ fn own_routes(app: Arc<App>) -> Router {
 }
 
 /// The way of every request.
-async fn answer(app: &App, routes: &Router, request: Request) -> Response {
+async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
+    let elsewhere = origins::keep_apart(app, &mut request);
     let path = request.uri().path();
-    let mut response = if !(path.starts_with("/_/") || path.starts_with("/site.git/")) {
+    let mut response = if let Some(response) = elsewhere {
+        response
+    } else if !(path.starts_with("/_/") || path.starts_with("/site.git/")) {
         pages::published(app, &request.into_parts().0).await
     } else if identity::is_cross_site_write(&request) {
         Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")

@@ -41,7 +41,11 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let submission: Submission = request::form(body, MAX_FORM_BYTES).await?;
     let mut form = fields(&visit, &submission)?;
     let actor = visit.reader.actor.clone();
-    match app.run(move |cms| Ok(cms.submit_page(&actor, &submission)?)).await {
+    let admitted = app.throttle.admit(request);
+    match app
+        .run(move |cms| admitted.and_then(|()| Ok(cms.submit_page(&actor, &submission)?)))
+        .await
+    {
         Ok(()) => Ok(send::see_other(&format!(
             "/_/submit/thanks?parent={}",
             url::encode(form["parent"].as_str().unwrap_or("/"))

@@ -211,12 +211,15 @@ fn the_description_and_the_routes_agree() {
     let server = site.serve();
     let (reviewer, description) = (server.user("rev", "reviewers"), server.ask("openapi.json"));
     let id = reviewer.save("content/b.md", "B", json!({}))["id"].take();
+    site.pleach(&["token", "create", "rev"]).ok();
     let paths = description["paths"].as_object().unwrap();
     for (path, methods) in paths {
         let route = path[1..]
             .replace("{id}", text(&id))
             .replace("{path}", "content/a.md")
-            .replace("{commit}", &site.head());
+            .replace("{commit}", &site.head())
+            .replace("{name}", "rev")
+            .replace("{token}", "2");
         for method in methods.as_object().unwrap().keys().filter(|key| *key != "parameters") {
             let status = reviewer.api(&method.to_uppercase(), &route, json!({})).status;
             assert!(

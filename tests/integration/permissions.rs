@@ -401,3 +401,61 @@ fn a_resolver_that_has_never_compiled_denies() {
     server.get("/a").is(404);
     server.user("admin", "admins").problems().has("hooks/a.rhai:10: ");
 }
+
+#[test]
+fn history_changes_and_previews_keep_what_was_or_will_be_closed() {
+    let zoned = "+++\nzones = ['staff']\n+++\nQuince\n";
+    let rules = rule("user:sam", "'help/**', 'launch'", "level = 'delete'\nrights = ['publish']")
+        + rule("everyone", "'hr/**'", "level = 'none'").as_str();
+    let site = Site::with(&[
+        ("site.toml", &format!("[access]\nmodel = 'per-item'\n{rules}")),
+        ("content/help/zoned.md", zoned),
+        ("content/hr/guide.md", "One line\nAnother line\nQuince\n"),
+        ("content/launch/index.md", "+++\ndraft = true\n+++\n"),
+        ("content/launch/price.md", "Quince"),
+    ]);
+    let server = site.serve();
+    let (sam, admin, first) =
+        (server.user("sam", "team"), server.user("admin", "admins"), site.head());
+    site.remove("content/help/zoned.md");
+    site.remove("content/hr");
+    site.write("content/help/guide.md", "One line\nAnother line\n");
+    site.wait_until_clean();
+    let proposed = admin.save("content/help/new.md", zoned, json!({}));
+    let launched = sam.save("content/launch/index.md", "Out now", json!({}));
+    for path in [
+        format!("/_/api/v1/files/content/help/zoned.md?commit={first}"),
+        "/_/admin/history?path=content/help/zoned.md".into(),
+        "/_/admin/history?path=content/help/guide.md".into(),
+        text(&proposed["review_url"]).into(),
+        format!("{}launch/price", text(&launched["preview_url"])),
+    ] {
+        admin.page(&path).has("Quince");
+        sam.get(&path).text().lacks("Quince");
+    }
+    sam.api("POST", "history/content/help/zoned.md", json!({ "commit": first })).is(404);
+    sam.api("POST", &format!("commits/{}/revert", site.head()), json!({}))
+        .is(404)
+        .text()
+        .lacks("hr/");
+}
+
+#[test]
+fn a_move_carries_its_zones_and_owner_and_changes_neither() {
+    let site = Site::with(&[
+        ("content/a.md", "+++\nzones = ['team']\nowner = 'bob'\n+++\n"),
+        ("site.toml", &rule("group:team", "'**'", "level = 'delete'")),
+    ]);
+    let server = site.serve();
+    let sam = server.user("sam", "team");
+    let move_with = |attributes| {
+        sam.api(
+            "PATCH",
+            "pages/content/a.md",
+            json!({ "move_to": "content/b.md", "attributes": attributes }),
+        )
+    };
+    move_with(json!({})).is(201);
+    move_with(json!({ "owner": "sam" })).is(403);
+    move_with(json!({ "zones": null, "aliases": null })).is(403);
+}

@@ -27,6 +27,11 @@ pub struct Version {
     pub entry: Option<FileEntry>,
     #[serde(skip)]
     pub earlier: Option<FileEntry>,
+    #[serde(skip)]
+    pub earlier_path: SitePath,
+    /// Before the commit, and after it.
+    #[serde(skip)]
+    pub trees: [TreeId; 2],
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -91,6 +96,8 @@ impl Repo {
                 title,
                 entry,
                 earlier,
+                earlier_path: path.clone(),
+                trees: [before, info.tree],
             }));
         }
         Ok(None)

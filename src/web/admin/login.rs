@@ -72,7 +72,12 @@ pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
     };
     let given = form.clone();
     let outcome = app.run(move |cms| {
-        let wrong = || Failure::new(StatusCode::UNAUTHORIZED, "the name or the password is wrong");
+        let wrong = || {
+            Failure::new(
+                StatusCode::UNAUTHORIZED,
+                "the name or the password is wrong. Ten wrong tries in a row lock it for an hour",
+            )
+        };
         let user = cms.accounts.by_password(&given.name, &given.password)?.ok_or_else(wrong)?;
         let cookie = cms.accounts.log_in(&user.name)?;
         let home = if cms.permit(&Actor::User(user), |may| may.may_edit()).is_ok() {

@@ -2,9 +2,12 @@
 
 mod access;
 mod changes;
+mod confirm;
 mod editor;
 mod history;
 mod login;
+mod people;
+mod recovery;
 mod screen;
 mod tree;
 
@@ -14,12 +17,13 @@ use axum::Router;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, Uri};
+use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 
 use self::screen::Screen;
 use super::{App, send};
-use crate::access::Actor;
+use crate::access::{Actor, Purpose};
 use crate::editing::Cms;
 use crate::live::{Asset, Body};
 use crate::site::url;
@@ -27,7 +31,7 @@ use crate::site::url;
 /// For a form that holds no page.
 const MAX_SHORT_FORM_BYTES: usize = 64 << 10;
 
-pub fn routes() -> Router<Arc<App>> {
+pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
     let file = |name, bytes: &'static [u8]| {
         get(async move |headers: HeaderMap| {
             send::asset(&headers, name, Asset::Small(Body::new(bytes)))
@@ -47,6 +51,12 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/_/admin/changes/{id}", get(changes::show))
         .route("/_/admin/changes/{id}/resolve", get(changes::clashes).post(changes::resolve))
         .route("/_/admin/changes/{id}/{decision}", post(changes::decide))
+        .route("/_/admin/people", get(people::list).post(people::add))
+        .route("/_/admin/people/{name}", get(people::show).post(people::change))
+        .route_layer(from_fn_with_state(app.clone(), confirm::when_needed))
+        .route("/_/reset", recovery::route(Purpose::Reset))
+        .route("/_/invitation", recovery::route(Purpose::Invitation))
+        .route("/_/unlock", recovery::route(Purpose::Unlock))
         .route("/_/admin/admin.css", file("admin.css", include_bytes!("admin.css")))
         .route(
             "/_/admin/icon.svg",
@@ -60,10 +70,10 @@ pub fn to_login(uri: &Uri) -> Response {
     send::see_other(&format!("/_/login?next={}", url::encode(back)))
 }
 
-/// Someone who is logged in and may edit.
-struct Editor(Actor);
+/// Someone who is logged in.
+struct Member(Actor);
 
-impl FromRequestParts<Arc<App>> for Editor {
+impl FromRequestParts<Arc<App>> for Member {
     type Rejection = Response;
 
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
@@ -78,6 +88,18 @@ impl FromRequestParts<Arc<App>> for Editor {
                 to_login(&request.uri)
             });
         }
+        Ok(Self(actor))
+    }
+}
+
+/// A member who may edit.
+struct Editor(Actor);
+
+impl FromRequestParts<Arc<App>> for Editor {
+    type Rejection = Response;
+
+    async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
+        let Member(actor) = Member::from_request_parts(request, app).await?;
         match app.cms.permit(&actor, |may| may.may_edit()) {
             Ok(()) => Ok(Self(actor)),
             Err(denied) => {

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use axum::Extension;
 use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use handlebars::{Handlebars, handlebars_helper};
@@ -23,6 +24,7 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     handlebars_helper!(query: |text: str| url::encode(text));
     handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
     handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
+    handlebars_helper!(day: |time: str| time.chars().take(10).collect::<String>());
     let mut registry = Handlebars::new();
     registry.register_escape_fn(escape);
     // An indented partial would indent the text in a <textarea>.
@@ -30,6 +32,7 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     registry.register_helper("query", Box::new(query));
     registry.register_helper("short", Box::new(short));
     registry.register_helper("ago", Box::new(ago));
+    registry.register_helper("day", Box::new(day));
     for file in FILES.files() {
         let name = file.path().with_extension("");
         let registered = registry.register_template_string(
@@ -40,6 +43,10 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     }
     registry
 });
+
+/// Marks a response that refused only for want of the password.
+#[derive(Clone)]
+pub struct NeedsPassword;
 
 pub enum Screen {
     Shown { template: &'static str, status: StatusCode, data: Value },
@@ -64,6 +71,7 @@ impl Screen {
     pub fn with_failure(mut self, failure: &Failure) -> Self {
         if let Self::Shown { status, data, .. } = &mut self {
             (*status, data["error"]) = (failure.status, failure.sentence().into());
+            data["needs_password"] = failure.needs_password().into();
         }
         self
     }
@@ -94,8 +102,9 @@ impl IntoResponse for Screen {
         };
         let guards =
             [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
+        let mark = (data["needs_password"] == true).then_some(Extension(NeedsPassword));
         match TEMPLATES.render(template, &data) {
-            Ok(html) => (status, guards, Html(html)).into_response(),
+            Ok(html) => (status, guards, mark, Html(html)).into_response(),
             Err(error) => Failure::internal(&error).plain(),
         }
     }

@@ -3,13 +3,14 @@
 mod changes;
 mod files;
 mod history;
+mod people;
 
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri, header};
-use axum::routing::{get, patch, post};
+use axum::routing::{delete, get, patch, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -39,6 +40,14 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/changes/{id}/revert", post(history::revert_change))
         .route("/commits/{commit}/revert", post(history::revert_commit))
         .route("/history/{*path}", get(history::list).post(history::restore))
+        .route("/users", get(people::users).post(people::add_user))
+        .route(
+            "/users/{name}",
+            get(people::user).patch(people::change_user).delete(people::remove_user),
+        )
+        .route("/users/{name}/invitation", post(people::invite))
+        .route("/tokens", get(people::tokens).post(people::create_token))
+        .route("/tokens/{token}", delete(people::revoke_token))
         .method_not_allowed_fallback(async || {
             Failure::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
         })

@@ -44,6 +44,7 @@ pub async fn answer(
     origin: String,
     input: Box<dyn Read + Send>,
 ) -> Result<Body> {
+    let max_bytes = app.options.max_upload_bytes;
     app.run(move |cms| {
         let mut input = BufReader::with_capacity(1 << 16, input);
         let commands = Commands::read(&mut input)
@@ -52,7 +53,7 @@ pub async fn answer(
         if commands.updates.is_empty() {
             return Ok(Body::empty());
         }
-        let outcomes = cms.push(&actor, &commands.updates, &mut input);
+        let outcomes = cms.push(&actor, &commands.updates, &mut input, max_bytes);
         // Git reads no answer until it has sent everything. If it has gone, nobody is listening.
         let _ = io::copy(&mut input, &mut io::sink());
         let mut report = Report { cms, origin, status: Vec::new(), messages: String::new() };

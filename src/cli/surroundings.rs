@@ -1,0 +1,69 @@
+//! The flags that tell `serve` what is around it: proxies, a mail server, the admin's address.
+
+use std::net::IpAddr;
+
+use clap::Args;
+use ipnet::IpNet;
+use lettre::{Address, SmtpTransport};
+
+use super::{CliError, Result};
+use crate::web::Throttle;
+
+#[derive(Args)]
+pub struct Surroundings {
+    /// An address for the admin alone, such as https://admin.example.org, which leads to this server too
+    #[arg(long, env = "PLEACH_ADMIN_URL", value_name = "URL", value_parser = origin)]
+    pub admin_url: Option<String>,
+
+    /// The mail server, as smtps://USER:PASSWORD@HOST, smtp://HOST?tls=required or smtp://HOST:PORT
+    #[arg(long, env = "PLEACH_SMTP", value_name = "URL", hide_env_values = true)]
+    smtp: Option<String>,
+
+    /// The sender of mail [default: pleach@ and the host of base_url]
+    #[arg(long, env = "PLEACH_MAIL_FROM", value_name = "ADDRESS")]
+    pub mail_from: Option<Address>,
+
+    /// A proxy, or a network of them, whose X-Forwarded-For is believed. Repeat it for more than one
+    #[arg(long, env = "PLEACH_TRUSTED_PROXY", value_name = "ADDR")]
+    #[arg(value_delimiter = ',', value_parser = network)]
+    trusted_proxy: Vec<IpNet>,
+
+    /// How many submissions and reset requests one address may send in ten minutes
+    #[arg(long, env = "PLEACH_RATE_LIMIT", default_value_t = 20, value_name = "COUNT")]
+    rate_limit: u32,
+}
+
+fn origin(url: &str) -> std::result::Result<String, &'static str> {
+    let url = url.trim_end_matches('/').to_ascii_lowercase();
+    let is_host = |host: &str| {
+        !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-.:[]".contains(c))
+    };
+    match url.split_once("://") {
+        // A browser leaves the usual port out of its Host header.
+        Some(("http", host)) if is_host(host) => Ok(url.trim_end_matches(":80").to_owned()),
+        Some(("https", host)) if is_host(host) => Ok(url.trim_end_matches(":443").to_owned()),
+        _ => Err("it should be like https://admin.example.org, with no path"),
+    }
+}
+
+fn network(text: &str) -> std::result::Result<IpNet, &'static str> {
+    let one = || text.trim().parse::<IpAddr>().map(IpNet::from);
+    text.trim().parse().or_else(|_| one()).map_err(|_| "it should be like 10.0.0.1 or 10.0.0.0/8")
+}
+
+impl Surroundings {
+    pub fn throttle(&self) -> Throttle {
+        Throttle::new(self.rate_limit, self.trusted_proxy.clone())
+    }
+
+    /// Read here and not by clap, whose error would print the password.
+    pub fn smtp(&self) -> Result<Option<SmtpTransport>> {
+        let transport = self
+            .smtp
+            .as_deref()
+            .map(|url| SmtpTransport::from_url(url).map(|builder| builder.build()));
+        transport
+            .transpose()
+            .map_err(|error| CliError::Input(format!("--smtp cannot be used: {error}")))
+    }
+}

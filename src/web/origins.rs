@@ -1,0 +1,71 @@
+//! With `--admin-url`, the admin and the published pages never share an origin, so a published
+//! script cannot act as whoever reads it.
+
+use axum::extract::Request;
+use axum::http::{StatusCode, header};
+use axum::response::Response;
+
+use super::identity::text_of;
+use super::{App, Failure, send};
+
+/// What the admin's origin serves. A preview is in a sandbox, which has no origin at all.
+const ON_ADMIN: [&str; 11] = [
+    "/_/admin",
+    "/_/api/",
+    "/_/preview/",
+    "/_/login",
+    "/_/logout",
+    "/_/setup",
+    "/_/reset",
+    "/_/invitation",
+    "/_/unlock",
+    "/_/health",
+    "/site.git/",
+];
+
+fn host_of(origin: &str) -> &str {
+    origin.split('/').nth(2).unwrap_or_default()
+}
+
+/// The answer to a request that has come to the wrong origin.
+pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
+    let admin = app.options.admin_origin.as_ref()?;
+    let is_admins = |name| {
+        text_of(request.headers(), name)
+            .is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin)))
+    };
+    // A script can set X-Forwarded-Host and not Host, so only that counts.
+    let (on_admin, path) = (is_admins(header::HOST), request.uri().path());
+    let to = |origin: &str| {
+        send::redirect(
+            StatusCode::FOUND,
+            &format!(
+                "{origin}{}",
+                request.uri().path_and_query().map_or("/", |whole| whole.as_str())
+            ),
+        )
+    };
+    if on_admin && !ON_ADMIN.iter().any(|own| path.starts_with(own)) {
+        let base_url = app.cms.live.current().snapshot.site.settings().base_url.clone();
+        return Some(match base_url.unwrap_or_else(|| app.options.origin.clone()) {
+            site if host_of(&site) == host_of(admin) => Failure::new(
+                StatusCode::NOT_FOUND,
+                "pages need an address other than the admin's: set `base_url`",
+            )
+            .plain(),
+            site => to(&site),
+        });
+    }
+    // The pages for logging in, which members of zones need, share the admin's styles.
+    if !on_admin
+        && path.starts_with("/_/admin")
+        && !path.ends_with(".css")
+        && !path.ends_with(".svg")
+    {
+        return Some(to(admin));
+    }
+    if !on_admin && path.starts_with("/_/api/") {
+        request.headers_mut().remove(header::COOKIE);
+    }
+    None
+}
