@@ -344,7 +344,9 @@ fn owners_and_resolvers_decide_and_the_admin_says_which() {
         .to_string()
         .has("the resolver `co_owners` says yes")
         .has("the rule at site.toml:1 gives the `edit` level");
-    admin.page("/_/admin/access?user=ann&page=/frozen").has("the resolver `frozen` says no");
+    admin
+        .page("/_/admin/access?user=ann&page=/frozen")
+        .has("the resolver <code>frozen</code> says no");
     ann.get("/_/api/v1/access?user=bob").is(403);
     ann.get("/_/admin/access").is(403);
 }

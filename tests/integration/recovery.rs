@@ -192,14 +192,8 @@ fn reviewers_and_submitters_are_told_by_smtp_even_if_it_is_down_at_first() {
     let server = serve();
     let reviewer = server.with_token(&token);
     let change = reviewer.waiting().remove(0);
-    let next = || {
-        decoded(
-            &site,
-            &wait_for("a mail comes", || {
-                Some(receive(&listener, "220 Ready")).filter(|raw| !raw.is_empty())
-            }),
-        )
-    };
+    let mail_server = MailServer::start(&site, &address);
+    let next = || mail_server.take_mail(&site);
     next()
         .has("To: rev@example.org")
         .has("Subject: To review: Café Bcc: x@example.org\n")

@@ -25,6 +25,7 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
     handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
     handlebars_helper!(day: |time: str| time.chars().take(10).collect::<String>());
+    handlebars_helper!(message: |text: str| with_code(text));
     let mut registry = Handlebars::new();
     registry.register_escape_fn(escape);
     // An indented partial would indent the text in a <textarea>.
@@ -33,6 +34,7 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     registry.register_helper("short", Box::new(short));
     registry.register_helper("ago", Box::new(ago));
     registry.register_helper("day", Box::new(day));
+    registry.register_helper("message", Box::new(message));
     for file in FILES.files() {
         let name = file.path().with_extension("");
         let registered = registry.register_template_string(
@@ -117,6 +119,14 @@ pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value 
         "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
         "next": offset.checked_add(shown).filter(|next| *next < total).map(link),
     })
+}
+
+/// A message as HTML. Messages put names in backticks, for terminals.
+fn with_code(message: &str) -> String {
+    let html = |(index, part)| {
+        if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) }
+    };
+    message.split('`').enumerate().map(html).collect()
 }
 
 fn since(time: Timestamp) -> String {
