@@ -115,8 +115,8 @@ impl Accounts {
     pub fn check_email(email: &str) -> Result<()> {
         let plain = email.len() <= MAX_EMAIL_BYTES
             && !email.contains(|c: char| c.is_whitespace() || c.is_control() || "<>,".contains(c));
-        match email.rsplit_once('@') {
-            Some((person, domain)) if plain && !person.is_empty() && !domain.is_empty() => Ok(()),
+        match email.parse::<lettre::Address>() {
+            Ok(_) if plain => Ok(()),
             _ => Err(AccountError::Invalid("an e-mail address looks like name@example.org".into())),
         }
     }
@@ -155,7 +155,7 @@ impl Accounts {
         self.change_keeping_an_admin(name, |database| {
             if let Some(email) = &change.email {
                 // A link that went to the old address is no longer theirs alone.
-                database.execute("UPDATE links SET expires = 0 WHERE user IN (SELECT name FROM users WHERE name = ? AND email != ?)", [name, email])?;
+                database.execute("DELETE FROM links WHERE user IN (SELECT name FROM users WHERE name = ? AND email != ?)", [name, email])?;
                 database.execute("UPDATE users SET email = ? WHERE name = ?", [email, name])?;
             }
             if let Some(disabled) = change.disabled {

@@ -48,6 +48,11 @@ pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Resu
 
 impl Accounts {
     pub fn invite(&self, name: &str) -> Result<String> {
+        if self.user(name)?.disabled {
+            return Err(AccountError::Invalid(format!(
+                "the account {name} is disabled: enable it first"
+            )));
+        }
         self.change(|database| issue(database, name, Purpose::Invitation))
     }
 

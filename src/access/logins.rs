@@ -32,12 +32,36 @@ pub struct Token {
 impl Accounts {
     /// Slow by design, so not for a request thread.
     pub fn by_password(&self, name: &str, password: &str) -> Result<Option<Arc<User>>> {
-        let query = "SELECT password FROM users WHERE name = ?";
+        let (is_right, is_open) = self.try_password(name, password)?;
+        if is_right && is_open { self.by_name(name) } else { Ok(None) }
+    }
+
+    /// The user of a login, no longer known by the cookie alone if `password` is right. A lock does
+    /// not stop that, or a stranger could block an admin. Ten wrong passwords end the login instead.
+    pub fn confirm_login(&self, cookie: &str, password: &str) -> Result<Option<Arc<User>>> {
+        let Some(user) = self.by_login(cookie)? else { return Ok(None) };
+        let (is_right, login) = (self.try_password(&user.name, password)?.0, fingerprint(cookie));
+        self.change(|database| {
+            database.execute(
+                "UPDATE logins SET failures = iif(?, 0, failures + 1) WHERE hash = ?",
+                params![is_right, login],
+            )?;
+            Ok(database.execute("DELETE FROM logins WHERE failures >= ?", [FAILURES_TO_LOCK])?)
+        })?;
+        match self.by_login(cookie)? {
+            Some(user) if is_right => self.by_name(&user.name),
+            unconfirmed => Ok(unconfirmed),
+        }
+    }
+
+    /// Counts the try. Returns whether the password is right, and whether passwords were being taken.
+    fn try_password(&self, name: &str, password: &str) -> Result<(bool, bool)> {
+        let query = "SELECT password FROM users WHERE name = ? AND NOT disabled";
         let stored: Option<Option<String>> =
             self.database.lock().query_row(query, [name], |row| row.get(0)).optional()?;
         let is_right = password::verify(password, stored.clone().flatten().as_deref());
         // The lock is looked at afterwards, so that guesses made all at once count too.
-        let admitted = stored.is_some() && self.change(|database| {
+        let is_open = stored.is_some() && self.change(|database| {
             if user(database, name)?.locked {
                 return Ok(false);
             }
@@ -52,9 +76,9 @@ impl Accounts {
                 database.execute(lock, params![LOCKED_FOR.as_secs(), name])?;
                 links::issue(database, name, Purpose::Unlock)?;
             }
-            Ok(false)
+            Ok(true)
         })?;
-        if admitted { self.by_name(name) } else { Ok(None) }
+        Ok((is_right, is_open))
     }
 
     /// For someone who has proved who they are already.
@@ -92,7 +116,7 @@ impl Accounts {
         let (cookie, database) = (random_secret(), self.database.lock());
         database.execute("DELETE FROM logins WHERE expires <= unixepoch()", [])?;
         let values = params![fingerprint(&cookie), name, LOGIN_LIFETIME.as_secs()];
-        database.execute("INSERT INTO logins VALUES (?, ?, unixepoch() + ?)", values)?;
+        database.execute("INSERT INTO logins VALUES (?, ?, unixepoch() + ?, 0)", values)?;
         Ok(cookie)
     }
 

@@ -28,7 +28,9 @@ CREATE TABLE tokens (
 CREATE TABLE logins (
     hash    TEXT PRIMARY KEY,
     user    TEXT NOT NULL COLLATE NOCASE REFERENCES users ON DELETE CASCADE,
-    expires INTEGER NOT NULL
+    expires INTEGER NOT NULL,
+    -- Wrong passwords in a row, given to confirm this login.
+    failures INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 CREATE TABLE links (

@@ -34,10 +34,14 @@ pub struct Submission {
 }
 
 impl Submission {
+    pub fn too_long() -> EditError {
+        EditError::TooLarge("the text is too long: it can have 256 KB at most".into())
+    }
+
     fn check(&self) -> Result<()> {
         let invalid = |why: &str| Err(EditError::Invalid(why.to_owned()));
         if self.body.len() > MAX_SUBMISSION_BYTES {
-            Err(EditError::TooLarge("the text is too long: it can have 256 KB at most".into()))
+            Err(Self::too_long())
         } else if text::one_line(&self.title, MAX_TITLE_CHARS).is_empty() {
             invalid("the page needs a title")
         } else if self.title.chars().count() > MAX_TITLE_CHARS {

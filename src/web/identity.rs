@@ -74,12 +74,10 @@ impl App {
                     .get(PASSWORD_HEADER)
                     .map(|given| String::from_utf8_lossy(given.as_bytes()).into_owned());
                 self.run(move |cms| {
-                    let user = cms.accounts.by_login(&cookie)?;
-                    let confirmed = user
-                        .as_ref()
-                        .zip(password)
-                        .map(|(user, password)| cms.accounts.by_password(&user.name, &password));
-                    Ok(confirmed.transpose()?.flatten().or(user))
+                    Ok(match password {
+                        Some(password) => cms.accounts.confirm_login(&cookie, &password)?,
+                        None => cms.accounts.by_login(&cookie)?,
+                    })
                 })
                 .await?
             }

@@ -59,8 +59,7 @@ pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
     // The pages for logging in, which members of zones need, share the admin's styles.
     if !on_admin
         && path.starts_with("/_/admin")
-        && !path.ends_with(".css")
-        && !path.ends_with(".svg")
+        && !matches!(path, "/_/admin/admin.css" | "/_/admin/icon.svg")
     {
         return Some(to(admin));
     }

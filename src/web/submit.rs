@@ -13,8 +13,8 @@ use crate::editing::{MAX_SUBMISSION_BYTES, Submission};
 use crate::render::SystemPage;
 use crate::site::url;
 
-/// A form can spell a byte with three, and a line end with six.
-const MAX_FORM_BYTES: usize = 4 * MAX_SUBMISSION_BYTES;
+/// A form can spell a byte with three, and a text that is too long should come back to its author.
+const MAX_FORM_BYTES: usize = 8 * MAX_SUBMISSION_BYTES;
 
 pub async fn form(State(app): Shared, request: Parts) -> Response {
     show(&app, &request, |form| SystemPage::SubmitForm(form)).await.unwrap_or_else(Failure::plain)
@@ -38,7 +38,11 @@ async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) ->
 
 async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
-    let submission: Submission = request::form(body, MAX_FORM_BYTES).await?;
+    let submission: Submission =
+        request::form(body, MAX_FORM_BYTES).await.map_err(|failure| match failure.status {
+            StatusCode::PAYLOAD_TOO_LARGE => Submission::too_long().into(),
+            _ => failure,
+        })?;
     let mut form = fields(&visit, &submission)?;
     let actor = visit.reader.actor.clone();
     let admitted = app.throttle.admit(request);

@@ -1,6 +1,6 @@
 //! Limits how often one address may write without an account.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use axum::http::StatusCode;
@@ -56,14 +56,18 @@ impl Throttle {
         let mut earlier = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
         let mut client = request.extensions.get::<Peer>()?.0.to_canonical();
         while self.proxies.iter().any(|proxy| proxy.contains(&client))
-            && let Some(next) = earlier
-                .next()
-                .and_then(|text| str::from_utf8(text).ok()?.trim().parse::<IpAddr>().ok())
+            && let Some(next) = earlier.next().and_then(address_in)
         {
             client = next.to_canonical();
         }
         Some(client)
     }
+}
+
+/// Some proxies add the port.
+fn address_in(entry: &[u8]) -> Option<IpAddr> {
+    let text = str::from_utf8(entry).ok()?.trim();
+    text.parse().or_else(|_| text.parse().map(|socket: SocketAddr| socket.ip())).ok()
 }
 
 /// One customer has a whole /64 of IPv6.

@@ -123,7 +123,9 @@ fn bad_accounts_are_refused_with_the_reason() {
     for name in ["a b", "a/b", "a..b", "a.lock", ".a", "é"] {
         site.pleach(&["user", "add", name]).refused().has("a user's name is");
     }
-    site.pleach(&["user", "add", "a", "--email", "nowhere"]).refused().has("e-mail address");
+    for email in ["nowhere", "a@example.org.", "a@b@example.org", "a..b@example.org"] {
+        site.pleach(&["user", "add", "a", "--email", email]).refused().has("e-mail address");
+    }
     site.pleach(&["token", "create", "nobody"]).refused().has("no user called");
     for verb in ["remove", "disable"] {
         site.pleach(&["user", verb, "root"]).refused().has("last administrator");

@@ -30,6 +30,8 @@ fn a_login_cookie_alone_cannot_change_accounts_or_code() {
         attempts(&by_cookie.with("pleach-password", PASSWORD)).map(|reply| reply.status),
         [201, 200, 201, 201]
     );
+    let guess = || by_cookie.with("pleach-password", "wrong").get("/_/api/v1/status").status;
+    assert_eq!((0..10).position(|_| guess() == 401), Some(9));
 }
 
 #[test]
@@ -46,6 +48,7 @@ fn the_admin_can_have_an_origin_of_its_own() {
         "http://admin.example/_/admin/changes"
     );
 
+    on_site.get("/_/admin/people/a.css").is(302);
     let on_admin = on_site.with("host", "admin.example");
     on_admin.get("/_/admin").is(200).header("content-security-policy").has("default-src 'none'");
     assert_eq!(on_admin.get("/a").is(302).header("location"), format!("{}/a", server.origin));
@@ -66,7 +69,7 @@ fn one_address_can_submit_only_so_often() {
         submit("1.1.1.1, 2001:db8::1").is(303);
         submit("2.2.2.2, 2001:db8::2").is(303);
         submit("3.3.3.3, 2001:db8::3").is(429).text().has("try again in").has("My words");
-        submit("192.0.2.9").is(last);
+        submit("192.0.2.9:5123").is(last);
     }
 }
 

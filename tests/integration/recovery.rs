@@ -73,7 +73,7 @@ fn ten_failures_through_any_door_lock_the_password_and_nothing_else() {
     fail(10);
     assert!(!logs_in(&server, PASSWORD) && Ftp::log_in(&ftp, "ed", PASSWORD).is_err());
     by_token.ask("status");
-    by_login.ask("status");
+    by_login.with("pleach-password", PASSWORD).api("POST", "tokens", json!({})).is(201);
     let link =
         link_in(mail(&site, 1).has("To: ed@example.org").has("https://example.org/_/unlock?"));
     server.get(&link).is(200);

@@ -42,7 +42,6 @@ pub async fn when_needed(app: Shared, request: Request, next: Next) -> Response 
         return response;
     }
     let screen = Screen::new("confirm", "Confirm that it is you", json!({ "fields": fields }));
-    let wrong = password
-        .map(|_| Failure::new(StatusCode::FORBIDDEN, "that password is wrong, or is locked"));
+    let wrong = password.map(|_| Failure::new(StatusCode::FORBIDDEN, "that password is wrong"));
     (StatusCode::FORBIDDEN, wrong.iter().fold(screen, Screen::with_failure)).into_response()
 }

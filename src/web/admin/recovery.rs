@@ -1,6 +1,8 @@
 //! Ways in without a password: an invitation, a reset, an unlock.
 
 use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use axum::http::request::Parts;
@@ -13,6 +15,9 @@ use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::{AccountError, Actor, Purpose};
 use crate::editing::Cms;
 use crate::web::{App, Result, Shared, request};
+
+/// Only a real account costs a write, and the time must not tell.
+const RESET_TAKES: Duration = Duration::from_millis(250);
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -62,7 +67,9 @@ async fn send(app: &App, purpose: Purpose, request: Parts, body: Body) -> Respon
         };
         if purpose == Purpose::Reset && token.is_empty() {
             admitted?;
+            let start = Instant::now();
             cms.accounts.ask_for_reset(form.name.trim())?;
+            thread::sleep(RESET_TAKES.saturating_sub(start.elapsed()));
             return Ok(Screen::new("reset", "Check your mail", json!({ "sent": true })));
         }
         match cms.accounts.use_link(purpose, &token, &form.password) {
