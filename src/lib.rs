@@ -1,13 +1,33 @@
 //! Pleach is a git-native CMS: it serves a website straight from a folder of files under git.
 //!
-//! The library has one entry, [`run`], which is the whole program. `docs/architecture.md` is the
-//! map of what lies behind it.
+//! [`run`] is the whole program. [`Site`] reads a site and renders its pages without a server:
+//!
+//! ```
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let temporary = tempfile::tempdir()?;
+//! # let folder = temporary.path();
+//! std::fs::create_dir_all(folder.join("content/trees"))?;
+//! std::fs::write(folder.join("content/trees/lime.md"), "# Lime\n\nIt bends *easily*.")?;
+//!
+//! let site = pleach::Site::open(folder)?;
+//! let html = site.render("/trees/lime")?.ok_or("no such page")?;
+//! assert!(html.contains("It bends <em>easily</em>."));
+//!
+//! let tree = site.tree();
+//! let titles: Vec<_> = tree.branch("trees").walk().map(|page| page.title().to_owned()).collect();
+//! assert_eq!(titles, ["Trees", "Lime"]);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! `docs/architecture.md` is the map of what lies behind these.
 
 mod access;
 mod cli;
 mod editing;
 mod ftp;
 mod hooks;
+mod library;
 mod live;
 mod mail;
 mod render;
@@ -17,6 +37,9 @@ mod web;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
+
+pub use library::{Error, Page, Site, Tree};
+pub use site::Kind;
 
 /// Runs a `pleach` command line, which starts with the program's name.
 ///

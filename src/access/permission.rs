@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use super::roles::{BUILT_IN_GROUPS, applies};
 use super::{Actor, Reader};
 use crate::hooks::Chain;
-use crate::site::{FileChanges, Item, Level, Page, Restrictions, Right, Site, SitePath, url};
+use crate::site::{
+    Attributes, FileChanges, Item, Level, Page, Restrictions, Right, Site, SitePath,
+};
 
 /// A refusal, which names the person, the permission and the resource.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -144,8 +146,12 @@ impl Reader {
         }
         self.need_level(Level::Edit, item, action)?;
         // Taking back a file that was never published deletes nothing.
-        if deleting && self.published.files().contains_key(path) {
-            self.need_level(Level::Delete, item, action)?;
+        if self.published.files().contains_key(path) {
+            match (path.rated_page().is_some(), deleting) {
+                (true, true) => self.need_level(Level::Admin, item, action)?,
+                (true, false) | (false, true) => self.need_level(Level::Delete, item, action)?,
+                (false, false) => {}
+            }
         }
         self.may_read_source(path)
     }
@@ -208,25 +214,25 @@ impl Reader {
         after: &Site,
     ) -> Verdict {
         let item = Item::File(path);
-        let zones = |page: Option<&Page>| {
-            page.map(|page| (page.attributes.zones.clone(), page.attributes.zones_stop_here))
-                .unwrap_or_default()
-        };
-        let owner = |page: Option<&Page>| page.and_then(|page| page.attributes.owner.clone());
+        let zones = |page: &Attributes| (page.zones.clone(), page.zones_stop_here);
         let old = before.page_of(item).or_else(|| before.page_of(Item::File(moved_from?)));
         let new = after.page_of(item);
+        let defaults = before.settings().defaults_for(item);
+        let had = old.map_or(&defaults, |page| &page.attributes);
         // A new page is its creator's, and whoever publishes it passes that on.
-        let is_given = || {
+        let is_given = |new: &Attributes| {
             old.is_none()
-                && (owner(new).as_deref() == self.actor.account()
+                && (new.owner.as_deref() == self.actor.account()
                     || self.has_right(Right::Publish, item))
         };
         let stand = match new {
             // It is hidden, and cannot be published as it is.
             Some(page) if page.is_unreadable() => true,
-            Some(_) => zones(old) == zones(new) && (owner(old) == owner(new) || is_given()),
+            Some(Page { attributes: new, .. }) => {
+                zones(had) == zones(new) && (had.owner == new.owner || is_given(new))
+            }
             // Deleting a page opens nothing, unless it guarded files that stay.
-            None => zones(old).0.is_empty() || !after.has_files_below(path),
+            None => old.is_none() || had.zones.is_empty() || !after.has_files_below(path),
         };
         if stand {
             Ok(())
@@ -235,29 +241,6 @@ impl Reader {
                 format!("change the zones or the owner of {path}")
             })
         }
-    }
-
-    /// Returns the pages that had the URLs which the page at `path` newly claims.
-    fn may_claim_urls<'s>(
-        &self,
-        path: &SitePath,
-        before: &'s Site,
-        after: &Site,
-    ) -> Result<Vec<&'s SitePath>, Denied> {
-        let [old, new] = [before, after].map(|site| {
-            site.page_of(Item::File(path)).map_or(&[][..], |page| &page.attributes.aliases)
-        });
-        let mut holders = Vec::new();
-        for alias in new.iter().filter(|alias| !old.contains(alias)) {
-            let place =
-                url::nfc(url::decode(alias).as_deref().unwrap_or(alias).trim_start_matches('/'))
-                    .into_owned();
-            let holder = before.page_at(&before.url_of(&place)).and_then(|node| node.page());
-            let item = holder.map_or(Item::Place(&place), |page| Item::File(&page.path));
-            self.need_level(Level::Edit, item, || format!("claim the address {alias} for {path}"))?;
-            holders.extend(holder.map(|page| &page.path));
-        }
-        Ok(holders)
     }
 
     pub fn may_publish<'p>(&self, paths: impl IntoIterator<Item = &'p SitePath>) -> Verdict {

@@ -28,7 +28,7 @@ pub struct Reader {
     pub(super) published: Site,
     pub(super) hooks: Arc<Hooks>,
     /// The site being looked at, if that is not the published one.
-    preview: Option<Site>,
+    pub(super) preview: Option<Site>,
 }
 
 impl Reader {
@@ -38,6 +38,11 @@ impl Reader {
 
     pub fn in_preview(self, preview: Site) -> Self {
         Self { preview: Some(preview), ..self }
+    }
+
+    /// In a preview, the same reader without their account.
+    pub fn visitor_if_previewing(&self) -> Option<Self> {
+        self.preview.is_some().then(|| Self { actor: Actor::Visitor, ..self.clone() })
     }
 
     pub fn sight(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> Sight {
@@ -83,7 +88,7 @@ impl Reader {
         // A generated list of nothing would give away the name of a folder of drafts.
         let is_hollow = || {
             node.page().is_none()
-                && !node.is_home()
+                && !node.place().is_empty()
                 && !node.children().any(|child| self.sees(&child))
         };
         if sight > Sight::Hidden && is_hollow() { Sight::Hidden } else { sight }
@@ -95,6 +100,13 @@ impl Reader {
 
     pub fn may_submit_under(&self, node: &Node<'_>) -> bool {
         node.is_list()
+            && self.has_level(Level::Comment, node.item())
+            && self.sight_of(node) == Sight::Open
+    }
+
+    pub fn may_rate(&self, node: &Node<'_>) -> bool {
+        node.attributes().ratings
+            && !node.is_through_link()
             && self.has_level(Level::Comment, node.item())
             && self.sight_of(node) == Sight::Open
     }

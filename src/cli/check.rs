@@ -34,6 +34,7 @@ impl Check {
         let mut problems: BTreeSet<_> =
             snapshot.problems().chain(&files.problems).cloned().collect();
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
+        problems.extend(snapshot.inspect(&files.repo));
         problems.extend(snapshot.hooks.failures());
         if self.json {
             writeln!(out, "{:#}", json!({ "problems": problems }))?;

@@ -7,7 +7,7 @@ use serde::Serialize;
 use similar::{ChangeTag, TextDiff};
 
 use super::Result;
-use crate::site::{Blobs, FileEntry, FileMode, Format, ReadError, SitePath, patch};
+use crate::site::{Blobs, FileEntry, FileMode, ReadError, SitePath, patch};
 use crate::store::{Repo, TreeId};
 
 const MAX_FILE_BYTES: u64 = 2 << 20;
@@ -119,8 +119,7 @@ impl<'r> Differ<'r> {
                 read => read?,
             },
         };
-        let text =
-            patch::editable_text(&bytes, Format::split(path.name()).map(|(_, format)| format));
+        let text = patch::editable_text(&bytes, path.format());
         self.bytes_read += text.as_ref().map_or(0, String::len);
         Ok(text.ok_or("This file is not text."))
     }

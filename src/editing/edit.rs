@@ -1,9 +1,13 @@
 //! What someone asks of one file, and the files that come of it.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
+use super::open::{Stored, slots_of};
 use super::{EditError, Result};
 use crate::live::Snapshot;
+use crate::render::Filled;
 use crate::site::{
     Blobs, Fields, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, SitePath, body_of,
     is_complete_document, patch, url,
@@ -25,6 +29,8 @@ pub enum Edit {
 pub struct PageEdit {
     /// `null` removes a key.
     pub attributes: Fields,
+    /// `None` empties a slot. Those that are not named stay.
+    pub slots: BTreeMap<String, Option<Filled>>,
     pub body: Option<String>,
     pub move_to: Option<SitePath>,
     /// Whether the page is to be made, and so must not exist.
@@ -56,14 +62,11 @@ impl Draft<'_> {
     pub fn apply(&mut self, path: &SitePath, edit: &Edit) -> Result<()> {
         match edit {
             Edit::Bytes(bytes) => self.write(path, bytes, self.entry(path)?),
-            Edit::Typed(text) => {
-                let format = Format::split(path.name()).map(|(_, format)| format);
-                self.write(
-                    path,
-                    &patch::whole_text(&self.read(path)?, format, text),
-                    self.entry(path)?,
-                )
-            }
+            Edit::Typed(text) => self.write(
+                path,
+                &patch::whole_text(&self.read(path)?, path.format(), text),
+                self.entry(path)?,
+            ),
             Edit::Stored(entry) => self.set(path, *entry),
             Edit::Delete if self.entry(path)?.is_none() => {
                 Err(EditError::NotFound(format!("file {path}")))
@@ -89,7 +92,7 @@ impl Draft<'_> {
     }
 
     fn write(&mut self, path: &SitePath, bytes: &[u8], like: Option<FileEntry>) -> Result<()> {
-        let is_page = Format::split(path.name()).is_some_and(|(_, format)| format != Format::Text);
+        let is_page = path.format().is_some_and(|format| format != Format::Text);
         if is_page && bytes.len() as u64 > MAX_SOURCE_BYTES {
             return Err(EditError::TooLarge(format!(
                 "{path} has {} bytes, and a page can have 16 MB at most",
@@ -135,8 +138,22 @@ impl Draft<'_> {
                 && !patch::has_front_matter(&bytes, format)
                 && is_complete_document(&body_of(&bytes, format).0)
         };
-        let apart = (described.is_some() || (!attributes.is_empty() && stays_bare()))
-            .then(|| std::mem::take(&mut attributes));
+        let has_file = described.is_some()
+            || (!(attributes.is_empty() && edit.slots.is_empty()) && stays_bare());
+        let mut apart = has_file.then(Fields::new);
+        if has_file || !edit.slots.is_empty() {
+            let stored = Stored::read(self.repo, self.start, path, &bytes)?;
+            self.fill_slots(path, stored.merged(), edit, &mut attributes)?;
+            if let Some(apart) = &mut apart {
+                // A key is changed where it is in force, and removed wherever it is.
+                attributes.retain(|key, value| {
+                    let is_within = patch::value_of(&stored.within, key).is_some();
+                    let goes_apart = !is_within || patch::value_of(&stored.apart, key).is_some();
+                    apart.extend(goes_apart.then(|| (key.clone(), value.clone())));
+                    is_within && (value.is_null() || !goes_apart)
+                });
+            }
+        }
         let unpatchable = |error| EditError::Invalid(format!("{path}: {error}"));
 
         let page =
@@ -155,6 +172,42 @@ impl Draft<'_> {
             .chain(described)
             .filter(|_| target.is_some())
             .try_for_each(|gone| self.set(gone, None))
+    }
+
+    /// Adds the whole of `slots` to `attributes`, if the edit changes any.
+    fn fill_slots(
+        &self,
+        path: &SitePath,
+        mut own: Fields,
+        edit: &PageEdit,
+        attributes: &mut Fields,
+    ) -> Result<()> {
+        if edit.slots.is_empty() {
+            return Ok(());
+        }
+        own.extend(attributes.clone());
+        let declared = slots_of(self.start, path, &own);
+        let mut slots = patch::value_of(&own, "slots")
+            .and_then(|slots| slots.as_object().cloned())
+            .unwrap_or_default();
+        for (name, filled) in &edit.slots {
+            let Some(filled) = filled else {
+                slots.remove(name);
+                continue;
+            };
+            let usual = declared
+                .iter()
+                .find(|slot| slot.declared.name == *name)
+                .map_or("", |slot| &slot.declared.editor);
+            let stored = self.start.editors().write(filled, usual);
+            slots.insert(
+                name.clone(),
+                stored.map_err(|why| EditError::Invalid(format!("in the slot `{name}`, {why}")))?,
+            );
+        }
+        attributes
+            .insert("slots".into(), if slots.is_empty() { Value::Null } else { slots.into() });
+        Ok(())
     }
 
     fn check_free(&self, path: &SitePath) -> Result<()> {
@@ -182,16 +235,15 @@ impl Draft<'_> {
         self.check_free(target)?;
         let below = node
             .children_folder()
-            .map(|folder| self.repo.children(self.start.revision.tree, &folder))
-            .transpose()?;
-        if below
-            .into_iter()
-            .flatten()
-            .any(|file| file != *path && file.described_page().as_ref() != Some(path))
+            .map(|folder| self.repo.children(self.start.revision.tree, &folder));
+        let is_another =
+            |file: SitePath| file != *path && file.described_page().as_ref() != Some(path);
+        if below.transpose()?.into_iter().flatten().any(is_another)
+            || (!node.is_folder() && site.has_files_below(path))
         {
             // They would be left without its zones, or without the draft that hid them.
             return Err(EditError::Invalid(format!(
-                "{path} has pages or files below it: move those first, or move the folder with \
+                "{path} has translations, ratings, pages or files below it: move those first, or move the folder with \
                  git or FTP"
             )));
         }
@@ -204,18 +256,15 @@ impl Draft<'_> {
             .map(|given| serde_json::from_value(given).unwrap_or_default());
         let mut aliases: Vec<_> = given.unwrap_or_else(|| page.attributes.aliases.clone());
         aliases.retain(|alias| !is_target(alias));
-        aliases.push(format!("/{}", url::encode(node.place())));
+        aliases.push(node.url());
         attributes.entry("id").or_insert_with(|| node.id().into());
         attributes.insert("aliases".into(), Value::from(aliases));
         Ok(())
     }
 }
 
-fn page_format(path: &SitePath) -> Result<Format> {
-    let format = Format::split(path.name())
-        .filter(|_| path.in_content().is_some())
-        .map(|(_, format)| format);
-    format.ok_or_else(|| {
+pub(super) fn page_format(path: &SitePath) -> Result<Format> {
+    path.format().filter(|_| path.in_content().is_some()).ok_or_else(|| {
         EditError::Invalid(format!(
             "{path} is not a page: a page is a file such as content/about.md"
         ))

@@ -31,6 +31,9 @@ pub enum EditError {
         "the change has been added to since it was reviewed, and is now at {0}: look at it again"
     )]
     Stale(CommitId),
+    /// By one of the site's hooks.
+    #[error("this cannot be published: {0}")]
+    Refused(String),
     /// The change is not in a state that allows this.
     #[error("{0}")]
     WrongState(String),

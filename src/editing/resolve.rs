@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{ChangeView, Cms, Differ, Edit, EditError, FileDiff, Result, Save};
 use crate::access::Actor;
-use crate::site::{Blobs, FileEntry, Format, MAX_SOURCE_BYTES, SitePath, patch};
+use crate::site::{Blobs, FileEntry, MAX_SOURCE_BYTES, SitePath, patch};
 use crate::store::{ChangeId, CommitId, Side};
 
 /// What a file in conflict should hold. Edits that do not clash are kept from both sides.
@@ -42,7 +42,7 @@ impl Cms {
                 let bytes = proposed
                     .or(published)
                     .and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
-                let format = Format::split(path.name()).map(|(_, format)| format);
+                let format = path.format();
                 let text = bytes.and_then(|bytes| patch::editable_text(&bytes, format));
                 clashes.push(Clash { diff: differ.file(published, proposed, path)?, text });
             }

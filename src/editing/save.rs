@@ -1,13 +1,12 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
-use super::assess::Assessment;
+use super::assess::{Assessment, Withheld};
 use super::edit::Draft;
 use super::{ChangeView, Cms, Edit, EditError, PageEdit, Result};
-use crate::access::{Actor, Denied};
+use crate::access::Actor;
 use crate::site::{FileChanges, SitePath, text};
 use crate::store::{
-    Change, ChangeId, Closing, CommitId, Origin, Record, Revision, Stage, StoreError, TreeId,
-    Writer,
+    Change, ChangeId, Closing, CommitId, Origin, Record, Stage, StoreError, TreeId, Writer,
 };
 
 pub(super) const MAX_TITLE_CHARS: usize = 200;
@@ -53,7 +52,7 @@ pub(super) struct Work<'a> {
     pub start: TreeId,
     pub changes: FileChanges,
     pub tree: TreeId,
-    publishing: Result<(), Denied>,
+    publishing: Result<(), Withheld>,
 }
 
 impl Cms {
@@ -120,9 +119,7 @@ impl Cms {
         has_seen: &dyn Fn(&SitePath) -> bool,
     ) -> Result<Work<'a>> {
         let (repo, published) = (self.store.repo(), self.live.current());
-        let snapshot = published
-            .snapshot
-            .moved_to(repo, Revision { tree: start, ..published.snapshot.revision })?;
+        let snapshot = published.snapshot.with_tree(repo, start)?;
         let mut draft = Draft { repo, start: &snapshot, changes: FileChanges::new() };
         for (path, edit) in &save.edits {
             if edit.overwrites() && !has_seen(path) && repo.entry(start, path)?.is_some() {
@@ -229,6 +226,7 @@ pub(super) fn held_back(published: Result<()>) -> Result<Option<String>> {
         Ok(()) => Ok(None),
         Err(
             reason @ (EditError::Denied(_)
+            | EditError::Refused(_)
             | EditError::Conflict(_)
             | EditError::Broken(_)
             | EditError::Store(StoreError::Paused(_))),

@@ -3,7 +3,7 @@
 use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader};
 use crate::site::{FileEntry, FileMode, Item, Level, Right, SitePath};
-use crate::store::{ChangeId, CommitId, Revision, TreeId};
+use crate::store::{ChangeId, CommitId, TreeId};
 
 /// Which version of a file.
 pub enum At {
@@ -48,7 +48,7 @@ impl Cms {
         // A clone has every zone, so there is no need to load that version.
         let tree =
             if reader.has_right(Right::Clone, Item::Site) { published.revision.tree } else { tree };
-        let then = published.moved_to(self.store.repo(), Revision { tree, ..published.revision });
+        let then = published.with_tree(self.store.repo(), tree);
         then.is_ok_and(|then| {
             paths.into_iter().all(|path| reader.may_read_source_in(&then.site, path).is_ok())
         })

@@ -2,20 +2,18 @@
 
 use std::collections::HashSet;
 
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
 use super::{Cms, EditError, Result};
-use crate::access::{Accounts, Actor, Reader, Sight};
-use crate::site::{
-    FileChanges, FileEntry, Format, Level, Node, Route, Site, SitePath, patch, text, url,
-};
-use crate::store::{Author, Change, Origin, Record, TreeId};
+use crate::access::{Accounts, Actor, Reader};
+use crate::site::{Level, Node, Route, Site, SitePath, text, url};
+use crate::store::{Change, TreeId};
 
 pub const MAX_SUBMISSION_BYTES: usize = 256 << 10;
-const MAX_WAITING: usize = 1000;
+
 /// A page with one of these names would stand in for something else.
 const RESERVED: [&str; 3] = ["index", "404", "admin"];
 
@@ -29,7 +27,7 @@ pub struct Submission {
     pub body: String,
     pub name: String,
     pub email: String,
-    /// A field that people never see, and robots fill in.
+    /// A trap for robots.
     pub website: String,
 }
 
@@ -54,20 +52,6 @@ impl Submission {
             Ok(Accounts::check_email(self.email.trim())?)
         }
     }
-
-    fn to_markdown(&self, title: &str, author: Option<&str>) -> Result<Vec<u8>> {
-        let date = Timestamp::now().strftime("%FT%TZ").to_string();
-        let attributes =
-            json!({ "title": title, "author": author, "date": date, "sanitize": true });
-        let body = format!("\n{}\n", self.body.replace('\0', "").trim_end());
-        let page = patch::page(
-            b"",
-            Format::Markdown,
-            attributes.as_object().unwrap_or(&Default::default()),
-            Some(&body),
-        );
-        page.map_err(|error| EditError::Invalid(error.to_string()))
-    }
 }
 
 impl Cms {
@@ -78,16 +62,7 @@ impl Cms {
         reader: &Reader,
         parent: &str,
     ) -> Result<Node<'s>> {
-        // A whole address, as copied from a browser, means its path.
-        let path = parent
-            .split_once("://")
-            .map_or(parent, |(_, rest)| rest.find('/').map_or("/", |at| &rest[at..]));
-        let node = site
-            .page_at(path)
-            .filter(|node| reader.sight_of(node) == Sight::Open && !node.is_404_page());
-        let node = node.ok_or_else(|| {
-            EditError::NotFound(format!("page at {:?} to add to", text::one_line(parent, 100)))
-        })?;
+        let node = open_page(site, reader, parent, "add to")?;
         reader.need_level(Level::Comment, node.item(), || {
             format!("submit a page under {}", node.url())
         })?;
@@ -106,71 +81,19 @@ impl Cms {
             &submission.parent,
         )?;
         submission.check()?;
-        if !submission.website.is_empty() {
-            // Telling a robot would only teach it.
-            return Ok(());
-        }
         let title = text::one_line(&submission.title, MAX_TITLE_CHARS);
-        let fields = [
-            ("title", &*title),
-            ("body", &submission.body),
-            ("name", &submission.name),
-            ("parent", &parent.url()),
-        ];
-        let verdict = published.snapshot.hooks.on_submission(&fields);
-        published.pages.report(&published.snapshot, verdict.failures);
-        if let Some(reason) = verdict.refusal {
-            return Err(EditError::Invalid(reason));
-        }
-
-        // An address typed as a name stays out of git too.
-        let email = submission.email.trim();
-        let name = submission
-            .name
-            .split_whitespace()
-            .filter(|word| !word.contains('@'))
-            .collect::<Vec<_>>()
-            .join(" ");
-        let name = Some(&*name).filter(|name| !name.is_empty()).or(actor.account());
-        let (repo, author) = (self.store.repo(), Author::visitor(name.unwrap_or_default()));
-        let page = submission.to_markdown(&title, name.map(|_| author.name()))?;
-        self.store.write(|writer| {
-            let mut waiting = self.store.open_changes()?;
-            waiting.retain(|change| change.record.origin == Origin::Submission);
-            if waiting.len() >= MAX_WAITING {
-                return Err(EditError::QueueFull);
-            }
-            let tip = self.store.tip()?;
-            let tip_tree = repo.tree_of(tip)?;
-            let path = self.free_path(site, &parent, &title, tip_tree, &waiting)?;
-            let changes = FileChanges::from([(
-                path.clone(),
-                Some(FileEntry::plain(repo.write_blob(&page)?)),
-            )]);
-            if repo.collision(tip_tree, &changes)?.is_some() {
-                return Err(EditError::Invalid(format!(
-                    "pages cannot be added to {}",
-                    parent.url()
-                )));
-            }
-            let head = repo.commit(
-                repo.apply(tip_tree, &changes)?,
-                &[tip],
-                &author,
-                &format!("Submit: {title}"),
-            )?;
-            let mut record = Record::on_new_branch(
-                "submit",
-                Origin::Submission,
-                title.clone(),
-                author.name().to_owned(),
-            )?;
-            record.claims = Some(path.to_string());
-            if !email.is_empty() {
-                self.accounts.remember_submitter(&record.id, email)?;
-            }
-            writer.open_change(record, head)?;
-            Ok(())
+        let offer = Offer {
+            kind: "page",
+            attributes: json!({ "title": title }),
+            title,
+            body: &submission.body,
+            name: &submission.name,
+            email: submission.email.trim(),
+            trap: &submission.website,
+            parent: &parent,
+        };
+        self.queue_offer(actor, &offer, |tip_tree, waiting| {
+            self.free_path(site, &parent, &offer.title, tip_tree, waiting)
         })
     }
 
@@ -189,18 +112,22 @@ impl Cms {
             .ok_or_else(|| EditError::Invalid("the list is too deep to add to".into()))?;
         let slug =
             Some(url::slug(title)).filter(|slug| !slug.is_empty()).unwrap_or_else(|| "page".into());
+        let suffix = parent.suffix_of_children().map(|lang| format!(".{lang}")).unwrap_or_default();
         let claimed: HashSet<_> =
             waiting.iter().filter_map(|change| change.record.claims.as_deref()).collect();
         let mut number = usize::from(RESERVED.contains(&slug.as_str()));
         loop {
             number += 1;
             let stem = if number == 1 { slug.clone() } else { format!("{slug}-{number}") };
-            let path = folder.join(&format!("{stem}.md"))?;
+            let path = folder.join(&format!("{stem}{suffix}.md"))?;
             let is_routed = site
                 .place_of(&path)
                 .is_some_and(|place| !matches!(site.route(&site.url_of(&place)), Route::Missing));
             let is_filed =
                 claimed.contains(path.as_str()) || repo.entry(tip_tree, &path)?.is_some();
+            // With a language in its name, it would pass for the translation of a page that is there.
+            let is_routed =
+                is_routed || site.node_of(&folder.join(&format!("{stem}.md"))?).is_some();
             if !(is_routed || is_filed || repo.is_folder(tip_tree, &folder.join(&stem)?)?) {
                 return Ok(path);
             }

@@ -123,7 +123,7 @@ impl Cms {
             let preview = self.live.preview(&self.live.current().snapshot, change.head)?;
             files
                 .iter_mut()
-                .for_each(|file| file.runs_code = runs_code(repo, &preview.site, &file.path));
+                .for_each(|file| file.runs_code = runs_code(repo, &preview, &file.path));
         }
         let may_publish =
             self.reader(actor).may_publish(files.iter().map(|file| &file.path)).is_ok();

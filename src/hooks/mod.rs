@@ -1,6 +1,10 @@
 //! The site's Rhai scripts, and the events that they answer. A script reaches no file, process
 //! or network, and is stopped when it runs too long.
 
+mod convert;
+mod effects;
+mod extensions;
+mod limits;
 mod resolvers;
 mod sandbox;
 
@@ -8,16 +12,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rhai::{AST, Dynamic, Map};
 use serde_json::Value;
 
+pub use self::effects::{Effect, Position};
+pub use self::extensions::{Extension, Extensions};
 pub use self::resolvers::{Chain, Resolver};
-use self::sandbox::Outcome;
+
+pub use self::sandbox::{Answer, Function, Halt, Program};
 use crate::site::{Area, Problem, SitePath, text};
 
 /// A script that compiles.
 #[derive(Clone)]
-pub struct Script(Arc<AST>);
+pub struct Script(Program);
 
 const MAX_FAILURES: usize = 50;
 
@@ -38,8 +44,9 @@ impl Script {
     }
 
     pub fn compile(path: &SitePath, source: &[u8]) -> Result<Self, Problem> {
-        let script = Self(sandbox::compile(path, &text::decode_lines(source))?.into());
-        Resolver::declared_in(path, &script).map(|_| script)
+        let program = Program::compile(path, &text::decode_lines(source))?;
+        Extensions::default().add(&program)?;
+        Resolver::declared_in(&program).map(|_| Self(program))
     }
 }
 
@@ -49,6 +56,7 @@ pub struct Hooks {
     scripts: BTreeMap<SitePath, Script>,
     /// By [`Chain`].
     chains: [Vec<Resolver>; 2],
+    pub extensions: Extensions,
     /// Resolvers that cannot be put in order.
     pub problems: Vec<Problem>,
     failures: Arc<Mutex<BTreeSet<Problem>>>,
@@ -71,15 +79,14 @@ pub struct Verdict {
 impl Hooks {
     fn of(scripts: BTreeMap<SitePath, Script>) -> Self {
         // A script that declares them wrongly does not compile.
-        let declared: Vec<_> = scripts
-            .iter()
-            .flat_map(|(path, script)| Resolver::declared_in(path, script))
-            .flatten()
-            .collect();
-        let mut problems = Vec::new();
+        let programs = || scripts.values().map(|Script(program)| program);
+        let declared: Vec<_> = programs().flat_map(Resolver::declared_in).flatten().collect();
+        let mut extensions = Extensions::default();
+        let mut problems: Vec<_> =
+            programs().filter_map(|program| extensions.add(program).err()).collect();
         let chains = [Chain::Permission, Chain::Ownership]
             .map(|chain| resolvers::in_order(chain, &declared, &mut problems));
-        Self { scripts, chains, problems, failures: Arc::default() }
+        Self { scripts, chains, extensions, problems, failures: Arc::default() }
     }
 
     pub fn set(&mut self, path: &SitePath, script: Option<Script>) {
@@ -97,21 +104,12 @@ impl Hooks {
 
     /// A script's yes, no or abstention. `None` if it failed.
     pub fn ask(&self, resolver: &Resolver, question: &Value) -> Option<Option<bool>> {
-        let (path, Script(ast)) = resolver.script.as_ref()?;
-        let failure =
-            match sandbox::evaluate(path, ast, &resolver.id, (sandbox::from_json(question),))
-                .map(Option::unwrap_or_default)
-            {
-                Ok(answer) if answer.is_unit() || answer.is_bool() => {
-                    return Some(answer.as_bool().ok());
-                }
-                Ok(_) => Problem::error(
-                    path,
-                    1,
-                    format!("`{}` should return true, false or nothing", resolver.id),
-                ),
-                Err(problem) => problem,
-            };
+        let function = resolver.function.as_ref()?;
+        let failure = match function.call(&[question]).map(|answer| answer.value) {
+            Ok(answer @ (Value::Null | Value::Bool(_))) => return Some(answer.as_bool()),
+            Ok(_) => function.should("return true, false or nothing"),
+            Err(halt) => halt.problem,
+        };
         let mut failures = self.failures.lock();
         if failures.len() < MAX_FAILURES && failures.insert(failure.clone()) {
             tracing::warn!("{failure}");
@@ -124,21 +122,40 @@ impl Hooks {
         self.failures.lock().clone()
     }
 
-    /// Calls `on_submission(submission)`, which may `refuse(reason)`.
-    pub fn on_submission(&self, fields: &[(&str, &str)]) -> Verdict {
-        let submission: Map =
-            fields.iter().map(|(key, value)| ((*key).into(), (*value).into())).collect();
-        self.raise("on_submission", &submission.into())
+    /// The functions that answer `event`, in the order of their scripts.
+    pub fn listeners(&self, event: &str) -> Vec<Function> {
+        self.scripts.values().filter_map(|Script(program)| program.function(event)).collect()
     }
 
-    fn raise(&self, event: &str, argument: &Dynamic) -> Verdict {
-        let mut verdict = Verdict::default();
-        for (path, Script(ast)) in &self.scripts {
-            match sandbox::call(path, ast, event, argument) {
-                Outcome::Passed => {}
-                Outcome::Failed(problem) => verdict.failures.push(problem),
-                Outcome::Refused(reason) => return Verdict { refusal: Some(reason), ..verdict },
-            }
+    pub fn on_submission(&self, submission: &Value) -> Verdict {
+        self.judge("on_submission", [submission.clone()].into_iter(), &Value::Null)
+    }
+
+    /// Raised for each of `files`, which are not read unless a script listens.
+    pub fn before_publish(&self, files: impl Iterator<Item = Value>, change: &Value) -> Verdict {
+        self.judge("before_publish", files, change)
+    }
+
+    /// Raises an event that a script may `refuse(reason)`. One that fails is not asked again.
+    fn judge(
+        &self,
+        event: &str,
+        mut subjects: impl Iterator<Item = Value>,
+        context: &Value,
+    ) -> Verdict {
+        let (mut verdict, mut listeners) = (Verdict::default(), self.listeners(event));
+        while verdict.refusal.is_none()
+            && !listeners.is_empty()
+            && let Some(subject) = subjects.next()
+        {
+            listeners.retain(|listener| {
+                let Err(Halt { refusal, problem }) = listener.call(&[&subject, context]) else {
+                    return true;
+                };
+                verdict.failures.extend(refusal.is_none().then_some(problem));
+                verdict.refusal = verdict.refusal.take().or(refusal);
+                false
+            });
         }
         verdict
     }
@@ -152,7 +169,7 @@ mod tests {
         let path = SitePath::new("hooks/a.rhai").unwrap();
         let mut hooks = Hooks::default();
         hooks.set(&path, Some(Script::compile(&path, source.as_bytes()).unwrap()));
-        hooks.on_submission(&[("title", "Hello")])
+        hooks.on_submission(&serde_json::json!({ "title": "Hello" }))
     }
 
     #[test]
@@ -163,9 +180,14 @@ mod tests {
 
     #[test]
     fn a_runaway_script_is_stopped_and_reported() {
-        for body in
-            ["loop {}", "on_submission(s)", "let t = s.title; loop { t += t }", "s.nothing()"]
-        {
+        for body in [
+            "loop {}",
+            "on_submission(s)",
+            "let t = s.title; loop { t += t }",
+            "s.nothing()",
+            "let a = []; loop { a = [take(a)] }",
+            "sleep(9)",
+        ] {
             let verdict = verdict(&format!("\nfn on_submission(s) {{ {body} }}"));
             assert_eq!((verdict.refusal, verdict.failures.len()), (None, 1), "{body}");
         }

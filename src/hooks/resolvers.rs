@@ -1,9 +1,9 @@
 //! Resolvers that scripts add to the permission and ownership chains, and their order.
 
-use rhai::{Array, Dynamic, Map};
+use serde_json::Value;
 
-use super::{Script, sandbox};
-use crate::site::{Problem, SitePath};
+use super::{Function, Program};
+use crate::site::{Problem, values};
 
 const DEFAULT_WEIGHT: f64 = 100.0;
 
@@ -26,42 +26,34 @@ pub struct Resolver {
     chain: Chain,
     weight: Weight,
     /// `None` for the built-in one. The function to call has the resolver's id for its name.
-    pub(super) script: Option<(SitePath, Script)>,
+    pub(super) function: Option<Function>,
 }
 
 impl Resolver {
     pub fn is_built_in(&self) -> bool {
-        self.script.is_none()
+        self.function.is_none()
     }
 
     /// What the script's `resolvers()` declares.
-    pub(super) fn declared_in(path: &SitePath, script: &Script) -> Result<Vec<Self>, Problem> {
-        let Some(list) = sandbox::evaluate(path, &script.0, "resolvers", ())? else {
-            return Ok(Vec::new());
-        };
-        let read = |list: Array| {
-            list.into_iter().map(|declared| Self::read(declared, path, script)).collect()
-        };
-        let resolvers =
-            list.try_cast().map_or(Err("`resolvers` should return a list".to_owned()), read);
-        resolvers.map_err(|message| Problem::error(path, 1, message))
+    pub(super) fn declared_in(program: &Program) -> Result<Vec<Self>, Problem> {
+        let Some(lister) = program.function("resolvers") else { return Ok(Vec::new()) };
+        let list = lister.call(&[])?.value;
+        let list = list.as_array().ok_or_else(|| lister.should("return a list"))?;
+        let resolvers: Result<_, _> =
+            list.iter().map(|declared| Self::read(declared, program)).collect();
+        resolvers.map_err(|message| Problem::error(&program.path, 1, message))
     }
 
-    fn read(declared: Dynamic, path: &SitePath, script: &Script) -> Result<Self, String> {
-        let declared: Map = declared
-            .try_cast()
+    fn read(declared: &Value, program: &Program) -> Result<Self, String> {
+        let declared = declared
+            .as_object()
             .ok_or("a resolver should be like #{ id: \"co_owners\", chain: \"ownership\" }")?;
-        let text = |key: &str| declared.get(key).map(ToString::to_string);
+        let text =
+            |key: &str| declared.get(key).map(|value| values::text(value).unwrap_or_default());
         let id = text("id").unwrap_or_default();
-        if !script
-            .0
-            .iter_functions()
-            .any(|function| function.name == id && function.params.len() == 1)
-        {
-            return Err(format!(
-                "the resolver `{id}` needs a function of that name, which takes the question"
-            ));
-        }
+        let function = program.function(&id).filter(|function| function.arity == 1).ok_or(
+            format!("the resolver `{id}` needs a function of that name, which takes the question"),
+        )?;
         let chain = match text("chain").as_deref() {
             Some("permission") => Chain::Permission,
             Some("ownership") => Chain::Ownership,
@@ -76,12 +68,12 @@ impl Resolver {
         let weight = weight.ok_or(format!(
             "the `weight` of `{id}` should be a number, top, bottom, before:ID or after:ID"
         ))?;
-        Ok(Self { id, chain, weight, script: Some((path.clone(), script.clone())) })
+        Ok(Self { id, chain, weight, function: Some(function) })
     }
 
     fn problem(&self, message: &str) -> Option<Problem> {
-        self.script.as_ref().map(|(path, _)| {
-            Problem::error(path, 1, format!("the resolver `{}` {message}", self.id))
+        self.function.as_ref().map(|function| {
+            Problem::error(function.path(), 1, format!("the resolver `{}` {message}", self.id))
         })
     }
 }
@@ -105,7 +97,7 @@ pub(super) fn in_order(
     problems: &mut Vec<Problem>,
 ) -> Vec<Resolver> {
     let id = if chain == Chain::Permission { "roles" } else { "owner" }.to_owned();
-    let mut waiting = vec![Resolver { id, chain, weight: Weight::Number(0.0), script: None }];
+    let mut waiting = vec![Resolver { id, chain, weight: Weight::Number(0.0), function: None }];
     for resolver in declared.iter().filter(|resolver| resolver.chain == chain) {
         problems.extend(
             resolver

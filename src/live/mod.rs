@@ -2,6 +2,8 @@
 
 mod assets;
 mod body;
+mod feeds;
+mod inspect;
 mod pages;
 mod snapshot;
 
@@ -9,6 +11,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 
 pub use assets::{Asset, Unpacked};
@@ -17,9 +20,10 @@ pub use pages::PageKey;
 pub use snapshot::Snapshot;
 
 use self::assets::Assets;
+use self::feeds::Feeds;
 use self::pages::Pages;
 use crate::site::Problem;
-use crate::store::{CommitId, Repo, Result, Revision, Store, TreeId};
+use crate::store::{CommitId, Dates, Repo, Result, Revision, Store, TreeId};
 
 const PREVIEWS_KEPT: usize = 16;
 
@@ -29,6 +33,7 @@ pub struct Live {
     pub assets: Assets,
     /// By the published tree and the change's head.
     previews: Cache<(TreeId, CommitId), Arc<Snapshot>>,
+    dates: Mutex<Dates>,
 }
 
 /// What one request sees.
@@ -36,17 +41,23 @@ pub struct Published {
     pub snapshot: Arc<Snapshot>,
     /// Shared with the snapshots before and after, for as long as only pages' bodies change.
     pub pages: Arc<Pages>,
+    feeds: Feeds,
 }
 
 impl Live {
     /// Empty until it is given a revision.
     pub fn new(store: &Store) -> Self {
-        let published = Published { snapshot: Snapshot::empty().into(), pages: Arc::default() };
+        let published = Published {
+            snapshot: Snapshot::empty().into(),
+            pages: Arc::default(),
+            feeds: Feeds::default(),
+        };
         Self {
             repo: store.repo().clone(),
             current: ArcSwap::from_pointee(published),
             assets: Assets::new(store),
             previews: Cache::new(PREVIEWS_KEPT),
+            dates: Mutex::default(),
         }
     }
 
@@ -67,7 +78,7 @@ impl Live {
         } else {
             Arc::default()
         };
-        self.current.store(Published { snapshot, pages }.into());
+        self.current.store(Published { snapshot, pages, feeds: Feeds::default() }.into());
         Ok(())
     }
 
@@ -76,7 +87,7 @@ impl Live {
         let Revision { commit, tree } = published.revision;
         self.previews.get_or_insert_with(&(tree, head), || {
             let tree = self.repo.apply(tree, &self.repo.merge_commits(commit, head)?.changes)?;
-            Ok(published.moved_to(&self.repo, Revision { commit, tree })?.into())
+            Ok(published.with_tree(&self.repo, tree)?.into())
         })
     }
 }

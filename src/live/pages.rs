@@ -1,43 +1,88 @@
 //! Rendered pages, kept for visitors. What a member sees depends on who they are, and is never kept.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use parking_lot::Mutex;
+use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::body::BySize;
 use super::{Body, Snapshot};
 use crate::access::Reader;
-use crate::render::Rendered;
-use crate::site::{BlobId, Node, Problem, Site};
+use crate::render::{Rendered, Request};
+use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
 
 const CACHE_BYTES: u64 = 128 << 20;
 const EXPECTED_PAGES: usize = 8192;
 const MAX_FAULTS: usize = 200;
 
-/// All that a visitor's page depends on, while the site's outline and layouts stand still.
+/// All that a visitor's page depends on, while the site's outline and layouts stand still,
+/// besides the query and the pages that it includes.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct PageKey {
     /// `None` for "not found".
     place: Option<String>,
     blob: Option<BlobId>,
     schedule_position: usize,
+    lang: Option<String>,
+    as_amp: bool,
 }
 
 impl PageKey {
-    /// `None` unless the reader is a visitor. Without a `node`, the key is for "not found".
-    pub fn new(site: &Site, node: Option<&Node<'_>>, reader: &Reader) -> Option<Self> {
-        let blob = |node: &Node<'_>| node.page().map(|page| page.blob);
-        reader.actor.is_visitor().then(|| Self {
+    /// `None` for what is not kept. Without a `node`, the key is for "not found".
+    pub fn new(
+        site: &Site,
+        node: Option<&Node<'_>>,
+        reader: &Reader,
+        request: &Request,
+    ) -> Option<Self> {
+        let has_amp = node.is_some_and(|node| node.attributes().head.amp == Amp::Generated);
+        (reader.actor.is_visitor() && request.captures.is_none()).then(|| Self {
             place: node.map(|node| node.place().to_owned()),
-            blob: node.map_or_else(|| blob(&site.node_at("404")?), blob),
+            blob: node.and_then(Node::page).map(|page| page.blob),
             schedule_position: site.schedule_position(reader.now),
+            lang: request.lang.clone(),
+            as_amp: has_amp && request.asks_for_amp(),
         })
+    }
+
+    /// Holds nothing that the key does not, so no visitor can choose what the next is served.
+    fn request(&self, site: &Site) -> Request {
+        let path = site.url_of(self.place.as_deref().unwrap_or_default());
+        let query = if self.as_amp { "?amp=1" } else { "" };
+        Request { lang: self.lang.clone(), ..Request::new(&(path + query)) }
+    }
+}
+
+#[derive(Clone)]
+struct Kept {
+    body: Body,
+    reads_query: bool,
+    included: Arc<[(SitePath, BlobId)]>,
+}
+
+impl Kept {
+    fn is_true_of(&self, site: &Site) -> bool {
+        self.included
+            .iter()
+            .all(|(path, blob)| site.files().get(path).is_some_and(|now| now.id == *blob))
+    }
+
+    fn answering(self, site: &Site, request: &Request) -> Option<Body> {
+        (self.is_true_of(site) && (request.query.is_empty() || !self.reads_query))
+            .then_some(self.body)
+    }
+}
+
+impl Weighter<PageKey, Kept> for BySize {
+    fn weight(&self, key: &PageKey, kept: &Kept) -> u64 {
+        self.weight(key, &kept.body)
     }
 }
 
 pub struct Pages {
-    cache: Cache<PageKey, Body, BySize>,
+    cache: Cache<PageKey, Kept, BySize>,
     /// What went wrong at run time, with the version of the file that it went wrong in.
     faults: Mutex<BTreeMap<Problem, Option<BlobId>>>,
 }
@@ -52,8 +97,8 @@ impl Default for Pages {
 }
 
 impl Pages {
-    pub fn get(&self, key: &PageKey) -> Option<Body> {
-        self.cache.get(key)
+    pub fn get(&self, key: &PageKey, site: &Site, request: &Request) -> Option<Body> {
+        self.cache.get(key)?.answering(site, request)
     }
 
     /// Of many requests for one page at once, one renders and the rest wait.
@@ -61,17 +106,24 @@ impl Pages {
         &self,
         key: Option<&PageKey>,
         snapshot: &Snapshot,
-        render: impl FnOnce() -> Result<Rendered, E>,
+        request: &Request,
+        render: impl Fn(&Request) -> Result<Rendered, E>,
     ) -> Result<Body, E> {
-        let render = || {
-            let rendered = render()?;
-            self.report(snapshot, rendered.problems);
-            Ok(Body::new(rendered.html.into_bytes().into_boxed_slice()))
+        let render = |request: &Request| {
+            let Rendered { html, problems, reads_query, included } = render(request)?;
+            self.report(snapshot, problems);
+            let body = Body::new(html.into_bytes().into_boxed_slice());
+            Ok(Kept { body, reads_query, included: included.into() })
         };
-        match key {
-            Some(key) => self.cache.get_or_insert_with(key, render),
-            None => render(),
+        let site = &snapshot.site;
+        if let Some(key) = key {
+            self.cache.remove_if(key, |kept| !kept.is_true_of(site));
+            let kept = self.cache.get_or_insert_with(key, || render(&key.request(site)))?;
+            if let Some(body) = kept.answering(site, request) {
+                return Ok(body);
+            }
         }
+        render(request).map(|kept| kept.body)
     }
 
     pub fn report(&self, snapshot: &Snapshot, problems: Vec<Problem>) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::access::{Actor, Reader};
 use crate::hooks::{Hooks, Script};
-use crate::render::{Compiled, LayoutFile, Layouts, Renderer};
+use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
 use crate::site::{
     Area, Blobs, FileEntry, Format, MAX_SOURCE_BYTES, Problem, Settings, Site, SitePath, body_of,
     text,
@@ -22,6 +22,7 @@ pub struct Snapshot {
     broken: imbl::OrdMap<SitePath, Problem>,
     /// What went wrong when each layout was tried.
     failing_layouts: Arc<Vec<Problem>>,
+    unknown_editors: Arc<Vec<Problem>>,
 }
 
 impl Snapshot {
@@ -33,6 +34,7 @@ impl Snapshot {
             hooks: Arc::default(),
             broken: imbl::OrdMap::new(),
             failing_layouts: Arc::default(),
+            unknown_editors: Arc::default(),
         }
     }
 
@@ -59,8 +61,11 @@ impl Snapshot {
             }
         }
         next.site = self.site.with_changes(&changes, settings, repo);
-        if !Arc::ptr_eq(&next.layouts, &self.layouts) {
-            let visitor = next.reader(Actor::Visitor);
+        let visitor = next.reader(Actor::Visitor);
+        if !next.frames_pages_like(self) {
+            next.unknown_editors = next.renderer(repo, &visitor).unknown_editors().into();
+        }
+        if !next.has_code_of(self) {
             let by_place: BTreeMap<_, _> = next
                 .renderer(repo, &visitor)
                 .try_layouts()
@@ -72,13 +77,28 @@ impl Snapshot {
         Ok(next)
     }
 
+    /// The same commit, with other files.
+    pub fn with_tree(&self, repo: &Repo, tree: TreeId) -> Result<Self> {
+        self.moved_to(repo, Revision { tree, ..self.revision })
+    }
+
+    pub fn editors(&self) -> Editors<'_> {
+        Editors::of(&self.hooks)
+    }
+
     /// `actor`, under this site's rules.
     pub fn reader(&self, actor: Actor) -> Reader {
         Reader::new(actor, self.site.clone(), self.hooks.clone())
     }
 
     pub fn renderer<'a>(&'a self, repo: &'a Repo, reader: &'a Reader) -> Renderer<'a> {
-        Renderer { site: &self.site, layouts: &self.layouts, blobs: repo, reader }
+        Renderer {
+            site: &self.site,
+            layouts: &self.layouts,
+            hooks: &self.hooks,
+            blobs: repo,
+            reader,
+        }
     }
 
     pub fn problems(&self) -> impl Iterator<Item = &Problem> {
@@ -86,6 +106,7 @@ impl Snapshot {
             .broken
             .values()
             .chain(&*self.failing_layouts)
+            .chain(&*self.unknown_editors)
             .chain(&self.site.settings().warnings);
         others.chain(&self.hooks.problems).chain(self.site.problems())
     }
@@ -102,9 +123,11 @@ impl Snapshot {
 
     /// Whether a page whose own file is the same in both looks the same in both.
     pub(super) fn frames_pages_like(&self, other: &Self) -> bool {
-        let same_code =
-            Arc::ptr_eq(&self.layouts, &other.layouts) && Arc::ptr_eq(&self.hooks, &other.hooks);
-        same_code && self.site.outline() == other.site.outline()
+        self.has_code_of(other) && self.site.outline() == other.site.outline()
+    }
+
+    fn has_code_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.layouts, &other.layouts) && Arc::ptr_eq(&self.hooks, &other.hooks)
     }
 
     fn load_settings(
@@ -132,6 +155,11 @@ impl Snapshot {
             Some(LayoutFile::Theme(name)) => {
                 Arc::make_mut(&mut self.layouts).set_theme_file(name, entry.map(|entry| entry.id))
             }
+            Some(LayoutFile::Catalogue(lang)) => {
+                let words =
+                    self.last_good(repo, path, entry, |source| Catalogue::parse(path, source))?;
+                Arc::make_mut(&mut self.layouts).set_catalogue(lang, words);
+            }
             Some(file) => {
                 let template = self.last_good(repo, path, entry, |source| {
                     Compiled::new(path, &text::decode_lines(source), 0)
@@ -144,8 +172,7 @@ impl Snapshot {
     }
 
     fn check_template_page(&mut self, repo: &Repo, path: &SitePath, entry: Option<FileEntry>) {
-        let is_template =
-            Format::split(path.name()).is_some_and(|(_, format)| format == Format::Template);
+        let is_template = path.format() == Some(Format::Template);
         // The site reports a page that cannot be read.
         let Some(Ok(source)) =
             entry.filter(|_| is_template).map(|entry| repo.read(entry.id, MAX_SOURCE_BYTES))

@@ -5,7 +5,8 @@
 
 use serde_json::Value;
 
-use super::markdown;
+use super::embeds::COMPONENT;
+use super::{Editors, Layouts, markdown};
 use crate::site::{Format, Page, SitePath, body_of, text};
 
 const TAGS: [&str; 11] = [
@@ -29,6 +30,8 @@ const SCRIPTS: [&str; 5] = ["js", "mjs", "cjs", "wasm", "svgz"];
 pub fn runs_code(
     path: &SitePath,
     page: Option<&Page>,
+    layouts: &Layouts,
+    editors: Editors<'_>,
     read: impl FnOnce() -> Option<Vec<u8>>,
 ) -> bool {
     let Some(page) = page else {
@@ -44,8 +47,20 @@ pub fn runs_code(
             || (is_markup
                 && read().is_none_or(|bytes| markup_runs_code(&text::decode(&bytes).text)));
     };
+    let attributes = &page.attributes;
     // A layout may use any field as a link.
-    if page.attributes.custom.values().any(has_script_link) {
+    let is_script_link = |text: &str| scheme_runs_code(&text.to_ascii_lowercase());
+    let is_run = |(name, stored): (&String, &Value)| {
+        (stored.get("editor").is_none() && layouts.runs_code_in(name, editors))
+            || any_text(stored, Some("editor"), &|editor| editors.runs_code(editor))
+            || any_text(stored, None, &|text| {
+                markup_runs_code(text) || markup_runs_code(&markdown::to_html(text))
+            })
+    };
+    if attributes.custom.values().any(|value| any_text(value, None, &is_script_link))
+        || attributes.head.markup.as_deref().is_some_and(markup_runs_code)
+        || attributes.look.slots.iter().any(is_run)
+    {
         return true;
     }
     let body = || read().map(|bytes| body_of(&bytes, page.format).0);
@@ -58,11 +73,14 @@ pub fn runs_code(
     }
 }
 
-fn has_script_link(value: &Value) -> bool {
+/// Whether any text in `value` is `so`. With a `key`, only the text under such keys counts.
+fn any_text(value: &Value, key: Option<&str>, so: &dyn Fn(&str) -> bool) -> bool {
     match value {
-        Value::String(text) => scheme_runs_code(&text.to_ascii_lowercase()),
-        Value::Array(items) => items.iter().any(has_script_link),
-        Value::Object(fields) => fields.values().any(has_script_link),
+        Value::String(text) => key.is_none() && so(text),
+        Value::Array(items) => items.iter().any(|item| any_text(item, key, so)),
+        Value::Object(fields) => {
+            fields.iter().any(|(name, value)| any_text(value, key.filter(|key| key != name), so))
+        }
         _ => false,
     }
 }
@@ -73,6 +91,14 @@ fn markup_runs_code(markup: &str) -> bool {
     let mut budget = 8 * markup.len();
     markup.match_indices('<').any(|(at, _)| {
         let tag = &markup[at + 1..];
+        // Once an element is stripped, or other markup follows, this `<` could begin a tag.
+        if tag.is_empty()
+            || tag.strip_prefix('<').is_some_and(|inner| {
+                inner.starts_with(|c: char| c.is_alphabetic() || "/!".contains(c))
+            })
+        {
+            return true;
+        }
         if !tag.starts_with(|c: char| c.is_alphabetic() || "_?!".contains(c))
             || tag.starts_with("!--")
         {
@@ -97,7 +123,8 @@ fn read_tag(text: &str) -> (bool, &str) {
     loop {
         rest = rest.trim_start_matches(|c| is_space(c) || c == '/');
         let Some(first) = rest.chars().next().filter(|first| *first != '>') else {
-            return (false, rest);
+            // A tag that is left open takes its attributes from whatever is printed next.
+            return (rest.is_empty(), rest);
         };
         // Even `=` can begin a name.
         let after = take_until(&rest[first.len_utf8()..], |c| is_space(c) || "/>=".contains(c)).1;
@@ -119,7 +146,10 @@ fn read_tag(text: &str) -> (bool, &str) {
                 .split(';')
                 .enumerate()
                 .any(|(index, url)| (index == 0 || attribute == "values") && link_runs_code(url));
-        if is_link || attribute.starts_with("on") || attribute == "srcdoc" {
+        // A component may use any argument as a link.
+        let is_passed = name == COMPONENT
+            && scheme_runs_code(&html_escape::decode_html_entities(value).to_ascii_lowercase());
+        if is_link || is_passed || attribute.starts_with("on") || attribute == "srcdoc" {
             return (true, rest);
         }
     }
@@ -164,6 +194,9 @@ mod tests {
             "<!--><iframe src=/>-->",
             "<!DOCTYPE svg [<!ATTLIST svg onload CDATA '1'>]>",
             "<?xml-stylesheet href='a.xsl'?>",
+            "<<meta>script>1</script>",
+            "<img src=x ",
+            "<pleach-component name=a link='&#74;avascript:1'>",
         ];
         for sample in samples {
             assert!(markup_runs_code(sample), "{sample}");

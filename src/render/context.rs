@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use crate::access::Reader;
+use crate::access::{Reader, Sight};
 use crate::site::{Level, Node, Settings, url};
 
 pub fn site(settings: &Settings) -> Value {
@@ -11,74 +11,106 @@ pub fn site(settings: &Settings) -> Value {
         "name": settings.name,
         "slogan": settings.slogan,
         "base_url": settings.base_url,
+        "keywords": settings.keywords,
+        "languages": settings.languages,
         "globals": settings.globals,
     })
 }
 
+/// What `reader` may know of a page in a list.
+pub fn item(node: &Node<'_>, reader: &Reader) -> Value {
+    if reader.sight_of(node) == Sight::Open { summary(node, reader) } else { listed(node, reader) }
+}
+
 /// What anyone who sees `node` in a list may know of it.
-pub fn listed(node: &Node<'_>) -> Value {
+pub fn listed(node: &Node<'_>, reader: &Reader) -> Value {
     json!({
         "id": node.id(),
         "title": node.title(),
         "label": node.label(),
         "description": node.attributes().description,
-        "url": node.url(),
+        "url": reader.link_to(node),
         "lang": node.lang(),
+        "kind": node.kind(),
     })
 }
 
 /// What a list says of a page that the reader may open.
-pub fn summary(node: &Node<'_>) -> Value {
+fn summary(node: &Node<'_>, reader: &Reader) -> Value {
     let attributes = node.attributes();
+    let (count, sum) = node
+        .ratings()
+        .fold((0_u32, 0.0), |(count, sum), rating| (count + 1, sum + f64::from(rating.score)));
+    let mean = number((sum / f64::from(count) * 10.0).round() / 10.0);
     let details = json!({
         "date": attributes.date,
         "author": attributes.author,
+        "logo": attributes.logo.as_ref().map(|logo| url::tidy(&url::resolve(&node.url(), logo))),
         "tags": attributes.tags,
+        "rating": (count > 0).then(|| json!({ "count": count, "mean": mean })),
         "fields": attributes.custom,
     });
-    joined(listed(node), details)
+    joined(listed(node, reader), details)
 }
 
-pub fn page(node: &Node<'_>, settings: &Settings, reader: &Reader) -> Value {
-    let attributes = node.attributes();
+pub fn page(node: &Node<'_>, reader: &Reader) -> Value {
+    let (attributes, settings) = (node.attributes(), node.site().settings());
     let submit_url = reader
         .may_submit_under(node)
         .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
     let editable = node.page().filter(|_| reader.has_level(Level::Edit, node.item()));
     let edit_url =
         editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str())));
-    let usual_title = || meta_title(&node.title(), settings);
+    let usual_title = || match node.is_home() {
+        true => titles(&settings.name, settings.slogan.as_deref().unwrap_or_default()),
+        false => titles(&node.title(), &settings.name),
+    };
+    let mut ratings: Vec<_> = node.ratings().collect();
+    ratings.sort_by_key(|rating| std::cmp::Reverse(rating.date));
+    let languages = &settings.languages;
+    let home = languages.are_several().then(|| reader.home_in(node.site(), node.site_lang()));
     let details = json!({
         "meta_title": attributes.meta_title.clone().unwrap_or_else(usual_title),
+        "keywords": node.keywords(),
         "home": node.is_home(),
+        "home_url": home.flatten().map_or_else(|| "/".to_owned(), |home| home.url()),
         "noindex": attributes.noindex,
         "is_list": node.is_list(),
         "generated": node.page().is_none(),
+        "ratings": ratings,
+        "rate_url": reader.may_rate(node).then_some("/_/rate"),
         "submit_url": submit_url,
         "edit_url": edit_url,
     });
-    joined(summary(node), details)
+    joined(summary(node, reader), details)
 }
 
 /// A page of Pleach's own, such as "Page not found".
-pub fn system_page(title: &str, home: &Node<'_>, settings: &Settings) -> Value {
+pub fn system_page(title: &str, lang: &str, settings: &Settings) -> Value {
     json!({
         "title": title,
-        "meta_title": meta_title(title, settings),
-        "lang": home.lang(),
+        "meta_title": titles(title, &settings.name),
+        "lang": lang,
+        "home_url": "/",
         "noindex": true,
     })
 }
 
-fn meta_title(title: &str, settings: &Settings) -> String {
-    if title == settings.name || settings.name.is_empty() {
-        title.to_owned()
-    } else {
-        format!("{title} · {}", settings.name)
+fn titles(first: &str, second: &str) -> String {
+    match (first, second) {
+        ("", only) | (only, "") => only.to_owned(),
+        _ if first == second => first.to_owned(),
+        _ => format!("{first} :: {second}"),
     }
 }
 
-fn joined(mut object: Value, more: Value) -> Value {
+/// A whole number prints without `.0`.
+pub fn number(number: f64) -> Value {
+    let whole = number as i64;
+    if whole as f64 == number { whole.into() } else { number.into() }
+}
+
+pub fn joined(mut object: Value, more: Value) -> Value {
     if let (Value::Object(object), Value::Object(more)) = (&mut object, more) {
         object.extend(more);
     }

@@ -1,13 +1,16 @@
 //! The site's layouts, partials and theme, each falling back to the built-in one.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
 use handlebars::Handlebars;
 use include_dir::{Dir, include_dir};
 
-use super::Compiled;
-use crate::site::{BlobId, Format, SitePath, is_upload_in_progress, text, url};
+use super::page::DEFAULT_LAYOUT;
+use super::{Catalogue, Compiled, Editors, Slot};
+use crate::site::{
+    Attributes, BlobId, Format, Settings, SitePath, is_upload_in_progress, text, url,
+};
 
 /// The starter site's `layouts/`.
 pub static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/layouts");
@@ -17,6 +20,8 @@ pub static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/layouts");
 pub enum LayoutFile<'p> {
     Layout(&'p str),
     Partial(&'p str),
+    Component(&'p str),
+    Catalogue(&'p str),
     Theme(&'p str),
 }
 
@@ -29,8 +34,18 @@ impl<'p> LayoutFile<'p> {
         if let Some(name) = inside.strip_prefix("theme/") {
             return Some(Self::Theme(name));
         }
+        if let Some((lang, extension)) =
+            inside.strip_prefix("i18n/").and_then(|name| name.rsplit_once('.'))
+            && extension.eq_ignore_ascii_case("toml")
+        {
+            return Some(Self::Catalogue(lang));
+        }
         let (name, _) = Format::split(inside).filter(|(_, format)| *format == Format::Template)?;
-        Some(name.strip_prefix("partials/").map_or(Self::Layout(name), Self::Partial))
+        Some(match name.split_once('/') {
+            Some(("partials", name)) => Self::Partial(name),
+            Some(("components", name)) => Self::Component(name),
+            _ => Self::Layout(name),
+        })
     }
 }
 
@@ -45,6 +60,9 @@ pub struct Layouts {
     pub(super) registry: Handlebars<'static>,
     layouts: BTreeMap<String, Compiled>,
     partials: BTreeMap<String, Compiled>,
+    components: BTreeMap<String, Compiled>,
+    /// By language, in lower case.
+    catalogues: BTreeMap<String, Catalogue>,
     theme: BTreeMap<String, BlobId>,
 }
 
@@ -53,13 +71,16 @@ impl Layouts {
         static BUILT: LazyLock<Layouts> = LazyLock::new(|| {
             let mut registry = Handlebars::new();
             registry.register_escape_fn(super::escape);
-            let (layouts, partials, theme) = Default::default();
-            let mut built = Layouts { registry, layouts, partials, theme };
+            let (layouts, partials, components, catalogues, theme) = Default::default();
+            let mut built = Layouts { registry, layouts, partials, components, catalogues, theme };
             for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {
                 let path = SitePath::new(&format!("layouts/{}", file.path().display()))
                     .expect("the name is plain");
-                if let Some(kind @ (LayoutFile::Layout(_) | LayoutFile::Partial(_))) =
-                    LayoutFile::at(&path)
+                if let Some(
+                    kind @ (LayoutFile::Layout(_)
+                    | LayoutFile::Partial(_)
+                    | LayoutFile::Component(_)),
+                ) = LayoutFile::at(&path)
                 {
                     let template = Compiled::new(&path, &text::decode_lines(file.contents()), 0);
                     built.set_template(kind, Some(template.expect("the built-in layouts compile")));
@@ -72,27 +93,114 @@ impl Layouts {
 
     /// With no `template`, the built-in one of that name returns.
     pub fn set_template(&mut self, file: LayoutFile<'_>, template: Option<Compiled>) {
-        match file {
-            LayoutFile::Layout(name) => {
-                match template.or_else(|| Self::built_in().layout(name).cloned()) {
-                    Some(template) => _ = self.layouts.insert(name.to_owned(), template),
-                    None => _ = self.layouts.remove(name),
-                }
+        let Some((templates, name)) = self.templates_like(file) else { return };
+        let template = template.or_else(|| Self::built_in().template(file).cloned());
+        match template.clone() {
+            Some(template) => templates.insert(name.to_owned(), template),
+            None => templates.remove(name),
+        };
+        match (file, template) {
+            (LayoutFile::Partial(_), Some(partial)) => {
+                self.registry.register_template(name, partial.template().clone());
             }
-            LayoutFile::Partial(name) => {
-                match template.or_else(|| Self::built_in().partial(name).cloned()) {
-                    Some(template) => {
-                        self.registry.register_template(name, template.template().clone());
-                        self.partials.insert(name.to_owned(), template);
-                    }
-                    None => {
-                        self.registry.unregister_template(name);
-                        self.partials.remove(name);
-                    }
-                }
-            }
-            LayoutFile::Theme(_) => {}
+            (LayoutFile::Partial(_), None) => self.registry.unregister_template(name),
+            _ => {}
         }
+    }
+
+    fn templates_like<'p>(
+        &mut self,
+        file: LayoutFile<'p>,
+    ) -> Option<(&mut BTreeMap<String, Compiled>, &'p str)> {
+        match file {
+            LayoutFile::Layout(name) => Some((&mut self.layouts, name)),
+            LayoutFile::Partial(name) => Some((&mut self.partials, name)),
+            LayoutFile::Component(name) => Some((&mut self.components, name)),
+            LayoutFile::Catalogue(_) | LayoutFile::Theme(_) => None,
+        }
+    }
+
+    fn template(&self, file: LayoutFile<'_>) -> Option<&Compiled> {
+        match file {
+            LayoutFile::Layout(name) => self.layouts.get(name),
+            LayoutFile::Partial(name) => self.partial(name),
+            LayoutFile::Component(name) => self.component(name),
+            LayoutFile::Catalogue(_) | LayoutFile::Theme(_) => None,
+        }
+    }
+
+    pub fn set_catalogue(&mut self, lang: &str, catalogue: Option<Catalogue>) {
+        match catalogue {
+            Some(catalogue) => self.catalogues.insert(lang.to_lowercase(), catalogue),
+            None => self.catalogues.remove(&lang.to_lowercase()),
+        };
+    }
+
+    /// From the catalogue of `lang`, else that of the site's first language, else `key` itself.
+    pub(super) fn translate<'t>(
+        &'t self,
+        key: &'t str,
+        lang: &str,
+        settings: &Settings,
+        count: Option<f64>,
+    ) -> &'t str {
+        let langs = [lang, primary(lang), settings.languages.first()];
+        // A key that is a sentence is in some language already, and better than a third one.
+        let is_name = key.contains(['.', '_']) && !key.contains(' ');
+        let mut catalogues = langs[..2 + usize::from(is_name)]
+            .iter()
+            .filter_map(|lang| self.catalogues.get(&lang.to_lowercase()));
+        catalogues.find_map(|catalogue| catalogue.get(key, count)).unwrap_or(key)
+    }
+
+    /// What a language calls itself: its catalogue's `language_name`, else what ISO 639 says.
+    pub fn name_of_language(&self, lang: &str) -> String {
+        let tag = lang.to_lowercase();
+        if let Some(name) =
+            self.catalogues.get(&tag).and_then(|words| words.get("language_name", None))
+        {
+            return name.to_owned();
+        }
+        let known = isolang::Language::from_639_1(primary(&tag))
+            .or(isolang::Language::from_639_3(primary(&tag)));
+        let Some(name) = known.and_then(|known| known.to_autonym()) else { return lang.to_owned() };
+        let mut letters = name.split(" (").next().unwrap_or(name).chars();
+        let name: String =
+            letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
+        lang.split_once('-').map_or(name.clone(), |(_, region)| format!("{name} ({region})"))
+    }
+
+    /// The slots of a page with these attributes, in the order that its layouts have them.
+    pub fn slots_for(&self, page: &Attributes) -> Vec<Slot> {
+        let outer = page
+            .layout
+            .as_deref()
+            .and_then(|name| self.layout(name))
+            .or(self.layout(DEFAULT_LAYOUT));
+        let detail = page.look.detail_layout.as_deref().and_then(|name| self.layout(name));
+        let mut templates: Vec<_> = detail.into_iter().chain(outer).collect();
+        let (mut seen, mut next) = (BTreeSet::new(), 0);
+        while let Some(template) = templates.get(next).copied() {
+            let partials = template.declarations.partials.iter().filter(|name| seen.insert(*name));
+            templates.extend(partials.filter_map(|name| self.partial(name)));
+            next += 1;
+        }
+        let (slots, mut named) =
+            (templates.iter().flat_map(|it| &it.declarations.slots), BTreeSet::new());
+        slots.filter(|slot| named.insert(&slot.name)).cloned().collect()
+    }
+
+    pub(super) fn declared_slots(&self) -> impl Iterator<Item = (&SitePath, &Slot)> {
+        let all =
+            self.layouts.values().chain(self.partials.values()).chain(self.components.values());
+        all.flat_map(|template| {
+            template.declarations.slots.iter().map(|slot| (&template.path, slot))
+        })
+    }
+
+    /// Whether any layout would run a bare value in a slot of this name.
+    pub(super) fn runs_code_in(&self, name: &str, editors: Editors<'_>) -> bool {
+        self.declared_slots().any(|(_, slot)| slot.name == name && editors.runs_code(&slot.editor))
     }
 
     pub fn set_theme_file(&mut self, name: &str, blob: Option<BlobId>) {
@@ -123,7 +231,15 @@ impl Layouts {
         self.partials.get(name)
     }
 
+    pub(super) fn component(&self, name: &str) -> Option<&Compiled> {
+        self.components.get(name)
+    }
+
     pub(super) fn all(&self) -> impl Iterator<Item = &Compiled> {
         self.layouts.values()
     }
+}
+
+fn primary(lang: &str) -> &str {
+    lang.split('-').next().unwrap_or_default()
 }

@@ -65,10 +65,10 @@ fn plain_text(events: &[Event<'_>]) -> String {
 
 /// The ids in use, each with the last number tried after it.
 #[derive(Default)]
-struct Anchors(HashMap<String, usize>);
+pub(super) struct Anchors(HashMap<String, usize>);
 
 impl Anchors {
-    fn claim(&mut self, wanted: String) -> String {
+    pub fn claim(&mut self, wanted: String) -> String {
         let wanted = if wanted.is_empty() { "section".to_owned() } else { wanted };
         let mut id = wanted.clone();
         while self.0.contains_key(&id) {

@@ -1,20 +1,39 @@
-//! Turns a page into HTML: Markdown, layouts and their helpers.
+//! Turns a page into HTML: Markdown, layouts, their helpers, slots and the document's head.
 
+mod amp;
+mod assets;
+mod body;
+mod catalogue;
 mod code;
 mod context;
 mod document;
+mod editors;
+mod embeds;
+mod events;
+mod feeds;
+mod head;
 mod helpers;
 mod highlight;
+mod job;
 mod layouts;
 mod markdown;
+mod markup;
+mod menu;
 mod page;
+mod request;
 mod sanitize;
+mod slots;
 mod template;
 
+pub use catalogue::Catalogue;
 pub use code::runs_code;
-pub use document::with_links_below;
+pub use document::{links_in, with_links_below};
+pub use editors::{Control, Editors, Filled};
+pub use feeds::{Feed, ORIGIN};
 pub use layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};
 pub use page::{Rendered, Renderer, SystemPage};
+pub use request::Request;
+pub use slots::Slot;
 pub use template::Compiled;
 
 /// `text` made safe for an element or a quoted attribute. Handlebars' own escaping also spoils

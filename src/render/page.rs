@@ -1,23 +1,24 @@
 //! Puts a page's body into its layout.
 
-use handlebars::Context;
 use serde_json::{Value, json};
 
-use super::helpers::{self, Scene};
-use super::{Compiled, Layouts, context, document, markdown, sanitize};
+use super::job::{Job, Work};
+use super::{Compiled, Layouts, Request, amp, context};
 use crate::access::{Reader, Sight};
-use crate::site::{
-    Blobs, Format, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, Site, body_of,
-    is_complete_document,
-};
+use crate::hooks::Hooks;
+use crate::site::{Amp, BlobId, Blobs, Node, Problem, ReadError, Site, SitePath};
 
-const DEFAULT_LAYOUT: &str = "page";
+pub(super) const DEFAULT_LAYOUT: &str = "page";
 
 /// A page is always rendered, by a built-in layout if its own fails.
 #[derive(Default)]
 pub struct Rendered {
     pub html: String,
     pub problems: Vec<Problem>,
+    /// Whether another query could make it look different.
+    pub reads_query: bool,
+    /// The other pages whose text is in it.
+    pub included: Vec<(SitePath, BlobId)>,
 }
 
 /// A page that Pleach makes, from a partial that the site can replace.
@@ -28,59 +29,54 @@ pub enum SystemPage<'a> {
     Closed(&'a Value),
     SubmitForm(&'a Value),
     SubmitThanks(&'a Value),
+    RateForm(&'a Value),
+    RateThanks(&'a Value),
 }
 
 #[derive(Clone, Copy)]
 pub struct Renderer<'a> {
     pub site: &'a Site,
     pub layouts: &'a Layouts,
+    pub hooks: &'a Hooks,
     pub blobs: &'a dyn Blobs,
     pub reader: &'a Reader,
 }
 
-/// One render under way.
-struct Job<'a> {
-    scene: Scene<'a>,
-    layouts: &'a Layouts,
-    context: Context,
-    problems: Vec<Problem>,
-}
-
-impl<'a> Renderer<'a> {
-    pub fn page(self, node: &'a Node<'a>) -> Result<Rendered, ReadError> {
-        let mut job = self.job(Some(node), context::page(node, self.site.settings(), self.reader));
-        let Some(page) = node.page() else {
-            let list = job.or_built_in(|layouts| layouts.partial("children"));
-            return Ok(job.frame(list, DEFAULT_LAYOUT));
-        };
-        let (body, lines_above) =
-            body_of(&self.blobs.read(page.blob, MAX_SOURCE_BYTES)?, page.format);
-        let mut content = match page.format {
-            Format::Markdown => markdown::to_html(&body),
-            Format::Text => format!("<pre>{}</pre>", super::escape(&body)),
-            Format::Html | Format::Htm => body,
-            Format::Template => Compiled::new(&page.path, &body, lines_above)
-                .and_then(|template| job.run(self.layouts, &template))
-                .unwrap_or_else(|problem| {
-                    job.problems.push(problem);
-                    String::new()
-                }),
-        };
-        let attributes = &page.attributes;
-        if page.format != Format::Markdown && is_complete_document(&content) {
-            if attributes.layout.is_none() && !attributes.sanitize {
-                return Ok(Rendered { html: content, problems: job.problems });
+impl Renderer<'_> {
+    pub fn page(self, node: &Node<'_>, request: &Request) -> Result<Rendered, ReadError> {
+        let work = Work::new(self, request);
+        let mut job = Job::of(&work, node);
+        if request.captures.is_some() {
+            job.context.data_mut()["page"]["url"] = crate::site::url::tidy(&request.path).into();
+        }
+        let attributes = node.attributes();
+        let as_amp = request.asks_for_amp() && attributes.head.amp == Amp::Generated;
+        job.before_render();
+        let (mut content, is_document) = job.body(!as_amp)?;
+        if is_document {
+            return Ok(job.finish(&content, true));
+        }
+        if let Some(name) = &attributes.look.detail_layout {
+            job.set_content(content.clone());
+            match self.layouts.layout(name).map(|detail| job.run(self.layouts, detail)) {
+                Some(Ok(html)) => content = html,
+                Some(Err(problem)) => work.report(problem),
+                None => job.lacks_layout(name, "the page has no detail layout"),
             }
-            content = document::without_frame(&content);
         }
-        if attributes.sanitize {
-            content = sanitize::clean(&content);
+        if as_amp {
+            job.set_content(amp::content(&content));
+            let html = job.or_built_in(|layouts| layouts.layout("amp"));
+            return Ok(job.rendered(job.with_amp_head(&html)));
         }
-        let layout = job.layout_for(page);
+        let layout = attributes.layout.as_deref().unwrap_or(DEFAULT_LAYOUT);
+        if self.layouts.layout(layout).is_none() {
+            job.lacks_layout(layout, "page.hbs is used");
+        }
         Ok(job.frame(content, layout))
     }
 
-    pub fn system_page(self, page: SystemPage<'_>) -> Rendered {
+    pub fn system_page(self, page: SystemPage<'_>, request: &Request) -> Rendered {
         let (title, partial, form) = match page {
             SystemPage::NotFound => ("Page not found", "not-found", &Value::Null),
             SystemPage::Closed(page) => {
@@ -88,10 +84,17 @@ impl<'a> Renderer<'a> {
             }
             SystemPage::SubmitForm(form) => ("Submit a page", "submit-form", form),
             SystemPage::SubmitThanks(form) => ("Thank you", "submit-thanks", form),
+            SystemPage::RateForm(form) => ("Rate this page", "rate-again", form),
+            SystemPage::RateThanks(form) => ("Thank you", "rate-thanks", form),
         };
+        let lang =
+            form["lang"].as_str().or(request.lang.as_deref()).unwrap_or(self.site.root().lang());
+        let title = self.layouts.translate(title, lang, self.site.settings(), None);
+        let work = Work::new(self, request);
         let mut job =
-            self.job(None, context::system_page(title, &self.site.home(), self.site.settings()));
+            Job::new(&work, None, context::system_page(title, lang, self.site.settings()));
         job.context.data_mut()[if partial == "closed" { "closed" } else { "form" }] = form.clone();
+        job.before_render();
         let content = job.or_built_in(|layouts| layouts.partial(partial));
         let has_own_layout =
             matches!(page, SystemPage::NotFound) && self.layouts.layout("404").is_some();
@@ -99,67 +102,84 @@ impl<'a> Renderer<'a> {
     }
 
     /// The site's own `content/404.*`, else the page made from `not-found.hbs`.
-    pub fn not_found(self) -> Result<Rendered, ReadError> {
-        match self.site.node_at("404").filter(|node| self.reader.sight_of(node) == Sight::Open) {
-            Some(node) => self.page(&node),
-            None => Ok(self.system_page(SystemPage::NotFound)),
+    pub fn not_found(self, request: &Request) -> Result<Rendered, ReadError> {
+        let places = request.lang.iter().map(|lang| format!("{lang}/404")).chain(["404".into()]);
+        let mut own = places.filter_map(|place| self.site.node_at(&place));
+        match own.find(|node| self.reader.sight_of(node) == Sight::Open) {
+            Some(node) => {
+                let mut rendered = self.page(&node, request)?;
+                rendered.included.extend(node.page().map(|page| (page.path.clone(), page.blob)));
+                Ok(rendered)
+            }
+            None => Ok(self.system_page(SystemPage::NotFound, request)),
         }
     }
 
-    pub fn closed(self, node: Option<&Node<'_>>) -> Rendered {
-        let mut page = node.map_or_else(|| json!({ "title": "No access" }), context::listed);
+    pub fn closed(self, node: Option<&Node<'_>>, request: &Request) -> Rendered {
+        let listed = |node| context::listed(node, self.reader);
+        let mut page = node.map_or_else(|| json!({ "title": "No access" }), listed);
         page["is_visitor"] = self.reader.actor.is_visitor().into();
-        self.system_page(SystemPage::Closed(&page))
+        self.system_page(SystemPage::Closed(&page), request)
     }
 
     /// Finds what compiling cannot, such as a missing partial, by running each layout once.
     pub fn try_layouts(self) -> Vec<Problem> {
-        let home = self.site.home();
-        let job = self.job(Some(&home), context::page(&home, self.site.settings(), self.reader));
-        self.layouts.all().filter_map(|layout| job.run(self.layouts, layout).err()).collect()
-    }
-
-    fn job(self, node: Option<&'a Node<'a>>, page: Value) -> Job<'a> {
-        let context =
-            Context::from(json!({ "site": context::site(self.site.settings()), "page": page }));
-        let scene = Scene { site: self.site, reader: self.reader, node };
-        Job { scene, layouts: self.layouts, context, problems: Vec::new() }
+        let request = Request::new("/");
+        let work = Work::new(self, &request);
+        let mut job = Job::of(&work, &self.site.root());
+        job.before_render();
+        let failure = |layout| {
+            work.budget.renew();
+            job.run(self.layouts, layout).err()
+        };
+        self.layouts.all().filter_map(failure).collect()
     }
 }
 
 impl Job<'_> {
-    fn run(&self, layouts: &Layouts, template: &Compiled) -> Result<String, Problem> {
-        template
-            .render(&layouts.registry, &self.context, |state| helpers::register(state, self.scene))
-    }
-
-    fn or_built_in(&mut self, pick: impl Fn(&Layouts) -> Option<&Compiled>) -> String {
-        for layouts in [self.layouts, Layouts::built_in()] {
-            match pick(layouts)
-                .or(layouts.layout(DEFAULT_LAYOUT))
-                .map(|template| self.run(layouts, template))
-            {
-                Some(Ok(html)) => return html,
-                failed => self.problems.extend(failed.and_then(Result::err)),
+    pub(super) fn or_built_in(&self, pick: impl Fn(&Layouts) -> Option<&Compiled>) -> String {
+        for layouts in [self.work.renderer.layouts, Layouts::built_in()] {
+            let Some(template) = pick(layouts).or(layouts.layout(DEFAULT_LAYOUT)) else { continue };
+            self.work.budget.renew();
+            match self.run(layouts, template) {
+                Ok(html) => return html,
+                Err(problem) => self.work.report(problem),
             }
         }
         self.context.data()["content"].as_str().unwrap_or_default().to_owned()
     }
 
-    fn layout_for<'p>(&mut self, page: &'p Page) -> &'p str {
-        let name = page.attributes.layout.as_deref().unwrap_or(DEFAULT_LAYOUT);
-        if self.layouts.layout(name).is_none() {
-            let message = format!("there is no layouts/{name}.hbs, so page.hbs is used");
-            self.problems.push(Problem::warning(&page.path, 1, message));
-        }
-        name
+    fn lacks_layout(&self, name: &str, so: &str) {
+        let problem = self.problem_at(name, format!("there is no layouts/{name}.hbs, so {so}"));
+        self.work.report(problem.as_warning());
     }
 
-    fn frame(mut self, content: String, layout: &str) -> Rendered {
+    fn set_content(&mut self, content: String) {
         let data = self.context.data_mut();
         data["page"]["has_heading"] = (content.contains("<h1") || content.contains("<H1")).into();
         data["content"] = content.into();
-        let html = self.or_built_in(|layouts| layouts.layout(layout));
-        Rendered { html, problems: self.problems }
+    }
+
+    fn frame(mut self, content: String, layout: &str) -> Rendered {
+        self.set_content(content);
+        self.finish(&self.or_built_in(|layouts| layouts.layout(layout)), false)
+    }
+
+    /// Adds what could not be known while the layout ran.
+    fn finish(&self, html: &str, is_document: bool) -> Rendered {
+        let html = self.with_head(&self.with_anchors(html), is_document);
+        let html = self.with_pager(self.after_render(html));
+        let html = self.work.notes().assets.print_into(html);
+        self.rendered(html)
+    }
+
+    fn rendered(&self, html: String) -> Rendered {
+        let notes = std::mem::take(&mut *self.work.notes());
+        Rendered {
+            html,
+            problems: notes.problems.into_iter().collect(),
+            reads_query: notes.reads_query,
+            included: notes.included.into_iter().collect(),
+        }
     }
 }

@@ -44,10 +44,24 @@ fn is_own_class(class: &str) -> bool {
 }
 
 pub fn clean(html: &str) -> String {
+    clean_with(&CLEANER, html)
+}
+
+/// For the site's own text, where it must not run code: links and ids stay as they are.
+pub fn without_code(html: &str) -> String {
+    static LENIENT: LazyLock<Builder<'static>> = LazyLock::new(|| {
+        let mut cleaner = Builder::default();
+        cleaner.link_rel(None).add_generic_attributes(["id", "class", "aria-label"]);
+        cleaner
+    });
+    clean_with(&LENIENT, html)
+}
+
+fn clean_with(cleaner: &Builder<'_>, html: &str) -> String {
     if nests_too_deeply(html) {
         format!("<pre>{}</pre>", escape(html))
     } else {
-        CLEANER.clean(html).to_string()
+        cleaner.clean(html).to_string()
     }
 }
 

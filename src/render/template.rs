@@ -10,7 +10,9 @@ use handlebars::{
     Context, Handlebars, Helper, HelperDef, HelperResult, Output, RenderContext, RenderError,
     RenderErrorReason, Renderable, Template,
 };
+use parking_lot::Mutex;
 
+use super::slots::Declarations;
 use crate::site::{Problem, SitePath, text};
 
 /// Blocks and partials inside one another. A tree menu takes about three for each level.
@@ -18,7 +20,10 @@ const MAX_DEPTH: usize = 100;
 /// Parentheses inside one tag.
 const MAX_SUBEXPRESSIONS: usize = 16;
 const MAX_TIME: Duration = Duration::from_secs(5);
-const MAX_OUTPUT_BYTES: usize = 64 << 20;
+pub(super) const MAX_OUTPUT_BYTES: usize = 64 << 20;
+
+/// The deepest render takes a few megabytes without optimisation, more than a thread may have.
+const STACK_BYTES: usize = 16 << 20;
 
 /// Helpers that open and close every block. No template can spell them with the spaces.
 const ENTER: &str = "guard enter";
@@ -26,8 +31,38 @@ const LEAVE: &str = "guard leave";
 
 #[derive(Clone)]
 pub struct Compiled {
-    path: SitePath,
+    pub(super) path: SitePath,
+    pub(super) declarations: Arc<Declarations>,
     template: Arc<Template>,
+}
+
+/// Shared by a template and all those that it calls for.
+pub struct Budget {
+    depth: AtomicUsize,
+    deadline: Mutex<Instant>,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { depth: AtomicUsize::new(0), deadline: (Instant::now() + MAX_TIME).into() }
+    }
+}
+
+impl Budget {
+    /// For the next step of a page, so that it is not blamed for the last. Inside a template,
+    /// this does nothing.
+    pub fn renew(&self) {
+        if self.depth.load(Relaxed) == 0 {
+            *self.deadline.lock() = Instant::now() + MAX_TIME;
+        }
+    }
+
+    pub fn check_time(&self) -> HelperResult {
+        if Instant::now() > *self.deadline.lock() {
+            return Err(failure("the page takes more than 5 seconds to render"));
+        }
+        Ok(())
+    }
 }
 
 impl Compiled {
@@ -47,8 +82,14 @@ impl Compiled {
             Template::compile_with_name(source, path.to_string()).map_err(|error| {
                 fault(error.pos().map_or(1, |(line, _)| line), &error.reason().to_string())
             })?;
+        let mut declarations = Declarations::default();
+        declarations.add(&template);
         guard(&mut template, lines_above);
-        Ok(Self { path: path.clone(), template: template.into() })
+        Ok(Self {
+            path: path.clone(),
+            declarations: declarations.into(),
+            template: template.into(),
+        })
     }
 
     pub(super) fn template(&self) -> &Template {
@@ -60,22 +101,21 @@ impl Compiled {
         &'a self,
         registry: &'a Handlebars<'a>,
         context: &'a Context,
+        budget: &'a Budget,
         prepare: impl FnOnce(&mut RenderContext<'a, 'a>),
     ) -> Result<String, Problem> {
         let mut state = RenderContext::new(None);
         prepare(&mut state);
-        let (depth, deadline) = (Arc::new(AtomicUsize::new(0)), Instant::now() + MAX_TIME);
         for (name, entering) in [(ENTER, true), (LEAVE, false)] {
-            state.register_local_helper(
-                name,
-                Box::new(Guard { depth: depth.clone(), deadline, entering }),
-            );
+            state.register_local_helper(name, Box::new(Guard { budget, entering }));
         }
-        let mut out = Bounded(String::new());
-        self.template
-            .render(registry, context, &mut state, &mut out)
-            .map_err(|error| self.problem(&error))?;
-        Ok(out.0)
+        let (mut out, depth) = (Bounded::default(), budget.depth.load(Relaxed));
+        let rendered = stacker::maybe_grow(STACK_BYTES / 2, STACK_BYTES, || {
+            self.template.render(registry, context, &mut state, &mut out)
+        });
+        // A failure leaves its blocks open.
+        budget.depth.store(depth, Relaxed);
+        rendered.map(|()| out.0).map_err(|error| self.problem(&error))
     }
 
     fn problem(&self, error: &RenderError) -> Problem {
@@ -157,13 +197,12 @@ fn guard(template: &mut Template, lines_above: usize) {
     template.elements.push(CALLS[1].clone());
 }
 
-struct Guard {
-    depth: Arc<AtomicUsize>,
-    deadline: Instant,
+struct Guard<'a> {
+    budget: &'a Budget,
     entering: bool,
 }
 
-impl HelperDef for Guard {
+impl HelperDef for Guard<'_> {
     fn call<'reg: 'rc, 'rc>(
         &self,
         _: &Helper<'rc>,
@@ -173,15 +212,14 @@ impl HelperDef for Guard {
         _: &mut dyn Output,
     ) -> HelperResult {
         if !self.entering {
-            self.depth.fetch_sub(1, Relaxed);
-        } else if self.depth.fetch_add(1, Relaxed) > MAX_DEPTH {
+            self.budget.depth.fetch_sub(1, Relaxed);
+            return Ok(());
+        } else if self.budget.depth.fetch_add(1, Relaxed) > MAX_DEPTH {
             return Err(failure(
                 "blocks and partials nest more than 100 deep: do two partials include each other?",
             ));
-        } else if Instant::now() > self.deadline {
-            return Err(failure("the page takes more than 5 seconds to render"));
         }
-        Ok(())
+        self.budget.check_time()
     }
 }
 
@@ -189,7 +227,8 @@ pub(super) fn failure(reason: impl Into<String>) -> RenderError {
     RenderErrorReason::Other(reason.into()).into()
 }
 
-struct Bounded(String);
+#[derive(Default)]
+pub(super) struct Bounded(pub String);
 
 impl Output for Bounded {
     fn write(&mut self, text: &str) -> std::io::Result<()> {

@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::front_matter::Syntax;
 use super::text::{self, LineEnd};
+use super::{Problem, SitePath};
 
 pub type Fields = serde_json::Map<String, Value>;
 
@@ -21,6 +22,10 @@ pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
         Syntax::Toml => parse_toml(&source),
         Syntax::Yaml => parse_yaml(&source),
     }
+}
+
+pub fn parse_toml_file(path: &SitePath, source: &str) -> Result<Fields, Problem> {
+    parse(source, Syntax::Toml).map_err(|error| Problem::error(path, error.line, error))
 }
 
 fn parse_toml(source: &str) -> Result<Fields, SyntaxError> {
@@ -80,6 +85,9 @@ pub fn key_on(line: &str) -> Option<&str> {
 
 /// The line, from 1, that sets `key` in `source`.
 pub fn line_of(source: &str, key: &str) -> usize {
-    let sets = |line: &str| key_on(line).unwrap_or(line.trim().trim_matches(['[', ']'])) == key;
+    let sets = |line: &str| {
+        let name = key_on(line).unwrap_or(line.trim().trim_matches(['[', ']']));
+        name.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
     text::lines(source).position(sets).map_or(1, |index| index + 1)
 }

@@ -2,14 +2,15 @@
 //! a folder's files is worked out when first asked for.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
 use jiff::Timestamp;
 
 use super::attributes::Attributes;
-use super::{BlobId, Format, Page, Problem, SitePath, names, url};
+use super::slugs::Slugs;
+use super::{BlobId, Format, Page, Problem, Rating, SitePath, names};
 
 /// A name in NFC.
 pub type Name = Arc<str>;
@@ -25,9 +26,14 @@ pub struct Asset {
     pub link: Option<SitePath>,
 }
 
+/// One page's ratings, by their files.
+pub type Ratings = OrdMap<SitePath, Arc<Result<Rating, Problem>>>;
+
 pub enum Entry {
     Page(Arc<Page>),
     Asset(Asset),
+    /// Put under the name of its page.
+    Rating(Result<Rating, Problem>),
 }
 
 /// A page or folder directly below a folder.
@@ -42,7 +48,10 @@ pub struct Folder {
     pub pages: OrdMap<Name, Vec<Arc<Page>>>,
     pub assets: OrdMap<Name, Vec<Asset>>,
     pub folders: OrdMap<Name, Arc<Folder>>,
+    /// By the stem of their page.
+    pub ratings: OrdMap<Name, Ratings>,
     children: OnceLock<Arc<[Child]>>,
+    slugs: OnceLock<Arc<Slugs>>,
     summary: OnceLock<Arc<Summary>>,
 }
 
@@ -53,8 +62,11 @@ pub struct Summary {
     pub problems: Vec<Problem>,
     /// When a page appears or expires, in order.
     pub schedule: Vec<Timestamp>,
-    /// Old URLs, without slashes at the ends, and the pages that answer for them.
-    pub aliases: BTreeMap<Name, SitePath>,
+    /// The pages whose attributes reach beyond their folder.
+    pub claimants: Vec<Arc<Page>>,
+    /// The languages that pages name.
+    pub langs: BTreeSet<String>,
+    pub has_slugs: bool,
 }
 
 /// The stem that a page with this file name is kept under.
@@ -67,28 +79,42 @@ impl Folder {
     /// part of the path below this folder.
     pub fn put(&mut self, rest: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
         self.children.take();
+        self.slugs.take();
         self.summary.take();
         let Some((name, rest)) = rest.split_once('/') else {
             return self.put_here(rest, path, item);
         };
         let folder = Arc::make_mut(self.folders.entry(name.into()).or_default());
         let replaced = folder.put(rest, path, item);
-        if folder.pages.is_empty() && folder.assets.is_empty() && folder.folders.is_empty() {
+        if folder.is_empty() {
             self.folders.remove(name);
         }
         replaced
+    }
+
+    fn is_empty(&self) -> bool {
+        self.pages.is_empty()
+            && self.assets.is_empty()
+            && self.folders.is_empty()
+            && self.ratings.is_empty()
     }
 
     fn put_here(&mut self, name: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
         let stem = stem_of(name);
         let mut assets = self.assets.remove(name).unwrap_or_default();
         let mut pages = stem.and_then(|stem| self.pages.remove(stem)).unwrap_or_default();
+        let mut ratings = stem.and_then(|stem| self.ratings.remove(stem)).unwrap_or_default();
+        ratings.remove(path);
         assets.retain(|asset| asset.path != *path);
         let replaced = pages.extract_if(.., |page| page.path == *path).last();
         match item {
             Some(Entry::Page(page)) => pages.push(page),
             Some(Entry::Asset(asset)) => assets.push(asset),
+            Some(Entry::Rating(rating)) => _ = ratings.insert(path.clone(), rating.into()),
             None => {}
+        }
+        if let Some(stem) = stem.filter(|_| !ratings.is_empty()) {
+            self.ratings.insert(stem.into(), ratings);
         }
         if !assets.is_empty() {
             assets.sort_by(|a, b| a.path.cmp(&b.path));
@@ -136,9 +162,18 @@ impl Folder {
         })
     }
 
+    pub fn slugs(&self) -> &Slugs {
+        self.slugs.get_or_init(|| Slugs::of(self).into())
+    }
+
     pub fn summary(&self) -> &Summary {
         self.summary.get_or_init(|| {
-            let mut summary = Summary::default();
+            let (problems, has_slugs) = (self.slugs().problems.clone(), !self.slugs().is_empty());
+            let mut summary = Summary { problems, has_slugs, ..Summary::default() };
+            let ratings = self.ratings.values().flat_map(OrdMap::values);
+            summary
+                .problems
+                .extend(ratings.filter_map(|rating| (**rating).as_ref().err().cloned()));
             for (stem, claims) in &self.pages {
                 let assets = self.assets.get(stem).into_iter().flatten().map(|asset| &asset.path);
                 summary.add_rivals(claims.iter().map(|page| &page.path).chain(assets));
@@ -151,7 +186,9 @@ impl Folder {
                 summary.pages += below.pages;
                 summary.problems.extend_from_slice(&below.problems);
                 summary.schedule.extend_from_slice(&below.schedule);
-                summary.aliases.extend(below.aliases.clone());
+                summary.claimants.extend_from_slice(&below.claimants);
+                summary.langs.extend(below.langs.iter().cloned());
+                summary.has_slugs |= below.has_slugs;
             }
             summary.schedule.sort();
             summary.schedule.dedup();
@@ -160,7 +197,7 @@ impl Folder {
     }
 }
 
-fn order(a: &Attributes, b: &Attributes) -> Ordering {
+pub fn order(a: &Attributes, b: &Attributes) -> Ordering {
     let weight = |attributes: &Attributes| attributes.weight.unwrap_or(f64::INFINITY);
     weight(a).total_cmp(&weight(b)).then(b.date.cmp(&a.date))
 }
@@ -172,9 +209,10 @@ impl Summary {
         self.pages += 1;
         self.schedule
             .extend(page.attributes.publish_at.into_iter().chain(page.attributes.expire_at));
-        for alias in &page.attributes.aliases {
-            let alias = url::decode(alias).unwrap_or(alias.into());
-            self.aliases.insert(url::nfc(alias.trim_matches('/')).into(), page.path.clone());
+        self.claimants.extend(page.attributes.reach_far().then(|| page.clone()));
+        if let Some(lang) = page.attributes.lang.as_ref().filter(|lang| !self.langs.contains(*lang))
+        {
+            self.langs.insert(lang.clone());
         }
     }
 

@@ -28,6 +28,13 @@ pub fn is_complete_document(html: &str) -> bool {
         .any(|opener| name.is_some_and(|name| name.eq_ignore_ascii_case(opener)))
 }
 
+pub fn is_selector(text: &str) -> bool {
+    // The parser recurses into `:not(`.
+    text.len() <= 1024
+        && text.matches('(').count() <= 16
+        && text.parse::<lol_html::Selector>().is_ok()
+}
+
 /// The text of the first element of some kind.
 #[derive(Default)]
 struct FirstText {
@@ -53,11 +60,11 @@ impl FirstText {
     }
 }
 
-/// The title (else the first heading), description, date, author and language in `html`.
-pub fn read_attributes(html: &str, zone: &TimeZone) -> Attributes {
+/// `defaults` with the title (else the first heading), `<meta>` tags and language in `html`.
+pub fn read_attributes(html: &str, defaults: Attributes, zone: &TimeZone) -> Attributes {
     const HEADINGS: &str = "h1, h2, h3, h4, h5, h6";
     const TITLE: &str = "title";
-    let found = RefCell::new(Attributes::default());
+    let found = RefCell::new(defaults);
     let (title, heading) = (FirstText::default(), FirstText::default());
     let in_body = Cell::new(false);
     let settings = Settings::new()
@@ -87,20 +94,23 @@ pub fn read_attributes(html: &str, zone: &TimeZone) -> Attributes {
         }
     }
     drop(parser);
-    Attributes { title: title.finish().or_else(|| heading.finish()), ..found.into_inner() }
+    let found = found.into_inner();
+    Attributes { title: title.finish().or(found.title).or_else(|| heading.finish()), ..found }
 }
 
 fn note(element: &Element<'_, '_>, found: &mut Attributes, zone: &TimeZone) {
     let value = |name| element.get_attribute(name).and_then(|value| clean(&value));
     if element.tag_name() == "html" {
-        found.lang = value("lang");
+        found.lang = value("lang").or(found.lang.take());
         return;
     }
+    let Some(content) = value("content") else { return };
     match value("name").unwrap_or_default().to_lowercase().as_str() {
-        "description" => found.description = value("content"),
-        "date" => found.date = values::time(&value("content").into(), zone).ok(),
-        "author" => found.author = value("content"),
-        "robots" => found.noindex = value("content").is_some_and(|rule| rule.contains("noindex")),
+        "description" => found.description = Some(content),
+        "date" => found.date = values::time(&content.into(), zone).ok().or(found.date),
+        "author" => found.author = Some(content),
+        "keywords" => found.head.keywords = values::list(&content.into()).unwrap_or_default(),
+        "robots" => found.noindex = content.to_lowercase().contains("noindex"),
         _ => {}
     }
 }
@@ -126,6 +136,7 @@ mod tests {
     fn the_head_becomes_attributes() {
         let found = read_attributes(
             "<HTML LANG=fr><TITLE>Q &amp;\n A</TITLE><meta name=Description content='Why'><h1>No",
+            Attributes::default(),
             &TimeZone::UTC,
         );
         assert_eq!(found.title.as_deref(), Some("Q & A"));
@@ -137,6 +148,7 @@ mod tests {
     fn a_fragment_is_titled_by_its_first_heading() {
         let found = read_attributes(
             "<svg><title>Icon</title></svg><h2>A <b>B</b></h2><h1>C</h1>",
+            Attributes::default(),
             &TimeZone::UTC,
         );
         assert_eq!(found.title.as_deref(), Some("A B"));

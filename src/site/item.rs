@@ -1,7 +1,7 @@
 //! What a permission is about. It is named by where the file is, never by its URL, which the
 //! file's editor controls.
 
-use super::{Node, Page, Site, SitePath, names, url};
+use super::{Format, Languages, Node, Page, Site, SitePath, names, url};
 
 #[derive(Clone, Copy)]
 pub enum Item<'a> {
@@ -14,29 +14,40 @@ pub enum Item<'a> {
 }
 
 impl Item<'_> {
-    /// The spellings that a rule's globs are tried on, the path without its extension first.
-    pub(super) fn names(self) -> Vec<String> {
-        let (stem, file) = match self {
+    /// The spellings that globs are tried on.
+    pub(super) fn names(self, languages: &Languages) -> Vec<String> {
+        let (stems, file) = match self {
             Self::Site => return Vec::new(),
-            Self::Place(place) if place.is_empty() || place.ends_with('/') => {
-                (format!("{place}index"), None)
+            Self::Place(place) => {
+                let is_folder = place.is_empty() || place.ends_with('/');
+                let stem = if is_folder { format!("{place}index") } else { place.to_owned() };
+                ([languages.original(&stem).to_owned(), stem], None)
             }
-            Self::Place(place) => (place.to_owned(), None),
             Self::File(path) => {
-                let path = path.described_page().unwrap_or_else(|| path.clone());
-                let Some(file) = path.in_content().map(|inside| url::nfc(inside).into_owned())
+                let Some(file) =
+                    path.subject().in_content().map(|inside| url::nfc(inside).into_owned())
                 else {
                     return Vec::new();
                 };
                 let stem = file.rsplit_once('.').filter(|(stem, end)| {
                     !end.contains('/') && !stem.is_empty() && !stem.ends_with('/')
                 });
-                (stem.map_or(&*file, |(stem, _)| stem).to_owned(), Some(file))
+                let stem = stem.map_or(&*file, |(stem, _)| stem);
+                let original =
+                    languages.split_stem(stem).filter(|_| Format::split(&file).is_some());
+                let original = original.map_or(stem, |(original, _)| original);
+                let with_extension = format!("{original}{}", &file[stem.len()..]);
+                ([original.to_owned(), stem.to_owned()], Some([with_extension, file]))
             }
         };
-        let (folder, name) = stem.rsplit_once('/').unwrap_or(("", &stem));
-        let folder = names::is_index(name).then(|| folder.to_owned());
-        [stem].into_iter().chain(file).chain(folder).collect()
+        let folders = stems.iter().filter_map(|stem| {
+            let (folder, name) = stem.rsplit_once('/').unwrap_or(("", stem));
+            names::is_index(name).then(|| folder.to_owned())
+        });
+        let mut all: Vec<_> = folders.collect();
+        all.extend(stems.into_iter().chain(file.into_iter().flatten()));
+        all.dedup();
+        all
     }
 }
 

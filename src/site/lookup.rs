@@ -1,27 +1,45 @@
-//! Finds pages by their place or their file.
+//! Finds pages by their place, their file or their id.
 
+use std::ops::Bound;
 use std::sync::Arc;
 
 use super::folder::{INDEX, stem_of};
-use super::node::Inside;
-use super::{Node, Page, Restrictions, Site, SitePath, url};
+use super::inside::Inside;
+use super::{Format, Item, Node, Page, Restrictions, Site, SitePath, url};
 
 impl Site {
-    pub fn home(&self) -> Node<'_> {
+    /// The top of the tree, which is the home page unless another page has `home`.
+    pub fn root(&self) -> Node<'_> {
         Inside::top(self).own_page()
+    }
+
+    /// Where a translation at `path` is kept: `fr/a/b.md` for `content/a/b.fr.md`.
+    pub(super) fn translated_path(&self, path: &SitePath) -> Option<String> {
+        let (stem, _) = Format::split(path.in_content()?)?;
+        let (original, lang) = self.settings.languages.split_stem(stem)?;
+        Some(format!("{lang}/{}{}", url::nfc(original), &path.in_content()?[stem.len()..]))
     }
 
     /// The place that a page at `path` has, whether or not there is one.
     pub fn place_of(&self, path: &SitePath) -> Option<String> {
-        let inside = url::nfc(path.in_content()?);
+        let inside = self.translated_path(path).map_or(url::nfc(path.in_content()?), Into::into);
         let (folders, name) = inside.split_at(inside.rfind('/').map_or(0, |slash| slash + 1));
         Some(format!("{folders}{}", stem_of(name)?))
     }
 
-    pub fn url_of(&self, place: &str) -> String {
+    /// The path of the URL for `place`, unescaped and without its opening slash.
+    pub(super) fn address_of(&self, place: &str) -> String {
         let is_folder = place.is_empty() || place.ends_with('/');
         let extension = if self.settings.html_urls && !is_folder { ".html" } else { "" };
-        format!("/{}{extension}", url::encode(place))
+        self.claims()
+            .moved
+            .get(place)
+            .cloned()
+            .unwrap_or_else(|| self.with_slugs(place) + extension)
+    }
+
+    pub fn url_of(&self, place: &str) -> String {
+        format!("/{}", url::encode(&self.address_of(place)))
     }
 
     /// The page that the file at `path` claims the URL of.
@@ -34,6 +52,46 @@ impl Site {
         if stem == INDEX { Some(inside.own_page()) } else { inside.page(stem) }
     }
 
+    /// The page at `place`, with or without its closing slash.
+    pub fn node_near(&self, place: &str) -> Option<Node<'_>> {
+        let (inside, name) = self.descend(place.trim_end_matches('/'))?;
+        match name {
+            INDEX => Some(inside.own_page()),
+            name if place.ends_with('/') => inside.folder_page(name).or_else(|| inside.page(name)),
+            name => inside.child(name),
+        }
+    }
+
+    /// A page whose path is its id keeps that, whatever other pages say.
+    pub fn node_with_id(&self, id: &str) -> Option<Node<'_>> {
+        let place =
+            |stem: &str| if stem == "index" { String::new() } else { url::nfc(stem).into() };
+        let translated = self.settings.languages.split_stem(id);
+        let translated = translated.map(|(stem, lang)| format!("{lang}/{}", place(stem)));
+        let by_place = translated.into_iter().chain([place(id)]);
+        let by_place =
+            by_place.filter_map(|place| self.node_near(&place)).find(|node| node.id() == id);
+        by_place.or_else(|| self.node_at(self.claims().ids.get(id)?))
+    }
+
+    /// The page that a layout or an attribute names, by its URL or its id.
+    pub fn page_named(&self, name: &str) -> Option<Node<'_>> {
+        match name {
+            _ if name.is_empty() || url::is_elsewhere(name) => None,
+            _ if name.starts_with('/') => self.page_at(name),
+            _ => self.node_with_id(name).or_else(|| self.page_at(&format!("/{name}"))),
+        }
+    }
+
+    /// As a parent, `/` is the top of the tree, whichever page is shown there.
+    pub fn parent_named(&self, name: &str) -> Option<Node<'_>> {
+        let place = name.trim_start_matches('/');
+        if self.settings.languages.original(place).is_empty() {
+            return self.node_at(place);
+        }
+        self.page_named(name)
+    }
+
     /// The page in the file at `path`, even if another file has taken its URL.
     pub fn page_in(&self, path: &SitePath) -> Option<&Page> {
         let place = self.place_of(path)?;
@@ -41,22 +99,63 @@ impl Site {
         inside.folder.claims(stem).iter().find(|page| page.path == *path).map(Arc::as_ref)
     }
 
-    /// Whether any file would inherit from a page at `path`.
+    /// Whether any file would inherit from a page at `path`, as its translations and ratings do.
     pub fn has_files_below(&self, path: &SitePath) -> bool {
         let Some(place) = self.place_of(path) else { return false };
-        self.descend(&place)
-            .is_some_and(|(inside, stem)| stem == INDEX || inside.enter(stem).is_some())
+        let is_held = |place: &str| {
+            self.descend(place).is_some_and(|(inside, stem)| {
+                stem == INDEX
+                    || inside.enter(stem).is_some()
+                    || inside.folder.ratings.contains_key(stem)
+                    || inside
+                        .folder
+                        .claims(stem)
+                        .iter()
+                        .any(|page| page.is_translation && page.path != *path)
+            })
+        };
+        is_held(&place)
+            || self.settings.languages.all().any(|lang| is_held(&format!("{lang}/{place}")))
+    }
+
+    /// `folder` ends in a slash.
+    pub(super) fn has_files_in(&self, folder: &str) -> bool {
+        let mut after = self.files().range::<_, str>((Bound::Included(folder), Bound::Unbounded));
+        after.next().is_some_and(|(path, _)| path.as_str().starts_with(folder))
     }
 
     /// What applies to a file at `path`, whether or not there is one.
     pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
-        let page = path.described_page();
-        let path = page.as_ref().unwrap_or(path);
-        if let Some(node) = self.node_of(path) {
+        let path = path.subject();
+        if let Some(node) = self.node_of(&path).filter(|node| node.page().is_some()) {
             return node.restrictions;
         }
+        let place = self.place_of(&path);
+        let inside = url::nfc(path.in_content().unwrap_or_default());
+        let mut restrictions = self.restrictions_inside(&inside);
+        if let Some(place) = place.filter(|_| self.translated_path(&path).is_some()) {
+            restrictions =
+                self.restrictions_inside(&place).and(&self.restrictions_of_original(&place));
+        }
+        restrictions.zones.extend(self.settings.default_zones(Item::File(&path)));
+        restrictions
+    }
+
+    /// What the translation at `place` shares with its original, or would if there were one.
+    pub(super) fn restrictions_of_original(&self, place: &str) -> Restrictions<'_> {
+        let original = self.settings.languages.original(place);
+        match self.descend(original) {
+            Some((inside, stem)) if !inside.folder.claims(stem).is_empty() => {
+                inside.restrictions_of(stem)
+            }
+            _ => self.restrictions_inside(original),
+        }
+    }
+
+    /// What the folders and pages above `path` hand down to it.
+    fn restrictions_inside(&self, path: &str) -> Restrictions<'_> {
         let mut inside = Inside::top(self);
-        for name in url::nfc(path.in_content().unwrap_or_default()).split('/') {
+        for name in path.split('/') {
             match inside.enter(name) {
                 Some(next) => inside = next,
                 None => return inside.restrictions().with(inside.folder.claims(name), true),
@@ -81,10 +180,8 @@ impl Site {
         for _ in 0..super::routes::MAX_LINK_HOPS {
             let place = self.place_of(target)?;
             let (inside, stem) = self.descend(&place)?;
-            let claims = inside.folder.claims(stem);
-            let page = claims.first().filter(|page| page.path == *target)?;
-            let above = if stem == INDEX { inside.above.clone() } else { inside.restrictions() };
-            restrictions = restrictions.and(&above.with(claims, false));
+            let page = inside.folder.claims(stem).first().filter(|page| page.path == *target)?;
+            restrictions = restrictions.and(&inside.restrictions_of(stem));
             match &page.link {
                 Some(next) => target = next,
                 None => return Some((page, restrictions)),

@@ -15,8 +15,7 @@ pub fn new_conflict_markers(
 }
 
 pub fn can_hold_markers(path: &SitePath) -> bool {
-    path.is_site_file()
-        && Format::split(path.name()).is_some_and(|(_, format)| format != Format::Text)
+    path.is_site_file() && path.format().is_some_and(|format| format != Format::Text)
 }
 
 fn first_marker(bytes: &[u8]) -> Option<usize> {

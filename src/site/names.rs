@@ -56,6 +56,11 @@ pub fn can_be_served(path: &str) -> bool {
 }
 
 impl SitePath {
+    /// The kind of page that a file of this name is.
+    pub fn format(&self) -> Option<Format> {
+        Format::split(self.name()).map(|(_, format)| format)
+    }
+
     /// The file that may hold this page's attributes.
     pub fn attribute_file(&self) -> Option<Self> {
         Self::new(&format!("{self}.toml")).ok()

@@ -1,116 +1,34 @@
 //! A place in the page tree, with all that it inherits from above.
 
+use std::borrow::Cow;
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
 
-use super::attributes::Attributes;
-use super::folder::{Folder, INDEX, stem_of};
-use super::{Page, Restrictions, Site, SitePath};
-
-/// A folder on the way down the tree.
-#[derive(Clone)]
-pub(super) struct Inside<'s> {
-    pub site: &'s Site,
-    pub folder: &'s Folder,
-    /// The folder's path below `content/`, ending in a slash unless it is the top.
-    pub prefix: String,
-    /// What applies to the folder's own page, before that page's attributes.
-    pub above: Restrictions<'s>,
-    lang: Option<&'s str>,
-}
-
-fn lang_of(claims: &[Arc<Page>]) -> Option<&str> {
-    claims.first()?.attributes.lang.as_deref()
-}
-
-impl<'s> Inside<'s> {
-    pub fn top(site: &'s Site) -> Self {
-        let lang = lang_of(site.root.claims(INDEX));
-        Self {
-            site,
-            folder: &site.root,
-            prefix: String::new(),
-            above: Restrictions::default(),
-            lang,
-        }
-    }
-
-    /// What applies to everything in this folder.
-    pub fn restrictions(&self) -> Restrictions<'s> {
-        self.above.clone().with(self.folder.claims(INDEX), true)
-    }
-
-    pub fn enter(&self, name: &str) -> Option<Self> {
-        let folder = self.folder.folders.get(name)?;
-        let beside = self.folder.claims(name);
-        Some(Self {
-            site: self.site,
-            folder,
-            prefix: format!("{}{name}/", self.prefix),
-            above: self.restrictions().with(beside, true),
-            lang: lang_of(folder.claims(INDEX)).or(lang_of(beside)).or(self.lang),
-        })
-    }
-
-    /// The folder's own page: its index, or a generated list.
-    pub fn own_page(&self) -> Node<'s> {
-        let claims = self.folder.claims(INDEX);
-        let restrictions = self.above.clone().with(claims, false);
-        self.node(self.prefix.clone(), claims, restrictions, Some(self.clone()))
-    }
-
-    pub fn page(&self, stem: &str) -> Option<Node<'s>> {
-        let claims = self.folder.pages.get(stem).filter(|_| stem != INDEX)?;
-        let below = self.enter(stem).filter(|inside| !inside.folder.has_index());
-        let restrictions = self.restrictions().with(claims, false);
-        Some(self.node(format!("{}{stem}", self.prefix), claims, restrictions, below))
-    }
-
-    /// The page or folder called `name`, a page coming first.
-    pub fn child(&self, name: &str) -> Option<Node<'s>> {
-        self.page(name).or_else(|| self.folder_page(name))
-    }
-
-    pub fn folder_page(&self, name: &str) -> Option<Node<'s>> {
-        self.enter(name).filter(|_| self.folder.is_own_page(name)).map(|inside| inside.own_page())
-    }
-
-    fn node(
-        &self,
-        place: String,
-        claims: &'s [Arc<Page>],
-        restrictions: Restrictions<'s>,
-        below: Option<Self>,
-    ) -> Node<'s> {
-        let (page, lang) = (claims.first(), lang_of(claims).or(self.lang));
-        let mut node =
-            Node { site: self.site, place, page, lang, restrictions, below, through_link: false };
-        if let Some(target) = page.and_then(|page| page.link.as_ref()) {
-            match self.site.follow_page_link(target) {
-                Some((page, restrictions)) => {
-                    (node.page, node.through_link) = (Some(page), true);
-                    node.restrictions = node.restrictions.and(&restrictions);
-                }
-                None => node.restrictions.disabled = true,
-            }
-        }
-        node
-    }
-}
+use super::folder::{INDEX, Ratings};
+use super::inside::Inside;
+use super::{Attributes, Format, Kind, Page, Rating, Restrictions, Site, SitePath, names};
 
 /// A page, or a folder's generated list.
 #[derive(Clone)]
 pub struct Node<'s> {
-    site: &'s Site,
+    pub(super) site: &'s Site,
     /// The path below `content/` without an extension. A folder's ends in a slash, or is empty.
+    /// That of `a/b.fr.md` is `fr/a/b`.
     pub(super) place: String,
-    page: Option<&'s Arc<Page>>,
-    lang: Option<&'s str>,
+    pub(super) page: Option<&'s Arc<Page>>,
+    pub(super) lang: &'s str,
+    pub(super) kind: Kind,
     pub(super) restrictions: Restrictions<'s>,
-    below: Option<Inside<'s>>,
+    pub(super) ratings: Option<&'s Ratings>,
+    pub(super) below: Option<Inside<'s>>,
     pub(super) through_link: bool,
 }
 
 impl<'s> Node<'s> {
+    pub fn site(&self) -> &'s Site {
+        self.site
+    }
+
     /// `None` for a generated list.
     pub fn page(&self) -> Option<&'s Page> {
         self.page.map(Arc::as_ref)
@@ -129,33 +47,53 @@ impl<'s> Node<'s> {
         &self.place
     }
 
+    /// The last name in its place.
+    pub fn name(&self) -> &str {
+        self.place.trim_end_matches('/').rsplit('/').next().unwrap_or_default()
+    }
+
     /// Whether its place is that of a symbolic link, and its file is elsewhere.
     pub fn is_through_link(&self) -> bool {
         self.through_link
     }
 
+    /// Whether it is `content/` itself, or a language's folder.
+    pub fn is_top(&self) -> bool {
+        self.shared_place().is_empty()
+    }
+
+    /// Whether its address is that of the site, or of a language.
     pub fn is_home(&self) -> bool {
-        self.place.is_empty()
+        let is_top = |address: &String| self.site.settings.languages.original(address).is_empty();
+        self.is_top() || self.site.claims().moved.get(self.place()).is_some_and(is_top)
     }
 
     pub fn is_folder(&self) -> bool {
-        self.is_home() || self.place.ends_with('/')
+        self.place.is_empty() || self.place.ends_with('/')
     }
 
     /// The site's own "not found" page, which is in no list.
     pub fn is_404_page(&self) -> bool {
-        self.place == "404"
+        self.site.settings.languages.original(&self.place) == "404"
     }
 
     /// Whether pages can be listed, and submitted, below this one.
     pub fn is_list(&self) -> bool {
         self.is_folder()
             || self.below.as_ref().is_some_and(|below| below.folder.summary().pages > 0)
+            || self.site.links().adopted.contains_key(self.place())
     }
 
-    pub fn id(&self) -> &str {
-        let place = if self.is_home() { "index" } else { self.place.trim_end_matches('/') };
-        self.attributes().id.as_deref().unwrap_or(place)
+    pub fn id(&self) -> Cow<'_, str> {
+        let or_index =
+            |place: &'_ str| if place.is_empty() { "index".to_owned() } else { place.into() };
+        match (&self.attributes().id, self.site.settings.languages.split_place(&self.place)) {
+            (Some(id), _) => id.into(),
+            (None, Some((lang, _))) if self.page.is_some_and(|page| page.is_translation) => {
+                format!("{}.{lang}", or_index(self.shared_place())).into()
+            }
+            (None, _) => or_index(self.place.trim_end_matches('/')).into(),
+        }
     }
 
     pub fn url(&self) -> String {
@@ -163,61 +101,81 @@ impl<'s> Node<'s> {
     }
 
     pub fn lang(&self) -> &'s str {
-        self.lang.unwrap_or("en")
+        self.lang
+    }
+
+    /// The one of the site's languages that it counts as.
+    pub fn site_lang(&self) -> &'s str {
+        self.site.settings.languages.counted_as(self.lang)
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.stands_for().map_or(self.kind, |original| original.kind)
+    }
+
+    pub fn is_in_menus(&self) -> bool {
+        !self.stands_for().as_ref().unwrap_or(self).attributes().out_of_menus
+    }
+
+    /// The original of a generated list in a language's folder, if it may be named.
+    fn stands_for(&self) -> Option<Self> {
+        let is_stand_in = self.page.is_none() && self.is_in_language_folder() && !self.is_top();
+        let original = is_stand_in.then(|| self.original())??;
+        (original.restrictions == original.restrictions.when_live()).then_some(original)
     }
 
     pub fn title(&self) -> String {
-        if let Some(title) = &self.attributes().title {
+        if let Some(title) = &self.stands_for().as_ref().unwrap_or(self).attributes().title {
             return title.clone();
         }
-        if self.is_home() {
+        if self.is_top() {
             return self.site.settings.name.clone();
         }
-        let name = self.place.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
-        let mut letters = name.chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
+        let mut letters = self.name().chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
         letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
     }
 
     pub fn label(&self) -> String {
-        let home = self.is_home().then(|| "Home".to_owned());
+        let home = self.is_top().then(|| "Home".to_owned());
         self.attributes().label.clone().or(home).unwrap_or_else(|| self.title())
     }
 
-    /// In order, hidden ones included.
-    pub fn children(&self) -> impl Iterator<Item = Self> + '_ {
-        let all = self.below.iter().flat_map(|inside| {
-            inside.folder.children().iter().filter_map(|child| match child.is_folder {
-                true => inside.folder_page(&child.name),
-                false => inside.page(&child.name),
-            })
-        });
-        all.filter(|child| !child.is_404_page())
+    /// Its own, then those of the pages above it, then the site's.
+    pub fn keywords(&self) -> Vec<&'s str> {
+        let pages = [self.clone()].into_iter().chain(self.lineage());
+        let all = pages.flat_map(|node| &node.attributes().head.keywords);
+        let mut seen = HashSet::new();
+        let all = all.chain(&self.site.settings.keywords).map(String::as_str);
+        all.filter(|keyword| seen.insert(keyword.to_lowercase())).collect()
     }
 
-    /// From the home page down to this page's parent.
-    pub fn ancestors(&self) -> Vec<Self> {
-        let mut inside = Inside::top(self.site);
-        let mut ancestors = Vec::from_iter((!self.is_home()).then(|| inside.own_page()));
-        let folders = self.place.trim_end_matches('/').rsplit_once('/').map(|(folders, _)| folders);
-        for name in folders.into_iter().flat_map(|folders| folders.split('/')) {
-            ancestors.extend(inside.folder_page(name).or_else(|| inside.page(name)));
-            let Some(next) = inside.enter(name) else { break };
-            inside = next;
-        }
-        ancestors
+    /// In no order. A page without `ratings = true` has none.
+    pub fn ratings(&self) -> impl Iterator<Item = &'s Rating> + use<'s> {
+        let files = self.ratings.filter(|_| self.attributes().ratings).into_iter().flatten();
+        files.filter_map(|(_, rating)| (**rating).as_ref().ok())
     }
 
     /// The folder that holds, or would hold, this page's children.
     pub fn children_folder(&self) -> Option<SitePath> {
         // A page's own path keeps the spelling on disk, which the place may not.
-        let Some(page) =
-            self.page.filter(|page| self.site.place_of(&page.path).as_ref() == Some(&self.place))
-        else {
-            return SitePath::new(format!("content/{}", self.place).trim_end_matches('/')).ok();
+        let Some(page) = self.page.filter(|page| {
+            !page.is_translation && self.site.place_of(&page.path).as_ref() == Some(&self.place)
+        }) else {
+            let place =
+                if self.suffix_of_children().is_some() { self.shared_place() } else { &self.place };
+            return SitePath::new(format!("content/{place}").trim_end_matches('/')).ok();
         };
-        match stem_of(page.path.name())? {
-            INDEX => page.path.parent(),
+        match Format::split(page.path.name())?.0 {
+            stem if stem == INDEX || names::is_index(stem) => page.path.parent(),
             stem => page.path.parent()?.join(stem).ok(),
         }
+    }
+
+    /// The language in the names of its children's files, unless their folder says it.
+    pub fn suffix_of_children(&self) -> Option<&'s str> {
+        let (lang, _) = self.site.settings.languages.split_place(&self.place)?;
+        let folder = format!("content/{}/", self.place.trim_end_matches('/'));
+        let is_by_folder = || self.site.has_files_in(&folder);
+        self.page.map_or_else(|| !is_by_folder(), |page| page.is_translation).then_some(lang)
     }
 }

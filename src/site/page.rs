@@ -1,5 +1,7 @@
 //! Reads one page's attributes. Its body stays in the store until it is asked for.
 
+use std::fmt::Display;
+
 use jiff::tz::TimeZone;
 use pulldown_cmark::{Event, Parser, Tag, TagEnd};
 
@@ -19,7 +21,22 @@ pub struct Page {
     pub problems: Vec<Problem>,
     /// Set when the file is a symbolic link, and stands for the page at this path.
     pub link: Option<SitePath>,
+    /// Whether its file's name has a language in it.
+    pub is_translation: bool,
+    /// Where each of the [`DISPUTED`] keys is set.
+    pub(super) origins: Vec<(&'static str, SitePath, usize)>,
 }
+
+/// The keys whose faults show only against the rest of the site, each with its spellings.
+const DISPUTED: [&[&str]; 7] = [
+    &["slug"],
+    &["url", "permalink", "path"],
+    &["home"],
+    &["id"],
+    &["parents"],
+    &["redirect"],
+    &["slots"],
+];
 
 impl Page {
     /// `None` for a text file without attributes, which is an asset.
@@ -46,8 +63,17 @@ impl Page {
     }
 
     pub(super) fn unread(path: &SitePath, blob: BlobId, format: Format) -> Self {
-        let (attributes, problems) = Default::default();
-        Self { path: path.clone(), blob, format, attributes, problems, link: None }
+        let (attributes, problems, origins, link, is_translation) = Default::default();
+        Self {
+            path: path.clone(),
+            blob,
+            format,
+            attributes,
+            problems,
+            link,
+            is_translation,
+            origins,
+        }
     }
 
     /// True if the source has front matter.
@@ -71,7 +97,8 @@ impl Page {
         };
         let body = &source[found.as_ref().map_or(0, |found| found.body_start)..];
         if self.format.is_html() {
-            self.attributes = html::read_attributes(body, zone);
+            self.attributes =
+                html::read_attributes(body, std::mem::take(&mut self.attributes), zone);
         }
         if let Some(found) = &found {
             let path = self.path.clone();
@@ -102,6 +129,25 @@ impl Page {
             let report = if fault.hides_page { Problem::error } else { Problem::warning };
             self.problems.push(report(path, line, fault.message));
         }
+        for key in fields.keys() {
+            let folded = fields::fold_key(key);
+            let disputed = DISPUTED.iter().find(|spellings| spellings.contains(&&*folded));
+            let origin =
+                |key_of: &&[_]| (key_of[0], path.clone(), above + fields::line_of(block, key));
+            self.origins.extend(disputed.map(origin));
+        }
+    }
+
+    /// An error on the line that sets `key`.
+    pub fn error(&self, key: &str, message: impl Display) -> Problem {
+        match self.origins.iter().rfind(|(known, ..)| *known == key) {
+            Some((_, path, line)) => Problem::error(path, *line, message),
+            None => Problem::error(&self.path, 1, message),
+        }
+    }
+
+    pub fn warning(&self, key: &str, message: impl Display) -> Problem {
+        self.error(key, message).as_warning()
     }
 
     /// A page whose attributes cannot be read may have been a draft, so it is treated as one.
@@ -111,8 +157,8 @@ impl Page {
 
     /// Whether other pages would show this version just as they show `other`.
     pub(super) fn same_from_outside(&self, other: &Self) -> bool {
-        (&self.attributes, &self.link, self.is_unreadable())
-            == (&other.attributes, &other.link, other.is_unreadable())
+        (&self.attributes, &self.link, &self.origins, self.is_unreadable())
+            == (&other.attributes, &other.link, &other.origins, other.is_unreadable())
     }
 }
 

@@ -29,7 +29,11 @@ impl Problem {
     }
 
     pub fn warning(path: &SitePath, line: usize, message: impl fmt::Display) -> Self {
-        Self { severity: Severity::Warning, ..Self::error(path, line, message) }
+        Self::error(path, line, message).as_warning()
+    }
+
+    pub fn as_warning(&self) -> Self {
+        Self { severity: Severity::Warning, ..self.clone() }
     }
 
     pub fn is_error(&self) -> bool {

@@ -1,7 +1,8 @@
 //! Which page or asset a URL means.
 
-use super::node::Inside;
-use super::{BlobId, Format, Node, Restrictions, Site, SitePath, names, url};
+use super::claims::key;
+use super::inside::Inside;
+use super::{BlobId, Fields, Format, Item, Node, Restrictions, Site, SitePath, names, url};
 
 pub(super) const MAX_LINK_HOPS: usize = 8;
 
@@ -23,15 +24,35 @@ impl Site {
     /// `path` is a URL's path as it was sent, escapes and all. It is only ever looked up in the
     /// tree, so no spelling of it can reach the disk.
     pub fn route(&self, path: &str) -> Route<'_> {
-        let decoded = url::decode(path);
-        let Some(place) = decoded.as_deref().and_then(|path| path.strip_prefix('/')) else {
-            return Route::Missing;
+        let Some(address) = address_in(path) else { return Route::Missing };
+        let place = self.place_for(&address);
+        let is_canonical = |node: &Node<'_>| self.address_of(node.place()) == address;
+        let found = match self.find(&place, MAX_LINK_HOPS) {
+            Some(Route::Page(node))
+                if node.page().is_some() && !node.is_top() && is_canonical(&node) =>
+            {
+                return Route::Page(node);
+            }
+            Some(Route::Asset(asset)) => return Route::Asset(asset),
+            by_file => {
+                let claimed = self.claims().addresses.get(key(&address));
+                claimed.and_then(|place| self.node_at(place)).map(Route::Page).or(by_file)
+            }
         };
-        let place = url::nfc(place);
-        match self.find(&place, MAX_LINK_HOPS).or_else(|| self.find_alias(&place)) {
-            Some(Route::Page(node)) if !self.is_canonical(&place, &node) => Route::Redirect(node),
+        let found = found.or_else(|| self.find_alias(&address));
+        match found.or_else(|| self.find_left_behind(&address, &place)) {
+            Some(Route::Page(node)) if !is_canonical(&node) => Route::Redirect(node),
             found => found.unwrap_or(Route::Missing),
         }
+    }
+
+    /// The `pattern` pages that match a URL, the most specific first, each with its captures.
+    pub fn matches(&self, path: &str) -> impl Iterator<Item = (Node<'_>, Fields)> {
+        let address = address_in(path).filter(|address| !address.starts_with("_/"));
+        self.claims().patterns.iter().filter_map(move |(pattern, place)| {
+            let captures = pattern.captures(address.as_ref()?)?;
+            Some((self.node_at(place)?, captures))
+        })
     }
 
     /// The page that a URL shows or redirects to.
@@ -42,9 +63,19 @@ impl Site {
         }
     }
 
-    fn is_canonical(&self, asked: &str, node: &Node<'_>) -> bool {
-        let extension = if self.settings.html_urls && !node.is_folder() { ".html" } else { "" };
-        asked.strip_suffix(extension) == Some(node.place())
+    /// An asset, by a relative link from a page whose URL is not where its file is.
+    fn find_left_behind(&self, address: &str, place: &str) -> Option<Route<'_>> {
+        let moved = address.rmatch_indices('/').map(|(at, _)| address.split_at(at + 1));
+        let moved =
+            moved.chain([("", address)]).take(MAX_LINK_HOPS).filter_map(|(folder, rest)| {
+                let page = self.claims().addresses.get(key(folder))?;
+                Some(format!("{}{rest}", &page[..page.rfind('/').map_or(0, |slash| slash + 1)]))
+            });
+        moved.chain([place.to_owned()]).find_map(|place| {
+            [&*place, self.settings.languages.original(&place)].into_iter().find_map(|place| {
+                self.find(place, MAX_LINK_HOPS).filter(|found| matches!(found, Route::Asset(_)))
+            })
+        })
     }
 
     fn find(&self, place: &str, hops: usize) -> Option<Route<'_>> {
@@ -74,7 +105,8 @@ impl Site {
             if asset.link.is_some() {
                 return self.follow(inside, name, "", hops);
             }
-            let restrictions = inside.restrictions();
+            let mut restrictions = inside.restrictions();
+            restrictions.zones.extend(self.settings.default_zones(Item::File(&asset.path)));
             return Some(Route::Asset(AssetRoute {
                 path: &asset.path,
                 blob: asset.blob,
@@ -120,11 +152,15 @@ impl Site {
     }
 
     fn find_alias(&self, place: &str) -> Option<Route<'_>> {
-        let aliases = &self.root.summary().aliases;
+        let aliases = &self.claims().aliases;
         let place = place.trim_end_matches('/');
         let stem =
             Format::split(place).filter(|(_, format)| format.is_html()).map(|(stem, _)| stem);
-        let path = aliases.get(place).or_else(|| aliases.get(stem?))?;
-        self.node_of(path).map(Route::Redirect)
+        self.node_at(aliases.get(place).or_else(|| aliases.get(stem?))?).map(Route::Redirect)
     }
+}
+
+/// A URL's path, unescaped and without its opening slash.
+fn address_in(path: &str) -> Option<String> {
+    Some(url::nfc(url::decode(path)?.strip_prefix('/')?).into())
 }

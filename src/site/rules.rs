@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use globset::{GlobBuilder, GlobSet};
 use serde_json::Value;
 
 use super::fields::fold_key;
+use super::globs::Globs;
 use super::values::{self, Expected};
-use super::{Item, url};
+use super::{Item, Languages};
 
 /// How far a person may go with a page. Each level includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -114,7 +114,7 @@ impl Who {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rule {
     /// Where it starts in `site.toml`.
     pub line: usize,
@@ -122,49 +122,33 @@ pub struct Rule {
     /// `None` in a rule that only gives rights.
     pub level: Option<Level>,
     pub rights: Vec<Right>,
-    patterns: Vec<String>,
-    globs: GlobSet,
-}
-
-impl PartialEq for Rule {
-    fn eq(&self, other: &Self) -> bool {
-        (self.line, &self.who, self.level, &self.rights, &self.patterns)
-            == (other.line, &other.who, other.level, &other.rights, &other.patterns)
-    }
+    globs: Globs,
 }
 
 impl Rule {
     /// A rule that is misread could open a page, so nothing in one is merely warned of.
-    pub(super) fn parse(value: &Value, line: usize) -> Result<Self, String> {
-        let mut rule = Self {
-            line,
-            who: Vec::new(),
-            level: None,
-            rights: Vec::new(),
-            patterns: vec!["**".into()],
-            globs: GlobSet::empty(),
-        };
+    pub(super) fn parse(value: &Value, line: usize, languages: &Languages) -> Result<Self, String> {
+        let globs = Globs::new(Vec::new(), languages)?;
+        let mut rule = Self { line, who: Vec::new(), level: None, rights: Vec::new(), globs };
+        let mut patterns = vec!["**".into()];
         for (key, value) in
             value.as_object().ok_or("a rule should be a table, under [[access.rules]]")?
         {
-            rule.set(&fold_key(key), value)
+            rule.set(&fold_key(key), value, &mut patterns)
                 .map_err(|expected| format!("`{key}` in this rule {expected}"))?;
         }
         if rule.who.is_empty() || (rule.level.is_none() && rule.rights.is_empty()) {
             return Err("this rule needs `who`, and a `level` or `rights`".into());
         }
-        let globs = rule
-            .patterns
-            .iter()
-            .map(|pattern| GlobBuilder::new(pattern).literal_separator(true).build());
-        rule.globs = globs
-            .collect::<Result<Vec<_>, _>>()
-            .and_then(GlobSet::new)
-            .map_err(|error| error.to_string())?;
-        Ok(rule)
+        Ok(Self { globs: Globs::new(patterns, languages)?, ..rule })
     }
 
-    fn set(&mut self, key: &str, value: &Value) -> Result<(), Expected> {
+    fn set(
+        &mut self,
+        key: &str,
+        value: &Value,
+        patterns: &mut Vec<String>,
+    ) -> Result<(), Expected> {
         match key {
             "who" => {
                 let who =
@@ -182,39 +166,14 @@ impl Rule {
                 self.rights =
                     rights.ok_or(Expected("a list of \"publish\", \"scripts\" and \"clone\""))?;
             }
-            "paths" => {
-                // Not split at commas, which a glob can have.
-                let patterns = value
-                    .as_array()
-                    .map_or(std::slice::from_ref(value), Vec::as_slice)
-                    .iter()
-                    .map(values::text);
-                let clean = |pattern: String| url::nfc(pattern.trim_matches('/')).into_owned();
-                self.patterns =
-                    patterns.map(|pattern| pattern.map(clean)).collect::<Result<_, _>>()?;
-            }
+            "paths" => *patterns = Globs::patterns_in(value)?,
             _ => return Err(Expected("left out: a rule has `who`, `paths`, `level` and `rights`")),
         }
         Ok(())
     }
 
     pub fn covers(&self, item: Item<'_>, model: Model) -> bool {
-        let inherits = model == Model::Inherit;
-        let is_everything =
-            |pattern: &String| pattern == "**" || (inherits && matches!(&**pattern, "" | "*"));
-        if self.patterns.iter().any(is_everything) {
-            return true;
-        }
-        let names = item.names();
-        let above = names
-            .first()
-            .into_iter()
-            .flat_map(|name| name.match_indices('/').map(|(at, _)| &name[..at]));
-        names
-            .iter()
-            .map(String::as_str)
-            .chain(above.filter(|_| inherits))
-            .any(|name| self.globs.is_match(name))
+        self.globs.cover(item, model == Model::Inherit)
     }
 }
 
@@ -226,8 +185,9 @@ mod tests {
     use crate::site::SitePath;
 
     fn covers(pattern: &str, path: &str) -> [bool; 2] {
-        let rule = Rule::parse(&json!({ "who": "everyone", "level": "none", "paths": pattern }), 1)
-            .unwrap();
+        let rule = json!({ "who": "everyone", "level": "none", "paths": pattern });
+        let rule =
+            Rule::parse(&rule, 1, &Languages::from_value(&"en, fr".into()).unwrap()).unwrap();
         [Model::Inherit, Model::PerItem]
             .map(|model| rule.covers(Item::File(&SitePath::new(path).unwrap()), model))
     }
@@ -237,6 +197,9 @@ mod tests {
         for path in [
             "content/help.md",
             "content/help.HTML",
+            "content/help.fr.md",
+            "content/help/index.fr.md",
+            "content/help.ratings/1.md",
             "content/help.html.toml",
             "content/help/_index.md",
         ] {

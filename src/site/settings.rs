@@ -3,10 +3,10 @@
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
+use super::defaults::Defaults;
 use super::fields::{self, Fields, fold_key};
-use super::front_matter::Syntax;
 use super::values::{self, Expected};
-use super::{Access, Area, Level, Model, Problem, Rule, text};
+use super::{Access, Area, Languages, Level, Model, Problem, Rule, text};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -17,6 +17,11 @@ pub struct Settings {
     pub timezone: TimeZone,
     /// Whether `/a.html` is a page's own URL, and not `/a`.
     pub html_urls: bool,
+    pub keywords: Vec<String>,
+    pub languages: Languages,
+    /// Whether menus and lists follow the visitor's language, and not the page's.
+    pub filter_by_language: bool,
+    pub defaults: Vec<Defaults>,
     pub globals: Fields,
     pub access: Access,
     pub warnings: Vec<Problem>,
@@ -30,6 +35,10 @@ impl Default for Settings {
             base_url: None,
             timezone: TimeZone::UTC,
             html_urls: false,
+            keywords: Vec::new(),
+            languages: Languages::default(),
+            filter_by_language: false,
+            defaults: Vec::new(),
             globals: Fields::new(),
             access: Access::default(),
             warnings: Vec::new(),
@@ -41,13 +50,15 @@ impl Settings {
     pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
         let path = Area::Settings.path();
         let source = text::decode_lines(bytes);
-        let fields = fields::parse(&source, Syntax::Toml)
-            .map_err(|error| Problem::error(&path, error.line, error))?;
+        let fields = fields::parse_toml_file(&path, &source)?;
         let mut settings = Self::default();
+        let mut lists = Vec::new();
         for (section, key, value) in flatten(&fields) {
             let line = || fields::line_of(&source, key);
-            if (section, fold_key(key).as_str()) == ("access.", "rules") {
-                settings.access.rules = rules(value, &source, line())?;
+            let name = format!("{section}{}", fold_key(key));
+            // These need the languages and the time zone, which may come after them.
+            if matches!(&*name, "access.rules" | "defaults") {
+                lists.push((tables(&name, value, &source, line()), name));
                 continue;
             }
             let known = settings.set(section, key, value).map_err(|expected| {
@@ -57,6 +68,23 @@ impl Settings {
                 let message = format!("`{section}{key}` is not a setting, and has no effect");
                 settings.warnings.push(Problem::warning(&path, line(), message));
             }
+        }
+        for (tables, name) in lists {
+            for (table, line) in tables {
+                let fault = |why: String| Problem::error(&path, line, why);
+                if name == "defaults" {
+                    settings.defaults.push(Defaults::parse(table, &settings).map_err(fault)?);
+                } else {
+                    let rule = Rule::parse(table, line, &settings.languages).map_err(fault)?;
+                    settings.access.rules.push(rule);
+                }
+            }
+        }
+        if settings.filter_by_language && !settings.languages.are_several() {
+            let line = fields::line_of(&source, "filter_by_language");
+            let message = "`filter_by_language` has no effect unless `languages` lists several";
+            settings.warnings.push(Problem::warning(&path, line, message));
+            settings.filter_by_language = false;
         }
         Ok(settings)
     }
@@ -91,6 +119,9 @@ impl Settings {
                     _ => return Err(Expected("\"clean\" or \"html\"")),
                 };
             }
+            ("", "keywords") => self.keywords = values::list(value)?,
+            ("", "languages") => self.languages = Languages::from_value(value)?,
+            ("", "filterbylanguage") => self.filter_by_language = values::flag(value)?,
             ("", "globals") => self.globals = value.as_object().ok_or(Expected("a table"))?.clone(),
             ("", "access") => return Err(Expected("a table")),
             ("access.", "default") => self.access.default = Level::from_value(value)?,
@@ -118,7 +149,10 @@ impl Settings {
 }
 
 fn names_access(word: &str) -> bool {
-    word.contains("access") || word.contains(".rules") || word.starts_with("default")
+    word.contains("access")
+        || word.contains(".rules")
+        || word.starts_with("zones")
+        || word.starts_with("default")
 }
 
 /// Each setting as its section, key and value.
@@ -133,16 +167,13 @@ fn flatten(fields: &Fields) -> Vec<(&'static str, &str, &Value)> {
     all
 }
 
-/// `line` stands for rules that have no `[[access.rules]]` line of their own.
-fn rules(value: &Value, source: &str, line: usize) -> Result<Vec<Rule>, Problem> {
-    let is_heading = |text: &str| fold_key(&text.replace(' ', "")).starts_with("[[access.rules]]");
+/// Each `[[name]]` table with its line. `line` stands for those that have no heading of their own.
+fn tables<'v>(name: &str, value: &'v Value, source: &str, line: usize) -> Vec<(&'v Value, usize)> {
+    let heading = format!("[[{name}]]");
+    let is_heading = |text: &str| fold_key(&text.replace(' ', "")).starts_with(&heading);
     let lines =
         source.lines().enumerate().filter(|(_, text)| is_heading(text)).map(|(index, _)| index + 1);
-    let rules = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter();
-    let parse = |(rule, line)| {
-        Rule::parse(rule, line).map_err(|why| Problem::error(&Area::Settings.path(), line, why))
-    };
-    rules.zip(lines.chain(std::iter::repeat(line))).map(parse).collect()
+    values::each(value).iter().zip(lines.chain(std::iter::repeat(line))).collect()
 }
 
 fn base_url(url: &str) -> Result<String, Expected> {

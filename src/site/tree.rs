@@ -1,15 +1,17 @@
 //! The site as a whole, and how it follows changed files.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
 use jiff::Timestamp;
 use rayon::prelude::*;
 
+use super::claims::Claims;
 use super::folder::{Asset, Entry, Folder};
+use super::links::Links;
 use super::{Blobs, FileChanges, FileEntry, FileMode, Format, Page, Problem, Settings, SitePath};
-use super::{names, url};
+use super::{Item, Rating, names, url};
 
 const MAX_LINK_BYTES: u64 = 4096;
 
@@ -21,6 +23,8 @@ pub struct Site {
     pub(super) root: Arc<Folder>,
     files: OrdMap<SitePath, FileEntry>,
     outline: u64,
+    /// Shared by all versions with one outline.
+    across: Arc<(OnceLock<Claims>, OnceLock<Links>)>,
 }
 
 impl Site {
@@ -39,28 +43,50 @@ impl Site {
             };
             stale.insert(path.described_page().unwrap_or_else(|| path.clone()));
         }
-        if site.settings.timezone != self.settings.timezone {
+        let (new, old) = (&site.settings, &self.settings);
+        if (&new.timezone, &new.languages, &new.defaults)
+            != (&old.timezone, &old.languages, &old.defaults)
+        {
+            site.root = Arc::default();
             stale.extend(site.files.keys().cloned());
         }
         let items: Vec<_> = stale.par_iter().map(|path| (path, site.read(path, blobs))).collect();
         let mut outline_moved = site.settings != self.settings;
-        let root = Arc::make_mut(&mut site.root);
         for (path, item) in items {
-            let new = if let Some(Entry::Page(page)) = &item { Some(page.clone()) } else { None };
-            let old = root.put(&url::nfc(path.in_content().unwrap_or_default()), path, item);
-            outline_moved |= match (old, new) {
-                (Some(old), Some(new)) => !old.same_from_outside(&new),
-                (old, new) => old.is_some() || new.is_some(),
-            };
+            let was_link = self.files.get(path).is_some_and(|entry| entry.mode == FileMode::Link);
+            outline_moved |= site.put(path, item) || was_link;
         }
-        site.outline += u64::from(outline_moved);
+        if outline_moved {
+            (site.outline, site.across) = (site.outline + 1, Arc::default());
+        }
         site
+    }
+
+    /// True if that could change how other pages look.
+    fn put(&mut self, path: &SitePath, mut item: Option<Entry>) -> bool {
+        let rated = path.rated_page();
+        let filed_as = rated.as_ref().unwrap_or(path);
+        let translated = self.translated_path(filed_as);
+        let new = if let Some(Entry::Page(page)) = &item { Some(page.clone()) } else { None };
+        // A text file with a language in its name is an asset where it is, or else a translation.
+        let asset = item.take_if(|item| translated.is_none() || matches!(item, Entry::Asset(_)));
+        let is_link = matches!(&asset, Some(Entry::Asset(asset)) if asset.link.is_some());
+        let root = Arc::make_mut(&mut self.root);
+        let old = root.put(&url::nfc(filed_as.in_content().unwrap_or_default()), path, asset);
+        match (translated.map_or(old, |translated| root.put(&translated, path, item)), new) {
+            (Some(old), Some(new)) => !old.same_from_outside(&new),
+            (old, new) => old.is_some() || new.is_some() || rated.is_some() || is_link,
+        }
     }
 
     fn read(&self, path: &SitePath, blobs: &dyn Blobs) -> Option<Entry> {
         let entry = self.files.get(path)?;
         if !names::can_be_served(path.in_content()?) || path.described_page().is_some() {
             return None;
+        }
+        if path.rated_page().is_some() {
+            let read = || Rating::read(path, entry.id, blobs, &self.settings.timezone);
+            return entry.is_regular().then(|| Entry::Rating(read()));
         }
         let link = match entry.mode {
             FileMode::Plain | FileMode::Executable => None,
@@ -70,20 +96,49 @@ impl Site {
                 Some(path.follow_link(str::from_utf8(&target).ok()?)?)
             }
         };
-        let page = Format::split(path.name()).and_then(|(_, format)| {
+        let page = path.format().and_then(|format| {
             let page = Page::unread(path, entry.id, format);
             match &link {
                 Some(_) => (format != Format::Text).then(|| Page { link: link.clone(), ..page }),
                 None => {
                     let described = self.attribute_file(path).map(|(path, entry)| (path, entry.id));
-                    Page::read(page, described, blobs, &self.settings.timezone)
+                    let attributes = self.settings.defaults_for(Item::File(path));
+                    Page::read(
+                        Page { attributes, ..page },
+                        described,
+                        blobs,
+                        &self.settings.timezone,
+                    )
                 }
             }
         });
         Some(match page {
-            Some(page) => Entry::Page(page.into()),
+            Some(page) => Entry::Page(self.as_its_name_says(page).into()),
             None => Entry::Asset(Asset { path: path.clone(), blob: entry.id, link }),
         })
+    }
+
+    fn as_its_name_says(&self, mut page: Page) -> Page {
+        let languages = &self.settings.languages;
+        let suffix =
+            Format::split(page.path.name()).and_then(|(stem, _)| languages.split_stem(stem));
+        if let Some((_, lang)) = suffix {
+            let own =
+                page.attributes.lang.take().filter(|own| languages.closest(own) == Some(lang));
+            (page.attributes.lang, page.is_translation) = (own.or(Some(lang.into())), true);
+        }
+        // A language's folder keeps its name.
+        let is_top = |place: String| languages.original(&place).is_empty();
+        page.attributes.placement.slug.take_if(|_| self.place_of(&page.path).is_some_and(is_top));
+        page
+    }
+
+    pub(super) fn claims(&self) -> &Claims {
+        self.across.0.get_or_init(|| Claims::of(self))
+    }
+
+    pub(super) fn links(&self) -> &Links {
+        self.across.1.get_or_init(|| Links::of(self))
     }
 
     /// The attribute file of the page at `path`, whatever the case of its extension.
@@ -106,8 +161,13 @@ impl Site {
         self.root.summary().pages
     }
 
-    pub fn problems(&self) -> &[Problem] {
-        &self.root.summary().problems
+    pub fn problems(&self) -> impl Iterator<Item = &Problem> {
+        self.root
+            .summary()
+            .problems
+            .iter()
+            .chain(&self.claims().problems)
+            .chain(&self.links().problems)
     }
 
     /// Counts the updates that changed more than pages' bodies. While it stands still, no page

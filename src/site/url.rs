@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::{
+    AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode,
+};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 const MAX_SLUG_BYTES: usize = 80;
@@ -25,6 +27,50 @@ pub fn decode(path: &str) -> Option<Cow<'_, str>> {
     percent_decode_str(path).decode_utf8().ok()
 }
 
+/// A link as someone typed it, fit for a header. Escapes in it stay as they are.
+pub fn tidy(link: &str) -> String {
+    const UNSAFE: &AsciiSet =
+        &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
+    utf8_percent_encode(link, UNSAFE).to_string()
+}
+
+pub fn scheme(link: &str) -> Option<&str> {
+    link.split_once(':')
+        .map(|(scheme, _)| scheme)
+        .filter(|scheme| !scheme.contains(['/', '?', '#']))
+}
+
+/// Whether `link` leads off the site.
+pub fn is_elsewhere(link: &str) -> bool {
+    link.starts_with("//") || scheme(link).is_some()
+}
+
+/// Splits off the query and the fragment.
+pub fn split_tail(link: &str) -> (&str, &str) {
+    link.split_at(link.find(['?', '#']).unwrap_or(link.len()))
+}
+
+/// `link` as a browser reads it on the page at the path `base`.
+pub fn resolve(base: &str, link: &str) -> String {
+    let (path, tail) = split_tail(link);
+    if is_elsewhere(link) || link.starts_with('/') {
+        return link.to_owned();
+    } else if path.is_empty() {
+        return format!("{base}{tail}");
+    }
+    let mut names: Vec<_> = base.split('/').skip(1).collect();
+    names.pop();
+    for name in path.split('/') {
+        match name {
+            "." => {}
+            ".." => _ = names.pop(),
+            name => names.push(name),
+        }
+    }
+    names.extend(matches!(path.rsplit('/').next(), Some("." | "..")).then_some(""));
+    format!("/{}{tail}", names.join("/").trim_start_matches('/'))
+}
+
 /// Lower-case letters and digits of any script, joined by hyphens. May be empty.
 pub fn slug(title: &str) -> String {
     let mut slug = String::new();
@@ -45,6 +91,16 @@ pub fn slug(title: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn links_are_resolved_as_a_browser_would() {
+        let links =
+            ["c?x=/..", "../c", "../../../c", "./", "..", "#top", "/c", "mailto:a@b", "..//x"];
+        assert_eq!(
+            links.map(|link| resolve("/a/b", link)),
+            ["/a/c?x=/..", "/c", "/c", "/a/", "/", "/a/b#top", "/c", "mailto:a@b", "/x"]
+        );
+    }
 
     #[test]
     fn slugs_hold_no_path() {

@@ -29,6 +29,22 @@ pub fn number(value: &Value) -> Result<f64, Expected> {
     number.filter(|number| number.is_finite()).ok_or(Expected("a number"))
 }
 
+/// One value is a list of one.
+pub fn each(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
+/// A URL, or the name of a page, that runs no code when it is followed.
+pub fn link(value: &Value) -> Result<String, Expected> {
+    const SCHEMES: [&str; 5] = ["http", "https", "mailto", "tel", "ftp"];
+    let is_harmless = |link: &String| {
+        super::url::scheme(link).is_none_or(|scheme| SCHEMES.contains(&&*scheme.to_lowercase()))
+            && !link.contains(char::is_control)
+    };
+    let link = value.as_str().map(|link| link.trim().to_owned());
+    link.filter(is_harmless).ok_or(Expected("a URL such as /about or https://example.org/"))
+}
+
 pub fn list(value: &Value) -> Result<Vec<String>, Expected> {
     let items: Result<Vec<_>, _> = match value {
         Value::Array(items) => items.iter().map(text).collect(),

@@ -29,7 +29,7 @@ pub use change::{Change, ChangeId, Closing, Origin, Record, Stage};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use incoming::Incoming;
-pub use repo::{Author, BranchName, CommitId, RefName, Repo, Side, TreeId, Version};
+pub use repo::{Author, BranchName, CommitId, Dates, RefName, Repo, Side, TreeId, Version};
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
 pub use watcher::{WatchMode, Watcher};
@@ -37,9 +37,9 @@ pub use writer::Writer;
 
 use crate::site::{Area, Problem};
 
-/// For threads that write, and so load the site. Templates and parsers recurse, within limits
-/// that this leaves ample room for.
-pub const STACK_BYTES: usize = 16 << 20;
+/// For threads that load or render the site. Templates and scripts recurse, and on a thread with
+/// less, each run has to map a stack of its own.
+pub const STACK_BYTES: usize = 64 << 20;
 
 /// How often a write starts again because a push over SSH moved the branch under it.
 const WRITE_ATTEMPTS: usize = 8;

@@ -99,7 +99,9 @@ impl From<EditError> for Failure {
                 (StatusCode::FORBIDDEN, Some((NEEDS_PASSWORD, true.into())))
             }
             EditError::Denied(_) => (StatusCode::FORBIDDEN, None),
-            EditError::Invalid(_) => (StatusCode::UNPROCESSABLE_ENTITY, None),
+            EditError::Invalid(_) | EditError::Refused(_) => {
+                (StatusCode::UNPROCESSABLE_ENTITY, None)
+            }
             EditError::NotFound(_) => (StatusCode::NOT_FOUND, None),
             EditError::TooLarge(_) => (StatusCode::PAYLOAD_TOO_LARGE, None),
             EditError::BaseRequired(_) => (StatusCode::PRECONDITION_REQUIRED, None),

@@ -21,12 +21,16 @@ pub fn credentials<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> 
 }
 
 pub fn login_cookie(headers: &HeaderMap) -> Option<&str> {
+    cookie(headers, COOKIE)
+}
+
+pub fn cookie<'h>(headers: &'h HeaderMap, name: &str) -> Option<&'h str> {
     // Another program's cookie need not be text, and must not hide this one.
     let mut pairs = headers
         .get_all(header::COOKIE)
         .iter()
         .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-    pairs.find_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+    pairs.find_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(name)?.strip_prefix('='))
 }
 
 /// The `Set-Cookie` value that starts a login, or with no `secret`, ends it.
@@ -100,12 +104,14 @@ impl App {
     /// The site's address, for a link that is shown to the one who asked.
     pub(super) fn origin(&self, headers: &HeaderMap) -> String {
         let base_url = self.cms.live.current().snapshot.site.settings().base_url.clone();
-        match text_of(headers, header::HOST) {
+        let is_name =
+            |host: &&str| host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_:[]".contains(&c));
+        match text_of(headers, header::HOST).filter(is_name) {
             // Behind a proxy, the Host header may be the proxy's own idea.
             Some(host) if base_url.is_none() || !headers.contains_key("x-forwarded-for") => {
                 format!("{}://{host}", if is_https(headers) { "https" } else { "http" })
             }
-            _ => base_url.unwrap_or_default(),
+            _ => base_url.unwrap_or_else(|| self.options.origin.clone()),
         }
     }
 }

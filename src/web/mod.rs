@@ -5,9 +5,11 @@ mod api;
 mod error;
 mod git;
 mod identity;
+mod language;
 mod origins;
 mod pages;
 mod preview;
+mod rate;
 mod request;
 mod send;
 mod server;
@@ -78,6 +80,8 @@ fn own_routes(app: Arc<App>) -> Router {
         .nest("/_/api/v1", api::routes())
         .route("/_/submit", get(submit::form).post(submit::receive))
         .route("/_/submit/thanks", get(submit::thanks))
+        .route("/_/rate", get(rate::form).post(rate::receive))
+        .route("/_/rate/thanks", get(rate::thanks))
         .route("/_/preview/{*rest}", get(preview::show))
         .route("/_/health", get(async || "ok\n"))
         .fallback(async |State(app): Shared, request: Request| {

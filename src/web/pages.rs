@@ -5,12 +5,15 @@ use std::sync::Arc;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use serde_json::Value;
 
-use super::{App, Failure, Result, send};
-use crate::access::{Reader, Sight};
+use super::{App, Failure, Result, language, send};
+use crate::access::{Found, Reader};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
-use crate::render::{Rendered, Renderer, ThemeFile, with_links_below};
-use crate::site::{BlobId, Item, Node, ReadError, Restrictions, Route, SitePath, url};
+use crate::render::{
+    Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, with_links_below,
+};
+use crate::site::{BlobId, Node, ReadError, url};
 
 /// One request for a page or an asset.
 pub struct Visit<'a> {
@@ -44,104 +47,149 @@ impl<'a> Visit<'a> {
     }
 
     pub async fn answer(&self, path: &str) -> Result<Response> {
-        let mut response = match (path.strip_prefix("/_/theme/"), self.snapshot().site.route(path))
-        {
+        let (request, settings) = (self.asking_for(path), self.snapshot().site.settings());
+        let is_front_door = path == "/" && settings.languages.are_several();
+        let varies = is_front_door || request.lang.is_some();
+        let choice =
+            language::remembered(&settings.languages, &request).filter(|_| self.preview.is_none());
+        let home = is_front_door.then(|| self.own_home(&request)).flatten();
+        let mut response = match (path.strip_prefix("/_/theme/"), home) {
             (Some(name), _) => self.theme_file(name).await?,
-            (_, Route::Page(node)) if !node.is_404_page() => match self.sight_of(&node) {
-                Sight::Open => self.page(&node, path).await?,
-                Sight::Overview => self.summary(StatusCode::OK, path).await?,
-                Sight::Zoned => self.closed(path).await?,
-                Sight::Hidden => self.missing(path).await?,
-            },
-            (_, Route::Redirect(node)) if self.sight_of(&node) > Sight::Hidden => {
-                self.redirect(&node)
-            }
-            (_, Route::Asset(asset)) => match self.sight(asset.path, &asset.restrictions) {
-                Sight::Open => self.asset(asset.path.name(), asset.blob).await?,
-                Sight::Overview | Sight::Zoned => self.closed(path).await?,
-                Sight::Hidden => self.missing(path).await?,
-            },
-            _ => self.missing(path).await?,
+            (_, Some(home)) => self.redirect(StatusCode::FOUND, &home),
+            _ => self.found(request).await?,
         };
         // A page can change at any moment, so a cache must ask each time. The tag makes that cheap.
-        let caching = if self.reader.actor.is_visitor() && self.preview.is_none() {
-            "no-cache"
-        } else {
-            "private, no-cache"
-        };
-        response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static(caching));
+        let is_shared =
+            self.reader.actor.is_visitor() && self.preview.is_none() && choice.is_none();
+        let caching = if is_shared { "no-cache" } else { "private, no-cache" };
+        let headers = response.headers_mut();
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static(caching));
+        headers.extend(varies.then_some((header::VARY, language::VARY)));
+        headers.extend(choice.map(|choice| (header::SET_COOKIE, choice)));
         Ok(response)
+    }
+
+    fn asking_for(&self, path: &str) -> Request {
+        let mut request =
+            Request::new(&format!("{path}?{}", self.request.uri.query().unwrap_or_default()));
+        let settings = self.snapshot().site.settings();
+        if settings.filter_by_language && settings.languages.are_several() {
+            request.lang = Some(
+                language::of_visitor(&settings.languages, &request, &self.request.headers).into(),
+            );
+        }
+        request
+    }
+
+    /// Where the site starts in the visitor's language, unless that is `/`.
+    fn own_home(&self, request: &Request) -> Option<String> {
+        let site = &self.snapshot().site;
+        let lang = language::of_visitor(&site.settings().languages, request, &self.request.headers);
+        Some(self.reader.home_in(site, lang)?.url()).filter(|home| home != "/")
     }
 
     fn snapshot(&self) -> &Arc<Snapshot> {
         self.preview.as_ref().map_or(&self.published.snapshot, |preview| &preview.snapshot)
     }
 
-    /// Whether the file is one that the change in this preview adds or edits.
-    fn is_under_review(&self, path: &SitePath) -> bool {
-        let published = self.published.snapshot.site.files();
-        self.preview
-            .as_ref()
-            .is_some_and(|preview| preview.snapshot.site.files().get(path) != published.get(path))
-    }
-
-    fn sight_of(&self, node: &Node<'_>) -> Sight {
-        if node.page().is_some_and(|page| self.is_under_review(&page.path)) {
-            self.reader.sight_when_live(node)
-        } else {
-            self.reader.sight_of(node)
+    async fn found(&self, request: Request) -> Result<Response> {
+        match self.reader.find(&self.snapshot().site, &request.path) {
+            Found::Page(node, captures) => {
+                self.page(Some(&node), Request { captures, ..request }).await
+            }
+            Found::Overview(node) => self.summary(StatusCode::OK, Some(&node), request).await,
+            Found::Closed(_) if self.reader.actor.is_visitor() => {
+                Ok(super::admin::to_login(&self.request.uri))
+            }
+            Found::Closed(node) => {
+                self.summary(StatusCode::FORBIDDEN, node.as_ref(), request).await
+            }
+            Found::Redirect(target) => Ok(self.redirect(StatusCode::MOVED_PERMANENTLY, &target)),
+            Found::Asset(path, blob) => self.asset(path.name(), blob).await,
+            Found::Missing => self.missing(request).await,
         }
     }
 
-    fn sight(&self, path: &SitePath, restrictions: &Restrictions<'_>) -> Sight {
-        let when_live = self.is_under_review(path).then(|| restrictions.when_live());
-        self.reader.sight(Item::File(path), when_live.as_ref().unwrap_or(restrictions))
-    }
-
-    async fn page(&self, node: &Node<'_>, path: &str) -> Result<Response> {
-        let key = PageKey::new(&self.snapshot().site, Some(node), &self.reader);
-        if let Some(body) = self.cached(key.as_ref()) {
-            return Ok(send::page(&self.request.headers, StatusCode::OK, body));
+    /// With no `node`, the page that says "not found".
+    async fn page(&self, node: Option<&Node<'_>>, request: Request) -> Result<Response> {
+        let site = &self.snapshot().site;
+        let status = if node.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND };
+        let key =
+            PageKey::new(site, node, &self.reader, &request).filter(|_| self.preview.is_none());
+        if let Some(body) =
+            key.as_ref().and_then(|key| self.published.pages.get(key, site, &request))
+        {
+            return Ok(send::page(&self.request.headers, status, body));
         }
-        let path = path.to_owned();
-        self.render(StatusCode::OK, key, move |renderer| match renderer.site.page_at(&path) {
-            Some(node) => renderer.page(&node),
-            None => renderer.not_found(),
+        let path = node.map(|_| request.path.clone());
+        self.render(status, key, request, move |renderer, request| {
+            match path.as_ref().map(|path| renderer.reader.find(renderer.site, path)) {
+                Some(Found::Page(node, _)) => renderer.page(&node, request),
+                _ => renderer.not_found(request),
+            }
         })
         .await
     }
 
-    async fn missing(&self, path: &str) -> Result<Response> {
-        if matches!(path, "/admin" | "/admin/") {
+    async fn missing(&self, mut request: Request) -> Result<Response> {
+        if matches!(&*request.path, "/admin" | "/admin/") {
             return Ok(send::redirect(StatusCode::FOUND, "/_/admin"));
         }
-        let key = PageKey::new(&self.snapshot().site, None, &self.reader);
-        match self.cached(key.as_ref()) {
-            Some(body) => Ok(send::page(&self.request.headers, StatusCode::NOT_FOUND, body)),
-            None => self.render(StatusCode::NOT_FOUND, key, |renderer| renderer.not_found()).await,
+        if let Some(feed) = Feed::at(&request).filter(|_| self.preview.is_none())
+            && let Some(response) = self.feed(feed).await?
+        {
+            return Ok(response);
         }
+        let languages = &self.snapshot().site.settings().languages;
+        let by_folder = languages.split_place(request.path.trim_start_matches('/'));
+        request.lang = request.lang.or(by_folder.map(|(lang, _)| lang.to_owned()));
+        self.page(None, request).await
     }
 
-    async fn closed(&self, path: &str) -> Result<Response> {
-        if self.reader.actor.is_visitor() {
-            return Ok(super::admin::to_login(&self.request.uri));
-        }
-        self.summary(StatusCode::FORBIDDEN, path).await
+    async fn feed(&self, feed: Feed) -> Result<Option<Response>> {
+        let (published, origin) = (self.published.clone(), self.app.origin(&self.request.headers));
+        let body = self.app.run(move |cms| {
+            let with_origin = |body: Body| match str::from_utf8(&body.bytes) {
+                Ok(text) if text.contains(ORIGIN) => Body::new(text.replace(ORIGIN, &origin)),
+                _ => body,
+            };
+            Ok(cms.live.feed(&published, feed)?.map(with_origin))
+        });
+        Ok(body.await?.map(|body| {
+            send::tagged_asset(
+                &self.request.headers,
+                feed.media_type(),
+                body.etag.clone(),
+                Asset::Small(body),
+            )
+        }))
     }
 
     /// A page's title and description, and no more.
-    async fn summary(&self, status: StatusCode, path: &str) -> Result<Response> {
-        let path = path.to_owned();
-        self.render(status, None, move |renderer| {
-            Ok(renderer.closed(renderer.site.page_at(&path).as_ref()))
+    async fn summary(
+        &self,
+        status: StatusCode,
+        node: Option<&Node<'_>>,
+        request: Request,
+    ) -> Result<Response> {
+        let url = node.map(Node::url);
+        self.render(status, None, request, move |renderer, request| {
+            Ok(renderer
+                .closed(url.as_ref().and_then(|url| renderer.site.page_at(url)).as_ref(), request))
         })
         .await
     }
 
-    fn redirect(&self, node: &Node<'_>) -> Response {
+    /// The query goes along to one of the site's own pages, unless the target has its own.
+    fn redirect(&self, status: StatusCode, target: &str) -> Response {
+        if url::is_elsewhere(target) {
+            return send::redirect(status, target);
+        }
         let prefix = self.preview.as_ref().map_or("", |preview| &preview.prefix);
-        let query = self.request.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
-        send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}{}{query}", node.url()))
+        let (path, tail) = url::split_tail(target);
+        let query = self.request.uri.query().filter(|_| !tail.starts_with('?'));
+        let query = query.map(|query| format!("?{query}")).unwrap_or_default();
+        send::redirect(status, &format!("{prefix}{path}{query}{tail}"))
     }
 
     async fn theme_file(&self, name: &str) -> Result<Response> {
@@ -150,7 +198,7 @@ impl<'a> Visit<'a> {
             Some(ThemeFile::BuiltIn(bytes)) => {
                 Ok(send::asset(&self.request.headers, name, Asset::Small(Body::new(bytes))))
             }
-            None => self.missing(name).await,
+            None => self.page(None, self.asking_for("/")).await,
         }
     }
 
@@ -162,30 +210,41 @@ impl<'a> Visit<'a> {
         Ok(send::asset(&self.request.headers, name, asset))
     }
 
-    fn cached(&self, key: Option<&PageKey>) -> Option<Body> {
-        self.published.pages.get(key.filter(|_| self.preview.is_none())?)
+    /// A page of Pleach's own, in the site's layout.
+    pub async fn show(
+        &self,
+        status: StatusCode,
+        page: fn(&Value) -> SystemPage<'_>,
+        form: Value,
+    ) -> Result<Response> {
+        let request = self.asking_for(self.request.uri.path());
+        self.render(status, None, request, move |renderer, request| {
+            Ok(renderer.system_page(page(&form), request))
+        })
+        .await
     }
 
     /// With a `key`, the page is kept for the next visitor.
-    pub async fn render(
+    async fn render(
         &self,
         status: StatusCode,
         key: Option<PageKey>,
-        render: impl FnOnce(Renderer<'_>) -> Result<Rendered, ReadError> + Send + 'static,
+        request: Request,
+        render: impl Fn(Renderer<'_>, &Request) -> Result<Rendered, ReadError> + Send + 'static,
     ) -> Result<Response> {
         let (published, preview, reader) =
             (self.published.clone(), self.preview.clone(), self.reader.clone());
         let body = self.app.run(move |cms| {
             let repo = cms.store.repo();
             let Some(Preview { snapshot, prefix }) = preview else {
-                let Published { snapshot, pages } = &*published;
-                return Ok(pages.get_or_render(key.as_ref(), snapshot, || {
-                    render(snapshot.renderer(repo, &reader))
+                let Published { snapshot, pages, .. } = &*published;
+                return Ok(pages.get_or_render(key.as_ref(), snapshot, &request, |request| {
+                    render(snapshot.renderer(repo, &reader), request)
                 })?);
             };
             Ok(Body::new(with_links_below(
                 &prefix,
-                &render(snapshot.renderer(repo, &reader))?.html,
+                &render(snapshot.renderer(repo, &reader), &request)?.html,
             )))
         });
         Ok(send::page(&self.request.headers, status, body.await?))

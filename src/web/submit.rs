@@ -33,7 +33,7 @@ async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) ->
     let asked: Submission = request::query(&request.uri)?;
     let parent = if asked.parent.is_empty() { "/".to_owned() } else { asked.parent };
     let form = fields(&visit, &Submission { parent, ..Submission::default() })?;
-    visit.render(StatusCode::OK, None, move |renderer| Ok(renderer.system_page(page(&form)))).await
+    visit.show(StatusCode::OK, page, form).await
 }
 
 async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
@@ -57,11 +57,7 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
         Err(failure) => {
             // The form comes back with all that was typed.
             form["error"] = failure.sentence().into();
-            visit
-                .render(failure.status, None, move |renderer| {
-                    Ok(renderer.system_page(SystemPage::SubmitForm(&form)))
-                })
-                .await
+            visit.show(failure.status, |form| SystemPage::SubmitForm(form), form).await
         }
     }
 }
@@ -74,5 +70,6 @@ fn fields(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
     )?;
     let mut form = json!(submission);
     (form["parent"], form["parent_title"]) = (parent.url().into(), parent.title().into());
+    form["lang"] = parent.lang().into();
     Ok(form)
 }

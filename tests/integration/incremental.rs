@@ -7,7 +7,10 @@ use fastrand::Rng;
 use crate::support::*;
 
 const FOLDERS: [&str; 4] = ["content", "content/a", "content/a/b", "content/c"];
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 13] = [
+    "a.fr.md",
+    "index.fr.md",
+    "a.ratings/r.md",
     "index.md",
     "_index.html",
     "a.md",
@@ -19,7 +22,16 @@ const NAMES: [&str; 10] = [
     "pic.png",
     "404.md",
 ];
-const ATTRIBUTES: [&str; 9] = [
+const ATTRIBUTES: [&str; 18] = [
+    "slug = 'c'",
+    "home = true",
+    "parents = ['/c/']",
+    "redirect = '/a/b'",
+    "pattern = '/c/:x'",
+    "kind = 'category'",
+    "lang = 'fr'",
+    "slots.s = 'S'",
+    "ratings = true\nscore = 4",
     "title = 'T'",
     "weight = 1",
     "draft = true",
@@ -31,11 +43,14 @@ const ATTRIBUTES: [&str; 9] = [
     "draft = ",
 ];
 const OTHER_FILES: [(&str, [&str; 2]); 4] = [
-    ("site.toml", ["name = 'One'\ntimezone = 'Asia/Tokyo'", "url_style = 'html'"]),
+    (
+        "site.toml",
+        ["name = 'One'\ntimezone = 'Asia/Tokyo'", "url_style = 'html'\nlanguages = ['en', 'fr']"],
+    ),
     (
         "layouts/page.hbs",
         [
-            "{{navigation depth=9}}{{breadcrumb}}{{{content}}}{{page.date}}",
+            "{{navigation depth=9}}{{breadcrumb}}{{{content}}}{{page.date}}{{include \"/a/b\"}}{{slot \"s\" inherit=true}}{{page.rating.mean}}",
             "{{page.title}}{{> children}}",
         ],
     ),
@@ -83,7 +98,7 @@ fn all_that_is_served(visitor: &Client) -> Vec<String> {
         let reply = visitor.get(&path);
         format!("{path} {} {} {}", reply.status, reply.header("location"), reply.text())
     };
-    paths.map(describe).collect()
+    paths.chain(["/fr/", "/fr/a", "/fr/a/a"].map(String::from)).map(describe).collect()
 }
 
 fn check(seed: u64) {

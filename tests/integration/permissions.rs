@@ -250,14 +250,18 @@ fn no_public_route_gives_away_what_is_hidden() {
         ("site.toml", &format!("[access]\ndefault = 'comment'\n{rules}")),
         (
             "content/all.hbs",
-            "{{navigation depth=9}}{{#list parent='/'}}{{title}} {{fields.note}} {{#list parent=url}}{{title}} {{fields.note}}{{/list}}{{/list}}",
+            "{{navigation depth=9}}{{#list parent='/'}}{{title}} {{fields.note}} {{#list parent=url}}{{title}} {{fields.note}}{{/list}}{{/list}}{{include '/zone/inner'}}{{include '/brief'}}{{include '/draft'}}{{#list parent='/' depth=9 q='quince'}}Quince{{/list}}",
         ),
         ("content/draft.md", &hidden("draft = true")),
         ("content/later.md", &hidden("publish_at = 2999-01-01")),
         ("content/none/index.md", &hidden("aliases = ['/old']")),
         ("content/none/file.txt", "Quince"),
         ("content/zone/index.md", &secret("zones = ['staff']\nnote = 'Quince'")),
-        ("content/zone/inner.md", &secret("note = 'Quince'")),
+        (
+            "content/zone/inner.md",
+            &secret("note = 'Quince'\ntags = ['quince']\nratings = true\ndate = 2020-01-01"),
+        ),
+        ("content/zone/inner.ratings/r.md", &secret("score = 5")),
         ("content/zone/file.txt", "Quince"),
         ("content/brief.md", &secret("note = 'Quince'")),
     ]);
@@ -271,12 +275,14 @@ fn no_public_route_gives_away_what_is_hidden() {
     admin.save("content/proposed.md", "# Quince", json!({}));
     let other_change = admin.save("content/harmless.md", "Harmless", json!({}));
 
-    let pages = "/ /all /draft /later /none/ /none /old /none/file.txt /zone/ /zone/inner /zone/file.txt /brief /link /link.txt /folder/ /folder/file.txt /proposed /nothing";
+    let pages = "/ /all /draft /later /none/ /none /old /none/file.txt /zone/ /zone/inner /zone/file.txt /brief /link /link.txt /folder/ /folder/file.txt /proposed /nothing /feed.xml /sitemap.xml /zone/inner?amp=1 /zone/inner.ratings/r.md";
     let prefixes = [
         "",
         text(&other_change["preview_url"]).trim_end_matches('/'),
         "/_/submit?parent=",
         "/_/submit/thanks?parent=",
+        "/_/rate?page=",
+        "/_/rate/thanks?page=",
         "/_/admin?at=",
         "/_/api/v1/files/content",
     ];

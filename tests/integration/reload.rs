@@ -56,7 +56,7 @@ fn layouts_and_settings_reload_and_fall_back() {
     let site = Site::with(&[("content/a.md", "A")]);
     let server = site.serve();
     site.write("site.toml", "name = 'Hedge'");
-    server.wait_for_text("/a", "· Hedge</title>");
+    server.wait_for_text("/a", ":: Hedge</title>");
     site.write("layouts/partials/footer.hbs", "My own footer");
     site.write("layouts/theme/site.css", "p { color: red }");
     server.wait_for_text("/a", "My own footer");

@@ -8,7 +8,7 @@ use crate::support::*;
 fn markdown_has_its_extensions() {
     let source = "# Title\n\n## Two words\n\n| a |\n|---|\n| b |\n\n- [x] done[^n]\n\n[^n]: Note\n\n```rust\nfn main() {}\n```\n\n{{site.name}}";
     let page = Site::with(&[("content/a.md", source)]).serve().page("/a");
-    page.has("<title>Title · My site</title>")
+    page.has("<title>Title :: My site</title>")
         .has("<h2 id=\"two-words\">")
         .has("href=\"#two-words\"")
         .has("<td>b</td>");

@@ -12,7 +12,7 @@ const LAYERS: [&[&str]; 8] = [
     &["render"],
     &["live"],
     &["editing"],
-    &["web", "ftp", "mail"],
+    &["web", "ftp", "mail", "library"],
 ];
 
 /// Libraries that one module keeps to itself.

@@ -1,54 +1,80 @@
 //! `{{#list}}…{{else}}…{{/list}}`: its block once for each page below a parent.
 
-use handlebars::{
-    BlockContext, Context, Handlebars, Helper, HelperDef, HelperResult, Output, RenderContext,
-    Renderable,
-};
+use std::collections::HashSet;
 
-use super::{Scene, count};
-use crate::access::Sight;
+use handlebars::{JsonRender, Output};
+
+use super::{Call, Paging, Result};
+use crate::access::{Reader, Sight};
 use crate::render::context;
-use crate::render::template::failure;
+use crate::site::{Node, url};
 
-pub struct List<'a>(pub Scene<'a>);
+const MAX_WORDS: usize = 32;
 
-impl HelperDef for List<'_> {
-    fn call<'reg: 'rc, 'rc>(
-        &self,
-        call: &Helper<'rc>,
-        registry: &'reg Handlebars<'reg>,
-        data: &'rc Context,
-        state: &mut RenderContext<'reg, 'rc>,
-        out: &mut dyn Output,
-    ) -> HelperResult {
-        let Self(scene) = self;
-        let block = call
-            .template()
-            .ok_or_else(|| failure("`list` is a block: write {{#list}}…{{/list}}"))?;
-        let parent = scene.parent(call, scene.node.cloned());
-        let children = parent.iter().flat_map(|parent| parent.children());
-        let items = children.filter_map(|child| match scene.reader.sight_of(&child) {
-            Sight::Hidden => None,
-            Sight::Zoned | Sight::Overview => Some(context::listed(&child)),
-            Sight::Open => Some(context::summary(&child)),
-        });
-        let mut items =
-            items.take(count(call, "limit")?.unwrap_or(usize::MAX)).enumerate().peekable();
-        if items.peek().is_none() {
-            return call
-                .inverse()
-                .map_or(Ok(()), |otherwise| otherwise.render(registry, data, state, out));
-        }
-        while let Some((index, item)) = items.next() {
-            let mut scope = BlockContext::new();
-            scope.set_base_value(item);
-            scope.set_local_var("index", index.into());
-            scope.set_local_var("first", (index == 0).into());
-            scope.set_local_var("last", items.peek().is_none().into());
-            state.push_block(scope);
-            block.render(registry, data, state, out)?;
-            state.pop_block();
-        }
-        Ok(())
+pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
+    if !call.helper.is_block() {
+        return Err(call.fault("is a block: write {{#list}}…{{/list}}"));
     }
+    let (job, reader) = (call.job, call.job.work.renderer.reader);
+    let words = call.option("q").map(|words| folded(&words.render()));
+    let depth = call.whole("depth")?.unwrap_or(1);
+    let pages = call
+        .parent(job.node.clone())
+        .into_iter()
+        .flat_map(|parent| below(reader, &parent, job.menu_lang(), depth));
+    let pages =
+        pages.filter(|page| words.as_ref().is_none_or(|words| matches(reader, page, words)));
+    let mut pages: Vec<_> = pages.take(call.whole("limit")?.unwrap_or(usize::MAX)).collect();
+    if let Some(per_page) = call.whole::<usize>("per_page")?.filter(|per_page| *per_page > 0) {
+        let paging = Paging::new(job.work, pages.len(), per_page);
+        let mut notes = job.work.notes();
+        (notes.paging, notes.has_pager) = (Some(paging), false);
+        pages = pages.into_iter().skip((paging.current - 1) * per_page).take(per_page).collect();
+    }
+    call.for_each(
+        pages.iter().enumerate().map(|(index, page)| (index.into(), context::item(page, reader))),
+        out,
+    )
+}
+
+/// Each page before those below it, and once, however many parents it has.
+fn below<'s>(
+    reader: &'s Reader,
+    top: &Node<'s>,
+    lang: &'s str,
+    depth: usize,
+) -> impl Iterator<Item = Node<'s>> + use<'s> {
+    let (mut levels, mut seen) =
+        (Vec::from_iter((depth > 0).then(|| reader.listed(top, lang))), HashSet::new());
+    std::iter::from_fn(move || {
+        loop {
+            match levels.last_mut()?.next() {
+                None => _ = levels.pop(),
+                Some(page) if depth > 1 && !seen.insert(page.place().to_owned()) => {}
+                Some(page) => {
+                    levels.extend((levels.len() < depth).then(|| reader.listed(&page, lang)));
+                    return Some(page);
+                }
+            }
+        }
+    })
+}
+
+fn folded(text: &str) -> String {
+    url::nfc(text).to_lowercase()
+}
+
+/// Whether each word is in what `reader` may know of the page.
+fn matches(reader: &Reader, page: &Node<'_>, words: &str) -> bool {
+    let attributes = page.attributes();
+    let is_open = reader.sight_of(page) == Sight::Open;
+    let keywords = attributes.search_keywords.iter().chain(&attributes.tags).filter(|_| is_open);
+    let known = [page.title()]
+        .iter()
+        .chain(&attributes.description)
+        .chain(keywords)
+        .map(|text| folded(text) + "\n")
+        .collect::<String>();
+    !attributes.out_of_search
+        && words.split_whitespace().take(MAX_WORDS).all(|word| known.contains(word))
 }

@@ -1,103 +1,122 @@
-//! `{{navigation}}` and `{{breadcrumb}}`: the way around the site, as lists of links.
+//! The ways around the site: menus, the breadcrumb, and a page's neighbours.
 
-use handlebars::{Context, Handlebars, Helper, HelperDef, HelperResult, Output, RenderContext};
+use handlebars::{JsonRender, Output};
+use serde_json::{Value, json};
 
-use super::{Scene, count};
-use crate::render::escape;
+use super::{Call, Result};
+use crate::render::menu::{self, Menu, Shape};
+use crate::render::{context, escape};
 use crate::site::Node;
 
 const DEFAULT_DEPTH: usize = 2;
 
-pub struct Navigation<'a>(pub Scene<'a>);
+pub fn navigation(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
+    let top = call.parent(Some(call.job.work.renderer.site.root()));
+    print_menu(call, top, call.whole("from_level")?.unwrap_or(1), out)
+}
 
-impl HelperDef for Navigation<'_> {
-    fn call<'reg: 'rc, 'rc>(
-        &self,
-        call: &Helper<'rc>,
-        _: &'reg Handlebars<'reg>,
-        _: &'rc Context,
-        _: &mut RenderContext<'reg, 'rc>,
-        out: &mut dyn Output,
-    ) -> HelperResult {
-        let scene = self.0;
-        let Some(parent) = scene.parent(call, Some(scene.site.home())) else { return Ok(()) };
-        let menu = Menu {
-            scene,
-            trail: scene.node.map(Node::ancestors).unwrap_or_default(),
-            depth: count(call, "depth")?.unwrap_or(DEFAULT_DEPTH),
-            limit: count(call, "limit")?.unwrap_or(usize::MAX),
+/// The part of the site that the page is in.
+pub fn branch(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
+    print_menu(call, Some(call.job.work.renderer.site.root()), 2, out)
+}
+
+/// Level 1 is the children of `top`. A lower level is taken on the way to the page.
+fn print_menu<'c>(
+    call: &mut Call<'c, '_, '_>,
+    top: Option<Node<'c>>,
+    from_level: usize,
+    out: &mut dyn Output,
+) -> Result {
+    let parent = top.and_then(|top| {
+        let way =
+            call.job.node.iter().flat_map(|node| node.trail().into_iter().chain([node.clone()]));
+        let mut way = way.skip_while(|node| node.shared_place() != top.shared_place());
+        if from_level > 1 { way.nth(from_level - 1) } else { Some(top.clone()) }
+    });
+    let classes = call.option("classes").map(|classes| match classes {
+        Value::Array(classes) => classes.iter().map(JsonRender::render).collect(),
+        classes => classes.render().split([' ', ',']).map(str::to_owned).collect(),
+    });
+    let depth = call.whole("depth")?.unwrap_or(DEFAULT_DEPTH);
+    let menu = Menu::new(
+        call.job,
+        Shape { depth, limit: call.whole("limit")?.unwrap_or(usize::MAX), classes },
+    );
+    let least = call.whole("min_children")?.unwrap_or(0);
+    let parent = parent.filter(|parent| menu.pages(parent).take(least).count() == least);
+    let entries = parent.map(|parent| menu.entries(&parent, 1)).transpose()?.unwrap_or_default();
+    if call.helper.is_block() {
+        return items(call, json!(entries), out);
+    }
+    let mut html = String::new();
+    menu::write(&entries, &mut html);
+    Ok(out.write(&html)?)
+}
+
+/// As a block, a helper that lists things hands them over as `items`.
+pub fn items(call: &mut Call<'_, '_, '_>, items: Value, out: &mut dyn Output) -> Result {
+    if items.as_array().is_some_and(Vec::is_empty) {
+        return call.either(false, out);
+    }
+    call.with(json!({ "items": items }), out)
+}
+
+pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
+    let (job, reader) = (call.job, call.job.work.renderer.reader);
+    let Some(node) = job.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page()) else {
+        return call.either(false, out);
+    };
+    let label = |node: &Node<'_>| match node.is_top() {
+        true => job.translate(&node.label(), None).to_owned(),
+        false => node.label(),
+    };
+    let mut trail = node.trail();
+    trail.retain(|above| reader.sees(above) && (above.is_top() || !above.is_home()));
+    if call.helper.is_block() {
+        let crumb = |page: &Node<'_>| {
+            context::joined(
+                context::item(page, reader),
+                json!({ "label": label(page), "active": page.place() == node.place() }),
+            )
         };
-        Ok(menu.write(&parent, 1, out)?)
+        return items(call, trail.iter().chain([node]).map(crumb).collect(), out);
     }
-}
-
-struct Menu<'a> {
-    scene: Scene<'a>,
-    trail: Vec<Node<'a>>,
-    depth: usize,
-    /// For each level.
-    limit: usize,
-}
-
-impl Menu<'_> {
-    fn entries<'n>(&self, parent: &Node<'n>) -> impl Iterator<Item = Node<'n>> {
-        parent
-            .children()
-            .filter(|child| !child.attributes().out_of_menus && self.scene.reader.sees(child))
-    }
-
-    fn write(&self, parent: &Node<'_>, level: usize, out: &mut dyn Output) -> std::io::Result<()> {
-        let mut entries = self.entries(parent).take(self.limit).peekable();
-        if level > self.depth || entries.peek().is_none() {
-            return Ok(());
-        }
+    out.write(r#"<ol class="breadcrumb">"#)?;
+    for above in &trail {
         write!(
             out,
-            r#"<ol class="{} lv{level}">"#,
-            if level == 1 { "nav" } else { "dropdown-menu" }
+            r#"<li><a href="{}">{}</a></li>"#,
+            escape(&reader.link_to(above)),
+            escape(&label(above))
         )?;
-        for entry in entries {
-            let is_entry = |node: &Node<'_>| node.place() == entry.place();
-            let active = self.scene.node.is_some_and(is_entry);
-            let states = [
-                (" has-children", self.entries(&entry).next().is_some()),
-                (" active", active),
-                (" trail", self.trail.iter().any(is_entry)),
-            ];
-            let classes: String =
-                states.iter().filter(|(_, applies)| *applies).map(|(class, _)| *class).collect();
-            let id = entry.id().replace(|c: char| !c.is_alphanumeric() && c != '_', "-");
-            write!(out, r#"<li class="page page-id-{id}{classes}">{}"#, link(&entry, active))?;
-            self.write(&entry, level + 1, out)?;
-            out.write("</li>")?;
-        }
-        out.write("</ol>")
     }
+    Ok(write!(out, r#"<li aria-current="page">{}</li></ol>"#, escape(&node.label()))?)
 }
 
-fn link(node: &Node<'_>, current: bool) -> String {
-    let state = if current { r#" aria-current="page""# } else { "" };
-    format!(r#"<a href="{}"{state}>{}</a>"#, node.url(), escape(&node.label()))
-}
-
-pub struct Breadcrumb<'a>(pub Scene<'a>);
-
-impl HelperDef for Breadcrumb<'_> {
-    fn call<'reg: 'rc, 'rc>(
-        &self,
-        _: &Helper<'rc>,
-        _: &'reg Handlebars<'reg>,
-        _: &'rc Context,
-        _: &mut RenderContext<'reg, 'rc>,
-        out: &mut dyn Output,
-    ) -> HelperResult {
-        let Some(node) = self.0.node.filter(|node| !node.is_home() && !node.is_404_page()) else {
-            return Ok(());
-        };
-        out.write(r#"<ol class="breadcrumb">"#)?;
-        for ancestor in node.ancestors().iter().filter(|ancestor| self.0.reader.sees(ancestor)) {
-            write!(out, "<li>{}</li>", link(ancestor, false))?;
+/// The page before or after this one, among its parent's.
+pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
+    let (job, reader) = (call.job, call.job.work.renderer.reader);
+    let neighbour = job.node.as_ref().and_then(|node| {
+        let mut siblings = reader.listed(&node.trail().pop()?, node.site_lang());
+        let mut before = None;
+        loop {
+            match siblings.next()? {
+                it if it.place() != node.place() => before = Some(it),
+                _ => return if is_next { siblings.next() } else { before },
+            }
         }
-        Ok(write!(out, r#"<li aria-current="page">{}</li></ol>"#, escape(&node.label()))?)
+    });
+    match neighbour {
+        None => call.either(false, out),
+        Some(page) if call.helper.is_block() => call.with(context::item(&page, reader), out),
+        Some(page) => {
+            let rel = if is_next { "next" } else { "prev" };
+            Ok(write!(
+                out,
+                r#"<a rel="{rel}" href="{}">{}</a>"#,
+                escape(&reader.link_to(&page)),
+                escape(&page.title())
+            )?)
+        }
     }
 }

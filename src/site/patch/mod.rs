@@ -77,15 +77,11 @@ pub fn editable_text(bytes: &[u8], format: Option<Format>) -> Option<String> {
     decoded.is_text().then(|| decoded.text.into_owned())
 }
 
-/// The title in a page's front matter, which is empty if that has none. `None` if there is no
-/// front matter that can be read.
-pub fn title(bytes: &[u8], format: Format) -> Option<String> {
+/// What a page's front matter says, which is nothing if it has none. `None` if it cannot be read.
+pub fn front_matter(bytes: &[u8], format: Format) -> Option<Fields> {
     let source = page::decode(bytes, format).text;
-    let found = front_matter::find(&source).ok()??;
-    let fields = fields::parse(&source[found.inside], found.syntax).ok()?;
-    let title = fields.iter().find(|(key, _)| fold_key(key) == "title");
-    title.map_or(Some(String::new()), |(_, title)| {
-        Some(text::one_line(&super::values::text(title).ok()?, usize::MAX))
+    front_matter::find(&source).ok()?.map_or(Some(Fields::new()), |found| {
+        fields::parse(&source[found.inside], found.syntax).ok()
     })
 }
 
@@ -122,13 +118,13 @@ fn set(
         if expected.get(&key) == new {
             continue;
         }
-        match new {
+        let old = match new {
             Some(value) => expected.insert(key.clone(), value.clone()),
             None => expected.remove(&key),
         };
         let attempt = match syntax {
-            Syntax::Toml => toml::set(&edited, &key, new),
-            Syntax::Yaml => Some(yaml::set(&edited, &key, new)),
+            Syntax::Toml => toml::set(&edited, &key, old.as_ref(), new),
+            Syntax::Yaml => Some(yaml::set(&edited, &key, old.as_ref(), new)),
         };
         // Reading the result back proves that this key changed, and no other.
         edited = attempt
@@ -136,6 +132,37 @@ fn set(
             .ok_or(PatchError::Entangled(key))?;
     }
     Ok(retype(block, &edited, line_end))
+}
+
+/// Whether a table or a list has lines of text in it, or more tables.
+fn is_bulky(value: &Value) -> bool {
+    let is_large = |inner: &Value| match inner {
+        Value::String(text) => text.contains('\n'),
+        inner => inner.is_object() || is_bulky(inner),
+    };
+    match value {
+        Value::Object(fields) => fields.values().any(is_large),
+        Value::Array(items) => items.iter().any(is_large),
+        _ => false,
+    }
+}
+
+/// Whether `text` has several lines, of which none could close the front matter or be misread.
+fn is_safe_in_lines(text: &str) -> bool {
+    let is_odd = |c: char| {
+        (c.is_control() && !matches!(c, '\n' | '\t'))
+            || matches!(c, '\u{2028}' | '\u{2029}' | '\u{feff}')
+    };
+    let is_risky = |line: &str| {
+        matches!(line.trim(), "+++" | "---" | "...") || (!line.is_empty() && line.trim().is_empty())
+    };
+    text.contains('\n') && !text.contains(is_odd) && !text.lines().any(is_risky)
+}
+
+/// The value in `fields` for `key`, however that is spelled.
+pub fn value_of(fields: &Fields, key: &str) -> Option<Value> {
+    let (spelling, _) = as_spelled_in(fields, key, &Value::Null);
+    Some(as_spelled_in(fields, key, fields.get(&spelling)?).1)
 }
 
 /// The key that `fields` already has for what `asked` means, and `value` in that key's terms.
@@ -198,6 +225,62 @@ mod tests {
             patched("+++\na = 1\n\n[extra]\nb = 2\n+++\n", json!({"title": "T"}), None),
             "+++\na = 1\ntitle = \"T\"\n\n[extra]\nb = 2\n+++\n"
         );
+    }
+
+    #[test]
+    fn slots_are_laid_out_in_lines_and_patched_one_by_one() {
+        let tabs = json!({ "editor": "tabs", "value": [{ "title": "A", "value": "x\ny" }] });
+        let slots =
+            |note: &str| json!({ "slots": { "note": note, "side": "One\n\nTwo\n", "tabs": tabs } });
+        let toml = "+++\n[slots]\nnote = \"a\"\nside = '''\nOne\n\nTwo\n'''\n\n[slots.tabs]\neditor = \"tabs\"\n\n[[slots.tabs.value]]\ntitle = \"A\"\nvalue = '''\nx\ny'''\n+++\n";
+        let yaml = "---\nslots:\n  note: a\n  side: |\n    One\n\n    Two\n  tabs:\n    editor: tabs\n    value:\n      - title: A\n        value: |-\n          x\n          y\n---\n";
+        for (empty, full) in [("+++\n+++\n", toml), ("---\n---\n", yaml)] {
+            assert_eq!(patched(empty, slots("a"), None), full);
+            let commented =
+                full.replace("\nside", "\n# why\nside").replace("\n  side", "\n# why\n  side");
+            let expected = commented.replace("= \"a\"", "= \"b\"").replace("note: a", "note: b");
+            assert_eq!(patched(&commented, slots("b"), None), expected);
+        }
+    }
+
+    #[test]
+    fn any_value_can_replace_any_other() {
+        fn any(rng: &mut fastrand::Rng, depth: u8) -> Value {
+            let pieces = [
+                "a", "\n", " ", "'''", "\"", "# b", "- c", ": ", "---", "+++", "\t", "é", "\r",
+                "\\",
+            ];
+            match rng.u8(..if depth == 0 { 3 } else { 6 }) {
+                0 => rng.u8(..).into(),
+                1 | 2 => (0..rng.u8(..6))
+                    .map(|_| pieces[rng.usize(..pieces.len())])
+                    .collect::<String>()
+                    .into(),
+                3 => (0..rng.u8(..3)).map(|_| any(rng, depth - 1)).collect(),
+                _ => (0..rng.u8(..4))
+                    .map(|_| (rng.char('a'..='c').to_string(), any(rng, depth - 1)))
+                    .collect(),
+            }
+        }
+        let mut rng = fastrand::Rng::with_seed(5);
+        for start in ["+++\nz = 1\n+++\nText", "---\nz: 1\n---\nText"] {
+            let mut source = start.to_owned();
+            for _ in 0..1500 {
+                let slots = any(&mut rng, 4);
+                let new = page(
+                    source.as_bytes(),
+                    Format::Markdown,
+                    json!({ "slots": slots }).as_object().unwrap(),
+                    None,
+                );
+                source = String::from_utf8(new.unwrap_or_else(|_| panic!("{slots} over {source}")))
+                    .unwrap();
+                assert_eq!(
+                    front_matter(source.as_bytes(), Format::Markdown).map(Value::from),
+                    Some(json!({ "z": 1, "slots": slots }))
+                );
+            }
+        }
     }
 
     #[test]

@@ -1,36 +1,118 @@
-//! Sets one top-level key in YAML, by its lines. The caller reads the result back, which catches
+//! Sets one key in YAML, by its lines. The caller reads the result back, which catches
 //! the forms that this does not follow, such as anchors.
 
 use serde_json::Value;
 
+use super::{is_bulky, is_safe_in_lines};
 use crate::site::fields::{self, key_on};
 use crate::site::front_matter::Syntax;
 
-pub fn set(block: &str, key: &str, value: Option<&Value>) -> String {
+pub fn set(block: &str, key: &str, old: Option<&Value>, new: Option<&Value>) -> String {
+    set_at(block, 0, key, old, new)
+}
+
+/// The keys of `block` are `depth` spaces in.
+fn set_at(
+    block: &str,
+    depth: usize,
+    key: &str,
+    old: Option<&Value>,
+    new: Option<&Value>,
+) -> String {
     let lines: Vec<&str> = block.split_inclusive('\n').collect();
-    let sets_key = |line: &&str| !continues(line) && key_on(line) == Some(key);
+    let sets_key = |line: &&str| !continues(line, depth) && key_on(line) == Some(key);
     let Some(start) = lines.iter().position(sets_key) else {
-        let entry =
-            value.map(|value| format!("{}: {}\n", write(&key.into(), ""), write(value, "")));
-        return block.to_owned() + entry.as_deref().unwrap_or_default();
+        return block.to_owned()
+            + new.map(|new| entry(key, new, depth)).unwrap_or_default().as_str();
     };
-    let following = lines[start + 1..].iter().take_while(|line| continues(line)).count();
+    let following = lines[start + 1..].iter().take_while(|line| continues(line, depth)).count();
     let mut end = start + 1 + following;
-    while end > start + 1 && lines[end - 1].trim().is_empty() {
+    while end > start + 1
+        && is_filler(lines[end - 1])
+        && (indent(lines[end - 1]) <= depth || lines[end - 1].trim().is_empty())
+    {
         end -= 1;
     }
-    let entry = value.map(|value| {
-        let (name, old) = lines[start].split_once(':').unwrap_or((key, ""));
-        let (old, comment) = split_comment(old.trim_end_matches('\n'));
-        let gap = old.strip_suffix(old.trim_start()).filter(|gap| !gap.is_empty()).unwrap_or(" ");
-        format!("{name}:{gap}{}{comment}\n", write(value, old.trim_start()))
-    });
-    [lines[..start].concat(), entry.unwrap_or_default(), lines[end..].concat()].concat()
+    let (name, rest) = lines[start].split_once(':').unwrap_or((key, ""));
+    let (spelling, comment) = split_comment(rest.trim_end_matches('\n'));
+    let below = &lines[start + 1..end];
+    let inner = below.iter().find(|line| !is_filler(line)).map(|line| indent(line));
+    let entry = match (old, new, inner) {
+        (Some(Value::Object(old)), Some(Value::Object(new)), Some(inner))
+            if spelling.trim().is_empty() && !new.is_empty() =>
+        {
+            let keys = new.keys().chain(old.keys().filter(|key| !new.contains_key(*key)));
+            let changed = keys.filter(|key| old.get(*key) != new.get(*key));
+            let below = changed.fold(below.concat(), |text, key| {
+                set_at(&text, inner, key, old.get(key), new.get(key))
+            });
+            lines[start].to_owned() + below.as_str()
+        }
+        (_, Some(new), _) => {
+            let gap = spelling.strip_suffix(spelling.trim_start()).filter(|gap| !gap.is_empty());
+            let (first, more) = laid_out(key, new, spelling.trim_start(), depth);
+            let gap = if first.is_empty() { "" } else { gap.unwrap_or(" ") };
+            format!("{name}:{gap}{first}{comment}\n{more}")
+        }
+        (_, None, _) => String::new(),
+    };
+    [lines[..start].concat(), entry, lines[end..].concat()].concat()
+}
+
+fn indent(line: &str) -> usize {
+    line.len() - line.trim_start_matches([' ', '\t']).len()
+}
+
+fn is_filler(line: &str) -> bool {
+    line.trim().is_empty() || line.trim_start().starts_with('#')
 }
 
 /// Whether `line` can belong to the value of a key above it.
-fn continues(line: &str) -> bool {
-    line.starts_with([' ', '\t', '\n', '-', ']', '}'])
+fn continues(line: &str, depth: usize) -> bool {
+    indent(line) > depth || is_filler(line) || line.trim_start().starts_with(['-', ']', '}'])
+}
+
+fn entry(key: &str, value: &Value, depth: usize) -> String {
+    let (first, more) = laid_out(key, value, "", depth);
+    format!(
+        "{:depth$}{}:{}{first}\n{more}",
+        "",
+        write(&key.into(), ""),
+        if first.is_empty() { "" } else { " " }
+    )
+}
+
+/// What follows the key on its line, and the lines below that.
+fn laid_out(key: &str, value: &Value, old: &str, depth: usize) -> (String, String) {
+    let entries = |value: &Value, depth: usize| -> String {
+        value
+            .as_object()
+            .into_iter()
+            .flatten()
+            .map(|(key, value)| entry(key, value, depth))
+            .collect()
+    };
+    let is_table = |value: &Value| value.as_object().is_some_and(|fields| !fields.is_empty());
+    match value {
+        Value::Object(_) if is_table(value) && (key == "slots" || is_bulky(value)) => {
+            (String::new(), entries(value, depth + 2))
+        }
+        Value::Array(items) if is_bulky(value) && items.iter().all(is_table) => {
+            let item = |item| format!("{:depth$}  - {}", "", entries(item, depth + 4).trim_start());
+            (String::new(), items.iter().map(item).collect())
+        }
+        Value::String(text)
+            if is_safe_in_lines(text)
+                && !text.starts_with(char::is_whitespace)
+                && !text.ends_with("\n\n") =>
+        {
+            let line = |line: &str| {
+                if line.is_empty() { "\n".to_owned() } else { format!("{:depth$}  {line}\n", "") }
+            };
+            (if text.ends_with('\n') { "|" } else { "|-" }.into(), text.lines().map(line).collect())
+        }
+        _ => (write(value, old), String::new()),
+    }
 }
 
 /// Splits at the first ` #` that is not part of the value.

@@ -3,6 +3,7 @@
 
 mod blobs;
 mod commits;
+mod dates;
 mod history;
 mod ids;
 mod merge;
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 use git2::Repository;
 use parking_lot::Mutex;
 
+pub use self::dates::Dates;
 pub use blobs::BlobBatch;
 pub use commits::Author;
 pub use history::Version;

@@ -6,6 +6,7 @@ use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::slots::{self, Typed};
 use super::{Editor, Screen};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, PageEdit, Save};
@@ -56,6 +57,8 @@ struct Form {
     text: String,
     summary: String,
     action: Button,
+    #[serde(skip)]
+    typed: Typed,
 }
 
 pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
@@ -74,8 +77,12 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let (entry, base) =
             cms.source(actor, &path, form.change.clone().map_or(At::Published, At::Change))?;
         let bytes = cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?;
-        let format = Format::split(path.name()).map(|(_, format)| format);
-        let title = format.and_then(|format| patch::title(&bytes, format));
+        let format = path.format();
+        let title =
+            format.filter(|format| patch::has_front_matter(&bytes, *format)).and_then(|format| {
+                let title = patch::value_of(&patch::front_matter(&bytes, format)?, "title");
+                title.map_or(Some(String::new()), |title| crate::site::values::text(&title).ok())
+            });
         match format.zip(title).filter(|_| form.mode == Mode::Page) {
             Some((format, title)) => {
                 let body = text::LineEnd::Lf.apply(&body_of(&bytes, format).0);
@@ -103,10 +110,14 @@ pub async fn save(app: Shared, headers: HeaderMap, body: Body) -> Response {
     let actor = app.actor(&headers).await.unwrap_or(Actor::Visitor);
     // A stranger gets to send no more than a long page.
     let form =
-        request::form::<Form>(body, if actor.is_visitor() { 1 << 20 } else { MAX_FORM_BYTES })
+        request::form::<Typed>(body, if actor.is_visitor() { 1 << 20 } else { MAX_FORM_BYTES })
             .await;
     app.show(actor, move |cms, actor| {
-        let form = form?;
+        let typed = form?;
+        let fields = serde_urlencoded::to_string(&typed).unwrap_or_default();
+        let form: Form = serde_urlencoded::from_str(&fields)
+            .map_err(|error| Failure::bad_request(error.to_string()))?;
+        let form = Form { typed, ..form };
         Ok(form
             .store(cms, actor)
             .unwrap_or_else(|failure| form.screen(cms, actor).with_failure(&failure)))
@@ -131,11 +142,33 @@ impl Form {
         };
         let is_markdown = self.mode == Mode::New
             || matches!(Format::split(&self.path), Some((_, Format::Markdown)));
+        let slots = self
+            .page(cms, actor)
+            .map(|(page, snapshot)| slots::fields(&page, &snapshot, &self.typed));
         Screen::new(
             "editor",
             &heading,
-            json!({ "section": "pages", "form": self, "may": may, "is_markdown": is_markdown }),
+            json!({ "section": "pages", "form": self, "may": may, "is_markdown": is_markdown, "slots": slots }),
         )
+    }
+
+    fn page(
+        &self,
+        cms: &Cms,
+        actor: &Actor,
+    ) -> Option<(crate::editing::OpenPage, crate::live::Snapshot)> {
+        let path = SitePath::new(&self.path).ok()?;
+        match self.mode {
+            Mode::New => Some(cms.blank_page(&path.join("new.md").ok()?)),
+            Mode::Page => cms
+                .open_page(
+                    actor,
+                    &path,
+                    self.change.clone().map(At::Change).or(self.base.map(At::Commit))?,
+                )
+                .ok(),
+            Mode::Source => None,
+        }
     }
 
     fn store(&self, cms: &Cms, actor: &Actor) -> Result<Screen> {
@@ -144,7 +177,7 @@ impl Form {
                           tab, then come back and save";
             return Err(Failure::new(StatusCode::UNAUTHORIZED, detail));
         }
-        let (path, edit) = self.edit(actor)?;
+        let (path, edit) = self.edit(cms, actor)?;
         let name = if self.title.trim().is_empty() { path.as_str() } else { self.title.trim() };
         let (verb, intent) = match (self.action, self.mode) {
             (Button::Delete, _) => ("Delete", Intent::Review),
@@ -181,7 +214,11 @@ impl Form {
         Ok(Screen::Elsewhere(format!("{}{notice}", change.review_url)))
     }
 
-    fn edit(&self, actor: &Actor) -> Result<(SitePath, Edit)> {
+    fn edit(&self, cms: &Cms, actor: &Actor) -> Result<(SitePath, Edit)> {
+        let slots = self
+            .page(cms, actor)
+            .map(|(page, snapshot)| slots::changed(&page, &snapshot, &self.typed));
+        let slots = slots.transpose()?.unwrap_or_default();
         let (path, title) = (SitePath::new(&self.path)?, self.title.trim());
         let mut attributes = Fields::new();
         if title != self.title_was {
@@ -191,9 +228,10 @@ impl Form {
         Ok(match self.mode {
             _ if self.action == Button::Delete => (path, Edit::Delete),
             Mode::Source => (path, Edit::Typed(self.text.clone())),
-            Mode::Page => {
-                (path, Edit::Page(PageEdit { attributes, body: Some(body), ..PageEdit::default() }))
-            }
+            Mode::Page => (
+                path,
+                Edit::Page(PageEdit { attributes, slots, body: Some(body), ..PageEdit::default() }),
+            ),
             Mode::New => {
                 let slug = Some(url::slug(title)).filter(|slug| !slug.is_empty());
                 let slug = slug.ok_or_else(|| {
@@ -205,7 +243,7 @@ impl Form {
                 let body = Some(format!("{}\n", body.trim_end()));
                 (
                     path.join(&format!("{slug}.md"))?,
-                    Edit::Page(PageEdit { attributes, body, move_to: None, is_new: true }),
+                    Edit::Page(PageEdit { attributes, slots, body, move_to: None, is_new: true }),
                 )
             }
         })

@@ -9,6 +9,7 @@ mod login;
 mod people;
 mod recovery;
 mod screen;
+mod slots;
 mod tree;
 
 use std::sync::Arc;

@@ -33,8 +33,8 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let parent = published
             .snapshot
             .site
-            .page_at(&at)
-            .filter(|node| node.is_home() || is_known(node))
+            .parent_named(&at)
+            .filter(|node| node.place().is_empty() || is_known(node))
             .ok_or_else(|| EditError::NotFound(format!("page at {at}")))?;
         let problems = cms.problems(actor);
         let address = format!("/_/admin?at={}", url::encode(&parent.url()));
@@ -58,7 +58,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         });
         Ok(Screen::new(
             "pages",
-            &if parent.is_home() {
+            &if parent.place().is_empty() {
                 "Pages".to_owned()
             } else {
                 row(&parent)["title"].as_str().unwrap_or_default().to_owned()

@@ -1,5 +1,7 @@
 //! Reading files, and saving them.
 
+use std::collections::BTreeMap;
+
 use axum::Json;
 use axum::body::Body;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
@@ -11,6 +13,7 @@ use serde_json::json;
 use super::{Editor, MAX_BODY_BYTES, Segments};
 use crate::access::Actor;
 use crate::editing::{At, Edit, Intent, PageEdit, Save, Saved, State};
+use crate::render::Filled;
 use crate::site::{Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Failure, Result, Shared, request, send};
@@ -23,6 +26,22 @@ struct Version {
     commit: Option<CommitId>,
 }
 
+impl Version {
+    fn at(self) -> At {
+        self.change.map(At::Change).or(self.commit.map(At::Commit)).unwrap_or(At::Published)
+    }
+}
+
+pub async fn page(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    uri: Uri,
+) -> Result<Response> {
+    let (path, at) = (SitePath::new(&path)?, request::query::<Version>(&uri)?.at());
+    app.run(move |cms| Ok(Json(cms.open_page(&actor, &path, at)?.0).into_response())).await
+}
+
 pub async fn read(
     app: Shared,
     Editor(actor): Editor,
@@ -30,8 +49,7 @@ pub async fn read(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let (path, Version { change, commit }) = (SitePath::new(&path)?, request::query(&uri)?);
-    let at = change.map(At::Change).or(commit.map(At::Commit)).unwrap_or(At::Published);
+    let (path, at) = (SitePath::new(&path)?, request::query::<Version>(&uri)?.at());
     app.run(move |cms| {
         let (entry, commit) = cms.source(&actor, &path, at)?;
         let (etag, asset) = (format!("\"{}\"", entry.id), cms.live.assets.load(entry.id)?);
@@ -54,6 +72,7 @@ struct SaveRequest {
     publish: Option<bool>,
     files: Option<Vec<FileRequest>>,
     attributes: Option<Fields>,
+    slots: Option<BTreeMap<String, Option<Filled>>>,
     body: Option<String>,
     move_to: Option<String>,
 }
@@ -92,8 +111,14 @@ impl FileRequest {
 
 pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Result<Response> {
     let mut asked: SaveRequest = request::json(body, MAX_BODY_BYTES).await?;
-    if asked.attributes.is_some() || asked.body.is_some() || asked.move_to.is_some() {
-        return Err(invalid("`attributes`, `body` and `move_to` belong to PATCH pages/{path}"));
+    if asked.attributes.is_some()
+        || asked.slots.is_some()
+        || asked.body.is_some()
+        || asked.move_to.is_some()
+    {
+        return Err(invalid(
+            "`attributes`, `slots`, `body` and `move_to` belong to PATCH pages/{path}",
+        ));
     }
     let files = asked.files.take().unwrap_or_default();
     if (files.is_empty() && asked.change.is_none()) || files.len() > MAX_FILES {
@@ -116,6 +141,7 @@ pub async fn patch_page(
     let move_to = asked.move_to.as_deref().map(SitePath::new).transpose()?;
     let edit = PageEdit {
         attributes: asked.attributes.take().unwrap_or_default(),
+        slots: asked.slots.take().unwrap_or_default(),
         body: asked.body.take(),
         move_to,
         is_new: false,

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri, header};
-use axum::routing::{delete, get, patch, post};
+use axum::routing::{delete, get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -33,7 +33,7 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/status", get(status))
         .route("/access", get(access))
         .route("/files/{*path}", get(files::read))
-        .route("/pages/{*path}", patch(files::patch_page))
+        .route("/pages/{*path}", get(files::page).patch(files::patch_page))
         .route("/changes", get(changes::list).post(files::save))
         .route("/changes/{id}", get(changes::show))
         .route("/changes/{id}/{decision}", post(changes::decide))

@@ -2,6 +2,7 @@
  *
  * FAULT_FULL_DISK names a file. While it holds a number, that many more writes to files succeed
  * and the rest fail. FAULT_NO_WATCH_BELOW is part of the path of folders that cannot be watched.
+ * FAULT_CLOCK names a file. While it holds a number of seconds since 1970, that is the time.
  */
 #define _GNU_SOURCE
 #include <errno.h>
@@ -11,17 +12,31 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
+
+/* What the file that a variable names holds, or -1. */
+static long number_in(const char *variable) {
+    const char *name = getenv(variable);
+    FILE *file = name ? fopen(name, "re") : NULL;
+    long number = -1;
+    if (file) {
+        if (fscanf(file, "%ld", &number) != 1) number = -1;
+        fclose(file);
+    }
+    return number;
+}
+
+int clock_gettime(clockid_t clock, struct timespec *time) {
+    long seconds = clock == CLOCK_REALTIME ? number_in("FAULT_CLOCK") : -1;
+    if (seconds < 0) return syscall(SYS_clock_gettime, clock, time);
+    *time = (struct timespec){.tv_sec = seconds};
+    return 0;
+}
 
 static int disk_is_full(void) {
     static _Atomic long written;
-    const char *name = getenv("FAULT_FULL_DISK");
-    FILE *file = name ? fopen(name, "re") : NULL;
-    long room = -1;
-    if (file) {
-        if (fscanf(file, "%ld", &room) != 1) room = -1;
-        fclose(file);
-    }
+    long room = number_in("FAULT_FULL_DISK");
     if (room < 0) written = 0;
     return room >= 0 && written++ >= room;
 }

@@ -198,6 +198,18 @@ impl Site {
         site
     }
 
+    /// Each page is its path below `content/` and its attributes. Its text names it.
+    pub fn of_pages(pages: &[(&str, &str)], others: &[(&str, &str)]) -> Self {
+        let site = Self::with(others);
+        for (path, attributes) in pages {
+            site.write(
+                &format!("content/{path}"),
+                super::with_attributes(attributes, &format!("Text of {path}.\n")),
+            );
+        }
+        site
+    }
+
     pub fn binary(&self) -> Command {
         self.command(env!("CARGO_BIN_EXE_pleach"))
     }

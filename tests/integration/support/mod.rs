@@ -69,3 +69,17 @@ pub fn text(value: &Value) -> &str {
 pub fn number_from(variable: &str, usual: u64) -> u64 {
     std::env::var(variable).map_or(usual, |number| number.parse().unwrap())
 }
+
+/// A page with these lines of TOML as its front matter.
+pub fn with_attributes(attributes: &str, body: &str) -> String {
+    format!("+++\n{attributes}\n+++\n{body}")
+}
+
+/// Where the links in `html` lead, with spaces between.
+pub fn links(html: &str) -> String {
+    html.split("href=\"")
+        .skip(1)
+        .map(|rest| rest.split('"').next().unwrap())
+        .collect::<Vec<_>>()
+        .join(" ")
+}

@@ -1,11 +1,34 @@
 //! What a page's attributes mean.
 
+mod head;
+mod look;
+mod placement;
+
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use serde::Serialize;
 use serde_json::Value;
 
+pub use self::head::{Amp, Head};
+use self::look::Look;
+use self::placement::Placement;
 use super::fields::{Fields, fold_key};
 use super::values::{self, Expected};
+
+/// A page's part in the tree. Each kind usually holds the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Kind {
+    /// Holds subjects, and is listed only while something in it is.
+    Category,
+    /// A folder, unless it says otherwise.
+    Subject,
+    /// A file, unless it says otherwise.
+    Page,
+    /// A page's child.
+    Subpage,
+}
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Attributes {
@@ -30,7 +53,15 @@ pub struct Attributes {
     pub expire_at: Option<Timestamp>,
     pub zones: Vec<String>,
     pub zones_stop_here: bool,
-    /// Every key that Pleach gives no meaning to, for layouts.
+    pub kind: Option<Kind>,
+    pub logo: Option<String>,
+    pub ratings: bool,
+    pub out_of_search: bool,
+    pub search_keywords: Vec<String>,
+    pub placement: Placement,
+    pub look: Look,
+    pub head: Head,
+    /// For layouts: the site's own keys, and those that a site may have meant as its own.
     pub custom: Fields,
 }
 
@@ -118,8 +149,54 @@ impl Attributes {
             "aliases" | "redirectfrom" => self.aliases.extend(values::list(value)?),
             "nav" => self.out_of_menus = !values::flag(value)?,
             "noindex" => self.noindex = values::flag(value)?,
-            _ => _ = self.custom.insert(key.to_owned(), value.clone()),
+            _ => {
+                self.custom.insert(key.to_owned(), value.clone());
+                self.set_field(folded, value, zone)?;
+            }
         }
         Ok(())
+    }
+
+    /// Gives a key its meaning, if it has one besides being a field.
+    fn set_field(&mut self, key: &str, value: &Value, zone: &TimeZone) -> Result<(), Expected> {
+        match key {
+            "kind" => self.kind = Some(kind(value)?),
+            "logo" => self.logo = Some(values::text(value)?),
+            "ratings" => self.ratings = values::flag(value)?,
+            "search" => self.out_of_search = !values::flag(value)?,
+            "searchkeywords" => self.search_keywords = values::list(value)?,
+            // Zola's tables for a site's own keys.
+            "extra" | "taxonomies" => {
+                for (name, value) in value.as_object().into_iter().flatten() {
+                    if key == "taxonomies" && name == "tags" {
+                        self.set_plain(name, name, value, zone)?;
+                    } else {
+                        self.custom.insert(name.clone(), value.clone());
+                    }
+                }
+            }
+            _ => {
+                _ = self.placement.set(key, value)?
+                    || self.look.set(key, value)?
+                    || self.head.set(key, value)?
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the page has a say beyond its own folder, or something to check against the site.
+    pub(super) fn reach_far(&self) -> bool {
+        let by_place = Placement { slug: None, ..self.placement.clone() } != Placement::default();
+        by_place || self.id.is_some() || !self.aliases.is_empty() || !self.look.slots.is_empty()
+    }
+}
+
+fn kind(value: &Value) -> Result<Kind, Expected> {
+    match values::text(value)?.to_lowercase().as_str() {
+        "category" => Ok(Kind::Category),
+        "subject" => Ok(Kind::Subject),
+        "page" => Ok(Kind::Page),
+        "subpage" => Ok(Kind::Subpage),
+        _ => Err(Expected("category, subject, page or subpage")),
     }
 }

@@ -1,0 +1,113 @@
+//! What a URL holds for one reader. Whatever is hidden from them gives way to what is behind it.
+
+use super::{Reader, Sight};
+use crate::site::{BlobId, Fields, Item, Node, Route, Site, SitePath, url};
+
+/// Redirects that menus and answers look through at once.
+const MAX_HOPS: usize = 16;
+
+pub enum Found<'s> {
+    /// With the captures of its `pattern`, if that is how it was found.
+    Page(Node<'s>, Option<Fields>),
+    /// Only its title and description are for this reader.
+    Overview(Node<'s>),
+    /// It takes an account, or another account.
+    Closed(Option<Node<'s>>),
+    Redirect(String),
+    Asset(&'s SitePath, BlobId),
+    Missing,
+}
+
+impl Reader {
+    /// `path` is a URL's path as it was sent.
+    pub fn find<'s>(&self, site: &'s Site, path: &str) -> Found<'s> {
+        match site.route(path) {
+            Route::Page(node) if node.is_404_page() => Found::Missing,
+            Route::Page(node) => {
+                // While the page with `home` is not due, or not for them, the index stands in.
+                let top = node.is_home().then(|| site.parent_named(path)).flatten();
+                let mut found = [node].into_iter().chain(top).map(|node| self.open(node, None));
+                found.find(|found| !matches!(found, Found::Missing)).unwrap_or(Found::Missing)
+            }
+            Route::Redirect(node) if self.sight_when_asked(&node) > Sight::Hidden => {
+                Found::Redirect(self.link_to(&node))
+            }
+            Route::Asset(asset) => {
+                let restrictions = match self.is_under_review(asset.path) {
+                    true => asset.restrictions.when_live(),
+                    false => asset.restrictions,
+                };
+                match self.sight(Item::File(asset.path), &restrictions) {
+                    Sight::Open => Found::Asset(asset.path, asset.blob),
+                    Sight::Overview | Sight::Zoned => Found::Closed(None),
+                    Sight::Hidden => Found::Missing,
+                }
+            }
+            Route::Redirect(_) | Route::Missing => Found::Missing,
+        }
+        .or_else(|| {
+            let mut found =
+                site.matches(path).map(|(node, captures)| self.open(node, Some(captures)));
+            found.find(|found| !matches!(found, Found::Missing))
+        })
+    }
+
+    fn open<'s>(&self, node: Node<'s>, captures: Option<Fields>) -> Found<'s> {
+        match self.sight_when_asked(&node) {
+            Sight::Open if node.redirect().is_some() => Found::Redirect(self.destination(&node)),
+            Sight::Open => Found::Page(node, captures),
+            Sight::Overview => Found::Overview(node),
+            Sight::Zoned => Found::Closed(Some(node)),
+            Sight::Hidden => Found::Missing,
+        }
+    }
+
+    /// Where a link to `node` should lead: straight to the target, if it is a redirect.
+    pub fn link_to(&self, node: &Node<'_>) -> String {
+        match node.redirect() {
+            Some(_) if self.sight_of(node) == Sight::Open => self.destination(node),
+            _ => node.url(),
+        }
+    }
+
+    /// The end of the redirects from `start`, as far as this reader may follow them.
+    fn destination(&self, start: &Node<'_>) -> String {
+        let (mut node, mut tail) = (start.clone(), "");
+        for _ in 0..MAX_HOPS {
+            let Some(target) = node.redirect() else { break };
+            let Some(next) = node.named_by_redirect().filter(|next| self.sees(next)) else {
+                return url::tidy(&url::resolve(&node.url(), target));
+            };
+            (node, tail) = (
+                next,
+                Some(url::split_tail(target).1).filter(|own| !own.is_empty()).unwrap_or(tail),
+            );
+            if self.sight_of(&node) < Sight::Open {
+                break;
+            }
+        }
+        node.url() + url::tidy(tail).as_str()
+    }
+
+    /// A page that the change in a preview adds or edits opens even as a draft.
+    fn sight_when_asked(&self, node: &Node<'_>) -> Sight {
+        if node.page().is_some_and(|page| self.is_under_review(&page.path)) {
+            self.sight_when_live(node)
+        } else {
+            self.sight_of(node)
+        }
+    }
+
+    fn is_under_review(&self, path: &SitePath) -> bool {
+        let published = self.published.files();
+        self.preview
+            .as_ref()
+            .is_some_and(|preview| preview.files().get(path) != published.get(path))
+    }
+}
+
+impl Found<'_> {
+    fn or_else(self, other: impl FnOnce() -> Option<Self>) -> Self {
+        if matches!(self, Self::Missing) { other().unwrap_or(self) } else { self }
+    }
+}

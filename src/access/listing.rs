@@ -1,0 +1,96 @@
+//! What a reader finds in menus and lists, of all that they may see.
+
+use std::collections::HashSet;
+
+use super::Reader;
+use crate::site::{Kind, Node, Site};
+
+impl Reader {
+    /// The children of `parent` that are listed in `lang`, in order.
+    pub fn listed<'s>(
+        &'s self,
+        parent: &Node<'s>,
+        lang: &'s str,
+    ) -> impl Iterator<Item = Node<'s>> + use<'s> {
+        let lang = Some(lang).filter(|_| parent.site().settings().languages.are_several());
+        children(parent, lang).filter(move |child| self.is_listed(child, lang))
+    }
+
+    /// With no `lang`, in whichever language. A category is listed only for what is in it, and so
+    /// is a page of another language.
+    pub fn is_listed(&self, node: &Node<'_>, lang: Option<&str>) -> bool {
+        let (mut levels, mut seen) = (Vec::new(), HashSet::new());
+        let mut next = Some(node.clone());
+        loop {
+            if let Some(node) =
+                next.filter(|node| node.attributes().placement.pattern.is_none() && self.sees(node))
+            {
+                let is_frame =
+                    node.kind() == Kind::Category || (lang.is_some() && node.page().is_none());
+                let speaks = lang.is_none_or(|lang| node.site_lang() == lang);
+                if speaks && !is_frame {
+                    return true;
+                }
+                let may_hold = speaks || lang.is_some_and(|lang| node.may_hold(lang));
+                if may_hold && seen.insert(node.place().to_owned()) {
+                    levels.push(children(&node, lang));
+                }
+            }
+            let Some(level) = levels.last_mut() else { return false };
+            next = level.next();
+            if next.is_none() {
+                levels.pop();
+            }
+        }
+    }
+
+    /// Every page that this reader sees from `top` down, each once and in order, with its depth.
+    pub fn walk<'s>(&'s self, top: Node<'s>) -> impl Iterator<Item = (Node<'s>, usize)> + use<'s> {
+        let mut levels: Vec<Box<dyn Iterator<Item = Node<'s>>>> = vec![Box::new([top].into_iter())];
+        let all = std::iter::from_fn(move || {
+            loop {
+                let depth = levels.len().checked_sub(1)?;
+                let Some(node) = levels[depth].next() else {
+                    levels.pop();
+                    continue;
+                };
+                // A rule can hide a page and open one below it, which a draft cannot.
+                if node.restrictions().is_live(self.now) {
+                    levels.push(node.own_children());
+                    return Some((node, depth));
+                }
+            }
+        });
+        all.filter(|(node, _)| self.is_listed(node, None))
+    }
+
+    /// The versions of `node` that this reader sees, one for each language.
+    pub fn translations<'s>(&self, node: &Node<'s>) -> Vec<Node<'s>> {
+        let site = node.site();
+        let mut versions = node.versions();
+        if node.is_home() {
+            versions.extend(
+                site.settings().languages.all().filter_map(|lang| self.home_in(site, lang)),
+            );
+        }
+        let mut langs = HashSet::new();
+        versions.retain(|version| self.sees(version) && langs.insert(version.site_lang()));
+        let languages = &site.settings().languages;
+        versions
+            .sort_by_key(|it| (languages.all().position(|lang| lang == it.site_lang()), it.lang()));
+        versions
+    }
+
+    /// Where the site starts in `lang`, if it has that language.
+    pub fn home_in<'s>(&self, site: &'s Site, lang: &str) -> Option<Node<'s>> {
+        let home = site.page_at("/").filter(|home| self.sees(home)).unwrap_or_else(|| site.root());
+        let own = site.page_at(&format!("/{lang}/")).filter(|own| own.is_home());
+        let mut all: Vec<_> = home.versions().into_iter().chain(own).collect();
+        all.retain(|node| node.site_lang() == lang && self.sees(node));
+        all.into_iter().min_by_key(|node| node.page().is_none())
+    }
+}
+
+fn children<'s>(node: &Node<'s>, lang: Option<&str>) -> Box<dyn Iterator<Item = Node<'s>> + 's> {
+    lang.map_or_else(|| node.children(), |lang| node.children_in(lang))
+}

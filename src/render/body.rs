@@ -1,0 +1,96 @@
+//! A page's own text as HTML, and that of the pages which it includes.
+
+use super::job::Job;
+use super::{Compiled, document, escape, markdown, sanitize};
+use crate::access::Sight;
+use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
+
+impl Job<'_> {
+    /// With whether it is a complete document, which it can be only if it `may_stand_alone`.
+    pub(super) fn body(&mut self, may_stand_alone: bool) -> Result<(String, bool), ReadError> {
+        let work = self.work;
+        let place = self.node.as_ref().map(|node| format!("page {}", node.place()));
+        let body = work.nested(&place.unwrap_or_default(), || self.unnested_body(may_stand_alone));
+        body.unwrap_or_else(|| Ok(Default::default()))
+    }
+
+    fn unnested_body(&mut self, may_stand_alone: bool) -> Result<(String, bool), ReadError> {
+        let renderer = self.work.renderer;
+        let Some(page) = self.node.as_ref().and_then(Node::page) else {
+            return Ok((self.or_built_in(|layouts| layouts.partial("children")), false));
+        };
+        let (body, lines_above) =
+            body_of(&renderer.blobs.read(page.blob, MAX_SOURCE_BYTES)?, page.format);
+        let mut html = match page.format {
+            Format::Markdown => markdown::to_html(&body),
+            Format::Text => format!("<pre>{}</pre>", escape(&body)),
+            Format::Html | Format::Htm => body,
+            Format::Template => self.or_nothing(
+                Compiled::new(&page.path, &body, lines_above)
+                    .and_then(|template| self.run(renderer.layouts, &template)),
+            ),
+        };
+        let (attributes, look) = (&page.attributes, &page.attributes.look);
+        let mut is_document = page.format != Format::Markdown && is_complete_document(&html);
+        if is_document {
+            html = document::stripped(html, look.strip.as_deref());
+            let is_framed = attributes.layout.is_some()
+                || look.select.is_some()
+                || look.detail_layout.is_some();
+            is_document = may_stand_alone && !is_framed && !attributes.sanitize;
+            if !is_document {
+                html = self.lifted(&html, look.select.as_deref());
+            }
+        }
+        self.text = if attributes.sanitize { sanitize::clean(&html) } else { html };
+        Ok((self.with_embeds(&self.text), is_document))
+    }
+
+    fn lifted(&self, html: &str, selector: Option<&str>) -> String {
+        let selected = selector.and_then(|selector| {
+            document::selected(html, selector).or_else(|| {
+                let message =
+                    format!("`select` finds no {selector} here, so the whole body is used");
+                self.work.report(self.problem_at(selector, message).as_warning());
+                None
+            })
+        });
+        selected.unwrap_or_else(|| document::without_frame(html))
+    }
+
+    /// The text of the page with this URL or id, if the reader may read it.
+    pub(super) fn include(&self, name: &str) -> String {
+        let (work, reader) = (self.work, self.work.renderer.reader);
+        let Some(node) = work.renderer.site.page_named(name) else {
+            work.report(
+                self.problem_at(name, format!("there is no page {name} to include")).as_warning(),
+            );
+            return String::new();
+        };
+        // Markup that nobody has reviewed could send what it includes to its author.
+        let mut readers =
+            [Some(reader.clone()), reader.visitor_if_previewing()].into_iter().flatten();
+        if !readers.all(|reader| reader.sight_of(&node) == Sight::Open) {
+            return String::new();
+        }
+        work.notes().included.extend(node.page().map(|page| (page.path.clone(), page.blob)));
+        let mut other = Job::of(work, &node);
+        let failure =
+            match work.nested(&format!("page {}", node.place()), || other.unnested_body(false)) {
+                Some(Ok((html, _))) => return moved_from(&node, &html),
+                Some(Err(error)) => error.to_string(),
+                None if work.budget.check_time().is_err() => "the page takes too long".to_owned(),
+                None => "the page includes itself, or includes nest more than 16 deep".to_owned(),
+            };
+        self.or_nothing(Err(self.problem_at(name, format!("{name} is not included: {failure}"))))
+    }
+}
+
+/// `html` from the page `node`, with relative links that work on any other.
+pub(super) fn moved_from(node: &Node<'_>, html: &str) -> String {
+    let base = node.url();
+    document::with_links(html, |link| match link.starts_with('#') {
+        true => link.to_owned(),
+        false => url::resolve(&base, link),
+    })
+}

@@ -1,0 +1,75 @@
+//! The editors whose value is run.
+
+use serde_json::Value;
+
+use super::{Control, Editor, Editors, Result, as_text};
+use crate::hooks::Program;
+use crate::render::Compiled;
+use crate::render::job::Job;
+use crate::site::{Area, Page, Problem};
+
+pub struct Template;
+pub struct Script;
+
+/// A problem in the page's own file has the line of the value, and not of the file.
+fn located(problem: Problem) -> String {
+    match problem.path.area() {
+        Some(Area::Content) => {
+            format!("on line {} of the value, {}", problem.line, problem.message)
+        }
+        _ => problem.to_string(),
+    }
+}
+
+impl Editor for Template {
+    fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
+        as_text(stored).map(Value::from)
+    }
+
+    fn write(&self, value: &Value, _: Editors<'_>) -> Result<Value> {
+        let source = as_text(value)?;
+        Compiled::new(&Area::Content.path(), &source, 0).map_err(located)?;
+        Ok(source.into())
+    }
+
+    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
+        let template = Compiled::new(&page.path, &as_text(value)?, 0).map_err(located)?;
+        job.run(job.work.renderer.layouts, &template).map_err(located)
+    }
+
+    fn control(&self) -> Control {
+        Control::Template
+    }
+
+    fn runs_code(&self) -> bool {
+        true
+    }
+}
+
+impl Editor for Script {
+    fn read(&self, stored: &Value, editors: Editors<'_>) -> Result<Value> {
+        Template.read(stored, editors)
+    }
+
+    fn write(&self, value: &Value, _: Editors<'_>) -> Result<Value> {
+        let source = as_text(value)?;
+        Program::compile(&Area::Content.path(), &source).map_err(located)?;
+        Ok(source.into())
+    }
+
+    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
+        job.work.budget.check_time().map_err(|_| "the page takes too long")?;
+        let program = Program::compile(&page.path, &as_text(value)?).map_err(located)?;
+        let answer = program.evaluate(job.context.data()).map_err(|halt| located(halt.problem))?;
+        as_text(&job.with_assets_noted(answer).value)
+            .map_err(|_| "the script should end in text".into())
+    }
+
+    fn control(&self) -> Control {
+        Control::Script
+    }
+
+    fn runs_code(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,87 @@
+//! The editors whose value names something else: a picture, a page, some pages.
+
+use serde_json::{Value, json};
+
+use super::{Control, Editor, Editors, Result, as_list, as_text};
+use crate::render::escape;
+use crate::render::job::Job;
+use crate::site::{Node, Page, url};
+
+pub struct Image;
+pub struct PageReference;
+pub struct PageList;
+
+fn as_name(value: &Value) -> Result<String> {
+    as_text(value).map(|name| name.trim().to_owned())
+}
+
+/// A page that is gone is reported. One that is hidden from this reader is just left out.
+fn visible<'a>(name: &Value, job: &Job<'a>, page: &Page) -> Option<Node<'a>> {
+    let (renderer, name) = (job.work.renderer, name.as_str().filter(|name| !name.is_empty())?);
+    let Some(node) = renderer.site.page_named(name) else {
+        job.work.report(
+            page.warning("slots", format!("a slot names the page {name}, and there is none")),
+        );
+        return None;
+    };
+    renderer.reader.sees(&node).then_some(node)
+}
+
+impl Editor for Image {
+    fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
+        let src = if stored.is_object() { &stored["src"] } else { stored };
+        Ok(json!({ "src": as_name(src)?, "alt": as_name(&stored["alt"])? }))
+    }
+
+    fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value> {
+        let mut image = self.read(value, editors)?;
+        Ok(if image["alt"] == "" { image["src"].take() } else { image })
+    }
+
+    fn render(&self, value: &Value, _: &Job<'_>, _: &Page) -> Result<String> {
+        let (src, alt) =
+            (escape(&url::tidy(&as_text(&value["src"])?)), escape(&as_text(&value["alt"])?));
+        Ok(if src.is_empty() { src } else { format!(r#"<img src="{src}" alt="{alt}">"#) })
+    }
+
+    fn control(&self) -> Control {
+        Control::Image
+    }
+}
+
+impl Editor for PageReference {
+    fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
+        as_name(stored).map(Value::from)
+    }
+
+    fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value> {
+        self.read(value, editors)
+    }
+
+    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
+        Ok(visible(value, job, page).map(|node| job.link_to(&node)).unwrap_or_default())
+    }
+
+    fn control(&self) -> Control {
+        Control::Page
+    }
+}
+
+impl Editor for PageList {
+    fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
+        let names = as_list(stored).iter().map(as_name);
+        names.filter(|name| name.as_deref() != Ok("")).collect()
+    }
+
+    fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value> {
+        self.read(value, editors)
+    }
+
+    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
+        Ok(job.links_to(as_list(value).iter().filter_map(|name| visible(name, job, page)), "pages"))
+    }
+
+    fn control(&self) -> Control {
+        Control::Pages
+    }
+}

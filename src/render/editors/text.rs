@@ -1,0 +1,34 @@
+//! The editors whose value is what a person wrote.
+
+use serde_json::Value;
+
+use super::{Control, Editor, Editors, Result, as_text};
+use crate::render::job::Job;
+use crate::render::{escape, markdown};
+use crate::site::Page;
+
+/// Rich text and raw HTML differ only in their control.
+pub struct Text(pub Control);
+
+impl Editor for Text {
+    fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
+        as_text(stored).map(Value::from)
+    }
+
+    fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value> {
+        self.read(value, editors)
+    }
+
+    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
+        let text = as_text(value)?;
+        Ok(match self.0 {
+            Control::Text => escape(text.trim_end()).replace('\n', "<br>\n"),
+            Control::Markdown => job.with_embeds(&markdown::to_html(&text)),
+            _ => job.with_embeds(&text),
+        })
+    }
+
+    fn control(&self) -> Control {
+        self.0
+    }
+}

@@ -1,0 +1,61 @@
+//! `/_/rate`: a visitor's rating of a page.
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use serde_json::{Value, json};
+
+use super::pages::Visit;
+use super::{App, Failure, Result, Shared, request, send};
+use crate::editing::OfferedRating;
+use crate::render::SystemPage;
+use crate::site::url;
+
+/// Far more than a rating can hold, so that a text that is too long comes back to its author.
+const MAX_FORM_BYTES: usize = 256 << 10;
+
+pub async fn form(State(app): Shared, request: Parts) -> Response {
+    show(&app, &request, |form| SystemPage::RateForm(form)).await.unwrap_or_else(Failure::plain)
+}
+
+pub async fn thanks(State(app): Shared, request: Parts) -> Response {
+    show(&app, &request, |form| SystemPage::RateThanks(form)).await.unwrap_or_else(Failure::plain)
+}
+
+pub async fn receive(State(app): Shared, request: Parts, body: Body) -> Response {
+    rate(&app, &request, body).await.unwrap_or_else(Failure::plain)
+}
+
+async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) -> Result<Response> {
+    let visit = Visit::start(app, request).await?;
+    let asked: OfferedRating = request::query(&request.uri)?;
+    let form = fields(&visit, &OfferedRating { page: asked.page, ..OfferedRating::default() })?;
+    visit.show(StatusCode::OK, page, form).await
+}
+
+async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
+    let visit = Visit::start(app, request).await?;
+    let rating: OfferedRating = request::form(body, MAX_FORM_BYTES).await?;
+    let mut form = fields(&visit, &rating)?;
+    let (actor, admitted) = (visit.reader.actor.clone(), app.throttle.admit(request));
+    match app.run(move |cms| admitted.and_then(|()| Ok(cms.rate_page(&actor, &rating)?))).await {
+        Ok(()) => {
+            let page = url::encode(form["page"].as_str().unwrap_or("/"));
+            Ok(send::see_other(&format!("/_/rate/thanks?page={page}")))
+        }
+        Err(failure) => {
+            form["error"] = failure.sentence().into();
+            visit.show(failure.status, |form| SystemPage::RateForm(form), form).await
+        }
+    }
+}
+
+fn fields(visit: &Visit<'_>, rating: &OfferedRating) -> Result<Value> {
+    let page = rating.subject(&visit.published.snapshot.site, &visit.reader)?;
+    let mut form = json!(rating);
+    (form["page"], form["page_title"], form["lang"]) =
+        (page.url().into(), page.title().into(), page.lang().into());
+    Ok(form)
+}
