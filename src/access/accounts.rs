@@ -199,6 +199,11 @@ impl Accounts {
         Ok(outcome)
     }
 
+    /// Proves that this server vouched for `text`.
+    pub fn seal(&self, text: &str) -> String {
+        fingerprint(&format!("{}seal{}", self.preview_key, fingerprint(text)))[..32].to_owned()
+    }
+
     /// The part of a preview's address that cannot be guessed from the change's id.
     pub fn preview_secret(&self, change: &ChangeId) -> String {
         // The input has one length and the hash is cut short, so it cannot be extended.

@@ -54,7 +54,9 @@ impl Reader {
 
     fn open<'s>(&self, node: Node<'s>, captures: Option<Fields>) -> Found<'s> {
         match self.sight_when_asked(&node) {
-            Sight::Open if node.redirect().is_some() => Found::Redirect(self.destination(&node)),
+            Sight::Open if node.redirect().is_some() => {
+                Found::Redirect(filled(self.destination(&node), captures))
+            }
             Sight::Open => Found::Page(node, captures),
             Sight::Overview => Found::Overview(node),
             Sight::Zoned => Found::Closed(Some(node)),
@@ -104,6 +106,18 @@ impl Reader {
             .as_ref()
             .is_some_and(|preview| preview.files().get(path) != published.get(path))
     }
+}
+
+/// `target` with a pattern's captures for their `:names`.
+fn filled(target: String, captures: Option<Fields>) -> String {
+    let Some(captures) = captures else { return target };
+    let fill = |part: &str| {
+        let capture = part.strip_prefix(':').and_then(|name| captures.get(name)?.as_str());
+        // A capture that began with a slash could name another site.
+        capture
+            .map_or_else(|| part.to_owned(), |capture| url::encode(capture.trim_start_matches('/')))
+    };
+    target.split('/').map(fill).collect::<Vec<_>>().join("/")
 }
 
 impl Found<'_> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::Reader;
+use super::{Reader, Sight};
 use crate::site::{Kind, Node, Site};
 
 impl Reader {
@@ -14,6 +14,27 @@ impl Reader {
     ) -> impl Iterator<Item = Node<'s>> + use<'s> {
         let lang = Some(lang).filter(|_| parent.site().settings().languages.are_several());
         children(parent, lang).filter(move |child| self.is_listed(child, lang))
+    }
+
+    /// The page before or after `node` in its parent's menu.
+    pub fn neighbour<'s>(&self, node: &Node<'s>, after: bool) -> Option<Node<'s>> {
+        let lang =
+            Some(node.site_lang()).filter(|_| node.site().settings().languages.are_several());
+        node.siblings(&node.trail().pop()?, lang, after)
+            .find(|it| it.is_in_menus() && self.is_listed(it, lang))
+    }
+
+    /// Its own, then those of the pages above it that this reader may read, then the site's.
+    pub fn keywords<'s>(&self, node: &Node<'s>) -> Vec<&'s str> {
+        let is_open = |above: &Node<'_>| {
+            !above.attributes().head.keywords.is_empty() && self.sight_of(above) == Sight::Open
+        };
+        let pages = [node.clone()].into_iter().chain(node.lineage().filter(is_open));
+        let all = pages
+            .flat_map(|node| &node.attributes().head.keywords)
+            .chain(&node.site().settings().keywords);
+        let mut seen = HashSet::new();
+        all.map(String::as_str).filter(|keyword| seen.insert(keyword.to_lowercase())).collect()
     }
 
     /// With no `lang`, in whichever language. A category is listed only for what is in it, and so
@@ -92,5 +113,5 @@ impl Reader {
 }
 
 fn children<'s>(node: &Node<'s>, lang: Option<&str>) -> Box<dyn Iterator<Item = Node<'s>> + 's> {
-    lang.map_or_else(|| node.children(), |lang| node.children_in(lang))
+    lang.map_or_else(|| node.children(), |_| node.children_in(lang))
 }

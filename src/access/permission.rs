@@ -156,13 +156,24 @@ impl Reader {
         self.may_read_source(path)
     }
 
+    /// A page's ratings go with it, which takes no more than editing them.
+    pub fn may_touch_all(&self, changes: &FileChanges) -> Verdict {
+        let goes_too = |page: SitePath| {
+            let own = self.published.node_of(&page).and_then(|node| node.page());
+            own.is_some_and(|own| changes.get(&own.path) == Some(&None))
+        };
+        changes.iter().try_for_each(|(path, entry)| {
+            self.may_touch(path, entry.is_none() && !path.rated_page().is_some_and(goes_too))
+        })
+    }
+
     /// `changes` turn `before` into `after`.
     pub fn may_propose(&self, changes: &FileChanges, before: &Site, after: &Site) -> Verdict {
         let deleted = changes.iter().filter(|(_, entry)| entry.is_none());
         let deleted: HashMap<_, _> =
             deleted.filter_map(|(path, _)| Some((before.files().get(path)?.id, path))).collect();
+        self.may_touch_all(changes)?;
         for (path, entry) in changes {
-            self.may_touch(path, entry.is_none())?;
             // A link can lead anywhere, so an admin of one folder may not make one.
             if entry.iter().chain(before.files().get(path)).any(|entry| !entry.is_regular()) {
                 self.need_level(Level::Admin, Item::Site, || {

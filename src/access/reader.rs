@@ -36,6 +36,10 @@ impl Reader {
         Self { actor, now: Timestamp::now(), published, hooks, preview: None }
     }
 
+    pub fn published(&self) -> &Site {
+        &self.published
+    }
+
     pub fn in_preview(self, preview: Site) -> Self {
         Self { preview: Some(preview), ..self }
     }

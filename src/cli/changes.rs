@@ -63,7 +63,7 @@ impl ChangesCommand {
         cms.store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
         let change = match self {
             Self::List { state } => {
-                let changes = cms.changes(actor, state, 0, usize::MAX)?.1.into_iter();
+                let changes = cms.changes(actor, &state.into(), 0, usize::MAX)?.1.into_iter();
                 let rows = changes.map(|change| {
                     [
                         change.id.to_string(),

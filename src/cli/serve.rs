@@ -83,6 +83,7 @@ impl Serve {
         let options = web::Options {
             origin: origin.clone(),
             admin_origin: admin_origin.clone(),
+            ftp_address: ftp.as_ref().map(|(listener, _)| listener.local_addr()).transpose()?,
             max_upload_bytes: self.listen.max_upload_bytes(),
         };
         let (app, stopping) =

@@ -73,7 +73,13 @@ impl Cms {
         // They have if they wrote it last, or are settling its conflicts with whole files.
         let merge = repo.merge_commits(base, head)?;
         let is_whole = |path: &SitePath| {
-            save.edits.iter().any(|(own, edit)| own == path && !matches!(edit, Edit::Page(_)))
+            save.edits.iter().any(|(own, edit)| {
+                own == path
+                    && matches!(
+                        edit,
+                        Edit::Bytes(_) | Edit::Typed(_) | Edit::Stored(_) | Edit::Delete
+                    )
+            })
         };
         let can_merge = merge.conflicts.iter().all(is_whole);
         let wrote_last =

@@ -74,9 +74,7 @@ impl Cms {
         changes: &FileChanges,
     ) -> Result<Assessment> {
         // A refusal that the paths alone decide costs no reading.
-        self.permit(actor, |may| {
-            changes.iter().try_for_each(|(path, entry)| may.may_touch(path, entry.is_none()))
-        })?;
+        self.permit(actor, |may| may.may_touch_all(changes))?;
         if let Some(path) = repo.collision(from, changes)? {
             return Err(EditError::Invalid(format!(
                 "{path} would make one name both a file and a folder"

@@ -35,6 +35,9 @@ pub struct FileDiff {
     pub runs_code: bool,
     #[serde(skip)]
     pub hunks: Vec<Hunk>,
+    /// Before, and after.
+    #[serde(skip)]
+    pub entries: [Option<FileEntry>; 2],
 }
 
 #[derive(Serialize)]
@@ -95,7 +98,7 @@ impl<'r> Differ<'r> {
                 (is_link.then_some("This is a symbolic link."), self.hunks(&old, &new))
             }
         };
-        Ok(FileDiff { path, status, note, runs_code: false, hunks })
+        Ok(FileDiff { path, status, note, runs_code: false, hunks, entries: [old, new] })
     }
 
     /// The file's text, or why it is not shown.

@@ -2,12 +2,18 @@
 //! writes, in that order, whichever door it came through.
 
 mod amend;
+mod archive;
 mod assess;
+mod browse;
 mod diff;
+mod draft;
 mod edit;
 mod error;
 mod explain;
+mod findings;
 mod history;
+mod links;
+mod log;
 mod news;
 mod offer;
 mod open;
@@ -19,6 +25,7 @@ mod review;
 mod save;
 mod source;
 mod submit;
+mod tickets;
 mod upload;
 mod view;
 
@@ -27,6 +34,7 @@ use std::sync::Arc;
 
 use quick_cache::sync::Cache;
 
+pub use browse::PageQuery;
 pub use diff::{Differ, FileDiff, unified};
 pub use edit::{Edit, PageEdit};
 pub use error::{EditError, Result};
@@ -34,12 +42,13 @@ pub use open::{OpenPage, OpenSlot};
 pub use people::Newcomer;
 pub use push::{PushOutcome, RefUpdate};
 pub use rate::OfferedRating;
-pub use resolve::Resolution;
+pub use resolve::{Choice, Clash, Resolution};
 pub use save::{Intent, Save, Saved};
 pub use source::At;
 pub use submit::{MAX_SUBMISSION_BYTES, Submission};
+pub use tickets::is_picture;
 pub use upload::Uploaded;
-pub use view::{ChangeDetail, ChangeView, State, StateFilter};
+pub use view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
 
 use crate::access::{Accounts, Actor};
 use crate::live::Live;
@@ -90,4 +99,14 @@ impl Cms {
         self.store.maintain()?;
         Ok(self.accounts.forget_submitters(|id| matches!(self.store.change(id), Ok(None)))?)
     }
+}
+
+/// A form sends an empty value for "any".
+fn blank_as_none<'de, D: serde::Deserializer<'de>, T: serde::de::DeserializeOwned>(
+    from: D,
+) -> Result<Option<T>, D::Error> {
+    let text: String = serde::Deserialize::deserialize(from)?;
+    (!text.is_empty())
+        .then(|| T::deserialize(serde::de::value::StringDeserializer::new(text)))
+        .transpose()
 }

@@ -37,6 +37,7 @@ pub(super) fn open_page<'s>(
         .map_or(address, |(_, rest)| rest.find('/').map_or("/", |at| &rest[at..]));
     let node = site
         .page_at(path)
+        .or_else(|| Some(site.matches(path).next()?.0))
         .filter(|node| reader.sight_of(node) == Sight::Open && !node.is_404_page());
     node.ok_or_else(|| {
         EditError::NotFound(format!("page at {:?} to {to}", text::one_line(address, 100)))

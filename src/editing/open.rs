@@ -1,26 +1,35 @@
 //! A page as a form needs it: its own attributes, its text and its slots.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{At, Cms, EditError, Result};
+use super::draft::{Draft, page_format};
+use super::links::links_of;
+use super::{At, Cms, Edit, EditError, Result};
 use crate::access::Actor;
 use crate::live::Snapshot;
-use crate::render::{Filled, Slot};
+use crate::render::{Filled, Renderer, Request, Slot, with_links};
 use crate::site::{
-    Blobs, Fields, Item, MAX_SOURCE_BYTES, SitePath, body_of, parse_toml_file, patch, text,
+    Blobs, Fields, Format, Item, MAX_SOURCE_BYTES, SitePath, body_of, is_index, patch, text, url,
 };
-use crate::store::{CommitId, Repo};
+use crate::store::CommitId;
 
 #[derive(Serialize)]
 pub struct OpenPage {
     pub path: SitePath,
+    pub url: Option<String>,
     /// The commit to name as the base of an edit.
     pub base: CommitId,
     /// As its files spell them, without what it inherits.
     pub attributes: Fields,
     pub body: String,
     pub slots: Vec<OpenSlot>,
+    /// Where new pictures for it belong, so that they move with it and share its zones.
+    pub assets_folder: Option<SitePath>,
+    /// For each link to a picture, an address at which this person can see it now.
+    pub pictures: BTreeMap<String, String>,
 }
 
 #[derive(Serialize)]
@@ -33,39 +42,6 @@ pub struct OpenSlot {
     pub error: Option<String>,
 }
 
-/// What a page's front matter says, and what its attribute file says.
-#[derive(Default)]
-pub(super) struct Stored {
-    pub within: Fields,
-    pub apart: Fields,
-}
-
-impl Stored {
-    pub fn read(repo: &Repo, snapshot: &Snapshot, path: &SitePath, bytes: &[u8]) -> Result<Self> {
-        let unreadable = || {
-            EditError::Invalid(format!(
-                "the attributes of {path} cannot be read: replace the whole file instead"
-            ))
-        };
-        let within = path
-            .format()
-            .and_then(|format| patch::front_matter(bytes, format))
-            .ok_or_else(unreadable)?;
-        let Some((file, entry)) = snapshot.site.attribute_file(path) else {
-            return Ok(Self { within, apart: Fields::new() });
-        };
-        let source = text::decode_lines(&repo.read(entry.id, MAX_SOURCE_BYTES)?);
-        Ok(Self { within, apart: parse_toml_file(file, &source).map_err(|_| unreadable())? })
-    }
-
-    pub fn merged(&self) -> Fields {
-        let mut all = self.within.clone();
-        all.retain(|key, _| patch::value_of(&self.apart, key).is_none());
-        all.extend(self.apart.clone());
-        all
-    }
-}
-
 impl Cms {
     /// With the version of the site that it is in.
     pub fn open_page(
@@ -74,37 +50,96 @@ impl Cms {
         path: &SitePath,
         at: At,
     ) -> Result<(OpenPage, Snapshot)> {
-        let (repo, format) = (self.store.repo(), super::edit::page_format(path)?);
+        let (repo, format, reader) = (self.store.repo(), page_format(path)?, self.reader(actor));
         let (entry, base) = self.source(actor, path, at)?;
         let snapshot = self.live.current().snapshot.with_tree(repo, repo.tree_of(base)?)?;
-        let bytes = repo.read(entry.id, MAX_SOURCE_BYTES)?;
-        if !entry.is_regular() || patch::editable_text(&bytes, Some(format)).is_none() {
+        let (site, bytes) = (&snapshot.site, repo.read(entry.id, MAX_SOURCE_BYTES)?);
+        if patch::editable_text(&bytes, Some(format)).is_none() {
             return Err(EditError::Invalid(format!(
                 "{path} is not text, so it cannot be edited here"
             )));
         }
-        let attributes = Stored::read(repo, &snapshot, path, &bytes)?.merged();
-        let body = text::LineEnd::Lf.apply(&body_of(&bytes, format).0);
-        let slots = slots_of(&snapshot, path, &attributes);
-        Ok((OpenPage { path: path.clone(), base, attributes, body, slots }, snapshot))
+        let attributes = Draft::new(repo, &snapshot, &reader).stored(path)?.merged();
+        let url = site.url_for(path);
+        let links =
+            site.page_in(path).map(|page| links_of(site, &**repo, page)).unwrap_or_default();
+        let picture = |link: String| {
+            Some((
+                link.clone(),
+                self.picture_in(site, &reader, &site.target_of(url.as_ref()?, &link)?)?,
+            ))
+        };
+        let page = OpenPage {
+            pictures: links.into_iter().filter_map(picture).collect(),
+            body: text::LineEnd::Lf.apply(&body_of(&bytes, format).0),
+            slots: slots_of(&snapshot, path, &attributes),
+            assets_folder: assets_folder(&snapshot, path),
+            path: path.clone(),
+            url,
+            base,
+            attributes,
+        };
+        Ok((page, snapshot))
     }
 
     /// A page that is yet to be made.
     pub fn blank_page(&self, path: &SitePath) -> (OpenPage, Snapshot) {
-        let (snapshot, attributes) =
-            (Snapshot::clone(&self.live.current().snapshot), Fields::new());
-        let slots = slots_of(&snapshot, path, &attributes);
+        let snapshot = Snapshot::clone(&self.live.current().snapshot);
+        let (url, attributes, body, pictures) = Default::default();
+        let (base, slots) = (snapshot.revision.commit, slots_of(&snapshot, path, &attributes));
+        let assets_folder = assets_folder(&snapshot, path);
         (
             OpenPage {
                 path: path.clone(),
-                base: snapshot.revision.commit,
+                url,
+                base,
                 attributes,
-                body: String::new(),
+                body,
                 slots,
+                assets_folder,
+                pictures,
             },
             snapshot,
         )
     }
+
+    /// The page at `path` as `edits` to `start` would leave it. Nothing is stored.
+    pub fn try_out(
+        &self,
+        actor: &Actor,
+        start: &Snapshot,
+        path: &SitePath,
+        edits: &[(SitePath, Edit)],
+    ) -> Result<String> {
+        let reader = self.reader(actor);
+        let mut draft = Draft::new(self.store.repo(), start, &reader);
+        for (path, edit) in edits {
+            reader.may_touch(path, false)?;
+            draft.apply(path, edit)?;
+        }
+        let site = draft.site();
+        let node = site.node_of(path).ok_or_else(|| EditError::NotFound(format!("page {path}")))?;
+        let previewer = reader.clone().in_preview(site.clone());
+        let renderer = Renderer {
+            site: &site,
+            blobs: &draft,
+            ..start.renderer(self.store.repo(), &previewer)
+        };
+        let html = renderer.page(&node, &Request::new(&node.url()))?.html;
+        Ok(with_links(&html, |link| {
+            let picture = site
+                .target_of(&node.url(), link)
+                .and_then(|file| self.picture_in(&site, &reader, &file));
+            picture.unwrap_or_else(|| url::resolve(&node.url(), link))
+        }))
+    }
+}
+
+fn assets_folder(snapshot: &Snapshot, page: &SitePath) -> Option<SitePath> {
+    let (stem, _) = Format::split(page.name())?;
+    let stem =
+        snapshot.site.settings().languages.split_stem(stem).map_or(stem, |(original, _)| original);
+    if is_index(stem) { page.parent() } else { page.parent()?.join(stem).ok() }
 }
 
 /// The slots of a page at `path` with these attributes of its own.

@@ -2,23 +2,103 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
+use similar::{Algorithm, DiffTag};
+
 use super::{ChangeView, Cms, Differ, Edit, EditError, FileDiff, Result, Save};
 use crate::access::Actor;
-use crate::site::{Blobs, FileEntry, MAX_SOURCE_BYTES, SitePath, patch};
+use crate::site::{Blobs, FileEntry, MAX_SOURCE_BYTES, SitePath, patch, text};
 use crate::store::{ChangeId, CommitId, Side};
 
 /// What a file in conflict should hold. Edits that do not clash are kept from both sides.
 pub enum Resolution {
     Published,
     Proposed,
+    /// One choice for each [`Piece`].
+    Pieces(Vec<Choice>),
+}
+
+pub enum Choice {
+    Published,
+    Proposed,
+    Both,
     Typed(String),
 }
 
 pub struct Clash {
     /// From the published choice to the proposed one.
     pub diff: FileDiff,
-    /// The proposed choice, as a start for editing. `None` if it is not text.
-    pub text: Option<String>,
+    /// `None` unless both are text.
+    pub pieces: Option<Pieces>,
+}
+
+#[derive(Serialize)]
+pub struct Pieces {
+    pub all: Vec<Piece>,
+    /// What follows the last of them.
+    pub end: String,
+}
+
+/// Some lines on which the two sides differ, after those on which they agree.
+#[derive(Serialize)]
+pub struct Piece {
+    pub agreed: String,
+    pub published: String,
+    pub proposed: String,
+}
+
+/// Beyond this, a file is chosen whole. Pieces are found twice and must come out the same, so
+/// their search cannot have a deadline.
+const MAX_DIFFERING_LINES: usize = 5000;
+
+impl Pieces {
+    fn between(published: &str, proposed: &str) -> Option<Self> {
+        let [old, new] = [published, proposed].map(|text| text::lines(text).collect::<Vec<_>>());
+        let same = |(a, b): &(&&str, &&str)| a == b;
+        let shared = old.iter().zip(&new).take_while(same).count()
+            + old.iter().rev().zip(new.iter().rev()).take_while(same).count();
+        if old.len().max(new.len()).saturating_sub(shared) > MAX_DIFFERING_LINES {
+            return None;
+        }
+        let mut pieces = Self { all: Vec::new(), end: String::new() };
+        for step in similar::capture_diff_slices(Algorithm::Patience, &old, &new) {
+            let (published, proposed) =
+                (old[step.old_range()].concat(), new[step.new_range()].concat());
+            match step.tag() {
+                DiffTag::Equal => pieces.end += &published,
+                _ => pieces.all.push(Piece {
+                    agreed: std::mem::take(&mut pieces.end),
+                    published,
+                    proposed,
+                }),
+            }
+        }
+        Some(pieces)
+    }
+
+    fn chosen(self, choices: Vec<Choice>) -> Option<String> {
+        let is_answered = choices.len() == self.all.len();
+        let mut whole = String::new();
+        for (Piece { agreed, published, proposed }, choice) in self.all.into_iter().zip(choices) {
+            let parts = match choice {
+                Choice::Published => [agreed, published, String::new()],
+                Choice::Proposed => [agreed, proposed, String::new()],
+                Choice::Both => [agreed, published, proposed],
+                Choice::Typed(text) => [agreed, text, String::new()],
+            };
+            parts.iter().for_each(|part| append(&mut whole, part));
+        }
+        append(&mut whole, &self.end);
+        is_answered.then_some(whole)
+    }
+}
+
+/// On a line of its own.
+fn append(text: &mut String, more: &str) {
+    if !(text.is_empty() || more.is_empty() || text.ends_with(['\n', '\r'])) {
+        text.push('\n');
+    }
+    text.push_str(more);
 }
 
 /// A file in conflict, as it is if the published site wins, and if the change does.
@@ -39,12 +119,8 @@ impl Cms {
             self.permit(actor, |may| may.may_read_source(&path))?;
             // The old name of a renamed file is gone either way.
             if published != proposed {
-                let bytes = proposed
-                    .or(published)
-                    .and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
-                let format = path.format();
-                let text = bytes.and_then(|bytes| patch::editable_text(&bytes, format));
-                clashes.push(Clash { diff: differ.file(published, proposed, path)?, text });
+                let pieces = self.pieces(&path, [published, proposed]);
+                clashes.push(Clash { diff: differ.file(published, proposed, path)?, pieces });
             }
         }
         Ok((self.view(change)?, tip, clashes))
@@ -67,7 +143,14 @@ impl Cms {
         let mut edits = Vec::new();
         for (path, [published, proposed]) in self.outcomes(tip, head)? {
             let edit = match choices.remove(&path) {
-                Some(Resolution::Typed(text)) => Edit::Typed(text),
+                Some(Resolution::Pieces(choices)) => {
+                    let text = self
+                        .pieces(&path, [published, proposed])
+                        .and_then(|pieces| pieces.chosen(choices));
+                    Edit::Typed(text.ok_or_else(|| {
+                        EditError::Invalid(format!("choose what to keep of each piece of {path}"))
+                    })?)
+                }
                 Some(Resolution::Proposed) => Edit::Stored(proposed),
                 None if published != proposed => {
                     return Err(EditError::Invalid(format!("choose what to keep of {path}")));
@@ -82,6 +165,18 @@ impl Cms {
             &Save { title, base: Some(tip), change: Some(id.clone()), intent: None, edits },
         )
         .map(drop)
+    }
+
+    fn pieces(&self, path: &SitePath, sides: [Option<FileEntry>; 2]) -> Option<Pieces> {
+        let [published, proposed] = sides.map(|entry| {
+            let bytes = self
+                .store
+                .repo()
+                .read(entry.filter(|entry| entry.is_regular())?.id, MAX_SOURCE_BYTES)
+                .ok()?;
+            patch::editable_text(&bytes, path.format())
+        });
+        Pieces::between(&published?, &proposed?)
     }
 
     fn outcomes(&self, tip: CommitId, head: CommitId) -> Result<Vec<Outcomes>> {

@@ -3,9 +3,11 @@
 use super::{ChangeView, Cms, EditError, Result};
 use crate::access::Actor;
 use crate::site::{Item, Right, text};
-use crate::store::{BranchName, Change, ChangeId, Closing, CommitId, Stage, Writer};
+use crate::store::{BranchName, Change, ChangeId, Closing, Comment, CommitId, Stage, Writer};
 
 const MAX_REASON_CHARS: usize = 2000;
+const MAX_COMMENT_CHARS: usize = 10_000;
+const MAX_COMMENTS: usize = 200;
 
 impl Cms {
     /// In each of these, `reviewed` is the head that the person looked at.
@@ -51,6 +53,32 @@ impl Cms {
         self.decide(actor, id, reviewed, |writer, change| {
             self.reject_now(writer, actor, change, reason.as_deref())
         })
+    }
+
+    /// Anyone who may read an open change may comment on it.
+    pub fn comment(&self, actor: &Actor, id: &ChangeId, words: &str) -> Result<ChangeView> {
+        let words = text::LineEnd::Lf.apply(words.trim());
+        if !(1..=MAX_COMMENT_CHARS).contains(&words.chars().count()) {
+            return Err(EditError::Invalid(
+                "a comment needs some text, of up to 10,000 characters".into(),
+            ));
+        }
+        self.view(self.store.write(|writer| {
+            let mut change = self.readable_change(actor, id)?;
+            if change.is_closed() || change.record.comments.len() >= MAX_COMMENTS {
+                return Err(EditError::WrongState(format!(
+                    "change {id} is closed, or has 200 comments already"
+                )));
+            }
+            let by = actor.author().name().to_owned();
+            change.record.comments.push(Comment {
+                by,
+                at: jiff::Timestamp::now(),
+                text: words.clone(),
+            });
+            writer.update_change(&change, change.head)?;
+            Ok(change)
+        })?)
     }
 
     /// Puts a rejected change back in the queue.

@@ -1,8 +1,8 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
 use super::assess::{Assessment, Withheld};
-use super::edit::Draft;
-use super::{ChangeView, Cms, Edit, EditError, PageEdit, Result};
+use super::draft::Draft;
+use super::{ChangeView, Cms, Edit, EditError, Result};
 use crate::access::Actor;
 use crate::site::{FileChanges, SitePath, text};
 use crate::store::{
@@ -75,12 +75,21 @@ impl Cms {
     ) -> Result<Stored> {
         self.permit(actor, |may| may.may_edit())?;
         for (path, edit) in &save.edits {
-            self.permit(actor, |may| may.may_touch(path, matches!(edit, Edit::Delete)))?;
-            if let Edit::Page(PageEdit { move_to: Some(target), .. }) = edit {
+            let is_copied = matches!(edit, Edit::Copy(_));
+            self.permit(actor, |may| {
+                if is_copied {
+                    may.may_read_source(path)
+                } else {
+                    may.may_touch(path, matches!(edit, Edit::Delete))
+                }
+            })?;
+            if let Some(target) = edit.destination() {
                 self.permit(actor, |may| may.may_touch(target, false))?;
             }
             // What a push has put elsewhere can still be reverted.
-            if !(path.is_site_file() || matches!(edit, Edit::Stored(_))) {
+            let outside =
+                [path].into_iter().chain(edit.destination()).find(|path| !path.is_site_file());
+            if let Some(path) = outside.filter(|_| !matches!(edit, Edit::Stored(_))) {
                 let places = "a path is site.toml, or starts with content/, layouts/ or hooks/";
                 return Err(EditError::Invalid(format!(
                     "{path} is not part of the site: {places}"
@@ -120,14 +129,20 @@ impl Cms {
     ) -> Result<Work<'a>> {
         let (repo, published) = (self.store.repo(), self.live.current());
         let snapshot = published.snapshot.with_tree(repo, start)?;
-        let mut draft = Draft { repo, start: &snapshot, changes: FileChanges::new() };
+        let reader = self.reader(actor);
+        let mut draft = Draft::new(repo, &snapshot, &reader);
         for (path, edit) in &save.edits {
-            if edit.overwrites() && !has_seen(path) && repo.entry(start, path)?.is_some() {
+            let is_there = || {
+                Ok::<_, EditError>(
+                    matches!(edit, Edit::Remove) || repo.entry(start, path)?.is_some(),
+                )
+            };
+            if edit.overwrites() && !has_seen(path) && is_there()? {
                 return Err(EditError::BaseRequired(path.clone()));
             }
             draft.apply(path, edit)?;
         }
-        let changes = draft.changes;
+        let changes = draft.finish()?;
         for (path, _) in changes.iter().filter(|(_, entry)| entry.is_some()) {
             if repo.entry(start, path)?.is_none() && repo.is_ignored(path)? {
                 return Err(EditError::Invalid(format!(

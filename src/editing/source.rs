@@ -9,6 +9,8 @@ use crate::store::{ChangeId, CommitId, TreeId};
 pub enum At {
     Published,
     Change(ChangeId),
+    /// One of a change's commits, or a published one that it builds on.
+    InChange(ChangeId, CommitId),
     /// One in the published history.
     Commit(CommitId),
 }
@@ -60,6 +62,9 @@ impl Cms {
         let repo = self.store.repo();
         let commit = match at {
             At::Change(id) => self.readable_change(actor, &id)?.head,
+            At::InChange(id, commit) => self
+                .check_base(commit, &[self.readable_change(actor, &id)?.head, self.store.tip()?])
+                .map(|()| commit)?,
             At::Commit(commit) => self.check_base(commit, &[self.store.tip()?]).map(|()| commit)?,
             At::Published => {
                 // A dropped file is served before it is committed, and an edit needs a commit.

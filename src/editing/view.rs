@@ -11,7 +11,9 @@ use super::review::is_owner;
 use super::{Cms, EditError, FileDiff, Result, diff};
 use crate::access::{Actor, Reader, same_secret};
 use crate::site::{Item, Right, SitePath};
-use crate::store::{BranchName, Change, ChangeId, Closing, CommitId, Origin, Stage, TreeId};
+use crate::store::{
+    BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage, TreeId,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -42,6 +44,22 @@ pub enum StateFilter {
     All,
 }
 
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChangeQuery {
+    pub state: StateFilter,
+    #[serde(deserialize_with = "super::blank_as_none")]
+    pub origin: Option<Origin>,
+    /// Words that the title or the author must have.
+    pub q: String,
+}
+
+impl From<StateFilter> for ChangeQuery {
+    fn from(state: StateFilter) -> Self {
+        Self { state, ..Self::default() }
+    }
+}
+
 #[derive(Clone, Serialize)]
 pub struct ChangeView {
     pub id: ChangeId,
@@ -58,6 +76,7 @@ pub struct ChangeView {
     pub created: Timestamp,
     pub conflicts: Arc<BTreeSet<SitePath>>,
     pub closed: Option<Closing>,
+    pub comments: Vec<Comment>,
 }
 
 #[derive(Serialize)]
@@ -77,12 +96,13 @@ impl Cms {
     pub fn changes(
         &self,
         actor: &Actor,
-        filter: StateFilter,
+        query: &ChangeQuery,
         offset: usize,
         limit: usize,
     ) -> Result<(usize, Vec<ChangeView>)> {
         let reader = self.reader(actor);
         reader.may_edit()?;
+        let (filter, words) = (query.state, query.q.to_lowercase());
         let mut changes = match filter {
             StateFilter::Merged | StateFilter::Rejected => self.store.closed_changes()?,
             StateFilter::All => [self.store.open_changes()?, self.store.closed_changes()?].concat(),
@@ -90,7 +110,10 @@ impl Cms {
         };
         changes.retain(|change| {
             let stage = change.record.stage;
-            self.may_read(&reader, change)
+            let known = format!("{} {}", change.record.title, change.record.author).to_lowercase();
+            query.origin.is_none_or(|origin| origin == change.record.origin)
+                && words.split_whitespace().all(|word| known.contains(word))
+                && self.may_read(&reader, change)
                 && match filter {
                     StateFilter::Open => stage == Stage::Open,
                     StateFilter::Draft => stage == Stage::Draft,
@@ -115,6 +138,11 @@ impl Cms {
         ))
     }
 
+    /// How many changes wait for review, of those that `actor` may read.
+    pub fn waiting(&self, actor: &Actor) -> usize {
+        self.changes(actor, &ChangeQuery::default(), 0, 0).map_or(0, |(total, _)| total)
+    }
+
     pub fn change(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeDetail> {
         let change = self.readable_change(actor, id)?;
         let repo = self.store.repo();
@@ -129,6 +157,23 @@ impl Cms {
             self.reader(actor).may_publish(files.iter().map(|file| &file.path)).is_ok();
         let email = if may_publish { self.accounts.submitter(id)? } else { None };
         Ok(ChangeDetail { view: self.view(change)?, files, email, may_publish })
+    }
+
+    pub fn change_in_brief(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeView> {
+        self.view(self.readable_change(actor, id)?)
+    }
+
+    /// The open changes that touch the page at `path`, newest first.
+    pub fn changes_to(&self, actor: &Actor, path: &SitePath) -> Result<Vec<ChangeView>> {
+        let (reader, mut changes) = (self.reader(actor), self.store.open_changes()?);
+        let touches = |change: &Change| {
+            let mut paths = self.paths_of(change).into_iter().flatten();
+            paths.any(|own| own.described_page().unwrap_or(own) == *path)
+        };
+        changes.retain(|it| {
+            it.record.origin != Origin::Submission && touches(it) && self.may_read(&reader, it)
+        });
+        changes.into_iter().map(|change| self.view(change)).collect()
     }
 
     /// The head of the open change that a preview's address names.
@@ -219,6 +264,7 @@ impl Cms {
             origin: record.origin,
             created: record.created,
             closed: record.closing,
+            comments: record.comments,
             preview_url,
             head,
             conflicts,

@@ -26,19 +26,26 @@ impl Snapshot {
                 .node_of(path)
                 .filter(|node| node.page().is_some_and(|page| page.path == *path))
         });
-        self.inspect_pages(repo, &nodes.collect::<Vec<_>>())
+        self.inspect_pages(repo, &self.reader(Actor::Operator), &nodes.collect::<Vec<_>>())
     }
 
-    pub fn inspect_pages(&self, repo: &Repo, nodes: &[Node<'_>]) -> BTreeSet<Problem> {
-        let reader = self.reader(Actor::Operator);
+    pub fn inspect_pages(
+        &self,
+        repo: &Repo,
+        reader: &Reader,
+        nodes: &[Node<'_>],
+    ) -> BTreeSet<Problem> {
         let results: Vec<_> =
-            nodes.par_iter().filter_map(|node| self.inspect_page(repo, &reader, node)).collect();
+            nodes.par_iter().filter_map(|node| self.inspect_page(repo, reader, node)).collect();
         let (mut problems, mut in_layouts) = (BTreeSet::new(), HashSet::new());
+        let redirects: HashSet<_> = nodes.iter().filter_map(Node::redirect).collect();
         for (failures, links) in results {
             problems.extend(failures);
             for Broken { page, link, line } in links {
                 let message = match line {
                     Some(_) => format!("the link to {link} leads to no published page or file"),
+                    // A menu links straight to where a redirect leads, which has been reported.
+                    None if redirects.contains(&*link) => continue,
                     None if in_layouts.insert(link.clone()) => {
                         format!(
                             "the link to {link}, from a layout or a hook, leads to no published page or file"
@@ -59,10 +66,22 @@ impl Snapshot {
         node: &Node<'s>,
     ) -> Option<(Vec<Problem>, Vec<Broken<'s>>)> {
         // The site has reported a page that cannot be read.
-        let page = node.page().filter(|page| !page.is_unreadable() && node.redirect().is_none())?;
+        let page = node.page().filter(|page| !page.is_unreadable())?;
+        if let Some(target) = node.redirect() {
+            let is_sound = page.attributes.placement.pattern.is_some()
+                || self.leads_somewhere(reader, &reader.link_to(node));
+            let problem = (!is_sound).then(|| {
+                page.warning(
+                    "redirect",
+                    format!("the redirect to {target} leads to no published page or file"),
+                )
+            });
+            return Some((Vec::from_iter(problem), Vec::new()));
+        }
         let rendered = self.renderer(repo, reader).page(node, &Request::new(&node.url())).ok()?;
         // A draft may link to other drafts, and a pattern's links have gaps until it is asked for.
-        let is_final = reader.sees(node) && page.attributes.placement.pattern.is_none();
+        let is_final =
+            node.restrictions().is_live(reader.now) && page.attributes.placement.pattern.is_none();
         let mut links = if is_final { links_in(&rendered.html) } else { Vec::new() };
         links.retain(|link| !self.leads_somewhere(reader, &url::resolve(&node.url(), link.trim())));
         let source = (!links.is_empty()).then(|| repo.read(page.blob, MAX_SOURCE_BYTES).ok());
@@ -86,6 +105,10 @@ impl Snapshot {
             || path.starts_with("/_/")
             || matches!(path, "/admin" | "/admin/" | "/site.git")
             || Feed::at(&Request::new(path)).is_some()
-            || !matches!(reader.find(&self.site, path), Found::Missing)
+            || match reader.find(&self.site, path) {
+                // A preview opens the drafts that its change touches.
+                Found::Page(node, _) => reader.sees(&node),
+                found => !matches!(found, Found::Missing),
+            }
     }
 }

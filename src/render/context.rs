@@ -71,7 +71,7 @@ pub fn page(node: &Node<'_>, reader: &Reader) -> Value {
     let home = languages.are_several().then(|| reader.home_in(node.site(), node.site_lang()));
     let details = json!({
         "meta_title": attributes.meta_title.clone().unwrap_or_else(usual_title),
-        "keywords": node.keywords(),
+        "keywords": reader.keywords(node),
         "home": node.is_home(),
         "home_url": home.flatten().map_or_else(|| "/".to_owned(), |home| home.url()),
         "noindex": attributes.noindex,

@@ -107,13 +107,15 @@ impl Job<'_> {
         }
         let Some(node) = self.node.as_ref().filter(|node| !node.is_404_page()) else { return tags };
         let head = &node.attributes().head;
-        let keywords =
-            if is_document { head.keywords.join(", ") } else { node.keywords().join(", ") };
+        let keywords = if is_document {
+            head.keywords.join(", ")
+        } else {
+            self.work.renderer.reader.keywords(node).join(", ")
+        };
         if !keywords.is_empty() {
             tags.push(Tag::meta("name", "keywords", &keywords, !head.keywords.is_empty()));
         }
-        let part =
-            self.work.notes().paging.map(|paging| paging.current).filter(|number| *number > 1);
+        let part = Some(self.work.notes().part).filter(|number| *number > 1);
         let part = part.map(|number| format!("?page={number}")).unwrap_or_default();
         let canonical = self.absolute(head.canonical.as_ref().unwrap_or(&part));
         tags.push(Tag::link("canonical", None, &canonical, head.canonical.is_some()));

@@ -33,6 +33,8 @@ pub struct Notes {
     pub assets: Assets,
     pub paging: Option<Paging>,
     pub has_pager: bool,
+    /// The furthest part that any list is showing.
+    pub part: usize,
     /// Start tags and their content, each with the id that a table of contents links to.
     pub anchors: Vec<(String, String)>,
     pub choices: Vec<Choice>,
@@ -54,6 +56,10 @@ impl<'a> Work<'a> {
 
     pub fn report(&self, problem: Problem) {
         self.notes().problems.insert(problem);
+    }
+
+    pub fn is_in_a_text(&self) -> bool {
+        !self.notes().nesting.is_empty()
     }
 
     /// A page that reads the query is not cached by it.
@@ -132,6 +138,14 @@ impl<'a> Job<'a> {
         template.render(&layouts.registry, data, &self.work.budget, |state| {
             helpers::register(state, self)
         })
+    }
+
+    /// `html` between comments that name it, if those are wanted and this is the page asked for.
+    pub fn marked(&self, part: &str, html: String) -> String {
+        if !self.work.request.marks_parts || self.work.is_in_a_text() {
+            return html;
+        }
+        format!("<!--pleach {}-->{html}<!--/pleach-->", hex::encode(part))
     }
 
     /// A part that fails is reported and left out, and the rest of the page is served.

@@ -235,6 +235,14 @@ impl Layouts {
         self.components.get(name)
     }
 
+    pub(super) fn components(&self) -> impl Iterator<Item = (&String, &Compiled)> {
+        self.components.iter()
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.layouts.keys().map(String::as_str)
+    }
+
     pub(super) fn all(&self) -> impl Iterator<Item = &Compiled> {
         self.layouts.values()
     }

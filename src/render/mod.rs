@@ -24,10 +24,12 @@ mod request;
 mod sanitize;
 mod slots;
 mod template;
+mod vocabulary;
 
 pub use catalogue::Catalogue;
 pub use code::runs_code;
-pub use document::{links_in, with_links_below};
+pub use context::number;
+pub use document::{links_in, with_links, with_links_below};
 pub use editors::{Control, Editors, Filled};
 pub use feeds::{Feed, ORIGIN};
 pub use layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};

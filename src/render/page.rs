@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::job::{Job, Work};
+use super::markup::{find_last_tag, find_tag};
 use super::{Compiled, Layouts, Request, amp, context};
 use crate::access::{Reader, Sight};
 use crate::hooks::Hooks;
@@ -19,6 +20,19 @@ pub struct Rendered {
     pub reads_query: bool,
     /// The other pages whose text is in it.
     pub included: Vec<(SitePath, BlobId)>,
+}
+
+impl Rendered {
+    /// With `markup` at the end of its body, unless it is a set of frames, which has none.
+    pub fn ending_in(mut self, markup: &str) -> Self {
+        if !markup.is_empty() && find_tag(&self.html, "<frameset").is_none() {
+            self.html.insert_str(
+                find_last_tag(&self.html, "</body>").unwrap_or(self.html.len()),
+                markup,
+            );
+        }
+        self
+    }
 }
 
 /// A page that Pleach makes, from a partial that the site can replace.
@@ -56,6 +70,7 @@ impl Renderer<'_> {
         if is_document {
             return Ok(job.finish(&content, true));
         }
+        content = if node.page().is_some() { job.marked("", content) } else { content };
         if let Some(name) = &attributes.look.detail_layout {
             job.set_content(content.clone());
             match self.layouts.layout(name).map(|detail| job.run(self.layouts, detail)) {
@@ -93,6 +108,13 @@ impl Renderer<'_> {
         let work = Work::new(self, request);
         let mut job =
             Job::new(&work, None, context::system_page(title, lang, self.site.settings()));
+        if let Some(home) = self
+            .reader
+            .home_in(self.site, lang)
+            .filter(|_| self.site.settings().languages.are_several())
+        {
+            job.context.data_mut()["page"]["home_url"] = home.url().into();
+        }
         job.context.data_mut()[if partial == "closed" { "closed" } else { "form" }] = form.clone();
         job.before_render();
         let content = job.or_built_in(|layouts| layouts.partial(partial));

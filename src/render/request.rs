@@ -11,6 +11,8 @@ pub struct Request {
     pub captures: Option<Fields>,
     /// The language of menus and lists, where that is not the page's.
     pub lang: Option<String>,
+    /// Whether to put comments around the page's text and slots, for editing them in place.
+    pub marks_parts: bool,
 }
 
 impl Request {

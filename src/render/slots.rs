@@ -24,6 +24,8 @@ pub struct Slot {
 pub struct Declarations {
     pub slots: Vec<Slot>,
     pub partials: Vec<String>,
+    /// The comment that it opens with.
+    pub comment: String,
 }
 
 impl Declarations {

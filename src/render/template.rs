@@ -84,6 +84,11 @@ impl Compiled {
             })?;
         let mut declarations = Declarations::default();
         declarations.add(&template);
+        if let Some(TemplateElement::Comment(comment)) =
+            template.elements.iter().find(|it| **it != TemplateElement::RawString(String::new()))
+        {
+            declarations.comment = comment.trim_matches('-').into();
+        }
         guard(&mut template, lines_above);
         Ok(Self {
             path: path.clone(),

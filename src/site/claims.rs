@@ -14,6 +14,8 @@ pub struct Claims {
     /// Those addresses, by place.
     pub moved: HashMap<Name, String>,
     pub aliases: HashMap<Name, Name>,
+    /// Folders that are gone, each with the place that the aliases of its pages say it has now.
+    pub moved_folders: HashMap<String, String>,
     /// The most specific first.
     pub patterns: Vec<(Pattern, Name)>,
     pub ids: HashMap<String, Name>,
@@ -37,8 +39,18 @@ impl Claims {
         for (page, node) in &pages {
             let (attributes, place) = (&page.attributes, Name::from(node.place()));
             for alias in &attributes.aliases {
+                if alias.contains('?') {
+                    claims.problems.push(page.warning("aliases", format!("the alias {alias} has no effect: a query is no part of a page's address")));
+                }
                 let alias = url::decode(alias).unwrap_or(alias.into());
-                claims.aliases.insert(url::nfc(alias.trim_matches('/')).into(), place.clone());
+                let alias = url::nfc(alias.trim_matches('/'));
+                claims.add_moved_folders(
+                    site,
+                    key(&alias),
+                    place.trim_end_matches('/'),
+                    node.is_folder(),
+                );
+                claims.aliases.insert(alias.into(), place.clone());
             }
             if let Some(pattern) = &attributes.placement.pattern {
                 claims.patterns.push(((**pattern).clone(), place.clone()));
@@ -54,6 +66,22 @@ impl Claims {
         claims.add_homes(site, &pages);
         claims.add_addresses(site, &pages);
         claims
+    }
+
+    /// `a/b/c` for the page at `x/b/c` says that `a/b` is `x/b` now, and that `a` is `x`.
+    fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: &str, is_folder: bool) {
+        let is_gone = |old: &str| !old.is_empty() && site.descend(&format!("{old}/")).is_none();
+        if is_gone(old) && (is_folder || site.descend(&format!("{new}/")).is_some()) {
+            self.moved_folders.insert(old.into(), new.into());
+        }
+        while let Some(((old_folder, old_name), (new_folder, new_name))) =
+            old.rsplit_once('/').zip(new.rsplit_once('/'))
+            && old_name == new_name
+            && is_gone(old_folder)
+        {
+            (old, new) = (old_folder, new_folder);
+            self.moved_folders.entry(old.into()).or_insert_with(|| new.into());
+        }
     }
 
     fn add_id(&mut self, site: &Site, page: &Page, id: &str, place: Name) {

@@ -1,9 +1,10 @@
 //! A page's parents, children and translations.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::Node;
-use super::folder::order;
+use super::folder::{Name, order};
 use super::inside::Inside;
 
 pub type Children<'s> = Box<dyn Iterator<Item = Node<'s>> + 's>;
@@ -11,11 +12,10 @@ pub type Children<'s> = Box<dyn Iterator<Item = Node<'s>> + 's>;
 impl<'s> Node<'s> {
     /// In order, with hidden ones and those that name this page in `parents`.
     pub fn children(&self) -> Children<'s> {
-        let Some(adopted) = self.site.links().adopted.get(self.place()) else {
-            return self.own_children();
-        };
-        let adopted = adopted.iter().filter_map(|place| self.site.node_at(place));
-        in_order(self.own_children().chain(adopted).collect())
+        match self.site.links().adopted.contains_key(self.place()) {
+            true => self.children_in(None),
+            false => self.own_children(),
+        }
     }
 
     /// Those whose files are below this page's.
@@ -28,18 +28,54 @@ impl<'s> Node<'s> {
         Box::new(all.filter(|child| !child.is_404_page()))
     }
 
-    /// The children of this page's original, each in its version for `lang` where it has one.
-    pub fn children_in(&self, lang: &str) -> Children<'s> {
-        if self.site.settings.languages.is_empty() {
-            return self.children();
+    /// With a `lang`, the children of this page's original, each in its version for that language
+    /// where it has one.
+    pub fn children_in(&self, lang: Option<&str>) -> Children<'s> {
+        let (site, places) = (self.site, self.places_below(lang));
+        Box::new((0..places.len()).filter_map(move |index| site.node_at(&places[index])))
+    }
+
+    /// The other children of `parent` that come after this page, or before it, nearest first.
+    pub fn siblings(&self, parent: &Self, lang: Option<&str>, after: bool) -> Children<'s> {
+        let (site, places) = (self.site, parent.places_below(lang));
+        let own = places.iter().position(|place| **place == *self.place());
+        let step =
+            move |index: &usize| if after { index.checked_add(1) } else { index.checked_sub(1) };
+        let others = std::iter::successors(own, step)
+            .skip(1)
+            .map_while(move |index| places.get(index).cloned());
+        Box::new(others.filter_map(|place| site.node_at(&place)))
+    }
+
+    /// They are sorted once for each outline of the site, and not for each menu.
+    fn places_below(&self, lang: Option<&str>) -> Arc<[Name]> {
+        let key = (self.place.clone(), lang.map(str::to_owned));
+        if let Some(known) = self.site.orders().lock().get(&key) {
+            return known.clone();
         }
-        let originals = self.original().map(|original| original.children());
-        let originals = originals.into_iter().flatten().filter(|child| !child.is_top());
-        let Some(translated) = self.version_in(lang) else { return Box::new(originals) };
-        let mut all: Vec<_> = translated.children().collect();
+        let children = match lang {
+            None => {
+                let adopted = self.site.links().adopted.get(self.place()).into_iter().flatten();
+                self.own_children()
+                    .chain(adopted.filter_map(|place| self.site.node_at(place)))
+                    .collect()
+            }
+            Some(lang) => self.translated_children(lang),
+        };
+        let places: Arc<[Name]> = in_order(children).map(|child| child.place().into()).collect();
+        self.site.orders().lock().insert(key, places.clone());
+        places
+    }
+
+    fn translated_children(&self, lang: &str) -> Vec<Self> {
+        let mut all: Vec<_> = self.version_in(lang).iter().flat_map(Self::children).collect();
         let taken: HashSet<_> = all.iter().map(|child| child.shared_place().to_owned()).collect();
-        all.extend(originals.filter(|child| !taken.contains(child.shared_place())));
-        in_order(all)
+        let originals = self.original().into_iter().flat_map(|original| original.children());
+        let originals =
+            originals.filter(|child| !(child.is_top() || taken.contains(child.shared_place())));
+        // One that is here by `parents` has its translation elsewhere.
+        all.extend(originals.map(|child| child.version_in(lang).unwrap_or(child)));
+        all
     }
 
     /// From the top of the site down to this page's parent.
@@ -68,13 +104,14 @@ impl<'s> Node<'s> {
         trail
     }
 
-    /// The pages that it inherits from, nearest first. A folder's list stands for its original.
+    /// The pages that it inherits from, nearest first. A translation is followed by its original.
     pub fn lineage(&self) -> impl Iterator<Item = Self> + use<'s> {
-        let standing_for = |node: Self| match node.page() {
-            Some(_) => node,
-            None => node.original().unwrap_or(node),
+        let with_original = |node: Self| {
+            let original =
+                node.original().filter(|_| node.is_in_language_folder() && !node.is_top());
+            [Some(node), original].into_iter().flatten()
         };
-        self.ancestors().into_iter().rev().map(standing_for)
+        self.ancestors().into_iter().rev().flat_map(with_original)
     }
 
     /// What all the versions of a page have in common.

@@ -44,12 +44,22 @@ impl<'s> Inside<'s> {
         self.above.clone().with(self.folder.claims(INDEX), true)
     }
 
+    /// What applies to an asset here. In a language's folder, that includes what would outside it.
+    pub fn restrictions_of_assets(&self) -> Restrictions<'s> {
+        match self.site.settings.languages.split_place(&self.prefix) {
+            Some((_, original)) => {
+                self.restrictions().and(&self.site.restrictions_inside(&format!("{original}/")))
+            }
+            None => self.restrictions(),
+        }
+    }
+
     /// What applies to the page that is kept here under `stem`.
     pub fn restrictions_of(&self, stem: &str) -> Restrictions<'s> {
         let above = if stem == INDEX { self.above.clone() } else { self.restrictions() };
         let claims = self.folder.claims(stem);
         let own = above.with(claims, false);
-        if claims.iter().any(|page| page.is_translation) {
+        if self.site.settings.languages.split_place(&self.prefix).is_some() {
             own.and(&self.site.restrictions_of_original(&format!("{}{stem}", self.prefix)))
         } else {
             own

@@ -46,6 +46,9 @@ impl Item<'_> {
         });
         let mut all: Vec<_> = folders.collect();
         all.extend(stems.into_iter().chain(file.into_iter().flatten()));
+        let originals =
+            all.iter().filter_map(|name| Some(languages.split_place(name)?.1.to_owned()));
+        all.extend(originals.collect::<Vec<_>>());
         all.dedup();
         all
     }

@@ -70,7 +70,13 @@ impl Links {
         }
         let (mut way, mut next) = (Vec::<Node<'_>>::new(), Some(start));
         while let Some(node) = next.take_if(|node| followed.insert(node.place().into())) {
-            next = node.named_by_redirect();
+            let target = node
+                .attributes()
+                .placement
+                .redirect
+                .as_deref()
+                .map(|target| url::split_tail(target).0);
+            next = node.named_by_redirect().or_else(|| Some(node.site.matches(target?).next()?.0));
             way.push(node);
         }
         let again = next.and_then(|next| way.iter().position(|node| node.place() == next.place()));

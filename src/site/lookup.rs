@@ -1,6 +1,5 @@
 //! Finds pages by their place, their file or their id.
 
-use std::ops::Bound;
 use std::sync::Arc;
 
 use super::folder::{INDEX, stem_of};
@@ -118,12 +117,6 @@ impl Site {
             || self.settings.languages.all().any(|lang| is_held(&format!("{lang}/{place}")))
     }
 
-    /// `folder` ends in a slash.
-    pub(super) fn has_files_in(&self, folder: &str) -> bool {
-        let mut after = self.files().range::<_, str>((Bound::Included(folder), Bound::Unbounded));
-        after.next().is_some_and(|(path, _)| path.as_str().starts_with(folder))
-    }
-
     /// What applies to a file at `path`, whether or not there is one.
     pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
         let path = path.subject();
@@ -136,6 +129,12 @@ impl Site {
         if let Some(place) = place.filter(|_| self.translated_path(&path).is_some()) {
             restrictions =
                 self.restrictions_inside(&place).and(&self.restrictions_of_original(&place));
+        } else if let Some((_, original)) = self.settings.languages.split_place(&inside) {
+            restrictions = restrictions.and(&self.restrictions_inside(original));
+            restrictions = self
+                .place_of(&path)
+                .into_iter()
+                .fold(restrictions, |all, place| all.and(&self.restrictions_of_original(&place)));
         }
         restrictions.zones.extend(self.settings.default_zones(Item::File(&path)));
         restrictions
@@ -153,7 +152,7 @@ impl Site {
     }
 
     /// What the folders and pages above `path` hand down to it.
-    fn restrictions_inside(&self, path: &str) -> Restrictions<'_> {
+    pub(super) fn restrictions_inside(&self, path: &str) -> Restrictions<'_> {
         let mut inside = Inside::top(self);
         for name in path.split('/') {
             match inside.enter(name) {

@@ -1,7 +1,7 @@
 //! A place in the page tree, with all that it inherits from above.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+
 use std::sync::{Arc, LazyLock};
 
 use super::folder::{INDEX, Ratings};
@@ -114,7 +114,12 @@ impl<'s> Node<'s> {
     }
 
     pub fn is_in_menus(&self) -> bool {
-        !self.stands_for().as_ref().unwrap_or(self).attributes().out_of_menus
+        let is_out = |node: &Self| {
+            node.attributes().out_of_menus || node.attributes().placement.pattern.is_some()
+        };
+        !(is_out(self)
+            || (self.is_in_language_folder()
+                && self.original().is_some_and(|original| is_out(&original))))
     }
 
     /// The original of a generated list in a language's folder, if it may be named.
@@ -138,15 +143,6 @@ impl<'s> Node<'s> {
     pub fn label(&self) -> String {
         let home = self.is_top().then(|| "Home".to_owned());
         self.attributes().label.clone().or(home).unwrap_or_else(|| self.title())
-    }
-
-    /// Its own, then those of the pages above it, then the site's.
-    pub fn keywords(&self) -> Vec<&'s str> {
-        let pages = [self.clone()].into_iter().chain(self.lineage());
-        let all = pages.flat_map(|node| &node.attributes().head.keywords);
-        let mut seen = HashSet::new();
-        let all = all.chain(&self.site.settings.keywords).map(String::as_str);
-        all.filter(|keyword| seen.insert(keyword.to_lowercase())).collect()
     }
 
     /// In no order. A page without `ratings = true` has none.
@@ -175,7 +171,7 @@ impl<'s> Node<'s> {
     pub fn suffix_of_children(&self) -> Option<&'s str> {
         let (lang, _) = self.site.settings.languages.split_place(&self.place)?;
         let folder = format!("content/{}/", self.place.trim_end_matches('/'));
-        let is_by_folder = || self.site.has_files_in(&folder);
+        let is_by_folder = || self.site.files_from(&folder).next().is_some();
         self.page.map_or_else(|| !is_by_folder(), |page| page.is_translation).then_some(lang)
     }
 }

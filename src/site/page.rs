@@ -28,7 +28,8 @@ pub struct Page {
 }
 
 /// The keys whose faults show only against the rest of the site, each with its spellings.
-const DISPUTED: [&[&str]; 7] = [
+const DISPUTED: [&[&str]; 8] = [
+    &["aliases", "redirectfrom"],
     &["slug"],
     &["url", "permalink", "path"],
     &["home"],

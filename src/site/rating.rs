@@ -28,7 +28,7 @@ impl Rating {
         zone: &TimeZone,
     ) -> Result<Self, Problem> {
         let fault = |line: usize, why: &dyn std::fmt::Display| {
-            Problem::warning(path, line, format!("this is not shown as a rating: {why}"))
+            Problem::error(path, line, format!("this is not shown as a rating: {why}"))
         };
         let source =
             text::decode_lines(&blobs.read(blob, MAX_FILE_BYTES).map_err(|e| fault(1, &e))?);

@@ -10,8 +10,8 @@ use super::attributes::Attributes;
 /// What stands between a page or asset and its readers, gathered from the top down.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Restrictions<'s> {
-    pub(super) disabled: bool,
-    publish_at: Option<Timestamp>,
+    pub disabled: bool,
+    pub publish_at: Option<Timestamp>,
     expire_at: Option<Timestamp>,
     /// A reader must be in one group of each list.
     pub zones: Vec<&'s [String]>,

@@ -40,7 +40,8 @@ impl Site {
             }
         };
         let found = found.or_else(|| self.find_alias(&address));
-        match found.or_else(|| self.find_left_behind(&address, &place)) {
+        let found = found.or_else(|| self.find_left_behind(&address, &place));
+        match found.or_else(|| self.find_in_moved_folder(&address)) {
             Some(Route::Page(node)) if !is_canonical(&node) => Route::Redirect(node),
             found => found.unwrap_or(Route::Missing),
         }
@@ -78,6 +79,20 @@ impl Site {
         })
     }
 
+    /// A generated list or an asset at its old URL. Neither has a file to hold an alias.
+    fn find_in_moved_folder(&self, address: &str) -> Option<Route<'_>> {
+        let ends = [address.len()].into_iter().chain(address.rmatch_indices('/').map(|(at, _)| at));
+        let new = ends.take(64).find_map(|end| {
+            Some(format!(
+                "{}{}",
+                self.claims().moved_folders.get(&address[..end])?,
+                &address[end..]
+            ))
+        })?;
+        self.find(&new, MAX_LINK_HOPS)
+            .filter(|found| !matches!(found, Route::Page(node) if node.page().is_some()))
+    }
+
     fn find(&self, place: &str, hops: usize) -> Option<Route<'_>> {
         let mut inside = Inside::top(self);
         let mut rest = place;
@@ -105,7 +120,7 @@ impl Site {
             if asset.link.is_some() {
                 return self.follow(inside, name, "", hops);
             }
-            let mut restrictions = inside.restrictions();
+            let mut restrictions = inside.restrictions_of_assets();
             restrictions.zones.extend(self.settings.default_zones(Item::File(&asset.path)));
             return Some(Route::Asset(AssetRoute {
                 path: &asset.path,

@@ -1,6 +1,6 @@
 //! The site as a whole, and how it follows changed files.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use rayon::prelude::*;
 
 use super::claims::Claims;
-use super::folder::{Asset, Entry, Folder};
+use super::folder::{Asset, Entry, Folder, Name};
 use super::links::Links;
 use super::{Blobs, FileChanges, FileEntry, FileMode, Format, Page, Problem, Settings, SitePath};
 use super::{Item, Rating, names, url};
@@ -24,8 +24,11 @@ pub struct Site {
     files: OrdMap<SitePath, FileEntry>,
     outline: u64,
     /// Shared by all versions with one outline.
-    across: Arc<(OnceLock<Claims>, OnceLock<Links>)>,
+    across: Arc<(OnceLock<Claims>, OnceLock<Links>, Orders)>,
 }
+
+/// The places below a place, in order, for all languages or for one.
+type Orders = parking_lot::Mutex<HashMap<(String, Option<String>), Arc<[Name]>>>;
 
 impl Site {
     pub fn with_changes(
@@ -135,6 +138,10 @@ impl Site {
 
     pub(super) fn claims(&self) -> &Claims {
         self.across.0.get_or_init(|| Claims::of(self))
+    }
+
+    pub(super) fn orders(&self) -> &Orders {
+        &self.across.2
     }
 
     pub(super) fn links(&self) -> &Links {

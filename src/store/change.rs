@@ -86,6 +86,15 @@ pub struct Record {
     pub closing: Option<Closing>,
     /// The file that a submission adds, which the next one of that title must not take.
     pub claims: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub comments: Vec<Comment>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Comment {
+    pub by: String,
+    pub at: Timestamp,
+    pub text: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -129,6 +138,7 @@ impl Record {
             created,
             closing: None,
             claims: None,
+            comments: Vec::new(),
         }
     }
 

@@ -25,7 +25,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-pub use change::{Change, ChangeId, Closing, Origin, Record, Stage};
+pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use incoming::Incoming;

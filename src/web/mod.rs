@@ -36,6 +36,7 @@ pub struct Options {
     /// Where the server listens.
     pub origin: String,
     pub admin_origin: Option<String>,
+    pub ftp_address: Option<std::net::SocketAddr>,
     pub max_upload_bytes: u64,
 }
 

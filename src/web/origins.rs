@@ -57,10 +57,7 @@ pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
         });
     }
     // The pages for logging in, which members of zones need, share the admin's styles.
-    if !on_admin
-        && path.starts_with("/_/admin")
-        && !matches!(path, "/_/admin/admin.css" | "/_/admin/icon.svg")
-    {
+    if !on_admin && path.starts_with("/_/admin") && !path.starts_with("/_/admin/static/") {
         return Some(to(admin));
     }
     if !on_admin && path.starts_with("/_/api/") {

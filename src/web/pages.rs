@@ -7,6 +7,7 @@ use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
+use super::identity::login_cookie;
 use super::{App, Failure, Result, language, send};
 use crate::access::{Found, Reader};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
@@ -111,7 +112,7 @@ impl<'a> Visit<'a> {
     }
 
     /// With no `node`, the page that says "not found".
-    async fn page(&self, node: Option<&Node<'_>>, request: Request) -> Result<Response> {
+    async fn page(&self, node: Option<&Node<'_>>, mut request: Request) -> Result<Response> {
         let site = &self.snapshot().site;
         let status = if node.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND };
         let key =
@@ -121,14 +122,37 @@ impl<'a> Visit<'a> {
         {
             return Ok(send::page(&self.request.headers, status, body));
         }
-        let path = node.map(|_| request.path.clone());
+        let (path, bar) = (node.map(|_| request.path.clone()), self.bar(node, &mut request).await?);
         self.render(status, key, request, move |renderer, request| {
             match path.as_ref().map(|path| renderer.reader.find(renderer.site, path)) {
-                Some(Found::Page(node, _)) => renderer.page(&node, request),
+                Some(Found::Page(node, _)) => {
+                    renderer.page(&node, request).map(|page| page.ending_in(&bar))
+                }
                 _ => renderer.not_found(request),
             }
         })
         .await
+    }
+
+    /// Empty, unless the reader has logged in to edit.
+    async fn bar(&self, node: Option<&Node<'_>>, request: &mut Request) -> Result<String> {
+        let is_in_browser = self.preview.is_none() && login_cookie(&self.request.headers).is_some();
+        let source =
+            node.filter(|_| is_in_browser && self.reader.may_edit().is_ok()).and_then(Node::source);
+        let Some(source) = source else { return Ok(String::new()) };
+        let in_place = self
+            .app
+            .options
+            .admin_origin
+            .is_none()
+            .then(|| request.parameter("pleach") == Some("edit"));
+        request.marks_parts = in_place == Some(true);
+        let actor = self.reader.actor.clone();
+        self.app
+            .run(move |cms| {
+                Ok(super::admin::bar(cms, &actor, &source, in_place).unwrap_or_default())
+            })
+            .await
     }
 
     async fn missing(&self, mut request: Request) -> Result<Response> {

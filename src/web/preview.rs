@@ -9,6 +9,8 @@ use super::pages::{Preview, Visit};
 use super::{App, Failure, Result, Shared, send};
 
 const PREFIX: &str = "/_/preview/";
+/// After a token, asks for the site without the change, to compare.
+pub const BEFORE: &str = "-before";
 
 pub async fn show(State(app): Shared, request: Parts) -> Response {
     let guards = [
@@ -34,7 +36,12 @@ async fn answer(app: &App, request: &Parts) -> Result<Response> {
                 "there is no such preview: its change may have been merged or rejected",
             )
         };
-        Ok(cms.live.preview(&published.snapshot, cms.previewed(&token)?.ok_or_else(gone)?)?)
+        let head = cms.previewed(token.trim_end_matches(BEFORE))?.ok_or_else(gone)?;
+        Ok(if token.ends_with(BEFORE) {
+            published.snapshot.clone()
+        } else {
+            cms.live.preview(&published.snapshot, head)?
+        })
     });
     let snapshot = snapshot.await?;
     if path.is_empty() {

@@ -183,14 +183,15 @@ fn a_conflict_in_a_renamed_page_is_one_choice() {
         .is(201);
 
     let address = format!("{}/resolve", text(&edit["review_url"]));
-    reviewer.page(&address).has("choice:content/b.md").lacks("choice:content/a.md");
+    reviewer.page(&address).has("piece:0:content/b.md").lacks(":content/a.md");
     reviewer
         .post_form(
             &address,
             &[
                 ("head", text(&edit["head"])),
                 ("tip", &site.head()),
-                ("choice:content/b.md", "proposed"),
+                ("file", "content/b.md"),
+                ("piece:0:content/b.md", "proposed"),
             ],
         )
         .is(303);

@@ -212,6 +212,7 @@ fn the_description_and_the_routes_agree() {
     let (reviewer, description) = (server.user("rev", "reviewers"), server.ask("openapi.json"));
     let id = reviewer.save("content/b.md", "B", json!({}))["id"].take();
     site.pleach(&["token", "create", "rev"]).ok();
+    let upload = reviewer.api("POST", "uploads", json!({})).is(201).json()["upload"].take();
     let paths = description["paths"].as_object().unwrap();
     for (path, methods) in paths {
         let route = path[1..]
@@ -219,6 +220,7 @@ fn the_description_and_the_routes_agree() {
             .replace("{path}", "content/a.md")
             .replace("{commit}", &site.head())
             .replace("{name}", "rev")
+            .replace("{upload}", text(&upload))
             .replace("{token}", "2");
         for method in methods.as_object().unwrap().keys().filter(|key| *key != "parameters") {
             let status = reviewer.api(&method.to_uppercase(), &route, json!({})).status;
@@ -249,19 +251,42 @@ fn the_description_and_the_routes_agree() {
 }
 
 #[test]
-fn a_page_is_not_moved_away_from_what_it_guards() {
-    let server = Site::with(&[
-        ("content/hr/index.md", "+++\nzones = ['hr']\n+++\n"),
-        ("content/hr/pay.pdf", "Secret"),
-    ])
-    .serve();
-    let moving = json!({ "move_to": "content/people/index.md", "publish": true });
-    server
-        .user("admin", "admins")
-        .api("PATCH", "pages/content/hr/index.md", moving)
-        .is(422)
-        .text()
-        .has("files below it");
+fn a_move_takes_along_all_that_belongs_to_a_page() {
+    let pages = [
+        ("hr/index.md", "zones = ['hr']"),
+        ("hr/pay.pdf", ""),
+        ("a.md", "ratings = true"),
+        ("a.fr.md", ""),
+        ("a.ratings/r.md", "score = 4"),
+        ("a/b.md", ""),
+        ("ab.md", "parents = ['/a']\nlogo = 'hr/pay.pdf'\nslots.side = '[List](/list/)'"),
+        ("list/x.md", ""),
+    ];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    let moving = |from: &str, to: &str| {
+        reviewer.api(
+            "POST",
+            "changes",
+            json!({ "publish": true, "files": [{ "path": from, "move_to": to }] }),
+        )
+    };
+    moving("content/hr/index.md", "content/people/index.md").is(201);
+    server.get("/people/pay.pdf").is(303);
+    moving("content/people/pay.pdf", "content/pay.pdf").is(403);
+    moving("content/a.md", "content/a/b/a.md").is(422).text().has("inside itself");
+    moving("content/a.md", "content/ab.md").is(422).text().has("already");
+    moving("content/a.md", "content/new/z.md").is(201);
+    moving("content/list", "content/new/list").is(201);
+    server.page("/new/z").has("from one rating");
+    for (old, new) in [("/fr/a", "/fr/new/z"), ("/a/b", "/new/z/b"), ("/list/", "/new/list/")] {
+        assert_eq!(server.get(old).is(301).header("location"), new);
+    }
+    site.read("content/ab.md")
+        .has("parents = [\"/new/z\"]")
+        .has("'/people/pay.pdf'")
+        .has("[List](/new/list/)");
 }
 
 #[test]

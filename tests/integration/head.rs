@@ -147,3 +147,12 @@ fn the_feed_has_the_newest_pages_with_whole_links() {
     texts(&site, &feed.text(), "content")[0].has(&format!("href=\"{}/n/b\"", server.origin));
     server.with("host", "x\"<y").page("/feed.xml").lacks("<y");
 }
+
+#[test]
+fn keywords_come_only_from_pages_that_the_reader_may_read() {
+    let pages = [
+        ("a/index.md", "zones = ['z']\nzones_inherit = false\nkeywords = ['quince']"),
+        ("a/b.md", ""),
+    ];
+    Site::of_pages(&pages, &[]).serve().page("/a/b").lacks("quince");
+}

@@ -97,8 +97,7 @@ fn the_admin_restores_and_undoes() {
     browser
         .open("/admin")
         .log_in("rev")
-        .click("Page")
-        .click("History")
+        .open("/_/admin/history?path=content/a.md")
         .text()
         .has("Save content/a.md")
         .has("Start the site");

@@ -97,9 +97,18 @@ fn a_translation_shares_its_originals_restrictions() {
         ("a.fr.md", ""),
         ("b/index.md", "draft = true"),
         ("b/c.fr.md", ""),
+        ("s/index.md", "zones = ['z']"),
+        ("s/x.md", ""),
+        ("fr/s/x.md", ""),
+        ("fr/s/p.pdf", ""),
+        ("n.md", ""),
+        ("fr/n.md", ""),
     ];
-    let server = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]).serve();
-    server.get("/fr/a").is(303);
+    let server = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']\n[[access.rules]]\nwho = 'everyone'\npaths = ['n']\nlevel = 'none'")]).serve();
+    for path in ["/fr/a", "/fr/s/", "/fr/s/x", "/fr/s/p.pdf"] {
+        server.get(path).is(303);
+    }
+    server.get("/fr/n").is(404);
     server.get("/fr/b/c").is(404);
 }
 
@@ -109,4 +118,22 @@ fn a_key_links_pages_in_different_places() {
     let server = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]).serve();
     server.page("/cat").has(r#"hreflang="fr" href="/fr/chat""#);
     server.page("/fr/chat").has("<html lang=\"fr\">").has(r#"hreflang="en" href="/cat""#);
+}
+
+#[test]
+fn a_translation_is_where_its_original_is_and_inherits_through_it() {
+    let pages = [
+        ("shop/index.md", "keywords = ['tea']"),
+        ("shop/index.fr.md", ""),
+        ("shop/a.fr.md", ""),
+        ("out.md", "nav = false"),
+        ("out.fr.md", ""),
+        ("x.md", "parents = ['/shop/']"),
+        ("x.fr.md", ""),
+    ];
+    let page = Site::of_pages(&pages, &[LAYOUT, ("site.toml", "languages = ['en', 'fr']")])
+        .serve()
+        .page("/fr/shop/a");
+    assert_eq!(menu(&page), "/fr/shop/ /fr/shop/a /fr/x /fr/x");
+    page.has("content=\"tea\"");
 }

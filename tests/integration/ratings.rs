@@ -40,6 +40,7 @@ fn ratings_wait_side_by_side_and_show_their_mean_once_merged() {
     server.get(file.trim_start_matches("content").trim_end_matches(".md")).is(404);
     let deletion = json!({ "base": reviewer.commit(), "publish": true, "files": [{ "path": file, "delete": true }] });
     reviewer.api("POST", "changes", deletion.clone()).is(403);
+    reviewer.try_save(file, "", json!({})).is(422);
     server.user("root", "admins").api("POST", "changes", deletion).is(201);
     server.page("/a").has("from 2 ratings");
 }

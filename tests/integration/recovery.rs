@@ -209,7 +209,9 @@ fn an_admin_invites_someone_who_then_keeps_their_own_account() {
     let server = site.serve();
     site.add_user("boss", "admins");
     let browser = Browser::on(&server);
-    let confirm = |password: &str| browser.fill("Your password", password).click("Confirm");
+    let confirm = |password: &str| {
+        browser.expect_status(403).fill("Your password", password).click("Confirm")
+    };
     browser
         .open("/admin")
         .log_in("boss")
@@ -228,7 +230,7 @@ fn an_admin_invites_someone_who_then_keeps_their_own_account() {
     confirm(PASSWORD).text().has("Published");
     assert_eq!(site.read("site.toml"), "# Ours\nname = 'New'");
     browser.click("boss").fill("Groups", "editors").click("Save");
-    confirm(PASSWORD).text().has("last administrator");
+    confirm(PASSWORD).expect_status(422).text().has("last administrator");
 
     browser
         .click("Log out")
@@ -243,7 +245,7 @@ fn an_admin_invites_someone_who_then_keeps_their_own_account() {
     by_token.api("PATCH", "users/ed", json!({ "groups": ["admins"] })).is(403);
     by_token.api("POST", "tokens", json!({ "user": "boss" })).is(403);
     by_token.api("DELETE", "tokens/1", json!({})).is(404);
-    browser.open("/_/admin/people").text().has("No access");
+    browser.open("/_/admin/people").expect_status(403).text().has("No access");
     browser.click("ed").click("Revoke");
     confirm(PASSWORD);
     by_token.get("/_/api/v1/status").is(401);

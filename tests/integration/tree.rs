@@ -211,3 +211,16 @@ fn claiming_an_address_takes_the_rights_there() {
         json!({}),
     );
 }
+
+#[test]
+fn a_pattern_redirects_with_its_captures_and_never_to_itself() {
+    let pages = [
+        ("old.md", "pattern = '/old/*'\nredirect = '/:rest'"),
+        ("p.md", "pattern = '/p/*'\nredirect = '/p/home'"),
+    ];
+    let server = Site::of_pages(&pages, &[]).serve();
+    assert_eq!(server.get("/old/a/b").is(301).header("location"), "/a/b");
+    assert_eq!(server.get("/old//example.org").is(301).header("location"), "/example.org");
+    server.page("/p/home");
+    server.user("root", "admins").problems().has("content/p.md:3:").has("loop");
+}

@@ -95,7 +95,19 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
     /// The page that `parent` names, or `otherwise` if the call has no such option.
     pub fn parent(&self, otherwise: Option<Node<'c>>) -> Option<Node<'c>> {
         match self.helper.hash_get("parent").map(|parent| parent.value()) {
-            Some(name) => self.job.work.renderer.site.parent_named(name.as_str()?),
+            Some(name) => {
+                let (name, work) = (name.as_str()?, self.job.work);
+                let parent = work.renderer.site.parent_named(name);
+                // Only a page's own text is blamed. A layout may name a part that some sites lack.
+                if parent.is_none() && work.is_in_a_text() {
+                    work.report(
+                        self.job
+                            .problem_at(name, format!("there is no page {name} to list"))
+                            .as_warning(),
+                    );
+                }
+                parent
+            }
             None => otherwise,
         }
     }

@@ -86,7 +86,10 @@ fn fold(call: &Call<'_, '_, '_>, step: fn(f64, f64) -> f64) -> Result<Value> {
     match rest.try_fold(call.number(0)?, |result, index| {
         call.number(index).map(|next| step(result, next))
     })? {
-        result if result.is_finite() => Ok(number(result)),
+        // Fifteen digits are exact, and hide that 0.1 is not.
+        result if result.is_finite() => {
+            Ok(number(format!("{result:.14e}").parse().unwrap_or(result)))
+        }
         _ => Err(call.fault("has no result: is it dividing by zero?")),
     }
 }

@@ -28,7 +28,8 @@ pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     if let Some(per_page) = call.whole::<usize>("per_page")?.filter(|per_page| *per_page > 0) {
         let paging = Paging::new(job.work, pages.len(), per_page);
         let mut notes = job.work.notes();
-        (notes.paging, notes.has_pager) = (Some(paging), false);
+        (notes.paging, notes.has_pager, notes.part) =
+            (Some(paging), false, notes.part.max(paging.current));
         pages = pages.into_iter().skip((paging.current - 1) * per_page).take(per_page).collect();
     }
     call.for_each(

@@ -96,17 +96,7 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 /// The page before or after this one, among its parent's.
 pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
     let (job, reader) = (call.job, call.job.work.renderer.reader);
-    let neighbour = job.node.as_ref().and_then(|node| {
-        let mut siblings = reader.listed(&node.trail().pop()?, node.site_lang());
-        let mut before = None;
-        loop {
-            match siblings.next()? {
-                it if it.place() != node.place() => before = Some(it),
-                _ => return if is_next { siblings.next() } else { before },
-            }
-        }
-    });
-    match neighbour {
+    match job.node.as_ref().and_then(|node| reader.neighbour(node, is_next)) {
         None => call.either(false, out),
         Some(page) if call.helper.is_block() => call.with(context::item(&page, reader), out),
         Some(page) => {

@@ -25,7 +25,11 @@ pub fn region(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 pub fn slot(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let editor = call.option("editor").and_then(Value::as_str).unwrap_or(DEFAULT_EDITOR);
     let html = call.job.slot(&call.text(0)?, editor, call.flag("inherit"));
-    or_block(call, &html.unwrap_or_default(), out)
+    let html = match html.filter(|html| !html.is_empty()) {
+        Some(html) => html,
+        None => call.block_as_text()?,
+    };
+    Ok(out.write(&call.job.marked(&call.text(0)?, html))?)
 }
 
 /// The block stands in where there is nothing to show.

@@ -43,7 +43,7 @@ pub fn date(call: &mut Call<'_, '_, '_>) -> Result<Value> {
     let zone = &call.job.work.renderer.site.settings().timezone;
     let Ok(time) = values::time(&value, zone) else { return Ok(value) };
     let time = time.to_zoned_datetime(zone.clone());
-    let format = call.option("format").and_then(Value::as_str);
+    let format = call.option("format").or(call.arguments().nth(1)).and_then(Value::as_str);
     let format = format.unwrap_or_else(|| call.job.translate(DEFAULT_FORMAT, None));
     let mut parts: Vec<_> = format.split("%%").map(str::to_owned).collect();
     for code in ["%A", "%a", "%B", "%b"].into_iter().filter(|code| format.contains(code)) {

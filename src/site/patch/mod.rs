@@ -167,19 +167,26 @@ pub fn value_of(fields: &Fields, key: &str) -> Option<Value> {
 
 /// The key that `fields` already has for what `asked` means, and `value` in that key's terms.
 fn as_spelled_in(fields: &Fields, asked: &str, value: &Value) -> (String, Value) {
-    const SYNONYMS: [[&str; 2]; 4] = [
-        ["enabled", "draft"],
-        ["publishat", "publishdate"],
-        ["expireat", "expirydate"],
-        ["label", "linktitle"],
+    const SYNONYMS: [&[&str]; 6] = [
+        &["enabled", "draft"],
+        &["publishat", "publishdate"],
+        &["expireat", "expirydate"],
+        &["label", "linktitle"],
+        &["aliases", "redirectfrom"],
+        &["url", "permalink"],
     ];
     let folded = fold_key(asked);
     let find = |wanted: &str| fields.keys().find(|key| fold_key(key) == wanted).cloned();
-    let synonyms = SYNONYMS.iter().filter(|pair| pair.contains(&&*folded)).flatten();
+    let synonyms = SYNONYMS.iter().filter(|pair| pair.contains(&&*folded)).copied().flatten();
+    // Jekyll's `published` is a flag, and Hugo's is a date.
+    let published = find("published").filter(|key| {
+        folded == if super::values::flag(&fields[key]).is_ok() { "enabled" } else { "publishat" }
+    });
     let key = find(&folded)
         .or_else(|| synonyms.into_iter().find_map(|other| find(other)))
+        .or(published)
         .unwrap_or_else(|| asked.to_owned());
-    match value.as_bool() {
+    match super::values::flag(value).ok() {
         Some(flag) if (fold_key(&key) == "draft") != (folded == "draft") => (key, (!flag).into()),
         _ => (key, value.clone()),
     }

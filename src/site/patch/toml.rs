@@ -25,7 +25,9 @@ fn set_in(
     };
     let fresh = || if is_inline { convert(new).map(Item::Value) } else { laid_out(key, new) };
     match (table.get_mut(key), old, new) {
-        (Some(item), Some(Json::Object(old)), Json::Object(new)) if !new.is_empty() => {
+        (Some(item), Some(Json::Object(old)), Json::Object(new))
+            if !new.is_empty() || key == "globals" =>
+        {
             let is_inline = item.is_value();
             update(item.as_table_like_mut()?, is_inline, old, new)?;
         }
@@ -64,7 +66,11 @@ fn laid_out(key: &str, value: &Json) -> Option<Item> {
         update(&mut table, false, &Fields::new(), fields).map(|()| table)
     };
     Some(match value {
-        Json::Object(fields) if key == "slots" || is_bulky(value) => Item::Table(table(fields)?),
+        Json::Object(fields)
+            if ["slots", "globals", "access"].contains(&key) || is_bulky(value) =>
+        {
+            Item::Table(table(fields)?)
+        }
         Json::Array(items) if is_bulky(value) && items.iter().all(Json::is_object) => {
             let tables = items.iter().map(|item| table(item.as_object()?));
             Item::ArrayOfTables(tables.collect::<Option<ArrayOfTables>>()?)

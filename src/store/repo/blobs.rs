@@ -40,6 +40,10 @@ impl Repo {
         git.finish()
     }
 
+    pub fn id_of(bytes: &[u8]) -> Result<BlobId> {
+        BlobBatch::id_of(bytes)
+    }
+
     pub fn write_blob(&self, bytes: &[u8]) -> Result<BlobId> {
         self.with(|git| Ok(blob_id(git.odb()?.write(ObjectType::Blob, bytes)?)))
     }

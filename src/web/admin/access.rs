@@ -27,7 +27,8 @@ pub async fn explain(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
                 Ok(explanation) => (Some(explanation), None),
             };
         let data = json!({
-            "section": "access",
+            "section": "people",
+        "tab": "access",
             "users": cms.accounts.users()?,
             "user": user,
             "page": page,

@@ -1,62 +1,76 @@
-//! The queue of changes, one change with its diff and preview, and the choice between two
-//! versions that clash.
-
-use std::collections::{BTreeMap, HashMap};
+//! The queue of changes, and one change with all that a reviewer needs.
 
 use axum::body::Body;
 use axum::extract::Path;
 use axum::http::{StatusCode, Uri};
 use axum::response::Response;
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
-use super::{Editor, MAX_SHORT_FORM_BYTES, Screen, history};
+use super::{Editor, Screen, Typed};
 use crate::access::Actor;
-use crate::editing::{ChangeDetail, Cms, EditError, Resolution, StateFilter};
-use crate::site::{MAX_SOURCE_BYTES, SitePath};
+use crate::editing::{ChangeDetail, ChangeQuery, Cms, EditError, FileDiff, Intent};
+use crate::live::Snapshot;
 use crate::store::{ChangeId, CommitId};
 use crate::web::error::sentence;
-use crate::web::{Failure, Result, Shared, request};
+use crate::web::preview::BEFORE;
+use crate::web::{Failure, Result, Shared};
 
 const CHANGES_SHOWN: usize = 50;
-const FILES_SHOWN: usize = 300;
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Asked {
-    state: StateFilter,
-    offset: usize,
-    notice: Option<Notice>,
-}
-
-/// Why a save did not do all that its author asked.
-#[derive(Clone, Copy, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-enum Notice {
-    /// It went to review, and was not published.
-    Held,
-    /// It became a change of its own.
-    Split,
-}
-
-fn parse_id(id: &str) -> Result<ChangeId> {
+pub fn parse_id(id: &str) -> Result<ChangeId> {
     Ok(ChangeId::parse(id).ok_or_else(|| EditError::NotFound("such change".into()))?)
 }
 
+fn query_in(asked: &Typed) -> Result<ChangeQuery> {
+    Ok(ChangeQuery {
+        state: asked.parsed("state")?.unwrap_or_default(),
+        origin: asked.parsed("origin")?,
+        q: asked.line("q"),
+    })
+}
+
+fn queue(cms: &Cms, actor: &Actor, asked: &Typed) -> Result<Screen> {
+    let query = query_in(asked)?;
+    let (total, changes) = cms.changes(actor, &query, asked.offset(), CHANGES_SHOWN)?;
+    let data = json!({
+        "section": "changes",
+        "filter": query,
+        "changes": changes,
+        "rejected": asked.line("rejected").parse::<u64>().ok(),
+        "may_reject": changes.iter().any(|change| change.closed.is_none()) && cms.reader(actor).publishes_somewhere(),
+        "pager": pager(&address_of(&query), asked.offset(), CHANGES_SHOWN, total),
+    });
+    Ok(Screen::new("changes", "Changes", data))
+}
+
+fn address_of(query: &ChangeQuery) -> String {
+    format!("/_/admin/changes?{}", serde_urlencoded::to_string(query).unwrap_or_default())
+}
+
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.show(actor, move |cms, actor| {
-        let Asked { state, offset, .. } = request::query(&uri)?;
-        let (total, changes) = cms.changes(actor, state, offset, CHANGES_SHOWN)?;
-        let address =
-            format!("/_/admin/changes?state={}", json!(state).as_str().unwrap_or_default());
-        let data = json!({
-            "section": "changes",
-            "filter": state,
-            "changes": changes,
-            "pager": pager(&address, offset, CHANGES_SHOWN, total),
-        });
-        Ok(Screen::new("changes", "Changes", data))
+    app.visit(actor, uri, queue).await
+}
+
+/// Each is given as its id and the head that was listed.
+pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |cms, actor, typed| {
+        let reject = |chosen: &str| -> Result<()> {
+            let (id, head) = chosen.split_once(' ').unwrap_or((chosen, ""));
+            Ok(cms
+                .reject(actor, &parse_id(id)?, CommitId::parse(head), &typed.line("reason"))
+                .map(drop)?)
+        };
+        let (done, failed): (Vec<_>, Vec<_>) =
+            typed.all("chosen").map(reject).partition(Result::is_ok);
+        if let Some(Err(failure)) = failed.first() {
+            return Ok(queue(cms, actor, typed)?
+                .with("rejected", done.len())
+                .with_failure(failure));
+        }
+
+        Ok(Screen::Elsewhere(format!("{}&rejected={}", address_of(&query_in(typed)?), done.len())))
     })
     .await
 }
@@ -67,64 +81,59 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.show(actor, move |cms, actor| {
-        change_screen(cms, actor, &parse_id(&id)?, request::query::<Asked>(&uri)?.notice)
+    app.visit(actor, uri, move |cms, actor, asked| {
+        change_screen(cms, actor, &parse_id(&id)?, asked)
     })
     .await
 }
 
-fn change_screen(
-    cms: &Cms,
-    actor: &Actor,
-    id: &ChangeId,
-    notice: Option<Notice>,
-) -> Result<Screen> {
+fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Result<Screen> {
     let ChangeDetail { view, files, email, may_publish } = cms.change(actor, id)?;
-    let published = cms.live.current().snapshot.clone();
-    // The site in which the change's pages can be seen.
-    let (snapshot, prefix) = match &view.preview_url {
-        Some(preview) => (cms.live.preview(&published, view.head)?, preview.trim_end_matches('/')),
-        None => (published, ""),
+    let before = cms.live.current().snapshot.clone();
+    let (after, prefix) = match &view.preview_url {
+        Some(preview) => (cms.live.preview(&before, view.head)?, preview.trim_end_matches('/')),
+        None => (before.clone(), ""),
     };
-    let files: Vec<Value> = files
-        .iter()
-        .map(|file| {
-            let node = snapshot
-                .site
-                .node_of(&file.path)
-                .filter(|node| node.page().is_some_and(|page| page.path == file.path));
-            json!({
-                "file": file,
-                "hunks": file.hunks,
-                "url": node.map(|node| format!("{prefix}{}", node.url())),
-            })
-        })
-        .collect();
-    let page_url = files
-        .iter()
-        .find_map(|file| file["url"].as_str())
-        .map_or_else(|| format!("{prefix}/"), str::to_owned);
+    let url_in = |snapshot: &Snapshot, prefix: &str, file: &FileDiff| {
+        let node =
+            snapshot.site.node_of(&file.path.subject()).filter(|node| node.page().is_some())?;
+        Some(format!("{prefix}{}", node.url()))
+    };
+    let describe = |file: &FileDiff| {
+        let mut shown = diffs::shown(cms, actor, file);
+        shown["url"] = url_in(&after, prefix, file).into();
+        shown
+    };
+    let pages = || files.iter().filter(|file| url_in(&after, "", file).is_some());
+    let compared = files.iter().find(|file| file.path.as_str() == asked.line("compare"));
+    let compared = compared
+        .or_else(|| pages().next())
+        .or_else(|| files.iter().find(|file| url_in(&before, "", file).is_some()));
+    let side = |snapshot, prefix: &str| {
+        compared.map_or(Some(format!("{prefix}/")), |file| url_in(snapshot, prefix, file))
+    };
+    // A page that the site does not show yet is not there to compare with.
+    let was_shown = compared
+        .and_then(|file| before.site.node_of(&file.path.subject()))
+        .is_none_or(|it| cms.reader(actor).sees(&it));
     let data = json!({
         "section": "changes",
         "change": view,
         "email": email,
         "may_publish": may_publish,
-        "runs_code": files.iter().any(|file| file["file"]["runs_code"] == true),
+        "runs_code": files.iter().any(|file| file.runs_code),
         "is_mine": view.owner.is_some() && view.owner.as_deref() == actor.account(),
-        "notice": notice,
+        "saved": asked.line("saved"),
+        "comment": asked.get("text"),
         "halt": cms.store.halt().as_deref().map(sentence),
-        "page_url": page_url,
-        "more_files": files.len().saturating_sub(FILES_SHOWN),
-        "files": files[..files.len().min(FILES_SHOWN)],
+        "problems": cms.findings(actor, id)?,
+        "compared": compared.map(|file| &file.path),
+        "before_url": side(&before, &format!("{prefix}{BEFORE}")).filter(|_| was_shown),
+        "after_url": side(&after, prefix),
+        "files": files.iter().skip(asked.offset()).take(FILES_SHOWN).map(describe).collect::<Vec<Value>>(),
+        "pager": pager(&format!("{}?", view.review_url), asked.offset(), FILES_SHOWN, files.len()),
     });
     Ok(Screen::new("change", &view.title, data))
-}
-
-#[derive(Deserialize)]
-struct Decision {
-    head: Option<CommitId>,
-    #[serde(default)]
-    reason: String,
 }
 
 pub async fn decide(
@@ -133,96 +142,28 @@ pub async fn decide(
     Path((id, verb)): Path<(String, String)>,
     body: Body,
 ) -> Response {
-    let decision = request::form::<Decision>(body, MAX_SHORT_FORM_BYTES).await;
-    app.show(actor, move |cms, actor| {
-        let (id, Decision { head, reason }) = (parse_id(&id)?, decision?);
+    app.take(actor, body, move |cms, actor, typed| {
+        let (id, head) = (parse_id(&id)?, typed.parsed("head")?);
+        let to_change = |change: crate::editing::ChangeView| Screen::Elsewhere(change.review_url);
         let outcome = match verb.as_str() {
-            "submit" => cms.send_for_review(actor, &id, head),
-            "merge" => cms.merge(actor, &id, head),
-            "reject" => cms.reject(actor, &id, head, &reason),
-            "restore" => cms.restore(actor, &id),
-            "revert" => match cms.revert_change(actor, &id, None) {
-                Ok(saved) => return history::to_its_change(saved),
-                Err(error) => Err(error),
-            },
+            "submit" => cms.send_for_review(actor, &id, head).map(to_change),
+            "merge" => cms.merge(actor, &id, head).map(to_change),
+            "reject" => cms.reject(actor, &id, head, &typed.line("reason")).map(to_change),
+            "restore" => cms.restore(actor, &id).map(to_change),
+            "comment" => cms
+                .comment(actor, &id, &typed.line("text"))
+                .map(|it| Screen::Elsewhere(format!("{}?said#comments", it.review_url))),
+            // "Undo" beside the news of a change takes effect at once. Elsewhere it is looked at first.
+            "revert" => {
+                match cms.revert_change(actor, &id, typed.has("back").then_some(Intent::Publish)) {
+                    Ok(saved) => return Screen::after(saved, typed.get("back").as_deref()),
+                    Err(error) => Err(error),
+                }
+            }
             _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
         };
-        match outcome {
-            Ok(change) => Ok(Screen::Elsewhere(change.review_url)),
-            Err(error) => Ok(change_screen(cms, actor, &id, None)?.with_failure(&error.into())),
-        }
-    })
-    .await
-}
-
-pub async fn clashes(app: Shared, Editor(actor): Editor, Path(id): Path<String>) -> Response {
-    app.show(actor, move |cms, actor| clash_screen(cms, actor, &parse_id(&id)?, &HashMap::new()))
-        .await
-}
-
-/// `typed` is the form as it was last sent, if it has to be shown again.
-fn clash_screen(
-    cms: &Cms,
-    actor: &Actor,
-    id: &ChangeId,
-    typed: &HashMap<String, String>,
-) -> Result<Screen> {
-    let (change, tip, clashes) = cms.clashes(actor, id)?;
-    if change.conflicts.is_empty() {
-        return Ok(Screen::Elsewhere(change.review_url));
-    }
-    let files = clashes.iter().map(|clash| {
-        let field = |name: &str| typed.get(&format!("{name}:{}", clash.diff.path));
-        let text = field("text").or(clash.text.as_ref());
-        json!({
-            "file": clash.diff,
-            "hunks": clash.diff.hunks,
-            "is_text": text.is_some(),
-            "text": text,
-            "choice": field("choice"),
-        })
-    });
-    let data = json!({
-        "section": "changes",
-        "change": change,
-        "tip": tip,
-        "files": files.collect::<Vec<_>>(),
-    });
-    Ok(Screen::new("resolve", "Choose what to keep", data))
-}
-
-pub async fn resolve(
-    app: Shared,
-    Editor(actor): Editor,
-    Path(id): Path<String>,
-    body: Body,
-) -> Response {
-    let form = request::form::<HashMap<String, String>>(body, 4 * MAX_SOURCE_BYTES as usize).await;
-    app.show(actor, move |cms, actor| {
-        let (id, form) = (parse_id(&id)?, form?);
-        let commit = |name: &str| {
-            form.get(name)
-                .and_then(|id| CommitId::parse(id))
-                .ok_or_else(|| Failure::bad_request(format!("the form has no `{name}`")))
-        };
-        let mut choices = BTreeMap::new();
-        for (path, choice) in
-            form.iter().filter_map(|(name, choice)| Some((name.strip_prefix("choice:")?, choice)))
-        {
-            let choice = match (choice.as_str(), form.get(&format!("text:{path}"))) {
-                ("published", _) => Resolution::Published,
-                ("proposed", _) => Resolution::Proposed,
-                ("typed", Some(text)) => Resolution::Typed(text.clone()),
-                _ => {
-                    return Err(Failure::bad_request(format!("the form has no choice for {path}")));
-                }
-            };
-            choices.insert(SitePath::new(path)?, choice);
-        }
-        match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
-            Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}"))),
-            Err(error) => Ok(clash_screen(cms, actor, &id, &form)?.with_failure(&error.into())),
-        }
+        outcome
+            .or_else(|error| Ok(change_screen(cms, actor, &id, typed)?.with_failure(&error.into())))
     })
     .await
 }

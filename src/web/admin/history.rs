@@ -1,85 +1,139 @@
-//! A page's history, with a way back to each version.
+//! The history of a page and of the site, with the ways back. Going back makes a change like any
+//! other, to be looked at before it is published.
 
 use axum::body::Body;
-use axum::http::{StatusCode, Uri};
+use axum::extract::Path;
+use axum::http::Uri;
 use axum::response::Response;
-use serde::Deserialize;
 use serde_json::json;
 
+use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
-use super::{Editor, MAX_SHORT_FORM_BYTES, Screen};
-use crate::editing::{Differ, Intent, Saved};
-use crate::site::{SitePath, url};
+use super::{Editor, Screen, Typed};
+use crate::access::Actor;
+use crate::editing::{Cms, Differ, EditError, Intent};
+use crate::site::SitePath;
 use crate::store::CommitId;
-use crate::web::{Failure, Result, Shared, request};
+use crate::web::{Result, Shared};
 
 const VERSIONS_SHOWN: usize = 20;
+const EVENTS_SHOWN: usize = 40;
 
-#[derive(Deserialize)]
-struct Asked {
-    path: String,
-    #[serde(default)]
-    offset: usize,
+fn commit_in(text: &str) -> Result<CommitId> {
+    Ok(CommitId::parse(text).ok_or_else(|| EditError::NotFound("such version".into()))?)
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.show(actor, move |cms, actor| {
-        let Asked { path, offset } = request::query(&uri)?;
-        let versions = cms.history(actor, &SitePath::new(&path)?, offset, VERSIONS_SHOWN + 1)?;
-        let (mut differ, mut shown) = (Differ::new(cms.store.repo()), Vec::new());
-        for (index, version) in versions.iter().take(VERSIONS_SHOWN).enumerate() {
-            let file = differ.file(version.earlier, version.entry, version.path.clone())?;
-            shown.push(json!({
-                "version": version,
-                "file": file,
-                "hunks": file.hunks,
-                "is_current": offset == 0 && index == 0,
-            }));
+    app.visit(actor, uri, |cms, actor, asked| {
+        if let Some(path) = asked.paths("path")?.pop() {
+            return of_page(cms, actor, &path, asked);
         }
-        let pager = pager(
-            &format!("/_/admin/history?path={}", url::encode(&path)),
-            offset,
-            VERSIONS_SHOWN,
-            offset.saturating_add(versions.len()),
-        );
-        Ok(Screen::new(
-            "history",
-            "History",
-            json!({
-                "section": "pages",
-                "path": path,
-                "versions": shown,
-                "pager": pager,
-            }),
-        ))
+        let mut events = cms.log(actor, asked.parsed("from")?, EVENTS_SHOWN + 1)?;
+        let older = events.split_off(events.len().min(EVENTS_SHOWN)).pop().map(|event| event.commit);
+        let data = json!({ "section": "history", "events": events, "older": older, "tip": cms.store.tip()? });
+        Ok(Screen::new("log", "History", data))
     })
     .await
 }
 
-#[derive(Deserialize)]
-struct Chosen {
-    path: String,
-    commit: CommitId,
+fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &Typed) -> Result<Screen> {
+    let offset = asked.offset();
+    let versions = cms.history(actor, path, offset, VERSIONS_SHOWN + 1)?;
+    let (mut differ, mut shown) = (Differ::new(cms.store.repo()), Vec::new());
+    let chosen =
+        |name| versions.iter().find(|version| version.commit.to_string() == asked.line(name));
+    let comparison = chosen("old")
+        .zip(chosen("new"))
+        .map(|(old, new)| differ.file(old.entry, new.entry, path.clone()))
+        .transpose()?;
+    for (index, version) in versions.iter().take(VERSIONS_SHOWN).enumerate() {
+        let mut file = diffs::shown(
+            cms,
+            actor,
+            &differ.file(version.earlier, version.entry, version.path.clone())?,
+        );
+        (file["version"], file["is_current"]) =
+            (json!(version), (offset == 0 && index == 0).into());
+        shown.push(file);
+    }
+    let data = json!({
+        "section": "history",
+        "path": path,
+        "offset": offset,
+        "versions": shown,
+        "old": chosen("old").or(versions.get(1)).map(|version| version.commit),
+        "new": chosen("new").or(versions.first()).map(|version| version.commit),
+        "comparison": comparison.map(|file| diffs::shown(cms, actor, &file)),
+        "pager": pager(&asked.address("/_/admin/history"), offset, VERSIONS_SHOWN, offset.saturating_add(versions.len())),
+    });
+    let name = cms
+        .live
+        .current()
+        .snapshot
+        .site
+        .node_of(path)
+        .map_or_else(|| path.name().to_owned(), |node| node.title());
+    Ok(Screen::new("history", &format!("History of “{name}”"), data))
 }
 
 pub async fn restore(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    let chosen = request::form::<Chosen>(body, MAX_SHORT_FORM_BYTES).await;
-    app.show(actor, move |cms, actor| {
-        let Chosen { path, commit } = chosen?;
-        to_its_change(cms.restore_version(
-            actor,
-            &SitePath::new(&path)?,
-            commit,
-            Some(Intent::Review),
-        )?)
+    app.take(actor, body, |cms, actor, typed| {
+        let (path, commit) =
+            (SitePath::new(&typed.line("path"))?, commit_in(&typed.line("commit"))?);
+        Screen::after(cms.restore_version(actor, &path, commit, Some(Intent::Review))?, None)
     })
     .await
 }
 
-/// Going back makes a change like any other, to be looked at before it is published.
-pub fn to_its_change(saved: Saved) -> Result<Screen> {
-    let change = saved
-        .change
-        .ok_or_else(|| Failure::new(StatusCode::CONFLICT, "the site is already like that"))?;
-    Ok(Screen::Elsewhere(change.review_url))
+pub async fn commit(
+    app: Shared,
+    Editor(actor): Editor,
+    Path(commit): Path<String>,
+    uri: Uri,
+) -> Response {
+    app.visit(actor, uri, move |cms, actor, asked| {
+        let since = asked.parsed("since")?;
+        let (event, files) = cms.compare(actor, commit_in(&commit)?, since)?;
+        let shown = files.iter().skip(asked.offset()).take(FILES_SHOWN).map(|file| diffs::shown(cms, actor, file));
+        let data = json!({
+            "section": "history",
+            "event": event,
+            "since": since,
+            "tip": cms.store.tip()?,
+            "files": shown.collect::<Vec<_>>(),
+            "pager": pager(&asked.address(&format!("/_/admin/history/{commit}")), asked.offset(), FILES_SHOWN, files.len()),
+        });
+        Ok(Screen::new("commit", if since.is_some() { "What has changed since" } else { &event.title }, data))
+    })
+    .await
+}
+
+pub async fn revert(app: Shared, Editor(actor): Editor, Path(commit): Path<String>) -> Response {
+    app.show(actor, move |cms, actor| {
+        Screen::after(cms.revert_commit(actor, commit_in(&commit)?, Some(Intent::Review))?, None)
+    })
+    .await
+}
+
+pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, asked| {
+        let (offset, mut pages) = (
+            asked.offset(),
+            cms.deleted_pages(actor, asked.offset().saturating_add(EVENTS_SHOWN + 1))?,
+        );
+        let pager = pager("/_/admin/history/deleted?", offset, EVENTS_SHOWN, pages.len());
+        pages.truncate(offset.saturating_add(EVENTS_SHOWN));
+        let data = json!({ "section": "history", "pages": pages.get(offset..), "pager": pager });
+        Ok(Screen::new("deleted", "Deleted pages", data))
+    })
+    .await
+}
+
+pub async fn bring_back(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |cms, actor, typed| {
+        let (path, commit) =
+            (SitePath::new(&typed.line("path"))?, commit_in(&typed.line("commit"))?);
+        Screen::after(cms.bring_back(actor, &path, commit, Some(Intent::Review))?, None)
+    })
+    .await
 }

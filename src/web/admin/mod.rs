@@ -1,56 +1,76 @@
-//! The admin, in a browser. Its pages are rendered here and need no script.
+//! The admin, in a browser. Its screens are rendered here, and the scripts in `browser/` improve on them.
 
 mod access;
+mod actions;
+mod bar;
 mod changes;
 mod confirm;
+mod conflicts;
+mod dashboard;
+mod diffs;
 mod editor;
+mod fields;
+mod files;
+mod groups;
 mod history;
 mod login;
+mod pages;
 mod people;
 mod recovery;
 mod screen;
-mod slots;
-mod tree;
+mod settings;
+mod statics;
+mod transfer;
+mod typed;
 
 use std::sync::Arc;
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, Method, Uri};
+use axum::http::{Method, Uri};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 
+pub use self::bar::bar;
 use self::screen::Screen;
-use super::{App, send};
+use self::typed::Typed;
+use super::{App, Result, request, send};
 use crate::access::{Actor, Purpose};
 use crate::editing::Cms;
-use crate::live::{Asset, Body};
-use crate::site::url;
+
+use crate::site::{MAX_SOURCE_BYTES, url};
 
 /// For a form that holds no page.
 const MAX_SHORT_FORM_BYTES: usize = 64 << 10;
+/// A form can spell a byte with three.
+const MAX_FORM_BYTES: usize = 4 * MAX_SOURCE_BYTES as usize;
 
 pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
-    let file = |name, bytes: &'static [u8]| {
-        get(async move |headers: HeaderMap| {
-            send::asset(&headers, name, Asset::Small(Body::new(bytes)))
-        })
-    };
     Router::new()
         .route("/_/login", get(login::form).post(login::log_in))
         .route("/_/logout", get(login::logout_form).post(login::log_out))
         .route("/_/setup", get(login::setup_form).post(login::set_up))
-        .route("/_/admin", get(tree::list))
+        .route("/_/admin", get(dashboard::show))
+        .route("/_/admin/pages", get(pages::list))
+        .route("/_/admin/act", get(actions::ask).post(actions::act))
+        .route("/_/admin/files", get(files::list))
+        .route("/_/admin/file", get(files::show))
+        .route("/_/admin/settings", get(settings::show).post(settings::save))
+        .route("/_/admin/transfer", get(transfer::show).post(transfer::import))
+        .route("/_/admin/groups", get(groups::list).post(groups::change))
+        .route("/_/admin/history/deleted", get(history::deleted).post(history::bring_back))
+        .route("/_/admin/history/{commit}", get(history::commit).post(history::revert))
         .route("/_/admin/", get(async || send::see_other("/_/admin")))
         .route("/_/admin/access", get(access::explain))
         .route("/_/admin/new", get(editor::new_page))
         .route("/_/admin/edit", get(editor::open).post(editor::save))
         .route("/_/admin/history", get(history::list).post(history::restore))
-        .route("/_/admin/changes", get(changes::list))
+        .route("/_/admin/changes", get(changes::list).post(changes::reject_many))
         .route("/_/admin/changes/{id}", get(changes::show))
-        .route("/_/admin/changes/{id}/resolve", get(changes::clashes).post(changes::resolve))
+        .route("/_/admin/changes/{id}/resolve", get(conflicts::show).post(conflicts::resolve))
         .route("/_/admin/changes/{id}/{decision}", post(changes::decide))
         .route("/_/admin/people", get(people::list).post(people::add))
         .route("/_/admin/people/{name}", get(people::show).post(people::change))
@@ -58,11 +78,8 @@ pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route("/_/reset", recovery::route(Purpose::Reset))
         .route("/_/invitation", recovery::route(Purpose::Invitation))
         .route("/_/unlock", recovery::route(Purpose::Unlock))
-        .route("/_/admin/admin.css", file("admin.css", include_bytes!("admin.css")))
-        .route(
-            "/_/admin/icon.svg",
-            file("icon.svg", include_bytes!("../../../layouts/theme/icon.svg")),
-        )
+        .route("/_/admin/preview", post(editor::preview))
+        .route("/_/admin/static/{*name}", get(statics::send))
 }
 
 /// Sends a visitor to log in, and then back to `uri`.
@@ -111,11 +128,38 @@ impl FromRequestParts<Arc<App>> for Editor {
 }
 
 impl App {
+    /// Shows the screen that `work` makes of the query, with word of any change that led there.
+    async fn visit(
+        &self,
+        actor: Actor,
+        uri: Uri,
+        work: impl FnOnce(&Cms, &Actor, &Typed) -> Result<Screen> + Send + 'static,
+    ) -> Response {
+        self.show(actor, move |cms, actor| {
+            let asked = request::query(&uri)?;
+            let done =
+                Typed::parsed(&asked, "done")?.and_then(|id| cms.change_in_brief(actor, &id).ok());
+            Ok(work(cms, actor, &asked)?.with("done", done))
+        })
+        .await
+    }
+
+    /// The same for a form.
+    async fn take(
+        &self,
+        actor: Actor,
+        body: Body,
+        work: impl FnOnce(&Cms, &Actor, &Typed) -> Result<Screen> + Send + 'static,
+    ) -> Response {
+        let typed = request::form(body, MAX_FORM_BYTES).await;
+        self.show(actor, move |cms, actor| work(cms, actor, &typed?)).await
+    }
+
     /// Runs `work` for `actor`, and shows the screen that it makes, or its failure.
     async fn show(
         &self,
         actor: Actor,
-        work: impl FnOnce(&Cms, &Actor) -> super::Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Cms, &Actor) -> Result<Screen> + Send + 'static,
     ) -> Response {
         let shown = self.run(move |cms| {
             let screen = work(cms, &actor).unwrap_or_else(|failure| Screen::failed(&failure));

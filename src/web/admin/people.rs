@@ -35,7 +35,7 @@ fn list_screen(cms: &Cms, actor: &Actor, form: &Form) -> Result<Screen> {
     Ok(Screen::new(
         "people",
         "People",
-        json!({ "section": "people", "users": cms.users(actor)?, "form": form, "groups": form.groups.as_deref().map(split) }),
+        json!({ "section": "people", "tab": "people", "users": cms.users(actor)?, "form": form, "groups": form.groups.as_deref().map(split) }),
     ))
 }
 

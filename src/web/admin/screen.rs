@@ -10,26 +10,39 @@ use include_dir::{Dir, include_dir};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::access::Actor;
-use crate::editing::{Cms, StateFilter};
+use crate::access::{Actor, random_secret};
+use crate::editing::{Cms, Saved};
 use crate::render::escape;
 use crate::site::{Item, Level, url};
 use crate::web::{Failure, send};
 
-const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; frame-src 'self'; \
-                      form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
+/// Only a script with the nonce runs, since the site's own files share this origin. The editors
+/// write styles into the document.
+const POLICY: &str = "default-src 'none'; style-src 'self' 'unsafe-inline'; img-src 'self' https: data:; \
+                      connect-src 'self'; frame-src 'self'; form-action 'self'; frame-ancestors 'none'; \
+                      base-uri 'none'";
 
-static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
+pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/templates");
     handlebars_helper!(query: |text: str| url::encode(text));
     handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
     handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
     handlebars_helper!(day: |time: str| time.chars().take(10).collect::<String>());
     handlebars_helper!(message: |text: str| with_code(text));
+    handlebars_helper!(icon: |name: str| format!(r##"<svg class="icon" aria-hidden="true"><use href="#i-{name}"/></svg>"##));
+    handlebars_helper!(size: |bytes: u64| match bytes {
+        ..1000 => format!("{bytes} bytes"),
+        1000..1_000_000 => format!("{} KB", bytes / 1000),
+        _ => format!("{:.1} MB", bytes as f64 / 1e6),
+    });
+    handlebars_helper!(count: |number: u64, noun: str| format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" }));
     let mut registry = Handlebars::new();
     registry.register_escape_fn(escape);
     // An indented partial would indent the text in a <textarea>.
     registry.set_prevent_indent(true);
+    registry.register_helper("icon", Box::new(icon));
+    registry.register_helper("size", Box::new(size));
+    registry.register_helper("count", Box::new(count));
     registry.register_helper("query", Box::new(query));
     registry.register_helper("short", Box::new(short));
     registry.register_helper("ago", Box::new(ago));
@@ -70,6 +83,33 @@ impl Screen {
         Self::new("failure", title, json!({})).with_failure(failure)
     }
 
+    pub fn with(mut self, name: &str, value: impl serde::Serialize) -> Self {
+        if let Self::Shown { data, .. } = &mut self {
+            data[name] = json!(value);
+        }
+        self
+    }
+
+    /// Where to go after a save: `back`, if it did all that was asked, and otherwise to its change.
+    pub fn after(saved: Saved, back: Option<&str>) -> Result<Self, Failure> {
+        let unchanged =
+            || Failure::new(StatusCode::OK, "nothing has changed, so there is nothing to save");
+        let change = saved.change.ok_or_else(unchanged)?;
+        let is_own = |back: &&str| {
+            back.starts_with("/_/admin") && back.bytes().all(|byte| byte.is_ascii_graphic())
+        };
+        Ok(Self::Elsewhere(match back.filter(is_own).filter(|_| saved.note.is_none()) {
+            Some(back) => {
+                format!("{back}{}done={}", if back.contains('?') { '&' } else { '?' }, change.id)
+            }
+            None => format!(
+                "{}?saved={}",
+                change.review_url,
+                if saved.note.is_some() { "held" } else { "yes" }
+            ),
+        }))
+    }
+
     pub fn with_failure(mut self, failure: &Failure) -> Self {
         if let Self::Shown { status, data, .. } = &mut self {
             (*status, data["error"]) = (failure.status, failure.sentence().into());
@@ -89,8 +129,7 @@ impl Screen {
                 "edits": reader.may_edit().is_ok(),
                 "administers": reader.has_level(Level::Admin, Item::Site),
             });
-            data["waiting"] =
-                cms.changes(actor, StateFilter::Open, 0, 0).map_or(0, |(total, _)| total).into();
+            data["waiting"] = cms.waiting(actor).into();
         }
         self
     }
@@ -98,12 +137,17 @@ impl Screen {
 
 impl IntoResponse for Screen {
     fn into_response(self) -> Response {
-        let (template, status, data) = match self {
+        let (template, status, mut data) = match self {
             Self::Shown { template, status, data } => (template, status, data),
             Self::Elsewhere(location) => return send::see_other(&location),
         };
+        let nonce = random_secret();
+        let scripts =
+            if data["me"]["edits"] == true { format!("'nonce-{nonce}'") } else { "'none'".into() };
+        let policy = format!("{POLICY}; script-src {scripts}");
+        (data["nonce"], data["has_editors"]) = (nonce.into(), super::statics::has_editors().into());
         let guards =
-            [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
+            [(header::CONTENT_SECURITY_POLICY, &*policy), (header::REFERRER_POLICY, "same-origin")];
         let mark = (data["needs_password"] == true).then_some(Extension(NeedsPassword));
         match TEMPLATES.render(template, &data) {
             Ok(html) => (status, guards, mark, Html(html)).into_response(),
@@ -116,9 +160,19 @@ impl IntoResponse for Screen {
 pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value {
     let link = |offset: usize| format!("{address}&offset={offset}");
     json!({
-        "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
+    "first": offset.saturating_add(1), "last": total.min(offset.saturating_add(shown)), "total": total,
+    "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
         "next": offset.checked_add(shown).filter(|next| *next < total).map(link),
     })
+}
+
+/// With commas between thousands.
+fn grouped(number: u64) -> String {
+    if number < 1000 {
+        number.to_string()
+    } else {
+        format!("{},{:03}", grouped(number / 1000), number % 1000)
+    }
 }
 
 /// A message as HTML. Messages put names in backticks, for terminals.

@@ -7,20 +7,14 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments, no_route};
-use crate::editing::{ChangeView, StateFilter, unified};
+use crate::editing::{ChangeQuery, ChangeView, unified};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{Result, Shared, request};
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Filter {
-    state: StateFilter,
-}
-
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
-    let (Filter { state }, paging): (_, Paging) = (request::query(&uri)?, request::query(&uri)?);
+    let (query, paging): (ChangeQuery, Paging) = (request::query(&uri)?, request::query(&uri)?);
     let (total, changes) =
-        app.run(move |cms| Ok(cms.changes(&actor, state, paging.offset, paging.limit())?)).await?;
+        app.run(move |cms| Ok(cms.changes(&actor, &query, paging.offset, paging.limit())?)).await?;
     Ok(Json(json!({ "total": total, "changes": changes })))
 }
 
@@ -33,6 +27,7 @@ pub async fn show(
         let change = cms.change(&actor, &id)?;
         let mut answer = json!(change);
         answer["diff"] = unified(&change.files).into();
+        answer["problems"] = json!(cms.findings(&actor, &id)?);
         Ok(Json(answer))
     })
     .await
@@ -62,4 +57,19 @@ pub async fn decide(
         }))
     })
     .await
+}
+
+pub async fn comment(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(id): Segments<ChangeId>,
+    body: Body,
+) -> Result<Json<ChangeView>> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Said {
+        text: String,
+    }
+    let Said { text } = request::json(body, MAX_OPTIONS_BYTES).await?;
+    app.run(move |cms| Ok(Json(cms.comment(&actor, &id, &text)?))).await
 }

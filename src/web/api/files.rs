@@ -12,9 +12,9 @@ use serde_json::json;
 
 use super::{Editor, MAX_BODY_BYTES, Segments};
 use crate::access::Actor;
-use crate::editing::{At, Edit, Intent, PageEdit, Save, Saved, State};
+use crate::editing::{At, Cms, Edit, Intent, PageEdit, Save, Saved, State};
 use crate::render::Filled;
-use crate::site::{Fields, SitePath};
+use crate::site::{Area, Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Failure, Result, Shared, request, send};
 
@@ -39,7 +39,12 @@ pub async fn page(
     uri: Uri,
 ) -> Result<Response> {
     let (path, at) = (SitePath::new(&path)?, request::query::<Version>(&uri)?.at());
-    app.run(move |cms| Ok(Json(cms.open_page(&actor, &path, at)?.0).into_response())).await
+    app.run(move |cms| {
+        let mut page = json!(cms.open_page(&actor, &path, at)?.0);
+        page["changes"] = json!(cms.changes_to(&actor, &path)?);
+        Ok(Json(page).into_response())
+    })
+    .await
 }
 
 pub async fn read(
@@ -84,28 +89,60 @@ struct FileRequest {
     text: Option<String>,
     base64: Option<String>,
     delete: Option<bool>,
+    /// With `delete`, takes all that belongs to a page or is in a folder.
+    #[serde(default)]
+    recursive: bool,
+    upload: Option<String>,
+    move_to: Option<String>,
+    copy_to: Option<String>,
+    /// A sibling's path, or nothing at all for the first place.
+    put_after: Option<String>,
+    attributes: Option<Fields>,
 }
 
 impl FileRequest {
-    fn into_edit(self) -> Result<(SitePath, Edit)> {
+    fn into_edit(self, cms: &Cms, actor: &Actor) -> Result<(SitePath, Edit)> {
         let path = SitePath::new(&self.path)?;
-        let edit = match (self.text, self.base64, self.delete == Some(true)) {
-            (Some(text), None, false) => Edit::Bytes(text.into_bytes()),
-            (None, Some(mut encoded), false) => {
-                // The base64 command wraps its lines.
-                encoded.retain(|c| !c.is_ascii_whitespace());
-                Edit::Bytes(BASE64_STANDARD.decode(encoded).map_err(|error| {
-                    invalid(format!("the `base64` of {path} cannot be read: {error}"))
-                })?)
-            }
-            (None, None, true) => Edit::Delete,
-            _ => {
-                return Err(invalid(format!(
-                    "{path} needs exactly one of `text`, `base64` and `delete`"
-                )));
-            }
+        let decode = |mut encoded: String| {
+            // The base64 command wraps its lines.
+            encoded.retain(|c| !c.is_ascii_whitespace());
+            BASE64_STANDARD
+                .decode(encoded)
+                .map_err(|error| invalid(format!("the `base64` of {path} cannot be read: {error}")))
         };
-        Ok((path, edit))
+        let patch = |attributes| match path.area() {
+            Some(Area::Settings) => Edit::Settings(attributes),
+            _ => Edit::Page(PageEdit { attributes, ..PageEdit::default() }),
+        };
+        let sibling = |after: String| {
+            Some(after).filter(|after| !after.is_empty()).as_deref().map(SitePath::new).transpose()
+        };
+        let asked = [
+            self.text.map(|text| Edit::Bytes(text.into_bytes())),
+            self.base64.map(decode).transpose()?.map(Edit::Bytes),
+            (self.delete == Some(true)).then_some(if self.recursive {
+                Edit::Remove
+            } else {
+                Edit::Delete
+            }),
+            self.upload
+                .map(|ticket| cms.redeem(actor, &ticket))
+                .transpose()?
+                .map(|entry| Edit::Stored(Some(entry))),
+            self.move_to.as_deref().map(SitePath::new).transpose()?.map(Edit::Move),
+            self.copy_to.as_deref().map(SitePath::new).transpose()?.map(Edit::Copy),
+            self.put_after.map(sibling).transpose()?.map(Edit::Reorder),
+            self.attributes.map(patch),
+        ];
+        match (asked.iter().flatten().count(), asked.into_iter().flatten().next()) {
+            (1, Some(edit)) if path.is_site_file() || !matches!(edit, Edit::Stored(_)) => {
+                Ok((path, edit))
+            }
+            (1, _) => Err(invalid(format!("{path} is not part of the site"))),
+            _ => Err(invalid(format!(
+                "{path} needs exactly one of `text`, `base64`, `upload`, `delete`, `attributes`, `move_to`, `copy_to` and `put_after`"
+            ))),
+        }
     }
 }
 
@@ -124,8 +161,7 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Result<Resp
     if (files.is_empty() && asked.change.is_none()) || files.len() > MAX_FILES {
         return Err(invalid("`files` should list from 1 to 10,000 files"));
     }
-    store(&app, actor, asked, files.into_iter().map(FileRequest::into_edit).collect::<Result<_>>()?)
-        .await
+    store(&app, actor, asked, files, None).await
 }
 
 pub async fn patch_page(
@@ -135,9 +171,7 @@ pub async fn patch_page(
     body: Body,
 ) -> Result<Response> {
     let mut asked: SaveRequest = request::json(body, MAX_BODY_BYTES).await?;
-    if asked.files.is_some() {
-        return Err(invalid("`files` belongs to POST changes"));
-    }
+    let files = asked.files.take().unwrap_or_default();
     let move_to = asked.move_to.as_deref().map(SitePath::new).transpose()?;
     let edit = PageEdit {
         attributes: asked.attributes.take().unwrap_or_default(),
@@ -146,18 +180,29 @@ pub async fn patch_page(
         move_to,
         is_new: false,
     };
-    store(&app, actor, asked, vec![(SitePath::new(&path)?, Edit::Page(edit))]).await
+    store(&app, actor, asked, files, Some((SitePath::new(&path)?, Edit::Page(edit)))).await
 }
 
 async fn store(
     app: &App,
     actor: Actor,
     asked: SaveRequest,
-    edits: Vec<(SitePath, Edit)>,
+    files: Vec<FileRequest>,
+    page: Option<(SitePath, Edit)>,
 ) -> Result<Response> {
     let (title, intent) = (asked.title.unwrap_or_default(), intent(asked.draft, asked.publish)?);
-    let save = Save { title, base: asked.base, change: asked.change, intent, edits };
-    app.run(move |cms| Ok(stored(cms.save(&actor, &save)?))).await
+    app.run(move |cms| {
+        let edits = files
+            .into_iter()
+            .map(|file| file.into_edit(cms, &actor))
+            .chain(page.map(Ok))
+            .collect::<Result<_>>()?;
+        Ok(stored(cms.save(
+            &actor,
+            &Save { title, base: asked.base, change: asked.change, intent, edits },
+        )?))
+    })
+    .await
 }
 
 pub fn intent(draft: Option<bool>, publish: Option<bool>) -> Result<Option<Intent>> {

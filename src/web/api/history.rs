@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::files::{intent, invalid, stored};
 use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments};
-use crate::editing::Intent;
+use crate::editing::{Intent, unified};
 use crate::site::SitePath;
 use crate::store::{ChangeId, CommitId};
 use crate::web::{Result, Shared, request};
@@ -68,4 +68,57 @@ pub async fn revert_change(
 ) -> Result<Response> {
     let (_, intent) = options(body).await?;
     app.run(move |cms| Ok(stored(cms.revert_change(&actor, &id, intent)?))).await
+}
+
+#[derive(Deserialize)]
+struct Span {
+    from: Option<CommitId>,
+    since: Option<CommitId>,
+}
+
+pub async fn log(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
+    let (Span { from, .. }, paging): (_, Paging) = (request::query(&uri)?, request::query(&uri)?);
+    let commits = app.run(move |cms| {
+        Ok(cms
+            .log(&actor, from, paging.offset.saturating_add(paging.limit()))?
+            .into_iter()
+            .skip(paging.offset))
+    });
+    Ok(Json(json!({ "commits": commits.await?.collect::<Vec<_>>() })))
+}
+
+pub async fn commit(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(commit): Segments<CommitId>,
+    uri: Uri,
+) -> Result<Json<Value>> {
+    let Span { since, .. } = request::query(&uri)?;
+    let (event, files) = app.run(move |cms| Ok(cms.compare(&actor, commit, since)?)).await?;
+    let mut answer = json!(event);
+    (answer["diff"], answer["files"]) = (unified(&files).into(), json!(files));
+    Ok(Json(answer))
+}
+
+pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
+    let paging: Paging = request::query(&uri)?;
+    let pages = app.run(move |cms| {
+        Ok(cms
+            .deleted_pages(&actor, paging.offset.saturating_add(paging.limit()))?
+            .into_iter()
+            .skip(paging.offset))
+    });
+    Ok(Json(json!({ "pages": pages.await?.collect::<Vec<_>>() })))
+}
+
+pub async fn bring_back(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments(path): Segments<String>,
+    body: Body,
+) -> Result<Response> {
+    let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
+    let commit =
+        commit.ok_or_else(|| invalid("`commit` should name the commit that deleted it"))?;
+    app.run(move |cms| Ok(stored(cms.bring_back(&actor, &path, commit, intent)?))).await
 }

@@ -1,9 +1,11 @@
 //! `/_/api/v1`. `openapi.json` describes each route.
 
+mod browse;
 mod changes;
 mod files;
 mod history;
 mod people;
+mod uploads;
 
 use std::sync::Arc;
 
@@ -32,6 +34,19 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/openapi.json", get(description))
         .route("/status", get(status))
         .route("/access", get(access))
+        .route("/vocabulary", get(browse::vocabulary))
+        .route("/pages", get(browse::pages))
+        .route("/files", get(browse::files))
+        .route("/links/{*path}", get(browse::links))
+        .route("/uploads", post(uploads::stage))
+        .route("/uploads/{upload}/{name}", get(uploads::show))
+        .route("/export", get(uploads::export))
+        .route("/import", post(uploads::import))
+        .route("/commits", get(history::log))
+        .route("/commits/{commit}", get(history::commit))
+        .route("/deleted", get(history::deleted))
+        .route("/deleted/{*path}", post(history::bring_back))
+        .route("/changes/{id}/comments", post(changes::comment))
         .route("/files/{*path}", get(files::read))
         .route("/pages/{*path}", get(files::page).patch(files::patch_page))
         .route("/changes", get(changes::list).post(files::save))

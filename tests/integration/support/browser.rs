@@ -1,11 +1,13 @@
 //! Headless Chromium, through ChromeDriver.
 
 use std::io::{BufRead, BufReader};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{Client, Text, text, wait_until};
+use super::{Client, Text, text, wait_for, wait_until};
 
 const FLAGS: [&str; 8] = [
     "--headless",
@@ -47,7 +49,7 @@ impl Browser {
         let wanted = json!({
             "goog:chromeOptions": { "args": args },
             "goog:loggingPrefs": { "browser": "SEVERE" },
-            "timeouts": { "implicit": 20_000 },
+
         });
         let started = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } }));
         browser.session.origin =
@@ -60,10 +62,37 @@ impl Browser {
         self.session.send("POST", path, body.to_string().as_bytes()).is(200).json()["value"].take()
     }
 
+    /// The first that can be seen, once there is one.
     #[track_caller]
-    fn element(&self, xpath: &str) -> String {
-        let found = self.post("/element", json!({ "using": "xpath", "value": xpath }));
-        format!("/element/{}", text(found.as_object().unwrap().values().next().unwrap()))
+    fn element(&self, xpath: &str) -> Value {
+        let script = "const all = document.evaluate(arguments[0], document.querySelector('dialog[open]') ?? document, null, 7);
+            return Array.from({ length: all.snapshotLength }, (_, index) => all.snapshotItem(index)).find((it) => it.checkVisibility())";
+        wait_for(&format!("{xpath} is in:\n{}", self.text()), || {
+            Some(self.post("/execute/sync", json!({ "script": script, "args": [xpath] })))
+                .filter(|found| !found.is_null())
+        })
+    }
+
+    #[track_caller]
+    fn on_element(&self, element: &Value, command: &str, body: Value) {
+        let id = text(element.as_object().unwrap().values().next().unwrap());
+        self.call("arguments[0].scrollIntoView({ block: 'center' })", element);
+        self.post(&format!("/element/{id}/{command}"), body);
+    }
+
+    #[track_caller]
+    fn field(&self, label: &str) -> Value {
+        let named = format!("label[starts-with(normalize-space(), '{label}')]");
+        let inputs = "*[self::input or self::textarea or self::select or @contenteditable]";
+        self.element(&format!(".//{named}//{inputs} | .//{inputs}[@id = //{named}/@for or starts-with(@aria-label, '{label}')]"))
+    }
+
+    #[track_caller]
+    fn control(&self, words: &str) -> Value {
+        let is_named = format!(
+            "normalize-space() = '{words}' or normalize-space(text()) = '{words}' or strong = '{words}' or @aria-label = '{words}'"
+        );
+        self.element(&format!("(.//a | .//button | .//summary)[{is_named}]"))
     }
 
     #[track_caller]
@@ -72,50 +101,137 @@ impl Browser {
         self
     }
 
-    /// Clicks the link or button that says `words`, and waits for the page that it leads to.
+    /// Does `act`, and waits for the page that it leads to.
+    #[track_caller]
+    pub fn leave(&self, act: impl FnOnce(&Self) -> &Self) -> &Self {
+        self.run("window.isOldPage = true");
+        act(self);
+        let arrived = json!({ "script": "return !window.isOldPage && document.readyState == 'complete'", "args": [] });
+        wait_until("the next page is there", || {
+            self.session.send("POST", "/execute/sync", arrived.to_string().as_bytes()).json()["value"]
+                == true
+        });
+        self
+    }
+
+    /// Clicks a link or a button that leads to another page.
     #[track_caller]
     pub fn click(&self, words: &str) -> &Self {
-        self.run("window.isOldPage = true");
-        let target = self.element(&format!("(//a | //button)[normalize-space() = '{words}']"));
-        self.post(&format!("{target}/click"), json!({}));
-        let arrived = json!({
-            "script": "return !window.isOldPage && document.readyState == 'complete'",
-            "args": [],
-        })
-        .to_string();
-        wait_until("the next page is there", || {
-            self.session.send("POST", "/execute/sync", arrived.as_bytes()).json()["value"] == true
-        });
+        self.leave(|browser| browser.press(words))
+    }
+
+    /// Clicks one that stays on this page.
+    #[track_caller]
+    pub fn press(&self, words: &str) -> &Self {
+        self.on_element(&self.control(words), "click", json!({}));
+        self
+    }
+
+    #[track_caller]
+    pub fn tab(&self, name: &str) -> &Self {
+        self.on_element(
+            &self.element(&format!("//*[@role = 'tab' and . = '{name}']")),
+            "click",
+            json!({}),
+        );
         self
     }
 
     #[track_caller]
     pub fn choose(&self, label: &str) -> &Self {
-        self.post(&format!("{}/click", self.field(label)), json!({}));
+        self.on_element(&self.field(label), "click", json!({}));
+        self
+    }
+
+    #[track_caller]
+    pub fn select(&self, label: &str, option: &str) -> &Self {
+        let script =
+            format!("return [...arguments[0].options].find((it) => it.text == {})", json!(option));
+        self.on_element(&self.call(&script, &self.field(label)), "click", json!({}));
         self
     }
 
     /// Replaces what is in the field whose label starts with `label`.
     #[track_caller]
     pub fn fill(&self, label: &str, typed: &str) -> &Self {
-        let field = self.field(label);
-        self.post(&format!("{field}/clear"), json!({}));
-        self.post(&format!("{field}/value"), json!({ "text": typed }));
+        self.call("arguments[0].focus()", &self.field(label));
+        self.keys("^a");
+        // As one piece, so that no editor indents its lines.
+        self.devtools("Input.insertText", json!({ "text": typed }));
+        if typed.is_empty() { self.keys("\u{e003}") } else { self }
+    }
+
+    /// Types at the end of a field, key by key.
+    #[track_caller]
+    pub fn add(&self, label: &str, keys: &str) -> &Self {
+        self.call("arguments[0].focus()", &self.field(label));
+        self.keys("^\u{e010}").keys(keys)
+    }
+
+    #[track_caller]
+    pub fn focus(&self, words: &str) -> &Self {
+        self.call("arguments[0].focus()", &self.control(words));
+        self
+    }
+
+    /// Presses keys, as WebDriver names them. A leading `^` holds Control.
+    #[track_caller]
+    pub fn keys(&self, keys: &str) -> &Self {
+        let (held, keys) =
+            keys.strip_prefix('^').map_or((None, keys), |keys| (Some('\u{e009}'), keys));
+        let strokes = keys.chars().flat_map(|key| [("keyDown", key), ("keyUp", key)]);
+        let all = held
+            .map(|key| ("keyDown", key))
+            .into_iter()
+            .chain(strokes)
+            .chain(held.map(|key| ("keyUp", key)));
+        let actions: Vec<_> =
+            all.map(|(kind, key)| json!({ "type": kind, "value": key })).collect();
+        self.post(
+            "/actions",
+            json!({ "actions": [{ "type": "key", "id": "keys", "actions": actions }] }),
+        );
+        self
+    }
+
+    /// Drags one control a little past the middle of another.
+    #[track_caller]
+    pub fn drag(&self, words: &str, past: &str, by: i32) -> &Self {
+        let to = |words, y| json!({ "type": "pointerMove", "origin": self.control(words), "x": 0, "y": y });
+        let actions = [
+            to(words, 0),
+            json!({ "type": "pointerDown", "button": 0 }),
+            to(past, by),
+            json!({ "type": "pointerUp", "button": 0 }),
+        ];
+        self.post(
+            "/actions",
+            json!({ "actions": [{ "type": "pointer", "id": "mouse", "actions": actions }] }),
+        );
         self
     }
 
     #[track_caller]
-    pub fn value_of(&self, label: &str) -> String {
-        text(&self.session.get(&format!("{}/property/value", self.field(label))).json()["value"])
-            .to_owned()
+    pub fn attach(&self, label: &str, file: &Path) -> &Self {
+        self.on_element(&self.field(label), "value", json!({ "text": file }));
+        self
     }
 
+    /// Pastes into the field that has the focus. `script` fills `data`, the clipboard.
     #[track_caller]
-    fn field(&self, label: &str) -> String {
-        let named = format!("//label[starts-with(normalize-space(), '{label}')]");
-        self.element(&format!(
-            "{named}//*[@name] | //*[@id = {named}/@for] | //*[starts-with(@aria-label, '{label}')]"
-        ))
+    pub fn paste(&self, script: &str) -> &Self {
+        self.run(&format!(
+            "const data = new DataTransfer(); {script};
+            document.activeElement.dispatchEvent(new ClipboardEvent('paste', {{ clipboardData: data, bubbles: true, cancelable: true }}))"
+        ));
+        self
+    }
+
+    /// What the form would send under `name`.
+    #[track_caller]
+    pub fn value_of(&self, name: &str) -> String {
+        text(&self.run(&format!("return document.getElementsByName({})[0].value", json!(name))))
+            .to_owned()
     }
 
     #[track_caller]
@@ -125,25 +241,105 @@ impl Browser {
 
     #[track_caller]
     pub fn run(&self, script: &str) -> Value {
-        self.post("/execute/sync", json!({ "script": script, "args": [] }))
+        self.call(script, &Value::Null)
+    }
+
+    #[track_caller]
+    fn call(&self, script: &str, argument: &Value) -> Value {
+        self.post("/execute/sync", json!({ "script": script, "args": [argument] }))
+    }
+
+    #[track_caller]
+    fn devtools(&self, command: &str, params: Value) -> Value {
+        self.post("/goog/cdp/execute", json!({ "cmd": command, "params": params }))
     }
 
     /// What a person can read on the page.
     #[track_caller]
     pub fn text(&self) -> String {
-        text(&self.run("return document.body.innerText")).to_owned()
+        text(&self.run("return document.body?.innerText ?? ''")).to_owned()
+    }
+
+    #[track_caller]
+    pub fn wait_for(&self, condition: &str) -> &Self {
+        wait_until(condition, || self.run(&format!("return Boolean({condition})")) == true);
+        self
+    }
+
+    #[track_caller]
+    pub fn shows(&self, words: &str) -> &Self {
+        wait_until(&format!("{words:?} is in:\n{}", self.text()), || self.text().contains(words));
+        self
+    }
+
+    /// For a test that has asked for a failure, whose status the browser logs.
+    #[track_caller]
+    pub fn expect_status(&self, status: u16) -> &Self {
+        let errors = self.errors();
+        assert!(
+            !errors.is_empty()
+                && errors.iter().all(|error| error.contains(&format!("status of {status}"))),
+            "{errors:?}"
+        );
+        self
     }
 
     /// The errors in the console since this was last asked, blocked resources among them.
-    pub fn errors(&self) -> Value {
-        self.post("/se/log", json!({ "type": "browser" }))
+    fn errors(&self) -> Vec<String> {
+        let errors = self.post("/se/log", json!({ "type": "browser" }));
+        errors.as_array().unwrap().iter().map(|error| text(&error["message"]).to_owned()).collect()
+    }
+
+    /// Checks the screen on a phone in the dark and on a desk in the light: axe-core must find
+    /// nothing serious, and nothing may be too wide. `PLEACH_TEST_SHOTS` names a folder for pictures.
+    #[track_caller]
+    pub fn audit(&self, name: &str) -> &Self {
+        let axe = Path::new(env!("CARGO_MANIFEST_DIR")).join("node_modules/axe-core/axe.min.js");
+        self.wait_for("[...document.querySelectorAll('.text-control')].every((it) => it.querySelector('[contenteditable]'))");
+        self.run(
+            &std::fs::read_to_string(axe)
+                .expect("the browser tests need axe-core, which tests/run installs"),
+        );
+        for (width, scheme) in [(390, "dark"), (1360, "light")] {
+            self.devtools(
+                "Emulation.setEmulatedMedia",
+                json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] }),
+            );
+            self.devtools(
+                "Emulation.setDeviceMetricsOverride",
+                json!({ "width": width, "height": 860, "deviceScaleFactor": 1, "mobile": false }),
+            );
+            let findings = self.run(
+                "return axe.run({ iframes: false, resultTypes: ['violations'] }).then(({ violations }) => violations
+                    .filter((it) => ['serious', 'critical'].includes(it.impact)).flatMap((it) => it.nodes.map((node) => `${it.id}: ${node.html}`)))",
+            );
+            if let Some(folder) = std::env::var_os("PLEACH_TEST_SHOTS") {
+                self.run("scrollTo(0, 0)");
+                let picture = BASE64_STANDARD
+                    .decode(text(&self.devtools("Page.captureScreenshot", json!({}))["data"]));
+                std::fs::write(
+                    Path::new(&folder).join(format!("{name}-{scheme}.png")),
+                    picture.unwrap(),
+                )
+                .unwrap();
+            }
+            assert_eq!(findings, json!([]), "{name}, {scheme}");
+            assert!(
+                self.run("return document.documentElement.scrollWidth").as_u64() <= Some(width),
+                "{name} is wider than {width}"
+            );
+        }
+        assert_eq!(self.errors(), [""; 0], "{name}");
+        self
     }
 }
 
 impl Drop for Browser {
     fn drop(&mut self) {
+        let errors = if std::thread::panicking() { Vec::new() } else { self.errors() };
         let _ = self.session.try_send("DELETE", "", b"");
         let _ = self.driver.kill();
         let _ = self.driver.wait();
+        assert_eq!(errors, [""; 0], "the console has errors");
     }
 }

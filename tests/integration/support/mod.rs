@@ -26,7 +26,10 @@ pub fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = found() {
             return found;
         }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
+        assert!(
+            start.elapsed().as_secs() < number_from("PLEACH_TEST_PATIENCE", PATIENCE.as_secs()),
+            "gave up waiting until {what}"
+        );
         thread::sleep(Duration::from_millis(10));
     }
 }

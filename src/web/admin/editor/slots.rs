@@ -7,10 +7,7 @@ use serde_json::{Value, json};
 use crate::editing::{EditError, OpenPage, OpenSlot};
 use crate::live::Snapshot;
 use crate::render::{Control, Editors, Filled};
-use crate::site::text::LineEnd;
-
-/// The form's fields, by name.
-pub type Typed = BTreeMap<String, String>;
+use crate::web::admin::Typed;
 
 fn holds_json(editors: Editors<'_>, editor: &str) -> bool {
     matches!(
@@ -30,14 +27,12 @@ fn stored(slot: &OpenSlot) -> (String, String) {
 }
 
 fn current(slot: &OpenSlot, typed: &Typed) -> (String, String) {
-    let field = |name: &str| {
-        typed.get(&format!("{name}:{}", slot.declared.name)).map(|text| LineEnd::Lf.apply(text))
-    };
+    let field = |name: &str| typed.get(&format!("{name}:{}", slot.declared.name));
     let (editor, value) = stored(slot);
     (field("editor").unwrap_or(editor), field("slot").unwrap_or(value))
 }
 
-pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &Typed) -> Value {
+pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &Typed) -> Vec<Value> {
     let editors = snapshot.editors();
     let field = |slot: &OpenSlot| {
         let (editor, value) = current(slot, typed);
@@ -46,11 +41,7 @@ pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &Typed) -> Value {
             .find(|name| *name == editor.replace(['-', '_', ' '], "").to_lowercase());
         json!({ "slot": slot, "editor": known.unwrap_or(&editor), "value": value })
     };
-    let choice = |name: &str| json!({ "name": name, "label": editors.label(name), "control": editors.control(name).ok() });
-    json!({
-        "all": page.slots.iter().map(field).collect::<Vec<_>>(),
-        "editors": editors.names().map(choice).collect::<Vec<_>>(),
-    })
+    page.slots.iter().map(field).collect()
 }
 
 /// The slots that were changed in the form.

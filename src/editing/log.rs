@@ -1,0 +1,190 @@
+//! The history of the whole site: what was published, and what was deleted.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::links::households;
+use super::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved, diff};
+use crate::access::{Actor, Reader};
+use crate::site::{Blobs, Format, Item, MAX_SOURCE_BYTES, Right, SitePath, patch, values};
+use crate::store::{CommitId, TreeId};
+
+/// How far back one request looks.
+const MAX_COMMITS_READ: usize = 2000;
+
+#[derive(Clone, Serialize)]
+pub struct Event {
+    pub commit: CommitId,
+    pub title: String,
+    pub author: String,
+    pub time: Timestamp,
+    #[serde(skip)]
+    parent: Option<CommitId>,
+    /// Before it, and after.
+    #[serde(skip)]
+    trees: [TreeId; 2],
+}
+
+#[derive(Serialize)]
+pub struct Deleted {
+    pub path: SitePath,
+    pub title: String,
+    pub by: Event,
+}
+
+impl Cms {
+    fn event(&self, commit: CommitId) -> Result<Event> {
+        let repo = self.store.repo();
+        let info = repo.info(commit)?;
+        let parent = info.parents.first().and_then(|parent| repo.info(*parent).ok());
+        // A merge is by its reviewer, and the words are by whoever wrote its branch.
+        let author = info
+            .parents
+            .get(1)
+            .and_then(|head| repo.info(*head).ok())
+            .map_or(info.author.clone(), |head| head.author);
+        let trees = [parent.as_ref().map_or(TreeId::empty(), |parent| parent.tree), info.tree];
+        let title = info.subject().trim_start_matches("Merge: ").to_owned();
+        Ok(Event {
+            commit,
+            title,
+            author,
+            time: info.time,
+            parent: parent.map(|parent| parent.id),
+            trees,
+        })
+    }
+
+    fn events(&self, from: CommitId) -> impl Iterator<Item = Event> {
+        let earlier = |event: &Event| self.event(event.parent?).ok();
+        std::iter::successors(self.event(from).ok(), earlier).take(MAX_COMMITS_READ)
+    }
+
+    fn may_read_between(&self, reader: &Reader, [before, after]: [TreeId; 2]) -> bool {
+        reader.has_right(Right::Clone, Item::Site)
+            || self.store.repo().diff(before, after).is_ok_and(|changes| {
+                changes.keys().all(|path| reader.may_read_source(path).is_ok())
+                    && [before, after]
+                        .iter()
+                        .all(|tree| self.may_read_in(reader, *tree, changes.keys()))
+            })
+    }
+
+    /// Up to `limit` published commits that `actor` may read, newest first, starting at `from`.
+    pub fn log(&self, actor: &Actor, from: Option<CommitId>, limit: usize) -> Result<Vec<Event>> {
+        let (reader, tip) = (self.reader(actor), self.store.tip()?);
+        reader.may_edit()?;
+        from.map(|from| self.check_base(from, &[tip])).transpose()?;
+        Ok(self
+            .events(from.unwrap_or(tip))
+            .filter(|event| self.may_read_between(&reader, event.trees))
+            .take(limit)
+            .collect())
+    }
+
+    /// What `commit` changed, or all that has changed from `since` up to it.
+    pub fn compare(
+        &self,
+        actor: &Actor,
+        commit: CommitId,
+        since: Option<CommitId>,
+    ) -> Result<(Event, Vec<FileDiff>)> {
+        let (reader, repo, tip) = (self.reader(actor), self.store.repo(), self.store.tip()?);
+        reader.may_edit()?;
+        since.iter().chain([&commit]).try_for_each(|commit| self.check_base(*commit, &[tip]))?;
+        let event = self.event(commit)?;
+        let trees =
+            [since.map_or(Ok(event.trees[0]), |since| repo.tree_of(since))?, event.trees[1]];
+        if !(self.may_read_between(&reader, trees) && self.may_read_between(&reader, event.trees)) {
+            return Err(EditError::NotFound("such commit that you may read".into()));
+        }
+        Ok((event, diff::between(repo, trees[0], trees[1])?))
+    }
+
+    /// The pages that recent commits deleted, and whose addresses still lead nowhere.
+    pub fn deleted_pages(&self, actor: &Actor, limit: usize) -> Result<Vec<Deleted>> {
+        let (reader, repo, published) =
+            (self.reader(actor), self.store.repo(), self.live.current());
+        reader.may_edit()?;
+        let (site, mut all) = (&published.snapshot.site, Vec::<Deleted>::new());
+        let mut events = self.events(self.store.tip()?);
+        while all.len() < limit
+            && let Some(event) = events.next()
+        {
+            for (path, _) in repo
+                .diff(event.trees[0], event.trees[1])?
+                .into_iter()
+                .filter(|(_, entry)| entry.is_none())
+            {
+                let Some(format) = path
+                    .format()
+                    .filter(|format| *format != Format::Text && path.rated_page().is_none())
+                else {
+                    continue;
+                };
+                let address = site.place_of(&path).map(|place| site.url_of(&place));
+                let is_gone = address
+                    .is_some_and(|url| site.page_at(&url).is_none_or(|node| node.page().is_none()));
+                if all.len() < limit
+                    && is_gone
+                    && all.iter().all(|known| known.path != path)
+                    && self.may_read_in(&reader, event.trees[0], [&path])
+                {
+                    let bytes = repo
+                        .entry(event.trees[0], &path)?
+                        .and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
+                    let title = bytes.and_then(|bytes| {
+                        values::text(&patch::value_of(
+                            &patch::front_matter(&bytes, format)?,
+                            "title",
+                        )?)
+                        .ok()
+                    });
+                    all.push(Deleted {
+                        title: title.unwrap_or_else(|| path.name().into()),
+                        path,
+                        by: event.clone(),
+                    });
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    /// Brings back a page that `commit` deleted, with all that went with it.
+    pub fn bring_back(
+        &self,
+        actor: &Actor,
+        path: &SitePath,
+        commit: CommitId,
+        intent: Option<Intent>,
+    ) -> Result<Saved> {
+        let (repo, tip, reader) = (self.store.repo(), self.store.tip()?, self.reader(actor));
+        self.check_base(commit, &[tip])?;
+        let ([before, after], now) = (self.event(commit)?.trees, repo.tree_of(tip)?);
+        let then = self.live.current().snapshot.with_tree(repo, before)?;
+        let mut edits = Vec::new();
+        for file in households(&then.site, std::slice::from_ref(path)) {
+            if let Some(entry) = then.site.files().get(&file)
+                && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
+            {
+                reader.may_read_source_in(&then.site, &file)?;
+                edits.push((file, Edit::Stored(Some(*entry))));
+            }
+        }
+        let name = then.site.node_for(path).filter(|_| !edits.is_empty()).map(|node| node.title());
+        let name = name.ok_or_else(|| {
+            EditError::NotFound(format!("page {path} that {} deleted", commit.short()))
+        })?;
+        self.save(
+            actor,
+            &Save {
+                title: format!("Bring back “{name}”"),
+                base: Some(tip),
+                change: None,
+                intent,
+                edits,
+            },
+        )
+    }
+}

@@ -1,0 +1,116 @@
+//! The files that go wherever a page goes, and what a link leads to.
+
+use std::ops::Bound;
+
+use jiff::Timestamp;
+
+use super::folder::Folder;
+use super::{Format, Node, Page, Route, Site, SitePath, names, url};
+
+impl Site {
+    /// The files whose paths begin with `start`.
+    pub fn files_from<'s>(&'s self, start: &str) -> impl Iterator<Item = &'s SitePath> + use<'s> {
+        let (after, start) = (
+            self.files().range::<_, str>((Bound::Included(start), Bound::Unbounded)),
+            start.to_owned(),
+        );
+        after.map(|(path, _)| path).take_while(move |path| path.as_str().starts_with(&start))
+    }
+
+    /// The page's own file, its translations, and the attribute files and ratings of each.
+    pub fn companions(&self, page: &SitePath) -> Vec<SitePath> {
+        let Some((stem, _)) = Format::split(page.as_str()) else { return Vec::new() };
+        let is_its = |file: &&SitePath| {
+            let subject = file.subject();
+            let own = Format::split(subject.as_str()).map(|(own, _)| own);
+            let original = own
+                .and_then(|own| self.settings.languages.split_stem(own))
+                .map(|(original, _)| original);
+            [own, original].contains(&Some(stem))
+                && (subject != **file || self.page_in(file).is_some())
+        };
+        self.files_from(&format!("{stem}.")).filter(is_its).cloned().collect()
+    }
+
+    /// The folder that is the page's own. A translation has none, nor has the top of the site.
+    pub fn folder_of(&self, page: &SitePath) -> Option<SitePath> {
+        let (stem, _) =
+            Format::split(page.as_str()).filter(|_| self.translated_path(page).is_none())?;
+        if names::is_index(Format::split(page.name())?.0) {
+            return page.parent().filter(|folder| folder.in_content().is_some());
+        }
+        let rival = self.node_at(&format!("{}/", self.place_of(page)?));
+        SitePath::new(stem).ok().filter(|_| rival.is_none_or(|rival| rival.page().is_none()))
+    }
+
+    /// The page in a file, or the generated list of a folder.
+    pub fn node_for(&self, path: &SitePath) -> Option<Node<'_>> {
+        match path.in_content() {
+            _ if self.files().contains_key(path) => self.node_of(path),
+            Some(folder) => self.node_near(&format!("{}/", url::nfc(folder))),
+            None => (path.as_str() == "content").then(|| self.root()),
+        }
+    }
+
+    /// The file that `link` leads to from the page at the URL `from`, or the folder of a list.
+    pub fn target_of(&self, from: &str, link: &str) -> Option<SitePath> {
+        match self.route(url::split_tail(&url::resolve(from, link)).0) {
+            Route::Page(node) | Route::Redirect(node) => node.source(),
+            Route::Asset(asset) => Some(asset.path.clone()),
+            Route::Missing => None,
+        }
+    }
+
+    /// Where a page, a list or an asset is served.
+    pub fn url_for(&self, path: &SitePath) -> Option<String> {
+        if self.files().contains_key(path) && self.page_in(path).is_none() {
+            return Some(format!(
+                "/{}",
+                url::encode(&self.with_slugs(&url::nfc(path.in_content()?)))
+            ));
+        }
+        self.node_for(path).map(|node| node.url())
+    }
+
+    /// Every page that has a file, in no order.
+    pub fn pages(&self) -> Vec<&Page> {
+        self.pages_in(|_| true)
+    }
+
+    /// The pages that are yet to appear or to expire, each with when, soonest first.
+    pub fn scheduled(&self, now: Timestamp) -> Vec<(Timestamp, &Page)> {
+        let pages = self
+            .pages_in(|folder| folder.summary().schedule.last().is_some_and(|last| *last > now));
+        let next = |page: &Page| {
+            [page.attributes.publish_at, page.attributes.expire_at]
+                .into_iter()
+                .flatten()
+                .find(|time| *time > now)
+        };
+        let mut all: Vec<_> = pages
+            .into_iter()
+            .filter(|page| !page.attributes.disabled)
+            .filter_map(|page| Some((next(page)?, page)))
+            .collect();
+        all.sort_by_key(|(time, page)| (*time, &page.path));
+        all
+    }
+
+    fn pages_in(&self, is_wanted: impl Fn(&Folder) -> bool) -> Vec<&Page> {
+        let (mut pages, mut folders) = (Vec::new(), vec![&*self.root]);
+        while let Some(folder) = folders.pop() {
+            pages.extend(folder.pages.values().flatten().map(|page| &**page));
+            folders.extend(
+                folder.folders.values().map(|below| &**below).filter(|below| is_wanted(below)),
+            );
+        }
+        pages
+    }
+}
+
+impl Node<'_> {
+    /// Its file, or the folder that it lists.
+    pub fn source(&self) -> Option<SitePath> {
+        self.page().map(|page| page.path.clone()).or_else(|| self.children_folder())
+    }
+}

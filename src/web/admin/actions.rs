@@ -1,0 +1,279 @@
+//! What is done to some pages or files at once. Each is one change. An action that needs to know
+//! more, or cannot simply be undone, asks first.
+
+use axum::body::Body;
+use axum::http::{StatusCode, Uri};
+use axum::response::Response;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::editor::uploads;
+use super::{Editor, Screen, Typed, pages};
+use crate::access::Actor;
+use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
+use crate::site::{Format, Site, SitePath, is_index, url};
+use crate::web::{Failure, Result, Shared};
+
+const NAMES_SHOWN: usize = 20;
+
+#[derive(Clone, Copy, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Action {
+    Delete,
+    /// Every page in the list that was on the screen, on all of its parts.
+    Empty,
+    Move,
+    Rename,
+    Duplicate,
+    Layout,
+    Enable,
+    Disable,
+    Reorder,
+    /// Makes one.
+    Folder,
+    Upload,
+}
+
+struct Order<'a> {
+    cms: &'a Cms,
+    actor: &'a Actor,
+    site: Site,
+    action: Action,
+    paths: Vec<SitePath>,
+    typed: &'a Typed,
+}
+
+pub async fn ask(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, asked| Order::read(cms, actor, asked)?.question()).await
+}
+
+pub async fn act(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |cms, actor, typed| {
+        let order = Order::read(cms, actor, typed)?;
+        match order.action {
+            Action::Enable | Action::Disable | Action::Reorder | Action::Upload => {
+                order.carry_out()
+            }
+            _ if typed.has("answered") => {
+                order.carry_out().or_else(|failure| Ok(order.question()?.with_failure(&failure)))
+            }
+            _ => order.question(),
+        }
+    })
+    .await
+}
+
+fn invalid(why: &str) -> Failure {
+    EditError::Invalid(why.into()).into()
+}
+
+/// `content/a/b`, from `/a/b/` or from itself.
+pub fn folder_in(typed: &str, near: &SitePath) -> Result<SitePath> {
+    let top = near.as_str().split('/').next().unwrap_or_default();
+    let below = typed.trim().strip_prefix(&format!("{top}/")).unwrap_or(typed.trim());
+    Ok(SitePath::new(format!("{top}/{}", below.trim_matches('/')).trim_end_matches('/'))?)
+}
+
+/// A page's folder, its name, and what follows that name: `.md`, or `/index.md`.
+pub fn parts_of(site: &Site, path: &SitePath) -> Option<(SitePath, String, String)> {
+    let (stem, _) = Format::split(path.name())
+        .filter(|_| site.page_in(path).is_some())
+        .unwrap_or((path.name(), Format::Text));
+    let named = if stem != path.name() && is_index(stem) {
+        path.parent()?
+    } else {
+        path.parent()?.join(stem).ok()?
+    };
+    Some((
+        named.parent()?,
+        named.name().to_owned(),
+        path.as_str()[named.as_str().len()..].to_owned(),
+    ))
+}
+
+impl<'a> Order<'a> {
+    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a Typed) -> Result<Self> {
+        let action = typed
+            .parsed("action")?
+            .ok_or_else(|| Failure::new(StatusCode::NOT_FOUND, "there is no such action"))?;
+        let mut paths = typed.paths("path")?;
+        if action == Action::Empty {
+            let rows = cms.pages(actor, &pages::query_in(typed)?, 0, usize::MAX)?.1;
+            paths = rows.into_iter().filter_map(|row| row.path).collect();
+        }
+        let site = cms.live.current().snapshot.site.clone();
+        if matches!(action, Action::Delete | Action::Empty | Action::Move) {
+            // What is below a chosen page goes with it.
+            let own = |path: &SitePath| {
+                if site.page_in(path).is_some() { site.folder_of(path) } else { Some(path.clone()) }
+            };
+            let folders: std::collections::HashMap<_, _> =
+                paths.iter().filter_map(|path| Some((own(path)?, path.clone()))).collect();
+            paths.retain(|path| {
+                !path
+                    .ancestors()
+                    .any(|above| folders.get(&above).is_some_and(|owner| owner != path))
+            });
+        }
+        if paths.is_empty() {
+            return Err(invalid("nothing is selected"));
+        }
+        Ok(Self { cms, actor, site, action, paths, typed })
+    }
+
+    fn name_of(&self, path: &SitePath) -> String {
+        let node = self
+            .site
+            .node_for(path)
+            .filter(|_| self.cms.reader(self.actor).may_read_source(path).is_ok());
+        node.map_or_else(|| path.name().to_owned(), |node| node.title())
+    }
+
+    fn subject(&self) -> String {
+        match &self.paths[..] {
+            [one] => format!("“{}”", self.name_of(one)),
+            all if self.site.node_for(&all[0]).is_some() => format!("{} pages", all.len()),
+            all => format!("{} files", all.len()),
+        }
+    }
+
+    fn title(&self) -> String {
+        let subject = self.subject();
+        match self.action {
+            Action::Delete | Action::Empty => format!("Delete {subject}"),
+            Action::Move => format!("Move {subject}"),
+            Action::Rename => format!("Rename {subject}"),
+            Action::Duplicate => format!("Duplicate {subject}"),
+            Action::Layout => format!("Change the layout of {subject}"),
+            Action::Enable => format!("Show {subject}"),
+            Action::Disable => format!("Hide {subject}"),
+            Action::Reorder => format!("Reorder {subject}"),
+            Action::Folder => "New folder".into(),
+            Action::Upload => format!("Upload to {}", self.paths[0]),
+        }
+    }
+
+    fn question(&self) -> Result<Screen> {
+        let (cms, first) = (self.cms, &self.paths[0]);
+        let deletes = matches!(self.action, Action::Delete | Action::Empty);
+        let (files, referrers) =
+            if deletes { cms.referrers(self.actor, &self.paths)? } else { Default::default() };
+        let (folder, name, _) =
+            parts_of(&self.site, first).unwrap_or((first.clone(), String::new(), String::new()));
+        let answers = ["name", "title", "folder", "layout", "typed", "answered", "base"];
+        let (published, reader) = (cms.live.current(), cms.reader(self.actor));
+        let or = |field: &str, usual: String| self.typed.get(field).unwrap_or(usual);
+        let data = json!({
+            "section": if self.typed.line("back").contains("/files") { "files" } else { "pages" },
+            "action": self.action,
+            "kept": self.typed.0.iter().filter(|(name, _)| !answers.contains(&&**name)).collect::<Vec<_>>(),
+            "base": cms.commit_served()?,
+            "back": Some(self.typed.line("back")).filter(|back| back.starts_with("/_/admin")),
+            "names": self.paths.iter().take(NAMES_SHOWN).map(|path| self.name_of(path)).collect::<Vec<_>>(),
+            "total": self.paths.len(),
+            "more_names": self.paths.len().saturating_sub(NAMES_SHOWN),
+            "files": files,
+            "referrers": referrers[..referrers.len().min(NAMES_SHOWN)],
+            "more_referrers": referrers.len().saturating_sub(NAMES_SHOWN),
+            "is_page": self.site.node_for(first).is_some(),
+            "title": or("title", if self.action == Action::Rename { self.name_of(first) } else { String::new() }),
+            "name": or("name", if self.action == Action::Duplicate { format!("{name}-copy") } else { name }),
+            "folder": or("folder", format!("/{}", folder.as_str().split_once('/').map_or("", |(_, below)| below))),
+            "layouts": published.snapshot.renderer(cms.store.repo(), &reader).vocabulary().layouts,
+            "may_publish": reader.may_publish(&self.paths).is_ok(),
+        });
+        Ok(Screen::new("ask", &self.title(), data))
+    }
+
+    fn carry_out(&self) -> Result<Screen> {
+        if self.action == Action::Empty
+            && !self.typed.line("typed").eq_ignore_ascii_case("delete all")
+        {
+            return Err(invalid("type “delete all” to confirm"));
+        }
+        let edits = match self.action {
+            Action::Upload => uploads(self.cms, self.actor, self.typed)?,
+            _ => self
+                .paths
+                .iter()
+                .filter(|path| {
+                    self.action != Action::Enable
+                        || self.site.page_in(path).is_some_and(|page| page.attributes.disabled)
+                })
+                .map(|path| self.edit(path))
+                .collect::<Result<_>>()?,
+        };
+        let title = match (self.action, &edits[..]) {
+            (Action::Folder, _) => format!("Add the folder “{}”", self.typed.line("title")),
+            (Action::Upload, [(path, _)]) => format!("Upload “{}”", path.name()),
+            (Action::Upload, all) => format!("Upload {} files", all.len()),
+            _ => self.title(),
+        };
+        let base = self.typed.parsed("base")?.filter(|_| self.action != Action::Folder);
+        let save = Save { title, base, change: None, intent: Some(Intent::Publish), edits };
+        Screen::after(self.cms.save(self.actor, &save)?, Some(&self.typed.line("back")))
+    }
+
+    fn edit(&self, path: &SitePath) -> Result<(SitePath, Edit)> {
+        let line = |name| self.typed.line(name);
+        let target = |folder: Option<SitePath>, name: Option<String>| -> Result<SitePath> {
+            let (own_folder, own_name, ending) = parts_of(&self.site, path)
+                .ok_or_else(|| invalid("the top of the site stays where it is"))?;
+            let name = name.unwrap_or(own_name);
+            if name.is_empty() || name.contains('/') {
+                return Err(invalid("the name should be one word or more, with no slash"));
+            }
+            Ok(folder.unwrap_or(own_folder).join(&(name + ending.as_str()))?)
+        };
+        let or_none = |text: String| {
+            Some(text).filter(|text| !text.is_empty()).map_or(Value::Null, Value::from)
+        };
+        let edit = match self.action {
+            Action::Delete | Action::Empty | Action::Upload => Edit::Remove,
+            Action::Move => Edit::Move(target(Some(folder_in(&line("folder"), path)?), None)?),
+            Action::Duplicate => Edit::Copy(target(None, Some(line("name")))?),
+            Action::Rename if self.site.page_in(path).is_some() => {
+                let retitled = (line("title") != self.name_of(path))
+                    .then(|| ("title".to_owned(), or_none(line("title"))));
+                let move_to = parts_of(&self.site, path)
+                    .map(|_| target(None, Some(line("name"))))
+                    .transpose()?;
+                let unslugged = move_to
+                    .as_ref()
+                    .filter(|to| *to != path)
+                    .map(|_| ("slug".to_owned(), Value::Null));
+                Edit::Page(PageEdit {
+                    attributes: retitled.into_iter().chain(unslugged).collect(),
+                    move_to,
+                    ..PageEdit::default()
+                })
+            }
+            Action::Rename => Edit::Move(target(None, Some(line("name")))?),
+            Action::Layout => Edit::setting([("layout", or_none(line("layout")))]),
+
+            Action::Enable | Action::Disable => {
+                Edit::setting([("enabled", (self.action == Action::Enable).into())])
+            }
+            Action::Reorder => Edit::Reorder(
+                Some(line("after"))
+                    .filter(|it| !it.is_empty())
+                    .as_deref()
+                    .map(SitePath::new)
+                    .transpose()?,
+            ),
+            Action::Folder => {
+                let name = Some(url::slug(&line("title"))).filter(|name| !name.is_empty());
+                let name = name.ok_or_else(|| {
+                    invalid("the folder needs a name with a letter or a digit in it")
+                })?;
+                let attributes =
+                    [("title", line("title").into()), ("owner", self.actor.account().into())];
+                let attributes =
+                    attributes.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+                let page = PageEdit { attributes, is_new: true, ..PageEdit::default() };
+                return Ok((path.join(&format!("{name}/index.md"))?, Edit::Page(page)));
+            }
+        };
+        Ok((path.clone(), edit))
+    }
+}

@@ -1,0 +1,30 @@
+//! The bar that an editor has on the site's own pages.
+
+use serde_json::json;
+
+use super::screen::TEMPLATES;
+use super::statics::has_editors;
+use crate::access::Actor;
+use crate::editing::Cms;
+use crate::site::SitePath;
+
+/// `source` is the page's file or folder. With `--admin-url`, `in_place` is `None`: the site's
+/// origin cannot write.
+pub fn bar(cms: &Cms, actor: &Actor, source: &SitePath, in_place: Option<bool>) -> Option<String> {
+    let (published, reader) = (cms.live.current(), cms.reader(actor));
+    let node = published.snapshot.site.node_for(source)?;
+    let folder = if node.is_list() { node.children_folder() } else { source.parent() };
+    let path =
+        node.page().map(|page| &page.path).filter(|path| reader.may_touch(path, false).is_ok());
+    let data = json!({
+        "path": path,
+        "folder": folder,
+        "waiting": cms.waiting(actor),
+        "can_be_in_place": in_place.is_some(),
+        "is_in_place": path.is_some() && in_place == Some(true),
+        "may_publish": reader.may_publish([source]).is_ok(),
+        "name": actor.account(),
+        "has_editors": has_editors(),
+    });
+    TEMPLATES.render("bar", &data).ok()
+}

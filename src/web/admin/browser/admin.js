@@ -1,0 +1,44 @@
+// Improves whatever the screen has. Each screen but those that upload works without this.
+
+import { all } from "./dom.js";
+import { improveEditor } from "./editor.js";
+import { improvePairs } from "./pairs.js";
+import { withPicker } from "./pickers.js";
+import { improveSelection } from "./selection.js";
+import { improveTree } from "./tree.js";
+import { forgetSaved } from "./unsaved.js";
+import { improveImport, improveUpload } from "./uploads.js";
+
+if (document.querySelector("[data-saved]")) {
+  forgetSaved();
+  // A reload must not say it again, nor take new typing for saved.
+  const address = new URL(location.href);
+  for (const name of ["done", "saved"]) address.searchParams.delete(name);
+  history.replaceState(null, "", address);
+}
+
+all(document, "[data-pairs]", HTMLElement).forEach(improvePairs);
+all(document, "[data-editor]", HTMLFormElement).forEach(improveEditor);
+all(document, "[data-tree]", HTMLFormElement).forEach(improveTree);
+all(document, "[data-selection]", HTMLFormElement).forEach(improveSelection);
+all(document, "[data-upload]", HTMLFormElement).forEach(improveUpload);
+all(document, "[data-import]", HTMLFormElement).forEach(improveImport);
+for (const input of all(document, "form:not([data-editor]) [data-pick]", HTMLInputElement))
+  withPicker(input, input.dataset.pick ?? "");
+
+for (const opener of all(document, ".menu-button", HTMLButtonElement)) {
+  opener.hidden = false;
+  opener.addEventListener("click", () =>
+    opener.setAttribute("aria-expanded", String(opener.ariaExpanded !== "true")),
+  );
+}
+
+/** @param {Event} event */
+function closeMenus(event) {
+  const isEscape = event instanceof KeyboardEvent && event.key === "Escape";
+  for (const menu of all(document, ".menu[open]", HTMLDetailsElement)) {
+    if (isEscape) menu.querySelector("summary")?.focus();
+    if (isEscape || !event.composedPath().includes(menu)) menu.open = false;
+  }
+}
+for (const name of ["click", "keyup"]) addEventListener(name, closeMenus);

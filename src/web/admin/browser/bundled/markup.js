@@ -1,0 +1,85 @@
+// Reads markup where nothing in it can load or run.
+
+const PLAIN =
+  "a b blockquote br caption code dd del dl dt em h1 h2 h3 h4 h5 h6 hr i img li ol p pre s strong sub sup table tbody td tfoot th thead tr u ul".split(
+    " ",
+  );
+const KEPT = new Set([
+  ...PLAIN,
+  ..."abbr address article aside big center cite col colgroup dfn div figcaption figure font footer header ins kbd mark pleach-component q samp section small span strike time tt var wbr".split(
+    " ",
+  ),
+]);
+const PASTED_ATTRIBUTES = ["href", "src", "alt", "colspan", "rowspan"];
+const SOURCE = "data-pleach-src";
+
+/** A browser complains of one even where it cannot run. */
+const HANDLER = /(?<=<[a-z][^<>]*\s)on\w+(?=\s*=)/gi;
+
+/** @param {string} html */
+function parse(html) {
+  return Object.assign(document.createElement("template"), { innerHTML: html });
+}
+
+/** What there is in `html` that a visual editor would lose, or must not be given. @param {string} html */
+export function obstacleIn(html) {
+  if (/<(!doctype|html|head|body|frameset)[\s>]/i.test(html)) return "a whole document’s head and frame";
+  if (html.match(HANDLER)) return "the code in this text’s tags";
+  for (const element of parse(html).content.querySelectorAll("*")) {
+    if (!KEPT.has(element.localName)) return `this text’s <${element.localName}>`;
+    const handler = element.getAttributeNames().find((name) => name.startsWith("on") || name === "srcset");
+    if (handler) return `this text’s ${handler} attribute`;
+  }
+  return undefined;
+}
+
+/** Whether a browser makes the same of both, spaces between tags aside. @param {string} one @param {string} other */
+export function isSame(one, other) {
+  const [a, b] = [one, other].map((html) =>
+    parse(html)
+      .innerHTML.replace(/([ \t\n]|&nbsp;)+/g, " ")
+      .replaceAll("> <", "><")
+      .trim(),
+  );
+  return a === b;
+}
+
+/** With each picture at an address where it can be seen. @param {string} html @param {(link: string) => string} pictureAt */
+export function forShow(html, pictureAt) {
+  const template = parse(html);
+  for (const picture of template.content.querySelectorAll("img[src]")) {
+    const link = picture.getAttribute("src") ?? "";
+    picture.setAttribute(SOURCE, link);
+    picture.setAttribute("src", pictureAt(link));
+  }
+  return template.innerHTML;
+}
+
+/** The other way. @param {string} html */
+export function forStorage(html) {
+  const template = parse(html);
+  for (const picture of template.content.querySelectorAll(`img[${SOURCE}]`)) {
+    picture.setAttribute("src", picture.getAttribute(SOURCE) ?? "");
+    picture.removeAttribute(SOURCE);
+  }
+  return template.innerHTML === "<p><br></p>" ? "" : template.innerHTML;
+}
+
+/** The structure of pasted markup, without the look of wherever it came from. @param {string} html */
+export function plain(html) {
+  const template = parse(forStorage(html.replace(HANDLER, "onnothing")).replace(/<!--.*?-->/gs, ""));
+  for (const element of template.content.querySelectorAll("*")) {
+    // Google Docs wraps everything in a <b> that is not bold.
+    const isWrapper =
+      element instanceof HTMLElement && element.localName === "b" && element.style.fontWeight === "normal";
+    if (["script", "style", "title", "svg", "template"].includes(element.localName)) element.remove();
+    else if (isWrapper || !(PLAIN.includes(element.localName) || element.localName === "pleach-component"))
+      element.replaceWith(...element.childNodes);
+    const isKept = (/** @type {string} */ name) =>
+      PASTED_ATTRIBUTES.includes(name) ||
+      (element.localName === "pleach-component" && !/^(on|style)/.test(name));
+    for (const name of element.getAttributeNames().filter((name) => !isKept(name)))
+      element.removeAttribute(name);
+  }
+  return template.innerHTML;
+}

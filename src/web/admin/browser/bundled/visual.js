@@ -1,0 +1,99 @@
+// The visual view, which is Jodit under Pleach's own toolbar.
+
+import { Jodit } from "jodit";
+import "jodit/es2021/jodit.min.css";
+import "jodit/esm/plugins/select/select.js";
+import "jodit/esm/plugins/select-cells/select-cells.js";
+import { forShow, forStorage, isSame, obstacleIn, plain } from "./markup.js";
+import { respeller } from "./spelling.js";
+
+const TABLE =
+  "<table><tbody><tr><th><br></th><th><br></th></tr><tr><td><br></td><td><br></td></tr></tbody></table>";
+const COMMANDS = { bold: "bold", italic: "italic", ul: "insertUnorderedList", ol: "insertOrderedList" };
+
+const styles = Object.assign(document.createElement("link"), {
+  rel: "stylesheet",
+  href: new URL("visual.css", import.meta.url).href,
+});
+await new Promise((loaded) => {
+  Object.assign(styles, { onload: loaded, onerror: loaded });
+  document.head.prepend(styles);
+});
+
+/**
+ * Returns what it cannot keep, if it cannot keep this text.
+ * @param {HTMLElement} host
+ * @param {{ label: string, text: string, onChange: (text: string) => void }} options
+ * @param {(link: string) => string} pictureAt
+ * @returns {import("../text.js").View | string}
+ */
+export function open(host, { label, text, onChange }, pictureAt) {
+  const obstacle = obstacleIn(text);
+  if (obstacle) return obstacle;
+  const editor = Jodit.make(host.appendChild(document.createElement("div")), {
+    toolbar: false,
+    statusbar: false,
+    showPlaceholder: false,
+    spellcheck: true,
+    minHeight: "auto",
+    tabIndex: 0,
+    disablePlugins: ["about", "color", "font", "iframe", "poweredByJodit", "size", "stat"],
+    popup: {
+      a: Jodit.atom(["link", "unlink"]),
+      img: Jodit.atom(["delete"]),
+      cells: Jodit.atom(["addcolumn", "addrow", "deleteTable"]),
+    },
+  });
+  Object.assign(editor.editor, {
+    role: "textbox",
+    ariaLabel: label,
+    ariaMultiLine: "true",
+    spellcheck: true,
+  });
+  editor.value = forShow(text, pictureAt);
+  editor.history.clear();
+  const loaded = forStorage(editor.value);
+  // Loose text is put into a paragraph, which changes nothing that matters.
+  if (!isSame(loaded.replace(/<\/?p>/g, ""), forStorage(text).replace(/<\/?p>/g, ""))) {
+    editor.destruct();
+    host.replaceChildren();
+    return "this text’s markup as it is";
+  }
+  const respell = respeller(text, loaded);
+  const changed = () => onChange(respell(forStorage(editor.value)));
+  editor.events.on("change", changed);
+  editor.editor.addEventListener("input", changed);
+
+  /** @param {string} source */
+  const insert = (source) => {
+    editor.selection.insertHTML(forShow(source, pictureAt));
+    changed();
+  };
+  editor.editor.addEventListener("paste", (event) => {
+    const html = event instanceof ClipboardEvent && event.clipboardData?.getData("text/html");
+    if (!html) return;
+    event.preventDefault();
+    insert(plain(html));
+  });
+  return {
+    format(style) {
+      editor.selection.focus();
+      const isAlready = editor.selection.current()?.parentElement?.closest(`.jodit-wysiwyg ${style}`);
+      if (style === "table") insert(TABLE);
+      else if (style in COMMANDS) editor.execCommand(COMMANDS[/** @type {keyof typeof COMMANDS} */ (style)]);
+      else editor.execCommand("formatblock", false, isAlready ? "p" : style);
+      changed();
+    },
+    hold() {
+      editor.selection.focus();
+      const range = editor.selection.range.cloneRange();
+      /** @param {string} source */
+      const insertThere = (source) => {
+        editor.selection.selectRange(range);
+        insert(source);
+      };
+      return { selected: range.toString(), insert: insertThere };
+    },
+    destroy: () => editor.destruct(),
+  };
+}

@@ -1,0 +1,66 @@
+// Puts unsaved work back into the editor's form after a reload.
+
+import { all, button, field, make, type } from "./dom.js";
+import { Unsaved } from "./unsaved.js";
+
+/** @param {HTMLFormElement} form @returns {[string, string][]} */
+export function entriesOf(form) {
+  return [...new FormData(form)].map(([name, value]) => [name, String(value)]);
+}
+
+/** @param {HTMLFormElement} form @param {[string, string][]} entries */
+function fill(form, entries) {
+  const typed = new URLSearchParams(entries);
+  for (const row of all(form, ".pair:not(:last-child)", HTMLElement)) row.remove();
+  for (const name of new Set(typed.keys())) {
+    typed.getAll(name).forEach((value, index) => {
+      // Typing into the last row of custom fields adds another.
+      const input = form.querySelectorAll(`[name="${CSS.escape(name)}"]`)[index];
+      const isText = input instanceof HTMLInputElement && !["checkbox", "radio"].includes(input.type);
+      if (isText || input instanceof HTMLTextAreaElement || input instanceof HTMLSelectElement)
+        type(input, value);
+    });
+  }
+  for (const box of all(form, "[type=checkbox], [type=radio]", HTMLInputElement)) {
+    if (typed.has(box.name)) box.checked = typed.getAll(box.name).includes(box.value);
+  }
+}
+
+/** @param {HTMLFormElement} form */
+export function keepTyping(form) {
+  const value = (/** @type {string} */ name) => field(form, name)?.value ?? "";
+  const unsaved = new Unsaved(document.body.dataset.user ?? "", value("mode"), value("path"));
+  const typedPart = (/** @type {[string, string][]} */ entries) =>
+    JSON.stringify(entries.filter(([name]) => !["base", "change"].includes(name)));
+  // A form that comes back from a failed save is all unsaved, and the newest there is.
+  const stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));
+  const earlier = unsaved.read();
+  if (stored && earlier && typedPart(earlier) !== stored) {
+    fill(form, earlier);
+    const discard = () => {
+      unsaved.write(null);
+      location.reload();
+    };
+    const news = make("p", {}, "What you had typed, and not yet saved, is back.");
+    form.before(
+      make(
+        "div",
+        { class: "notice warn decision", role: "status" },
+        news,
+        button("Discard it", discard, "small"),
+      ),
+    );
+  }
+  let isSafe = true;
+  const keep = () => {
+    const entries = entriesOf(form);
+    isSafe = unsaved.write(typedPart(entries) === stored ? null : entries);
+  };
+  keep();
+  form.addEventListener("input", keep);
+  form.addEventListener("submit", () => {
+    isSafe = true;
+    unsaved.sent();
+  });
+  addEventListener("beforeunload", (event) => isSafe || event.preventDefault());
+}

@@ -1,0 +1,46 @@
+// Keeps what was typed in the browser, until the server has it.
+
+const PENDING = "pleach:saving";
+
+/** A browser can forbid storage, or have it full. Editing then goes on without. */
+export class Unsaved {
+  /** @param {string[]} names whose work it is, and on what */
+  constructor(...names) {
+    this.key = ["pleach", ...names].join(":");
+  }
+
+  /** @returns {any} */
+  read() {
+    try {
+      return JSON.parse(localStorage.getItem(this.key) ?? "null");
+    } catch {
+      return null;
+    }
+  }
+
+  /** Returns whether it is safe. `null` forgets it. @param {unknown} work */
+  write(work) {
+    try {
+      if (work === null) localStorage.removeItem(this.key);
+      else localStorage.setItem(this.key, JSON.stringify(work));
+      return true;
+    } catch {
+      return work === null;
+    }
+  }
+
+  /** Notes that a form is on its way, for {@link forgetSaved}. */
+  sent() {
+    try {
+      sessionStorage.setItem(PENDING, this.key);
+    } catch {}
+  }
+}
+
+/** For a screen that says a save has arrived. */
+export function forgetSaved() {
+  try {
+    localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
+    sessionStorage.removeItem(PENDING);
+  } catch {}
+}

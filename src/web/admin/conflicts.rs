@@ -1,0 +1,101 @@
+//! The choice between two versions that clash, piece by piece.
+
+use std::collections::BTreeMap;
+
+use axum::body::Body;
+use axum::extract::Path;
+use axum::http::Uri;
+use axum::response::Response;
+use serde_json::{Value, json};
+
+use super::changes::parse_id;
+use super::{Editor, Screen, Typed, diffs};
+use crate::access::Actor;
+use crate::editing::{Choice, Clash, Cms, Resolution};
+use crate::site::text;
+use crate::store::ChangeId;
+use crate::web::{Failure, Result, Shared};
+
+const CONTEXT_LINES: usize = 2;
+
+pub async fn show(
+    app: Shared,
+    Editor(actor): Editor,
+    Path(id): Path<String>,
+    uri: Uri,
+) -> Response {
+    app.visit(actor, uri, move |cms, actor, _| {
+        screen(cms, actor, &parse_id(&id)?, &Typed::default())
+    })
+    .await
+}
+
+/// `typed` is the form as it was last sent, if it has to be shown again.
+fn screen(cms: &Cms, actor: &Actor, id: &ChangeId, typed: &Typed) -> Result<Screen> {
+    let (change, tip, clashes) = cms.clashes(actor, id)?;
+    if change.conflicts.is_empty() {
+        return Ok(Screen::Elsewhere(change.review_url));
+    }
+    let file = |Clash { diff, pieces }: &Clash| {
+        let mut shown = diffs::shown(cms, actor, diff);
+        let pieces = pieces.iter().flat_map(|pieces| &pieces.all).enumerate().map(|(index, piece)| {
+            let name = format!("{index}:{}", diff.path);
+            let lines: Vec<_> = text::lines(piece.agreed.trim_end()).collect();
+            json!({
+                "piece": piece,
+"number": index + 1,
+                "context": lines[lines.len().saturating_sub(CONTEXT_LINES)..].concat().trim(),
+                "choice": typed.get(&format!("piece:{name}")),
+                "text": typed.get(&format!("text:{name}")).unwrap_or_else(|| piece.proposed.clone()),
+                "name": name,
+            })
+        });
+        (shown["pieces"], shown["choice"]) =
+            (pieces.collect(), typed.get(&format!("whole:{}", diff.path)).into());
+        shown
+    };
+    let files: Vec<Value> = clashes.iter().map(file).collect();
+    Ok(Screen::new(
+        "resolve",
+        "Choose what to keep",
+        json!({ "section": "changes", "change": change, "tip": tip, "files": files }),
+    ))
+}
+
+pub async fn resolve(
+    app: Shared,
+    Editor(actor): Editor,
+    Path(id): Path<String>,
+    body: Body,
+) -> Response {
+    app.take(actor, body, move |cms, actor, typed| {
+        let id = parse_id(&id)?;
+        let commit = |name: &str| {
+            typed
+                .parsed(name)?
+                .ok_or_else(|| Failure::bad_request(format!("the form has no `{name}`")))
+        };
+        let mut choices = BTreeMap::new();
+        for path in typed.paths("file")? {
+            let piece = |index: usize| {
+                Some(match &*typed.get(&format!("piece:{index}:{path}"))? {
+                    "published" => Choice::Published,
+                    "proposed" => Choice::Proposed,
+                    "both" => Choice::Both,
+                    _ => Choice::Typed(typed.get(&format!("text:{index}:{path}"))?),
+                })
+            };
+            let choice = match typed.get(&format!("whole:{path}")).as_deref() {
+                Some("published") => Resolution::Published,
+                Some(_) => Resolution::Proposed,
+                None => Resolution::Pieces((0..).map_while(piece).collect()),
+            };
+            choices.insert(path, choice);
+        }
+        match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
+            Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}"))),
+            Err(error) => Ok(screen(cms, actor, &id, typed)?.with_failure(&error.into())),
+        }
+    })
+    .await
+}

@@ -1,0 +1,56 @@
+//! The first screen: what waits, what happened, what is due, and what is wrong.
+
+use axum::http::{HeaderMap, Uri, header};
+use axum::response::Response;
+use serde_json::{Value, json};
+
+use super::{Editor, Screen};
+use crate::editing::StateFilter;
+use crate::site::{Item, Page, Right};
+use crate::web::Shared;
+use crate::web::identity::text_of;
+
+const SHOWN: usize = 6;
+const PROBLEMS_SHOWN: usize = 20;
+
+pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderMap) -> Response {
+    let clone_url = format!("{}/site.git", app.admin_origin(&headers));
+    let ftp = app.options.ftp_address.map(|address| {
+        let asked = text_of(&headers, header::HOST)
+            .and_then(|host| host.parse::<axum::http::uri::Authority>().ok());
+        let host =
+            asked.filter(|_| address.ip().is_unspecified()).map(|asked| asked.host().to_owned());
+        json!({ "host": host.unwrap_or_else(|| address.ip().to_string()), "port": address.port() })
+    });
+    app.visit(actor, uri, move |cms, actor, asked| {
+        if asked.has("at") {
+            return Ok(Screen::Elsewhere(asked.address("/_/admin/pages")));
+        }
+        let (published, reader, problems) = (cms.live.current(), cms.reader(actor), cms.problems(actor));
+        let site = &published.snapshot.site;
+        let mut drafts = cms.changes(actor, &StateFilter::Draft.into(), 0, usize::MAX)?.1;
+        drafts.retain(|draft| draft.owner.as_deref() == actor.account());
+        let due = |(time, page): (jiff::Timestamp, &Page)| -> Option<Value> {
+            reader.may_read_source(&page.path).ok()?;
+            Some(json!({
+                "path": page.path,
+                "title": site.node_of(&page.path)?.title(),
+                "appears": page.attributes.publish_at == Some(time),
+                "when": time.to_zoned_datetime(site.settings().timezone.clone()).strftime("%-d %B %Y at %H:%M %Z").to_string(),
+            }))
+        };
+        let data = json!({
+            "section": "dashboard",
+            "changes": cms.changes(actor, &StateFilter::Open.into(), 0, SHOWN)?.1,
+            "drafts": drafts,
+            "events": cms.log(actor, None, SHOWN)?,
+            "scheduled": site.scheduled(reader.now).into_iter().filter_map(due).take(SHOWN).collect::<Vec<_>>(),
+            "problems": problems.iter().take(PROBLEMS_SHOWN).collect::<Vec<_>>(),
+            "more_problems": problems.len().saturating_sub(PROBLEMS_SHOWN),
+            "clone_url": reader.has_right(Right::Clone, Item::Site).then_some(clone_url),
+            "ftp": ftp,
+        });
+        Ok(Screen::new("dashboard", "Dashboard", data))
+    })
+    .await
+}

@@ -1,0 +1,305 @@
+//! The form that edits a page, or any text file.
+
+mod attributes;
+mod page;
+mod slots;
+
+use axum::body::Body;
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use self::page::PageForm;
+use super::{Editor, MAX_FORM_BYTES, Screen, Typed};
+use crate::access::Actor;
+use crate::editing::{At, Cms, Edit, EditError, Intent, Save, State};
+use crate::render::BUILT_IN;
+use crate::site::{Area, Blobs, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, patch, url};
+use crate::store::{ChangeId, CommitId, Origin};
+use crate::web::{Failure, Result, Shared, request};
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Mode {
+    #[default]
+    Page,
+    /// The whole file.
+    Source,
+    /// A page, and `path` is its folder.
+    New,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Button {
+    #[default]
+    Draft,
+    Review,
+    Publish,
+    Delete,
+}
+
+/// What is being edited, and all that has been typed.
+struct Editing<'a> {
+    cms: &'a Cms,
+    actor: &'a Actor,
+    mode: Mode,
+    path: SitePath,
+    base: Option<CommitId>,
+    change: Option<ChangeId>,
+    typed: &'a Typed,
+}
+
+pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, asked| {
+        let typed = Typed(
+            asked
+                .0
+                .iter()
+                .filter(|(name, _)| ["slug", "format"].contains(&&**name))
+                .cloned()
+                .collect(),
+        );
+        Editing { mode: Mode::New, typed: &typed, ..Editing::read(cms, actor, asked)? }.screen()
+    })
+    .await
+}
+
+pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, asked| {
+        // A link cannot put words into someone's form.
+        let mut editing =
+            Editing { typed: &Typed::default(), base: None, ..Editing::read(cms, actor, asked)? };
+        if let Some(name) = asked.get("name") {
+            editing.path = editing.path.join(name.trim())?;
+        }
+        if !asked.has("change") {
+            let mut changes = cms.changes_to(actor, &editing.path)?.into_iter();
+            let own = changes
+                .find(|it| it.origin == Origin::Edit && it.owner.as_deref() == actor.account());
+            editing.change = own
+                .map(|own| own.id)
+                .filter(|id| cms.source(actor, &editing.path, At::Change(id.clone())).is_ok());
+        }
+        editing.screen().or_else(|_| Editing { mode: Mode::Source, ..editing }.screen())
+    })
+    .await
+}
+
+/// Whatever goes wrong, the form comes back with all that was typed.
+pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |cms, actor, typed| {
+        let editing = Editing::read(cms, actor, typed)?;
+        editing.store().or_else(|failure| {
+            let unsaved = Screen::failed(&failure).with("unsaved", typed.get("text"));
+            Ok(editing.screen().map_or(unsaved, |screen| screen.with_failure(&failure)))
+        })
+    })
+    .await
+}
+
+/// The page as the form would leave it. It is sent as plain text, for the script to show safely.
+pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    let typed = request::form::<Typed>(body, MAX_FORM_BYTES).await;
+    let html = app.run(move |cms| PageForm::open(&Editing::read(cms, &actor, &typed?)?)?.preview());
+    let (kind, text) =
+        html.await.map_or_else(|failure| ("failure", failure.sentence()), |html| ("page", html));
+    ([(header::HeaderName::from_static("pleach-preview"), kind)], text).into_response()
+}
+
+/// The files that were uploaded for a form, which lists them as JSON.
+pub fn uploads(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Vec<(SitePath, Edit)>> {
+    #[derive(Deserialize)]
+    struct Upload {
+        path: String,
+        upload: String,
+    }
+    let listed = Some(typed.line("uploads"))
+        .filter(|list| !list.is_empty())
+        .map(|list| serde_json::from_str(&list));
+    let listed: Vec<Upload> = listed
+        .transpose()
+        .map_err(|_| Failure::bad_request("the list of uploads cannot be read"))?
+        .unwrap_or_default();
+    let edit = |Upload { path, upload }| match SitePath::new(&path)? {
+        path if path.is_site_file() => Ok((path, Edit::Stored(Some(cms.redeem(actor, &upload)?)))),
+        path => Err(Failure::bad_request(format!("{path} is not part of the site"))),
+    };
+    listed.into_iter().map(edit).collect()
+}
+
+fn language_of(path: &SitePath) -> &'static str {
+    match &*path.name().rsplit('.').next().unwrap_or_default().to_lowercase() {
+        "md" | "markdown" => "markdown",
+        "html" | "htm" | "svg" | "xml" => "html",
+        "hbs" => "template",
+        "rhai" => "script",
+        "toml" => "toml",
+        "css" => "css",
+        "js" | "json" => "javascript",
+        _ => "text",
+    }
+}
+
+impl<'a> Editing<'a> {
+    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a Typed) -> Result<Self> {
+        let path = Some(typed.line("path"))
+            .filter(|path| !path.is_empty())
+            .map_or(Ok(Area::Content.path()), |it| SitePath::new(&it))?;
+        // Work on a change that has been published meanwhile goes on as a new one.
+        let is_published = |id: &ChangeId| {
+            cms.change_in_brief(actor, id).is_ok_and(|it| it.state == State::Merged)
+        };
+        let change = typed.parsed("change")?.filter(|id| !is_published(id));
+        Ok(Self {
+            cms,
+            actor,
+            mode: typed.parsed("mode")?.unwrap_or_default(),
+            path,
+            base: typed.parsed("base")?,
+            change,
+            typed,
+        })
+    }
+
+    fn version(&self) -> At {
+        match (self.change.clone(), self.base) {
+            (Some(id), Some(base)) => At::InChange(id, base),
+            (Some(id), None) => At::Change(id),
+            (None, base) => base.map_or(At::Published, At::Commit),
+        }
+    }
+
+    fn screen(&self) -> Result<Screen> {
+        let (cms, reader) = (self.cms, self.cms.reader(self.actor));
+        let (heading, mut data) = if self.mode == Mode::Source {
+            self.source_form()?
+        } else {
+            PageForm::open(self)?.data()
+        };
+        let file =
+            if self.mode == Mode::New { self.path.join("new.md")? } else { self.path.clone() };
+        let (mine, others): (Vec<_>, Vec<_>) = cms
+            .changes_to(self.actor, &file)?
+            .into_iter()
+            .partition(|it| Some(&it.id) == self.change.as_ref());
+        let published = cms.live.current();
+        let is_published = self.mode != Mode::New
+            && cms.store.repo().entry(published.snapshot.revision.tree, &file)?.is_some();
+        let section = match self.path.area() {
+            Some(Area::Layouts) => "layouts",
+            Some(Area::Hooks) => "hooks",
+            Some(Area::Settings) => "settings",
+            _ => "pages",
+        };
+        let common = json!({
+            "section": section,
+            "mode": self.mode,
+            "path": self.path,
+            "change_id": self.change,
+            "change": mine.first(),
+            "others": others,
+            "is_published": is_published,
+            "live_url": published.snapshot.site.url_for(&file).filter(|_| is_published),
+            "summary": self.typed.line("summary"),
+            "uploads": self.typed.line("uploads"),
+            "may_publish": reader.has_right(Right::Publish, Item::File(&file)),
+            "may_delete": is_published && reader.has_level(Level::Delete, Item::File(&file)),
+        });
+        data.as_object_mut()
+            .into_iter()
+            .for_each(|data| data.extend(common.as_object().cloned().unwrap_or_default()));
+        Ok(Screen::new("editor", &heading, data))
+    }
+
+    fn source_form(&self) -> Result<(String, Value)> {
+        let (cms, path) = (self.cms, &self.path);
+        let (bytes, base) = match cms.source(self.actor, path, self.version()) {
+            Ok((entry, base)) => (cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?, base),
+            // A new layout starts as the built-in one of its name.
+            Err(EditError::NotFound(_)) if path.is_site_file() && path.in_content().is_none() => {
+                cms.permit(self.actor, |may| may.may_read_source(path))?;
+                let built_in = path.below("layouts").and_then(|name| BUILT_IN.get_file(name));
+                (
+                    built_in.map(|file| file.contents().to_vec()).unwrap_or_default(),
+                    cms.commit_served()?,
+                )
+            }
+            Err(error) => return Err(error.into()),
+        };
+        let not_text =
+            || EditError::Invalid(format!("{path} is not text, so it cannot be edited here"));
+        let text = self
+            .typed
+            .get("text")
+            .or_else(|| patch::editable_text(&bytes, path.format()))
+            .ok_or_else(not_text)?;
+        let is_page = path.format().is_some() && path.in_content().is_some();
+        Ok((
+            path.name().to_owned(),
+            json!({ "base": self.base.unwrap_or(base), "text": text, "language": language_of(path), "is_page": is_page }),
+        ))
+    }
+
+    fn store(&self) -> Result<Screen> {
+        let button: Button = self.typed.parsed("action")?.unwrap_or_default();
+        let (name, path, edits) = match (button, self.mode) {
+            (Button::Delete, _) => {
+                (self.path.to_string(), self.path.clone(), vec![(self.path.clone(), Edit::Delete)])
+            }
+            (_, Mode::Source) => {
+                let text = self
+                    .typed
+                    .get("text")
+                    .ok_or_else(|| Failure::new(StatusCode::BAD_REQUEST, "the form has no text"))?;
+                (
+                    self.path.to_string(),
+                    self.path.clone(),
+                    vec![(self.path.clone(), Edit::Typed(text))],
+                )
+            }
+            _ => PageForm::open(self)?.edits(true)?,
+        };
+        let verb = match self.mode {
+            _ if button == Button::Delete => "Delete",
+            Mode::New => "Add",
+            _ => "Edit",
+        };
+        let intent = match button {
+            Button::Draft => Intent::Draft,
+            Button::Publish => Intent::Publish,
+            Button::Review | Button::Delete => Intent::Review,
+        };
+        let title = Some(self.typed.line("summary"))
+            .filter(|it| !it.is_empty())
+            .unwrap_or_else(|| format!("{verb} “{name}”"));
+        let saved = self.cms.save(
+            self.actor,
+            &Save {
+                title,
+                base: self.base,
+                change: self.change.clone(),
+                intent: Some(intent),
+                edits,
+            },
+        )?;
+        if let Some(split) = saved
+            .change
+            .as_ref()
+            .filter(|saved| self.change.as_ref().is_some_and(|asked| *asked != saved.id))
+        {
+            return Ok(Screen::Elsewhere(format!("{}?saved=split", split.review_url)));
+        }
+        let mode = if self.mode == Mode::Source { "&mode=source" } else { "" };
+        let change = saved
+            .change
+            .as_ref()
+            .filter(|_| intent == Intent::Draft)
+            .map(|it| it.id.to_string())
+            .unwrap_or_default();
+        let back =
+            format!("/_/admin/edit?path={}{mode}&change={change}", url::encode(path.as_str()));
+        Screen::after(saved, Some(&*back).filter(|_| intent != Intent::Review))
+    }
+}

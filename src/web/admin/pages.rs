@@ -1,0 +1,65 @@
+//! The pages of the site, as a tree or as one list.
+
+use axum::http::Uri;
+use axum::response::Response;
+use serde_json::json;
+
+use super::screen::pager;
+use super::{Editor, Screen, Typed};
+use crate::editing::PageQuery;
+use crate::site::url;
+use crate::web::{Result, Shared};
+
+const PAGES_SHOWN: usize = 50;
+
+/// The tree, unless something is asked that only the list can answer.
+pub fn query_in(asked: &Typed) -> Result<PageQuery> {
+    let query: PageQuery =
+        Typed(asked.0.iter().filter(|(name, _)| name != "path").cloned().collect()).read_as()?;
+    let is_list =
+        asked.line("view") == "list" || !query.q.trim().is_empty() || query.state.is_some();
+    Ok(PageQuery {
+        at: (!is_list).then(|| query.at.clone().unwrap_or_else(|| "/".into())),
+        ..query
+    })
+}
+
+pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, asked| {
+        let (query, offset, address) =
+            (query_in(asked)?, asked.offset(), asked.address("/_/admin/pages"));
+        if asked.has("done") && query.at.as_ref().is_some_and(|at| cms.trail_to(actor, at).is_err())
+        {
+            // What was done has moved or deleted the very page whose list this was.
+            return Ok(Screen::Elsewhere(format!(
+                "/_/admin/pages?done={}",
+                url::encode(&asked.line("done"))
+            )));
+        }
+        // A page that is dragged to the top of this part goes after the last of the one before.
+        let earlier = usize::from(offset > 0);
+        let (total, mut pages) =
+            cms.pages(actor, &query, offset - earlier, PAGES_SHOWN + earlier)?;
+        let previous = pages.drain(..earlier.min(pages.len())).next().and_then(|page| page.path);
+        let mut trail =
+            query.at.as_ref().map(|at| cms.trail_to(actor, at)).transpose()?.unwrap_or_default();
+        let (parent, reader) = (trail.pop(), cms.reader(actor));
+        let title =
+            parent.as_ref().filter(|_| !trail.is_empty()).map_or("Pages", |parent| &parent.title);
+        let data = json!({
+            "section": "pages",
+            "filter": query,
+            "parent": parent,
+            "trail": trail,
+            "pages": pages,
+            "previous": previous,
+            "may_order": query.at.is_some() && reader.publishes_somewhere(),
+            "more": total.saturating_sub(offset.saturating_add(PAGES_SHOWN)),
+            // Rows that are fetched into another screen are told which.
+        "back": asked.get("rows").unwrap_or_else(|| format!("{address}&offset={offset}")),
+            "pager": pager(&address, offset, PAGES_SHOWN, total),
+        });
+        Ok(Screen::new(if asked.has("rows") { "page-rows" } else { "pages" }, title, data))
+    })
+    .await
+}

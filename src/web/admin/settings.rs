@@ -1,0 +1,136 @@
+//! The site's settings and globals.
+
+use axum::body::Body;
+use axum::http::Uri;
+use axum::response::Response;
+use jiff::tz::TimeZone;
+use serde_json::{Value, json};
+
+use super::fields::{self, Field, Form, Kind};
+use super::{Editor, Screen, Typed};
+use crate::access::Actor;
+use crate::editing::{At, Cms, Edit, EditError, Intent, Save};
+use crate::site::{
+    Area, Attributes, Blobs, Fields, MAX_SOURCE_BYTES, parse_toml_file, patch, text,
+};
+use crate::store::CommitId;
+use crate::web::{Result, Shared};
+
+const FIELDS: [Field; 9] = [
+    ("name", "Name", Kind::Text, ""),
+    ("slogan", "Slogan", Kind::Text, "It also describes the pages that have no description."),
+    ("keywords", "Keywords", Kind::List, "With commas between. Every page inherits them."),
+    (
+        "base_url",
+        "Address",
+        Kind::Text,
+        "Such as https://example.org, for the sitemap, the feed and links in mail.",
+    ),
+    ("timezone", "Time zone", Kind::Choice, "For dates and schedules."),
+    ("url_style", "Pages’ addresses", Kind::Choice, ""),
+    ("languages", "Languages", Kind::List, "Such as en, fr. The first is the site’s own."),
+    ("access.default", "Visitors can", Kind::Choice, "Where no rule says otherwise."),
+    (
+        "filter_by_language",
+        "Menus follow the visitor’s language, and not the page’s",
+        Kind::Flag(|_| false),
+        "",
+    ),
+];
+
+fn options(key: &str) -> Value {
+    let zones = || jiff::tz::db().available().map(|name| json!([name.as_str(), name.as_str()]));
+    match key {
+        "timezone" => {
+            json!({ "options": std::iter::once(json!(["", "UTC"])).chain(zones()).collect::<Vec<_>>() })
+        }
+        "url_style" => json!({ "options": [["", "/about"], ["html", "/about.html"]] }),
+        "access.default" => json!({ "options": [
+            ["none", "See nothing"],
+            ["overview", "See titles and descriptions"],
+            ["", "Read"],
+            ["comment", "Read, submit pages and rate them"],
+        ] }),
+        _ => json!({}),
+    }
+}
+
+/// `site.toml` as it was when the form was opened.
+fn stored(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<(Fields, CommitId)> {
+    let (path, base) = (Area::Settings.path(), typed.parsed("base")?);
+    cms.permit(actor, |may| may.may_manage_account(None, false))?;
+    match cms.source(actor, &path, base.map_or(At::Published, At::Commit)) {
+        Ok((entry, base)) => {
+            let source = text::decode_lines(&cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?);
+            Ok((
+                parse_toml_file(&path, &source)
+                    .map_err(|problem| EditError::Broken(vec![problem]))?,
+                base,
+            ))
+        }
+        Err(EditError::NotFound(_)) => Ok((Fields::new(), cms.commit_served()?)),
+        Err(error) => Err(error.into()),
+    }
+}
+
+fn globals(stored: &Fields) -> Fields {
+    patch::value_of(stored, "globals")
+        .and_then(|globals| globals.as_object().cloned())
+        .unwrap_or_default()
+}
+
+fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Screen> {
+    let (stored, base) = stored(cms, actor, typed)?;
+    let form =
+        Form { stored: &stored, typed, defaults: &Attributes::default(), zone: &TimeZone::UTC };
+    let data = json!({ "section": "settings", "base": base, "fields": form.show(&FIELDS, &options), "pairs": fields::pairs(&globals(&stored), typed) });
+    Ok(Screen::new("settings", "Settings", data))
+}
+
+pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |cms, actor, _| match screen(cms, actor, &Typed::default()) {
+        // A file that cannot be read has to be mended as text.
+        Err(failure) if failure.status.as_u16() == 422 => {
+            Ok(Screen::Elsewhere("/_/admin/edit?path=site.toml".into()))
+        }
+        screen => screen,
+    })
+    .await
+}
+
+pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |cms, actor, typed| {
+        let save = || {
+            let (stored, base) = stored(cms, actor, typed)?;
+            let mut changed = Form {
+                stored: &stored,
+                typed,
+                defaults: &Attributes::default(),
+                zone: &TimeZone::UTC,
+            }
+            .changed(&FIELDS)?;
+            let mut globals = globals(&stored);
+            let pairs = fields::changed_pairs(&globals, typed)?;
+            if !pairs.is_empty() {
+                globals.extend(pairs);
+                globals.retain(|_, value| !value.is_null());
+                changed.insert("globals".into(), globals.into());
+            }
+            let edits = if changed.is_empty() {
+                Vec::new()
+            } else {
+                vec![(Area::Settings.path(), Edit::Settings(changed))]
+            };
+            let save = Save {
+                title: "Change the settings".into(),
+                base: Some(base),
+                change: None,
+                intent: Some(Intent::Publish),
+                edits,
+            };
+            Screen::after(cms.save(actor, &save)?, Some("/_/admin/settings"))
+        };
+        save().or_else(|failure| Ok(screen(cms, actor, typed)?.with_failure(&failure)))
+    })
+    .await
+}

@@ -1,0 +1,108 @@
+//! Files on their way in and out: uploads that await a save, and zips.
+
+use std::io::{Seek, Write};
+
+use axum::Json;
+use axum::body::{Body, HttpBody};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use futures_util::StreamExt;
+use serde::Deserialize;
+use serde_json::json;
+use tokio::io::AsyncWriteExt;
+use tokio_util::io::ReaderStream;
+
+use super::files::{intent, stored};
+use super::{Editor, MAX_OPTIONS_BYTES, Segments};
+use crate::editing::{Cms, is_picture};
+use crate::site::SitePath;
+use crate::store::StoreError;
+use crate::web::{Failure, Result, Shared, request, send};
+
+fn disk_failure(cms: &Cms) -> impl Fn(std::io::Error) -> Failure + use<> {
+    let path = cms.store.folder().scratch();
+    move |source| StoreError::Io { path: path.clone(), source }.into()
+}
+
+pub async fn stage(app: Shared, Editor(actor): Editor, body: Body) -> Result<Response> {
+    let (limit, failed) = (app.options.max_upload_bytes, disk_failure(&app.cms));
+    let too_large = || {
+        Failure::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("an upload can have {} MB at most", limit >> 20),
+        )
+    };
+    if body.size_hint().lower() > limit {
+        return Err(too_large());
+    }
+    let mut file = tokio::fs::File::from_std(
+        tempfile::tempfile_in(app.cms.store.folder().scratch()).map_err(&failed)?,
+    );
+    let (mut chunks, mut size) = (request::chunks(body), 0);
+    while let Some(chunk) = chunks.next().await {
+        let chunk = chunk.map_err(|error| {
+            Failure::bad_request(format!("the file did not arrive whole: {error}"))
+        })?;
+        size += chunk.len() as u64;
+        if size > limit {
+            return Err(too_large());
+        }
+        file.write_all(&chunk).await.map_err(&failed)?;
+    }
+    file.flush().await.map_err(&failed)?;
+    let mut file = file.into_std().await;
+    file.rewind().map_err(failed)?;
+    let ticket = app.run(move |cms| Ok(cms.stage(&actor, &mut file, size)?)).await?;
+    Ok((StatusCode::CREATED, Json(json!({ "upload": ticket, "size": size }))).into_response())
+}
+
+/// Nobody has reviewed these bytes, so a browser may show them as a picture and as nothing else.
+pub async fn show(
+    app: Shared,
+    Editor(actor): Editor,
+    Segments((ticket, name)): Segments<(String, String)>,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let asset =
+        app.run(move |cms| Ok(cms.live.assets.load(cms.redeem(&actor, &ticket)?.id)?)).await?;
+    let guards = [
+        (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'; style-src 'unsafe-inline'"),
+        (header::CACHE_CONTROL, "private, max-age=3600"),
+    ];
+    Ok((guards, send::asset(&headers, if is_picture(&name) { &name } else { "" }, asset))
+        .into_response())
+}
+
+pub async fn export(app: Shared, Editor(actor): Editor) -> Result<Response> {
+    let file = app.run(move |cms| {
+        let failed = disk_failure(cms);
+        let mut file = tempfile::tempfile_in(cms.store.folder().scratch()).map_err(&failed)?;
+        let mut out = std::io::BufWriter::new(&mut file);
+        cms.export(&actor, &mut out)?;
+        out.flush().map_err(&failed)?;
+        drop(out);
+        file.rewind().map_err(failed).map(|()| file)
+    });
+    let headers = [
+        (header::CONTENT_TYPE, "application/zip"),
+        (header::CONTENT_DISPOSITION, "attachment; filename=\"site.zip\""),
+    ];
+    Ok((headers, Body::from_stream(ReaderStream::new(tokio::fs::File::from_std(file.await?))))
+        .into_response())
+}
+
+pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Result<Response> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Asked {
+        upload: String,
+        into: Option<String>,
+        draft: Option<bool>,
+        publish: Option<bool>,
+    }
+    let Asked { upload, into, draft, publish } = request::json(body, MAX_OPTIONS_BYTES).await?;
+    let (into, intent) =
+        (SitePath::new(into.as_deref().unwrap_or("content"))?, intent(draft, publish)?);
+    let limit = app.options.max_upload_bytes;
+    app.run(move |cms| Ok(stored(cms.import(&actor, &upload, &into, limit, intent)?))).await
+}
