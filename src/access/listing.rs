@@ -16,6 +16,33 @@ impl Reader {
         children(parent, lang).filter(move |child| self.is_listed(child, lang))
     }
 
+    /// What is listed below `top`, to some depth: each page before those below it, and once, however
+    /// many parents it has. With no `lang`, in every language.
+    pub fn below<'s>(
+        &'s self,
+        top: &Node<'s>,
+        lang: Option<&'s str>,
+        depth: usize,
+    ) -> impl Iterator<Item = Node<'s>> + use<'s> {
+        let listed = move |parent: &Node<'s>| {
+            children(parent, lang).filter(move |child| self.is_listed(child, lang))
+        };
+        let (mut levels, mut seen) =
+            (Vec::from_iter((depth > 0).then(|| listed(top))), HashSet::new());
+        std::iter::from_fn(move || {
+            loop {
+                match levels.last_mut()?.next() {
+                    None => _ = levels.pop(),
+                    Some(page) if depth > 1 && !seen.insert(page.place().to_owned()) => {}
+                    Some(page) => {
+                        levels.extend((levels.len() < depth).then(|| listed(&page)));
+                        return Some(page);
+                    }
+                }
+            }
+        })
+    }
+
     /// The page before or after `node` in its parent's menu.
     pub fn neighbour<'s>(&self, node: &Node<'s>, after: bool) -> Option<Node<'s>> {
         let lang =

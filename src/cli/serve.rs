@@ -17,6 +17,7 @@ use super::surroundings::Surroundings;
 use super::{CliError, Result, starter};
 use crate::editing::Cms;
 use crate::ftp;
+use crate::live::Pictures;
 use crate::mail::Postman;
 use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
@@ -43,6 +44,10 @@ pub struct Serve {
     /// List the folder regularly instead of waiting for events, as a network file system needs
     #[arg(long, env = "PLEACH_POLL", value_parser = clap::builder::BoolishValueParser::new())]
     poll: bool,
+
+    /// Keep this much of resized pictures on disk
+    #[arg(long, env = "PLEACH_IMAGE_CACHE", value_name = "MB", default_value_t = 1024)]
+    image_cache: u64,
 }
 
 impl Serve {
@@ -70,6 +75,13 @@ impl Serve {
         }
 
         let cms = Arc::new(Cms::new(store, Some(mark))?);
+        cms.live
+            .current()
+            .snapshot
+            .index
+            .follow(cms.store.private("search"), cms.store.repo().clone())?;
+        let studio =
+            web::Studio::new(Pictures::new(&cms.store, self.image_cache.saturating_mul(1 << 20)))?;
         let watcher = Watcher::start(
             cms.store.clone(),
             if self.poll { WatchMode::Poll } else { WatchMode::Events },
@@ -86,8 +98,10 @@ impl Serve {
             ftp_address: ftp.as_ref().map(|(listener, _)| listener.local_addr()).transpose()?,
             max_upload_bytes: self.listen.max_upload_bytes(),
         };
-        let (app, stopping) =
-            (App::new(cms.clone(), options, self.surroundings.throttle()), stop_on_signal()?);
+        let (app, stopping) = (
+            App::new(cms.clone(), options, self.surroundings.throttle(), studio),
+            stop_on_signal()?,
+        );
         Postman {
             cms: cms.clone(),
             smtp,

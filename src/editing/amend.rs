@@ -25,7 +25,10 @@ impl Cms {
         let mut work = self.prepare(actor, save, intent, parents, start, &|path| {
             save.base.is_some() || own.contains_key(path)
         })?;
-        if work.parents[0] != old_head {
+        let is_behind = work.parents[0] != old_head;
+        // A base in the change says which version of it was seen, as `head` does for a merge.
+        let has_unseen_work = is_behind && !repo.contains(tip, work.parents[0])?;
+        if is_behind {
             let merge = repo.merge(work.start, head_tree, &work.changes)?;
             if !merge.is_clean() {
                 let (change, _) = self.save_as_new(writer, work, Origin::Edit, tip)?;
@@ -42,10 +45,20 @@ impl Cms {
         if work.tree != head_tree || work.parents.len() > 1 {
             change.head = repo.commit(work.tree, &work.parents, &actor.author(), &work.message)?;
         }
-        change.record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
+        // Only its author takes a change out of the queue.
+        if work.intent != Intent::Draft || is_owner(actor, &change) {
+            change.record.stage =
+                if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
+        }
         writer.update_change(&change, old_head)?;
         if work.intent != Intent::Publish {
             return Ok((Some(change), None));
+        }
+        if has_unseen_work {
+            let why = format!(
+                "change {id} was added to meanwhile: look at all of it before you publish it"
+            );
+            return Ok((Some(change), Some(why)));
         }
         match self.merge_now(writer, actor, change.clone()) {
             Ok(merged) => Ok((Some(merged), None)),

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::tickets::is_picture;
-use super::{Cms, EditError, Result};
+use super::{ChangeView, Cms, EditError, Result, StateFilter};
 use crate::access::{Actor, Reader};
-use crate::site::{Item, Level, Node, Page, Site, SitePath, url};
+use crate::site::{Item, Level, Node, Page, Site, SitePath, part_of, url};
 use crate::store::Origin;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub struct PageQuery {
     /// The URL of the page whose children are wanted, in their own order. Otherwise, all pages.
     #[serde(deserialize_with = "super::blank_as_none")]
     pub at: Option<String>,
-    /// Words that the title or the path must have.
+    /// Words that the text must have, or parts of words that the title or the path must.
     pub q: String,
     #[serde(deserialize_with = "super::blank_as_none")]
     pub state: Option<PageState>,
@@ -64,6 +64,11 @@ pub struct PageRow {
     pub is_home: bool,
     pub members_only: bool,
     pub has_open_change: bool,
+    pub is_folder: bool,
+    pub may_add: bool,
+    pub may_copy: bool,
+    pub may_move: bool,
+    pub may_delete: bool,
 }
 
 #[derive(Serialize)]
@@ -125,26 +130,6 @@ fn in_order(sorting: Sorting) -> impl Fn(&&Page, &&Page) -> Ordering {
     }
 }
 
-/// The `limit` items from `offset`, without sorting the rest.
-fn part_of<T>(
-    mut all: Vec<T>,
-    offset: usize,
-    limit: usize,
-    order: impl Fn(&T, &T) -> Ordering,
-) -> Vec<T> {
-    let end = offset.saturating_add(limit);
-    if end < all.len() {
-        all.select_nth_unstable_by(end, &order);
-        all.truncate(end);
-    }
-    if 0 < offset && offset < all.len() {
-        all.select_nth_unstable_by(offset, &order);
-    }
-    let mut part = all.split_off(offset.min(all.len()));
-    part.sort_by(order);
-    part
-}
-
 impl Cms {
     /// How many pages match, and the `limit` of them from `offset`.
     pub fn pages(
@@ -174,12 +159,15 @@ impl Cms {
         }
         let (words, reads_all) =
             (url::nfc(&query.q).to_lowercase(), reader.has_level(Level::Admin, Item::Site));
+        let search = published.snapshot.renderer(self.store.repo(), &reader).search();
+        let by_text =
+            if words.trim().is_empty() { HashSet::new() } else { search.find_sources(&query.q).0 };
         let matches = |page: &&Page| {
             let texts = [
                 page.attributes.title.as_deref().unwrap_or_default(),
                 page.path.in_content().unwrap_or_default(),
             ];
-            (words.is_empty() || has_words(&words, texts))
+            (words.is_empty() || by_text.contains(&page.path) || has_words(&words, texts))
                 && query.state.is_none_or(|state| {
                     site.node_of(&page.path).is_some_and(|it| state_of(&it, reader.now) == state)
                 })
@@ -201,6 +189,29 @@ impl Cms {
                 .filter_map(own_row)
                 .collect(),
         ))
+    }
+
+    /// The open changes, drafts among them, that add or edit a page with these words.
+    pub fn changes_with(&self, actor: &Actor, words: &str) -> Result<Vec<ChangeView>> {
+        const MAX_CHANGES: usize = 100;
+        let (published, reader, repo) =
+            (self.live.current(), self.reader(actor), self.store.repo());
+        let mut changes = [StateFilter::Draft, StateFilter::Open]
+            .map(|state| self.changes(actor, &state.into(), 0, MAX_CHANGES))
+            .into_iter();
+        let mut all =
+            changes.try_fold(Vec::new(), |all, part| part.map(|(_, part)| [all, part].concat()))?;
+        let search = published.snapshot.renderer(repo, &reader).search();
+        all.retain(|change| {
+            let own = repo
+                .fork_tree(published.snapshot.revision.commit, change.head)
+                .and_then(|base| repo.diff(base, repo.tree_of(change.head)?));
+            let own: crate::site::FileChanges =
+                own.into_iter().flatten().take(MAX_CHANGES).collect();
+            let site = Site::default().with_changes(&own, search.site.settings().clone(), &**repo);
+            site.pages().iter().any(|page| search.has_words(page, words))
+        });
+        Ok(all)
     }
 
     /// From the top of the site down to the page at `at`.
@@ -301,7 +312,16 @@ fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow
     };
     let path = node.source().filter(|path| is_readable(reader, node) && is_real(path));
     let is_named = path.is_some() || reader.sees(node);
+    let may_delete =
+        path.as_ref().is_some_and(|path| reader.has_level(Level::Delete, Item::File(path)));
+    let stays = node.is_top() || node.page().is_some_and(|page| page.is_translation);
+    let new_page = node.children_folder().and_then(|folder| folder.join("new.md").ok());
     PageRow {
+        is_folder: node.page().is_none(),
+        may_add: new_page.is_some_and(|page| reader.may_touch(&page, false).is_ok()),
+        may_copy: path.is_some() && !stays,
+        may_move: may_delete && !stays,
+        may_delete,
         has_open_change: path.as_ref().is_some_and(|path| touched.contains(path)),
         has_file: path.is_some() && node.page().is_some(),
         title: if is_named { node.title() } else { node.url() },

@@ -4,7 +4,7 @@
 use super::save::Saved;
 use super::{Cms, Edit, EditError, Intent, Result, Save};
 use crate::access::Actor;
-use crate::site::SitePath;
+use crate::site::{FileChanges, SitePath};
 use crate::store::{ChangeId, CommitId, Stage, TreeId, Version};
 
 impl Cms {
@@ -63,16 +63,38 @@ impl Cms {
             EditError::NotFound(format!("version of {path} at {}", commit.short()))
         })?;
         let title = format!("Restore {path} as it was on {}", version.time.strftime("%-d %B %Y"));
-        self.save(
-            actor,
-            &Save {
-                title,
-                base: Some(tip),
-                change: None,
-                intent,
-                edits: vec![(path.clone(), Edit::Stored(version.entry))],
-            },
-        )
+        let edits = vec![(path.clone(), Edit::Stored(version.entry))];
+        self.check_zones_kept(actor, version.trees[1], &edits)?;
+        self.save(actor, &Save { title, base: Some(tip), change: None, intent, edits })
+    }
+
+    /// A file that comes back from the tree `then` must not come back outside the zone it was in.
+    pub(super) fn check_zones_kept(
+        &self,
+        actor: &Actor,
+        then: TreeId,
+        edits: &[(SitePath, Edit)],
+    ) -> Result<()> {
+        let (repo, published, reader) =
+            (self.store.repo(), self.live.current(), self.reader(actor));
+        let stored = |(path, edit): &(SitePath, Edit)| match edit {
+            Edit::Stored(entry) => Some((path.clone(), *entry)),
+            _ => None,
+        };
+        let (now, changes): (_, FileChanges) =
+            (&published.snapshot.site, edits.iter().filter_map(stored).collect());
+        let (then, after) = (
+            published.snapshot.with_tree(repo, then)?,
+            now.with_changes(&changes, now.settings().clone(), &**repo),
+        );
+        let mut returning = changes.keys().filter(|path| !now.files().contains_key(*path));
+        Ok(returning.try_for_each(|path| {
+            reader.may_leave_zones(
+                path,
+                &then.site.restrictions_at(path),
+                &after.restrictions_at(path),
+            )
+        })?)
     }
 
     /// Undoes a published commit. For a merge, that is all that it brought in.
@@ -126,8 +148,9 @@ impl Cms {
         if !undoing.is_clean() {
             return Err(EditError::Conflict(undoing.conflicts.into_iter().collect()));
         }
-        let edits =
+        let edits: Vec<_> =
             undoing.changes.into_iter().map(|(path, entry)| (path, Edit::Stored(entry))).collect();
+        self.check_zones_kept(actor, before, &edits)?;
         self.save(
             actor,
             &Save {

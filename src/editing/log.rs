@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::links::households;
 use super::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved, diff};
 use crate::access::{Actor, Reader};
-use crate::site::{Blobs, Format, Item, MAX_SOURCE_BYTES, Right, SitePath, patch, values};
+use crate::site::{FileChanges, Format, Item, Node, Right, Site, SitePath};
 use crate::store::{CommitId, TreeId};
 
 /// How far back one request looks.
@@ -111,40 +111,30 @@ impl Cms {
         while all.len() < limit
             && let Some(event) = events.next()
         {
-            for (path, _) in repo
-                .diff(event.trees[0], event.trees[1])?
-                .into_iter()
-                .filter(|(_, entry)| entry.is_none())
+            let changes = repo.diff(event.trees[0], event.trees[1])?;
+            let is_page = |path: &SitePath| {
+                path.format().is_some_and(|format| format != Format::Text)
+                    && path.rated_page().is_none()
+            };
+            for (path, _) in
+                changes.into_iter().filter(|(path, entry)| entry.is_none() && is_page(path))
             {
-                let Some(format) = path
-                    .format()
-                    .filter(|format| *format != Format::Text && path.rated_page().is_none())
-                else {
-                    continue;
-                };
                 let address = site.place_of(&path).map(|place| site.url_of(&place));
                 let is_gone = address
                     .is_some_and(|url| site.page_at(&url).is_none_or(|node| node.page().is_none()));
-                if all.len() < limit
-                    && is_gone
-                    && all.iter().all(|known| known.path != path)
+                if all.len() >= limit || !is_gone || all.iter().any(|known| known.path == path) {
+                    continue;
+                }
+                let alone =
+                    FileChanges::from_iter([(path.clone(), repo.entry(event.trees[0], &path)?)]);
+                let alone = Site::default().with_changes(&alone, site.settings().clone(), &**repo);
+                let has_moved = |node: &Node<'_>| {
+                    site.page_named(&node.id()).is_some_and(|it| it.page().is_some())
+                };
+                if let Some(node) = alone.node_of(&path).filter(|node| !has_moved(node))
                     && self.may_read_in(&reader, event.trees[0], [&path])
                 {
-                    let bytes = repo
-                        .entry(event.trees[0], &path)?
-                        .and_then(|entry| repo.read(entry.id, MAX_SOURCE_BYTES).ok());
-                    let title = bytes.and_then(|bytes| {
-                        values::text(&patch::value_of(
-                            &patch::front_matter(&bytes, format)?,
-                            "title",
-                        )?)
-                        .ok()
-                    });
-                    all.push(Deleted {
-                        title: title.unwrap_or_else(|| path.name().into()),
-                        path,
-                        by: event.clone(),
-                    });
+                    all.push(Deleted { title: node.title(), path, by: event.clone() });
                 }
             }
         }
@@ -172,6 +162,27 @@ impl Cms {
                 edits.push((file, Edit::Stored(Some(*entry))));
             }
         }
+        // The pages above it give it its address, and may have kept it from visitors.
+        let above = then.site.node_for(path).into_iter().flat_map(|node| node.ancestors());
+        for file in
+            above.filter_map(|node| node.page()).flat_map(|page| then.site.companions(&page.path))
+        {
+            let is_gone = self
+                .live
+                .current()
+                .snapshot
+                .site
+                .node_of(&file.subject())
+                .is_none_or(|node| node.page().is_none());
+            if is_gone
+                && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
+                && !edits.is_empty()
+            {
+                reader.may_read_source_in(&then.site, &file)?;
+                edits.push((file.clone(), Edit::Stored(then.site.files().get(&file).copied())));
+            }
+        }
+        self.check_zones_kept(actor, before, &edits)?;
         let name = then.site.node_for(path).filter(|_| !edits.is_empty()).map(|node| node.title());
         let name = name.ok_or_else(|| {
             EditError::NotFound(format!("page {path} that {} deleted", commit.short()))

@@ -11,9 +11,7 @@ use super::{At, Cms, Edit, EditError, Result};
 use crate::access::Actor;
 use crate::live::Snapshot;
 use crate::render::{Filled, Renderer, Request, Slot, with_links};
-use crate::site::{
-    Blobs, Fields, Format, Item, MAX_SOURCE_BYTES, SitePath, body_of, is_index, patch, text, url,
-};
+use crate::site::{Blobs, Fields, Item, MAX_SOURCE_BYTES, SitePath, body_of, patch, text, url};
 use crate::store::CommitId;
 
 #[derive(Serialize)]
@@ -26,7 +24,7 @@ pub struct OpenPage {
     pub attributes: Fields,
     pub body: String,
     pub slots: Vec<OpenSlot>,
-    /// Where new pictures for it belong, so that they move with it and share its zones.
+    /// Where new pictures for it belong.
     pub assets_folder: Option<SitePath>,
     /// For each link to a picture, an address at which this person can see it now.
     pub pictures: BTreeMap<String, String>,
@@ -73,7 +71,7 @@ impl Cms {
             pictures: links.into_iter().filter_map(picture).collect(),
             body: text::LineEnd::Lf.apply(&body_of(&bytes, format).0),
             slots: slots_of(&snapshot, path, &attributes),
-            assets_folder: assets_folder(&snapshot, path),
+            assets_folder: snapshot.site.assets_folder(path),
             path: path.clone(),
             url,
             base,
@@ -87,7 +85,7 @@ impl Cms {
         let snapshot = Snapshot::clone(&self.live.current().snapshot);
         let (url, attributes, body, pictures) = Default::default();
         let (base, slots) = (snapshot.revision.commit, slots_of(&snapshot, path, &attributes));
-        let assets_folder = assets_folder(&snapshot, path);
+        let assets_folder = snapshot.site.assets_folder(path);
         (
             OpenPage {
                 path: path.clone(),
@@ -130,16 +128,10 @@ impl Cms {
             let picture = site
                 .target_of(&node.url(), link)
                 .and_then(|file| self.picture_in(&site, &reader, &file));
-            picture.unwrap_or_else(|| url::resolve(&node.url(), link))
+            picture
+                .map_or_else(|| url::resolve(&node.url(), link), |it| it + url::split_tail(link).1)
         }))
     }
-}
-
-fn assets_folder(snapshot: &Snapshot, page: &SitePath) -> Option<SitePath> {
-    let (stem, _) = Format::split(page.name())?;
-    let stem =
-        snapshot.site.settings().languages.split_stem(stem).map_or(stem, |(original, _)| original);
-    if is_index(stem) { page.parent() } else { page.parent()?.join(stem).ok() }
 }
 
 /// The slots of a page at `path` with these attributes of its own.

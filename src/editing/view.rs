@@ -176,6 +176,24 @@ impl Cms {
         changes.into_iter().map(|change| self.view(change)).collect()
     }
 
+    /// The first few files of a change, besides `page`.
+    pub fn files_beside(&self, change: &ChangeView, page: &SitePath) -> Result<Vec<SitePath>> {
+        let paths = self.store.change(&change.id)?.map(|it| self.paths_of(&it)).transpose()?;
+        Ok(paths.into_iter().flatten().filter(|path| path != page).take(20).collect())
+    }
+
+    /// Where a change has the published file at `path`, if it has moved it or left it in place.
+    pub fn path_in(&self, change: &ChangeView, path: &SitePath) -> Result<Option<SitePath>> {
+        let (published, repo) = (self.live.current(), self.store.repo());
+        let tree = repo.tree_of(change.head)?;
+        if repo.entry(tree, path)?.is_some() {
+            return Ok(Some(path.clone()));
+        }
+        let Some(page) = published.snapshot.site.node_of(path) else { return Ok(None) };
+        let proposed = published.snapshot.with_tree(repo, tree)?;
+        Ok(proposed.site.page_named(&page.id()).and_then(|moved| moved.source()))
+    }
+
     /// The head of the open change that a preview's address names.
     pub fn previewed(&self, token: &str) -> Result<Option<CommitId>> {
         let id = token

@@ -21,11 +21,7 @@ impl Snapshot {
     /// Renders every page, the hidden ones too.
     pub fn inspect(&self, repo: &Repo) -> BTreeSet<Problem> {
         let files = self.site.files().keys();
-        let nodes = files.filter_map(|path| {
-            self.site
-                .node_of(path)
-                .filter(|node| node.page().is_some_and(|page| page.path == *path))
-        });
+        let nodes = files.filter_map(|path| self.site.served(path));
         self.inspect_pages(repo, &self.reader(Actor::Operator), &nodes.collect::<Vec<_>>())
     }
 

@@ -5,6 +5,7 @@ mod body;
 mod feeds;
 mod inspect;
 mod pages;
+mod pictures;
 mod snapshot;
 
 use std::collections::BTreeSet;
@@ -17,6 +18,7 @@ use quick_cache::sync::Cache;
 pub use assets::{Asset, Unpacked};
 pub use body::Body;
 pub use pages::PageKey;
+pub use pictures::Pictures;
 pub use snapshot::Snapshot;
 
 use self::assets::Assets;
@@ -78,6 +80,7 @@ impl Live {
         } else {
             Arc::default()
         };
+        snapshot.index.tell(&snapshot.site);
         self.current.store(Published { snapshot, pages, feeds: Feeds::default() }.into());
         Ok(())
     }

@@ -59,18 +59,19 @@ impl PageKey {
 struct Kept {
     body: Body,
     reads_query: bool,
-    included: Arc<[(SitePath, BlobId)]>,
+    reads_index: bool,
+    included: Arc<[(SitePath, Option<BlobId>)]>,
 }
 
 impl Kept {
     fn is_true_of(&self, site: &Site) -> bool {
-        self.included
-            .iter()
-            .all(|(path, blob)| site.files().get(path).is_some_and(|now| now.id == *blob))
+        self.included.iter().all(|(path, blob)| site.files().get(path).map(|now| now.id) == *blob)
     }
 
     fn answering(self, site: &Site, request: &Request) -> Option<Body> {
-        (self.is_true_of(site) && (request.query.is_empty() || !self.reads_query))
+        (self.is_true_of(site)
+            && !self.reads_index
+            && (request.query.is_empty() || !self.reads_query))
             .then_some(self.body)
     }
 }
@@ -110,10 +111,10 @@ impl Pages {
         render: impl Fn(&Request) -> Result<Rendered, E>,
     ) -> Result<Body, E> {
         let render = |request: &Request| {
-            let Rendered { html, problems, reads_query, included } = render(request)?;
+            let Rendered { html, problems, reads_query, reads_index, included } = render(request)?;
             self.report(snapshot, problems);
             let body = Body::new(html.into_bytes().into_boxed_slice());
-            Ok(Kept { body, reads_query, included: included.into() })
+            Ok(Kept { body, reads_query, reads_index, included: included.into() })
         };
         let site = &snapshot.site;
         if let Some(key) = key {

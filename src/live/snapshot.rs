@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use crate::access::{Actor, Reader};
 use crate::hooks::{Hooks, Script};
+use crate::images::Sizes;
 use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
+use crate::search::{Index, Memo};
 use crate::site::{
     Area, Blobs, FileEntry, Format, MAX_SOURCE_BYTES, Problem, Settings, Site, SitePath, body_of,
     text,
@@ -18,6 +20,10 @@ pub struct Snapshot {
     pub site: Site,
     pub layouts: Arc<Layouts>,
     pub hooks: Arc<Hooks>,
+    /// These two are shared by all versions of a site.
+    pub index: Arc<Index>,
+    pub sizes: Arc<Sizes>,
+    memo: Arc<Memo>,
     /// Files that do not compile. Where one has a last good version, that is in use.
     broken: imbl::OrdMap<SitePath, Problem>,
     /// What went wrong when each layout was tried.
@@ -32,6 +38,9 @@ impl Snapshot {
             site: Site::default(),
             layouts: Layouts::built_in().clone().into(),
             hooks: Arc::default(),
+            index: Arc::default(),
+            sizes: Arc::default(),
+            memo: Arc::default(),
             broken: imbl::OrdMap::new(),
             failing_layouts: Arc::default(),
             unknown_editors: Arc::default(),
@@ -63,6 +72,7 @@ impl Snapshot {
         next.site = self.site.with_changes(&changes, settings, repo);
         let visitor = next.reader(Actor::Visitor);
         if !next.frames_pages_like(self) {
+            next.memo = Arc::default();
             next.unknown_editors = next.renderer(repo, &visitor).unknown_editors().into();
         }
         if !next.has_code_of(self) {
@@ -98,6 +108,9 @@ impl Snapshot {
             hooks: &self.hooks,
             blobs: repo,
             reader,
+            index: &self.index,
+            memo: &self.memo,
+            sizes: &self.sizes,
         }
     }
 

@@ -42,7 +42,8 @@ impl Job<'_> {
                 html = self.lifted(&html, look.select.as_deref());
             }
         }
-        self.text = if attributes.sanitize { sanitize::clean(&html) } else { html };
+        html = if attributes.sanitize { sanitize::clean(&html) } else { html };
+        self.text = if page.format == Format::Markdown { self.with_pictures(html) } else { html };
         Ok((self.with_embeds(&self.text), is_document))
     }
 
@@ -73,7 +74,7 @@ impl Job<'_> {
         if !readers.all(|reader| reader.sight_of(&node) == Sight::Open) {
             return String::new();
         }
-        work.notes().included.extend(node.page().map(|page| (page.path.clone(), page.blob)));
+        work.notes().included.extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));
         let mut other = Job::of(work, &node);
         let failure =
             match work.nested(&format!("page {}", node.place()), || other.unnested_body(false)) {

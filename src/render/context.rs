@@ -38,16 +38,13 @@ pub fn listed(node: &Node<'_>, reader: &Reader) -> Value {
 /// What a list says of a page that the reader may open.
 fn summary(node: &Node<'_>, reader: &Reader) -> Value {
     let attributes = node.attributes();
-    let (count, sum) = node
-        .ratings()
-        .fold((0_u32, 0.0), |(count, sum), rating| (count + 1, sum + f64::from(rating.score)));
-    let mean = number((sum / f64::from(count) * 10.0).round() / 10.0);
+
     let details = json!({
         "date": attributes.date,
         "author": attributes.author,
         "logo": attributes.logo.as_ref().map(|logo| url::tidy(&url::resolve(&node.url(), logo))),
         "tags": attributes.tags,
-        "rating": (count > 0).then(|| json!({ "count": count, "mean": mean })),
+        "rating": node.mean_rating().map(|(count, mean)| json!({ "count": count, "mean": number(mean) })),
         "fields": attributes.custom,
     });
     joined(listed(node, reader), details)

@@ -81,7 +81,16 @@ pub fn with_links(html: &str, moved: impl Fn(&str) -> String) -> String {
         for name in LINK_ATTRIBUTES {
             let Some(value) = element.get_attribute(name) else { continue };
             let new = if name == "srcset" && !value.contains("data:") {
-                value.split(',').map(|link| moved(link.trim_start())).collect::<Vec<_>>().join(",")
+                value
+                    .split(',')
+                    .map(|it| {
+                        it.trim_start().split_once(' ').map_or_else(
+                            || moved(it.trim()),
+                            |(link, size)| format!("{} {size}", moved(link)),
+                        )
+                    })
+                    .collect::<Vec<_>>()
+                    .join(",")
             } else {
                 moved(&value)
             };

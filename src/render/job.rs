@@ -28,8 +28,9 @@ pub struct Work<'a> {
 pub struct Notes {
     pub problems: BTreeSet<Problem>,
     pub reads_query: bool,
-    /// The other pages whose text is in this one.
-    pub included: BTreeSet<(SitePath, BlobId)>,
+    pub reads_index: bool,
+    /// The other files that this page is made of, or would be if they were there.
+    pub included: BTreeSet<(SitePath, Option<BlobId>)>,
     pub assets: Assets,
     pub paging: Option<Paging>,
     pub has_pager: bool,

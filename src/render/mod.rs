@@ -20,6 +20,7 @@ mod markdown;
 mod markup;
 mod menu;
 mod page;
+mod pictures;
 mod request;
 mod sanitize;
 mod slots;

@@ -7,6 +7,8 @@ use super::markup::{find_last_tag, find_tag};
 use super::{Compiled, Layouts, Request, amp, context};
 use crate::access::{Reader, Sight};
 use crate::hooks::Hooks;
+use crate::images::Sizes;
+use crate::search::{Index, Memo, Search};
 use crate::site::{Amp, BlobId, Blobs, Node, Problem, ReadError, Site, SitePath};
 
 pub(super) const DEFAULT_LAYOUT: &str = "page";
@@ -18,8 +20,10 @@ pub struct Rendered {
     pub problems: Vec<Problem>,
     /// Whether another query could make it look different.
     pub reads_query: bool,
-    /// The other pages whose text is in it.
-    pub included: Vec<(SitePath, BlobId)>,
+    /// Whether an edit to any page's text could.
+    pub reads_index: bool,
+    /// The other files that it is made of, or would be if they were there.
+    pub included: Vec<(SitePath, Option<BlobId>)>,
 }
 
 impl Rendered {
@@ -45,6 +49,9 @@ pub enum SystemPage<'a> {
     SubmitThanks(&'a Value),
     RateForm(&'a Value),
     RateThanks(&'a Value),
+    Search(&'a Value),
+    /// With no `tag`, all of them.
+    Tags(&'a Value),
 }
 
 #[derive(Clone, Copy)]
@@ -54,9 +61,22 @@ pub struct Renderer<'a> {
     pub hooks: &'a Hooks,
     pub blobs: &'a dyn Blobs,
     pub reader: &'a Reader,
+    pub index: &'a Index,
+    pub memo: &'a Memo,
+    pub sizes: &'a Sizes,
 }
 
-impl Renderer<'_> {
+impl<'a> Renderer<'a> {
+    pub fn search(self) -> Search<'a> {
+        Search {
+            site: self.site,
+            blobs: self.blobs,
+            reader: self.reader,
+            index: self.index,
+            memo: self.memo,
+        }
+    }
+
     pub fn page(self, node: &Node<'_>, request: &Request) -> Result<Rendered, ReadError> {
         let work = Work::new(self, request);
         let mut job = Job::of(&work, node);
@@ -100,6 +120,8 @@ impl Renderer<'_> {
             SystemPage::SubmitForm(form) => ("Submit a page", "submit-form", form),
             SystemPage::SubmitThanks(form) => ("Thank you", "submit-thanks", form),
             SystemPage::RateForm(form) => ("Rate this page", "rate-again", form),
+            SystemPage::Search(form) => ("Search", "search", form),
+            SystemPage::Tags(form) => (form["tag"].as_str().unwrap_or("Tags"), "tags", form),
             SystemPage::RateThanks(form) => ("Thank you", "rate-thanks", form),
         };
         let lang =
@@ -130,7 +152,9 @@ impl Renderer<'_> {
         match own.find(|node| self.reader.sight_of(node) == Sight::Open) {
             Some(node) => {
                 let mut rendered = self.page(&node, request)?;
-                rendered.included.extend(node.page().map(|page| (page.path.clone(), page.blob)));
+                rendered
+                    .included
+                    .extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));
                 Ok(rendered)
             }
             None => Ok(self.system_page(SystemPage::NotFound, request)),
@@ -146,7 +170,7 @@ impl Renderer<'_> {
 
     /// Finds what compiling cannot, such as a missing partial, by running each layout once.
     pub fn try_layouts(self) -> Vec<Problem> {
-        let request = Request::new("/");
+        let request = Request { is_a_trial: true, ..Request::new("/") };
         let work = Work::new(self, &request);
         let mut job = Job::of(&work, &self.site.root());
         job.before_render();
@@ -201,6 +225,7 @@ impl Job<'_> {
             html,
             problems: notes.problems.into_iter().collect(),
             reads_query: notes.reads_query,
+            reads_index: notes.reads_index,
             included: notes.included.into_iter().collect(),
         }
     }

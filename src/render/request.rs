@@ -13,6 +13,8 @@ pub struct Request {
     pub lang: Option<String>,
     /// Whether to put comments around the page's text and slots, for editing them in place.
     pub marks_parts: bool,
+    /// A layout that is only being tried does not wait for the search index.
+    pub is_a_trial: bool,
 }
 
 impl Request {

@@ -43,6 +43,27 @@ impl Site {
         SitePath::new(stem).ok().filter(|_| rival.is_none_or(|rival| rival.page().is_none()))
     }
 
+    /// Where new pictures for a page belong, so that they move with it and share its zones.
+    pub fn assets_folder(&self, page: &SitePath) -> Option<SitePath> {
+        let (stem, _) = Format::split(page.name())?;
+        let stem = self.settings.languages.split_stem(stem).map_or(stem, |(original, _)| original);
+        if names::is_index(stem) { page.parent() } else { page.parent()?.join(stem).ok() }
+    }
+
+    /// The page in the file at `path`, unless another file has taken its URL.
+    pub fn served(&self, path: &SitePath) -> Option<Node<'_>> {
+        self.node_of(path).filter(|node| node.page().is_some_and(|page| page.path == *path))
+    }
+
+    /// Every language that a page can be in.
+    pub fn languages_in_use(&self) -> Vec<String> {
+        let languages = &self.settings.languages;
+        let named = self.root.summary().langs.iter().map(String::as_str);
+        let all: std::collections::BTreeSet<_> =
+            named.chain(languages.all()).chain([languages.first()]).collect();
+        all.into_iter().map(str::to_owned).collect()
+    }
+
     /// The page in a file, or the generated list of a folder.
     pub fn node_for(&self, path: &SitePath) -> Option<Node<'_>> {
         match path.in_content() {

@@ -151,6 +151,14 @@ impl<'s> Node<'s> {
         files.filter_map(|(_, rating)| (**rating).as_ref().ok())
     }
 
+    /// How many ratings it has, and their mean to one decimal.
+    pub fn mean_rating(&self) -> Option<(u32, f64)> {
+        let (count, sum) = self
+            .ratings()
+            .fold((0, 0.0), |(count, sum), rating| (count + 1, sum + f64::from(rating.score)));
+        (count > 0).then(|| (count, (sum / f64::from(count) * 10.0).round() / 10.0))
+    }
+
     /// The folder that holds, or would hold, this page's children.
     pub fn children_folder(&self) -> Option<SitePath> {
         // A page's own path keeps the spelling on disk, which the place may not.

@@ -167,3 +167,10 @@ impl Retry for StoreError {
         matches!(self, Self::Moved(_))
     }
 }
+
+/// Lets every other thread go before this one, and those that it starts. Only Linux can say that
+/// of one thread.
+pub fn give_way() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10);
+}

@@ -8,9 +8,11 @@ mod identity;
 mod language;
 mod origins;
 mod pages;
+mod pictures;
 mod preview;
 mod rate;
 mod request;
+mod search;
 mod send;
 mod server;
 mod submit;
@@ -25,6 +27,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tower_service::Service;
 
+pub use pictures::Studio;
 pub use server::serve;
 pub use throttle::Throttle;
 
@@ -47,13 +50,14 @@ pub struct App {
     setup_secret: String,
     options: Options,
     throttle: Throttle,
+    studio: Studio,
 }
 
 type Shared = State<Arc<App>>;
 
 impl App {
-    pub fn new(cms: Arc<Cms>, options: Options, throttle: Throttle) -> Self {
-        Self { cms, setup_secret: random_secret(), options, throttle }
+    pub fn new(cms: Arc<Cms>, options: Options, throttle: Throttle, studio: Studio) -> Self {
+        Self { cms, setup_secret: random_secret(), options, throttle, studio }
     }
 
     pub fn setup_link(&self) -> String {
@@ -81,6 +85,10 @@ fn own_routes(app: Arc<App>) -> Router {
         .nest("/_/api/v1", api::routes())
         .route("/_/submit", get(submit::form).post(submit::receive))
         .route("/_/submit/thanks", get(submit::thanks))
+        .route("/_/search", get(search::page))
+        .route("/_/tags", get(search::tags))
+        .route("/_/tags/", get(search::tags))
+        .route("/_/tags/{*name}", get(search::tags))
         .route("/_/rate", get(rate::form).post(rate::receive))
         .route("/_/rate/thanks", get(rate::thanks))
         .route("/_/preview/{*rest}", get(preview::show))

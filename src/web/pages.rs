@@ -227,11 +227,7 @@ impl<'a> Visit<'a> {
     }
 
     async fn asset(&self, name: &str, blob: BlobId) -> Result<Response> {
-        let asset = match self.app.cms.live.assets.cached(blob) {
-            Some(asset) => asset,
-            None => self.app.run(move |cms| Ok(cms.live.assets.load(blob)?)).await?,
-        };
-        Ok(send::asset(&self.request.headers, name, asset))
+        self.app.send_file(name, blob, &self.request.uri, &self.request.headers).await
     }
 
     /// A page of Pleach's own, in the site's layout.

@@ -284,7 +284,7 @@ fn a_move_takes_along_all_that_belongs_to_a_page() {
         assert_eq!(server.get(old).is(301).header("location"), new);
     }
     site.read("content/ab.md")
-        .has("parents = [\"/new/z\"]")
+        .has("parents = ['/new/z']")
         .has("'/people/pay.pdf'")
         .has("[List](/new/list/)");
 }

@@ -83,6 +83,11 @@ fn editors() {
 }
 
 #[test]
+fn search() {
+    run(include_str!("../../docs/search.md"));
+}
+
+#[test]
 fn hooks() {
     run(include_str!("../../docs/hooks.md"));
 }

@@ -275,7 +275,7 @@ fn no_public_route_gives_away_what_is_hidden() {
     admin.save("content/proposed.md", "# Quince", json!({}));
     let other_change = admin.save("content/harmless.md", "Harmless", json!({}));
 
-    let pages = "/ /all /draft /later /none/ /none /old /none/file.txt /zone/ /zone/inner /zone/file.txt /brief /link /link.txt /folder/ /folder/file.txt /proposed /nothing /feed.xml /sitemap.xml /zone/inner?amp=1 /zone/inner.ratings/r.md";
+    let pages = "/ /all /draft /later /none/ /none /old /none/file.txt /zone/ /zone/inner /zone/file.txt /brief /link /link.txt /folder/ /folder/file.txt /proposed /nothing /_/search?q=quinc /_/search?q=plain /_/tags /_/api/v1/search?q=plain  /feed.xml /sitemap.xml /zone/inner?amp=1 /zone/inner.ratings/r.md";
     let prefixes = [
         "",
         text(&other_change["preview_url"]).trim_end_matches('/'),

@@ -17,7 +17,7 @@ fn each_editor_renders_its_value() {
         (
             "image",
             "{ src = '/a b.png', alt = '\"A\"' }",
-            r#"<img src="/a%20b.png" alt="&quot;A&quot;">"#,
+            r#"<img src="/a%20b.png" alt="&quot;A&quot;" loading="lazy">"#,
         ),
         ("page", "'target'", r#"<a href="/target">Target</a>"#),
         (

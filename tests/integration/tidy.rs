@@ -4,11 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each module may use only those in the rows above its own.
-const LAYERS: [&[&str]; 8] = [
+const LAYERS: [&[&str]; 9] = [
     &["site"],
     &["store"],
     &["hooks"],
     &["access"],
+    &["search", "images"],
     &["render"],
     &["live"],
     &["editing"],
@@ -16,7 +17,8 @@ const LAYERS: [&[&str]; 8] = [
 ];
 
 /// Libraries that one module keeps to itself.
-const PRIVATE_LIBRARIES: [(&str, &str); 6] = [
+const PRIVATE_LIBRARIES: [(&str, &str); 7] = [
+    ("tantivy::", "search"),
     ("git2::", "store"),
     ("notify::", "store"),
     ("rhai::", "hooks"),

@@ -101,7 +101,9 @@ impl Draft<'_> {
             let Some(page) = self.start.site.page_in(old).filter(|page| page.link.is_none()) else {
                 continue;
             };
-            let unique = UNIQUE.iter().filter(|key| **key != "slug" || old == path);
+            // Below the copy, a slug is still the only one of its kind.
+            let is_top = old == path || self.start.site.companions(path).contains(old);
+            let unique = UNIQUE.iter().filter(|key| **key != "slug" || is_top);
             let mut attributes: Fields = unique.map(|key| ((*key).into(), Value::Null)).collect();
             if page.attributes.owner.is_some() {
                 attributes.insert("owner".into(), self.reader.actor.account().into());
@@ -111,6 +113,12 @@ impl Draft<'_> {
                 attributes.insert("enabled".into(), false.into());
             }
             self.patch_page(new, attributes, None)?;
+        }
+        let after = self.site();
+        for (old, new) in &copies {
+            if after.page_in(new).is_some_and(|page| page.link.is_none() && !page.is_unreadable()) {
+                self.relink(old, new, &after, &copies)?;
+            }
         }
         Ok(())
     }

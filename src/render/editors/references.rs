@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::{Control, Editor, Editors, Result, as_list, as_text};
-use crate::render::escape;
+
 use crate::render::job::Job;
-use crate::site::{Node, Page, url};
+use crate::site::{Node, Page};
 
 pub struct Image;
 pub struct PageReference;
@@ -38,10 +38,9 @@ impl Editor for Image {
         Ok(if image["alt"] == "" { image["src"].take() } else { image })
     }
 
-    fn render(&self, value: &Value, _: &Job<'_>, _: &Page) -> Result<String> {
-        let (src, alt) =
-            (escape(&url::tidy(&as_text(&value["src"])?)), escape(&as_text(&value["alt"])?));
-        Ok(if src.is_empty() { src } else { format!(r#"<img src="{src}" alt="{alt}">"#) })
+    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
+        let (src, alt) = (as_text(&value["src"])?, as_text(&value["alt"])?);
+        Ok(if src.is_empty() { src } else { job.picture(&src, vec![("alt".into(), alt)]) })
     }
 
     fn control(&self) -> Control {

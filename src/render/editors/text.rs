@@ -23,7 +23,7 @@ impl Editor for Text {
         let text = as_text(value)?;
         Ok(match self.0 {
             Control::Text => escape(text.trim_end()).replace('\n', "<br>\n"),
-            Control::Markdown => job.with_embeds(&markdown::to_html(&text)),
+            Control::Markdown => job.with_embeds(&job.with_pictures(markdown::to_html(&text))),
             _ => job.with_embeds(&text),
         })
     }

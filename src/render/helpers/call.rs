@@ -19,7 +19,7 @@ pub struct Call<'c, 'reg: 'rc, 'rc> {
     pub state: &'c mut RenderContext<'reg, 'rc>,
 }
 
-impl<'c, 'rc> Call<'c, '_, 'rc> {
+impl<'c, 'reg: 'rc, 'rc> Call<'c, 'reg, 'rc> {
     pub fn name(&self) -> &'c str {
         self.helper.name()
     }
@@ -112,6 +112,12 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
         }
     }
 
+    pub fn partial(&self, name: &str) -> Result<&'rc Template> {
+        self.registry
+            .get_template(name)
+            .ok_or_else(|| self.fault(format!("finds no layouts/partials/{name}.hbs")))
+    }
+
     pub fn print(&mut self, template: Option<&'rc Template>, out: &mut dyn Output) -> Result {
         template
             .map_or(Ok(()), |template| template.render(self.registry, self.data, self.state, out))
@@ -130,11 +136,12 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
 
     /// The block, with `value` as `this` and as the block's parameter.
     pub fn with(&mut self, value: Value, out: &mut dyn Output) -> Result {
-        self.within(BlockContext::new(), value, out)
+        self.within(self.helper.template(), BlockContext::new(), value, out)
     }
 
     fn within(
         &mut self,
+        template: Option<&'rc Template>,
         mut scope: BlockContext<'rc>,
         value: Value,
         out: &mut dyn Output,
@@ -145,7 +152,7 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
         }
         scope.set_base_value(value);
         self.state.push_block(scope);
-        self.either(true, out)?;
+        self.print(template, out)?;
         self.state.pop_block();
         Ok(())
     }
@@ -156,8 +163,22 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
         items: impl ExactSizeIterator<Item = (Value, Value)>,
         out: &mut dyn Output,
     ) -> Result {
+        self.for_each_in(self.helper.template(), &[], items, out)
+    }
+
+    /// With `template` for the block, and `about` as more `@` variables, which `{{else}}` has too.
+    pub fn for_each_in(
+        &mut self,
+        template: Option<&'rc Template>,
+        about: &[(&str, Value)],
+        items: impl ExactSizeIterator<Item = (Value, Value)>,
+        out: &mut dyn Output,
+    ) -> Result {
         let count = items.len();
         if count == 0 {
+            if let Some(scope) = self.state.block_mut() {
+                about.iter().for_each(|(name, value)| scope.set_local_var(name, value.clone()));
+            }
             return self.either(false, out);
         }
         for (index, (key, item)) in items.enumerate() {
@@ -181,7 +202,8 @@ impl<'c, 'rc> Call<'c, '_, 'rc> {
             numbers.into_iter().for_each(|(name, number)| scope.set_local_var(name, number.into()));
             flags.into_iter().for_each(|(name, flag)| scope.set_local_var(name, flag.into()));
             scope.set_local_var("key", key);
-            self.within(scope, item, out)?;
+            about.iter().for_each(|(name, value)| scope.set_local_var(name, value.clone()));
+            self.within(template, scope, item, out)?;
         }
         Ok(())
     }

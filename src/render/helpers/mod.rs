@@ -47,7 +47,9 @@ enum Action<'a> {
     Script(&'a Extension),
 }
 
-const MARKUP: [(&str, Bare, Markup); 25] = [
+const MARKUP: [(&str, Bare, Markup); 27] = [
+    ("image", Bare::Field, parts::image),
+    ("tags", Bare::Field, list::tags),
     ("if", Bare::Helper, |call, out| logic::condition(call, out, true)),
     ("unless", Bare::Helper, |call, out| logic::condition(call, out, false)),
     ("each", Bare::Helper, logic::each),
@@ -75,7 +77,9 @@ const MARKUP: [(&str, Bare, Markup); 25] = [
     ("pager", Bare::FieldFirst, pager::pager),
 ];
 
-const WORDS: [(&str, Bare, Function); 3] = [
+const WORDS: [(&str, Bare, Function); 5] = [
+    ("query_errors", Bare::Helper, list::query_errors),
+    ("tag_url", Bare::Field, |call| Ok(list::url_of_tag(&call.text(0)?).into())),
     ("date", Bare::Helper, words::date),
     ("translate", Bare::Field, words::translate),
     ("query", Bare::Field, |call| Ok(call.job.work.query().parameter(&call.text(0)?).into())),

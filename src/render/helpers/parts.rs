@@ -45,10 +45,7 @@ pub fn markdown(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 
 /// The partial is given the block as `component`, and the options as its parameters.
 pub fn decorate(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let name = call.text(0)?;
-    let partial = call.registry.get_template(&name);
-    let partial =
-        partial.ok_or_else(|| call.fault(format!("finds no layouts/partials/{name}.hbs")))?;
+    let partial = call.partial(&call.text(0)?)?;
     let component = call.block_as_text()?;
     let mut scope = BlockContext::new();
     for (name, value) in call.helper.hash() {
@@ -85,4 +82,22 @@ pub fn asset(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, kind: AssetKind)
         call.job.work.notes().assets.link(kind, &url, &attributes, weight);
     }
     Ok(())
+}
+
+/// The options that are not for resizing become attributes.
+pub fn image(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
+    let src = call.text(0)?;
+    let options = call.options().into_iter().filter(|(_, value)| !value.is_null());
+    let (resizing, attributes): (Vec<_>, Vec<_>) = options
+        .map(|(name, value)| (name, value.render()))
+        .partition(|(name, _)| crate::images::PARAMETERS.contains(&&**name));
+    crate::images::Resizing::read(&resizing)
+        .map_err(|why| call.fault(format!("cannot use its options: {why}")))?;
+    let query = serde_urlencoded::to_string(resizing).unwrap_or_default();
+    let link = if query.is_empty() {
+        src.clone()
+    } else {
+        format!("{src}{}{query}", if src.contains('?') { '&' } else { '?' })
+    };
+    Ok(out.write(&if src.is_empty() { src } else { call.job.picture(&link, attributes) })?)
 }

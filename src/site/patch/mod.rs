@@ -4,6 +4,8 @@
 mod toml;
 mod yaml;
 
+use std::collections::HashMap;
+
 use serde_json::Value;
 
 use super::fields::{self, Fields, fold_key};
@@ -134,6 +136,25 @@ fn set(
     Ok(retype(block, &edited, line_end))
 }
 
+/// Where the items of a list were.
+struct Places<'a>(HashMap<&'a Value, Vec<usize>>);
+
+impl<'a> Places<'a> {
+    fn of(list: &'a [Value]) -> Self {
+        let mut places = HashMap::<_, Vec<_>>::new();
+        list.iter()
+            .enumerate()
+            .rev()
+            .for_each(|(index, item)| places.entry(item).or_default().push(index));
+        Self(places)
+    }
+
+    /// Each place is given once.
+    fn take(&mut self, item: &'a Value) -> Option<usize> {
+        self.0.get_mut(item)?.pop()
+    }
+}
+
 /// Whether a table or a list has lines of text in it, or more tables.
 fn is_bulky(value: &Value) -> bool {
     let is_large = |inner: &Value| match inner {
@@ -226,12 +247,34 @@ mod tests {
         let source = "---\ntags:\n- a\n- b\n\n# note\ndraft: true\n---\n";
         assert_eq!(
             patched(source, json!({"tags": ["c"], "draft": null, "title": "yes: no"}), None),
-            "---\ntags: [\"c\"]\n\n# note\ntitle: \"yes: no\"\n---\n"
+            "---\ntags:\n- c\n\n# note\ntitle: \"yes: no\"\n---\n"
         );
         assert_eq!(
             patched("+++\na = 1\n\n[extra]\nb = 2\n+++\n", json!({"title": "T"}), None),
             "+++\na = 1\ntitle = \"T\"\n\n[extra]\nb = 2\n+++\n"
         );
+    }
+
+    #[test]
+    fn the_items_that_stay_in_a_list_keep_their_spelling() {
+        for (before, after) in [
+            (
+                "---\ntags:\n  - a  # one\n  # why\n  - 'b' # two\n---\n",
+                "---\ntags:\n  # why\n  - 'b' # two\n  - 'c'\n---\n",
+            ),
+            ("---\ntags: [a, b] # why\n---\n", "---\ntags: [b, c] # why\n---\n"),
+            ("+++\ntags = ['a', 'b'] # why\n+++\n", "+++\ntags = ['b', 'c'] # why\n+++\n"),
+            (
+                "+++\ntags = [\n  'a', # one\n  'b', # two\n]\n+++\n",
+                "+++\ntags = [\n  'b', # two\n  'c',\n]\n+++\n",
+            ),
+            (
+                "+++\ntags = [\n  'b' # two\n]\n+++\n",
+                "+++\ntags = [\n  'b', # two\n  'c'\n]\n+++\n",
+            ),
+        ] {
+            assert_eq!(patched(before, json!({"tags": ["b", "c"]}), None), after);
+        }
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! Sets one key in TOML. Of a table or a list of tables, only what differs is written again.
 
 use serde_json::Value as Json;
-use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, TableLike, Value};
+use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, RawString, Table, TableLike, Value};
 
-use super::{is_bulky, is_safe_in_lines};
+use super::{Places, is_bulky, is_safe_in_lines};
 use crate::site::Fields;
 
 pub fn set(block: &str, key: &str, old: Option<&Json>, new: Option<&Json>) -> Option<String> {
@@ -38,6 +38,11 @@ fn set_in(
                 update(table, false, old.as_object()?, new.as_object()?)?;
             }
         }
+        (Some(Item::Value(Value::Array(array))), Some(Json::Array(old)), Json::Array(items))
+            if !(old.is_empty() || items.is_empty() || is_bulky(new)) =>
+        {
+            update_list(array, old, items)?;
+        }
         (Some(Item::Value(old)), ..) if fresh()?.is_value() => {
             let like_old = new.as_str().and_then(|text| spelled_like(old, text));
             let mut value = like_old.or_else(|| convert(new))?;
@@ -56,6 +61,38 @@ fn update(table: &mut dyn TableLike, is_inline: bool, old: &Fields, new: &Fields
     let keys = new.keys().chain(old.keys().filter(|key| !new.contains_key(*key)));
     keys.filter(|key| old.get(*key) != new.get(*key))
         .try_for_each(|key| set_in(table, is_inline, key, old.get(key), new.get(key)))
+}
+
+/// The items that stay keep their quotes and their comments, and new ones are like the last.
+fn update_list(array: &mut Array, old: &[Json], new: &[Json]) -> Option<()> {
+    let raw =
+        |text: Option<&RawString>| text.and_then(RawString::as_str).unwrap_or_default().to_owned();
+    let items: Vec<Value> = array.iter().cloned().collect();
+    let last = items.last()?;
+    let closing = raw(last.decor().suffix()) + raw(Some(array.trailing())).as_str();
+    let gaps: Vec<_> =
+        items.iter().map(|item| raw(item.decor().prefix())).chain([closing]).collect();
+    // The rest of a line belongs to the item before it, and what follows to the next.
+    let gaps: Vec<_> = gaps.iter().map(|gap| gap.split_at(gap.find('\n').unwrap_or(0))).collect();
+    let usual = gaps[items.len() - 1].1;
+    let usual = usual.rfind('\n').map_or(" ", |at| &usual[at..]);
+    let joined = |end: &str, start: &str| {
+        format!("{end}{}{start}", if end.is_empty() || start.starts_with('\n') { "" } else { "\n" })
+    };
+    let (mut line_end, mut places) = (gaps[0].0, Places::of(old));
+    array.clear();
+    for (index, json) in new.iter().enumerate() {
+        let was = places.take(json);
+        let fresh =
+            || json.as_str().and_then(|text| spelled_like(last, text)).or_else(|| convert(json));
+        let own = was.map(|was| gaps[was].1).filter(|gap| gap.contains('\n'));
+        let start = own.unwrap_or(if index == 0 && usual == " " { gaps[0].1 } else { usual });
+        let item = was.map_or_else(fresh, |was| items.get(was).cloned())?;
+        array.push_formatted(item.decorated(joined(line_end, start), ""));
+        line_end = was.map_or("", |was| gaps[was + 1].0);
+    }
+    array.set_trailing(joined(line_end, gaps[items.len()].1));
+    Some(())
 }
 
 /// Under headers of its own, if one line would be hard to read and to merge.

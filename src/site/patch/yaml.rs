@@ -3,7 +3,7 @@
 
 use serde_json::Value;
 
-use super::{is_bulky, is_safe_in_lines};
+use super::{Places, is_bulky, is_safe_in_lines};
 use crate::site::fields::{self, key_on};
 use crate::site::front_matter::Syntax;
 
@@ -37,6 +37,20 @@ fn set_at(
     let (spelling, comment) = split_comment(rest.trim_end_matches('\n'));
     let below = &lines[start + 1..end];
     let inner = below.iter().find(|line| !is_filler(line)).map(|line| indent(line));
+    let lists = old
+        .and_then(Value::as_array)
+        .zip(new.filter(|new| !is_bulky(new)).and_then(Value::as_array));
+    let list =
+        lists.filter(|(_, new)| !new.is_empty()).and_then(|(old, new)| match spelling.trim() {
+            "" => Some(lines[start].to_owned() + list_in_lines(below, old, new)?.as_str()),
+            flow => Some(format!(
+                "{name}:{}{comment}\n",
+                spelling.replace(flow, &list_in_brackets(flow, old, new)?)
+            )),
+        });
+    if let Some(list) = list {
+        return [lines[..start].concat(), list, lines[end..].concat()].concat();
+    }
     let entry = match (old, new, inner) {
         (Some(Value::Object(old)), Some(Value::Object(new)), Some(inner))
             if spelling.trim().is_empty() && !new.is_empty() =>
@@ -57,6 +71,34 @@ fn set_at(
         (_, None, _) => String::new(),
     };
     [lines[..start].concat(), entry, lines[end..].concat()].concat()
+}
+
+/// Each item that stays keeps its line and the comments above it. `None` unless each has one line.
+fn list_in_lines(lines: &[&str], old: &[Value], new: &[Value]) -> Option<String> {
+    let items: Vec<_> = lines.split_inclusive(|line| !is_filler(line)).collect();
+    let last = lines.iter().rfind(|line| !is_filler(line))?;
+    let (margin, spelling) =
+        last.split_once("- ").filter(|(margin, _)| margin.trim().is_empty())?;
+    let remarks =
+        items.get(old.len()..).filter(|rest| rest.concat().iter().all(|line| is_filler(line)))?;
+    let mut places = Places::of(old);
+    let item = |value| {
+        places.take(value).map_or_else(
+            || format!("{margin}- {}\n", write(value, spelling.trim_start())),
+            |was| items[was].concat(),
+        )
+    };
+    Some(new.iter().map(item).collect::<String>() + remarks.concat().concat().as_str())
+}
+
+fn list_in_brackets(flow: &str, old: &[Value], new: &[Value]) -> Option<String> {
+    let items: Vec<_> =
+        flow.strip_prefix('[')?.strip_suffix(']')?.split(',').map(str::trim).collect();
+    let (last, mut places) = (items.last().filter(|_| items.len() == old.len())?, Places::of(old));
+    let item =
+        |value| places.take(value).map_or_else(|| write(value, last), |was| items[was].to_owned());
+    let list = format!("[{}]", new.iter().map(item).collect::<Vec<_>>().join(", "));
+    (read(&list)?.as_array()? == new).then_some(list)
 }
 
 fn indent(line: &str) -> usize {

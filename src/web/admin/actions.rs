@@ -7,7 +7,7 @@ use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::editor::uploads;
+use super::editor::{self, uploads};
 use super::{Editor, Screen, Typed, pages};
 use crate::access::Actor;
 use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
@@ -115,6 +115,13 @@ impl<'a> Order<'a> {
                     .any(|above| folders.get(&above).is_some_and(|owner| owner != path))
             });
         }
+        if action == Action::Move {
+            let goes_along = |page: &SitePath| {
+                site.companions(page).into_iter().filter(|file| file != page).collect::<Vec<_>>()
+            };
+            let along: std::collections::HashSet<_> = paths.iter().flat_map(goes_along).collect();
+            paths.retain(|path| !along.contains(path));
+        }
         if paths.is_empty() {
             return Err(invalid("nothing is selected"));
         }
@@ -160,6 +167,15 @@ impl<'a> Order<'a> {
             if deletes { cms.referrers(self.actor, &self.paths)? } else { Default::default() };
         let (folder, name, _) =
             parts_of(&self.site, first).unwrap_or((first.clone(), String::new(), String::new()));
+        let name = match self.action {
+            Action::Duplicate => format!("{name}-copy"),
+            Action::Rename if self.site.page_in(first).is_some() => {
+                editor::slug_of(cms, self.actor, first)?.unwrap_or_default()
+            }
+            _ => name,
+        };
+        let is_home =
+            |path: &SitePath| self.site.node_of(path).is_some_and(|node| node.url() == "/");
         let answers = ["name", "title", "folder", "layout", "typed", "answered", "base"];
         let (published, reader) = (cms.live.current(), cms.reader(self.actor));
         let or = |field: &str, usual: String| self.typed.get(field).unwrap_or(usual);
@@ -177,7 +193,8 @@ impl<'a> Order<'a> {
             "more_referrers": referrers.len().saturating_sub(NAMES_SHOWN),
             "is_page": self.site.node_for(first).is_some(),
             "title": or("title", if self.action == Action::Rename { self.name_of(first) } else { String::new() }),
-            "name": or("name", if self.action == Action::Duplicate { format!("{name}-copy") } else { name }),
+            "name": or("name", name),
+            "has_home": self.paths.iter().any(is_home),
             "folder": or("folder", format!("/{}", folder.as_str().split_once('/').map_or("", |(_, below)| below))),
             "layouts": published.snapshot.renderer(cms.store.repo(), &reader).vocabulary().layouts,
             "may_publish": reader.may_publish(&self.paths).is_ok(),
@@ -220,8 +237,20 @@ impl<'a> Order<'a> {
             let (own_folder, own_name, ending) = parts_of(&self.site, path)
                 .ok_or_else(|| invalid("the top of the site stays where it is"))?;
             let name = name.unwrap_or(own_name);
-            if name.is_empty() || name.contains('/') {
-                return Err(invalid("the name should be one word or more, with no slash"));
+            if name.is_empty() || name.contains('/') || name.starts_with('.') {
+                return Err(invalid(
+                    "the name should be one word or more, with no slash and no dot at its start",
+                ));
+            }
+            if self.site.page_in(path).is_some_and(|page| page.is_translation) {
+                return Err(invalid(
+                    "a translation goes wherever its original goes: choose the original",
+                ));
+            }
+            if self.site.page_in(path).is_some()
+                && self.site.settings().languages.split_stem(&name).is_some()
+            {
+                return Err(invalid("a name that ends in a language would make it a translation"));
             }
             Ok(folder.unwrap_or(own_folder).join(&(name + ending.as_str()))?)
         };
@@ -233,20 +262,12 @@ impl<'a> Order<'a> {
             Action::Move => Edit::Move(target(Some(folder_in(&line("folder"), path)?), None)?),
             Action::Duplicate => Edit::Copy(target(None, Some(line("name")))?),
             Action::Rename if self.site.page_in(path).is_some() => {
-                let retitled = (line("title") != self.name_of(path))
-                    .then(|| ("title".to_owned(), or_none(line("title"))));
-                let move_to = parts_of(&self.site, path)
-                    .map(|_| target(None, Some(line("name"))))
-                    .transpose()?;
-                let unslugged = move_to
-                    .as_ref()
-                    .filter(|to| *to != path)
-                    .map(|_| ("slug".to_owned(), Value::Null));
-                Edit::Page(PageEdit {
-                    attributes: retitled.into_iter().chain(unslugged).collect(),
-                    move_to,
-                    ..PageEdit::default()
-                })
+                let retitled =
+                    (line("title") != self.name_of(path)).then(|| ("title", line("title")));
+                let slug = self.typed.has("name").then(|| ("slug", line("name")));
+                let fields = [("path", path.to_string())].into_iter().chain(retitled).chain(slug);
+                let typed = Typed(fields.map(|(name, value)| (name.to_owned(), value)).collect());
+                return editor::edit_from(self.cms, self.actor, &typed);
             }
             Action::Rename => Edit::Move(target(None, Some(line("name")))?),
             Action::Layout => Edit::setting([("layout", or_none(line("layout")))]),

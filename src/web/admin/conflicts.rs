@@ -93,7 +93,7 @@ pub async fn resolve(
             choices.insert(path, choice);
         }
         match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
-            Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}"))),
+            Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}?saved=resolved"))),
             Err(error) => Ok(screen(cms, actor, &id, typed)?.with_failure(&error.into())),
         }
     })

@@ -47,8 +47,14 @@ fn spelled(value: &Value) -> String {
 }
 
 impl Form<'_> {
+    /// Zola keeps tags in a table.
+    fn key_in_file<'k>(&self, key: &'k str) -> &'k str {
+        let is_in_table = key == "tags" && self.stored_value("taxonomies.tags").is_some();
+        if is_in_table { "taxonomies.tags" } else { key }
+    }
+
     fn stored_value(&self, key: &str) -> Option<Value> {
-        match key.split_once('.') {
+        match self.key_in_file(key).split_once('.') {
             Some((table, key)) => {
                 patch::value_of(patch::value_of(self.stored, table)?.as_object()?, key)
             }
@@ -109,7 +115,7 @@ impl Form<'_> {
             if self.value_in(field, self.stored_text(field).trim()).is_ok_and(|old| old == value) {
                 continue;
             }
-            let Some((table, key)) = key.split_once('.') else {
+            let Some((table, key)) = self.key_in_file(key).split_once('.') else {
                 changed.insert((*key).into(), value);
                 continue;
             };
@@ -122,14 +128,27 @@ impl Form<'_> {
         Ok(changed)
     }
 
-    fn value_in(&self, (_, label, kind, _): &Field, text: &str) -> Result<Value> {
+    /// An item that has a comma in it already stays one item.
+    fn list_in(&self, key: &str, text: &str) -> Value {
+        let stored =
+            self.stored_value(key).and_then(|it| it.as_array().cloned()).unwrap_or_default();
+        let whole = stored.iter().filter_map(Value::as_str).filter(|item| item.contains(','));
+        let text =
+            whole.fold(text.to_owned(), |text, item| text.replace(item, &item.replace(',', "\0")));
+        text.split(',')
+            .map(|item| item.trim().replace('\0', ","))
+            .filter(|item| !item.is_empty())
+            .collect()
+    }
+
+    fn value_in(&self, (key, label, kind, _): &Field, text: &str) -> Result<Value> {
         let wrong = |expected: values::Expected| invalid(format!("“{label}” {expected}"));
         Ok(match kind {
             _ if text.is_empty() => Value::Null,
             Kind::Flag(usual) => {
                 Some(text == "true").filter(|flag| *flag != usual(self.defaults)).into()
             }
-            Kind::List | Kind::Pages => values::list(&text.into()).map_err(wrong)?.into(),
+            Kind::List | Kind::Pages => self.list_in(key, text),
             Kind::Number => crate::render::number(values::number(&text.into()).map_err(wrong)?),
             Kind::Time => {
                 let time = values::time(&text.into(), self.zone).map_err(wrong)?;

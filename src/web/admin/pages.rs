@@ -6,11 +6,12 @@ use serde_json::json;
 
 use super::screen::pager;
 use super::{Editor, Screen, Typed};
-use crate::editing::PageQuery;
-use crate::site::url;
+use crate::editing::{PageQuery, StateFilter};
+use crate::site::{SitePath, url};
 use crate::web::{Result, Shared};
 
 const PAGES_SHOWN: usize = 50;
+const DRAFTS_SHOWN: usize = 10;
 
 /// The tree, unless something is asked that only the list can answer.
 pub fn query_in(asked: &Typed) -> Result<PageQuery> {
@@ -46,6 +47,17 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let (parent, reader) = (trail.pop(), cms.reader(actor));
         let title =
             parent.as_ref().filter(|_| !trail.is_empty()).map_or("Pages", |parent| &parent.title);
+        let changes = match (offset, query.q.trim()) {
+            (0, "") if trail.is_empty() => {
+                cms.changes(actor, &StateFilter::Draft.into(), 0, DRAFTS_SHOWN)?.1
+            }
+            (1.., _) | (_, "") => Vec::new(),
+            (0, words) => cms.changes_with(actor, words)?,
+        };
+        let may_add = match &parent {
+            Some(parent) => parent.may_add,
+            None => reader.may_touch(&SitePath::new("content/new.md")?, false).is_ok(),
+        };
         let data = json!({
             "section": "pages",
             "filter": query,
@@ -53,10 +65,13 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
             "trail": trail,
             "pages": pages,
             "previous": previous,
+            "changes": changes,
+            "may_add": may_add,
+            "may_delete": pages.iter().any(|page| page.may_delete),
             "may_order": query.at.is_some() && reader.publishes_somewhere(),
             "more": total.saturating_sub(offset.saturating_add(PAGES_SHOWN)),
             // Rows that are fetched into another screen are told which.
-        "back": asked.get("rows").unwrap_or_else(|| format!("{address}&offset={offset}")),
+            "back": asked.get("rows").unwrap_or_else(|| format!("{address}&offset={offset}")),
             "pager": pager(&address, offset, PAGES_SHOWN, total),
         });
         Ok(Screen::new(if asked.has("rows") { "page-rows" } else { "pages" }, title, data))

@@ -34,6 +34,7 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/openapi.json", get(description))
         .route("/status", get(status))
         .route("/access", get(access))
+        .route("/search", get(super::search::api))
         .route("/vocabulary", get(browse::vocabulary))
         .route("/pages", get(browse::pages))
         .route("/files", get(browse::files))
@@ -76,9 +77,9 @@ fn no_route() -> Failure {
 /// Which part of a list is wanted.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Paging {
-    limit: Option<usize>,
-    offset: usize,
+pub struct Paging {
+    pub limit: Option<usize>,
+    pub offset: usize,
 }
 
 impl Paging {

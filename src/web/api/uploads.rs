@@ -4,7 +4,7 @@ use std::io::{Seek, Write};
 
 use axum::Json;
 use axum::body::{Body, HttpBody};
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
 use serde::Deserialize;
@@ -17,7 +17,7 @@ use super::{Editor, MAX_OPTIONS_BYTES, Segments};
 use crate::editing::{Cms, is_picture};
 use crate::site::SitePath;
 use crate::store::StoreError;
-use crate::web::{Failure, Result, Shared, request, send};
+use crate::web::{Failure, Result, Shared, request};
 
 fn disk_failure(cms: &Cms) -> impl Fn(std::io::Error) -> Failure + use<> {
     let path = cms.store.folder().scratch();
@@ -61,15 +61,18 @@ pub async fn show(
     app: Shared,
     Editor(actor): Editor,
     Segments((ticket, name)): Segments<(String, String)>,
+    uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let asset =
-        app.run(move |cms| Ok(cms.live.assets.load(cms.redeem(&actor, &ticket)?.id)?)).await?;
+    let entry = app.run(move |cms| Ok(cms.redeem(&actor, &ticket)?)).await?;
     let guards = [
         (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'; style-src 'unsafe-inline'"),
         (header::CACHE_CONTROL, "private, max-age=3600"),
     ];
-    Ok((guards, send::asset(&headers, if is_picture(&name) { &name } else { "" }, asset))
+    Ok((
+        guards,
+        app.send_file(if is_picture(&name) { &name } else { "" }, entry.id, &uri, &headers).await?,
+    )
         .into_response())
 }
 

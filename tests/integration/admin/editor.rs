@@ -207,7 +207,7 @@ fn slots_have_their_controls_with_tabs_inside_tabs() {
 
 #[test]
 fn typing_survives_a_reload_a_failed_save_and_an_ended_login() {
-    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let site = Site::of_pages(&[("a.md", "author = 'Ann'\nweight = 1\nlabel = 'A'")], &[]);
     let (server, browser) = enter(&site, "rev", "reviewers");
     let address = "/_/admin/edit?path=content/a.md";
     browser
@@ -222,7 +222,7 @@ fn typing_survives_a_reload_a_failed_save_and_an_ended_login() {
         .fill("Slug", "x/y");
     server
         .user("other", "reviewers")
-        .publish("content/a.md", "+++\nauthor = 'Other'\n\n+++\nText of a.md.\n");
+        .publish("content/a.md", &site.read("content/a.md").replace("Ann", "Other"));
 
     browser.open(address).shows("not yet saved, is back").shows("My **work**");
     browser
@@ -246,7 +246,8 @@ fn typing_survives_a_reload_a_failed_save_and_an_ended_login() {
         .shows("My **work**");
     assert_eq!(browser.run("return localStorage.length"), 0);
     browser.open(address).text().lacks("is back");
-    site.git(&["log", "--all", "-p"]).has("+colour = \"green\"").lacks("-author");
+    browser.click("Publish");
+    site.read("content/a.md").has("colour = \"green\"").has("Other").has("My **work**");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The admin, in a real browser. Any error in its console fails a test.
 
 mod editor;
+mod keeping;
 mod pages;
 mod rest;
 mod review;

@@ -37,7 +37,7 @@ fn an_editors_draft_is_reviewed_and_published() {
     browser
         .click("Edit")
         .fill("Text", "Nine to eight.")
-        .click("Send for review")
+        .click("Save to this change")
         .text()
         .lacks("/map leads");
 

@@ -4,13 +4,16 @@ import { all } from "./dom.js";
 import { improveEditor } from "./editor.js";
 import { improvePairs } from "./pairs.js";
 import { withPicker } from "./pickers.js";
+import { keepTyping } from "./recovery.js";
 import { improveSelection } from "./selection.js";
 import { improveTree } from "./tree.js";
-import { forgetSaved } from "./unsaved.js";
+import { settleSent } from "./unsaved.js";
 import { improveImport, improveUpload } from "./uploads.js";
 
-if (document.querySelector("[data-saved]")) {
-  forgetSaved();
+const isSaved = document.querySelector("[data-saved]") !== null;
+// A form that asks for the password sends the first one on.
+if (isSaved || !document.querySelector("[data-resends]")) settleSent(isSaved);
+if (isSaved) {
   // A reload must not say it again, nor take new typing for saved.
   const address = new URL(location.href);
   for (const name of ["done", "saved"]) address.searchParams.delete(name);
@@ -18,6 +21,7 @@ if (document.querySelector("[data-saved]")) {
 }
 
 all(document, "[data-pairs]", HTMLElement).forEach(improvePairs);
+all(document, "[data-keep]", HTMLFormElement).forEach(keepTyping);
 all(document, "[data-editor]", HTMLFormElement).forEach(improveEditor);
 all(document, "[data-tree]", HTMLFormElement).forEach(improveTree);
 all(document, "[data-selection]", HTMLFormElement).forEach(improveSelection);

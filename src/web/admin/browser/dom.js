@@ -68,7 +68,12 @@ export function type(input, value) {
 /** @param {unknown} error */
 export function alertOf(error) {
   const text = error instanceof Error ? error.message : String(error);
-  return make("p", { class: "notice bad", role: "alert" }, text.charAt(0).toUpperCase() + text.slice(1));
+  const parts = (text.charAt(0).toUpperCase() + text.slice(1)).split("`");
+  return make(
+    "p",
+    { class: "notice bad", role: "alert" },
+    ...parts.map((part, index) => (index % 2 ? make("code", {}, part) : part)),
+  );
 }
 
 /** @param {string} text */

@@ -4,23 +4,22 @@ import { encodePath, slugOf } from "./api.js";
 import { all, field, make, type } from "./dom.js";
 import { livePreview } from "./live.js";
 import { withPicker } from "./pickers.js";
-import { keepTyping } from "./recovery.js";
+
 import { isStructured, slotControl } from "./slots.js";
 import { textControl } from "./text.js";
 import { Workspace } from "./workspace.js";
 
 /** @param {HTMLFormElement} form */
 export function improveEditor(form) {
-  keepTyping(form);
   const context = JSON.parse(form.dataset.editor || "{}");
   const value = (/** @type {string} */ name) => field(form, name)?.value.trim() ?? "";
   const slug = () => value("slug") || slugOf(value("title"));
   const address = () => `/${value("folder")}/${slug()}`.replace(/\/+/g, "/").replace(/\/$/, "");
-  const folder = () => context.assets_folder ?? `content${address()}`;
+
   const workspace = new Workspace(
     context.vocabulary ?? { editors: [], components: [] },
     context.pictures ?? {},
-    folder,
+    context.assets_folder,
   );
   const uploads = field(form, "uploads");
   for (const upload of JSON.parse(uploads?.value || "[]")) workspace.remember(upload);
@@ -45,7 +44,7 @@ export function improveEditor(form) {
     if (event.key === "Enter" && event.target instanceof HTMLInputElement) event.preventDefault();
     if (event.key === "s" && (event.ctrlKey || event.metaKey)) {
       event.preventDefault();
-      all(form, "[value=draft]", HTMLButtonElement)[0]?.click();
+      all(form, "[value=draft], [value=amend]", HTMLButtonElement)[0]?.click();
     }
   });
 }
@@ -68,7 +67,17 @@ function improveText(form, workspace) {
     );
   };
   area.hidden = true;
-  for (const radio of formats) radio.addEventListener("change", show);
+  const warning = make(
+    "small",
+    { hidden: true, role: "status" },
+    "What you have written keeps its markup: it is not converted.",
+  );
+  formats[0]?.closest("fieldset")?.after(warning);
+  for (const radio of formats)
+    radio.addEventListener("change", () => {
+      warning.hidden = !area.value.trim();
+      show();
+    });
   show();
 }
 

@@ -61,7 +61,7 @@ async function start(bar) {
   const unsaved = new Unsaved(user, "in-place", path);
   /** @type {Work} */
   const work = unsaved.read() ?? { base: page.base, change, slots: {}, files: [] };
-  const workspace = new Workspace(vocabulary, page.pictures, () => page.assets_folder);
+  const workspace = new Workspace(vocabulary, page.pictures, page.assets_folder);
   for (const file of work.files) workspace.remember(file);
   const keep = () => unsaved.write(Object.assign(work, { files: workspace.uploads }));
   let news = make(
@@ -122,26 +122,37 @@ async function start(bar) {
 
   /** @param {object} options */
   const save = async (options) => {
-    const typed = JSON.stringify([work.body, work.slots]);
+    const typedNow = () => JSON.stringify([work.body, work.slots]);
+    const typed = typedNow();
     const files = work.files.filter((file) => typed.includes(encodePath(file.path.split("/").pop() ?? "")));
-    const saved = await ask(route, "PATCH", {
-      ...work,
-      ...options,
-      files,
-      title: `Edit “${page.attributes.title ?? path}”`,
+    const title = page.attributes.title ?? document.querySelector("h1")?.textContent?.trim() ?? path;
+    const saved = await ask(route, "PATCH", { ...work, ...options, files, title: `Edit “${title}”` });
+    workspace.uploads = workspace.uploads.filter((file) => !files.includes(file));
+    Object.assign(work, {
+      base: saved.head,
+      change: saved.state === "merged" ? undefined : saved.id,
+      files: workspace.uploads,
     });
+    if (typedNow() !== typed) {
+      keep();
+      say(make("p", { class: "notice warn", role: "status" }, "Saved, except what you have typed since."));
+      return;
+    }
     unsaved.write(null);
     if (saved.state === "merged") location.replace(location.pathname);
     else if (saved.state !== "draft") location.assign(saved.review_url);
-    else {
-      workspace.uploads = [];
-      Object.assign(work, { base: saved.head, change: saved.id, files: [] });
-      say(make("p", { class: "notice good", role: "status" }, "Draft saved."));
-    }
+    else say(make("p", { class: "notice good", role: "status" }, "Draft saved."));
+  };
+  let isSaving = false;
+  /** A second click must not make a second change. @param {object} options */
+  const saveOnce = async (options) => {
+    if (isSaving) return;
+    isSaving = true;
+    await save(options).catch((error) => say(alertOf(error)));
+    isSaving = false;
   };
   /** @param {string} words @param {object} options @param {string} look */
-  const saver = (words, options, look) =>
-    button(words, () => save(options).catch((error) => say(alertOf(error))), `small ${look}`);
+  const saver = (words, options, look) => button(words, () => saveOnce(options), `small ${look}`);
   const publishes = "publishes" in bar.dataset;
   const discard = () => unsaved.write(null) && location.replace(location.pathname);
   bar.replaceChildren(

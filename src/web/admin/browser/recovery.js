@@ -1,4 +1,4 @@
-// Puts unsaved work back into the editor's form after a reload.
+// Puts unsaved work back into a form after a reload.
 
 import { all, button, field, make, type } from "./dom.js";
 import { Unsaved } from "./unsaved.js";
@@ -26,29 +26,46 @@ function fill(form, entries) {
   }
 }
 
+/** @param {HTMLFormElement} form @param {string} news @param {HTMLElement[]} buttons */
+function tell(form, news, ...buttons) {
+  form.before(
+    make("div", { class: "notice warn decision", role: "status" }, make("p", {}, news), ...buttons),
+  );
+}
+
+/** Without what says which version is being edited. @param {[string, string][]} entries */
+function typedIn(entries) {
+  return entries.filter(([name]) => !["base", "change"].includes(name));
+}
+
 /** @param {HTMLFormElement} form */
 export function keepTyping(form) {
-  const value = (/** @type {string} */ name) => field(form, name)?.value ?? "";
-  const unsaved = new Unsaved(document.body.dataset.user ?? "", value("mode"), value("path"));
-  const typedPart = (/** @type {[string, string][]} */ entries) =>
-    JSON.stringify(entries.filter(([name]) => !["base", "change"].includes(name)));
+  const unsaved = new Unsaved(
+    document.body.dataset.user ?? "",
+    form.dataset.keep ?? "",
+    field(form, "change")?.value ?? "",
+  );
+  const typedPart = (/** @type {[string, string][]} */ entries) => JSON.stringify(typedIn(entries));
+  const discarder = (/** @type {Unsaved} */ work) =>
+    button("Discard it", () => work.write(null) && location.reload(), "small");
   // A form that comes back from a failed save is all unsaved, and the newest there is.
   const stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));
-  const earlier = unsaved.read();
+  const [earlier, version, [other]] = [
+    unsaved.read(),
+    entriesOf(form).filter((entry) => !typedIn([entry]).length),
+    unsaved.siblings(),
+  ];
   if (stored && earlier && typedPart(earlier) !== stored) {
     fill(form, earlier);
-    const discard = () => {
-      unsaved.write(null);
-      location.reload();
-    };
-    const news = make("p", {}, "What you had typed, and not yet saved, is back.");
-    form.before(
-      make(
-        "div",
-        { class: "notice warn decision", role: "status" },
-        news,
-        button("Discard it", discard, "small"),
-      ),
+    tell(form, "What you had typed, and not yet saved, is back.", discarder(unsaved));
+  } else if (stored && other) {
+    const adopt = () =>
+      unsaved.write([...version, ...typedIn(other.read() ?? [])]) && other.write(null) && location.reload();
+    tell(
+      form,
+      "You have typing that was never saved, in another version of this page.",
+      button("Use it in place of this", adopt, "small"),
+      discarder(other),
     );
   }
   let isSafe = true;

@@ -9,6 +9,17 @@ export class Unsaved {
     this.key = ["pleach", ...names].join(":");
   }
 
+  /** What else is kept under the same names but the last. */
+  siblings() {
+    const start = this.key.slice(0, this.key.lastIndexOf(":") + 1);
+    try {
+      const keys = Object.keys(localStorage).filter((key) => key.startsWith(start) && key !== this.key);
+      return keys.map((key) => Object.assign(new Unsaved(), { key }));
+    } catch {
+      return [];
+    }
+  }
+
   /** @returns {any} */
   read() {
     try {
@@ -29,7 +40,7 @@ export class Unsaved {
     }
   }
 
-  /** Notes that a form is on its way, for {@link forgetSaved}. */
+  /** Notes that a form is on its way, for {@link settleSent}. */
   sent() {
     try {
       sessionStorage.setItem(PENDING, this.key);
@@ -37,10 +48,10 @@ export class Unsaved {
   }
 }
 
-/** For a screen that says a save has arrived. */
-export function forgetSaved() {
+/** For the screen that answers a form. @param {boolean} isSaved */
+export function settleSent(isSaved) {
   try {
-    localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
+    if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
     sessionStorage.removeItem(PENDING);
   } catch {}
 }

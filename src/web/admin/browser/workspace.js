@@ -21,7 +21,7 @@ export class Workspace {
   /**
    * @param {Vocabulary} vocabulary
    * @param {Record<string, string>} pictures where each link's picture can be seen before it is published
-   * @param {() => string} folder where uploads go
+   * @param {string} folder where uploads go
    */
   constructor(vocabulary, pictures, folder) {
     this.vocabulary = vocabulary;
@@ -50,7 +50,7 @@ export class Workspace {
     const [, stem = "", extension = ""] = /^(.*?)(\.\w+)?$/s.exec(file.name) ?? [];
     // Every pasted picture is called image.png, so the name takes a part of the content's hash.
     const name = `${slugOf(stem).slice(0, 60) || "file"}-${upload.slice(0, 6)}${extension.toLowerCase()}`;
-    const link = this.remember({ path: `${this.folder()}/${name}`, upload });
+    const link = this.remember({ path: `${this.folder}/${name}`, upload });
     this.onUpload();
     return link;
   }

@@ -3,6 +3,7 @@
 mod attributes;
 mod page;
 mod slots;
+mod uploads;
 
 use axum::body::Body;
 use axum::http::{StatusCode, Uri, header};
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use self::page::PageForm;
+pub use self::uploads::uploads;
 use super::{Editor, MAX_FORM_BYTES, Screen, Typed};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, Save, State};
@@ -37,10 +39,13 @@ enum Button {
     Draft,
     Review,
     Publish,
+    /// Leaves someone else's change in the queue, or out of it.
+    Amend,
     Delete,
 }
 
 /// What is being edited, and all that has been typed.
+#[derive(Clone)]
 struct Editing<'a> {
     cms: &'a Cms,
     actor: &'a Actor,
@@ -78,9 +83,11 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
             let mut changes = cms.changes_to(actor, &editing.path)?.into_iter();
             let own = changes
                 .find(|it| it.origin == Origin::Edit && it.owner.as_deref() == actor.account());
-            editing.change = own
-                .map(|own| own.id)
-                .filter(|id| cms.source(actor, &editing.path, At::Change(id.clone())).is_ok());
+            if let Some(own) = own
+                && let Some(path) = cms.path_in(&own, &editing.path)?
+            {
+                (editing.change, editing.path) = (Some(own.id), path);
+            }
         }
         editing.screen().or_else(|_| Editing { mode: Mode::Source, ..editing }.screen())
     })
@@ -108,25 +115,16 @@ pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response
     ([(header::HeaderName::from_static("pleach-preview"), kind)], text).into_response()
 }
 
-/// The files that were uploaded for a form, which lists them as JSON.
-pub fn uploads(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Vec<(SitePath, Edit)>> {
-    #[derive(Deserialize)]
-    struct Upload {
-        path: String,
-        upload: String,
-    }
-    let listed = Some(typed.line("uploads"))
-        .filter(|list| !list.is_empty())
-        .map(|list| serde_json::from_str(&list));
-    let listed: Vec<Upload> = listed
-        .transpose()
-        .map_err(|_| Failure::bad_request("the list of uploads cannot be read"))?
-        .unwrap_or_default();
-    let edit = |Upload { path, upload }| match SitePath::new(&path)? {
-        path if path.is_site_file() => Ok((path, Edit::Stored(Some(cms.redeem(actor, &upload)?)))),
-        path => Err(Failure::bad_request(format!("{path} is not part of the site"))),
-    };
-    listed.into_iter().map(edit).collect()
+/// The slug that a page's form shows. `None` for the top of the site.
+pub fn slug_of(cms: &Cms, actor: &Actor, path: &SitePath) -> Result<Option<String>> {
+    let typed = Typed(vec![("path".into(), path.to_string())]);
+    Ok(PageForm::open(&Editing::read(cms, actor, &typed)?)?.place().map(|(_, slug, _)| slug))
+}
+
+/// The edit that comes of typing only these fields into a page's form.
+pub fn edit_from(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<(SitePath, Edit)> {
+    let (.., mut edits) = PageForm::open(&Editing::read(cms, actor, typed)?)?.edits(true)?;
+    edits.pop().ok_or_else(|| Failure::bad_request("the form names no page"))
 }
 
 fn language_of(path: &SitePath) -> &'static str {
@@ -200,8 +198,11 @@ impl<'a> Editing<'a> {
             "change_id": self.change,
             "change": mine.first(),
             "others": others,
+        "is_another_persons": mine.first().is_some_and(|it| it.owner.as_deref() != self.actor.account()),
+        "also_in_change": mine.first().map(|it| cms.files_beside(it, &file)).transpose()?,
             "is_published": is_published,
             "live_url": published.snapshot.site.url_for(&file).filter(|_| is_published),
+            "asked_slug": self.typed.get("asked_slug").or(self.typed.get("slug")),
             "summary": self.typed.line("summary"),
             "uploads": self.typed.line("uploads"),
             "may_publish": reader.has_right(Right::Publish, Item::File(&file)),
@@ -267,22 +268,17 @@ impl<'a> Editing<'a> {
             _ => "Edit",
         };
         let intent = match button {
-            Button::Draft => Intent::Draft,
-            Button::Publish => Intent::Publish,
-            Button::Review | Button::Delete => Intent::Review,
+            Button::Draft => Some(Intent::Draft),
+            Button::Publish => Some(Intent::Publish),
+            Button::Review | Button::Delete => Some(Intent::Review),
+            Button::Amend => None,
         };
         let title = Some(self.typed.line("summary"))
             .filter(|it| !it.is_empty())
             .unwrap_or_else(|| format!("{verb} “{name}”"));
         let saved = self.cms.save(
             self.actor,
-            &Save {
-                title,
-                base: self.base,
-                change: self.change.clone(),
-                intent: Some(intent),
-                edits,
-            },
+            &Save { title, base: self.base, change: self.change.clone(), intent, edits },
         )?;
         if let Some(split) = saved
             .change
@@ -295,11 +291,14 @@ impl<'a> Editing<'a> {
         let change = saved
             .change
             .as_ref()
-            .filter(|_| intent == Intent::Draft)
+            .filter(|_| button == Button::Draft)
             .map(|it| it.id.to_string())
             .unwrap_or_default();
         let back =
             format!("/_/admin/edit?path={}{mode}&change={change}", url::encode(path.as_str()));
-        Screen::after(saved, Some(&*back).filter(|_| intent != Intent::Review))
+        Screen::after(
+            saved,
+            Some(&*back).filter(|_| matches!(button, Button::Draft | Button::Publish)),
+        )
     }
 }

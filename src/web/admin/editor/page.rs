@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::{Editing, Mode, attributes, language_of, slots, uploads};
+use super::uploads::{uploads, with_uploads_moved};
+use super::{Editing, Mode, attributes, language_of, slots};
 use crate::editing::{Edit, EditError, OpenPage, PageEdit};
 use crate::live::Snapshot;
 use crate::site::{Attributes, Fields, Format, Item, Level, SitePath, patch, url, values};
@@ -13,6 +14,9 @@ use crate::web::admin::statics::has_editors;
 
 /// A longer slug is an attribute, since a file's name could not hold it.
 const MAX_NAME_BYTES: usize = 200;
+
+/// Where a form keeps the uploads of a new page, whose own folder is not known until it is saved.
+const UNPLACED: &str = "new-page";
 
 type Edits = Vec<(SitePath, Edit)>;
 
@@ -70,7 +74,7 @@ impl<'a> PageForm<'a> {
     }
 
     /// Its folder, its slug, and the end of its file's name. `None` for the top of the site.
-    fn place(&self) -> Option<(SitePath, String, String)> {
+    pub fn place(&self) -> Option<(SitePath, String, String)> {
         if self.is_new() {
             return Some((
                 self.editing.path.clone(),
@@ -115,7 +119,7 @@ impl<'a> PageForm<'a> {
         });
         let vocabulary = json!(self.snapshot.renderer(cms.store.repo(), &reader).vocabulary());
         let settings = site.settings();
-        let context = json!({ "url": page.url, "assets_folder": page.assets_folder.as_ref().filter(|_| !self.is_new()), "pictures": page.pictures, "vocabulary": vocabulary });
+        let context = json!({ "url": page.url, "assets_folder": if self.is_new() { Some(format!("content/{UNPLACED}")) } else { page.assets_folder.as_ref().map(SitePath::to_string) }, "pictures": page.pictures, "vocabulary": vocabulary });
         let data = json!({
             "base": (!self.is_new()).then_some(page.base),
             "title": typed.get("title").or_else(|| self.stored_line("title")),
@@ -158,6 +162,16 @@ impl<'a> PageForm<'a> {
 
     /// With the page's name, and where it ends up. Only a `real` save moves it, or needs a title.
     pub fn edits(&self, real: bool) -> Result<(String, SitePath, Edits)> {
+        if !self.is_new() {
+            return self.edits_as_typed(real);
+        }
+        let target = self.target(&mut Fields::new(), real)?;
+        let folder = self.snapshot.site.assets_folder(&target).unwrap_or(target);
+        let typed = with_uploads_moved(self.editing.typed, UNPLACED, &folder)?;
+        PageForm::open(&Editing { typed: &typed, ..self.editing.clone() })?.edits_as_typed(real)
+    }
+
+    fn edits_as_typed(&self, real: bool) -> Result<(String, SitePath, Edits)> {
         let (Editing { cms, actor, typed, .. }, page) = (self.editing, &self.page);
         let mut attributes = fields::changed_pairs(&attributes::custom(&page.attributes), typed)?;
         attributes.extend(self.form().changed(&attributes::all())?);
@@ -202,6 +216,14 @@ impl<'a> PageForm<'a> {
         Ok((name.unwrap_or_else(|| target.to_string()), target, edits))
     }
 
+    /// A name such as `about.fr` makes a translation, which only a new page is meant to be.
+    fn can_name_a_file(&self, slug: &str) -> bool {
+        let languages = &self.snapshot.site.settings().languages;
+        slug.len() <= MAX_NAME_BYTES
+            && (self.is_new()
+                || languages.split_stem(slug).is_none() && !crate::site::is_index(slug))
+    }
+
     /// Where the page's file is to be. A slug that cannot be its name is added to `attributes`.
     fn target(&self, attributes: &mut Fields, real: bool) -> Result<SitePath> {
         let (typed, path) = (self.editing.typed, &self.page.path);
@@ -218,12 +240,12 @@ impl<'a> PageForm<'a> {
             .map(|(_, name, _)| name)
             .unwrap_or_default();
         if !real {
-            name = format!("preview-{}", crate::store::ChangeId::random());
+            name = format!("preview-{}", self.page.base.short());
         } else if slug.is_empty() || slug.contains('/') || slug.starts_with('.') {
-            let why =
-                "the page needs a title with a letter or a digit in it, and a slug with no slash";
+            let why = "the page needs a title with a letter or a digit in it, and a slug with no \
+                       slash and no dot at its start";
             return Err(EditError::Invalid(why.into()).into());
-        } else if slug != own_slug && self.may_move() && slug.len() <= MAX_NAME_BYTES {
+        } else if slug != own_slug && self.may_move() && self.can_name_a_file(&slug) {
             attributes.insert("slug".into(), Value::Null);
             name = slug;
         } else if slug != own_slug {

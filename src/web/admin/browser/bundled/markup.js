@@ -11,6 +11,8 @@ const KEPT = new Set([
   ),
 ]);
 const PASTED_ATTRIBUTES = ["href", "src", "alt", "colspan", "rowspan"];
+const BLOCK =
+  /^(address|article|aside|blockquote|center|div|dl|figure|footer|h\d|header|hr|ol|p|pre|section|table|ul)$/i;
 const SOURCE = "data-pleach-src";
 
 /** A browser complains of one even where it cannot run. */
@@ -33,12 +35,28 @@ export function obstacleIn(html) {
   return undefined;
 }
 
+/** With what lies loose between the blocks put into paragraphs, as the visual editor does. @param {string} html */
+function inParagraphs(html) {
+  const template = parse(html);
+  /** @type {HTMLElement | undefined} */
+  let paragraph;
+  for (const node of [...template.content.childNodes]) {
+    const isFiller = node instanceof Comment || (node instanceof Text && !node.data.trim());
+    if (BLOCK.test(node.nodeName)) paragraph = undefined;
+    else if (!isFiller)
+      paragraph ??= template.content.insertBefore(template.content.ownerDocument.createElement("p"), node);
+    paragraph?.append(node);
+  }
+  return template.innerHTML;
+}
+
 /** Whether a browser makes the same of both, spaces between tags aside. @param {string} one @param {string} other */
 export function isSame(one, other) {
   const [a, b] = [one, other].map((html) =>
-    parse(html)
-      .innerHTML.replace(/([ \t\n]|&nbsp;)+/g, " ")
+    inParagraphs(html)
+      .replace(/([ \t\n]|&nbsp;)+/g, " ")
       .replaceAll("> <", "><")
+      .replace(/ ?(<\/?p>) ?/g, "$1")
       .trim(),
   );
   return a === b;

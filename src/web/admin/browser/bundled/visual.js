@@ -75,12 +75,27 @@ export function open(host, { label, text, onChange }, pictureAt) {
     event.preventDefault();
     insert(plain(html));
   });
+  /** @param {Element | null | undefined} cell */
+  const enter = (cell) => cell && editor.selection.setCursorIn(cell, !cell.textContent);
+  const here = (/** @type {string} */ selector) => {
+    const node = editor.selection.current();
+    return (node instanceof Element ? node : node?.parentElement)?.closest(`.jodit-wysiwyg ${selector}`);
+  };
+  // Past the last cell, Tab leaves the editor as it does elsewhere.
+  editor.editor.addEventListener("keydown", (event) => {
+    const cell = event instanceof KeyboardEvent && event.key === "Tab" && here(":is(td, th)");
+    const cells = cell ? [...(cell.closest("table")?.querySelectorAll("td, th") ?? [])] : [];
+    if (cell && enter(cells[cells.indexOf(cell) + (event.shiftKey ? -1 : 1)])) event.preventDefault();
+  });
   return {
     format(style) {
       editor.selection.focus();
-      const isAlready = editor.selection.current()?.parentElement?.closest(`.jodit-wysiwyg ${style}`);
-      if (style === "table") insert(TABLE);
-      else if (style in COMMANDS) editor.execCommand(COMMANDS[/** @type {keyof typeof COMMANDS} */ (style)]);
+      const isAlready = here(style);
+      if (style === "table") {
+        insert(TABLE);
+        enter(here("table")?.querySelector("th"));
+      } else if (style in COMMANDS)
+        editor.execCommand(COMMANDS[/** @type {keyof typeof COMMANDS} */ (style)]);
       else editor.execCommand("formatblock", false, isAlready ? "p" : style);
       changed();
     },

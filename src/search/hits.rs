@@ -1,0 +1,221 @@
+//! Runs a query, and keeps of its hits those that the reader may know of.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+use quick_cache::sync::Cache;
+use tantivy::index::SegmentId;
+use tantivy::query::{
+    BooleanQuery, BoostQuery, ConstScoreQuery, EnableScoring, Occur, Query, TermQuery,
+};
+use tantivy::schema::IndexRecordOption;
+use tantivy::{Score, Term};
+
+use super::index::{Edition, LAYOUT};
+use super::words::{Forms, Words};
+use super::{Search, Tags, is_searched};
+use crate::access::{Actor, Reader, Sight};
+use crate::site::{Site, SitePath};
+
+/// Of the title, the description, the keywords and the body.
+const WEIGHTS: [Score; 4] = [12.0, 5.0, 2.5, 1.0];
+/// A page whose whole title is the query comes before any other.
+const WHOLE_TITLE: Score = 10_000.0;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Seeker {
+    Reader,
+    /// Finds the pages whose sources they may read, drafts too.
+    Editor,
+}
+
+/// How much of a page may be searched.
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    None = 1,
+    /// The title and the description.
+    Brief,
+    Whole,
+}
+
+/// A person's name and groups, and the position in the site's schedule.
+type Who = (Option<(String, Vec<String>)>, usize);
+
+/// What people may see, kept for as long as a site's outline and rules stand still.
+pub struct Memo {
+    /// A [`Reach`] for each document, or 0 until it is first a hit.
+    reaches: Cache<(Who, Seeker, SegmentId), Arc<[AtomicU8]>>,
+    tags: Cache<Who, Arc<Tags>>,
+}
+
+impl Default for Memo {
+    fn default() -> Self {
+        Self { reaches: Cache::new(512), tags: Cache::new(32) }
+    }
+}
+
+/// `None` for a reader whose answers hold for nobody else.
+fn who(site: &Site, reader: &Reader) -> Option<Who> {
+    let person = match &reader.actor {
+        _ if reader.visitor_if_previewing().is_some() => return None,
+        Actor::Operator => return None,
+        Actor::Visitor => None,
+        Actor::User(user) => Some((user.name.clone(), user.groups.clone())),
+    };
+    Some((person, site.schedule_position(reader.now)))
+}
+
+fn remembered<K: Eq + std::hash::Hash + Clone, V: Clone>(
+    cache: &Cache<K, V>,
+    key: Option<K>,
+    make: impl FnOnce() -> V,
+) -> V {
+    match key {
+        Some(key) => cache
+            .get_or_insert_with(&key, || Ok::<_, std::convert::Infallible>(make()))
+            .unwrap_or_else(|never| match never {}),
+        None => make(),
+    }
+}
+
+impl Memo {
+    pub(super) fn tags(
+        &self,
+        site: &Site,
+        reader: &Reader,
+        find: impl FnOnce() -> Tags,
+    ) -> Arc<Tags> {
+        remembered(&self.tags, who(site, reader), || find().into())
+    }
+}
+
+#[derive(Default)]
+pub struct Hits {
+    /// Each with its segment and its document.
+    scores: Vec<(Score, u32, u32)>,
+    paths: Vec<Arc<[SitePath]>>,
+}
+
+impl Hits {
+    pub fn len(&self) -> usize {
+        self.scores.len()
+    }
+
+    fn path(&self, (_, segment, document): &(Score, u32, u32)) -> &SitePath {
+        &self.paths[*segment as usize][*document as usize]
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
+        self.scores.iter().map(|hit| self.path(hit))
+    }
+
+    pub fn best(mut self, offset: usize, limit: usize) -> Vec<SitePath> {
+        let scores = std::mem::take(&mut self.scores);
+        let order = |a: &(Score, u32, u32), b: &(Score, u32, u32)| {
+            b.0.total_cmp(&a.0).then_with(|| self.path(a).cmp(self.path(b)))
+        };
+        crate::site::part_of(scores, offset, limit, order)
+            .iter()
+            .map(|hit| self.path(hit).clone())
+            .collect()
+    }
+}
+
+/// Every word must be in one of the first few `fields`.
+fn query_for(words: &Words, fields: usize) -> BooleanQuery {
+    let term = |field, text: &str| {
+        TermQuery::new(Term::from_field_text(field, text), IndexRecordOption::WithFreqs)
+    };
+    let word = |word: &Forms| {
+        let places =
+            LAYOUT.texts.into_iter().zip(WEIGHTS).take(fields).flat_map(|(field, weight)| {
+                word.stems.iter().map(move |stem| {
+                    Box::new(BoostQuery::new(Box::new(term(field, stem)), weight)) as Box<dyn Query>
+                })
+            });
+        (Occur::Must, Box::new(BooleanQuery::union(places.collect())) as Box<dyn Query>)
+    };
+    let whole: Vec<_> = words.all.iter().map(|word| &*word.folded).collect();
+    let title =
+        ConstScoreQuery::new(Box::new(term(LAYOUT.whole_title, &whole.join(" "))), WHOLE_TITLE);
+    BooleanQuery::new(
+        words
+            .all
+            .iter()
+            .map(word)
+            .chain([(Occur::Should, Box::new(title) as Box<dyn Query>)])
+            .collect(),
+    )
+}
+
+impl Search<'_> {
+    /// With whether the index has all of the site.
+    pub(super) fn hits(self, words: &Words, seeker: Seeker) -> (Hits, bool) {
+        let (edition, is_complete) = self.index.edition(self.site, self.blobs);
+        let Some(edition) = edition.filter(|_| !words.all.is_empty()) else {
+            return (Hits::default(), is_complete);
+        };
+        match self.hits_in(&edition, words, seeker) {
+            Ok(hits) => (hits, is_complete),
+            Err(error) => {
+                tracing::warn!("the search index cannot be read: {error}");
+                (Hits::default(), false)
+            }
+        }
+    }
+
+    fn hits_in(self, edition: &Edition, words: &Words, seeker: Seeker) -> tantivy::Result<Hits> {
+        let (searcher, who) = (&edition.searcher, who(self.site, self.reader));
+        let segments = searcher.segment_readers();
+        let paths: Vec<_> = segments
+            .iter()
+            .map(|it| edition.paths.get(&it.segment_id()).cloned().unwrap_or_default())
+            .collect();
+        let mut scores = Vec::new();
+        for (wanted, fields) in [(Reach::Whole, 4), (Reach::Brief, 2)] {
+            let (weight, mut has_others) = (
+                query_for(words, fields).weight(EnableScoring::enabled_from_searcher(searcher))?,
+                false,
+            );
+            for (number, (segment, paths)) in (0..).zip(segments.iter().zip(&paths)) {
+                let key = who.clone().map(|who| (who, seeker, segment.segment_id()));
+                let reaches = remembered(&self.memo.reaches, key, || {
+                    paths.iter().map(|_| AtomicU8::new(0)).collect()
+                });
+                weight.for_each(segment, &mut |document, score| {
+                    let Some(known) =
+                        reaches.get(document as usize).filter(|_| !segment.is_deleted(document))
+                    else {
+                        return;
+                    };
+                    if known.load(Relaxed) == 0 {
+                        known.store(self.reach(&paths[document as usize], seeker) as u8, Relaxed);
+                    }
+                    has_others |= known.load(Relaxed) == Reach::Brief as u8;
+                    if known.load(Relaxed) == wanted as u8 {
+                        scores.push((score, number, document));
+                    }
+                })?;
+            }
+            if !has_others {
+                break;
+            }
+        }
+        Ok(Hits { scores, paths })
+    }
+
+    fn reach(self, path: &SitePath, seeker: Seeker) -> Reach {
+        match (self.site.served(path), seeker) {
+            (Some(_), Seeker::Editor) if self.reader.may_read_source(path).is_ok() => Reach::Whole,
+            (Some(node), Seeker::Reader)
+                if is_searched(&node) && self.reader.is_listed(&node, None) =>
+            {
+                match self.reader.sight_of(&node) {
+                    Sight::Open => Reach::Whole,
+                    _ => Reach::Brief,
+                }
+            }
+            _ => Reach::None,
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Nothing that was typed is lost, and nothing is published that was not meant to be.
+
+use super::*;
+
+const TAB: &str = "\u{e004}";
+
+fn paste_picture(browser: &Browser) {
+    browser.paste(&format!("data.items.add(new File([Uint8Array.from(atob('{RED}'), (c) => c.charCodeAt())], 'chart.png', {{ type: 'image/png' }}))"));
+    browser.wait_for("document.querySelector('.jodit-wysiwyg img')?.naturalWidth");
+}
+
+#[test]
+fn work_that_was_added_to_a_change_meanwhile_is_not_published_unseen() {
+    let server = Site::of_pages(&[("a.md", "")], &[]).serve();
+    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let change = editor.save("content/a.md", "Seen", json!({}));
+    editor.save("content/unseen.html", "<script>1</script>", json!({ "change": change["id"] }));
+    let options = json!({ "change": change["id"], "base": change["head"], "publish": true });
+    let held = reviewer.save("content/a.md", "Mended", options);
+    assert_eq!(held["state"], "open");
+    server.get("/unseen").is(404);
+    let draft = json!({ "change": change["id"], "base": held["head"], "draft": true });
+    assert_eq!(reviewer.save("content/a.md", "Mended again", draft)["state"], "open");
+}
+
+#[test]
+fn a_new_pages_picture_is_in_its_zone_whatever_it_is_called_later() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (server, browser) = enter(&site, "boss", "admins");
+    browser.click("New page").add("Text", "See ");
+    paste_picture(&browser);
+    browser
+        .fill("Title", "Salaries")
+        .tab("Settings")
+        .fill("Only for these groups", "staff")
+        .click("Publish");
+    let link = site.read("content/salaries.html").between("src=\"", "\"").to_owned();
+    link.has("/salaries/chart-");
+    server.get(&link).is(303);
+}
+
+#[test]
+fn a_page_that_is_brought_back_is_in_its_zone_again() {
+    let site = Site::of_pages(
+        &[("g/index.md", "zones = ['staff']"), ("g/c.md", "title = 'Child'"), ("a.md", "")],
+        &[],
+    );
+    let (server, browser) = enter(&site, "boss", "admins");
+    browser.open("/_/admin/act?action=delete&path=content/g/index.md").click("Delete");
+    let (reviewer, earlier) = (server.user("rev", "reviewers"), site.git(&["rev-parse", "HEAD~"]));
+    let restore = json!({ "commit": earlier.trim(), "publish": true });
+    reviewer.api("POST", "history/content/g/c.md", restore).is(403).text().has("out of its zone");
+    browser.open("/_/admin/history/deleted").shows("Child").click("Bring back…").click("Publish");
+    server.get("/g/c").is(303);
+}
+
+#[test]
+fn a_translation_is_renamed_by_its_slug_and_stays_one() {
+    let pages =
+        [("h.md", "enabled = false"), ("h.fr.md", "title = 'Caché'"), ("a.md", "title = 'A'")];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    let (server, browser) = enter(&site, "rev", "reviewers");
+    browser
+        .open("/_/admin/act?action=rename&path=content/h.fr.md")
+        .fill("Slug", "cache")
+        .click("Rename");
+    site.read("content/h.fr.md").has("slug = \"cache\"");
+    server.get("/cache").is(404);
+    browser.open("/_/admin/act?action=rename&path=content/a.md").fill("Slug", ".a").click("Rename");
+    browser.expect_status(422).shows("no dot at its start").fill("Slug", "s.fr").click("Rename");
+    server.page("/s.fr").has("Text of a.md");
+}
+
+#[test]
+fn an_edit_follows_a_short_page_that_was_renamed_meanwhile() {
+    let site = Site::with(&[("content/w.md", "# W\n\nOne\n\nTwo\n")]);
+    let server = site.serve();
+    let (editor, admin) = (server.user("ed", "editors"), server.user("boss", "admins"));
+    let change = editor.save("content/w.md", "# W\n\nOne\n\nThree\n", json!({}));
+    admin
+        .api("PATCH", "pages/content/w.md", json!({ "move_to": "content/w2.md", "publish": true }))
+        .is(201);
+    admin.decide(&change, "merge").is(200);
+    server.page("/w2").has("Three");
+    server.get("/w").is(301);
+}
+
+#[test]
+fn the_visual_editor_keeps_a_page_with_a_component_and_fills_a_table_by_tabs() {
+    let source = "<p CLASS=a>caf&eacute; 10&nbsp;<i>kg</i></p>\n<pleach-component name=\"toc\"></pleach-component>\n<p>Last</p>\n";
+    let site = Site::with(&[("content/a.html", source)]);
+    let (_server, browser) = enter(&site, "rev", "reviewers");
+    browser.open("/_/admin/edit?path=content/a.html").add("Text", "ing").click("Publish");
+    assert_eq!(site.read("content/a.html"), source.replace("Last", "Lasting"));
+    browser
+        .add("Text", "\u{e007}")
+        .press("Table")
+        .keys("One")
+        .keys(TAB)
+        .keys("Two")
+        .click("Publish");
+    site.read("content/a.html").has("<th>One</th><th>Two</th>");
+}
+
+#[test]
+fn typing_stays_with_the_version_that_it_was_typed_into() {
+    let site = Site::of_pages(&[("a.md", ""), ("taken.md", "")], &[]);
+    let (server, browser) = enter(&site, "rev", "reviewers");
+    browser.open("/_/admin/edit?path=content/a.md").fill("Text", "Abandoned");
+    let change = server.user("ed", "editors").save("content/a.md", "Proposed", json!({}));
+    browser.open(&format!("/_/admin/edit?path=content/a.md&change={}", text(&change["id"])));
+    browser.shows("in another version of this page").shows("Proposed");
+    assert_eq!(browser.value_of("change"), text(&change["id"]));
+
+    browser.open("/_/admin/new?format=md").fill("Title", "Taken").fill("Text", "Hard work");
+    browser.click("Publish").expect_status(422).shows("already a page");
+    browser
+        .open("/_/admin/act?action=rename&path=content/taken.md&back=/_/admin/pages")
+        .fill("Slug", "other")
+        .click("Rename");
+    browser.open("/_/admin/new?format=md").shows("Hard work");
+}
+
+#[test]
+fn a_draft_that_moves_its_page_is_gone_on_with() {
+    let zola = "title = 'Z'\n[taxonomies]\ntags = ['x, y']";
+    let site = Site::of_pages(&[("a.md", zola)], &[]);
+    let (_server, browser) = enter(&site, "rev", "reviewers");
+    let address = "/_/admin/edit?path=content/a.md";
+    browser
+        .open(address)
+        .fill("Text", "Drafted")
+        .tab("Settings")
+        .fill("Slug", "b")
+        .add("Tags", ", z")
+        .click("Save draft");
+    browser.open("/_/admin/pages").shows("Drafts").open(address).shows("Drafted").click("Publish");
+    site.read("content/b.md").has("[taxonomies]\ntags = ['x, y', 'z']");
+}
