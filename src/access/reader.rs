@@ -29,11 +29,17 @@ pub struct Reader {
     pub(super) hooks: Arc<Hooks>,
     /// The site being looked at, if that is not the published one.
     pub(super) preview: Option<Site>,
+    /// A visitor to a copy with no server behind it, who cannot log in or send anything.
+    is_offline: bool,
 }
 
 impl Reader {
     pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
-        Self { actor, now: Timestamp::now(), published, hooks, preview: None }
+        Self { actor, now: Timestamp::now(), published, hooks, preview: None, is_offline: false }
+    }
+
+    pub fn offline(self) -> Self {
+        Self { is_offline: true, ..self }
     }
 
     pub fn published(&self) -> &Site {
@@ -67,10 +73,10 @@ impl Reader {
             return Sight::Hidden;
         }
         let by_level = if reads { Sight::Open } else { Sight::Overview };
-        if self.is_in_zones(item, restrictions) && is_in_published_zones {
-            by_level
-        } else {
-            Sight::Zoned
+        let is_inside = self.is_in_zones(item, restrictions) && is_in_published_zones;
+        match if is_inside { by_level } else { Sight::Zoned } {
+            Sight::Zoned | Sight::Overview if self.is_offline => Sight::Hidden,
+            sight => sight,
         }
     }
 
@@ -104,12 +110,14 @@ impl Reader {
 
     pub fn may_submit_under(&self, node: &Node<'_>) -> bool {
         node.is_list()
+            && !self.is_offline
             && self.has_level(Level::Comment, node.item())
             && self.sight_of(node) == Sight::Open
     }
 
     pub fn may_rate(&self, node: &Node<'_>) -> bool {
         node.attributes().ratings
+            && !self.is_offline
             && !node.is_through_link()
             && self.has_level(Level::Comment, node.item())
             && self.sight_of(node) == Sight::Open

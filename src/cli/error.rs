@@ -17,7 +17,7 @@ pub enum CliError {
     NoSite(PathBuf),
     #[error(
         "{0} has files but no content/ folder, so it is not a Pleach site, and was left alone.\n\
-         To import its pages, run `pleach init my-site` and copy them into my-site/content/"
+         To make a site of its pages, run `pleach import {0} --site my-site --publish`"
     )]
     NotASite(PathBuf),
     #[error("{0} is not empty: the starter site needs a folder that is missing or empty")]

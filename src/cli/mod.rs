@@ -1,15 +1,18 @@
 //! The command line door.
 
 mod accounts;
+mod build;
 mod changes;
 mod check;
 mod error;
 mod git_hook;
 mod listen;
+mod progress;
 mod serve;
 mod starter;
 mod surroundings;
 mod table;
+mod transfer;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -21,6 +24,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use self::error::{CliError, Result};
+use crate::editing::Cms;
 use crate::store::Store;
 
 /// Serves a website straight from a folder of files under git.
@@ -53,6 +57,12 @@ enum Command {
     },
     /// List what is wrong with a site's files and rules
     Check(check::Check),
+    /// Bring in a site from a folder or a zip, or pages from a spreadsheet
+    Import(transfer::ImportCommand),
+    /// Write the pages to a spreadsheet
+    Export(transfer::ExportCommand),
+    /// Write the public site as static files
+    Build(build::BuildCommand),
     /// Manage accounts
     User(OnSite<accounts::UserCommand>),
     /// Manage tokens, for the API and for git
@@ -70,6 +80,12 @@ struct OnSite<C: Subcommand> {
     #[command(subcommand)]
     command: C,
 
+    #[command(flatten)]
+    which: Which,
+}
+
+#[derive(Args)]
+struct Which {
     /// The site's folder
     #[arg(long, global = true, env = "PLEACH_SITE", default_value = ".", value_name = "DIR")]
     site: PathBuf,
@@ -115,16 +131,35 @@ impl Command {
             Self::GitHook { hook } => hook.run(out),
             Self::Check(check) => check.run(out),
             Self::Init { dir } => starter::init(&dir, out),
-            Self::User(OnSite { command, site }) => command.run(&open(&site)?, out),
-            Self::Token(OnSite { command, site }) => command.run(&open(&site)?, out),
-            Self::Changes(OnSite { command, site }) => command.run(open(&site)?, out),
+            Self::Import(import) => import.run(out),
+            Self::Export(export) => export.run(out),
+            Self::Build(build) => build.run(out),
+            Self::User(OnSite { command, which }) => command.run(&which.open()?, out),
+            Self::Token(OnSite { command, which }) => command.run(&which.open()?, out),
+            Self::Changes(OnSite { command, which }) => command.run(which.open()?, out),
         }
     }
 }
 
-fn open(dir: &Path) -> Result<Store> {
-    if !starter::is_site(dir) {
-        return Err(CliError::NoSite(dir.to_owned()));
+impl Which {
+    fn existing(&self) -> Result<&Path> {
+        if starter::is_site(&self.site) {
+            Ok(&self.site)
+        } else {
+            Err(CliError::NoSite(self.site.clone()))
+        }
     }
-    Ok(Store::open(dir, None)?)
+
+    fn open(&self) -> Result<Store> {
+        Ok(Store::open(self.existing()?, None)?)
+    }
+
+    /// With the edits on disk, which a server takes in itself once they are whole.
+    fn load(&self) -> Result<Cms> {
+        let cms = Cms::new(self.open()?, None)?;
+        let is_served = cms.store.server_address().is_some();
+        cms.store
+            .write(|writer| if is_served { writer.follow_refs() } else { writer.catch_up() })?;
+        Ok(cms)
+    }
 }

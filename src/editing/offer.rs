@@ -32,9 +32,10 @@ pub(super) fn open_page<'s>(
     address: &str,
     to: &str,
 ) -> Result<Node<'s>> {
-    let path = address
-        .split_once("://")
-        .map_or(address, |(_, rest)| rest.find('/').map_or("/", |at| &rest[at..]));
+    let path = match crate::site::url::split_origin(address) {
+        (origin, "") if !origin.is_empty() => "/",
+        (_, path) => path,
+    };
     let node = site
         .page_at(path)
         .or_else(|| Some(site.matches(path).next()?.0))

@@ -2,6 +2,7 @@
 
 mod assets;
 mod body;
+mod build;
 mod feeds;
 mod inspect;
 mod pages;
@@ -17,6 +18,7 @@ use quick_cache::sync::Cache;
 
 pub use assets::{Asset, Unpacked};
 pub use body::Body;
+pub use build::{Build, Content};
 pub use pages::PageKey;
 pub use pictures::Pictures;
 pub use snapshot::Snapshot;

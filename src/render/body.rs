@@ -1,7 +1,7 @@
 //! A page's own text as HTML, and that of the pages which it includes.
 
 use super::job::Job;
-use super::{Compiled, document, escape, markdown, sanitize};
+use super::{Compiled, document, escape, lift, markdown, sanitize};
 use crate::access::Sight;
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
 
@@ -16,7 +16,9 @@ impl Job<'_> {
 
     fn unnested_body(&mut self, may_stand_alone: bool) -> Result<(String, bool), ReadError> {
         let renderer = self.work.renderer;
-        let Some(page) = self.node.as_ref().and_then(Node::page) else {
+        let Some((page, node)) =
+            self.node.as_ref().and_then(|node| Some((node.page()?, node.clone())))
+        else {
             return Ok((self.or_built_in(|layouts| layouts.partial("children")), false));
         };
         let (body, lines_above) =
@@ -33,30 +35,43 @@ impl Job<'_> {
         let (attributes, look) = (&page.attributes, &page.attributes.look);
         let mut is_document = page.format != Format::Markdown && is_complete_document(&html);
         if is_document {
-            html = document::stripped(html, look.strip.as_deref());
             let is_framed = attributes.layout.is_some()
                 || look.select.is_some()
                 || look.detail_layout.is_some();
-            is_document = may_stand_alone && !is_framed && !attributes.sanitize;
-            if !is_document {
-                html = self.lifted(&html, look.select.as_deref());
-            }
+            let may_stand_alone = may_stand_alone && !attributes.sanitize;
+            let stays = may_stand_alone && (!is_framed || lift::is_frameset(&html));
+            (html, is_document) = match (!stays).then(|| self.lifted(&html, &node)).flatten() {
+                Some(lifted) => (lifted, false),
+                None if may_stand_alone => (document::stripped(html, look.strip.as_deref()), true),
+                None => (format!("<pre>{}</pre>", escape(&html)), false),
+            };
         }
+        html = if is_document { html } else { self.with_crosslinks(html, &node, page) };
         html = if attributes.sanitize { sanitize::clean(&html) } else { html };
         self.text = if page.format == Format::Markdown { self.with_pictures(html) } else { html };
         Ok((self.with_embeds(&self.text), is_document))
     }
 
-    fn lifted(&self, html: &str, selector: Option<&str>) -> String {
-        let selected = selector.and_then(|selector| {
-            document::selected(html, selector).or_else(|| {
-                let message =
-                    format!("`select` finds no {selector} here, so the whole body is used");
-                self.work.report(self.problem_at(selector, message).as_warning());
-                None
-            })
-        });
-        selected.unwrap_or_else(|| document::without_frame(html))
+    fn lifted(&mut self, html: &str, node: &Node<'_>) -> Option<String> {
+        let (attributes, look) = (node.attributes(), &node.attributes().look);
+        let warn =
+            |words, message: String| self.work.report(self.problem_at(words, message).as_warning());
+        let Some(lifted) =
+            lift::lift(html, &node.url(), look.select.as_deref(), look.strip.as_deref())
+        else {
+            warn(
+                "<",
+                "this document has too many tags that are never closed to go into a layout".into(),
+            );
+            return None;
+        };
+        if let Some(selector) = look.select.as_ref().filter(|_| !lifted.is_selected) {
+            warn(selector, format!("`select` finds no {selector} here, so the whole body is used"));
+        }
+        if !attributes.sanitize {
+            self.frame = lifted.frame;
+        }
+        Some(lifted.html)
     }
 
     /// The text of the page with this URL or id, if the reader may read it.

@@ -1,9 +1,10 @@
 //! Rewrites whole HTML documents.
 
 use lol_html::html_content::Element;
-use lol_html::{RewriteStrSettings, doctype, element, rewrite_str};
+use lol_html::{RewriteStrSettings, element, rewrite_str};
 
 use super::markup;
+use crate::site::url;
 
 const LINKS: &str = "[href], [src], [poster], [data], [srcset]";
 const LINK_ATTRIBUTES: [&str; 5] = ["href", "src", "poster", "data", "srcset"];
@@ -14,41 +15,26 @@ pub fn stripped(html: String, selector: Option<&str>) -> String {
     markup::splice(&html, elements.map(|element| (element.outer(&html), String::new())).collect())
 }
 
-/// What `selector` finds in a document, after the styles and scripts of its head.
-pub fn selected(html: &str, selector: &str) -> Option<String> {
-    let found = markup::select(html, selector);
-    let head = &html[..super::head::end_of(html).unwrap_or(0).min(found.first()?.start_tag.start)];
-    let styles = markup::select(head, "style, script, link[rel~=stylesheet i]").into_iter();
-    let mut lifted: String = styles.map(|element| &head[element.outer(head)]).collect();
-    let mut done = 0;
-    for range in found.iter().map(|element| element.outer(html)) {
-        if range.start >= done {
-            done = range.end;
-            lifted += &html[range];
-        }
-    }
-    Some(without_frame(&lifted))
+/// What the relative links of the page at `address` start from.
+pub fn base_of(html: &str, address: &str) -> String {
+    let base = markup::find_tag(html, "<base")
+        .and_then(|_| markup::select(html, "base[href]").into_iter().next());
+    let base = base.as_ref().and_then(|base| base.attribute("href"));
+    base.map_or_else(
+        || address.to_owned(),
+        |base| url::resolve(address, url::split_tail(base.trim()).0),
+    )
 }
 
-/// A document's body with its styles and scripts, to go inside a layout.
-pub fn without_frame(html: &str) -> String {
-    let settings = RewriteStrSettings::new()
-        .append_document_content_handler(doctype!(|doctype| {
-            doctype.remove();
-            Ok(())
-        }))
-        .append_element_content_handler(element!("html, head, body", |element| {
-            element.remove_and_keep_content();
-            Ok(())
-        }))
-        .append_element_content_handler(element!(
-            "head > title, html > title, meta, base",
-            |element| {
-                element.remove();
-                Ok(())
-            }
-        ));
-    rewrite_str(html, settings).unwrap_or_else(|_| html.to_owned())
+/// Without the forms that are sent to Pleach, and with where each of them was to go.
+pub fn without_own_forms(html: &str) -> (String, Vec<String>) {
+    let forms = markup::select(html, "form[action^='/_/']");
+    let actions =
+        forms.iter().filter_map(|form| form.attribute("action").map(str::to_owned)).collect();
+    (
+        markup::splice(html, forms.iter().map(|form| (form.outer(html), String::new())).collect()),
+        actions,
+    )
 }
 
 /// Puts `prefix` before every link that starts at the top of the site.

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::assets::Assets;
 use super::helpers::{self, Choice, Paging};
+use super::lift::Frame;
 use super::template::Budget;
 use super::{Compiled, Layouts, Renderer, Request, context};
 use crate::site::{BlobId, MAX_SOURCE_BYTES, Node, Problem, SitePath, text};
@@ -92,13 +93,20 @@ pub struct Job<'a> {
     pub context: Context,
     /// The page's text as HTML, before its components.
     pub text: String,
+    pub frame: Frame,
 }
 
 impl<'a> Job<'a> {
     pub fn new(work: &'a Work<'a>, node: Option<Node<'a>>, page: Value) -> Self {
         let mut data = json!({ "params": work.request.captures });
         (data["site"], data["page"]) = (context::site(work.renderer.site.settings()), page);
-        Self { work, node, context: Context::from(data), text: String::new() }
+        Self {
+            work,
+            node,
+            context: Context::from(data),
+            text: String::new(),
+            frame: Frame::default(),
+        }
     }
 
     pub fn of(work: &'a Work<'a>, node: &Node<'a>) -> Self {

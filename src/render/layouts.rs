@@ -212,6 +212,13 @@ impl Layouts {
     }
 
     /// The file that is served at `/_/theme/NAME`.
+    pub fn theme_names(&self) -> impl Iterator<Item = &str> {
+        let built_in = BUILT_IN.get_dir("theme").into_iter().flat_map(include_dir::Dir::files);
+        built_in
+            .filter_map(|file| file.path().file_name()?.to_str())
+            .chain(self.theme.keys().map(String::as_str))
+    }
+
     pub fn theme_file(&self, name: &str) -> Option<ThemeFile> {
         let built_in = || {
             BUILT_IN

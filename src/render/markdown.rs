@@ -18,7 +18,12 @@ const OPTIONS: Options = Options::ENABLE_TABLES
 pub fn to_html(source: &str) -> String {
     // The parser misses lists and tables whose lines end in a lone CR.
     let source = LineEnd::Lf.apply(source);
-    let mut events = Parser::new_ext(&source, OPTIONS);
+    // Hugo's `{{<name>}}` would pass for a tag, and vanish.
+    let mut events =
+        Parser::new_ext(&source, OPTIONS).into_offset_iter().map(|(event, at)| match event {
+            Event::InlineHtml(tag) if source[..at.start].ends_with("{{") => Event::Text(tag),
+            event => event,
+        });
     let (mut anchors, mut highlighter) = (Anchors::default(), Highlighter::default());
     let mut rest_of_heading = Vec::new().into_iter();
     let rewritten = std::iter::from_fn(|| {

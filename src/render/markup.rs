@@ -1,6 +1,7 @@
 //! Finds elements in HTML, and changes some of its bytes while the rest stay as they are.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -89,6 +90,40 @@ pub fn text_ranges(html: &str) -> Vec<Range<usize>> {
 fn read(html: &str, settings: Settings<'_, '_>) {
     let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
     let _ = parser.write(html.as_bytes()).and_then(|()| parser.end());
+}
+
+/// Whether building a tree of `html` could take too long. A parser's work grows with the square of
+/// the depth, and it copies each formatting element that is left open into every later block.
+pub fn is_tangled(html: &str, max_depth: usize) -> bool {
+    const MAX_COPIES: usize = 2_000_000;
+    const NEVER_NEST: [&str; 17] = [
+        "br", "hr", "img", "input", "wbr", "col", "area", "meta", "link", "source", "option", "p",
+        "li", "dd", "dt", "tr", "td",
+    ];
+    const FORMATTING: [&str; 13] = [
+        "b", "big", "code", "em", "font", "i", "nobr", "s", "small", "strike", "strong", "tt", "u",
+    ];
+    let (mut open, mut depth, mut formats, mut copies) = (HashMap::<String, usize>::new(), 0, 0, 0);
+    html.split('<').skip(1).any(|tag| {
+        let (closing, tag) = tag.strip_prefix('/').map_or((false, tag), |tag| (true, tag));
+        let name = tag
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .next()
+            .unwrap_or_default()
+            .to_ascii_lowercase();
+        let format = usize::from(FORMATTING.contains(&name.as_str()));
+        if !name.is_empty() && !NEVER_NEST.contains(&name.as_str()) {
+            match open.entry(name).or_default() {
+                count if !closing => {
+                    (*count, depth, formats) = (*count + 1, depth + 1, formats + format)
+                }
+                0 => {}
+                count => (*count, depth, formats) = (*count - 1, depth - 1, formats - format),
+            }
+        }
+        copies += formats;
+        depth > max_depth || copies > MAX_COPIES
+    })
 }
 
 /// An edit inside an earlier one is dropped.

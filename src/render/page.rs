@@ -208,7 +208,7 @@ impl Job<'_> {
 
     fn frame(mut self, content: String, layout: &str) -> Rendered {
         self.set_content(content);
-        self.finish(&self.or_built_in(|layouts| layouts.layout(layout)), false)
+        self.finish(&self.frame.put_on(self.or_built_in(|layouts| layouts.layout(layout))), false)
     }
 
     /// Adds what could not be known while the layout ran.

@@ -4,7 +4,7 @@ use super::job::Job;
 use super::{Request, escape, markup};
 use crate::access::Found;
 use crate::images::{self, Resizing, Size};
-use crate::site::{SitePath, url};
+use crate::site::{BlobId, SitePath, url};
 
 const WIDTHS: [u32; 5] = [400, 800, 1200, 1600, 2400];
 
@@ -70,6 +70,22 @@ impl Job<'_> {
         format!(r#"<img src="{}"{attributes}>"#, escape(&link))
     }
 
+    /// Notes that this page changes when that file does, or when it comes.
+    pub(super) fn asset_at(&self, address: &str) -> Option<BlobId> {
+        let site = self.work.renderer.site;
+        if let Found::Asset(path, blob) = self.work.renderer.reader.find(site, address) {
+            self.work.notes().included.insert((path.clone(), Some(blob)));
+            return Some(blob);
+        }
+        let place = site.place_for(url::decode(address)?.trim_start_matches('/'));
+        let path = SitePath::new(&format!("content/{place}")).ok()?;
+        self.work
+            .notes()
+            .included
+            .insert((path.clone(), site.files().get(&path).map(|entry| entry.id)));
+        None
+    }
+
     /// `None` unless it is one of the site's own pictures, and this reader may have it.
     fn measure(&self, link: &str) -> Option<(Size, Resizing)> {
         let renderer = self.work.renderer;
@@ -80,22 +96,7 @@ impl Job<'_> {
         {
             return None;
         }
-        let blob = match renderer.reader.find(renderer.site, &request.path) {
-            Found::Asset(path, blob) => {
-                self.work.notes().included.insert((path.clone(), Some(blob)));
-                blob
-            }
-            _ => {
-                let place =
-                    renderer.site.place_for(url::decode(&request.path)?.trim_start_matches('/'));
-                let path = SitePath::new(&format!("content/{place}")).ok()?;
-                self.work
-                    .notes()
-                    .included
-                    .insert((path.clone(), renderer.site.files().get(&path).map(|entry| entry.id)));
-                return None;
-            }
-        };
+        let blob = self.asset_at(&request.path)?;
         Some((
             renderer.sizes.of(blob, renderer.blobs).ok()?,
             Resizing::read(&request.query).ok()?.unwrap_or_default(),

@@ -1,14 +1,13 @@
 //! Takes everything that could run, or pose as the site, out of HTML from a stranger.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+
 use std::sync::LazyLock;
 
 use ammonia::Builder;
 
-use super::escape;
+use super::{escape, markup};
 
-/// The parser's work grows with the square of the depth.
 const MAX_DEPTH: usize = 64;
 /// Keeps a page's ids from taking the place of the layout's, or of a script's globals.
 const ID_PREFIX: &str = "user-";
@@ -58,33 +57,11 @@ pub fn without_code(html: &str) -> String {
 }
 
 fn clean_with(cleaner: &Builder<'_>, html: &str) -> String {
-    if nests_too_deeply(html) {
+    if markup::is_tangled(html, MAX_DEPTH) {
         format!("<pre>{}</pre>", escape(html))
     } else {
         cleaner.clean(html).to_string()
     }
-}
-
-fn nests_too_deeply(html: &str) -> bool {
-    const NEVER_NEST: [&str; 12] =
-        ["br", "hr", "img", "input", "wbr", "col", "p", "li", "dd", "dt", "tr", "td"];
-    let (mut open, mut depth) = (HashMap::<String, usize>::new(), 0);
-    html.split('<').skip(1).any(|tag| {
-        let (closing, tag) = tag.strip_prefix('/').map_or((false, tag), |tag| (true, tag));
-        let name = tag
-            .split(|c: char| !c.is_ascii_alphanumeric())
-            .next()
-            .unwrap_or_default()
-            .to_ascii_lowercase();
-        if !name.is_empty() && !NEVER_NEST.contains(&name.as_str()) {
-            match open.entry(name).or_default() {
-                count if !closing => (*count, depth) = (*count + 1, depth + 1),
-                0 => {}
-                count => (*count, depth) = (*count - 1, depth - 1),
-            }
-        }
-        depth > MAX_DEPTH
-    })
 }
 
 #[cfg(test)]

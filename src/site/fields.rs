@@ -20,12 +20,18 @@ pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
     let source = LineEnd::Lf.apply(source);
     match syntax {
         Syntax::Toml => parse_toml(&source),
-        Syntax::Yaml => parse_yaml(&source),
+        Syntax::Yaml | Syntax::Json => parse_yaml(&source),
     }
 }
 
 pub fn parse_toml_file(path: &SitePath, source: &str) -> Result<Fields, Problem> {
     parse(source, Syntax::Toml).map_err(|error| Problem::error(path, error.line, error))
+}
+
+/// Another tool's settings, in the syntax that the file's name says.
+pub fn parse_config(name: &str, bytes: &[u8]) -> Option<Fields> {
+    let syntax = if name.ends_with(".toml") { Syntax::Toml } else { Syntax::Yaml };
+    parse(&text::decode(bytes).text, syntax).ok()
 }
 
 fn parse_toml(source: &str) -> Result<Fields, SyntaxError> {

@@ -2,20 +2,22 @@
 
 use std::ops::Range;
 
-use super::text;
+use super::{Format, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Syntax {
     Toml,
     Yaml,
+    /// Hugo's, whose braces are its fences.
+    Json,
 }
 
 pub struct FrontMatter {
     pub syntax: Syntax,
     /// The bytes between the fences.
     pub inside: Range<usize>,
-    /// The line of the opening fence.
-    pub line: usize,
+    /// How many lines come before them.
+    pub lines_above: usize,
     pub body_start: usize,
 }
 
@@ -26,7 +28,7 @@ pub struct Unclosed {
     fence: &'static str,
 }
 
-pub fn find(source: &str) -> Result<Option<FrontMatter>, Unclosed> {
+pub fn find(source: &str, format: Format) -> Result<Option<FrontMatter>, Unclosed> {
     let mut end = 0;
     let mut lines = text::lines(source).map(|line| {
         end += line.len();
@@ -40,6 +42,17 @@ pub fn find(source: &str) -> Result<Option<FrontMatter>, Unclosed> {
     let (syntax, fence) = match opening.trim_start() {
         "+++" => (Syntax::Toml, "+++"),
         "---" => (Syntax::Yaml, "---"),
+        "{" if format == Format::Markdown => {
+            let has_key = lines.next().is_some_and(|(line, _)| line.trim_start().starts_with('"'));
+            let end =
+                lines.find(|(text, _)| *text == "}").filter(|_| has_key).map(|(_, span)| span.end);
+            return Ok(end.map(|end| FrontMatter {
+                syntax: Syntax::Json,
+                inside: span.start..end,
+                lines_above: skipped,
+                body_start: end,
+            }));
+        }
         _ => return Ok(None),
     };
     let line = skipped + 1;
@@ -50,7 +63,7 @@ pub fn find(source: &str) -> Result<Option<FrontMatter>, Unclosed> {
         return Ok(None);
     }
     let body_start = closing.ok_or(Unclosed { line, fence })?.end;
-    Ok(Some(FrontMatter { syntax, inside, line, body_start }))
+    Ok(Some(FrontMatter { syntax, inside, lines_above: line, body_start }))
 }
 
 /// `---` is also Markdown for a rule. What follows it tells which was meant.
@@ -73,7 +86,9 @@ mod tests {
     use super::*;
 
     fn parts(source: &str) -> Option<(&str, &str)> {
-        find(source).unwrap().map(|found| (&source[found.inside], &source[found.body_start..]))
+        find(source, Format::Markdown)
+            .unwrap()
+            .map(|found| (&source[found.inside], &source[found.body_start..]))
     }
 
     #[test]
@@ -92,7 +107,7 @@ mod tests {
 
     #[test]
     fn an_unclosed_block_is_an_error() {
-        assert_eq!(find("\n---\ndraft: true\nText").err().unwrap().line, 2);
-        assert!(find("+++\nText").is_err());
+        assert_eq!(find("\n---\ndraft: true\nText", Format::Markdown).err().unwrap().line, 2);
+        assert!(find("+++\nText", Format::Markdown).is_err());
     }
 }

@@ -43,6 +43,18 @@ impl Site {
         SitePath::new(stem).ok().filter(|_| rival.is_none_or(|rival| rival.page().is_none()))
     }
 
+    /// A file's folder, its name, and what follows that name if it is a page: `.md`, or `/index.md`.
+    pub fn parts_of(&self, path: &SitePath) -> Option<(SitePath, String, String)> {
+        let page = Format::split(path.name()).filter(|_| self.page_in(path).is_some());
+        let named = match page {
+            Some((stem, _)) if names::is_index(stem) => path.parent()?,
+            Some((stem, _)) => path.parent()?.join(stem).ok()?,
+            None => path.clone(),
+        };
+        let ending = path.as_str()[named.as_str().len()..].to_owned();
+        Some((named.parent()?, named.name().to_owned(), ending))
+    }
+
     /// Where new pictures for a page belong, so that they move with it and share its zones.
     pub fn assets_folder(&self, page: &SitePath) -> Option<SitePath> {
         let (stem, _) = Format::split(page.name())?;

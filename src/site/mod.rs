@@ -3,6 +3,7 @@
 
 mod attributes;
 mod claims;
+mod dates;
 mod defaults;
 mod family;
 mod fields;
@@ -32,6 +33,7 @@ mod restrictions;
 mod routes;
 mod rules;
 mod settings;
+mod shortcodes;
 mod slugs;
 pub mod text;
 mod tree;
@@ -39,14 +41,16 @@ pub mod url;
 pub mod values;
 mod wishes;
 
-pub use attributes::{Amp, Attributes, Kind};
-pub use fields::{Fields, fold_key, parse_toml_file};
+pub use attributes::{Amp, Attributes, Kind, keys};
+pub use claims::key as address_key;
+pub use dates::split_dated;
+pub use fields::{Fields, fold_key, parse_config, parse_toml_file};
 pub use file::{BlobId, Blobs, FileChanges, FileEntry, FileMode, ReadError};
 pub use html::{is_complete_document, is_selector};
 pub use item::Item;
 pub use languages::Languages;
 pub use markers::{can_hold_markers, new_conflict_markers};
-pub use names::{Format, is_index, is_upload_in_progress};
+pub use names::{Format, can_be_served, is_index, is_upload_in_progress};
 pub use node::Node;
 pub use page::{MAX_SOURCE_BYTES, Page, body_of};
 pub use part::part_of;

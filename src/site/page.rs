@@ -8,7 +8,10 @@ use pulldown_cmark::{Event, Parser, Tag, TagEnd};
 use super::attributes::Attributes;
 use super::front_matter::{self, Syntax};
 use super::text::{self, Decoded};
-use super::{BlobId, Blobs, Format, Problem, ReadError, SitePath, fields, html};
+use super::{
+    BlobId, Blobs, Format, Problem, ReadError, SitePath, fields, html, keys, shortcodes,
+    split_dated,
+};
 
 pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
 
@@ -35,7 +38,7 @@ const DISPUTED: [&[&str]; 8] = [
     &["home"],
     &["id"],
     &["parents"],
-    &["redirect"],
+    &["redirect", "redirectto"],
     &["slots"],
 ];
 
@@ -60,6 +63,11 @@ impl Page {
                 Err(error) => page.problems.push(Problem::error(path, 1, error)),
             }
         }
+        if page.attributes.date.is_none() {
+            let named = if page.is_index() { page.path.parent() } else { Some(page.path.clone()) };
+            let date = named.and_then(|path| Some(split_dated(path.name())?.0));
+            page.attributes.date = date.and_then(|date| zone.to_timestamp(date.into()).ok());
+        }
         (page.format != Format::Text || described || attribute_file.is_some()).then_some(page)
     }
 
@@ -77,6 +85,10 @@ impl Page {
         }
     }
 
+    fn is_index(&self) -> bool {
+        Format::split(self.path.name()).is_some_and(|(stem, _)| super::is_index(stem))
+    }
+
     /// True if the source has front matter.
     fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
         let decoded = decode(bytes, self.format);
@@ -89,7 +101,7 @@ impl Page {
         };
         self.problems.extend(decoded.damaged_line().map(warning));
         let source = decoded.text;
-        let found = match front_matter::find(&source) {
+        let found = match front_matter::find(&source, self.format) {
             Ok(found) => found,
             Err(unclosed) => {
                 self.problems.push(Problem::error(&self.path, unclosed.line, &unclosed));
@@ -103,10 +115,24 @@ impl Page {
         }
         if let Some(found) = &found {
             let path = self.path.clone();
-            self.overlay(&path, &source[found.inside.clone()], found.syntax, found.line, zone);
+            self.overlay(
+                &path,
+                &source[found.inside.clone()],
+                found.syntax,
+                found.lines_above,
+                zone,
+            );
         }
         if self.format == Format::Markdown && self.attributes.title.is_none() {
             self.attributes.title = first_heading(body);
+        }
+        let may_have_tags =
+            self.format == Format::Markdown || self.format.is_html() && found.is_some();
+        if let Some((line, message)) =
+            may_have_tags.then(|| shortcodes::find(body, self.format)).flatten()
+        {
+            let above = text::lines(&source[..source.len() - body.len()]).count();
+            self.problems.push(Problem::warning(&self.path, above + line, message));
         }
         found.is_some()
     }
@@ -136,6 +162,17 @@ impl Page {
             let origin =
                 |key_of: &&[_]| (key_of[0], path.clone(), above + fields::line_of(block, key));
             self.origins.extend(disputed.map(origin));
+            if let Some(meant) = self.attributes.custom.get(key).and_then(|_| keys::near_miss(key))
+            {
+                let message = format!(
+                    "`{key}` is taken as a field of the site's own: did you mean `{meant}`?"
+                );
+                self.problems.push(Problem::warning(
+                    path,
+                    above + fields::line_of(block, key),
+                    message,
+                ));
+            }
         }
     }
 
@@ -170,7 +207,8 @@ pub(super) fn decode(bytes: &[u8], format: Format) -> Decoded<'_> {
 /// A page's text below its front matter, and the number of lines above it.
 pub fn body_of(bytes: &[u8], format: Format) -> (String, usize) {
     let source = decode(bytes, format).text;
-    let start = front_matter::find(&source).ok().flatten().map_or(0, |found| found.body_start);
+    let start =
+        front_matter::find(&source, format).ok().flatten().map_or(0, |found| found.body_start);
     (source[start..].to_owned(), text::lines(&source[..start]).count())
 }
 

@@ -73,6 +73,12 @@ impl SitePath {
         Self::new(text)
     }
 
+    /// `content/a/b` below the `top` that is `content`, from `/a/b/` or from itself.
+    pub fn folder_in(top: &str, typed: &str) -> Result<Self, InvalidPath> {
+        let below = typed.trim().strip_prefix(&format!("{top}/")).unwrap_or(typed.trim());
+        Self::new(format!("{top}/{}", below.trim_matches('/')).trim_end_matches('/'))
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

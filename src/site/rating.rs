@@ -32,10 +32,11 @@ impl Rating {
         };
         let source =
             text::decode_lines(&blobs.read(blob, MAX_FILE_BYTES).map_err(|e| fault(1, &e))?);
-        let found = front_matter::find(&source).map_err(|error| fault(error.line, &error))?;
+        let found = front_matter::find(&source, super::Format::Markdown)
+            .map_err(|error| fault(error.line, &error))?;
         let found = found.ok_or_else(|| fault(1, &"it needs front matter with a `score`"))?;
         let fields = fields::parse(&source[found.inside], found.syntax)
-            .map_err(|error| fault(found.line + error.line, &error))?;
+            .map_err(|error| fault(found.lines_above + error.line, &error))?;
         let field =
             |name| fields.iter().find(|(key, _)| fold_key(key) == name).map(|(_, value)| value);
         let score = field("score").and_then(|score| values::text(score).ok()?.parse().ok());

@@ -40,6 +40,13 @@ impl Site {
             }
         };
         let found = found.or_else(|| self.find_alias(&address));
+        // `a.fr.html` had that address before it became a translation.
+        let by_name = || {
+            SitePath::new(&format!("content/{address}"))
+                .ok()
+                .filter(|path| path.format().is_some_and(Format::is_html))
+        };
+        let found = found.or_else(|| self.served(&by_name()?).map(Route::Page));
         let found = found.or_else(|| self.find_left_behind(&address, &place));
         match found.or_else(|| self.find_in_moved_folder(&address)) {
             Some(Route::Page(node)) if !is_canonical(&node) => Route::Redirect(node),

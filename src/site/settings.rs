@@ -24,6 +24,8 @@ pub struct Settings {
     pub defaults: Vec<Defaults>,
     pub globals: Fields,
     pub access: Access,
+    /// Whether an imported row whose URL is taken is an error, and is not given a number.
+    pub refuses_taken_urls: bool,
     pub warnings: Vec<Problem>,
 }
 
@@ -41,6 +43,7 @@ impl Default for Settings {
             defaults: Vec::new(),
             globals: Fields::new(),
             access: Access::default(),
+            refuses_taken_urls: false,
             warnings: Vec::new(),
         }
     }
@@ -123,6 +126,13 @@ impl Settings {
             ("", "languages") => self.languages = Languages::from_value(value)?,
             ("", "filterbylanguage") => self.filter_by_language = values::flag(value)?,
             ("", "globals") => self.globals = value.as_object().ok_or(Expected("a table"))?.clone(),
+            ("import.", "onconflict") => {
+                self.refuses_taken_urls = match values::text(value)?.to_lowercase().as_str() {
+                    "error" => true,
+                    "number" => false,
+                    _ => return Err(Expected("\"number\" or \"error\"")),
+                };
+            }
             ("", "access") => return Err(Expected("a table")),
             ("access.", "default") => self.access.default = Level::from_value(value)?,
             ("access.", "model") => {
@@ -159,8 +169,13 @@ fn names_access(word: &str) -> bool {
 fn flatten(fields: &Fields) -> Vec<(&'static str, &str, &Value)> {
     let mut all = Vec::new();
     for (key, value) in fields {
-        match value.as_object().filter(|_| fold_key(key) == "access") {
-            Some(access) => all.extend(access.iter().map(|(k, v)| ("access.", k.as_str(), v))),
+        let section = ["access.", "import."]
+            .into_iter()
+            .find(|section| section.trim_end_matches('.') == fold_key(key));
+        match section.zip(value.as_object()) {
+            Some((section, table)) => {
+                all.extend(table.iter().map(|(k, v)| (section, k.as_str(), v)))
+            }
             None => all.push(("", key.as_str(), value)),
         }
     }

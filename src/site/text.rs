@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE};
 
 /// How far into a file a declared encoding is looked for. Browsers stop at the same byte.
 const PRESCAN_BYTES: usize = 1024;
@@ -36,7 +36,13 @@ fn decode_as(bytes: &[u8], declared: impl FnOnce() -> Option<&'static Encoding>)
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| {
         // Legacy text is almost never valid UTF-8 by chance, while a stale <meta> in a file
         // that an editor has converted is common.
-        let utf8 = || is_mostly_utf8(bytes).then_some(UTF_8);
+        // ISO-2022-JP is all ASCII, with escapes.
+        let is_escaped = || {
+            bytes.is_ascii()
+                && bytes.contains(&0x1b)
+                && bytes.windows(3).any(|three| three == b"\x1b$B")
+        };
+        let utf8 = || is_mostly_utf8(bytes).then(|| if is_escaped() { ISO_2022_JP } else { UTF_8 });
         let known = unmarked_utf16(bytes).or_else(utf8).or_else(declared);
         (known.unwrap_or_else(|| detect(bytes)), 0)
     });
@@ -73,13 +79,21 @@ fn detect(bytes: &[u8]) -> &'static Encoding {
 
 fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(PRESCAN_BYTES)]).to_lowercase();
-    let declared = start.split("<meta").skip(1).find_map(|tag| {
-        let (_, value) = tag.split('>').next()?.split_once("charset")?;
+    let label = |tag: &str, name: &str| {
+        let (_, value) = tag.split('>').next()?.split_once(name)?;
         let value = value.trim_start_matches([' ', '=', '"', '\'']);
         Encoding::for_label(value.split(['"', '\'', ' ', ';', '/']).next()?.as_bytes())
-    });
+    };
+    let declared = start.split("<meta").skip(1).find_map(|tag| label(tag, "charset"));
+    let declared = declared.or_else(|| label(start.strip_prefix("<?xml")?, "encoding"));
     // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
     declared.map(Encoding::output_encoding)
+}
+
+/// `html` as a file that a browser reads as UTF-8, even if no header says so.
+pub fn self_declared(html: String) -> Vec<u8> {
+    let is_safe = html.is_ascii() || declared_encoding(html.as_bytes()) == Some(UTF_8);
+    if is_safe { html } else { format!("{BYTE_ORDER_MARK}{html}") }.into()
 }
 
 impl Decoded<'_> {

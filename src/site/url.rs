@@ -50,8 +50,20 @@ pub fn split_tail(link: &str) -> (&str, &str) {
     link.split_at(link.find(['?', '#']).unwrap_or(link.len()))
 }
 
-/// `link` as a browser reads it on the page at the path `base`.
+/// The scheme and host of a whole URL, and the rest.
+pub fn split_origin(link: &str) -> (&str, &str) {
+    let host = link.find("//").filter(|_| is_elsewhere(link)).map(|at| at + 2);
+    link.split_at(host.map_or(0, |host| link[host..].find('/').map_or(link.len(), |at| host + at)))
+}
+
+/// `link` as a browser reads it on the page at `base`.
 pub fn resolve(base: &str, link: &str) -> String {
+    if let (origin, base) = split_origin(base)
+        && !(origin.is_empty() || is_elsewhere(link))
+    {
+        return origin.to_owned()
+            + resolve(&format!("/{}", base.trim_start_matches('/')), link).as_str();
+    }
     let (path, tail) = split_tail(link);
     if is_elsewhere(link) || link.starts_with('/') {
         return link.to_owned();

@@ -1,7 +1,7 @@
 //! Reads values as people type them: `yes`, `"3"`, a list with commas.
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{Timestamp, civil};
 use serde_json::Value;
 
 #[derive(Debug, thiserror::Error)]
@@ -18,8 +18,8 @@ pub fn text(value: &Value) -> Result<String, Expected> {
 
 pub fn flag(value: &Value) -> Result<bool, Expected> {
     match text(value).unwrap_or_default().to_lowercase().as_str() {
-        "true" | "yes" | "on" | "1" => Ok(true),
-        "false" | "no" | "off" | "0" => Ok(false),
+        "true" | "yes" | "y" | "on" | "1" => Ok(true),
+        "false" | "no" | "n" | "off" | "0" => Ok(false),
         _ => Err(Expected("true or false")),
     }
 }
@@ -56,36 +56,5 @@ pub fn list(value: &Value) -> Result<Vec<String>, Expected> {
 
 /// A time without an offset is in `zone`. A date alone is its midnight.
 pub fn time(value: &Value, zone: &TimeZone) -> Result<Timestamp, Expected> {
-    const WITH_OFFSET: [&str; 2] = ["%Y-%m-%d %H:%M:%S %z", "%Y-%m-%d %H:%M:%S %:z"];
-    const DATES: [&str; 6] =
-        ["%Y/%m/%d", "%Y-%m-%d", "%d %B %Y", "%d %b %Y", "%B %d, %Y", "%b %d, %Y"];
-    let text = text(value).unwrap_or_default();
-    let with_offset = || WITH_OFFSET.iter().find_map(|form| Timestamp::strptime(form, &text).ok());
-    let exact = text.parse().ok().or_else(with_offset);
-    let local = || {
-        let date = || DATES.iter().find_map(|form| civil::Date::strptime(form, &text).ok());
-        let local = text.parse::<civil::DateTime>().ok().or_else(|| {
-            // `03/04/31` would otherwise be a day in the year 3.
-            date().filter(|date| date.year() >= 1000).map(Into::into)
-        });
-        zone.to_timestamp(local?).ok()
-    };
-    exact.or_else(local).ok_or(Expected("a date such as 2031-03-30 or 2031-03-30T09:00:00"))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn times_follow_their_offset_or_the_site() {
-        let paris = TimeZone::get("Europe/Paris").unwrap();
-        let utc = |text: &str| time(&text.into(), &paris).map(|time| time.to_string()).ok();
-        assert_eq!(utc("2031-03-30T09:00:00").unwrap(), "2031-03-30T07:00:00Z");
-        assert_eq!(utc("2031-03-30 09:00:00 +0100").unwrap(), "2031-03-30T08:00:00Z");
-        assert_eq!(utc("2031-03-30T09:00:00Z").unwrap(), "2031-03-30T09:00:00Z");
-        assert_eq!(utc("5 January 2031").unwrap(), "2031-01-04T23:00:00Z");
-        assert_eq!(utc("03/04/2031"), None);
-        assert_eq!(utc("03/04/31"), None);
-    }
+    super::dates::read(&text(value).unwrap_or_default(), zone)
 }

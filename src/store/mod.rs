@@ -29,7 +29,9 @@ pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use incoming::Incoming;
-pub use repo::{Author, BranchName, CommitId, Dates, RefName, Repo, Side, TreeId, Version};
+pub use repo::{
+    Author, BlobBatch, BranchName, CommitId, Dates, RefName, Repo, Side, TreeId, Version,
+};
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
 pub use watcher::{WatchMode, Watcher};

@@ -20,6 +20,15 @@ pub struct Scratch {
 }
 
 impl Scratch {
+    /// Reads all that the repository of `folder` has, and keeps what is written to itself.
+    pub fn over(folder: &SiteFolder, revision: Revision) -> Result<Self> {
+        let home = TempDir::new().at(&std::env::temp_dir())?;
+        let own = Repo::init_apart(&folder.clone().with_git_dir(home.path()))?;
+        let list = home.path().join("objects/info/alternates");
+        std::fs::write(&list, folder.in_git("objects").as_os_str().as_encoded_bytes()).at(&list)?;
+        Ok(Self { repo: own, revision, problems: Vec::new(), _home: home })
+    }
+
     pub fn of(root: &Path) -> Result<Self> {
         let home = TempDir::new().at(&std::env::temp_dir())?;
         let folder = SiteFolder::new(root)?.with_git_dir(home.path());

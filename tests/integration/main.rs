@@ -2,6 +2,8 @@
 
 mod accounts;
 mod admin;
+mod as_saved;
+mod build;
 mod conflicts;
 mod crashes;
 mod direct_git;
@@ -14,6 +16,7 @@ mod head;
 mod history;
 mod hooks;
 mod images;
+mod importing;
 mod incremental;
 mod languages;
 mod layouts;
@@ -27,6 +30,7 @@ mod reload;
 mod review;
 mod search;
 mod serving;
+mod sheets;
 mod slots;
 mod starting;
 mod story;

@@ -1,6 +1,7 @@
 //! What a page's attributes mean.
 
 mod head;
+pub mod keys;
 mod look;
 mod placement;
 
@@ -113,7 +114,7 @@ impl Attributes {
             // Jekyll's `published` is a flag, and Hugo's is a date.
             "published" => match values::time(value, zone) {
                 Ok(time) => self.publish_at = Some(time),
-                Err(_) => disable(!values::flag(value)?),
+                Err(expected) => disable(!values::flag(value).map_err(|_| expected)?),
             },
             "publishat" | "publishdate" => self.publish_at = Some(values::time(value, zone)?),
             "expireat" | "expirydate" => self.expire_at = Some(values::time(value, zone)?),
@@ -139,6 +140,7 @@ impl Attributes {
             "description" => self.description = text()?,
             "metatitle" => self.meta_title = text()?,
             "id" => self.id = text()?,
+            "author" if value.is_array() => self.author = Some(values::list(value)?.join(", ")),
             "author" => self.author = text()?,
             "owner" => self.owner = text()?,
             "lang" => self.lang = text()?,
@@ -165,11 +167,11 @@ impl Attributes {
             "ratings" => self.ratings = values::flag(value)?,
             "search" => self.out_of_search = !values::flag(value)?,
             "searchkeywords" => self.search_keywords = values::list(value)?,
-            // Zola's tables for a site's own keys.
-            "extra" | "taxonomies" => {
+            // Zola's and Hugo's tables for a site's own keys.
+            "extra" | "taxonomies" | "params" => {
                 for (name, value) in value.as_object().into_iter().flatten() {
-                    if key == "taxonomies" && name == "tags" {
-                        self.set_plain(name, name, value, zone)?;
+                    if key == "taxonomies" && fold_key(name) == "tags" {
+                        self.set_plain(name, "tags", value, zone)?;
                     } else {
                         self.custom.insert(name.clone(), value.clone());
                     }

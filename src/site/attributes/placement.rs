@@ -31,7 +31,7 @@ impl Placement {
             "url" | "path" | "permalink" => self.url = Some(address(&values::text(value)?)?),
             "home" => self.home = values::flag(value)?,
             "parents" => self.parents = values::list(value)?,
-            "redirect" => self.redirect = Some(values::link(value)?),
+            "redirect" | "redirectto" => self.redirect = Some(values::link(value)?),
             "pattern" => self.pattern = Some(Pattern::parse(&values::text(value)?)?.into()),
             "translationkey" => self.translation_key = Some(values::text(value)?),
             _ => return Ok(false),

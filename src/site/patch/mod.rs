@@ -34,7 +34,7 @@ pub fn page(
 ) -> Result<Vec<u8>, PatchError> {
     let decoded = page::decode(bytes, format);
     let source = &*decoded.text;
-    let found = front_matter::find(source)
+    let found = front_matter::find(source, format)
         .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
     let line_end = LineEnd::of(source);
     let (head, old_body) = source.split_at(found.as_ref().map_or(0, |found| found.body_start));
@@ -48,7 +48,8 @@ pub fn page(
             let block = set("", Syntax::Toml, attributes, line_end)?;
             // A body that opens like front matter needs real front matter above it, or what
             // was typed as text would be read as attributes.
-            let needed = !block.is_empty() || !matches!(front_matter::find(&body), Ok(None));
+            let needed =
+                !block.is_empty() || !matches!(front_matter::find(&body, format), Ok(None));
             let fence = if needed { format!("+++{}", line_end.as_str()) } else { String::new() };
             format!("{fence}{block}{fence}")
         }
@@ -82,13 +83,13 @@ pub fn editable_text(bytes: &[u8], format: Option<Format>) -> Option<String> {
 /// What a page's front matter says, which is nothing if it has none. `None` if it cannot be read.
 pub fn front_matter(bytes: &[u8], format: Format) -> Option<Fields> {
     let source = page::decode(bytes, format).text;
-    front_matter::find(&source).ok()?.map_or(Some(Fields::new()), |found| {
+    front_matter::find(&source, format).ok()?.map_or(Some(Fields::new()), |found| {
         fields::parse(&source[found.inside], found.syntax).ok()
     })
 }
 
 pub fn has_front_matter(bytes: &[u8], format: Format) -> bool {
-    !matches!(front_matter::find(&page::decode(bytes, format).text), Ok(None))
+    !matches!(front_matter::find(&page::decode(bytes, format).text, format), Ok(None))
 }
 
 /// Browsers send every line end as CRLF. Lines at the start and end that were not touched keep
@@ -127,6 +128,7 @@ fn set(
         let attempt = match syntax {
             Syntax::Toml => toml::set(&edited, &key, old.as_ref(), new),
             Syntax::Yaml => Some(yaml::set(&edited, &key, old.as_ref(), new)),
+            Syntax::Json => Some(format!("{:#}\n", Value::from(expected.clone()))),
         };
         // Reading the result back proves that this key changed, and no other.
         edited = attempt

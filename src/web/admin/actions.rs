@@ -11,7 +11,7 @@ use super::editor::{self, uploads};
 use super::{Editor, Screen, Typed, pages};
 use crate::access::Actor;
 use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
-use crate::site::{Format, Site, SitePath, is_index, url};
+use crate::site::{Site, SitePath, url};
 use crate::web::{Failure, Result, Shared};
 
 const NAMES_SHOWN: usize = 20;
@@ -67,28 +67,9 @@ fn invalid(why: &str) -> Failure {
     EditError::Invalid(why.into()).into()
 }
 
-/// `content/a/b`, from `/a/b/` or from itself.
+/// A folder in the same part of the site as `near`.
 pub fn folder_in(typed: &str, near: &SitePath) -> Result<SitePath> {
-    let top = near.as_str().split('/').next().unwrap_or_default();
-    let below = typed.trim().strip_prefix(&format!("{top}/")).unwrap_or(typed.trim());
-    Ok(SitePath::new(format!("{top}/{}", below.trim_matches('/')).trim_end_matches('/'))?)
-}
-
-/// A page's folder, its name, and what follows that name: `.md`, or `/index.md`.
-pub fn parts_of(site: &Site, path: &SitePath) -> Option<(SitePath, String, String)> {
-    let (stem, _) = Format::split(path.name())
-        .filter(|_| site.page_in(path).is_some())
-        .unwrap_or((path.name(), Format::Text));
-    let named = if stem != path.name() && is_index(stem) {
-        path.parent()?
-    } else {
-        path.parent()?.join(stem).ok()?
-    };
-    Some((
-        named.parent()?,
-        named.name().to_owned(),
-        path.as_str()[named.as_str().len()..].to_owned(),
-    ))
+    Ok(SitePath::folder_in(near.as_str().split('/').next().unwrap_or_default(), typed)?)
 }
 
 impl<'a> Order<'a> {
@@ -166,7 +147,7 @@ impl<'a> Order<'a> {
         let (files, referrers) =
             if deletes { cms.referrers(self.actor, &self.paths)? } else { Default::default() };
         let (folder, name, _) =
-            parts_of(&self.site, first).unwrap_or((first.clone(), String::new(), String::new()));
+            self.site.parts_of(first).unwrap_or((first.clone(), String::new(), String::new()));
         let name = match self.action {
             Action::Duplicate => format!("{name}-copy"),
             Action::Rename if self.site.page_in(first).is_some() => {
@@ -234,7 +215,9 @@ impl<'a> Order<'a> {
     fn edit(&self, path: &SitePath) -> Result<(SitePath, Edit)> {
         let line = |name| self.typed.line(name);
         let target = |folder: Option<SitePath>, name: Option<String>| -> Result<SitePath> {
-            let (own_folder, own_name, ending) = parts_of(&self.site, path)
+            let (own_folder, own_name, ending) = self
+                .site
+                .parts_of(path)
                 .ok_or_else(|| invalid("the top of the site stays where it is"))?;
             let name = name.unwrap_or(own_name);
             if name.is_empty() || name.contains('/') || name.starts_with('.') {

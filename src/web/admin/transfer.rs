@@ -5,31 +5,76 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::actions::folder_in;
-use super::{Editor, Screen};
-use crate::editing::Intent;
-use crate::site::Area;
-use crate::web::Shared;
+use super::{Editor, Screen, Typed};
+use crate::access::Actor;
+use crate::editing::{Cms, Import, Imported, Intent, Outcome};
+use crate::render::Selectors;
+use crate::site::SitePath;
+use crate::web::{Result, Shared};
 
-fn screen(folder: &str) -> Screen {
-    Screen::new("transfer", "Import and export", json!({ "section": "transfer", "folder": folder }))
+const LINES_SHOWN: usize = 500;
+const PROBLEMS_SHOWN: usize = 50;
+
+fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Screen {
+    let (published, reader) = (cms.live.current(), cms.reader(actor));
+    let mut layouts = published.snapshot.renderer(cms.store.repo(), &reader).vocabulary().layouts;
+    layouts.retain(|name| *name != "page");
+    let data = json!({
+        "section": "transfer",
+        "folder": typed.get("folder").unwrap_or("/".into()),
+        "layouts": layouts,
+        "layout": typed.line("layout"),
+        "select": typed.line("select"),
+        "strip": typed.line("strip"),
+    });
+    Screen::new("transfer", "Import and export", data)
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |_, _, _| Ok(screen("/"))).await
+    app.visit(actor, uri, |cms, actor, asked| Ok(screen(cms, actor, asked))).await
 }
 
 pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Response {
     let limit = app.options.max_upload_bytes;
     app.take(actor, body, move |cms, actor, typed| {
-        let import = || {
-            let into = folder_in(&typed.line("folder"), &Area::Content.path())?;
-            Screen::after(
-                cms.import(actor, &typed.line("upload"), &into, limit, Some(Intent::Review))?,
-                None,
-            )
-        };
-        Ok(import().unwrap_or_else(|failure| screen(&typed.line("folder")).with_failure(&failure)))
+        Ok(report(cms, actor, typed, limit)
+            .unwrap_or_else(|failure| screen(cms, actor, typed).with_failure(&failure)))
     })
     .await
+}
+
+fn report(cms: &Cms, actor: &Actor, typed: &Typed, max_bytes: u64) -> Result<Screen> {
+    let given = |name| Some(typed.line(name)).filter(|text| !text.is_empty());
+    let asked = Import {
+        into: SitePath::folder_in("content", &typed.line("folder"))?,
+        layout: given("layout"),
+        selectors: Selectors { select: given("select"), strip: given("strip") },
+        is_dry_run: !typed.has("for_real"),
+        intent: Some(Intent::Review),
+        max_bytes,
+    };
+    let Imported { mut report, saved } =
+        cms.import(actor, cms.uploaded(actor, &typed.line("upload"))?, &asked, &())?;
+    report.lines.sort_by_key(|line| line.outcome);
+    let lines: Vec<_> = report.lines.iter().filter(|line| line.is_notable()).collect();
+    let shown = lines
+        .iter()
+        .take(LINES_SHOWN)
+        .map(|line| json!({ "line": line, "words": line.outcome.words() }));
+    let data = json!({
+        "section": "transfer",
+        "kept": typed.0,
+        "is_dry_run": saved.is_none(),
+        "change": saved.and_then(|saved| saved.change),
+        "has_work": report.count(Outcome::Added) + report.count(Outcome::Updated) > 0,
+        "source": report.source,
+        "summary": report.summary(),
+        "lines": shown.collect::<Vec<_>>(),
+        "more_lines": lines.len().saturating_sub(LINES_SHOWN),
+        "problems": report.problems[..report.problems.len().min(PROBLEMS_SHOWN)],
+        "notes": report.notes,
+        "suggested": report.suggested,
+        "layout": asked.layout.as_deref().unwrap_or("page"),
+    });
+    Ok(Screen::new("import", if asked.is_dry_run { "Before you import" } else { "Imported" }, data))
 }

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::{Editor, MAX_BODY_BYTES, Segments};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, Intent, PageEdit, Save, Saved, State};
-use crate::render::Filled;
+use crate::render::{Filled, joined};
 use crate::site::{Area, Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Failure, Result, Shared, request, send};
@@ -217,20 +217,20 @@ pub fn intent(draft: Option<bool>, publish: Option<bool>) -> Result<Option<Inten
 
 /// The answer to anything that saves.
 pub fn stored(saved: Saved) -> Response {
+    stored_with(saved, json!({}))
+}
+
+/// With `more` beside the change.
+pub fn stored_with(saved: Saved, more: serde_json::Value) -> Response {
     let Some(change) = saved.change else {
         let note = "the site has all this already";
-        return Json(json!({
-            "id": null,
-            "branch": null,
-            "state": State::Merged,
-            "preview_url": null,
-            "note": note,
-        }))
-        .into_response();
+        let answer = json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": note });
+        return Json(joined(answer, more)).into_response();
     };
     let (location, mut answer) = (format!("/_/api/v1/changes/{}", change.id), json!(change));
     answer["note"] = saved.note.into();
-    (StatusCode::CREATED, [(header::LOCATION, location)], Json(answer)).into_response()
+    (StatusCode::CREATED, [(header::LOCATION, location)], Json(joined(answer, more)))
+        .into_response()
 }
 
 pub fn invalid(detail: impl Into<String>) -> Failure {

@@ -1,4 +1,4 @@
-//! Files on their way in and out: uploads that await a save, and zips.
+//! Files on their way in and out: uploads that await a save, imports and exports.
 
 use std::io::{Seek, Write};
 
@@ -12,9 +12,10 @@ use serde_json::json;
 use tokio::io::AsyncWriteExt;
 use tokio_util::io::ReaderStream;
 
-use super::files::{intent, stored};
+use super::files::{intent, stored_with};
 use super::{Editor, MAX_OPTIONS_BYTES, Segments};
-use crate::editing::{Cms, is_picture};
+use crate::editing::{Cms, Import, Imported, SheetFormat, is_picture};
+use crate::render::Selectors;
 use crate::site::SitePath;
 use crate::store::StoreError;
 use crate::web::{Failure, Result, Shared, request};
@@ -76,19 +77,36 @@ pub async fn show(
         .into_response())
 }
 
-pub async fn export(app: Shared, Editor(actor): Editor) -> Result<Response> {
+pub async fn export(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Response> {
+    #[derive(Deserialize)]
+    struct Asked {
+        format: Option<SheetFormat>,
+        folder: Option<String>,
+    }
+    let Asked { format, folder } = request::query(&uri)?;
+    let folder = SitePath::folder_in("content", folder.as_deref().unwrap_or("/"))?;
     let file = app.run(move |cms| {
         let failed = disk_failure(cms);
         let mut file = tempfile::tempfile_in(cms.store.folder().scratch()).map_err(&failed)?;
         let mut out = std::io::BufWriter::new(&mut file);
-        cms.export(&actor, &mut out)?;
+        match format {
+            Some(format) => _ = cms.export_sheet(&actor, &folder, format, &mut out)?,
+            None => cms.export(&actor, &mut out)?,
+        }
         out.flush().map_err(&failed)?;
         drop(out);
         file.rewind().map_err(failed).map(|()| file)
     });
+    let (media_type, name) = match format {
+        Some(SheetFormat::Xlsx) => {
+            ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "pages.xlsx")
+        }
+        Some(SheetFormat::Csv) => ("text/csv; charset=utf-8", "pages.csv"),
+        None => ("application/zip", "site.zip"),
+    };
     let headers = [
-        (header::CONTENT_TYPE, "application/zip"),
-        (header::CONTENT_DISPOSITION, "attachment; filename=\"site.zip\""),
+        (header::CONTENT_TYPE, media_type.to_owned()),
+        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\"")),
     ];
     Ok((headers, Body::from_stream(ReaderStream::new(tokio::fs::File::from_std(file.await?))))
         .into_response())
@@ -100,12 +118,34 @@ pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Result<Re
     struct Asked {
         upload: String,
         into: Option<String>,
+        layout: Option<String>,
+        select: Option<String>,
+        strip: Option<String>,
+        #[serde(default)]
+        dry_run: bool,
         draft: Option<bool>,
         publish: Option<bool>,
     }
-    let Asked { upload, into, draft, publish } = request::json(body, MAX_OPTIONS_BYTES).await?;
-    let (into, intent) =
-        (SitePath::new(into.as_deref().unwrap_or("content"))?, intent(draft, publish)?);
-    let limit = app.options.max_upload_bytes;
-    app.run(move |cms| Ok(stored(cms.import(&actor, &upload, &into, limit, intent)?))).await
+    let Asked { upload, into, layout, select, strip, dry_run, draft, publish } =
+        request::json(body, MAX_OPTIONS_BYTES).await?;
+    let asked = Import {
+        into: SitePath::folder_in(
+            "content",
+            into.as_deref().filter(|into| *into != "content").unwrap_or("/"),
+        )?,
+        layout,
+        selectors: Selectors { select, strip },
+        is_dry_run: dry_run,
+        intent: intent(draft, publish)?,
+        max_bytes: app.options.max_upload_bytes,
+    };
+    app.run(move |cms| {
+        let Imported { report, saved } =
+            cms.import(&actor, cms.uploaded(&actor, &upload)?, &asked, &())?;
+        Ok(match saved {
+            Some(saved) => stored_with(saved, json!({ "report": report })),
+            None => Json(json!({ "report": report })).into_response(),
+        })
+    })
+    .await
 }

@@ -87,6 +87,21 @@ fn settings_layouts_hooks_and_groups_take_the_password() {
 }
 
 #[test]
+fn a_sheet_is_checked_before_it_is_imported() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (server, browser) = enter(&site, "rev", "reviewers");
+    let sheet = site.home().join("pages.csv");
+    std::fs::write(&sheet, "Name,Parents\nTea,/a\nLost,/nowhere\nBelow,/nowhere/lost\n").unwrap();
+    browser
+        .click("Import and export")
+        .attach("Zip, Excel or CSV file", &sheet)
+        .click("Check the file");
+    browser.shows("1 added, 1 failed, 1 skipped").shows("/nowhere is missing").audit("import");
+    browser.click("Import").click("See the change").click("Publish");
+    server.page("/a/tea");
+}
+
+#[test]
 fn an_export_is_imported_into_another_site() {
     let (first, second) = (Site::of_pages(&[("é/a.md", "")], &[]), Site::with(&[]));
     let zip = first.home().join("site.zip");
@@ -98,9 +113,12 @@ fn an_export_is_imported_into_another_site() {
     let (server, browser) = enter(&second, "rev", "reviewers");
     browser
         .click("Import and export")
-        .attach("Zip file", &zip)
+        .attach("Zip, Excel or CSV file", &zip)
         .audit("transfer")
+        .click("Check the file")
+        .shows("1 added")
         .click("Import")
+        .click("See the change")
         .shows("Import 1 file")
         .click("Publish");
     server.page("/%C3%A9/a");

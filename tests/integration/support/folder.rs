@@ -115,6 +115,27 @@ impl Folder {
         command
     }
 
+    /// Runs in the folder above this one, with a Python that has openpyxl.
+    pub fn python(&self, script: &str) -> String {
+        let has_it = |python: &&str| {
+            self.command(python)
+                .current_dir(self.home())
+                .args(["-c", "import openpyxl"])
+                .output()
+                .is_ok_and(|it| it.status.success())
+        };
+        let python = ["/usr/bin/python3", "python3"]
+            .into_iter()
+            .find(has_it)
+            .expect("tests/run installs openpyxl");
+        Ran::of(self.command(python).current_dir(self.home()).arg("-"), script).ok()
+    }
+
+    pub fn filled(self, files: &[(&str, &str)]) -> Self {
+        files.iter().for_each(|(path, text)| self.write(path, text));
+        self
+    }
+
     pub fn try_git(&self, args: &[&str]) -> Ran {
         Ran::of(self.command("git").args(args), "")
     }
@@ -238,6 +259,11 @@ impl Site {
 
     pub fn pleach(&self, args: &[&str]) -> Ran {
         Ran::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
+    }
+
+    /// Publishes what is beside the site under this name.
+    pub fn import(&self, name: &str, flags: &[&str]) -> Ran {
+        self.pleach(&[&["import", self.beside(name).name(), "--publish"], flags].concat())
     }
 
     /// Adds a user with [`PASSWORD`], and returns a token of theirs.

@@ -19,7 +19,7 @@ async function stageAll(files) {
       words.textContent = `Uploading ${file.name} (${tickets.length + 1} of ${files.length})`;
       tickets.push(await stage(file, (sent) => progress.setAttribute("value", String(done + sent))));
     }
-    words.textContent = "Saving…";
+    words.textContent = "Working on it…";
     return tickets;
   } catch (error) {
     status?.replaceChildren(alertOf(error));

@@ -8,7 +8,7 @@ use crate::editing::{Edit, EditError, OpenPage, PageEdit};
 use crate::live::Snapshot;
 use crate::site::{Attributes, Fields, Format, Item, Level, SitePath, patch, url, values};
 use crate::web::Result;
-use crate::web::admin::actions::{folder_in, parts_of};
+use crate::web::admin::actions::folder_in;
 use crate::web::admin::fields::{self, Field, Form};
 use crate::web::admin::statics::has_editors;
 
@@ -82,7 +82,7 @@ impl<'a> PageForm<'a> {
                 self.page.path.name().trim_start_matches("new").into(),
             ));
         }
-        let (folder, name, ending) = parts_of(&self.snapshot.site, &self.page.path)?;
+        let (folder, name, ending) = self.snapshot.site.parts_of(&self.page.path)?;
         let shown = self
             .snapshot
             .site
@@ -235,7 +235,10 @@ impl<'a> PageForm<'a> {
         let slug = Some(typed.get("slug").map_or(own_slug.clone(), |slug| slug.trim().to_owned()))
             .filter(|slug| !slug.is_empty());
         let slug = slug.unwrap_or_else(|| url::slug(&typed.line("title")));
-        let mut name = parts_of(&self.snapshot.site, path)
+        let mut name = self
+            .snapshot
+            .site
+            .parts_of(path)
             .filter(|_| !self.is_new())
             .map(|(_, name, _)| name)
             .unwrap_or_default();

@@ -1,0 +1,203 @@
+//! Brings in files: first as they are, and then with what each page needs to go on working.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::bundle::{Bundle, Item};
+use super::tools::Tool;
+use super::{Job, Line, Outcome, Report};
+use crate::editing::links::households;
+use crate::editing::{EditError, Result};
+use crate::live::Snapshot;
+use crate::site::{FileChanges, FileEntry, FileMode, Restrictions, SitePath, can_be_served};
+use crate::store::{BlobBatch, Repo};
+
+/// The name that each file had.
+pub type Names = BTreeMap<SitePath, String>;
+
+impl Job<'_> {
+    pub(super) fn files(&self, mut bundle: Bundle) -> Result<(FileChanges, Report)> {
+        let items = std::mem::take(&mut bundle.items);
+        let tool = Tool::of(&items, &mut bundle);
+        let mut report = Report { source: tool.words(), ..Report::default() };
+        report.notes.extend(bundle.unwrapped.iter().map(|top| {
+            format!("All of the zip is in {top}, which is taken for the top of the site.")
+        }));
+        report.lines.extend(
+            bundle
+                .unusable
+                .drain(..)
+                .map(|(name, why)| Line::new(&name, Outcome::Failed, Some(why))),
+        );
+        let (mut changes, names) = self.store(&items, &mut bundle, &tool, &mut report)?;
+        if names.is_empty() && report.count(Outcome::Failed) == 0 {
+            return Err(EditError::Invalid("there are no pages or files in it".into()));
+        }
+        let rivals = self.rivals(&names);
+        changes.extend(rivals.values().map(|rival| (rival.clone(), None)));
+        if let Some(path) = self.repo.collision(self.start.revision.tree, &changes)? {
+            return Err(EditError::Invalid(format!(
+                "{path} would make one name both a file and a folder"
+            )));
+        }
+        changes.extend(self.adapt(&self.with_changes(&changes)?, &names, &tool, &mut report)?);
+
+        let mut after = self.with_changes(&changes)?;
+        let failed = self.faults(&after, &names);
+        if !failed.is_empty() {
+            changes.retain(|path, _| !failed.contains_key(&path.subject()));
+            rivals
+                .iter()
+                .filter(|(path, _)| failed.contains_key(*path))
+                .for_each(|(_, rival)| _ = changes.remove(rival));
+            after = self.with_changes(&changes)?;
+        }
+        let changes = self.repo.diff(self.start.revision.tree, after.revision.tree)?;
+        let touched: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
+        for (path, name) in &names {
+            let rival = rivals.get(path).map(|rival| format!("it replaces {rival}"));
+            let (outcome, note) = match failed.get(&path.subject()) {
+                Some((outcome, why)) => (*outcome, Some(why.clone())),
+                None if !(touched.contains(path) || changes.contains_key(path)) => {
+                    (Outcome::Unchanged, None)
+                }
+                None if rival.is_some()
+                    || self.repo.entry(self.start.revision.tree, path)?.is_some() =>
+                {
+                    (Outcome::Updated, rival)
+                }
+                None => (Outcome::Added, None),
+            };
+            let url = after.site.url_for(path).filter(|_| outcome > Outcome::LeftOut);
+            report.lines.push(Line { url, ..Line::new(name, outcome, note) });
+        }
+        self.progress.begin("Checking links", 0);
+        let pages: Vec<_> = names.keys().filter_map(|path| after.site.served(path)).collect();
+        let previewer = self.reader.clone().in_preview(after.site.clone());
+        report
+            .problems
+            .extend(after.problems().filter(|problem| names.contains_key(&problem.path)).cloned());
+        report.problems.extend(after.inspect_pages(self.repo, &previewer, &pages));
+        Ok((changes, report))
+    }
+
+    fn store(
+        &self,
+        items: &[Item],
+        bundle: &mut Bundle,
+        tool: &Tool,
+        report: &mut Report,
+    ) -> Result<(FileChanges, Names)> {
+        let (mut changes, mut names, mut passed_over) =
+            (FileChanges::new(), Names::new(), BTreeSet::new());
+        let mut batch = self.repo.batch();
+        self.progress.begin("Reading", items.len());
+        for item in items {
+            self.progress.step();
+            let Some(target) = tool.target(&item.name, &self.asked.into) else {
+                passed_over.extend(
+                    item.name.split_inclusive('/').next().filter(|name| !name.starts_with('.')),
+                );
+                continue;
+            };
+            let (outcome, why) = match SitePath::new(&target) {
+                Err(invalid) => (Outcome::Failed, invalid.to_string()),
+                Ok(path) if self.cms.store.repo().is_ignored(&path)? => {
+                    (Outcome::LeftOut, "git ignores it".into())
+                }
+                Ok(path) if !path.in_content().is_none_or(can_be_served) => {
+                    (Outcome::LeftOut, "a file of such a name is never served".into())
+                }
+                Ok(path) if names.contains_key(&path) => {
+                    (Outcome::Failed, format!("{} has the same place", names[&path]))
+                }
+                Ok(path) => {
+                    self.reader.may_touch(&path, false)?;
+                    match self.store_one(item, &path, bundle, tool, &mut batch)? {
+                        Err(refusal) => refusal,
+                        Ok(entry) => {
+                            changes.insert(path.clone(), Some(entry));
+                            names.insert(path, item.name.clone());
+                            continue;
+                        }
+                    }
+                }
+            };
+            report.lines.push(Line::new(&item.name, outcome, Some(why)));
+        }
+        batch.finish()?;
+        let why = || Some("it is not content".to_owned());
+        report
+            .lines
+            .extend(passed_over.into_iter().map(|name| Line::new(name, Outcome::LeftOut, why())));
+        Ok((changes, names))
+    }
+
+    fn store_one(
+        &self,
+        item: &Item,
+        path: &SitePath,
+        bundle: &mut Bundle,
+        tool: &Tool,
+        batch: &mut BlobBatch<'_>,
+    ) -> Result<Result<FileEntry, (Outcome, String)>> {
+        if let Some(link) = &item.link {
+            let target = link.as_ref().and_then(|name| tool.target(name, &self.asked.into));
+            let Some(target) = target.as_ref().and_then(|target| target.strip_prefix("content/"))
+            else {
+                return Ok(Err((
+                    Outcome::LeftOut,
+                    "it is a link to something outside the site".into(),
+                )));
+            };
+            let target = "../".repeat(path.ancestors().count() - 1) + target.trim_end_matches('/');
+            return Ok(Ok(FileEntry { id: batch.add(target.as_bytes())?, mode: FileMode::Link }));
+        }
+        let id = if item.size > Repo::STREAM_ABOVE {
+            bundle.open(item).map(|mut file| self.repo.write_stream(&mut file, item.size))
+        } else {
+            bundle.read(item, u64::MAX).map(|bytes| batch.add(&bytes).map(Some))
+        };
+        Ok(match id {
+            Ok(id) => id?
+                .map(FileEntry::plain)
+                .ok_or((Outcome::Failed, "it changed while it was read".into())),
+            Err(error) => Err((Outcome::Failed, error.to_string())),
+        })
+    }
+
+    /// The site's pages whose addresses the new ones take. One that guards anything stays.
+    fn rivals(&self, names: &Names) -> BTreeMap<SitePath, SitePath> {
+        let rival = |path: &SitePath| {
+            let node = self
+                .start
+                .site
+                .node_of(path)
+                .filter(|node| *node.restrictions() == Restrictions::default())?;
+            let is_page =
+                path.format() != Some(crate::site::Format::Text) && !node.is_through_link();
+            let rival = node.page().filter(|page| is_page && !names.contains_key(&page.path))?;
+            self.reader
+                .may_touch(&rival.path, true)
+                .ok()
+                .map(|()| (path.clone(), rival.path.clone()))
+        };
+        names.keys().filter_map(rival).collect()
+    }
+
+    /// A page that cannot be read may have been a draft, so what is below it stays out too.
+    fn faults(&self, after: &Snapshot, names: &Names) -> BTreeMap<SitePath, (Outcome, String)> {
+        let mut failed = BTreeMap::new();
+        for error in after.errors_since(self.start) {
+            let page = error.path.subject();
+            let Some(name) = names.get(&page) else { continue };
+            for below in households(&after.site, std::slice::from_ref(&page)) {
+                failed.entry(below).or_insert_with(|| {
+                    (Outcome::Skipped, format!("it goes with {name}, which failed"))
+                });
+            }
+            failed
+                .insert(page, (Outcome::Failed, format!("line {}: {}", error.line, error.message)));
+        }
+        failed
+    }
+}
