@@ -73,6 +73,16 @@ impl Accounts {
         Ok(Self { database: database.into(), preview_key })
     }
 
+    /// Writes all of the database as it is at one moment, to a file that does not exist yet.
+    pub fn copy_to(&self, file: &std::path::Path) -> Result<()> {
+        Ok(self.database.lock().execute("VACUUM INTO ?", [file.to_string_lossy()]).map(drop)?)
+    }
+
+    /// Where a site keeps them.
+    pub fn file_in(store: &Store) -> std::path::PathBuf {
+        store.private(DATABASE)
+    }
+
     pub fn add_user(&self, new: &NewUser<'_>) -> Result<()> {
         self.add_user_if(new, |_| Ok(()))
     }

@@ -15,19 +15,42 @@ pub fn open(path: &Path) -> Result<Connection, AccountError> {
     // The server and commands share the file.
     database.busy_timeout(Duration::from_secs(10))?;
     database.execute_batch("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON")?;
-    if steps_left(&database)?.is_empty() {
-        return Ok(database);
+    migrate(&mut database, &MIGRATIONS)?;
+    Ok(database)
+}
+
+/// All the steps that are left, or none of them.
+fn migrate(database: &mut Connection, steps: &[&str]) -> Result<(), AccountError> {
+    let steps_left = |database: &Connection| {
+        let version: u32 = database.pragma_query_value(None, "user_version", |row| row.get(0))?;
+        steps.get(version as usize..).ok_or(AccountError::Newer)
+    };
+    if steps_left(database)?.is_empty() {
+        return Ok(());
     }
     let migration = database.transaction_with_behavior(TransactionBehavior::Immediate)?;
     for step in steps_left(&migration)? {
         migration.execute_batch(step)?;
     }
-    migration.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
-    migration.commit()?;
-    Ok(database)
+    migration.pragma_update(None, "user_version", steps.len() as u32)?;
+    Ok(migration.commit()?)
 }
 
-fn steps_left(database: &Connection) -> Result<&'static [&'static str], AccountError> {
-    let version: u32 = database.pragma_query_value(None, "user_version", |row| row.get(0))?;
-    MIGRATIONS.get(version as usize..).ok_or(AccountError::Newer)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn later_steps_keep_the_data_and_one_that_fails_changes_nothing() {
+        let (mut database, first) = (Connection::open_in_memory().unwrap(), MIGRATIONS[0]);
+        let column = "ALTER TABLE keys ADD COLUMN note TEXT DEFAULT 'new'";
+        migrate(&mut database, &[first]).unwrap();
+        database.execute("INSERT INTO keys VALUES ('a', 'b')", []).unwrap();
+        migrate(&mut database, &[first, column, "NOT SQL"]).unwrap_err();
+        migrate(&mut database, &[first, column]).unwrap();
+        let row: String =
+            database.query_row("SELECT secret || note FROM keys", [], |row| row.get(0)).unwrap();
+        assert_eq!(row, "bnew");
+        assert!(matches!(migrate(&mut database, &[first]), Err(AccountError::Newer)));
+    }
 }

@@ -58,7 +58,7 @@ fn commit_id(text: &str) -> std::result::Result<CommitId, &'static str> {
 
 impl ChangesCommand {
     pub fn run(self, store: Store, out: &mut dyn Write) -> Result<()> {
-        let (cms, actor) = (Cms::new(store, None)?, &Actor::Operator);
+        let (cms, actor) = (Cms::for_command(store)?, &Actor::Operator);
         // This loads the site. With no server running, it is also the first look at what came over SSH.
         cms.store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
         let change = match self {

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::{CliError, Result, starter};
+use super::{CliError, Result, progress, starter};
 use crate::access::{Accounts, audit};
 use crate::live::Snapshot;
 use crate::store::{Scratch, SiteFolder};
@@ -28,6 +28,7 @@ impl Check {
         if !starter::is_site(&self.dir) {
             return Err(CliError::NoSite(self.dir));
         }
+        let bar = progress::spinner("Checking each page");
         let files = Scratch::of(&self.dir)?;
         let snapshot = Snapshot::empty().moved_to(&files.repo, files.revision)?;
         let users = Accounts::users_if_any(&SiteFolder::new(&self.dir)?)?;
@@ -36,6 +37,7 @@ impl Check {
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
         problems.extend(snapshot.inspect(&files.repo));
         problems.extend(snapshot.hooks.failures());
+        bar.finish_and_clear();
         if self.json {
             writeln!(out, "{:#}", json!({ "problems": problems }))?;
         } else {

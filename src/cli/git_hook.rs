@@ -23,13 +23,12 @@ impl GitHook {
         let lines = io::stdin().lines().collect::<io::Result<Vec<_>>>()?;
         let updates: Vec<_> = lines.iter().filter_map(|line| RefUpdate::parse(line)).collect();
         // Git runs these hooks in `.git`. The pusher may be a user who cannot read the private state.
-        let cms = match Store::open(Path::new(".."), None)
-            .map_err(Into::into)
-            .and_then(|store| Cms::new(store, None))
-        {
-            Ok(cms) => cms,
-            Err(error) => return Ok(writeln!(out, "Pleach cannot check this push: {error}")?),
-        };
+        let cms =
+            match Store::open(Path::new(".."), None).map_err(Into::into).and_then(Cms::for_command)
+            {
+                Ok(cms) => cms,
+                Err(error) => return Ok(writeln!(out, "Pleach cannot check this push: {error}")?),
+            };
         match self {
             Self::PreReceive => {
                 let repo = cms.store.repo_in_hook();

@@ -2,17 +2,14 @@
 
 use std::net::TcpListener;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use tokio_rustls::rustls::ServerConfig;
-use tokio_rustls::rustls::crypto::aws_lc_rs;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::{CliError, Result};
+use super::{CliError, Result, certificate};
 use crate::ftp;
 
 #[derive(Args)]
@@ -77,25 +74,11 @@ impl Listen {
     }
 
     pub fn tls(&self) -> Result<Option<Arc<ServerConfig>>> {
-        let Some((certificate, key)) = self.tls_cert.as_ref().zip(self.tls_key.as_ref()) else {
-            return Ok(None);
-        };
-        let unusable = |path: &Path, error: &dyn std::fmt::Display| {
-            CliError::Input(format!("{} cannot be used for TLS: {error}", path.display()))
-        };
-        let chain = CertificateDer::pem_file_iter(certificate)
-            .and_then(Iterator::collect)
-            .map_err(|error| unusable(certificate, &error))?;
-        let secret = PrivateKeyDer::from_pem_file(key).map_err(|error| unusable(key, &error))?;
-        let builder = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
-            .with_safe_default_protocol_versions();
-        let config = builder
-            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret));
-        let mut config = config.map_err(|error| unusable(certificate, &error))?;
-        // An FTP client resumes one session for all its data connections.
-        config.ticketer =
-            aws_lc_rs::Ticketer::new().map_err(|error| unusable(certificate, &error))?;
-        Ok(Some(config.into()))
+        self.tls_cert
+            .as_ref()
+            .zip(self.tls_key.as_ref())
+            .map(|(chain, key)| certificate::config(chain, key))
+            .transpose()
     }
 
     pub fn ftp(

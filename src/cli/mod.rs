@@ -1,13 +1,17 @@
 //! The command line door.
 
 mod accounts;
+mod backup;
 mod build;
+mod certificate;
 mod changes;
 mod check;
 mod error;
+mod examples;
 mod git_hook;
 mod listen;
 mod progress;
+mod remotes;
 mod serve;
 mod starter;
 mod surroundings;
@@ -19,7 +23,7 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
@@ -44,6 +48,18 @@ struct Cli {
         display_order = 100
     )]
     log: tracing::Level,
+
+    /// How to write the log
+    #[arg(long, global = true, env = "PLEACH_LOG_FORMAT", value_enum, default_value_t)]
+    #[arg(value_name = "FORMAT", display_order = 101)]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum LogFormat {
+    #[default]
+    Text,
+    Json,
 }
 
 #[derive(Subcommand)]
@@ -69,6 +85,12 @@ enum Command {
     Token(OnSite<accounts::TokenCommand>),
     /// Review changes
     Changes(OnSite<changes::ChangesCommand>),
+    /// Write the history, the changes and the accounts to one file, even while the site is served
+    Backup(backup::Backup),
+    /// Make a site from a backup
+    Restore(backup::Restore),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
     /// Run by the hooks in .git/hooks
     #[command(hide = true)]
     GitHook { hook: git_hook::GitHook },
@@ -92,7 +114,10 @@ struct Which {
 }
 
 pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let cli = match Cli::try_parse_from(args) {
+    let cli = match examples::added_to(Cli::command(), "")
+        .try_get_matches_from(args)
+        .and_then(|given| Cli::from_arg_matches(&given))
+    {
         Ok(cli) => cli,
         Err(usage) => {
             return if usage.print().is_ok() && !usage.use_stderr() {
@@ -102,20 +127,16 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
             };
         }
     };
-    let logs = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal());
-    let own_only = Targets::new().with_target("pleach", cli.log);
-    // A program that embeds Pleach may have a subscriber of its own.
-    let _ = tracing_subscriber::registry()
-        .with(logs.with_target(false).log_internal_errors(false))
-        .with(own_only)
-        .try_init();
+    start_log(cli.log, cli.log_format);
     match cli.command.run(&mut io::stdout()) {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever was reading, such as `head`, has what they wanted.
         Err(CliError::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
             ExitCode::SUCCESS
+        }
+        Err(error) if cli.log_format == LogFormat::Json => {
+            tracing::error!("{error}");
+            ExitCode::FAILURE
         }
         Err(error) => {
             eprintln!("error: {error}");
@@ -124,9 +145,36 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
     }
 }
 
+fn start_log(level: tracing::Level, format: LogFormat) {
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    let lines = match format {
+        LogFormat::Text => lines.with_ansi(io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => lines.json().flatten_event(true).boxed(),
+    };
+    // A program that embeds Pleach may have a subscriber of its own.
+    let _ = tracing_subscriber::registry()
+        .with(lines)
+        .with(Targets::new().with_target("pleach", level))
+        .try_init();
+}
+
 impl Command {
     fn run(self, out: &mut dyn io::Write) -> Result<()> {
+        if !matches!(self, Self::Completions { .. } | Self::User(_) | Self::Token(_)) {
+            crate::store::check_git_is_installed()?;
+        }
         match self {
+            Self::Completions { shell } => {
+                // The generator panics if it cannot write.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "pleach", &mut script);
+                Ok(out.write_all(&script)?)
+            }
+            Self::Backup(backup) => backup.run(out),
+            Self::Restore(restore) => restore.run(out),
             Self::Serve(serve) => serve.run(out),
             Self::GitHook { hook } => hook.run(out),
             Self::Check(check) => check.run(out),
@@ -156,7 +204,7 @@ impl Which {
 
     /// With the edits on disk, which a server takes in itself once they are whole.
     fn load(&self) -> Result<Cms> {
-        let cms = Cms::new(self.open()?, None)?;
+        let cms = Cms::for_command(self.open()?)?;
         let is_served = cms.store.server_address().is_some();
         cms.store
             .write(|writer| if is_served { writer.follow_refs() } else { writer.catch_up() })?;

@@ -11,12 +11,14 @@ fn style(template: &str) -> ProgressStyle {
 }
 
 /// For work whose size is not known.
-pub fn counter(doing: &'static str) -> ProgressBar {
-    let bar = ProgressBar::no_length()
-        .with_style(style("{spinner} {msg} {human_pos}"))
-        .with_message(doing);
+pub fn spinner(doing: &'static str) -> ProgressBar {
+    let bar = ProgressBar::no_length().with_style(style("{spinner} {msg}")).with_message(doing);
     bar.enable_steady_tick(Duration::from_millis(100));
-    bar
+    bar.with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+pub fn counter(doing: &'static str) -> ProgressBar {
+    spinner(doing).with_style(style("{spinner} {msg} {human_pos}"))
 }
 
 impl Progress for ProgressBar {

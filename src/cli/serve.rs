@@ -1,7 +1,8 @@
 //! `pleach serve`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,8 +14,9 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::listen::Listen;
+use super::remotes::Remotes;
 use super::surroundings::Surroundings;
-use super::{CliError, Result, starter};
+use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
@@ -23,6 +25,7 @@ use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
 const FIRST_UPKEEP: Duration = Duration::from_secs(5);
+const REST_AFTER: Duration = Duration::from_secs(1);
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(300);
 
 #[derive(Args)]
@@ -45,98 +48,162 @@ pub struct Serve {
     #[arg(long, env = "PLEACH_POLL", value_parser = clap::builder::BoolishValueParser::new())]
     poll: bool,
 
+    /// Keep this much of rendered pages in memory
+    #[arg(long, env = "PLEACH_PAGE_CACHE", value_name = "MB", default_value_t = 256)]
+    page_cache: u64,
+
     /// Keep this much of resized pictures on disk
     #[arg(long, env = "PLEACH_IMAGE_CACHE", value_name = "MB", default_value_t = 1024)]
     image_cache: u64,
+
+    /// Threads for connections. Rendering has its own [default: half of the cores]
+    #[arg(long, env = "PLEACH_THREADS", value_name = "COUNT")]
+    threads: Option<NonZeroUsize>,
+
+    /// Preview the files as they change, and write nothing to the folder or to git
+    #[arg(long, env = "PLEACH_READ_ONLY", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(conflicts_with_all = ["ftp", "branch", "admin_url"])]
+    read_only: bool,
+
+    #[command(flatten)]
+    remotes: Remotes,
 }
 
 impl Serve {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        if !starter::is_site(&self.dir) {
-            if !starter::is_vacant(&self.dir)? {
-                return Err(CliError::NotASite(self.dir));
-            }
-            starter::write(&self.dir)?;
-            tracing::info!("wrote the starter site in {}", self.dir.display());
-        }
         raise_file_limit();
-        let store = Store::open(&self.dir, self.branch.as_deref())?;
+        let (bar, apart) = (
+            progress::spinner("Reading the site"),
+            self.read_only.then(tempfile::tempdir).transpose()?,
+        );
+        let store = self.open(apart.as_ref().map(|apart| apart.path()))?;
         let mark = Arc::new(ServerMark::claim(&store)?);
         let (tls, smtp) = (self.listen.tls()?, self.surroundings.smtp()?);
         let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
-        let origin = format!(
-            "{}://{}",
-            if tls.is_some() { "https" } else { "http" },
-            listener.local_addr()?
-        );
+        let (scheme, address) =
+            (if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
+        // A browser refuses a link to 0.0.0.0.
+        let origin = match address.ip().is_unspecified() {
+            true => format!("{scheme}://localhost:{}", address.port()),
+            false => format!("{scheme}://{address}"),
+        };
         mark.set_address(&origin);
-        if let Err(error) = store.install_git_hooks(&std::env::current_exe().unwrap_or_default()) {
-            tracing::warn!("pushes over SSH will go live unchecked: {error}");
-        }
+        let cms = Arc::new(Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?);
+        let watcher = self.load(&cms)?;
+        bar.finish_and_clear();
 
-        let cms = Arc::new(Cms::new(store, Some(mark))?);
-        cms.live
-            .current()
-            .snapshot
-            .index
-            .follow(cms.store.private("search"), cms.store.repo().clone())?;
-        let studio =
-            web::Studio::new(Pictures::new(&cms.store, self.image_cache.saturating_mul(1 << 20)))?;
-        let watcher = Watcher::start(
-            cms.store.clone(),
-            if self.poll { WatchMode::Poll } else { WatchMode::Events },
-        )?;
-        let runtime = tokio::runtime::Builder::new_multi_thread()
+        let half = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        let runtime = runtime
+            .worker_threads(self.threads.map_or(half, usize::from))
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()?;
         let in_runtime = runtime.enter();
-        let admin_origin = self.surroundings.admin_url.clone();
+        let (admin_origin, stopping) = (self.surroundings.admin_url.clone(), stop_on_signal()?);
+        let is_read_only = self.read_only || self.remotes.is_replica();
         let options = web::Options {
             origin: origin.clone(),
             admin_origin: admin_origin.clone(),
             ftp_address: ftp.as_ref().map(|(listener, _)| listener.local_addr()).transpose()?,
             max_upload_bytes: self.listen.max_upload_bytes(),
+            is_read_only,
+            primary_origin: self.remotes.primary_origin(),
+            webhook_secret: self.remotes.webhook_secret,
+            cdn_seconds: self.surroundings.cdn_max_age,
+            logs_access: self.surroundings.access_log,
+            stopping: stopping.clone(),
         };
-        let (app, stopping) = (
-            App::new(cms.clone(), options, self.surroundings.throttle(), studio),
-            stop_on_signal()?,
-        );
-        Postman {
-            cms: cms.clone(),
-            smtp,
-            from: self.surroundings.mail_from,
-            origin: origin.clone(),
-            admin_origin,
-        }
-        .start();
-        let listener = TcpListener::from_std(listener)?;
-
-        let mut news = format!("listening on {origin}\n");
-        let mut others = JoinSet::new();
+        let studio =
+            web::Studio::new(Pictures::new(&cms.store, self.image_cache.saturating_mul(1 << 20)))?;
+        let app = App::new(cms.clone(), options, self.surroundings.throttle(), studio);
+        let (mut news, mut others) =
+            (format!("listening on {scheme}://{address}\n"), JoinSet::new());
         if let Some((listener, options)) = ftp {
             news.push_str(&format!("ftp on {}\n", listener.local_addr()?));
             others.spawn(ftp::serve(
                 cms.clone(),
                 options,
                 TcpListener::from_std(listener)?,
-                stopping.clone(),
+                stopping,
             ));
         }
-        if !cms.accounts.has_admin()? {
-            news.push_str(&format!("create the first administrator at {}\n", app.setup_link()));
+        if !is_read_only {
+            Postman {
+                cms: cms.clone(),
+                smtp,
+                from: self.surroundings.mail_from,
+                origin,
+                admin_origin,
+            }
+            .start();
+            if !cms.accounts.has_admin()? {
+                news.push_str(&format!("create the first administrator at {}\n", app.setup_link()));
+            }
         }
         // The site is worth serving even if nobody reads this.
         let _ = out.write_all(news.as_bytes()).and_then(|()| out.flush());
         tokio::spawn(keep_up(cms.clone()));
+        tokio::spawn(rest(cms.clone()));
+        let listener = TcpListener::from_std(listener)?;
         drop(in_runtime);
-        runtime.block_on(web::serve(app, listener, tls.map(Into::into), stopping));
+        runtime.block_on(web::serve(app, listener, tls));
         runtime.block_on(others.join_all());
 
         drop(watcher);
         cms.store.finish();
         runtime.shutdown_background();
         Ok(())
+    }
+
+    /// `apart` is where a preview keeps its repository.
+    fn open(&self, apart: Option<&Path>) -> Result<Store> {
+        self.remotes.clone_into(&self.dir, self.branch.as_deref())?;
+        if !starter::is_site(&self.dir) {
+            if !starter::is_vacant(&self.dir)? || apart.is_some() {
+                return Err(CliError::NotASite(self.dir.clone()));
+            }
+            starter::write(&self.dir)?;
+            tracing::info!("wrote the starter site in {}", self.dir.display());
+        }
+        Ok(apart.map_or_else(
+            || Store::open(&self.dir, self.branch.as_deref()),
+            |apart| Store::open_apart(&self.dir, apart),
+        )?)
+    }
+
+    /// Loads the site, and starts whatever keeps it up to date. A replica does not look at its folder.
+    fn load(&self, cms: &Arc<Cms>) -> Result<Option<Watcher>> {
+        let store = &cms.store;
+        cms.live.current().snapshot.index.follow(store.private("search"), store.repo().clone())?;
+        let watcher = if self.remotes.is_replica() {
+            store.write(|writer| writer.recover().and_then(|()| writer.absorb([])))?;
+            None
+        } else {
+            store.set_replica(false)?;
+            if let Err(error) =
+                store.install_git_hooks(&std::env::current_exe().unwrap_or_default())
+            {
+                tracing::warn!("pushes over SSH will go live unchecked: {error}");
+            }
+            Some(Watcher::start(
+                store.clone(),
+                if self.poll { WatchMode::Poll } else { WatchMode::Events },
+            )?)
+        };
+        self.remotes
+            .tie()
+            .map(|(remote, role, interval)| cms.tie_to(remote, role, interval))
+            .transpose()?;
+        Ok(watcher)
+    }
+}
+
+async fn rest(cms: Arc<Cms>) {
+    let mut uses = 0;
+    loop {
+        tokio::time::sleep(REST_AFTER).await;
+        uses = cms.store.repo().rest(uses);
     }
 }
 

@@ -31,9 +31,17 @@ pub struct Surroundings {
     /// How many submissions and reset requests one address may send in ten minutes
     #[arg(long, env = "PLEACH_RATE_LIMIT", default_value_t = 20, value_name = "COUNT")]
     rate_limit: u32,
+
+    /// Let a CDN keep public pages for this long without asking again
+    #[arg(long, env = "PLEACH_CDN_MAX_AGE", default_value_t = 0, value_name = "SECONDS")]
+    pub cdn_max_age: u32,
+
+    /// Log each request
+    #[arg(long, env = "PLEACH_ACCESS_LOG", value_parser = clap::builder::BoolishValueParser::new())]
+    pub access_log: bool,
 }
 
-fn origin(url: &str) -> std::result::Result<String, &'static str> {
+pub fn origin(url: &str) -> std::result::Result<String, &'static str> {
     let url = url.trim_end_matches('/').to_ascii_lowercase();
     let is_host = |host: &str| {
         !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-.:[]".contains(c))

@@ -21,6 +21,7 @@ mod open;
 mod people;
 mod push;
 mod rate;
+mod remote;
 mod resolve;
 mod review;
 mod save;
@@ -32,7 +33,7 @@ mod upload;
 mod view;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use quick_cache::sync::Cache;
 
@@ -45,6 +46,7 @@ pub use open::{OpenPage, OpenSlot};
 pub use people::Newcomer;
 pub use push::{PushOutcome, RefUpdate};
 pub use rate::OfferedRating;
+pub use remote::{Role, Tie};
 pub use resolve::{Choice, Clash, Resolution};
 pub use save::{Intent, Save, Saved};
 pub use sheet::SheetFormat;
@@ -57,7 +59,7 @@ pub use view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
 use crate::access::{Accounts, Actor};
 use crate::live::Live;
 use crate::site::{Problem, SitePath};
-use crate::store::{CommitId, ServerMark, Store};
+use crate::store::{CommitId, News, ServerMark, Store};
 
 const CONFLICTS_KEPT: usize = 2048;
 
@@ -66,25 +68,38 @@ pub struct Cms {
     pub store: Arc<Store>,
     pub live: Arc<Live>,
     pub accounts: Accounts,
+    /// Set once, if the site has a mirror or a source.
+    pub tie: OnceLock<Arc<Tie>>,
     /// The files that clash, by published commit and change head.
     conflicts: Cache<(CommitId, CommitId), Arc<BTreeSet<SitePath>>>,
 }
 
 impl Cms {
+    /// For a command, which serves nothing.
+    pub fn for_command(store: Store) -> Result<Self> {
+        Self::new(store, None, 0)
+    }
+
     /// The site is loaded by the first write, or by the start of a watcher. A server passes its
     /// `mark`, so that commands can see what it serves.
-    pub fn new(store: Store, mark: Option<Arc<ServerMark>>) -> Result<Self> {
-        let live = Arc::new(Live::new(&store));
+    pub fn new(store: Store, mark: Option<Arc<ServerMark>>, page_cache_bytes: u64) -> Result<Self> {
+        let live = Arc::new(Live::new(&store, page_cache_bytes));
         let listener = live.clone();
-        store.listen(move |revision| {
-            listener.update(revision)?;
-            mark.iter().for_each(|mark| mark.note_served(revision.commit));
+        store.listen(move |news| {
+            match news {
+                News::Revision(revision) => {
+                    listener.update(revision)?;
+                    mark.iter().for_each(|mark| mark.note_served(revision.commit));
+                }
+                News::Unstored(pages) => listener.foresee(pages),
+            }
             Ok(())
         });
         Ok(Self {
             accounts: Accounts::open(&store)?,
             store: store.into(),
             live,
+            tie: OnceLock::new(),
             conflicts: Cache::new(CONFLICTS_KEPT),
         })
     }

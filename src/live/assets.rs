@@ -55,6 +55,7 @@ pub struct Assets {
     scratch: PathBuf,
     small: Cache<BlobId, Body, BySize>,
     large: Cache<BlobId, Arc<Unpacked>, ByDisk>,
+    built_in: Cache<(usize, usize), Body>,
 }
 
 #[derive(Clone)]
@@ -79,6 +80,7 @@ impl Assets {
         Self {
             repo: store.repo().clone(),
             scratch: store.folder().scratch(),
+            built_in: Cache::new(256),
             small: Cache::with_weighter(2048, MEMORY_BYTES, BySize),
             large: Cache::with_options(
                 options,
@@ -87,6 +89,14 @@ impl Assets {
                 DefaultLifecycle::default(),
             ),
         }
+    }
+
+    /// A file that is part of the program.
+    pub fn built_in(&self, bytes: &'static [u8]) -> Body {
+        let body = || Ok::<_, std::convert::Infallible>(Body::new(bytes).compressible());
+        self.built_in
+            .get_or_insert_with(&(bytes.as_ptr().addr(), bytes.len()), body)
+            .unwrap_or_else(|never| match never {})
     }
 
     /// Never blocks.
@@ -98,7 +108,9 @@ impl Assets {
         match self.repo.size(id)? {
             ..=MAX_IN_MEMORY => self
                 .small
-                .get_or_insert_with(&id, || self.repo.bytes(id).map(Body::new))
+                .get_or_insert_with(&id, || {
+                    self.repo.bytes(id).map(|bytes| Body::new(bytes).compressible())
+                })
                 .map(Asset::Small),
             size => self.large.get_or_insert_with(&id, || self.unpack(id, size)).map(Asset::Large),
         }

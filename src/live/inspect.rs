@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::Snapshot;
 use crate::access::{Actor, Found, Reader};
-use crate::render::{Feed, Request, links_in};
+use crate::render::{Feed, Request, base_of, links_in};
 use crate::site::{Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, text, url};
 use crate::store::Repo;
 
@@ -79,7 +79,8 @@ impl Snapshot {
         let is_final =
             node.restrictions().is_live(reader.now) && page.attributes.placement.pattern.is_none();
         let mut links = if is_final { links_in(&rendered.html) } else { Vec::new() };
-        links.retain(|link| !self.leads_somewhere(reader, &url::resolve(&node.url(), link.trim())));
+        let base = base_of(&rendered.html, &node.url());
+        links.retain(|link| !self.leads_somewhere(reader, &url::resolve(&base, link.trim())));
         let source = (!links.is_empty()).then(|| repo.read(page.blob, MAX_SOURCE_BYTES).ok());
         let source = text::decode_lines(&source.flatten().unwrap_or_default());
         let broken = |link: String| {

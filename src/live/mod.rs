@@ -11,13 +11,15 @@ mod snapshot;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
+use tokio::sync::watch;
 
 pub use assets::{Asset, Unpacked};
-pub use body::Body;
+pub use body::{Body, Encoding};
 pub use build::{Build, Content};
 pub use pages::PageKey;
 pub use pictures::Pictures;
@@ -26,7 +28,7 @@ pub use snapshot::Snapshot;
 use self::assets::Assets;
 use self::feeds::Feeds;
 use self::pages::Pages;
-use crate::site::Problem;
+use crate::site::{FileChanges, Problem};
 use crate::store::{CommitId, Dates, Repo, Result, Revision, Store, TreeId};
 
 const PREVIEWS_KEPT: usize = 16;
@@ -34,6 +36,11 @@ const PREVIEWS_KEPT: usize = 16;
 pub struct Live {
     repo: Arc<Repo>,
     current: ArcSwap<Published>,
+    /// The same, but for a moment with pages that are whole on disk and not yet stored.
+    newest: ArcSwap<Published>,
+    page_cache_bytes: u64,
+    serials: AtomicU64,
+    revisions: watch::Sender<Revision>,
     pub assets: Assets,
     /// By the published tree and the change's head.
     previews: Cache<(TreeId, CommitId), Arc<Snapshot>>,
@@ -46,22 +53,25 @@ pub struct Published {
     /// Shared with the snapshots before and after, for as long as only pages' bodies change.
     pub pages: Arc<Pages>,
     feeds: Feeds,
+    /// Counts the versions, from 1.
+    serial: u64,
 }
 
 impl Live {
     /// Empty until it is given a revision.
-    pub fn new(store: &Store) -> Self {
-        let published = Published {
-            snapshot: Snapshot::empty().into(),
-            pages: Arc::default(),
-            feeds: Feeds::default(),
-        };
+    pub fn new(store: &Store, page_cache_bytes: u64) -> Self {
+        let (snapshot, pages) = (Snapshot::empty().into(), Pages::new(page_cache_bytes).into());
+        let published = Arc::new(Published { snapshot, pages, feeds: Feeds::default(), serial: 1 });
         Self {
             repo: store.repo().clone(),
-            current: ArcSwap::from_pointee(published),
+            revisions: watch::Sender::new(published.snapshot.revision),
+            current: published.clone().into(),
+            newest: published.into(),
+            page_cache_bytes,
+            serials: 2.into(),
             assets: Assets::new(store),
             previews: Cache::new(PREVIEWS_KEPT),
-            dates: Mutex::default(),
+            dates: Dates::kept_in(store).into(),
         }
     }
 
@@ -69,21 +79,48 @@ impl Live {
         self.current.load_full()
     }
 
+    pub fn revisions(&self) -> watch::Receiver<Revision> {
+        self.revisions.subscribe()
+    }
+
+    /// For visitors' pages alone, since its files can be ahead of its tree.
+    pub fn newest(&self) -> arc_swap::Guard<Arc<Published>> {
+        self.newest.load()
+    }
+
+    /// Serves these pages until the next update, or until this is called with none.
+    pub fn foresee(&self, pages: &FileChanges) {
+        let current = self.current();
+        self.newest.store(match pages.is_empty() {
+            true => current,
+            false => self.after(&current, current.snapshot.with_pages(&self.repo, pages)),
+        });
+    }
+
+    fn after(&self, old: &Published, snapshot: Snapshot) -> Arc<Published> {
+        let pages = match snapshot.frames_pages_like(&old.snapshot) {
+            true => old.pages.clone(),
+            false => Pages::new(self.page_cache_bytes).into(),
+        };
+        let serial = self.serials.fetch_add(1, Relaxed);
+        Published { snapshot: snapshot.into(), pages, feeds: Feeds::default(), serial }.into()
+    }
+
     /// Only the writer calls this, so updates do not race.
     pub fn update(&self, revision: Revision) -> Result<()> {
         let old = self.current();
-        let snapshot = Arc::new(old.snapshot.moved_to(&self.repo, revision)?);
+        let snapshot = old.snapshot.moved_to(&self.repo, revision)?;
         let known: BTreeSet<_> = old.snapshot.problems().collect();
         for problem in snapshot.problems().filter(|problem| !known.contains(problem)).take(50) {
             tracing::warn!("{problem}");
         }
-        let pages = if snapshot.frames_pages_like(&old.snapshot) {
-            old.pages.clone()
-        } else {
-            Arc::default()
-        };
         snapshot.index.tell(&snapshot.site);
-        self.current.store(Published { snapshot, pages, feeds: Feeds::default() }.into());
+        let new = self.after(&old, snapshot);
+        self.current.store(new.clone());
+        self.newest.store(new);
+        self.revisions.send_replace(revision);
+        // Freeing a full cache takes as long as the site is large.
+        rayon::spawn(move || drop(old));
         Ok(())
     }
 

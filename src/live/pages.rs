@@ -1,25 +1,27 @@
 //! Rendered pages, kept for visitors. What a member sees depends on who they are, and is never kept.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::body::BySize;
-use super::{Body, Snapshot};
+use super::{Body, Published, Snapshot};
 use crate::access::Reader;
 use crate::render::{Rendered, Request};
 use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
 
-const CACHE_BYTES: u64 = 128 << 20;
-const EXPECTED_PAGES: usize = 8192;
+/// Only tunes the cache.
+const USUAL_PAGE_BYTES: u64 = 16 << 10;
 const MAX_FAULTS: usize = 200;
 
 /// All that a visitor's page depends on, while the site's outline and layouts stand still,
 /// besides the query and the pages that it includes.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct PageKey {
     /// `None` for "not found".
     place: Option<String>,
@@ -47,6 +49,15 @@ impl PageKey {
         })
     }
 
+    /// Its URL, if nothing else chooses it. Each name has one version in the cache.
+    fn name(&self, site: &Site) -> String {
+        let path = self.place.as_ref().map(|place| site.url_of(place)).unwrap_or_default();
+        match (&self.lang, self.as_amp) {
+            (None, false) => path,
+            (lang, as_amp) => format!("{path}?{}&{as_amp}", lang.as_deref().unwrap_or_default()),
+        }
+    }
+
     /// Holds nothing that the key does not, so no visitor can choose what the next is served.
     fn request(&self, site: &Site) -> Request {
         let path = site.url_of(self.place.as_deref().unwrap_or_default());
@@ -55,76 +66,105 @@ impl PageKey {
     }
 }
 
-#[derive(Clone)]
 struct Kept {
+    key: PageKey,
     body: Body,
     reads_query: bool,
     reads_index: bool,
-    included: Arc<[(SitePath, Option<BlobId>)]>,
+    included: Box<[(SitePath, Option<BlobId>)]>,
+    /// The last [`Published`] in which a visitor was routed to it, allowed it, and found it true.
+    checked_in: AtomicU64,
 }
 
 impl Kept {
-    fn is_true_of(&self, site: &Site) -> bool {
-        self.included.iter().all(|(path, blob)| site.files().get(path).map(|now| now.id) == *blob)
-    }
-
-    fn answering(self, site: &Site, request: &Request) -> Option<Body> {
-        (self.is_true_of(site)
-            && !self.reads_index
-            && (request.query.is_empty() || !self.reads_query))
-            .then_some(self.body)
+    fn is_true_of(&self, key: &PageKey, site: &Site) -> bool {
+        let is_same =
+            |(path, blob): &(SitePath, _)| site.files().get(path).map(|now| now.id) == *blob;
+        self.key == *key && self.included.iter().all(is_same)
     }
 }
 
-impl Weighter<PageKey, Kept> for BySize {
-    fn weight(&self, key: &PageKey, kept: &Kept) -> u64 {
-        self.weight(key, &kept.body)
+impl Weighter<String, Arc<Kept>> for BySize {
+    fn weight(&self, name: &String, kept: &Arc<Kept>) -> u64 {
+        self.weight(name, &kept.body)
     }
 }
 
 pub struct Pages {
-    cache: Cache<PageKey, Kept, BySize>,
+    /// Made when it is first used, since a site can change many times between two visits.
+    cache: OnceLock<Cache<String, Arc<Kept>, BySize>>,
+    max_bytes: u64,
     /// What went wrong at run time, with the version of the file that it went wrong in.
     faults: Mutex<BTreeMap<Problem, Option<BlobId>>>,
 }
 
-impl Default for Pages {
-    fn default() -> Self {
-        Self {
-            cache: Cache::with_weighter(EXPECTED_PAGES, CACHE_BYTES, BySize),
-            faults: Mutex::default(),
-        }
+impl Published {
+    /// The page that a visitor gets for `path` with no query, if another has had it from this very
+    /// version of the site, and nothing has been scheduled since.
+    pub fn known_page(&self, path: &str) -> Option<Body> {
+        let kept = self
+            .pages
+            .cache()
+            .get(path)
+            .filter(|kept| kept.checked_in.load(Relaxed) == self.serial)?;
+        let position = self.snapshot.site.schedule_position(Timestamp::now());
+        (kept.key.schedule_position == position).then(|| kept.body.clone())
     }
-}
 
-impl Pages {
-    pub fn get(&self, key: &PageKey, site: &Site, request: &Request) -> Option<Body> {
-        self.cache.get(key)?.answering(site, request)
+    pub fn kept_page(&self, key: &PageKey, request: &Request) -> Option<Body> {
+        let name = key.name(&self.snapshot.site);
+        self.answer(&*self.pages.cache().get(&name)?, key, &name, request)
+    }
+
+    fn answer(&self, kept: &Kept, key: &PageKey, name: &str, request: &Request) -> Option<Body> {
+        if !kept.is_true_of(key, &self.snapshot.site) || kept.reads_index {
+            return None;
+        }
+        if request.path == name {
+            kept.checked_in.fetch_max(self.serial, Relaxed);
+        }
+        (request.query.is_empty() || !kept.reads_query).then(|| kept.body.clone())
     }
 
     /// Of many requests for one page at once, one renders and the rest wait.
     pub fn get_or_render<E>(
         &self,
         key: Option<&PageKey>,
-        snapshot: &Snapshot,
         request: &Request,
         render: impl Fn(&Request) -> Result<Rendered, E>,
     ) -> Result<Body, E> {
         let render = |request: &Request| {
-            let Rendered { html, problems, reads_query, reads_index, included } = render(request)?;
-            self.report(snapshot, problems);
-            let body = Body::new(html.into_bytes().into_boxed_slice());
-            Ok(Kept { body, reads_query, reads_index, included: included.into() })
+            let mut page = render(request)?;
+            self.pages.report(&self.snapshot, std::mem::take(&mut page.problems));
+            Ok((Body::new(std::mem::take(&mut page.html).into_bytes().into_boxed_slice()), page))
         };
-        let site = &snapshot.site;
         if let Some(key) = key {
-            self.cache.remove_if(key, |kept| !kept.is_true_of(site));
-            let kept = self.cache.get_or_insert_with(key, || render(&key.request(site)))?;
-            if let Some(body) = kept.answering(site, request) {
+            let (site, cache) = (&self.snapshot.site, self.pages.cache());
+            let name = key.name(site);
+            cache.remove_if(&name, |kept| !kept.is_true_of(key, site));
+            let kept = cache.get_or_insert_with(&name, || {
+                let (body, Rendered { reads_query, reads_index, included, .. }) =
+                    render(&key.request(site))?;
+                let (key, body, included) = (key.clone(), body.compressible(), included.into());
+                Ok(Kept { key, body, reads_query, reads_index, included, checked_in: 0.into() }
+                    .into())
+            })?;
+            if let Some(body) = self.answer(&kept, key, &name, request) {
                 return Ok(body);
             }
         }
-        render(request).map(|kept| kept.body)
+        render(request).map(|(body, _)| body)
+    }
+}
+
+impl Pages {
+    pub(super) fn new(max_bytes: u64) -> Self {
+        Self { cache: OnceLock::new(), max_bytes, faults: Mutex::default() }
+    }
+
+    fn cache(&self) -> &Cache<String, Arc<Kept>, BySize> {
+        let expected = (self.max_bytes / USUAL_PAGE_BYTES).min(1 << 20) as usize;
+        self.cache.get_or_init(|| Cache::with_weighter(expected, self.max_bytes, BySize))
     }
 
     pub fn report(&self, snapshot: &Snapshot, problems: Vec<Problem>) {

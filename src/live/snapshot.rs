@@ -9,8 +9,8 @@ use crate::images::Sizes;
 use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
 use crate::search::{Index, Memo};
 use crate::site::{
-    Area, Blobs, FileEntry, Format, MAX_SOURCE_BYTES, Problem, Settings, Site, SitePath, body_of,
-    text,
+    Area, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, Problem, Settings, Site,
+    SitePath, body_of, text,
 };
 use crate::store::{CommitId, Repo, Result, Revision, TreeId};
 
@@ -85,6 +85,14 @@ impl Snapshot {
             next.failing_layouts = Arc::new(by_place.into_values().collect());
         }
         Ok(next)
+    }
+
+    /// With new versions of some pages, which its tree does not have.
+    pub(super) fn with_pages(&self, repo: &Repo, pages: &FileChanges) -> Self {
+        let site = self.site.with_changes(pages, self.site.settings().clone(), repo);
+        let memo =
+            if site.outline() == self.site.outline() { self.memo.clone() } else { Arc::default() };
+        Self { site, memo, ..self.clone() }
     }
 
     /// The same commit, with other files.

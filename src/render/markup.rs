@@ -34,7 +34,12 @@ impl Element {
     /// Its content without tags, on one line.
     pub fn text(&self, html: &str) -> String {
         let inner = &html[self.inner(html)];
-        let text: String = text_ranges(inner).into_iter().map(|range| &inner[range]).collect();
+        let has_tags = inner.contains('<');
+        let text: String = if has_tags {
+            text_ranges(inner).into_iter().map(|range| &inner[range]).collect()
+        } else {
+            inner.into()
+        };
         crate::site::text::one_line(&html_escape::decode_html_entities(&text), usize::MAX)
     }
 }
@@ -129,7 +134,8 @@ pub fn is_tangled(html: &str, max_depth: usize) -> bool {
 /// An edit inside an earlier one is dropped.
 pub fn splice(html: &str, mut edits: Edits) -> String {
     edits.sort_by_key(|(range, _)| (range.start, !range.is_empty()));
-    let (mut out, mut done) = (String::with_capacity(html.len()), 0);
+    let added: usize = edits.iter().map(|(_, new)| new.len()).sum();
+    let (mut out, mut done) = (String::with_capacity(html.len() + added), 0);
     for (range, new) in edits {
         if range.start >= done {
             out.extend([&html[done..range.start], &new]);

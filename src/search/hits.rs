@@ -5,11 +5,9 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use quick_cache::sync::Cache;
 use tantivy::index::SegmentId;
-use tantivy::query::{
-    BooleanQuery, BoostQuery, ConstScoreQuery, EnableScoring, Occur, Query, TermQuery,
-};
+use tantivy::query::{BoostQuery, ConstScoreQuery, EnableScoring, Query, TermQuery, Weight};
 use tantivy::schema::IndexRecordOption;
-use tantivy::{Score, Term};
+use tantivy::{DocId, Score, Searcher, SegmentReader, Term};
 
 use super::index::{Edition, LAYOUT};
 use super::words::{Forms, Words};
@@ -110,7 +108,13 @@ impl Hits {
     }
 
     pub fn best(mut self, offset: usize, limit: usize) -> Vec<SitePath> {
-        let scores = std::mem::take(&mut self.scores);
+        let (mut scores, end) = (std::mem::take(&mut self.scores), offset.saturating_add(limit));
+        // Many tie, and comparing their paths is slow, so those that cannot be wanted go first.
+        if end < scores.len() {
+            let (_, &mut (least, ..), _) =
+                scores.select_nth_unstable_by(end, |a, b| b.0.total_cmp(&a.0));
+            scores.retain(|(score, ..)| *score >= least);
+        }
         let order = |a: &(Score, u32, u32), b: &(Score, u32, u32)| {
             b.0.total_cmp(&a.0).then_with(|| self.path(a).cmp(self.path(b)))
         };
@@ -121,31 +125,74 @@ impl Hits {
     }
 }
 
-/// Every word must be in one of the first few `fields`.
-fn query_for(words: &Words, fields: usize) -> BooleanQuery {
-    let term = |field, text: &str| {
-        TermQuery::new(Term::from_field_text(field, text), IndexRecordOption::WithFreqs)
-    };
-    let word = |word: &Forms| {
-        let places =
-            LAYOUT.texts.into_iter().zip(WEIGHTS).take(fields).flat_map(|(field, weight)| {
-                word.stems.iter().map(move |stem| {
-                    Box::new(BoostQuery::new(Box::new(term(field, stem)), weight)) as Box<dyn Query>
-                })
+/// A query whose words must each be in one of the first few fields.
+struct Scoring {
+    /// Where each word can be.
+    words: Vec<Vec<Box<dyn Weight>>>,
+    whole_title: Box<dyn Weight>,
+}
+
+impl Scoring {
+    fn of(words: &Words, fields: usize, searcher: &Searcher) -> tantivy::Result<Self> {
+        let scoring = EnableScoring::enabled_from_searcher(searcher);
+        let term = |field, text: &str| {
+            Box::new(TermQuery::new(
+                Term::from_field_text(field, text),
+                IndexRecordOption::WithFreqs,
+            ))
+        };
+        let places = |word: &Forms| {
+            let fields = LAYOUT.texts.into_iter().zip(WEIGHTS).take(fields);
+            let terms = fields.flat_map(|(field, weight)| {
+                word.stems.iter().map(move |stem| (field, weight, stem))
             });
-        (Occur::Must, Box::new(BooleanQuery::union(places.collect())) as Box<dyn Query>)
-    };
-    let whole: Vec<_> = words.all.iter().map(|word| &*word.folded).collect();
-    let title =
-        ConstScoreQuery::new(Box::new(term(LAYOUT.whole_title, &whole.join(" "))), WHOLE_TITLE);
-    BooleanQuery::new(
-        words
-            .all
-            .iter()
-            .map(word)
-            .chain([(Occur::Should, Box::new(title) as Box<dyn Query>)])
-            .collect(),
-    )
+            terms
+                .map(|(field, weight, stem)| {
+                    BoostQuery::new(term(field, stem), weight).weight(scoring)
+                })
+                .collect()
+        };
+        let whole: Vec<_> = words.all.iter().map(|word| &*word.folded).collect();
+        let whole_title =
+            ConstScoreQuery::new(term(LAYOUT.whole_title, &whole.join(" ")), WHOLE_TITLE)
+                .weight(scoring)?;
+        Ok(Self {
+            words: words.all.iter().map(places).collect::<tantivy::Result<_>>()?,
+            whole_title,
+        })
+    }
+
+    /// Every hit has to be seen, to be counted for this reader. Adding up one list at a time is then
+    /// several times quicker than tantivy's own intersection of unions.
+    fn for_each(
+        &self,
+        segment: &SegmentReader,
+        mut found: impl FnMut(DocId, Score),
+    ) -> tantivy::Result<()> {
+        // How many of the words each document has had so far, and its score.
+        let mut tallies = vec![(0_u32, 0.0); segment.max_doc() as usize];
+        for (before, places) in (0..).zip(&self.words) {
+            let mut has_any = false;
+            for place in places {
+                place.for_each(segment, &mut |document, score| {
+                    if let Some(tally) =
+                        tallies.get_mut(document as usize).filter(|tally| tally.0 >= before)
+                    {
+                        (*tally, has_any) = ((before + 1, tally.1 + score), true);
+                    }
+                })?;
+            }
+            if !has_any {
+                return Ok(());
+            }
+        }
+        self.whole_title.for_each(segment, &mut |document, score| {
+            tallies.get_mut(document as usize).into_iter().for_each(|tally| tally.1 += score)
+        })?;
+        let hits = (0..).zip(tallies).filter(|(_, (words, _))| *words as usize == self.words.len());
+        hits.for_each(|(document, (_, score))| found(document, score));
+        Ok(())
+    }
 }
 
 impl Search<'_> {
@@ -173,16 +220,13 @@ impl Search<'_> {
             .collect();
         let mut scores = Vec::new();
         for (wanted, fields) in [(Reach::Whole, 4), (Reach::Brief, 2)] {
-            let (weight, mut has_others) = (
-                query_for(words, fields).weight(EnableScoring::enabled_from_searcher(searcher))?,
-                false,
-            );
+            let (scoring, mut has_others) = (Scoring::of(words, fields, searcher)?, false);
             for (number, (segment, paths)) in (0..).zip(segments.iter().zip(&paths)) {
                 let key = who.clone().map(|who| (who, seeker, segment.segment_id()));
                 let reaches = remembered(&self.memo.reaches, key, || {
                     paths.iter().map(|_| AtomicU8::new(0)).collect()
                 });
-                weight.for_each(segment, &mut |document, score| {
+                scoring.for_each(segment, |document, score| {
                     let Some(known) =
                         reaches.get(document as usize).filter(|_| !segment.is_deleted(document))
                     else {

@@ -72,7 +72,10 @@ fn is_prose(block: &str, closed: bool) -> bool {
         text::lines(block).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
     let sets_a_key = |line: &str| {
         let key = line.split_once([':', '=']).map(|(key, _)| key.trim_end());
-        key.is_some_and(|key| !key.is_empty() && !key.contains(' '))
+        key.is_some_and(|key| {
+            !key.is_empty()
+                && (!key.contains(' ') || super::keys::known(&key.replace(' ', "")).is_some())
+        })
     };
     match lines.next() {
         None => !closed,

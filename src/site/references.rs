@@ -120,7 +120,9 @@ fn in_markup(text: &str, range: Range<usize>) -> Vec<Range<usize>> {
             let Some(value) = attribute.iter().skip(2).flatten().next() else { continue };
             let (start, value) = (range.start + tag.start() + value.start(), value.as_str());
             match &*attribute[1].to_ascii_lowercase() {
-                "href" | "src" | "poster" | "data" => ranges.push(start..start + value.len()),
+                "href" | "src" | "poster" | "data" | "action" | "background" => {
+                    ranges.push(start..start + value.len())
+                }
                 // A component can name a page by its id, which a move keeps.
                 "from" | "parent" if value.starts_with('/') => {
                     ranges.push(start..start + value.len())

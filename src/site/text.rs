@@ -153,7 +153,12 @@ impl LineEnd {
 
     /// `text` with every line ending this way.
     pub fn apply(self, text: &str) -> String {
-        text.replace("\r\n", "\n").replace('\r', "\n").replace('\n', self.as_str())
+        let text = if text.contains('\r') {
+            text.replace("\r\n", "\n").replace('\r', "\n")
+        } else {
+            text.into()
+        };
+        if self == Self::Lf { text } else { text.replace('\n', self.as_str()) }
     }
 }
 

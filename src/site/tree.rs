@@ -183,6 +183,10 @@ impl Site {
         self.outline
     }
 
+    pub fn next_scheduled(&self, now: Timestamp) -> Option<Timestamp> {
+        self.root.summary().schedule.get(self.schedule_position(now)).copied()
+    }
+
     /// How many scheduled moments have passed. The clock changes the site only when this moves.
     pub fn schedule_position(&self, now: Timestamp) -> usize {
         self.root.summary().schedule.partition_point(|moment| *moment <= now)

@@ -68,6 +68,8 @@ pub enum Origin {
     Submission,
     Push,
     Drop,
+    /// What was pushed to the mirror, and could not simply be merged.
+    Mirror,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -84,7 +86,8 @@ pub struct Record {
     pub owner: Option<String>,
     pub created: Timestamp,
     pub closing: Option<Closing>,
-    /// The file that a submission adds, which the next one of that title must not take.
+    /// The file that a submission adds, which the next one of that title must not take. Or the
+    /// commit that a change from the mirror stands for.
     pub claims: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub comments: Vec<Comment>,

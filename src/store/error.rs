@@ -16,6 +16,10 @@ pub enum StoreError {
     Git(#[from] git2::Error),
     #[error("git {command} failed: {reason}")]
     Program { command: String, reason: String },
+    #[error(
+        "Pleach needs the git program, and it is not on the PATH: install it, as with `apt install git`"
+    )]
+    NoGit,
     #[error(transparent)]
     Read(#[from] ReadError),
     #[error("{0} was moved by someone else meanwhile")]

@@ -8,12 +8,22 @@ use std::process::{Child, Command, Stdio};
 use super::{Result, StoreError};
 use crate::site::text;
 
+/// The variables that say how to run and to connect, and not where a repository is.
+const KEPT: [&str; 6] =
+    ["GIT_CONFIG_", "GIT_EXEC_PATH", "GIT_SSH", "GIT_SSL_", "GIT_PROXY_", "GIT_ASKPASS"];
+
+/// So that a command fails before it has begun, and not halfway.
+pub fn check_installed() -> Result<()> {
+    let has_git = |path| std::env::split_paths(&path).any(|folder| folder.join("git").is_file());
+    if std::env::var_os("PATH").is_none_or(has_git) { Ok(()) } else { Err(StoreError::NoGit) }
+}
+
 /// A git command on the repository in `git_dir`, whatever repository the environment names.
 pub fn command<S: AsRef<OsStr>>(git_dir: &Path, args: impl IntoIterator<Item = S>) -> Command {
     let mut command = Command::new("git");
     for (name, _) in std::env::vars_os() {
         let name = name.to_string_lossy();
-        if name.starts_with("GIT_") && !name.starts_with("GIT_CONFIG_") && name != "GIT_EXEC_PATH" {
+        if name.starts_with("GIT_") && !KEPT.iter().any(|kept| name.starts_with(kept)) {
             command.env_remove(&*name);
         }
     }
@@ -36,7 +46,7 @@ pub struct Running {
 impl Running {
     pub fn start(name: &'static str, command: &mut Command) -> Result<Self> {
         let child = command.spawn().map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => failure(name, "the git program is not installed"),
+            io::ErrorKind::NotFound => StoreError::NoGit,
             _ => failure(name, error),
         })?;
         Ok(Self { name, child })

@@ -18,7 +18,7 @@ pub struct Incoming {
 
 impl Store {
     /// Streams `pack` to disk and checks it. Every object that `heads` need must be in it, or
-    /// here already.
+    /// here already. A `max_bytes` of 0 is no limit.
     pub fn receive(
         &self,
         pack: &mut dyn Read,

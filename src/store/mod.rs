@@ -1,6 +1,7 @@
 //! Git and the work tree: the one writer, the watcher, changes as branches, and recovery.
 //! It moves files and knows nothing of pages or permissions.
 
+mod backup;
 mod change;
 mod disk;
 mod error;
@@ -12,6 +13,7 @@ mod index;
 mod locks;
 mod maintenance;
 mod pause;
+mod remote;
 mod repo;
 mod scratch;
 mod server_mark;
@@ -25,10 +27,13 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+pub use backup::Refs;
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
+pub use git::check_installed as check_git_is_installed;
 pub use incoming::Incoming;
+pub use remote::{Heads, Remote};
 pub use repo::{
     Author, BlobBatch, BranchName, CommitId, Dates, RefName, Repo, Side, TreeId, Version,
 };
@@ -37,7 +42,7 @@ pub use server_mark::ServerMark;
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;
 
-use crate::site::{Area, Problem};
+use crate::site::{Area, FileChanges, Problem};
 
 /// For threads that load or render the site. Templates and scripts recurse, and on a thread with
 /// less, each run has to map a stack of its own.
@@ -53,7 +58,14 @@ pub struct Revision {
     pub tree: TreeId,
 }
 
-type Listener = Box<dyn Fn(Revision) -> Result<()> + Send + Sync>;
+pub enum News<'a> {
+    Revision(Revision),
+    /// Pages that are whole on disk, and can be read while they are being stored, which takes
+    /// syncs. With none, that is over, whether or not it worked.
+    Unstored(&'a FileChanges),
+}
+
+type Listener = Box<dyn Fn(News<'_>) -> Result<()> + Send + Sync>;
 
 /// Why the disk and the served site differ, if they do.
 #[derive(Clone, Default)]
@@ -80,7 +92,17 @@ impl Store {
     /// published branch.
     pub fn open(root: &Path, branch: Option<&str>) -> Result<Self> {
         let folder = SiteFolder::new(root)?;
-        let repo = Arc::new(Repo::open_or_init(&folder, branch)?);
+        Self::with(Repo::open_or_init(&folder, branch)?, folder, branch)
+    }
+
+    /// Follows the files in `root`, with a repository in `apart`. The site's own is not touched.
+    pub fn open_apart(root: &Path, apart: &Path) -> Result<Self> {
+        let folder = SiteFolder::new(root)?.with_git_dir(apart);
+        Self::with(Repo::init_apart(&folder)?, folder, None)
+    }
+
+    fn with(repo: Repo, folder: SiteFolder, branch: Option<&str>) -> Result<Self> {
+        let repo = Arc::new(repo);
         folder.make_private_folder()?;
         let branch = repo.settle_published_branch(branch)?;
         Ok(Self {
@@ -113,6 +135,11 @@ impl Store {
             .ok_or_else(|| StoreError::NoBranch(self.branch.clone()))
     }
 
+    /// False until a new site has its first commit.
+    pub fn has_begun(&self) -> Result<bool> {
+        Ok(self.repo.target(&self.branch.reference())?.is_some())
+    }
+
     /// Where private state called `name` belongs.
     pub fn private(&self, name: &str) -> PathBuf {
         self.folder.private(name)
@@ -132,7 +159,7 @@ impl Store {
     }
 
     /// Has `listener` told of each new revision before the write that made it returns.
-    pub fn listen(&self, listener: impl Fn(Revision) -> Result<()> + Send + Sync + 'static) {
+    pub fn listen(&self, listener: impl Fn(News<'_>) -> Result<()> + Send + Sync + 'static) {
         self.listener.get_or_init(|| Box::new(listener));
     }
 

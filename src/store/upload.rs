@@ -7,11 +7,12 @@ use std::thread;
 use super::git::Running;
 use super::{Result, Store};
 
-const SETTINGS: [&str; 3] = [
+const SETTINGS: [&str; 4] = [
     "uploadpack.allowFilter=true",
     // A partial clone comes back for single files.
     "uploadpack.allowAnySHA1InWant=true",
     "uploadpack.hideRefs=refs/pleach/checked-out",
+    "uploadpack.hideRefs=refs/pleach/fetched",
 ];
 
 impl Store {

@@ -68,6 +68,11 @@ pub fn is_cross_site_write(request: &Request) -> bool {
 impl App {
     /// By token or by login cookie. Anyone else is a visitor.
     pub(super) async fn actor(&self, headers: &HeaderMap) -> Result<Actor> {
+        // Its accounts are not the primary's, so they must open no zone.
+        if self.options.is_read_only { Ok(Actor::Visitor) } else { self.account(headers).await }
+    }
+
+    pub(super) async fn account(&self, headers: &HeaderMap) -> Result<Actor> {
         let user = match (
             credentials(headers, "Bearer").map(str::to_owned),
             login_cookie(headers).map(str::to_owned),
@@ -92,7 +97,7 @@ impl App {
 
     pub(super) async fn member(&self, headers: &HeaderMap) -> Result<Actor> {
         let detail = "log in, or send a valid token as `Authorization: Bearer TOKEN`";
-        Some(self.actor(headers).await?)
+        Some(self.account(headers).await?)
             .filter(|actor| !actor.is_visitor())
             .ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, detail))
     }

@@ -10,7 +10,7 @@ const COOKIE: &str = "pleach_lang";
 const KEPT_SECONDS: u32 = 365 * 24 * 60 * 60;
 
 /// What an answer in the visitor's language depends on.
-pub const VARY: HeaderValue = HeaderValue::from_static("Accept-Language, Cookie");
+pub const VARY: HeaderValue = HeaderValue::from_static("Accept-Language, Cookie, Accept-Encoding");
 
 fn chosen<'l>(languages: &'l Languages, request: &Request) -> Option<&'l str> {
     languages.exact(request.parameter("lang")?)

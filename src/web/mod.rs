@@ -1,22 +1,29 @@
 //! The HTTP door. It translates requests into actions and answers, and decides nothing.
 
+mod access_log;
 mod admin;
 mod api;
+mod caching;
+mod encoding;
 mod error;
 mod git;
+mod health;
 mod identity;
 mod language;
+mod metrics;
 mod origins;
 mod pages;
 mod pictures;
 mod preview;
 mod rate;
+mod read_only;
 mod request;
 mod search;
 mod send;
 mod server;
 mod submit;
 mod throttle;
+mod webhook;
 
 use std::sync::Arc;
 
@@ -24,7 +31,9 @@ use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{get, post};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
 pub use pictures::Studio;
@@ -41,6 +50,14 @@ pub struct Options {
     pub admin_origin: Option<String>,
     pub ftp_address: Option<std::net::SocketAddr>,
     pub max_upload_bytes: u64,
+    /// Whether it only serves visitors, and if so, where the rest is.
+    pub is_read_only: bool,
+    pub primary_origin: Option<String>,
+    pub webhook_secret: Option<String>,
+    /// How long a shared cache may keep a public answer without asking.
+    pub cdn_seconds: u32,
+    pub logs_access: bool,
+    pub stopping: CancellationToken,
 }
 
 /// What every handler shares.
@@ -51,18 +68,43 @@ pub struct App {
     options: Options,
     throttle: Throttle,
     studio: Studio,
+    /// Turns at rendering and compressing.
+    turns: Arc<Semaphore>,
+    metrics: metrics::Metrics,
 }
 
 type Shared = State<Arc<App>>;
 
 impl App {
     pub fn new(cms: Arc<Cms>, options: Options, throttle: Throttle, studio: Studio) -> Self {
-        Self { cms, setup_secret: random_secret(), options, throttle, studio }
+        // A thread for each waiting request would only take memory. A few more than the cores
+        // leave room for a slow page.
+        let turns =
+            Semaphore::new(2 + 2 * std::thread::available_parallelism().map_or(1, usize::from))
+                .into();
+        Self {
+            cms,
+            setup_secret: random_secret(),
+            options,
+            throttle,
+            studio,
+            turns,
+            metrics: metrics::Metrics::default(),
+        }
     }
 
     pub fn setup_link(&self) -> String {
         let origin = self.options.admin_origin.as_ref().unwrap_or(&self.options.origin);
         format!("{origin}/_/setup?token={}", self.setup_secret)
+    }
+
+    /// Like [`Self::run`], for work that keeps a core busy.
+    async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Cms) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let turn = self.turns.clone().acquire_owned().await;
+        self.run(move |cms| (work(cms), turn).0).await
     }
 
     /// Runs `work` where it may block: on the disk, on the writer's lock, or on a password.
@@ -92,29 +134,32 @@ fn own_routes(app: Arc<App>) -> Router {
         .route("/_/rate", get(rate::form).post(rate::receive))
         .route("/_/rate/thanks", get(rate::thanks))
         .route("/_/preview/{*rest}", get(preview::show))
-        .route("/_/health", get(async || "ok\n"))
+        .route("/_/health", get(health::show))
+        .route("/_/metrics", get(metrics::show))
+        .route("/_/webhook", post(webhook::receive))
         .fallback(async |State(app): Shared, request: Request| {
             pages::published(&app, &request.into_parts().0).await
         })
         .with_state(app)
 }
 
-/// The way of every request.
+/// The way of every request that [`pages::known`] does not answer.
 async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
-    let elsewhere = origins::keep_apart(app, &mut request);
+    let elsewhere =
+        read_only::send_on(app, &request).or_else(|| origins::keep_apart(app, &mut request));
     let path = request.uri().path();
     let mut response = if let Some(response) = elsewhere {
         response
     } else if !(path.starts_with("/_/") || path.starts_with("/site.git/")) {
         pages::published(app, &request.into_parts().0).await
-    } else if identity::is_cross_site_write(&request) {
+    } else if identity::is_cross_site_write(&request) && !read_only::is_sent_on(app, &request) {
         Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")
             .for_path(path)
     } else {
         routes.clone().call(request).await.into_response()
     };
     let headers = response.headers_mut();
-    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, send::NOSNIFF);
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     response
 }

@@ -9,7 +9,7 @@ use super::identity::text_of;
 use super::{App, Failure, send};
 
 /// What the admin's origin serves. A preview is in a sandbox, which has no origin at all.
-const ON_ADMIN: [&str; 11] = [
+const ON_ADMIN: [&str; 13] = [
     "/_/admin",
     "/_/api/",
     "/_/preview/",
@@ -20,6 +20,8 @@ const ON_ADMIN: [&str; 11] = [
     "/_/invitation",
     "/_/unlock",
     "/_/health",
+    "/_/metrics",
+    "/_/webhook",
     "/site.git/",
 ];
 
@@ -27,15 +29,24 @@ fn host_of(origin: &str) -> &str {
     origin.split('/').nth(2).unwrap_or_default()
 }
 
+/// A script can set X-Forwarded-Host and not Host, so only that counts.
+pub fn is_on_admin<B>(app: &App, request: &axum::http::Request<B>) -> bool {
+    let host = || {
+        request
+            .uri()
+            .authority()
+            .map(|host| host.as_str())
+            .or(text_of(request.headers(), header::HOST))
+    };
+    let is_its =
+        |admin: &String| host().is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin)));
+    app.options.admin_origin.as_ref().is_some_and(is_its)
+}
+
 /// The answer to a request that has come to the wrong origin.
 pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
     let admin = app.options.admin_origin.as_ref()?;
-    let is_admins = |name| {
-        text_of(request.headers(), name)
-            .is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin)))
-    };
-    // A script can set X-Forwarded-Host and not Host, so only that counts.
-    let (on_admin, path) = (is_admins(header::HOST), request.uri().path());
+    let (on_admin, path) = (is_on_admin(app, request), request.uri().path());
     let to = |origin: &str| {
         send::redirect(
             StatusCode::FOUND,

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
 use super::identity::login_cookie;
-use super::{App, Failure, Result, language, send};
-use crate::access::{Found, Reader};
+use super::{App, Failure, Result, caching, encoding, language, origins, send};
+use crate::access::{Actor, Found, Reader};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
 use crate::render::{
     Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, with_links_below,
@@ -32,19 +32,48 @@ pub struct Preview {
     pub prefix: String,
 }
 
+/// The answer to a visitor's plain request for a page, if it is the same as the last visitor's.
+pub fn known<B>(app: &App, request: &axum::http::Request<B>) -> Option<Response> {
+    let (headers, path) = (request.headers(), request.uri().path());
+    let is_plain = request.method() == Method::GET
+        && request.uri().query().is_none()
+        && !headers.contains_key(header::AUTHORIZATION)
+        && login_cookie(headers).is_none()
+        && !origins::is_on_admin(app, request);
+    let published = is_plain.then(|| app.cms.live.newest())?;
+    let is_front_door = path == "/" && published.snapshot.site.settings().languages.are_several();
+    let mut body = published.known_page(path).filter(|_| !is_front_door)?;
+    if let encoding @ Some(_) = encoding::accepted(headers) {
+        body = body.ready_in(encoding)?.clone();
+    }
+    let mut response = send::page(headers, StatusCode::OK, body);
+    let caching = app.shared_caching(&published.snapshot.site, response.status());
+    response.headers_mut().insert(header::CACHE_CONTROL, caching);
+    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, send::NOSNIFF);
+    Some(response)
+}
+
 pub async fn published(app: &App, request: &Parts) -> Response {
     if !matches!(request.method, Method::GET | Method::HEAD) {
         return (StatusCode::METHOD_NOT_ALLOWED, [(header::ALLOW, "GET, HEAD")]).into_response();
     }
-    let answer = async { Visit::start(app, request).await?.answer(request.uri.path()).await };
+    let answer = async {
+        let actor = app.actor(&request.headers).await?;
+        Visit::of(app, request, actor, app.cms.live.newest().clone())
+            .answer(request.uri.path())
+            .await
+    };
     answer.await.unwrap_or_else(Failure::plain)
 }
 
 impl<'a> Visit<'a> {
     pub async fn start(app: &'a App, request: &'a Parts) -> Result<Self> {
-        let (actor, published) = (app.actor(&request.headers).await?, app.cms.live.current());
-        let reader = published.snapshot.reader(actor);
-        Ok(Self { app, request, reader, published, preview: None })
+        let actor = app.actor(&request.headers).await?;
+        Ok(Self::of(app, request, actor, app.cms.live.current()))
+    }
+
+    fn of(app: &'a App, request: &'a Parts, actor: Actor, published: Arc<Published>) -> Self {
+        Self { app, request, reader: published.snapshot.reader(actor), published, preview: None }
     }
 
     pub async fn answer(&self, path: &str) -> Result<Response> {
@@ -59,12 +88,15 @@ impl<'a> Visit<'a> {
             (_, Some(home)) => self.redirect(StatusCode::FOUND, &home),
             _ => self.found(request).await?,
         };
-        // A page can change at any moment, so a cache must ask each time. The tag makes that cheap.
         let is_shared =
             self.reader.actor.is_visitor() && self.preview.is_none() && choice.is_none();
-        let caching = if is_shared { "no-cache" } else { "private, no-cache" };
+        let caching = if is_shared {
+            self.app.shared_caching(&self.snapshot().site, response.status())
+        } else {
+            caching::PRIVATE
+        };
         let headers = response.headers_mut();
-        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static(caching));
+        headers.insert(header::CACHE_CONTROL, caching);
         headers.extend(varies.then_some((header::VARY, language::VARY)));
         headers.extend(choice.map(|choice| (header::SET_COOKIE, choice)));
         Ok(response)
@@ -117,10 +149,8 @@ impl<'a> Visit<'a> {
         let status = if node.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND };
         let key =
             PageKey::new(site, node, &self.reader, &request).filter(|_| self.preview.is_none());
-        if let Some(body) =
-            key.as_ref().and_then(|key| self.published.pages.get(key, site, &request))
-        {
-            return Ok(send::page(&self.request.headers, status, body));
+        if let Some(body) = key.as_ref().and_then(|key| self.published.kept_page(key, &request)) {
+            return self.send(status, body).await;
         }
         let (path, bar) = (node.map(|_| request.path.clone()), self.bar(node, &mut request).await?);
         self.render(status, key, request, move |renderer, request| {
@@ -220,7 +250,11 @@ impl<'a> Visit<'a> {
         match url::decode(name).and_then(|name| self.snapshot().layouts.theme_file(&name)) {
             Some(ThemeFile::Stored(blob)) => self.asset(name, blob).await,
             Some(ThemeFile::BuiltIn(bytes)) => {
-                Ok(send::asset(&self.request.headers, name, Asset::Small(Body::new(bytes))))
+                let body = self
+                    .app
+                    .encoded(&self.request.headers, self.app.cms.live.assets.built_in(bytes))
+                    .await?;
+                Ok(send::asset(&self.request.headers, name, Asset::Small(body)))
             }
             None => self.page(None, self.asking_for("/")).await,
         }
@@ -254,12 +288,11 @@ impl<'a> Visit<'a> {
     ) -> Result<Response> {
         let (published, preview, reader) =
             (self.published.clone(), self.preview.clone(), self.reader.clone());
-        let body = self.app.run(move |cms| {
+        let body = self.app.compute(move |cms| {
             let repo = cms.store.repo();
             let Some(Preview { snapshot, prefix }) = preview else {
-                let Published { snapshot, pages, .. } = &*published;
-                return Ok(pages.get_or_render(key.as_ref(), snapshot, &request, |request| {
-                    render(snapshot.renderer(repo, &reader), request)
+                return Ok(published.get_or_render(key.as_ref(), &request, |request| {
+                    render(published.snapshot.renderer(repo, &reader), request)
                 })?);
             };
             Ok(Body::new(with_links_below(
@@ -267,6 +300,11 @@ impl<'a> Visit<'a> {
                 &render(snapshot.renderer(repo, &reader), &request)?.html,
             )))
         });
-        Ok(send::page(&self.request.headers, status, body.await?))
+        self.send(status, body.await?).await
+    }
+
+    async fn send(&self, status: StatusCode, body: Body) -> Result<Response> {
+        let headers = &self.request.headers;
+        Ok(send::page(headers, status, self.app.encoded(headers, body).await?))
     }
 }

@@ -68,6 +68,10 @@ impl App {
             Some(asset) => asset,
             None => self.run(move |cms| Ok(cms.live.assets.load(blob)?)).await?,
         };
+        let asset = match asset {
+            Asset::Small(body) => Asset::Small(self.encoded(headers, body).await?),
+            large @ Asset::Large(_) => large,
+        };
         Ok(send::asset(headers, name, asset))
     }
 

@@ -11,24 +11,39 @@ use bytes::Bytes;
 use futures_util::stream;
 
 use super::identity::text_of;
-use crate::live::{Asset, Body, Unpacked};
+use crate::live::{Asset, Body, Encoding, Unpacked};
 
-const HTML: &str = "text/html; charset=utf-8";
+pub const NOSNIFF: HeaderValue = HeaderValue::from_static("nosniff");
+const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
 const CHUNK_BYTES: u64 = 256 << 10;
 
 pub fn page(request: &HeaderMap, status: StatusCode, body: Body) -> Response {
-    let mut response = if status == StatusCode::OK && is_fresh(request, &body.etag) {
-        StatusCode::NOT_MODIFIED.into_response()
+    let (mut response, mut headers) = (Response::default(), HeaderMap::with_capacity(6));
+    describe_encoding(&mut headers, &body);
+    if status == StatusCode::OK && is_fresh(request, &body.etag) {
+        *response.status_mut() = StatusCode::NOT_MODIFIED;
     } else {
-        (
-            status,
-            [(header::CONTENT_TYPE, HeaderValue::from_static(HTML))],
-            axum::body::Body::from(body.bytes),
-        )
-            .into_response()
-    };
+        headers.insert(header::CONTENT_TYPE, HTML);
+        (*response.status_mut(), *response.body_mut()) = (status, body.bytes.into());
+    }
+    *response.headers_mut() = headers;
     tag(&mut response, body.etag);
     response
+}
+
+fn describe_encoding(headers: &mut HeaderMap, body: &Body) {
+    if body.varies() {
+        headers.insert(header::VARY, const { HeaderValue::from_static("Accept-Encoding") });
+    }
+    match body.encoding {
+        Some(Encoding::Brotli) => {
+            headers.insert(header::CONTENT_ENCODING, const { HeaderValue::from_static("br") })
+        }
+        Some(Encoding::Gzip) => {
+            headers.insert(header::CONTENT_ENCODING, const { HeaderValue::from_static("gzip") })
+        }
+        None => None,
+    };
 }
 
 pub fn asset(request: &HeaderMap, name: &str, asset: Asset) -> Response {
@@ -37,7 +52,10 @@ pub fn asset(request: &HeaderMap, name: &str, asset: Asset) -> Response {
 }
 
 pub fn tagged_asset(request: &HeaderMap, media_type: &str, etag: Bytes, asset: Asset) -> Response {
-    let size = asset.size();
+    let (size, mut encoding) = (asset.size(), HeaderMap::new());
+    if let Asset::Small(body) = &asset {
+        describe_encoding(&mut encoding, body);
+    }
     let still_wanted = request.get(header::IF_RANGE).is_none_or(|known| known.as_bytes() == etag);
     let range = text_of(request, header::RANGE)
         .filter(|_| still_wanted)
@@ -64,6 +82,7 @@ pub fn tagged_asset(request: &HeaderMap, media_type: &str, etag: Bytes, asset: A
             (StatusCode::PARTIAL_CONTENT, whole(&range), part, slice(asset, range)).into_response()
         }
     };
+    response.headers_mut().extend(encoding);
     response.headers_mut().insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
     tag(&mut response, etag);
     response
@@ -79,12 +98,13 @@ pub fn see_other(location: &str) -> Response {
 }
 
 fn tag(response: &mut Response, etag: Bytes) {
-    response
-        .headers_mut()
-        .extend(HeaderValue::from_maybe_shared(etag).ok().map(|etag| (header::ETAG, etag)));
+    if let Ok(etag) = HeaderValue::from_maybe_shared(etag) {
+        response.headers_mut().insert(header::ETAG, etag);
+    }
 }
 
 fn is_fresh(request: &HeaderMap, etag: &[u8]) -> bool {
+    let etag = etag.strip_prefix(b"W/").unwrap_or(etag);
     let mut known = request
         .get_all(header::IF_NONE_MATCH)
         .iter()

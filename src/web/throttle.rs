@@ -3,8 +3,8 @@
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
-use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
 use ipnet::IpNet;
 use parking_lot::Mutex;
 use quick_cache::unsync::Cache;
@@ -31,7 +31,10 @@ impl Throttle {
     }
 
     pub fn admit(&self, request: &Parts) -> Result<()> {
-        let Some(address) = self.client(request).map(household) else { return Ok(()) };
+        let Some(address) = self.client(&request.headers, request.extensions.get()).map(household)
+        else {
+            return Ok(());
+        };
         let mut windows = self.windows.lock();
         let (start, used) = windows
             .get(&address)
@@ -51,10 +54,10 @@ impl Throttle {
 
     /// Each proxy appends whom it heard from, so the list is true from its end back to the first
     /// address that is no proxy of ours.
-    fn client(&self, request: &Parts) -> Option<IpAddr> {
-        let lines = request.headers.get_all("x-forwarded-for").iter().rev();
+    pub(super) fn client(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Option<IpAddr> {
+        let lines = headers.get_all("x-forwarded-for").iter().rev();
         let mut earlier = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
-        let mut client = request.extensions.get::<Peer>()?.0.to_canonical();
+        let mut client = peer?.0.to_canonical();
         while self.proxies.iter().any(|proxy| proxy.contains(&client))
             && let Some(next) = earlier.next().and_then(address_in)
         {

@@ -211,3 +211,32 @@ for name, files in dict(good={'www/b.html': 'B', '__MACOSX/x': ''}, climbs={'c.h
     site.import("good.zip", &[]).ok().has("www/");
     server.page("/b");
 }
+
+#[test]
+fn what_was_not_public_does_not_become_so() {
+    let site = Site::of_pages(&[("hid/index.md", "draft = true"), ("hid/k.md", "")], &[]);
+    site.beside("html").filled(&[("hid/index.html", "New")]);
+    site.beside("hugo").filled(&[
+        ("hugo.toml", ""),
+        ("content/wip/_index.md", "---\ncascade: {draft: true}\n---\n"),
+        ("content/wip/a.md", ""),
+        ("content/headless.md", "---\nheadless: true\n---\n"),
+        ("content/never.md", "---\n_build: {render: never}\n---\n"),
+        ("content/later.md", "---\npubdate: 2999-01-01\n---\n"),
+        ("content/spaced.md", "---\npublish at: 2999-01-01\n---\n"),
+        ("content/bundle/index.md", ""),
+        ("content/bundle/notes.md", ""),
+    ]);
+    site.beside("jekyll").filled(&[
+("_config.yml", "exclude: [private]\ncollections: {team: {output: false}}\ndefaults: [{scope: {path: soon}, values: {published: false}}]"),
+("private/pay.csv", ""), ("_team/a.md", ""), ("_drafts/d.png", ""), ("_posts/undated.md", ""), ("soon/a.md", ""),
+]);
+    site.import("html", &[]).stdout.has("content/hid/index.md, which is not public");
+    ["hugo", "jekyll"]
+        .iter()
+        .for_each(|name| _ = site.import(name, &[]).ok().has("did not publish"));
+    let server = site.serve();
+    server.page("/bundle/");
+    let hidden = "hid/k wip/a headless never later spaced bundle/notes private/pay.csv team/a drafts/d.png posts/undated soon/a";
+    hidden.split(' ').for_each(|path| _ = server.get(&format!("/{path}")).is(404));
+}

@@ -78,8 +78,10 @@ fn operate(site: &Site, rng: &mut Rng) {
         ),
         7 if setting != "site.toml" => fs::remove_file(site.path(setting)),
         7 | 8 => return site.write(setting, any(rng, &texts)),
+        _ if site.path(&file).is_symlink() && !site.path(&file).exists() => return,
         _ if file.ends_with(".toml") => return site.write(&file, any(rng, &ATTRIBUTES)),
         9 | 10 => return site.write(&file, format!("Body {}", rng.u16(..))),
+
         _ => {
             return site.write(
                 &file,
@@ -89,13 +91,33 @@ fn operate(site: &Site, rng: &mut Rng) {
     };
 }
 
+/// This leaves other pages in the cache, so it is what could leave one stale.
+fn edit_a_body(site: &Site, rng: &mut Rng) {
+    let files = FOLDERS.iter().flat_map(|folder| NAMES.map(|name| format!("{folder}/{name}")));
+    let pages: Vec<_> =
+        files.filter(|file| file.ends_with(".md") && site.path(file).is_file()).collect();
+    if let Some(page) = rng.choice(pages) {
+        site.write(
+            &page,
+            format!(
+                "{}\n\n[A](a.md) ![](pic.png) {}",
+                site.read(&page),
+                "More ".repeat(rng.usize(..400))
+            ),
+        );
+    }
+}
+
 fn all_that_is_served(visitor: &Client) -> Vec<String> {
     let paths = FOLDERS.iter().flat_map(|folder| {
         ["", "a", "a.html", "b", "c", "c.txt", "pic.png", "old"]
             .map(|name| format!("{}/{name}", &folder[7..]))
     });
     let describe = |path: String| {
-        let reply = visitor.get(&path);
+        let (reply, zipped) =
+            (visitor.get(&path), visitor.with("accept-encoding", "gzip").get(&path));
+        // A compressed page has the tag of the plain one that it was made from.
+        let path = format!("{path} {}", zipped.header("etag").trim_start_matches("W/"));
         format!("{path} {} {} {}", reply.status, reply.header("location"), reply.text())
     };
     paths.chain(["/fr/", "/fr/a", "/fr/a/a"].map(String::from)).map(describe).collect()
@@ -106,7 +128,11 @@ fn check(seed: u64) {
     let server = site.serve();
     for round in 0..6 {
         for _ in 0..12 {
-            operate(&site, &mut rng);
+            if rng.u8(..4) == 0 {
+                edit_a_body(&site, &mut rng)
+            } else {
+                operate(&site, &mut rng)
+            }
             // This fills the caches, which must then not go stale.
             all_that_is_served(&server);
         }

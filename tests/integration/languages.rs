@@ -62,7 +62,7 @@ fn the_front_door_leads_to_the_visitors_language() {
     let reply = french.get("/").is(302);
     assert_eq!(
         (reply.header("location"), reply.header("vary")),
-        ("/fr/", "Accept-Language, Cookie")
+        ("/fr/", "Accept-Language, Cookie, Accept-Encoding")
     );
     server.with("accept-language", "de").get("/").is(200).header("vary").has("Accept-Language");
     let choice = french.get("/?lang=en").is(200);
@@ -84,7 +84,7 @@ fn menus_can_follow_the_visitor_and_a_direct_link_always_works() {
             let reply = server.with("accept-language", lang).get("/news/one").is(200);
             assert_eq!(
                 (&*menu(&reply.text()), reply.header("vary")),
-                (expected, "Accept-Language, Cookie")
+                (expected, "Accept-Language, Cookie, Accept-Encoding")
             );
         }
     }

@@ -33,7 +33,7 @@ fn a_fragment_gets_the_layout_and_a_document_keeps_its_own_look() {
     .serve();
     server.page("/fragment").has("[Q &amp; A|<h2>Q &amp; A</h2>{{x}}|").has(">Own {{look}}</a>");
     assert_eq!(server.page("/document"), document);
-    server.page("/framed").has("[Framed|\n<style>p {}</style><p>Whole|");
+    server.page("/framed").has("[Framed|<style>p {}</style><p>Whole</p>|");
     server.page("/template").has("|&lt;T&gt; of My site|");
 }
 

@@ -212,3 +212,18 @@ fn a_row_is_held_to_its_importers_rights() {
         (vec!["updated", "failed", "failed", "failed"], "open")
     );
 }
+
+#[test]
+fn doubtful_sheets_change_nothing_in_silence() {
+    let site = Site::of_pages(&[("007.md", "enabled = false\ntitle = '+1'")], &[]);
+    import_csv(&site, "ID,enabled,Draft\n007,false,\n", &[]).refused().has("mean enabled");
+    import_csv(&site, "Title,Products\nExternal ID,Name,Content\n007,+1\n", &[])
+        .ok()
+        .has(": 1 unchanged.");
+    site.python("import openpyxl
+book = openpyxl.Workbook()
+book.active.append(['Name', 'The title of a page']); book.active.append(['Slug', 'Its address'])
+for row in [['External ID', 'Name', 'Slug'], [7, \"'+1\", 7]]: (book['Data'] if 'Data' in book else book.create_sheet('Data')).append(row)
+book.save('two.xlsx')");
+    site.import("two.xlsx", &[]).ok().has("“Data”").has(": 1 unchanged.");
+}

@@ -6,23 +6,25 @@ use rayon::prelude::*;
 use regex::{Captures, Regex};
 use serde_json::Value;
 
+use super::addresses::Old;
 use super::files::Names;
-use super::tools::{Old, Tool};
+use super::tools::Tool;
 use super::{Job, Report};
 use crate::editing::draft::Draft;
 use crate::editing::{Edit, PageEdit, Result};
 use crate::live::Snapshot;
 use crate::render::{Selectors, has_match, is_frameset};
 use crate::site::{
-    Blobs, Fields, FileChanges, MAX_SOURCE_BYTES, Node, Page, Route, Site, SitePath, address_key,
-    body_of, is_complete_document, patch, references, text, url, values,
+    Blobs, Fields, FileChanges, Format, MAX_SOURCE_BYTES, Node, Page, Route, Site, SitePath,
+    address_key, body_of, is_complete_document, patch, references, text, url, values,
 };
 
 /// How many documents are compared to suggest selectors.
 const SAMPLE: usize = 200;
 
+/// Links in CSS, and in a `<meta>` that refreshes.
 static IN_STYLES: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r#"(url\(\s*['"]?|@import\s+['"])(/[^/'")\s][^'")\s]*)"#)
+    Regex::new(r#"(?i)(url\(\s*['"]?|@import\s+['"]|\d\s*;\s*url=)(/[^/'")\s][^'")\s]*)"#)
         .expect("the pattern is valid")
 });
 
@@ -43,6 +45,7 @@ impl Job<'_> {
         let nodes: Vec<_> =
             names.keys().filter_map(|path| site.served(path)).filter(is_sound).collect();
         let pages: Vec<_> = nodes.iter().filter_map(|node| Some((node, node.page()?))).collect();
+        let has_html = pages.iter().any(|(_, page)| page.format.is_html());
         self.progress.begin("Adapting", pages.len());
         let plan = |(node, page): &(&Node<'_>, &Page)| {
             self.progress.step();
@@ -52,23 +55,36 @@ impl Job<'_> {
             if !(own.is_empty() && page.format.is_html()) {
                 attributes.extend(self.as_it_was(node, &own, &names[&page.path], tool, &mut notes));
             }
+            // Among HTML files, a Markdown file was served under its own name.
+            if has_html
+                && matches!(tool, Tool::Plain)
+                && page.format == Format::Markdown
+                && own.is_empty()
+            {
+                attributes.insert(
+                    "aliases".into(),
+                    vec![format!("/{}", page.path.in_content().unwrap_or_default())].into(),
+                );
+            }
             let moved = references::in_text(&body, page.format, &mut |link| self.moved(site, link));
             let body = Some(self.with_moved_styles(site, &moved)).filter(|moved| *moved != body);
             (PageEdit { attributes, body, ..PageEdit::default() }, notes)
         };
         let plans: Vec<_> = pages.par_iter().map(plan).collect();
-        let mut notes = std::collections::BTreeMap::<String, usize>::new();
+        let mut notes = std::collections::BTreeMap::<String, (usize, &str)>::new();
         for ((_, page), (edit, own)) in pages.iter().zip(plans) {
-            own.into_iter().for_each(|note| *notes.entry(note).or_default() += 1);
+            own.into_iter()
+                .for_each(|note| notes.entry(note).or_insert((0, &names[&page.path])).0 += 1);
             if (edit.body.is_some() || !edit.attributes.is_empty())
                 && let Err(error) = draft.apply(&page.path, &Edit::Page(edit))
             {
                 report.notes.push(format!("{} is as it was: {error}", names[&page.path]));
             }
         }
-        report.notes.extend(
-            notes.into_iter().map(|(note, count)| format!("{note} ({count} of the pages).")),
-        );
+        report.notes.extend(notes.into_iter().map(|(note, (count, first))| match count {
+            1 => format!("{note}: {first}."),
+            _ => format!("{note}: {first} and {} more.", count - 1),
+        }));
         let is_css = |path: &&SitePath| path.name().to_lowercase().ends_with(".css");
         for (path, entry) in
             names.keys().filter(is_css).filter_map(|path| site.files().get_key_value(path))
@@ -126,8 +142,27 @@ impl Job<'_> {
         notes: &mut Vec<String>,
     ) -> Fields {
         let (site, has, mut attributes) = (node.site(), node.attributes(), Fields::new());
-        if matches!(tool, Tool::Jekyll(_)) && format!("/{name}").contains("/_drafts/") {
+        let is_bundle = |folder: SitePath| {
+            folder.join("index.md").is_ok_and(|index| {
+                Some(&index) != node.page().map(|it| &it.path) && site.page_in(&index).is_some()
+            })
+        };
+        let is_resource = node.page().is_some_and(|page| {
+            !page.is_translation
+                && page.path.ancestors().any(|it| it.in_content().is_some() && is_bundle(it))
+        });
+        if tool.hides(name, own, is_resource) && !has.disabled {
             attributes.insert("enabled".into(), false.into());
+            notes.push("What the old site did not publish is hidden, with all below it".into());
+        }
+        // Hugo reads an alias with no slash before it from the page's folder.
+        if matches!(tool, Tool::Hugo(_)) && has.aliases.iter().any(|alias| !alias.starts_with('/'))
+        {
+            let beside = format!("/{}", node.place().trim_end_matches('/'));
+            attributes.insert(
+                "aliases".into(),
+                has.aliases.iter().map(|alias| url::resolve(&beside, alias)).collect(),
+            );
         }
         let is_to_come = |date: &jiff::Timestamp| {
             *date > self.reader.now && has.publish_at.is_none() && tool.waits_for_dates()
@@ -144,10 +179,12 @@ impl Job<'_> {
         // An address has the day as it was written, whatever the site's time zone.
         let written = patch::value_of(own, "date")
             .and_then(|date| values::text(&date).ok()?.get(..10)?.parse().ok());
-        let date =
-            written.or(has.date.map(|date| site.settings().timezone.to_datetime(date).date()));
+        let date = written.or(has
+            .date
+            .or(has.publish_at)
+            .map(|date| site.settings().timezone.to_datetime(date).date()));
         let mut addresses =
-            tool.addresses(&Old { name, attributes: own, date }).unwrap_or_else(|part| {
+            Old { name, attributes: own, date }.addresses(tool).unwrap_or_else(|part| {
                 notes.push(format!(
                     "The old address is lost where `{part}` in its pattern could not be filled in"
                 ));

@@ -141,6 +141,7 @@ impl Bundle {
             items.push(Item { name, size, link, index });
         }
         // People zip a folder, and mean what is in it.
+        items.retain(|item| item.name != ".DS_Store");
         let top = items.first().and_then(|item| Some(format!("{}/", item.name.split_once('/')?.0)));
         let top = top
             .filter(|top| top != "content/" && items.iter().all(|item| item.name.starts_with(top)));

@@ -8,7 +8,9 @@ use super::{Job, Line, Outcome, Report};
 use crate::editing::links::households;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
-use crate::site::{FileChanges, FileEntry, FileMode, Restrictions, SitePath, can_be_served};
+use crate::site::{
+    FileChanges, FileEntry, FileMode, Format, Restrictions, SitePath, can_be_served,
+};
 use crate::store::{BlobBatch, Repo};
 
 /// The name that each file had.
@@ -28,6 +30,11 @@ impl Job<'_> {
                 .drain(..)
                 .map(|(name, why)| Line::new(&name, Outcome::Failed, Some(why))),
         );
+        if matches!(tool, Tool::Hugo(_) | Tool::Zola(_)) {
+            report
+                .notes
+                .push("Its lists of tags and its feed are now at /_/tags and /feed.xml.".into());
+        }
         let (mut changes, names) = self.store(&items, &mut bundle, &tool, &mut report)?;
         if names.is_empty() && report.count(Outcome::Failed) == 0 {
             return Err(EditError::Invalid("there are no pages or files in it".into()));
@@ -54,7 +61,13 @@ impl Job<'_> {
         let changes = self.repo.diff(self.start.revision.tree, after.revision.tree)?;
         let touched: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
         for (path, name) in &names {
+            let is_open = |snapshot: &Snapshot| {
+                snapshot.site.restrictions_at(path) == Restrictions::default()
+            };
+            let opens =
+                self.start.site.page_in(path).is_some() && !is_open(self.start) && is_open(&after);
             let rival = rivals.get(path).map(|rival| format!("it replaces {rival}"));
+            let rival = rival.or(opens.then(|| "it was not public, and now is".into()));
             let (outcome, note) = match failed.get(&path.subject()) {
                 Some((outcome, why)) => (*outcome, Some(why.clone())),
                 None if !(touched.contains(path) || changes.contains_key(path)) => {
@@ -89,7 +102,7 @@ impl Job<'_> {
     ) -> Result<(FileChanges, Names)> {
         let (mut changes, mut names, mut passed_over) =
             (FileChanges::new(), Names::new(), BTreeSet::new());
-        let mut batch = self.repo.batch();
+        let (mut batch, is_excluded) = (self.repo.batch(), tool.exclusions());
         self.progress.begin("Reading", items.len());
         for item in items {
             self.progress.step();
@@ -100,6 +113,9 @@ impl Job<'_> {
                 continue;
             };
             let (outcome, why) = match SitePath::new(&target) {
+                _ if is_excluded(&item.name) => {
+                    (Outcome::LeftOut, "the old site did not publish it".into())
+                }
                 Err(invalid) => (Outcome::Failed, invalid.to_string()),
                 Ok(path) if self.cms.store.repo().is_ignored(&path)? => {
                     (Outcome::LeftOut, "git ignores it".into())
@@ -107,6 +123,12 @@ impl Job<'_> {
                 Ok(path) if !path.in_content().is_none_or(can_be_served) => {
                     (Outcome::LeftOut, "a file of such a name is never served".into())
                 }
+                Ok(path) if let Some(guard) = self.guard_at(&path) => (
+                    Outcome::Failed,
+                    format!(
+                        "it would take the place of {guard}, which is not public: delete that first"
+                    ),
+                ),
                 Ok(path) if names.contains_key(&path) => {
                     (Outcome::Failed, format!("{} has the same place", names[&path]))
                 }
@@ -165,16 +187,27 @@ impl Job<'_> {
         })
     }
 
-    /// The site's pages whose addresses the new ones take. One that guards anything stays.
+    /// Another file with the address of `path`, that keeps itself and what is below it from visitors.
+    fn guard_at(&self, path: &SitePath) -> Option<&SitePath> {
+        let page = self
+            .start
+            .site
+            .node_of(path)
+            .filter(|_| path.format() != Some(Format::Text))?
+            .page()?;
+        let it = &page.attributes;
+        let guards = it.disabled
+            || page.is_unreadable()
+            || !it.zones.is_empty()
+            || it.publish_at.or(it.expire_at).is_some();
+        (guards && page.path != *path).then_some(&page.path)
+    }
+
+    /// The site's pages whose addresses the new ones take.
     fn rivals(&self, names: &Names) -> BTreeMap<SitePath, SitePath> {
         let rival = |path: &SitePath| {
-            let node = self
-                .start
-                .site
-                .node_of(path)
-                .filter(|node| *node.restrictions() == Restrictions::default())?;
-            let is_page =
-                path.format() != Some(crate::site::Format::Text) && !node.is_through_link();
+            let node = self.start.site.node_of(path)?;
+            let is_page = path.format() != Some(Format::Text) && !node.is_through_link();
             let rival = node.page().filter(|page| is_page && !names.contains_key(&page.path))?;
             self.reader
                 .may_touch(&rival.path, true)

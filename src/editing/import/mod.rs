@@ -1,6 +1,7 @@
 //! Brings in a site, or a sheet of pages, as one change.
 
 mod adapt;
+mod addresses;
 mod bundle;
 mod files;
 mod report;

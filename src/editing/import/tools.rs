@@ -1,10 +1,12 @@
-//! Which tool made a site, which of its files are content, and what addresses it gave its pages.
+//! Which tool made a site, and which of its files it published.
 
-use jiff::civil::Date;
+use globset::{Glob, GlobSet};
+use regex::RegexSet;
 use serde_json::Value;
 
+use super::addresses::dated;
 use super::bundle::{Bundle, Item};
-use crate::site::{Fields, SitePath, is_index, parse_config, patch, split_dated, url, values};
+use crate::site::{Fields, SitePath, parse_config, patch, values};
 
 const MAX_CONFIG_BYTES: u64 = 1 << 20;
 const NOT_JEKYLLS_CONTENT: [&str; 10] = [
@@ -27,16 +29,8 @@ pub enum Tool {
     Markdown,
     Pleach,
     Hugo(Fields),
-    Zola,
+    Zola(Fields),
     Jekyll(Fields),
-}
-
-/// What an old address is made from.
-pub struct Old<'a> {
-    /// The file's name in the other tool's folder.
-    pub name: &'a str,
-    pub attributes: &'a Fields,
-    pub date: Option<Date>,
 }
 
 impl Tool {
@@ -65,7 +59,7 @@ impl Tool {
             config(&["_config"]),
         ) {
             _ if has("content/") && has("site.toml") => Self::Pleach,
-            (Some(config), _) if config.contains_key("base_url") => Self::Zola,
+            (Some(config), _) if config.contains_key("base_url") => Self::Zola(config),
             (Some(config), _) => Self::Hugo(config),
             (None, config) if config.is_some() || has("_posts/") => {
                 Self::Jekyll(config.unwrap_or_default())
@@ -84,7 +78,7 @@ impl Tool {
             Self::Markdown => "a folder of Markdown",
             Self::Pleach => "a Pleach site",
             Self::Hugo(_) => "a Hugo site",
-            Self::Zola => "a Zola site",
+            Self::Zola(_) => "a Zola site",
             Self::Jekyll(_) => "a Jekyll site",
         }
     }
@@ -94,12 +88,12 @@ impl Tool {
         let (first, rest) = name.split_once('/').unwrap_or((name, ""));
         let inside = match (self, first) {
             (Self::Plain, _) => return Some(format!("{into}/{name}")),
-            (Self::Pleach | Self::Hugo(_) | Self::Zola, "content")
-            | (Self::Hugo(_) | Self::Zola, "static") => rest.into(),
+            (Self::Pleach | Self::Hugo(_) | Self::Zola(_), "content")
+            | (Self::Hugo(_) | Self::Zola(_), "static") => rest.into(),
             (Self::Pleach, "site.toml" | "layouts" | "hooks") if into.in_content().is_none() => {
                 return Some(name.into());
             }
-            (Self::Pleach | Self::Hugo(_) | Self::Zola, _) => return None,
+            (Self::Pleach | Self::Hugo(_) | Self::Zola(_), _) => return None,
             (Self::Jekyll(_), _)
                 if NOT_JEKYLLS_CONTENT.contains(&first) || first.starts_with("_config.") =>
             {
@@ -122,128 +116,80 @@ impl Tool {
         }
     }
 
-    /// The addresses that the page may have had, without the opening slash. `Err` has a part of the
-    /// tool's pattern that is not known.
-    pub fn addresses(&self, old: &Old<'_>) -> Result<Vec<String>, String> {
-        let name = if matches!(self, Self::Hugo(_) | Self::Zola) {
-            old.name.strip_prefix("content/")
-        } else {
-            Some(old.name)
+    /// Tells, by its name, a file that the tool's settings or its habits kept off the site.
+    pub fn exclusions(&self) -> impl Fn(&str) -> bool {
+        let listed = |key| {
+            self.config()
+                .and_then(|config| values::list(&patch::value_of(config, key)?).ok())
+                .unwrap_or_default()
         };
-        let Some((stem, _)) = name.and_then(|name| name.rsplit_once('.')) else {
-            return Ok(Vec::new());
+        let below = |glob: String| {
+            [glob.trim_matches('/').to_owned(), format!("{}/**", glob.trim_matches('/'))]
         };
-        let (folder, own) = stem.rsplit_once('/').unwrap_or(("", stem));
-        let is_list = own == "_index";
-        let (folder, own) = if is_index(own) {
-            folder.rsplit_once('/').unwrap_or(("", folder))
-        } else {
-            (folder, own)
-        };
-        let undated = split_dated(own).map_or(own, |(_, rest)| rest);
-        let text = |key| patch::value_of(old.attributes, key).and_then(|it| values::text(&it).ok());
-        let (slug, section) = (text("slug"), folder.split('/').next().unwrap_or_default());
-        let hugo = |text: &str| text.to_lowercase().replace(' ', "-");
-        let by_hugo = hugo(&format!("{folder}/{}/", slug.as_deref().unwrap_or(own)));
-        let by_zola = format!(
-            "{folder}/{}/",
-            if is_list { own.into() } else { url::slug(slug.as_deref().unwrap_or(undated)) }
+        let patterns = listed("exclude").into_iter().flat_map(below).chain(
+            listed("ignored_content")
+                .iter()
+                .map(|glob| format!("content/{glob}"))
+                .collect::<Vec<_>>(),
         );
-        let addresses = match self {
-            Self::Plain | Self::Pleach => Vec::new(),
-            Self::Markdown => vec![by_hugo, by_zola],
-            Self::Zola => vec![by_zola],
-            Self::Hugo(config) => {
-                let all = patch::value_of(config, "permalinks").unwrap_or(Value::Null);
-                let pattern =
-                    all["page"][section].as_str().or(all[section].as_str()).filter(|_| !is_list);
-                let title = || text("title").map_or(own.into(), |title| url::slug(&title));
-                let part = |name: &str| match name {
-                    "title" => Some(title()),
-                    "slug" => Some(slug.clone().unwrap_or_else(title)),
-                    "filename" | "contentbasename" => Some(own.into()),
-                    "slugorfilename" | "slugorcontentbasename" => {
-                        Some(slug.clone().unwrap_or(own.into()))
-                    }
-                    "section" => Some(section.into()),
-                    "sections" => Some(folder.into()),
-                    name => of_date(old.date?, name),
-                };
-                vec![
-                    pattern
-                        .map(|pattern| filled(pattern, part))
-                        .transpose()?
-                        .map_or(by_hugo, |it| hugo(&it)),
-                ]
-            }
+        let globs =
+            GlobSet::new(patterns.filter_map(|glob| Glob::new(&glob).ok())).unwrap_or_default();
+        let ignored = RegexSet::new(listed("ignoreFiles")).unwrap_or_default();
+        move |name| globs.is_match(name) || ignored.is_match(name) || self.is_jekylls_own(name)
+    }
+
+    fn is_jekylls_own(&self, name: &str) -> bool {
+        let Self::Jekyll(config) = self else { return false };
+        let is_page =
+            [".md", ".markdown", ".mdown", ".html"].iter().any(|ending| name.ends_with(ending));
+        let is_published = |folder: &str| match folder {
+            "posts" | "drafts" => is_page,
+            folder => config.get("collections").is_some_and(|all| all[folder]["output"] == true),
+        };
+        let is_included = |part: &str| {
+            config.get("include").is_some_and(|all| values::each(all).iter().any(|it| it == part))
+        };
+        name.split('/').any(|part| {
+            part.strip_prefix('_').is_some_and(|rest| !(is_published(rest) || is_included(part)))
+        })
+    }
+
+    /// Whether the tool kept a page back for a reason that Pleach would not see. `is_resource` is
+    /// for a page beside an `index.md`.
+    pub fn hides(&self, name: &str, attributes: &Fields, is_resource: bool) -> bool {
+        let of = |key: &str| patch::value_of(attributes, key).unwrap_or_default();
+        match self {
             Self::Jekyll(config) => {
-                let Some(above) =
-                    format!("/{stem}").split_once("/_posts/").map(|(above, _)| above.to_owned())
-                else {
-                    return Ok(Vec::new());
+                let covers = |rule: &&Value| {
+                    name.starts_with(rule["scope"]["path"].as_str().unwrap_or_default())
                 };
-                let listed = ["categories", "category"]
-                    .into_iter()
-                    .filter_map(|key| patch::value_of(old.attributes, key));
-                let listed = listed.flat_map(|it| {
-                    it.as_str().map_or_else(
-                        || values::list(&it).unwrap_or_default(),
-                        |text| text.split_whitespace().map(Into::into).collect(),
-                    )
-                });
-                let categories =
-                    [above].into_iter().chain(listed).collect::<Vec<_>>().join("/").to_lowercase();
-                let part = |name: &str| match name {
-                    "categories" => Some(categories.clone()),
-                    "title" => Some(slug.as_deref().unwrap_or(undated).replace(' ', "-")),
-                    "slug" => Some(url::slug(slug.as_deref().unwrap_or(undated))),
-                    "output_ext" => Some(".html".into()),
-                    name => of_date(old.date?, name),
-                };
-                vec![filled(jekyll_pattern(config), part)?]
+                let rules =
+                    config.get("defaults").into_iter().flat_map(values::each).filter(covers);
+                let by_default =
+                    rules.filter_map(|rule| rule["values"]["published"].as_bool()).next_back()
+                        == Some(false);
+                let is_in = |folder| format!("/{name}").contains(folder);
+                is_in("/_drafts/")
+                    || is_in("/_posts/") && dated(name.rsplit('/').next().unwrap_or(name)).is_none()
+                    || by_default && of("published") != true
             }
-        };
-        let tidy = |address: String| {
-            let names: Vec<_> = address.split('/').filter(|name| !name.is_empty()).collect();
-            names.join("/") + if address.ends_with('/') && !names.is_empty() { "/" } else { "" }
-        };
-        Ok(addresses.into_iter().map(tidy).collect())
+            Self::Hugo(_) | Self::Zola(_) | Self::Markdown => {
+                let render = &of("_build")["render"];
+                matches!(self, Self::Hugo(_)) && is_resource
+                    || of("headless") == true
+                    || of("render") == false && !name.ends_with("_index.md")
+                    || *render == false
+                    || *render == "never"
+                    || values::each(&of("cascade")).iter().any(|rule| rule["draft"] == true)
+            }
+            Self::Plain | Self::Pleach => false,
+        }
     }
-}
 
-fn jekyll_pattern(config: &Fields) -> &str {
-    match config.get("permalink").and_then(Value::as_str).unwrap_or("date") {
-        "date" => "/:categories/:year/:month/:day/:title:output_ext",
-        "pretty" => "/:categories/:year/:month/:day/:title/",
-        "ordinal" => "/:categories/:year/:y_day/:title:output_ext",
-        "none" => "/:categories/:title:output_ext",
-        own => own,
+    fn config(&self) -> Option<&Fields> {
+        match self {
+            Self::Hugo(config) | Self::Zola(config) | Self::Jekyll(config) => Some(config),
+            _ => None,
+        }
     }
-}
-
-fn of_date(date: Date, part: &str) -> Option<String> {
-    let form = match part {
-        "year" => "%Y",
-        "short_year" => "%y",
-        "month" => "%m",
-        "i_month" => "%-m",
-        "monthname" | "long_month" => "%B",
-        "day" => "%d",
-        "i_day" => "%-d",
-        "y_day" => "%j",
-        _ => return None,
-    };
-    Some(date.strftime(form).to_string())
-}
-
-/// `pattern` with a part for each `:name`.
-fn filled(pattern: &str, part: impl Fn(&str) -> Option<String>) -> Result<String, String> {
-    let mut pieces = pattern.split(':');
-    let start = pieces.next().unwrap_or_default().to_owned();
-    pieces.try_fold(start, |address, piece| {
-        let (name, rest) = piece.split_at(
-            piece.find(|c: char| !c.is_ascii_alphabetic() && c != '_').unwrap_or(piece.len()),
-        );
-        Ok(address + part(name).ok_or_else(|| format!(":{name}"))?.as_str() + rest)
-    })
 }

@@ -3,8 +3,9 @@
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
+use super::write::looks_like_a_formula;
 use crate::site::text::LineEnd;
-use crate::site::{fold_key, keys, values};
+use crate::site::{Fields, fold_key, keys, patch, values};
 
 /// Stands for a value that no cell can hold. An import leaves that value as it is.
 pub const LEFT_OUT: &str = "[left out: too long for a cell]";
@@ -112,15 +113,24 @@ fn number(cell: &Value) -> Option<f64> {
     values::number(cell).ok().or_else(with_comma)
 }
 
-/// Whether `new` is what a spreadsheet may make of the cell `old` when nobody has touched it.
-pub fn is_same(old: &Value, new: &Value, zone: &TimeZone) -> bool {
-    let time = |cell| values::time(cell, zone).ok();
-    text(old) == text(new)
+/// Whether `new` is what a spreadsheet may make of the cell `old` when nobody has touched it: `007`
+/// as a number, or a formula's guard gained or lost between CSV and a workbook.
+pub fn is_same_text(old: &Value, new: &Value) -> bool {
+    let bare = |cell| match text(cell) {
+        text if looks_like_a_formula(&text) => text.trim_start_matches('\'').to_owned(),
+        text => text,
+    };
+    bare(old) == bare(new)
         || (old.is_boolean() || new.is_boolean())
             && values::flag(old).is_ok_and(|old| values::flag(new).ok() == Some(old))
         || (old.is_number() || new.is_number())
             && number(old).is_some_and(|old| number(new) == Some(old))
-        || time(old).is_some_and(|old| time(new) == Some(old))
+}
+
+/// The same for an attribute, whose date may be spelled another way.
+pub fn is_same(old: &Value, new: &Value, zone: &TimeZone) -> bool {
+    let time = |cell| values::time(cell, zone).ok();
+    is_same_text(old, new) || time(old).is_some_and(|old| time(new) == Some(old))
 }
 
 /// The attribute for a cell, of the kind that the page had. `is_typed` is false for CSV, which is all text.
@@ -167,4 +177,14 @@ pub fn value_for(
         (_, Some(json @ Value::Number(_))) if json.to_string().as_str() == text => json,
         _ => text.to_lowercase().parse::<bool>().map_or(text.into(), Value::from),
     })
+}
+
+/// Another tool's spelling of an attribute shares a column with Pleach's.
+pub fn usual(key: &str) -> &str {
+    let alone = Fields::from_iter([(key.to_owned(), Value::Null)]);
+    let mut with_synonyms =
+        ["enabled", "publish_at", "expire_at", "label", "aliases", "url"].into_iter();
+    let usual = with_synonyms
+        .find(|usual| folded(key) != "published" && patch::value_of(&alone, usual).is_some());
+    usual.or(keys::known(key)).unwrap_or(key)
 }

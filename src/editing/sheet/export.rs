@@ -7,13 +7,11 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::SheetFormat;
-use super::columns::{self, Column, cell_for, folded};
+use super::columns::{self, Column, cell_for, folded, usual};
 use crate::access::Actor;
 use crate::editing::draft::Draft;
 use crate::editing::{Cms, EditError, Result};
-use crate::site::{
-    Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, keys, patch, url,
-};
+use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, patch, url};
 use crate::store::StoreError;
 
 /// The attributes that the fixed columns stand for.
@@ -31,16 +29,6 @@ fn legible(address: &str) -> String {
     url::decode(address)
         .filter(|plain| !plain.contains([';', '%', '?', '#']))
         .map_or(address.into(), Into::into)
-}
-
-/// Another tool's spelling of an attribute shares a column with Pleach's.
-fn usual(key: &str) -> &str {
-    let alone = Fields::from_iter([(key.to_owned(), Value::Null)]);
-    let mut with_synonyms =
-        ["enabled", "publish_at", "expire_at", "label", "aliases", "url"].into_iter();
-    let usual = with_synonyms
-        .find(|usual| folded(key) != "published" && patch::value_of(&alone, usual).is_some());
-    usual.or(keys::known(key)).unwrap_or(key)
 }
 
 impl<'s> PageRow<'s> {

@@ -60,7 +60,11 @@ impl<'s> Job<'s> {
                 }));
             }
             if faults.is_empty() {
-                let mut report = Report { source: "a sheet", ..Report::default() };
+                let mut report = Report {
+                    source: "a sheet",
+                    notes: Vec::from_iter(table.note.clone()),
+                    ..Report::default()
+                };
                 report
                     .problems
                     .extend(after.problems().filter(|it| changes.contains_key(&it.path)).cloned());
@@ -165,8 +169,9 @@ impl<'s> Job<'s> {
             }
         }
         let mut new_text = |column: Column| {
-            let was = old.map(|old| columns::text(&old.cell(&column))).unwrap_or_default();
-            let cell = table.cell(entry.row, &column).filter(|cell| columns::text(cell) != was)?;
+            let was = old.map(|old| old.cell(&column)).unwrap_or_default();
+            let cell =
+                table.cell(entry.row, &column).filter(|cell| !columns::is_same_text(&was, cell))?;
             changed.push(column.header());
             Some(cell.as_str().map_or_else(
                 || columns::text(cell),

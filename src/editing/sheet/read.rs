@@ -28,6 +28,8 @@ pub struct Row {
     pub number: usize,
     /// Those that are not empty, by their column.
     cells: BTreeMap<usize, Value>,
+    /// How many cells a line of CSV has. It says nothing of the columns after those.
+    width: Option<usize>,
     pub fault: Option<String>,
 }
 
@@ -35,6 +37,7 @@ pub struct Table {
     pub(super) columns: HashMap<Column, usize>,
     pub(super) rows: Vec<Row>,
     pub(super) is_typed: bool,
+    pub(super) note: Option<String>,
 }
 
 fn too_large(max_bytes: u64) -> EditError {
@@ -51,14 +54,19 @@ fn no_header() -> EditError {
     )
 }
 
-/// How many of the fixed columns the likeliest header has, and its place.
+/// How much the likeliest header looks like one, and its place.
 fn find_header(rows: &[Row]) -> Option<(usize, std::cmp::Reverse<usize>)> {
+    let weight = |cell: &Value| {
+        let text = cell.as_str().filter(|text| text.len() < 100)?;
+        let column = Column::headed(text).filter(|column| Column::FIXED.contains(column))?;
+        // "Title" may well be a word above the header.
+        Some((
+            column.header(),
+            if columns::folded(text) == columns::folded(&column.header()) { 3 } else { 2 },
+        ))
+    };
     let score = |row: &Row| {
-        let columns = row
-            .cells
-            .values()
-            .filter_map(|cell| Column::headed(cell.as_str().filter(|text| text.len() < 100)?));
-        columns.filter(|column| Column::FIXED.contains(column)).collect::<HashSet<_>>().len()
+        row.cells.values().filter_map(weight).collect::<HashMap<_, usize>>().values().sum()
     };
     let scores = rows
         .iter()
@@ -69,11 +77,11 @@ fn find_header(rows: &[Row]) -> Option<(usize, std::cmp::Reverse<usize>)> {
 }
 
 impl Table {
-    /// The first sheet that has a header. Cells are read one by one, since a grid of them can be vast.
+    /// The sheet with the best header. Cells are read one by one, since a grid of them can be vast.
     pub fn in_workbook(file: File, max_bytes: u64) -> Result<Self> {
         let damaged = |error: calamine::XlsxError| unreadable("the workbook", error);
         let mut book = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
-        let (mut bytes, mut count) = (0, 0);
+        let (mut bytes, mut count, mut best) = (0, 0, (0, String::new(), Vec::new()));
         for name in book.sheet_names() {
             // A chart is a sheet with no cells.
             let Ok(mut cells) = book.worksheet_cells_reader(&name) else { continue };
@@ -97,11 +105,13 @@ impl Table {
                 }
             }
             let rows: Vec<_> = rows.into_values().collect();
-            if find_header(&rows).is_some() {
-                return Self::of(rows, true);
+            if let Some((score, _)) = find_header(&rows).filter(|(score, _)| *score > best.0) {
+                best = (score, name, rows);
             }
         }
-        Err(no_header())
+        let note =
+            (book.sheet_names().len() > 1).then(|| format!("Only the sheet “{}” is read.", best.1));
+        Ok(Self { note, ..Self::of(best.2, true)? })
     }
 
     pub fn in_csv(file: File, max_bytes: u64) -> Result<Self> {
@@ -147,10 +157,11 @@ impl Table {
             .iter()
             .filter_map(|(index, cell)| Some((*index, Column::headed(&columns::text(cell))?)))
         {
-            if !seen.insert(columns::folded(&column.header())) {
+            let meaning = columns::usual(&column.header()).to_owned();
+            if !seen.insert(columns::folded(&meaning)) {
                 return Err(unreadable(
                     "the sheet",
-                    format!("two columns in row {} mean {}", header.number, column.header()),
+                    format!("two columns in row {} mean {meaning}", header.number),
                 ));
             }
             columns.insert(column, index);
@@ -161,13 +172,16 @@ impl Table {
                 row.fault = Some("it has more cells than the header".into());
             }
         }
-        Ok(Self { columns, rows, is_typed })
+        Ok(Self { columns, rows, is_typed, note: None })
     }
 
     /// `None` if there is no such column, or the cell says that its value was left out.
     pub(super) fn cell<'r>(&self, row: &'r Row, column: &Column) -> Option<&'r Value> {
-        Some(row.cells.get(self.columns.get(column)?).unwrap_or(&Value::Null))
-            .filter(|cell| *cell != columns::LEFT_OUT)
+        let index = self
+            .columns
+            .get(column)
+            .filter(|index| row.width.is_none_or(|width| **index < width))?;
+        Some(row.cells.get(index).unwrap_or(&Value::Null)).filter(|cell| *cell != columns::LEFT_OUT)
     }
 
     /// Empty if there is none.
@@ -193,6 +207,7 @@ fn records(source: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         };
         let cells = record.iter().enumerate().filter(|(_, text)| !text.trim().is_empty());
         Row {
+            width: Some(record.len()),
             number,
             cells: cells.map(|(column, text)| (column, unmarked(text))).collect(),
             fault: None,

@@ -107,8 +107,16 @@ impl<'s> Job<'s> {
     fn entry(&self, table: &'s Table, row: &'s Row, draft: &Draft<'_>) -> Entry<'s> {
         let (site, id) = (&self.start.site, table.text(row, &Column::Id));
         let by_file = SitePath::new(&id).ok().and_then(|path| site.served(&path));
+        // A spreadsheet takes the zeros off a number.
+        let is_number = table.cell(row, &Column::Id).is_some_and(serde_json::Value::is_u64);
+        let padded = || {
+            (1..12)
+                .filter(|_| is_number)
+                .find_map(|zeros| site.node_with_id(&("0".repeat(zeros) + id.as_str())))
+        };
         let node = by_file
             .or_else(|| site.node_with_id(&id))
+            .or_else(padded)
             .filter(|node| !id.is_empty() && node.page().is_some());
         let open = |node: Node<'s>| {
             node.page().map(|page| self.reader.may_read_source(&page.path)).transpose()?;
@@ -120,13 +128,19 @@ impl<'s> Job<'s> {
         };
         let typed = table.text(row, &Column::Slug);
         let slug = match &old {
-            Some(old) => (!typed.is_empty() && typed != old.slug()).then(|| name_for(&typed)),
+            Some(old) => {
+                let is_new = |cell| !columns::is_same_text(&old.slug().into(), cell);
+                (!typed.is_empty() && table.cell(row, &Column::Slug).is_some_and(is_new))
+                    .then(|| name_for(&typed))
+            }
             None => [name_for(&typed), url::slug(&table.text(row, &Column::Name))]
                 .into_iter()
                 .find(|slug| !slug.is_empty())
                 .or(Some(String::new())),
         };
-        if slug.as_deref() == Some("") {
+        if typed.starts_with('=') && slug.is_some() {
+            fault = Some("its Slug is a formula with no value: save the sheet in a program that works it out".into());
+        } else if slug.as_deref() == Some("") {
             fault.get_or_insert("no page has its External ID, and it has no Name or Slug with a letter or a digit in it".into());
         }
         Entry { row, old, slug, parents: None, above: Vec::new(), fault }

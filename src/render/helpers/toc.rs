@@ -87,13 +87,16 @@ fn write(headings: &[Heading], class: &str, out: &mut dyn Output) -> Result {
 }
 
 impl Job<'_> {
-    pub(in crate::render) fn with_anchors(&self, html: &str) -> String {
+    pub(in crate::render) fn with_anchors<'h>(&self, html: &'h str) -> std::borrow::Cow<'h, str> {
+        let anchors = std::mem::take(&mut self.work.notes().anchors);
+        if anchors.is_empty() {
+            return html.into();
+        }
         let mut done = 0;
         let edit = |(heading, id): (String, String)| {
             done += html[done..].find(&heading)? + "<h2".len();
             Some((done..done, format!(r#" id="{}""#, escape(&id))))
         };
-        let anchors = std::mem::take(&mut self.work.notes().anchors);
-        markup::splice(html, anchors.into_iter().map_while(edit).collect())
+        markup::splice(html, anchors.into_iter().map_while(edit).collect()).into()
     }
 }

@@ -84,10 +84,11 @@ impl Attributes {
                 continue;
             }
             let folded = fold_key(key);
-            let (outcome, hides_page) = match self.set_guard(&folded, value, zone, &mut disabled) {
-                Ok(false) => (self.set_plain(key, &folded, value, zone), false),
-                outcome => (outcome.map(drop), true),
-            };
+            let (outcome, hides_page) =
+                match self.set_guard(&folded.replace(' ', ""), value, zone, &mut disabled) {
+                    Ok(false) => (self.set_plain(key, &folded, value, zone), false),
+                    outcome => (outcome.map(drop), true),
+                };
             if let Err(expected) = outcome {
                 let shown = super::text::one_line(&value.to_string(), 60);
                 let message = format!("`{key}` {expected}, not {shown}");
@@ -116,8 +117,12 @@ impl Attributes {
                 Ok(time) => self.publish_at = Some(time),
                 Err(expected) => disable(!values::flag(value).map_err(|_| expected)?),
             },
-            "publishat" | "publishdate" => self.publish_at = Some(values::time(value, zone)?),
-            "expireat" | "expirydate" => self.expire_at = Some(values::time(value, zone)?),
+            "publishat" | "publishdate" | "pubdate" => {
+                self.publish_at = Some(values::time(value, zone)?)
+            }
+            "expireat" | "expirydate" | "unpublishdate" => {
+                self.expire_at = Some(values::time(value, zone)?)
+            }
             "zones" => self.zones = values::list(value)?,
             "zonesinherit" => self.zones_stop_here = !values::flag(value)?,
             "sanitize" => self.sanitize = values::flag(value)?,

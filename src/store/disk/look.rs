@@ -18,6 +18,8 @@ use crate::store::{Repo, Result, TreeId};
 /// Longer than a tick of the clock that file times come from.
 const SETTLES_AFTER: Duration = Duration::from_millis(25);
 
+const MAX_GLANCED: usize = 8;
+
 #[derive(Default)]
 pub struct Look {
     /// The repository has the bytes of each.
@@ -77,6 +79,37 @@ impl Disk {
         reader.batch.finish()?;
         self.known.extend(read);
         Ok(look)
+    }
+
+    /// The pages among a few `paths` that differ from `tree`. The repository holds their bytes in
+    /// memory, and stores nothing.
+    pub fn glance(
+        &self,
+        repo: &Repo,
+        tree: TreeId,
+        paths: &BTreeSet<SitePath>,
+    ) -> Result<FileChanges> {
+        let (mut reader, mut pages) = (
+            Reader { repo, batch: repo.unstored_batch(), trusts_modes: false },
+            FileChanges::new(),
+        );
+        let is_page = |path: &&SitePath| path.in_content().and(path.format()).is_some();
+        // A page and its attribute file are served together.
+        for path in paths
+            .iter()
+            .filter(|_| paths.len() <= MAX_GLANCED && paths.iter().all(|path| is_page(&path)))
+        {
+            let (old, found) =
+                (repo.entry(tree, path)?, walk(self.folder.root(), path, &mut |_| false));
+            if let Some(stamp) =
+                found.files.get(path).filter(|stamp| stamp.size <= Repo::STREAM_ABOVE)
+                && let Reading::Whole(entry) = self.read(&mut reader, path, *stamp, old)?
+                && old.is_some_and(|old| old.id != entry.id)
+            {
+                pages.insert(path.clone(), Some(entry));
+            }
+        }
+        Ok(pages)
     }
 
     fn compare(

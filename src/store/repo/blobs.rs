@@ -19,10 +19,16 @@ impl Repo {
     pub const STREAM_ABOVE: u64 = 4 << 20;
 
     pub fn size(&self, id: BlobId) -> Result<u64> {
+        if let Some(bytes) = self.unstored.read().get(&id) {
+            return Ok(bytes.len() as u64);
+        }
         self.with(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
     }
 
     pub fn bytes(&self, id: BlobId) -> Result<Vec<u8>> {
+        if let Some(bytes) = self.unstored.read().get(&id) {
+            return Ok(bytes.clone());
+        }
         self.with(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
 
@@ -65,7 +71,16 @@ impl Repo {
     }
 
     pub fn batch(&self) -> BlobBatch<'_> {
-        BlobBatch { repo: self, written: 0, packer: None }
+        BlobBatch { repo: self, written: 0, packer: None, stores: true }
+    }
+
+    /// Its blobs can be read at once, and only until [`Self::forget_unstored`].
+    pub(in crate::store) fn unstored_batch(&self) -> BlobBatch<'_> {
+        BlobBatch { stores: false, ..self.batch() }
+    }
+
+    pub(in crate::store) fn forget_unstored(&self) {
+        self.unstored.write().clear();
     }
 }
 
@@ -84,6 +99,7 @@ pub struct BlobBatch<'r> {
     repo: &'r Repo,
     written: usize,
     packer: Option<Running>,
+    stores: bool,
 }
 
 impl BlobBatch<'_> {
@@ -92,6 +108,10 @@ impl BlobBatch<'_> {
     }
 
     pub fn add(&mut self, bytes: &[u8]) -> Result<BlobId> {
+        if !self.stores {
+            return Self::id_of(bytes)
+                .inspect(|id| _ = self.repo.unstored.write().insert(*id, bytes.to_vec()));
+        }
         self.written += 1;
         if self.written <= LOOSE_PER_BATCH {
             return self.repo.write_blob(bytes);

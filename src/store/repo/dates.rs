@@ -1,45 +1,71 @@
 //! When each file last changed in the published history.
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 use super::{CommitId, Repo, TreeId};
 use crate::site::SitePath;
-use crate::store::Result;
+use crate::store::{Result, Store};
 
-#[derive(Default)]
+/// After a walk this long, the dates are kept for the next start.
+const LONG_WALK: usize = 200;
+
+#[derive(Default, Serialize, Deserialize)]
 pub struct Dates {
     as_of: Option<CommitId>,
-    times: HashMap<SitePath, Timestamp>,
+    times: HashMap<String, Timestamp>,
+    #[serde(skip)]
+    file: Option<PathBuf>,
 }
 
 impl Dates {
+    pub fn kept_in(store: &Store) -> Self {
+        Self { file: Some(store.private("dates.json")), ..Self::default() }
+    }
+
     pub fn of(&self, path: &SitePath) -> Option<Timestamp> {
-        self.times.get(path).copied()
+        self.times.get(path.as_str()).copied()
     }
 
     /// Goes back from `tip` only until each file that differs from last time has its date.
     pub fn catch_up(&mut self, repo: &Repo, tip: CommitId) -> Result<()> {
+        let kept = self
+            .file
+            .as_ref()
+            .filter(|_| self.as_of.is_none())
+            .and_then(|file| std::fs::read(file).ok());
+        if let Some(kept) = kept.and_then(|json| serde_json::from_slice::<Self>(&json).ok()) {
+            (self.as_of, self.times) = (kept.as_of, kept.times);
+        }
         let known = self.as_of.map_or(Ok(TreeId::empty()), |commit| repo.tree_of(commit));
         // History can be rewritten, and then pruned.
         let changes = repo.diff(known.unwrap_or(TreeId::empty()), repo.tree_of(tip)?)?;
         let mut undated = HashSet::new();
         for (path, entry) in changes {
-            self.times.remove(&path);
+            self.times.remove(path.as_str());
             undated.extend(entry.map(|_| path));
         }
-        let mut next = Some(repo.info(tip)?);
+        let (mut next, mut steps) = (Some(repo.info(tip)?), 0);
         while let Some(commit) = next.filter(|_| !undated.is_empty()) {
+            steps += 1;
             // A shallow clone lacks the parents of its oldest commits.
             next = commit.parents.first().and_then(|parent| repo.info(*parent).ok());
             let before = next.as_ref().map_or(TreeId::empty(), |parent| parent.tree);
             let changed = repo.diff(before, commit.tree)?.into_keys();
             self.times.extend(
-                changed.filter(|path| undated.remove(path)).map(|path| (path, commit.time)),
+                changed
+                    .filter(|path| undated.remove(path))
+                    .map(|path| (path.to_string(), commit.time)),
             );
         }
         self.as_of = Some(tip);
+        if let Some(file) = self.file.as_ref().filter(|_| steps >= LONG_WALK) {
+            // One that is missing or torn only means another walk.
+            let _ = std::fs::write(file, serde_json::to_vec(self).unwrap_or_default());
+        }
         Ok(())
     }
 }

@@ -11,10 +11,12 @@ mod refs;
 mod setup;
 mod trees;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use git2::Repository;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 
 pub use self::dates::Dates;
 pub use blobs::BlobBatch;
@@ -25,9 +27,11 @@ pub(super) use ids::{blob_id, git_mode, mode_of, oid};
 pub use merge::Side;
 
 use super::{Result, SiteFolder};
+use crate::site::BlobId;
 
 /// More handles than this are closed when they come back, with their caches.
 const IDLE_HANDLES: usize = 8;
+const BURST: usize = 5000;
 
 pub struct Repo {
     folder: SiteFolder,
@@ -35,19 +39,29 @@ pub struct Repo {
     quarantine: Option<PathBuf>,
     /// A libgit2 handle serves one thread at a time.
     idle: Mutex<Vec<Repository>>,
+    unstored: RwLock<HashMap<BlobId, Vec<u8>>>,
+    /// How often a handle has been used since they were last closed.
+    uses: AtomicUsize,
 }
 
 impl Repo {
-    /// The same repository, with the objects in `quarantine` readable too.
-    pub(super) fn with_quarantine(&self, quarantine: &Path) -> Self {
+    fn at(folder: &SiteFolder) -> Self {
         Self {
-            folder: self.folder.clone(),
-            quarantine: Some(quarantine.to_owned()),
+            folder: folder.clone(),
+            quarantine: None,
             idle: Mutex::default(),
+            unstored: RwLock::default(),
+            uses: 0.into(),
         }
     }
 
+    /// The same repository, with the objects in `quarantine` readable too.
+    pub(super) fn with_quarantine(&self, quarantine: &Path) -> Self {
+        Self { quarantine: Some(quarantine.to_owned()), ..Self::at(&self.folder) }
+    }
+
     pub(super) fn with<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
+        self.uses.fetch_add(1, Relaxed);
         let idle = self.idle.lock().pop();
         let handle = idle.map_or_else(|| self.open_handle(), Ok)?;
         let outcome = work(&handle);
@@ -72,7 +86,18 @@ impl Repo {
 
     /// Lets go of packs that a repack has deleted, which open handles would keep on disk.
     pub(super) fn close_idle_handles(&self) {
+        self.uses.store(0, Relaxed);
         self.idle.lock().clear();
+    }
+
+    /// Gives back the memory that a burst of reading took, once it is over. `last` is what the
+    /// call before returned.
+    pub fn rest(&self, last: usize) -> usize {
+        let uses = self.uses.load(Relaxed);
+        if uses >= BURST && uses == last {
+            self.close_idle_handles();
+        }
+        uses
     }
 
     /// The git program, ready to run on this repository.

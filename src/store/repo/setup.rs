@@ -3,7 +3,6 @@
 use std::sync::Once;
 
 use git2::{ObjectType, Repository, RepositoryInitOptions};
-use parking_lot::Mutex;
 
 use super::{BranchName, Repo, optional};
 use crate::store::error::At;
@@ -28,14 +27,14 @@ impl Repo {
             options.initial_head(branch.as_str()).external_template(false);
             Repository::init_opts(folder.root(), &options)?;
         }
-        Ok(Self { folder: folder.clone(), quarantine: None, idle: Mutex::default() })
+        Ok(Self::at(folder))
     }
 
     /// A new repository outside the site's folder, which leaves no trace in it.
     pub(in crate::store) fn init_apart(folder: &SiteFolder) -> Result<Self> {
         configure_libgit2();
         Repository::init_bare(folder.git_dir())?;
-        Ok(Self { folder: folder.clone(), quarantine: None, idle: Mutex::default() })
+        Ok(Self::at(folder))
     }
 
     /// The published branch: `wanted`, else the recorded one, else the one checked out.
@@ -69,7 +68,7 @@ impl Repo {
         self.with(|git| optional(git.config()?.get_string(name)))
     }
 
-    fn set_setting(&self, name: &str, value: &str) -> Result<()> {
+    pub(in crate::store) fn set_setting(&self, name: &str, value: &str) -> Result<()> {
         self.with(|git| {
             Ok(git.config()?.open_level(git2::ConfigLevel::Local)?.set_str(name, value)?)
         })

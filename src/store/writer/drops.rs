@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{PATIENCE, Writer, reflog};
 use crate::site::{Area, FileChanges, Problem, SitePath};
 use crate::store::disk::Look;
-use crate::store::{Author, CommitId, Result, Revision, StoreError, TreeId, locks};
+use crate::store::{Author, CommitId, News, Result, Revision, Store, StoreError, TreeId, locks};
 
 pub(super) fn dropper() -> Author {
     Author::new("File drop", "drop@pleach.invalid")
@@ -16,13 +16,21 @@ pub(in crate::store) fn everything() -> BTreeSet<SitePath> {
     Area::ALL.map(Area::path).into()
 }
 
+/// Ends the serving of pages that are not stored, however the attempt to store them ends.
+struct Early<'s>(&'s Store);
+
+impl Drop for Early<'_> {
+    fn drop(&mut self) {
+        let _ = self.0.listener.get().map(|listener| listener(News::Unstored(&FileChanges::new())));
+        self.0.repo.forget_unstored();
+    }
+}
+
 impl Writer<'_> {
     /// Catches up with all that happened while no server ran: edits, pushes or a crash. The
     /// site is served afterwards even if that fails, unless it has no commit at all.
     pub fn catch_up(&mut self) -> Result<()> {
-        self.state.disk.learn_from_index()?;
-        self.store.index.mend()?;
-        locks::remove_all_abandoned(&self.store.folder)?;
+        self.recover()?;
         self.make_first_commit()?;
         match self.commit_drops(&everything()) {
             Err(error @ StoreError::Moved(_)) => return Err(error),
@@ -30,6 +38,13 @@ impl Writer<'_> {
             Ok(()) => {}
         }
         self.review_branches()
+    }
+
+    /// Clears away the locks that a crash left.
+    pub fn recover(&mut self) -> Result<()> {
+        self.state.disk.learn_from_index()?;
+        self.store.index.mend()?;
+        locks::remove_all_abandoned(&self.store.folder)
     }
 
     /// Gives a new repository its published branch, from the files on disk.
@@ -44,6 +59,19 @@ impl Writer<'_> {
         self.move_branch(None, commit, reflog::DROP)?;
         self.update_index(files);
         self.set_checked_out(commit)
+    }
+
+    /// Gives a new repository, in an empty folder, its published branch and its files.
+    pub fn begin_at(&mut self, commit: CommitId) -> Result<()> {
+        // Or after a crash, the files that are not there yet would pass for deleted.
+        self.set_checked_out(self.repo.commit(
+            TreeId::empty(),
+            &[],
+            &Author::pleach(),
+            "Nothing yet",
+        )?)?;
+        self.move_branch(None, commit, "clone")?;
+        self.settle(&BTreeSet::new(), PATIENCE)
     }
 
     /// Commits what differs on disk at `paths`, as one commit.
@@ -92,24 +120,22 @@ impl Writer<'_> {
     ) -> Result<BTreeSet<SitePath>> {
         let Some(served) = self.state.announced else { return Ok(BTreeSet::new()) };
         paths.retain(|path| self.repo.entry(served.tree, path).is_ok_and(|entry| entry.is_some()));
-        self.serve(&paths, |changes| changes.retain(|_, entry| entry.is_some()))
+        self.serve(&paths, true)
     }
 
     /// Serves what is at `paths` now, new files and deletions included.
     pub(in crate::store) fn serve_drops(&mut self, paths: &BTreeSet<SitePath>) -> Result<()> {
-        self.serve(paths, |_| {}).map(drop)
+        self.serve(paths, false).map(drop)
     }
 
     fn serve(
         &mut self,
         paths: &BTreeSet<SitePath>,
-        select: impl Fn(&mut FileChanges),
+        are_rewritten: bool,
     ) -> Result<BTreeSet<SitePath>> {
-        let undisturbed = || {
-            Ok::<_, StoreError>(
-                !self.store.index.is_taken() && self.store.pause_reason()?.is_none(),
-            )
-        };
+        let store = self.store;
+        let undisturbed =
+            || Ok::<_, StoreError>(!store.index.is_taken() && store.pause_reason()?.is_none());
         // Anything less simple waits for its commit, which can merge.
         let checked_out = self.checked_out()?;
         let simple = |served: &Revision| Some(served.commit) == checked_out;
@@ -119,10 +145,18 @@ impl Writer<'_> {
         if !undisturbed()? {
             return Ok(BTreeSet::new());
         }
-        let store = self.store;
+        let _early = Early(store);
+        let pages = if are_rewritten {
+            self.state.disk.glance(self.repo, served.tree, paths)?
+        } else {
+            FileChanges::new()
+        };
+        if !pages.is_empty() && undisturbed()? {
+            store.listener.get().map(|listener| listener(News::Unstored(&pages))).transpose()?;
+        }
         let mut look = self.look(served.tree, paths, &|_| false)?;
-        select(&mut look.changes);
-        if !look.changes.is_empty() && !store.index.is_taken() && store.pause_reason()?.is_none() {
+        look.changes.retain(|_, entry| entry.is_some() || !are_rewritten);
+        if !look.changes.is_empty() && undisturbed()? {
             self.state.overlay.append(&mut look.changes);
             self.announce()?;
         }

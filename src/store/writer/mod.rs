@@ -17,7 +17,7 @@ pub(super) use self::drops::everything;
 use super::disk::Disk;
 use super::error::At;
 use super::{
-    CommitId, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, Troubles, locks,
+    CommitId, News, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, Troubles, locks,
 };
 use crate::site::{FileChanges, SitePath};
 
@@ -167,7 +167,7 @@ impl<'s> Writer<'s> {
         if let Some(listener) =
             self.store.listener.get().filter(|_| state.announced != Some(revision))
         {
-            listener(revision)?;
+            listener(News::Revision(revision))?;
             state.announced = Some(revision);
         }
         Ok(())

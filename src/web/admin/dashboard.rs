@@ -49,6 +49,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
             "more_problems": problems.len().saturating_sub(PROBLEMS_SHOWN),
             "clone_url": reader.has_right(Right::Clone, Item::Site).then_some(clone_url),
             "ftp": ftp,
+            "mirror": cms.tie.get().map(|tie| tie.status()),
         });
         Ok(Screen::new("dashboard", "Dashboard", data))
     })

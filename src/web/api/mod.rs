@@ -122,6 +122,7 @@ async fn status(app: Shared, Editor(actor): Editor) -> Result<Json<Value>> {
             "commit": commit,
             "branch": cms.store.branch(),
             "pages": pages,
+            "mirror": cms.tie.get().map(|tie| tie.status()),
             "problems": cms.problems(&actor),
         })))
     })

@@ -10,6 +10,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
 use super::Service;
+use crate::store::{CommitId, Revision};
 use crate::web::identity::text_of;
 use crate::web::{App, Failure, Result};
 
@@ -17,6 +18,8 @@ use crate::web::{App, Failure, Result};
 const MAX_REQUEST_BYTES: u64 = 32 << 20;
 /// How long a client may read nothing before git is stopped.
 const SILENCE: Duration = Duration::from_secs(120);
+/// Within any proxy's patience.
+const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
 fn protocol(headers: &HeaderMap) -> &'static str {
     let asks_for_2 = text_of(headers, "git-protocol")
@@ -26,6 +29,9 @@ fn protocol(headers: &HeaderMap) -> &'static str {
 
 pub async fn advertise(app: &App, headers: &HeaderMap) -> Result<Body> {
     let protocol = protocol(headers);
+    if let Some(known) = text_of(headers, "pleach-wait").and_then(CommitId::parse) {
+        wait_for_news(app, known).await;
+    }
     app.run(move |cms| {
         let mut out = if protocol.is_empty() { Service::Upload.greeting() } else { Vec::new() };
         // What is being served should be in the clone.
@@ -34,6 +40,18 @@ pub async fn advertise(app: &App, headers: &HeaderMap) -> Result<Body> {
         Ok(out.into())
     })
     .await
+}
+
+/// A replica asks this way, so that it hears of a change at once without polling.
+async fn wait_for_news(app: &App, known: CommitId) {
+    let Ok(Some(tree)) = app.run(move |cms| Ok(cms.store.repo().tree_of(known).ok())).await else {
+        return;
+    };
+    let mut revisions = app.cms.live.revisions();
+    let news = async {
+        revisions.wait_for(|now| *now != Revision { commit: known, tree }).await.map(drop)
+    };
+    app.options.stopping.run_until_cancelled(tokio::time::timeout(LONGEST_WAIT, news)).await;
 }
 
 pub async fn answer(app: &App, headers: &HeaderMap, input: Box<dyn Read + Send>) -> Result<Body> {

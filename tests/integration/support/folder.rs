@@ -231,6 +231,11 @@ impl Site {
         site
     }
 
+    /// Another site, which does not exist yet, in the same home.
+    pub fn sibling(&self, name: &str) -> Self {
+        Self(self.beside(name))
+    }
+
     pub fn binary(&self) -> Command {
         self.command(env!("CARGO_BIN_EXE_pleach"))
     }

@@ -30,6 +30,10 @@ impl Site {
         self.serve_with(|_| {})
     }
 
+    pub fn serve_flags(&self, flags: &[&str]) -> Server {
+        self.serve_with(|command| _ = command.args(flags))
+    }
+
     pub fn serve_with(&self, adjust: impl FnOnce(&mut Command)) -> Server {
         self.serve_through(self.binary(), adjust)
     }
@@ -48,7 +52,8 @@ impl Site {
             File::options().create(true).append(true).open(self.home().join("server.log")).unwrap();
         adjust(
             command
-                .args(["serve", self.name(), "--listen", "127.0.0.1:0"])
+                .args(["serve", self.name()])
+                .env("PLEACH_LISTEN", "127.0.0.1:0")
                 .stdout(Stdio::piped())
                 .stderr(log),
         );

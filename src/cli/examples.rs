@@ -1,0 +1,66 @@
+//! The examples that end each command's help.
+
+use clap::Command;
+
+/// A command's help has those that begin with its name.
+const EXAMPLES: &str = "\
+pleach serve my-site
+pleach serve my-site --listen 0.0.0.0:443 --tls-cert chain.pem --tls-key key.pem
+pleach serve my-site --mirror git@example.org:team/site.git
+pleach serve copy --follow https://NAME:TOKEN@example.org/site.git
+pleach init my-site
+pleach check my-site
+pleach import old-site --site my-site --dry-run
+pleach import pages.xlsx --into /shop --publish
+pleach export pages.xlsx --folder /shop
+pleach build public --site my-site
+pleach backup my-site.zip --site my-site
+pleach restore my-site.zip my-site
+pleach user add ann --email ann@example.org --group editors
+pleach user list
+pleach user passwd ann
+pleach user set ann --group reviewers
+pleach user invite ann
+pleach user unlock ann
+pleach user disable ann
+pleach user enable ann
+pleach user remove ann
+pleach token create ann --label laptop --days 90
+pleach token list
+pleach token revoke 3
+pleach changes list --state conflict
+pleach changes show 1a2b3c4d
+pleach changes merge 1a2b3c4d
+pleach changes reject 1a2b3c4d --reason Spam
+pleach changes revert 1a2b3c4d
+pleach changes restore 1a2b3c4d
+pleach completions bash";
+const MOST: usize = 4;
+
+/// `above` is the words that come before the name of `command`.
+pub fn added_to(command: Command, above: &str) -> Command {
+    let name = format!("{above}{} ", command.get_name());
+    let own = EXAMPLES.lines().filter(|example| format!("{example} ").starts_with(&name));
+    let help: String = own.take(MOST).map(|example| format!("\n  {example}")).collect();
+    command.after_help(format!("Examples:{help}")).mut_subcommands(|below| added_to(below, &name))
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_command_has_an_example_and_every_example_can_be_run() {
+        let whole = added_to(crate::cli::Cli::command(), "");
+        let mut commands = vec![&whole];
+        while let Some(command) = commands.pop() {
+            assert!(command.get_after_help().unwrap().to_string().contains("pleach "), "{command}");
+            commands.extend(command.get_subcommands().filter(|below| !below.is_hide_set()));
+        }
+        for example in EXAMPLES.lines() {
+            whole.clone().try_get_matches_from(example.split(' ')).unwrap();
+        }
+    }
+}

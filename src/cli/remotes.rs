@@ -1,0 +1,93 @@
+//! The flags that tie `serve` to another repository, and the first clone from it.
+
+use std::path::Path;
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+
+use super::{CliError, Result, starter, surroundings};
+use crate::editing::Role;
+use crate::store::{Remote, Store};
+
+#[derive(Args)]
+#[command(next_help_heading = "Other machines")]
+pub struct Remotes {
+    /// Keep the site in step with this git remote, both ways
+    #[arg(long, env = "PLEACH_MIRROR", value_name = "URL", hide_env_values = true)]
+    #[arg(conflicts_with_all = ["follow", "read_only"])]
+    mirror: Option<String>,
+
+    /// Push the branches of open changes there too
+    #[arg(long, env = "PLEACH_MIRROR_CHANGES", value_parser = BoolishValueParser::new(), requires = "mirror")]
+    mirror_changes: bool,
+
+    /// Be a read replica of a primary, as https://NAME:TOKEN@HOST/site.git, or of any git remote
+    #[arg(long, env = "PLEACH_FOLLOW", value_name = "URL", hide_env_values = true)]
+    #[arg(conflicts_with_all = ["ftp", "read_only", "admin_url"])]
+    follow: Option<String>,
+
+    /// Where a replica sends logins, submissions and the admin [default: the primary that it follows]
+    #[arg(long, env = "PLEACH_PRIMARY", value_name = "URL", value_parser = surroundings::origin, requires = "follow")]
+    primary: Option<String>,
+
+    /// How often to ask a forge for news
+    #[arg(long, env = "PLEACH_FETCH_EVERY", default_value_t = 5, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    fetch_every: u32,
+
+    /// Fetch at once when /_/webhook is sent something signed with this
+    #[arg(long, env = "PLEACH_WEBHOOK_SECRET", value_name = "SECRET", hide_env_values = true)]
+    #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub webhook_secret: Option<String>,
+}
+
+impl Remotes {
+    pub fn tie(&self) -> Option<(Remote, Role, Duration)> {
+        let mirror = self
+            .mirror
+            .as_ref()
+            .map(|url| (url, Role::Mirror { with_changes: self.mirror_changes }));
+        let (url, role) = mirror.or(self.follow.as_ref().map(|url| (url, Role::Replica)))?;
+        Some((Remote::new(url), role, Duration::from_secs(self.fetch_every.into())))
+    }
+
+    pub fn is_replica(&self) -> bool {
+        self.follow.is_some()
+    }
+
+    pub fn primary_origin(&self) -> Option<String> {
+        self.primary
+            .clone()
+            .or_else(|| Some(Remote::new(self.follow.as_ref()?).site_address()?.to_owned()))
+    }
+
+    /// Fills a folder that has no site yet from the remote, unless that is a mirror with nothing in it.
+    pub fn clone_into(&self, dir: &Path, branch: Option<&str>) -> Result<()> {
+        let Some((remote, role, _)) = self.tie() else { return Ok(()) };
+        // A first clone that was cut short has left a repository with no branch.
+        if !starter::is_vacant(dir)?
+            || starter::is_site(dir) && Store::open(dir, None)?.has_begun()?
+        {
+            return Ok(());
+        }
+        let heads = remote.heads(None)?;
+        let branch = match branch {
+            Some(name) => Some(name.to_owned().try_into()?),
+            None => heads.usual.clone(),
+        };
+        let Some(branch) = branch.filter(|branch| heads.of(branch).is_some()) else {
+            let nothing = || {
+                CliError::Input(format!(
+                    "{remote} has no such branch, or none at all, so there is nothing to follow"
+                ))
+            };
+            return if role == Role::Replica { Err(nothing()) } else { Ok(()) };
+        };
+        std::fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
+        let store = Store::open(dir, Some(branch.as_str()))?;
+        store.set_replica(role == Role::Replica)?;
+        let head = store.fetch(&remote, &branch)?;
+        Ok(store.write(|writer| writer.begin_at(head))?)
+    }
+}

@@ -1,0 +1,182 @@
+//! A mirror: what is pushed there is merged, and what is published here is pushed.
+
+use super::Step;
+use crate::access::Actor;
+use crate::editing::assess::Assessment;
+use crate::editing::save::held_back;
+use crate::editing::{Cms, EditError, Result};
+use crate::store::{
+    Author, BranchName, Change, ChangeId, CommitId, Heads, Origin, Record, Remote, Stage, Writer,
+};
+
+impl Cms {
+    pub(super) fn mirror(&self, remote: &Remote, with_changes: bool) -> Result<Step> {
+        let (heads, branch) = (remote.heads(None)?, self.store.branch());
+        let (mut theirs, mut waits_for) = (heads.of(branch), None);
+        if let Some(head) = theirs
+            && !self.has(self.store.tip()?, head)?
+        {
+            let head = self.fetched(remote, branch, head)?;
+            (theirs, waits_for) =
+                (Some(head), self.store.write(|writer| self.take_in(writer, head))?);
+        }
+        let tip = self.store.tip()?;
+        if waits_for.is_none() && theirs != Some(tip) {
+            self.store.push(remote, branch, tip)?;
+        }
+        if with_changes {
+            self.mirror_changes(remote, &heads)?;
+        }
+        Ok(waits_for.map_or(Step::Done, Step::WaitsFor))
+    }
+
+    fn has(&self, head: CommitId, commit: CommitId) -> Result<bool> {
+        Ok(self.store.repo().is_commit(commit)? && self.store.repo().contains(head, commit)?)
+    }
+
+    fn fetched(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<CommitId> {
+        let is_here = self
+            .store
+            .open_changes()?
+            .iter()
+            .any(|change| self.has(change.head, head).unwrap_or(false));
+        Ok(if is_here { head } else { self.store.fetch(remote, branch)? })
+    }
+
+    /// Returns the change that holds `theirs`, if it cannot simply be published. None of it is
+    /// published then, since the file in conflict may be the one that guards the others.
+    fn take_in(&self, writer: &mut Writer<'_>, theirs: CommitId) -> Result<Option<ChangeId>> {
+        let repo = self.store.repo();
+        self.overrule_rejected(writer)?;
+        let touched =
+            repo.diff(repo.fork_tree(self.store.tip()?, theirs)?, repo.tree_of(theirs)?)?;
+        let tip = writer.absorb(touched.keys())?;
+        if repo.contains(tip, theirs)? {
+            return Ok(None);
+        }
+        let merge = repo.merge_commits(tip, theirs)?;
+        let mut publish = || {
+            if !merge.is_clean() {
+                return Err(EditError::Conflict(merge.conflicts.iter().cloned().collect()));
+            }
+            let tree = self
+                .assess(repo, &Actor::Operator, repo.tree_of(tip)?, &merge.changes)
+                .and_then(Assessment::publishable)?;
+            let message = format!("Merge: {}", repo.info(theirs)?.subject());
+            let head = if repo.contains(theirs, tip)? {
+                theirs
+            } else {
+                repo.commit(tree, &[tip, theirs], &Author::pleach(), &message)?
+            };
+            writer.publish(tip, head, "mirror")?;
+            Ok(writer.close_landed(tip, None)?)
+        };
+        let why = match publish() {
+            // That passes, and is nothing for a reviewer.
+            Err(paused @ EditError::Store(_)) => return Err(paused),
+            outcome => held_back(outcome)?,
+        };
+        why.map(|why| self.hold_for_review(writer, theirs, &why)).transpose()
+    }
+
+    fn hold_for_review(
+        &self,
+        writer: &mut Writer<'_>,
+        theirs: CommitId,
+        why: &str,
+    ) -> Result<ChangeId> {
+        let (repo, claims) = (self.store.repo(), Some(theirs.to_string()));
+        let Some(mut change) =
+            self.store.open_changes()?.into_iter().find(|it| it.record.origin == Origin::Mirror)
+        else {
+            let info = repo.info(theirs)?;
+            let mut record = Record::on_new_branch(
+                "mirror",
+                Origin::Mirror,
+                info.subject(),
+                info.author.clone(),
+            )?;
+            tracing::warn!(
+                "what was pushed to the mirror waits for review as change {}: {why}",
+                record.id
+            );
+            record.claims = claims;
+            return Ok(writer.open_change(record, theirs)?.record.id);
+        };
+        // Once a reviewer has worked on it, what comes later waits for the next.
+        if change.head != theirs && change.record.claims == Some(change.head.to_string()) {
+            let old = std::mem::replace(&mut change.head, theirs);
+            change.record.claims = claims;
+            writer.update_change(&change, old)?;
+        }
+        Ok(change.record.id)
+    }
+
+    /// The mirror can only be pushed to once the history has all of its commits, so those that
+    /// were rejected are merged, with none of their edits.
+    fn overrule_rejected(&self, writer: &mut Writer<'_>) -> Result<()> {
+        let repo = self.store.repo();
+        for Change { record, .. } in self.store.closed_changes()? {
+            let theirs = record.claims.as_deref().and_then(CommitId::parse);
+            let tip = self.store.tip()?;
+            if let Some(theirs) = theirs
+                .filter(|_| record.origin == Origin::Mirror && record.stage == Stage::Rejected)
+                && repo.is_commit(theirs)?
+                && !repo.contains(tip, theirs)?
+            {
+                let message = format!("Reject: {}\n\nChange: {}", record.title, record.id);
+                writer.publish(
+                    tip,
+                    repo.commit(repo.tree_of(tip)?, &[tip, theirs], &Author::pleach(), &message)?,
+                    "mirror",
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn mirror_changes(&self, remote: &Remote, heads: &Heads) -> Result<()> {
+        let (repo, open) = (self.store.repo(), self.store.open_changes()?);
+        for change in open.iter().filter(|change| change.record.origin != Origin::Mirror) {
+            let branch = &change.record.branch;
+            match heads.of(branch) {
+                Some(theirs) if theirs == change.head => {}
+                Some(theirs) if !self.has(change.head, theirs)? => {
+                    let theirs = self.store.fetch(remote, branch)?;
+                    if !repo.contains(theirs, change.head)? {
+                        tracing::debug!(
+                            "{branch} differs on the mirror, and is left as it is on each side"
+                        );
+                        continue;
+                    }
+                    self.store.write(|writer| match self.store.change(&change.record.id)? {
+                        Some(now) if now.head == change.head && !now.is_closed() => {
+                            writer.update_change(&Change { head: theirs, ..now }, change.head)
+                        }
+                        _ => Ok(()),
+                    })?;
+                }
+                _ => self.store.push(remote, branch, change.head)?,
+            }
+        }
+        let is_pleachs = |branch: &BranchName| {
+            ["edit/", "submit/", "drop/"].iter().any(|start| branch.as_str().starts_with(start))
+        };
+        let ended: Vec<_> = heads
+            .all()
+            .filter(|(branch, _)| {
+                is_pleachs(branch) && open.iter().all(|it| it.record.branch != *branch)
+            })
+            .collect();
+        let closed = if ended.is_empty() { Vec::new() } else { self.store.closed_changes()? };
+        for (branch, head) in ended {
+            if closed
+                .iter()
+                .any(|it| it.record.branch == branch && self.has(it.head, head).unwrap_or(false))
+            {
+                self.store.delete_there(remote, &branch, head)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! `/_/health`, for a balancer. A replica whose source is down is still well: it has pages to serve.
+
+use axum::Json;
+use axum::http::{HeaderMap, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+
+use super::Shared;
+use super::identity::text_of;
+use crate::editing::Role;
+
+pub async fn show(app: Shared, headers: HeaderMap) -> Response {
+    let commit = app.cms.live.current().snapshot.revision.commit;
+    let source = app.cms.tie.get().filter(|tie| tie.role == Role::Replica);
+    let lag = source.map(|tie| tie.status().lag_seconds);
+    if text_of(&headers, header::ACCEPT)
+        .is_some_and(|accepted| accepted.contains("application/json"))
+    {
+        return Json(json!({ "status": "ok", "commit": commit, "lag_seconds": lag }))
+            .into_response();
+    }
+    lag.map_or("ok\n".into(), |lag| format!("ok\ncommit {commit}\nlag_seconds {lag}\n"))
+        .into_response()
+}

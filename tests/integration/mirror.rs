@@ -1,0 +1,118 @@
+//! `--mirror`, with a bare repository as the forge.
+
+use crate::support::*;
+
+const PAGE: &str = "one\n\ntwo\n\nthree\n";
+
+/// The site, its forge, and a team's clone of that.
+fn mirrored(flags: &[&str]) -> (Site, Server, Folder, Folder) {
+    let site = Site::with(&[("content/a.md", PAGE)]);
+    let (forge, team) = (site.beside("forge.git"), site.beside("team"));
+    forge.git(&["init", "--bare", "forge.git"]);
+    let server =
+        site.serve_flags(&[&["--mirror", forge.name(), "--fetch-every", "1"], flags].concat());
+    in_step(&site, &forge);
+    team.git(&["clone", forge.name(), "team"]);
+    (site, server, forge, team)
+}
+
+fn in_step(site: &Site, forge: &Folder) {
+    wait_until("the mirror is in step", || {
+        forge.try_git(&["rev-parse", "main"]).stdout.trim() == site.head()
+    });
+}
+
+/// Makes both sides change one line, the site first, while they cannot reach each other.
+fn clash(site: &Site, forge: &Folder, team: &Folder, reviewer: &Client) -> Value {
+    let away = site.beside("away.git");
+    std::fs::rename(&forge.root, &away.root).unwrap();
+    reviewer.publish("content/a.md", &PAGE.replace("one", "ours"));
+    team.commit("content/a.md", &PAGE.replace("one", "theirs"));
+    team.git(&["push", away.name(), "main"]);
+    std::fs::rename(&away.root, &forge.root).unwrap();
+    wait_for("the clash is a change", || reviewer.waiting().pop())
+}
+
+#[test]
+fn edits_go_both_ways_and_wait_while_the_mirror_is_down() {
+    let (site, server, forge, team) = mirrored(&[]);
+    let (reviewer, away) = (server.user("rev", "reviewers"), site.beside("away.git"));
+    team.commit("content/b.md", "From the forge");
+    team.push("main");
+    server.wait_for_text("/b", "From the forge");
+
+    std::fs::rename(&forge.root, &away.root).unwrap();
+    reviewer.publish("content/a.md", &PAGE.replace("one", "ONE"));
+    team.commit("content/a.md", &PAGE.replace("three", "THREE"));
+    team.git(&["push", away.name(), "main"]);
+    reviewer.wait_for_text("/_/admin", "The mirror is out of reach");
+    std::fs::rename(&away.root, &forge.root).unwrap();
+    server.wait_for_text("/a", "THREE");
+    in_step(&site, &forge);
+    forge.git(&["show", "main:content/a.md"]).has("ONE").has("THREE");
+    wait_until("it says so", || reviewer.ask("status")["mirror"]["error"].is_null());
+}
+
+#[test]
+fn a_conflict_is_a_change_and_nothing_is_forced() {
+    for (decision, kept) in [("resolve", "both"), ("reject", "ours")] {
+        let (site, server, forge, team) = mirrored(&[]);
+        let reviewer = server.user("rev", "reviewers");
+        let change = clash(&site, &forge, &team, &reviewer);
+        assert_eq!(
+            (text(&change["state"]), text(&change["origin"]), forge.head()),
+            ("conflict", "mirror", team.head())
+        );
+        reviewer.wait_for_text("/_/admin", "cannot simply be published");
+        reviewer.publish("content/c.md", "Editing goes on");
+        if decision == "resolve" {
+            reviewer.save(
+                "content/a.md",
+                "both",
+                json!({ "change": change["id"], "publish": true }),
+            );
+        } else {
+            reviewer.decide(&change, "reject").is(200);
+        }
+        in_step(&site, &forge);
+        team.git(&["pull", "--ff-only"]);
+        team.read("content/a.md").has(kept);
+        assert_eq!(reviewer.waiting().len(), 0);
+    }
+}
+
+#[test]
+fn what_would_break_the_site_waits_until_it_is_mended_there() {
+    let (_site, server, _forge, team) = mirrored(&[]);
+    let reviewer = server.user("rev", "reviewers");
+    team.commit("content/a.md", "+++\ntitle = \n+++\n");
+    team.push("main");
+    wait_until("it is a change", || reviewer.waiting().len() == 1);
+    server.page("/a").has("three");
+    team.commit("content/a.md", "Mended");
+    team.push("main");
+    server.wait_for_text("/a", "Mended");
+    wait_until("the change has closed", || reviewer.waiting().is_empty());
+}
+
+#[test]
+fn open_changes_are_mirrored_when_asked_and_a_new_folder_is_cloned() {
+    let (site, server, forge, team) = mirrored(&["--mirror-changes"]);
+    let reviewer = server.user("rev", "reviewers");
+    let change = reviewer.save("content/b.md", "Draft", json!({}));
+    let (branch, is_there) = (text(&change["branch"]), |branch: &str| {
+        forge.try_git(&["rev-parse", "--verify", branch]).succeeded
+    });
+    wait_until("its branch is there", || is_there(branch));
+    team.git(&["fetch"]);
+    team.git(&["switch", branch]);
+    team.commit("content/b.md", "Improved");
+    team.push(branch);
+    wait_until("the change has the new commit", || {
+        reviewer.reread(&change)["head"] == team.git(&["rev-parse", "HEAD"])
+    });
+    reviewer.decide(&reviewer.reread(&change), "merge").is(200);
+    wait_until("its branch has gone", || !is_there(branch));
+    in_step(&site, &forge);
+    site.sibling("second").serve_flags(&["--mirror", forge.name()]).page("/b").has("Improved");
+}

@@ -1,0 +1,128 @@
+//! `--follow` and `--read-only`.
+
+use hmac::{Hmac, KeyInit, Mac};
+
+use crate::support::*;
+
+/// So that only news can bring a fetch.
+const NO_POLLING: [&str; 2] = ["--fetch-every", "3600"];
+
+#[test]
+fn a_replica_hears_from_its_primary_and_outlives_it() {
+    let site = Site::of_pages(
+        &[("a.md", ""), ("zone.md", "zones = ['staff']")],
+        &[("site.toml", "base_url = 'https://www.example.org'\n[access]\ndefault = 'comment'")],
+    );
+    let (primary, copy) = (site.serve(), site.sibling("copy"));
+    let token = site.add_user("copy", "editors");
+    let url = primary.git_url("copy", &token);
+    let flags = ["--follow", &url, NO_POLLING[0], NO_POLLING[1]];
+    let replica = copy.serve_flags(&flags);
+    primary.user("rev", "reviewers").publish("content/b.md", "Published");
+    replica.wait_for_text("/b", "Published");
+    site.write("content/a.md", "Dropped");
+    replica.wait_for_text("/a", "Dropped");
+    replica.page("/_/health").has(&format!("commit {}\nlag_seconds 0", site.head()));
+
+    // Not even an account of its own opens a zone.
+    replica.user("local", "admins").get("/zone").is(303);
+    for (method, path) in [
+        ("GET", "/_/login?next=/zone"),
+        ("POST", "/_/submit"),
+        ("GET", "/_/admin"),
+        ("POST", "/_/api/v1/changes"),
+    ] {
+        assert_eq!(
+            replica.send(method, path, b"").is(307).header("location"),
+            format!("{}{path}", primary.origin)
+        );
+    }
+    let sent_on = |origin| {
+        primary
+            .with("origin", origin)
+            .with("sec-fetch-site", "cross-site")
+            .post_form("/_/submit", &[("parent", "/"), ("title", "T"), ("body", "B")])
+    };
+    sent_on("https://www.example.org").is(303);
+    sent_on("https://elsewhere.example").is(403);
+
+    let address = primary.origin.replace("http://", "");
+    primary.stop();
+    replica.stop();
+    let replica = copy.serve_flags(&flags);
+    replica.page("/a").has("Dropped");
+    wait_until("it reports its lag", || {
+        replica.with("accept", "application/json").get("/_/health").json()["lag_seconds"] != 0
+    });
+    site.serve_flags(&["--listen", &address])
+        .with_token(&site.add_user("other", "reviewers"))
+        .publish("content/c.md", "Back");
+    let primary = site.serve_flags(&["--listen", &address]);
+    replica.wait_for_text("/c", "Back");
+    primary.log().lacks(&token);
+    copy.read(".git/config").lacks(&token);
+}
+
+#[test]
+fn a_signed_webhook_has_a_forge_fetched_even_after_a_rewrite() {
+    let copy = Site::missing();
+    let forge = copy.beside("forge").filled(&[("content/a.md", "First")]);
+    forge.git(&["init", "--initial-branch=trunk"]);
+    forge.commit("content/a.md", "First");
+    let replica = copy.serve_flags(&[
+        "--follow",
+        forge.name(),
+        "--webhook-secret",
+        "s3cret",
+        NO_POLLING[0],
+        NO_POLLING[1],
+    ]);
+    replica.page("/a").has("First");
+    replica.get("/_/login").is(403);
+    forge.write("content/a.md", "Second");
+    forge.git(&["commit", "--all", "--amend", "--no-edit"]);
+    let signed = |secret: &[u8]| {
+        let signature = Hmac::<sha2::Sha256>::new_from_slice(secret)
+            .unwrap()
+            .chain_update(b"{}")
+            .finalize()
+            .into_bytes();
+        replica.with("x-hub-signature-256", &format!("sha256={}", hex::encode(signature))).send(
+            "POST",
+            "/_/webhook",
+            b"{}",
+        )
+    };
+    signed(b"wrong").is(403);
+    replica.send("POST", "/_/webhook", b"{}").is(403);
+    signed(b"s3cret").is(204);
+    replica.wait_for_text("/a", "Second");
+    replica.with("x-gitlab-token", "s3cret").send("POST", "/_/webhook", b"{}").is(204);
+
+    // It can take over from its primary.
+    replica.stop();
+    copy.serve().page("/a").has("Second");
+    assert_eq!(copy.git(&["status", "--porcelain"]), "");
+}
+
+#[test]
+fn a_site_with_a_history_of_its_own_is_not_made_to_follow_another() {
+    let site = Site::with(&[("content/a.md", "Mine")]);
+    site.serve().stop();
+    let other = site.sibling("other");
+    other.serve().stop();
+    let server = site.serve_flags(&["--follow", other.name()]);
+    wait_until("it says why", || server.log().contains("an empty folder of its own"));
+    server.page("/a").has("Mine");
+}
+
+#[test]
+fn a_preview_reloads_and_writes_nothing() {
+    let site = Site::with(&[("content/a.md", "Before")]);
+    let server = site.serve_flags(&["--read-only"]);
+    site.write("content/b.md", "New");
+    server.wait_for_text("/b", "New");
+    server.get("/_/admin").is(403).text().has("read-only");
+    server.stop();
+    assert_eq!(std::fs::read_dir(&site.root).unwrap().count(), 1);
+}
