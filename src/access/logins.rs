@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::accounts::{Result, unlock, user};
 use super::links::{self, Purpose};
-use super::secret::fingerprint;
+use super::secret::{fingerprint, is_like_a_secret};
 use super::{AccountError, Accounts, User, password, random_secret};
 use crate::site::text;
 
@@ -92,9 +92,11 @@ impl Accounts {
         self.enabled_user(query, &fingerprint(token))
     }
 
-    /// Git's basic authentication has one field for both. A token names its own user.
+    /// Git's basic authentication has one field for both. A token names its own user. One that has
+    /// been revoked is no guess at a password, or a script that still has it would keep that locked.
     pub fn by_token_or_password(&self, name: &str, secret: &str) -> Result<Option<Arc<User>>> {
-        self.by_token(secret)?.map_or_else(|| self.by_password(name, secret), |user| Ok(Some(user)))
+        let is_token = secret.strip_prefix(TOKEN_PREFIX).is_some_and(is_like_a_secret);
+        if is_token { self.by_token(secret) } else { self.by_password(name, secret) }
     }
 
     pub fn by_login(&self, cookie: &str) -> Result<Option<Arc<User>>> {

@@ -13,8 +13,7 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 use super::{CliError, Result, Which, progress, starter};
 use crate::access::Accounts;
 use crate::editing::EditError;
-use crate::site::Area;
-use crate::store::{Refs, Store};
+use crate::store::{Refs, Store, StoreError};
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "pleach-backup.json";
@@ -56,12 +55,9 @@ impl Backup {
         let folder = std::path::absolute(&self.file)
             .and_then(|whole| whole.parent().unwrap_or(&whole).canonicalize())
             .map_err(failed)?;
-        if Area::ALL
-            .iter()
-            .any(|area| folder.starts_with(area.path().on_disk(store.folder().root())))
-        {
+        if folder.starts_with(store.folder().root()) {
             return Err(CliError::Input(
-                "a backup there would be published: choose a folder outside the site's own".into(),
+                "a backup in the site's folder could be committed or published: choose a place outside it".into(),
             ));
         }
         let scratch = tempfile::tempdir_in(store.folder().scratch())?;
@@ -140,9 +136,10 @@ impl Restore {
         };
         copy().map_err(|error| self.unusable(error))?;
         Accounts::open(&store)?;
-        Ok(store.take_pack(
-            &manifest.refs,
-            &mut zip.by_name(PACK).map_err(|error| self.unusable(error))?,
-        )?)
+        let mut pack = zip.by_name(PACK).map_err(|error| self.unusable(error))?;
+        store.take_pack(&manifest.refs, &mut pack).map_err(|error| match error {
+            StoreError::Program { .. } if !error.is_disk_full() => self.unusable(error),
+            error => error.into(),
+        })
     }
 }

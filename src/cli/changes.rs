@@ -4,9 +4,9 @@ use std::io::Write;
 
 use clap::Subcommand;
 
-use super::{Result, table};
+use super::{CliError, Result, table};
 use crate::access::Actor;
-use crate::editing::{Cms, Intent, Saved, StateFilter, unified};
+use crate::editing::{Cms, EditError, Intent, Saved, StateFilter, unified};
 use crate::store::{ChangeId, CommitId, Store};
 
 #[derive(Subcommand)]
@@ -76,7 +76,17 @@ impl ChangesCommand {
                 return Ok(table::write(out, rows.collect())?);
             }
             Self::Show { id } => return show(&cms, &id, out),
-            Self::Merge { id, head } => cms.merge(actor, &id, head)?,
+            Self::Merge { id, head } => {
+                cms.merge(actor, &id, head).map_err(|error| match error {
+                    EditError::Conflict(_) => {
+                        let origin = cms.store.server_address().unwrap_or_default();
+                        CliError::Input(format!(
+                            "{error}\nSettle that in a clone, or at {origin}/_/admin/changes/{id}"
+                        ))
+                    }
+                    error => error.into(),
+                })?
+            }
             Self::Reject { id, reason } => cms.reject(actor, &id, None, &reason)?,
             Self::Revert { id } => match cms.revert_change(actor, &id, Some(Intent::Publish))? {
                 Saved { change: Some(change), note } => {

@@ -22,6 +22,10 @@ pub enum CliError {
     NotASite(PathBuf),
     #[error("{0} is not empty: the starter site needs a folder that is missing or empty")]
     NotEmpty(PathBuf),
+    #[error(
+        "{0} is a replica, which serves only what its source publishes: do this on the primary"
+    )]
+    Replica(PathBuf),
     #[error("{0}: {1}")]
     File(PathBuf, io::Error),
     #[error("cannot listen on {address}: {source}. Choose another address with {flag}")]

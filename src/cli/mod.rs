@@ -184,7 +184,7 @@ impl Command {
             Self::Build(build) => build.run(out),
             Self::User(OnSite { command, which }) => command.run(&which.open()?, out),
             Self::Token(OnSite { command, which }) => command.run(&which.open()?, out),
-            Self::Changes(OnSite { command, which }) => command.run(which.open()?, out),
+            Self::Changes(OnSite { command, which }) => command.run(which.primary()?.open()?, out),
         }
     }
 }
@@ -200,6 +200,15 @@ impl Which {
 
     fn open(&self) -> Result<Store> {
         Ok(Store::open(self.existing()?, None)?)
+    }
+
+    /// For a command that publishes.
+    fn primary(&self) -> Result<&Self> {
+        if self.open()?.is_replica()? {
+            Err(CliError::Replica(self.site.clone()))
+        } else {
+            Ok(self)
+        }
     }
 
     /// With the edits on disk, which a server takes in itself once they are whole.

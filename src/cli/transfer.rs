@@ -100,7 +100,7 @@ impl ImportCommand {
             intent: Some(if self.publish { Intent::Publish } else { Intent::Review }),
             max_bytes: u64::from(self.max_upload) << 20,
         };
-        let (cms, bar) = (which.load()?, progress::counter("Reading"));
+        let (cms, bar) = (which.primary()?.load()?, progress::counter("Reading"));
         let imported = cms.import(&Actor::Operator, source, &asked, &bar);
         bar.finish_and_clear();
         let Imported { report, saved } = imported?;

@@ -88,8 +88,11 @@ impl Cms {
         store.listen(move |news| {
             match news {
                 News::Revision(revision) => {
-                    listener.update(revision)?;
-                    mark.iter().for_each(|mark| mark.note_served(revision.commit));
+                    let problems = listener.update(revision)?;
+                    if let Some(mark) = &mark {
+                        problems.iter().for_each(|problem| tracing::warn!("{problem}"));
+                        mark.note_served(revision.commit);
+                    }
                 }
                 News::Unstored(pages) => listener.foresee(pages),
             }

@@ -3,7 +3,9 @@
 use super::{ChangeView, Cms, EditError, Result};
 use crate::access::Actor;
 use crate::site::{Item, Right, text};
-use crate::store::{BranchName, Change, ChangeId, Closing, Comment, CommitId, Stage, Writer};
+use crate::store::{
+    BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage, Writer,
+};
 
 const MAX_REASON_CHARS: usize = 2000;
 const MAX_COMMENT_CHARS: usize = 10_000;
@@ -65,10 +67,10 @@ impl Cms {
         }
         self.view(self.store.write(|writer| {
             let mut change = self.readable_change(actor, id)?;
-            if change.is_closed() || change.record.comments.len() >= MAX_COMMENTS {
-                return Err(EditError::WrongState(format!(
-                    "change {id} is closed, or has 200 comments already"
-                )));
+            if change.is_closed() {
+                return Err(EditError::WrongState(format!("change {id} is closed")));
+            } else if change.record.comments.len() >= MAX_COMMENTS {
+                return Err(EditError::WrongState(format!("change {id} has 200 comments already")));
             }
             let by = actor.author().name().to_owned();
             change.record.comments.push(Comment {
@@ -84,9 +86,21 @@ impl Cms {
     /// Puts a rejected change back in the queue.
     pub fn restore(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeView> {
         self.view(self.store.write(|writer| {
-            let Change { mut record, head } = self.own_change(actor, id)?;
+            let Change { mut record, mut head } = self.own_change(actor, id)?;
             if record.stage != Stage::Rejected {
                 return Err(EditError::WrongState(format!("change {id} has not been rejected")));
+            }
+            if record.origin == Origin::Mirror {
+                // Its commits may be in the history by now, without their edits. A copy can be merged.
+                let (repo, base) =
+                    (self.store.repo(), record.closing.as_ref().and_then(|it| it.base));
+                head = repo.commit(
+                    repo.tree_of(head)?,
+                    base.as_slice(),
+                    &actor.author(),
+                    &record.title,
+                )?;
+                (record.origin, record.claims) = (Origin::Push, None);
             }
             let there = self.store.repo().target(&record.branch.reference())?;
             if there.is_some_and(|there| there != head)

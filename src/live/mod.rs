@@ -106,14 +106,17 @@ impl Live {
         Published { snapshot: snapshot.into(), pages, feeds: Feeds::default(), serial }.into()
     }
 
-    /// Only the writer calls this, so updates do not race.
-    pub fn update(&self, revision: Revision) -> Result<()> {
+    /// Only the writer calls this, so updates do not race. Returns the first of the new problems.
+    pub fn update(&self, revision: Revision) -> Result<Vec<Problem>> {
         let old = self.current();
         let snapshot = old.snapshot.moved_to(&self.repo, revision)?;
         let known: BTreeSet<_> = old.snapshot.problems().collect();
-        for problem in snapshot.problems().filter(|problem| !known.contains(problem)).take(50) {
-            tracing::warn!("{problem}");
-        }
+        let added = snapshot
+            .problems()
+            .filter(|problem| !known.contains(problem))
+            .take(50)
+            .cloned()
+            .collect();
         snapshot.index.tell(&snapshot.site);
         let new = self.after(&old, snapshot);
         self.current.store(new.clone());
@@ -121,7 +124,7 @@ impl Live {
         self.revisions.send_replace(revision);
         // Freeing a full cache takes as long as the site is large.
         rayon::spawn(move || drop(old));
-        Ok(())
+        Ok(added)
     }
 
     /// The site as it would be with `head` merged. A file in conflict has the change's version.

@@ -28,6 +28,11 @@ impl SiteFolder {
         Self { git_dir: git_dir.to_owned(), ..self }
     }
 
+    /// Whether the repository is a preview's own, and not the site's.
+    pub(super) fn is_apart(&self) -> bool {
+        !self.git_dir.starts_with(&self.root)
+    }
+
     pub fn root(&self) -> &Path {
         &self.root
     }

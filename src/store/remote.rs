@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::error::At;
 use super::git::{self, Running};
-use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
+use super::{BranchName, CommitId, RefName, Result, Store, StoreError, Writer};
 use crate::site::{text, url};
 
 /// Keeps what was fetched, and tells the next fetch what it need not send.
@@ -156,6 +156,9 @@ impl Remote {
             return read(&mut out).at(&temporary);
         }
         Err(failure(match read(&mut complaints).at(&temporary)? {
+            said if said.contains("terminal prompts disabled") && self.login.is_some() => {
+                format!("{self} refused the token or password: it may be wrong, expired or revoked")
+            }
             said if said.contains("terminal prompts disabled") => format!(
                 "{self} wants a user name and a token that may clone, as in https://NAME:TOKEN@HOST/…"
             ),
@@ -168,6 +171,17 @@ impl Remote {
                 400,
             ),
         }))
+    }
+}
+
+impl Writer<'_> {
+    /// Returns the ref that keeps `tip`.
+    pub fn keep_rewritten(&mut self, tip: CommitId) -> Result<RefName> {
+        let name = RefName(format!("refs/pleach/rewritten/{}", tip.short()));
+        match self.move_other_ref(&name, None, Some(tip)) {
+            Ok(()) | Err(StoreError::Moved(_)) => Ok(name),
+            Err(error) => Err(error),
+        }
     }
 }
 

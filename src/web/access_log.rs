@@ -26,7 +26,7 @@ impl Entry {
     pub fn of<B>(app: &App, request: &Request<B>, peer: Peer) -> Option<Self> {
         let path = app.options.logs_access.then(|| request.uri().path())?;
         let hidden = SECRET_AFTER.iter().find_map(|start| {
-            let rest = path.strip_prefix(start)?;
+            let (_, rest) = path.split_once(start)?;
             Some(format!("{start}-{}", rest.find('/').map_or("", |slash| &rest[slash..])))
         });
         let (client, path) =

@@ -90,7 +90,9 @@ pub fn tagged_asset(request: &HeaderMap, media_type: &str, etag: Bytes, asset: A
 
 /// Files move, so no redirect may be kept.
 pub fn redirect(status: StatusCode, location: &str) -> Response {
-    (status, [(header::LOCATION, location), (header::CACHE_CONTROL, "no-cache")]).into_response()
+    // A 303 answers one person's form, and may set their cookie.
+    let caching = if status == StatusCode::SEE_OTHER { "private, no-cache" } else { "no-cache" };
+    (status, [(header::LOCATION, location), (header::CACHE_CONTROL, caching)]).into_response()
 }
 
 pub fn see_other(location: &str) -> Response {

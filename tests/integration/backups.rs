@@ -49,11 +49,11 @@ fn a_backup_made_under_writes_brings_back_pages_history_changes_and_accounts() {
     let (mut bytes, third) = (std::fs::read(&file.root).unwrap(), site.sibling("third"));
     bytes[300] ^= 0xff;
     std::fs::write(&file.root, bytes).unwrap();
-    restore(file.name(), &third).refused();
+    restore(file.name(), &third).refused().has("not a whole Pleach backup");
     assert!(!third.path(".git").exists());
-    site.pleach(&["backup", site.path("content/all.zip").to_str().unwrap()])
+    site.pleach(&["backup", site.path("all.zip").to_str().unwrap()])
         .refused()
-        .has("would be published");
+        .has("could be committed or published");
 }
 
 #[test]

@@ -116,3 +116,59 @@ fn open_changes_are_mirrored_when_asked_and_a_new_folder_is_cloned() {
     in_step(&site, &forge);
     site.sibling("second").serve_flags(&["--mirror", forge.name()]).page("/b").has("Improved");
 }
+
+#[test]
+fn what_was_rejected_can_be_restored_with_all_that_joined_it() {
+    let (site, server, forge, team) = mirrored(&[]);
+    let reviewer = server.user("rev", "reviewers");
+    let change = clash(&site, &forge, &team, &reviewer);
+    team.commit("content/later.md", "Later");
+    team.push("main");
+    wait_until("it has joined", || {
+        text(&reviewer.reread(&change)["title"]).ends_with("and earlier commits")
+    });
+    reviewer.decide(&reviewer.reread(&change), "reject").is(200);
+    in_step(&site, &forge);
+    reviewer.decide(&reviewer.reread(&change), "restore").is(200);
+    site.pleach(&["changes", "merge", text(&change["id"])])
+        .refused()
+        .has("content/a.md")
+        .has("Settle that");
+    reviewer.save("content/a.md", "both", json!({ "change": change["id"], "publish": true }));
+    server.page("/later").has("Later");
+}
+
+#[test]
+fn a_rewrite_there_withdraws_what_waited_and_never_what_was_published() {
+    let (site, server, forge, team) = mirrored(&[]);
+    let reviewer = server.user("rev", "reviewers");
+    let first = team.head();
+    clash(&site, &forge, &team, &reviewer);
+    let withdrawn = team.head();
+    team.git(&["push", "--force", "origin", &format!("{first}:main")]);
+    in_step(&site, &forge);
+    assert_eq!(reviewer.waiting().len(), 0);
+    team.git(&["fetch"]);
+    team.git(&["reset", "--hard", "origin/main"]);
+    team.commit("content/b.md", "Next");
+    team.push("main");
+    server.wait_for_text("/b", "Next");
+    site.git(&["rev-list", "main"]).lacks(&withdrawn);
+
+    server.log().lacks("rewound");
+    team.git(&["push", "--force", "origin", &format!("{first}:main")]);
+    wait_until("it says what it did", || server.log().contains("rewound"));
+    in_step(&site, &forge);
+}
+
+#[test]
+fn another_projects_repository_is_not_sent_the_site_unasked() {
+    let (_site, _server, forge, _team) = mirrored(&[]);
+    let (other, before) = (Site::with(&[("content/mine.md", "Mine")]), forge.head());
+    let server = other.serve_flags(&["--mirror", forge.name()]);
+    let reviewer = server.user("rev", "reviewers");
+    let change = wait_for("it asks", || reviewer.waiting().pop());
+    assert_eq!(forge.head(), before);
+    reviewer.decide(&change, "merge").is(200);
+    in_step(&other, &forge);
+}

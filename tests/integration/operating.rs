@@ -44,7 +44,8 @@ fn tls_speaks_http2_and_takes_a_new_certificate_without_a_restart() {
     curl("first.pem", "/_/login", &["-H", &origin, "-d", "name=ann&password=correct+horse"])
         .ok()
         .has("HTTP/2 303")
-        .has("Secure");
+        .has("Secure")
+        .has("cache-control: private");
 
     site.beside("").write("key.pem", "half written");
     wait_until("it has looked", || {
@@ -73,6 +74,7 @@ fn metrics_are_for_admins_and_logs_hold_no_secret() {
     let admin = server.with_token(&token);
     let preview = text(&admin.save("content/b.md", "B", json!({}))["preview_url"]).to_owned();
     server.page(&format!("{preview}b"));
+    server.get(&format!("/{preview}"));
     server.log_in("boss", PASSWORD);
     (0..3).for_each(|_| _ = server.with("x-forwarded-for", "192.0.2.7").page("/a"));
 
@@ -82,7 +84,7 @@ fn metrics_are_for_admins_and_logs_hold_no_secret() {
     metrics
         .has("\npleach_page_cache_hits_total 2\n")
         .has("\npleach_changes_waiting 1\n")
-        .has("{code=\"4xx\"} 2\n")
+        .has("{code=\"4xx\"} 3\n")
         .has("le=\"+Inf\"");
     let log = server.log();
     let lines: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();

@@ -68,7 +68,8 @@ fn a_signed_webhook_has_a_forge_fetched_even_after_a_rewrite() {
     let copy = Site::missing();
     let forge = copy.beside("forge").filled(&[("content/a.md", "First")]);
     forge.git(&["init", "--initial-branch=trunk"]);
-    forge.commit("content/a.md", "First");
+    forge.commit("content/b.md", "The start");
+    forge.commit("content/a.md", "The first");
     let replica = copy.serve_flags(&[
         "--follow",
         forge.name(),
@@ -77,8 +78,9 @@ fn a_signed_webhook_has_a_forge_fetched_even_after_a_rewrite() {
         NO_POLLING[0],
         NO_POLLING[1],
     ]);
-    replica.page("/a").has("First");
+    replica.page("/a").has("The first");
     replica.get("/_/login").is(403);
+    copy.pleach(&["import", forge.name(), "--publish"]).refused().has("is a replica");
     forge.write("content/a.md", "Second");
     forge.git(&["commit", "--all", "--amend", "--no-edit"]);
     let signed = |secret: &[u8]| {
@@ -98,6 +100,16 @@ fn a_signed_webhook_has_a_forge_fetched_even_after_a_rewrite() {
     signed(b"s3cret").is(204);
     replica.wait_for_text("/a", "Second");
     replica.with("x-gitlab-token", "s3cret").send("POST", "/_/webhook", b"{}").is(204);
+
+    let kept = copy.git(&["for-each-ref", "--format=%(refname)", "refs/pleach/rewritten"]);
+    replica.log().has(&kept);
+    assert_eq!(copy.git(&["show", &format!("{kept}:content/a.md")]), "The first");
+
+    // A source that has started again from nothing is not followed.
+    forge.git(&["reset", &forge.git(&["commit-tree", "-m", "Anew", "HEAD^{tree}"])]);
+    forge.commit("content/a.md", "Third");
+    signed(b"s3cret").is(204);
+    wait_until("it says why", || replica.log().contains("an empty folder of its own"));
 
     // It can take over from its primary.
     replica.stop();
@@ -125,4 +137,18 @@ fn a_preview_reloads_and_writes_nothing() {
     server.get("/_/admin").is(403).text().has("read-only");
     server.stop();
     assert_eq!(std::fs::read_dir(&site.root).unwrap().count(), 1);
+}
+
+#[test]
+fn a_revoked_token_is_named_as_the_cause_and_locks_no_password() {
+    let site = Site::with(&[("content/a.md", "A")]);
+    let (primary, token) = (site.serve(), site.add_user("ann", "admins"));
+    site.pleach(&["token", "revoke", "1"]).ok();
+    let (url, copy) = (primary.git_url("ann", &token), site.sibling("copy"));
+    for _ in 0..11 {
+        Ran::of(site.binary().args(["serve", copy.name(), "--follow", &url]), "")
+            .refused()
+            .has("refused the token");
+    }
+    primary.log_in("ann", PASSWORD).page("/_/admin");
 }

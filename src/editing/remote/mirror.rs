@@ -10,7 +10,13 @@ use crate::store::{
 };
 
 impl Cms {
-    pub(super) fn mirror(&self, remote: &Remote, with_changes: bool) -> Result<Step> {
+    /// `shared` is the last commit that both sides were known to have.
+    pub(super) fn mirror(
+        &self,
+        remote: &Remote,
+        with_changes: bool,
+        shared: &mut Option<CommitId>,
+    ) -> Result<Step> {
         let (heads, branch) = (remote.heads(None)?, self.store.branch());
         let (mut theirs, mut waits_for) = (heads.of(branch), None);
         if let Some(head) = theirs
@@ -21,13 +27,60 @@ impl Cms {
                 (Some(head), self.store.write(|writer| self.take_in(writer, head))?);
         }
         let tip = self.store.tip()?;
-        if waits_for.is_none() && theirs != Some(tip) {
-            self.store.push(remote, branch, tip)?;
+        if waits_for.is_none() {
+            self.close_withdrawn()?;
+            if theirs != Some(tip) {
+                self.store.push(remote, branch, tip)?;
+                self.warn_of_surprises(&heads, theirs, *shared)?;
+            }
+            *shared = Some(tip);
         }
         if with_changes {
             self.mirror_changes(remote, &heads)?;
         }
         Ok(waits_for.map_or(Step::Done, Step::WaitsFor))
+    }
+
+    /// After a push to a branch that was at `theirs`.
+    fn warn_of_surprises(
+        &self,
+        heads: &Heads,
+        theirs: Option<CommitId>,
+        shared: Option<CommitId>,
+    ) -> Result<()> {
+        let branch = self.store.branch();
+        match (shared, theirs, &heads.usual) {
+            (Some(shared), Some(theirs), _) if self.has(theirs, shared)? => {}
+            (Some(_), ..) => tracing::warn!(
+                "{branch} was rewound or deleted on the mirror, and the published commits were pushed back: to take something off the site, commit its removal"
+            ),
+            (None, None, Some(usual)) if heads.of(usual).is_some() => tracing::warn!(
+                "the mirror had no {branch}, and now has. Its {usual} is not read: to publish that, serve an empty folder"
+            ),
+            (None, ..) => {}
+        }
+        Ok(())
+    }
+
+    /// Closes a change that still stands for commits which the mirror no longer has.
+    fn close_withdrawn(&self) -> Result<()> {
+        let is_withdrawn = |it: &Change| {
+            it.record.origin == Origin::Mirror && it.record.claims == Some(it.head.to_string())
+        };
+        for change in self.store.open_changes()?.into_iter().filter(is_withdrawn) {
+            self.store.write(|writer| match self.store.change(&change.record.id)? {
+                Some(now) if is_withdrawn(&now) && !now.is_closed() => self
+                    .reject_now(
+                        writer,
+                        &Actor::Operator,
+                        now,
+                        Some("Its commits are no longer on the mirror."),
+                    )
+                    .map(drop),
+                _ => Ok(()),
+            })?;
+        }
+        Ok(())
     }
 
     fn has(&self, head: CommitId, commit: CommitId) -> Result<bool> {
@@ -47,12 +100,18 @@ impl Cms {
     /// published then, since the file in conflict may be the one that guards the others.
     fn take_in(&self, writer: &mut Writer<'_>, theirs: CommitId) -> Result<Option<ChangeId>> {
         let repo = self.store.repo();
-        self.overrule_rejected(writer)?;
+        self.overrule_rejected(writer, theirs)?;
         let touched =
             repo.diff(repo.fork_tree(self.store.tip()?, theirs)?, repo.tree_of(theirs)?)?;
         let tip = writer.absorb(touched.keys())?;
         if repo.contains(tip, theirs)? {
             return Ok(None);
+        }
+        if repo.merge_base(tip, theirs)?.is_none() {
+            // The URL may be another project's, which must not be sent this site.
+            return self
+                .hold_for_review(writer, theirs, "it has no history in common with the site")
+                .map(Some);
         }
         let merge = repo.merge_commits(tip, theirs)?;
         let mut publish = || {
@@ -107,6 +166,16 @@ impl Cms {
         if change.head != theirs && change.record.claims == Some(change.head.to_string()) {
             let old = std::mem::replace(&mut change.head, theirs);
             change.record.claims = claims;
+            let subject = repo.info(theirs)?.subject();
+            change.record.title = if repo.contains(theirs, old)? {
+                format!("{subject}, and earlier commits")
+            } else {
+                subject
+            };
+            tracing::warn!(
+                "more was pushed to the mirror, and waits in change {}: {why}",
+                change.record.id
+            );
             writer.update_change(&change, old)?;
         }
         Ok(change.record.id)
@@ -114,14 +183,14 @@ impl Cms {
 
     /// The mirror can only be pushed to once the history has all of its commits, so those that
     /// were rejected are merged, with none of their edits.
-    fn overrule_rejected(&self, writer: &mut Writer<'_>) -> Result<()> {
+    fn overrule_rejected(&self, writer: &mut Writer<'_>, their_head: CommitId) -> Result<()> {
         let repo = self.store.repo();
         for Change { record, .. } in self.store.closed_changes()? {
             let theirs = record.claims.as_deref().and_then(CommitId::parse);
             let tip = self.store.tip()?;
             if let Some(theirs) = theirs
                 .filter(|_| record.origin == Origin::Mirror && record.stage == Stage::Rejected)
-                && repo.is_commit(theirs)?
+                && self.has(their_head, theirs)?
                 && !repo.contains(tip, theirs)?
             {
                 let message = format!("Reject: {}\n\nChange: {}", record.title, record.id);

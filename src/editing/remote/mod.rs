@@ -90,7 +90,7 @@ impl Tie {
             (None, Some(error)) => {
                 tracing::warn!("{} is out of step, and will be tried again: {error}", self.remote)
             }
-            (Some(_), None) => tracing::info!("{} answers again", self.remote),
+            (Some(_), None) => tracing::info!("{} works again", self.remote),
             _ => {}
         }
         status.error = error;
@@ -108,7 +108,7 @@ impl Tie {
     fn keep(&self, cms: &Cms) {
         // A replica is read by visitors, so it is never left stale for long.
         let longest = Duration::from_secs(if self.role == Role::Replica { 4 } else { 60 });
-        let mut retry = FIRST_RETRY;
+        let (mut retry, mut shared) = (FIRST_RETRY, None);
         loop {
             let own = || match self.role {
                 Role::Mirror { with_changes } => {
@@ -117,7 +117,9 @@ impl Tie {
                 Role::Replica => None,
             };
             let (before, attempt) = (own(), || match self.role {
-                Role::Mirror { with_changes } => cms.mirror(&self.remote, with_changes),
+                Role::Mirror { with_changes } => {
+                    cms.mirror(&self.remote, with_changes, &mut shared)
+                }
                 Role::Replica => cms.follow(&self.remote, retry == FIRST_RETRY),
             });
             let step = catch_unwind(AssertUnwindSafe(attempt))

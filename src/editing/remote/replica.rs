@@ -18,14 +18,24 @@ impl Cms {
             return Ok(if start.elapsed() >= HELD || !may_wait { Step::Again } else { Step::Done });
         }
         let head = self.store.fetch(source, branch)?;
-        if !(self.store.is_replica()? || self.store.repo().contains(head, tip)?) {
+        let repo = self.store.repo();
+        let is_rewrite = !repo.contains(head, tip)?;
+        // A primary that has lost its folder starts again as the starter site.
+        if is_rewrite && (!self.store.is_replica()? || repo.merge_base(head, tip)?.is_none()) {
             let why = format!(
-                "this site has commits that {source} lacks: a replica needs an empty folder of its own"
+                "this site has a history that {source} lacks: to follow that, a replica needs an empty folder of its own"
             );
             return Err(EditError::WrongState(why));
         }
         self.store.set_replica(true)?;
-        self.store.write(|writer| writer.publish(self.store.tip()?, head, "follow"))?;
+        self.store.write(|writer| {
+            if is_rewrite {
+                // After a restore from a backup, this may be the only copy of the newest pages.
+                let kept = writer.keep_rewritten(tip)?;
+                tracing::warn!("{source} has gone back on commits that were served here, which are kept as {kept}");
+            }
+            writer.publish(self.store.tip()?, head, "follow")
+        })?;
         Ok(Step::Again)
     }
 }

@@ -164,11 +164,13 @@ impl Writer<'_> {
             commit,
             if disk.base == tip_tree { reflog::DROP } else { "merge dropped files" },
         )?;
-        tracing::info!(
-            "committed {}: {}",
-            commit.short(),
-            message.lines().next().unwrap_or_default()
-        );
+        if !self.store.folder.is_apart() {
+            tracing::info!(
+                "committed {}: {}",
+                commit.short(),
+                message.lines().next().unwrap_or_default()
+            );
+        }
         Ok(commit)
     }
 
