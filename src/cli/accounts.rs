@@ -134,7 +134,11 @@ impl UserCommand {
                 change(&name, UserChange { email, groups, ..none }, "changed")?
             }
             Self::Invite { name } => {
-                format!("{}{}", store.server_address().unwrap_or_default(), accounts.invite(&name)?)
+                format!(
+                    "{}{}",
+                    super::links::admin_origin(store).unwrap_or_default(),
+                    accounts.invite(&name)?
+                )
             }
             Self::Unlock { name } => {
                 change(&name, UserChange { locked: Some(false), ..none }, "unlocked")?

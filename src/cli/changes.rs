@@ -4,7 +4,7 @@ use std::io::Write;
 
 use clap::Subcommand;
 
-use super::{CliError, Result, table};
+use super::{CliError, Result, links, table};
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, Intent, Saved, StateFilter, unified};
 use crate::store::{ChangeId, CommitId, Store};
@@ -79,7 +79,7 @@ impl ChangesCommand {
             Self::Merge { id, head } => {
                 cms.merge(actor, &id, head).map_err(|error| match error {
                     EditError::Conflict(_) => {
-                        let origin = cms.store.server_address().unwrap_or_default();
+                        let origin = links::admin_origin(&cms.store).unwrap_or_default();
                         CliError::Input(format!(
                             "{error}\nSettle that in a clone, or at {origin}/_/admin/changes/{id}"
                         ))
@@ -97,7 +97,7 @@ impl ChangesCommand {
                     return Ok(writeln!(out, "the site is already like that")?);
                 }
             },
-            Self::Restore { id } => cms.restore(actor, &id)?,
+            Self::Restore { id } => cms.restore(actor, &id, None)?,
         };
         cms.store.wait_until_served()?;
         Ok(writeln!(out, "{} is {}: {}", change.id, change.state, change.title)?)
@@ -106,7 +106,7 @@ impl ChangesCommand {
 
 fn show(cms: &Cms, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
     let detail = cms.change(&Actor::Operator, id)?;
-    let (change, origin) = (&detail.view, cms.store.server_address().unwrap_or_default());
+    let (change, origin) = (&detail.view, links::site_origin(&cms.store).unwrap_or_default());
     let conflicts: Vec<_> = change.conflicts.iter().map(ToString::to_string).collect();
     let facts = [
         ("Change", Some(change.id.to_string())),

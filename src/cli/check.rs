@@ -26,7 +26,7 @@ pub struct Check {
 impl Check {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         if !starter::is_site(&self.dir) {
-            return Err(CliError::NoSite(self.dir));
+            return Err(CliError::NoSite(self.dir, "`pleach check DIR`"));
         }
         let bar = progress::spinner("Checking each page");
         let files = Scratch::of(&self.dir)?;

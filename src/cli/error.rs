@@ -12,9 +12,9 @@ pub type Result<T> = std::result::Result<T, CliError>;
 #[derive(Debug, thiserror::Error)]
 pub enum CliError {
     #[error(
-        "there is no site in {0}: name its folder with --site DIR, or start one with `pleach init DIR`"
+        "there is no site in {0}: name its folder with {1}, or start one with `pleach init DIR`"
     )]
-    NoSite(PathBuf),
+    NoSite(PathBuf, &'static str),
     #[error(
         "{0} has files but no content/ folder, so it is not a Pleach site, and was left alone.\n\
          To make a site of its pages, run `pleach import {0} --site my-site --publish`"

@@ -12,7 +12,7 @@ use crate::store::{RefName, Store};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum GitHook {
-    /// Refuses what a push over HTTP would be refused for
+    /// Refuses a push that would rewrite the published branch, or break the site
     PreReceive,
     /// Returns once the push is live
     PostReceive,
@@ -45,7 +45,7 @@ impl GitHook {
 fn report(cms: &Cms, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
     cms.store.wait_until_served()?;
     cms.store.write(|writer| writer.follow_refs())?;
-    let origin = cms.store.server_address();
+    let origin = super::links::admin_origin(&cms.store);
     for branch in updates.iter().filter_map(|update| RefName::new(&update.name)?.branch()) {
         if let Some(change) = cms.store.change_on(&branch)? {
             let (id, link) = (

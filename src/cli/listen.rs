@@ -39,8 +39,8 @@ pub struct Listen {
     #[arg(long, env = "PLEACH_FTP_PASSIVE_ADDRESS", value_name = "HOST")]
     ftp_passive_address: Option<String>,
 
-    /// The most that one FTP upload or one push can have, in megabytes
-    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = 1024, value_name = "MB")]
+    /// The most that one upload, push or unpacked zip can have, in megabytes
+    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = super::MAX_UPLOAD_MB, value_name = "MB")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     max_upload: u32,
 

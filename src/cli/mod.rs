@@ -9,6 +9,7 @@ mod check;
 mod error;
 mod examples;
 mod git_hook;
+mod links;
 mod listen;
 mod progress;
 mod remotes;
@@ -30,6 +31,8 @@ use tracing_subscriber::prelude::*;
 use self::error::{CliError, Result};
 use crate::editing::Cms;
 use crate::store::Store;
+
+const MAX_UPLOAD_MB: u32 = 1024;
 
 /// Serves a website straight from a folder of files under git.
 #[derive(Parser)]
@@ -194,7 +197,7 @@ impl Which {
         if starter::is_site(&self.site) {
             Ok(&self.site)
         } else {
-            Err(CliError::NoSite(self.site.clone()))
+            Err(CliError::NoSite(self.site.clone(), "--site DIR"))
         }
     }
 

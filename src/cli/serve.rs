@@ -87,7 +87,7 @@ impl Serve {
             true => format!("{scheme}://localhost:{}", address.port()),
             false => format!("{scheme}://{address}"),
         };
-        mark.set_address(&origin);
+        mark.set_addresses(&origin, self.surroundings.admin_url.as_deref());
         let cms = Arc::new(Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?);
         let watcher = self.load(&cms)?;
         bar.finish_and_clear();
@@ -116,7 +116,7 @@ impl Serve {
         };
         let studio =
             web::Studio::new(Pictures::new(&cms.store, self.image_cache.saturating_mul(1 << 20)))?;
-        let app = App::new(cms.clone(), options, self.surroundings.throttle(), studio);
+        let app = App::new(cms.clone(), options, self.surroundings.throttle(), studio)?;
         let (mut news, mut others) =
             (format!("listening on {scheme}://{address}\n"), JoinSet::new());
         if let Some((listener, options)) = ftp {

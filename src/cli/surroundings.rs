@@ -28,7 +28,7 @@ pub struct Surroundings {
     #[arg(value_delimiter = ',', value_parser = network)]
     trusted_proxy: Vec<IpNet>,
 
-    /// How many submissions and reset requests one address may send in ten minutes
+    /// How many submissions, ratings and reset requests one address may send in ten minutes
     #[arg(long, env = "PLEACH_RATE_LIMIT", default_value_t = 20, value_name = "COUNT")]
     rate_limit: u32,
 

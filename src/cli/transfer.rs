@@ -51,7 +51,8 @@ pub struct ImportCommand {
     json: bool,
 
     /// Refuse a zip that unpacks to more than this
-    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = 1024, value_name = "MB")]
+    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = super::MAX_UPLOAD_MB, value_name = "MB")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     max_upload: u32,
 
     #[command(flatten)]
@@ -169,9 +170,7 @@ impl ImportCommand {
                 format!("It is published, as change {}.", change.id)
             }
             Some(Some(change)) => {
-                let review = cms
-                    .store
-                    .server_address()
+                let review = super::links::admin_origin(&cms.store)
                     .map(|origin| format!(" at {origin}{}", change.review_url));
                 format!(
                     "Change {0} waits for review{1}. To publish it: pleach changes merge {0}{site}",

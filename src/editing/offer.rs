@@ -103,8 +103,8 @@ impl Cms {
                 &format!("Submit: {}", offer.title),
             )?;
             let mut record = Record::on_new_branch(
-                "submit",
                 Origin::Submission,
+                None,
                 offer.title.clone(),
                 author.name().to_owned(),
             )?;

@@ -133,12 +133,7 @@ impl Cms {
                  push again without --force"
             ));
         }
-        if !is_published
-            && matches!(
-                *branch.as_str().split('/').collect::<Vec<_>>(),
-                ["edit" | "submit" | "drop"] | ["edit", _]
-            )
-        {
+        if !is_published && branch.is_reserved() {
             return invalid(format!(
                 "Pleach keeps branches of its own below {branch}/: choose another name"
             ));

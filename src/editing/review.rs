@@ -84,11 +84,18 @@ impl Cms {
     }
 
     /// Puts a rejected change back in the queue.
-    pub fn restore(&self, actor: &Actor, id: &ChangeId) -> Result<ChangeView> {
+    pub fn restore(
+        &self,
+        actor: &Actor,
+        id: &ChangeId,
+        reviewed: Option<CommitId>,
+    ) -> Result<ChangeView> {
         self.view(self.store.write(|writer| {
             let Change { mut record, mut head } = self.own_change(actor, id)?;
             if record.stage != Stage::Rejected {
                 return Err(EditError::WrongState(format!("change {id} has not been rejected")));
+            } else if reviewed.is_some_and(|reviewed| reviewed != head) {
+                return Err(EditError::Stale(head));
             }
             if record.origin == Origin::Mirror {
                 // Its commits may be in the history by now, without their edits. A copy can be merged.

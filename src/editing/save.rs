@@ -174,9 +174,8 @@ impl Cms {
         }
         let title =
             text::one_line(work.message.lines().next().unwrap_or_default(), MAX_TITLE_CHARS);
-        let prefix = format!("edit/{}", work.actor.account().unwrap_or("command-line"));
-        let mut record = Record::on_new_branch(&prefix, origin, title, author.name().to_owned())?;
-        record.owner = work.actor.account().map(str::to_owned);
+        let mut record =
+            Record::on_new_branch(origin, work.actor.account(), title, author.name().to_owned())?;
         record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
 
         // A save that starts from an earlier commit of a change stays on that line.

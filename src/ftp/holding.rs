@@ -1,5 +1,5 @@
 //! What an FTP user has made that git has no place for. Only they see it, on any of their
-//! connections, and it lasts until the server stops.
+//! connections, and it lasts for a day, or until the server stops.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;

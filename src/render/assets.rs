@@ -27,6 +27,11 @@ pub fn mark(name: &str) -> String {
     format!("{}{name}-->", *MARK)
 }
 
+/// `contains` is several times slower for a needle this long.
+pub fn has_mark(html: &str, mark: &str) -> bool {
+    memchr::memmem::find(html.as_bytes(), mark.as_bytes()).is_some()
+}
+
 /// For markup that goes into no layout.
 pub fn without_marks(html: &str) -> String {
     let mut pieces = html.split(&*MARK);
@@ -72,7 +77,7 @@ impl Assets {
             tags.sort();
             let tags = tags.iter().map(|(.., tag)| tag.as_str()).collect::<Vec<_>>().join("\n");
             let mark = kind.mark();
-            if html.contains(&mark) {
+            if has_mark(&html, &mark) {
                 html = html.replacen(&mark, &tags, 1).replace(&mark, "");
             } else if !tags.is_empty() {
                 let at = match kind {

@@ -1,13 +1,17 @@
 //! Puts what a page says of itself into the head of its document, whatever the layout.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::LazyLock;
+
+use lol_html::Selector;
 
 use super::escape;
 use super::job::Job;
 use super::markup::{self, Edits, Element};
 use crate::site::{Amp, Node, url};
 
-const TAGS: &str = "title, meta, link";
+static TAGS: LazyLock<Selector> =
+    LazyLock::new(|| "title, meta, link".parse().expect("this is a selector"));
 const TITLE: &str = "title";
 
 struct Tag {
@@ -21,8 +25,9 @@ struct Tag {
 
 impl Tag {
     fn meta(kind: &str, name: &str, value: &str, is_own: bool) -> Self {
-        let html = format!(r#"<meta {kind}="{}" content="{}">"#, escape(name), escape(value));
-        Self { key: format!("meta {name}"), value: value.into(), html, is_own }
+        let html =
+            ["<meta ", kind, "=\"", &escape(name), "\" content=\"", &escape(value), "\">"].concat();
+        Self { key: ["meta ", name].concat(), value: value.into(), html, is_own }
     }
 
     /// `more` is another attribute that tells such links apart.
@@ -110,7 +115,8 @@ impl Job<'_> {
         let keywords = if is_document {
             head.keywords.join(", ")
         } else {
-            self.work.renderer.reader.keywords(node).join(", ")
+            let inherited = self.page()["keywords"].as_array().into_iter().flatten();
+            inherited.filter_map(|word| word.as_str()).collect::<Vec<_>>().join(", ")
         };
         if !keywords.is_empty() {
             tags.push(Tag::meta("name", "keywords", &keywords, !head.keywords.is_empty()));
@@ -166,7 +172,7 @@ fn merge(html: &str, mut tags: Vec<Tag>, extra: &str, usual_title: &str) -> Stri
     let Some(end) = end_of(html) else { return html.to_owned() };
     let head = &html[..end];
     let keyed = |html| {
-        let elements = markup::select(html, TAGS).into_iter();
+        let elements = markup::select_parsed(html, &TAGS).into_iter();
         elements.filter_map(|element| Some((key_of(&element)?, element))).collect::<Vec<_>>()
     };
     let (present, mut given) =
@@ -203,5 +209,5 @@ fn merge(html: &str, mut tags: Vec<Tag>, extra: &str, usual_title: &str) -> Stri
 fn says(element: &Element, tag: &Tag) -> bool {
     let squeezed = |text: &str| text.replace(|c: char| c.is_whitespace() || c == ',', "");
     let value = element.attribute("content").or(element.attribute("href"));
-    value.is_some_and(|value| squeezed(value) == squeezed(&tag.value))
+    value.is_some_and(|value| value == tag.value || squeezed(value) == squeezed(&tag.value))
 }

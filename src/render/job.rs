@@ -144,9 +144,8 @@ impl<'a> Job<'a> {
         template: &Compiled,
         data: &Context,
     ) -> Result<String, Problem> {
-        template.render(&layouts.registry, data, &self.work.budget, |state| {
-            helpers::register(state, self)
-        })
+        template
+            .render(&layouts.registry, data, &self.work.budget, |state| helpers::bind(state, self))
     }
 
     /// `html` between comments that name it, if those are wanted and this is the page asked for.

@@ -71,6 +71,7 @@ impl Layouts {
         static BUILT: LazyLock<Layouts> = LazyLock::new(|| {
             let mut registry = Handlebars::new();
             registry.register_escape_fn(super::escape);
+            super::helpers::register(&mut registry);
             let (layouts, partials, components, catalogues, theme) = Default::default();
             let mut built = Layouts { registry, layouts, partials, components, catalogues, theme };
             for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {

@@ -1,11 +1,14 @@
 //! Finds elements in HTML, and changes some of its bytes while the rest stay as they are.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::rc::Rc;
 
-use lol_html::{HtmlRewriter, Settings, doc_text, element, end_tag};
+use lol_html::html_content::Element as StartTag;
+use lol_html::{ElementContentHandlers, HtmlRewriter, Selector, Settings, doc_text, end_tag};
+use memchr::memchr_iter;
 
 pub struct Element {
     pub name: String,
@@ -46,8 +49,12 @@ impl Element {
 
 /// In the order that they open. `selector` has passed [`crate::site::is_selector`].
 pub fn select(html: &str, selector: &str) -> Vec<Element> {
+    selector.parse().map(|selector| select_parsed(html, &selector)).unwrap_or_default()
+}
+
+pub fn select_parsed(html: &str, selector: &Selector) -> Vec<Element> {
     let found = Rc::new(RefCell::new(Vec::<Element>::new()));
-    let handler = element!(selector, |element| {
+    let handler = ElementContentHandlers::default().element(|element: &mut StartTag<'_, '_>| {
         let (name, start_tag) = (element.tag_name(), element.source_location().bytes());
         let attributes = element.attributes().iter().map(|attribute| {
             (attribute.name(), html_escape::decode_html_entities(&attribute.value()).into_owned())
@@ -72,7 +79,7 @@ pub fn select(html: &str, selector: &str) -> Vec<Element> {
             Ok(())
         }))
     });
-    read(html, Settings::new().append_element_content_handler(handler));
+    read(html, Settings::new().append_element_content_handler((Cow::Borrowed(selector), handler)));
     found.take()
 }
 
@@ -147,11 +154,11 @@ pub fn splice(html: &str, mut edits: Edits) -> String {
 
 /// Where `tag`, which is in lower case, first is in any case.
 pub fn find_tag(html: &str, tag: &str) -> Option<usize> {
-    html.match_indices('<').map(|(at, _)| at).find(|at| is_at(html, *at, tag))
+    memchr_iter(b'<', html.as_bytes()).find(|at| is_at(html, *at, tag))
 }
 
 pub fn find_last_tag(html: &str, tag: &str) -> Option<usize> {
-    html.rmatch_indices('<').map(|(at, _)| at).find(|at| is_at(html, *at, tag))
+    memchr_iter(b'<', html.as_bytes()).rfind(|at| is_at(html, *at, tag))
 }
 
 fn is_at(html: &str, at: usize, tag: &str) -> bool {

@@ -84,8 +84,10 @@ impl<'s> Node<'s> {
         let mut ancestors = Vec::from_iter((!self.place.is_empty()).then(|| inside.own_page()));
         let folders = self.place.trim_end_matches('/').rsplit_once('/').map(|(folders, _)| folders);
         for name in folders.into_iter().flat_map(|folders| folders.split('/')) {
-            ancestors.extend(inside.folder_page(name).or_else(|| inside.page(name)));
-            let Some(next) = inside.enter(name) else { break };
+            let next = inside.enter(name);
+            let own = next.as_ref().filter(|_| inside.folder.is_own_page(name));
+            ancestors.extend(own.map(Inside::own_page).or_else(|| inside.page(name)));
+            let Some(next) = next else { break };
             inside = next;
         }
         ancestors

@@ -128,11 +128,16 @@ impl Folder {
     }
 
     pub fn claims(&self, stem: &str) -> &[Arc<Page>] {
-        self.pages.get(stem).map_or(&[], Vec::as_slice)
+        // Comparing with an empty string is slow where memcmp uses AVX-512, and it sorts first.
+        let claims = match stem {
+            INDEX => self.pages.get_min().filter(|(first, _)| first.is_empty()).map(|(_, all)| all),
+            _ => self.pages.get(stem),
+        };
+        claims.map_or(&[], Vec::as_slice)
     }
 
     pub fn has_index(&self) -> bool {
-        self.pages.contains_key(INDEX)
+        !self.claims(INDEX).is_empty()
     }
 
     /// Whether the folder `name` is a page itself, and not just the subpages of `name.md`.

@@ -78,7 +78,7 @@ impl<'s> Inside<'s> {
         Some(Self {
             site: self.site,
             folder,
-            prefix: format!("{}{name}/", self.prefix),
+            prefix: [&self.prefix, name, "/"].concat(),
             above: self.restrictions().with(beside, true),
             lang: lang_of(index).or(by_name).or(lang_of(beside)).unwrap_or(self.lang),
             kind_of_files: if own_kind >= Kind::Page { Kind::Subpage } else { Kind::Page },
@@ -114,7 +114,7 @@ impl<'s> Inside<'s> {
         let claims = self.folder.claims(stem);
         let mut node = Node {
             site: self.site,
-            place: format!("{}{stem}", self.prefix),
+            place: [&self.prefix, stem].concat(),
             page: claims.first(),
             lang: lang_of(claims).unwrap_or(self.lang),
             kind: kind_of(claims).unwrap_or(usual_kind),

@@ -16,6 +16,12 @@ pub(super) const OPEN: &str = "refs/pleach/open/";
 pub(super) const CLOSED: &str = "refs/pleach/closed/";
 const FORMAT: u32 = 1;
 
+const EDIT: &str = "edit";
+const SUBMIT: &str = "submit";
+const DROP: &str = "drop";
+const MIRROR: &str = "mirror";
+const FOLDERS: [&str; 4] = [EDIT, SUBMIT, DROP, MIRROR];
+
 /// Eight hexadecimal digits. They are random, so that two machines never pick the same.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
@@ -149,18 +155,43 @@ impl Record {
         format!("/_/admin/changes/{}", self.id)
     }
 
-    /// A record for a branch that Pleach names: `PREFIX/SLUG-ID`.
+    /// A record for a branch that Pleach names: `FOLDER/SLUG-ID`, or `edit/USER/SLUG-ID`.
     pub fn on_new_branch(
-        prefix: &str,
         origin: Origin,
+        owner: Option<&str>,
         title: String,
         author: String,
     ) -> Result<Self> {
+        let prefix = match origin {
+            Origin::Submission => SUBMIT.to_owned(),
+            Origin::Drop => DROP.to_owned(),
+            Origin::Mirror => MIRROR.to_owned(),
+            Origin::Edit | Origin::Upload | Origin::Push => {
+                format!("{EDIT}/{}", owner.unwrap_or("command-line"))
+            }
+        };
         let id = ChangeId::random();
         let slug = crate::site::url::slug(&title);
         let words: Vec<_> = slug.split('-').filter(|word| !word.is_empty()).take(5).collect();
         let name = [words, vec![&id.0]].concat().join("-");
-        Ok(Self::new(id, format!("{prefix}/{name}").try_into()?, origin, title, author))
+        let record = Self::new(id, format!("{prefix}/{name}").try_into()?, origin, title, author);
+        Ok(Self { owner: owner.map(str::to_owned), ..record })
+    }
+}
+
+impl BranchName {
+    /// Whether it is in a folder that [`Record::on_new_branch`] uses.
+    pub fn is_named_by_pleach(&self) -> bool {
+        self.as_str().split_once('/').is_some_and(|(folder, _)| FOLDERS.contains(&folder))
+    }
+
+    /// Whether it has the name of such a folder. Git cannot hold both.
+    pub fn is_reserved(&self) -> bool {
+        match *self.as_str().split('/').collect::<Vec<_>>() {
+            [folder] => FOLDERS.contains(&folder),
+            [folder, _] => folder == EDIT,
+            _ => false,
+        }
     }
 }
 

@@ -26,7 +26,7 @@ impl ServerMark {
         let locked = (0..10)
             .any(|_| file.try_lock().inspect_err(|_| thread::sleep(PATIENCE / 1000)).is_ok());
         if !locked {
-            let address = fs::read_to_string(&path).ok().filter(|address| !address.is_empty());
+            let address = store.server_address();
             return Err(StoreError::AlreadyServed(
                 address.unwrap_or_else(|| "an address yet to be chosen".into()),
             ));
@@ -37,8 +37,9 @@ impl ServerMark {
     }
 
     /// A full disk is no reason not to serve.
-    pub fn set_address(&self, url: &str) {
-        if let Err(error) = (&self.file).write_all(url.as_bytes()) {
+    pub fn set_addresses(&self, own: &str, admin: Option<&str>) {
+        let lines = format!("{own}\n{}", admin.unwrap_or_default());
+        if let Err(error) = (&self.file).write_all(lines.as_bytes()) {
             tracing::warn!("commands will not see that this site is being served: {error}");
         }
     }
@@ -57,9 +58,18 @@ impl ServerMark {
 impl Store {
     /// The address of the server that is running on this site.
     pub fn server_address(&self) -> Option<String> {
+        self.line_of_mark(0)
+    }
+
+    /// That server's `--admin-url`.
+    pub fn admin_address(&self) -> Option<String> {
+        self.line_of_mark(1)
+    }
+
+    fn line_of_mark(&self, index: usize) -> Option<String> {
         let path = self.private(MARK);
         File::open(&path).ok()?.try_lock_shared().err()?;
-        fs::read_to_string(path).ok().filter(|address| !address.is_empty())
+        fs::read_to_string(path).ok()?.lines().nth(index).map(str::to_owned)
     }
 
     /// Returns once the published branch is being served as it is now, or nobody serves it.

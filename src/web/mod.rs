@@ -24,6 +24,7 @@ mod server;
 mod submit;
 mod throttle;
 mod webhook;
+mod workers;
 
 use std::sync::Arc;
 
@@ -32,7 +33,7 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use tokio::sync::Semaphore;
+
 use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
@@ -41,6 +42,7 @@ pub use server::serve;
 pub use throttle::Throttle;
 
 use self::error::{Failure, Result};
+use self::workers::Workers;
 use crate::access::random_secret;
 use crate::editing::Cms;
 
@@ -68,29 +70,28 @@ pub struct App {
     options: Options,
     throttle: Throttle,
     studio: Studio,
-    /// Turns at rendering and compressing.
-    turns: Arc<Semaphore>,
+    workers: Workers,
     metrics: metrics::Metrics,
 }
 
 type Shared = State<Arc<App>>;
 
 impl App {
-    pub fn new(cms: Arc<Cms>, options: Options, throttle: Throttle, studio: Studio) -> Self {
-        // A thread for each waiting request would only take memory. A few more than the cores
-        // leave room for a slow page.
-        let turns =
-            Semaphore::new(2 + 2 * std::thread::available_parallelism().map_or(1, usize::from))
-                .into();
-        Self {
+    pub fn new(
+        cms: Arc<Cms>,
+        options: Options,
+        throttle: Throttle,
+        studio: Studio,
+    ) -> std::io::Result<Self> {
+        Ok(Self {
             cms,
             setup_secret: random_secret(),
             options,
             throttle,
             studio,
-            turns,
+            workers: Workers::new()?,
             metrics: metrics::Metrics::default(),
-        }
+        })
     }
 
     pub fn setup_link(&self) -> String {
@@ -98,13 +99,16 @@ impl App {
         format!("{origin}/_/setup?token={}", self.setup_secret)
     }
 
-    /// Like [`Self::run`], for work that keeps a core busy.
+    /// Runs `work` that keeps a core busy.
     async fn compute<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Cms) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let turn = self.turns.clone().acquire_owned().await;
-        self.run(move |cms| (work(cms), turn).0).await
+        let cms = self.cms.clone();
+        self.workers
+            .run(move || work(&cms))
+            .await
+            .unwrap_or_else(|panic| Err(Failure::internal(&panic)))
     }
 
     /// Runs `work` where it may block: on the disk, on the writer's lock, or on a password.
@@ -119,7 +123,11 @@ impl App {
     }
 }
 
-/// Pleach's own paths.
+/// Whether `path` is Pleach's own, and not the site's.
+fn is_own_path(path: &str) -> bool {
+    path.starts_with("/_/") || path.starts_with("/site.git/")
+}
+
 fn own_routes(app: Arc<App>) -> Router {
     Router::new()
         .merge(admin::routes(&app))
@@ -150,7 +158,7 @@ async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
     let path = request.uri().path();
     let mut response = if let Some(response) = elsewhere {
         response
-    } else if !(path.starts_with("/_/") || path.starts_with("/site.git/")) {
+    } else if !is_own_path(path) {
         pages::published(app, &request.into_parts().0).await
     } else if identity::is_cross_site_write(&request) && !read_only::is_sent_on(app, &request) {
         Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")

@@ -21,8 +21,10 @@ const OWN: [&str; 8] = [
 
 pub fn send_on(app: &App, request: &Request) -> Option<Response> {
     let path = request.uri().path();
-    let is_pleachs = path.starts_with("/_/") || path.starts_with("/site.git/");
-    if !(app.options.is_read_only && is_pleachs) || OWN.iter().any(|own| path.starts_with(own)) {
+
+    if !(app.options.is_read_only && super::is_own_path(path))
+        || OWN.iter().any(|own| path.starts_with(own))
+    {
         return None;
     }
     // A balancer that sends these here under the primary's own name would send them here again.

@@ -167,6 +167,7 @@ fn pleachs_own_refs_and_names_cannot_be_pushed_to() {
         "refs/heads/edit",
         "refs/heads/edit/ed",
         "refs/heads/submit",
+        "refs/heads/mirror",
         "refs/heads/drop",
         "refs/heads/main/x",
     ] {

@@ -132,6 +132,20 @@ fn a_list_takes_pages_or_folders_by_any_field() {
 }
 
 #[test]
+fn the_component_filters_by_a_field_and_a_misspelt_option_is_reported() {
+    let page = |options| {
+        format!("«<pleach-component name='list' parent='/shop/' {options}></pleach-component>»")
+    };
+    let (anns, typo) = (page("field='author' value='Ann' sort='title'"), page("only='folder'"));
+    let server =
+        Site::of_pages(&PAGES, &[("content/anns.html", &anns), ("content/typo.html", &typo)])
+            .serve();
+    assert_eq!(links(server.page("/anns").between("«", "»")), "/shop/a /shop/c");
+    assert_eq!(links(server.page("/typo").between("«", "»")), "");
+    server.user("ann", "admins").problems().has(r#"has only "folders" or "pages", not "folder""#);
+}
+
+#[test]
 fn tag_pages_have_only_what_the_reader_may_read() {
     let server = serve("");
     assert_eq!(

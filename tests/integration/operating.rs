@@ -148,3 +148,21 @@ fn the_set_up_link_can_be_opened_when_every_address_is_listened_on() {
     let port = server.origin.strip_prefix("http://0.0.0.0:").unwrap().to_owned();
     server.next_line().has(&format!(" http://localhost:{port}/_/setup?token="));
 }
+
+#[test]
+fn commands_print_links_to_the_public_addresses() {
+    let site =
+        Site::of_pages(&[("a.md", "")], &[("site.toml", "base_url = 'https://example.org'")]);
+    let server = site.serve_flags(&["--admin-url", "https://admin.example.org"]);
+    site.add_user("ann", "editors");
+    let invitation = || site.pleach(&["user", "invite", "ann"]).ok();
+    invitation().has("https://admin.example.org/_/");
+    server.stop();
+    invitation().has("https://example.org/_/");
+
+    let server = site.serve();
+    let change = server.user("bob", "editors").save("content/b.md", "New", json!({}));
+    site.pleach(&["changes", "show", text(&change["id"])])
+        .ok()
+        .has("https://example.org/_/preview/");
+}

@@ -101,6 +101,8 @@ fn a_rejected_change_can_be_restored() {
 
     site.git(&["reflog", "expire", "--expire=now", "--all"]);
     site.git(&["gc", "--prune=now"]);
+    let restore = format!("changes/{}/restore", text(&change["id"]));
+    editor.api("POST", &restore, json!({ "head": site.head() })).is(409);
     assert_eq!(editor.decide(&change, "restore").is(200).json()["state"], "open");
     reviewer.decide(&change, "merge").is(200);
     server.page("/b").has("Second thoughts");

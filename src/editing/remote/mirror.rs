@@ -149,12 +149,8 @@ impl Cms {
             self.store.open_changes()?.into_iter().find(|it| it.record.origin == Origin::Mirror)
         else {
             let info = repo.info(theirs)?;
-            let mut record = Record::on_new_branch(
-                "mirror",
-                Origin::Mirror,
-                info.subject(),
-                info.author.clone(),
-            )?;
+            let mut record =
+                Record::on_new_branch(Origin::Mirror, None, info.subject(), info.author.clone())?;
             tracing::warn!(
                 "what was pushed to the mirror waits for review as change {}: {why}",
                 record.id
@@ -228,13 +224,11 @@ impl Cms {
                 _ => self.store.push(remote, branch, change.head)?,
             }
         }
-        let is_pleachs = |branch: &BranchName| {
-            ["edit/", "submit/", "drop/"].iter().any(|start| branch.as_str().starts_with(start))
-        };
+
         let ended: Vec<_> = heads
             .all()
             .filter(|(branch, _)| {
-                is_pleachs(branch) && open.iter().all(|it| it.record.branch != *branch)
+                branch.is_named_by_pleach() && open.iter().all(|it| it.record.branch != *branch)
             })
             .collect();
         let closed = if ended.is_empty() { Vec::new() } else { self.store.closed_changes()? };

@@ -26,7 +26,14 @@ fn filter_of(call: &Call<'_, '_, '_>) -> Result<Filter> {
         text("field").map(|field| (format!("f.{field}"), text("value").unwrap_or_default())),
     );
     fixed.extend(text("lang").filter(|lang| lang != "all").map(|lang| ("f.lang".into(), lang)));
-    fixed.extend(text("only").map(|only| ("f.is_folder".into(), (only == "folders").to_string())));
+    if let Some(only) = text("only").filter(|only| !only.is_empty()) {
+        let is_folder = match &*only.to_lowercase() {
+            "folders" => true,
+            "pages" => false,
+            _ => return Err(call.fault(format!(r#"has only "folders" or "pages", not {only:?}"#))),
+        };
+        fixed.push(("f.is_folder".into(), is_folder.to_string()));
+    }
     let filter = Filter::read(&fixed, zone);
     if let Some(error) = filter.errors.first() {
         return Err(call.fault(format!("cannot use its filter: {error}")));

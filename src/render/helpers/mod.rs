@@ -8,8 +8,12 @@ mod logic;
 mod navigation;
 mod pager;
 mod parts;
+mod relay;
 mod toc;
 mod words;
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use handlebars::{
     Context, Handlebars, Helper, HelperDef, HelperResult, JsonRender, JsonTruthy, Output,
@@ -20,6 +24,7 @@ use serde_json::Value;
 use self::call::Call;
 pub use self::logic::Choice;
 pub use self::pager::Paging;
+use self::relay::Relay;
 use super::assets::AssetKind;
 use super::escape;
 use super::job::Job;
@@ -85,40 +90,54 @@ const WORDS: [(&str, Bare, Function); 5] = [
     ("query", Bare::Field, |call| Ok(call.job.work.query().parameter(&call.text(0)?).into())),
 ];
 
-/// A hook's helper comes last, so that no helper which Pleach gains can take its place.
-pub fn register<'a>(state: &mut RenderContext<'a, 'a>, job: &'a Job<'a>) {
-    let markup = MARKUP.map(|(name, bare, markup)| (name, bare, Action::Markup(markup)));
+static BUILT_IN: LazyLock<HashMap<&str, (Bare, Action<'_>)>> = LazyLock::new(|| {
+    let markup = MARKUP.map(|(name, bare, markup)| (name, (bare, Action::Markup(markup))));
     let functions = functions::ALL.map(|(name, function)| (name, Bare::Field, function));
     let functions = functions.into_iter().chain(WORDS);
     let functions =
-        functions.map(|(name, bare, function)| (name, bare, Action::Function(function)));
-    let scripts = job.work.renderer.hooks.extensions.helpers.iter();
-    let scripts = scripts.map(|(name, helper)| (&**name, Bare::FieldFirst, Action::Script(helper)));
-    for (name, bare, action) in markup.into_iter().chain(functions).chain(scripts) {
-        state.register_local_helper(name, Box::new(Bound { job, bare, action }));
+        functions.map(|(name, bare, function)| (name, (bare, Action::Function(function))));
+    markup.into_iter().chain(functions).collect()
+});
+
+pub fn register(registry: &mut Handlebars<'_>) {
+    BUILT_IN.keys().for_each(|name| registry.register_helper(name, Box::new(Relay)));
+}
+
+/// Lets one render's helpers reach its `job`. A hook's helper is looked for first, so that no helper
+/// which Pleach gains can take its place.
+pub fn bind<'a>(state: &mut RenderContext<'a, 'a>, job: &'a Job<'a>) {
+    state.register_local_helper(relay::TARGET, Box::new(Bound { job, script: None }));
+    for (name, helper) in &job.work.renderer.hooks.extensions.helpers {
+        state.register_local_helper(name, Box::new(Bound { job, script: Some(helper) }));
     }
 }
 
 struct Bound<'a> {
     job: &'a Job<'a>,
-    bare: Bare,
-    action: Action<'a>,
+    /// Without one, it is the built-in helper of the name that it is called by.
+    script: Option<&'a Extension>,
 }
 
-impl Bound<'_> {
+impl<'a> Bound<'a> {
+    fn meaning(&self, name: &str) -> Result<(Bare, Action<'a>)> {
+        let script = self.script.map(|script| (Bare::FieldFirst, Action::Script(script)));
+        let meaning = script.or_else(|| BUILT_IN.get(name).copied());
+        meaning.ok_or_else(|| RenderErrorReason::HelperNotFound(name.to_owned()).into())
+    }
+
     /// What a bare name means, unless that is the helper.
-    fn field(&self, call: &Call<'_, '_, '_>) -> Result<Option<Value>> {
-        if self.bare == Bare::Helper || !call.is_bare() {
+    fn field(bare: Bare, call: &Call<'_, '_, '_>) -> Result<Option<Value>> {
+        if bare == Bare::Helper || !call.is_bare() {
             return Ok(None);
         }
         let field = call.look_up(call.name())?;
         let is_field =
-            field.is_some() || self.bare == Bare::Field || call.look_up("site.name")?.is_none();
+            field.is_some() || bare == Bare::Field || call.look_up("site.name")?.is_none();
         Ok(is_field.then(|| field.unwrap_or_default()))
     }
 
-    fn value(&self, call: &mut Call<'_, '_, '_>) -> Result<Value> {
-        match self.action {
+    fn value(&self, action: Action<'_>, call: &mut Call<'_, '_, '_>) -> Result<Value> {
+        match action {
             Action::Function(function) => function(call),
             Action::Script(helper) => {
                 let options = call.options().into();
@@ -141,7 +160,8 @@ impl HelperDef for Bound<'_> {
         data: &'rc Context,
         state: &mut RenderContext<'reg, 'rc>,
     ) -> Result<ScopedJson<'rc>> {
-        self.value(&mut Call { job: self.job, helper, registry, data, state })
+        let (_, action) = self.meaning(helper.name())?;
+        self.value(action, &mut Call { job: self.job, helper, registry, data, state })
             .map(ScopedJson::Derived)
     }
 
@@ -155,12 +175,13 @@ impl HelperDef for Bound<'_> {
     ) -> HelperResult {
         let mut is_raw = state.is_disable_escape();
         let call = &mut Call { job: self.job, helper, registry, data, state };
-        let value = match (self.field(call)?, self.action) {
+        let (bare, action) = self.meaning(helper.name())?;
+        let value = match (Self::field(bare, call)?, action) {
             (Some(field), _) => field,
             (None, Action::Markup(markup)) => return markup(call, out),
             (None, action) => {
                 is_raw |= matches!(action, Action::Script(helper) if helper.html);
-                self.value(call)?
+                self.value(action, call)?
             }
         };
         if helper.is_block() {

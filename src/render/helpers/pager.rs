@@ -80,7 +80,11 @@ impl Job<'_> {
     /// Fills in a pager that came before its list.
     pub(in crate::render) fn with_pager(&self, html: String) -> String {
         let (mark, paging) = (assets::mark(PARAMETER), self.work.notes().paging);
-        if html.contains(&mark) { html.replace(&mark, &self.pager_markup(paging)) } else { html }
+        if assets::has_mark(&html, &mark) {
+            html.replace(&mark, &self.pager_markup(paging))
+        } else {
+            html
+        }
     }
 }
 

@@ -10,7 +10,7 @@ const KNOWN: &str = "title label description slug id kind author owner logo date
 /// Close to a key, and more likely a site's own.
 const WORDS: &str = "authors data rating publisher publishes heads heat hero heap hope hole homes land \
     lane long king kinds logs logos slot strap stripe strips trip param dates dare titles labels \
-    layouts owners paths patch pattern patterns extras search searches expires expiry";
+    layouts owners paths patch patterns extras searches expires expiry";
 
 /// The usual spelling of `key`, if it is one of Pleach's.
 pub fn known(key: &str) -> Option<&'static str> {

@@ -186,8 +186,7 @@ impl Writer<'_> {
         let message = self.repo.describe(origin_tree, files)?;
         let head = self.repo.commit(tree, &[disk.origin], &dropper(), &message)?;
         let title = message.lines().next().unwrap_or_default().to_owned();
-        let record =
-            Record::on_new_branch("drop", Origin::Drop, title, dropper().name().to_owned())?;
+        let record = Record::on_new_branch(Origin::Drop, None, title, dropper().name().to_owned())?;
         tracing::warn!(
             "a dropped file clashes with a newer version, and is kept as change {}: {}",
             record.id,

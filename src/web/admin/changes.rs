@@ -149,7 +149,7 @@ pub async fn decide(
             "submit" => cms.send_for_review(actor, &id, head).map(to_change),
             "merge" => cms.merge(actor, &id, head).map(to_change),
             "reject" => cms.reject(actor, &id, head, &typed.line("reason")).map(to_change),
-            "restore" => cms.restore(actor, &id).map(to_change),
+            "restore" => cms.restore(actor, &id, head).map(to_change),
             "comment" => cms
                 .comment(actor, &id, &typed.line("text"))
                 .map(|it| Screen::Elsewhere(format!("{}?said#comments", it.review_url))),

@@ -52,7 +52,7 @@ pub async fn decide(
             "submit" => cms.send_for_review(&actor, &id, head)?,
             "merge" => cms.merge(&actor, &id, head)?,
             "reject" => cms.reject(&actor, &id, head, &reason.unwrap_or_default())?,
-            "restore" => cms.restore(&actor, &id)?,
+            "restore" => cms.restore(&actor, &id, head)?,
             _ => return Err(no_route()),
         }))
     })

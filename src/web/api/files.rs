@@ -19,6 +19,7 @@ use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Failure, Result, Shared, request, send};
 
 const MAX_FILES: usize = 10_000;
+const FILE_COUNT: &str = "`files` should list from 1 to 10,000 files";
 
 #[derive(Deserialize)]
 struct Version {
@@ -158,8 +159,8 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Result<Resp
         ));
     }
     let files = asked.files.take().unwrap_or_default();
-    if (files.is_empty() && asked.change.is_none()) || files.len() > MAX_FILES {
-        return Err(invalid("`files` should list from 1 to 10,000 files"));
+    if files.is_empty() && asked.change.is_none() {
+        return Err(invalid(FILE_COUNT));
     }
     store(&app, actor, asked, files, None).await
 }
@@ -190,6 +191,9 @@ async fn store(
     files: Vec<FileRequest>,
     page: Option<(SitePath, Edit)>,
 ) -> Result<Response> {
+    if files.len() > MAX_FILES {
+        return Err(invalid(FILE_COUNT));
+    }
     let (title, intent) = (asked.title.unwrap_or_default(), intent(asked.draft, asked.publish)?);
     app.run(move |cms| {
         let edits = files
