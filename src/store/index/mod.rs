@@ -126,8 +126,8 @@ impl IndexKeeper {
         let path = self.shared.folder.in_git("index");
         let mut state = self.shared.state.lock();
         let stamp = Stamp::at(&path);
-        if stamp != state.clean {
-            if stamp != state.written {
+        if !is_same(stamp, state.clean) {
+            if !is_same(stamp, state.written) {
                 state.used_at = Some(Instant::now());
             }
             if Index::open(&path)?.has_conflicts() {
@@ -167,10 +167,16 @@ impl Drop for IndexKeeper {
     }
 }
 
+/// Making the copy moves the index's `changed` time, which must not pass for git's doing: the
+/// whole index would be read again for every edit.
+fn is_same(one: Option<Stamp>, other: Option<Stamp>) -> bool {
+    one.zip(other).map_or(one == other, |(one, other)| one.same_content(&other))
+}
+
 impl Shared {
     fn is_fresh_from_git(&self, state: &State) -> bool {
         let stamp = Stamp::at(&self.folder.in_git("index"));
-        stamp != state.written && stamp.is_some_and(|stamp| stamp.is_newer_than(AFTER_GIT))
+        !is_same(stamp, state.written) && stamp.is_some_and(|stamp| stamp.is_newer_than(AFTER_GIT))
     }
 
     fn run(&self) {
@@ -202,7 +208,7 @@ impl Shared {
         let mut updates = std::mem::take(&mut state.pending);
         match MutexGuard::unlocked(state, || self.write_copy(&updates)) {
             Ok(()) => {
-                let was_clean = state.clean == Stamp::at(&index);
+                let was_clean = is_same(state.clean, Stamp::at(&index));
                 fs::rename(&copy, &index).at(&index)?;
                 state.written = Stamp::at(&index);
                 state.clean = state.written.filter(|_| was_clean);
@@ -214,5 +220,33 @@ impl Shared {
                 Err(error)
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Store;
+
+    #[test]
+    fn its_own_writing_gives_no_reason_to_read_the_index_again() {
+        let site = tempfile::tempdir().unwrap();
+        fs::create_dir(site.path().join("content")).unwrap();
+        let store = Store::open(site.path(), None).unwrap();
+        let (keeper, index) = (&store.index, store.folder.in_git("index"));
+        let commit = |name: &str| {
+            fs::write(site.path().join("content").join(name), name).unwrap();
+            store.write(|writer| writer.catch_up()).unwrap();
+            while keeper.shared.state.lock().lock.is_some() {
+                thread::yield_now();
+            }
+        };
+        commit("a.md");
+        let before = Stamp::at(&index);
+        // Longer than a tick of the file system's clock.
+        thread::sleep(Duration::from_millis(20));
+        commit("b.md");
+        assert_ne!(Stamp::at(&index), before);
+        assert_eq!(keeper.shared.state.lock().clean, Stamp::at(&index));
     }
 }
