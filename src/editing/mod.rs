@@ -94,7 +94,7 @@ impl Cms {
                         mark.note_served(revision.commit);
                     }
                 }
-                News::Unstored(pages) => listener.foresee(pages),
+                News::Unstored(glance) => listener.foresee(glance),
             }
             Ok(())
         });

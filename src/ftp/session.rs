@@ -219,6 +219,7 @@ impl Session {
         W: FnOnce(&Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
     {
         let (server, proof) = (self.server.clone(), self.proof.clone().unwrap_or_default());
+        let live = server.cms.live.clone();
         let work = move || {
             let accounts = &server.cms.accounts;
             let actor = accounts
@@ -231,6 +232,9 @@ impl Session {
                 &server.holdings.of(actor.account().unwrap_or_default()),
             )?)
         };
-        async { Ok(spawn_blocking(work).await.map_err(|panic| Reply::internal(&panic))??) }
+        async move {
+            live.catch_up().await;
+            Ok(spawn_blocking(work).await.map_err(|panic| Reply::internal(&panic))??)
+        }
     }
 }

@@ -28,8 +28,8 @@ pub use snapshot::Snapshot;
 use self::assets::Assets;
 use self::feeds::Feeds;
 use self::pages::Pages;
-use crate::site::{FileChanges, Problem};
-use crate::store::{CommitId, Dates, Repo, Result, Revision, Store, TreeId};
+use crate::site::Problem;
+use crate::store::{CommitId, Dates, Glance, HeldBlobs, Repo, Result, Revision, Store, TreeId};
 
 const PREVIEWS_KEPT: usize = 16;
 
@@ -40,6 +40,8 @@ pub struct Live {
     newest: ArcSwap<Published>,
     page_cache_bytes: u64,
     serials: AtomicU64,
+    /// Every version up to this serial has been stored, or given up.
+    settled: watch::Sender<u64>,
     revisions: watch::Sender<Revision>,
     pub assets: Assets,
     /// By the published tree and the change's head.
@@ -55,13 +57,15 @@ pub struct Published {
     feeds: Feeds,
     /// Counts the versions, from 1.
     serial: u64,
+    /// A file can change again before it is stored, while a request has yet to read this version.
+    _unstored: HeldBlobs,
 }
 
 impl Live {
     /// Empty until it is given a revision.
     pub fn new(store: &Store, page_cache_bytes: u64) -> Self {
-        let (snapshot, pages) = (Snapshot::empty().into(), Pages::new(page_cache_bytes).into());
-        let published = Arc::new(Published { snapshot, pages, feeds: Feeds::default(), serial: 1 });
+        let pages = Pages::new(page_cache_bytes).into();
+        let published = Arc::new(Published::new(Snapshot::empty(), pages, 1));
         Self {
             repo: store.repo().clone(),
             revisions: watch::Sender::new(published.snapshot.revision),
@@ -69,6 +73,7 @@ impl Live {
             newest: published.into(),
             page_cache_bytes,
             serials: 2.into(),
+            settled: watch::Sender::new(1),
             assets: Assets::new(store),
             previews: Cache::new(PREVIEWS_KEPT),
             dates: Dates::kept_in(store).into(),
@@ -88,22 +93,35 @@ impl Live {
         self.newest.load()
     }
 
-    /// Serves these pages until the next update, or until this is called with none.
-    pub fn foresee(&self, pages: &FileChanges) {
-        let current = self.current();
-        self.newest.store(match pages.is_empty() {
-            true => current,
-            false => self.after(&current, current.snapshot.with_pages(&self.repo, pages)),
-        });
+    /// Waits until [`Self::current`] is not behind any page that a visitor has been shown, so that
+    /// whoever sees a page and then opens it gets that version.
+    pub async fn catch_up(&self) {
+        let shown = self.newest.load().serial;
+        // It fails only without a sender, and `self` has that.
+        let _ = self.settled.subscribe().wait_for(|settled| *settled >= shown).await;
     }
 
-    fn after(&self, old: &Published, snapshot: Snapshot) -> Arc<Published> {
+    /// Serves these pages until the next update, or until this is called with none.
+    pub fn foresee(&self, Glance { pages, blobs }: Glance) {
+        let current = self.current();
+        if pages.is_empty() {
+            return self.settle_on(current);
+        }
+        let early = self.after(&current, current.snapshot.with_pages(&self.repo, &pages));
+        self.newest.store(Published { _unstored: blobs, ..early }.into());
+    }
+
+    fn settle_on(&self, current: Arc<Published>) {
+        let serial = current.serial.max(self.newest.swap(current).serial);
+        self.settled.send_modify(|settled| *settled = serial.max(*settled));
+    }
+
+    fn after(&self, old: &Published, snapshot: Snapshot) -> Published {
         let pages = match snapshot.frames_pages_like(&old.snapshot) {
             true => old.pages.clone(),
             false => Pages::new(self.page_cache_bytes).into(),
         };
-        let serial = self.serials.fetch_add(1, Relaxed);
-        Published { snapshot: snapshot.into(), pages, feeds: Feeds::default(), serial }.into()
+        Published::new(snapshot, pages, self.serials.fetch_add(1, Relaxed))
     }
 
     /// Only the writer calls this, so updates do not race. Returns the first of the new problems.
@@ -118,9 +136,9 @@ impl Live {
             .cloned()
             .collect();
         snapshot.index.tell(&snapshot.site);
-        let new = self.after(&old, snapshot);
+        let new = Arc::new(self.after(&old, snapshot));
         self.current.store(new.clone());
-        self.newest.store(new);
+        self.settle_on(new);
         self.revisions.send_replace(revision);
         // Freeing a full cache takes as long as the site is large.
         rayon::spawn(move || drop(old));
@@ -138,6 +156,11 @@ impl Live {
 }
 
 impl Published {
+    fn new(snapshot: Snapshot, pages: Arc<Pages>, serial: u64) -> Self {
+        let (snapshot, feeds) = (snapshot.into(), Feeds::default());
+        Self { snapshot, pages, feeds, serial, _unstored: HeldBlobs::default() }
+    }
+
     /// What is wrong with the files, and what has gone wrong in rendering them.
     pub fn problems(&self) -> BTreeSet<Problem> {
         let at_run_time =

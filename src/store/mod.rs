@@ -29,20 +29,21 @@ use parking_lot::Mutex;
 
 pub use backup::Refs;
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
+pub use disk::Glance;
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
 pub use incoming::Incoming;
 pub use remote::{Heads, Remote};
 pub use repo::{
-    Author, BlobBatch, BranchName, CommitId, Dates, RefName, Repo, Side, TreeId, Version,
+    Author, BlobBatch, BranchName, CommitId, Dates, HeldBlobs, RefName, Repo, Side, TreeId, Version,
 };
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;
 
-use crate::site::{Area, FileChanges, Problem};
+use crate::site::{Area, Problem};
 
 /// For threads that load or render the site. Templates and scripts recurse, and on a thread with
 /// less, each run has to map a stack of its own.
@@ -58,14 +59,14 @@ pub struct Revision {
     pub tree: TreeId,
 }
 
-pub enum News<'a> {
+pub enum News {
     Revision(Revision),
     /// Pages that are whole on disk, and can be read while they are being stored, which takes
     /// syncs. With none, that is over, whether or not it worked.
-    Unstored(&'a FileChanges),
+    Unstored(Glance),
 }
 
-type Listener = Box<dyn Fn(News<'_>) -> Result<()> + Send + Sync>;
+type Listener = Box<dyn Fn(News) -> Result<()> + Send + Sync>;
 
 /// Why the disk and the served site differ, if they do.
 #[derive(Clone, Default)]
@@ -159,7 +160,7 @@ impl Store {
     }
 
     /// Has `listener` told of each new revision before the write that made it returns.
-    pub fn listen(&self, listener: impl Fn(News<'_>) -> Result<()> + Send + Sync + 'static) {
+    pub fn listen(&self, listener: impl Fn(News) -> Result<()> + Send + Sync + 'static) {
         self.listener.get_or_init(|| Box::new(listener));
     }
 

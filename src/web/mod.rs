@@ -164,6 +164,10 @@ async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
         Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")
             .for_path(path)
     } else {
+        // A balancer must not take a slow disk for a dead server.
+        if path != "/_/health" {
+            app.cms.live.catch_up().await;
+        }
         routes.clone().call(request).await.into_response()
     };
     let headers = response.headers_mut();

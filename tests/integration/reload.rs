@@ -150,6 +150,40 @@ fn a_page_is_whole_all_through_its_reloads() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "preloads a library")]
+fn on_a_slow_disk_no_door_is_behind_what_visitors_have_seen() {
+    let site = Site::with(&[("content/a.md", "Old")]);
+    let (delay, token) = (site.beside("").path("delay"), site.add_user("ed", "editors"));
+    let mut server = site.serve_through(site.binary_with_faults(), |command| {
+        _ = command.env("FAULT_SLOW_SYNC", &delay).args(["--ftp", "127.0.0.1:0"])
+    });
+    let address = server.next_line().strip_prefix("ftp on ").unwrap().to_owned();
+    let (api, admin) = (server.with_token(&token), server.log_in("ed", PASSWORD));
+    let mut ftp = Ftp::log_in(&address, "ed", PASSWORD).unwrap();
+    let reads_what_was_seen = |text: &str, read: &mut dyn FnMut() -> String| {
+        std::fs::write(&delay, "150").unwrap();
+        site.write("content/a.md", text);
+        server.wait_for_text("/a", text);
+        // Only the sync that is under way need be slow.
+        std::fs::remove_file(&delay).unwrap();
+        read().has(text);
+        site.wait_until_clean();
+    };
+    reads_what_was_seen("For the API", &mut || api.page("/_/api/v1/files/content/a.md"));
+    reads_what_was_seen("For the editor", &mut || admin.page("/_/admin/edit?path=content/a.md"));
+    reads_what_was_seen("For FTP", &mut || {
+        let text = std::io::read_to_string(ftp.begin("RETR a.md").unwrap()).unwrap();
+        ftp.expect("", "226").unwrap();
+        text
+    });
+    reads_what_was_seen("For git", &mut || {
+        let clone = site.beside("clone");
+        site.beside("").git(&["clone", &server.git_url("ed", &token), "clone"]);
+        clone.read("content/a.md")
+    });
+}
+
+#[test]
 fn stopping_commits_what_was_just_dropped() {
     let site = Site::with(&[("content/a.md", "Old")]);
     let server = site.serve();

@@ -12,7 +12,7 @@ use super::{Disk, Known, Stamp, walk};
 use crate::site::{
     BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath, new_conflict_markers,
 };
-use crate::store::repo::{BlobBatch, mode_of};
+use crate::store::repo::{BlobBatch, HeldBlobs, mode_of};
 use crate::store::{Repo, Result, TreeId};
 
 /// Longer than a tick of the clock that file times come from.
@@ -28,6 +28,13 @@ pub struct Look {
     pub busy: BTreeSet<SitePath>,
     /// What could not be read.
     pub problems: Vec<Problem>,
+}
+
+/// Pages as they are on disk, with nothing stored.
+#[derive(Default)]
+pub struct Glance {
+    pub pages: FileChanges,
+    pub blobs: HeldBlobs,
 }
 
 enum Reading {
@@ -81,14 +88,8 @@ impl Disk {
         Ok(look)
     }
 
-    /// The pages among a few `paths` that differ from `tree`. The repository holds their bytes in
-    /// memory, and stores nothing.
-    pub fn glance(
-        &self,
-        repo: &Repo,
-        tree: TreeId,
-        paths: &BTreeSet<SitePath>,
-    ) -> Result<FileChanges> {
+    /// The pages among a few `paths` that differ from `tree`.
+    pub fn glance(&self, repo: &Repo, tree: TreeId, paths: &BTreeSet<SitePath>) -> Result<Glance> {
         let (mut reader, mut pages) = (
             Reader { repo, batch: repo.unstored_batch(), trusts_modes: false },
             FileChanges::new(),
@@ -109,7 +110,7 @@ impl Disk {
                 pages.insert(path.clone(), Some(entry));
             }
         }
-        Ok(pages)
+        Ok(Glance { pages, blobs: reader.batch.into_held() })
     }
 
     fn compare(

@@ -2,6 +2,7 @@
 
 use std::io::{self, Read, Write};
 use std::process::Stdio;
+use std::sync::{Arc, Weak};
 
 use git2::{ObjectType, Oid};
 
@@ -19,15 +20,15 @@ impl Repo {
     pub const STREAM_ABOVE: u64 = 4 << 20;
 
     pub fn size(&self, id: BlobId) -> Result<u64> {
-        if let Some(bytes) = self.unstored.read().get(&id) {
+        if let Some(bytes) = self.held(id) {
             return Ok(bytes.len() as u64);
         }
         self.with(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
     }
 
     pub fn bytes(&self, id: BlobId) -> Result<Vec<u8>> {
-        if let Some(bytes) = self.unstored.read().get(&id) {
-            return Ok(bytes.clone());
+        if let Some(bytes) = self.held(id) {
+            return Ok(bytes.to_vec());
         }
         self.with(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
@@ -71,16 +72,17 @@ impl Repo {
     }
 
     pub fn batch(&self) -> BlobBatch<'_> {
-        BlobBatch { repo: self, written: 0, packer: None, stores: true }
+        BlobBatch { repo: self, written: 0, packer: None, held: None }
     }
 
-    /// Its blobs can be read at once, and only until [`Self::forget_unstored`].
+    /// Stores nothing. Its blobs can be read at once, and for as long as they are held.
     pub(in crate::store) fn unstored_batch(&self) -> BlobBatch<'_> {
-        BlobBatch { stores: false, ..self.batch() }
+        self.unstored.write().retain(|_, bytes| bytes.strong_count() > 0);
+        BlobBatch { held: Some(HeldBlobs::default()), ..self.batch() }
     }
 
-    pub(in crate::store) fn forget_unstored(&self) {
-        self.unstored.write().clear();
+    fn held(&self, id: BlobId) -> Option<Arc<Vec<u8>>> {
+        self.unstored.read().get(&id).and_then(Weak::upgrade)
     }
 }
 
@@ -94,12 +96,17 @@ impl Blobs for Repo {
     }
 }
 
+/// Keeps blobs readable that are not stored, and may never be.
+#[derive(Clone, Default)]
+pub struct HeldBlobs(Vec<Arc<Vec<u8>>>);
+
 /// Blobs that can be read once [`BlobBatch::finish`] has returned.
 pub struct BlobBatch<'r> {
     repo: &'r Repo,
     written: usize,
     packer: Option<Running>,
-    stores: bool,
+    /// Only in a batch that stores nothing.
+    held: Option<HeldBlobs>,
 }
 
 impl BlobBatch<'_> {
@@ -108,9 +115,13 @@ impl BlobBatch<'_> {
     }
 
     pub fn add(&mut self, bytes: &[u8]) -> Result<BlobId> {
-        if !self.stores {
-            return Self::id_of(bytes)
-                .inspect(|id| _ = self.repo.unstored.write().insert(*id, bytes.to_vec()));
+        if let Some(HeldBlobs(held)) = &mut self.held {
+            let id = Self::id_of(bytes)?;
+            // Whoever holds these bytes already must not lose them when this batch ends.
+            let bytes = self.repo.held(id).unwrap_or_else(|| bytes.to_vec().into());
+            self.repo.unstored.write().insert(id, Arc::downgrade(&bytes));
+            held.push(bytes);
+            return Ok(id);
         }
         self.written += 1;
         if self.written <= LOOSE_PER_BATCH {
@@ -137,5 +148,9 @@ impl BlobBatch<'_> {
 
     pub fn finish(self) -> Result<()> {
         self.packer.map_or(Ok(()), |mut packer| packer.finish())
+    }
+
+    pub(in crate::store) fn into_held(self) -> HeldBlobs {
+        self.held.unwrap_or_default()
     }
 }

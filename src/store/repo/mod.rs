@@ -13,13 +13,14 @@ mod trees;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Weak;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use git2::Repository;
 use parking_lot::{Mutex, RwLock};
 
 pub use self::dates::Dates;
-pub use blobs::BlobBatch;
+pub use blobs::{BlobBatch, HeldBlobs};
 pub use commits::Author;
 pub use history::Version;
 pub use ids::{BranchName, CommitId, RefName, TreeId};
@@ -39,7 +40,8 @@ pub struct Repo {
     quarantine: Option<PathBuf>,
     /// A libgit2 handle serves one thread at a time.
     idle: Mutex<Vec<Repository>>,
-    unstored: RwLock<HashMap<BlobId, Vec<u8>>>,
+    /// See [`HeldBlobs`].
+    unstored: RwLock<HashMap<BlobId, Weak<Vec<u8>>>>,
     /// How often a handle has been used since they were last closed.
     uses: AtomicUsize,
 }

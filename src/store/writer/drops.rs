@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::{PATIENCE, Writer, reflog};
-use crate::site::{Area, FileChanges, Problem, SitePath};
-use crate::store::disk::Look;
+use crate::site::{Area, Problem, SitePath};
+use crate::store::disk::{Glance, Look};
 use crate::store::{Author, CommitId, News, Result, Revision, Store, StoreError, TreeId, locks};
 
 pub(super) fn dropper() -> Author {
@@ -21,8 +21,7 @@ struct Early<'s>(&'s Store);
 
 impl Drop for Early<'_> {
     fn drop(&mut self) {
-        let _ = self.0.listener.get().map(|listener| listener(News::Unstored(&FileChanges::new())));
-        self.0.repo.forget_unstored();
+        let _ = self.0.listener.get().map(|listener| listener(News::Unstored(Glance::default())));
     }
 }
 
@@ -146,13 +145,13 @@ impl Writer<'_> {
             return Ok(BTreeSet::new());
         }
         let _early = Early(store);
-        let pages = if are_rewritten {
+        let glance = if are_rewritten {
             self.state.disk.glance(self.repo, served.tree, paths)?
         } else {
-            FileChanges::new()
+            Glance::default()
         };
-        if !pages.is_empty() && undisturbed()? {
-            store.listener.get().map(|listener| listener(News::Unstored(&pages))).transpose()?;
+        if !glance.pages.is_empty() && undisturbed()? {
+            store.listener.get().map(|listener| listener(News::Unstored(glance))).transpose()?;
         }
         let mut look = self.look(served.tree, paths, &|_| false)?;
         look.changes.retain(|_, entry| entry.is_some() || !are_rewritten);
@@ -207,4 +206,40 @@ impl Writer<'_> {
 /// Whether `path` is one of `paths`, or below one.
 pub(super) fn is_covered(path: &SitePath, paths: &BTreeSet<SitePath>) -> bool {
     paths.contains(path) || path.ancestors().any(|folder| paths.contains(&folder))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::sync::mpsc;
+
+    use super::*;
+
+    #[test]
+    fn a_page_that_was_shown_and_never_stored_is_readable_while_it_is_held() {
+        let (site, path) = (tempfile::tempdir().unwrap(), SitePath::new("content/a.md").unwrap());
+        let file = path.on_disk(site.path());
+        fs::create_dir(site.path().join("content")).unwrap();
+        fs::write(&file, "First").unwrap();
+        let store = Store::open(site.path(), None).unwrap();
+        let ((glances, shown), rewritten) = (mpsc::channel(), file.clone());
+        store.listen(move |news| {
+            if let News::Unstored(glance) = news
+                && !glance.pages.is_empty()
+            {
+                fs::write(&rewritten, "The third").unwrap();
+                glances.send(glance).unwrap();
+            }
+            Ok(())
+        });
+        store.write(|writer| writer.catch_up()).unwrap();
+        fs::write(&file, "Second").unwrap();
+        store.write(|writer| writer.serve_rewritten([path.clone()].into())).unwrap();
+
+        let glance = shown.try_recv().unwrap();
+        let id = glance.pages[&path].unwrap().id;
+        assert_eq!(store.repo.bytes(id).unwrap(), b"Second");
+        drop(glance);
+        assert!(store.repo.bytes(id).is_err());
+    }
 }

@@ -3,6 +3,7 @@
  * FAULT_FULL_DISK names a file. While it holds a number, that many more writes to files succeed
  * and the rest fail. FAULT_NO_WATCH_BELOW is part of the path of folders that cannot be watched.
  * FAULT_CLOCK names a file. While it holds a number of seconds since 1970, that is the time.
+ * FAULT_SLOW_SYNC names a file. While it holds a number, each sync takes that many milliseconds.
  */
 #define _GNU_SOURCE
 #include <errno.h>
@@ -48,6 +49,12 @@ ssize_t write(int fd, const void *bytes, size_t length) {
         return -1;
     }
     return syscall(SYS_write, fd, bytes, length);
+}
+
+int fsync(int fd) {
+    long milliseconds = number_in("FAULT_SLOW_SYNC");
+    if (milliseconds > 0) usleep(milliseconds * 1000);
+    return syscall(SYS_fsync, fd);
 }
 
 int inotify_add_watch(int fd, const char *path, uint32_t mask) {
