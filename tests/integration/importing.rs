@@ -15,12 +15,6 @@ fn framed(title: &str) -> String {
     )
 }
 
-/// The text at `path`, after any redirects.
-fn visit(server: &Server, path: &str) -> String {
-    let reply = server.get(path);
-    if reply.status == 301 { visit(server, reply.header("location")) } else { reply.is(200).text() }
-}
-
 #[test]
 fn an_html_site_is_one_change_with_its_old_urls_and_its_own_look() {
     let site = Site::missing();
@@ -54,8 +48,8 @@ fn an_html_site_is_one_change_with_its_old_urls_and_its_own_look() {
         ("/same.html", "Beside"),
         ("/folder/style.css", "p{}"),
     ];
-    pages.iter().for_each(|(path, text)| _ = visit(&server, path).has(text));
-    assert_eq!(visit(&server, "/A%20B%25%23+%C3%A9.HTM"), old.read("A B%#+é.HTM"));
+    pages.iter().for_each(|(path, text)| _ = server.visit(path).has(text));
+    assert_eq!(server.visit("/A%20B%25%23+%C3%A9.HTM"), old.read("A B%#+é.HTM"));
     server.get("/out.txt").is(404);
     site.import("old", &[]).ok().has("7 unchanged").has("Nothing changes");
 }
@@ -158,7 +152,7 @@ fn a_hugo_site_keeps_its_addresses_bundles_and_drafts() {
         ("/logo.svg", "svg"),
         ("/docs/a/", "href=\"/docs/b/\""),
     ] {
-        visit(&server, path).has(text);
+        server.visit(path).has(text);
     }
     ["/2999/01/later/", "/2020/01/draft/", "/bad/secret"]
         .iter()
@@ -192,7 +186,7 @@ fn zola_and_jekyll_sites_keep_theirs() {
     server.page("/z/blog/").has("href=\"/z/blog/first-post/\"").has("{{ note(a=1) }}");
     server.page("/z/blog/first-post/").has("Zola text").has("2 January 2020");
     server.page("/news/local/2019/03/04/hello.html").has("Jekyll text {% include a.html %}");
-    visit(&server, "/hi/").has("Jekyll text");
+    server.visit("/hi/").has("Jekyll text");
     server.get("/drafts/idea").is(404);
 }
 

@@ -20,6 +20,7 @@ mod hooks;
 mod images;
 mod importing;
 mod incremental;
+mod jekyll;
 mod languages;
 mod layouts;
 mod library;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::bundle::{Bundle, Item};
+use super::jekyll::Jekyll;
 use super::tools::Tool;
 use super::{Job, Line, Outcome, Report};
 use crate::editing::links::households;
@@ -177,7 +178,17 @@ impl Job<'_> {
         let id = if item.size > Repo::STREAM_ABOVE {
             bundle.open(item).map(|mut file| self.repo.write_stream(&mut file, item.size))
         } else {
-            bundle.read(item, u64::MAX).map(|bytes| batch.add(&bytes).map(Some))
+            let served = bundle.read(item, u64::MAX).map(|bytes| match tool {
+                Tool::Jekyll(_) => Jekyll::as_served(&item.name, bytes),
+                _ => Some(bytes),
+            });
+            let Some(bytes) = served.transpose() else {
+                return Ok(Err((
+                    Outcome::LeftOut,
+                    "it is a template that only Jekyll can fill in".into(),
+                )));
+            };
+            bytes.map(|bytes| batch.add(&bytes).map(Some))
         };
         Ok(match id {
             Ok(id) => id?

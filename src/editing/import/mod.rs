@@ -4,8 +4,12 @@ mod adapt;
 mod addresses;
 mod bundle;
 mod files;
+mod hugo;
+mod implied;
+mod jekyll;
 mod report;
 mod tools;
+mod zola;
 
 use std::collections::HashSet;
 use std::fs::File;

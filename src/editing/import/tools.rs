@@ -1,26 +1,18 @@
 //! Which tool made a site, and which of its files it published.
 
 use globset::{Glob, GlobSet};
+use jiff::civil::Date;
 use regex::RegexSet;
-use serde_json::Value;
 
-use super::addresses::dated;
+use super::addresses::{self, text_of};
 use super::bundle::{Bundle, Item};
+use super::hugo::Hugo;
+use super::jekyll::Jekyll;
+use super::zola;
 use crate::site::{Fields, SitePath, parse_config, patch, values};
 
 const MAX_CONFIG_BYTES: u64 = 1 << 20;
-const NOT_JEKYLLS_CONTENT: [&str; 10] = [
-    "_layouts",
-    "_includes",
-    "_sass",
-    "_site",
-    "_data",
-    "_plugins",
-    "vendor",
-    "node_modules",
-    "Gemfile",
-    "Gemfile.lock",
-];
+const MARKDOWN_ENDINGS: [&str; 5] = ["markdown", "mdown", "mkdown", "mkdn", "mkd"];
 
 pub enum Tool {
     /// Files that were served as they are.
@@ -28,9 +20,9 @@ pub enum Tool {
     /// The content of Hugo or Zola, without the settings that would say which.
     Markdown,
     Pleach,
-    Hugo(Fields),
+    Hugo(Hugo),
     Zola(Fields),
-    Jekyll(Fields),
+    Jekyll(Box<Jekyll>),
 }
 
 impl Tool {
@@ -60,9 +52,9 @@ impl Tool {
         ) {
             _ if has("content/") && has("site.toml") => Self::Pleach,
             (Some(config), _) if config.contains_key("base_url") => Self::Zola(config),
-            (Some(config), _) => Self::Hugo(config),
+            (Some(config), _) => Self::Hugo(Hugo::new(config, items.iter().map(|it| &*it.name))),
             (None, config) if config.is_some() || has("_posts/") => {
-                Self::Jekyll(config.unwrap_or_default())
+                Self::Jekyll(Jekyll::new(config.unwrap_or_default()).into())
             }
             _ if items.iter().all(|item| is_own(item) || item.name.starts_with('.')) => {
                 Self::Pleach
@@ -94,26 +86,47 @@ impl Tool {
                 return Some(name.into());
             }
             (Self::Pleach | Self::Hugo(_) | Self::Zola(_), _) => return None,
-            (Self::Jekyll(_), _)
-                if NOT_JEKYLLS_CONTENT.contains(&first) || first.starts_with("_config.") =>
-            {
-                return None;
-            }
-            // Posts and collections.
-            (Self::Jekyll(_), _) => format!("/{name}").replace("/_", "/")[1..].to_owned(),
+            (Self::Jekyll(jekyll), _) => jekyll.target(name)?,
             (Self::Markdown, _) => name.to_owned(),
         };
-        let stem = inside.strip_suffix(".markdown").or(inside.strip_suffix(".mdown"));
-        Some(stem.map_or_else(|| format!("{into}/{inside}"), |stem| format!("{into}/{stem}.md")))
+        Some(format!("{into}/{}", as_page_name(&inside)))
+    }
+
+    /// Those that a page may have had, the likeliest first, unless it says so itself. `Err` has a
+    /// part of a pattern that could not be filled in.
+    pub fn addresses(&self, name: &str, own: &Fields) -> Result<Vec<String>, String> {
+        let says = |key| text_of(own, key).is_some();
+        addresses::tidy(match (self, name.strip_prefix("content/")) {
+            (Self::Markdown, _) if !["url", "path", "permalink"].into_iter().any(says) => {
+                let by_zola = Ok(zola::address(name, own, &Fields::new()));
+                [Hugo::default().addresses(name, own), vec![by_zola]].concat()
+            }
+            (Self::Zola(config), Some(name)) if !says("path") => {
+                vec![Ok(zola::address(name, own, config))]
+            }
+            (Self::Hugo(hugo), Some(name)) if !says("url") => hugo.addresses(name, own),
+            (Self::Jekyll(jekyll), _) => jekyll.addresses(name, own),
+            _ => Vec::new(),
+        })
+    }
+
+    /// Whether [`Self::target`] takes a file away from the path that it was served at.
+    pub fn has_renamed(&self, name: &str) -> bool {
+        matches!(self, Self::Jekyll(jekyll) if jekyll.target(name).as_deref() != Some(name))
     }
 
     /// Whether a page with a date to come was kept back until then.
-    pub fn waits_for_dates(&self) -> bool {
+    pub fn waits_for_date(&self, name: &str) -> bool {
         match self {
-            Self::Hugo(config) => patch::value_of(config, "buildFuture") != Some(true.into()),
-            Self::Jekyll(config) => patch::value_of(config, "future") != Some(true.into()),
+            Self::Hugo(hugo) => !hugo.has_on("buildFuture"),
+            Self::Jekyll(jekyll) => jekyll.waits_for_date(name),
             _ => false,
         }
+    }
+
+    /// The date that a file's name gave it, in a spelling that Pleach may not read.
+    pub fn date_in(&self, name: &str) -> Option<Date> {
+        if let Self::Jekyll(jekyll) = self { jekyll.date_in(name) } else { None }
     }
 
     /// Tells, by its name, a file that the tool's settings or its habits kept off the site.
@@ -123,35 +136,16 @@ impl Tool {
                 .and_then(|config| values::list(&patch::value_of(config, key)?).ok())
                 .unwrap_or_default()
         };
-        let below = |glob: String| {
-            [glob.trim_matches('/').to_owned(), format!("{}/**", glob.trim_matches('/'))]
-        };
-        let patterns = listed("exclude").into_iter().flat_map(below).chain(
-            listed("ignored_content")
-                .iter()
-                .map(|glob| format!("content/{glob}"))
-                .collect::<Vec<_>>(),
-        );
+        let globs = listed("ignored_content").into_iter().map(|glob| format!("content/{glob}"));
         let globs =
-            GlobSet::new(patterns.filter_map(|glob| Glob::new(&glob).ok())).unwrap_or_default();
+            GlobSet::new(globs.filter_map(|glob| Glob::new(&glob).ok())).unwrap_or_default();
         let ignored = RegexSet::new(listed("ignoreFiles")).unwrap_or_default();
-        move |name| globs.is_match(name) || ignored.is_match(name) || self.is_jekylls_own(name)
-    }
-
-    fn is_jekylls_own(&self, name: &str) -> bool {
-        let Self::Jekyll(config) = self else { return false };
-        let is_page =
-            [".md", ".markdown", ".mdown", ".html"].iter().any(|ending| name.ends_with(ending));
-        let is_published = |folder: &str| match folder {
-            "posts" | "drafts" => is_page,
-            folder => config.get("collections").is_some_and(|all| all[folder]["output"] == true),
-        };
-        let is_included = |part: &str| {
-            config.get("include").is_some_and(|all| values::each(all).iter().any(|it| it == part))
-        };
-        name.split('/').any(|part| {
-            part.strip_prefix('_').is_some_and(|rest| !(is_published(rest) || is_included(part)))
-        })
+        move |name| match self {
+            Self::Jekyll(jekyll) => jekyll.excludes(name),
+            // An editor's scratch file.
+            Self::Hugo(_) if name.starts_with("content/") && name.contains("/#") => true,
+            _ => globs.is_match(name) || ignored.is_match(name),
+        }
     }
 
     /// Whether the tool kept a page back for a reason that Pleach would not see. `is_resource` is
@@ -159,20 +153,7 @@ impl Tool {
     pub fn hides(&self, name: &str, attributes: &Fields, is_resource: bool) -> bool {
         let of = |key: &str| patch::value_of(attributes, key).unwrap_or_default();
         match self {
-            Self::Jekyll(config) => {
-                let covers = |rule: &&Value| {
-                    name.starts_with(rule["scope"]["path"].as_str().unwrap_or_default())
-                };
-                let rules =
-                    config.get("defaults").into_iter().flat_map(values::each).filter(covers);
-                let by_default =
-                    rules.filter_map(|rule| rule["values"]["published"].as_bool()).next_back()
-                        == Some(false);
-                let is_in = |folder| format!("/{name}").contains(folder);
-                is_in("/_drafts/")
-                    || is_in("/_posts/") && dated(name.rsplit('/').next().unwrap_or(name)).is_none()
-                    || by_default && of("published") != true
-            }
+            Self::Jekyll(jekyll) => jekyll.hides(name, attributes),
             Self::Hugo(_) | Self::Zola(_) | Self::Markdown => {
                 let render = &of("_build")["render"];
                 matches!(self, Self::Hugo(_)) && is_resource
@@ -180,6 +161,7 @@ impl Tool {
                     || of("render") == false && !name.ends_with("_index.md")
                     || *render == false
                     || *render == "never"
+                    || *render == "link"
                     || values::each(&of("cascade")).iter().any(|rule| rule["draft"] == true)
             }
             Self::Plain | Self::Pleach => false,
@@ -188,8 +170,16 @@ impl Tool {
 
     fn config(&self) -> Option<&Fields> {
         match self {
-            Self::Hugo(config) | Self::Zola(config) | Self::Jekyll(config) => Some(config),
+            Self::Hugo(Hugo { config, .. }) | Self::Zola(config) => Some(config),
             _ => None,
         }
+    }
+}
+
+/// `name` with `.md` for any of Markdown's other endings.
+pub fn as_page_name(name: &str) -> String {
+    match name.rsplit_once('.') {
+        Some((stem, ending)) if MARKDOWN_ENDINGS.contains(&ending) => format!("{stem}.md"),
+        _ => name.to_owned(),
     }
 }

@@ -94,6 +94,17 @@ impl Client {
         self.get(path).is(200).text()
     }
 
+    /// The text at `path`, after any redirects.
+    #[track_caller]
+    pub fn visit(&self, path: &str) -> String {
+        let reply = self.get(path);
+        if reply.status == 301 {
+            self.visit(reply.header("location"))
+        } else {
+            reply.is(200).text()
+        }
+    }
+
     #[track_caller]
     pub fn wait_for_text(&self, path: &str, part: &str) {
         wait_until(&format!("{path} has {part:?}"), || self.get(path).text().contains(part));
