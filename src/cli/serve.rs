@@ -150,6 +150,7 @@ impl Serve {
         runtime.block_on(web::serve(app, listener, tls));
         runtime.block_on(others.join_all());
 
+        cms.tie.get().inspect(|tie| tie.end());
         drop(watcher);
         cms.store.finish();
         runtime.shutdown_background();

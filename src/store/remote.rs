@@ -5,9 +5,12 @@ use std::fmt;
 use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::error::At;
@@ -20,6 +23,7 @@ const FETCHED: &str = "refs/pleach/fetched";
 const REPLICA_SETTING: &str = "pleach.replica";
 const LISTING_PATIENCE: Duration = Duration::from_secs(45);
 const TRANSFER_PATIENCE: Duration = Duration::from_secs(3600);
+const HANG_UP_PATIENCE: Duration = Duration::from_secs(2);
 
 /// It is shown without its password.
 #[derive(Clone)]
@@ -27,6 +31,14 @@ pub struct Remote {
     url: String,
     /// `user:password`, which is kept off git's command line.
     login: Option<String>,
+    line: Arc<Line>,
+}
+
+#[derive(Default)]
+struct Line {
+    is_hung_up: AtomicBool,
+    /// Held while git runs.
+    in_use: Mutex<()>,
 }
 
 #[derive(Default)]
@@ -62,11 +74,29 @@ impl Remote {
         {
             let login = url::decode(login).unwrap_or(login.into());
             let login = if login.contains(':') { login.into() } else { format!("{login}:") };
-            return Self { url: format!("{scheme}://{place}"), login: Some(login) };
+            return Self {
+                url: format!("{scheme}://{place}"),
+                login: Some(login),
+                line: Arc::default(),
+            };
         }
         // Git is run from another folder.
         let whole = (!typed.contains(':')).then(|| std::path::absolute(typed).ok()).flatten();
-        Self { url: whole.map_or(typed.into(), |path| path.display().to_string()), login: None }
+        Self {
+            url: whole.map_or(typed.into(), |path| path.display().to_string()),
+            login: None,
+            line: Arc::default(),
+        }
+    }
+
+    /// Ends the git that is running, which would outlive this process, and starts no other.
+    pub fn hang_up(&self) {
+        self.line.is_hung_up.store(true, Ordering::SeqCst);
+        drop(self.line.in_use.try_lock_for(HANG_UP_PATIENCE));
+    }
+
+    pub fn is_hung_up(&self) -> bool {
+        self.line.is_hung_up.load(Ordering::SeqCst)
     }
 
     /// The address of the site, if this is a Pleach server's repository.
@@ -129,9 +159,18 @@ impl Remote {
         command
             .stdout(out.try_clone().at(&temporary)?)
             .stderr(complaints.try_clone().at(&temporary)?);
-        let (mut git, start) = (Running::start(name, &mut command)?, Instant::now());
         let failure = |reason: String| StoreError::Program { command: name.into(), reason };
+        let _in_use = self.line.in_use.lock();
+        if self.is_hung_up() {
+            return Err(failure("the server is stopping".into()));
+        }
+        let (mut git, start) = (Running::start(name, &mut command)?, Instant::now());
+        let mut was_asked_to_end = false;
         let status = loop {
+            if self.is_hung_up() && !std::mem::replace(&mut was_asked_to_end, true) {
+                // Unlike a kill, this lets git remove its locks.
+                let _ = kill_process_group(Pid::from_child(&git.child), Signal::TERM);
+            }
             match git.child.try_wait().map_err(|error| failure(error.to_string()))? {
                 Some(status) => break status,
                 None if start.elapsed() < patience => std::thread::sleep(

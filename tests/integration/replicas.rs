@@ -129,6 +129,24 @@ fn a_site_with_a_history_of_its_own_is_not_made_to_follow_another() {
 }
 
 #[test]
+fn a_replica_that_stops_leaves_no_git_waiting() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (primary, copy) = (site.serve(), site.sibling("copy"));
+    let url = primary.git_url("copy", &site.add_user("copy", "editors"));
+    let replica = copy.serve_flags(&["--follow", &url]);
+    let is_waiting = |process: &std::path::PathBuf| {
+        let about = |file| std::fs::read_to_string(process.join(file)).unwrap_or_default();
+        about("status").contains(&format!("PPid:\t{}\n", replica.pid()))
+            && about("cmdline").contains("Pleach-Wait")
+    };
+    let git = wait_for("it waits for news", || {
+        std::fs::read_dir("/proc").unwrap().flatten().map(|it| it.path()).find(is_waiting)
+    });
+    replica.stop();
+    assert!(!git.exists());
+}
+
+#[test]
 fn a_preview_reloads_and_writes_nothing() {
     let site = Site::with(&[("content/a.md", "Before")]);
     let server = site.serve_flags(&["--read-only"]);
