@@ -80,6 +80,8 @@ impl Snapshot {
             node.restrictions().is_live(reader.now) && page.attributes.placement.pattern.is_none();
         let mut links = if is_final { links_in(&rendered.html) } else { Vec::new() };
         let base = base_of(&rendered.html, &node.url());
+        // These stay on the page, even on one that has no address, as "not found" has none.
+        links.retain(|link| !(link.starts_with('#') && base == node.url()));
         links.retain(|link| !self.leads_somewhere(reader, &url::resolve(&base, link.trim())));
         let source = (!links.is_empty()).then(|| repo.read(page.blob, MAX_SOURCE_BYTES).ok());
         let source = text::decode_lines(&source.flatten().unwrap_or_default());

@@ -110,8 +110,9 @@ fn its_other_files_are_served_as_they_were_and_its_templates_stay_out() {
         ("plain.css", "---\n---\nb{}"),
         ("feed.xml", "---\n---\n{% for post in site.posts %}"),
         ("README.md", "Read me"),
+        ("404.html", "---\npermalink: /404.html\n---\n<a href='#top'>Lost</a>"),
     ]);
-    site.import("old", &[]).ok().has("only Jekyll can fill in");
+    site.import("old", &[]).ok().has("only Jekyll can fill in").lacks("leads to no");
     let server = site.serve();
     for (path, text) in
         [("/vendor/bootstrap/a.css", "a{}"), ("/_static/a.js", "go()"), ("/plain.css", "b{}")]
