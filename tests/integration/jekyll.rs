@@ -37,6 +37,7 @@ fn posts_have_their_names_categories_and_days() {
                 Some("/news/x/2020/01/10/a.html"),
             ),
             ("_posts/2020-01-11-a.md", "permalink: /:year_:slug/", Some("/2020_a/")),
+            ("_posts/2020-01-05-own.md", "permalink: /:year/:title/", Some("/2020/own/")),
             ("_posts/2020-01-12-a.md", "path: /mine", Some("/2020/01/12/a.html")),
             (
                 "_posts/2020-01-13-a.md",
@@ -64,7 +65,7 @@ fn settings_decide_addresses_and_what_is_public() {
         "timezone: Asia/Tokyo
 permalink: /:year/W:week/:short_day/:hour/:slug/
 collections_dir: all
-collections: {recipes: {output: true}, notes: {output: true}}
+collections: {recipes: {output: true}, notes: {output: true}, docs: {output: true, permalink: /manual/:name/}}
 include: [_pages]
 exclude: [private]
 defaults:
@@ -84,6 +85,7 @@ defaults:
                 Some(&format!("/2020/W02/Mon/00/{long}x/")),
             ),
             ("all/_recipes/Apple Pie.md", "slug: other", Some("/recipes/Apple%20Pie/")),
+            ("all/_docs/x.md", "", Some("/manual/x/")),
             ("docs/a.md", "", Some("/manual/a/")),
             ("docs/deep/b.md", "", Some("/deep/b/")),
             ("_pages/about.md", "", Some("/_pages/about/")),
