@@ -74,14 +74,15 @@ impl Snapshot {
             });
             return Some((Vec::from_iter(problem), Vec::new()));
         }
-        let rendered = self.renderer(repo, reader).page(node, &Request::new(&node.url())).ok()?;
+        let address = node.url();
+        let rendered = self.renderer(repo, reader).page(node, &Request::new(&address)).ok()?;
         // A draft may link to other drafts, and a pattern's links have gaps until it is asked for.
         let is_final =
             node.restrictions().is_live(reader.now) && page.attributes.placement.pattern.is_none();
         let mut links = if is_final { links_in(&rendered.html) } else { Vec::new() };
-        let base = base_of(&rendered.html, &node.url());
+        let base = base_of(&rendered.html, &address);
         // These stay on the page, even on one that has no address, as "not found" has none.
-        links.retain(|link| !(link.starts_with('#') && base == node.url()));
+        links.retain(|link| !(link.starts_with('#') && base == address));
         links.retain(|link| !self.leads_somewhere(reader, &url::resolve(&base, link.trim())));
         let source = (!links.is_empty()).then(|| repo.read(page.blob, MAX_SOURCE_BYTES).ok());
         let source = text::decode_lines(&source.flatten().unwrap_or_default());

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::attributes::Attributes;
-use super::fields::{Fields, fold_key};
+use super::fields::{Fields, find_folded, fold_key};
 use super::globs::Globs;
 use super::{Item, Settings};
 
@@ -21,7 +21,7 @@ impl Defaults {
     pub(super) fn parse(value: &Value, settings: &Settings) -> Result<Self, String> {
         let mut fields =
             value.as_object().ok_or("defaults should be tables, under [[defaults]]")?.clone();
-        let key = fields.keys().find(|key| fold_key(key) == "paths").cloned();
+        let key = find_folded(&fields, "paths").map(|(key, _)| key.clone());
         let paths = key.and_then(|key| fields.remove(&key)).unwrap_or_else(|| "**".into());
         let mut patterns =
             Globs::patterns_in(&paths).map_err(|expected| format!("`paths` {expected}"))?;

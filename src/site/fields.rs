@@ -83,6 +83,11 @@ pub fn fold_key(key: &str) -> String {
     key.chars().filter(|c| !matches!(c, '_' | '-')).flat_map(char::to_lowercase).collect()
 }
 
+/// The entry whose key is `folded`, however that is spelled.
+pub fn find_folded<'f>(fields: &'f Fields, folded: &str) -> Option<(&'f String, &'f Value)> {
+    fields.iter().find(|(key, _)| fold_key(key) == folded)
+}
+
 /// The key that `line` sets, if it sets one.
 pub fn key_on(line: &str) -> Option<&str> {
     let (key, _) = line.split_once([':', '='])?;

@@ -44,7 +44,7 @@ mod wishes;
 pub use attributes::{Amp, Attributes, Kind, keys};
 pub use claims::key as address_key;
 pub use dates::split_dated;
-pub use fields::{Fields, fold_key, parse_config, parse_toml_file};
+pub use fields::{Fields, find_folded, fold_key, parse_config, parse_toml_file};
 pub use file::{BlobId, Blobs, FileChanges, FileEntry, FileMode, ReadError};
 pub use html::{is_complete_document, is_selector};
 pub use item::Item;

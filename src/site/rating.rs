@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
-use super::fields::{self, fold_key};
+use super::fields::{self, find_folded};
 use super::{BlobId, Blobs, Format, Problem, SitePath, front_matter, text, values};
 
 pub const SCORES: std::ops::RangeInclusive<u8> = 1..=5;
@@ -37,8 +37,7 @@ impl Rating {
         let found = found.ok_or_else(|| fault(1, &"it needs front matter with a `score`"))?;
         let fields = fields::parse(&source[found.inside], found.syntax)
             .map_err(|error| fault(found.lines_above + error.line, &error))?;
-        let field =
-            |name| fields.iter().find(|(key, _)| fold_key(key) == name).map(|(_, value)| value);
+        let field = |name| find_folded(&fields, name).map(|(_, value)| value);
         let score = field("score").and_then(|score| values::text(score).ok()?.parse().ok());
         let score = score.filter(|score| SCORES.contains(score));
         Ok(Self {

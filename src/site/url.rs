@@ -83,6 +83,11 @@ pub fn resolve(base: &str, link: &str) -> String {
     format!("/{}{tail}", names.join("/").trim_start_matches('/'))
 }
 
+/// A letter or digit of any script, or a mark that goes on one.
+pub fn is_letter(c: char) -> bool {
+    c.is_alphanumeric() || unicode_normalization::char::is_combining_mark(c)
+}
+
 /// Lower-case letters and digits of any script, joined by hyphens. May be empty.
 pub fn slug(title: &str) -> String {
     let mut slug = String::new();
@@ -91,7 +96,7 @@ pub fn slug(title: &str) -> String {
         if slug.len() >= MAX_SLUG_BYTES {
             break;
         }
-        if c.is_alphanumeric() || unicode_normalization::char::is_combining_mark(c) {
+        if is_letter(c) {
             slug.push(c);
         } else if !slug.is_empty() && !slug.ends_with('-') {
             slug.push('-');

@@ -78,11 +78,8 @@ impl Job<'_> {
         let imply = |(node, page): &(&Node<'_>, &Page)| {
             let own = draft.stored(&page.path).map(|stored| stored.merged()).unwrap_or_default();
             let name = &names[&page.path];
-            let was_copied = own.is_empty()
-                && match tool {
-                    Tool::Jekyll(jekyll) => jekyll.copied(name, &self.bytes(page)),
-                    tool => page.format.is_html() || has_html && matches!(tool, Tool::Plain),
-                };
+            let was_copied =
+                own.is_empty() && tool.copied(name, page.format, has_html, || self.bytes(page));
             if was_copied && page.format.is_html() && !tool.has_renamed(name) {
                 return Implied::default();
             }

@@ -1,8 +1,6 @@
 //! What other tools' ways of making an address have in common.
 
-use unicode_normalization::char::is_combining_mark;
-
-use crate::site::{Fields, fold_key, is_index, values};
+use crate::site::{Fields, find_folded, is_index, values};
 
 /// `Err` has a part of a pattern that could not be filled in.
 pub type Address = Result<String, String>;
@@ -20,7 +18,7 @@ pub fn tidy(addresses: Vec<Address>) -> Result<Vec<String>, String> {
 
 /// By its own name only: what is a synonym to Pleach is none to another tool.
 pub fn text_of(own: &Fields, key: &str) -> Option<String> {
-    let (_, value) = own.iter().find(|(name, _)| fold_key(name) == key)?;
+    let (_, value) = find_folded(own, key)?;
     values::text(value).ok().filter(|text| !text.is_empty())
 }
 
@@ -29,10 +27,6 @@ pub fn folder_and_name(path: &str) -> (&str, &str) {
     let stem = path.rsplit_once('.').map_or(path, |(stem, _)| stem);
     let (folder, own) = stem.rsplit_once('/').unwrap_or(("", stem));
     if is_index(own) { folder.rsplit_once('/').unwrap_or(("", folder)) } else { (folder, own) }
-}
-
-pub fn is_letter(c: char) -> bool {
-    c.is_alphanumeric() || is_combining_mark(c)
 }
 
 /// The runs of what `is_kept`, with a hyphen between each two.

@@ -8,7 +8,8 @@ use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use super::addresses::{Address, filled, folder_and_name, is_letter, text_of};
+use super::addresses::{Address, filled, folder_and_name, text_of};
+use crate::site::url::is_letter;
 use crate::site::{Fields, patch, split_dated, values};
 
 /// Where a page's date comes from, in order.
@@ -17,6 +18,12 @@ const DATE_KEYS: [&str; 6] = ["date", "publishdate", "pubdate", "published", "la
 #[derive(Default)]
 pub struct Hugo {
     pub config: Fields,
+    pub builds_future: bool,
+    permalinks: Value,
+    has_ugly_urls: bool,
+    keeps_case: bool,
+    drops_accents: bool,
+    reads_dates_in_names: bool,
     /// The folders that have an `_index`.
     sections: HashSet<String>,
 }
@@ -34,11 +41,18 @@ impl Hugo {
     pub fn new<'a>(config: Fields, names: impl Iterator<Item = &'a str>) -> Self {
         let sections =
             names.filter_map(|name| name.strip_prefix("content/")?.split_once("/_index."));
-        Self { config, sections: sections.map(|(folder, _)| folder.into()).collect() }
-    }
-
-    pub fn has_on(&self, setting: &str) -> bool {
-        self.setting(setting) == true
+        let setting = |key| patch::value_of(&config, key).unwrap_or_default();
+        let dates = &setting("frontmatter")["date"];
+        Self {
+            builds_future: setting("buildFuture") == true,
+            permalinks: setting("permalinks"),
+            has_ugly_urls: setting("uglyURLs") == true,
+            keeps_case: setting("disablePathToLower") == true,
+            drops_accents: setting("removePathAccents") == true,
+            reads_dates_in_names: values::each(dates).contains(&":filename".into()),
+            sections: sections.map(|(folder, _)| folder.into()).collect(),
+            config,
+        }
     }
 
     /// The likeliest first. `name` is in `content/`.
@@ -49,19 +63,14 @@ impl Hugo {
                 Some(pattern) => self.by_pattern(pattern, name, own, release)?,
                 None => self.by_path(name, own, release),
             };
-            let is_file =
-                self.has_on("uglyURLs") && (release == Release::Earlier || !is_list(name));
+            let is_file = self.has_ugly_urls && (release == Release::Earlier || !is_list(name));
             Ok(address.trim_end_matches('/').to_owned() + if is_file { ".html" } else { "/" })
         };
         [Release::Current, Release::Earlier].map(address).into()
     }
 
-    fn setting(&self, key: &str) -> Value {
-        patch::value_of(&self.config, key).unwrap_or_default()
-    }
-
     fn pattern(&self, name: &str) -> Option<String> {
-        let (all, (folder, own)) = (self.setting("permalinks"), folder_and_name(name));
+        let (all, (folder, own)) = (&self.permalinks, folder_and_name(name));
         let top = folder.split('/').next().filter(|top| !top.is_empty());
         let pattern = match is_list(name) {
             true => all["section"][top.unwrap_or(own)].as_str(),
@@ -72,7 +81,7 @@ impl Hugo {
 
     fn by_path(&self, name: &str, own: &Fields, release: Release) -> String {
         let (folder, stem) = folder_and_name(name);
-        let keeps_gaps = release == Release::Current && !self.has_on("disablePathToLower");
+        let keeps_gaps = release == Release::Current && !self.keeps_case;
         let part =
             |it: &str| self.tidied(&if keeps_gaps { it.replace(' ', "-") } else { it.into() });
         let slug = self.slug(name, own).filter(|_| release == Release::Current || !is_list(name));
@@ -114,9 +123,7 @@ impl Hugo {
 
     /// The date and the slug in a file's name, if the settings have them read.
     fn dated<'a>(&self, name: &'a str) -> Option<(Date, &'a str)> {
-        let reads_names =
-            values::each(&self.setting("frontmatter")["date"]).contains(&":filename".into());
-        split_dated(folder_and_name(name).1).filter(|_| reads_names)
+        split_dated(folder_and_name(name).1).filter(|_| self.reads_dates_in_names)
     }
 
     fn slug(&self, name: &str, own: &Fields) -> Option<String> {
@@ -136,7 +143,7 @@ impl Hugo {
 
     /// What Hugo makes of a title or a path.
     fn tidied(&self, text: &str) -> String {
-        let text: String = match self.has_on("removePathAccents") {
+        let text: String = match self.drops_accents {
             true => text.nfd().filter(|c| !is_combining_mark(*c)).nfc().collect(),
             false => text.into(),
         };
@@ -147,7 +154,7 @@ impl Hugo {
             let is_joined = tidied.is_empty() || tidied.ends_with('-') || word.starts_with('-');
             tidied.extend([if is_joined { "" } else { "-" }, word]);
         }
-        if self.has_on("disablePathToLower") { tidied } else { tidied.to_lowercase() }
+        if self.keeps_case { tidied } else { tidied.to_lowercase() }
     }
 }
 

@@ -9,7 +9,7 @@ use super::bundle::{Bundle, Item};
 use super::hugo::Hugo;
 use super::jekyll::Jekyll;
 use super::zola;
-use crate::site::{Fields, SitePath, parse_config, patch, values};
+use crate::site::{Fields, Format, SitePath, parse_config, patch, values};
 
 const MAX_CONFIG_BYTES: u64 = 1 << 20;
 const MARKDOWN_ENDINGS: [&str; 5] = ["markdown", "mdown", "mkdown", "mkdn", "mkd"];
@@ -110,6 +110,21 @@ impl Tool {
         })
     }
 
+    /// Whether a page with no attributes was served as its file is. Among HTML files, Markdown was.
+    pub fn copied(
+        &self,
+        name: &str,
+        format: Format,
+        is_among_html: bool,
+        bytes: impl FnOnce() -> Vec<u8>,
+    ) -> bool {
+        match self {
+            Self::Jekyll(jekyll) => jekyll.copied(name, &bytes()),
+            Self::Plain if is_among_html => true,
+            _ => format.is_html(),
+        }
+    }
+
     /// Whether [`Self::target`] takes a file away from the path that it was served at.
     pub fn has_renamed(&self, name: &str) -> bool {
         matches!(self, Self::Jekyll(jekyll) if jekyll.target(name).as_deref() != Some(name))
@@ -118,7 +133,7 @@ impl Tool {
     /// Whether a page with a date to come was kept back until then.
     pub fn waits_for_date(&self, name: &str) -> bool {
         match self {
-            Self::Hugo(hugo) => !hugo.has_on("buildFuture"),
+            Self::Hugo(hugo) => !hugo.builds_future,
             Self::Jekyll(jekyll) => jekyll.waits_for_date(name),
             _ => false,
         }

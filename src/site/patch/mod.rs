@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::fields::{self, Fields, fold_key};
+use super::fields::{self, Fields, find_folded, fold_key};
 use super::front_matter::{self, Syntax};
 use super::text::{self, LineEnd};
 use super::{Format, page};
@@ -199,7 +199,7 @@ fn as_spelled_in(fields: &Fields, asked: &str, value: &Value) -> (String, Value)
         &["url", "permalink"],
     ];
     let folded = fold_key(asked);
-    let find = |wanted: &str| fields.keys().find(|key| fold_key(key) == wanted).cloned();
+    let find = |wanted: &str| find_folded(fields, wanted).map(|(key, _)| key.clone());
     let synonyms = SYNONYMS.iter().filter(|pair| pair.contains(&&*folded)).copied().flatten();
     // Jekyll's `published` is a flag, and Hugo's is a date.
     let published = find("published").filter(|key| {

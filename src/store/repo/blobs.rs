@@ -97,7 +97,7 @@ impl Blobs for Repo {
 }
 
 /// Keeps blobs readable that are not stored, and may never be.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct HeldBlobs(Vec<Arc<Vec<u8>>>);
 
 /// Blobs that can be read once [`BlobBatch::finish`] has returned.

@@ -5,7 +5,8 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::{Jekyll, Source};
-use crate::editing::import::addresses::{Address, filled, hyphenated, is_letter};
+use crate::editing::import::addresses::{Address, filled, hyphenated};
+use crate::site::url::is_letter;
 use crate::site::{Fields, values};
 
 /// What `:title` keeps, and `:slug` does not.
