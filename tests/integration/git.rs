@@ -278,6 +278,8 @@ fn a_large_push_is_streamed() {
         end.bytes == block
             && site.path("content/film.mp4").metadata().unwrap().len() == (MEGABYTES << 20) as u64
     );
-    // Not a measurement: only a server that held the file could come near this.
-    assert!(peak_kb() - before < MEGABYTES << 9, "{} KB, from {before}", peak_kb());
+    // Not a measurement: only a server that held the file could grow by half of it.
+    // Linux counts pages loosely, so the peak can also read lower than it did.
+    let after = peak_kb();
+    assert!(after < before + MEGABYTES * 1024 / 2, "{after} KB, from {before}");
 }
