@@ -10,7 +10,14 @@ impl Store {
     /// and readers carry on meanwhile.
     pub fn maintain(&self) -> Result<()> {
         self.write(|writer| writer.forget_old_changes())?;
-        let settings = ["gc.autoDetach=false", "pack.threads=1", "pack.windowMemory=64m"];
+        let settings = [
+            "gc.autoDetach=false",
+            "pack.threads=1",
+            "pack.windowMemory=64m",
+            // A publish holds its lock through an fsync, and git would give up after 0.1 s.
+            "core.filesRefLockTimeout=10000",
+            "core.packedRefsTimeout=10000",
+        ];
         let args: Vec<_> = settings
             .iter()
             .flat_map(|setting| ["-c", setting])
