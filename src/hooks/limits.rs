@@ -31,7 +31,7 @@ pub fn within<T>(run: impl FnOnce() -> T) -> T {
 pub fn exceeded() -> Option<&'static str> {
     let (watch, now) = (WATCH.get()?, Instant::now());
     if now - watch.started > MAX_TIME {
-        return Some("it ran for more than 2 seconds");
+        return Some("it ran for more than 2 seconds: does a loop never end?");
     } else if now - watch.looked < MEMORY_INTERVAL {
         return None;
     }

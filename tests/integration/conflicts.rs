@@ -89,7 +89,15 @@ fn files_dropped_just_as_a_push_arrives_are_kept() {
         site.name()
     );
     clone.write_script(".git/hooks/pre-push", &drop_files);
-    clone.push("main");
+    std::thread::scope(|scope| {
+        let pushing = scope.spawn(|| clone.push("main"));
+        // However slow the push is, the folder is not quiet for long enough to be committed first.
+        wait_until("the push has ended", || {
+            site.write("content/noise.tmp", "");
+            pushing.is_finished()
+        });
+    });
+    site.remove("content/noise.tmp");
 
     site.wait_until_clean();
     server.wait_for_text("/dropped", "Dropped");

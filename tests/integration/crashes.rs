@@ -148,12 +148,9 @@ fn a_lock_that_a_living_process_holds_is_left_alone() {
     // Git keeps its lock, closed, for as long as the editor is open.
     site.write("content/a.md", "Being committed");
     let editor = "while [ ! -e ../done ]; do sleep 0.05; done; echo Mine >";
-    let mut commit = site
-        .command("git")
-        .args(["commit", "--all", "--quiet"])
-        .env("GIT_EDITOR", editor)
-        .spawn()
-        .unwrap();
+    let mut commit =
+        spawn(site.command("git").args(["commit", "--all", "--quiet"]).env("GIT_EDITOR", editor))
+            .unwrap();
     wait_until("the editor is open", || site.path(".git/COMMIT_EDITMSG").exists());
     let server = site.serve();
     check_paused(&server);

@@ -14,8 +14,7 @@ fn check(config: &str, files: &[(&str, &str, Option<&str>)]) {
     site.pleach(&["build", out.name()]).ok();
     for (number, (name, _, address)) in files.iter().enumerate() {
         let text = format!("Page{number}x");
-        let mut grep = std::process::Command::new("grep");
-        let is_public = grep.args(["-rq", &text, out.name()]).status().unwrap().success();
+        let is_public = Ran::of(out.command("grep").args(["-rq", &text, out.name()]), "").succeeded;
         assert_eq!(is_public, address.is_some(), "{name}");
         address.inspect(|address| _ = server.visit(address).has(&text));
     }

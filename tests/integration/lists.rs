@@ -26,7 +26,7 @@ fn serve(call: &str) -> Server {
     let others =
         [("content/list.hbs", &*list), ("content/shop/a.ratings/r.md", "+++\nscore = 4\n+++\n")];
     let server = Site::of_pages(&PAGES, &others).serve();
-    wait_until("the index is complete", || server.ask("search?q=pole")["complete"] == true);
+    server.wait_for_index();
     server
 }
 

@@ -1,6 +1,5 @@
 //! Locked passwords, resets, invitations, and the mail that carries them.
 
-use std::net::TcpListener;
 use std::process::Child;
 
 use crate::support::*;
@@ -146,10 +145,7 @@ impl MailServer {
         let args =
             ["--nosetuid", "--listen", address, "--class", "aiosmtpd.handlers.Mailbox", "inbox"];
         Self(
-            site.beside("")
-                .command("aiosmtpd")
-                .args(args)
-                .spawn()
+            spawn(site.beside("").command("aiosmtpd").args(args))
                 .expect("tests/run installs aiosmtpd"),
         )
     }
@@ -174,7 +170,7 @@ impl Drop for MailServer {
 #[test]
 fn reviewers_and_submitters_are_told_by_smtp_even_if_it_is_down_at_first() {
     let site = Site::with(&[("site.toml", "[access]\ndefault = 'comment'")]);
-    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+    let address = format!("127.0.0.1:{}", spare_port());
     let serve =
         || site.serve_with(|command| _ = command.args(["--smtp", &format!("smtp://{address}")]));
     site.add_user("ed", "editors");

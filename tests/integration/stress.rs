@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use rustix::process::Signal;
@@ -16,6 +16,7 @@ use crate::support::*;
 
 /// Pages that all the writers fight over.
 const PAGES: usize = 6;
+const DOORS: usize = 5;
 const KILLS_PER_SITE: u64 = 25;
 
 /// A page of one line, so that no two versions merge, and long enough to be written in parts.
@@ -192,6 +193,11 @@ impl Round<'_> {
                     }
                 });
             }
+            // Or a slow machine could end every round before the slowest door is through.
+            let start = Instant::now();
+            while self.run.doors_used() < DOORS && start.elapsed() < PATIENCE {
+                thread::sleep(Duration::from_millis(10));
+            }
             thread::sleep(lifetime);
             self.run.killed.store(true, SeqCst);
             self.server.signal(Signal::KILL);
@@ -217,6 +223,10 @@ impl Run {
             acknowledged: Mutex::default(),
             killed: false.into(),
         }
+    }
+
+    fn doors_used(&self) -> usize {
+        self.acknowledged.lock().unwrap().iter().map(|(_, door)| door).collect::<HashSet<_>>().len()
     }
 
     fn check(&self, server: &Server) {
@@ -290,5 +300,5 @@ fn no_acknowledged_write_is_lost_and_no_reader_sees_a_broken_page() {
     });
     let totals = totals.into_inner().unwrap();
     println!("{kills} kills with seed {seed}; acknowledged and kept: {totals:?}");
-    assert_eq!(totals.len(), 5, "some door was never used: {totals:?}");
+    assert_eq!(totals.len(), DOORS, "some door was never used: {totals:?}");
 }

@@ -73,6 +73,7 @@ fn the_schedule_takes_effect_at_its_second_with_no_file_change() {
     let clock = site.home().join("clock");
     let server = site
         .serve_through(site.binary_with_faults(), |command| _ = command.env("FAULT_CLOCK", &clock));
+    server.wait_for_index();
     let opens = "2031-03-30T00:00:00Z".parse::<jiff::Timestamp>().unwrap().as_second();
     for (second, is_live) in [(-1, false), (0, true), (3599, true), (3600, false)] {
         std::fs::write(&clock, (opens + second).to_string()).unwrap();

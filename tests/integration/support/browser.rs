@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use super::{Client, Text, text, wait_for, wait_until};
+use super::{Client, spare_port, spawn, text, wait_for, wait_until};
 
 const FLAGS: [&str; 8] = [
     "--headless",
@@ -28,17 +28,14 @@ pub struct Browser {
 
 impl Browser {
     pub fn on(site: &Client) -> Self {
-        let spawned = Command::new("chromedriver")
-            .arg("--port=0")
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn();
-        let mut driver =
-            spawned.expect("the browser tests need chromedriver, which tests/run installs");
+        // Its own choice is a port that is free for IPv6, and may not be for IPv4.
+        let (port, mut command) = (spare_port(), Command::new("chromedriver"));
+        command.arg(format!("--port={port}")).stdout(Stdio::piped()).stderr(Stdio::null());
+        let mut driver = spawn(&mut command)
+            .expect("the browser tests need chromedriver, which tests/run installs");
         let mut lines = BufReader::new(driver.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
-        let started = lines.find(|line| line.contains("started successfully")).unwrap();
-        let session =
-            Client::new(&format!("http://127.0.0.1:{}/session", started.between("on port ", ".")));
+        assert!(lines.any(|line| line.contains("started successfully")));
+        let session = Client::new(&format!("http://127.0.0.1:{port}/session"));
         let mut browser = Self { driver, session, origin: site.origin.clone() };
 
         // Chromium's sandbox does not start as root.
@@ -49,7 +46,6 @@ impl Browser {
         let wanted = json!({
             "goog:chromeOptions": { "args": args },
             "goog:loggingPrefs": { "browser": "SEVERE" },
-
         });
         let started = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } }));
         browser.session.origin =

@@ -3,13 +3,14 @@
 use std::fs;
 use std::io::Write;
 use std::ops::Deref;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use tempfile::TempDir;
 
-use super::wait_until;
+use super::{neighbours, spawn, wait_until};
 
 pub const PASSWORD: &str = "correct horse";
 
@@ -29,7 +30,7 @@ pub struct Ran {
 impl Ran {
     pub fn of(command: &mut Command, input: &str) -> Self {
         let spawned =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+            spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()));
         let mut child = spawned.unwrap_or_else(|error| {
             panic!("{command:?}: {error}; tests/run installs what the tests need")
         });
@@ -74,14 +75,12 @@ impl Folder {
 
     pub fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(path).parent().unwrap()).unwrap();
-        fs::write(self.path(path), bytes).unwrap();
+        neighbours::write(&self.path(path), bytes.as_ref()).unwrap();
     }
 
     pub fn write_script(&self, path: &str, script: &str) {
-        // Written by a child, or another test's fork could hold it open just as it is run.
-        self.write(path, "");
-        Ran::of(self.command("sh").args(["-c", r#"cat >"$0" && chmod +x "$0""#, path]), script)
-            .ok();
+        self.write(path, script);
+        fs::set_permissions(self.path(path), fs::Permissions::from_mode(0o755)).unwrap();
     }
 
     #[track_caller]
@@ -118,11 +117,10 @@ impl Folder {
     /// Runs in the folder above this one, with a Python that has openpyxl.
     pub fn python(&self, script: &str) -> String {
         let has_it = |python: &&str| {
-            self.command(python)
-                .current_dir(self.home())
-                .args(["-c", "import openpyxl"])
-                .output()
-                .is_ok_and(|it| it.status.success())
+            let mut command = self.command(python);
+            spawn(command.args(["-c", "import openpyxl"]).stderr(Stdio::null()))
+                .and_then(|mut child| child.wait())
+                .is_ok_and(|status| status.success())
         };
         let python = ["/usr/bin/python3", "python3"]
             .into_iter()

@@ -4,6 +4,7 @@ mod browser;
 mod folder;
 mod ftp;
 mod http;
+mod neighbours;
 mod server;
 
 use std::thread;
@@ -13,11 +14,12 @@ pub use browser::Browser;
 pub use folder::{Folder, PASSWORD, Ran, Site};
 pub use ftp::Ftp;
 pub use http::Client;
+pub use neighbours::{spare_port, spawn};
 pub use serde_json::{Value, json};
 pub use server::Server;
 
 /// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {

@@ -7,7 +7,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{Client, Folder, Site, wait_for};
+use super::{Client, Folder, Site, spawn, wait_for, wait_until};
 
 /// As a [`Client`], it is a visitor. It is killed when it is dropped.
 pub struct Server {
@@ -57,7 +57,7 @@ impl Site {
                 .stdout(Stdio::piped())
                 .stderr(log),
         );
-        let mut child = command.spawn().unwrap();
+        let mut child = spawn(&mut command).unwrap();
         let output = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut server = Server { site: self.clone(), child, output, visitor: Client::new("") };
         server.visitor = Client::new(server.next_line().strip_prefix("listening on ").unwrap());
@@ -92,6 +92,12 @@ impl Server {
         let clone = self.site.beside(name);
         clone.git(&["clone", &self.git_url(name, &self.site.add_user(name, group)), name]);
         clone
+    }
+
+    /// Until then, a search may miss pages.
+    #[track_caller]
+    pub fn wait_for_index(&self) {
+        wait_until("the index is complete", || self.ask("search?q=x")["complete"] == true);
     }
 
     pub fn pid(&self) -> u32 {
