@@ -10,6 +10,9 @@ use super::{CliError, Result, starter, surroundings};
 use crate::editing::Role;
 use crate::store::{Remote, Store};
 
+/// A remote, what this site is to it, and how often to ask it for news.
+pub type Wanted = (Remote, Role, Duration);
+
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]
 pub struct Remotes {
@@ -43,7 +46,7 @@ pub struct Remotes {
 }
 
 impl Remotes {
-    pub fn tie(&self) -> Option<(Remote, Role, Duration)> {
+    pub fn tie(&self) -> Option<Wanted> {
         let mirror = self
             .mirror
             .as_ref()
@@ -61,33 +64,30 @@ impl Remotes {
             .clone()
             .or_else(|| Some(Remote::new(self.follow.as_ref()?).site_address()?.to_owned()))
     }
+}
 
-    /// Fills a folder that has no site yet from the remote, unless that is a mirror with nothing in it.
-    pub fn clone_into(&self, dir: &Path, branch: Option<&str>) -> Result<()> {
-        let Some((remote, role, _)) = self.tie() else { return Ok(()) };
-        // A first clone that was cut short has left a repository with no branch.
-        if !starter::is_vacant(dir)?
-            || starter::is_site(dir) && Store::open(dir, None)?.has_begun()?
-        {
-            return Ok(());
-        }
-        let heads = remote.heads(None)?;
-        let branch = match branch {
-            Some(name) => Some(name.to_owned().try_into()?),
-            None => heads.usual.clone(),
-        };
-        let Some(branch) = branch.filter(|branch| heads.of(branch).is_some()) else {
-            let nothing = || {
-                CliError::Input(format!(
-                    "{remote} has no such branch, or none at all, so there is nothing to follow"
-                ))
-            };
-            return if role == Role::Replica { Err(nothing()) } else { Ok(()) };
-        };
-        std::fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
-        let store = Store::open(dir, Some(branch.as_str()))?;
-        store.set_replica(role == Role::Replica)?;
-        let head = store.fetch(&remote, &branch)?;
-        Ok(store.write(|writer| writer.begin_at(head))?)
+/// Fills a folder that has no site yet from the remote, unless that is a mirror with nothing in it.
+pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>) -> Result<()> {
+    // A first clone that was cut short has left a repository with no branch.
+    if !starter::is_vacant(dir)? || starter::is_site(dir) && Store::open(dir, None)?.has_begun()? {
+        return Ok(());
     }
+    let heads = remote.heads(None)?;
+    let branch = match branch {
+        Some(name) => Some(name.to_owned().try_into()?),
+        None => heads.usual.clone(),
+    };
+    let Some(branch) = branch.filter(|branch| heads.of(branch).is_some()) else {
+        let nothing = || {
+            CliError::Input(format!(
+                "{remote} has no such branch, or none at all, so there is nothing to follow"
+            ))
+        };
+        return if role == Role::Replica { Err(nothing()) } else { Ok(()) };
+    };
+    std::fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
+    let store = Store::open(dir, Some(branch.as_str()))?;
+    store.set_replica(role == Role::Replica)?;
+    let head = store.fetch(remote, &branch)?;
+    Ok(store.write(|writer| writer.begin_at(head))?)
 }

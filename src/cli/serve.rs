@@ -9,19 +9,20 @@ use std::time::Duration;
 use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
+use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::listen::Listen;
-use super::remotes::Remotes;
+use super::remotes::{self, Remotes, Wanted};
 use super::surroundings::Surroundings;
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
 use crate::mail::Postman;
-use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
+use crate::store::{Remote, STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
 const FIRST_UPKEEP: Duration = Duration::from_secs(5);
@@ -72,11 +73,19 @@ pub struct Serve {
 impl Serve {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         raise_file_limit();
+        let runtime = self.runtime()?;
+        let in_runtime = runtime.enter();
+        let (stopping, tie) = (stop_on_signal()?, self.remotes.tie());
+        let remote = tie.as_ref().map(|(remote, ..)| remote.clone());
+        let while_starting = tokio::spawn(exit_at_once(stopping.clone(), remote));
         let (bar, apart) = (
             progress::spinner("Reading the site"),
             self.read_only.then(tempfile::tempdir).transpose()?,
         );
-        let store = self.open(apart.as_ref().map(|apart| apart.path()))?;
+        let store = match self.open(tie.as_ref(), apart.as_ref().map(|apart| apart.path())) {
+            Err(_) if stopping.is_cancelled() => return Ok(()),
+            opened => opened?,
+        };
         let mark = Arc::new(ServerMark::claim(&store)?);
         let (tls, smtp) = (self.listen.tls()?, self.surroundings.smtp()?);
         let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
@@ -89,18 +98,11 @@ impl Serve {
         };
         mark.set_addresses(&origin, self.surroundings.admin_url.as_deref());
         let cms = Arc::new(Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?);
-        let watcher = self.load(&cms)?;
+        let watcher = self.load(&cms, tie)?;
+        while_starting.abort();
         bar.finish_and_clear();
 
-        let half = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
-        let mut runtime = tokio::runtime::Builder::new_multi_thread();
-        let runtime = runtime
-            .worker_threads(self.threads.map_or(half, usize::from))
-            .thread_stack_size(STACK_BYTES)
-            .enable_all()
-            .build()?;
-        let in_runtime = runtime.enter();
-        let (admin_origin, stopping) = (self.surroundings.admin_url.clone(), stop_on_signal()?);
+        let admin_origin = self.surroundings.admin_url.clone();
         let is_read_only = self.read_only || self.remotes.is_replica();
         let options = web::Options {
             origin: origin.clone(),
@@ -157,9 +159,20 @@ impl Serve {
         Ok(())
     }
 
+    fn runtime(&self) -> std::io::Result<Runtime> {
+        let half = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(self.threads.map_or(half, usize::from))
+            .thread_stack_size(STACK_BYTES)
+            .enable_all()
+            .build()
+    }
+
     /// `apart` is where a preview keeps its repository.
-    fn open(&self, apart: Option<&Path>) -> Result<Store> {
-        self.remotes.clone_into(&self.dir, self.branch.as_deref())?;
+    fn open(&self, tie: Option<&Wanted>, apart: Option<&Path>) -> Result<Store> {
+        if let Some((remote, role, _)) = tie {
+            remotes::clone_into(&self.dir, remote, *role, self.branch.as_deref())?;
+        }
         if !starter::is_site(&self.dir) {
             if !starter::is_vacant(&self.dir)? || apart.is_some() {
                 return Err(CliError::NotASite(self.dir.clone()));
@@ -174,7 +187,7 @@ impl Serve {
     }
 
     /// Loads the site, and starts whatever keeps it up to date. A replica does not look at its folder.
-    fn load(&self, cms: &Arc<Cms>) -> Result<Option<Watcher>> {
+    fn load(&self, cms: &Arc<Cms>, tie: Option<Wanted>) -> Result<Option<Watcher>> {
         let store = &cms.store;
         cms.live.current().snapshot.index.follow(store.private("search"), store.repo().clone())?;
         let watcher = if self.remotes.is_replica() {
@@ -192,10 +205,7 @@ impl Serve {
                 if self.poll { WatchMode::Poll } else { WatchMode::Events },
             )?)
         };
-        self.remotes
-            .tie()
-            .map(|(remote, role, interval)| cms.tie_to(remote, role, interval))
-            .transpose()?;
+        tie.map(|(remote, role, interval)| cms.tie_to(remote, role, interval)).transpose()?;
         Ok(watcher)
     }
 }
@@ -218,6 +228,13 @@ fn stop_on_signal() -> Result<CancellationToken> {
         });
     }
     Ok(stopping)
+}
+
+/// A start can take long, and is safe to cut short. Git would not hear the signal for itself.
+async fn exit_at_once(stopping: CancellationToken, remote: Option<Remote>) {
+    stopping.cancelled().await;
+    remote.inspect(Remote::hang_up);
+    std::process::exit(0);
 }
 
 async fn keep_up(cms: Arc<Cms>) {

@@ -1,6 +1,11 @@
 //! `--follow` and `--read-only`.
 
+use std::io::Read;
+use std::net::TcpListener;
+use std::time::Duration;
+
 use hmac::{Hmac, KeyInit, Mac};
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::support::*;
 
@@ -13,7 +18,8 @@ fn a_replica_hears_from_its_primary_and_outlives_it() {
         &[("a.md", ""), ("zone.md", "zones = ['staff']")],
         &[("site.toml", "base_url = 'https://www.example.org'\n[access]\ndefault = 'comment'")],
     );
-    let (primary, copy) = (site.serve(), site.sibling("copy"));
+    let address = format!("127.0.0.1:{}", spare_port());
+    let (primary, copy) = (site.serve_flags(&["--listen", &address]), site.sibling("copy"));
     let token = site.add_user("copy", "editors");
     let url = primary.git_url("copy", &token);
     let flags = ["--follow", &url, NO_POLLING[0], NO_POLLING[1]];
@@ -46,7 +52,6 @@ fn a_replica_hears_from_its_primary_and_outlives_it() {
     sent_on("https://www.example.org").is(303);
     sent_on("https://elsewhere.example").is(403);
 
-    let address = primary.origin.replace("http://", "");
     primary.stop();
     replica.stop();
     let replica = copy.serve_flags(&flags);
@@ -144,6 +149,22 @@ fn a_replica_that_stops_leaves_no_git_waiting() {
     });
     replica.stop();
     assert!(!git.exists());
+}
+
+#[test]
+fn a_first_clone_that_is_cut_short_leaves_no_git_waiting() {
+    let (copy, silent) = (Site::missing(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let url = format!("http://{}/site.git", silent.local_addr().unwrap());
+    let mut command = copy.binary();
+    let mut replica = spawn(command.args(["serve", copy.name(), "--follow", &url])).unwrap();
+    silent.set_nonblocking(true).unwrap();
+    let (mut from_git, _) = wait_for("git calls", || silent.accept().ok());
+    kill_process(Pid::from_child(&replica), Signal::INT).unwrap();
+    assert!(wait_for("the replica has stopped", || replica.try_wait().unwrap()).success());
+    // Left alone, git would wait for 40 seconds.
+    from_git.set_nonblocking(false).unwrap();
+    from_git.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+    from_git.read_to_end(&mut Vec::new()).expect("git should have hung up");
 }
 
 #[test]
