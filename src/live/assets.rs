@@ -21,6 +21,8 @@ const MAX_IN_MEMORY: u64 = 1 << 20;
 /// Large assets are unpacked into unnamed files: about this much in all, and this many at most.
 const DISK_BYTES: u64 = 4 << 30;
 const MAX_FILES: u64 = 256;
+/// A long text, such as a bundle of scripts, stays in memory so that it can be compressed.
+const MAX_TEXT_IN_MEMORY: u64 = 8 << 20;
 
 #[derive(Clone)]
 pub enum Asset {
@@ -54,17 +56,22 @@ pub struct Assets {
     repo: Arc<Repo>,
     scratch: PathBuf,
     small: Cache<BlobId, Body, BySize>,
-    large: Cache<BlobId, Arc<Unpacked>, ByDisk>,
+    large: Cache<BlobId, Asset, ByDisk>,
     built_in: Cache<(usize, usize), Body>,
 }
 
 #[derive(Clone)]
 struct ByDisk;
 
-impl Weighter<BlobId, Arc<Unpacked>> for ByDisk {
+impl Weighter<BlobId, Asset> for ByDisk {
     /// A file of any size is kept, or every range of a film would unpack all of it.
-    fn weight(&self, _: &BlobId, unpacked: &Arc<Unpacked>) -> u64 {
-        unpacked.size.clamp(DISK_BYTES / MAX_FILES, DISK_BYTES / 4)
+    fn weight(&self, id: &BlobId, asset: &Asset) -> u64 {
+        let weight = match asset {
+            // Long texts alone would fill the cache at `MEMORY_BYTES`.
+            Asset::Small(text) => BySize.weight(id, text) * (DISK_BYTES / MEMORY_BYTES),
+            Asset::Large(unpacked) => unpacked.size,
+        };
+        weight.clamp(DISK_BYTES / MAX_FILES, DISK_BYTES / 4)
     }
 }
 
@@ -101,7 +108,7 @@ impl Assets {
 
     /// Never blocks.
     pub fn cached(&self, id: BlobId) -> Option<Asset> {
-        self.small.get(&id).map(Asset::Small).or_else(|| self.large.get(&id).map(Asset::Large))
+        self.small.get(&id).map(Asset::Small).or_else(|| self.large.get(&id))
     }
 
     pub fn load(&self, id: BlobId) -> Result<Asset> {
@@ -112,16 +119,25 @@ impl Assets {
                     self.repo.bytes(id).map(|bytes| Body::new(bytes).compressible())
                 })
                 .map(Asset::Small),
-            size => self.large.get_or_insert_with(&id, || self.unpack(id, size)).map(Asset::Large),
+            size => self.large.get_or_insert_with(&id, || self.unpack(id, size)),
         }
     }
 
-    fn unpack(&self, id: BlobId, size: u64) -> Result<Arc<Unpacked>> {
-        let file = tempfile::tempfile_in(&self.scratch)
-            .map_err(|source| StoreError::Io { path: self.scratch.clone(), source })?;
+    fn unpack(&self, id: BlobId, size: u64) -> Result<Asset> {
+        let bytes = (size <= MAX_TEXT_IN_MEMORY).then(|| self.repo.bytes(id)).transpose()?;
+        let bytes = match bytes.map(String::from_utf8) {
+            Some(Ok(text)) => return Ok(Asset::Small(Body::new(text).compressible())),
+            Some(Err(binary)) => Some(binary.into_bytes()),
+            None => None,
+        };
+        let failed = |source| StoreError::Io { path: self.scratch.clone(), source };
+        let file = tempfile::tempfile_in(&self.scratch).map_err(failed)?;
         let mut out = Hashing { file, hash: Sha256::new() };
-        self.repo.copy_to(id, &mut out)?;
-        Ok(Unpacked { file: out.file, size, etag: etag(out.hash) }.into())
+        match bytes {
+            Some(bytes) => out.write_all(&bytes).map_err(failed)?,
+            None => self.repo.copy_to(id, &mut out)?,
+        }
+        Ok(Asset::Large(Unpacked { file: out.file, size, etag: etag(out.hash) }.into()))
     }
 }
 

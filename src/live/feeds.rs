@@ -37,7 +37,7 @@ impl Live {
             }
             let text =
                 snapshot.renderer(&self.repo, &visitor).feed(feed, &|path| dates.of(path))?;
-            feeds.1.extend(text.map(|text| (feed, Body::new(text))));
+            feeds.1.extend(text.map(|text| (feed, Body::new(text).compressible())));
         }
         Ok(feeds.1.get(&feed).cloned())
     }

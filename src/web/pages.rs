@@ -209,14 +209,10 @@ impl<'a> Visit<'a> {
             };
             Ok(cms.live.feed(&published, feed)?.map(with_origin))
         });
-        Ok(body.await?.map(|body| {
-            send::tagged_asset(
-                &self.request.headers,
-                feed.media_type(),
-                body.etag.clone(),
-                Asset::Small(body),
-            )
-        }))
+        let (Some(body), headers) = (body.await?, &self.request.headers) else { return Ok(None) };
+        let body = self.app.encoded(headers, body).await?;
+        let etag = body.etag.clone();
+        Ok(Some(send::tagged_asset(headers, feed.media_type(), etag, Asset::Small(body))))
     }
 
     /// A page's title and description, and no more.

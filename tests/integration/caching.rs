@@ -7,8 +7,15 @@ use crate::support::*;
 #[test]
 fn visitors_get_one_compressed_copy_and_members_none() {
     let (text, css) = ("Hornbeam and lime. ".repeat(200), "p { color: green }\n".repeat(200));
-    let server = Site::with(&[("content/a.md", &text), ("content/a.css", &css)]).serve();
-    for path in ["/a", "/a.css", "/_/theme/site.css"] {
+    let site = Site::with(&[
+        ("content/a.md", &text),
+        ("content/a.css", &css),
+        ("content/long.css", &css.repeat(300)),
+        ("site.toml", "base_url = 'https://example.org'"),
+    ]);
+    (0..20).for_each(|n| site.write(&format!("content/page-{n}.md"), "Text"));
+    let server = site.serve();
+    for path in ["/a", "/a.css", "/long.css", "/_/theme/site.css", "/sitemap.xml"] {
         let plain = server.get(path).is(200);
         // The second time, it is from memory.
         for encoding in ["gzip", "br", "gzip", "br"] {
