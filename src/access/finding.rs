@@ -112,7 +112,8 @@ impl Reader {
 fn filled(target: String, captures: Option<Fields>) -> String {
     let Some(captures) = captures else { return target };
     let fill = |part: &str| {
-        let capture = part.strip_prefix(':').and_then(|name| captures.get(name)?.as_str());
+        let name = part.strip_prefix(':').or((part == "*").then_some("rest"));
+        let capture = name.and_then(|name| captures.get(name)?.as_str());
         // A capture that began with a slash could name another site.
         capture
             .map_or_else(|| part.to_owned(), |capture| url::encode(capture.trim_start_matches('/')))

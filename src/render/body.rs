@@ -83,6 +83,13 @@ impl Job<'_> {
             );
             return String::new();
         };
+        let is_fit = |version: &Node<'_>| {
+            node.shared_place() == node.place().trim_end_matches('/')
+                && version.page().is_some()
+                && self.node.as_ref().is_none_or(|own| own.place() != version.place())
+                && reader.sight_of(version) == Sight::Open
+        };
+        let node = node.version_in(self.menu_lang()).filter(is_fit).unwrap_or(node.clone());
         // Markup that nobody has reviewed could send what it includes to its author.
         let mut readers =
             [Some(reader.clone()), reader.visitor_if_previewing()].into_iter().flatten();

@@ -89,6 +89,8 @@ pub fn system_page(title: &str, lang: &str, settings: &Settings) -> Value {
         "meta_title": titles(title, &settings.name),
         "lang": lang,
         "home_url": "/",
+        "tags": [],
+        "fields": {},
         "noindex": true,
     })
 }

@@ -50,6 +50,14 @@ impl Job<'_> {
         let arguments = element.attributes.iter().filter(|(key, _)| key != "name");
         let mut arguments: Fields =
             arguments.map(|(key, value)| (key.replace('-', "_"), value.as_str().into())).collect();
+        // HTML's way to say yes.
+        if let Some(flag) = arguments.get_mut("from_url").filter(|flag| **flag == "") {
+            *flag = true.into();
+        }
+        if name == "list" && ["parent", "limit"].iter().all(|key| element.attribute(key).is_none())
+        {
+            self.note_own_list();
+        }
         // Named by its length, which no component inside it has.
         let inner =
             self.work.nested(&format!("content {}", inner.len()), || self.with_embeds(inner));
@@ -72,7 +80,12 @@ impl Job<'_> {
         self.run_with(renderer.layouts.component(name).ok_or_else(unknown)?, arguments)
     }
 
+    fn note_own_list(&self) {
+        self.work.notes().listing.extend(self.node.as_ref().map(|node| node.place().to_owned()));
+    }
+
     fn subpages(&self) -> String {
+        self.note_own_list();
         let reader = self.work.renderer.reader;
         let children = self.node.iter().flat_map(|node| reader.listed(node, self.menu_lang()));
         self.links_to(children, "subpages")

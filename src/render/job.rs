@@ -35,6 +35,8 @@ pub struct Notes {
     pub assets: Assets,
     pub paging: Option<Paging>,
     pub has_pager: bool,
+    /// The places of the pages whose own text lists the pages below them.
+    pub listing: BTreeSet<String>,
     /// The furthest part that any list is showing.
     pub part: usize,
     /// Start tags and their content, each with the id that a table of contents links to.

@@ -201,7 +201,10 @@ impl Job<'_> {
     }
 
     fn set_content(&mut self, content: String) {
+        let has_list =
+            self.node.as_ref().is_some_and(|it| self.work.notes().listing.contains(it.place()));
         let data = self.context.data_mut();
+        data["page"]["has_list"] = has_list.into();
         data["page"]["has_heading"] = (content.contains("<h1") || content.contains("<H1")).into();
         data["content"] = content.into();
     }

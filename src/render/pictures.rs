@@ -78,11 +78,12 @@ impl Job<'_> {
             return Some(blob);
         }
         let place = site.place_for(url::decode(address)?.trim_start_matches('/'));
-        let path = SitePath::new(&format!("content/{place}")).ok()?;
-        self.work
-            .notes()
-            .included
-            .insert((path.clone(), site.files().get(&path).map(|entry| entry.id)));
+        // A translation finds the files that are beside its original.
+        for place in [&*place, site.settings().languages.original(&place)] {
+            let path = SitePath::new(&format!("content/{place}")).ok()?;
+            let blob = site.files().get(&path).map(|entry| entry.id);
+            self.work.notes().included.insert((path, blob));
+        }
         None
     }
 

@@ -128,6 +128,10 @@ impl Filter {
         self.conditions.is_empty()
     }
 
+    pub(super) fn asks_for_a_tag(&self) -> bool {
+        self.conditions.iter().any(|condition| condition.field == field_named("tags"))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.words.is_empty() && self.conditions.is_empty()
     }
@@ -142,6 +146,10 @@ impl Filter {
                 value => values::text(value).is_ok_and(|text| fold(&text) == wanted.text),
             };
             let fits = |value: &Value| match wanted.order_of(value, zone) {
+                // Text that looks like a number may be a version or a code.
+                Some(_) if side.is_none() && wanted.number.is_some() && value.is_string() => {
+                    is_same(value)
+                }
                 Some(order) => order.is_eq() || Some(order) == *side,
                 None => side.is_none() && is_same(value),
             };

@@ -102,8 +102,12 @@ impl<'a> Search<'a> {
         let passes = |node: &Node<'_>| filter.passes(node, &|| self.is_open(node));
         let (mut nodes, mut is_complete): (Vec<_>, _) = (Vec::new(), true);
         if filter.words.trim().is_empty() {
-            let home = Some(parent.clone())
-                .filter(|home| is_everywhere && query.is_search && self.reader.sees(home));
+            let is_tagged = |home: &Node<'_>| {
+                filter.asks_for_a_tag() && lang.is_none_or(|lang| home.site_lang() == lang)
+            };
+            let home = Some(parent.clone()).filter(|home| {
+                is_everywhere && (query.is_search || is_tagged(home)) && self.reader.sees(home)
+            });
             let all = home
                 .into_iter()
                 .chain(below())

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use super::folder::Name;
+use super::inside::Inside;
 use super::wishes::{Wish, settle};
 use super::{Format, Node, Page, Pattern, Problem, Site, names, url};
 
@@ -44,12 +45,7 @@ impl Claims {
                 }
                 let alias = url::decode(alias).unwrap_or(alias.into());
                 let alias = url::nfc(alias.trim_matches('/'));
-                claims.add_moved_folders(
-                    site,
-                    key(&alias),
-                    place.trim_end_matches('/'),
-                    node.is_folder(),
-                );
+                claims.add_moved_folders(site, key(&alias), place.trim_end_matches('/'));
                 claims.aliases.insert(alias.into(), place.clone());
             }
             if let Some(pattern) = &attributes.placement.pattern {
@@ -69,9 +65,12 @@ impl Claims {
     }
 
     /// `a/b/c` for the page at `x/b/c` says that `a/b` is `x/b` now, and that `a` is `x`.
-    fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: &str, is_folder: bool) {
-        let is_gone = |old: &str| !old.is_empty() && site.descend(&format!("{old}/")).is_none();
-        if is_gone(old) && (is_folder || site.descend(&format!("{new}/")).is_some()) {
+    fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: &str) {
+        // Assets come and go while these claims last, so only pages can count.
+        let has_pages = |(inside, _): (Inside<'_>, &str)| inside.folder.summary().pages > 0;
+        let is_gone =
+            |old: &str| !old.is_empty() && !site.descend(&format!("{old}/")).is_some_and(has_pages);
+        if is_gone(old) {
             self.moved_folders.insert(old.into(), new.into());
         }
         while let Some(((old_folder, old_name), (new_folder, new_name))) =

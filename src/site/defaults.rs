@@ -1,11 +1,13 @@
 //! `[[defaults]]` in `site.toml`: attributes for every page that some paths match.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
 use super::attributes::Attributes;
 use super::fields::{Fields, find_folded, fold_key};
 use super::globs::Globs;
-use super::{Item, Settings};
+use super::{Item, Level, Model, Settings, SitePath};
 
 /// What only one page can have.
 const UNIQUE: [&str; 7] = ["id", "slug", "url", "permalink", "home", "aliases", "pattern"];
@@ -15,6 +17,7 @@ pub struct Defaults {
     globs: Globs,
     fields: Fields,
     zones: Vec<String>,
+    guards: bool,
 }
 
 impl Defaults {
@@ -40,6 +43,7 @@ impl Defaults {
         Ok(Self {
             globs: Globs::new(patterns, &settings.languages)?,
             fields,
+            guards: attributes.guard(),
             zones: attributes.zones,
         })
     }
@@ -53,6 +57,18 @@ impl Settings {
             attributes.overlay(&defaults.fields, &self.timezone);
         }
         attributes
+    }
+
+    /// Whether defaults or a rule hide files by the `name` that these `moves` take from them.
+    pub fn stops_hiding(&self, name: &str, moves: &BTreeMap<SitePath, SitePath>) -> bool {
+        let defaults = self.defaults.iter().filter(|it| it.guards).map(|it| (&it.globs, false));
+        let rules =
+            self.access.rules.iter().filter(|it| it.level.is_some_and(|it| it < Level::Read));
+        let rules = rules.map(|it| (&it.globs, self.access.model == Model::Inherit));
+        defaults.chain(rules).filter(|(globs, _)| globs.name(name)).any(|(globs, inherits)| {
+            let covers = |path| globs.cover(Item::File(path), inherits);
+            moves.iter().any(|(old, new)| covers(old) && !covers(new))
+        })
     }
 
     /// For assets and generated lists, which have no attributes to take them.

@@ -8,6 +8,9 @@ use super::{Problem, SitePath};
 
 pub type Fields = serde_json::Map<String, Value>;
 
+/// Keys whose value is no number, whatever it looks like: version 1.10 is not version 1.1.
+const NAMES: [&str; 6] = ["title", "label", "linktitle", "metatitle", "slug", "id"];
+
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct SyntaxError {
@@ -18,10 +21,25 @@ pub struct SyntaxError {
 
 pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
     let source = LineEnd::Lf.apply(source);
-    match syntax {
+    let mut fields = match syntax {
         Syntax::Toml => parse_toml(&source),
         Syntax::Yaml | Syntax::Json => parse_yaml(&source),
+    }?;
+    for (key, value) in fields.iter_mut().filter(|(_, value)| value.is_f64()) {
+        if NAMES.contains(&&*fold_key(key))
+            && let Some(typed) = spelling_of(&source, key)
+            && typed.parse().ok() == value.as_f64()
+        {
+            *value = typed.into();
+        }
     }
+    Ok(fields)
+}
+
+/// The first word of the value of `key`, as it is in `source`.
+fn spelling_of<'s>(source: &'s str, key: &str) -> Option<&'s str> {
+    let line = source.lines().nth(line_of(source, key) - 1)?;
+    line.split_once([':', '='])?.1.split([' ', '\t', '#', ',']).find(|word| !word.is_empty())
 }
 
 pub fn parse_toml_file(path: &SitePath, source: &str) -> Result<Fields, Problem> {
@@ -60,7 +78,8 @@ fn from_toml(value: toml::Value) -> Value {
 
 fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
     // Strict, or `lang: no` would not be Norwegian. Keys that take a flag still accept `yes`.
-    let options = serde_saphyr::options! { strict_booleans: true };
+    let options =
+        serde_saphyr::options! { strict_booleans: true, leading_zero_numbers_as_strings: true };
     let fault = |line: usize, reason: &str| SyntaxError {
         line: line.clamp(1, source.lines().count().max(1)),
         message: format!("this is not valid YAML: {}", text::one_line(reason, 200)),

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 
 use super::attributes::Attributes;
 use super::slugs::Slugs;
-use super::{BlobId, Format, Page, Problem, Rating, SitePath, names};
+use super::{BlobId, Format, Page, Problem, Rating, SitePath, is_language_tag, names};
 
 /// A name in NFC.
 pub type Name = Arc<str>;
@@ -167,6 +167,34 @@ impl Folder {
         })
     }
 
+    /// Files that look as if they were kept from visitors, or kept another, and are not.
+    fn idle_guards(&self) -> impl Iterator<Item = Problem> {
+        let attribute_files = self.assets.iter().filter_map(|(name, assets)| {
+            let other = name.strip_suffix(".toml")?;
+            let why = match self.claims(other).first() {
+                Some(page) => format!("for attributes, name it {}.toml", page.path.name()),
+                None if self.assets.contains_key(other) => {
+                    format!("{other} can have no attributes: put it in the folder of a page")
+                }
+                None => return None,
+            };
+            let message = format!("this is served as a plain file, and hides nothing: {why}");
+            Some(Problem::warning(&assets.first()?.path, 1, message))
+        });
+        let translations = self.pages.iter().filter_map(|(stem, claims)| {
+            let (original, tag) = stem.rsplit_once('.').filter(|(_, tag)| is_language_tag(tag))?;
+            let original = self.claims(original).first().filter(|it| it.attributes.guard())?;
+            let page = claims.first().filter(|it| !it.attributes.guard())?;
+            let message = format!(
+                "`{tag}` is not in the site's `languages`, so this is a page of its own, and is not \
+                 hidden as {} is",
+                original.path.name()
+            );
+            Some(Problem::warning(&page.path, 1, message))
+        });
+        attribute_files.chain(translations)
+    }
+
     pub fn slugs(&self) -> &Slugs {
         self.slugs.get_or_init(|| Slugs::of(self).into())
     }
@@ -187,6 +215,7 @@ impl Folder {
             for claims in self.assets.values().filter(|claims| claims.len() > 1) {
                 summary.add_rivals(claims.iter().map(|asset| &asset.path));
             }
+            summary.problems.extend(self.idle_guards());
             for below in self.folders.values().map(|folder| folder.summary()) {
                 summary.pages += below.pages;
                 summary.problems.extend_from_slice(&below.problems);

@@ -39,6 +39,13 @@ impl Globs {
         })
     }
 
+    /// Whether one of them spells out this page or folder, or something in it.
+    pub fn name(&self, name: &str) -> bool {
+        let name = url::nfc(name);
+        let mut rests = self.patterns.iter().filter_map(|pattern| pattern.strip_prefix(&*name));
+        rests.any(|rest| rest.is_empty() || rest.starts_with(['/', '.']))
+    }
+
     /// With `inherits`, a match also covers all that is below it.
     pub fn cover(&self, item: Item<'_>, inherits: bool) -> bool {
         let is_everything =

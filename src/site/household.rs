@@ -32,6 +32,57 @@ impl Site {
         self.files_from(&format!("{stem}.")).filter(is_its).cloned().collect()
     }
 
+    /// The same page or folder in each language's folder, each with that language.
+    pub fn twins(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
+        let languages = &self.settings.languages;
+        let is_page = self.page_in(path).is_some();
+        let place = if is_page { self.place_of(path) } else { path.in_content().map(Into::into) };
+        let place = place.unwrap_or_default();
+        let place = place.trim_end_matches('/');
+        if place.is_empty() || languages.split_place(&format!("{place}/")).is_some() {
+            return Vec::new();
+        }
+        let twin = |lang| {
+            let page = self.node_near(&format!("{lang}/{place}")).and_then(|node| node.page());
+            let folder = format!("content/{lang}/{place}");
+            let twin = match page.filter(|page| is_page && !page.is_translation) {
+                Some(page) => page.path.clone(),
+                None => self
+                    .files_from(&format!("{folder}/"))
+                    .next()
+                    .and(SitePath::new(&folder).ok())?,
+            };
+            Some((lang, twin))
+        };
+        languages.all().filter_map(twin).collect()
+    }
+
+    /// Whether the page in this file takes its place, and its zones, from another.
+    pub fn has_original(&self, page: &SitePath) -> bool {
+        let is_twin = |node: Node<'_>| {
+            node.is_in_language_folder()
+                && !node.is_top()
+                && node.original().is_some_and(|original| original.page().is_some())
+        };
+        self.page_in(page).is_some_and(|it| it.is_translation)
+            || self.served(page).is_some_and(is_twin)
+    }
+
+    /// The folder that `typed` means. If there is none of that name, it is read as a URL.
+    pub fn folder_meant(&self, typed: &SitePath) -> SitePath {
+        let address =
+            typed.in_content().filter(|_| self.files_from(&format!("{typed}/")).next().is_none());
+        let place = address.map(|address| self.place_for(&url::nfc(address)));
+        place
+            .and_then(|place| SitePath::new(&format!("content/{place}")).ok())
+            .unwrap_or(typed.clone())
+    }
+
+    /// What the URLs of the files in `folder` begin with, unescaped and with no slash at either end.
+    pub fn address_of_folder(&self, folder: &SitePath) -> String {
+        self.with_slugs(folder.in_content().unwrap_or_default())
+    }
+
     /// The folder that is the page's own. A translation has none, nor has the top of the site.
     pub fn folder_of(&self, page: &SitePath) -> Option<SitePath> {
         let (stem, _) =
@@ -65,6 +116,13 @@ impl Site {
     /// The page in the file at `path`, unless another file has taken its URL.
     pub fn served(&self, path: &SitePath) -> Option<Node<'_>> {
         self.node_of(path).filter(|node| node.page().is_some_and(|page| page.path == *path))
+    }
+
+    /// The page whose file was at `path`, and has moved.
+    pub fn moved_from(&self, path: &SitePath) -> Option<Node<'_>> {
+        let place = self.place_of(path).filter(|_| !self.files().contains_key(path))?;
+        let node = self.page_at(&self.url_of(&place))?;
+        (node.page().is_some() && node.place() != place).then_some(node)
     }
 
     /// Every language that a page can be in.

@@ -47,8 +47,8 @@ impl<'s> Inside<'s> {
     /// What applies to an asset here. In a language's folder, that includes what would outside it.
     pub fn restrictions_of_assets(&self) -> Restrictions<'s> {
         match self.site.settings.languages.split_place(&self.prefix) {
-            Some((_, original)) => {
-                self.restrictions().and(&self.site.restrictions_inside(&format!("{original}/")))
+            Some(_) => {
+                self.restrictions().and(&self.site.restrictions_above_original(&self.prefix))
             }
             None => self.restrictions(),
         }
@@ -75,13 +75,34 @@ impl<'s> Inside<'s> {
             true => kind_of(beside).unwrap_or(Kind::Page),
             false => kind_of(index).unwrap_or(Kind::Subject),
         };
+        let mut above = self.restrictions().with(beside, true);
+        let is_shared = by_name.is_none() && languages.split_place(&self.prefix).is_none();
+        if is_shared && index.is_empty() && beside.is_empty() {
+            let versions = self.versions_of(name, folder).into_iter().flatten();
+            above = versions.fold(above, |above, claims| above.with(claims, true));
+        }
         Some(Self {
             site: self.site,
             folder,
             prefix: [&self.prefix, name, "/"].concat(),
-            above: self.restrictions().with(beside, true),
+            above,
             lang: lang_of(index).or(by_name).or(lang_of(beside)).unwrap_or(self.lang),
             kind_of_files: if own_kind >= Kind::Page { Kind::Subpage } else { Kind::Page },
+        })
+    }
+
+    /// The page beside, and the index of, the `folder` called `name`, in the earliest language that
+    /// has it. Pages with no language in their paths are in the first, and no other guards them.
+    fn versions_of(&self, name: &str, folder: &Folder) -> Option<[&'s [Arc<Page>]; 2]> {
+        let mut languages = self.site.settings.languages.all().enumerate();
+        languages.find_map(|(rank, lang)| {
+            let mut names = [lang].into_iter().chain(self.prefix.split_terminator('/'));
+            let here =
+                names.try_fold(&*self.site.root, |it, name| Some(&**it.folders.get(name)?))?;
+            let (beside, below) = (here.claims(name), here.folders.get(name));
+            let index = below.map_or(&[][..], |below| below.claims(INDEX));
+            let has_it = !beside.is_empty() || below.is_some();
+            (has_it && (rank == 0 || folder.summary().pages == 0)).then_some([beside, index])
         })
     }
 

@@ -12,12 +12,9 @@ pub struct Languages(Vec<String>);
 impl Languages {
     pub(super) fn from_value(value: &Value) -> Result<Self, Expected> {
         const TAGS: Expected = Expected("a list of language tags, such as [\"en\", \"pt-BR\"]");
-        let is_part = |part: &str| {
-            (1..=8).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_alphanumeric())
-        };
         let mut languages = Self::default();
         for tag in values::list(value).map_err(|_| TAGS)? {
-            if !(tag.split('-').all(is_part) && (2..=3).contains(&primary(&tag).len())) {
+            if !is_language_tag(&tag) {
                 return Err(TAGS);
             }
             if languages.exact(&tag).is_none() {
@@ -84,6 +81,17 @@ impl Languages {
     pub fn original<'t>(&self, place: &'t str) -> &'t str {
         self.split_place(place).map_or(place, |(_, original)| original)
     }
+}
+
+/// Whether it has the shape of one.
+pub fn is_language_tag(tag: &str) -> bool {
+    let is_part = |part: &str| {
+        (1..=8).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    };
+    let primary = primary(tag);
+    tag.split('-').all(is_part)
+        && (2..=3).contains(&primary.len())
+        && !primary.contains(|c: char| c.is_ascii_digit())
 }
 
 fn primary(tag: &str) -> &str {

@@ -101,20 +101,21 @@ impl Site {
     /// Whether any file would inherit from a page at `path`, as its translations and ratings do.
     pub fn has_files_below(&self, path: &SitePath) -> bool {
         let Some(place) = self.place_of(path) else { return false };
+        let languages = &self.settings.languages;
         let is_held = |place: &str| {
             self.descend(place).is_some_and(|(inside, stem)| {
+                let others = inside.folder.claims(stem).iter().any(|page| page.path != *path);
                 stem == INDEX
                     || inside.enter(stem).is_some()
                     || inside.folder.ratings.contains_key(stem)
-                    || inside
-                        .folder
-                        .claims(stem)
-                        .iter()
-                        .any(|page| page.is_translation && page.path != *path)
+                    || others && languages.split_place(place).is_some()
             })
         };
-        is_held(&place)
-            || self.settings.languages.all().any(|lang| is_held(&format!("{lang}/{place}")))
+        let shared = languages.original(&place);
+        if shared != place && self.node_at(shared).is_some_and(|it| it.page().is_some()) {
+            return is_held(&place);
+        }
+        is_held(shared) || languages.all().any(|lang| is_held(&format!("{lang}/{shared}")))
     }
 
     /// What applies to a file at `path`, whether or not there is one.
@@ -129,8 +130,8 @@ impl Site {
         if let Some(place) = place.filter(|_| self.translated_path(&path).is_some()) {
             restrictions =
                 self.restrictions_inside(&place).and(&self.restrictions_of_original(&place));
-        } else if let Some((_, original)) = self.settings.languages.split_place(&inside) {
-            restrictions = restrictions.and(&self.restrictions_inside(original));
+        } else if self.settings.languages.split_place(&inside).is_some() {
+            restrictions = restrictions.and(&self.restrictions_above_original(&inside));
             restrictions = self
                 .place_of(&path)
                 .into_iter()
@@ -140,15 +141,28 @@ impl Site {
         restrictions
     }
 
-    /// What the translation at `place` shares with its original, or would if there were one.
+    /// What the translation at `place` shares with its original, or would if there were one. That is
+    /// the page with no language in its path, or else the version in the earliest language.
     pub(super) fn restrictions_of_original(&self, place: &str) -> Restrictions<'_> {
-        let original = self.settings.languages.original(place);
-        match self.descend(original) {
-            Some((inside, stem)) if !inside.folder.claims(stem).is_empty() => {
-                inside.restrictions_of(stem)
-            }
-            _ => self.restrictions_inside(original),
-        }
+        let languages = &self.settings.languages;
+        let (own, shared) = languages.split_place(place).unwrap_or((languages.first(), place));
+        let of_page = |place: &str| {
+            let (inside, stem) = self.descend(place)?;
+            (!inside.folder.claims(stem).is_empty()).then(|| inside.restrictions_of(stem))
+        };
+        let mut earlier = languages.all().take_while(|lang| *lang != own);
+        of_page(shared)
+            .or_else(|| earlier.find_map(|lang| of_page(&format!("{lang}/{shared}"))))
+            .unwrap_or_else(|| self.restrictions_above_original(place))
+    }
+
+    /// What would be handed down to `place` outside its language's folder, and in the first one's.
+    pub(super) fn restrictions_above_original(&self, place: &str) -> Restrictions<'_> {
+        let languages = &self.settings.languages;
+        let (own, shared) = languages.split_place(place).unwrap_or((languages.first(), place));
+        let first = (own != languages.first()).then(|| format!("{}/{shared}", languages.first()));
+        let in_first = first.map(|place| self.restrictions_inside(&place)).unwrap_or_default();
+        self.restrictions_inside(shared).and(&in_first)
     }
 
     /// What the folders and pages above `path` hand down to it.

@@ -61,6 +61,12 @@ impl SitePath {
         Format::split(self.name()).map(|(_, format)| format)
     }
 
+    /// For a page's file: the folder that holds, or would hold, what is below that page.
+    pub fn household(&self) -> Option<Self> {
+        let (stem, _) = Format::split(self.name()).filter(|_| self.in_content().is_some())?;
+        if is_index(stem) { self.parent() } else { self.parent()?.join(stem).ok() }
+    }
+
     /// The file that may hold this page's attributes.
     pub fn attribute_file(&self) -> Option<Self> {
         Self::new(&format!("{self}.toml")).ok()

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use std::sync::{Arc, LazyLock};
 
-use super::folder::{INDEX, Ratings};
+use super::folder::Ratings;
 use super::inside::Inside;
-use super::{Attributes, Format, Kind, Page, Rating, Restrictions, Site, SitePath, names};
+use super::{Attributes, Kind, Page, Rating, Restrictions, Site, SitePath};
 
 /// A page, or a folder's generated list.
 #[derive(Clone)]
@@ -169,10 +169,7 @@ impl<'s> Node<'s> {
                 if self.suffix_of_children().is_some() { self.shared_place() } else { &self.place };
             return SitePath::new(format!("content/{place}").trim_end_matches('/')).ok();
         };
-        match Format::split(page.path.name())?.0 {
-            stem if stem == INDEX || names::is_index(stem) => page.path.parent(),
-            stem => page.path.parent()?.join(stem).ok(),
-        }
+        page.path.household()
     }
 
     /// The language in the names of its children's files, unless their folder says it.

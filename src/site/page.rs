@@ -151,27 +151,26 @@ impl Page {
                 return self.problems.push(Problem::error(path, above + error.line, error));
             }
         };
+        let line_of = |key: &str| above + fields::line_of(block, key);
         for fault in self.attributes.overlay(&fields, zone) {
-            let line = above + fields::line_of(block, fault.key);
             let report = if fault.hides_page { Problem::error } else { Problem::warning };
-            self.problems.push(report(path, line, fault.message));
+            self.problems.push(report(path, line_of(fault.key), fault.message));
+        }
+        let mut warn =
+            |key, message| self.problems.push(Problem::warning(path, line_of(key), message));
+        for (table, key) in keys::buried_guards(&fields).filter(|_| syntax == Syntax::Toml) {
+            let advice = "so it hides nothing: put it above the first table";
+            warn(key, format!("`{key}` is part of [{table}] here, {advice}"));
         }
         for key in fields.keys() {
             let folded = fields::fold_key(key);
             let disputed = DISPUTED.iter().find(|spellings| spellings.contains(&&*folded));
-            let origin =
-                |key_of: &&[_]| (key_of[0], path.clone(), above + fields::line_of(block, key));
-            self.origins.extend(disputed.map(origin));
+            self.origins
+                .extend(disputed.map(|spellings| (spellings[0], path.clone(), line_of(key))));
             if let Some(meant) = self.attributes.custom.get(key).and_then(|_| keys::near_miss(key))
             {
-                let message = format!(
-                    "`{key}` is taken as a field of the site's own: did you mean `{meant}`?"
-                );
-                self.problems.push(Problem::warning(
-                    path,
-                    above + fields::line_of(block, key),
-                    message,
-                ));
+                let advice = format!("did you mean `{meant}`?");
+                warn(key, format!("`{key}` is taken as a field of the site's own: {advice}"));
             }
         }
     }
@@ -210,6 +209,13 @@ pub fn body_of(bytes: &[u8], format: Format) -> (String, usize) {
     let start =
         front_matter::find(&source, format).ok().flatten().map_or(0, |found| found.body_start);
     (source[start..].to_owned(), text::lines(&source[..start]).count())
+}
+
+/// The title that a page's own file gives it.
+pub fn title_in(path: &SitePath, bytes: &[u8]) -> Option<String> {
+    let mut page = Page::unread(path, BlobId([0; 20]), path.format()?);
+    page.read_source(bytes, &TimeZone::UTC);
+    page.attributes.title
 }
 
 fn first_heading(markdown: &str) -> Option<String> {

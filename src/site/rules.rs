@@ -122,7 +122,7 @@ pub struct Rule {
     /// `None` in a rule that only gives rights.
     pub level: Option<Level>,
     pub rights: Vec<Right>,
-    globs: Globs,
+    pub(super) globs: Globs,
 }
 
 impl Rule {

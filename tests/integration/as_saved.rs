@@ -105,3 +105,36 @@ fn values_are_read_as_typed_and_doubts_are_reported() {
     .has("content/slip.md:3: warning: `pubish_at`")
     .has("did you mean `publish_at`?");
 }
+
+#[test]
+fn digits_that_name_something_keep_their_zeros() {
+    let files = [
+        ("content/y.md", "---\ntitle: 1.10 # new\nslug: 007\nzip: 01234\nlayout: zip\n---\n"),
+        ("content/t.md", "+++\ntitle = 2.50\nzip = '1234'\n+++\n"),
+        ("layouts/zip.hbs", "{{page.title}} {{page.fields.zip}}"),
+    ];
+    let server = Site::with(&files).serve();
+    server.page("/007").has("1.10 01234");
+    server.page("/t").has("<h1>2.50</h1>");
+    assert_eq!(server.ask("search?f.zip=1234")["total"], 1);
+}
+
+#[test]
+fn a_guard_that_has_no_effect_gets_a_warning() {
+    let site = Site::of_pages(
+        &[
+            ("k.md", "[extra]\nprice = 1\ndraft = true"),
+            ("n.md", "zones = ['club']"),
+            ("n.de.md", ""),
+        ],
+        &[("content/r.pdf", ""), ("content/r.pdf.toml", ""), ("content/k.toml", "")],
+    );
+    let server = site.serve();
+    server
+        .user("root", "admins")
+        .problems()
+        .has("content/k.md:4: `draft` is part of [extra]")
+        .has("content/n.de.md:1: `de` is not in the site's `languages`")
+        .has("r.pdf can have no attributes")
+        .has("name it k.md.toml");
+}

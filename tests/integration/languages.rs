@@ -137,3 +137,55 @@ fn a_translation_is_where_its_original_is_and_inherits_through_it() {
     assert_eq!(menu(&page), "/fr/shop/ /fr/shop/a /fr/x /fr/x");
     page.has("content=\"tea\"");
 }
+
+#[test]
+fn an_original_with_a_language_in_its_path_guards_as_any_other() {
+    let (zone, draft) = ("zones = ['club']", "draft = true");
+    let pages = [
+        ("u.en.md", zone),
+        ("u.fr.md", ""),
+        ("v.en.md", draft),
+        ("v.fr.md", ""),
+        ("en/m/index.md", zone),
+        ("fr/m/index.md", ""),
+        ("fr/m/k.md", ""),
+        ("b/index.en.md", zone),
+        ("b/kid.md", ""),
+        ("only.fr.md", zone),
+        // A translation under way hides nothing of its original.
+        ("open/index.fr.md", draft),
+        ("open/kid.md", ""),
+        ("w/index.en.md", ""),
+        ("w/index.fr.md", draft),
+    ];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    for folder in ["u", "v", "fr/m", "m", "b", "only", "open", "w"] {
+        site.write(&format!("content/{folder}/f.pdf"), "File");
+    }
+    let server = site.serve();
+    let expected = [
+        (
+            303,
+            "/fr/u /u/f.pdf /fr/u/f.pdf /fr/m/ /fr/m/k /fr/m/f.pdf /m/f.pdf /b/kid /b/f.pdf /only/f.pdf",
+        ),
+        (404, "/fr/v /v/f.pdf /fr/w/"),
+        (200, "/open/kid /open/f.pdf /en/w/ /w/f.pdf"),
+    ];
+    for (status, paths) in expected {
+        paths.split(' ').for_each(|path| assert_eq!(server.get(path).status, status, "{path}"));
+    }
+    server.user("ann", "club").page("/fr/m/k");
+}
+
+#[test]
+fn a_translation_includes_translations_and_sees_a_picture_that_comes_later() {
+    let text = "<pleach-component name=include from=note></pleach-component>\n\n![](new.png)";
+    let site = Site::of_pages(
+        &[("note.md", ""), ("note.fr.md", "")],
+        &[("site.toml", "languages = ['en', 'fr']"), ("content/a.fr.md", text)],
+    );
+    let server = site.serve();
+    server.page("/fr/a").has("Text of note.fr.md").lacks("srcset");
+    image::RgbImage::new(8, 8).save(site.path("content/new.png")).unwrap();
+    server.wait_for_text("/fr/a", "srcset");
+}

@@ -155,3 +155,26 @@ fn tag_pages_have_only_what_the_reader_may_read() {
     server.page("/_/tags").has(">Wood</a> 3").lacks("secret");
     server.get("/_/tags/secret").is(404);
 }
+
+#[test]
+fn a_page_that_lists_its_own_pages_has_one_list() {
+    let own = "<pleach-component name=list from_url></pleach-component>";
+    let others =
+        [("content/shop/index.md", own), ("content/shop/deep/index.md", "!!subpageslist!!")];
+    let server = Site::of_pages(&PAGES, &others).serve();
+    server
+        .page("/shop/?f.price=10")
+        .between("<article", "</main")
+        .has("Ash pole")
+        .lacks("Beech log");
+    assert_eq!(
+        server.page("/shop/deep/").between("<article", "</main").matches("Dibber").count(),
+        1
+    );
+}
+
+#[test]
+fn a_tags_page_has_the_home_page_too() {
+    let server = Site::of_pages(&[("index.md", "title = 'Start'\ntags = ['own']")], &[]).serve();
+    server.page("/_/tags/own").between("<article", "</main").has("Start");
+}

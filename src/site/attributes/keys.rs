@@ -1,6 +1,8 @@
 //! The keys that mean something, and near misses of them.
 
-use crate::site::fold_key;
+use serde_json::Value;
+
+use crate::site::{Fields, fold_key, values};
 
 const KNOWN: &str = "title label description slug id kind author owner logo date tags weight home nav \
     parents aliases redirect pattern lang translation_key enabled publish_at expire_at zones \
@@ -27,6 +29,18 @@ pub fn near_miss(key: &str) -> Option<&'static str> {
         KNOWN.split(' ').filter(|known| known.starts_with(first)).map(distance).min()?;
     let most = if folded.len() >= 8 { 2 } else { usize::from(known.len() >= 4) };
     ((1..=most).contains(&edits) && !WORDS.split(' ').any(|word| word == folded)).then_some(known)
+}
+
+/// The keys that would keep a page from visitors, were they not in a table, each after that table.
+pub fn buried_guards(fields: &Fields) -> impl Iterator<Item = (&str, &str)> {
+    const GUARDS: [&str; 4] = ["draft", "zones", "publishat", "expireat"];
+    // Hugo's `cascade` has such keys on purpose.
+    let tables = fields.iter().filter(|(name, _)| *name != "cascade");
+    tables.flat_map(|(name, value)| {
+        let keys = values::each(value).iter().filter_map(Value::as_object).flatten();
+        keys.filter(|(key, value)| GUARDS.contains(&&*fold_key(key)) && **value != false)
+            .map(move |(key, _)| (&**name, &**key))
+    })
 }
 
 #[cfg(test)]

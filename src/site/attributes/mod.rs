@@ -191,6 +191,11 @@ impl Attributes {
         Ok(())
     }
 
+    /// Whether they keep the page, and what is below it, from some readers or at some time.
+    pub fn guard(&self) -> bool {
+        self.disabled || !self.zones.is_empty() || self.publish_at.or(self.expire_at).is_some()
+    }
+
     /// Whether the page has a say beyond its own folder, or something to check against the site.
     pub(super) fn reach_far(&self) -> bool {
         let by_place = Placement { slug: None, ..self.placement.clone() } != Placement::default();
