@@ -4,7 +4,7 @@
 use super::save::Saved;
 use super::{Cms, Edit, EditError, Intent, Result, Save};
 use crate::access::Actor;
-use crate::site::{FileChanges, SitePath};
+use crate::site::{Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, SitePath, patch};
 use crate::store::{ChangeId, CommitId, Stage, TreeId, Version};
 
 impl Cms {
@@ -63,9 +63,27 @@ impl Cms {
             EditError::NotFound(format!("version of {path} at {}", commit.short()))
         })?;
         let title = format!("Restore {path} as it was on {}", version.time.strftime("%-d %B %Y"));
-        let edits = vec![(path.clone(), Edit::Stored(version.entry))];
+        let edits = vec![(path.clone(), self.as_it_was(tip, path, &version)?)];
         self.check_zones_kept(actor, version.trees[1], &edits)?;
         self.save(actor, &Save { title, base: Some(tip), change: None, intent, edits })
+    }
+
+    /// A page that has moved since keeps the id and the old addresses that the move gave it.
+    fn as_it_was(&self, tip: CommitId, path: &SitePath, version: &Version) -> Result<Edit> {
+        let repo = self.store.repo();
+        let now = repo.entry(repo.tree_of(tip)?, path)?.filter(|_| version.path != *path);
+        let patched = || {
+            let read = |entry: FileEntry| {
+                repo.read(entry.id, MAX_SOURCE_BYTES).ok().filter(|_| entry.is_regular())
+            };
+            let (format, now) = (path.format()?, read(now?)?);
+            let own = patch::front_matter(&now, format)?;
+            let kept =
+                ["id", "aliases"].map(|key| Some((key.to_owned(), patch::value_of(&own, key)?)));
+            patch::page(&read(version.entry?)?, format, &kept.into_iter().flatten().collect(), None)
+                .ok()
+        };
+        Ok(patched().map_or(Edit::Stored(version.entry), Edit::Bytes))
     }
 
     /// A file that comes back from the tree `then` must not come back outside the zone it was in.

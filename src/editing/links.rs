@@ -82,7 +82,8 @@ pub(super) fn linking_to<'s>(
 /// The files and folders that would go with `paths`.
 pub(super) fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
     let mut all = HashSet::new();
-    for path in paths {
+    let twins: Vec<_> = paths.iter().flat_map(|path| site.twins(path)).map(|(_, it)| it).collect();
+    for path in paths.iter().chain(&twins) {
         let is_page = site.page_in(path).is_some();
         all.extend(if is_page { site.companions(path) } else { vec![path.clone()] });
         if let Some(folder) = if is_page { site.folder_of(path) } else { Some(path.clone()) } {

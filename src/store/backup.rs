@@ -7,6 +7,9 @@ use std::process::Stdio;
 use super::git::Running;
 use super::{CommitId, RefName, Result, Store, StoreError, Writer};
 
+/// The file that tells a backup from any other zip.
+pub const BACKUP_MANIFEST: &str = "pleach-backup.json";
+
 pub type Refs = BTreeMap<String, CommitId>;
 
 impl Store {

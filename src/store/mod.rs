@@ -27,7 +27,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-pub use backup::Refs;
+pub use backup::{BACKUP_MANIFEST, Refs};
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use disk::Glance;
 pub use error::{Result, StoreError};

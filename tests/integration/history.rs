@@ -52,7 +52,9 @@ fn a_pages_history_goes_on_through_renames_and_any_version_can_be_restored() {
             .json()["state"],
         "open"
     );
-    for (path, text) in [("content/c.md", "First\n"), ("content/other.md", "Other\n")] {
+    // It keeps what its move gave it.
+    let moved = with_attributes("aliases = [\"/a\"]\nid = \"a\"", "First\n");
+    for (path, text) in [("content/c.md", &*moved), ("content/other.md", "Other\n")] {
         reviewer
             .api("POST", &format!("history/{path}"), json!({ "commit": first, "publish": true }))
             .is(201);

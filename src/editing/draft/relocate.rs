@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Draft, page_format};
 use crate::editing::links::{Source, linking_to};
 use crate::editing::{EditError, Result};
-use crate::site::{Fields, Format, Site, SitePath, is_index, patch, references, url};
+use crate::site::{Fields, Format, Site, SitePath, patch, references, url};
 
 /// What only one page can have.
 const UNIQUE: [&str; 8] =
@@ -25,6 +25,30 @@ fn stem(page: &SitePath) -> &str {
 impl Draft<'_> {
     /// Each file that goes with `path`, and where it goes if `path` goes `to` there.
     fn household(&self, path: &SitePath, to: &SitePath) -> Result<BTreeMap<SitePath, SitePath>> {
+        let (site, mut all) = (&self.start.site, self.own_household(path, to)?);
+        let new = if site.page_in(path).is_some() { to.household() } else { Some(to.clone()) };
+        if let Some(new) = new.as_ref().and_then(SitePath::in_content) {
+            let new = site.settings().languages.original(new);
+            for (lang, twin) in site.twins(path) {
+                let ending = site.parts_of(&twin).map(|(.., ending)| ending).unwrap_or_default();
+                let to = SitePath::new(&format!("content/{lang}/{new}{ending}"))?;
+                all.extend(self.own_household(&twin, &to)?);
+            }
+        }
+        if all.is_empty() {
+            return Err(EditError::NotFound(format!("file or folder {path}")));
+        }
+        all.retain(|file, _| self.entry(file).is_ok_and(|entry| entry.is_some()));
+        all.keys().try_for_each(|file| self.reader.may_read_source(file))?;
+        Ok(all)
+    }
+
+    /// Without what is in the languages' folders.
+    fn own_household(
+        &self,
+        path: &SitePath,
+        to: &SitePath,
+    ) -> Result<BTreeMap<SitePath, SitePath>> {
         let (site, mut all) = (&self.start.site, BTreeMap::new());
         let mut folders = Some((path.clone(), to.clone()));
         if site.page_in(path).is_some() {
@@ -38,12 +62,7 @@ impl Draft<'_> {
                 };
                 all.insert(file, new?);
             }
-            let is_folder = Format::split(to.name()).is_some_and(|(stem, _)| is_index(stem));
-            folders = site.folder_of(path).zip(if is_folder {
-                to.parent()
-            } else {
-                SitePath::new(stem(to)).ok()
-            });
+            folders = site.folder_of(path).zip(to.household());
         }
         if let Some((from, to)) = folders {
             if to != from && to.starts_with(&from) {
@@ -58,11 +77,6 @@ impl Draft<'_> {
                 all.entry(file).or_insert(new);
             }
         }
-        if all.is_empty() {
-            return Err(EditError::NotFound(format!("file or folder {path}")));
-        }
-        all.retain(|file, _| self.entry(file).is_ok_and(|entry| entry.is_some()));
-        all.keys().try_for_each(|file| self.reader.may_read_source(file))?;
         Ok(all)
     }
 
@@ -73,6 +87,7 @@ impl Draft<'_> {
     pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
         let mut moves = self.household(path, to)?;
         moves.retain(|old, new| old != new);
+        self.check_stays_hidden(path, &moves)?;
         let entries = moves.keys().map(|old| self.entry(old)).collect::<Result<Vec<_>>>()?;
         moves.keys().try_for_each(|old| self.set(old, None))?;
         moves.values().try_for_each(|new| self.check_free(new))?;
@@ -89,6 +104,24 @@ impl Draft<'_> {
             self.moves.insert(old, new);
         }
         Ok(())
+    }
+
+    /// `site.toml` goes by names, which a move does not rewrite.
+    fn check_stays_hidden(
+        &self,
+        path: &SitePath,
+        moves: &BTreeMap<SitePath, SitePath>,
+    ) -> Result<()> {
+        let site = &self.start.site;
+        let moved =
+            path.household().filter(|_| site.page_in(path).is_some()).unwrap_or(path.clone());
+        match moved.in_content().filter(|name| site.settings().stops_hiding(name, moves)) {
+            Some(name) => Err(EditError::Invalid(format!(
+                "site.toml keeps “{name}” from visitors by that name, so this could make it public: \
+                 an administrator has to add the new name to those `paths` first"
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// The copy of a page is hidden, until someone has made it differ.
@@ -196,6 +229,11 @@ impl Draft<'_> {
             && patch::value_of(&self.stored(new)?.merged(), "id").is_none()
         {
             attributes.insert("id".into(), was.id().into());
+        }
+        // It came from the old name, or from the old folder's defaults.
+        if let (Some(date), None) = (was.attributes().date, is.attributes().date) {
+            let date = self.start.site.settings().timezone.to_datetime(date).to_string();
+            attributes.insert("date".into(), date.trim_end_matches("T00:00:00").into());
         }
         let plain = |address: &str| {
             url::decode(address).map(|address| address.trim_matches('/').to_owned())

@@ -1,13 +1,11 @@
 //! Three-way merges that follow renames and never write a conflict marker.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use git2::{FileFavor, IndexEntry, MergeOptions};
 
 use super::{CommitId, Repo, TreeId, blob_id, mode_of};
-use crate::site::{
-    Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, SitePath, is_index, patch, values,
-};
+use crate::site::{FileChanges, FileEntry, SitePath};
 use crate::store::Result;
 
 #[derive(Clone, Debug, Default)]
@@ -60,6 +58,9 @@ impl Repo {
                 merge.changes.insert(path.clone(), *new);
             }
         }
+        if base != ours && self.leaves_strays(base, ours, theirs)? {
+            return self.merge_overlapping(base, ours, theirs, None);
+        }
         merge.conflicts.extend(self.collision(ours, &merge.changes)?);
         Ok(merge)
     }
@@ -79,15 +80,19 @@ impl Repo {
             .into_iter()
             .map(|path| Ok((path.clone(), self.entry(base, path)?)))
             .collect::<Result<_>>()?;
+        let their_orphans = self.carry_strays(base, &mut before, &our_changes, &mut theirs)?;
+        let our_orphans = self.carry_strays(base, &mut before, &theirs, &mut our_changes)?;
         self.follow_moved_pages(&mut before, &our_changes, &mut theirs);
         self.follow_moved_pages(&mut before, &theirs, &mut our_changes);
+        let mut conflicts = &their_orphans | &our_orphans;
+        let mut merged: FileChanges = before.keys().map(|path| (path.clone(), None)).collect();
+        merged.extend(self.take_new_pages(&before, &mut our_changes, &theirs));
+        merged.extend(self.take_new_pages(&before, &mut theirs, &our_changes));
         let theirs = &theirs;
         let small_base = self.apply(TreeId::empty(), &before)?;
         let trees =
             [small_base, self.apply(small_base, &our_changes)?, self.apply(small_base, theirs)?];
 
-        let mut merged: FileChanges = before.keys().map(|path| (path.clone(), None)).collect();
-        let mut conflicts = BTreeSet::new();
         for (path, entry, stage) in self.merge_trees(trees, winner)? {
             if stage == 0 {
                 merged.insert(path, Some(entry));
@@ -99,6 +104,7 @@ impl Repo {
                 conflicts.insert(path);
             }
         }
+        merged.extend(our_orphans.into_iter().map(|path| (path, None)));
         let mut changes = FileChanges::new();
         for (path, entry) in merged {
             if self.entry(ours, &path)? != entry {
@@ -107,42 +113,6 @@ impl Repo {
         }
         conflicts.extend(self.collision(ours, &changes)?);
         Ok(Merge { changes, conflicts })
-    }
-
-    /// Where `movers` have moved a page that `editors` have edited, it is as if it had always been
-    /// at its new path. Git's own measure loses a short page to the lines that a move adds to it.
-    fn follow_moved_pages(
-        &self,
-        before: &mut FileChanges,
-        movers: &FileChanges,
-        editors: &mut FileChanges,
-    ) {
-        let id_of = |path: &SitePath, entry: Option<FileEntry>| {
-            let attributes =
-                patch::front_matter(&self.read(entry?.id, MAX_SOURCE_BYTES).ok()?, path.format()?)?;
-            let own = patch::value_of(&attributes, "id").and_then(|id| values::text(&id).ok());
-            let stem = Format::split(path.in_content()?)?.0;
-            let folder = stem.rsplit_once('/').filter(|(_, name)| is_index(name));
-            Some(own.unwrap_or_else(|| folder.map_or(stem, |(folder, _)| folder).to_owned()))
-        };
-        let edited = editors.iter().filter(|(path, entry)| {
-            entry.is_some() && movers.get(*path) == Some(&None) && path.format().is_some()
-        });
-        let mut gone: HashMap<_, _> = edited
-            .filter_map(|(path, _)| Some((id_of(path, before[path])?, path.clone())))
-            .collect();
-        for (new, entry) in movers {
-            let is_added = !gone.is_empty()
-                && new.format().is_some()
-                && before[new].is_none()
-                && !editors.contains_key(new);
-            if let Some(old) = is_added.then(|| gone.remove(&id_of(new, *entry)?)).flatten() {
-                for side in [&mut *before, &mut *editors] {
-                    let entry = side.insert(old.clone(), None).flatten();
-                    side.insert(new.clone(), entry);
-                }
-            }
-        }
     }
 
     /// Each file of the result with its stage, which is 0 unless it is in conflict.

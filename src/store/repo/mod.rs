@@ -7,8 +7,10 @@ mod dates;
 mod history;
 mod ids;
 mod merge;
+mod moves;
 mod refs;
 mod setup;
+mod strays;
 mod trees;
 
 use std::collections::HashMap;
