@@ -13,10 +13,9 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 use super::{CliError, Result, Which, progress, starter};
 use crate::access::Accounts;
 use crate::editing::EditError;
-use crate::store::{Refs, Store, StoreError};
+use crate::store::{BACKUP_MANIFEST, Refs, Store, StoreError};
 
 const FORMAT: u32 = 1;
-const MANIFEST: &str = "pleach-backup.json";
 const PACK: &str = "repository.pack";
 const ACCOUNTS: &str = "private.sqlite";
 
@@ -77,7 +76,7 @@ impl Backup {
         let finish = || -> io::Result<()> {
             zip.start_file(ACCOUNTS, SimpleFileOptions::default())?;
             io::copy(&mut File::open(&accounts)?, &mut zip)?;
-            zip.start_file(MANIFEST, SimpleFileOptions::default())?;
+            zip.start_file(BACKUP_MANIFEST, SimpleFileOptions::default())?;
             serde_json::to_writer_pretty(&mut zip, &manifest)?;
             let file = zip.finish()?;
             file.as_file().sync_all()?;
@@ -100,7 +99,8 @@ impl Restore {
             File::open(&self.file).map_err(|error| CliError::File(self.file.clone(), error))?,
         )
         .map_err(|error| self.unusable(error))?;
-        let manifest = zip.by_name(MANIFEST).map_err(|_| self.unusable("it has no manifest"))?;
+        let manifest =
+            zip.by_name(BACKUP_MANIFEST).map_err(|_| self.unusable("it has no manifest"))?;
         let manifest: Manifest =
             serde_json::from_reader(manifest).map_err(|error| self.unusable(error))?;
         if manifest.format != FORMAT {

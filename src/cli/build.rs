@@ -2,14 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use parking_lot::Mutex;
 
 use super::{CliError, Result, Which, progress, starter};
 use crate::live::{Build, Content, Snapshot};
-use crate::site::{Area, SitePath};
+use crate::site::{Area, Problem, SitePath};
 use crate::store::{Repo, Scratch};
 
 /// Lists what a build wrote, so that the next one can take away what is no longer public.
@@ -37,6 +37,11 @@ impl BuildCommand {
     }
 
     fn write(&self, snapshot: &Snapshot, repo: &Repo, out: &mut dyn Write) -> Result<()> {
+        let mut errors = snapshot.problems().filter(|problem| problem.is_error());
+        // Without its settings, a site may look empty, and would replace the last good build.
+        if let Some(error) = errors.find(|error| error.path == Area::Settings.path()) {
+            return Err(CliError::Input(format!("nothing is built: {error}")));
+        }
         let (build, record) = (Build::of(snapshot, repo)?, Mutex::new(self.clear()?));
         let bar = progress::counter("Writing");
         build.run(|name, content| {
@@ -66,21 +71,18 @@ impl BuildCommand {
         if !needs.is_empty() {
             writeln!(out, "These need `pleach serve`:")?;
         }
-        Ok(needs.iter().try_for_each(|need| writeln!(out, "  {need}"))?)
+        needs.iter().try_for_each(|need| writeln!(out, "  {need}"))?;
+        if problems.iter().any(Problem::is_error) {
+            return Err(CliError::Input("the errors above may have left pages out".into()));
+        }
+        Ok(())
     }
 
     /// Takes away an earlier build, and nothing else. Returns the new record.
     fn clear(&self) -> Result<File> {
         let (record, failed) =
             (self.out.join(RECORD), |error| CliError::File(self.out.clone(), error));
-        let (whole, site) =
-            (real_path(&self.out).map_err(failed)?, real_path(&self.which.site).map_err(failed)?);
-        if Area::ALL.iter().any(|area| whole.starts_with(area.path().on_disk(&site))) {
-            return Err(CliError::Input(format!(
-                "{} is part of the site itself: choose a folder outside it",
-                self.out.display()
-            )));
-        }
+        self.which.check_outside(&self.out)?;
         let earlier = fs::read_to_string(&record).ok();
         if earlier.is_none() && !starter::is_vacant(&self.out)? {
             return Err(CliError::Input(format!(
@@ -112,13 +114,4 @@ impl BuildCommand {
 fn is_of_the_name(error: &io::Error) -> bool {
     use ErrorKind::{AlreadyExists, InvalidFilename, IsADirectory, NotADirectory};
     matches!(error.kind(), NotADirectory | IsADirectory | AlreadyExists | InvalidFilename)
-}
-
-/// With its links followed, as far as it exists.
-fn real_path(path: &Path) -> io::Result<PathBuf> {
-    let whole = std::path::absolute(path)?;
-    let real = whole
-        .ancestors()
-        .find_map(|above| Some(above.canonicalize().ok()?.join(whole.strip_prefix(above).ok()?)));
-    Ok(real.unwrap_or(whole))
 }

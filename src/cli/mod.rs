@@ -30,6 +30,7 @@ use tracing_subscriber::prelude::*;
 
 use self::error::{CliError, Result};
 use crate::editing::Cms;
+use crate::site::Area;
 use crate::store::Store;
 
 const MAX_UPLOAD_MB: u32 = 1024;
@@ -214,6 +215,20 @@ impl Which {
         }
     }
 
+    /// For what a command writes, which would be published from there.
+    fn check_outside(&self, path: &Path) -> Result<()> {
+        let real =
+            |path: &Path| real_path(path).map_err(|error| CliError::File(path.into(), error));
+        let (whole, site) = (real(path)?, real(&self.site)?);
+        if Area::ALL.iter().any(|area| whole.starts_with(area.path().on_disk(&site))) {
+            return Err(CliError::Input(format!(
+                "{} is part of the site itself: choose a place outside it",
+                path.display()
+            )));
+        }
+        Ok(())
+    }
+
     /// With the edits on disk, which a server takes in itself once they are whole.
     fn load(&self) -> Result<Cms> {
         let cms = Cms::for_command(self.open()?)?;
@@ -222,4 +237,13 @@ impl Which {
             .write(|writer| if is_served { writer.follow_refs() } else { writer.catch_up() })?;
         Ok(cms)
     }
+}
+
+/// With its links followed, as far as it exists.
+fn real_path(path: &Path) -> io::Result<PathBuf> {
+    let whole = std::path::absolute(path)?;
+    let real = whole
+        .ancestors()
+        .find_map(|above| Some(above.canonicalize().ok()?.join(whole.strip_prefix(above).ok()?)));
+    Ok(real.unwrap_or(whole))
 }

@@ -195,6 +195,7 @@ impl ExportCommand {
                 .into());
             }
         };
+        self.which.check_outside(&self.file)?;
         let (cms, mut bytes) = (self.which.load()?, Vec::new());
         let count = cms.export_sheet(&Actor::Operator, &self.folder, format, &mut bytes)?;
         fs::write(&self.file, bytes).map_err(|error| CliError::File(self.file.clone(), error))?;

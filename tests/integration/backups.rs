@@ -100,3 +100,10 @@ fn accounts_from_a_newer_pleach_are_refused_and_left_alone() {
         .has("newer Pleach");
     assert_eq!(std::fs::read(&file).unwrap(), before);
 }
+
+#[test]
+fn a_backup_is_not_imported_as_files() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    site.pleach(&["backup", site.beside("site.zip").name()]).ok();
+    site.import("site.zip", &[]).refused().has("pleach restore");
+}

@@ -96,3 +96,15 @@ fn nothing_that_a_visitor_may_not_read_is_written_or_left_from_before() {
         .refused()
         .has("part of the site");
 }
+
+#[test]
+fn errors_fail_the_build_and_broken_settings_leave_the_last_one() {
+    let site = Site::of_pages(&[("a.md", ""), ("b.md", "oops =")], &[]);
+    let out = site.beside("out");
+    let ran = site.pleach(&["build", out.name()]);
+    ran.stdout.has("content/b.md:2");
+    ran.refused().has("left pages out");
+    site.write("site.toml", "[access]\ndefault =");
+    site.pleach(&["build", out.name()]).refused().has("nothing is built: site.toml:2");
+    out.read("a/index.html").has("Text of a.md");
+}

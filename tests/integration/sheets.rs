@@ -227,3 +227,56 @@ for row in [['External ID', 'Name', 'Slug'], [7, \"'+1\", 7]]: (book['Data'] if 
 book.save('two.xlsx')");
     site.import("two.xlsx", &[]).ok().has("“Data”").has(": 1 unchanged.");
 }
+
+#[test]
+fn an_old_sheet_undoes_no_edit_that_was_made_since() {
+    let pages = [("a.md", "price = 1\nenabled = true"), ("b.md", "price = 2"), ("c.md", "")];
+    let site = Site::of_pages(&pages, &[]);
+    site.pleach(&["export", site.beside("old.csv").name()]).ok();
+    site.write("content/a.md", with_attributes("price = 1\nenabled = false", "Newer text"));
+    site.remove("content/c.md");
+    let report = site.import("old.csv", &[]).ok();
+    report.has("Nothing changes");
+    row(&report, 2).has("the site's newer Content, enabled is kept");
+    row(&report, 4).has("left out its page has been deleted since the export");
+
+    let sheet = std::fs::read_to_string(site.home().join("old.csv")).unwrap();
+    import_csv(&site, sheet.has(",1,").replace(",1,", ",5,"), &[]).ok().has("1 updated");
+    site.read("content/a.md").has("price = 5\nenabled = false").has("Newer text");
+}
+
+#[test]
+fn csv_that_has_lost_its_leading_zeros_finds_its_pages() {
+    let site = Site::of_pages(&[("p.md", "id = '0042'\nsku = '00123'"), ("007.md", "")], &[]);
+    import_csv(&site, "ID,Slug,sku\n42,p,123\n7,7,\n", &[]).ok().has(": 2 unchanged.");
+}
+
+#[test]
+fn a_folder_can_be_named_by_its_url_and_a_sheet_stays_out_of_the_site() {
+    let site = Site::of_pages(&[("members/index.md", "slug = 'club'\nzones = ['club']")], &[]);
+    import_csv(&site, "Name\nMinutes", &["--into", "/club"]).ok().has("/club/minutes");
+    site.beside("old").write("a.html", "<a href='/b.html'>B</a>");
+    site.beside("old").write("b.html", "B");
+    site.import("old", &["--into", "/club/old"]).ok();
+    site.read("content/members/old/a.html").has("/club/old/b.html");
+    site.serve().get("/club/minutes").is(303);
+    let export = |file: &std::path::Path| {
+        site.pleach(&["export", file.to_str().unwrap(), "--folder", "/club"])
+    };
+    export(&site.home().join("club.csv")).ok().has("4 pages");
+    export(&site.path("content/club.csv")).refused().has("part of the site itself");
+}
+
+#[test]
+fn a_row_that_may_not_leave_its_zone_fails_alone() {
+    let pages = [("club.md", "zones = ['club']"), ("club/a.md", ""), ("b.md", "")];
+    let server = Site::of_pages(&pages, &[]).serve();
+    let reviewer = server.user("rev", "reviewers");
+    let sheet = b"ID,Parents,Name\nclub/a,/,A\nb,,New\n";
+    let upload = reviewer.send("POST", "/_/api/v1/uploads", sheet).is(201).json();
+    let answer =
+        reviewer.api("POST", "import", json!({ "upload": upload["upload"] })).is(201).json();
+    let lines = &answer["report"]["lines"];
+    text(&lines[0]["note"]).has("out of its zone");
+    assert_eq!([&lines[0]["outcome"], &lines[1]["outcome"]], ["failed", "updated"]);
+}

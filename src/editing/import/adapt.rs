@@ -171,6 +171,7 @@ impl Job<'_> {
 
     /// What comes before the imported site's own addresses.
     pub(super) fn prefix(&self) -> String {
-        self.asked.into.in_content().map(|folder| format!("/{folder}")).unwrap_or_default()
+        let address = self.start.site.address_of_folder(&self.asked.into);
+        if address.is_empty() { address } else { format!("/{address}") }
     }
 }

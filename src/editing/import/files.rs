@@ -12,7 +12,7 @@ use crate::live::Snapshot;
 use crate::site::{
     FileChanges, FileEntry, FileMode, Format, Restrictions, SitePath, can_be_served,
 };
-use crate::store::{BlobBatch, Repo};
+use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo};
 
 /// The name that each file had.
 pub type Names = BTreeMap<SitePath, String>;
@@ -20,6 +20,13 @@ pub type Names = BTreeMap<SitePath, String>;
 impl Job<'_> {
     pub(super) fn files(&self, mut bundle: Bundle) -> Result<(FileChanges, Report)> {
         let items = std::mem::take(&mut bundle.items);
+        if items.iter().any(|item| item.name.rsplit('/').next() == Some(BACKUP_MANIFEST)) {
+            return Err(EditError::Invalid(
+                "it holds a Pleach backup, with accounts that must not be published: bring that \
+                 back with `pleach restore`"
+                    .into(),
+            ));
+        }
         let tool = Tool::of(&items, &mut bundle);
         let mut report = Report { source: tool.words(), ..Report::default() };
         report.notes.extend(bundle.unwrapped.iter().map(|top| {
@@ -206,11 +213,7 @@ impl Job<'_> {
             .node_of(path)
             .filter(|_| path.format() != Some(Format::Text))?
             .page()?;
-        let it = &page.attributes;
-        let guards = it.disabled
-            || page.is_unreadable()
-            || !it.zones.is_empty()
-            || it.publish_at.or(it.expire_at).is_some();
+        let guards = page.attributes.guard() || page.is_unreadable();
         (guards && page.path != *path).then_some(&page.path)
     }
 

@@ -31,6 +31,7 @@ pub enum Source {
     File(File),
 }
 
+#[derive(Clone)]
 pub struct Import {
     /// A folder of `content/`, or that itself.
     pub into: SitePath,
@@ -91,6 +92,7 @@ impl Cms {
         let (published, reader) = (self.live.current(), self.reader(actor));
         reader.may_edit()?;
         let start = &*published.snapshot;
+        let asked = &Import { into: start.site.folder_meant(&asked.into), ..asked.clone() };
         let scratch = asked
             .is_dry_run
             .then(|| Scratch::over(self.store.folder(), start.revision))
@@ -182,7 +184,7 @@ impl Job<'_> {
             }
             _ => sheet::Table::in_csv(file, limit)?,
         };
-        self.rows(&table)
+        self.rows(&self.without_stale_cells(table)?)
     }
 
     pub(super) fn with_changes(&self, changes: &FileChanges) -> Result<Snapshot> {

@@ -24,6 +24,8 @@ pub enum Column {
     Parents,
     Urls,
     Content,
+    /// The commit that an export was made of.
+    Origin,
     Attribute(String),
 }
 
@@ -44,6 +46,7 @@ impl Column {
             "parents" | "parent" => Self::Parents,
             "urllist" => Self::Urls,
             "content" | "body" => Self::Content,
+            "exportedfrom" => Self::Origin,
             // WebinOne's names.
             "releasedate" => Self::Attribute("publish_at".into()),
             "weighting" => Self::Attribute("weight".into()),
@@ -59,6 +62,7 @@ impl Column {
             Self::Parents => "Parents",
             Self::Urls => "URL list",
             Self::Content => "Content",
+            Self::Origin => "Exported from",
             Self::Attribute(key) => {
                 let reads_back = matches!(Self::headed(key), Some(Self::Attribute(read)) if folded(&read) == folded(key));
                 return format!("{}{key}", if reads_back { "" } else { FIELD });
@@ -131,6 +135,13 @@ pub fn is_same_text(old: &Value, new: &Value) -> bool {
 pub fn is_same(old: &Value, new: &Value, zone: &TimeZone) -> bool {
     let time = |cell| values::time(cell, zone).ok();
     is_same_text(old, new) || time(old).is_some_and(|old| time(new) == Some(old))
+}
+
+/// Whether `new` is the digits of `old` without the zeros before them, as CSV has them once a
+/// spreadsheet has saved it.
+pub fn has_lost_zeros(old: &Value, new: &Value) -> bool {
+    let (old, new) = (text(old), text(new));
+    old.starts_with('0') && new.parse::<u64>().is_ok() && old.trim_start_matches('0') == new
 }
 
 /// The attribute for a cell, of the kind that the page had. `is_typed` is false for CSV, which is all text.

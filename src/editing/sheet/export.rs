@@ -73,6 +73,7 @@ impl<'s> PageRow<'s> {
                 &mut [self.node.url()].into_iter().chain(self.node.attributes().aliases.clone()),
             ),
             Column::Content => self.body.trim_start_matches(['\r', '\n']).trim_end().to_owned(),
+            Column::Origin => return Value::Null,
             Column::Attribute(key) => {
                 return self.attribute(key).map_or(Value::Null, |(_, value)| cell_for(key, &value));
             }
@@ -97,11 +98,13 @@ impl Cms {
         format: SheetFormat,
         out: impl Write + Send,
     ) -> Result<usize> {
+        self.reader(actor).may_edit()?;
+        self.commit_served()?;
         let (published, reader) = (self.live.current(), self.reader(actor));
-        reader.may_edit()?;
+        let commit = published.snapshot.revision.commit;
         let (site, draft) =
             (&published.snapshot.site, Draft::new(self.store.repo(), &published.snapshot, &reader));
-        let mut pages = site.pages();
+        let (folder, mut pages) = (&site.folder_meant(folder), site.pages());
         pages.retain(|page| {
             let is_inside = page.path.starts_with(folder)
                 || site.assets_folder(&page.path).as_ref() == Some(folder);
@@ -128,8 +131,11 @@ impl Cms {
             .into_iter()
             .chain(keys.into_values().map(|key| Column::Attribute(key.into())))
             .collect();
-        let header = all.iter().map(|column| column.header().into()).collect();
-        let cells = rows.par_iter().map(|row| all.iter().map(|column| row.cell(column)).collect());
+        let header = all.iter().chain([&Column::Origin]).map(|it| it.header().into()).collect();
+        let origin = || Value::from(commit.to_string());
+        let cells = rows
+            .par_iter()
+            .map(|row| all.iter().map(|column| row.cell(column)).chain([origin()]).collect());
         let cells: Vec<Vec<Value>> = rayon::iter::once(header).chain(cells).collect();
         format
             .write(&cells, out)

@@ -59,6 +59,12 @@ impl<'s> Job<'s> {
                     ))
                 }));
             }
+            for step in steps.iter().filter(|step| step.placed.moves && !changes.is_empty()) {
+                let from = self.start.site.restrictions_at(&step.path);
+                let to = after.site.restrictions_at(&step.placed.path);
+                let denied = self.reader.may_leave_zones(&step.path, &from, &to).err();
+                faults.extend(denied.map(|denied| (step.index, denied.to_string())));
+            }
             if faults.is_empty() {
                 let mut report = Report {
                     source: "a sheet",
@@ -125,6 +131,7 @@ impl<'s> Job<'s> {
             };
             match (&entries[index].fault, entries[index].above.iter().find_map(blame)) {
                 (Some(_), _) => {}
+                _ if entries[index].row.is_of_deleted_page => {}
                 (None, Some(number)) => _ = skipped.insert(index, number),
                 (None, None) => {
                     match self.step(table, index, &entries[index], keys, &mut placing) {
@@ -152,9 +159,7 @@ impl<'s> Job<'s> {
                 old.map(|old| old.cell(column)).unwrap_or_default(),
                 old.and_then(|old| old.attribute(key)),
             );
-            if let Some(cell) =
-                table.cell(entry.row, column).filter(|cell| !columns::is_same(&was, cell, zone))
-            {
+            if let Some(cell) = table.changed(entry.row, column, &was, zone) {
                 let value = columns::value_for(
                     key,
                     had.as_ref().map(|(_, value)| value),
@@ -170,8 +175,7 @@ impl<'s> Job<'s> {
         }
         let mut new_text = |column: Column| {
             let was = old.map(|old| old.cell(&column)).unwrap_or_default();
-            let cell =
-                table.cell(entry.row, &column).filter(|cell| !columns::is_same_text(&was, cell))?;
+            let cell = table.changed(entry.row, &column, &was, zone)?;
             changed.push(column.header());
             Some(cell.as_str().map_or_else(
                 || columns::text(cell),
@@ -273,6 +277,9 @@ fn line(
     after: &crate::site::Site,
 ) -> Line {
     let (outcome, note) = match (step, &entry.old) {
+        _ if entry.row.is_of_deleted_page => {
+            (Outcome::LeftOut, Some("its page has been deleted since the export".into()))
+        }
         (None, _) if entry.fault.is_some() => (Outcome::Failed, entry.fault.clone()),
         (None, _) => (
             Outcome::Skipped,
@@ -291,6 +298,9 @@ fn line(
             ),
         ),
     };
+    let stale = entry.row.stale.iter().map(Column::header).collect::<Vec<_>>().join(", ");
+    let kept = (!stale.is_empty()).then(|| format!("the site's newer {stale} is kept"));
+    let note = note.into_iter().chain(kept).reduce(|note, kept| format!("{note}; {kept}"));
     let names =
         [Column::Name, Column::Id, Column::Slug].map(|column| table.text(entry.row, &column));
     let name =

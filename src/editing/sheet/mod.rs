@@ -5,6 +5,7 @@ mod export;
 mod import;
 mod placing;
 mod read;
+mod stale;
 mod tree;
 mod write;
 

@@ -122,14 +122,15 @@ impl<'s> Placing<'s> {
         let ((_, own_name, ending), own_parent) =
             parts.ok_or_else(|| invalid("the top of the site stays where it is"))?;
         let parent = new_parent.cloned().map_or_else(|| self.home_of(&own_parent), Ok)?;
-        if new_parent.is_some() && (old.page.is_translation || parent.lang.is_some()) {
+        let is_translation = self.site.has_original(&old.page.path);
+        if new_parent.is_some() && (is_translation || parent.lang.is_some()) {
             return Err(invalid(
                 "a translation goes wherever its original goes: move the original",
             ));
         }
         let (name, note) =
             self.free_name(&parent, &entry.slug.clone().unwrap_or_else(|| old.slug()), Some(node))?;
-        if old.page.is_translation {
+        if is_translation {
             let aliases = node.attributes().aliases.iter().cloned().chain([node.url()]);
             attributes
                 .extend([("slug".into(), name.into()), ("aliases".into(), aliases.collect())]);

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 
 use calamine::{DataRef, Reader, Xlsx};
+use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::columns::{self, Column};
@@ -31,6 +32,10 @@ pub struct Row {
     /// How many cells a line of CSV has. It says nothing of the columns after those.
     width: Option<usize>,
     pub fault: Option<String>,
+    /// The columns in which the site has moved on since the export, and the row has not.
+    pub stale: Vec<Column>,
+    /// Whether the row is as it was exported, and its page has been deleted since.
+    pub is_of_deleted_page: bool,
 }
 
 pub struct Table {
@@ -175,13 +180,30 @@ impl Table {
         Ok(Self { columns, rows, is_typed, note: None })
     }
 
-    /// `None` if there is no such column, or the cell says that its value was left out.
+    /// `None` if there is no such column, or the cell is stale or says that its value was left out.
     pub(super) fn cell<'r>(&self, row: &'r Row, column: &Column) -> Option<&'r Value> {
         let index = self
             .columns
             .get(column)
+            .filter(|_| !row.stale.contains(column))
             .filter(|index| row.width.is_none_or(|width| **index < width))?;
         Some(row.cells.get(index).unwrap_or(&Value::Null)).filter(|cell| *cell != columns::LEFT_OUT)
+    }
+
+    /// The cell, if someone has changed it from `old`.
+    pub(super) fn changed<'r>(
+        &self,
+        row: &'r Row,
+        column: &Column,
+        old: &Value,
+        zone: &TimeZone,
+    ) -> Option<&'r Value> {
+        let is_same = |cell: &&Value| match column {
+            _ if !self.is_typed && columns::has_lost_zeros(old, cell) => true,
+            Column::Attribute(_) => columns::is_same(old, cell, zone),
+            _ => columns::is_same_text(old, cell),
+        };
+        self.cell(row, column).filter(|cell| !is_same(cell))
     }
 
     /// Empty if there is none.
@@ -210,7 +232,7 @@ fn records(source: &str, delimiter: u8) -> impl Iterator<Item = Row> {
             width: Some(record.len()),
             number,
             cells: cells.map(|(column, text)| (column, unmarked(text))).collect(),
-            fault: None,
+            ..Row::default()
         }
     };
     reader.into_records().map_while(Result::ok).map(row).filter(|row| !row.cells.is_empty())

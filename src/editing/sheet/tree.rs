@@ -74,7 +74,7 @@ impl<'s> Job<'s> {
             }
         }
         let typed: Vec<_> = entries.iter().map(|entry| new_parents(table, entry)).collect();
-        let into = self.asked.into.in_content().unwrap_or_default();
+        let into = &*site.address_of_folder(&self.asked.into);
         let directory = Directory::of(site, into, &entries, &typed);
         for (index, (entry, typed)) in entries.iter_mut().zip(typed).enumerate() {
             let find = |address: &String| match directory.find(address) {
@@ -105,19 +105,7 @@ impl<'s> Job<'s> {
     }
 
     fn entry(&self, table: &'s Table, row: &'s Row, draft: &Draft<'_>) -> Entry<'s> {
-        let (site, id) = (&self.start.site, table.text(row, &Column::Id));
-        let by_file = SitePath::new(&id).ok().and_then(|path| site.served(&path));
-        // A spreadsheet takes the zeros off a number.
-        let is_number = table.cell(row, &Column::Id).is_some_and(serde_json::Value::is_u64);
-        let padded = || {
-            (1..12)
-                .filter(|_| is_number)
-                .find_map(|zeros| site.node_with_id(&("0".repeat(zeros) + id.as_str())))
-        };
-        let node = by_file
-            .or_else(|| site.node_with_id(&id))
-            .or_else(padded)
-            .filter(|node| !id.is_empty() && node.page().is_some());
+        let (site, node) = (&self.start.site, page_of(&self.start.site, table, row));
         let open = |node: Node<'s>| {
             node.page().map(|page| self.reader.may_read_source(&page.path)).transpose()?;
             PageRow::of(node, draft)
@@ -129,9 +117,13 @@ impl<'s> Job<'s> {
         let typed = table.text(row, &Column::Slug);
         let slug = match &old {
             Some(old) => {
-                let is_new = |cell| !columns::is_same_text(&old.slug().into(), cell);
-                (!typed.is_empty() && table.cell(row, &Column::Slug).is_some_and(is_new))
-                    .then(|| name_for(&typed))
+                let new = table.changed(
+                    row,
+                    &Column::Slug,
+                    &old.slug().into(),
+                    &site.settings().timezone,
+                );
+                (!typed.is_empty() && new.is_some()).then(|| name_for(&typed))
             }
             None => [name_for(&typed), url::slug(&table.text(row, &Column::Name))]
                 .into_iter()
@@ -145,6 +137,24 @@ impl<'s> Job<'s> {
         }
         Entry { row, old, slug, parents: None, above: Vec::new(), fault }
     }
+}
+
+/// The page that has the row's External ID.
+pub fn page_of<'s>(site: &'s Site, table: &Table, row: &Row) -> Option<Node<'s>> {
+    let id = table.text(row, &Column::Id);
+    let by_file = SitePath::new(&id).ok().and_then(|path| site.served(&path));
+    // A spreadsheet takes the zeros off a number.
+    let is_number = table.cell(row, &Column::Id).is_some_and(serde_json::Value::is_u64)
+        || !table.is_typed && id.parse::<u64>().is_ok();
+    let padded = || {
+        (1..12)
+            .filter(|_| is_number)
+            .find_map(|zeros| site.node_with_id(&("0".repeat(zeros) + id.as_str())))
+    };
+    by_file
+        .or_else(|| site.node_with_id(&id))
+        .or_else(padded)
+        .filter(|node| !id.is_empty() && node.page().is_some())
 }
 
 /// `None` where a page keeps the parents that it has.
