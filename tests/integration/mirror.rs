@@ -172,3 +172,42 @@ fn another_projects_repository_is_not_sent_the_site_unasked() {
     reviewer.decide(&change, "merge").is(200);
     in_step(&other, &forge);
 }
+
+#[test]
+fn a_change_that_has_moved_on_both_sides_is_merged_or_warned_of() {
+    let (site, server, forge, team) = mirrored(&["--mirror-changes"]);
+    let (reviewer, away) = (server.user("rev", "reviewers"), site.beside("away.git"));
+    let change = reviewer.save("content/b.md", "Draft", json!({}));
+    let branch = text(&change["branch"]);
+    let edit_both = |there: &str, here: &str| {
+        wait_until("the branch is in step", || {
+            reviewer.reread(&change)["head"] == forge.try_git(&["rev-parse", branch]).stdout.trim()
+        });
+        team.git(&["fetch"]);
+        team.git(&["switch", "--detach", &format!("origin/{branch}")]);
+        std::fs::rename(&forge.root, &away.root).unwrap();
+        team.commit(there, "There");
+        team.git(&["push", away.name(), &format!("HEAD:{branch}")]);
+        reviewer.save(here, "Here", json!({ "change": change["id"] }));
+        std::fs::rename(&away.root, &forge.root).unwrap();
+    };
+    edit_both("content/c.md", "content/d.md");
+    edit_both("content/e.md", "content/e.md");
+    wait_until("it warns", || server.log().contains("clashes with change"));
+    text(&reviewer.reread(&change)["diff"]).has("content/c.md").has("content/d.md");
+}
+
+#[test]
+fn a_rewind_is_noticed_after_a_restart() {
+    let (site, server, forge, _) = mirrored(&[]);
+    server.user("rev", "reviewers").publish("content/b.md", "B");
+    wait_until("it knows that they are in step", || {
+        std::fs::read_to_string(site.path(".git/pleach/in-step"))
+            .is_ok_and(|it| it.contains(&site.head()))
+    });
+    server.stop();
+    forge.git(&["update-ref", "refs/heads/main", "main~"]);
+    let server = site.serve_flags(&["--mirror", forge.name()]);
+    wait_until("it warns", || server.log().contains("was rewound"));
+    in_step(&site, &forge);
+}

@@ -1,5 +1,7 @@
 //! A mirror: what is pushed there is merged, and what is published here is pushed.
 
+use std::collections::HashMap;
+
 use super::Step;
 use crate::access::Actor;
 use crate::editing::assess::Assessment;
@@ -9,13 +11,21 @@ use crate::store::{
     Author, BranchName, Change, ChangeId, CommitId, Heads, Origin, Record, Remote, Stage, Writer,
 };
 
+/// What one try leaves for the next.
+#[derive(Default)]
+pub(super) struct Memory {
+    /// The last commit that both sides were known to have.
+    pub shared: Option<CommitId>,
+    /// The heads, here and there, of each branch that could not be merged.
+    clashes: HashMap<BranchName, [CommitId; 2]>,
+}
+
 impl Cms {
-    /// `shared` is the last commit that both sides were known to have.
     pub(super) fn mirror(
         &self,
         remote: &Remote,
         with_changes: bool,
-        shared: &mut Option<CommitId>,
+        memory: &mut Memory,
     ) -> Result<Step> {
         let (heads, branch) = (remote.heads(None)?, self.store.branch());
         let (mut theirs, mut waits_for) = (heads.of(branch), None);
@@ -31,12 +41,12 @@ impl Cms {
             self.close_withdrawn()?;
             if theirs != Some(tip) {
                 self.store.push(remote, branch, tip)?;
-                self.warn_of_surprises(&heads, theirs, *shared)?;
+                self.warn_of_surprises(&heads, theirs, memory.shared)?;
             }
-            *shared = Some(tip);
+            memory.shared = Some(tip);
         }
         if with_changes {
-            self.mirror_changes(remote, &heads)?;
+            self.mirror_changes(remote, &heads, memory)?;
         }
         Ok(waits_for.map_or(Step::Done, Step::WaitsFor))
     }
@@ -200,26 +210,45 @@ impl Cms {
         Ok(())
     }
 
-    fn mirror_changes(&self, remote: &Remote, heads: &Heads) -> Result<()> {
-        let (repo, open) = (self.store.repo(), self.store.open_changes()?);
+    /// False if `theirs` clashes with what was saved to the change here.
+    fn add_to_change(&self, change: &Change, theirs: CommitId) -> Result<bool> {
+        let (repo, ours) = (self.store.repo(), change.head);
+        let head = if repo.contains(theirs, ours)? {
+            theirs
+        } else {
+            let merge = repo.merge_commits(ours, theirs)?;
+            if !merge.is_clean() || repo.merge_base(ours, theirs)?.is_none() {
+                return Ok(false);
+            }
+            let tree = repo.apply(repo.tree_of(ours)?, &merge.changes)?;
+            let message = format!("Merge: {}", repo.info(theirs)?.subject());
+            repo.commit(tree, &[ours, theirs], &Author::pleach(), &message)?
+        };
+        self.store.write(|writer| match self.store.change(&change.record.id)? {
+            Some(now) if now.head == ours && !now.is_closed() => {
+                writer.update_change(&Change { head, ..now }, ours)
+            }
+            _ => Ok(()),
+        })?;
+        Ok(true)
+    }
+
+    fn mirror_changes(&self, remote: &Remote, heads: &Heads, memory: &mut Memory) -> Result<()> {
+        let open = self.store.open_changes()?;
         for change in open.iter().filter(|change| change.record.origin != Origin::Mirror) {
             let branch = &change.record.branch;
             match heads.of(branch) {
                 Some(theirs) if theirs == change.head => {}
+                Some(theirs) if memory.clashes.get(branch) == Some(&[change.head, theirs]) => {}
                 Some(theirs) if !self.has(change.head, theirs)? => {
                     let theirs = self.store.fetch(remote, branch)?;
-                    if !repo.contains(theirs, change.head)? {
-                        tracing::debug!(
-                            "{branch} differs on the mirror, and is left as it is on each side"
+                    if !self.add_to_change(change, theirs)? {
+                        tracing::warn!(
+                            "what was pushed to {branch} on the mirror clashes with change {}, and is no part of it: merge the two in a clone",
+                            change.record.id
                         );
-                        continue;
+                        memory.clashes.insert(branch.clone(), [change.head, theirs]);
                     }
-                    self.store.write(|writer| match self.store.change(&change.record.id)? {
-                        Some(now) if now.head == change.head && !now.is_closed() => {
-                            writer.update_change(&Change { head: theirs, ..now }, change.head)
-                        }
-                        _ => Ok(()),
-                    })?;
                 }
                 _ => self.store.push(remote, branch, change.head)?,
             }

@@ -3,19 +3,20 @@
 mod mirror;
 mod replica;
 
-use std::fs::{self, File};
+use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
+use self::mirror::Memory;
 use super::{Cms, EditError, Result};
-use crate::store::{ChangeId, Remote, STACK_BYTES};
+use crate::store::{ChangeId, CommitId, Remote, STACK_BYTES};
 
-/// Its time is when the two were last in step, for the next start.
+/// For the next start: its time is when the two were last in step, and a mirror's has the commit and URL.
 const IN_STEP: &str = "in-step";
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 /// How often a mirror looks for something of the site's own to push.
@@ -88,7 +89,7 @@ impl Tie {
         }
     }
 
-    fn note(&self, cms: &Cms, step: &Result<Step>) {
+    fn note(&self, cms: &Cms, step: &Result<Step>, shared: Option<CommitId>) {
         let (mut status, error) =
             (self.status.lock(), step.as_ref().err().map(ToString::to_string));
         match (&status.error, &error) {
@@ -103,17 +104,24 @@ impl Tie {
             Ok(Step::WaitsFor(id)) => status.waits_for = Some(id.clone()),
             Ok(_) => {
                 (status.waits_for, status.in_step_at) = (None, Some(Timestamp::now()));
-                let _ = File::create(cms.store.private(IN_STEP))
-                    .and_then(|file| file.set_modified(SystemTime::now()));
+                let text = shared.map(|commit| format!("{commit} {}", self.remote));
+                let _ = fs::write(cms.store.private(IN_STEP), text.unwrap_or_default() + "\n");
             }
             Err(_) => _ = status.in_step_at.get_or_insert_with(Timestamp::now),
         }
     }
 
+    fn last_shared(&self, cms: &Cms) -> Option<CommitId> {
+        let text = fs::read_to_string(cms.store.private(IN_STEP)).ok()?;
+        let (commit, url) = text.trim_end().split_once(' ')?;
+        CommitId::parse(commit).filter(|_| url == self.remote.to_string())
+    }
+
     fn keep(&self, cms: &Cms) {
         // A replica is read by visitors, so it is never left stale for long.
         let longest = Duration::from_secs(if self.role == Role::Replica { 4 } else { 60 });
-        let (mut retry, mut shared) = (FIRST_RETRY, None);
+        let (mut retry, mut memory) = (FIRST_RETRY, Memory::default());
+        memory.shared = self.last_shared(cms);
         loop {
             let own = || match self.role {
                 Role::Mirror { with_changes } => {
@@ -123,7 +131,7 @@ impl Tie {
             };
             let (before, attempt) = (own(), || match self.role {
                 Role::Mirror { with_changes } => {
-                    cms.mirror(&self.remote, with_changes, &mut shared)
+                    cms.mirror(&self.remote, with_changes, &mut memory)
                 }
                 Role::Replica => cms.follow(&self.remote, retry == FIRST_RETRY),
             });
@@ -132,7 +140,7 @@ impl Tie {
             if self.remote.is_hung_up() {
                 return;
             }
-            self.note(cms, &step);
+            self.note(cms, &step, memory.shared);
             match step {
                 Ok(Step::Again) => {}
                 Ok(_) => self.wait(self.interval, || own() != before),
