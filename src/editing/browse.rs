@@ -62,6 +62,8 @@ pub struct PageRow {
     pub date: Option<Timestamp>,
     pub has_children: bool,
     pub is_home: bool,
+    /// Whether it is the top of the site, and another page is shown there.
+    pub is_displaced: bool,
     pub members_only: bool,
     pub has_open_change: bool,
     pub is_folder: bool,
@@ -314,7 +316,10 @@ fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow
     let is_named = path.is_some() || reader.sees(node);
     let may_delete =
         path.as_ref().is_some_and(|path| reader.has_level(Level::Delete, Item::File(path)));
-    let stays = node.is_top() || node.page().is_some_and(|page| page.is_translation);
+    let stays =
+        node.is_top() || node.page().is_some_and(|page| node.site().has_original(&page.path));
+    let is_displaced = node.is_top()
+        && node.site().page_at(&node.url()).is_some_and(|home| home.place() != node.place());
     let new_page = node.children_folder().and_then(|folder| folder.join("new.md").ok());
     PageRow {
         is_folder: node.page().is_none(),
@@ -331,7 +336,8 @@ fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow
         state: state_of(node, reader.now),
         date: node.attributes().date.filter(|_| path.is_some()),
         has_children: node.own_children().next().is_some(),
-        is_home: node.url() == "/",
+        is_home: node.url() == "/" && !is_displaced,
+        is_displaced,
         members_only: is_named && !node.restrictions().zones.is_empty(),
         path,
     }

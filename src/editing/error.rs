@@ -28,7 +28,7 @@ pub enum EditError {
     #[error("the published site has changed in the same place: {}", name_some(.0, ", "))]
     Conflict(Vec<SitePath>),
     #[error(
-        "the change has been added to since it was reviewed, and is now at {0}: look at it again"
+        "the change has been added to since it was reviewed, and is now at {}: look at it again", .0.short()
     )]
     Stale(CommitId),
     /// By one of the site's hooks.

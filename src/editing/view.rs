@@ -168,7 +168,12 @@ impl Cms {
         let (reader, mut changes) = (self.reader(actor), self.store.open_changes()?);
         let touches = |change: &Change| {
             let mut paths = self.paths_of(change).into_iter().flatten();
-            paths.any(|own| own.described_page().unwrap_or(own) == *path)
+            paths.any(|own| {
+                let own = own.described_page().unwrap_or(own);
+                own == *path
+                    || reader.published().moved_from(&own).and_then(|it| it.source()).as_ref()
+                        == Some(path)
+            })
         };
         changes.retain(|it| {
             it.record.origin != Origin::Submission && touches(it) && self.may_read(&reader, it)

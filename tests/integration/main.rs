@@ -27,6 +27,7 @@ mod library;
 mod lists;
 mod manual;
 mod mirror;
+mod moves;
 mod operating;
 mod permissions;
 mod ratings;

@@ -68,8 +68,9 @@ fn invalid(why: &str) -> Failure {
 }
 
 /// A folder in the same part of the site as `near`.
-pub fn folder_in(typed: &str, near: &SitePath) -> Result<SitePath> {
-    Ok(SitePath::folder_in(near.as_str().split('/').next().unwrap_or_default(), typed)?)
+pub fn folder_in(site: &Site, typed: &str, near: &SitePath) -> Result<SitePath> {
+    let top = near.as_str().split('/').next().unwrap_or_default();
+    Ok(site.folder_meant(&SitePath::folder_in(top, typed)?))
 }
 
 impl<'a> Order<'a> {
@@ -98,7 +99,12 @@ impl<'a> Order<'a> {
         }
         if action == Action::Move {
             let goes_along = |page: &SitePath| {
-                site.companions(page).into_iter().filter(|file| file != page).collect::<Vec<_>>()
+                let twins = site.twins(page).into_iter().map(|(_, twin)| twin);
+                site.companions(page)
+                    .into_iter()
+                    .chain(twins)
+                    .filter(|file| file != page)
+                    .collect::<Vec<_>>()
             };
             let along: std::collections::HashSet<_> = paths.iter().flat_map(goes_along).collect();
             paths.retain(|path| !along.contains(path));
@@ -165,7 +171,7 @@ impl<'a> Order<'a> {
             "action": self.action,
             "kept": self.typed.0.iter().filter(|(name, _)| !answers.contains(&&**name)).collect::<Vec<_>>(),
             "base": cms.commit_served()?,
-            "back": Some(self.typed.line("back")).filter(|back| back.starts_with("/_/admin")),
+            "back": self.back(),
             "names": self.paths.iter().take(NAMES_SHOWN).map(|path| self.name_of(path)).collect::<Vec<_>>(),
             "total": self.paths.len(),
             "more_names": self.paths.len().saturating_sub(NAMES_SHOWN),
@@ -202,6 +208,7 @@ impl<'a> Order<'a> {
                 .collect::<Result<_>>()?,
         };
         let title = match (self.action, &edits[..]) {
+            (Action::Enable, []) => return Ok(self.nothing_to_show()),
             (Action::Folder, _) => format!("Add the folder “{}”", self.typed.line("title")),
             (Action::Upload, [(path, _)]) => format!("Upload “{}”", path.name()),
             (Action::Upload, all) => format!("Upload {} files", all.len()),
@@ -210,6 +217,29 @@ impl<'a> Order<'a> {
         let base = self.typed.parsed("base")?.filter(|_| self.action != Action::Folder);
         let save = Save { title, base, change: None, intent: Some(Intent::Publish), edits };
         Screen::after(self.cms.save(self.actor, &save)?, Some(&self.typed.line("back")))
+    }
+
+    /// For pages that are not hidden by a setting of their own.
+    fn nothing_to_show(&self) -> Screen {
+        let above = self.site.node_for(&self.paths[0]).into_iter().flat_map(|node| node.lineage());
+        let hider = above.filter(|node| node.attributes().disabled).find_map(|node| node.source());
+        let advice = match hider {
+            Some(path) => format!(
+                "it is inside “{}”, which is hidden: show that instead",
+                self.name_of(&path)
+            ),
+            None => "it is not hidden, unless by the schedule in its settings".into(),
+        };
+        let failure = Failure::new(
+            StatusCode::OK,
+            format!("{} stays as it is, since {advice}", self.subject()),
+        );
+        Screen::new("failure", "Nothing to show", json!({ "back": self.back() }))
+            .with_failure(&failure)
+    }
+
+    fn back(&self) -> Option<String> {
+        Some(self.typed.line("back")).filter(|back| back.starts_with("/_/admin"))
     }
 
     fn edit(&self, path: &SitePath) -> Result<(SitePath, Edit)> {
@@ -225,7 +255,7 @@ impl<'a> Order<'a> {
                     "the name should be one word or more, with no slash and no dot at its start",
                 ));
             }
-            if self.site.page_in(path).is_some_and(|page| page.is_translation) {
+            if self.site.has_original(path) {
                 return Err(invalid(
                     "a translation goes wherever its original goes: choose the original",
                 ));
@@ -242,7 +272,9 @@ impl<'a> Order<'a> {
         };
         let edit = match self.action {
             Action::Delete | Action::Empty | Action::Upload => Edit::Remove,
-            Action::Move => Edit::Move(target(Some(folder_in(&line("folder"), path)?), None)?),
+            Action::Move => {
+                Edit::Move(target(Some(folder_in(&self.site, &line("folder"), path)?), None)?)
+            }
             Action::Duplicate => Edit::Copy(target(None, Some(line("name")))?),
             Action::Rename if self.site.page_in(path).is_some() => {
                 let retitled =

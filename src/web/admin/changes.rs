@@ -12,6 +12,7 @@ use super::{Editor, Screen, Typed};
 use crate::access::Actor;
 use crate::editing::{ChangeDetail, ChangeQuery, Cms, EditError, FileDiff, Intent};
 use crate::live::Snapshot;
+use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::error::sentence;
 use crate::web::preview::BEFORE;
@@ -87,6 +88,16 @@ pub async fn show(
     .await
 }
 
+/// Where `file` lands in `after`, if its page has moved since the change was made. `merged` is what
+/// the change does to the published site.
+fn landing(after: &Site, merged: &FileChanges, file: &FileDiff) -> Option<SitePath> {
+    let new = file.entries[1].filter(|_| !merged.contains_key(&file.path))?;
+    match file.entries[0] {
+        Some(_) => after.moved_from(&file.path)?.source(),
+        None => merged.iter().find(|(_, entry)| **entry == Some(new)).map(|(path, _)| path.clone()),
+    }
+}
+
 fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Result<Screen> {
     let ChangeDetail { view, files, email, may_publish } = cms.change(actor, id)?;
     let before = cms.live.current().snapshot.clone();
@@ -94,14 +105,20 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Resu
         Some(preview) => (cms.live.preview(&before, view.head)?, preview.trim_end_matches('/')),
         None => (before.clone(), ""),
     };
+    let (merged, reader) =
+        (cms.store.repo().diff(before.revision.tree, after.revision.tree)?, cms.reader(actor));
+    let moved_to = |file: &FileDiff| {
+        landing(&after.site, &merged, file).filter(|path| reader.may_read_source(path).is_ok())
+    };
     let url_in = |snapshot: &Snapshot, prefix: &str, file: &FileDiff| {
-        let node =
-            snapshot.site.node_of(&file.path.subject()).filter(|node| node.page().is_some())?;
+        let path = moved_to(file).unwrap_or(file.path.clone()).subject();
+        let node = snapshot.site.node_of(&path).filter(|node| node.page().is_some())?;
         Some(format!("{prefix}{}", node.url()))
     };
     let describe = |file: &FileDiff| {
         let mut shown = diffs::shown(cms, actor, file);
         shown["url"] = url_in(&after, prefix, file).into();
+        shown["moved_to"] = json!(moved_to(file));
         shown
     };
     let pages = || files.iter().filter(|file| url_in(&after, "", file).is_some());
@@ -115,7 +132,7 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Resu
     // A page that the site does not show yet is not there to compare with.
     let was_shown = compared
         .and_then(|file| before.site.node_of(&file.path.subject()))
-        .is_none_or(|it| cms.reader(actor).sees(&it));
+        .is_none_or(|it| reader.sees(&it));
     let data = json!({
         "section": "changes",
         "change": view,
@@ -148,7 +165,12 @@ pub async fn decide(
         let outcome = match verb.as_str() {
             "submit" => cms.send_for_review(actor, &id, head).map(to_change),
             "merge" => cms.merge(actor, &id, head).map(to_change),
-            "reject" => cms.reject(actor, &id, head, &typed.line("reason")).map(to_change),
+            "reject" => {
+                let comment = Some(typed.line("text")).filter(|text| !text.is_empty());
+                let said = comment.map(|text| cms.comment(actor, &id, &text)).transpose();
+                said.and_then(|_| cms.reject(actor, &id, head, &typed.line("reason")))
+                    .map(to_change)
+            }
             "restore" => cms.restore(actor, &id, head).map(to_change),
             "comment" => cms
                 .comment(actor, &id, &typed.line("text"))

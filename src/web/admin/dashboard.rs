@@ -30,6 +30,12 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
         let site = &published.snapshot.site;
         let mut drafts = cms.changes(actor, &StateFilter::Draft.into(), 0, usize::MAX)?.1;
         drafts.retain(|draft| draft.owner.as_deref() == actor.account());
+        let mut rejected = cms.changes(actor, &StateFilter::Rejected.into(), 0, usize::MAX)?.1;
+        rejected.retain(|change| {
+            let by = change.closed.as_ref().and_then(|closed| closed.by.as_deref());
+            change.owner.as_deref() == actor.account() && by != actor.account()
+        });
+        rejected.truncate(SHOWN);
         let due = |(time, page): (jiff::Timestamp, &Page)| -> Option<Value> {
             reader.may_read_source(&page.path).ok()?;
             Some(json!({
@@ -43,6 +49,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
             "section": "dashboard",
             "changes": cms.changes(actor, &StateFilter::Open.into(), 0, SHOWN)?.1,
             "drafts": drafts,
+            "rejected": rejected,
             "events": cms.log(actor, None, SHOWN)?,
             "scheduled": site.scheduled(reader.now).into_iter().filter_map(due).take(SHOWN).collect::<Vec<_>>(),
             "problems": problems.iter().take(PROBLEMS_SHOWN).collect::<Vec<_>>(),

@@ -25,6 +25,7 @@ const POLICY: &str = "default-src 'none'; style-src 'self' 'unsafe-inline'; img-
 pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/templates");
     handlebars_helper!(query: |text: str| url::encode(text));
+    handlebars_helper!(legible: |address: str| url::decode(address).unwrap_or(address.into()).into_owned());
     handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
     handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
     handlebars_helper!(day: |time: str| time.chars().take(10).collect::<String>());
@@ -44,6 +45,7 @@ pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     registry.register_helper("size", Box::new(size));
     registry.register_helper("count", Box::new(count));
     registry.register_helper("query", Box::new(query));
+    registry.register_helper("legible", Box::new(legible));
     registry.register_helper("short", Box::new(short));
     registry.register_helper("ago", Box::new(ago));
     registry.register_helper("day", Box::new(day));

@@ -137,3 +137,130 @@ fn a_draft_that_moves_its_page_is_gone_on_with() {
     browser.open("/_/admin/pages").shows("Drafts").open(address).shows("Drafted").click("Publish");
     site.read("content/b.md").has("[taxonomies]\ntags = ['x, y', 'z']");
 }
+
+#[test]
+fn ctrl_s_saves_while_the_typing_goes_on_and_leaves_a_change_in_review() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (server, browser) = enter(&site, "ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
+    browser.open("/_/admin/new?format=md").fill("Title", "Note").add("Text", "Before");
+    browser.keys("^s").keys(" and after").shows("See the change");
+    browser.keys(" too").keys("^s").shows("Saved.").audit("saved-by-key").click("Send for review");
+    let [change] = &reviewer.ask("changes?state=all")["changes"].as_array().unwrap().clone()[..]
+    else {
+        panic!("there should be one change");
+    };
+    text(&reviewer.reread(change)["diff"]).has("Before and after too").has("owner");
+
+    browser
+        .click("Edit")
+        .shows("Take back as a draft")
+        .add("Text", "More")
+        .keys("^s")
+        .shows("Saved.");
+    let change = reviewer.reread(change);
+    text(&change["diff"]).has("More");
+    assert_eq!(change["state"], "open");
+    browser.leave(|browser| {
+        browser.open(&format!("/_/admin/edit?path=content/note.md&change={}", text(&change["id"])))
+    });
+    browser.text().lacks("not yet saved");
+}
+
+#[test]
+fn a_double_click_makes_one_change() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (_server, browser) = enter(&site, "ed", "editors");
+    browser.open("/_/admin/new?format=md").fill("Title", "Note");
+    let sent = browser.run(
+        "let sent = 0;
+        addEventListener('submit', (event) => { sent += !event.defaultPrevented; event.preventDefault() });
+        const button = document.querySelector('[value=review]');
+        button.click(); button.click();
+        return sent",
+    );
+    assert_eq!(sent, 1);
+}
+
+#[test]
+fn typing_outlives_a_save_in_another_tab_and_is_merged_once_its_change_is_published() {
+    let site = Site::with(&[("content/a.md", "One\n\nTwo\n\nThree\n")]);
+    let (server, browser) = enter(&site, "ed", "editors");
+    let (reviewer, address) = (server.user("rev", "reviewers"), "/_/admin/edit?path=content/a.md");
+    browser.open(address).fill("Text", "Uno\n\nTwo\n\nThree\n").click("Send for review");
+    browser.click("Edit").add("Text", "Four");
+    // What another tab does once it has saved.
+    browser.run("localStorage.clear()");
+    browser.open(address).shows("not yet saved, is back").open("/_/admin");
+
+    reviewer.decide(&reviewer.waiting()[0], "merge").is(200);
+    reviewer.publish("content/a.md", "Eins\n\nTwo\n\nThree\n");
+    browser.open(address).click("Use it in place of this").click("Send for review");
+    reviewer.decide(&reviewer.waiting()[0], "merge").is(200);
+    assert_eq!(site.read("content/a.md"), "Eins\n\nTwo\n\nThree\nFour");
+}
+
+#[test]
+fn what_is_pasted_keeps_its_lines_its_lists_and_its_meaning() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let (_server, browser) = enter(&site, "rev", "reviewers");
+    let item = |level: u8, bullet: &str, words: &str| {
+        format!(
+            "<p style='mso-list:l0 level{level} lfo1'><![if !supportLists]><span style='mso-list:Ignore'>{bullet}&nbsp;</span><![endif]>{words}</p>"
+        )
+    };
+    let html = [
+        "<div>Room 12</div><div>34 High Street</div>",
+        "<p><span style='text-decoration:line-through'>20</span> <span style='font-weight:700'>10</span><span style='vertical-align:super'>2</span></p>",
+        &item(1, "·", "One"),
+        &item(2, "a.", "Below"),
+        &item(1, "·", "Two"),
+        "<p>End<img src='file:///C:/clip.png'></p>",
+    ];
+    browser.click("New page").fill("Title", "Pasted").add("Text", "");
+    browser.paste(&format!("data.setData('text/html', {})", json!(html.concat())));
+    browser.shows("Pictures did not come").click("Publish");
+    site.read("content/pasted.html")
+        .replace('\n', "")
+        .has("<p>Room 12</p><p>34 High Street</p>")
+        .has("<s>20</s> <strong>10</strong><sup>2</sup>")
+        .has("<ul><li>One<ol><li>Below</li></ol></li><li>Two</li></ul>")
+        .lacks("file:");
+}
+
+#[test]
+fn a_draft_stays_with_its_page_through_a_move_and_a_rejection_reaches_its_author() {
+    let site = Site::of_pages(&[("a.md", "title = 'A'")], &[]);
+    let (server, browser) = enter(&site, "ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
+    browser.open("/_/admin/edit?path=content/a.md").fill("Text", "Drafted").click("Save draft");
+    reviewer
+        .api("PATCH", "pages/content/a.md", json!({ "move_to": "content/é.md", "publish": true }))
+        .is(201);
+    browser.open("/_/admin/pages").shows("/é");
+    browser.open("/_/admin/edit?path=content/é.md").shows("Drafted").click("Send for review");
+    browser.shows("has moved to content/é.md").audit("change-moved");
+    text(&browser.run("return document.querySelector('iframe').src")).has("/%C3%A9");
+
+    let review = Browser::on(&server);
+    review.open(text(&reviewer.waiting()[0]["review_url"])).log_in("rev");
+    review.fill("Your comment", "Too short").click("Reject").shows("Too short");
+    browser.open("/_/admin").shows("Sent back to you").audit("dashboard-rejected");
+}
+
+#[test]
+fn what_cannot_be_done_as_asked_says_why() {
+    let pages =
+        [("index.md", ""), ("a.md", "home = true"), ("shop.md", "draft = true"), ("shop/b.md", "")];
+    let site = Site::of_pages(&pages, &[]);
+    let (server, browser) = enter(&site, "rev", "reviewers");
+    browser
+        .open("/_/admin/pages")
+        .shows("Not shown while another page is the home page")
+        .audit("other-home");
+    let member = server.log_in("rev", PASSWORD);
+    let show = [("action", "enable"), ("path", "content/shop/b.md")];
+    member.post_form("/_/admin/act", &show).text().has("inside “Shop”, which is hidden");
+    let field = [("path", "content/a.md"), ("pair_name", "Title"), ("pair_value", "Dr")];
+    member.post_form("/_/admin/edit", &field).is(422).text().has("another name");
+}

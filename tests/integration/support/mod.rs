@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 pub use browser::Browser;
 pub use folder::{Folder, PASSWORD, Ran, Site};
 pub use ftp::Ftp;
-pub use http::Client;
+pub use http::{Client, Reply};
 pub use neighbours::{spare_port, spawn};
 pub use serde_json::{Value, json};
 pub use server::Server;

@@ -1,10 +1,11 @@
 // Improves whatever the screen has. Each screen but those that upload works without this.
 
-import { all } from "./dom.js";
+import { all, make } from "./dom.js";
 import { improveEditor } from "./editor.js";
 import { improvePairs } from "./pairs.js";
 import { withPicker } from "./pickers.js";
 import { keepTyping } from "./recovery.js";
+import { sendOnce } from "./saving.js";
 import { improveSelection } from "./selection.js";
 import { improveTree } from "./tree.js";
 import { settleSent } from "./unsaved.js";
@@ -20,6 +21,7 @@ if (isSaved) {
   history.replaceState(null, "", address);
 }
 
+sendOnce();
 all(document, "[data-pairs]", HTMLElement).forEach(improvePairs);
 all(document, "[data-keep]", HTMLFormElement).forEach(keepTyping);
 all(document, "[data-editor]", HTMLFormElement).forEach(improveEditor);
@@ -29,6 +31,14 @@ all(document, "[data-upload]", HTMLFormElement).forEach(improveUpload);
 all(document, "[data-import]", HTMLFormElement).forEach(improveImport);
 for (const input of all(document, "form:not([data-editor]) [data-pick]", HTMLInputElement))
   withPicker(input, input.dataset.pick ?? "");
+
+// A comment that was typed beside it, and not yet sent, goes with a rejection.
+for (const form of all(document, "[data-takes-comment]", HTMLFormElement)) {
+  const comment = form.appendChild(make("input", { type: "hidden", name: "text" }));
+  form.addEventListener("submit", () => {
+    comment.value = all(document, "#comments textarea", HTMLTextAreaElement)[0]?.value ?? "";
+  });
+}
 
 for (const opener of all(document, ".menu-button", HTMLButtonElement)) {
   opener.hidden = false;

@@ -4,7 +4,7 @@ import { encodePath, slugOf } from "./api.js";
 import { all, field, make, type } from "./dom.js";
 import { livePreview } from "./live.js";
 import { withPicker } from "./pickers.js";
-
+import { saveByKey } from "./saving.js";
 import { isStructured, slotControl } from "./slots.js";
 import { textControl } from "./text.js";
 import { Workspace } from "./workspace.js";
@@ -42,11 +42,8 @@ export function improveEditor(form) {
   form.addEventListener("keydown", (event) => {
     // Enter in a field would press the first button, and leave the page in mid-thought.
     if (event.key === "Enter" && event.target instanceof HTMLInputElement) event.preventDefault();
-    if (event.key === "s" && (event.ctrlKey || event.metaKey)) {
-      event.preventDefault();
-      all(form, "[value=draft], [value=amend]", HTMLButtonElement)[0]?.click();
-    }
   });
+  saveByKey(form);
 }
 
 /** @param {HTMLFormElement} form @param {Workspace} workspace */

@@ -41,10 +41,12 @@ async function openPage(route, user) {
   const published = await ask(route);
   /** @type {{ id: string, owner: string, origin: string, author: string }[]} */
   const changes = published.changes;
-  const own = changes.find((change) => change.owner === user && change.origin === "edit");
-  const page = own ? await ask(`${route}?change=${own.id}`) : published;
+  const found = changes.find((change) => change.owner === user && change.origin === "edit");
+  // A change from before the page moved has it elsewhere.
+  const proposed = found && (await ask(`${route}?change=${found.id}`).catch(() => undefined));
+  const own = proposed && found;
   return {
-    page,
+    page: proposed ?? published,
     change: own?.id,
     others: changes.filter((change) => change !== own).map((change) => change.author),
   };

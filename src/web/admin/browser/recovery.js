@@ -1,5 +1,6 @@
 // Puts unsaved work back into a form after a reload.
 
+import { ask } from "./api.js";
 import { all, button, field, make, type } from "./dom.js";
 import { Unsaved } from "./unsaved.js";
 
@@ -39,17 +40,36 @@ function typedIn(entries) {
 }
 
 /** @param {HTMLFormElement} form */
-export function keepTyping(form) {
-  const unsaved = new Unsaved(
+function storageOf(form) {
+  return new Unsaved(
     document.body.dataset.user ?? "",
     form.dataset.keep ?? "",
     field(form, "change")?.value ?? "",
   );
+}
+
+/**
+ * Typing in a change that has been published since stays on its own base, so that a save is merged
+ * with what others have done meanwhile.
+ * @param {[string, string][]} entries
+ * @param {[string, string][]} version
+ */
+async function carriedOver(entries, version) {
+  const [change, isOnPublished] = [new Map(entries).get("change"), !new Map(version).get("change")];
+  const state = change && isOnPublished && (await ask(`changes/${change}`).then((it) => it.state, String));
+  return state === "merged"
+    ? entries.filter(([name]) => name !== "change")
+    : [...version, ...typedIn(entries)];
+}
+
+/** @param {HTMLFormElement} form */
+export function keepTyping(form) {
+  let unsaved = storageOf(form);
   const typedPart = (/** @type {[string, string][]} */ entries) => JSON.stringify(typedIn(entries));
   const discarder = (/** @type {Unsaved} */ work) =>
     button("Discard it", () => work.write(null) && location.reload(), "small");
   // A form that comes back from a failed save is all unsaved, and the newest there is.
-  const stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));
+  let stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));
   const [earlier, version, [other]] = [
     unsaved.read(),
     entriesOf(form).filter((entry) => !typedIn([entry]).length),
@@ -59,8 +79,8 @@ export function keepTyping(form) {
     fill(form, earlier);
     tell(form, "What you had typed, and not yet saved, is back.", discarder(unsaved));
   } else if (stored && other) {
-    const adopt = () =>
-      unsaved.write([...version, ...typedIn(other.read() ?? [])]) && other.write(null) && location.reload();
+    const adopt = async () =>
+      unsaved.write(await carriedOver(other.read() ?? [], version)) && other.write(null) && location.reload();
     tell(
       form,
       "You have typing that was never saved, in another version of this page.",
@@ -79,5 +99,13 @@ export function keepTyping(form) {
     isSafe = true;
     unsaved.sent();
   });
+  // A save that has not left the page says whether it had all that is typed now.
+  form.addEventListener("saved", (event) => {
+    unsaved.write(null);
+    unsaved = storageOf(form);
+    stored = event instanceof CustomEvent && event.detail ? typedPart(entriesOf(form)) : "";
+    keep();
+  });
+  addEventListener("pagehide", () => unsaved.share());
   addEventListener("beforeunload", (event) => isSafe || event.preventDefault());
 }

@@ -76,6 +76,8 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
   }
   const [status, host] = [make("div"), make("div")];
   const control = make("div", { class: "text-control" }, status, host);
+  const warn = (/** @type {string} */ words) =>
+    status.replaceChildren(make("p", { class: "notice warn", role: "status" }, words));
   const isMarkdown = language === "markdown";
   /** @type {View | undefined} */
   let view;
@@ -89,18 +91,11 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
     view?.destroy();
     host.replaceChildren();
     const opened = visual
-      ? visual.open(host, { label, text, onChange: changed }, (link) => workspace.pictureAt(link))
+      ? visual.open(host, { label, text, onChange: changed, warn }, (link) => workspace.pictureAt(link))
       : undefined;
     const isRefused = typeof opened === "string";
-    status.replaceChildren(
-      isRefused
-        ? make(
-            "p",
-            { class: "notice warn" },
-            `The visual editor cannot keep ${opened}, so this is the code view.`,
-          )
-        : "",
-    );
+    status.replaceChildren();
+    if (isRefused) warn(`The visual editor cannot keep ${opened}, so this is the code view.`);
     view =
       (isRefused ? undefined : opened) ??
       code.open(host, { label, language, text, isFile, onChange: changed });

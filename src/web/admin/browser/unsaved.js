@@ -1,4 +1,5 @@
-// Keeps what was typed in the browser, until the server has it.
+// Keeps what was typed in the browser, until the server has it. Tabs share one copy, which outlives
+// them, and each has its own, which no other can replace.
 
 const PENDING = "pleach:saving";
 
@@ -23,7 +24,7 @@ export class Unsaved {
   /** @returns {any} */
   read() {
     try {
-      return JSON.parse(localStorage.getItem(this.key) ?? "null");
+      return JSON.parse(sessionStorage.getItem(this.key) ?? localStorage.getItem(this.key) ?? "null");
     } catch {
       return null;
     }
@@ -32,12 +33,22 @@ export class Unsaved {
   /** Returns whether it is safe. `null` forgets it. @param {unknown} work */
   write(work) {
     try {
-      if (work === null) localStorage.removeItem(this.key);
-      else localStorage.setItem(this.key, JSON.stringify(work));
+      for (const storage of [sessionStorage, localStorage]) {
+        if (work === null) storage.removeItem(this.key);
+        else storage.setItem(this.key, JSON.stringify(work));
+      }
       return true;
     } catch {
       return work === null;
     }
+  }
+
+  /** For a tab that is closing. */
+  share() {
+    try {
+      const own = sessionStorage.getItem(this.key);
+      if (own) localStorage.setItem(this.key, own);
+    } catch {}
   }
 
   /** Notes that a form is on its way, for {@link settleSent}. */
@@ -51,7 +62,8 @@ export class Unsaved {
 /** For the screen that answers a form. @param {boolean} isSaved */
 export function settleSent(isSaved) {
   try {
-    if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
+    const key = sessionStorage.getItem(PENDING) ?? "";
+    for (const storage of isSaved ? [sessionStorage, localStorage] : []) storage.removeItem(key);
     sessionStorage.removeItem(PENDING);
   } catch {}
 }

@@ -41,6 +41,8 @@ enum Button {
     Publish,
     /// Leaves someone else's change in the queue, or out of it.
     Amend,
+    /// The same for any change, and goes on editing. With no change, it makes a draft.
+    Keep,
     Delete,
 }
 
@@ -271,7 +273,8 @@ impl<'a> Editing<'a> {
             Button::Draft => Some(Intent::Draft),
             Button::Publish => Some(Intent::Publish),
             Button::Review | Button::Delete => Some(Intent::Review),
-            Button::Amend => None,
+            Button::Keep if self.change.is_none() => Some(Intent::Draft),
+            Button::Amend | Button::Keep => None,
         };
         let title = Some(self.typed.line("summary"))
             .filter(|it| !it.is_empty())
@@ -291,14 +294,15 @@ impl<'a> Editing<'a> {
         let change = saved
             .change
             .as_ref()
-            .filter(|_| button == Button::Draft)
+            .filter(|_| matches!(button, Button::Draft | Button::Keep))
             .map(|it| it.id.to_string())
             .unwrap_or_default();
         let back =
             format!("/_/admin/edit?path={}{mode}&change={change}", url::encode(path.as_str()));
         Screen::after(
             saved,
-            Some(&*back).filter(|_| matches!(button, Button::Draft | Button::Publish)),
+            Some(&*back)
+                .filter(|_| matches!(button, Button::Draft | Button::Keep | Button::Publish)),
         )
     }
 }

@@ -99,7 +99,7 @@ impl<'a> PageForm<'a> {
         let reader = self.editing.cms.reader(self.editing.actor);
         let is_free = !reader.published().files().contains_key(path)
             || reader.has_level(Level::Delete, Item::File(path));
-        is_free && site.page_in(path).is_none_or(|page| !page.is_translation)
+        is_free && !site.has_original(path)
     }
 
     pub fn data(&self) -> (String, Value) {
@@ -174,6 +174,15 @@ impl<'a> PageForm<'a> {
     fn edits_as_typed(&self, real: bool) -> Result<(String, SitePath, Edits)> {
         let (Editing { cms, actor, typed, .. }, page) = (self.editing, &self.page);
         let mut attributes = fields::changed_pairs(&attributes::custom(&page.attributes), typed)?;
+        let free = attributes::custom(&attributes);
+        if let Some((name, _)) =
+            attributes.iter().find(|(name, it)| !it.is_null() && !free.contains_key(*name))
+        {
+            let why = format!(
+                "`{name}` is one of the page's own settings: give the custom field another name"
+            );
+            return Err(EditError::Invalid(why).into());
+        }
         attributes.extend(self.form().changed(&attributes::all())?);
         let title = typed.line("title");
         if typed.has("title") && title != self.stored_line("title").unwrap_or_default() {
@@ -231,7 +240,7 @@ impl<'a> PageForm<'a> {
         let folder = typed
             .get("folder")
             .filter(|_| self.may_move())
-            .map_or(Ok(own_folder), |folder| folder_in(&folder, path))?;
+            .map_or(Ok(own_folder), |folder| folder_in(&self.snapshot.site, &folder, path))?;
         let slug = Some(typed.get("slug").map_or(own_slug.clone(), |slug| slug.trim().to_owned()))
             .filter(|slug| !slug.is_empty());
         let slug = slug.unwrap_or_else(|| url::slug(&typed.line("title")));

@@ -1,6 +1,6 @@
 // Reads markup where nothing in it can load or run.
 
-const PLAIN =
+export const PLAIN =
   "a b blockquote br caption code dd del dl dt em h1 h2 h3 h4 h5 h6 hr i img li ol p pre s strong sub sup table tbody td tfoot th thead tr u ul".split(
     " ",
   );
@@ -10,16 +10,15 @@ const KEPT = new Set([
     " ",
   ),
 ]);
-const PASTED_ATTRIBUTES = ["href", "src", "alt", "colspan", "rowspan"];
-const BLOCK =
+export const BLOCK =
   /^(address|article|aside|blockquote|center|div|dl|figure|footer|h\d|header|hr|ol|p|pre|section|table|ul)$/i;
 const SOURCE = "data-pleach-src";
 
 /** A browser complains of one even where it cannot run. */
-const HANDLER = /(?<=<[a-z][^<>]*\s)on\w+(?=\s*=)/gi;
+export const HANDLER = /(?<=<[a-z][^<>]*\s)on\w+(?=\s*=)/gi;
 
 /** @param {string} html */
-function parse(html) {
+export function parse(html) {
   return Object.assign(document.createElement("template"), { innerHTML: html });
 }
 
@@ -35,18 +34,22 @@ export function obstacleIn(html) {
   return undefined;
 }
 
-/** With what lies loose between the blocks put into paragraphs, as the visual editor does. @param {string} html */
-function inParagraphs(html) {
-  const template = parse(html);
+/** Puts what lies loose between blocks into paragraphs, as the visual editor does. @param {Element | DocumentFragment} parent */
+export function wrapLoose(parent) {
   /** @type {HTMLElement | undefined} */
   let paragraph;
-  for (const node of [...template.content.childNodes]) {
+  for (const node of [...parent.childNodes]) {
     const isFiller = node instanceof Comment || (node instanceof Text && !node.data.trim());
     if (BLOCK.test(node.nodeName)) paragraph = undefined;
-    else if (!isFiller)
-      paragraph ??= template.content.insertBefore(template.content.ownerDocument.createElement("p"), node);
+    else if (!isFiller) paragraph ??= parent.insertBefore(parent.ownerDocument.createElement("p"), node);
     paragraph?.append(node);
   }
+}
+
+/** @param {string} html */
+function inParagraphs(html) {
+  const template = parse(html);
+  wrapLoose(template.content);
   return template.innerHTML;
 }
 
@@ -81,23 +84,4 @@ export function forStorage(html) {
     picture.removeAttribute(SOURCE);
   }
   return template.innerHTML === "<p><br></p>" ? "" : template.innerHTML;
-}
-
-/** The structure of pasted markup, without the look of wherever it came from. @param {string} html */
-export function plain(html) {
-  const template = parse(forStorage(html.replace(HANDLER, "onnothing")).replace(/<!--.*?-->/gs, ""));
-  for (const element of template.content.querySelectorAll("*")) {
-    // Google Docs wraps everything in a <b> that is not bold.
-    const isWrapper =
-      element instanceof HTMLElement && element.localName === "b" && element.style.fontWeight === "normal";
-    if (["script", "style", "title", "svg", "template"].includes(element.localName)) element.remove();
-    else if (isWrapper || !(PLAIN.includes(element.localName) || element.localName === "pleach-component"))
-      element.replaceWith(...element.childNodes);
-    const isKept = (/** @type {string} */ name) =>
-      PASTED_ATTRIBUTES.includes(name) ||
-      (element.localName === "pleach-component" && !/^(on|style)/.test(name));
-    for (const name of element.getAttributeNames().filter((name) => !isKept(name)))
-      element.removeAttribute(name);
-  }
-  return template.innerHTML;
 }

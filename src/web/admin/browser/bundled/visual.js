@@ -4,7 +4,8 @@ import { Jodit } from "jodit";
 import "jodit/es2021/jodit.min.css";
 import "jodit/esm/plugins/select/select.js";
 import "jodit/esm/plugins/select-cells/select-cells.js";
-import { forShow, forStorage, isSame, obstacleIn, plain } from "./markup.js";
+import { forShow, forStorage, isSame, obstacleIn } from "./markup.js";
+import { plain } from "./paste.js";
 import { respeller } from "./spelling.js";
 
 const TABLE =
@@ -23,11 +24,11 @@ await new Promise((loaded) => {
 /**
  * Returns what it cannot keep, if it cannot keep this text.
  * @param {HTMLElement} host
- * @param {{ label: string, text: string, onChange: (text: string) => void }} options
+ * @param {{ label: string, text: string, onChange: (text: string) => void, warn: (words: string) => void }} options
  * @param {(link: string) => string} pictureAt
  * @returns {import("../text.js").View | string}
  */
-export function open(host, { label, text, onChange }, pictureAt) {
+export function open(host, { label, text, onChange, warn }, pictureAt) {
   const obstacle = obstacleIn(text);
   if (obstacle) return obstacle;
   const editor = Jodit.make(host.appendChild(document.createElement("div")), {
@@ -73,7 +74,9 @@ export function open(host, { label, text, onChange }, pictureAt) {
     const html = event instanceof ClipboardEvent && event.clipboardData?.getData("text/html");
     if (!html) return;
     event.preventDefault();
-    insert(plain(html));
+    const { source, lostPictures } = plain(html);
+    insert(source);
+    if (lostPictures) warn("Pictures did not come with that text. Add each with Image, or paste it alone.");
   });
   /** @param {Element | null | undefined} cell */
   const enter = (cell) => cell && editor.selection.setCursorIn(cell, !cell.textContent);

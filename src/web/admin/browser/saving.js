@@ -1,0 +1,99 @@
+// Sends each form once, and saves the editor's without leaving it.
+
+import { alertOf, all, field, make } from "./dom.js";
+import { entriesOf } from "./recovery.js";
+
+/** After this, the person has probably stopped the browser, and means to try again. */
+const PATIENCE_MS = 10_000;
+
+/** A double click must not make two changes. */
+export function sendOnce() {
+  let sentAt = -Infinity;
+  addEventListener("pageshow", () => {
+    sentAt = -Infinity;
+  });
+  addEventListener("submit", (event) => {
+    const form = event.target;
+    if (event.defaultPrevented || !(form instanceof HTMLFormElement) || form.method !== "post") return;
+    if (event.timeStamp - sentAt < PATIENCE_MS) event.preventDefault();
+    else sentAt = event.timeStamp;
+  });
+}
+
+/** Whether a save may rewrite links in the text, which only a new screen can show. @param {HTMLFormElement} form */
+function mayRewriteText(form) {
+  const isChanged = (/** @type {string} */ name) =>
+    field(form, name)?.value !== field(form, name)?.defaultValue;
+  if (field(form, "mode")?.value === "new")
+    return Boolean(JSON.parse(field(form, "uploads")?.value || "[]").length);
+  return "unsaved" in form.dataset || isChanged("slug") || isChanged("folder");
+}
+
+/**
+ * Takes from the form that came back what a save settles, such as the change and a new page's path.
+ * @param {HTMLFormElement} form
+ * @param {HTMLFormElement} saved
+ * @param {URLSearchParams} sent
+ */
+function goOnFrom(form, saved, sent) {
+  const isAllSaved = new URLSearchParams(entriesOf(form)).toString() === sent.toString();
+  for (const name of ["mode", "path", "base", "change", "asked_slug", "slug", "set:owner"]) {
+    const [own, value] = [field(form, name), field(saved, name)?.value ?? ""];
+    if (own?.value === sent.get(name)) Object.assign(own, { value, defaultValue: value });
+  }
+  form.querySelector("[name=format]")?.closest("fieldset")?.remove();
+  form.dataset.keep = saved.dataset.keep ?? "";
+  delete form.dataset.unsaved;
+  form.dispatchEvent(new CustomEvent("saved", { detail: isAllSaved }));
+}
+
+/** @param {HTMLFormElement} form @param {HTMLElement} news @param {() => void} leave saves as a button does */
+async function saveInPlace(form, news, leave) {
+  const sent = new URLSearchParams(entriesOf(form));
+  const body = new URLSearchParams([...sent, ["action", "keep"]]);
+  const answer = await fetch(form.getAttribute("action") ?? "", { method: "POST", body });
+  // Its scripts and styles are never put to use.
+  const screen = Object.assign(document.createElement("template"), {
+    innerHTML: await answer.text(),
+  }).content;
+  const [[saved], address] = [all(screen, "[data-editor]", HTMLFormElement), new URL(answer.url)];
+  if (saved && address.searchParams.has("done")) {
+    goOnFrom(form, saved, sent);
+    address.searchParams.delete("done");
+    history.replaceState(null, "", address);
+    for (const old of all(document, "[data-saved]", HTMLElement)) old.remove();
+    for (const old of all(document, ".head", HTMLElement))
+      old.replaceWith(screen.querySelector(".head") ?? old);
+    news.textContent = "Saved.";
+  } else if (address.searchParams.has("saved")) location.assign(address);
+  else if (saved) news.textContent = screen.querySelector("[role=alert]")?.textContent ?? "";
+  else leave();
+}
+
+/** Ctrl-S saves, and the typing goes on. @param {HTMLFormElement} form */
+export function saveByKey(form) {
+  const news = make("small", { role: "status" });
+  form.querySelector(".save-bar .buttons")?.before(news);
+  const leave = () => all(form, "[value=keep]", HTMLButtonElement)[0]?.click();
+  /** @type {Promise<void> | undefined} */
+  let saving;
+  form.addEventListener("input", () => saving || news.replaceChildren());
+  // Until the answer comes, the form does not know its change, and would make a second one.
+  form.addEventListener("submit", (event) => {
+    if (!saving) return;
+    event.preventDefault();
+    saving.then(() => form.requestSubmit(event.submitter));
+  });
+  form.addEventListener("keydown", (event) => {
+    if (event.key !== "s" || !(event.ctrlKey || event.metaKey)) return;
+    event.preventDefault();
+    if (saving) return;
+    if (mayRewriteText(form)) return leave();
+    news.textContent = "Saving…";
+    saving = saveInPlace(form, news, leave)
+      .catch(() => news.replaceChildren(alertOf("this is not saved: the server cannot be reached")))
+      .finally(() => {
+        saving = undefined;
+      });
+  });
+}

@@ -1,0 +1,137 @@
+//! A page that moves or goes, and what belongs to it, now or in a change that waits.
+
+use crate::support::*;
+
+const STAFF: (&str, &str) = ("staff/index.md", "zones = ['staff']");
+
+fn try_move(client: &Client, from: &str, to: &str) -> Reply {
+    client.api("PATCH", &format!("pages/{from}"), json!({ "move_to": to, "publish": true }))
+}
+
+fn delete(client: &Client, path: &str) -> Value {
+    let files = json!([{ "path": path, "delete": true }]);
+    let body = json!({ "base": client.commit(), "files": files, "publish": true });
+    client.api("POST", "changes", body).is(201).json()
+}
+
+#[test]
+fn what_was_added_to_a_page_follows_it_whichever_is_published_first() {
+    for is_moved_first in [true, false] {
+        let pages = [STAFF, ("staff/a.md", ""), ("memo.md", "draft = true")];
+        let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+        let server = site.serve();
+        let (admin, clone) = (server.user("root", "admins"), server.clone_as("dev", "admins"));
+        clone.git(&["mv", "content/staff", "content/team"]);
+        clone.git(&["mv", "content/memo.md", "content/note.md"]);
+        clone.git(&["commit", "-m", "Rename"]);
+        clone.push("main:rename");
+        let rename = admin.waiting().remove(0);
+        let added = ["staff/new/pay.md", "staff/pay.pdf", "memo.fr.md", "memo/a.pdf"]
+            .map(|path| admin.save(&format!("content/{path}"), "Secret", json!({})));
+        let mut changes = Vec::from(added);
+        changes.insert(if is_moved_first { 0 } else { changes.len() }, rename);
+        changes.iter().for_each(|change| _ = admin.decide(change, "merge").is(200));
+
+        let expected =
+            "note.fr.md note.md note/a.pdf team/a.md team/index.md team/new/pay.md team/pay.pdf";
+        let files = site.git(&["ls-tree", "-r", "--name-only", "main:content"]);
+        assert_eq!(files.replace('\n', " "), expected);
+        server.get("/team/new/pay").is(303);
+    }
+}
+
+#[test]
+fn a_draft_and_its_new_picture_follow_a_move_in_the_admin() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    let draft = reviewer.save("content/a.md", &(site.read("content/a.md") + "More"), json!({}));
+    reviewer.save("content/a/new.svg", "<svg/>", json!({ "change": draft["id"] }));
+    try_move(&reviewer, "content/a.md", "content/b.md").is(201);
+    let screen = server.log_in("rev", PASSWORD).page(text(&draft["review_url"]));
+    screen.has("has moved to content/b.md").has("has moved to content/b/new.svg");
+    reviewer.decide(&draft, "merge").is(200);
+    server.page("/b").has("More");
+    assert_eq!(site.read("content/b/new.svg"), server.page("/a/new.svg"));
+}
+
+#[test]
+fn what_was_added_to_a_deleted_page_is_a_conflict() {
+    let site = Site::of_pages(&[STAFF], &[]);
+    let server = site.serve();
+    let admin = server.user("root", "admins");
+    let added = admin.save("content/staff/pay.md", "Secret", json!({}));
+    delete(&admin, "content/staff/index.md");
+    let files = admin.decide(&added, "merge").is(409).json()["files"].take();
+    assert_eq!(files, json!(["content/staff/pay.md"]));
+    server.get("/staff/pay").is(404);
+}
+
+#[test]
+fn an_edit_to_a_deleted_page_never_lands_in_one_that_looks_like_it() {
+    let job = |title: &str, pay: u32| {
+        format!("# {title}\n\n{}\nPay: {pay}\n", "We are a friendly firm.\n".repeat(20))
+    };
+    let site = Site::with(&[("content/cashier.md", &job("Cashier", 24))]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    let edit = reviewer.save("content/cashier.md", &job("Cashier", 19), json!({}));
+    delete(&reviewer, "content/cashier.md");
+    reviewer.publish("content/driver.md", &job("Driver", 24));
+    reviewer.decide(&edit, "merge").is(409);
+
+    // With its title, it is the same page.
+    reviewer.publish("content/till.md", &job("Cashier", 24).replacen("friendly", "fine", 1));
+    reviewer.decide(&edit, "merge").is(200);
+    server.page("/till").has("Pay: 19");
+    server.page("/driver").has("Pay: 24");
+}
+
+#[test]
+fn translations_in_a_languages_folder_go_with_their_original() {
+    let pages = [("pay.md", "zones = ['staff']"), ("fr/pay.md", ""), ("fr/pay/a.md", "")];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    try_move(&reviewer, "content/pay.md", "content/salary.md").is(201);
+    for path in ["/fr/salary", "/fr/salary/a"] {
+        server.get(path).is(303);
+    }
+    assert_eq!(server.get("/fr/pay").is(301).header("location"), "/fr/salary");
+    site.git(&["rm", "-q", "content/fr/salary/a.md"]);
+    site.git(&["commit", "-m", "Only the translation is left"]);
+    server.wait_for_status("/fr/salary/a", 404);
+    let files = json!([{ "path": "content/salary.md", "delete": true }]);
+    reviewer.api("POST", "changes", json!({ "base": reviewer.commit(), "files": files })).is(403);
+}
+
+#[test]
+fn a_name_that_the_settings_hide_is_not_given_up_by_accident() {
+    let settings = "[[defaults]]\npaths = ['drafts']\ndraft = true\n\
+        [[access.rules]]\nwho = 'everyone'\npaths = ['hr', 'people']\nlevel = 'none'";
+    let pages = [("drafts.md", ""), ("drafts/2024-01-02-sale.md", ""), ("hr.md", "")];
+    let server = Site::of_pages(&pages, &[("site.toml", settings)]).serve();
+    let admin = server.user("root", "admins");
+    for name in ["drafts", "hr"] {
+        let refusal = try_move(&admin, &format!("content/{name}.md"), "content/other.md");
+        refusal.is(422).text().has(&format!("keeps “{name}” from visitors"));
+    }
+    try_move(&admin, "content/hr.md", "content/people.md").is(201);
+    // One page leaves such a folder on purpose, and keeps the date that its name gave it.
+    try_move(&admin, "content/drafts/2024-01-02-sale.md", "content/sale.md").is(201);
+    server.page("/sale").has("2 January 2024");
+}
+
+#[test]
+fn a_version_from_before_a_move_is_restored_with_the_redirect() {
+    let site = Site::of_pages(&[("a.md", "")], &[("content/a/f.pdf", "File")]);
+    let server = site.serve();
+    let (reviewer, first) = (server.user("rev", "reviewers"), site.head());
+    try_move(&reviewer, "content/a.md", "content/b.md").is(201);
+    reviewer.publish("content/b.md", &site.read("content/b.md").replace("Text", "Newer"));
+    reviewer
+        .api("POST", "history/content/b.md", json!({ "commit": first, "publish": true }))
+        .is(201);
+    server.visit("/a").has("Text of a.md");
+    server.page("/a/f.pdf");
+}
