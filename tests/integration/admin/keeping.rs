@@ -212,6 +212,7 @@ fn what_is_pasted_keeps_its_lines_its_lists_and_its_meaning() {
     let html = [
         "<div>Room 12</div><div>34 High Street</div>",
         "<p><span style='text-decoration:line-through'>20</span> <span style='font-weight:700'>10</span><span style='vertical-align:super'>2</span></p>",
+        "<pre><div>a</div><div>b</div></pre>",
         &item(1, "·", "One"),
         &item(2, "a.", "Below"),
         &item(1, "·", "Two"),
@@ -220,6 +221,7 @@ fn what_is_pasted_keeps_its_lines_its_lists_and_its_meaning() {
     browser.click("New page").fill("Title", "Pasted").add("Text", "");
     browser.paste(&format!("data.setData('text/html', {})", json!(html.concat())));
     browser.shows("Pictures did not come").click("Publish");
+    site.read("content/pasted.html").has("<pre>a\nb</pre>");
     site.read("content/pasted.html")
         .replace('\n', "")
         .has("<p>Room 12</p><p>34 High Street</p>")
@@ -263,4 +265,23 @@ fn what_cannot_be_done_as_asked_says_why() {
     member.post_form("/_/admin/act", &show).text().has("inside “Shop”, which is hidden");
     let field = [("path", "content/a.md"), ("pair_name", "Title"), ("pair_value", "Dr")];
     member.post_form("/_/admin/edit", &field).is(422).text().has("another name");
+}
+
+#[test]
+fn ctrl_s_undoes_nobodys_edit_and_keeps_a_new_pages_pictures_in_its_zone() {
+    let site = Site::of_pages(
+        &[("staff/index.md", "zones = ['staff']")],
+        &[("content/a.md", "Price 10\n\nOne\n\nEnd")],
+    );
+    let (server, browser) = enter(&site, "boss", "admins");
+    browser.open("/_/admin/edit?path=content/a.md").add("Text", "ing");
+    server.user("rev", "reviewers").publish("content/a.md", "Price 99\n\nOne\n\nEnd");
+    browser.leave(|browser| browser.keys("^s")).add("Text", "s").click("Publish");
+    assert_eq!(site.read("content/a.md"), "Price 99\n\nOne\n\nEndings");
+
+    browser.open("/_/admin/new?path=content/staff").fill("Title", "Pay").add("Text", "See ");
+    browser.keys("^s").shows("Saved.");
+    paste_picture(&browser);
+    browser.click("Publish");
+    site.read("content/staff/pay.html").has("/staff/pay/chart-");
 }

@@ -21,6 +21,10 @@ export function improveEditor(form) {
     context.pictures ?? {},
     context.assets_folder,
   );
+  // A new page has a folder of its own once it is saved.
+  form.addEventListener("saved", () => {
+    workspace.folder = JSON.parse(form.dataset.editor || "{}").assets_folder;
+  });
   const uploads = field(form, "uploads");
   for (const upload of JSON.parse(uploads?.value || "[]")) workspace.remember(upload);
   workspace.onUpload = () => uploads && type(uploads, JSON.stringify(workspace.uploads));

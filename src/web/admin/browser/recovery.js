@@ -96,6 +96,7 @@ export function keepTyping(form) {
   keep();
   form.addEventListener("input", keep);
   form.addEventListener("submit", () => {
+    keep();
     isSafe = true;
     unsaved.sent();
   });
@@ -106,6 +107,6 @@ export function keepTyping(form) {
     stored = event instanceof CustomEvent && event.detail ? typedPart(entriesOf(form)) : "";
     keep();
   });
-  addEventListener("pagehide", () => unsaved.share());
+  addEventListener("pagehide", () => unsaved.writeAgain());
   addEventListener("beforeunload", (event) => isSafe || event.preventDefault());
 }

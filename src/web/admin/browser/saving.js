@@ -6,6 +6,9 @@ import { entriesOf } from "./recovery.js";
 /** After this, the person has probably stopped the browser, and means to try again. */
 const PATIENCE_MS = 10_000;
 
+/** The fields that a save fills in, such as its change and a new page's path. */
+const SETTLED = ["mode", "path", "base", "change", "asked_slug", "slug", "set:owner"];
+
 /** A double click must not make two changes. */
 export function sendOnce() {
   let sentAt = -Infinity;
@@ -30,24 +33,31 @@ function mayRewriteText(form) {
 }
 
 /**
- * Takes from the form that came back what a save settles, such as the change and a new page's path.
- * @param {HTMLFormElement} form
+ * Whether a save kept just what was sent. If it merged in someone else's edit, the next would undo it.
  * @param {HTMLFormElement} saved
  * @param {URLSearchParams} sent
  */
+function isAsSent(saved, sent) {
+  const content = (/** @type {[string, string][]} */ entries) =>
+    entries
+      .filter(([name, value]) => ![...SETTLED, "format", "summary", "uploads"].includes(name) && value.trim())
+      .map(([name, value]) => `${name}=${value.trim()}`)
+      .join("\n");
+  return content(entriesOf(saved)) === content([...sent]);
+}
+
+/** @param {HTMLFormElement} form @param {HTMLFormElement} saved @param {URLSearchParams} sent */
 function goOnFrom(form, saved, sent) {
-  const isAllSaved = new URLSearchParams(entriesOf(form)).toString() === sent.toString();
-  for (const name of ["mode", "path", "base", "change", "asked_slug", "slug", "set:owner"]) {
+  for (const name of SETTLED) {
     const [own, value] = [field(form, name), field(saved, name)?.value ?? ""];
     if (own?.value === sent.get(name)) Object.assign(own, { value, defaultValue: value });
   }
   form.querySelector("[name=format]")?.closest("fieldset")?.remove();
-  form.dataset.keep = saved.dataset.keep ?? "";
+  Object.assign(form.dataset, { keep: saved.dataset.keep, editor: saved.dataset.editor });
   delete form.dataset.unsaved;
-  form.dispatchEvent(new CustomEvent("saved", { detail: isAllSaved }));
 }
 
-/** @param {HTMLFormElement} form @param {HTMLElement} news @param {() => void} leave saves as a button does */
+/** @param {HTMLFormElement} form @param {HTMLElement} news @param {() => void} leave saves as a button does @returns {Promise<void>} */
 async function saveInPlace(form, news, leave) {
   const sent = new URLSearchParams(entriesOf(form));
   const body = new URLSearchParams([...sent, ["action", "keep"]]);
@@ -58,13 +68,21 @@ async function saveInPlace(form, news, leave) {
   }).content;
   const [[saved], address] = [all(screen, "[data-editor]", HTMLFormElement), new URL(answer.url)];
   if (saved && address.searchParams.has("done")) {
-    goOnFrom(form, saved, sent);
+    const isAllSaved = new URLSearchParams(entriesOf(form)).toString() === sent.toString();
+    const goesOn = isAsSent(saved, sent) && !(sent.get("mode") === "new" && mayRewriteText(form));
+    if (goesOn) goOnFrom(form, saved, sent);
+    form.dispatchEvent(new CustomEvent("saved", { detail: isAllSaved }));
+    if (!goesOn) {
+      location.replace(address);
+      // Nothing more may be sent from this form.
+      return new Promise(() => {});
+    }
     address.searchParams.delete("done");
     history.replaceState(null, "", address);
     for (const old of all(document, "[data-saved]", HTMLElement)) old.remove();
     for (const old of all(document, ".head", HTMLElement))
       old.replaceWith(screen.querySelector(".head") ?? old);
-    news.textContent = "Saved.";
+    news.textContent = isAllSaved ? "Saved." : "Saved, except what you have typed since.";
   } else if (address.searchParams.has("saved")) location.assign(address);
   else if (saved) news.textContent = screen.querySelector("[role=alert]")?.textContent ?? "";
   else leave();

@@ -1,10 +1,12 @@
-// Keeps what was typed in the browser, until the server has it. Tabs share one copy, which outlives
-// them, and each has its own, which no other can replace.
+// Keeps what was typed in the browser, until the server has it.
 
 const PENDING = "pleach:saving";
 
 /** A browser can forbid storage, or have it full. Editing then goes on without. */
 export class Unsaved {
+  /** @type {unknown} */
+  #written = null;
+
   /** @param {string[]} names whose work it is, and on what */
   constructor(...names) {
     this.key = ["pleach", ...names].join(":");
@@ -24,7 +26,7 @@ export class Unsaved {
   /** @returns {any} */
   read() {
     try {
-      return JSON.parse(sessionStorage.getItem(this.key) ?? localStorage.getItem(this.key) ?? "null");
+      return JSON.parse(localStorage.getItem(this.key) ?? "null");
     } catch {
       return null;
     }
@@ -32,27 +34,24 @@ export class Unsaved {
 
   /** Returns whether it is safe. `null` forgets it. @param {unknown} work */
   write(work) {
+    this.#written = work;
     try {
-      for (const storage of [sessionStorage, localStorage]) {
-        if (work === null) storage.removeItem(this.key);
-        else storage.setItem(this.key, JSON.stringify(work));
-      }
+      if (work === null) localStorage.removeItem(this.key);
+      else localStorage.setItem(this.key, JSON.stringify(work));
       return true;
     } catch {
       return work === null;
     }
   }
 
-  /** For a tab that is closing. */
-  share() {
-    try {
-      const own = sessionStorage.getItem(this.key);
-      if (own) localStorage.setItem(this.key, own);
-    } catch {}
+  /** For a tab that is leaving, since another may have replaced its work with its own. */
+  writeAgain() {
+    if (this.#written) this.write(this.#written);
   }
 
   /** Notes that a form is on its way, for {@link settleSent}. */
   sent() {
+    this.#written = null;
     try {
       sessionStorage.setItem(PENDING, this.key);
     } catch {}
@@ -62,8 +61,7 @@ export class Unsaved {
 /** For the screen that answers a form. @param {boolean} isSaved */
 export function settleSent(isSaved) {
   try {
-    const key = sessionStorage.getItem(PENDING) ?? "";
-    for (const storage of isSaved ? [sessionStorage, localStorage] : []) storage.removeItem(key);
+    if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
     sessionStorage.removeItem(PENDING);
   } catch {}
 }

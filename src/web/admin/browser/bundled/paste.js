@@ -20,9 +20,12 @@ function styleOf(element) {
 
 /** @param {Element} element @param {string} tag */
 function wrapContent(element, tag) {
-  const wrapper = element.ownerDocument.createElement(tag);
-  wrapper.append(...element.childNodes);
-  element.append(wrapper);
+  const paragraphs = [...element.querySelectorAll("p")];
+  for (const holder of paragraphs.length ? paragraphs : [element]) {
+    const wrapper = element.ownerDocument.createElement(tag);
+    wrapper.append(...holder.childNodes);
+    holder.append(wrapper);
+  }
 }
 
 /** Word writes a list as paragraphs, each with its level and its own bullet. @param {DocumentFragment} root */
@@ -51,6 +54,12 @@ function makeLists(root) {
   }
 }
 
+/** For a block whose tags are about to go, and whose lines would then run into their neighbours. @param {Element} block */
+function keepApart(block) {
+  if (block.closest("pre, a")) block.append(block.nextSibling ? "\n" : "");
+  else if (!block.querySelector(":scope > :is(li, dt, dd)")) wrapLoose(block);
+}
+
 /** @param {Element} element */
 function simplify(element) {
   const [name, style] = [element.localName, styleOf(element)];
@@ -66,9 +75,7 @@ function simplify(element) {
   const isWrapper = name === "b" && /font-weight:\s*normal/i.test(style);
   if (DROPPED.includes(name)) element.remove();
   else if (isWrapper || !(PLAIN.includes(name) || isComponent)) {
-    // Or its lines would run into their neighbours.
-    const holdsItems = element.querySelector(":scope > :is(li, dt, dd)");
-    if ((BLOCK.test(name) || name === "figcaption") && !holdsItems) wrapLoose(element);
+    if (BLOCK.test(name) || name === "figcaption") keepApart(element);
     element.replaceWith(...element.childNodes);
   }
   for (const attribute of element.getAttributeNames()) {
