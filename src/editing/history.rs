@@ -140,13 +140,16 @@ impl Cms {
         if change.record.stage != Stage::Merged {
             return Err(EditError::WrongState(format!("change {id} has not been published")));
         }
-        self.revert(
-            actor,
-            &change.record.title,
-            self.base_tree(&change)?,
-            self.store.repo().tree_of(change.head)?,
-            intent,
-        )
+        let revert =
+            |before, after| self.revert(actor, &change.record.title, before, after, intent);
+        match revert(self.base_tree(&change)?, self.store.repo().tree_of(change.head)?) {
+            // Its merge may have put its files elsewhere.
+            Err(conflict @ EditError::Conflict(_)) => match self.merge_of(change.head)? {
+                Some([before, after]) => revert(before, after),
+                None => Err(conflict),
+            },
+            outcome => outcome,
+        }
     }
 
     fn revert(

@@ -60,6 +60,17 @@ impl Cms {
         std::iter::successors(self.event(from).ok(), earlier).take(MAX_COMMITS_READ)
     }
 
+    /// The trees before and after the recent commit that merged `head`.
+    pub(super) fn merge_of(&self, head: CommitId) -> Result<Option<[TreeId; 2]>> {
+        let merges = |event: &Event| {
+            self.store
+                .repo()
+                .info(event.commit)
+                .is_ok_and(|info| info.parents.get(1) == Some(&head))
+        };
+        Ok(self.events(self.store.tip()?).find(merges).map(|event| event.trees))
+    }
+
     fn may_read_between(&self, reader: &Reader, [before, after]: [TreeId; 2]) -> bool {
         reader.has_right(Right::Clone, Item::Site)
             || self.store.repo().diff(before, after).is_ok_and(|changes| {

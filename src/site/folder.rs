@@ -9,8 +9,9 @@ use imbl::OrdMap;
 use jiff::Timestamp;
 
 use super::attributes::Attributes;
+use super::languages::is_language_tag;
 use super::slugs::Slugs;
-use super::{BlobId, Format, Page, Problem, Rating, SitePath, is_language_tag, names};
+use super::{BlobId, Format, Page, Problem, Rating, SitePath, names};
 
 /// A name in NFC.
 pub type Name = Arc<str>;

@@ -48,7 +48,7 @@ pub use fields::{Fields, find_folded, fold_key, parse_config, parse_toml_file};
 pub use file::{BlobId, Blobs, FileChanges, FileEntry, FileMode, ReadError};
 pub use html::{is_complete_document, is_selector};
 pub use item::Item;
-pub use languages::{Languages, is_language_tag};
+pub use languages::Languages;
 pub use markers::{can_hold_markers, new_conflict_markers};
 pub use names::{Format, can_be_served, is_index, is_upload_in_progress};
 pub use node::Node;

@@ -29,6 +29,13 @@ impl<'s> Restrictions<'s> {
         Self { zones: self.zones.clone(), ..Self::default() }
     }
 
+    pub fn lack_any_of(&self, other: &Self) -> bool {
+        let both = self.clone().and(other);
+        (self.disabled, self.publish_at, self.expire_at)
+            != (both.disabled, both.publish_at, both.expire_at)
+            || other.zones.iter().any(|zone| !self.zones.contains(zone))
+    }
+
     pub(super) fn and(mut self, other: &Self) -> Self {
         self.disabled |= other.disabled;
         self.publish_at = self.publish_at.max(other.publish_at);

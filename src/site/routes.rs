@@ -86,7 +86,7 @@ impl Site {
         })
     }
 
-    /// A generated list or an asset at its old URL. Neither has a file to hold an alias.
+    /// What has no alias of its own: a generated list, an asset, or a page that a merge took along.
     fn find_in_moved_folder(&self, address: &str) -> Option<Route<'_>> {
         let ends = [address.len()].into_iter().chain(address.rmatch_indices('/').map(|(at, _)| at));
         let new = ends.take(64).find_map(|end| {
@@ -97,7 +97,6 @@ impl Site {
             ))
         })?;
         self.find(&new, MAX_LINK_HOPS)
-            .filter(|found| !matches!(found, Route::Page(node) if node.page().is_some()))
     }
 
     fn find(&self, place: &str, hops: usize) -> Option<Route<'_>> {

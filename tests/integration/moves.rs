@@ -26,14 +26,20 @@ fn what_was_added_to_a_page_follows_it_whichever_is_published_first() {
         clone.git(&["commit", "-m", "Rename"]);
         clone.push("main:rename");
         let rename = admin.waiting().remove(0);
-        let added = ["staff/new/pay.md", "staff/pay.pdf", "memo.fr.md", "memo/a.pdf"]
-            .map(|path| admin.save(&format!("content/{path}"), "Secret", json!({})));
+        let added = [
+            "staff/new/pay.md",
+            "staff/pay.pdf",
+            "memo.fr.md",
+            "memo/a.pdf",
+            "memo.old.md",
+            "fr/staff/a.md",
+        ]
+        .map(|path| admin.save(&format!("content/{path}"), "Secret", json!({})));
         let mut changes = Vec::from(added);
         changes.insert(if is_moved_first { 0 } else { changes.len() }, rename);
         changes.iter().for_each(|change| _ = admin.decide(change, "merge").is(200));
 
-        let expected =
-            "note.fr.md note.md note/a.pdf team/a.md team/index.md team/new/pay.md team/pay.pdf";
+        let expected = "fr/team/a.md memo.old.md note.fr.md note.md note/a.pdf team/a.md team/index.md team/new/pay.md team/pay.pdf";
         let files = site.git(&["ls-tree", "-r", "--name-only", "main:content"]);
         assert_eq!(files.replace('\n', " "), expected);
         server.get("/team/new/pay").is(303);
@@ -53,6 +59,8 @@ fn a_draft_and_its_new_picture_follow_a_move_in_the_admin() {
     reviewer.decide(&draft, "merge").is(200);
     server.page("/b").has("More");
     assert_eq!(site.read("content/b/new.svg"), server.page("/a/new.svg"));
+    reviewer.decide(&reviewer.decide(&draft, "revert").is(201).json(), "merge").is(200);
+    server.get("/b/new.svg").is(404);
 }
 
 #[test]
@@ -134,4 +142,89 @@ fn a_version_from_before_a_move_is_restored_with_the_redirect() {
         .is(201);
     server.visit("/a").has("Text of a.md");
     server.page("/a/f.pdf");
+}
+
+#[test]
+fn a_page_that_a_merge_takes_along_is_found_at_its_old_address() {
+    let server = Site::of_pages(&[("a.md", "")], &[]).serve();
+    let reviewer = server.user("rev", "reviewers");
+    let waiting = reviewer.api("PATCH", "pages/content/a.md", json!({ "move_to": "content/b.md" }));
+    reviewer.publish("content/a/kid.md", "Kid");
+    reviewer.decide(&waiting.is(201).json(), "merge").is(200);
+    assert_eq!(server.get("/a/kid").is(301).header("location"), "/b/kid");
+}
+
+#[test]
+fn a_move_into_a_deleted_page_is_in_conflict_at_both_ends() {
+    let server = Site::of_pages(&[("a.md", ""), ("x.md", "")], &[]).serve();
+    let reviewer = server.user("rev", "reviewers");
+    let waiting =
+        reviewer.api("PATCH", "pages/content/x.md", json!({ "move_to": "content/a/x.md" }));
+    delete(&reviewer, "content/a.md");
+    let files = reviewer.decide(&waiting.is(201).json(), "merge").is(409).json()["files"].take();
+    assert_eq!(files, json!(["content/a/x.md", "content/x.md"]));
+}
+
+#[test]
+fn an_original_with_a_language_in_its_path_leaves_nothing_unguarded() {
+    let zone = "zones = ['staff']";
+    let pages = [
+        ("pay.en.md", zone),
+        ("pay.fr.md", ""),
+        ("en/hr.md", zone),
+        ("fr/hr.md", ""),
+        ("new.en.md", zone),
+    ];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    let server = site.serve();
+    let admin = server.user("root", "admins");
+    for (from, to) in
+        [("content/pay.en.md", "content/b.en.md"), ("content/en/hr.md", "content/en/b.md")]
+    {
+        try_move(&admin, from, to).is(422).text().has("the two together");
+    }
+    let rename = [
+        ("action", "rename"),
+        ("path", "content/en/hr.md"),
+        ("title", "Hr"),
+        ("name", "people"),
+        ("base", &site.head()),
+        ("answered", "yes"),
+    ];
+    server.log_in("root", PASSWORD).post_form("/_/admin/act", &rename).is(303);
+    site.read("content/en/hr.md").has("slug = \"people\"");
+
+    let waiting = admin.save("content/new.fr.md", "Secret", json!({}));
+    try_move(&admin, "content/new.en.md", "content/old.en.md").is(201);
+    admin.decide(&waiting, "merge").is(200);
+    for path in ["/fr/pay", "/fr/hr", "/fr/old"] {
+        server.get(path).is(303);
+    }
+}
+
+#[test]
+fn the_copy_of_a_translation_has_no_slug() {
+    let pages = [("about.md", ""), ("fr/about.md", "slug = 'a-propos'")];
+    let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
+    let server = site.serve();
+    site.add_user("rev", "reviewers");
+    let copy = [
+        ("action", "duplicate"),
+        ("path", "content/about.md"),
+        ("name", "two"),
+        ("answered", "yes"),
+    ];
+    server.log_in("rev", PASSWORD).post_form("/_/admin/act", &copy).is(303);
+    site.read("content/fr/two.md").lacks("slug");
+}
+
+#[test]
+fn a_new_page_with_the_old_name_does_not_get_what_was_added_to_the_old_one() {
+    let server = Site::of_pages(&[STAFF], &[]).serve();
+    let admin = server.user("root", "admins");
+    let added = admin.save("content/staff/pay.md", "Secret", json!({}));
+    try_move(&admin, "content/staff/index.md", "content/team/index.md").is(201);
+    admin.publish("content/staff.md", "Our people");
+    admin.decide(&added, "merge").is(200);
+    server.get("/team/pay").is(303);
 }

@@ -1,6 +1,7 @@
 //! Turns edits into changes to one version of the site. Nothing is stored until the end, so a
 //! draft can also be looked at and thrown away.
 
+mod guards;
 mod order;
 mod page;
 mod relocate;
@@ -26,6 +27,8 @@ pub(super) struct Draft<'a> {
     /// Old paths and new ones, of files and of folders.
     moves: BTreeMap<SitePath, SitePath>,
     named: HashSet<SitePath>,
+    /// The pages and folders that were asked to move or to go.
+    vacated: Vec<SitePath>,
 }
 
 impl Blobs for Draft<'_> {
@@ -36,8 +39,8 @@ impl Blobs for Draft<'_> {
 
 impl<'a> Draft<'a> {
     pub fn new(repo: &'a Repo, start: &'a Snapshot, reader: &'a Reader) -> Self {
-        let (changes, fresh, moves, named) = Default::default();
-        Self { repo, start, reader, changes, fresh, moves, named }
+        let (changes, fresh, moves, named, vacated) = Default::default();
+        Self { repo, start, reader, changes, fresh, moves, named, vacated }
     }
 
     pub fn apply(&mut self, path: &SitePath, edit: &Edit) -> Result<()> {
@@ -68,6 +71,7 @@ impl<'a> Draft<'a> {
 
     /// Stores the files that were written.
     pub fn finish(mut self) -> Result<FileChanges> {
+        self.check_nothing_is_exposed()?;
         self.follow_moves()?;
         let mut batch = self.repo.batch();
         for entry in self.changes.values().flatten() {

@@ -81,6 +81,7 @@ impl Draft<'_> {
     }
 
     pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
+        self.vacated.push(path.clone());
         self.household(path, path)?.keys().try_for_each(|file| self.set(file, None))
     }
 
@@ -88,6 +89,7 @@ impl Draft<'_> {
         let mut moves = self.household(path, to)?;
         moves.retain(|old, new| old != new);
         self.check_stays_hidden(path, &moves)?;
+        self.vacated.push(path.clone());
         let entries = moves.keys().map(|old| self.entry(old)).collect::<Result<Vec<_>>>()?;
         moves.keys().try_for_each(|old| self.set(old, None))?;
         moves.values().try_for_each(|new| self.check_free(new))?;
@@ -106,36 +108,20 @@ impl Draft<'_> {
         Ok(())
     }
 
-    /// `site.toml` goes by names, which a move does not rewrite.
-    fn check_stays_hidden(
-        &self,
-        path: &SitePath,
-        moves: &BTreeMap<SitePath, SitePath>,
-    ) -> Result<()> {
-        let site = &self.start.site;
-        let moved =
-            path.household().filter(|_| site.page_in(path).is_some()).unwrap_or(path.clone());
-        match moved.in_content().filter(|name| site.settings().stops_hiding(name, moves)) {
-            Some(name) => Err(EditError::Invalid(format!(
-                "site.toml keeps “{name}” from visitors by that name, so this could make it public: \
-                 an administrator has to add the new name to those `paths` first"
-            ))),
-            None => Ok(()),
-        }
-    }
-
     /// The copy of a page is hidden, until someone has made it differ.
     pub(super) fn copy(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
         let mut copies = self.household(path, to)?;
         copies.retain(|old, _| old.rated_page().is_none());
         copies.values().try_for_each(|new| self.check_free(new))?;
         copies.iter().try_for_each(|(old, new)| self.set(new, self.entry(old)?))?;
+        let twins = self.start.site.twins(path).into_iter().map(|(_, twin)| twin);
+        let tops: Vec<_> = self.start.site.companions(path).into_iter().chain(twins).collect();
         for (old, new) in &copies {
             let Some(page) = self.start.site.page_in(old).filter(|page| page.link.is_none()) else {
                 continue;
             };
             // Below the copy, a slug is still the only one of its kind.
-            let is_top = old == path || self.start.site.companions(path).contains(old);
+            let is_top = old == path || tops.contains(old);
             let unique = UNIQUE.iter().filter(|key| **key != "slug" || is_top);
             let mut attributes: Fields = unique.map(|key| ((*key).into(), Value::Null)).collect();
             if page.attributes.owner.is_some() {

@@ -71,6 +71,9 @@ impl<'s> Job<'s> {
                     notes: Vec::from_iter(table.note.clone()),
                     ..Report::default()
                 };
+                report.notes.extend(table.rows.iter().any(|row| !row.stale.is_empty()).then(|| {
+                    "To have the sheet win over what is newer, delete its column “Exported from”.".into()
+                }));
                 report
                     .problems
                     .extend(after.problems().filter(|it| changes.contains_key(&it.path)).cloned());

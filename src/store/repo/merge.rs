@@ -82,9 +82,15 @@ impl Repo {
             .collect::<Result<_>>()?;
         let their_orphans = self.carry_strays(base, &mut before, &our_changes, &mut theirs)?;
         let our_orphans = self.carry_strays(base, &mut before, &theirs, &mut our_changes)?;
+        let mut conflicts = &their_orphans | &our_orphans;
+        if !their_orphans.is_empty() {
+            // Or turning down a move's second half would leave the file nowhere.
+            let moves = self.moves_in(base, &theirs).into_iter();
+            conflicts
+                .extend(moves.filter(|(_, new)| their_orphans.contains(new)).map(|(old, _)| old));
+        }
         self.follow_moved_pages(&mut before, &our_changes, &mut theirs);
         self.follow_moved_pages(&mut before, &theirs, &mut our_changes);
-        let mut conflicts = &their_orphans | &our_orphans;
         let mut merged: FileChanges = before.keys().map(|path| (path.clone(), None)).collect();
         merged.extend(self.take_new_pages(&before, &mut our_changes, &theirs));
         merged.extend(self.take_new_pages(&before, &mut theirs, &our_changes));

@@ -3,18 +3,62 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Repo;
+use super::{Repo, TreeId};
 use crate::site::{
-    Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, SitePath, patch, title_in, values,
+    BlobId, Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, SitePath, patch, title_in, values,
 };
+
+/// What a file is known by after a move.
+#[derive(PartialEq, Eq, Hash)]
+enum Mark {
+    Bytes(BlobId),
+    Id(String),
+}
 
 impl Repo {
     /// A move by Pleach writes down the id that the old path gave the page.
-    pub(super) fn page_id(&self, path: &SitePath, entry: FileEntry) -> Option<String> {
+    fn page_id(&self, path: &SitePath, entry: FileEntry) -> Option<String> {
         let attributes =
             patch::front_matter(&self.read(entry.id, MAX_SOURCE_BYTES).ok()?, path.format()?)?;
         let own = patch::value_of(&attributes, "id").and_then(|id| values::text(&id).ok());
         own.or_else(|| Some(path.household()?.in_content().unwrap_or("index").to_owned()))
+    }
+
+    /// The files that `changes` take from `base`, each with the one new file that is the same.
+    pub(super) fn moves_in(
+        &self,
+        base: TreeId,
+        changes: &FileChanges,
+    ) -> HashMap<SitePath, SitePath> {
+        let marks = |path: &SitePath, entry: FileEntry| {
+            // All empty files are alike.
+            let bytes =
+                self.size(entry.id).is_ok_and(|size| size > 0).then_some(Mark::Bytes(entry.id));
+            let id = path.format().and_then(|_| self.page_id(path, entry)).map(Mark::Id);
+            bytes.into_iter().chain(id)
+        };
+        let (mut gone, mut added) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+        for (path, entry) in changes {
+            match (self.entry(base, path).ok().flatten(), entry) {
+                (Some(old), None) => gone.push((path, old)),
+                (None, Some(new)) => {
+                    marks(path, *new).for_each(|mark| added.entry(mark).or_default().push(path))
+                }
+                _ => {}
+            }
+        }
+        let only = |old: &SitePath, mark: Mark| {
+            let mut all = added.get(&mark).filter(|all| all.len() <= 2)?.clone();
+            if all.len() == 2 {
+                // A new page in the old one's place has its id too.
+                all.retain(|new| new.household() != old.household());
+            }
+            if let [new] = all[..] { Some(SitePath::clone(new)) } else { None }
+        };
+        let moved = |(path, old): (&SitePath, _)| {
+            Some((path.clone(), marks(path, old).find_map(|mark| only(path, mark))?))
+        };
+        gone.into_iter().filter_map(moved).collect()
     }
 
     /// Where `movers` have moved a page that `editors` have edited, it is as if it had always been

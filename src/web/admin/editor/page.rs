@@ -228,9 +228,16 @@ impl<'a> PageForm<'a> {
     /// A name such as `about.fr` makes a translation, which only a new page is meant to be.
     fn can_name_a_file(&self, slug: &str) -> bool {
         let languages = &self.snapshot.site.settings().languages;
+        // Versions in the languages' folders know each other by their names.
+        let is_one_of_several = |node: crate::site::Node<'_>| {
+            languages.split_place(node.place()).is_some()
+                && node.versions().iter().any(|it| it.place() != node.place())
+        };
         slug.len() <= MAX_NAME_BYTES
             && (self.is_new()
-                || languages.split_stem(slug).is_none() && !crate::site::is_index(slug))
+                || !self.snapshot.site.served(&self.page.path).is_some_and(is_one_of_several)
+                    && languages.split_stem(slug).is_none()
+                    && !crate::site::is_index(slug))
     }
 
     /// Where the page's file is to be. A slug that cannot be its name is added to `attributes`.
