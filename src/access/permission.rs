@@ -211,7 +211,7 @@ impl Reader {
         from: &Restrictions<'_>,
         to: &Restrictions<'_>,
     ) -> Verdict {
-        if from.zones.iter().all(|zone| to.zones.contains(zone)) {
+        if !to.lack_a_zone_of(from) {
             return Ok(());
         }
         self.need_level(Level::Admin, Item::File(path), || format!("move {path} out of its zone"))

@@ -77,7 +77,7 @@ impl Serve {
         let in_runtime = runtime.enter();
         let (stopping, tie) = (stop_on_signal()?, self.remotes.tie());
         let remote = tie.as_ref().map(|(remote, ..)| remote.clone());
-        let while_starting = tokio::spawn(exit_at_once(stopping.clone(), remote));
+        let while_starting = tokio::spawn(exit_at_once(stopping.clone(), remote.clone()));
         let (bar, apart) = (
             progress::spinner("Reading the site"),
             self.read_only.then(tempfile::tempdir).transpose()?,
@@ -152,7 +152,8 @@ impl Serve {
         runtime.block_on(web::serve(app, listener, tls));
         runtime.block_on(others.join_all());
 
-        cms.tie.get().inspect(|tie| tie.end());
+        // What was under way is tried again at the next start.
+        remote.inspect(Remote::hang_up);
         drop(watcher);
         cms.store.finish();
         runtime.shutdown_background();

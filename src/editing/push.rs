@@ -168,12 +168,7 @@ impl Cms {
             }
             let tree = self.assess(repo, actor, tip_tree, &merge.changes)?.publishable()?;
             incoming.accept()?;
-            head = repo.commit(
-                tree,
-                &[tip, new],
-                &actor.author(),
-                &format!("Merge: {}", repo.info(new)?.subject()),
-            )?;
+            head = repo.join(tree, [tip, new], &actor.author())?;
         }
         incoming.accept()?;
         writer.publish(tip, head, "push")?;

@@ -84,7 +84,7 @@ impl Job<'_> {
             return String::new();
         };
         let is_fit = |version: &Node<'_>| {
-            node.shared_place() == node.place().trim_end_matches('/')
+            !node.is_in_language_folder()
                 && version.page().is_some()
                 && self.node.as_ref().is_none_or(|own| own.place() != version.place())
                 && reader.sight_of(version) == Sight::Open

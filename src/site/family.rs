@@ -121,7 +121,7 @@ impl<'s> Node<'s> {
         self.site.settings.languages.original(&self.place).trim_end_matches('/')
     }
 
-    pub(super) fn is_in_language_folder(&self) -> bool {
+    pub fn is_in_language_folder(&self) -> bool {
         self.site.settings.languages.split_place(&self.place).is_some()
     }
 

@@ -57,6 +57,12 @@ impl Site {
         languages.all().filter_map(twin).collect()
     }
 
+    /// Its [companions](Self::companions) and its [twins](Self::twins).
+    pub fn in_every_language(&self, page: &SitePath) -> Vec<SitePath> {
+        let twins = self.twins(page).into_iter().map(|(_, twin)| twin);
+        self.companions(page).into_iter().chain(twins).collect()
+    }
+
     /// Whether the page in this file takes its place, and its zones, from another.
     pub fn has_original(&self, page: &SitePath) -> bool {
         let is_twin = |node: Node<'_>| {
@@ -96,12 +102,7 @@ impl Site {
 
     /// A file's folder, its name, and what follows that name if it is a page: `.md`, or `/index.md`.
     pub fn parts_of(&self, path: &SitePath) -> Option<(SitePath, String, String)> {
-        let page = Format::split(path.name()).filter(|_| self.page_in(path).is_some());
-        let named = match page {
-            Some((stem, _)) if names::is_index(stem) => path.parent()?,
-            Some((stem, _)) => path.parent()?.join(stem).ok()?,
-            None => path.clone(),
-        };
+        let named = if self.page_in(path).is_some() { path.household()? } else { path.clone() };
         let ending = path.as_str()[named.as_str().len()..].to_owned();
         Some((named.parent()?, named.name().to_owned(), ending))
     }

@@ -29,11 +29,15 @@ impl<'s> Restrictions<'s> {
         Self { zones: self.zones.clone(), ..Self::default() }
     }
 
+    pub fn lack_a_zone_of(&self, other: &Self) -> bool {
+        other.zones.iter().any(|zone| !self.zones.contains(zone))
+    }
+
     pub fn lack_any_of(&self, other: &Self) -> bool {
         let both = self.clone().and(other);
         (self.disabled, self.publish_at, self.expire_at)
             != (both.disabled, both.publish_at, both.expire_at)
-            || other.zones.iter().any(|zone| !self.zones.contains(zone))
+            || self.lack_a_zone_of(other)
     }
 
     pub(super) fn and(mut self, other: &Self) -> Self {

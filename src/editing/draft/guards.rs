@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::Draft;
 use crate::editing::{EditError, Result};
-use crate::site::SitePath;
+use crate::site::{Node, SitePath};
 
 impl Draft<'_> {
     /// `site.toml` goes by names, which a move does not rewrite.
@@ -30,10 +30,9 @@ impl Draft<'_> {
     pub(super) fn check_nothing_is_exposed(&self) -> Result<()> {
         let (before, after) = (&self.start.site, LazyCell::new(|| self.site()));
         let languages = &before.settings().languages;
+        let is_guard = |node: &Node<'_>| node.is_in_language_folder() && node.attributes().guard();
         for path in &self.vacated {
-            let Some(node) = before.served(path).filter(|node| node.attributes().guard()) else {
-                continue;
-            };
+            let Some(node) = before.served(path).filter(is_guard) else { continue };
             let folders = languages.all().map(|lang| format!("{lang}/")).chain([String::new()]);
             let mut kin = folders.flat_map(|folder| {
                 before.files_from(&format!("content/{folder}{}", node.shared_place()))
@@ -42,9 +41,7 @@ impl Draft<'_> {
                 !self.changes.contains_key(*file)
                     && after.restrictions_at(file).lack_any_of(&before.restrictions_at(file))
             };
-            if let Some(file) =
-                languages.split_place(node.place()).and_then(|_| kin.find(is_exposed))
-            {
+            if let Some(file) = kin.find(is_exposed) {
                 return Err(EditError::Invalid(format!(
                     "{path} is what keeps {file} from visitors: move or delete the two together"
                 )));

@@ -114,8 +114,7 @@ impl Draft<'_> {
         copies.retain(|old, _| old.rated_page().is_none());
         copies.values().try_for_each(|new| self.check_free(new))?;
         copies.iter().try_for_each(|(old, new)| self.set(new, self.entry(old)?))?;
-        let twins = self.start.site.twins(path).into_iter().map(|(_, twin)| twin);
-        let tops: Vec<_> = self.start.site.companions(path).into_iter().chain(twins).collect();
+        let tops = self.start.site.in_every_language(path);
         for (old, new) in &copies {
             let Some(page) = self.start.site.page_in(old).filter(|page| page.link.is_none()) else {
                 continue;

@@ -30,7 +30,7 @@ impl Cms {
         let (heads, branch) = (remote.heads(None)?, self.store.branch());
         let (mut theirs, mut waits_for) = (heads.of(branch), None);
         if let Some(head) = theirs
-            && !self.has(self.store.tip()?, head)?
+            && !self.store.repo().has_in_history(self.store.tip()?, head)?
         {
             let head = self.fetched(remote, branch, head)?;
             (theirs, waits_for) =
@@ -60,7 +60,8 @@ impl Cms {
     ) -> Result<()> {
         let branch = self.store.branch();
         match (shared, theirs, &heads.usual) {
-            (Some(shared), Some(theirs), _) if self.has(theirs, shared)? => {}
+            (Some(shared), Some(theirs), _)
+                if self.store.repo().has_in_history(theirs, shared)? => {}
             (Some(_), ..) => tracing::warn!(
                 "{branch} was rewound or deleted on the mirror, and the published commits were pushed back: to take something off the site, commit its removal"
             ),
@@ -93,16 +94,12 @@ impl Cms {
         Ok(())
     }
 
-    fn has(&self, head: CommitId, commit: CommitId) -> Result<bool> {
-        Ok(self.store.repo().is_commit(commit)? && self.store.repo().contains(head, commit)?)
-    }
-
     fn fetched(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<CommitId> {
         let is_here = self
             .store
             .open_changes()?
             .iter()
-            .any(|change| self.has(change.head, head).unwrap_or(false));
+            .any(|change| self.store.repo().has_in_history(change.head, head).unwrap_or(false));
         Ok(if is_here { head } else { self.store.fetch(remote, branch)? })
     }
 
@@ -131,11 +128,10 @@ impl Cms {
             let tree = self
                 .assess(repo, &Actor::Operator, repo.tree_of(tip)?, &merge.changes)
                 .and_then(Assessment::publishable)?;
-            let message = format!("Merge: {}", repo.info(theirs)?.subject());
             let head = if repo.contains(theirs, tip)? {
                 theirs
             } else {
-                repo.commit(tree, &[tip, theirs], &Author::pleach(), &message)?
+                repo.join(tree, [tip, theirs], &Author::pleach())?
             };
             writer.publish(tip, head, "mirror")?;
             Ok(writer.close_landed(tip, None)?)
@@ -196,7 +192,7 @@ impl Cms {
             let tip = self.store.tip()?;
             if let Some(theirs) = theirs
                 .filter(|_| record.origin == Origin::Mirror && record.stage == Stage::Rejected)
-                && self.has(their_head, theirs)?
+                && repo.has_in_history(their_head, theirs)?
                 && !repo.contains(tip, theirs)?
             {
                 let message = format!("Reject: {}\n\nChange: {}", record.title, record.id);
@@ -221,8 +217,7 @@ impl Cms {
                 return Ok(false);
             }
             let tree = repo.apply(repo.tree_of(ours)?, &merge.changes)?;
-            let message = format!("Merge: {}", repo.info(theirs)?.subject());
-            repo.commit(tree, &[ours, theirs], &Author::pleach(), &message)?
+            repo.join(tree, [ours, theirs], &Author::pleach())?
         };
         self.store.write(|writer| match self.store.change(&change.record.id)? {
             Some(now) if now.head == ours && !now.is_closed() => {
@@ -234,13 +229,13 @@ impl Cms {
     }
 
     fn mirror_changes(&self, remote: &Remote, heads: &Heads, memory: &mut Memory) -> Result<()> {
-        let open = self.store.open_changes()?;
+        let (repo, open) = (self.store.repo(), self.store.open_changes()?);
         for change in open.iter().filter(|change| change.record.origin != Origin::Mirror) {
             let branch = &change.record.branch;
             match heads.of(branch) {
                 Some(theirs) if theirs == change.head => {}
                 Some(theirs) if memory.clashes.get(branch) == Some(&[change.head, theirs]) => {}
-                Some(theirs) if !self.has(change.head, theirs)? => {
+                Some(theirs) if !repo.has_in_history(change.head, theirs)? => {
                     let theirs = self.store.fetch(remote, branch)?;
                     if !self.add_to_change(change, theirs)? {
                         tracing::warn!(
@@ -262,10 +257,9 @@ impl Cms {
             .collect();
         let closed = if ended.is_empty() { Vec::new() } else { self.store.closed_changes()? };
         for (branch, head) in ended {
-            if closed
-                .iter()
-                .any(|it| it.record.branch == branch && self.has(it.head, head).unwrap_or(false))
-            {
+            if closed.iter().any(|it| {
+                it.record.branch == branch && repo.has_in_history(it.head, head).unwrap_or(false)
+            }) {
                 self.store.delete_there(remote, &branch, head)?;
             }
         }

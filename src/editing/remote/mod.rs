@@ -76,11 +76,6 @@ impl Tie {
         self.call.notify_all();
     }
 
-    /// For a server that is stopping. What was under way is tried again at the next start.
-    pub fn end(&self) {
-        self.remote.hang_up();
-    }
-
     /// Ends early if it is called, or once `has_news`.
     fn wait(&self, pause: Duration, has_news: impl Fn() -> bool) {
         let (start, mut is_called) = (Instant::now(), self.is_called.lock());

@@ -26,7 +26,7 @@ impl Job<'_> {
         for (origin, rows) in exports {
             // One that is not in this site's history is another site's.
             let Some(commit) = CommitId::parse(origin.trim()) else { continue };
-            if !(self.repo.is_commit(commit)? && self.repo.contains(now.commit, commit)?) {
+            if !self.repo.has_in_history(now.commit, commit)? {
                 continue;
             }
             let tree = self.repo.tree_of(commit)?;

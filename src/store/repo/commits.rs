@@ -94,6 +94,17 @@ impl Repo {
         })
     }
 
+    /// A merge commit, which takes its title from `theirs`.
+    pub fn join(
+        &self,
+        tree: TreeId,
+        [ours, theirs]: [CommitId; 2],
+        author: &Author,
+    ) -> Result<CommitId> {
+        let message = format!("Merge: {}", self.info(theirs)?.subject());
+        self.commit(tree, &[ours, theirs], author, &message)
+    }
+
     /// Whether `id` names a commit here, and not some other object or none.
     pub fn is_commit(&self, id: CommitId) -> Result<bool> {
         self.with(|git| {
@@ -132,6 +143,11 @@ impl Repo {
     /// Whether `head` is `earlier`, or comes after it.
     pub fn contains(&self, head: CommitId, earlier: CommitId) -> Result<bool> {
         Ok(head == earlier || self.with(|git| Ok(git.graph_descendant_of(head.0, earlier.0)?))?)
+    }
+
+    /// Like [`Self::contains`], for an `id` from elsewhere, which may name nothing here.
+    pub fn has_in_history(&self, head: CommitId, id: CommitId) -> Result<bool> {
+        Ok(self.is_commit(id)? && self.contains(head, id)?)
     }
 
     /// The tree that `head` started from when it left the history of `tip`.

@@ -80,8 +80,11 @@ impl Repo {
             .into_iter()
             .map(|path| Ok((path.clone(), self.entry(base, path)?)))
             .collect::<Result<_>>()?;
-        let their_orphans = self.carry_strays(base, &mut before, &our_changes, &mut theirs)?;
-        let our_orphans = self.carry_strays(base, &mut before, &theirs, &mut our_changes)?;
+        let kinship = self.kinship(base)?;
+        let their_orphans =
+            self.carry_strays(&kinship, base, &mut before, &our_changes, &mut theirs)?;
+        let our_orphans =
+            self.carry_strays(&kinship, base, &mut before, &theirs, &mut our_changes)?;
         let mut conflicts = &their_orphans | &our_orphans;
         if !their_orphans.is_empty() {
             // Or turning down a move's second half would leave the file nowhere.

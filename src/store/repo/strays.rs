@@ -14,7 +14,7 @@ use crate::store::Result;
 type Strays = BTreeMap<SitePath, Option<SitePath>>;
 
 /// Names pages by their households, as the site's languages relate them.
-struct Kinship(Languages);
+pub(super) struct Kinship(Languages);
 
 impl Kinship {
     /// `path` outside its language's folder, with that language.
@@ -65,7 +65,7 @@ impl Kinship {
 }
 
 impl Repo {
-    fn kinship(&self, tree: TreeId) -> Result<Kinship> {
+    pub(super) fn kinship(&self, tree: TreeId) -> Result<Kinship> {
         let entry = self.entry(tree, &Area::Settings.path())?;
         let bytes = entry.and_then(|entry| self.read(entry.id, MAX_SOURCE_BYTES).ok());
         let settings = bytes.and_then(|bytes| Settings::parse(&bytes).ok());
@@ -95,20 +95,21 @@ impl Repo {
             return Ok(false);
         }
         let ours = self.diff(base, ours)?;
-        Ok(!(self.strays(base, &ours, theirs)?.is_empty()
-            && self.strays(base, theirs, &ours)?.is_empty()))
+        Ok(!(self.strays(&kinship, base, &ours, theirs)?.is_empty()
+            && self.strays(&kinship, base, theirs, &ours)?.is_empty()))
     }
 
     /// Moves the strays of `adders` after their pages. Returns those that have nowhere to go.
     pub(super) fn carry_strays(
         &self,
+        kinship: &Kinship,
         base: TreeId,
         before: &mut FileChanges,
         movers: &FileChanges,
         adders: &mut FileChanges,
     ) -> Result<BTreeSet<SitePath>> {
         let mut orphans = BTreeSet::new();
-        for (stray, new) in self.strays(base, movers, adders)? {
+        for (stray, new) in self.strays(kinship, base, movers, adders)? {
             match new {
                 Some(new) if !adders.contains_key(&new) && self.entry(base, &new)?.is_none() => {
                     before.insert(new.clone(), None);
@@ -121,8 +122,13 @@ impl Repo {
         Ok(orphans)
     }
 
-    fn strays(&self, base: TreeId, movers: &FileChanges, adders: &FileChanges) -> Result<Strays> {
-        let kinship = self.kinship(base)?;
+    fn strays(
+        &self,
+        kinship: &Kinship,
+        base: TreeId,
+        movers: &FileChanges,
+        adders: &FileChanges,
+    ) -> Result<Strays> {
         // A page that both sides have taken away is no surprise to either.
         let gone: BTreeMap<_, _> = movers
             .iter()

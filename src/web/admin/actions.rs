@@ -99,10 +99,8 @@ impl<'a> Order<'a> {
         }
         if action == Action::Move {
             let goes_along = |page: &SitePath| {
-                let twins = site.twins(page).into_iter().map(|(_, twin)| twin);
-                site.companions(page)
+                site.in_every_language(page)
                     .into_iter()
-                    .chain(twins)
                     .filter(|file| file != page)
                     .collect::<Vec<_>>()
             };

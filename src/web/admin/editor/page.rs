@@ -230,7 +230,7 @@ impl<'a> PageForm<'a> {
         let languages = &self.snapshot.site.settings().languages;
         // Versions in the languages' folders know each other by their names.
         let is_one_of_several = |node: crate::site::Node<'_>| {
-            languages.split_place(node.place()).is_some()
+            node.is_in_language_folder()
                 && node.versions().iter().any(|it| it.place() != node.place())
         };
         slug.len() <= MAX_NAME_BYTES
