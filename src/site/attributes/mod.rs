@@ -13,7 +13,7 @@ use serde_json::Value;
 pub use self::head::{Amp, Head};
 use self::look::Look;
 use self::placement::Placement;
-use super::fields::{Fields, fold_key};
+use super::source::fields::{Fields, fold_key};
 use super::values::{self, Expected};
 
 /// A page's part in the tree. Each kind usually holds the next.

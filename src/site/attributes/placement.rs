@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use crate::site::path::names;
 use crate::site::values::{self, Expected};
-use crate::site::{Pattern, names, url};
+use crate::site::{Pattern, url};
 
 const MAX_SLUG_CHARS: usize = 254;
 

@@ -1,0 +1,123 @@
+//! Reads TOML and YAML into one kind of value.
+
+use serde_json::Value;
+
+use super::front_matter::Syntax;
+use crate::site::text::{self, LineEnd};
+use crate::site::{Problem, SitePath};
+
+pub type Fields = serde_json::Map<String, Value>;
+
+/// Keys whose value is no number, whatever it looks like: version 1.10 is not version 1.1.
+const NAMES: [&str; 6] = ["title", "label", "linktitle", "metatitle", "slug", "id"];
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct SyntaxError {
+    /// Counted from the start of the text that was parsed.
+    pub line: usize,
+    message: String,
+}
+
+pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
+    let source = LineEnd::Lf.apply(source);
+    let mut fields = match syntax {
+        Syntax::Toml => parse_toml(&source),
+        Syntax::Yaml | Syntax::Json => parse_yaml(&source),
+    }?;
+    for (key, value) in fields.iter_mut().filter(|(_, value)| value.is_f64()) {
+        if NAMES.contains(&&*fold_key(key))
+            && let Some(typed) = spelling_of(&source, key)
+            && typed.parse().ok() == value.as_f64()
+        {
+            *value = typed.into();
+        }
+    }
+    Ok(fields)
+}
+
+/// The first word of the value of `key`, as it is in `source`.
+fn spelling_of<'s>(source: &'s str, key: &str) -> Option<&'s str> {
+    let line = source.lines().nth(line_of(source, key) - 1)?;
+    line.split_once([':', '='])?.1.split([' ', '\t', '#', ',']).find(|word| !word.is_empty())
+}
+
+pub fn parse_toml_file(path: &SitePath, source: &str) -> Result<Fields, Problem> {
+    parse(source, Syntax::Toml).map_err(|error| Problem::error(path, error.line, error))
+}
+
+/// Another tool's settings, in the syntax that the file's name says.
+pub fn parse_config(name: &str, bytes: &[u8]) -> Option<Fields> {
+    let syntax = if name.ends_with(".toml") { Syntax::Toml } else { Syntax::Yaml };
+    parse(&text::decode(bytes).text, syntax).ok()
+}
+
+fn parse_toml(source: &str) -> Result<Fields, SyntaxError> {
+    let table: toml::Table = source.parse().map_err(|error: toml::de::Error| SyntaxError {
+        line: text::line_at(source, error.span().map_or(0, |span| span.start)),
+        message: format!("this is not valid TOML: {}", text::one_line(error.message(), 200)),
+    })?;
+    Ok(from_table(table))
+}
+
+fn from_table(table: toml::Table) -> Fields {
+    table.into_iter().map(|(key, value)| (key, from_toml(value))).collect()
+}
+
+fn from_toml(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(flag) => flag.into(),
+        toml::Value::Datetime(time) => time.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(from_toml).collect(),
+        toml::Value::Table(table) => from_table(table).into(),
+    }
+}
+
+fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
+    // Strict, or `lang: no` would not be Norwegian. Keys that take a flag still accept `yes`.
+    let options =
+        serde_saphyr::options! { strict_booleans: true, leading_zero_numbers_as_strings: true };
+    let fault = |line: usize, reason: &str| SyntaxError {
+        line: line.clamp(1, source.lines().count().max(1)),
+        message: format!("this is not valid YAML: {}", text::one_line(reason, 200)),
+    };
+    match serde_saphyr::from_str_with_options(source, options) {
+        Ok(Value::Object(fields)) => Ok(fields),
+        Ok(Value::Null) => Ok(Fields::new()),
+        Ok(_) => Err(fault(1, "expected lines of `key: value`, with a space after the colon")),
+        Err(error) => {
+            let line = error.location().map_or(1, |at| usize::try_from(at.line()).unwrap_or(1));
+            // The parser's own position counts from the fence, and would mislead.
+            let reason = error.without_snippet().to_string();
+            Err(fault(line, reason.split(" at line ").next().unwrap_or_default()))
+        }
+    }
+}
+
+/// A key as it is compared: `publishDate`, `publish_date` and `Publish-Date` are one key.
+pub fn fold_key(key: &str) -> String {
+    key.chars().filter(|c| !matches!(c, '_' | '-')).flat_map(char::to_lowercase).collect()
+}
+
+/// The entry whose key is `folded`, however that is spelled.
+pub fn find_folded<'f>(fields: &'f Fields, folded: &str) -> Option<(&'f String, &'f Value)> {
+    fields.iter().find(|(key, _)| fold_key(key) == folded)
+}
+
+/// The key that `line` sets, if it sets one.
+pub fn key_on(line: &str) -> Option<&str> {
+    let (key, _) = line.split_once([':', '='])?;
+    Some(key.trim().trim_matches(['"', '\'']))
+}
+
+/// The line, from 1, that sets `key` in `source`.
+pub fn line_of(source: &str, key: &str) -> usize {
+    let sets = |line: &str| {
+        let name = key_on(line).unwrap_or(line.trim().trim_matches(['[', ']']));
+        name.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
+    text::lines(source).position(sets).map_or(1, |index| index + 1)
+}

@@ -1,0 +1,13 @@
+//! Reads and patches the text of a site's files: encodings, front matter, Markdown, HTML and links.
+
+pub mod blobs;
+pub mod dates;
+pub mod fields;
+pub mod front_matter;
+pub mod html;
+pub mod markers;
+pub mod patch;
+pub mod references;
+pub mod shortcodes;
+pub mod text;
+pub mod values;
