@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Control, Editor, Editors, Result, as_text};
 use crate::hooks::Program;
 use crate::render::Compiled;
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::{Area, Page, Problem};
 
 pub struct Template;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{Control, DEFAULT_EDITOR, Editor, Editors, Filled, Result, as_list, as_text};
 use crate::render::escape;
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::Page;
 
 pub struct Widgets;

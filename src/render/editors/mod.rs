@@ -9,7 +9,7 @@ mod text;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::job::Job;
+use super::page::session::Job;
 use crate::hooks::Hooks;
 use crate::site::Page;
 

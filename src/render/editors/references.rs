@@ -3,8 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Control, Editor, Editors, Result, as_list, as_text};
-
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::{Node, Page};
 
 pub struct Image;

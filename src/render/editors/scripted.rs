@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, built_in, text};
 use crate::hooks::{Extension, Function};
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::Page;
 
 fn base(editor: &Extension) -> &'static dyn Editor {

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, as_text};
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::render::{escape, markdown};
 use crate::site::Page;
 

@@ -7,8 +7,9 @@ use handlebars::Handlebars;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::job::{Job, Work};
-use super::{Renderer, Request, document};
+use super::html::document;
+use super::page::session::{Job, Work};
+use super::{Renderer, Request};
 use crate::access::Sight;
 use crate::site::{Node, ReadError, SitePath, url};
 
@@ -135,7 +136,7 @@ impl<'a> Renderer<'a> {
             let work = Work::new(self, &request);
             let mut job = Job::of(&work, node);
             let (html, _) = job.body(false)?;
-            let html = super::assets::without_marks(&html);
+            let html = super::page::assets::without_marks(&html);
             let content =
                 document::with_links(&html, |link| match url::resolve(&request.path, link) {
                     link if url::is_elsewhere(&link) => link,

@@ -7,7 +7,7 @@ use handlebars::{
 use serde_json::Value;
 
 use super::Result;
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::render::template::{Bounded, failure};
 use crate::site::{Fields, Node, values};
 

@@ -6,7 +6,7 @@ use handlebars::{JsonRender, JsonTruthy};
 use serde_json::Value;
 
 use super::{Call, Function, Result};
-use crate::render::context::number;
+use crate::render::template::context::number;
 use crate::site::{MAX_SOURCE_BYTES, url, values};
 
 const MAX_PARTS: usize = 100_000;

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Call, Result, navigation};
 use crate::render::escape;
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::Node;
 
 #[derive(Serialize)]

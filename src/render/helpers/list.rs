@@ -4,7 +4,7 @@ use handlebars::{JsonRender, Output};
 use serde_json::{Value, json};
 
 use super::{Call, Paging, Result};
-use crate::render::context;
+use crate::render::template::context;
 use crate::search::{ANY_DEPTH, Filter, Query};
 use crate::site::url;
 

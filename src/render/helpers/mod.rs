@@ -25,9 +25,9 @@ use self::call::Call;
 pub use self::logic::Choice;
 pub use self::pager::Paging;
 use self::relay::Relay;
-use super::assets::AssetKind;
 use super::escape;
-use super::job::Job;
+use super::page::assets::AssetKind;
+use super::page::session::Job;
 use crate::hooks::Extension;
 
 type Result<T = ()> = std::result::Result<T, RenderError>;

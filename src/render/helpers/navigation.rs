@@ -4,8 +4,9 @@ use handlebars::{JsonRender, Output};
 use serde_json::{Value, json};
 
 use super::{Call, Result};
-use crate::render::menu::{self, Menu, Shape};
-use crate::render::{context, escape};
+use crate::render::escape;
+use crate::render::page::menu::{self, Menu, Shape};
+use crate::render::template::context;
 use crate::site::Node;
 
 const DEFAULT_DEPTH: usize = 2;

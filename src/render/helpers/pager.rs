@@ -4,8 +4,8 @@ use handlebars::Output;
 use serde_json::{Value, json};
 
 use super::{Call, Result};
-use crate::render::assets;
-use crate::render::job::{Job, Work};
+use crate::render::page::assets;
+use crate::render::page::session::{Job, Work};
 
 const PARAMETER: &str = "page";
 /// How many numbers are shown on each side of the current one.

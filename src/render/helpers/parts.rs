@@ -4,9 +4,11 @@ use handlebars::{BlockContext, BlockParamHolder, JsonRender, Output};
 use serde_json::Value;
 
 use super::{Call, Result};
-use crate::render::assets::AssetKind;
 use crate::render::editors::DEFAULT_EDITOR;
-use crate::render::{context, escape, sanitize};
+use crate::render::escape;
+use crate::render::html::sanitize;
+use crate::render::page::assets::AssetKind;
+use crate::render::template::context;
 
 pub fn title(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     Ok(out.write(&escape(&call.job.page()["meta_title"].render()))?)

@@ -5,9 +5,10 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{Call, Result, navigation};
-use crate::render::job::Job;
+use crate::render::escape;
+use crate::render::html::markup;
 use crate::render::markdown::Anchors;
-use crate::render::{escape, markup};
+use crate::render::page::session::Job;
 use crate::site::url;
 
 /// `<h1>` is the page's title.

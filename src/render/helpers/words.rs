@@ -4,7 +4,7 @@ use handlebars::JsonRender;
 use serde_json::Value;
 
 use super::{Call, Result};
-use crate::render::job::Job;
+use crate::render::page::session::Job;
 use crate::site::values;
 
 const DEFAULT_FORMAT: &str = "%-d %B %Y";

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 
 use lol_html::Selector;
 
-use super::escape;
-use super::job::Job;
-use super::markup::{self, Edits, Element};
+use super::session::Job;
+use crate::render::escape;
+use crate::render::html::markup::{self, Edits, Element};
 use crate::site::{Amp, Node, url};
 
 static TAGS: LazyLock<Selector> =

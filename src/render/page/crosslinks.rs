@@ -1,8 +1,9 @@
 //! Links as they are written for other tools: to a page's file, or from a page that was a folder.
 
-use super::job::Job;
-use super::{document, escape};
+use super::session::Job;
 use crate::access::Found;
+use crate::render::escape;
+use crate::render::html::document;
 use crate::site::{Format, Node, Page, SitePath, url};
 
 impl Job<'_> {

@@ -7,10 +7,10 @@ use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
 
 use super::assets::Assets;
-use super::helpers::{self, Choice, Paging};
-use super::lift::Frame;
-use super::template::Budget;
-use super::{Compiled, Layouts, Renderer, Request, context};
+use crate::render::helpers::{self, Choice, Paging};
+use crate::render::html::extract::Frame;
+use crate::render::template::{Budget, context};
+use crate::render::{Compiled, Layouts, Renderer, Request};
 use crate::site::{BlobId, MAX_SOURCE_BYTES, Node, Problem, SitePath, text};
 
 /// Pages, slots and components inside one another.

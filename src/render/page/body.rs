@@ -1,13 +1,17 @@
 //! A page's own text as HTML, and that of the pages which it includes.
 
-use super::job::Job;
-use super::{Compiled, document, escape, lift, markdown, sanitize};
+use super::session::Job;
 use crate::access::Sight;
+use crate::render::html::{document, extract as lift, sanitize};
+use crate::render::{Compiled, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
 
 impl Job<'_> {
     /// With whether it is a complete document, which it can be only if it `may_stand_alone`.
-    pub(super) fn body(&mut self, may_stand_alone: bool) -> Result<(String, bool), ReadError> {
+    pub(in crate::render) fn body(
+        &mut self,
+        may_stand_alone: bool,
+    ) -> Result<(String, bool), ReadError> {
         let work = self.work;
         let place = self.node.as_ref().map(|node| format!("page {}", node.place()));
         let body = work.nested(&place.unwrap_or_default(), || self.unnested_body(may_stand_alone));
@@ -75,7 +79,7 @@ impl Job<'_> {
     }
 
     /// The text of the page with this URL or id, if the reader may read it.
-    pub(super) fn include(&self, name: &str) -> String {
+    pub(in crate::render) fn include(&self, name: &str) -> String {
         let (work, reader) = (self.work, self.work.renderer.reader);
         let Some(node) = work.renderer.site.page_named(name) else {
             work.report(
@@ -110,7 +114,7 @@ impl Job<'_> {
 }
 
 /// `html` from the page `node`, with relative links that work on any other.
-pub(super) fn moved_from(node: &Node<'_>, html: &str) -> String {
+pub(in crate::render) fn moved_from(node: &Node<'_>, html: &str) -> String {
     let base = node.url();
     document::with_links(html, |link| match link.starts_with('#') {
         true => link.to_owned(),

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use super::escape;
-use super::job::Job;
-use super::markup::{self, Edits, Element};
-use super::template::MAX_OUTPUT_BYTES;
+use super::session::Job;
+use crate::render::escape;
+use crate::render::html::markup::{self, Edits, Element};
+use crate::render::template::MAX_OUTPUT_BYTES;
 use crate::site::{Fields, Node, Problem};
 
 pub const COMPONENT: &str = "pleach-component";
@@ -15,7 +15,7 @@ const SUBPAGES: &str = "!!subpageslist!!";
 const CODE: &str = "pre, code, kbd, samp, script, style, textarea, title";
 
 impl Job<'_> {
-    pub(super) fn with_embeds(&self, html: &str) -> String {
+    pub(in crate::render) fn with_embeds(&self, html: &str) -> String {
         let (mut edits, mut room) = (Edits::new(), MAX_OUTPUT_BYTES);
         let mut add = |range: Range<usize>, new: String| {
             room = room.checked_sub(new.len())?;
@@ -67,7 +67,11 @@ impl Job<'_> {
     }
 
     /// A hook's widget, else `layouts/components/NAME.hbs`.
-    pub(super) fn component(&self, name: &str, arguments: Fields) -> Result<String, Problem> {
+    pub(in crate::render) fn component(
+        &self,
+        name: &str,
+        arguments: Fields,
+    ) -> Result<String, Problem> {
         let (renderer, arguments) = (self.work.renderer, Value::from(arguments));
         if let Some(widget) = renderer.hooks.extensions.widgets.get(name) {
             return Ok(self.markup_from(&widget.function, &[&arguments, self.page()]));
@@ -92,7 +96,7 @@ impl Job<'_> {
     }
 
     /// A list of links, or nothing if there are no pages.
-    pub(super) fn links_to<'n>(
+    pub(in crate::render) fn links_to<'n>(
         &self,
         pages: impl Iterator<Item = Node<'n>>,
         class: &str,
@@ -101,13 +105,13 @@ impl Job<'_> {
         if items.is_empty() { items } else { format!(r#"<ul class="{class}">{items}</ul>"#) }
     }
 
-    pub(super) fn link_to(&self, page: &Node<'_>) -> String {
+    pub(in crate::render) fn link_to(&self, page: &Node<'_>) -> String {
         let url = self.work.renderer.reader.link_to(page);
         format!(r#"<a href="{}">{}</a>"#, escape(&url), escape(&page.title()))
     }
 
     /// A built-in partial that the site can replace, with `data`.
-    pub(super) fn partial(&self, name: &str, data: Value) -> Result<String, Problem> {
+    pub(in crate::render) fn partial(&self, name: &str, data: Value) -> Result<String, Problem> {
         let template = self.work.renderer.layouts.partial(name);
         template.map_or(Ok(String::new()), |template| self.run_with(template, data))
     }

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 
 use dom_query::{Document, Matcher, NodeRef};
 
-use super::{document, escape, markup};
+use super::{document, markup};
+use crate::render::escape;
 use crate::site::url;
 
 /// As in browsers.
@@ -27,13 +28,13 @@ pub struct Lifted {
 }
 
 /// `None` if its tags nest too deeply.
-pub(super) fn parse(html: &str) -> Option<Document> {
+pub(in crate::render) fn parse(html: &str) -> Option<Document> {
     let markup = document::stripped(html.to_owned(), Some("script, style"));
     if markup::is_tangled(&markup, MAX_DEPTH) {
         return None;
     }
     // A component can close itself, which no element of HTML's own can.
-    let components = markup::select(html, super::embeds::COMPONENT).into_iter();
+    let components = markup::select(html, crate::render::page::embeds::COMPONENT).into_iter();
     let ends = components
         .filter_map(|it| it.end_tag.filter(|end| *end == (it.start_tag.end..it.start_tag.end)));
     Some(markup::splice(html, ends.map(|end| (end, "</pleach-component>".into())).collect()).into())

@@ -4,10 +4,12 @@ use handlebars::Template;
 use handlebars::template::{HelperTemplate, Parameter, TemplateElement};
 use serde::Serialize;
 
-use super::editors::{DEFAULT_EDITOR, Editors};
-use super::job::Job;
-use super::{Renderer, body, sanitize};
 use crate::access::Sight;
+use crate::render::Renderer;
+use crate::render::editors::{DEFAULT_EDITOR, Editors};
+use crate::render::html::sanitize;
+use crate::render::page::body;
+use crate::render::page::session::Job;
 use crate::site::{Node, Problem};
 
 /// What `{{slot "name" editor="…" label="…" inherit=true}}` declares.
@@ -111,7 +113,12 @@ fn about(name: &str, why: &str) -> String {
 
 impl Job<'_> {
     /// `None` if no page fills it.
-    pub(super) fn slot(&self, name: &str, editor: &str, inherit: bool) -> Option<String> {
+    pub(in crate::render) fn slot(
+        &self,
+        name: &str,
+        editor: &str,
+        inherit: bool,
+    ) -> Option<String> {
         let renderer = self.work.renderer;
         let node = self.node.clone().unwrap_or_else(|| renderer.site.root());
         let filler =

@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 
 use ammonia::Builder;
 
-use super::{escape, markup};
+use super::markup;
+use crate::render::escape;
 
 const MAX_DEPTH: usize = 64;
 /// Keeps a page's ids from taking the place of the layout's, or of a script's globals.

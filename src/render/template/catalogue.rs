@@ -13,7 +13,7 @@ impl Catalogue {
     }
 
     /// `a.b` is also `b` in the table `a`. A table of `zero`, `one` and `other` goes by `count`.
-    pub(super) fn get(&self, key: &str, count: Option<f64>) -> Option<&str> {
+    pub(in crate::render) fn get(&self, key: &str, count: Option<f64>) -> Option<&str> {
         let nested = || {
             let (first, rest) = key.split_once('.')?;
             rest.split('.').try_fold(self.0.get(first)?, |table, name| table.get(name))

@@ -6,10 +6,10 @@ use handlebars::RenderError;
 use serde::Serialize;
 use serde_json::json;
 
-use super::job::Job;
-use super::template::failure;
-use super::{context, escape};
+use super::session::Job;
 use crate::hooks::Function;
+use crate::render::escape;
+use crate::render::template::{context, failure};
 use crate::site::{Kind, Node, values};
 
 const MAX_DEPTH: usize = 32;

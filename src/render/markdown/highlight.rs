@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use syntect::html::{ClassStyle, ClassedHTMLGenerator};
 use syntect::parsing::SyntaxSet;
 
-use super::escape;
+use crate::render::escape;
 
 /// Highlighting is slow, so past these limits code is shown plain.
 const BYTES_PER_PAGE: usize = 256 << 10;

@@ -1,11 +1,13 @@
 //! CommonMark with tables, footnotes, task lists, heading anchors and highlighted code.
 
+pub mod highlight;
+
 use std::collections::HashMap;
 
 use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag, TagEnd};
 
+use self::highlight::Highlighter;
 use super::escape;
-use super::highlight::Highlighter;
 use crate::site::text::LineEnd;
 use crate::site::url;
 

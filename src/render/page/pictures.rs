@@ -1,16 +1,17 @@
 //! `<img>` with its size, its smaller versions, and lazy loading.
 
-use super::job::Job;
-use super::{Request, escape, markup};
+use super::session::Job;
 use crate::access::Found;
 use crate::images::{self, Resizing, Size};
+use crate::render::html::markup;
+use crate::render::{Request, escape};
 use crate::site::{BlobId, SitePath, url};
 
 const WIDTHS: [u32; 5] = [400, 800, 1200, 1600, 2400];
 
 impl Job<'_> {
     /// A picture that already says how large it is, or how it loads, stays as it was written.
-    pub(super) fn with_pictures(&self, html: String) -> String {
+    pub(in crate::render) fn with_pictures(&self, html: String) -> String {
         if !html.contains("<img ") {
             return html;
         }
@@ -30,7 +31,11 @@ impl Job<'_> {
         )
     }
 
-    pub(super) fn picture(&self, link: &str, mut attributes: Vec<(String, String)>) -> String {
+    pub(in crate::render) fn picture(
+        &self,
+        link: &str,
+        mut attributes: Vec<(String, String)>,
+    ) -> String {
         let link = url::tidy(link);
         let mut usual = vec![("alt", String::new())];
         if let Some((size, resizing)) = self.measure(&link) {

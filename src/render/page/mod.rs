@@ -1,10 +1,22 @@
 //! Puts a page's body into its layout.
 
+pub mod assets;
+pub mod body;
+pub mod crosslinks;
+pub mod embeds;
+pub mod events;
+pub mod head;
+pub mod menu;
+pub mod pictures;
+pub mod session;
+
 use serde_json::{Value, json};
 
-use super::job::{Job, Work};
-use super::markup::{find_last_tag, find_tag};
-use super::{Compiled, Layouts, Request, amp, context};
+use self::session::{Job, Work};
+use super::html::amp;
+use super::html::markup::{find_last_tag, find_tag};
+use super::template::context;
+use super::{Compiled, Layouts, Request};
 use crate::access::{Reader, Sight};
 use crate::hooks::Hooks;
 use crate::images::Sizes;

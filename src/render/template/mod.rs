@@ -1,6 +1,12 @@
 //! Compiles and runs Handlebars templates within limits. Left alone, two partials that include
 //! each other would overflow the stack and end the process.
 
+pub mod catalogue;
+pub mod context;
+pub mod layouts;
+pub mod slots;
+pub mod vocabulary;
+
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
@@ -12,7 +18,7 @@ use handlebars::{
 };
 use parking_lot::Mutex;
 
-use super::slots::Declarations;
+use self::slots::Declarations;
 use crate::site::{Problem, SitePath, text};
 
 /// Blocks and partials inside one another. A tree menu takes about three for each level.

@@ -6,8 +6,8 @@ use std::sync::LazyLock;
 use handlebars::Handlebars;
 use include_dir::{Dir, include_dir};
 
-use super::page::DEFAULT_LAYOUT;
-use super::{Catalogue, Compiled, Editors, Slot};
+use crate::render::page::DEFAULT_LAYOUT;
+use crate::render::{Catalogue, Compiled, Editors, Slot};
 use crate::site::{
     Attributes, BlobId, Format, Settings, SitePath, is_upload_in_progress, text, url,
 };
@@ -57,7 +57,7 @@ pub enum ThemeFile {
 #[derive(Clone)]
 pub struct Layouts {
     /// Holds the partials, where Handlebars looks for them.
-    pub(super) registry: Handlebars<'static>,
+    pub(in crate::render) registry: Handlebars<'static>,
     layouts: BTreeMap<String, Compiled>,
     partials: BTreeMap<String, Compiled>,
     components: BTreeMap<String, Compiled>,
@@ -70,8 +70,8 @@ impl Layouts {
     pub fn built_in() -> &'static Self {
         static BUILT: LazyLock<Layouts> = LazyLock::new(|| {
             let mut registry = Handlebars::new();
-            registry.register_escape_fn(super::escape);
-            super::helpers::register(&mut registry);
+            registry.register_escape_fn(crate::render::escape);
+            crate::render::helpers::register(&mut registry);
             let (layouts, partials, components, catalogues, theme) = Default::default();
             let mut built = Layouts { registry, layouts, partials, components, catalogues, theme };
             for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {
@@ -138,7 +138,7 @@ impl Layouts {
     }
 
     /// From the catalogue of `lang`, else that of the site's first language, else `key` itself.
-    pub(super) fn translate<'t>(
+    pub(in crate::render) fn translate<'t>(
         &'t self,
         key: &'t str,
         lang: &str,
@@ -200,7 +200,7 @@ impl Layouts {
     }
 
     /// Whether any layout would run a bare value in a slot of this name.
-    pub(super) fn runs_code_in(&self, name: &str, editors: Editors<'_>) -> bool {
+    pub(in crate::render) fn runs_code_in(&self, name: &str, editors: Editors<'_>) -> bool {
         self.declared_slots().any(|(_, slot)| slot.name == name && editors.runs_code(&slot.editor))
     }
 
@@ -231,15 +231,15 @@ impl Layouts {
         stored.or_else(|| built_in().map(|file| ThemeFile::BuiltIn(file.contents())))
     }
 
-    pub(super) fn layout(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn layout(&self, name: &str) -> Option<&Compiled> {
         self.layouts.get(name.strip_suffix(".hbs").unwrap_or(name))
     }
 
-    pub(super) fn partial(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn partial(&self, name: &str) -> Option<&Compiled> {
         self.partials.get(name)
     }
 
-    pub(super) fn component(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn component(&self, name: &str) -> Option<&Compiled> {
         self.components.get(name)
     }
 
@@ -247,11 +247,11 @@ impl Layouts {
         self.components.iter()
     }
 
-    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+    pub(in crate::render) fn names(&self) -> impl Iterator<Item = &str> {
         self.layouts.keys().map(String::as_str)
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = &Compiled> {
+    pub(in crate::render) fn all(&self) -> impl Iterator<Item = &Compiled> {
         self.layouts.values()
     }
 }

@@ -5,8 +5,8 @@
 
 use serde_json::Value;
 
-use super::embeds::COMPONENT;
-use super::{Editors, Layouts, markdown};
+use crate::render::page::embeds::COMPONENT;
+use crate::render::{Editors, Layouts, markdown};
 use crate::site::{Format, Page, SitePath, body_of, text};
 
 const TAGS: [&str; 11] = [

@@ -1,6 +1,7 @@
 //! A page's content in the markup that AMP allows.
 
-use super::{escape, markup, sanitize};
+use super::{markup, sanitize};
+use crate::render::escape;
 
 /// For a picture that does not give its size, which AMP must know before it loads.
 const HEIGHT: &str = "320";

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Control, Editors, Renderer};
+use crate::render::{Control, Editors, Renderer};
 
 #[derive(Serialize)]
 pub struct Vocabulary<'a> {

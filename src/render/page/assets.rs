@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use super::{escape, head, markup};
+use super::head;
+use crate::render::escape;
+use crate::render::html::markup;
 
 const DEFAULT_WEIGHT: i64 = 100;
 

@@ -3,10 +3,10 @@
 use serde_json::Value;
 
 use super::assets::AssetKind;
-use super::job::Job;
-use super::markup::{self, Edits};
-use super::template::MAX_OUTPUT_BYTES;
+use super::session::Job;
 use crate::hooks::{Answer, Effect, Function, Position};
+use crate::render::html::markup::{self, Edits};
+use crate::render::template::MAX_OUTPUT_BYTES;
 use crate::site::values;
 
 /// Names that a hook's variable cannot take.
@@ -14,7 +14,11 @@ const RESERVED: [&str; 4] = ["page", "site", "content", "params"];
 
 impl Job<'_> {
     /// `None` if it fails, which is reported. Any hook can add styles and scripts.
-    pub(super) fn ask(&self, function: &Function, arguments: &[&Value]) -> Option<Answer> {
+    pub(in crate::render) fn ask(
+        &self,
+        function: &Function,
+        arguments: &[&Value],
+    ) -> Option<Answer> {
         let id = (function.path().clone(), function.name.clone());
         if self.work.notes().failed_hooks.contains(&id) {
             return None;
@@ -29,7 +33,7 @@ impl Job<'_> {
         }
     }
 
-    pub(super) fn with_assets_noted(&self, answer: Answer) -> Answer {
+    pub(in crate::render) fn with_assets_noted(&self, answer: Answer) -> Answer {
         for effect in &answer.effects {
             let (kind, url, weight) = match effect {
                 Effect::Css(url, weight) => (AssetKind::Css, url, weight),
@@ -41,7 +45,11 @@ impl Job<'_> {
         answer
     }
 
-    pub(super) fn markup_from(&self, function: &Function, arguments: &[&Value]) -> String {
+    pub(in crate::render) fn markup_from(
+        &self,
+        function: &Function,
+        arguments: &[&Value],
+    ) -> String {
         match self.ask(function, arguments).map(|answer| answer.value) {
             None | Some(Value::Null) => String::new(),
             Some(Value::String(html)) => html,
@@ -92,7 +100,7 @@ impl Job<'_> {
         html
     }
 
-    pub(super) fn region(&self, name: &str) -> String {
+    pub(in crate::render) fn region(&self, name: &str) -> String {
         let arguments = [&name.into(), self.page(), &self.context.data()["site"]];
         let listeners = self.work.renderer.hooks.listeners("on_region");
         listeners.iter().map(|listener| self.markup_from(listener, &arguments)).collect()
