@@ -3,19 +3,15 @@
 mod accounts;
 mod backup;
 mod build;
-mod certificate;
 mod changes;
 mod check;
 mod error;
 mod examples;
 mod git_hook;
 mod links;
-mod listen;
 mod progress;
-mod remotes;
 mod serve;
 mod starter;
-mod surroundings;
 mod table;
 mod transfer;
 

@@ -1,30 +1,12 @@
 //! The HTTP door. It translates requests into actions and answers, and decides nothing.
 
-mod access_log;
 mod admin;
 mod api;
-mod caching;
-mod encoding;
-mod error;
 mod git;
-mod health;
-mod identity;
-mod language;
-mod metrics;
-mod origins;
-mod pages;
-mod pictures;
-mod preview;
-mod rate;
-mod read_only;
-mod request;
-mod search;
-mod send;
-mod server;
-mod submit;
-mod throttle;
-mod webhook;
-mod workers;
+mod guards;
+mod http;
+mod ops;
+mod public;
 
 use std::sync::Arc;
 
@@ -37,12 +19,16 @@ use axum::routing::{get, post};
 use tokio_util::sync::CancellationToken;
 use tower_service::Service;
 
-pub use pictures::Studio;
-pub use server::serve;
-pub use throttle::Throttle;
+pub use guards::throttle::Throttle;
+pub use http::server::serve;
+pub use public::pictures::Studio;
 
-use self::error::{Failure, Result};
-use self::workers::Workers;
+use self::guards::{identity, origins, read_only};
+use self::http::error::{Failure, Result};
+use self::http::send;
+use self::http::workers::Workers;
+use self::ops::{health, metrics, webhook};
+use self::public::{pages, preview, rate, search, submit};
 use crate::access::random_secret;
 use crate::editing::Cms;
 

@@ -7,7 +7,8 @@ use serde_json::json;
 
 use super::{Editor, Screen};
 use crate::editing::EditError;
-use crate::web::{Shared, request};
+use crate::web::Shared;
+use crate::web::http::request;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

@@ -14,8 +14,8 @@ use crate::editing::{ChangeDetail, ChangeQuery, Cms, EditError, FileDiff, Intent
 use crate::live::Snapshot;
 use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{ChangeId, CommitId};
-use crate::web::error::sentence;
-use crate::web::preview::BEFORE;
+use crate::web::http::error::sentence;
+use crate::web::public::preview::BEFORE;
 use crate::web::{Failure, Result, Shared};
 
 const CHANGES_SHOWN: usize = 50;

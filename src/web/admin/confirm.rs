@@ -10,8 +10,9 @@ use serde_json::json;
 
 use super::screen::NeedsPassword;
 use super::{MAX_FORM_BYTES, Screen, Typed};
-use crate::web::identity::{PASSWORD_HEADER, set_login_cookie};
-use crate::web::{App, Failure, Result, Shared, request};
+use crate::web::guards::identity::{PASSWORD_HEADER, set_login_cookie};
+use crate::web::http::request;
+use crate::web::{App, Failure, Result, Shared};
 
 /// A stranger gets to send no more than a long page.
 const MAX_STRANGERS_BYTES: usize = 1 << 20;

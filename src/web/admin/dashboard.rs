@@ -8,7 +8,7 @@ use super::{Editor, Screen};
 use crate::editing::StateFilter;
 use crate::site::{Item, Page, Right};
 use crate::web::Shared;
-use crate::web::identity::text_of;
+use crate::web::guards::identity::text_of;
 
 const SHOWN: usize = 6;
 const PROBLEMS_SHOWN: usize = 20;

@@ -9,8 +9,9 @@ use serde_json::json;
 use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::{Actor, same_secret};
 use crate::editing::Cms;
-use crate::web::identity::{login_cookie, set_login_cookie};
-use crate::web::{App, Failure, Result, Shared, request, send};
+use crate::web::guards::identity::{login_cookie, set_login_cookie};
+use crate::web::http::{request, send};
+use crate::web::{App, Failure, Result, Shared};
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]

@@ -11,6 +11,7 @@ mod diffs;
 mod editor;
 mod fields;
 mod files;
+pub mod form_data;
 mod groups;
 mod history;
 mod login;
@@ -21,7 +22,6 @@ mod screen;
 mod settings;
 mod statics;
 mod transfer;
-mod typed;
 
 use std::sync::Arc;
 
@@ -35,12 +35,13 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 
 pub use self::bar::bar;
+
+use self::form_data::Typed;
 use self::screen::Screen;
-use self::typed::Typed;
-use super::{App, Result, request, send};
+use super::http::{request, send};
+use super::{App, Result};
 use crate::access::{Actor, Purpose};
 use crate::editing::Cms;
-
 use crate::site::{MAX_SOURCE_BYTES, url};
 
 /// For a form that holds no page.

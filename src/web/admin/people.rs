@@ -10,7 +10,8 @@ use serde_json::{Value, json};
 use super::{MAX_SHORT_FORM_BYTES, Member, Screen};
 use crate::access::{Actor, UserChange};
 use crate::editing::{Cms, Newcomer};
-use crate::web::{Failure, Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Failure, Result, Shared};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]

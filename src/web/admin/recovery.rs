@@ -14,7 +14,8 @@ use serde_json::json;
 use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::{AccountError, Actor, Purpose};
 use crate::editing::Cms;
-use crate::web::{App, Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{App, Result, Shared};
 
 /// Only a real account costs a write, and the time must not tell.
 const RESET_TAKES: Duration = Duration::from_millis(250);

@@ -14,7 +14,8 @@ use crate::access::{Actor, random_secret};
 use crate::editing::{Cms, Saved};
 use crate::render::escape;
 use crate::site::{Item, Level, url};
-use crate::web::{Failure, send};
+use crate::web::Failure;
+use crate::web::http::send;
 
 /// Only a script with the nonce runs, since the site's own files share this origin. The editors
 /// write styles into the document.

@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use include_dir::{Dir, include_dir};
 
 use crate::live::{Asset, Body};
-use crate::web::send;
+use crate::web::http::send;
 
 static OWN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/browser");
 static BUNDLED: Dir<'_> = include_dir!("$OUT_DIR/bundled");

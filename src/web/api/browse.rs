@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use super::{Editor, Paging, Segments};
 use crate::editing::PageQuery;
 use crate::site::SitePath;
-use crate::web::{Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Result, Shared};
 
 pub async fn pages(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
     let (query, paging): (PageQuery, Paging) = (request::query(&uri)?, request::query(&uri)?);

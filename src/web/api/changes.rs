@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments, no_route};
 use crate::editing::{ChangeQuery, ChangeView, unified};
 use crate::store::{ChangeId, CommitId};
-use crate::web::{Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Result, Shared};
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
     let (query, paging): (ChangeQuery, Paging) = (request::query(&uri)?, request::query(&uri)?);

@@ -16,7 +16,8 @@ use crate::editing::{At, Cms, Edit, Intent, PageEdit, Save, Saved, State};
 use crate::render::{Filled, joined};
 use crate::site::{Area, Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
-use crate::web::{App, Failure, Result, Shared, request, send};
+use crate::web::http::{request, send};
+use crate::web::{App, Failure, Result, Shared};
 
 const MAX_FILES: usize = 10_000;
 const FILE_COUNT: &str = "`files` should list from 1 to 10,000 files";

@@ -12,7 +12,8 @@ use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments};
 use crate::editing::{Intent, unified};
 use crate::site::SitePath;
 use crate::store::{ChangeId, CommitId};
-use crate::web::{Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Result, Shared};
 
 pub async fn list(
     app: Shared,

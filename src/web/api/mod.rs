@@ -18,7 +18,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::{App, Failure, Result, Shared, request};
+use super::http::request;
+use super::{App, Failure, Result, Shared};
 use crate::access::Actor;
 
 /// Room for a page of the largest size, however it is escaped, or 48 MB of files in base64.
@@ -34,7 +35,7 @@ pub fn routes() -> Router<Arc<App>> {
         .route("/openapi.json", get(description))
         .route("/status", get(status))
         .route("/access", get(access))
-        .route("/search", get(super::search::api))
+        .route("/search", get(super::public::search::api))
         .route("/vocabulary", get(browse::vocabulary))
         .route("/pages", get(browse::pages))
         .route("/files", get(browse::files))

@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use super::{MAX_OPTIONS_BYTES, Paging, Segments};
 use crate::access::User;
 use crate::editing::Newcomer;
-use crate::web::{Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Result, Shared};
 
 type Created = (StatusCode, Json<Value>);
 

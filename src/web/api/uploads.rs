@@ -18,7 +18,8 @@ use crate::editing::{Cms, Import, Imported, SheetFormat, is_picture};
 use crate::render::Selectors;
 use crate::site::SitePath;
 use crate::store::StoreError;
-use crate::web::{Failure, Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Failure, Result, Shared};
 
 fn disk_failure(cms: &Cms) -> impl Fn(std::io::Error) -> Failure + use<> {
     let path = cms.store.folder().scratch();

@@ -1,6 +1,6 @@
 //! `/site.git`: git's smart HTTP protocol.
 
-mod packet;
+pub mod pkt_line;
 mod receive;
 mod upload;
 
@@ -19,8 +19,9 @@ use flate2::read::MultiGzDecoder;
 use serde::Deserialize;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
-use super::identity::{credentials, text_of};
-use super::{App, Failure, Result, Shared, request};
+use super::guards::identity::{credentials, text_of};
+use super::http::request;
+use super::{App, Failure, Result, Shared};
 use crate::access::Actor;
 use crate::site::{Item, Right};
 
@@ -134,8 +135,8 @@ impl Service {
     /// What opens a list of refs, before version 2 of the protocol.
     fn greeting(self) -> Vec<u8> {
         let mut out = Vec::new();
-        packet::write(&mut out, format!("# service={}\n", self.name()).as_bytes());
-        out.extend_from_slice(packet::FLUSH);
+        pkt_line::write(&mut out, format!("# service={}\n", self.name()).as_bytes());
+        out.extend_from_slice(pkt_line::FLUSH);
         out
     }
 }

@@ -5,8 +5,8 @@ use std::io::{self, BufReader, Read};
 
 use axum::body::Body;
 
-use super::Service;
-use super::packet::{self, Band};
+use super::pkt_line::Band;
+use super::{Service, pkt_line as packet};
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, PushOutcome, RefUpdate, State};
 use crate::site::text;

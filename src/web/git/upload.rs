@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 
 use super::Service;
 use crate::store::{CommitId, Revision};
-use crate::web::identity::text_of;
+use crate::web::guards::identity::text_of;
 use crate::web::{App, Failure, Result};
 
 /// A request is only a list of ids.

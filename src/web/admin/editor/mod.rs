@@ -19,7 +19,8 @@ use crate::editing::{At, Cms, Edit, EditError, Intent, Save, State};
 use crate::render::BUILT_IN;
 use crate::site::{Area, Blobs, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, patch, url};
 use crate::store::{ChangeId, CommitId, Origin};
-use crate::web::{Failure, Result, Shared, request};
+use crate::web::http::request;
+use crate::web::{Failure, Result, Shared};
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -5,9 +5,10 @@ use axum::http::{HeaderMap, StatusCode};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
-use super::identity::text_of;
-use super::{Failure, Result, Shared, request};
 use crate::access::same_secret;
+use crate::web::guards::identity::text_of;
+use crate::web::http::request;
+use crate::web::{Failure, Result, Shared};
 
 /// The most that GitHub sends.
 const MAX_BYTES: usize = 25 << 20;

@@ -9,8 +9,8 @@ use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use serde::de::DeserializeOwned;
 
-use super::{Failure, Result};
 use crate::site::text;
+use crate::web::{Failure, Result};
 
 /// hyper has no timeout of its own for a body.
 const SILENCE: Duration = Duration::from_secs(60);

@@ -1,5 +1,10 @@
 //! `pleach serve`.
 
+pub mod certificate;
+pub mod deployment;
+pub mod listen;
+pub mod remotes;
+
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -14,9 +19,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::listen::Listen;
-use super::remotes::{self, Remotes, Wanted};
-use super::surroundings::Surroundings;
+use self::deployment::Surroundings;
+use self::listen::Listen;
+use self::remotes::{Remotes, Wanted};
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;

@@ -9,7 +9,8 @@ use clap::Args;
 use clap::builder::BoolishValueParser;
 use tokio_rustls::rustls::ServerConfig;
 
-use super::{CliError, Result, certificate};
+use super::certificate;
+use crate::cli::{CliError, Result};
 use crate::ftp;
 
 #[derive(Args)]
@@ -40,7 +41,7 @@ pub struct Listen {
     ftp_passive_address: Option<String>,
 
     /// The most that one upload, push or unpacked zip can have, in megabytes
-    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = super::MAX_UPLOAD_MB, value_name = "MB")]
+    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = crate::cli::MAX_UPLOAD_MB, value_name = "MB")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     max_upload: u32,
 

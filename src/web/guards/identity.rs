@@ -3,8 +3,8 @@
 use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
 
-use super::{App, Failure, Result};
 use crate::access::{Actor, LOGIN_LIFETIME};
+use crate::web::{App, Failure, Result};
 
 const COOKIE: &str = "pleach_login";
 /// Confirms a login cookie, for the changes that take more than one.
@@ -67,12 +67,12 @@ pub fn is_cross_site_write(request: &Request) -> bool {
 
 impl App {
     /// By token or by login cookie. Anyone else is a visitor.
-    pub(super) async fn actor(&self, headers: &HeaderMap) -> Result<Actor> {
+    pub(in crate::web) async fn actor(&self, headers: &HeaderMap) -> Result<Actor> {
         // Its accounts are not the primary's, so they must open no zone.
         if self.options.is_read_only { Ok(Actor::Visitor) } else { self.account(headers).await }
     }
 
-    pub(super) async fn account(&self, headers: &HeaderMap) -> Result<Actor> {
+    pub(in crate::web) async fn account(&self, headers: &HeaderMap) -> Result<Actor> {
         let user = match (
             credentials(headers, "Bearer").map(str::to_owned),
             login_cookie(headers).map(str::to_owned),
@@ -95,19 +95,19 @@ impl App {
         Ok(user.map_or(Actor::Visitor, Actor::User))
     }
 
-    pub(super) async fn member(&self, headers: &HeaderMap) -> Result<Actor> {
+    pub(in crate::web) async fn member(&self, headers: &HeaderMap) -> Result<Actor> {
         let detail = "log in, or send a valid token as `Authorization: Bearer TOKEN`";
         Some(self.account(headers).await?)
             .filter(|actor| !actor.is_visitor())
             .ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, detail))
     }
 
-    pub(super) fn admin_origin(&self, headers: &HeaderMap) -> String {
+    pub(in crate::web) fn admin_origin(&self, headers: &HeaderMap) -> String {
         self.options.admin_origin.clone().unwrap_or_else(|| self.origin(headers))
     }
 
     /// The site's address, for a link that is shown to the one who asked.
-    pub(super) fn origin(&self, headers: &HeaderMap) -> String {
+    pub(in crate::web) fn origin(&self, headers: &HeaderMap) -> String {
         let base_url = self.cms.live.current().snapshot.site.settings().base_url.clone();
         let is_name =
             |host: &&str| host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_:[]".contains(&c));

@@ -10,8 +10,8 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::stream;
 
-use super::identity::text_of;
 use crate::live::{Asset, Body, Encoding, Unpacked};
+use crate::web::guards::identity::text_of;
 
 pub const NOSNIFF: HeaderValue = HeaderValue::from_static("nosniff");
 const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");

@@ -6,10 +6,11 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::Response;
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{App, Failure, Result, request, send};
 use crate::images::{self, MAX_SOURCE_BYTES, Resizing, Unusable};
 use crate::live::{Asset, Body, Pictures};
 use crate::site::{BlobId, Blobs};
+use crate::web::http::{request, send};
+use crate::web::{App, Failure, Result};
 
 /// Past this many, a request is told to come back.
 const MAX_WAITING: usize = 256;
@@ -42,7 +43,7 @@ impl From<Unusable> for Failure {
 
 impl App {
     /// A file of the site, or the version of it that the query asks for.
-    pub(super) async fn send_file(
+    pub(in crate::web) async fn send_file(
         &self,
         name: &str,
         blob: BlobId,

@@ -6,7 +6,7 @@ use clap::Args;
 use ipnet::IpNet;
 use lettre::{Address, SmtpTransport};
 
-use super::{CliError, Result};
+use crate::cli::{CliError, Result};
 use crate::web::Throttle;
 
 #[derive(Args)]

@@ -6,7 +6,8 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 use super::pages::{Preview, Visit};
-use super::{App, Failure, Result, Shared, send};
+use crate::web::http::send;
+use crate::web::{App, Failure, Result, Shared};
 
 const PREFIX: &str = "/_/preview/";
 /// After a token, asks for the site without the change, to compare.

@@ -21,9 +21,10 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_util::task::TaskTracker;
 
-use super::access_log::Entry;
-use super::throttle::Peer;
-use super::{App, answer, own_routes, pages};
+use crate::web::guards::throttle::Peer;
+use crate::web::ops::access_log::Entry;
+use crate::web::public::pages;
+use crate::web::{App, answer, own_routes};
 
 /// Also how long an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);

@@ -9,7 +9,7 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 use quick_cache::unsync::Cache;
 
-use super::{Failure, Result};
+use crate::web::{Failure, Result};
 
 const WINDOW: Duration = Duration::from_secs(600);
 const ADDRESSES_KEPT: usize = 50_000;
@@ -54,7 +54,11 @@ impl Throttle {
 
     /// Each proxy appends whom it heard from, so the list is true from its end back to the first
     /// address that is no proxy of ours.
-    pub(super) fn client(&self, headers: &HeaderMap, peer: Option<&Peer>) -> Option<IpAddr> {
+    pub(in crate::web) fn client(
+        &self,
+        headers: &HeaderMap,
+        peer: Option<&Peer>,
+    ) -> Option<IpAddr> {
         let lines = headers.get_all("x-forwarded-for").iter().rev();
         let mut earlier = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
         let mut client = peer?.0.to_canonical();

@@ -5,8 +5,9 @@ use axum::http::{StatusCode, header};
 use axum::response::Response;
 
 use super::identity::text_of;
-use super::{App, Failure, send};
 use crate::site::url;
+use crate::web::http::send;
+use crate::web::{App, Failure};
 
 const OWN: [&str; 8] = [
     "/_/theme/",
@@ -22,7 +23,7 @@ const OWN: [&str; 8] = [
 pub fn send_on(app: &App, request: &Request) -> Option<Response> {
     let path = request.uri().path();
 
-    if !(app.options.is_read_only && super::is_own_path(path))
+    if !(app.options.is_read_only && crate::web::is_own_path(path))
         || OWN.iter().any(|own| path.starts_with(own))
     {
         return None;

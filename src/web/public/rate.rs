@@ -8,10 +8,11 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::pages::Visit;
-use super::{App, Failure, Result, Shared, request, send};
 use crate::editing::OfferedRating;
 use crate::render::SystemPage;
 use crate::site::url;
+use crate::web::http::{request, send};
+use crate::web::{App, Failure, Result, Shared};
 
 /// Far more than a rating can hold, so that a text that is too long comes back to its author.
 const MAX_FORM_BYTES: usize = 256 << 10;

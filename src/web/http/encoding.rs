@@ -2,9 +2,9 @@
 
 use axum::http::{HeaderMap, header};
 
-use super::identity::text_of;
-use super::{App, Result};
 use crate::live::{Body, Encoding};
+use crate::web::guards::identity::text_of;
+use crate::web::{App, Result};
 
 /// Ranges are of the plain bytes.
 pub fn accepted(request: &HeaderMap) -> Option<Encoding> {
@@ -26,7 +26,7 @@ pub fn accepted(request: &HeaderMap) -> Option<Encoding> {
 
 impl App {
     /// The first request for an encoding waits for it, on another thread.
-    pub(super) async fn encoded(&self, request: &HeaderMap, body: Body) -> Result<Body> {
+    pub(in crate::web) async fn encoded(&self, request: &HeaderMap, body: Body) -> Result<Body> {
         let encoding = accepted(request);
         match (body.ready_in(encoding), encoding) {
             (None, Some(encoding)) => {

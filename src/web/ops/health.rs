@@ -5,9 +5,9 @@ use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
-use super::Shared;
-use super::identity::text_of;
 use crate::editing::Role;
+use crate::web::Shared;
+use crate::web::guards::identity::text_of;
 
 pub async fn show(app: Shared, headers: HeaderMap) -> Response {
     let commit = app.cms.live.current().snapshot.revision.commit;

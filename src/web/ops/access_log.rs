@@ -7,8 +7,8 @@ use axum::body::HttpBody;
 use axum::http::{Method, Request};
 use axum::response::Response;
 
-use super::App;
-use super::throttle::Peer;
+use crate::web::App;
+use crate::web::guards::throttle::Peer;
 
 /// What follows each of these is a secret.
 const SECRET_AFTER: [&str; 2] = ["/_/preview/", "/_/api/v1/uploads/"];

@@ -3,8 +3,8 @@
 use axum::http::{HeaderValue, StatusCode};
 use jiff::Timestamp;
 
-use super::App;
 use crate::site::Site;
+use crate::web::App;
 
 /// For whatever depends on a login.
 pub const PRIVATE: HeaderValue = HeaderValue::from_static("private, no-cache");
@@ -13,7 +13,7 @@ const SHARED: HeaderValue = HeaderValue::from_static("no-cache");
 
 impl App {
     /// For an answer that every visitor gets.
-    pub(super) fn shared_caching(&self, site: &Site, status: StatusCode) -> HeaderValue {
+    pub(in crate::web) fn shared_caching(&self, site: &Site, status: StatusCode) -> HeaderValue {
         match status {
             // To the login, which a member is not sent to.
             StatusCode::SEE_OTHER => PRIVATE,

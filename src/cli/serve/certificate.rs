@@ -12,7 +12,7 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::{ClientHello, ResolvesServerCert};
 use tokio_rustls::rustls::sign::CertifiedKey;
 
-use super::{CliError, Result};
+use crate::cli::{CliError, Result};
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 

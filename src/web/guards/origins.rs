@@ -6,7 +6,8 @@ use axum::http::{StatusCode, header};
 use axum::response::Response;
 
 use super::identity::text_of;
-use super::{App, Failure, send};
+use crate::web::http::send;
+use crate::web::{App, Failure};
 
 /// What the admin's origin serves. A preview is in a sandbox, which has no origin at all.
 const ON_ADMIN: [&str; 13] = [

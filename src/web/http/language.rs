@@ -2,9 +2,9 @@
 
 use axum::http::{HeaderMap, HeaderValue, header};
 
-use super::identity::{cookie, text_of};
 use crate::render::Request;
 use crate::site::Languages;
+use crate::web::guards::identity::{cookie, text_of};
 
 const COOKIE: &str = "pleach_lang";
 const KEPT_SECONDS: u32 = 365 * 24 * 60 * 60;

@@ -7,14 +7,16 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
-use super::identity::login_cookie;
-use super::{App, Failure, Result, caching, encoding, language, origins, send};
 use crate::access::{Actor, Found, Reader};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
 use crate::render::{
     Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, with_links_below,
 };
 use crate::site::{BlobId, Node, ReadError, url};
+use crate::web::guards::identity::login_cookie;
+use crate::web::guards::origins;
+use crate::web::http::{caching, encoding, language, send};
+use crate::web::{App, Failure, Result};
 
 /// One request for a page or an asset.
 pub struct Visit<'a> {
@@ -132,7 +134,7 @@ impl<'a> Visit<'a> {
             }
             Found::Overview(node) => self.summary(StatusCode::OK, Some(&node), request).await,
             Found::Closed(_) if self.reader.actor.is_visitor() => {
-                Ok(super::admin::to_login(&self.request.uri))
+                Ok(crate::web::admin::to_login(&self.request.uri))
             }
             Found::Closed(node) => {
                 self.summary(StatusCode::FORBIDDEN, node.as_ref(), request).await
@@ -180,7 +182,7 @@ impl<'a> Visit<'a> {
         let actor = self.reader.actor.clone();
         self.app
             .run(move |cms| {
-                Ok(super::admin::bar(cms, &actor, &source, in_place).unwrap_or_default())
+                Ok(crate::web::admin::bar(cms, &actor, &source, in_place).unwrap_or_default())
             })
             .await
     }

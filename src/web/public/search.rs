@@ -7,12 +7,13 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use serde_json::{Value, json};
 
-use super::api::Paging;
 use super::pages::Visit;
-use super::{Failure, Result, Shared, language, request};
 use crate::render::{Request, SystemPage};
 use crate::search::{Filter, Query};
 use crate::site::url;
+use crate::web::api::Paging;
+use crate::web::http::{language, request};
+use crate::web::{Failure, Result, Shared};
 
 /// The language that a page of results is in.
 fn lang_of(visit: &Visit<'_>, asked: &Request) -> String {

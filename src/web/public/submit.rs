@@ -8,10 +8,11 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::pages::Visit;
-use super::{App, Failure, Result, Shared, request, send};
 use crate::editing::{MAX_SUBMISSION_BYTES, Submission};
 use crate::render::SystemPage;
 use crate::site::url;
+use crate::web::http::{request, send};
+use crate::web::{App, Failure, Result, Shared};
 
 /// A form can spell a byte with three, and a text that is too long should come back to its author.
 const MAX_FORM_BYTES: usize = 8 * MAX_SUBMISSION_BYTES;

@@ -6,7 +6,8 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::BoolishValueParser;
 
-use super::{CliError, Result, starter, surroundings};
+use super::deployment as surroundings;
+use crate::cli::{CliError, Result, starter};
 use crate::editing::Role;
 use crate::store::{Remote, Store};
 
