@@ -23,6 +23,7 @@
 //! `docs/architecture.md` is the map of what lies behind these.
 
 mod access;
+mod accounts;
 mod cli;
 mod editing;
 mod ftp;

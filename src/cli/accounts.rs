@@ -5,7 +5,7 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use clap::{Args, Subcommand};
 
 use super::{CliError, Result, table};
-use crate::access::{Accounts, NewUser, UserChange};
+use crate::accounts::{Accounts, NewUser, UserChange};
 use crate::store::Store;
 
 #[derive(Subcommand)]

@@ -11,7 +11,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::{CliError, Result, Which, progress, starter};
-use crate::access::Accounts;
+use crate::accounts::Accounts;
 use crate::editing::EditError;
 use crate::store::{BACKUP_MANIFEST, Refs, Store, StoreError};
 

@@ -8,7 +8,8 @@ use clap::Args;
 use serde_json::json;
 
 use super::{CliError, Result, progress, starter};
-use crate::access::{Accounts, audit};
+use crate::access::audit;
+use crate::accounts::Accounts;
 use crate::live::Snapshot;
 use crate::store::{Scratch, SiteFolder};
 

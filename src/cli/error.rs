@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::access::AccountError;
+use crate::accounts::AccountError;
 use crate::editing::EditError;
 use crate::store::StoreError;
 

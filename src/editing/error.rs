@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use crate::access::{AccountError, Denied};
+use crate::access::Denied;
+use crate::accounts::AccountError;
 use crate::site::{InvalidPath, Problem, ReadError, SitePath};
 use crate::store::{CommitId, Retry, StoreError};
 

@@ -56,7 +56,8 @@ pub use tickets::is_picture;
 pub use upload::Uploaded;
 pub use view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
 
-use crate::access::{Accounts, Actor};
+use crate::access::Actor;
+use crate::accounts::Accounts;
 use crate::live::Live;
 use crate::site::{Problem, SitePath};
 use crate::store::{CommitId, News, ServerMark, Store};

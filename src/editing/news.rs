@@ -6,7 +6,8 @@ use std::collections::HashSet;
 use serde_json::json;
 
 use super::{Cms, Result};
-use crate::access::{Actor, Letter};
+use crate::access::Actor;
+use crate::accounts::Letter;
 use crate::store::{Change, Stage};
 
 impl Cms {

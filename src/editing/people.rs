@@ -3,7 +3,8 @@
 use serde::Deserialize;
 
 use super::{Cms, EditError, Result};
-use crate::access::{Actor, NewUser, Token, User, UserChange};
+use crate::access::{Actor, User};
+use crate::accounts::{NewUser, Token, UserChange};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

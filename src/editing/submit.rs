@@ -8,7 +8,8 @@ use serde_json::json;
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
 use super::{Cms, EditError, Result};
-use crate::access::{Accounts, Actor, Reader};
+use crate::access::{Actor, Reader};
+use crate::accounts::Accounts;
 use crate::site::{Level, Node, Route, Site, SitePath, text, url};
 use crate::store::{Change, TreeId};
 

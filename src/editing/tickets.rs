@@ -3,7 +3,8 @@
 use std::io::Read;
 
 use super::{Cms, EditError, Result};
-use crate::access::{Actor, Reader, same_secret};
+use crate::access::{Actor, Reader};
+use crate::accounts::same_secret;
 use crate::site::{BlobId, FileEntry, Site, SitePath, url};
 
 pub fn is_picture(name: &str) -> bool {

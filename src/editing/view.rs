@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::assess::runs_code;
 use super::review::is_owner;
 use super::{Cms, EditError, FileDiff, Result, diff};
-use crate::access::{Actor, Reader, same_secret};
+use crate::access::{Actor, Reader};
+use crate::accounts::same_secret;
 use crate::site::{Item, Right, SitePath};
 use crate::store::{
     BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage, TreeId,

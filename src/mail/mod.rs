@@ -12,7 +12,7 @@ use lettre::message::header::ContentType;
 use lettre::message::{Mailbox, Message};
 use lettre::{Address, SmtpTransport, Transport};
 
-use crate::access::{Letter, Queued, random_secret};
+use crate::accounts::{Letter, Queued, random_secret};
 use crate::editing::Cms;
 use crate::site::text;
 

@@ -29,7 +29,7 @@ use self::http::send;
 use self::http::workers::Workers;
 use self::ops::{health, metrics, webhook};
 use self::public::{pages, preview, rate, search, submit};
-use crate::access::random_secret;
+use crate::accounts::random_secret;
 use crate::editing::Cms;
 
 pub struct Options {

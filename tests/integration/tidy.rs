@@ -4,11 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each module may use only those in the rows above its own.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 10] = [
     &["site"],
     &["store"],
     &["hooks"],
     &["access"],
+    &["accounts"],
     &["search", "images"],
     &["render"],
     &["live"],
@@ -22,7 +23,7 @@ const PRIVATE_LIBRARIES: [(&str, &str); 7] = [
     ("git2::", "store"),
     ("notify::", "store"),
     ("rhai::", "hooks"),
-    ("argon2::", "access"),
+    ("argon2::", "accounts"),
     ("axum::", "web"),
     ("hyper::", "web"),
 ];

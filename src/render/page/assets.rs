@@ -22,7 +22,7 @@ pub struct Assets {
 }
 
 static MARK: LazyLock<String> =
-    LazyLock::new(|| format!("<!--{} ", crate::access::random_secret()));
+    LazyLock::new(|| format!("<!--{} ", crate::accounts::random_secret()));
 
 /// Stands for something that is not known until the render ends. No page can spell it.
 pub fn mark(name: &str) -> String {

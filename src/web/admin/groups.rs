@@ -8,7 +8,8 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::{Member, Screen};
-use crate::access::{Actor, UserChange};
+use crate::access::Actor;
+use crate::accounts::UserChange;
 use crate::editing::Cms;
 use crate::site::Who;
 use crate::web::{Result, Shared};

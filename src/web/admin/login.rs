@@ -7,7 +7,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{MAX_SHORT_FORM_BYTES, Screen};
-use crate::access::{Actor, same_secret};
+use crate::access::Actor;
+use crate::accounts::same_secret;
 use crate::editing::Cms;
 use crate::web::guards::identity::{login_cookie, set_login_cookie};
 use crate::web::http::{request, send};

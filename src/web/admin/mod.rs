@@ -40,7 +40,8 @@ use self::form_data::Typed;
 use self::screen::Screen;
 use super::http::{request, send};
 use super::{App, Result};
-use crate::access::{Actor, Purpose};
+use crate::access::Actor;
+use crate::accounts::Purpose;
 use crate::editing::Cms;
 use crate::site::{MAX_SOURCE_BYTES, url};
 

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{MAX_SHORT_FORM_BYTES, Member, Screen};
-use crate::access::{Actor, UserChange};
+use crate::access::Actor;
+use crate::accounts::UserChange;
 use crate::editing::{Cms, Newcomer};
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};

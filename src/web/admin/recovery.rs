@@ -12,7 +12,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{MAX_SHORT_FORM_BYTES, Screen};
-use crate::access::{AccountError, Actor, Purpose};
+use crate::access::Actor;
+use crate::accounts::{AccountError, Purpose};
 use crate::editing::Cms;
 use crate::web::http::request;
 use crate::web::{App, Result, Shared};

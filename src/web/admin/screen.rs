@@ -10,7 +10,8 @@ use include_dir::{Dir, include_dir};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::access::{Actor, random_secret};
+use crate::access::Actor;
+use crate::accounts::random_secret;
 use crate::editing::{Cms, Saved};
 use crate::render::escape;
 use crate::site::{Item, Level, url};

@@ -3,7 +3,8 @@
 use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
 
-use crate::access::{Actor, LOGIN_LIFETIME};
+use crate::access::Actor;
+use crate::accounts::LOGIN_LIFETIME;
 use crate::web::{App, Failure, Result};
 
 const COOKIE: &str = "pleach_login";

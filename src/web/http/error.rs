@@ -6,7 +6,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
-use crate::access::AccountError;
+use crate::accounts::AccountError;
 use crate::editing::EditError;
 use crate::site::{InvalidPath, ReadError};
 use crate::store::StoreError;

@@ -5,7 +5,7 @@ use axum::http::{HeaderMap, StatusCode};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
-use crate::access::same_secret;
+use crate::accounts::same_secret;
 use crate::web::guards::identity::text_of;
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};

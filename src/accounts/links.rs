@@ -3,9 +3,9 @@
 use jiff::SignedDuration;
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::accounts::Result;
 use super::outbox::{self, Letter};
 use super::secret::fingerprint;
+use super::users::Result;
 use super::{AccountError, Accounts, password, random_secret};
 
 const BETWEEN_RESETS: SignedDuration = SignedDuration::from_mins(15);
@@ -33,7 +33,7 @@ impl Purpose {
 
 /// Makes a link in place of the user's last of its kind, mails it, and returns its path.
 pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Result<String> {
-    let (secret, user) = (random_secret(), super::accounts::user(database, name)?);
+    let (secret, user) = (random_secret(), super::users::user(database, name)?);
     let values =
         params![user.name, purpose.name(), fingerprint(&secret), purpose.lifetime().as_secs()];
     database.execute(
@@ -85,8 +85,8 @@ impl Accounts {
             // The row stays, since it says when the last one was sent.
             database
                 .execute("UPDATE links SET expires = 0 WHERE hash = ?", [fingerprint(secret)])?;
-            super::accounts::unlock(database, &name)?;
-            hash.map(|hash| super::accounts::set_password(database, &name, &hash)).transpose()?;
+            super::users::unlock(database, &name)?;
+            hash.map(|hash| super::users::set_password(database, &name, &hash)).transpose()?;
             Ok(name)
         })
     }

@@ -6,10 +6,11 @@ use jiff::{SignedDuration, Timestamp};
 use rusqlite::{OptionalExtension, params};
 use serde::Serialize;
 
-use super::accounts::{Result, unlock, user};
 use super::links::{self, Purpose};
 use super::secret::{fingerprint, is_like_a_secret};
-use super::{AccountError, Accounts, User, password, random_secret};
+use super::users::{Result, unlock, user};
+use super::{AccountError, Accounts, password, random_secret};
+use crate::access::User;
 use crate::site::text;
 
 pub const LOGIN_LIFETIME: SignedDuration = SignedDuration::from_hours(14 * 24);

@@ -6,7 +6,7 @@ use rusqlite::{Connection, params};
 use serde_json::Value;
 
 use super::Accounts;
-use super::accounts::Result;
+use super::users::Result;
 use crate::store::ChangeId;
 
 pub struct Letter {

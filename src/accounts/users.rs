@@ -4,9 +4,9 @@ use parking_lot::Mutex;
 use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 use serde::Deserialize;
 
-use super::roles::BUILT_IN_GROUPS;
 use super::secret::fingerprint;
-use super::{ADMINS, User, database, password, random_secret};
+use super::{database, password, random_secret};
+use crate::access::{ADMINS, BUILT_IN_GROUPS, User};
 use crate::store::{ChangeId, SiteFolder, Store};
 
 const DATABASE: &str = "private.sqlite";

@@ -3,7 +3,7 @@
 use rusqlite::OptionalExtension;
 
 use super::Accounts;
-use super::accounts::Result;
+use super::users::Result;
 use crate::store::ChangeId;
 
 impl Accounts {
