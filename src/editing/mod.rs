@@ -1,60 +1,42 @@
 //! The actions: save, submit, push, merge, reject. Each checks the permission, validates and
 //! writes, in that order, whichever door it came through.
 
-mod amend;
+mod actions;
 mod archive;
-mod assess;
-mod browse;
-mod diff;
 mod draft;
+pub mod drive;
 mod edit;
 mod error;
-mod explain;
-mod findings;
-mod history;
 mod import;
-mod links;
-mod log;
-mod news;
-mod offer;
-mod open;
-mod people;
-mod push;
-mod rate;
+mod queries;
 mod remote;
-mod resolve;
 mod review;
-mod save;
 mod sheet;
-mod source;
-mod submit;
-mod tickets;
-mod upload;
-mod view;
+mod transaction;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use quick_cache::sync::Cache;
 
-pub use browse::PageQuery;
-pub use diff::{Differ, FileDiff, unified};
+pub use actions::people::Newcomer;
+pub use actions::push::{PushOutcome, RefUpdate};
+pub use actions::rate::OfferedRating;
+pub use actions::save::{Intent, Save, Saved};
+pub use actions::submit::{MAX_SUBMISSION_BYTES, Submission};
+pub use actions::upload::Uploaded;
+pub use actions::upload_tokens::is_picture;
 pub use edit::{Edit, PageEdit};
 pub use error::{EditError, Result};
 pub use import::{Import, Imported, Outcome, Progress, Report, Source};
-pub use open::{OpenPage, OpenSlot};
-pub use people::Newcomer;
-pub use push::{PushOutcome, RefUpdate};
-pub use rate::OfferedRating;
+pub use queries::browse::PageQuery;
+pub use queries::open::{OpenPage, OpenSlot};
+pub use queries::source::At;
 pub use remote::{Role, Tie};
-pub use resolve::{Choice, Clash, Resolution};
-pub use save::{Intent, Save, Saved};
+pub use review::diff::{Differ, FileDiff, unified};
+pub use review::resolve::{Choice, Clash, Resolution};
+pub use review::view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
 pub use sheet::SheetFormat;
-pub use source::At;
-pub use submit::{MAX_SUBMISSION_BYTES, Submission};
-pub use tickets::is_picture;
-pub use upload::Uploaded;
-pub use view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
 
 use crate::access::Actor;
 use crate::accounts::Accounts;

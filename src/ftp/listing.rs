@@ -3,8 +3,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::Session;
-use super::drive::Item;
 use super::reply::Result;
+use crate::editing::drive::Item;
 
 /// `ls` gives the year, and not the time, of a file that is older than this.
 const RECENT: SignedDuration = SignedDuration::from_hours(180 * 24);

@@ -7,9 +7,7 @@
 
 mod control;
 mod data;
-mod drive;
 mod files;
-mod holding;
 mod listing;
 mod reply;
 mod session;
@@ -24,9 +22,9 @@ use tokio_rustls::rustls::ServerConfig;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use self::holding::Holdings;
 use self::session::Session;
 use crate::editing::Cms;
+use crate::editing::drive::holding::Holdings;
 
 const MAX_SESSIONS: usize = 1000;
 

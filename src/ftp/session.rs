@@ -11,11 +11,11 @@ use tokio::task::spawn_blocking;
 use super::Server;
 use super::control::{Command, Control, SILENCE};
 use super::data::Rendezvous;
-use super::drive::Drive;
 use super::listing::Style;
 use super::reply::{Reply, Result};
 use crate::access::Actor;
 use crate::editing::EditError;
+use crate::editing::drive::Drive;
 use crate::site::{Area, SitePath};
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(600);

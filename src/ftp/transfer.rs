@@ -9,9 +9,9 @@ use tokio::time::timeout;
 
 use super::Session;
 use super::control::SILENCE;
-use super::drive::Drive;
 use super::reply::{Reply, Result};
 use crate::editing::EditError;
+use crate::editing::drive::Drive;
 use crate::site::FileEntry;
 use crate::store::StoreError;
 

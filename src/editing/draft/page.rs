@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::Draft;
-use crate::editing::open::slots_of;
+use crate::editing::queries::open::slots_of;
 use crate::editing::{EditError, PageEdit, Result};
 use crate::site::{
     Fields, Format, SitePath, body_of, is_complete_document, parse_toml_file, patch, text, values,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::{Draft, page_format};
-use crate::editing::links::{Source, linking_to};
+use crate::editing::queries::links::{Source, linking_to};
 use crate::editing::{EditError, Result};
 use crate::site::{Fields, Format, Site, SitePath, patch, references, url};
 

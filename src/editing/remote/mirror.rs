@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::Step;
 use crate::access::Actor;
-use crate::editing::assess::Assessment;
-use crate::editing::save::held_back;
+use crate::editing::actions::save::held_back;
+use crate::editing::transaction::checks::Assessment;
 use crate::editing::{Cms, EditError, Result};
 use crate::store::{
     Author, BranchName, Change, ChangeId, CommitId, Heads, Origin, Record, Remote, Stage, Writer,

@@ -8,9 +8,9 @@ mod history;
 mod ids;
 mod merge;
 mod moves;
+pub mod orphans;
 mod refs;
 mod setup;
-mod strays;
 mod trees;
 
 use std::collections::HashMap;

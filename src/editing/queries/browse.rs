@@ -7,9 +7,9 @@ use jiff::Timestamp;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::tickets::is_picture;
-use super::{ChangeView, Cms, EditError, Result, StateFilter};
 use crate::access::{Actor, Reader};
+use crate::editing::actions::upload_tokens::is_picture;
+use crate::editing::{ChangeView, Cms, EditError, Result, StateFilter};
 use crate::site::{Item, Level, Node, Page, Site, SitePath, part_of, url};
 use crate::store::Origin;
 
@@ -38,11 +38,11 @@ pub enum Sorting {
 #[serde(default)]
 pub struct PageQuery {
     /// The URL of the page whose children are wanted, in their own order. Otherwise, all pages.
-    #[serde(deserialize_with = "super::blank_as_none")]
+    #[serde(deserialize_with = "crate::editing::blank_as_none")]
     pub at: Option<String>,
     /// Words that the text must have, or parts of words that the title or the path must.
     pub q: String,
-    #[serde(deserialize_with = "super::blank_as_none")]
+    #[serde(deserialize_with = "crate::editing::blank_as_none")]
     pub state: Option<PageState>,
     pub sort: Sorting,
 }

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Decision, Sight};
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{Item, Level, SitePath};
 
 #[derive(Serialize)]

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use similar::{Algorithm, DiffTag};
 
-use super::{ChangeView, Cms, Differ, Edit, EditError, FileDiff, Result, Save};
 use crate::access::Actor;
+use crate::editing::{ChangeView, Cms, Differ, Edit, EditError, FileDiff, Result, Save};
 use crate::site::{Blobs, FileEntry, MAX_SOURCE_BYTES, SitePath, patch, text};
 use crate::store::{ChangeId, CommitId, Side};
 

@@ -1,7 +1,7 @@
 //! Reading files for editing.
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader};
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{FileEntry, FileMode, Item, Level, Right, SitePath};
 use crate::store::{ChangeId, CommitId, TreeId};
 
@@ -40,7 +40,7 @@ impl Cms {
     }
 
     /// Whether `reader` may read these files as `tree` has them, under the zones that it has.
-    pub(super) fn may_read_in<'p>(
+    pub(in crate::editing) fn may_read_in<'p>(
         &self,
         reader: &Reader,
         tree: TreeId,

@@ -1,9 +1,9 @@
 //! Saving into a change that is open already, where other people may have written too.
 
-use super::review::is_owner;
 use super::save::{Stored, held_back};
-use super::{Cms, Edit, Intent, Result, Save};
 use crate::access::Actor;
+use crate::editing::review::is_owner;
+use crate::editing::{Cms, Edit, Intent, Result, Save};
 use crate::site::SitePath;
 use crate::store::{Change, ChangeId, CommitId, Origin, Stage, TreeId, Writer};
 

@@ -1,12 +1,14 @@
 //! `content/` as one FTP user sees it: the published files, their own uploads that await review,
 //! and what is being held for them.
 
+pub mod holding;
+
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use super::holding::Holding;
+use self::holding::Holding;
 use crate::access::{Actor, Reader};
 use crate::editing::{Cms, EditError, Result, Uploaded};
 use crate::site::{Area, FileChanges, FileEntry, Restrictions, SitePath};

@@ -3,8 +3,8 @@
 use std::io::Read;
 
 use super::save::MAX_TITLE_CHARS;
-use super::{Cms, EditError, Result};
 use crate::access::Actor;
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{Item, Problem, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
@@ -32,7 +32,7 @@ impl RefUpdate {
 pub enum PushOutcome {
     Published,
     /// With the errors that will keep it from being merged.
-    ForReview(Box<super::ChangeView>, Vec<Problem>),
+    ForReview(Box<crate::editing::ChangeView>, Vec<Problem>),
     /// A tag, a deletion, or a branch with nothing new on it.
     Stored,
     /// The pusher may propose this, and may not publish it.

@@ -1,9 +1,9 @@
 //! Going back: a file's versions, restoring one, and reverting what was published. The past is
 //! never rewritten, so each of these is a new commit.
 
-use super::save::Saved;
-use super::{Cms, Edit, EditError, Intent, Result, Save};
 use crate::access::Actor;
+use crate::editing::actions::save::Saved;
+use crate::editing::{Cms, Edit, EditError, Intent, Result, Save};
 use crate::site::{Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, SitePath, patch};
 use crate::store::{ChangeId, CommitId, Stage, TreeId, Version};
 

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::assess::runs_code;
-use super::review::is_owner;
-use super::{Cms, EditError, FileDiff, Result, diff};
+use super::{diff, is_owner};
 use crate::access::{Actor, Reader};
 use crate::accounts::same_secret;
+use crate::editing::transaction::checks::runs_code;
+use crate::editing::{Cms, EditError, FileDiff, Result};
 use crate::site::{Item, Right, SitePath};
 use crate::store::{
     BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage, TreeId,
@@ -49,7 +49,7 @@ pub enum StateFilter {
 #[serde(default)]
 pub struct ChangeQuery {
     pub state: StateFilter,
-    #[serde(deserialize_with = "super::blank_as_none")]
+    #[serde(deserialize_with = "crate::editing::blank_as_none")]
     pub origin: Option<Origin>,
     /// Words that the title or the author must have.
     pub q: String,
@@ -214,7 +214,11 @@ impl Cms {
         format!("{id}{}", self.accounts.preview_secret(id))
     }
 
-    pub(super) fn readable_change(&self, actor: &Actor, id: &ChangeId) -> Result<Change> {
+    pub(in crate::editing) fn readable_change(
+        &self,
+        actor: &Actor,
+        id: &ChangeId,
+    ) -> Result<Change> {
         let reader = self.reader(actor);
         reader.may_edit()?;
         self.store
@@ -237,13 +241,13 @@ impl Cms {
             || self.paths_of(change).is_ok_and(reads_all)
     }
 
-    pub(super) fn paths_of(&self, change: &Change) -> Result<Vec<SitePath>> {
+    pub(in crate::editing) fn paths_of(&self, change: &Change) -> Result<Vec<SitePath>> {
         let repo = self.store.repo();
         Ok(repo.diff(self.base_tree(change)?, repo.tree_of(change.head)?)?.into_keys().collect())
     }
 
     /// The tree that the change's own edits start from.
-    pub(super) fn base_tree(&self, change: &Change) -> Result<TreeId> {
+    pub(in crate::editing) fn base_tree(&self, change: &Change) -> Result<TreeId> {
         let repo = self.store.repo();
         let Some(closing) = &change.record.closing else {
             return Ok(repo.fork_tree(self.store.tip()?, change.head)?);
@@ -266,7 +270,7 @@ impl Cms {
         })
     }
 
-    pub(super) fn view(&self, change: Change) -> Result<ChangeView> {
+    pub(in crate::editing) fn view(&self, change: Change) -> Result<ChangeView> {
         let conflicts = self.conflicts(&change)?;
         let preview_url = (!change.is_closed())
             .then(|| format!("/_/preview/{}/", self.preview_token(&change.record.id)));

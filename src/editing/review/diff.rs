@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use similar::{ChangeTag, TextDiff};
 
-use super::Result;
+use crate::editing::Result;
 use crate::site::{Blobs, FileEntry, FileMode, ReadError, SitePath, patch};
 use crate::store::{Repo, TreeId};
 
@@ -57,7 +57,7 @@ struct Line {
     unended: bool,
 }
 
-pub(super) fn between(repo: &Repo, from: TreeId, to: TreeId) -> Result<Vec<FileDiff>> {
+pub(in crate::editing) fn between(repo: &Repo, from: TreeId, to: TreeId) -> Result<Vec<FileDiff>> {
     let mut differ = Differ::new(repo);
     repo.diff(from, to)?
         .into_iter()

@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader};
 use crate::accounts::Accounts;
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{Level, Node, Route, Site, SitePath, text, url};
 use crate::store::{Change, TreeId};
 

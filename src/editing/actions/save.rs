@@ -1,9 +1,9 @@
 //! Saving: edits become a commit on a branch, or go straight to the published one.
 
-use super::assess::{Assessment, Withheld};
-use super::draft::Draft;
-use super::{ChangeView, Cms, Edit, EditError, Result};
 use crate::access::Actor;
+use crate::editing::draft::Draft;
+use crate::editing::transaction::checks::{Assessment, Withheld};
+use crate::editing::{ChangeView, Cms, Edit, EditError, Result};
 use crate::site::{FileChanges, SitePath, text};
 use crate::store::{
     Change, ChangeId, Closing, CommitId, Origin, Record, Stage, StoreError, TreeId, Writer,
@@ -40,7 +40,7 @@ pub struct Saved {
 }
 
 /// The change, and the note, of a [`Saved`].
-pub(super) type Stored = (Option<Change>, Option<String>);
+pub(in crate::editing) type Stored = (Option<Change>, Option<String>);
 
 /// A save that has been checked, and not yet stored.
 pub(super) struct Work<'a> {
@@ -107,7 +107,7 @@ impl Cms {
         self.save_as_new(writer, work, origin, tip)
     }
 
-    pub(super) fn check_base(&self, base: CommitId, heads: &[CommitId]) -> Result<()> {
+    pub(in crate::editing) fn check_base(&self, base: CommitId, heads: &[CommitId]) -> Result<()> {
         let repo = self.store.repo();
         if repo.is_commit(base)?
             && heads.iter().any(|head| repo.contains(*head, base).unwrap_or(false))
@@ -213,7 +213,7 @@ impl Cms {
     }
 
     /// The site has the change already, so a failure to file its record is not the author's worry.
-    pub(super) fn record_merge(
+    pub(in crate::editing) fn record_merge(
         &self,
         writer: &mut Writer<'_>,
         mut change: Change,
@@ -235,7 +235,7 @@ impl Cms {
 }
 
 /// The reason, if publishing failed in a way that leaves the work fit for review.
-pub(super) fn held_back(published: Result<()>) -> Result<Option<String>> {
+pub(in crate::editing) fn held_back(published: Result<()>) -> Result<Option<String>> {
     match published {
         Ok(()) => Ok(None),
         Err(

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::draft::{Draft, page_format};
 use super::links::links_of;
-use super::{At, Cms, Edit, EditError, Result};
 use crate::access::Actor;
+use crate::editing::draft::{Draft, page_format};
+use crate::editing::{At, Cms, Edit, EditError, Result};
 use crate::live::Snapshot;
 use crate::render::{Filled, Renderer, Request, Slot, with_links};
 use crate::site::{Blobs, Fields, Item, MAX_SOURCE_BYTES, SitePath, body_of, patch, text, url};
@@ -135,7 +135,11 @@ impl Cms {
 }
 
 /// The slots of a page at `path` with these attributes of its own.
-pub(super) fn slots_of(snapshot: &Snapshot, path: &SitePath, own: &Fields) -> Vec<OpenSlot> {
+pub(in crate::editing) fn slots_of(
+    snapshot: &Snapshot,
+    path: &SitePath,
+    own: &Fields,
+) -> Vec<OpenSlot> {
     let settings = snapshot.site.settings();
     let mut attributes = settings.defaults_for(Item::File(path));
     attributes.overlay(own, &settings.timezone);

@@ -4,8 +4,9 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::links::households;
-use super::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved, diff};
 use crate::access::{Actor, Reader};
+use crate::editing::review::diff;
+use crate::editing::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved};
 use crate::site::{FileChanges, Format, Item, Node, Right, Site, SitePath};
 use crate::store::{CommitId, TreeId};
 

@@ -2,9 +2,9 @@
 
 use serde::Deserialize;
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, User};
 use crate::accounts::{NewUser, Token, UserChange};
+use crate::editing::{Cms, EditError, Result};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

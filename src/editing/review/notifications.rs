@@ -5,9 +5,9 @@ use std::collections::HashSet;
 
 use serde_json::json;
 
-use super::{Cms, Result};
 use crate::access::Actor;
 use crate::accounts::Letter;
+use crate::editing::{Cms, Result};
 use crate::store::{Change, Stage};
 
 impl Cms {

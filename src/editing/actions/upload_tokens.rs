@@ -2,9 +2,9 @@
 
 use std::io::Read;
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader};
 use crate::accounts::same_secret;
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{BlobId, FileEntry, Site, SitePath, url};
 
 pub fn is_picture(name: &str) -> bool {
@@ -47,7 +47,7 @@ impl Cms {
         format!("/_/api/v1/uploads/{}/{}", self.ticket(actor, entry.id), url::encode(path.name()))
     }
 
-    pub(super) fn picture_in(
+    pub(in crate::editing) fn picture_in(
         &self,
         site: &Site,
         reader: &Reader,

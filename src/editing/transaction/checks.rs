@@ -3,8 +3,8 @@
 
 use serde_json::json;
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Denied, Reader};
+use crate::editing::{Cms, EditError, Result};
 use crate::live::Snapshot;
 use crate::render;
 use crate::site::{
@@ -18,7 +18,7 @@ const MAX_SCREENED_BYTES: u64 = 2 << 20;
 
 /// Why sound changes are not to be published.
 #[derive(Clone)]
-pub(super) enum Withheld {
+pub(in crate::editing) enum Withheld {
     Denied(Denied),
     ByHook(String),
 }
@@ -32,7 +32,7 @@ impl From<Withheld> for EditError {
     }
 }
 
-pub(super) struct Assessment {
+pub(in crate::editing) struct Assessment {
     pub tree: TreeId,
     /// Errors that the changes add. Those that were there already block nothing.
     pub errors: Vec<Problem>,
@@ -66,7 +66,7 @@ impl Cms {
     }
 
     /// Loads the site with `changes` made to `from`, if `actor` may propose them.
-    pub(super) fn assess(
+    pub(in crate::editing) fn assess(
         &self,
         repo: &Repo,
         actor: &Actor,
@@ -143,7 +143,11 @@ impl Cms {
     }
 
     /// The changes from one tree to another, if a site can hold every name in them.
-    pub(super) fn usable_diff(repo: &Repo, from: TreeId, to: TreeId) -> Result<FileChanges> {
+    pub(in crate::editing) fn usable_diff(
+        repo: &Repo,
+        from: TreeId,
+        to: TreeId,
+    ) -> Result<FileChanges> {
         let difference = repo.difference(from, to)?;
         difference
             .unusable
@@ -154,7 +158,7 @@ impl Cms {
 }
 
 /// Whether the file at `path` in `snapshot`, or the page that it describes, could run code.
-pub(super) fn runs_code(repo: &Repo, snapshot: &Snapshot, path: &SitePath) -> bool {
+pub(in crate::editing) fn runs_code(repo: &Repo, snapshot: &Snapshot, path: &SitePath) -> bool {
     let site = &snapshot.site;
     let page = site.page_of(Item::File(path));
     let path = page.map_or(path, |page| &page.path);

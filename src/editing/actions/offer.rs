@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader, Sight};
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{FileChanges, FileEntry, Format, Node, Site, SitePath, patch, text};
 use crate::store::{Author, Change, Origin, Record, TreeId};
 

@@ -6,8 +6,8 @@ use serde_json::json;
 
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
-use super::{Cms, EditError, Result};
 use crate::access::{Actor, Reader};
+use crate::editing::{Cms, EditError, Result};
 use crate::site::{Level, Node, SCORES, Site, text};
 use crate::store::ChangeId;
 

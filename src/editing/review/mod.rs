@@ -1,5 +1,11 @@
 //! Deciding on a change: send it for review, merge it, reject it, bring it back.
 
+pub mod diff;
+pub mod findings;
+pub mod notifications;
+pub mod resolve;
+pub mod view;
+
 use super::{ChangeView, Cms, EditError, Result};
 use crate::access::Actor;
 use crate::site::{Item, Right, text};

@@ -1,9 +1,9 @@
 //! Files that come one at a time, with nobody there to choose what becomes of them. They are
 //! published if their uploader may publish, and otherwise gather in one change.
 
-use super::review::is_owner;
-use super::{ChangeView, Cms, Edit, Intent, Result, Save};
 use crate::access::Actor;
+use crate::editing::review::is_owner;
+use crate::editing::{ChangeView, Cms, Edit, Intent, Result, Save};
 use crate::site::FileChanges;
 use crate::store::{Change, CommitId, Origin, TreeId, Writer};
 

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::links::linking_to;
-use super::{Cms, Result};
 use crate::access::Actor;
+use crate::editing::queries::links::linking_to;
+use crate::editing::{Cms, Result};
 use crate::live::Snapshot;
 use crate::site::{Problem, SitePath};
 use crate::store::ChangeId;

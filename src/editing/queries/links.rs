@@ -5,14 +5,14 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::{Cms, Result};
 use crate::access::Actor;
+use crate::editing::{Cms, Result};
 use crate::site::{
     Blobs, Fields, Format, MAX_SOURCE_BYTES, Page, Site, SitePath, body_of, parse_toml_file, patch,
     references, text,
 };
 
-pub(super) struct Source {
+pub(in crate::editing) struct Source {
     pub body: String,
     attributes: Fields,
 }
@@ -54,7 +54,7 @@ pub(super) fn links_of(site: &Site, blobs: &dyn Blobs, page: &Page) -> Vec<Strin
 }
 
 /// This reads every page of the site.
-pub(super) fn linking_to<'s>(
+pub(in crate::editing) fn linking_to<'s>(
     site: &'s Site,
     blobs: &dyn Blobs,
     is_target: &(dyn Fn(&SitePath) -> bool + Sync),
@@ -80,7 +80,7 @@ pub(super) fn linking_to<'s>(
 }
 
 /// The files and folders that would go with `paths`.
-pub(super) fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
+pub(in crate::editing) fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
     let mut all = HashSet::new();
     let twins: Vec<_> = paths.iter().flat_map(|path| site.twins(path)).map(|(_, it)| it).collect();
     for path in paths.iter().chain(&twins) {

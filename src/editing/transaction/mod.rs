@@ -1,0 +1,3 @@
+//! The checks that every write passes.
+
+pub mod checks;
