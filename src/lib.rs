@@ -36,6 +36,7 @@ mod render;
 mod search;
 mod site;
 mod store;
+mod transfer;
 mod web;
 
 use std::ffi::OsString;

@@ -8,9 +8,10 @@ use clap::Args;
 use parking_lot::Mutex;
 
 use super::{CliError, Result, Which, progress, starter};
-use crate::live::{Build, Content, Snapshot};
+use crate::live::Snapshot;
 use crate::site::{Area, Problem, SitePath};
 use crate::store::{Repo, Scratch};
+use crate::transfer::{Build, Content};
 
 /// Lists what a build wrote, so that the next one can take away what is no longer public.
 const RECORD: &str = ".pleach-build";

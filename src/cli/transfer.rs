@@ -9,11 +9,9 @@ use serde_json::json;
 
 use super::{CliError, Result, Which, progress, starter, table};
 use crate::access::Actor;
-use crate::editing::{
-    Cms, EditError, Import, Imported, Intent, Outcome, Report, Saved, SheetFormat, Source, State,
-};
-use crate::render::Selectors;
+use crate::editing::{Cms, EditError, Intent, Saved, State};
 use crate::site::{SitePath, text};
+use crate::transfer::{Import, Imported, Outcome, Report, Selectors, SheetFormat, Source};
 
 const PROBLEMS_SHOWN: usize = 50;
 

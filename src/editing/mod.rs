@@ -2,16 +2,13 @@
 //! writes, in that order, whichever door it came through.
 
 mod actions;
-mod archive;
 mod draft;
 pub mod drive;
 mod edit;
 mod error;
-mod import;
 mod queries;
 mod remote;
 mod review;
-mod sheet;
 mod transaction;
 
 use std::collections::BTreeSet;
@@ -26,17 +23,17 @@ pub use actions::save::{Intent, Save, Saved};
 pub use actions::submit::{MAX_SUBMISSION_BYTES, Submission};
 pub use actions::upload::Uploaded;
 pub use actions::upload_tokens::is_picture;
+pub use draft::Draft;
 pub use edit::{Edit, PageEdit};
 pub use error::{EditError, Result};
-pub use import::{Import, Imported, Outcome, Progress, Report, Source};
 pub use queries::browse::PageQuery;
+pub use queries::links::households;
 pub use queries::open::{OpenPage, OpenSlot};
 pub use queries::source::At;
 pub use remote::{Role, Tie};
 pub use review::diff::{Differ, FileDiff, unified};
 pub use review::resolve::{Choice, Clash, Resolution};
 pub use review::view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
-pub use sheet::SheetFormat;
 
 use crate::access::Actor;
 use crate::accounts::Accounts;

@@ -2,7 +2,6 @@
 
 mod assets;
 mod body;
-mod build;
 mod feeds;
 mod inspect;
 mod pages;
@@ -20,7 +19,6 @@ use tokio::sync::watch;
 
 pub use assets::{Asset, Unpacked};
 pub use body::{Body, Encoding};
-pub use build::{Build, Content};
 pub use pages::PageKey;
 pub use pictures::Pictures;
 pub use snapshot::Snapshot;

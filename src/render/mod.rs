@@ -2,7 +2,6 @@
 
 mod editors;
 mod feeds;
-mod frames;
 mod helpers;
 mod html;
 mod markdown;
@@ -12,10 +11,9 @@ mod template;
 
 pub use editors::{Control, Editors, Filled};
 pub use feeds::{Feed, ORIGIN};
-pub use frames::Selectors;
 pub use html::active_content::runs_code;
 pub use html::document::{base_of, links_in, with_links, with_links_below, without_own_forms};
-pub use html::extract::{has_match, is_frameset};
+pub use html::extract::{self, has_match, is_frameset};
 pub use page::{Rendered, Renderer, SystemPage};
 pub use request::Request;
 pub use template::Compiled;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each module may use only those in the rows above its own.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["site"],
     &["store"],
     &["hooks"],
@@ -14,6 +14,7 @@ const LAYERS: [&[&str]; 10] = [
     &["render"],
     &["live"],
     &["editing"],
+    &["transfer"],
     &["web", "ftp", "mail", "library"],
 ];
 

@@ -18,7 +18,7 @@ use crate::site::{
 };
 use crate::store::Repo;
 
-pub(super) struct Draft<'a> {
+pub struct Draft<'a> {
     repo: &'a Repo,
     start: &'a Snapshot,
     reader: &'a Reader,

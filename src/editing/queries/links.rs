@@ -80,7 +80,7 @@ pub(in crate::editing) fn linking_to<'s>(
 }
 
 /// The files and folders that would go with `paths`.
-pub(in crate::editing) fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
+pub fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
     let mut all = HashSet::new();
     let twins: Vec<_> = paths.iter().flat_map(|path| site.twins(path)).map(|(_, it)| it).collect();
     for path in paths.iter().chain(&twins) {

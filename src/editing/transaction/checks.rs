@@ -18,7 +18,7 @@ const MAX_SCREENED_BYTES: u64 = 2 << 20;
 
 /// Why sound changes are not to be published.
 #[derive(Clone)]
-pub(in crate::editing) enum Withheld {
+pub enum Withheld {
     Denied(Denied),
     ByHook(String),
 }
@@ -32,7 +32,7 @@ impl From<Withheld> for EditError {
     }
 }
 
-pub(in crate::editing) struct Assessment {
+pub struct Assessment {
     pub tree: TreeId,
     /// Errors that the changes add. Those that were there already block nothing.
     pub errors: Vec<Problem>,
@@ -66,7 +66,7 @@ impl Cms {
     }
 
     /// Loads the site with `changes` made to `from`, if `actor` may propose them.
-    pub(in crate::editing) fn assess(
+    pub fn assess(
         &self,
         repo: &Repo,
         actor: &Actor,

@@ -28,7 +28,7 @@ pub struct Lifted {
 }
 
 /// `None` if its tags nest too deeply.
-pub(in crate::render) fn parse(html: &str) -> Option<Document> {
+pub fn parse(html: &str) -> Option<Document> {
     let markup = document::stripped(html.to_owned(), Some("script, style"));
     if markup::is_tangled(&markup, MAX_DEPTH) {
         return None;

@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::{Editor, Screen, Typed};
 use crate::access::Actor;
-use crate::editing::{Cms, Import, Imported, Intent, Outcome};
-use crate::render::Selectors;
+use crate::editing::{Cms, Intent};
 use crate::site::SitePath;
+use crate::transfer::{Import, Imported, Outcome, Selectors};
 use crate::web::{Result, Shared};
 
 const LINES_SHOWN: usize = 500;

@@ -14,10 +14,10 @@ use tokio_util::io::ReaderStream;
 
 use super::files::{intent, stored_with};
 use super::{Editor, MAX_OPTIONS_BYTES, Segments};
-use crate::editing::{Cms, Import, Imported, SheetFormat, is_picture};
-use crate::render::Selectors;
+use crate::editing::{Cms, is_picture};
 use crate::site::SitePath;
 use crate::store::StoreError;
+use crate::transfer::{Import, Imported, Selectors, SheetFormat};
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};
 

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::SheetFormat;
 use super::columns::{self, Column, cell_for, folded, usual};
 use crate::access::Actor;
-use crate::editing::draft::Draft;
+use crate::editing::Draft;
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, patch, url};
 use crate::store::StoreError;

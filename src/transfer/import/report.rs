@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use crate::render::Selectors;
 use crate::site::Problem;
+use crate::transfer::Selectors;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use self::places::Spot;
-use super::Snapshot;
 use crate::access::{Actor, Found, Reader, Sight};
 use crate::images::{self, Resizing};
+use crate::live::Snapshot;
 use crate::render::{self, Feed, ORIGIN, Rendered, Request, SystemPage, ThemeFile, escape};
 use crate::site::{BlobId, Blobs, FileEntry, FileMode, Problem, SitePath, text, url};
 use crate::store::{Dates, Repo, Result};

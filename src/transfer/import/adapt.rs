@@ -10,14 +10,15 @@ use super::files::Names;
 use super::implied::Implied;
 use super::tools::Tool;
 use super::{Job, Report};
-use crate::editing::draft::Draft;
+use crate::editing::Draft;
 use crate::editing::{Edit, PageEdit, Result};
 use crate::live::Snapshot;
-use crate::render::{Selectors, has_match, is_frameset};
+use crate::render::{has_match, is_frameset};
 use crate::site::{
     Blobs, Fields, FileChanges, Format, MAX_SOURCE_BYTES, Node, Page, Route, Site, SitePath,
     address_key, body_of, is_complete_document, references, text, url,
 };
+use crate::transfer::Selectors;
 
 /// How many documents are compared to suggest selectors.
 const SAMPLE: usize = 200;

@@ -8,10 +8,10 @@ use super::export::PageRow;
 use super::placing::{Placed, Placing};
 use super::read::Table;
 use super::tree::{Entry, in_order};
-use crate::editing::draft::Draft;
-use crate::editing::import::{Job, Line, Outcome, Report};
+use crate::editing::Draft;
 use crate::editing::{Edit, EditError, PageEdit, Result};
 use crate::site::{Attributes, Fields, FileChanges, SitePath, keys, text};
+use crate::transfer::import::{Job, Line, Outcome, Report};
 
 /// Each round leaves out the rows that the last one found at fault.
 const MAX_ROUNDS: usize = 8;
@@ -28,7 +28,7 @@ struct Step {
 }
 
 impl<'s> Job<'s> {
-    pub(in crate::editing) fn rows(&self, table: &'s Table) -> Result<(FileChanges, Report)> {
+    pub(in crate::transfer) fn rows(&self, table: &'s Table) -> Result<(FileChanges, Report)> {
         let mut entries = self.entries(table);
         let (order, keys) = (in_order(&mut entries), self.keys(table));
         for _ in 0..MAX_ROUNDS {

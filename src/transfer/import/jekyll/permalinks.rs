@@ -5,9 +5,9 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::{Jekyll, Source};
-use crate::editing::import::addresses::{Address, filled, hyphenated};
 use crate::site::url::is_letter;
 use crate::site::{Fields, values};
+use crate::transfer::import::addresses::{Address, filled, hyphenated};
 
 /// What `:title` keeps, and `:slug` does not.
 const PRETTY_MARKS: &str = "._~!$&'()+,;=@";

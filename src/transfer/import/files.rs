@@ -6,7 +6,7 @@ use super::bundle::{Bundle, Item};
 use super::jekyll::Jekyll;
 use super::tools::Tool;
 use super::{Job, Line, Outcome, Report};
-use crate::editing::queries::links::households;
+use crate::editing::households;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
 use crate::site::{

@@ -7,17 +7,17 @@ use super::columns::Column;
 use super::export::PageRow;
 use super::read::{Row, Table};
 use super::tree::page_of;
-use crate::editing::draft::Draft;
-use crate::editing::import::Job;
+use crate::editing::Draft;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
 use crate::store::CommitId;
+use crate::transfer::import::Job;
 
 /// Each costs a load of the site as it was then.
 const MAX_EXPORTS: usize = 20;
 
 impl Job<'_> {
-    pub(in crate::editing) fn without_stale_cells(&self, mut table: Table) -> Result<Table> {
+    pub(in crate::transfer) fn without_stale_cells(&self, mut table: Table) -> Result<Table> {
         let (now, mut exports) = (self.start.revision, BTreeMap::<_, Vec<_>>::new());
         for (index, row) in table.rows.iter().enumerate() {
             exports.entry(table.text(row, &Column::Origin)).or_default().push(index);

@@ -10,9 +10,9 @@ use serde_json::Value;
 
 use super::columns::{self, Column};
 use super::write::looks_like_a_formula;
-use crate::editing::import::unreadable;
 use crate::editing::{EditError, Result};
 use crate::site::text;
+use crate::transfer::import::unreadable;
 
 /// Unpacked. A sheet is held in memory whole.
 pub const MAX_BYTES: u64 = 512 << 20;

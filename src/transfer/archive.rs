@@ -5,8 +5,8 @@ use std::io::{Seek, Write};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::{Cms, Result};
 use crate::access::Actor;
+use crate::editing::{Cms, Result};
 use crate::site::Area;
 use crate::store::StoreError;
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use dom_query::{NodeId, NodeRef};
 use serde::Serialize;
 
-use super::html::extract as lift;
+use crate::render::extract as lift;
 
 /// Of the pages.
 const MOST: f64 = 0.75;

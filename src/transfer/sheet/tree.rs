@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use super::columns::{self, Column};
 use super::export::PageRow;
 use super::read::{Row, Table};
-use crate::editing::draft::Draft;
-use crate::editing::import::Job;
+use crate::editing::Draft;
 use crate::site::{Node, Site, SitePath, address_key, url};
+use crate::transfer::import::Job;
 
 const MAX_NAME_BYTES: usize = 200;
 const MAX_PARENTS: usize = 100;

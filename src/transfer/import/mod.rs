@@ -4,6 +4,7 @@ mod adapt;
 mod addresses;
 mod bundle;
 mod files;
+pub mod frames;
 mod hugo;
 mod implied;
 mod jekyll;
@@ -18,10 +19,10 @@ use std::path::PathBuf;
 
 use self::bundle::Bundle;
 pub use self::report::{Line, Outcome, Report};
-use super::{Cms, Edit, EditError, Intent, Result, Save, Saved, sheet};
+use super::{Selectors, sheet};
 use crate::access::{Actor, Reader};
+use crate::editing::{Cms, Edit, EditError, Intent, Result, Save, Saved};
 use crate::live::Snapshot;
-use crate::render::Selectors;
 use crate::site::{Area, FileChanges, SitePath, is_selector};
 use crate::store::{Repo, Scratch, StoreError};
 

@@ -1,0 +1,11 @@
+//! Moves whole sites in and out: imports, spreadsheets, zips and static copies.
+
+mod archive;
+mod import;
+mod sheet;
+mod static_build;
+
+pub use import::frames::Selectors;
+pub use import::{Import, Imported, Outcome, Progress, Report, Source};
+pub use sheet::SheetFormat;
+pub use static_build::{Build, Content};
