@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::roles::{BUILT_IN_GROUPS, grant};
-use super::{Actor, Reader, Sight, User};
+use super::{Actor, Authorizer, User, Visibility};
 use crate::hooks::Hooks;
 use crate::site::{Access, Area, Item, Problem, Right, Rule, Site, Who};
 
@@ -32,19 +32,19 @@ pub fn audit(site: &Site, hooks: &Arc<Hooks>, users: &[User]) -> Vec<Problem> {
     );
     let mut named = BTreeSet::new();
     for person in people.into_iter().filter(|person| named.insert(person.name.clone())) {
-        let reader = Reader::new(Actor::User(person.into()), site.clone(), hooks.clone());
+        let authorizer = Authorizer::new(Actor::User(person.into()), site.clone(), hooks.clone());
         let mut pages = site
             .files()
             .keys()
-            .filter(|_| reader.has_right(Right::Clone, Item::Site))
+            .filter(|_| authorizer.has_right(Right::Clone, Item::Site))
             .filter_map(|path| site.node_of(path));
         if let Some(page) = pages
-            .find(|node| reader.sight_when_live(node) < Sight::Open)
+            .find(|node| authorizer.visibility_when_live(node) < Visibility::Open)
             .and_then(|node| node.page())
         {
             let message = format!(
                 "{} may not read this page, yet holds `clone`, and a clone has every page",
-                reader.actor
+                authorizer.actor
             );
             problems.push(Problem::warning(&page.path, 1, message));
         }

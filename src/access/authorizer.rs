@@ -9,7 +9,7 @@ use crate::hooks::Hooks;
 use crate::site::{Item, Level, Node, Restrictions, Site};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sight {
+pub enum Visibility {
     /// Exactly as if it were not there.
     Hidden,
     /// Its title and description only, because it is in a zone that is not the reader's.
@@ -22,7 +22,7 @@ pub enum Sight {
 /// One person, and the site as it is published at one moment. Every answer comes from that
 /// site, even about a preview, so nobody gains access by editing.
 #[derive(Clone)]
-pub struct Reader {
+pub struct Authorizer {
     pub actor: Actor,
     pub now: Timestamp,
     pub(super) published: Site,
@@ -33,7 +33,7 @@ pub struct Reader {
     is_offline: bool,
 }
 
-impl Reader {
+impl Authorizer {
     pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
         Self { actor, now: Timestamp::now(), published, hooks, preview: None, is_offline: false }
     }
@@ -55,7 +55,7 @@ impl Reader {
         self.preview.is_some().then(|| Self { actor: Actor::Visitor, ..self.clone() })
     }
 
-    pub fn sight(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> Sight {
+    pub fn visibility(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> Visibility {
         // What a change does to zones and drafts opens nothing in its preview.
         let (mut is_in_published_zones, mut is_held_back) = (true, false);
         if let (Item::File(path), Some(preview)) = (item, &self.preview) {
@@ -66,53 +66,53 @@ impl Reader {
                 is_untouched && !published.is_live(self.now) && self.may_read_source(path).is_err();
         }
         if is_held_back || !restrictions.is_live(self.now) {
-            return Sight::Hidden;
+            return Visibility::Hidden;
         }
         let reads = self.has_level(Level::Read, item);
         if !(reads || self.has_level(Level::Overview, item)) {
-            return Sight::Hidden;
+            return Visibility::Hidden;
         }
-        let by_level = if reads { Sight::Open } else { Sight::Overview };
+        let by_level = if reads { Visibility::Open } else { Visibility::Overview };
         let is_inside = self.is_in_zones(item, restrictions) && is_in_published_zones;
-        match if is_inside { by_level } else { Sight::Zoned } {
-            Sight::Zoned | Sight::Overview if self.is_offline => Sight::Hidden,
-            sight => sight,
+        match if is_inside { by_level } else { Visibility::Zoned } {
+            Visibility::Zoned | Visibility::Overview if self.is_offline => Visibility::Hidden,
+            visibility => visibility,
         }
     }
 
-    pub fn sight_of(&self, node: &Node<'_>) -> Sight {
-        self.sight_under(node, node.restrictions())
+    pub fn visibility_of(&self, node: &Node<'_>) -> Visibility {
+        self.visibility_under(node, node.restrictions())
     }
 
     /// For a page that a change adds or edits, which is there to be reviewed even as a draft
     /// or before its time.
-    pub fn sight_when_live(&self, node: &Node<'_>) -> Sight {
-        self.sight_under(node, &node.restrictions().when_live())
+    pub fn visibility_when_live(&self, node: &Node<'_>) -> Visibility {
+        self.visibility_under(node, &node.restrictions().when_live())
     }
 
-    fn sight_under(&self, node: &Node<'_>, restrictions: &Restrictions<'_>) -> Sight {
-        let mut sight = self.sight(node.item(), restrictions);
+    fn visibility_under(&self, node: &Node<'_>, restrictions: &Restrictions<'_>) -> Visibility {
+        let mut visibility = self.visibility(node.item(), restrictions);
         if node.is_through_link() {
-            sight = sight.min(self.sight(Item::Place(node.place()), restrictions));
+            visibility = visibility.min(self.visibility(Item::Place(node.place()), restrictions));
         }
         // A generated list of nothing would give away the name of a folder of drafts.
         let is_hollow = || {
             node.page().is_none()
                 && !node.place().is_empty()
-                && !node.children().any(|child| self.sees(&child))
+                && !node.children().any(|child| self.can_see(&child))
         };
-        if sight > Sight::Hidden && is_hollow() { Sight::Hidden } else { sight }
+        if visibility > Visibility::Hidden && is_hollow() { Visibility::Hidden } else { visibility }
     }
 
-    pub fn sees(&self, node: &Node<'_>) -> bool {
-        self.sight_of(node) > Sight::Hidden
+    pub fn can_see(&self, node: &Node<'_>) -> bool {
+        self.visibility_of(node) > Visibility::Hidden
     }
 
     pub fn may_submit_under(&self, node: &Node<'_>) -> bool {
         node.is_list()
             && !self.is_offline
             && self.has_level(Level::Comment, node.item())
-            && self.sight_of(node) == Sight::Open
+            && self.visibility_of(node) == Visibility::Open
     }
 
     pub fn may_rate(&self, node: &Node<'_>) -> bool {
@@ -120,7 +120,7 @@ impl Reader {
             && !self.is_offline
             && !node.is_through_link()
             && self.has_level(Level::Comment, node.item())
-            && self.sight_of(node) == Sight::Open
+            && self.visibility_of(node) == Visibility::Open
     }
 
     pub(super) fn is_in_zones(&self, item: Item<'_>, restrictions: &Restrictions<'_>) -> bool {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::roles::{self, Grant, Permission};
-use super::{ADMINS, Actor, Reader};
+use super::{ADMINS, Actor, Authorizer};
 use crate::hooks::{Chain, Resolver};
 use crate::site::{Item, Level, Right};
 
@@ -43,7 +43,7 @@ impl Decider<'_> {
     }
 }
 
-impl Reader {
+impl Authorizer {
     pub fn may(&self, permission: Permission, item: Item<'_>) -> bool {
         !self.needs_account(permission) && self.decide(permission, item).allows()
     }

@@ -1,9 +1,9 @@
 //! A page that claims a URL, or a place in a menu, needs the rights there.
 
-use super::{Denied, Reader};
+use super::{Authorizer, Denied};
 use crate::site::{Item, Level, Site, SitePath, url};
 
-impl Reader {
+impl Authorizer {
     /// Returns the pages that had the URLs which the page at `path` newly claims.
     pub(super) fn may_claim_urls<'s>(
         &self,

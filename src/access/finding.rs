@@ -1,6 +1,6 @@
 //! What a URL holds for one reader. Whatever is hidden from them gives way to what is behind it.
 
-use super::{Reader, Sight};
+use super::{Authorizer, Visibility};
 use crate::site::{BlobId, Fields, Item, Node, Route, Site, SitePath, url};
 
 /// Redirects that menus and answers look through at once.
@@ -18,7 +18,7 @@ pub enum Found<'s> {
     Missing,
 }
 
-impl Reader {
+impl Authorizer {
     /// `path` is a URL's path as it was sent.
     pub fn find<'s>(&self, site: &'s Site, path: &str) -> Found<'s> {
         match site.route(path) {
@@ -29,7 +29,7 @@ impl Reader {
                 let mut found = [node].into_iter().chain(top).map(|node| self.open(node, None));
                 found.find(|found| !matches!(found, Found::Missing)).unwrap_or(Found::Missing)
             }
-            Route::Redirect(node) if self.sight_when_asked(&node) > Sight::Hidden => {
+            Route::Redirect(node) if self.visibility_when_requested(&node) > Visibility::Hidden => {
                 Found::Redirect(self.link_to(&node))
             }
             Route::Asset(asset) => {
@@ -37,10 +37,10 @@ impl Reader {
                     true => asset.restrictions.when_live(),
                     false => asset.restrictions,
                 };
-                match self.sight(Item::File(asset.path), &restrictions) {
-                    Sight::Open => Found::Asset(asset.path, asset.blob),
-                    Sight::Overview | Sight::Zoned => Found::Closed(None),
-                    Sight::Hidden => Found::Missing,
+                match self.visibility(Item::File(asset.path), &restrictions) {
+                    Visibility::Open => Found::Asset(asset.path, asset.blob),
+                    Visibility::Overview | Visibility::Zoned => Found::Closed(None),
+                    Visibility::Hidden => Found::Missing,
                 }
             }
             Route::Redirect(_) | Route::Missing => Found::Missing,
@@ -53,21 +53,21 @@ impl Reader {
     }
 
     fn open<'s>(&self, node: Node<'s>, captures: Option<Fields>) -> Found<'s> {
-        match self.sight_when_asked(&node) {
-            Sight::Open if node.redirect().is_some() => {
+        match self.visibility_when_requested(&node) {
+            Visibility::Open if node.redirect().is_some() => {
                 Found::Redirect(filled(self.destination(&node), captures))
             }
-            Sight::Open => Found::Page(node, captures),
-            Sight::Overview => Found::Overview(node),
-            Sight::Zoned => Found::Closed(Some(node)),
-            Sight::Hidden => Found::Missing,
+            Visibility::Open => Found::Page(node, captures),
+            Visibility::Overview => Found::Overview(node),
+            Visibility::Zoned => Found::Closed(Some(node)),
+            Visibility::Hidden => Found::Missing,
         }
     }
 
     /// Where a link to `node` should lead: straight to the target, if it is a redirect.
     pub fn link_to(&self, node: &Node<'_>) -> String {
         match node.redirect() {
-            Some(_) if self.sight_of(node) == Sight::Open => self.destination(node),
+            Some(_) if self.visibility_of(node) == Visibility::Open => self.destination(node),
             _ => node.url(),
         }
     }
@@ -77,14 +77,14 @@ impl Reader {
         let (mut node, mut tail) = (start.clone(), "");
         for _ in 0..MAX_HOPS {
             let Some(target) = node.redirect() else { break };
-            let Some(next) = node.named_by_redirect().filter(|next| self.sees(next)) else {
+            let Some(next) = node.named_by_redirect().filter(|next| self.can_see(next)) else {
                 return url::tidy(&url::resolve(&node.url(), target));
             };
             (node, tail) = (
                 next,
                 Some(url::split_tail(target).1).filter(|own| !own.is_empty()).unwrap_or(tail),
             );
-            if self.sight_of(&node) < Sight::Open {
+            if self.visibility_of(&node) < Visibility::Open {
                 break;
             }
         }
@@ -92,11 +92,11 @@ impl Reader {
     }
 
     /// A page that the change in a preview adds or edits opens even as a draft.
-    fn sight_when_asked(&self, node: &Node<'_>) -> Sight {
+    fn visibility_when_requested(&self, node: &Node<'_>) -> Visibility {
         if node.page().is_some_and(|page| self.is_under_review(&page.path)) {
-            self.sight_when_live(node)
+            self.visibility_when_live(node)
         } else {
-            self.sight_of(node)
+            self.visibility_of(node)
         }
     }
 

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::{Reader, Sight};
+use super::{Authorizer, Visibility};
 use crate::site::{Kind, Node, Site};
 
-impl Reader {
+impl Authorizer {
     /// The children of `parent` that are listed in `lang`, in order.
     pub fn listed<'s>(
         &'s self,
@@ -54,7 +54,8 @@ impl Reader {
     /// Its own, then those of the pages above it that this reader may read, then the site's.
     pub fn keywords<'s>(&self, node: &Node<'s>) -> Vec<&'s str> {
         let is_open = |above: &Node<'_>| {
-            !above.attributes().head.keywords.is_empty() && self.sight_of(above) == Sight::Open
+            !above.attributes().head.keywords.is_empty()
+                && self.visibility_of(above) == Visibility::Open
         };
         let pages = [node.clone()].into_iter().chain(node.lineage().filter(is_open));
         let all = pages
@@ -70,8 +71,8 @@ impl Reader {
         let (mut levels, mut seen) = (Vec::new(), HashSet::new());
         let mut next = Some(node.clone());
         loop {
-            if let Some(node) =
-                next.filter(|node| node.attributes().placement.pattern.is_none() && self.sees(node))
+            if let Some(node) = next
+                .filter(|node| node.attributes().placement.pattern.is_none() && self.can_see(node))
             {
                 let is_frame =
                     node.kind() == Kind::Category || (lang.is_some() && node.page().is_none());
@@ -122,7 +123,7 @@ impl Reader {
             );
         }
         let mut langs = HashSet::new();
-        versions.retain(|version| self.sees(version) && langs.insert(version.site_lang()));
+        versions.retain(|version| self.can_see(version) && langs.insert(version.site_lang()));
         let languages = &site.settings().languages;
         versions
             .sort_by_key(|it| (languages.all().position(|lang| lang == it.site_lang()), it.lang()));
@@ -131,10 +132,11 @@ impl Reader {
 
     /// Where the site starts in `lang`, if it has that language.
     pub fn home_in<'s>(&self, site: &'s Site, lang: &str) -> Option<Node<'s>> {
-        let home = site.page_at("/").filter(|home| self.sees(home)).unwrap_or_else(|| site.root());
+        let home =
+            site.page_at("/").filter(|home| self.can_see(home)).unwrap_or_else(|| site.root());
         let own = site.page_at(&format!("/{lang}/")).filter(|own| own.is_home());
         let mut all: Vec<_> = home.versions().into_iter().chain(own).collect();
-        all.retain(|node| node.site_lang() == lang && self.sees(node));
+        all.retain(|node| node.site_lang() == lang && self.can_see(node));
         all.into_iter().min_by_key(|node| node.page().is_none())
     }
 }

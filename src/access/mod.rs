@@ -12,7 +12,7 @@ mod roles;
 
 pub use actor::{ADMINS, Actor, User};
 pub use audit::audit;
-pub use authorizer::{Reader, Sight};
+pub use authorizer::{Authorizer, Visibility};
 pub use chain::Decision;
 pub use finding::Found;
 pub use permission::Denied;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::roles::{BUILT_IN_GROUPS, applies};
-use super::{Actor, Reader};
+use super::{Actor, Authorizer};
 use crate::hooks::Chain;
 use crate::site::{
     Attributes, FileChanges, Item, Level, Page, Restrictions, Right, Site, SitePath,
@@ -29,7 +29,7 @@ impl Denied {
 
 type Verdict = Result<(), Denied>;
 
-impl Reader {
+impl Authorizer {
     fn need(
         &self,
         has: bool,

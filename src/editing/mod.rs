@@ -91,8 +91,8 @@ impl Cms {
     pub fn problems(&self, actor: &Actor) -> BTreeSet<Problem> {
         let mut problems = self.live.current().problems();
         problems.extend(self.store.troubles());
-        let reader = self.reader(actor);
-        problems.retain(|problem| reader.may_read_source(&problem.path).is_ok());
+        let authorizer = self.authorizer(actor);
+        problems.retain(|problem| authorizer.may_read_source(&problem.path).is_ok());
         problems
     }
 

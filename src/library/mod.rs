@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use jiff::Timestamp;
 
 pub use self::tree::{Page, Tree};
-use crate::access::{Actor, Found, Reader};
+use crate::access::{Actor, Authorizer, Found};
 use crate::live::Snapshot;
 use crate::render::Request;
 use crate::site::url;
@@ -57,14 +57,15 @@ impl Site {
     /// The HTML at `url`, which is a path with any query, or at the page that it redirects to.
     /// `None` if a visitor would find no page there.
     pub fn render(&self, url: &str) -> Result<Option<String>, Error> {
-        let (reader, site, mut request) = (self.visitor(), &self.snapshot.site, Request::new(url));
-        let mut found = reader.find(site, &request.path);
+        let (authorizer, site, mut request) =
+            (self.visitor(), &self.snapshot.site, Request::new(url));
+        let mut found = authorizer.find(site, &request.path);
         if let Found::Redirect(target) = &found {
             request.path = url::split_tail(target).0.to_owned();
-            found = reader.find(site, &request.path);
+            found = authorizer.find(site, &request.path);
         }
         let Found::Page(node, captures) = found else { return Ok(None) };
-        let renderer = self.snapshot.renderer(&self.files.repo, &reader);
+        let renderer = self.snapshot.renderer(&self.files.repo, &authorizer);
         Ok(Some(renderer.page(&node, &Request { captures, ..request }).map_err(Error::new)?.html))
     }
 
@@ -73,10 +74,10 @@ impl Site {
         Tree::of(&self.snapshot.site, &self.visitor())
     }
 
-    fn visitor(&self) -> Reader {
-        let mut reader = self.snapshot.reader(Actor::Visitor);
-        reader.now = self.time.unwrap_or(reader.now);
-        reader
+    fn visitor(&self) -> Authorizer {
+        let mut authorizer = self.snapshot.authorizer(Actor::Visitor);
+        authorizer.now = self.time.unwrap_or(authorizer.now);
+        authorizer
     }
 }
 

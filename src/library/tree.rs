@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::access::{Reader, Sight};
+use crate::access::{Authorizer, Visibility};
 use crate::site::{Kind, Site, url};
 
 #[derive(Debug)]
@@ -45,9 +45,9 @@ pub struct Page<'t> {
 }
 
 impl Tree {
-    pub(super) fn of(site: &Site, reader: &Reader) -> Self {
+    pub(super) fn of(site: &Site, authorizer: &Authorizer) -> Self {
         let (mut entries, mut depths) = (Entries::default(), Vec::new());
-        let nodes: Vec<_> = reader.walk(site.root()).map(|(node, _)| node).collect();
+        let nodes: Vec<_> = authorizer.walk(site.root()).map(|(node, _)| node).collect();
         let indexes: HashMap<_, _> =
             nodes.iter().enumerate().map(|(index, node)| (node.place(), index)).collect();
         for (index, node) in nodes.iter().enumerate() {
@@ -56,7 +56,8 @@ impl Tree {
             depths.push(Some(
                 parent.and_then(|parent| depths[parent]).map_or(0, |depth: usize| depth + 1),
             ));
-            let open = Some(node.attributes()).filter(|_| reader.sight_of(node) == Sight::Open);
+            let open = Some(node.attributes())
+                .filter(|_| authorizer.visibility_of(node) == Visibility::Open);
             entries.by_id.entry(node.id().into()).or_insert(index);
             entries.by_url.insert(key(&node.url()), index);
             entries.all.push(Entry {

@@ -25,7 +25,7 @@ impl Live {
             }
         }
         let (snapshot, mut feeds) = (&published.snapshot, published.feeds.0.lock());
-        let visitor = snapshot.reader(Actor::Visitor);
+        let visitor = snapshot.authorizer(Actor::Visitor);
         let position = snapshot.site.schedule_position(visitor.now);
         if feeds.0 != position {
             *feeds = (position, HashMap::new());

@@ -11,7 +11,7 @@ use quick_cache::sync::Cache;
 
 use super::body::BySize;
 use super::{Body, Published, Snapshot};
-use crate::access::Reader;
+use crate::access::Authorizer;
 use crate::render::{Rendered, Request};
 use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
 
@@ -36,14 +36,14 @@ impl PageKey {
     pub fn new(
         site: &Site,
         node: Option<&Node<'_>>,
-        reader: &Reader,
+        authorizer: &Authorizer,
         request: &Request,
     ) -> Option<Self> {
         let has_amp = node.is_some_and(|node| node.attributes().head.amp == Amp::Generated);
-        (reader.actor.is_visitor() && request.captures.is_none()).then(|| Self {
+        (authorizer.actor.is_visitor() && request.captures.is_none()).then(|| Self {
             place: node.map(|node| node.place().to_owned()),
             blob: node.and_then(Node::page).map(|page| page.blob),
-            schedule_position: site.schedule_position(reader.now),
+            schedule_position: site.schedule_position(authorizer.now),
             lang: request.lang.clone(),
             as_amp: has_amp && request.asks_for_amp(),
         })

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::hooks::{Hooks, Script};
 use crate::images::Sizes;
 use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
@@ -70,7 +70,7 @@ impl Snapshot {
             }
         }
         next.site = self.site.with_changes(&changes, settings, repo);
-        let visitor = next.reader(Actor::Visitor);
+        let visitor = next.authorizer(Actor::Visitor);
         if !next.frames_pages_like(self) {
             next.memo = Arc::default();
             next.unknown_editors = next.renderer(repo, &visitor).unknown_editors().into();
@@ -105,17 +105,17 @@ impl Snapshot {
     }
 
     /// `actor`, under this site's rules.
-    pub fn reader(&self, actor: Actor) -> Reader {
-        Reader::new(actor, self.site.clone(), self.hooks.clone())
+    pub fn authorizer(&self, actor: Actor) -> Authorizer {
+        Authorizer::new(actor, self.site.clone(), self.hooks.clone())
     }
 
-    pub fn renderer<'a>(&'a self, repo: &'a Repo, reader: &'a Reader) -> Renderer<'a> {
+    pub fn renderer<'a>(&'a self, repo: &'a Repo, authorizer: &'a Authorizer) -> Renderer<'a> {
         Renderer {
             site: &self.site,
             layouts: &self.layouts,
             hooks: &self.hooks,
             blobs: repo,
-            reader,
+            authorizer,
             index: &self.index,
             memo: &self.memo,
             sizes: &self.sizes,

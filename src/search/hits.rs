@@ -12,7 +12,7 @@ use tantivy::{DocId, Score, Searcher, SegmentReader, Term};
 use super::index::{Edition, LAYOUT};
 use super::words::{Forms, Words};
 use super::{Search, Tags, is_searched};
-use crate::access::{Actor, Reader, Sight};
+use crate::access::{Actor, Authorizer, Visibility};
 use crate::site::{Site, SitePath};
 
 /// Of the title, the description, the keywords and the body.
@@ -22,7 +22,7 @@ const WHOLE_TITLE: Score = 10_000.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Seeker {
-    Reader,
+    Authorizer,
     /// Finds the pages whose sources they may read, drafts too.
     Editor,
 }
@@ -53,14 +53,14 @@ impl Default for Memo {
 }
 
 /// `None` for a reader whose answers hold for nobody else.
-fn who(site: &Site, reader: &Reader) -> Option<Who> {
-    let person = match &reader.actor {
-        _ if reader.visitor_if_previewing().is_some() => return None,
+fn who(site: &Site, authorizer: &Authorizer) -> Option<Who> {
+    let person = match &authorizer.actor {
+        _ if authorizer.visitor_if_previewing().is_some() => return None,
         Actor::Operator => return None,
         Actor::Visitor => None,
         Actor::User(user) => Some((user.name.clone(), user.groups.clone())),
     };
-    Some((person, site.schedule_position(reader.now)))
+    Some((person, site.schedule_position(authorizer.now)))
 }
 
 fn remembered<K: Eq + std::hash::Hash + Clone, V: Clone>(
@@ -80,10 +80,10 @@ impl Memo {
     pub(super) fn tags(
         &self,
         site: &Site,
-        reader: &Reader,
+        authorizer: &Authorizer,
         find: impl FnOnce() -> Tags,
     ) -> Arc<Tags> {
-        remembered(&self.tags, who(site, reader), || find().into())
+        remembered(&self.tags, who(site, authorizer), || find().into())
     }
 }
 
@@ -212,7 +212,7 @@ impl Search<'_> {
     }
 
     fn hits_in(self, edition: &Edition, words: &Words, seeker: Seeker) -> tantivy::Result<Hits> {
-        let (searcher, who) = (&edition.searcher, who(self.site, self.reader));
+        let (searcher, who) = (&edition.searcher, who(self.site, self.authorizer));
         let segments = searcher.segment_readers();
         let paths: Vec<_> = segments
             .iter()
@@ -250,12 +250,14 @@ impl Search<'_> {
 
     fn reach(self, path: &SitePath, seeker: Seeker) -> Reach {
         match (self.site.served(path), seeker) {
-            (Some(_), Seeker::Editor) if self.reader.may_read_source(path).is_ok() => Reach::Whole,
-            (Some(node), Seeker::Reader)
-                if is_searched(&node) && self.reader.is_listed(&node, None) =>
+            (Some(_), Seeker::Editor) if self.authorizer.may_read_source(path).is_ok() => {
+                Reach::Whole
+            }
+            (Some(node), Seeker::Authorizer)
+                if is_searched(&node) && self.authorizer.is_listed(&node, None) =>
             {
-                match self.reader.sight_of(&node) {
-                    Sight::Open => Reach::Whole,
+                match self.authorizer.visibility_of(&node) {
+                    Visibility::Open => Reach::Whole,
                     _ => Reach::Brief,
                 }
             }

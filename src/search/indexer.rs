@@ -30,7 +30,7 @@ const FEW_PAGES: usize = 500;
 
 pub struct Indexer {
     writer: IndexWriter,
-    reader: IndexReader,
+    authorizer: IndexReader,
     paths: HashMap<SegmentId, Arc<[SitePath]>>,
     versions: HashMap<SitePath, u64>,
     /// The site that `stale` was worked out for.
@@ -85,10 +85,10 @@ impl Indexer {
         if let Some(file) = index.validate_checksum()?.iter().next() {
             return Err(TantivyError::InternalError(format!("{} is damaged", file.display())));
         }
-        let reader: IndexReader =
+        let authorizer: IndexReader =
             index.reader_builder().reload_policy(ReloadPolicy::Manual).try_into()?;
         let (mut paths, mut versions) = (HashMap::new(), HashMap::new());
-        for segment in reader.searcher().segment_readers() {
+        for segment in authorizer.searcher().segment_readers() {
             let contents = contents(segment)?;
             versions.extend(
                 segment.doc_ids_alive().filter_map(|doc| contents.get(doc as usize).cloned()),
@@ -98,7 +98,7 @@ impl Indexer {
         }
         let (writer, (planned, stale, analysers)) =
             (index.writer_with_num_threads(1, WRITER_BYTES)?, Default::default());
-        Ok(Self { writer, reader, paths, versions, planned, stale, analysers })
+        Ok(Self { writer, authorizer, paths, versions, planned, stale, analysers })
     }
 
     pub fn all_in_memory(site: &Site, blobs: &dyn Blobs) -> Result<Edition> {
@@ -171,8 +171,8 @@ impl Indexer {
     }
 
     fn edition(&mut self) -> Result<Edition> {
-        self.reader.reload()?;
-        let (searcher, mut paths) = (self.reader.searcher(), HashMap::new());
+        self.authorizer.reload()?;
+        let (searcher, mut paths) = (self.authorizer.searcher(), HashMap::new());
         for segment in searcher.segment_readers() {
             // The site has each path already, so the index need not have it twice.
             let shared = |(path, _): (SitePath, u64)| {

@@ -19,7 +19,7 @@ pub use self::hits::Memo;
 use self::hits::{Hits, Seeker};
 pub use self::index::Index;
 use self::words::Words;
-use crate::access::{Reader, Sight};
+use crate::access::{Authorizer, Visibility};
 use crate::site::{Blobs, Node, Page, Site, SitePath};
 
 /// A list this deep has everything below its parent.
@@ -30,7 +30,7 @@ pub const ANY_DEPTH: usize = 64;
 pub struct Search<'a> {
     pub site: &'a Site,
     pub blobs: &'a dyn Blobs,
-    pub reader: &'a Reader,
+    pub authorizer: &'a Authorizer,
     pub index: &'a Index,
     pub memo: &'a Memo,
 }
@@ -98,7 +98,7 @@ impl<'a> Search<'a> {
     pub fn find(self, query: &Query<'a>) -> Matches<'a> {
         let Query { filter, parent, depth, lang, .. } = query;
         let is_everywhere = parent.place().is_empty() && *depth >= ANY_DEPTH;
-        let below = || self.reader.below(parent, *lang, *depth);
+        let below = || self.authorizer.below(parent, *lang, *depth);
         let passes = |node: &Node<'_>| filter.passes(node, &|| self.is_open(node));
         let (mut nodes, mut is_complete): (Vec<_>, _) = (Vec::new(), true);
         if filter.words.trim().is_empty() {
@@ -106,7 +106,9 @@ impl<'a> Search<'a> {
                 filter.asks_for_a_tag() && lang.is_none_or(|lang| home.site_lang() == lang)
             };
             let home = Some(parent.clone()).filter(|home| {
-                is_everywhere && (query.is_search || is_tagged(home)) && self.reader.sees(home)
+                is_everywhere
+                    && (query.is_search || is_tagged(home))
+                    && self.authorizer.can_see(home)
             });
             let all = home
                 .into_iter()
@@ -115,7 +117,7 @@ impl<'a> Search<'a> {
             nodes.extend(all.take(if query.sort.is_some() { usize::MAX } else { query.limit }));
         } else {
             let hits;
-            (hits, is_complete) = self.hits(&self.words(&filter.words), Seeker::Reader);
+            (hits, is_complete) = self.hits(&self.words(&filter.words), Seeker::Authorizer);
             if is_everywhere
                 && lang.is_none()
                 && filter.is_only_words()
@@ -162,14 +164,14 @@ impl<'a> Search<'a> {
 
     /// The tags of the pages that the reader may read.
     pub fn tags(self) -> Arc<Tags> {
-        self.memo.tags(self.site, self.reader, || {
+        self.memo.tags(self.site, self.authorizer, || {
             let mut tags = Tags::new();
             let tagged =
                 self.site.pages().into_iter().filter(|page| !page.attributes.tags.is_empty());
             let mut nodes: Vec<_> =
                 tagged.filter_map(|page| self.site.served(&page.path)).collect();
             nodes.retain(|node| {
-                self.is_open(node) && self.reader.is_listed(node, None) && !node.is_404_page()
+                self.is_open(node) && self.authorizer.is_listed(node, None) && !node.is_404_page()
             });
             nodes.sort_by(|a, b| a.place().cmp(b.place()));
             for tag in nodes.iter().flat_map(|node| &node.attributes().tags) {
@@ -189,7 +191,7 @@ impl<'a> Search<'a> {
     }
 
     fn is_open(self, node: &Node<'_>) -> bool {
-        self.reader.sight_of(node) == Sight::Open
+        self.authorizer.visibility_of(node) == Visibility::Open
     }
 
     /// Pages without the field come last, either way.

@@ -13,9 +13,9 @@ use crate::store::StoreError;
 impl Cms {
     /// The published files that `actor` may read.
     pub fn export(&self, actor: &Actor, out: impl Write + Seek) -> Result<()> {
-        let (repo, reader, tree) =
-            (self.store.repo(), self.reader(actor), self.live.current().snapshot.revision.tree);
-        reader.may_edit()?;
+        let (repo, authorizer, tree) =
+            (self.store.repo(), self.authorizer(actor), self.live.current().snapshot.revision.tree);
+        authorizer.may_edit()?;
         let failed = |error: zip::result::ZipError| StoreError::Io {
             path: self.store.folder().scratch(),
             source: error.into(),
@@ -23,7 +23,7 @@ impl Cms {
         let mut zip = ZipWriter::new(out);
         for area in Area::ALL {
             for (path, entry) in repo.files_at(tree, &area.path())? {
-                if entry.is_regular() && reader.may_read_source(&path).is_ok() {
+                if entry.is_regular() && authorizer.may_read_source(&path).is_ok() {
                     let options = SimpleFileOptions::default()
                         .large_file(repo.size(entry.id)? >= u32::MAX.into());
                     zip.start_file(path.as_str(), options).map_err(failed)?;

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::access::{Actor, Reader, Sight};
+use crate::access::{Actor, Authorizer, Visibility};
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{FileChanges, FileEntry, Format, Node, Site, SitePath, patch, text};
 use crate::store::{Author, Change, Origin, Record, TreeId};
@@ -28,7 +28,7 @@ pub(super) struct Offer<'a> {
 /// The page at `address`, which is a path or, as copied from a browser, a whole URL.
 pub(super) fn open_page<'s>(
     site: &'s Site,
-    reader: &Reader,
+    authorizer: &Authorizer,
     address: &str,
     to: &str,
 ) -> Result<Node<'s>> {
@@ -39,7 +39,7 @@ pub(super) fn open_page<'s>(
     let node = site
         .page_at(path)
         .or_else(|| Some(site.matches(path).next()?.0))
-        .filter(|node| reader.sight_of(node) == Sight::Open && !node.is_404_page());
+        .filter(|node| authorizer.visibility_of(node) == Visibility::Open && !node.is_404_page());
     node.ok_or_else(|| {
         EditError::NotFound(format!("page at {:?} to {to}", text::one_line(address, 100)))
     })

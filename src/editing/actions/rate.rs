@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{Level, Node, SCORES, Site, text};
 use crate::store::ChangeId;
@@ -27,11 +27,11 @@ pub struct OfferedRating {
 }
 
 impl OfferedRating {
-    /// Its page, if `reader` may rate that.
-    pub fn subject<'s>(&self, site: &'s Site, reader: &Reader) -> Result<Node<'s>> {
-        let node = open_page(site, reader, &self.page, "rate")?;
-        reader.need_level(Level::Comment, node.item(), || format!("rate {}", node.url()))?;
-        if !reader.may_rate(&node) {
+    /// Its page, if `authorizer` may rate that.
+    pub fn subject<'s>(&self, site: &'s Site, authorizer: &Authorizer) -> Result<Node<'s>> {
+        let node = open_page(site, authorizer, &self.page, "rate")?;
+        authorizer.need_level(Level::Comment, node.item(), || format!("rate {}", node.url()))?;
+        if !authorizer.may_rate(&node) {
             return Err(EditError::Invalid(format!("{} takes no ratings", node.url())));
         }
         Ok(node)
@@ -41,8 +41,8 @@ impl OfferedRating {
 impl Cms {
     pub fn rate_page(&self, actor: &Actor, rating: &OfferedRating) -> Result<()> {
         let published = self.live.current();
-        let page =
-            rating.subject(&published.snapshot.site, &published.snapshot.reader(actor.clone()))?;
+        let page = rating
+            .subject(&published.snapshot.site, &published.snapshot.authorizer(actor.clone()))?;
         let invalid = |why: &str| EditError::Invalid(why.to_owned());
         let score = rating.score.trim().parse().ok().filter(|score| SCORES.contains(score));
         let score = score.ok_or_else(|| invalid("choose a score from 1 to 5"))?;

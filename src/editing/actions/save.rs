@@ -129,8 +129,8 @@ impl Cms {
     ) -> Result<Work<'a>> {
         let (repo, published) = (self.store.repo(), self.live.current());
         let snapshot = published.snapshot.with_tree(repo, start)?;
-        let reader = self.reader(actor);
-        let mut draft = Draft::new(repo, &snapshot, &reader);
+        let authorizer = self.authorizer(actor);
+        let mut draft = Draft::new(repo, &snapshot, &authorizer);
         for (path, edit) in &save.edits {
             let is_there = || {
                 Ok::<_, EditError>(

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::accounts::Accounts;
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{Level, Node, Route, Site, SitePath, text, url};
@@ -56,18 +56,18 @@ impl Submission {
 }
 
 impl Cms {
-    /// The list at `parent`, if `reader` may add to it.
+    /// The list at `parent`, if `authorizer` may add to it.
     pub fn submission_parent<'s>(
         &self,
         site: &'s Site,
-        reader: &Reader,
+        authorizer: &Authorizer,
         parent: &str,
     ) -> Result<Node<'s>> {
-        let node = open_page(site, reader, parent, "add to")?;
-        reader.need_level(Level::Comment, node.item(), || {
+        let node = open_page(site, authorizer, parent, "add to")?;
+        authorizer.need_level(Level::Comment, node.item(), || {
             format!("submit a page under {}", node.url())
         })?;
-        if !reader.may_submit_under(&node) {
+        if !authorizer.may_submit_under(&node) {
             return Err(EditError::Invalid(format!("{} is not a list of pages", node.url())));
         }
         Ok(node)
@@ -78,7 +78,7 @@ impl Cms {
         let site = &published.snapshot.site;
         let parent = self.submission_parent(
             site,
-            &published.snapshot.reader(actor.clone()),
+            &published.snapshot.authorizer(actor.clone()),
             &submission.parent,
         )?;
         submission.check()?;

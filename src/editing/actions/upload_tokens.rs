@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::accounts::same_secret;
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{BlobId, FileEntry, Site, SitePath, url};
@@ -50,14 +50,14 @@ impl Cms {
     pub(in crate::editing) fn picture_in(
         &self,
         site: &Site,
-        reader: &Reader,
+        authorizer: &Authorizer,
         path: &SitePath,
     ) -> Option<String> {
         let entry =
             site.files().get(path).filter(|entry| entry.is_regular() && is_picture(path.name()))?;
-        reader
+        authorizer
             .may_read_source_in(site, path)
             .ok()
-            .map(|()| self.address_of(&reader.actor, path, *entry))
+            .map(|()| self.address_of(&authorizer.actor, path, *entry))
     }
 }

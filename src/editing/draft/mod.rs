@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 pub(super) use self::page::page_format;
 use super::{Edit, EditError, Result};
-use crate::access::Reader;
+use crate::access::Authorizer;
 use crate::live::Snapshot;
 use crate::site::{
     BlobId, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, ReadError, Site, SitePath,
@@ -21,7 +21,7 @@ use crate::store::Repo;
 pub struct Draft<'a> {
     repo: &'a Repo,
     start: &'a Snapshot,
-    reader: &'a Reader,
+    authorizer: &'a Authorizer,
     changes: FileChanges,
     fresh: HashMap<BlobId, Vec<u8>>,
     /// Old paths and new ones, of files and of folders.
@@ -38,9 +38,9 @@ impl Blobs for Draft<'_> {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(repo: &'a Repo, start: &'a Snapshot, reader: &'a Reader) -> Self {
+    pub fn new(repo: &'a Repo, start: &'a Snapshot, authorizer: &'a Authorizer) -> Self {
         let (changes, fresh, moves, named, vacated) = Default::default();
-        Self { repo, start, reader, changes, fresh, moves, named, vacated }
+        Self { repo, start, authorizer, changes, fresh, moves, named, vacated }
     }
 
     pub fn apply(&mut self, path: &SitePath, edit: &Edit) -> Result<()> {

@@ -39,7 +39,7 @@ impl Draft<'_> {
             return Err(EditError::NotFound(format!("file or folder {path}")));
         }
         all.retain(|file, _| self.entry(file).is_ok_and(|entry| entry.is_some()));
-        all.keys().try_for_each(|file| self.reader.may_read_source(file))?;
+        all.keys().try_for_each(|file| self.authorizer.may_read_source(file))?;
         Ok(all)
     }
 
@@ -124,7 +124,7 @@ impl Draft<'_> {
             let unique = UNIQUE.iter().filter(|key| **key != "slug" || is_top);
             let mut attributes: Fields = unique.map(|key| ((*key).into(), Value::Null)).collect();
             if page.attributes.owner.is_some() {
-                attributes.insert("owner".into(), self.reader.actor.account().into());
+                attributes.insert("owner".into(), self.authorizer.actor.account().into());
             }
             if let Some(node) = self.start.site.node_of(old).filter(|_| old == path) {
                 attributes.insert("title".into(), format!("{} (copy)", node.title()).into());
@@ -159,7 +159,7 @@ impl Draft<'_> {
             let is_sound =
                 after.page_in(new).is_some_and(|page| page.link.is_none() && !page.is_unreadable());
             // A page that is not theirs to edit keeps its links, which redirect.
-            if is_sound && self.reader.may_touch(new, false).is_ok() {
+            if is_sound && self.authorizer.may_touch(new, false).is_ok() {
                 self.relink(old, new, &after, &moves)?;
                 self.leave_redirect(old, new, &after)?;
             }
@@ -208,7 +208,7 @@ impl Draft<'_> {
         };
         let mut attributes = Fields::new();
         // What was never published has no readers to lead on.
-        let is_known = self.reader.published().files().contains_key(old);
+        let is_known = self.authorizer.published().files().contains_key(old);
         if is_known
             && was.id() != is.id()
             && patch::value_of(&self.stored(new)?.merged(), "id").is_none()

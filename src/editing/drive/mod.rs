@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use parking_lot::Mutex;
 
 use self::holding::Holding;
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::{Cms, EditError, Result, Uploaded};
 use crate::site::{Area, FileChanges, FileEntry, Restrictions, SitePath};
 use crate::store::{Repo, TreeId};
@@ -17,7 +17,7 @@ use crate::store::{Repo, TreeId};
 pub struct Drive<'a> {
     pub cms: &'a Cms,
     actor: &'a Actor,
-    reader: Reader,
+    authorizer: Authorizer,
     holding: &'a Mutex<Holding>,
     repo: &'a Repo,
     tree: TreeId,
@@ -43,7 +43,7 @@ impl<'a> Drive<'a> {
         Ok(Self {
             cms,
             actor,
-            reader: cms.reader(actor),
+            authorizer: cms.authorizer(actor),
             holding,
             repo: cms.store.repo(),
             tree: cms.tree_with_uploads(actor)?,
@@ -58,7 +58,7 @@ impl<'a> Drive<'a> {
     fn find(&self, path: &SitePath) -> Result<Option<Item>> {
         let holding = self.holding.lock();
         let is_top = *path == Area::Content.path();
-        let reads = |path: &SitePath| self.reader.may_read_source(path).is_ok();
+        let reads = |path: &SitePath| self.authorizer.may_read_source(path).is_ok();
         // A folder that leads to something of theirs is there to be passed through.
         if !is_top
             && (holding.making_way.contains(path)
@@ -109,7 +109,7 @@ impl<'a> Drive<'a> {
 
     /// What can be known before the bytes arrive.
     pub fn check_upload(&self, path: &SitePath) -> Result<Option<Item>> {
-        self.reader.may_touch(path, false)?;
+        self.authorizer.may_touch(path, false)?;
         match self.find(path)? {
             Some(Item { file: None, .. }) => Err(EditError::Invalid(format!("{path} is a folder"))),
             old => Ok(old),
@@ -168,7 +168,7 @@ impl<'a> Drive<'a> {
         };
         let mut files = self.repo.files_at(self.tree, from)?;
         // Or a file could be read under a name that is only held.
-        files.keys().try_for_each(|path| self.reader.may_touch(path, true))?;
+        files.keys().try_for_each(|path| self.authorizer.may_touch(path, true))?;
         files.extend(
             self.holding
                 .lock()
@@ -181,7 +181,7 @@ impl<'a> Drive<'a> {
             // What is held is in no zone, and can be renamed to anywhere.
             let site = &self.cms.live.current().snapshot.site;
             for path in files.keys().filter(|path| site.files().contains_key(*path)) {
-                self.reader.may_leave_zones(
+                self.authorizer.may_leave_zones(
                     path,
                     &site.restrictions_at(path),
                     &Restrictions::default(),
@@ -203,7 +203,7 @@ impl<'a> Drive<'a> {
         if self.find(path)?.is_some() {
             return Err(taken(path));
         }
-        self.reader.may_touch(path, false)?;
+        self.authorizer.may_touch(path, false)?;
         self.holding.lock().folders.insert(path.clone());
         Ok(())
     }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::actions::upload_tokens::is_picture;
 use crate::editing::{ChangeView, Cms, EditError, Result, StateFilter};
 use crate::site::{Item, Level, Node, Page, Site, SitePath, part_of, url};
@@ -100,15 +100,15 @@ fn state_of(node: &Node<'_>, now: Timestamp) -> PageState {
     }
 }
 
-fn is_readable(reader: &Reader, node: &Node<'_>) -> bool {
-    node.source().is_some_and(|path| reader.may_read_source(&path).is_ok())
+fn is_readable(authorizer: &Authorizer, node: &Node<'_>) -> bool {
+    node.source().is_some_and(|path| authorizer.may_read_source(&path).is_ok())
 }
 
 /// Whether it is listed: because it can be seen, or edited, or leads to something that can.
-fn is_known(reader: &Reader, node: &Node<'_>) -> bool {
-    (node.page().is_some() && is_readable(reader, node))
-        || reader.sees(node)
-        || node.own_children().any(|child| is_known(reader, &child))
+fn is_known(authorizer: &Authorizer, node: &Node<'_>) -> bool {
+    (node.page().is_some() && is_readable(authorizer, node))
+        || authorizer.can_see(node)
+        || node.own_children().any(|child| is_known(authorizer, &child))
 }
 
 fn in_order(sorting: Sorting) -> impl Fn(&&Page, &&Page) -> Ordering {
@@ -141,13 +141,13 @@ impl Cms {
         offset: usize,
         limit: usize,
     ) -> Result<(usize, Vec<PageRow>)> {
-        let (published, reader) = (self.live.current(), self.reader(actor));
-        reader.may_edit()?;
+        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
+        authorizer.may_edit()?;
         let (site, touched) = (&published.snapshot.site, self.touched_by_open_changes()?);
         if let Some(at) = &query.at {
-            let children: Vec<_> = parent_at(site, &reader, at)?
+            let children: Vec<_> = parent_at(site, &authorizer, at)?
                 .own_children()
-                .filter(|it| is_known(&reader, it))
+                .filter(|it| is_known(&authorizer, it))
                 .collect();
             return Ok((
                 children.len(),
@@ -155,13 +155,13 @@ impl Cms {
                     .iter()
                     .skip(offset)
                     .take(limit)
-                    .map(|it| row(&reader, it, &touched))
+                    .map(|it| row(&authorizer, it, &touched))
                     .collect(),
             ));
         }
         let (words, reads_all) =
-            (url::nfc(&query.q).to_lowercase(), reader.has_level(Level::Admin, Item::Site));
-        let search = published.snapshot.renderer(self.store.repo(), &reader).search();
+            (url::nfc(&query.q).to_lowercase(), authorizer.has_level(Level::Admin, Item::Site));
+        let search = published.snapshot.renderer(self.store.repo(), &authorizer).search();
         let by_text =
             if words.trim().is_empty() { HashSet::new() } else { search.find_sources(&query.q).0 };
         let matches = |page: &&Page| {
@@ -171,9 +171,10 @@ impl Cms {
             ];
             (words.is_empty() || by_text.contains(&page.path) || has_words(&words, texts))
                 && query.state.is_none_or(|state| {
-                    site.node_of(&page.path).is_some_and(|it| state_of(&it, reader.now) == state)
+                    site.node_of(&page.path)
+                        .is_some_and(|it| state_of(&it, authorizer.now) == state)
                 })
-                && (reads_all || reader.may_read_source(&page.path).is_ok())
+                && (reads_all || authorizer.may_read_source(&page.path).is_ok())
         };
         let pages: Vec<_> = site.pages().into_par_iter().filter(matches).collect();
         let total = pages.len();
@@ -181,7 +182,7 @@ impl Cms {
         let own_row = |page: &Page| {
             Some(PageRow {
                 path: Some(page.path.clone()),
-                ..row(&reader, &site.node_of(&page.path)?, &touched)
+                ..row(&authorizer, &site.node_of(&page.path)?, &touched)
             })
         };
         Ok((
@@ -196,14 +197,14 @@ impl Cms {
     /// The open changes, drafts among them, that add or edit a page with these words.
     pub fn changes_with(&self, actor: &Actor, words: &str) -> Result<Vec<ChangeView>> {
         const MAX_CHANGES: usize = 100;
-        let (published, reader, repo) =
-            (self.live.current(), self.reader(actor), self.store.repo());
+        let (published, authorizer, repo) =
+            (self.live.current(), self.authorizer(actor), self.store.repo());
         let mut changes = [StateFilter::Draft, StateFilter::Open]
             .map(|state| self.changes(actor, &state.into(), 0, MAX_CHANGES))
             .into_iter();
         let mut all =
             changes.try_fold(Vec::new(), |all, part| part.map(|(_, part)| [all, part].concat()))?;
-        let search = published.snapshot.renderer(repo, &reader).search();
+        let search = published.snapshot.renderer(repo, &authorizer).search();
         all.retain(|change| {
             let own = repo
                 .fork_tree(published.snapshot.revision.commit, change.head)
@@ -218,14 +219,14 @@ impl Cms {
 
     /// From the top of the site down to the page at `at`.
     pub fn trail_to(&self, actor: &Actor, at: &str) -> Result<Vec<PageRow>> {
-        let (published, reader, touched) =
-            (self.live.current(), self.reader(actor), self.touched_by_open_changes()?);
-        let node = parent_at(&published.snapshot.site, &reader, at)?;
+        let (published, authorizer, touched) =
+            (self.live.current(), self.authorizer(actor), self.touched_by_open_changes()?);
+        let node = parent_at(&published.snapshot.site, &authorizer, at)?;
         Ok(node
             .ancestors()
             .iter()
             .chain([&node])
-            .map(|node| row(&reader, node, &touched))
+            .map(|node| row(&authorizer, node, &touched))
             .collect())
     }
 
@@ -248,11 +249,11 @@ impl Cms {
         offset: usize,
         limit: usize,
     ) -> Result<(usize, Vec<FileRow>)> {
-        let (published, reader, repo) =
-            (self.live.current(), self.reader(actor), self.store.repo());
-        reader.may_edit()?;
+        let (published, authorizer, repo) =
+            (self.live.current(), self.authorizer(actor), self.store.repo());
+        authorizer.may_edit()?;
         let (site, tree) = (&published.snapshot.site, published.snapshot.revision.tree);
-        let is_readable = |path: &SitePath| reader.may_read_source(path).is_ok();
+        let is_readable = |path: &SitePath| authorizer.may_read_source(path).is_ok();
         let is_page = |path: &SitePath| {
             site.page_of(Item::File(path)).is_some() || path.rated_page().is_some()
         };
@@ -297,25 +298,25 @@ impl Cms {
     }
 }
 
-fn parent_at<'s>(site: &'s Site, reader: &Reader, at: &str) -> Result<Node<'s>> {
+fn parent_at<'s>(site: &'s Site, authorizer: &Authorizer, at: &str) -> Result<Node<'s>> {
     let node = at
         .strip_prefix('/')
         .and_then(|place| site.node_near(place))
         .or_else(|| site.parent_named(at));
-    node.filter(|node| node.place().is_empty() || is_known(reader, node))
+    node.filter(|node| node.place().is_empty() || is_known(authorizer, node))
         .ok_or_else(|| EditError::NotFound(format!("page at {at}")))
 }
 
-fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow {
+fn row(authorizer: &Authorizer, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow {
     // A language's folder, and the lists in it, may stand only for files that are elsewhere.
     let is_real = |path: &SitePath| {
         node.page().is_some()
             || (!node.is_top() && node.site().files_from(&format!("{path}/")).next().is_some())
     };
-    let path = node.source().filter(|path| is_readable(reader, node) && is_real(path));
-    let is_named = path.is_some() || reader.sees(node);
+    let path = node.source().filter(|path| is_readable(authorizer, node) && is_real(path));
+    let is_named = path.is_some() || authorizer.can_see(node);
     let may_delete =
-        path.as_ref().is_some_and(|path| reader.has_level(Level::Delete, Item::File(path)));
+        path.as_ref().is_some_and(|path| authorizer.has_level(Level::Delete, Item::File(path)));
     let stays =
         node.is_top() || node.page().is_some_and(|page| node.site().has_original(&page.path));
     let is_displaced = node.is_top()
@@ -323,7 +324,7 @@ fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow
     let new_page = node.children_folder().and_then(|folder| folder.join("new.md").ok());
     PageRow {
         is_folder: node.page().is_none(),
-        may_add: new_page.is_some_and(|page| reader.may_touch(&page, false).is_ok()),
+        may_add: new_page.is_some_and(|page| authorizer.may_touch(&page, false).is_ok()),
         may_copy: path.is_some() && !stays,
         may_move: may_delete && !stays,
         may_delete,
@@ -333,7 +334,7 @@ fn row(reader: &Reader, node: &Node<'_>, touched: &HashSet<SitePath>) -> PageRow
         url: node.url(),
         at: format!("/{}", node.place()),
         folder: node.children_folder(),
-        state: state_of(node, reader.now),
+        state: state_of(node, authorizer.now),
         date: node.attributes().date.filter(|_| path.is_some()),
         has_children: node.own_children().next().is_some(),
         is_home: node.url() == "/" && !is_displaced,

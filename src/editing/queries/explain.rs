@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::access::{Actor, Decision, Sight};
+use crate::access::{Actor, Decision, Visibility};
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{Item, Level, SitePath};
 
@@ -30,9 +30,9 @@ impl Cms {
                 .ok_or_else(|| EditError::NotFound(format!("enabled user called {name:?}")))
         };
         let snapshot = self.live.current().snapshot.clone();
-        let (site, reader) = (
+        let (site, authorizer) = (
             &snapshot.site,
-            snapshot.reader(user.map(found).transpose()?.map_or(Actor::Visitor, Actor::User)),
+            snapshot.authorizer(user.map(found).transpose()?.map_or(Actor::Visitor, Actor::User)),
         );
         let path = match (page.strip_prefix('/'), site.page_at(page)) {
             (None, _) => SitePath::new(page)?,
@@ -43,17 +43,23 @@ impl Cms {
             ))?,
         };
         let (item, restrictions) = (Item::File(&path), site.restrictions_at(&path));
-        let sees = match reader.sight(item, &restrictions) {
-            Sight::Open => "all of it",
-            Sight::Overview => "its title and description only, because of their level",
-            Sight::Zoned => "its title and description only, because they are not in its zone",
-            Sight::Hidden if restrictions.is_live(reader.now) => "nothing, because of their level",
-            Sight::Hidden => "nothing, because it is a draft, unreadable, or outside its dates",
+        let sees = match authorizer.visibility(item, &restrictions) {
+            Visibility::Open => "all of it",
+            Visibility::Overview => "its title and description only, because of their level",
+            Visibility::Zoned => "its title and description only, because they are not in its zone",
+            Visibility::Hidden if restrictions.is_live(authorizer.now) => {
+                "nothing, because of their level"
+            }
+            Visibility::Hidden => {
+                "nothing, because it is a draft, unreadable, or outside its dates"
+            }
         };
-        let (zones, decisions) =
-            (restrictions.zones.iter().map(|zone| zone.to_vec()).collect(), reader.explain(item));
+        let (zones, decisions) = (
+            restrictions.zones.iter().map(|zone| zone.to_vec()).collect(),
+            authorizer.explain(item),
+        );
         Ok(Explanation {
-            user: reader.actor.account().map(str::to_owned),
+            user: authorizer.actor.account().map(str::to_owned),
             path,
             sees,
             zones,

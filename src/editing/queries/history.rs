@@ -19,12 +19,12 @@ impl Cms {
         self.check_readable(actor, path)?;
         let tip = self.commit_served()?;
         // It may have been in a zone, or somewhere else, that is not the reader's.
-        let reader = self.reader(actor);
+        let authorizer = self.authorizer(actor);
         let screened = |mut version: Version| {
-            version
-                .earlier
-                .take_if(|_| !self.may_read_in(&reader, version.trees[0], [&version.earlier_path]));
-            self.may_read_in(&reader, version.trees[1], [&version.path]).then_some(version)
+            version.earlier.take_if(|_| {
+                !self.may_read_in(&authorizer, version.trees[0], [&version.earlier_path])
+            });
+            self.may_read_in(&authorizer, version.trees[1], [&version.path]).then_some(version)
         };
         let versions = self
             .store
@@ -55,9 +55,10 @@ impl Cms {
             .versions(tip, path)
             .find(|version| version.as_ref().map_or(true, is_then))
             .transpose()?;
-        let reader = self.reader(actor);
+        let authorizer = self.authorizer(actor);
         let version = version.filter(|version| {
-            version.entry.is_some() && self.may_read_in(&reader, version.trees[1], [&version.path])
+            version.entry.is_some()
+                && self.may_read_in(&authorizer, version.trees[1], [&version.path])
         });
         let version = version.ok_or_else(|| {
             EditError::NotFound(format!("version of {path} at {}", commit.short()))
@@ -93,8 +94,8 @@ impl Cms {
         then: TreeId,
         edits: &[(SitePath, Edit)],
     ) -> Result<()> {
-        let (repo, published, reader) =
-            (self.store.repo(), self.live.current(), self.reader(actor));
+        let (repo, published, authorizer) =
+            (self.store.repo(), self.live.current(), self.authorizer(actor));
         let stored = |(path, edit): &(SitePath, Edit)| match edit {
             Edit::Stored(entry) => Some((path.clone(), *entry)),
             _ => None,
@@ -107,7 +108,7 @@ impl Cms {
         );
         let mut returning = changes.keys().filter(|path| !now.files().contains_key(*path));
         Ok(returning.try_for_each(|path| {
-            reader.may_leave_zones(
+            authorizer.may_leave_zones(
                 path,
                 &then.site.restrictions_at(path),
                 &after.restrictions_at(path),
@@ -161,8 +162,9 @@ impl Cms {
         intent: Option<Intent>,
     ) -> Result<Saved> {
         let (repo, tip) = (self.store.repo(), self.store.tip()?);
-        let (reversed, reader) = (repo.diff(after, before)?, self.reader(actor));
-        if ![before, after].iter().all(|tree| self.may_read_in(&reader, *tree, reversed.keys())) {
+        let (reversed, authorizer) = (repo.diff(after, before)?, self.authorizer(actor));
+        if ![before, after].iter().all(|tree| self.may_read_in(&authorizer, *tree, reversed.keys()))
+        {
             return Err(EditError::NotFound("such commit that you may read".into()));
         }
         let undoing = repo.merge(after, repo.tree_of(tip)?, &reversed)?;

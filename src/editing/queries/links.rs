@@ -103,12 +103,12 @@ impl Cms {
     /// How many files `paths` stand for, and the other pages that lead to any of them.
     pub fn referrers(&self, actor: &Actor, paths: &[SitePath]) -> Result<(usize, Vec<Referrer>)> {
         paths.iter().try_for_each(|path| self.check_readable(actor, path))?;
-        let (published, reader) = (self.live.current(), self.reader(actor));
+        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
         let site = &published.snapshot.site;
         let targets = households(site, paths);
         let mut pages = linking_to(site, &**self.store.repo(), &|file| targets.contains(file));
         pages.retain(|page| {
-            !targets.contains(&page.path) && reader.may_read_source(&page.path).is_ok()
+            !targets.contains(&page.path) && authorizer.may_read_source(&page.path).is_ok()
         });
         pages.sort_by_key(|page| &page.path);
         let referrer = |page: &Page| {

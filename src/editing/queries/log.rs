@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::links::households;
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::review::diff;
 use crate::editing::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved};
 use crate::site::{FileChanges, Format, Item, Node, Right, Site, SitePath};
@@ -72,24 +72,24 @@ impl Cms {
         Ok(self.events(self.store.tip()?).find(merges).map(|event| event.trees))
     }
 
-    fn may_read_between(&self, reader: &Reader, [before, after]: [TreeId; 2]) -> bool {
-        reader.has_right(Right::Clone, Item::Site)
+    fn may_read_between(&self, authorizer: &Authorizer, [before, after]: [TreeId; 2]) -> bool {
+        authorizer.has_right(Right::Clone, Item::Site)
             || self.store.repo().diff(before, after).is_ok_and(|changes| {
-                changes.keys().all(|path| reader.may_read_source(path).is_ok())
+                changes.keys().all(|path| authorizer.may_read_source(path).is_ok())
                     && [before, after]
                         .iter()
-                        .all(|tree| self.may_read_in(reader, *tree, changes.keys()))
+                        .all(|tree| self.may_read_in(authorizer, *tree, changes.keys()))
             })
     }
 
     /// Up to `limit` published commits that `actor` may read, newest first, starting at `from`.
     pub fn log(&self, actor: &Actor, from: Option<CommitId>, limit: usize) -> Result<Vec<Event>> {
-        let (reader, tip) = (self.reader(actor), self.store.tip()?);
-        reader.may_edit()?;
+        let (authorizer, tip) = (self.authorizer(actor), self.store.tip()?);
+        authorizer.may_edit()?;
         from.map(|from| self.check_base(from, &[tip])).transpose()?;
         Ok(self
             .events(from.unwrap_or(tip))
-            .filter(|event| self.may_read_between(&reader, event.trees))
+            .filter(|event| self.may_read_between(&authorizer, event.trees))
             .take(limit)
             .collect())
     }
@@ -101,13 +101,16 @@ impl Cms {
         commit: CommitId,
         since: Option<CommitId>,
     ) -> Result<(Event, Vec<FileDiff>)> {
-        let (reader, repo, tip) = (self.reader(actor), self.store.repo(), self.store.tip()?);
-        reader.may_edit()?;
+        let (authorizer, repo, tip) =
+            (self.authorizer(actor), self.store.repo(), self.store.tip()?);
+        authorizer.may_edit()?;
         since.iter().chain([&commit]).try_for_each(|commit| self.check_base(*commit, &[tip]))?;
         let event = self.event(commit)?;
         let trees =
             [since.map_or(Ok(event.trees[0]), |since| repo.tree_of(since))?, event.trees[1]];
-        if !(self.may_read_between(&reader, trees) && self.may_read_between(&reader, event.trees)) {
+        if !(self.may_read_between(&authorizer, trees)
+            && self.may_read_between(&authorizer, event.trees))
+        {
             return Err(EditError::NotFound("such commit that you may read".into()));
         }
         Ok((event, diff::between(repo, trees[0], trees[1])?))
@@ -115,9 +118,9 @@ impl Cms {
 
     /// The pages that recent commits deleted, and whose addresses still lead nowhere.
     pub fn deleted_pages(&self, actor: &Actor, limit: usize) -> Result<Vec<Deleted>> {
-        let (reader, repo, published) =
-            (self.reader(actor), self.store.repo(), self.live.current());
-        reader.may_edit()?;
+        let (authorizer, repo, published) =
+            (self.authorizer(actor), self.store.repo(), self.live.current());
+        authorizer.may_edit()?;
         let (site, mut all) = (&published.snapshot.site, Vec::<Deleted>::new());
         let mut events = self.events(self.store.tip()?);
         while all.len() < limit
@@ -144,7 +147,7 @@ impl Cms {
                     site.page_named(&node.id()).is_some_and(|it| it.page().is_some())
                 };
                 if let Some(node) = alone.node_of(&path).filter(|node| !has_moved(node))
-                    && self.may_read_in(&reader, event.trees[0], [&path])
+                    && self.may_read_in(&authorizer, event.trees[0], [&path])
                 {
                     all.push(Deleted { title: node.title(), path, by: event.clone() });
                 }
@@ -161,7 +164,8 @@ impl Cms {
         commit: CommitId,
         intent: Option<Intent>,
     ) -> Result<Saved> {
-        let (repo, tip, reader) = (self.store.repo(), self.store.tip()?, self.reader(actor));
+        let (repo, tip, authorizer) =
+            (self.store.repo(), self.store.tip()?, self.authorizer(actor));
         self.check_base(commit, &[tip])?;
         let ([before, after], now) = (self.event(commit)?.trees, repo.tree_of(tip)?);
         let then = self.live.current().snapshot.with_tree(repo, before)?;
@@ -170,7 +174,7 @@ impl Cms {
             if let Some(entry) = then.site.files().get(&file)
                 && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
             {
-                reader.may_read_source_in(&then.site, &file)?;
+                authorizer.may_read_source_in(&then.site, &file)?;
                 edits.push((file, Edit::Stored(Some(*entry))));
             }
         }
@@ -190,7 +194,7 @@ impl Cms {
                 && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
                 && !edits.is_empty()
             {
-                reader.may_read_source_in(&then.site, &file)?;
+                authorizer.may_read_source_in(&then.site, &file)?;
                 edits.push((file.clone(), Edit::Stored(then.site.files().get(&file).copied())));
             }
         }

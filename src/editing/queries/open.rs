@@ -48,7 +48,8 @@ impl Cms {
         path: &SitePath,
         at: At,
     ) -> Result<(OpenPage, Snapshot)> {
-        let (repo, format, reader) = (self.store.repo(), page_format(path)?, self.reader(actor));
+        let (repo, format, authorizer) =
+            (self.store.repo(), page_format(path)?, self.authorizer(actor));
         let (entry, base) = self.source(actor, path, at)?;
         let snapshot = self.live.current().snapshot.with_tree(repo, repo.tree_of(base)?)?;
         let (site, bytes) = (&snapshot.site, repo.read(entry.id, MAX_SOURCE_BYTES)?);
@@ -57,14 +58,14 @@ impl Cms {
                 "{path} is not text, so it cannot be edited here"
             )));
         }
-        let attributes = Draft::new(repo, &snapshot, &reader).stored(path)?.merged();
+        let attributes = Draft::new(repo, &snapshot, &authorizer).stored(path)?.merged();
         let url = site.url_for(path);
         let links =
             site.page_in(path).map(|page| links_of(site, &**repo, page)).unwrap_or_default();
         let picture = |link: String| {
             Some((
                 link.clone(),
-                self.picture_in(site, &reader, &site.target_of(url.as_ref()?, &link)?)?,
+                self.picture_in(site, &authorizer, &site.target_of(url.as_ref()?, &link)?)?,
             ))
         };
         let page = OpenPage {
@@ -109,15 +110,15 @@ impl Cms {
         path: &SitePath,
         edits: &[(SitePath, Edit)],
     ) -> Result<String> {
-        let reader = self.reader(actor);
-        let mut draft = Draft::new(self.store.repo(), start, &reader);
+        let authorizer = self.authorizer(actor);
+        let mut draft = Draft::new(self.store.repo(), start, &authorizer);
         for (path, edit) in edits {
-            reader.may_touch(path, false)?;
+            authorizer.may_touch(path, false)?;
             draft.apply(path, edit)?;
         }
         let site = draft.site();
         let node = site.node_of(path).ok_or_else(|| EditError::NotFound(format!("page {path}")))?;
-        let previewer = reader.clone().in_preview(site.clone());
+        let previewer = authorizer.clone().in_preview(site.clone());
         let renderer = Renderer {
             site: &site,
             blobs: &draft,
@@ -127,7 +128,7 @@ impl Cms {
         Ok(with_links(&html, |link| {
             let picture = site
                 .target_of(&node.url(), link)
-                .and_then(|file| self.picture_in(&site, &reader, &file));
+                .and_then(|file| self.picture_in(&site, &authorizer, &file));
             picture
                 .map_or_else(|| url::resolve(&node.url(), link), |it| it + url::split_tail(link).1)
         }))

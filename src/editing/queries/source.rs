@@ -1,6 +1,6 @@
 //! Reading files for editing.
 
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{FileEntry, FileMode, Item, Level, Right, SitePath};
 use crate::store::{ChangeId, CommitId, TreeId};
@@ -29,9 +29,9 @@ impl Cms {
 
     /// A file that `actor` may not even know of is missing.
     pub(super) fn check_readable(&self, actor: &Actor, path: &SitePath) -> Result<()> {
-        let reader = self.reader(actor);
-        reader.may_read_source(path).map_err(|denied| {
-            if reader.has_level(Level::Overview, Item::File(path)) {
+        let authorizer = self.authorizer(actor);
+        authorizer.may_read_source(path).map_err(|denied| {
+            if authorizer.has_level(Level::Overview, Item::File(path)) {
                 denied.into()
             } else {
                 EditError::NotFound(format!("file {path}"))
@@ -39,20 +39,23 @@ impl Cms {
         })
     }
 
-    /// Whether `reader` may read these files as `tree` has them, under the zones that it has.
+    /// Whether `authorizer` may read these files as `tree` has them, under the zones that it has.
     pub(in crate::editing) fn may_read_in<'p>(
         &self,
-        reader: &Reader,
+        authorizer: &Authorizer,
         tree: TreeId,
         paths: impl IntoIterator<Item = &'p SitePath>,
     ) -> bool {
         let published = self.live.current().snapshot.clone();
         // A clone has every zone, so there is no need to load that version.
-        let tree =
-            if reader.has_right(Right::Clone, Item::Site) { published.revision.tree } else { tree };
+        let tree = if authorizer.has_right(Right::Clone, Item::Site) {
+            published.revision.tree
+        } else {
+            tree
+        };
         let then = published.with_tree(self.store.repo(), tree);
         then.is_ok_and(|then| {
-            paths.into_iter().all(|path| reader.may_read_source_in(&then.site, path).is_ok())
+            paths.into_iter().all(|path| authorizer.may_read_source_in(&then.site, path).is_ok())
         })
     }
 
@@ -76,7 +79,8 @@ impl Cms {
         };
         let tree = repo.tree_of(commit)?;
         let entry = repo.entry(tree, path)?.filter(|entry| {
-            entry.mode != FileMode::Submodule && self.may_read_in(&self.reader(actor), tree, [path])
+            entry.mode != FileMode::Submodule
+                && self.may_read_in(&self.authorizer(actor), tree, [path])
         });
         Ok((entry.ok_or_else(|| EditError::NotFound(format!("file {path}")))?, commit))
     }

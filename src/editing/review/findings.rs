@@ -14,8 +14,8 @@ const MAX_PAGES: usize = 100;
 
 impl Cms {
     pub fn findings(&self, actor: &Actor, id: &ChangeId) -> Result<Vec<Problem>> {
-        let (change, repo, reader) =
-            (self.readable_change(actor, id)?, self.store.repo(), self.reader(actor));
+        let (change, repo, authorizer) =
+            (self.readable_change(actor, id)?, self.store.repo(), self.authorizer(actor));
         if change.is_closed() {
             return Ok(Vec::new());
         }
@@ -24,7 +24,7 @@ impl Cms {
         let changes = repo.diff(before.revision.tree, after.revision.tree)?;
         let mut pages: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
         let is_seen = |site: &Snapshot, path| {
-            site.site.node_of(path).is_some_and(|node| node.restrictions().is_live(reader.now))
+            site.site.node_of(path).is_some_and(|node| node.restrictions().is_live(authorizer.now))
         };
         let lost = changes.iter().filter(|(path, entry)| {
             entry.is_none() || (is_seen(&before, path) && !is_seen(&after, path))
@@ -40,13 +40,13 @@ impl Cms {
         let problems = |snapshot: &Snapshot| {
             let own = pages.iter().filter(|path| {
                 snapshot.site.page_in(path).is_some()
-                    && reader.may_read_source_in(&snapshot.site, path).is_ok()
+                    && authorizer.may_read_source_in(&snapshot.site, path).is_ok()
             });
             let nodes: Vec<_> =
                 own.filter_map(|path| snapshot.site.node_of(path)).take(MAX_PAGES).collect();
             let mut problems = snapshot.inspect_pages(
                 repo,
-                &reader.clone().in_preview(snapshot.site.clone()),
+                &authorizer.clone().in_preview(snapshot.site.clone()),
                 &nodes,
             );
             problems.extend(snapshot.problems().cloned());
@@ -56,7 +56,7 @@ impl Cms {
             problems(&before).into_iter().map(|problem| (problem.path, problem.message)).collect();
         let is_new = |it: &Problem| {
             !old.contains(&(it.path.clone(), it.message.clone()))
-                && reader.may_read_source(&it.path).is_ok()
+                && authorizer.may_read_source(&it.path).is_ok()
         };
         Ok(problems(&after).into_iter().filter(is_new).collect())
     }

@@ -45,7 +45,7 @@ impl Cms {
         let mut users = self.accounts.users()?;
         users.retain(|user| {
             let may_publish =
-                || self.reader(&Actor::User(user.clone().into())).may_publish(&paths).is_ok();
+                || self.authorizer(&Actor::User(user.clone().into())).may_publish(&paths).is_ok();
             !user.disabled && record.owner.as_ref() != Some(&user.name) && may_publish()
         });
         Ok(users

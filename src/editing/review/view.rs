@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{diff, is_owner};
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::accounts::same_secret;
 use crate::editing::transaction::checks::runs_code;
 use crate::editing::{Cms, EditError, FileDiff, Result};
@@ -101,8 +101,8 @@ impl Cms {
         offset: usize,
         limit: usize,
     ) -> Result<(usize, Vec<ChangeView>)> {
-        let reader = self.reader(actor);
-        reader.may_edit()?;
+        let authorizer = self.authorizer(actor);
+        authorizer.may_edit()?;
         let (filter, words) = (query.state, query.q.to_lowercase());
         let mut changes = match filter {
             StateFilter::Merged | StateFilter::Rejected => self.store.closed_changes()?,
@@ -114,7 +114,7 @@ impl Cms {
             let known = format!("{} {}", change.record.title, change.record.author).to_lowercase();
             query.origin.is_none_or(|origin| origin == change.record.origin)
                 && words.split_whitespace().all(|word| known.contains(word))
-                && self.may_read(&reader, change)
+                && self.may_read(&authorizer, change)
                 && match filter {
                     StateFilter::Open => stage == Stage::Open,
                     StateFilter::Draft => stage == Stage::Draft,
@@ -155,7 +155,7 @@ impl Cms {
                 .for_each(|file| file.runs_code = runs_code(repo, &preview, &file.path));
         }
         let may_publish =
-            self.reader(actor).may_publish(files.iter().map(|file| &file.path)).is_ok();
+            self.authorizer(actor).may_publish(files.iter().map(|file| &file.path)).is_ok();
         let email = if may_publish { self.accounts.submitter(id)? } else { None };
         Ok(ChangeDetail { view: self.view(change)?, files, email, may_publish })
     }
@@ -166,18 +166,18 @@ impl Cms {
 
     /// The open changes that touch the page at `path`, newest first.
     pub fn changes_to(&self, actor: &Actor, path: &SitePath) -> Result<Vec<ChangeView>> {
-        let (reader, mut changes) = (self.reader(actor), self.store.open_changes()?);
+        let (authorizer, mut changes) = (self.authorizer(actor), self.store.open_changes()?);
         let touches = |change: &Change| {
             let mut paths = self.paths_of(change).into_iter().flatten();
             paths.any(|own| {
                 let own = own.described_page().unwrap_or(own);
                 own == *path
-                    || reader.published().moved_from(&own).and_then(|it| it.source()).as_ref()
+                    || authorizer.published().moved_from(&own).and_then(|it| it.source()).as_ref()
                         == Some(path)
             })
         };
         changes.retain(|it| {
-            it.record.origin != Origin::Submission && touches(it) && self.may_read(&reader, it)
+            it.record.origin != Origin::Submission && touches(it) && self.may_read(&authorizer, it)
         });
         changes.into_iter().map(|change| self.view(change)).collect()
     }
@@ -219,25 +219,25 @@ impl Cms {
         actor: &Actor,
         id: &ChangeId,
     ) -> Result<Change> {
-        let reader = self.reader(actor);
-        reader.may_edit()?;
+        let authorizer = self.authorizer(actor);
+        authorizer.may_edit()?;
         self.store
             .change(id)?
-            .filter(|change| self.may_read(&reader, change))
+            .filter(|change| self.may_read(&authorizer, change))
             .ok_or_else(|| EditError::NotFound(format!("change {id}")))
     }
 
-    fn may_read(&self, reader: &Reader, change: &Change) -> bool {
+    fn may_read(&self, authorizer: &Authorizer, change: &Change) -> bool {
         let trees = || [self.base_tree(change).ok(), self.store.repo().tree_of(change.head).ok()];
         let reads_all = |paths: Vec<SitePath>| {
             !paths.is_empty()
                 && trees()
                     .iter()
-                    .all(|tree| tree.is_some_and(|tree| self.may_read_in(reader, tree, &paths)))
+                    .all(|tree| tree.is_some_and(|tree| self.may_read_in(authorizer, tree, &paths)))
         };
         // Whoever can clone can read every branch anyway.
-        reader.has_right(Right::Clone, Item::Site)
-            || is_owner(&reader.actor, change)
+        authorizer.has_right(Right::Clone, Item::Site)
+            || is_owner(&authorizer.actor, change)
             || self.paths_of(change).is_ok_and(reads_all)
     }
 

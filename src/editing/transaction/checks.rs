@@ -3,7 +3,7 @@
 
 use serde_json::json;
 
-use crate::access::{Actor, Denied, Reader};
+use crate::access::{Actor, Authorizer, Denied};
 use crate::editing::{Cms, EditError, Result};
 use crate::live::Snapshot;
 use crate::render;
@@ -56,13 +56,13 @@ impl Cms {
     pub fn permit(
         &self,
         actor: &Actor,
-        ask: impl FnOnce(&Reader) -> Result<(), Denied>,
+        ask: impl FnOnce(&Authorizer) -> Result<(), Denied>,
     ) -> Result<()> {
-        Ok(ask(&self.reader(actor))?)
+        Ok(ask(&self.authorizer(actor))?)
     }
 
-    pub fn reader(&self, actor: &Actor) -> Reader {
-        self.live.current().snapshot.reader(actor.clone())
+    pub fn authorizer(&self, actor: &Actor) -> Authorizer {
+        self.live.current().snapshot.authorizer(actor.clone())
     }
 
     /// Loads the site with `changes` made to `from`, if `actor` may propose them.
@@ -90,16 +90,17 @@ impl Cms {
             let old = || read(repo.entry(from, path).ok()?);
             errors.extend(read(*entry).and_then(|new| new_conflict_markers(path, &new, old)));
         }
-        let reader = self.reader(actor);
+        let authorizer = self.authorizer(actor);
         let may_run =
-            |path: &SitePath| match reader.need_right(Right::Scripts, Item::File(path), || {
+            |path: &SitePath| match authorizer.need_right(Right::Scripts, Item::File(path), || {
                 format!("publish {path}, which runs code")
             }) {
                 Err(denied) if runs_code(repo, &after, path) => Err(denied),
                 _ => Ok(()),
             };
-        let publishing =
-            reader.may_publish(changes.keys()).and_then(|()| changes.keys().try_for_each(may_run));
+        let publishing = authorizer
+            .may_publish(changes.keys())
+            .and_then(|()| changes.keys().try_for_each(may_run));
         let publishing = publishing
             .map_err(Withheld::Denied)
             .and_then(|()| self.ask_hooks(repo, actor, changes, &before, &after));

@@ -23,7 +23,7 @@ fn visible<'a>(name: &Value, job: &Job<'a>, page: &Page) -> Option<Node<'a>> {
         );
         return None;
     };
-    renderer.reader.sees(&node).then_some(node)
+    renderer.authorizer.can_see(&node).then_some(node)
 }
 
 impl Editor for Image {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::html::document;
 use super::page::session::{Job, Work};
 use super::{Renderer, Request};
-use crate::access::Sight;
+use crate::access::Visibility;
 use crate::site::{Node, ReadError, SitePath, url};
 
 /// Stands for the scheme and host while the site has no `base_url`. No page's text can have it.
@@ -100,7 +100,8 @@ impl<'a> Renderer<'a> {
 
     /// The pages that are open to this reader, and the first of their kind.
     fn indexed(self) -> Vec<Node<'a>> {
-        let mut pages: Vec<_> = self.reader.walk(self.site.root()).map(|(node, _)| node).collect();
+        let mut pages: Vec<_> =
+            self.authorizer.walk(self.site.root()).map(|(node, _)| node).collect();
         let homes = pages.iter().filter(|page| !page.is_top() && page.is_home());
         let taken: HashSet<_> = homes.map(Node::url).collect();
         pages.retain(|page| {
@@ -111,7 +112,7 @@ impl<'a> Renderer<'a> {
             });
             let is_replaced = page.is_top() && taken.contains(&page.url());
             !(attributes.noindex || is_copy || is_replaced || page.redirect().is_some())
-                && self.reader.sight_of(page) == Sight::Open
+                && self.authorizer.visibility_of(page) == Visibility::Open
         });
         pages
     }

@@ -44,7 +44,7 @@ fn choices(job: &Job<'_>) -> Vec<Choice> {
     let renderer = job.work.renderer;
     let settings = renderer.site.settings();
     let versions =
-        job.node.as_ref().map(|node| renderer.reader.translations(node)).unwrap_or_default();
+        job.node.as_ref().map(|node| renderer.authorizer.translations(node)).unwrap_or_default();
     let langs: Vec<_> = match settings.languages.is_empty() {
         true => versions.iter().map(Node::site_lang).collect(),
         false => settings.languages.all().collect(),
@@ -53,8 +53,10 @@ fn choices(job: &Job<'_>) -> Vec<Choice> {
         let version = versions.iter().find(|version| version.site_lang() == lang);
         // Where menus follow the visitor, a page can be read under those of any language.
         let same = job.node.clone().filter(|_| settings.filter_by_language);
-        let page =
-            version.cloned().or(same).or_else(|| renderer.reader.home_in(renderer.site, lang))?;
+        let page = version
+            .cloned()
+            .or(same)
+            .or_else(|| renderer.authorizer.home_in(renderer.site, lang))?;
         // The query records the visitor's choice.
         let query = settings.languages.exact(lang).map(|lang| format!("?lang={lang}"));
         Some(Choice {

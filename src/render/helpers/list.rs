@@ -84,7 +84,7 @@ pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         (total == 0 && !words.is_empty()).then(|| ("suggestion", search.suggest(&query).into())),
     );
     let item = |(index, page): (usize, _)| {
-        let mut item = context::item(&page, search.reader);
+        let mut item = context::item(&page, search.authorizer);
         if !words.is_empty() && work.budget.check_time().is_ok() {
             item["snippet"] = search.snippet(&page, words).into();
         }

@@ -63,7 +63,7 @@ pub fn items(call: &mut Call<'_, '_, '_>, items: Value, out: &mut dyn Output) ->
 }
 
 pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let (job, reader) = (call.job, call.job.work.renderer.reader);
+    let (job, authorizer) = (call.job, call.job.work.renderer.authorizer);
     let Some(node) = job.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page()) else {
         return call.either(false, out);
     };
@@ -72,11 +72,11 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         false => node.label(),
     };
     let mut trail = node.trail();
-    trail.retain(|above| reader.sees(above) && (above.is_top() || !above.is_home()));
+    trail.retain(|above| authorizer.can_see(above) && (above.is_top() || !above.is_home()));
     if call.helper.is_block() {
         let crumb = |page: &Node<'_>| {
             context::joined(
-                context::item(page, reader),
+                context::item(page, authorizer),
                 json!({ "label": label(page), "active": page.place() == node.place() }),
             )
         };
@@ -87,7 +87,7 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         write!(
             out,
             r#"<li><a href="{}">{}</a></li>"#,
-            escape(&reader.link_to(above)),
+            escape(&authorizer.link_to(above)),
             escape(&label(above))
         )?;
     }
@@ -96,16 +96,16 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 
 /// The page before or after this one, among its parent's.
 pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
-    let (job, reader) = (call.job, call.job.work.renderer.reader);
-    match job.node.as_ref().and_then(|node| reader.neighbour(node, is_next)) {
+    let (job, authorizer) = (call.job, call.job.work.renderer.authorizer);
+    match job.node.as_ref().and_then(|node| authorizer.neighbour(node, is_next)) {
         None => call.either(false, out),
-        Some(page) if call.helper.is_block() => call.with(context::item(&page, reader), out),
+        Some(page) if call.helper.is_block() => call.with(context::item(&page, authorizer), out),
         Some(page) => {
             let rel = if is_next { "next" } else { "prev" };
             Ok(write!(
                 out,
                 r#"<a rel="{rel}" href="{}">{}</a>"#,
-                escape(&reader.link_to(&page)),
+                escape(&authorizer.link_to(&page)),
                 escape(&page.title())
             )?)
         }

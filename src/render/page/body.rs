@@ -1,7 +1,7 @@
 //! A page's own text as HTML, and that of the pages which it includes.
 
 use super::session::Job;
-use crate::access::Sight;
+use crate::access::Visibility;
 use crate::render::html::{document, extract as lift, sanitize};
 use crate::render::{Compiled, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
@@ -80,7 +80,7 @@ impl Job<'_> {
 
     /// The text of the page with this URL or id, if the reader may read it.
     pub(in crate::render) fn include(&self, name: &str) -> String {
-        let (work, reader) = (self.work, self.work.renderer.reader);
+        let (work, authorizer) = (self.work, self.work.renderer.authorizer);
         let Some(node) = work.renderer.site.page_named(name) else {
             work.report(
                 self.problem_at(name, format!("there is no page {name} to include")).as_warning(),
@@ -91,13 +91,13 @@ impl Job<'_> {
             !node.is_in_language_folder()
                 && version.page().is_some()
                 && self.node.as_ref().is_none_or(|own| own.place() != version.place())
-                && reader.sight_of(version) == Sight::Open
+                && authorizer.visibility_of(version) == Visibility::Open
         };
         let node = node.version_in(self.menu_lang()).filter(is_fit).unwrap_or(node.clone());
         // Markup that nobody has reviewed could send what it includes to its author.
         let mut readers =
-            [Some(reader.clone()), reader.visitor_if_previewing()].into_iter().flatten();
-        if !readers.all(|reader| reader.sight_of(&node) == Sight::Open) {
+            [Some(authorizer.clone()), authorizer.visitor_if_previewing()].into_iter().flatten();
+        if !readers.all(|authorizer| authorizer.visibility_of(&node) == Visibility::Open) {
             return String::new();
         }
         work.notes().included.extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));

@@ -43,13 +43,13 @@ impl Job<'_> {
             .filter_map(|top| SitePath::new(&format!("{top}/{}", from_top.unwrap_or(&link))).ok());
         let mut pages =
             beside.into_iter().chain(below).filter_map(|path| renderer.site.node_of(&path));
-        Some(pages.find(|node| renderer.reader.sees(node))?.url())
+        Some(pages.find(|node| renderer.authorizer.can_see(node))?.url())
     }
 
     fn is_there(&self, path: &str) -> bool {
         let renderer = self.work.renderer;
         let may_be_asset = path.rsplit('/').next().is_some_and(|name| name.contains('.'));
         may_be_asset && self.asset_at(path).is_some()
-            || !matches!(renderer.reader.find(renderer.site, path), Found::Missing)
+            || !matches!(renderer.authorizer.find(renderer.site, path), Found::Missing)
     }
 }

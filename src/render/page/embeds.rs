@@ -90,8 +90,8 @@ impl Job<'_> {
 
     fn subpages(&self) -> String {
         self.note_own_list();
-        let reader = self.work.renderer.reader;
-        let children = self.node.iter().flat_map(|node| reader.listed(node, self.menu_lang()));
+        let authorizer = self.work.renderer.authorizer;
+        let children = self.node.iter().flat_map(|node| authorizer.listed(node, self.menu_lang()));
         self.links_to(children, "subpages")
     }
 
@@ -106,7 +106,7 @@ impl Job<'_> {
     }
 
     pub(in crate::render) fn link_to(&self, page: &Node<'_>) -> String {
-        let url = self.work.renderer.reader.link_to(page);
+        let url = self.work.renderer.authorizer.link_to(page);
         format!(r#"<a href="{}">{}</a>"#, escape(&url), escape(&page.title()))
     }
 

@@ -157,7 +157,7 @@ impl Job<'_> {
             Amp::At(link) => Some(&**link),
         };
         links.extend(amp.map(|link| Tag::link("amphtml", None, &self.absolute(link), true)));
-        let versions = self.work.renderer.reader.translations(node);
+        let versions = self.work.renderer.authorizer.translations(node);
         for version in versions.iter().filter(|_| versions.len() > 1) {
             let href = self.absolute(&version.url());
             links.push(Tag::link("alternate", Some(("hreflang", version.lang())), &href, true));

@@ -64,10 +64,10 @@ impl<'a> Menu<'a> {
 
     /// The pages that a menu has directly below `parent`.
     pub fn pages(&self, parent: &Node<'a>) -> impl Iterator<Item = Node<'a>> {
-        let (job, reader) = (self.job, self.job.work.renderer.reader);
-        reader.listed(parent, job.menu_lang()).filter(Node::is_in_menus).filter(move |child| {
+        let (job, authorizer) = (self.job, self.job.work.renderer.authorizer);
+        authorizer.listed(parent, job.menu_lang()).filter(Node::is_in_menus).filter(move |child| {
             self.filters.iter().all(|filter| {
-                let answer = job.ask(filter, &[&context::item(child, reader), job.page()]);
+                let answer = job.ask(filter, &[&context::item(child, authorizer), job.page()]);
                 answer.is_none_or(|answer| answer.value != false)
             })
         })
@@ -114,7 +114,7 @@ impl<'a> Menu<'a> {
             title: page.title(),
             label: page.label(),
             description: page.attributes().description.clone(),
-            url: self.job.work.renderer.reader.link_to(page),
+            url: self.job.work.renderer.authorizer.link_to(page),
             kind: page.kind(),
             level,
             active,
@@ -128,7 +128,7 @@ impl<'a> Menu<'a> {
 
     fn edit(&self, entry: &mut Entry, page: &Node<'_>, editor: &Function) {
         let item =
-            context::joined(context::item(page, self.job.work.renderer.reader), json!(entry));
+            context::joined(context::item(page, self.job.work.renderer.authorizer), json!(entry));
         let Some(answer) = self.job.ask(editor, &[&item, self.job.page()]) else { return };
         let changed = |key: &str| answer.value.get(key).filter(|new| **new != item[key]);
         let text = |key: &str| values::text(changed(key)?).ok();

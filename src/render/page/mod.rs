@@ -17,7 +17,7 @@ use super::html::amp;
 use super::html::markup::{find_last_tag, find_tag};
 use super::template::context;
 use super::{Compiled, Layouts, Request};
-use crate::access::{Reader, Sight};
+use crate::access::{Authorizer, Visibility};
 use crate::hooks::Hooks;
 use crate::images::Sizes;
 use crate::search::{Index, Memo, Search};
@@ -72,7 +72,7 @@ pub struct Renderer<'a> {
     pub layouts: &'a Layouts,
     pub hooks: &'a Hooks,
     pub blobs: &'a dyn Blobs,
-    pub reader: &'a Reader,
+    pub authorizer: &'a Authorizer,
     pub index: &'a Index,
     pub memo: &'a Memo,
     pub sizes: &'a Sizes,
@@ -83,7 +83,7 @@ impl<'a> Renderer<'a> {
         Search {
             site: self.site,
             blobs: self.blobs,
-            reader: self.reader,
+            authorizer: self.authorizer,
             index: self.index,
             memo: self.memo,
         }
@@ -143,7 +143,7 @@ impl<'a> Renderer<'a> {
         let mut job =
             Job::new(&work, None, context::system_page(title, lang, self.site.settings()));
         if let Some(home) = self
-            .reader
+            .authorizer
             .home_in(self.site, lang)
             .filter(|_| self.site.settings().languages.are_several())
         {
@@ -161,7 +161,7 @@ impl<'a> Renderer<'a> {
     pub fn not_found(self, request: &Request) -> Result<Rendered, ReadError> {
         let places = request.lang.iter().map(|lang| format!("{lang}/404")).chain(["404".into()]);
         let mut own = places.filter_map(|place| self.site.node_at(&place));
-        match own.find(|node| self.reader.sight_of(node) == Sight::Open) {
+        match own.find(|node| self.authorizer.visibility_of(node) == Visibility::Open) {
             Some(node) => {
                 let mut rendered = self.page(&node, request)?;
                 rendered
@@ -174,9 +174,9 @@ impl<'a> Renderer<'a> {
     }
 
     pub fn closed(self, node: Option<&Node<'_>>, request: &Request) -> Rendered {
-        let listed = |node| context::listed(node, self.reader);
+        let listed = |node| context::listed(node, self.authorizer);
         let mut page = node.map_or_else(|| json!({ "title": "No access" }), listed);
-        page["is_visitor"] = self.reader.actor.is_visitor().into();
+        page["is_visitor"] = self.authorizer.actor.is_visitor().into();
         self.system_page(SystemPage::Closed(&page), request)
     }
 

@@ -78,7 +78,7 @@ impl Job<'_> {
     /// Notes that this page changes when that file does, or when it comes.
     pub(super) fn asset_at(&self, address: &str) -> Option<BlobId> {
         let site = self.work.renderer.site;
-        if let Found::Asset(path, blob) = self.work.renderer.reader.find(site, address) {
+        if let Found::Asset(path, blob) = self.work.renderer.authorizer.find(site, address) {
             self.work.notes().included.insert((path.clone(), Some(blob)));
             return Some(blob);
         }

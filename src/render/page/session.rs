@@ -112,7 +112,7 @@ impl<'a> Job<'a> {
     }
 
     pub fn of(work: &'a Work<'a>, node: &Node<'a>) -> Self {
-        Self::new(work, Some(node.clone()), context::page(node, work.renderer.reader))
+        Self::new(work, Some(node.clone()), context::page(node, work.renderer.authorizer))
     }
 
     pub fn page(&self) -> &Value {

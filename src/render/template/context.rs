@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use crate::access::{Reader, Sight};
+use crate::access::{Authorizer, Visibility};
 use crate::site::{Level, Node, Settings, url};
 
 pub fn site(settings: &Settings) -> Value {
@@ -17,26 +17,30 @@ pub fn site(settings: &Settings) -> Value {
     })
 }
 
-/// What `reader` may know of a page in a list.
-pub fn item(node: &Node<'_>, reader: &Reader) -> Value {
-    if reader.sight_of(node) == Sight::Open { summary(node, reader) } else { listed(node, reader) }
+/// What `authorizer` may know of a page in a list.
+pub fn item(node: &Node<'_>, authorizer: &Authorizer) -> Value {
+    if authorizer.visibility_of(node) == Visibility::Open {
+        summary(node, authorizer)
+    } else {
+        listed(node, authorizer)
+    }
 }
 
 /// What anyone who sees `node` in a list may know of it.
-pub fn listed(node: &Node<'_>, reader: &Reader) -> Value {
+pub fn listed(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     json!({
         "id": node.id(),
         "title": node.title(),
         "label": node.label(),
         "description": node.attributes().description,
-        "url": reader.link_to(node),
+        "url": authorizer.link_to(node),
         "lang": node.lang(),
         "kind": node.kind(),
     })
 }
 
 /// What a list says of a page that the reader may open.
-fn summary(node: &Node<'_>, reader: &Reader) -> Value {
+fn summary(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     let attributes = node.attributes();
 
     let details = json!({
@@ -47,15 +51,15 @@ fn summary(node: &Node<'_>, reader: &Reader) -> Value {
         "rating": node.mean_rating().map(|(count, mean)| json!({ "count": count, "mean": number(mean) })),
         "fields": attributes.custom,
     });
-    joined(listed(node, reader), details)
+    joined(listed(node, authorizer), details)
 }
 
-pub fn page(node: &Node<'_>, reader: &Reader) -> Value {
+pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     let (attributes, settings) = (node.attributes(), node.site().settings());
-    let submit_url = reader
+    let submit_url = authorizer
         .may_submit_under(node)
         .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
-    let editable = node.page().filter(|_| reader.has_level(Level::Edit, node.item()));
+    let editable = node.page().filter(|_| authorizer.has_level(Level::Edit, node.item()));
     let edit_url =
         editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str())));
     let usual_title = || match node.is_home() {
@@ -65,21 +69,21 @@ pub fn page(node: &Node<'_>, reader: &Reader) -> Value {
     let mut ratings: Vec<_> = node.ratings().collect();
     ratings.sort_by_key(|rating| std::cmp::Reverse(rating.date));
     let languages = &settings.languages;
-    let home = languages.are_several().then(|| reader.home_in(node.site(), node.site_lang()));
+    let home = languages.are_several().then(|| authorizer.home_in(node.site(), node.site_lang()));
     let details = json!({
         "meta_title": attributes.meta_title.clone().unwrap_or_else(usual_title),
-        "keywords": reader.keywords(node),
+        "keywords": authorizer.keywords(node),
         "home": node.is_home(),
         "home_url": home.flatten().map_or_else(|| "/".to_owned(), |home| home.url()),
         "noindex": attributes.noindex,
         "is_list": node.is_list(),
         "generated": node.page().is_none(),
         "ratings": ratings,
-        "rate_url": reader.may_rate(node).then_some("/_/rate"),
+        "rate_url": authorizer.may_rate(node).then_some("/_/rate"),
         "submit_url": submit_url,
         "edit_url": edit_url,
     });
-    joined(summary(node, reader), details)
+    joined(summary(node, authorizer), details)
 }
 
 /// A page of Pleach's own, such as "Page not found".

@@ -4,7 +4,7 @@ use handlebars::Template;
 use handlebars::template::{HelperTemplate, Parameter, TemplateElement};
 use serde::Serialize;
 
-use crate::access::Sight;
+use crate::access::Visibility;
 use crate::render::Renderer;
 use crate::render::editors::{DEFAULT_EDITOR, Editors};
 use crate::render::html::sanitize;
@@ -84,9 +84,9 @@ impl<'a> Renderer<'a> {
             return has_it(node).then(|| node.clone());
         }
         let (tops, above): (Vec<_>, Vec<_>) = node.lineage().partition(Node::is_top);
-        let homes = [self.reader.home_in(self.site, node.site_lang()), self.site.page_at("/")];
+        let homes = [self.authorizer.home_in(self.site, node.site_lang()), self.site.page_at("/")];
         let mut all = above.into_iter().chain(homes.into_iter().flatten()).chain(tops);
-        all.find(|page| has_it(page) && self.reader.sight_of(page) == Sight::Open)
+        all.find(|page| has_it(page) && self.authorizer.visibility_of(page) == Visibility::Open)
     }
 
     /// The editors that pages and layouts name, and that there are not.

@@ -66,7 +66,7 @@ impl Job<'_> {
         tool: &Tool,
         report: &mut Report,
     ) -> Result<FileChanges> {
-        let (site, mut draft) = (&after.site, Draft::new(self.repo, after, &self.reader));
+        let (site, mut draft) = (&after.site, Draft::new(self.repo, after, &self.authorizer));
         let is_sound = |node: &Node<'_>| {
             !node.is_through_link()
                 && node.page().is_some_and(|page| page.link.is_none() && !page.is_unreadable())

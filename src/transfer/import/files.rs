@@ -93,7 +93,7 @@ impl Job<'_> {
         }
         self.progress.begin("Checking links", 0);
         let pages: Vec<_> = names.keys().filter_map(|path| after.site.served(path)).collect();
-        let previewer = self.reader.clone().in_preview(after.site.clone());
+        let previewer = self.authorizer.clone().in_preview(after.site.clone());
         report
             .problems
             .extend(after.problems().filter(|problem| names.contains_key(&problem.path)).cloned());
@@ -141,7 +141,7 @@ impl Job<'_> {
                     (Outcome::Failed, format!("{} has the same place", names[&path]))
                 }
                 Ok(path) => {
-                    self.reader.may_touch(&path, false)?;
+                    self.authorizer.may_touch(&path, false)?;
                     match self.store_one(item, &path, bundle, tool, &mut batch)? {
                         Err(refusal) => refusal,
                         Ok(entry) => {
@@ -223,7 +223,7 @@ impl Job<'_> {
             let node = self.start.site.node_of(path)?;
             let is_page = path.format() != Some(Format::Text) && !node.is_through_link();
             let rival = node.page().filter(|page| is_page && !names.contains_key(&page.path))?;
-            self.reader
+            self.authorizer
                 .may_touch(&rival.path, true)
                 .ok()
                 .map(|()| (path.clone(), rival.path.clone()))

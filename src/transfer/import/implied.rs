@@ -37,7 +37,7 @@ impl Job<'_> {
         implied.attributes.extend(named.map(|date| ("date".into(), date.to_string().into())));
         let zone = &node.site().settings().timezone;
         let is_to_come = |date: &Timestamp| {
-            *date > self.reader.now && has.publish_at.is_none() && tool.waits_for_date(name)
+            *date > self.authorizer.now && has.publish_at.is_none() && tool.waits_for_date(name)
         };
         let date = has.date.or_else(|| zone.to_timestamp(named?.into()).ok()).filter(is_to_come);
         implied.attributes.extend(date.map(|date| ("publish_at".into(), date.to_string().into())));

@@ -20,7 +20,7 @@ use std::path::PathBuf;
 use self::bundle::Bundle;
 pub use self::report::{Line, Outcome, Report};
 use super::{Selectors, sheet};
-use crate::access::{Actor, Reader};
+use crate::access::{Actor, Authorizer};
 use crate::editing::{Cms, Edit, EditError, Intent, Result, Save, Saved};
 use crate::live::Snapshot;
 use crate::site::{Area, FileChanges, SitePath, is_selector};
@@ -64,7 +64,7 @@ pub(super) struct Job<'a> {
     /// In a dry run, one that is thrown away.
     pub repo: &'a Repo,
     pub start: &'a Snapshot,
-    pub reader: Reader,
+    pub authorizer: Authorizer,
     pub progress: &'a dyn Progress,
     cms: &'a Cms,
 }
@@ -90,8 +90,8 @@ impl Cms {
         asked: &Import,
         progress: &dyn Progress,
     ) -> Result<Imported> {
-        let (published, reader) = (self.live.current(), self.reader(actor));
-        reader.may_edit()?;
+        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
+        authorizer.may_edit()?;
         let start = &*published.snapshot;
         let asked = &Import { into: start.site.folder_meant(&asked.into), ..asked.clone() };
         let scratch = asked
@@ -99,7 +99,7 @@ impl Cms {
             .then(|| Scratch::over(self.store.folder(), start.revision))
             .transpose()?;
         let repo = scratch.as_ref().map_or(&**self.store.repo(), |scratch| &scratch.repo);
-        let job = Job { asked, repo, start, reader, progress, cms: self };
+        let job = Job { asked, repo, start, authorizer, progress, cms: self };
         job.check_options()?;
         let (changes, mut report) = job.read(source)?;
 
@@ -128,7 +128,7 @@ impl Cms {
 impl Job<'_> {
     fn check_options(&self) -> Result<()> {
         let Import { into, layout, selectors, .. } = self.asked;
-        let layouts = self.start.renderer(self.repo, &self.reader).vocabulary().layouts;
+        let layouts = self.start.renderer(self.repo, &self.authorizer).vocabulary().layouts;
         let is_folder = into.area() == Some(Area::Content)
             && into
                 .in_content()

@@ -98,12 +98,14 @@ impl Cms {
         format: SheetFormat,
         out: impl Write + Send,
     ) -> Result<usize> {
-        self.reader(actor).may_edit()?;
+        self.authorizer(actor).may_edit()?;
         self.commit_served()?;
-        let (published, reader) = (self.live.current(), self.reader(actor));
+        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
         let commit = published.snapshot.revision.commit;
-        let (site, draft) =
-            (&published.snapshot.site, Draft::new(self.store.repo(), &published.snapshot, &reader));
+        let (site, draft) = (
+            &published.snapshot.site,
+            Draft::new(self.store.repo(), &published.snapshot, &authorizer),
+        );
         let (folder, mut pages) = (&site.folder_meant(folder), site.pages());
         pages.retain(|page| {
             let is_inside = page.path.starts_with(folder)
@@ -111,7 +113,7 @@ impl Cms {
             is_inside
                 && page.link.is_none()
                 && !page.is_unreadable()
-                && reader.may_read_source(&page.path).is_ok()
+                && authorizer.may_read_source(&page.path).is_ok()
         });
         if pages.is_empty() && folder.in_content().is_some() {
             return Err(EditError::NotFound(format!("page in {folder}")));

@@ -52,7 +52,7 @@ impl<'s> Job<'s> {
                 faults.extend(row.and_then(|row| {
                     Some((
                         *row,
-                        self.reader
+                        self.authorizer
                             .may_propose(&one, &self.start.site, &after.site)
                             .err()?
                             .to_string(),
@@ -62,7 +62,7 @@ impl<'s> Job<'s> {
             for step in steps.iter().filter(|step| step.placed.moves && !changes.is_empty()) {
                 let from = self.start.site.restrictions_at(&step.path);
                 let to = after.site.restrictions_at(&step.placed.path);
-                let denied = self.reader.may_leave_zones(&step.path, &from, &to).err();
+                let denied = self.authorizer.may_leave_zones(&step.path, &from, &to).err();
                 faults.extend(denied.map(|denied| (step.index, denied.to_string())));
             }
             if faults.is_empty() {
@@ -211,7 +211,7 @@ impl<'s> Job<'s> {
             let usual = [
                 ("id", id),
                 ("layout", self.asked.layout.clone()),
-                ("owner", self.reader.actor.account().map(Into::into)),
+                ("owner", self.authorizer.actor.account().map(Into::into)),
             ];
             usual
                 .into_iter()
@@ -223,8 +223,8 @@ impl<'s> Job<'s> {
             }
         }
         if !changed.is_empty() {
-            self.reader.may_touch(&path, placed.moves)?;
-            self.reader.may_touch(&placed.path, false)?;
+            self.authorizer.may_touch(&path, placed.moves)?;
+            self.authorizer.may_touch(&placed.path, false)?;
         }
         let (body, move_to) =
             (content.map(|text| as_body(old, &text)), placed.moves.then(|| placed.path.clone()));
@@ -249,7 +249,7 @@ impl<'s> Job<'s> {
                 .filter(|_| !matches!(&step.edit, Edit::Page(page) if page.is_new));
             (node.is_none(), step.placed.moves, Reverse(node.map(|node| node.ancestors().len())))
         });
-        let mut draft = Draft::new(self.repo, self.start, &self.reader);
+        let mut draft = Draft::new(self.repo, self.start, &self.authorizer);
         self.progress.begin("Writing pages", steps.len());
         for step in steps {
             self.progress.step();

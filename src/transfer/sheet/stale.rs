@@ -53,9 +53,9 @@ impl Job<'_> {
     /// The stale columns of a row, and whether it is the untouched row of a deleted page.
     fn compare(&self, table: &Table, row: &Row, then: &Snapshot) -> Option<(Vec<Column>, bool)> {
         let (draft, zone) =
-            (Draft::new(self.repo, then, &self.reader), &self.start.site.settings().timezone);
+            (Draft::new(self.repo, then, &self.authorizer), &self.start.site.settings().timezone);
         let was = PageRow::of(page_of(&then.site, table, row)?, &draft).ok()?;
-        self.reader.may_read_source_in(&then.site, &was.page.path).ok()?;
+        self.authorizer.may_read_source_in(&then.site, &was.page.path).ok()?;
         let differs = |page: &PageRow<'_>, column: &Column| {
             table.changed(row, column, &page.cell(column), zone).is_some()
         };
@@ -64,8 +64,8 @@ impl Job<'_> {
         let Some(node) = page_of(&self.start.site, table, row) else {
             return Some((Vec::new(), !columns.iter().any(|column| differs(&was, column))));
         };
-        self.reader.may_read_source(&node.page()?.path).ok()?;
-        let is = PageRow::of(node, &Draft::new(self.repo, self.start, &self.reader)).ok()?;
+        self.authorizer.may_read_source(&node.page()?.path).ok()?;
+        let is = PageRow::of(node, &Draft::new(self.repo, self.start, &self.authorizer)).ok()?;
         columns.retain(|column| differs(&is, column) && !differs(&was, column));
         columns.sort_by_key(|column| table.columns[column]);
         Some((columns, false))

@@ -54,7 +54,7 @@ fn name_for(typed: &str) -> String {
 
 impl<'s> Job<'s> {
     pub(super) fn entries(&self, table: &'s Table) -> Vec<Entry<'s>> {
-        let (site, draft) = (&self.start.site, Draft::new(self.repo, self.start, &self.reader));
+        let (site, draft) = (&self.start.site, Draft::new(self.repo, self.start, &self.authorizer));
         let mut entries: Vec<_> =
             table.rows.iter().map(|row| self.entry(table, row, &draft)).collect();
         let mut by_id = HashMap::<_, Vec<_>>::new();
@@ -107,7 +107,7 @@ impl<'s> Job<'s> {
     fn entry(&self, table: &'s Table, row: &'s Row, draft: &Draft<'_>) -> Entry<'s> {
         let (site, node) = (&self.start.site, page_of(&self.start.site, table, row));
         let open = |node: Node<'s>| {
-            node.page().map(|page| self.reader.may_read_source(&page.path)).transpose()?;
+            node.page().map(|page| self.authorizer.may_read_source(&page.path)).transpose()?;
             PageRow::of(node, draft)
         };
         let (old, mut fault) = match node.map(open).transpose() {

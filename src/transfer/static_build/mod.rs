@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use self::places::Spot;
-use crate::access::{Actor, Found, Reader, Sight};
+use crate::access::{Actor, Authorizer, Found, Visibility};
 use crate::images::{self, Resizing};
 use crate::live::Snapshot;
 use crate::render::{self, Feed, ORIGIN, Rendered, Request, SystemPage, ThemeFile, escape};
@@ -27,7 +27,7 @@ pub enum Content {
 pub struct Build<'a> {
     snapshot: &'a Snapshot,
     repo: &'a Repo,
-    reader: Reader,
+    authorizer: Authorizer,
     dates: Dates,
     /// Found in links, and perhaps not made yet.
     linked: Mutex<Vec<Spot>>,
@@ -41,8 +41,8 @@ impl<'a> Build<'a> {
         let mut dates = Dates::default();
         dates.catch_up(repo, snapshot.revision.commit)?;
         let (linked, needs_server, problems) = Default::default();
-        let reader = snapshot.reader(Actor::Visitor).offline();
-        let build = Self { snapshot, repo, reader, dates, linked, needs_server, problems };
+        let authorizer = snapshot.authorizer(Actor::Visitor).offline();
+        let build = Self { snapshot, repo, authorizer, dates, linked, needs_server, problems };
         build.note_what_is_live();
         Ok(build)
     }
@@ -71,12 +71,14 @@ impl<'a> Build<'a> {
     }
 
     fn note_what_is_live(&self) {
-        let (site, visitor) = (&self.snapshot.site, self.snapshot.reader(Actor::Visitor));
+        let (site, visitor) = (&self.snapshot.site, self.snapshot.authorizer(Actor::Visitor));
         let pages: Vec<_> =
             site.pages().into_iter().filter_map(|page| site.served(&page.path)).collect();
         let closed = pages
             .iter()
-            .filter(|page| matches!(visitor.sight_of(page), Sight::Zoned | Sight::Overview))
+            .filter(|page| {
+                matches!(visitor.visibility_of(page), Visibility::Zoned | Visibility::Overview)
+            })
             .count();
         if closed > 0 {
             self.need(format!(
@@ -84,14 +86,14 @@ impl<'a> Build<'a> {
             ));
         }
         for page in &pages {
-            if page.attributes().placement.pattern.is_some() && self.reader.sees(page) {
+            if page.attributes().placement.pattern.is_some() && self.authorizer.can_see(page) {
                 self.need(format!("the addresses that the pattern of {} matches", page.url()));
             }
             if visitor.may_rate(page) || visitor.may_submit_under(page) {
                 self.need("pages and ratings from visitors");
             }
         }
-        if let Some((time, page)) = site.scheduled(self.reader.now).first() {
+        if let Some((time, page)) = site.scheduled(self.authorizer.now).first() {
             self.need(format!(
                 "the schedule: build again after {time}, when {} appears or expires",
                 page.path
@@ -113,7 +115,7 @@ impl<'a> Build<'a> {
 
     fn make(&self, spot: &Spot) -> Result<Option<Content>> {
         let (request, renderer) =
-            (Request::new(&spot.asked), self.snapshot.renderer(self.repo, &self.reader));
+            (Request::new(&spot.asked), self.snapshot.renderer(self.repo, &self.authorizer));
         let below =
             |folder: &str| url::decode(request.path.strip_prefix(folder)?.trim_matches('/'));
         if let Some(name) = below("/_/theme/") {
@@ -122,7 +124,7 @@ impl<'a> Build<'a> {
                 ThemeFile::BuiltIn(bytes) => Some(Content::Made(bytes.into())),
             }));
         }
-        let page = match (below("/_/tags"), self.reader.find(renderer.site, &request.path)) {
+        let page = match (below("/_/tags"), self.authorizer.find(renderer.site, &request.path)) {
             _ if request.path == NOT_FOUND => renderer.not_found(&Request::new("/"))?,
             (Some(name), _) => match renderer.search().tag(&name) {
                 None if !name.is_empty() => return Ok(None),
@@ -147,7 +149,7 @@ impl<'a> Build<'a> {
     }
 
     fn feed(&self, feed: Feed) -> Result<Option<Content>> {
-        let renderer = self.snapshot.renderer(self.repo, &self.reader);
+        let renderer = self.snapshot.renderer(self.repo, &self.authorizer);
         let Some(mut text) = renderer.feed(feed, &|path| self.dates.of(path))? else {
             return Ok(None);
         };

@@ -73,9 +73,9 @@ impl Build<'_> {
             ));
         }
         let site = &self.snapshot.site;
-        let found = match self.reader.find(site, path) {
+        let found = match self.authorizer.find(site, path) {
             Found::Redirect(target) if !url::is_elsewhere(&target) => {
-                self.reader.find(site, url::split_tail(&target).0)
+                self.authorizer.find(site, url::split_tail(&target).0)
             }
             found => found,
         };
@@ -117,8 +117,9 @@ impl Build<'_> {
         let site = &self.snapshot.site;
         let (mut addresses, mut copies) = (Vec::new(), Vec::new());
         let pages = site.pages().into_iter().filter_map(|page| site.served(&page.path));
-        for node in self.reader.walk(site.root()).map(|(node, _)| node).chain(pages) {
-            let aliases = node.attributes().aliases.iter().filter(|_| self.reader.sees(&node));
+        for node in self.authorizer.walk(site.root()).map(|(node, _)| node).chain(pages) {
+            let aliases =
+                node.attributes().aliases.iter().filter(|_| self.authorizer.can_see(&node));
             let aliases = aliases.filter_map(|alias| {
                 Some(format!("/{}", url::encode(&url::decode(alias.trim_start_matches('/'))?)))
             });

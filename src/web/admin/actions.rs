@@ -117,7 +117,7 @@ impl<'a> Order<'a> {
         let node = self
             .site
             .node_for(path)
-            .filter(|_| self.cms.reader(self.actor).may_read_source(path).is_ok());
+            .filter(|_| self.cms.authorizer(self.actor).may_read_source(path).is_ok());
         node.map_or_else(|| path.name().to_owned(), |node| node.title())
     }
 
@@ -162,7 +162,7 @@ impl<'a> Order<'a> {
         let is_home =
             |path: &SitePath| self.site.node_of(path).is_some_and(|node| node.url() == "/");
         let answers = ["name", "title", "folder", "layout", "typed", "answered", "base"];
-        let (published, reader) = (cms.live.current(), cms.reader(self.actor));
+        let (published, authorizer) = (cms.live.current(), cms.authorizer(self.actor));
         let or = |field: &str, usual: String| self.typed.get(field).unwrap_or(usual);
         let data = json!({
             "section": if self.typed.line("back").contains("/files") { "files" } else { "pages" },
@@ -181,8 +181,8 @@ impl<'a> Order<'a> {
             "name": or("name", name),
             "has_home": self.paths.iter().any(is_home),
             "folder": or("folder", format!("/{}", folder.as_str().split_once('/').map_or("", |(_, below)| below))),
-            "layouts": published.snapshot.renderer(cms.store.repo(), &reader).vocabulary().layouts,
-            "may_publish": reader.may_publish(&self.paths).is_ok(),
+            "layouts": published.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary().layouts,
+            "may_publish": authorizer.may_publish(&self.paths).is_ok(),
         });
         Ok(Screen::new("ask", &self.title(), data))
     }

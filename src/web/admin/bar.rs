@@ -11,18 +11,18 @@ use crate::site::SitePath;
 /// `source` is the page's file or folder. With `--admin-url`, `in_place` is `None`: the site's
 /// origin cannot write.
 pub fn bar(cms: &Cms, actor: &Actor, source: &SitePath, in_place: Option<bool>) -> Option<String> {
-    let (published, reader) = (cms.live.current(), cms.reader(actor));
+    let (published, authorizer) = (cms.live.current(), cms.authorizer(actor));
     let node = published.snapshot.site.node_for(source)?;
     let folder = if node.is_list() { node.children_folder() } else { source.parent() };
     let path =
-        node.page().map(|page| &page.path).filter(|path| reader.may_touch(path, false).is_ok());
+        node.page().map(|page| &page.path).filter(|path| authorizer.may_touch(path, false).is_ok());
     let data = json!({
         "path": path,
         "folder": folder,
         "waiting": cms.waiting(actor),
         "can_be_in_place": in_place.is_some(),
         "is_in_place": path.is_some() && in_place == Some(true),
-        "may_publish": reader.may_publish([source]).is_ok(),
+        "may_publish": authorizer.may_publish([source]).is_ok(),
         "name": actor.account(),
         "has_editors": has_editors(),
     });

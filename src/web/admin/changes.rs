@@ -40,7 +40,7 @@ fn queue(cms: &Cms, actor: &Actor, asked: &Typed) -> Result<Screen> {
         "filter": query,
         "changes": changes,
         "rejected": asked.line("rejected").parse::<u64>().ok(),
-        "may_reject": changes.iter().any(|change| change.closed.is_none()) && cms.reader(actor).publishes_somewhere(),
+        "may_reject": changes.iter().any(|change| change.closed.is_none()) && cms.authorizer(actor).publishes_somewhere(),
         "pager": pager(&address_of(&query), asked.offset(), CHANGES_SHOWN, total),
     });
     Ok(Screen::new("changes", "Changes", data))
@@ -105,10 +105,10 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Resu
         Some(preview) => (cms.live.preview(&before, view.head)?, preview.trim_end_matches('/')),
         None => (before.clone(), ""),
     };
-    let (merged, reader) =
-        (cms.store.repo().diff(before.revision.tree, after.revision.tree)?, cms.reader(actor));
+    let (merged, authorizer) =
+        (cms.store.repo().diff(before.revision.tree, after.revision.tree)?, cms.authorizer(actor));
     let moved_to = |file: &FileDiff| {
-        landing(&after.site, &merged, file).filter(|path| reader.may_read_source(path).is_ok())
+        landing(&after.site, &merged, file).filter(|path| authorizer.may_read_source(path).is_ok())
     };
     let url_in = |snapshot: &Snapshot, prefix: &str, file: &FileDiff| {
         let path = moved_to(file).unwrap_or(file.path.clone()).subject();
@@ -132,7 +132,7 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Resu
     // A page that the site does not show yet is not there to compare with.
     let was_shown = compared
         .and_then(|file| before.site.node_of(&file.path.subject()))
-        .is_none_or(|it| reader.sees(&it));
+        .is_none_or(|it| authorizer.can_see(&it));
     let data = json!({
         "section": "changes",
         "change": view,

@@ -26,7 +26,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
         if asked.has("at") {
             return Ok(Screen::Elsewhere(asked.address("/_/admin/pages")));
         }
-        let (published, reader, problems) = (cms.live.current(), cms.reader(actor), cms.problems(actor));
+        let (published, authorizer, problems) = (cms.live.current(), cms.authorizer(actor), cms.problems(actor));
         let site = &published.snapshot.site;
         let mut drafts = cms.changes(actor, &StateFilter::Draft.into(), 0, usize::MAX)?.1;
         drafts.retain(|draft| draft.owner.as_deref() == actor.account());
@@ -37,7 +37,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
         });
         rejected.truncate(SHOWN);
         let due = |(time, page): (jiff::Timestamp, &Page)| -> Option<Value> {
-            reader.may_read_source(&page.path).ok()?;
+            authorizer.may_read_source(&page.path).ok()?;
             Some(json!({
                 "path": page.path,
                 "title": site.node_of(&page.path)?.title(),
@@ -51,10 +51,10 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
             "drafts": drafts,
             "rejected": rejected,
             "events": cms.log(actor, None, SHOWN)?,
-            "scheduled": site.scheduled(reader.now).into_iter().filter_map(due).take(SHOWN).collect::<Vec<_>>(),
+            "scheduled": site.scheduled(authorizer.now).into_iter().filter_map(due).take(SHOWN).collect::<Vec<_>>(),
             "problems": problems.iter().take(PROBLEMS_SHOWN).collect::<Vec<_>>(),
             "more_problems": problems.len().saturating_sub(PROBLEMS_SHOWN),
-            "clone_url": reader.has_right(Right::Clone, Item::Site).then_some(clone_url),
+            "clone_url": authorizer.has_right(Right::Clone, Item::Site).then_some(clone_url),
             "ftp": ftp,
             "mirror": cms.tie.get().map(|tie| tie.status()),
         });

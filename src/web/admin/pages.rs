@@ -44,7 +44,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let previous = pages.drain(..earlier.min(pages.len())).next().and_then(|page| page.path);
         let mut trail =
             query.at.as_ref().map(|at| cms.trail_to(actor, at)).transpose()?.unwrap_or_default();
-        let (parent, reader) = (trail.pop(), cms.reader(actor));
+        let (parent, authorizer) = (trail.pop(), cms.authorizer(actor));
         let title =
             parent.as_ref().filter(|_| !trail.is_empty()).map_or("Pages", |parent| &parent.title);
         let changes = match (offset, query.q.trim()) {
@@ -56,7 +56,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         };
         let may_add = match &parent {
             Some(parent) => parent.may_add,
-            None => reader.may_touch(&SitePath::new("content/new.md")?, false).is_ok(),
+            None => authorizer.may_touch(&SitePath::new("content/new.md")?, false).is_ok(),
         };
         let data = json!({
             "section": "pages",
@@ -68,7 +68,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
             "changes": changes,
             "may_add": may_add,
             "may_delete": pages.iter().any(|page| page.may_delete),
-            "may_order": query.at.is_some() && reader.publishes_somewhere(),
+            "may_order": query.at.is_some() && authorizer.publishes_somewhere(),
             "more": total.saturating_sub(offset.saturating_add(PAGES_SHOWN)),
             // Rows that are fetched into another screen are told which.
             "back": asked.get("rows").unwrap_or_else(|| format!("{address}&offset={offset}")),

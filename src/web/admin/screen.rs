@@ -126,12 +126,12 @@ impl Screen {
     pub fn seen_by(mut self, cms: &Cms, actor: &Actor) -> Self {
         if let Self::Shown { data, .. } = &mut self {
             let settings = cms.live.current().snapshot.site.settings().clone();
-            let reader = cms.reader(actor);
+            let authorizer = cms.authorizer(actor);
             data["site_name"] = settings.name.as_str().into();
             data["me"] = json!({
                 "name": actor.account(),
-                "edits": reader.may_edit().is_ok(),
-                "administers": reader.has_level(Level::Admin, Item::Site),
+                "edits": authorizer.may_edit().is_ok(),
+                "administers": authorizer.has_level(Level::Admin, Item::Site),
             });
             data["waiting"] = cms.waiting(actor).into();
         }

@@ -16,8 +16,9 @@ const LINES_SHOWN: usize = 500;
 const PROBLEMS_SHOWN: usize = 50;
 
 fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Screen {
-    let (published, reader) = (cms.live.current(), cms.reader(actor));
-    let mut layouts = published.snapshot.renderer(cms.store.repo(), &reader).vocabulary().layouts;
+    let (published, authorizer) = (cms.live.current(), cms.authorizer(actor));
+    let mut layouts =
+        published.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary().layouts;
     layouts.retain(|name| *name != "page");
     let data = json!({
         "section": "transfer",

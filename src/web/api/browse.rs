@@ -43,6 +43,6 @@ pub async fn links(
 }
 
 pub async fn vocabulary(app: Shared, Editor(actor): Editor) -> Json<Value> {
-    let (published, reader) = (app.cms.live.current(), app.cms.reader(&actor));
-    Json(json!(published.snapshot.renderer(app.cms.store.repo(), &reader).vocabulary()))
+    let (published, authorizer) = (app.cms.live.current(), app.cms.authorizer(&actor));
+    Json(json!(published.snapshot.renderer(app.cms.store.repo(), &authorizer).vocabulary()))
 }

@@ -7,7 +7,7 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
-use crate::access::{Actor, Found, Reader};
+use crate::access::{Actor, Authorizer, Found};
 use crate::live::{Asset, Body, PageKey, Published, Snapshot};
 use crate::render::{
     Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, with_links_below,
@@ -22,7 +22,7 @@ use crate::web::{App, Failure, Result};
 pub struct Visit<'a> {
     pub app: &'a App,
     pub request: &'a Parts,
-    pub reader: Reader,
+    pub authorizer: Authorizer,
     pub published: Arc<Published>,
     pub preview: Option<Preview>,
 }
@@ -75,7 +75,13 @@ impl<'a> Visit<'a> {
     }
 
     fn of(app: &'a App, request: &'a Parts, actor: Actor, published: Arc<Published>) -> Self {
-        Self { app, request, reader: published.snapshot.reader(actor), published, preview: None }
+        Self {
+            app,
+            request,
+            authorizer: published.snapshot.authorizer(actor),
+            published,
+            preview: None,
+        }
     }
 
     pub async fn answer(&self, path: &str) -> Result<Response> {
@@ -91,7 +97,7 @@ impl<'a> Visit<'a> {
             _ => self.found(request).await?,
         };
         let is_shared =
-            self.reader.actor.is_visitor() && self.preview.is_none() && choice.is_none();
+            self.authorizer.actor.is_visitor() && self.preview.is_none() && choice.is_none();
         let caching = if is_shared {
             self.app.shared_caching(&self.snapshot().site, response.status())
         } else {
@@ -120,7 +126,7 @@ impl<'a> Visit<'a> {
     fn own_home(&self, request: &Request) -> Option<String> {
         let site = &self.snapshot().site;
         let lang = language::of_visitor(&site.settings().languages, request, &self.request.headers);
-        Some(self.reader.home_in(site, lang)?.url()).filter(|home| home != "/")
+        Some(self.authorizer.home_in(site, lang)?.url()).filter(|home| home != "/")
     }
 
     fn snapshot(&self) -> &Arc<Snapshot> {
@@ -128,12 +134,12 @@ impl<'a> Visit<'a> {
     }
 
     async fn found(&self, request: Request) -> Result<Response> {
-        match self.reader.find(&self.snapshot().site, &request.path) {
+        match self.authorizer.find(&self.snapshot().site, &request.path) {
             Found::Page(node, captures) => {
                 self.page(Some(&node), Request { captures, ..request }).await
             }
             Found::Overview(node) => self.summary(StatusCode::OK, Some(&node), request).await,
-            Found::Closed(_) if self.reader.actor.is_visitor() => {
+            Found::Closed(_) if self.authorizer.actor.is_visitor() => {
                 Ok(crate::web::admin::to_login(&self.request.uri))
             }
             Found::Closed(node) => {
@@ -150,13 +156,13 @@ impl<'a> Visit<'a> {
         let site = &self.snapshot().site;
         let status = if node.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND };
         let key =
-            PageKey::new(site, node, &self.reader, &request).filter(|_| self.preview.is_none());
+            PageKey::new(site, node, &self.authorizer, &request).filter(|_| self.preview.is_none());
         if let Some(body) = key.as_ref().and_then(|key| self.published.kept_page(key, &request)) {
             return self.send(status, body).await;
         }
         let (path, bar) = (node.map(|_| request.path.clone()), self.bar(node, &mut request).await?);
         self.render(status, key, request, move |renderer, request| {
-            match path.as_ref().map(|path| renderer.reader.find(renderer.site, path)) {
+            match path.as_ref().map(|path| renderer.authorizer.find(renderer.site, path)) {
                 Some(Found::Page(node, _)) => {
                     renderer.page(&node, request).map(|page| page.ending_in(&bar))
                 }
@@ -169,8 +175,9 @@ impl<'a> Visit<'a> {
     /// Empty, unless the reader has logged in to edit.
     async fn bar(&self, node: Option<&Node<'_>>, request: &mut Request) -> Result<String> {
         let is_in_browser = self.preview.is_none() && login_cookie(&self.request.headers).is_some();
-        let source =
-            node.filter(|_| is_in_browser && self.reader.may_edit().is_ok()).and_then(Node::source);
+        let source = node
+            .filter(|_| is_in_browser && self.authorizer.may_edit().is_ok())
+            .and_then(Node::source);
         let Some(source) = source else { return Ok(String::new()) };
         let in_place = self
             .app
@@ -179,7 +186,7 @@ impl<'a> Visit<'a> {
             .is_none()
             .then(|| request.parameter("pleach") == Some("edit"));
         request.marks_parts = in_place == Some(true);
-        let actor = self.reader.actor.clone();
+        let actor = self.authorizer.actor.clone();
         self.app
             .run(move |cms| {
                 Ok(crate::web::admin::bar(cms, &actor, &source, in_place).unwrap_or_default())
@@ -284,18 +291,18 @@ impl<'a> Visit<'a> {
         request: Request,
         render: impl Fn(Renderer<'_>, &Request) -> Result<Rendered, ReadError> + Send + 'static,
     ) -> Result<Response> {
-        let (published, preview, reader) =
-            (self.published.clone(), self.preview.clone(), self.reader.clone());
+        let (published, preview, authorizer) =
+            (self.published.clone(), self.preview.clone(), self.authorizer.clone());
         let body = self.app.compute(move |cms| {
             let repo = cms.store.repo();
             let Some(Preview { snapshot, prefix }) = preview else {
                 return Ok(published.get_or_render(key.as_ref(), &request, |request| {
-                    render(published.snapshot.renderer(repo, &reader), request)
+                    render(published.snapshot.renderer(repo, &authorizer), request)
                 })?);
             };
             Ok(Body::new(with_links_below(
                 &prefix,
-                &render(snapshot.renderer(repo, &reader), &request)?.html,
+                &render(snapshot.renderer(repo, &authorizer), &request)?.html,
             )))
         });
         self.send(status, body.await?).await

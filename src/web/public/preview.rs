@@ -48,7 +48,7 @@ async fn answer(app: &App, request: &Parts) -> Result<Response> {
     if path.is_empty() {
         return Ok(send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}/")));
     }
-    visit.reader = visit.reader.in_preview(snapshot.site.clone());
+    visit.authorizer = visit.authorizer.in_preview(snapshot.site.clone());
     visit.preview = Some(Preview { snapshot, prefix });
     visit.answer(path).await
 }

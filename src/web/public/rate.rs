@@ -40,7 +40,7 @@ async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
     let rating: OfferedRating = request::form(body, MAX_FORM_BYTES).await?;
     let mut form = fields(&visit, &rating)?;
-    let (actor, admitted) = (visit.reader.actor.clone(), app.throttle.admit(request));
+    let (actor, admitted) = (visit.authorizer.actor.clone(), app.throttle.admit(request));
     match app.run(move |cms| admitted.and_then(|()| Ok(cms.rate_page(&actor, &rating)?))).await {
         Ok(()) => {
             let page = url::encode(form["page"].as_str().unwrap_or("/"));
@@ -54,7 +54,7 @@ async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
 }
 
 fn fields(visit: &Visit<'_>, rating: &OfferedRating) -> Result<Value> {
-    let page = rating.subject(&visit.published.snapshot.site, &visit.reader)?;
+    let page = rating.subject(&visit.published.snapshot.site, &visit.authorizer)?;
     let mut form = json!(rating);
     (form["page"], form["page_title"], form["lang"]) =
         (page.url().into(), page.title().into(), page.lang().into());

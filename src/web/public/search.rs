@@ -53,11 +53,11 @@ pub async fn tags(State(app): Shared, request: Parts) -> Response {
         let name = url::decode(asked.path.trim_start_matches("/_/tags").trim_matches('/'))
             .unwrap_or_default()
             .into_owned();
-        let (published, reader, is_one) =
-            (visit.published.clone(), visit.reader.clone(), !name.is_empty());
+        let (published, authorizer, is_one) =
+            (visit.published.clone(), visit.authorizer.clone(), !name.is_empty());
         let tag = app
             .run(move |cms| {
-                Ok(published.snapshot.renderer(cms.store.repo(), &reader).search().tag(&name))
+                Ok(published.snapshot.renderer(cms.store.repo(), &authorizer).search().tag(&name))
             })
             .await?;
         if is_one && tag.is_none() {
@@ -75,7 +75,7 @@ pub async fn tags(State(app): Shared, request: Parts) -> Response {
 }
 
 pub async fn api(State(app): Shared, request: Parts) -> Result<Json<Value>> {
-    let Visit { published, reader, .. } = Visit::start(&app, &request).await?;
+    let Visit { published, authorizer, .. } = Visit::start(&app, &request).await?;
     let (asked, paging): (_, Paging) =
         (Request::new(&request.uri.to_string()), request::query(&request.uri)?);
     let filter = Filter::read(&asked.query, &published.snapshot.site.settings().timezone);
@@ -83,7 +83,7 @@ pub async fn api(State(app): Shared, request: Parts) -> Result<Json<Value>> {
         return Err(Failure::new(StatusCode::UNPROCESSABLE_ENTITY, filter.errors.join(" ")));
     }
     app.run(move |cms| {
-        let search = published.snapshot.renderer(cms.store.repo(), &reader).search();
+        let search = published.snapshot.renderer(cms.store.repo(), &authorizer).search();
         // Asking for nothing finds nothing, and not the whole site.
         let limit = if filter.is_empty() { 0 } else { usize::MAX };
         let sort = asked.parameter("sort").filter(|sort| !sort.is_empty()).map(str::to_owned);

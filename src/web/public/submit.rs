@@ -45,7 +45,7 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
             _ => failure,
         })?;
     let mut form = fields(&visit, &submission)?;
-    let actor = visit.reader.actor.clone();
+    let actor = visit.authorizer.actor.clone();
     let admitted = app.throttle.admit(request);
     match app
         .run(move |cms| admitted.and_then(|()| Ok(cms.submit_page(&actor, &submission)?)))
@@ -66,7 +66,7 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
 fn fields(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
     let parent = visit.app.cms.submission_parent(
         &visit.published.snapshot.site,
-        &visit.reader,
+        &visit.authorizer,
         &submission.parent,
     )?;
     let mut form = json!(submission);

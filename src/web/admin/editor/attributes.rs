@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::access::Reader;
+use crate::access::Authorizer;
 use crate::live::Snapshot;
 use crate::site::{Fields, Item, Level, Node, SitePath, fold_key};
 use crate::store::Repo;
@@ -155,7 +155,7 @@ pub fn custom(stored: &Fields) -> Fields {
 pub fn about(
     snapshot: &Snapshot,
     repo: &Repo,
-    reader: &Reader,
+    authorizer: &Authorizer,
     path: &SitePath,
     key: &str,
 ) -> Value {
@@ -168,7 +168,7 @@ pub fn about(
     let options = |usual: &str, all: Vec<(&str, String)>| json!({ "options": ([vec![("", usual.to_owned())], all].concat()) });
     let plain =
         |names: Vec<&'_ str>| names.into_iter().map(|name| json!([name, name])).collect::<Vec<_>>();
-    let layouts = |usual: &str| json!({ "options": ([vec![json!(["", usual])], plain(snapshot.renderer(repo, reader).vocabulary().layouts)].concat()) });
+    let layouts = |usual: &str| json!({ "options": ([vec![json!(["", usual])], plain(snapshot.renderer(repo, authorizer).vocabulary().layouts)].concat()) });
     match key {
         "layout" => layouts("The usual one"),
         "detail_layout" => layouts("The usual one, if any"),
@@ -195,15 +195,15 @@ pub fn about(
         }
         "keywords" => {
             let inherited = above
-                .filter(|above| reader.sight_of(above) == crate::access::Sight::Open)
+                .filter(|above| authorizer.visibility_of(above) == crate::access::Visibility::Open)
                 .map_or_else(
                     || settings.keywords.join(", "),
-                    |above| reader.keywords(&above).join(", "),
+                    |above| authorizer.keywords(&above).join(", "),
                 );
             json!({ "note": (!inherited.is_empty()).then(|| format!("It also inherits: {inherited}.")) })
         }
         "zones" | "zones_inherit" | "owner" => {
-            json!({ "locked": !reader.has_level(Level::Admin, Item::File(path)) })
+            json!({ "locked": !authorizer.has_level(Level::Admin, Item::File(path)) })
         }
         _ => json!({}),
     }

@@ -173,7 +173,7 @@ impl<'a> Editing<'a> {
     }
 
     fn screen(&self) -> Result<Screen> {
-        let (cms, reader) = (self.cms, self.cms.reader(self.actor));
+        let (cms, authorizer) = (self.cms, self.cms.authorizer(self.actor));
         let (heading, mut data) = if self.mode == Mode::Source {
             self.source_form()?
         } else {
@@ -208,8 +208,8 @@ impl<'a> Editing<'a> {
             "asked_slug": self.typed.get("asked_slug").or(self.typed.get("slug")),
             "summary": self.typed.line("summary"),
             "uploads": self.typed.line("uploads"),
-            "may_publish": reader.has_right(Right::Publish, Item::File(&file)),
-            "may_delete": is_published && reader.has_level(Level::Delete, Item::File(&file)),
+            "may_publish": authorizer.has_right(Right::Publish, Item::File(&file)),
+            "may_delete": is_published && authorizer.has_level(Level::Delete, Item::File(&file)),
         });
         data.as_object_mut()
             .into_iter()

@@ -96,19 +96,19 @@ impl<'a> PageForm<'a> {
     /// Whether its file can be given another name or folder.
     fn may_move(&self) -> bool {
         let (site, path) = (&self.snapshot.site, &self.page.path);
-        let reader = self.editing.cms.reader(self.editing.actor);
-        let is_free = !reader.published().files().contains_key(path)
-            || reader.has_level(Level::Delete, Item::File(path));
+        let authorizer = self.editing.cms.authorizer(self.editing.actor);
+        let is_free = !authorizer.published().files().contains_key(path)
+            || authorizer.has_level(Level::Delete, Item::File(path));
         is_free && !site.has_original(path)
     }
 
     pub fn data(&self) -> (String, Value) {
         let (Editing { cms, actor, typed, .. }, page, site) =
             (self.editing, &self.page, &self.snapshot.site);
-        let (reader, node) =
-            (cms.reader(actor), site.node_of(&page.path).filter(|_| !self.is_new()));
+        let (authorizer, node) =
+            (cms.authorizer(actor), site.node_of(&page.path).filter(|_| !self.is_new()));
         let about = |key: &str| {
-            attributes::about(&self.snapshot, cms.store.repo(), &reader, &page.path, key)
+            attributes::about(&self.snapshot, cms.store.repo(), &authorizer, &page.path, key)
         };
         let groups = |groups: &[(&str, &[Field])]| -> Vec<Value> {
             groups.iter().map(|(name, fields)| json!({ "name": name, "fields": self.form().show(fields, &about) })).collect()
@@ -117,7 +117,7 @@ impl<'a> PageForm<'a> {
             let folder = typed.get("folder").unwrap_or_else(|| format!("/{}", folder.in_content().unwrap_or_default()));
             json!({ "folder": folder, "slug": typed.get("slug").unwrap_or(slug), "may_move": self.may_move() })
         });
-        let vocabulary = json!(self.snapshot.renderer(cms.store.repo(), &reader).vocabulary());
+        let vocabulary = json!(self.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary());
         let settings = site.settings();
         let context = json!({ "url": page.url, "assets_folder": if self.is_new() { Some(format!("content/{UNPLACED}")) } else { page.assets_folder.as_ref().map(SitePath::to_string) }, "pictures": page.pictures, "vocabulary": vocabulary });
         let data = json!({
@@ -144,7 +144,7 @@ impl<'a> PageForm<'a> {
     /// A link to each other language's version of the page, or to make it.
     fn translations(&self, node: &crate::site::Node<'_>) -> Vec<Value> {
         let (languages, path) = (&self.snapshot.site.settings().languages, &self.page.path);
-        let reader = self.editing.cms.reader(self.editing.actor);
+        let authorizer = self.editing.cms.authorizer(self.editing.actor);
         let stem = Format::split(path.name())
             .map_or("", |(stem, _)| languages.split_stem(stem).map_or(stem, |(own, _)| own));
         let link = |lang: &str| {
@@ -154,7 +154,7 @@ impl<'a> PageForm<'a> {
                 .find(|it| it.site_lang() == lang)
                 .and_then(|it| it.page());
             let version =
-                version.map(|it| &it.path).filter(|it| reader.may_read_source(it).is_ok());
+                version.map(|it| &it.path).filter(|it| authorizer.may_read_source(it).is_ok());
             json!({ "name": self.snapshot.layouts.name_of_language(lang), "path": version, "folder": path.parent(), "slug": format!("{stem}.{lang}") })
         };
         languages.all().filter(|lang| *lang != node.site_lang()).map(link).collect()
