@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::outbox::{self, Letter};
+use super::outbox::{self, Email};
 use super::secret::fingerprint;
 use super::users::Result;
 use super::{AccountError, Accounts, password, random_secret};
@@ -42,7 +42,7 @@ pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Resu
     )?;
     let link = format!("/_/{}?token={secret}", purpose.name());
     let facts = serde_json::json!({ "name": user.name, "link": link });
-    outbox::add(database, &Letter { to: user.email, kind: purpose.name().to_owned(), facts })?;
+    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
     Ok(link)
 }
 

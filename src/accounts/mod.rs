@@ -11,6 +11,6 @@ mod users;
 
 pub use links::Purpose;
 pub use logins::{LOGIN_LIFETIME, Token};
-pub use outbox::{Letter, Queued};
+pub use outbox::{Email, Queued};
 pub use secret::{random_secret, same_secret};
 pub use users::{AccountError, Accounts, NewUser, UserChange};

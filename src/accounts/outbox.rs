@@ -9,7 +9,7 @@ use super::Accounts;
 use super::users::Result;
 use crate::store::ChangeId;
 
-pub struct Letter {
+pub struct Email {
     /// If it is empty, nothing is sent.
     pub to: String,
     /// Names the template.
@@ -19,25 +19,25 @@ pub struct Letter {
 
 pub struct Queued {
     pub id: i64,
-    pub letter: Letter,
+    pub letter: Email,
     pub attempts: u32,
 }
 
-pub(super) fn add(database: &Connection, letter: &Letter) -> Result<()> {
+pub(super) fn add(database: &Connection, letter: &Email) -> Result<()> {
     let statement = "INSERT INTO outbox (recipient, kind, facts) SELECT ?1, ?2, ?3 WHERE ?1 != ''";
     database.execute(statement, [&letter.to, &letter.kind, &letter.facts.to_string()])?;
     Ok(())
 }
 
 impl Accounts {
-    pub fn letters_due(&self) -> Result<Vec<Queued>> {
+    pub fn emails_due(&self) -> Result<Vec<Queued>> {
         let database = self.database.lock();
         let mut query = database.prepare_cached("SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= unixepoch() ORDER BY id")?;
         let rows = query.query_map([], |row| {
             let facts = serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_default();
             Ok(Queued {
                 id: row.get(0)?,
-                letter: Letter { to: row.get(1)?, kind: row.get(2)?, facts },
+                letter: Email { to: row.get(1)?, kind: row.get(2)?, facts },
                 attempts: row.get(4)?,
             })
         })?;
@@ -45,7 +45,7 @@ impl Accounts {
     }
 
     /// With no `retry_in`, the letter is done with.
-    pub fn settle_letter(&self, id: i64, retry_in: Option<Duration>) -> Result<()> {
+    pub fn finish_attempt(&self, id: i64, retry_in: Option<Duration>) -> Result<()> {
         let database = self.database.lock();
         match retry_in {
             Some(wait) => database.execute(
@@ -75,7 +75,7 @@ impl Accounts {
     }
 
     /// Queues `letters` about a change, and notes that it has opened or closed, as one step.
-    pub fn announce(&self, change: &ChangeId, is_open: bool, letters: &[Letter]) -> Result<()> {
+    pub fn announce(&self, change: &ChangeId, is_open: bool, letters: &[Email]) -> Result<()> {
         self.change(|database| {
             let statement = if is_open {
                 "INSERT OR IGNORE INTO announced VALUES (?)"

@@ -210,7 +210,7 @@ impl Accounts {
     }
 
     /// Proves that this server vouched for `text`.
-    pub fn seal(&self, text: &str) -> String {
+    pub fn sign(&self, text: &str) -> String {
         fingerprint(&format!("{}seal{}", self.preview_key, fingerprint(text)))[..32].to_owned()
     }
 

@@ -30,7 +30,7 @@ pub use queries::browse::PageQuery;
 pub use queries::links::households;
 pub use queries::open::{OpenPage, OpenSlot};
 pub use queries::source::At;
-pub use remote::{Role, Tie};
+pub use remote::{RemoteSync, Role};
 pub use review::diff::{Differ, FileDiff, unified};
 pub use review::resolve::{Choice, Clash, Resolution};
 pub use review::view::{ChangeDetail, ChangeQuery, ChangeView, State, StateFilter};
@@ -39,7 +39,7 @@ use crate::access::Actor;
 use crate::accounts::Accounts;
 use crate::live::Live;
 use crate::site::{Problem, SitePath};
-use crate::store::{CommitId, News, ServerMark, Store};
+use crate::store::{CommitId, ServerMark, Store, StoreEvent};
 
 const CONFLICTS_KEPT: usize = 2048;
 
@@ -49,7 +49,7 @@ pub struct Cms {
     pub live: Arc<Live>,
     pub accounts: Accounts,
     /// Set once, if the site has a mirror or a source.
-    pub tie: OnceLock<Arc<Tie>>,
+    pub tie: OnceLock<Arc<RemoteSync>>,
     /// The files that clash, by published commit and change head.
     conflicts: Cache<(CommitId, CommitId), Arc<BTreeSet<SitePath>>>,
 }
@@ -67,14 +67,14 @@ impl Cms {
         let listener = live.clone();
         store.listen(move |news| {
             match news {
-                News::Revision(revision) => {
+                StoreEvent::Revision(revision) => {
                     let problems = listener.update(revision)?;
                     if let Some(mark) = &mark {
                         problems.iter().for_each(|problem| tracing::warn!("{problem}"));
                         mark.note_served(revision.commit);
                     }
                 }
-                News::Unstored(glance) => listener.foresee(glance),
+                StoreEvent::Uncommitted(uncommitted) => listener.serve_uncommitted(uncommitted),
             }
             Ok(())
         });

@@ -18,7 +18,7 @@ const MAX_LINE_BYTES: usize = 4096;
 /// How many commands can wait for a transfer to end.
 const MAX_WAITING: usize = 1000;
 /// For a handshake, or for the other side to take or send one piece.
-pub const SILENCE: Duration = Duration::from_secs(120);
+pub const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub trait Connection: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 
@@ -129,17 +129,20 @@ impl Control {
             self.stream.write_all(reply.encode().as_bytes()).await?;
             self.stream.flush().await
         };
-        timeout(SILENCE, send).await?
+        timeout(IDLE_TIMEOUT, send).await?
     }
 
     /// Anything that was sent early, in the clear, is dropped: it could be anyone's.
     pub async fn secure(&mut self, tls: TlsAcceptor) -> io::Result<()> {
         let plain = std::mem::replace(&mut self.stream, Box::new(tokio::io::empty()));
-        *self = Self { is_secure: true, ..Self::over(timeout(SILENCE, tls.accept(plain)).await??) };
+        *self = Self {
+            is_secure: true,
+            ..Self::over(timeout(IDLE_TIMEOUT, tls.accept(plain)).await??)
+        };
         Ok(())
     }
 
     pub async fn close(&mut self) -> io::Result<()> {
-        timeout(SILENCE, self.stream.shutdown()).await?
+        timeout(IDLE_TIMEOUT, self.stream.shutdown()).await?
     }
 }

@@ -9,7 +9,7 @@ use tokio::net::TcpStream;
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::control::{Command, Control, SILENCE};
+use super::control::{Command, Control, IDLE_TIMEOUT};
 use super::data::Rendezvous;
 use super::listing::Style;
 use super::reply::{Reply, Result};
@@ -18,7 +18,7 @@ use crate::editing::EditError;
 use crate::editing::drive::Drive;
 use crate::site::{Area, SitePath};
 
-const IDLE_TIMEOUT: Duration = Duration::from_secs(600);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_FAILED_LOGINS: u8 = 3;
 const FEATURES: [&str; 8] =
     ["EPRT", "EPSV", "MDTM", "MLST type*;size*;modify*;", "REST STREAM", "SIZE", "TVFS", "UTF8"];
@@ -80,7 +80,7 @@ impl Session {
             ))
             .await?;
         while self.failed_logins < MAX_FAILED_LOGINS {
-            let patience = if self.proof.is_some() { IDLE_TIMEOUT } else { SILENCE };
+            let patience = if self.proof.is_some() { COMMAND_TIMEOUT } else { IDLE_TIMEOUT };
             let Command { verb, argument } =
                 tokio::time::timeout(patience, self.control.next_command()).await??;
             let tls = self.server.options.tls.clone().filter(|_| !self.control.is_secure);

@@ -8,7 +8,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 
 use super::Session;
-use super::control::SILENCE;
+use super::control::IDLE_TIMEOUT;
 use super::reply::{Reply, Result};
 use crate::editing::EditError;
 use crate::editing::drive::Drive;
@@ -58,7 +58,7 @@ async fn pump(
 ) -> std::result::Result<u64, Broken> {
     let (mut chunk, mut total) = (vec![0; 1 << 18], 0);
     loop {
-        let length = timeout(SILENCE, from.read(&mut chunk))
+        let length = timeout(IDLE_TIMEOUT, from.read(&mut chunk))
             .await
             .map_err(io::Error::from)
             .flatten()
@@ -66,7 +66,7 @@ async fn pump(
         let write = async {
             if length == 0 { to.shutdown().await } else { to.write_all(&chunk[..length]).await }
         };
-        timeout(SILENCE, write)
+        timeout(IDLE_TIMEOUT, write)
             .await
             .map_err(io::Error::from)
             .flatten()
@@ -135,7 +135,7 @@ impl Session {
             return Err(Reply::new(552, format!("An upload can have {} MB at most", limit >> 20)));
         }
         // Some clients wait for TLS to be ended from this side too. The rest have gone.
-        let _ = timeout(SILENCE, data.shutdown()).await;
+        let _ = timeout(IDLE_TIMEOUT, data.shutdown()).await;
         drop(data);
         if timeout(LAST_WORD, self.control.given_up(&ENDS_UPLOAD)).await.is_ok() {
             return Err(given_up());

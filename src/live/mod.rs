@@ -27,7 +27,9 @@ use self::assets::Assets;
 use self::feeds::Feeds;
 use self::pages::Pages;
 use crate::site::Problem;
-use crate::store::{CommitId, Dates, Glance, HeldBlobs, Repo, Result, Revision, Store, TreeId};
+use crate::store::{
+    CommitId, Dates, HeldBlobs, Repo, Result, Revision, Store, TreeId, UncommittedPages,
+};
 
 const PREVIEWS_KEPT: usize = 16;
 
@@ -100,7 +102,7 @@ impl Live {
     }
 
     /// Serves these pages until the next update, or until this is called with none.
-    pub fn foresee(&self, Glance { pages, blobs }: Glance) {
+    pub fn serve_uncommitted(&self, UncommittedPages { pages, blobs }: UncommittedPages) {
         let current = self.current();
         if pages.is_empty() {
             return self.settle_on(current);

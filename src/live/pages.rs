@@ -66,7 +66,7 @@ impl PageKey {
     }
 }
 
-struct Kept {
+struct CacheEntry {
     key: PageKey,
     body: Body,
     reads_query: bool,
@@ -76,7 +76,7 @@ struct Kept {
     checked_in: AtomicU64,
 }
 
-impl Kept {
+impl CacheEntry {
     fn is_true_of(&self, key: &PageKey, site: &Site) -> bool {
         let is_same =
             |(path, blob): &(SitePath, _)| site.files().get(path).map(|now| now.id) == *blob;
@@ -84,15 +84,15 @@ impl Kept {
     }
 }
 
-impl Weighter<String, Arc<Kept>> for BySize {
-    fn weight(&self, name: &String, kept: &Arc<Kept>) -> u64 {
+impl Weighter<String, Arc<CacheEntry>> for BySize {
+    fn weight(&self, name: &String, kept: &Arc<CacheEntry>) -> u64 {
         self.weight(name, &kept.body)
     }
 }
 
 pub struct Pages {
     /// Made when it is first used, since a site can change many times between two visits.
-    cache: OnceLock<Cache<String, Arc<Kept>, BySize>>,
+    cache: OnceLock<Cache<String, Arc<CacheEntry>, BySize>>,
     max_bytes: u64,
     /// What went wrong at run time, with the version of the file that it went wrong in.
     faults: Mutex<BTreeMap<Problem, Option<BlobId>>>,
@@ -116,7 +116,13 @@ impl Published {
         self.answer(&*self.pages.cache().get(&name)?, key, &name, request)
     }
 
-    fn answer(&self, kept: &Kept, key: &PageKey, name: &str, request: &Request) -> Option<Body> {
+    fn answer(
+        &self,
+        kept: &CacheEntry,
+        key: &PageKey,
+        name: &str,
+        request: &Request,
+    ) -> Option<Body> {
         if !kept.is_true_of(key, &self.snapshot.site) || kept.reads_index {
             return None;
         }
@@ -146,8 +152,15 @@ impl Published {
                 let (body, Rendered { reads_query, reads_index, included, .. }) =
                     render(&key.request(site))?;
                 let (key, body, included) = (key.clone(), body.compressible(), included.into());
-                Ok(Kept { key, body, reads_query, reads_index, included, checked_in: 0.into() }
-                    .into())
+                Ok(CacheEntry {
+                    key,
+                    body,
+                    reads_query,
+                    reads_index,
+                    included,
+                    checked_in: 0.into(),
+                }
+                .into())
             })?;
             if let Some(body) = self.answer(&kept, key, &name, request) {
                 return Ok(body);
@@ -162,7 +175,7 @@ impl Pages {
         Self { cache: OnceLock::new(), max_bytes, faults: Mutex::default() }
     }
 
-    fn cache(&self) -> &Cache<String, Arc<Kept>, BySize> {
+    fn cache(&self) -> &Cache<String, Arc<CacheEntry>, BySize> {
         let expected = (self.max_bytes / USUAL_PAGE_BYTES).min(1 << 20) as usize;
         self.cache.get_or_init(|| Cache::with_weighter(expected, self.max_bytes, BySize))
     }

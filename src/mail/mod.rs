@@ -12,7 +12,7 @@ use lettre::message::header::ContentType;
 use lettre::message::{Mailbox, Message};
 use lettre::{Address, SmtpTransport, Transport};
 
-use crate::accounts::{Letter, Queued, random_secret};
+use crate::accounts::{Email, Queued, random_secret};
 use crate::editing::Cms;
 use crate::site::text;
 
@@ -26,7 +26,7 @@ const MAX_ATTEMPTS: u32 = 84;
 
 type Failure = Box<dyn Error>;
 
-pub struct Postman {
+pub struct Mailer {
     pub cms: Arc<Cms>,
     /// Without one, mail is written under the private state.
     pub smtp: Option<SmtpTransport>,
@@ -36,7 +36,7 @@ pub struct Postman {
     pub admin_origin: Option<String>,
 }
 
-impl Postman {
+impl Mailer {
     /// Runs until the process ends. What is unsent then stays in the outbox.
     pub fn start(self) {
         thread::spawn(move || {
@@ -56,7 +56,7 @@ impl Postman {
     }
 
     fn deliver_due(&self) -> Result<(), Failure> {
-        for Queued { id, letter, attempts } in self.cms.accounts.letters_due()? {
+        for Queued { id, letter, attempts } in self.cms.accounts.emails_due()? {
             let outcome = self
                 .compose(&letter)
                 .map_err(|error| (error, false))
@@ -69,7 +69,7 @@ impl Postman {
                 );
                 retries.then(|| Duration::from_secs(1 << attempts.min(12)).min(LONGEST_WAIT))
             });
-            self.cms.accounts.settle_letter(id, retry_in)?;
+            self.cms.accounts.finish_attempt(id, retry_in)?;
         }
         Ok(())
     }
@@ -95,7 +95,7 @@ impl Postman {
         Ok(())
     }
 
-    fn compose(&self, letter: &Letter) -> Result<Message, Failure> {
+    fn compose(&self, letter: &Email) -> Result<Message, Failure> {
         let settings = self.cms.live.current().snapshot.site.settings().clone();
         let (home, site) = (
             settings.base_url.as_ref().unwrap_or(&self.origin),

@@ -85,7 +85,7 @@ impl Index {
         self.state.lock().is_followed = true;
         let index = self.clone();
         let work = move || {
-            crate::store::give_way();
+            crate::store::lower_priority();
             let mut site = index.next_site();
             loop {
                 // A damaged file can make tantivy panic.

@@ -29,7 +29,7 @@ use parking_lot::Mutex;
 
 pub use backup::{BACKUP_MANIFEST, Refs};
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
-pub use disk::Glance;
+pub use disk::UncommittedPages;
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
@@ -59,14 +59,14 @@ pub struct Revision {
     pub tree: TreeId,
 }
 
-pub enum News {
+pub enum StoreEvent {
     Revision(Revision),
     /// Pages that are whole on disk, and can be read while they are being stored, which takes
     /// syncs. With none, that is over, whether or not it worked.
-    Unstored(Glance),
+    Uncommitted(UncommittedPages),
 }
 
-type Listener = Box<dyn Fn(News) -> Result<()> + Send + Sync>;
+type Listener = Box<dyn Fn(StoreEvent) -> Result<()> + Send + Sync>;
 
 /// Why the disk and the served site differ, if they do.
 #[derive(Clone, Default)]
@@ -160,7 +160,7 @@ impl Store {
     }
 
     /// Has `listener` told of each new revision before the write that made it returns.
-    pub fn listen(&self, listener: impl Fn(News) -> Result<()> + Send + Sync + 'static) {
+    pub fn listen(&self, listener: impl Fn(StoreEvent) -> Result<()> + Send + Sync + 'static) {
         self.listener.get_or_init(|| Box::new(listener));
     }
 
@@ -200,7 +200,7 @@ impl Retry for StoreError {
 
 /// Lets every other thread go before this one, and those that it starts. Only Linux can say that
 /// of one thread.
-pub fn give_way() {
+pub fn lower_priority() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10);
 }

@@ -21,7 +21,7 @@ use tower_service::Service;
 
 pub use guards::throttle::Throttle;
 pub use http::server::serve;
-pub use public::pictures::Studio;
+pub use public::pictures::ResizePool;
 
 use self::guards::{identity, origins, read_only};
 use self::http::error::{Failure, Result};
@@ -55,7 +55,7 @@ pub struct App {
     setup_secret: String,
     options: Options,
     throttle: Throttle,
-    studio: Studio,
+    resize_pool: ResizePool,
     workers: Workers,
     metrics: metrics::Metrics,
 }
@@ -67,14 +67,14 @@ impl App {
         cms: Arc<Cms>,
         options: Options,
         throttle: Throttle,
-        studio: Studio,
+        resize_pool: ResizePool,
     ) -> std::io::Result<Self> {
         Ok(Self {
             cms,
             setup_secret: random_secret(),
             options,
             throttle,
-            studio,
+            resize_pool,
             workers: Workers::new()?,
             metrics: metrics::Metrics::default(),
         })
@@ -137,7 +137,7 @@ fn own_routes(app: Arc<App>) -> Router {
         .with_state(app)
 }
 
-/// The way of every request that [`pages::known`] does not answer.
+/// The way of every request that [`pages::try_cached`] does not answer.
 async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
     let elsewhere =
         read_only::send_on(app, &request).or_else(|| origins::keep_apart(app, &mut request));

@@ -10,7 +10,7 @@ use crate::cli::{CliError, Result};
 use crate::web::Throttle;
 
 #[derive(Args)]
-pub struct Surroundings {
+pub struct DeploymentArgs {
     /// An address for the admin alone, such as https://admin.example.org, which leads to this server too
     #[arg(long, env = "PLEACH_ADMIN_URL", value_name = "URL", value_parser = origin)]
     pub admin_url: Option<String>,
@@ -59,7 +59,7 @@ fn network(text: &str) -> std::result::Result<IpNet, &'static str> {
     text.trim().parse().or_else(|_| one()).map_err(|_| "it should be like 10.0.0.1 or 10.0.0.0/8")
 }
 
-impl Surroundings {
+impl DeploymentArgs {
     pub fn throttle(&self) -> Throttle {
         Throttle::new(self.rate_limit, self.trusted_proxy.clone())
     }

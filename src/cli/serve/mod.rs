@@ -19,14 +19,14 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use self::deployment::Surroundings;
+use self::deployment::DeploymentArgs;
 use self::listen::Listen;
 use self::remotes::{Remotes, Wanted};
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
-use crate::mail::Postman;
+use crate::mail::Mailer;
 use crate::store::{Remote, STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::web::{self, App};
 
@@ -44,7 +44,7 @@ pub struct Serve {
     listen: Listen,
 
     #[command(flatten)]
-    surroundings: Surroundings,
+    deployment: DeploymentArgs,
 
     /// Publish this branch from now on [default: the one checked out at the first start]
     #[arg(long, env = "PLEACH_BRANCH", value_name = "NAME")]
@@ -92,7 +92,7 @@ impl Serve {
             opened => opened?,
         };
         let mark = Arc::new(ServerMark::claim(&store)?);
-        let (tls, smtp) = (self.listen.tls()?, self.surroundings.smtp()?);
+        let (tls, smtp) = (self.listen.tls()?, self.deployment.smtp()?);
         let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
         let (scheme, address) =
             (if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
@@ -101,13 +101,13 @@ impl Serve {
             true => format!("{scheme}://localhost:{}", address.port()),
             false => format!("{scheme}://{address}"),
         };
-        mark.set_addresses(&origin, self.surroundings.admin_url.as_deref());
+        mark.set_addresses(&origin, self.deployment.admin_url.as_deref());
         let cms = Arc::new(Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?);
         let watcher = self.load(&cms, tie)?;
         while_starting.abort();
         bar.finish_and_clear();
 
-        let admin_origin = self.surroundings.admin_url.clone();
+        let admin_origin = self.deployment.admin_url.clone();
         let is_read_only = self.read_only || self.remotes.is_replica();
         let options = web::Options {
             origin: origin.clone(),
@@ -117,13 +117,15 @@ impl Serve {
             is_read_only,
             primary_origin: self.remotes.primary_origin(),
             webhook_secret: self.remotes.webhook_secret,
-            cdn_seconds: self.surroundings.cdn_max_age,
-            logs_access: self.surroundings.access_log,
+            cdn_seconds: self.deployment.cdn_max_age,
+            logs_access: self.deployment.access_log,
             stopping: stopping.clone(),
         };
-        let studio =
-            web::Studio::new(Pictures::new(&cms.store, self.image_cache.saturating_mul(1 << 20)))?;
-        let app = App::new(cms.clone(), options, self.surroundings.throttle(), studio)?;
+        let resize_pool = web::ResizePool::new(Pictures::new(
+            &cms.store,
+            self.image_cache.saturating_mul(1 << 20),
+        ))?;
+        let app = App::new(cms.clone(), options, self.deployment.throttle(), resize_pool)?;
         let (mut news, mut others) =
             (format!("listening on {scheme}://{address}\n"), JoinSet::new());
         if let Some((listener, options)) = ftp {
@@ -136,10 +138,10 @@ impl Serve {
             ));
         }
         if !is_read_only {
-            Postman {
+            Mailer {
                 cms: cms.clone(),
                 smtp,
-                from: self.surroundings.mail_from,
+                from: self.deployment.mail_from,
                 origin,
                 admin_origin,
             }
@@ -151,7 +153,7 @@ impl Serve {
         // The site is worth serving even if nobody reads this.
         let _ = out.write_all(news.as_bytes()).and_then(|()| out.flush());
         tokio::spawn(keep_up(cms.clone()));
-        tokio::spawn(rest(cms.clone()));
+        tokio::spawn(trim_idle_handles(cms.clone()));
         let listener = TcpListener::from_std(listener)?;
         drop(in_runtime);
         runtime.block_on(web::serve(app, listener, tls));
@@ -197,7 +199,7 @@ impl Serve {
         let store = &cms.store;
         cms.live.current().snapshot.index.follow(store.private("search"), store.repo().clone())?;
         let watcher = if self.remotes.is_replica() {
-            store.write(|writer| writer.recover().and_then(|()| writer.absorb([])))?;
+            store.write(|writer| writer.recover().and_then(|()| writer.commit_disk_changes([])))?;
             None
         } else {
             store.set_replica(false)?;
@@ -216,11 +218,11 @@ impl Serve {
     }
 }
 
-async fn rest(cms: Arc<Cms>) {
+async fn trim_idle_handles(cms: Arc<Cms>) {
     let mut uses = 0;
     loop {
         tokio::time::sleep(REST_AFTER).await;
-        uses = cms.store.repo().rest(uses);
+        uses = cms.store.repo().trim_idle_handles(uses);
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::BoolishValueParser;
 
-use super::deployment as surroundings;
+use super::deployment;
 use crate::cli::{CliError, Result, starter};
 use crate::editing::Role;
 use crate::store::{Remote, Store};
@@ -32,7 +32,7 @@ pub struct Remotes {
     follow: Option<String>,
 
     /// Where a replica sends logins, submissions and the admin [default: the primary that it follows]
-    #[arg(long, env = "PLEACH_PRIMARY", value_name = "URL", value_parser = surroundings::origin, requires = "follow")]
+    #[arg(long, env = "PLEACH_PRIMARY", value_name = "URL", value_parser = deployment::origin, requires = "follow")]
     primary: Option<String>,
 
     /// How often to ask a forge for news

@@ -149,7 +149,7 @@ impl Cms {
         incoming: &Incoming,
     ) -> Result<PushOutcome> {
         let (repo, branch) = (incoming.repo(), self.store.branch().reference());
-        let tip = writer.absorb([])?;
+        let tip = writer.commit_disk_changes([])?;
         let (old, new) = update.old.zip(update.new).ok_or_else(|| moved(&branch))?;
         let (old_tree, tip_tree) = (repo.tree_of(old)?, repo.tree_of(tip)?);
         let changes = Self::usable_diff(repo, old_tree, repo.tree_of(new)?)?;

@@ -59,7 +59,8 @@ impl Cms {
     pub fn save(&self, actor: &Actor, save: &Save) -> Result<Saved> {
         let paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
         let (change, note) = self.store.write(|writer| {
-            let tip = writer.absorb(paths.iter().filter(|path| path.is_site_file()))?;
+            let tip =
+                writer.commit_disk_changes(paths.iter().filter(|path| path.is_site_file()))?;
             self.save_as_writer(writer, actor, save, Origin::Edit, tip)
         })?;
         Ok(Saved { change: change.map(|change| self.view(change)).transpose()?, note })

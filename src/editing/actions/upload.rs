@@ -16,7 +16,7 @@ pub enum Uploaded {
 impl Cms {
     pub fn upload(&self, actor: &Actor, changes: &FileChanges) -> Result<Uploaded> {
         let gathered = self.store.write(|writer| {
-            let tip = writer.absorb(changes.keys())?;
+            let tip = writer.commit_disk_changes(changes.keys())?;
             let gathered = self.gathered_uploads(actor)?;
             // A file that awaits review is not published by being renamed.
             let pending = gathered

@@ -15,7 +15,7 @@ impl Cms {
     fn ticket(&self, actor: &Actor, blob: BlobId) -> String {
         format!(
             "{blob}{}",
-            self.accounts.seal(&format!("{blob}{}", actor.account().unwrap_or_default()))
+            self.accounts.sign(&format!("{blob}{}", actor.account().unwrap_or_default()))
         )
     }
 

@@ -16,7 +16,7 @@ impl Draft<'_> {
     ) -> Result<()> {
         let site = &self.start.site;
         let moved =
-            path.household().filter(|_| site.page_in(path).is_some()).unwrap_or(path.clone());
+            path.children_dir().filter(|_| site.page_in(path).is_some()).unwrap_or(path.clone());
         match moved.in_content().filter(|name| site.settings().stops_hiding(name, moves)) {
             Some(name) => Err(EditError::Invalid(format!(
                 "site.toml keeps “{name}” from visitors by that name, so this could make it public: \

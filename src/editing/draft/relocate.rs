@@ -26,10 +26,10 @@ impl Draft<'_> {
     /// Each file that goes with `path`, and where it goes if `path` goes `to` there.
     fn household(&self, path: &SitePath, to: &SitePath) -> Result<BTreeMap<SitePath, SitePath>> {
         let (site, mut all) = (&self.start.site, self.own_household(path, to)?);
-        let new = if site.page_in(path).is_some() { to.household() } else { Some(to.clone()) };
+        let new = if site.page_in(path).is_some() { to.children_dir() } else { Some(to.clone()) };
         if let Some(new) = new.as_ref().and_then(SitePath::in_content) {
             let new = site.settings().languages.original(new);
-            for (lang, twin) in site.twins(path) {
+            for (lang, twin) in site.translations_in_folders(path) {
                 let ending = site.parts_of(&twin).map(|(.., ending)| ending).unwrap_or_default();
                 let to = SitePath::new(&format!("content/{lang}/{new}{ending}"))?;
                 all.extend(self.own_household(&twin, &to)?);
@@ -53,7 +53,7 @@ impl Draft<'_> {
         let mut folders = Some((path.clone(), to.clone()));
         if site.page_in(path).is_some() {
             page_format(to)?;
-            for file in site.companions(path).into_iter().chain(path.attribute_file()) {
+            for file in site.sidecar_files(path).into_iter().chain(path.attribute_file()) {
                 let is_own = file == *path || file.described_page().as_ref() == Some(path);
                 let new = if is_own {
                     rebased(&file, path.as_str(), to.as_str())
@@ -62,7 +62,7 @@ impl Draft<'_> {
                 };
                 all.insert(file, new?);
             }
-            folders = site.folder_of(path).zip(to.household());
+            folders = site.folder_of(path).zip(to.children_dir());
         }
         if let Some((from, to)) = folders {
             if to != from && to.starts_with(&from) {

@@ -47,7 +47,7 @@ impl Cms {
         intent: Option<Intent>,
     ) -> Result<Saved> {
         self.check_readable(actor, path)?;
-        let tip = self.store.write(|writer| writer.absorb([path]))?;
+        let tip = self.store.write(|writer| writer.commit_disk_changes([path]))?;
         self.check_base(commit, &[tip])?;
         let repo = self.store.repo();
         let is_then = |version: &Version| repo.contains(commit, version.commit).unwrap_or(false);

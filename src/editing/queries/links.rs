@@ -82,10 +82,14 @@ pub(in crate::editing) fn linking_to<'s>(
 /// The files and folders that would go with `paths`.
 pub fn households(site: &Site, paths: &[SitePath]) -> HashSet<SitePath> {
     let mut all = HashSet::new();
-    let twins: Vec<_> = paths.iter().flat_map(|path| site.twins(path)).map(|(_, it)| it).collect();
-    for path in paths.iter().chain(&twins) {
+    let translations_in_folders: Vec<_> = paths
+        .iter()
+        .flat_map(|path| site.translations_in_folders(path))
+        .map(|(_, it)| it)
+        .collect();
+    for path in paths.iter().chain(&translations_in_folders) {
         let is_page = site.page_in(path).is_some();
-        all.extend(if is_page { site.companions(path) } else { vec![path.clone()] });
+        all.extend(if is_page { site.sidecar_files(path) } else { vec![path.clone()] });
         if let Some(folder) = if is_page { site.folder_of(path) } else { Some(path.clone()) } {
             for file in site.files_from(&format!("{folder}/")) {
                 all.extend(

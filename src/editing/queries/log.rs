@@ -180,8 +180,9 @@ impl Cms {
         }
         // The pages above it give it its address, and may have kept it from visitors.
         let above = then.site.node_for(path).into_iter().flat_map(|node| node.ancestors());
-        for file in
-            above.filter_map(|node| node.page()).flat_map(|page| then.site.companions(&page.path))
+        for file in above
+            .filter_map(|node| node.page())
+            .flat_map(|page| then.site.sidecar_files(&page.path))
         {
             let is_gone = self
                 .live

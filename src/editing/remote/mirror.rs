@@ -110,7 +110,7 @@ impl Cms {
         self.overrule_rejected(writer, theirs)?;
         let touched =
             repo.diff(repo.fork_tree(self.store.tip()?, theirs)?, repo.tree_of(theirs)?)?;
-        let tip = writer.absorb(touched.keys())?;
+        let tip = writer.commit_disk_changes(touched.keys())?;
         if repo.contains(tip, theirs)? {
             return Ok(None);
         }

@@ -31,7 +31,7 @@ pub enum Role {
     Replica,
 }
 
-pub struct Tie {
+pub struct RemoteSync {
     pub role: Role,
     remote: Remote,
     interval: Duration,
@@ -60,7 +60,7 @@ enum Step {
     WaitsFor(ChangeId),
 }
 
-impl Tie {
+impl RemoteSync {
     pub fn status(&self) -> Status {
         let status = self.status.lock().clone();
         let behind_since =
@@ -165,8 +165,14 @@ impl Cms {
             lag_seconds: 0,
         }
         .into();
-        let tie =
-            Tie { role, remote, interval, status, is_called: false.into(), call: Condvar::new() };
+        let tie = RemoteSync {
+            role,
+            remote,
+            interval,
+            status,
+            is_called: false.into(),
+            call: Condvar::new(),
+        };
         let (tie, cms) = (self.tie.get_or_init(|| tie.into()).clone(), self.clone());
         std::thread::Builder::new()
             .name("remote".into())

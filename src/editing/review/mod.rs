@@ -155,7 +155,7 @@ impl Cms {
             repo.tree_of(change.head)?,
         )?;
         self.permit(actor, |may| may.may_publish(own.keys()))?;
-        let tip = writer.absorb(own.keys())?;
+        let tip = writer.commit_disk_changes(own.keys())?;
         let merge = repo.merge_commits(tip, change.head)?;
         if !merge.is_clean() {
             return Err(EditError::Conflict(merge.conflicts.into_iter().collect()));

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use serde_json::json;
 
 use crate::access::Actor;
-use crate::accounts::Letter;
+use crate::accounts::Email;
 use crate::editing::{Cms, Result};
 use crate::store::{Change, Stage};
 
@@ -27,7 +27,7 @@ impl Cms {
             let change = self.store.change(&id)?;
             // A submission's address is stored a moment before its record.
             if change.as_ref().is_some_and(Change::is_closed) {
-                let letter = change.zip(self.accounts.submitter(&id)?).map(|(Change { record, .. }, to)| Letter {
+                let letter = change.zip(self.accounts.submitter(&id)?).map(|(Change { record, .. }, to)| Email {
                     to,
                     kind: if record.stage == Stage::Merged { "accepted" } else { "declined" }.into(),
                     facts: json!({ "title": record.title, "reason": record.closing.and_then(|closing| closing.reason) }),
@@ -38,7 +38,7 @@ impl Cms {
         Ok(())
     }
 
-    fn letters_to_reviewers(&self, change: &Change) -> Result<Vec<Letter>> {
+    fn letters_to_reviewers(&self, change: &Change) -> Result<Vec<Email>> {
         let (record, paths) = (&change.record, self.paths_of(change)?);
         let facts =
             json!({ "title": record.title, "author": record.author, "link": record.review_path() });
@@ -50,7 +50,7 @@ impl Cms {
         });
         Ok(users
             .into_iter()
-            .map(|user| Letter { to: user.email, kind: "review".into(), facts: facts.clone() })
+            .map(|user| Email { to: user.email, kind: "review".into(), facts: facts.clone() })
             .collect())
     }
 }

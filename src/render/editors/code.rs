@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Control, Editor, Editors, Result, as_text};
 use crate::hooks::Program;
 use crate::render::Compiled;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::{Area, Page, Problem};
 
 pub struct Template;
@@ -32,9 +32,9 @@ impl Editor for Template {
         Ok(source.into())
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
         let template = Compiled::new(&page.path, &as_text(value)?, 0).map_err(located)?;
-        job.run(job.work.renderer.layouts, &template).map_err(located)
+        render.run(render.work.renderer.layouts, &template).map_err(located)
     }
 
     fn control(&self) -> Control {
@@ -57,11 +57,12 @@ impl Editor for Script {
         Ok(source.into())
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
-        job.work.budget.check_time().map_err(|_| "the page takes too long")?;
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
+        render.work.budget.check_time().map_err(|_| "the page takes too long")?;
         let program = Program::compile(&page.path, &as_text(value)?).map_err(located)?;
-        let answer = program.evaluate(job.context.data()).map_err(|halt| located(halt.problem))?;
-        as_text(&job.with_assets_noted(answer).value)
+        let answer =
+            program.evaluate(render.context.data()).map_err(|halt| located(halt.problem))?;
+        as_text(&render.with_assets_noted(answer).value)
             .map_err(|_| "the script should end in text".into())
     }
 

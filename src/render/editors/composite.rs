@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{Control, DEFAULT_EDITOR, Editor, Editors, Filled, Result, as_list, as_text};
 use crate::render::escape;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::Page;
 
 pub struct Widgets;
@@ -33,14 +33,14 @@ impl Editor for Widgets {
         as_list(value).iter().map(widget).collect()
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
+    fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
         let widget = |widget: &Value| {
-            job.work.budget.check_time().map_err(|_| "the page takes too long")?;
+            render.work.budget.check_time().map_err(|_| "the page takes too long")?;
             let name = widget["widget"].as_str().unwrap_or_default();
             let mut settings = widget["settings"].as_object().cloned().unwrap_or_default();
             // A component prints this as markup.
             settings.remove("component");
-            Ok(match job.or_nothing(job.component(name, settings)) {
+            Ok(match render.or_nothing(render.component(name, settings)) {
                 html if html.trim().is_empty() => String::new(),
                 html => format!(r#"<div class="widget widget-{}">{html}</div>"#, escape(name)),
             })
@@ -81,15 +81,15 @@ impl Editor for Tabs {
         Ok(tabs.into())
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
-        let tabs = Self::each(value, |tab| tab.render(job, page).map(Value::from))?;
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
+        let tabs = Self::each(value, |tab| tab.render(render, page).map(Value::from))?;
         let number = {
-            let mut notes = job.work.notes();
+            let mut notes = render.work.notes();
             notes.tab_sets += 1;
             notes.tab_sets
         };
-        Ok(job.or_nothing(
-            job.partial("tabs", json!({ "tabs": tabs, "group": format!("tabs-{number}") })),
+        Ok(render.or_nothing(
+            render.partial("tabs", json!({ "tabs": tabs, "group": format!("tabs-{number}") })),
         ))
     }
 

@@ -9,7 +9,7 @@ mod text;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::page::session::Job;
+use super::page::session::PageRender;
 use crate::hooks::Hooks;
 use crate::site::Page;
 
@@ -26,7 +26,7 @@ pub trait Editor: Sync {
     fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value>;
 
     /// `page` is the one that holds the value, which an ancestor of the job's page can be.
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String>;
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String>;
 
     fn control(&self) -> Control;
 
@@ -89,8 +89,8 @@ pub struct Filled {
 }
 
 impl Filled {
-    pub(super) fn render(&self, job: &Job<'_>, page: &Page) -> Result<String> {
-        Editors::of(job.work.renderer.hooks).get(&self.editor)?.render(&self.value, job, page)
+    pub(super) fn render(&self, render: &PageRender<'_>, page: &Page) -> Result<String> {
+        Editors::of(render.work.renderer.hooks).get(&self.editor)?.render(&self.value, render, page)
     }
 }
 

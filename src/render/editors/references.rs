@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Control, Editor, Editors, Result, as_list, as_text};
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::{Node, Page};
 
 pub struct Image;
@@ -15,10 +15,10 @@ fn as_name(value: &Value) -> Result<String> {
 }
 
 /// A page that is gone is reported. One that is hidden from this reader is just left out.
-fn visible<'a>(name: &Value, job: &Job<'a>, page: &Page) -> Option<Node<'a>> {
-    let (renderer, name) = (job.work.renderer, name.as_str().filter(|name| !name.is_empty())?);
+fn visible<'a>(name: &Value, render: &PageRender<'a>, page: &Page) -> Option<Node<'a>> {
+    let (renderer, name) = (render.work.renderer, name.as_str().filter(|name| !name.is_empty())?);
     let Some(node) = renderer.site.page_named(name) else {
-        job.work.report(
+        render.work.report(
             page.warning("slots", format!("a slot names the page {name}, and there is none")),
         );
         return None;
@@ -37,9 +37,9 @@ impl Editor for Image {
         Ok(if image["alt"] == "" { image["src"].take() } else { image })
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
+    fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
         let (src, alt) = (as_text(&value["src"])?, as_text(&value["alt"])?);
-        Ok(if src.is_empty() { src } else { job.picture(&src, vec![("alt".into(), alt)]) })
+        Ok(if src.is_empty() { src } else { render.picture(&src, vec![("alt".into(), alt)]) })
     }
 
     fn control(&self) -> Control {
@@ -56,8 +56,8 @@ impl Editor for PageReference {
         self.read(value, editors)
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
-        Ok(visible(value, job, page).map(|node| job.link_to(&node)).unwrap_or_default())
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
+        Ok(visible(value, render, page).map(|node| render.link_to(&node)).unwrap_or_default())
     }
 
     fn control(&self) -> Control {
@@ -75,8 +75,11 @@ impl Editor for PageList {
         self.read(value, editors)
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, page: &Page) -> Result<String> {
-        Ok(job.links_to(as_list(value).iter().filter_map(|name| visible(name, job, page)), "pages"))
+    fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
+        Ok(render.links_to(
+            as_list(value).iter().filter_map(|name| visible(name, render, page)),
+            "pages",
+        ))
     }
 
     fn control(&self) -> Control {

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, built_in, text};
 use crate::hooks::{Extension, Function};
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::Page;
 
 fn base(editor: &Extension) -> &'static dyn Editor {
@@ -32,8 +32,8 @@ impl Editor for Extension {
             .map_or_else(|| base(self).write(value, editors), |write| convert(write, value))
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
-        Ok(job.markup_from(&self.function, &[value, job.page()]))
+    fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
+        Ok(render.markup_from(&self.function, &[value, render.page()]))
     }
 
     fn control(&self) -> Control {

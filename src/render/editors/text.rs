@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, as_text};
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::render::{escape, markdown};
 use crate::site::Page;
 
@@ -19,12 +19,14 @@ impl Editor for Text {
         self.read(value, editors)
     }
 
-    fn render(&self, value: &Value, job: &Job<'_>, _: &Page) -> Result<String> {
+    fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
         let text = as_text(value)?;
         Ok(match self.0 {
             Control::Text => escape(text.trim_end()).replace('\n', "<br>\n"),
-            Control::Markdown => job.with_embeds(&job.with_pictures(markdown::to_html(&text))),
-            _ => job.with_embeds(&text),
+            Control::Markdown => {
+                render.with_embeds(&render.with_pictures(markdown::to_html(&text)))
+            }
+            _ => render.with_embeds(&text),
         })
     }
 

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::html::document;
-use super::page::session::{Job, Work};
+use super::page::session::{PageRender, RenderSession};
 use super::{Renderer, Request};
 use crate::access::Visibility;
 use crate::site::{Node, ReadError, SitePath, url};
@@ -134,9 +134,9 @@ impl<'a> Renderer<'a> {
         let updated = |node: &Node<'_>| changed(node).max(date(node));
         let entry = |node: &Node<'_>| {
             let request = Request::new(&node.url());
-            let work = Work::new(self, &request);
-            let mut job = Job::of(&work, node);
-            let (html, _) = job.body(false)?;
+            let work = RenderSession::new(self, &request);
+            let mut render = PageRender::of(&work, node);
+            let (html, _) = render.body(false)?;
             let html = super::page::assets::without_marks(&html);
             let content =
                 document::with_links(&html, |link| match url::resolve(&request.path, link) {
@@ -144,7 +144,7 @@ impl<'a> Renderer<'a> {
                     link => format!("{origin}{link}"),
                 });
             Ok(
-                json!({ "page": job.page(), "published": date(node), "updated": updated(node), "content": content }),
+                json!({ "page": render.page(), "published": date(node), "updated": updated(node), "content": content }),
             )
         };
         let settings = self.site.settings();

@@ -7,12 +7,12 @@ use handlebars::{
 use serde_json::Value;
 
 use super::Result;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::render::template::{Bounded, failure};
 use crate::site::{Fields, Node, values};
 
 pub struct Call<'c, 'reg: 'rc, 'rc> {
-    pub job: &'c Job<'c>,
+    pub render: &'c PageRender<'c>,
     pub helper: &'c Helper<'rc>,
     pub registry: &'reg Handlebars<'reg>,
     pub data: &'rc Context,
@@ -96,12 +96,12 @@ impl<'c, 'reg: 'rc, 'rc> Call<'c, 'reg, 'rc> {
     pub fn parent(&self, otherwise: Option<Node<'c>>) -> Option<Node<'c>> {
         match self.helper.hash_get("parent").map(|parent| parent.value()) {
             Some(name) => {
-                let (name, work) = (name.as_str()?, self.job.work);
+                let (name, work) = (name.as_str()?, self.render.work);
                 let parent = work.renderer.site.parent_named(name);
                 // Only a page's own text is blamed. A layout may name a part that some sites lack.
                 if parent.is_none() && work.is_in_a_text() {
                     work.report(
-                        self.job
+                        self.render
                             .problem_at(name, format!("there is no page {name} to list"))
                             .as_warning(),
                     );

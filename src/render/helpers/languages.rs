@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Call, Result, navigation};
 use crate::render::escape;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::Node;
 
 #[derive(Serialize)]
@@ -20,7 +20,7 @@ struct Choice {
 }
 
 pub fn switcher(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let mut choices = choices(call.job);
+    let mut choices = choices(call.render);
     if choices.len() < 2 {
         choices.clear();
     }
@@ -40,11 +40,11 @@ pub fn switcher(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     Ok(out.write("</ul>")?)
 }
 
-fn choices(job: &Job<'_>) -> Vec<Choice> {
-    let renderer = job.work.renderer;
+fn choices(render: &PageRender<'_>) -> Vec<Choice> {
+    let renderer = render.work.renderer;
     let settings = renderer.site.settings();
     let versions =
-        job.node.as_ref().map(|node| renderer.authorizer.translations(node)).unwrap_or_default();
+        render.node.as_ref().map(|node| renderer.authorizer.translations(node)).unwrap_or_default();
     let langs: Vec<_> = match settings.languages.is_empty() {
         true => versions.iter().map(Node::site_lang).collect(),
         false => settings.languages.all().collect(),
@@ -52,7 +52,7 @@ fn choices(job: &Job<'_>) -> Vec<Choice> {
     let choice = |lang: &str| {
         let version = versions.iter().find(|version| version.site_lang() == lang);
         // Where menus follow the visitor, a page can be read under those of any language.
-        let same = job.node.clone().filter(|_| settings.filter_by_language);
+        let same = render.node.clone().filter(|_| settings.filter_by_language);
         let page = version
             .cloned()
             .or(same)
@@ -63,7 +63,7 @@ fn choices(job: &Job<'_>) -> Vec<Choice> {
             lang: lang.to_owned(),
             name: renderer.layouts.name_of_language(lang),
             url: page.url() + query.as_deref().unwrap_or_default(),
-            active: lang == job.menu_lang(),
+            active: lang == render.menu_lang(),
             translated: version.is_some(),
         })
     };

@@ -13,7 +13,7 @@ const SHORT: [(&str, &str); 3] = [("q", "q"), ("kind", "f.kind"), ("tag", "f.tag
 
 /// What the layout asks for, and then what the URL does, if the layout lets it.
 fn filter_of(call: &Call<'_, '_, '_>) -> Result<Filter> {
-    let (zone, text) = (&call.job.work.renderer.site.settings().timezone, |name| {
+    let (zone, text) = (&call.render.work.renderer.site.settings().timezone, |name| {
         call.option(name).map(JsonRender::render)
     });
     let mut fixed: Vec<(String, String)> =
@@ -39,23 +39,23 @@ fn filter_of(call: &Call<'_, '_, '_>) -> Result<Filter> {
         return Err(call.fault(format!("cannot use its filter: {error}")));
     }
     Ok(if call.flag("from_url") {
-        filter.overridden_by(Filter::read(&call.job.work.query().query, zone))
+        filter.overridden_by(Filter::read(&call.render.work.query().query, zone))
     } else {
         filter
     })
 }
 
 fn query_of<'c>(call: &Call<'c, '_, '_>) -> Result<Option<Query<'c>>> {
-    let job = call.job;
-    let Some(parent) = call.parent(job.node.clone()) else { return Ok(None) };
-    let is_by_language =
-        job.work.renderer.site.settings().languages.are_several() && call.option("lang").is_none();
+    let render = call.render;
+    let Some(parent) = call.parent(render.node.clone()) else { return Ok(None) };
+    let is_by_language = render.work.renderer.site.settings().languages.are_several()
+        && call.option("lang").is_none();
     let is_deep = call.option("depth").is_some_and(|depth| depth == "all");
     Ok(Some(Query {
         filter: filter_of(call)?,
         parent,
         depth: if is_deep { ANY_DEPTH } else { call.whole("depth")?.unwrap_or(1) },
-        lang: is_by_language.then(|| job.menu_lang()),
+        lang: is_by_language.then(|| render.menu_lang()),
         sort: call.option("sort").map(JsonRender::render).filter(|sort| !sort.is_empty()),
         is_search: call.flag("search"),
         limit: call.whole("limit")?.unwrap_or(usize::MAX),
@@ -63,7 +63,7 @@ fn query_of<'c>(call: &Call<'c, '_, '_>) -> Result<Option<Query<'c>>> {
 }
 
 pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let (work, search) = (call.job.work, call.job.work.renderer.search());
+    let (work, search) = (call.render.work, call.render.work.renderer.search());
     let Some(query) =
         query_of(call)?.filter(|query| query.filter.words.is_empty() || !work.request.is_a_trial)
     else {
@@ -105,7 +105,7 @@ pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 
 /// Each tag in the site, with its page.
 pub fn tags(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let tags = call.job.work.renderer.search().tags();
+    let tags = call.render.work.renderer.search().tags();
     let item = |(index, (name, count)): (usize, &(String, usize))| {
         (index.into(), json!({ "name": name, "count": count, "url": url_of_tag(name) }))
     };
@@ -118,6 +118,6 @@ pub fn url_of_tag(name: &str) -> String {
 
 /// What is wrong with the filters in the URL.
 pub fn query_errors(call: &mut Call<'_, '_, '_>) -> Result<Value> {
-    let work = call.job.work;
+    let work = call.render.work;
     Ok(Filter::read(&work.query().query, &work.renderer.site.settings().timezone).errors.into())
 }

@@ -40,9 +40,9 @@ pub fn each(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 
 pub fn choose(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let subject = call.arguments().next().cloned();
-    call.job.work.notes().choices.push(Choice { subject, is_made: false });
+    call.render.work.notes().choices.push(Choice { subject, is_made: false });
     let printed = call.either(true, out);
-    call.job.work.notes().choices.pop();
+    call.render.work.notes().choices.pop();
     printed
 }
 
@@ -63,7 +63,7 @@ fn decide(
     call: &Call<'_, '_, '_>,
     fits: impl FnOnce(Option<&Value>) -> Result<bool>,
 ) -> Result<bool> {
-    let mut notes = call.job.work.notes();
+    let mut notes = call.render.work.notes();
     let choice = notes.choices.last_mut().ok_or_else(|| call.fault("belongs inside `choose`"))?;
     let is_chosen = !choice.is_made && fits(choice.subject.as_ref())?;
     choice.is_made |= is_chosen;

@@ -27,7 +27,7 @@ pub use self::pager::Paging;
 use self::relay::Relay;
 use super::escape;
 use super::page::assets::AssetKind;
-use super::page::session::Job;
+use super::page::session::PageRender;
 use crate::hooks::Extension;
 
 type Result<T = ()> = std::result::Result<T, RenderError>;
@@ -87,7 +87,7 @@ const WORDS: [(&str, Bare, Function); 5] = [
     ("tag_url", Bare::Field, |call| Ok(list::url_of_tag(&call.text(0)?).into())),
     ("date", Bare::Helper, words::date),
     ("translate", Bare::Field, words::translate),
-    ("query", Bare::Field, |call| Ok(call.job.work.query().parameter(&call.text(0)?).into())),
+    ("query", Bare::Field, |call| Ok(call.render.work.query().parameter(&call.text(0)?).into())),
 ];
 
 static BUILT_IN: LazyLock<HashMap<&str, (Bare, Action<'_>)>> = LazyLock::new(|| {
@@ -103,17 +103,17 @@ pub fn register(registry: &mut Handlebars<'_>) {
     BUILT_IN.keys().for_each(|name| registry.register_helper(name, Box::new(Relay)));
 }
 
-/// Lets one render's helpers reach its `job`. A hook's helper is looked for first, so that no helper
+/// Lets one render's helpers reach its `render`. A hook's helper is looked for first, so that no helper
 /// which Pleach gains can take its place.
-pub fn bind<'a>(state: &mut RenderContext<'a, 'a>, job: &'a Job<'a>) {
-    state.register_local_helper(relay::TARGET, Box::new(Bound { job, script: None }));
-    for (name, helper) in &job.work.renderer.hooks.extensions.helpers {
-        state.register_local_helper(name, Box::new(Bound { job, script: Some(helper) }));
+pub fn bind<'a>(state: &mut RenderContext<'a, 'a>, render: &'a PageRender<'a>) {
+    state.register_local_helper(relay::TARGET, Box::new(Bound { render, script: None }));
+    for (name, helper) in &render.work.renderer.hooks.extensions.helpers {
+        state.register_local_helper(name, Box::new(Bound { render, script: Some(helper) }));
     }
 }
 
 struct Bound<'a> {
-    job: &'a Job<'a>,
+    render: &'a PageRender<'a>,
     /// Without one, it is the built-in helper of the name that it is called by.
     script: Option<&'a Extension>,
 }
@@ -143,7 +143,7 @@ impl<'a> Bound<'a> {
                 let options = call.options().into();
                 let arguments: Vec<_> = call.arguments().chain([&options]).collect();
                 let given = arguments.len() - usize::from(call.options().is_empty());
-                let answer = self.job.ask(&helper.function, &arguments[..given]);
+                let answer = self.render.ask(&helper.function, &arguments[..given]);
                 Ok(answer.map(|answer| answer.value).unwrap_or_default())
             }
             // Handlebars then takes what the helper prints.
@@ -161,7 +161,7 @@ impl HelperDef for Bound<'_> {
         state: &mut RenderContext<'reg, 'rc>,
     ) -> Result<ScopedJson<'rc>> {
         let (_, action) = self.meaning(helper.name())?;
-        self.value(action, &mut Call { job: self.job, helper, registry, data, state })
+        self.value(action, &mut Call { render: self.render, helper, registry, data, state })
             .map(ScopedJson::Derived)
     }
 
@@ -174,7 +174,7 @@ impl HelperDef for Bound<'_> {
         out: &mut dyn Output,
     ) -> HelperResult {
         let mut is_raw = state.is_disable_escape();
-        let call = &mut Call { job: self.job, helper, registry, data, state };
+        let call = &mut Call { render: self.render, helper, registry, data, state };
         let (bare, action) = self.meaning(helper.name())?;
         let value = match (Self::field(bare, call)?, action) {
             (Some(field), _) => field,

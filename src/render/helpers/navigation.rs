@@ -12,13 +12,13 @@ use crate::site::Node;
 const DEFAULT_DEPTH: usize = 2;
 
 pub fn navigation(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let top = call.parent(Some(call.job.work.renderer.site.root()));
+    let top = call.parent(Some(call.render.work.renderer.site.root()));
     print_menu(call, top, call.whole("from_level")?.unwrap_or(1), out)
 }
 
 /// The part of the site that the page is in.
 pub fn branch(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    print_menu(call, Some(call.job.work.renderer.site.root()), 2, out)
+    print_menu(call, Some(call.render.work.renderer.site.root()), 2, out)
 }
 
 /// Level 1 is the children of `top`. A lower level is taken on the way to the page.
@@ -30,7 +30,7 @@ fn print_menu<'c>(
 ) -> Result {
     let parent = top.and_then(|top| {
         let way =
-            call.job.node.iter().flat_map(|node| node.trail().into_iter().chain([node.clone()]));
+            call.render.node.iter().flat_map(|node| node.trail().into_iter().chain([node.clone()]));
         let mut way = way.skip_while(|node| node.shared_place() != top.shared_place());
         if from_level > 1 { way.nth(from_level - 1) } else { Some(top.clone()) }
     });
@@ -40,7 +40,7 @@ fn print_menu<'c>(
     });
     let depth = call.whole("depth")?.unwrap_or(DEFAULT_DEPTH);
     let menu = Menu::new(
-        call.job,
+        call.render,
         Shape { depth, limit: call.whole("limit")?.unwrap_or(usize::MAX), classes },
     );
     let least = call.whole("min_children")?.unwrap_or(0);
@@ -63,12 +63,13 @@ pub fn items(call: &mut Call<'_, '_, '_>, items: Value, out: &mut dyn Output) ->
 }
 
 pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let (job, authorizer) = (call.job, call.job.work.renderer.authorizer);
-    let Some(node) = job.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page()) else {
+    let (render, authorizer) = (call.render, call.render.work.renderer.authorizer);
+    let Some(node) = render.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page())
+    else {
         return call.either(false, out);
     };
     let label = |node: &Node<'_>| match node.is_top() {
-        true => job.translate(&node.label(), None).to_owned(),
+        true => render.translate(&node.label(), None).to_owned(),
         false => node.label(),
     };
     let mut trail = node.trail();
@@ -96,8 +97,8 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 
 /// The page before or after this one, among its parent's.
 pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
-    let (job, authorizer) = (call.job, call.job.work.renderer.authorizer);
-    match job.node.as_ref().and_then(|node| authorizer.neighbour(node, is_next)) {
+    let (render, authorizer) = (call.render, call.render.work.renderer.authorizer);
+    match render.node.as_ref().and_then(|node| authorizer.neighbour(node, is_next)) {
         None => call.either(false, out),
         Some(page) if call.helper.is_block() => call.with(context::item(&page, authorizer), out),
         Some(page) => {

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{Call, Result};
 use crate::render::page::assets;
-use crate::render::page::session::{Job, Work};
+use crate::render::page::session::{PageRender, RenderSession};
 
 const PARAMETER: &str = "page";
 /// How many numbers are shown on each side of the current one.
@@ -19,7 +19,7 @@ pub struct Paging {
 }
 
 impl Paging {
-    pub fn new(work: &Work<'_>, total: usize, per_page: usize) -> Self {
+    pub fn new(work: &RenderSession<'_>, total: usize, per_page: usize) -> Self {
         let last = total.div_ceil(per_page).max(1);
         let asked = (last > 1).then(|| work.query().parameter(PARAMETER)?.parse().ok()).flatten();
         Self { current: asked.unwrap_or(1).clamp(1, last), last }
@@ -45,7 +45,7 @@ impl Paging {
     }
 }
 
-impl Job<'_> {
+impl PageRender<'_> {
     fn pager(&self, paging: Paging) -> Value {
         let url = |number: usize| {
             let mut query = self.work.query().query.clone();
@@ -89,11 +89,11 @@ impl Job<'_> {
 }
 
 pub fn pager(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let job = call.job;
+    let render = call.render;
     let paging = match (call.whole("total")?, call.whole::<usize>("per_page")?) {
-        (Some(total), Some(per_page)) => Some(Paging::new(job.work, total, per_page.max(1))),
+        (Some(total), Some(per_page)) => Some(Paging::new(render.work, total, per_page.max(1))),
         _ => {
-            let mut notes = job.work.notes();
+            let mut notes = render.work.notes();
             // A list that has its pager already leaves this one to whichever list comes last.
             let is_taken = std::mem::replace(&mut notes.has_pager, true) && !call.helper.is_block();
             notes.paging.filter(|_| !is_taken)
@@ -101,10 +101,10 @@ pub fn pager(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     };
     match paging {
         Some(paging) if call.helper.is_block() && paging.last > 1 => {
-            call.with(job.pager(paging), out)
+            call.with(render.pager(paging), out)
         }
         _ if call.helper.is_block() => call.either(false, out),
-        Some(_) => Ok(out.write(&job.pager_markup(paging))?),
+        Some(_) => Ok(out.write(&render.pager_markup(paging))?),
         None => Ok(out.write(&assets::mark(PARAMETER))?),
     }
 }

@@ -11,27 +11,27 @@ use crate::render::page::assets::AssetKind;
 use crate::render::template::context;
 
 pub fn title(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    Ok(out.write(&escape(&call.job.page()["meta_title"].render()))?)
+    Ok(out.write(&escape(&call.render.page()["meta_title"].render()))?)
 }
 
 pub fn include(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let name = call.text(0)?;
-    let html = if name.is_empty() { name } else { call.job.include(&name) };
+    let html = if name.is_empty() { name } else { call.render.include(&name) };
     or_block(call, &html, out)
 }
 
 pub fn region(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    or_block(call, &call.job.region(&call.text(0)?), out)
+    or_block(call, &call.render.region(&call.text(0)?), out)
 }
 
 pub fn slot(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let editor = call.option("editor").and_then(Value::as_str).unwrap_or(DEFAULT_EDITOR);
-    let html = call.job.slot(&call.text(0)?, editor, call.flag("inherit"));
+    let html = call.render.slot(&call.text(0)?, editor, call.flag("inherit"));
     let html = match html.filter(|html| !html.is_empty()) {
         Some(html) => html,
         None => call.block_as_text()?,
     };
-    Ok(out.write(&call.job.marked(&call.text(0)?, html))?)
+    Ok(out.write(&call.render.marked(&call.text(0)?, html))?)
 }
 
 /// The block stands in where there is nothing to show.
@@ -76,12 +76,12 @@ pub fn asset(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, kind: AssetKind)
     let attributes: String = call.options().into_iter().filter_map(attribute).collect();
     if call.helper.is_block() {
         let code = call.block_as_text()?;
-        call.job.work.notes().assets.inline(kind, code.trim(), &attributes, weight);
+        call.render.work.notes().assets.inline(kind, code.trim(), &attributes, weight);
     } else if call.helper.params().is_empty() {
         out.write(&kind.mark())?;
     }
     for url in call.arguments().map(JsonRender::render).filter(|url| !url.is_empty()) {
-        call.job.work.notes().assets.link(kind, &url, &attributes, weight);
+        call.render.work.notes().assets.link(kind, &url, &attributes, weight);
     }
     Ok(())
 }
@@ -101,5 +101,5 @@ pub fn image(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     } else {
         format!("{src}{}{query}", if src.contains('?') { '&' } else { '?' })
     };
-    Ok(out.write(&if src.is_empty() { src } else { call.job.picture(&link, attributes) })?)
+    Ok(out.write(&if src.is_empty() { src } else { call.render.picture(&link, attributes) })?)
 }

@@ -8,7 +8,7 @@ use super::{Call, Result, navigation};
 use crate::render::escape;
 use crate::render::html::markup;
 use crate::render::markdown::Anchors;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::url;
 
 /// `<h1>` is the page's title.
@@ -27,7 +27,8 @@ pub fn toc(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let levels =
         FIRST_LEVEL..FIRST_LEVEL.saturating_add(call.whole("depth")?.unwrap_or(DEFAULT_DEPTH));
     let mut tree = Vec::new();
-    for heading in headings(call.job).into_iter().filter(|heading| levels.contains(&heading.level))
+    for heading in
+        headings(call.render).into_iter().filter(|heading| levels.contains(&heading.level))
     {
         nest(&mut tree, heading);
     }
@@ -38,8 +39,8 @@ pub fn toc(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 }
 
 /// A heading that has no id is given one when the render ends.
-fn headings(job: &Job<'_>) -> Vec<Heading> {
-    let (html, mut anchors, mut missing) = (&job.text, Anchors::default(), Vec::new());
+fn headings(render: &PageRender<'_>) -> Vec<Heading> {
+    let (html, mut anchors, mut missing) = (&render.text, Anchors::default(), Vec::new());
     let mut elements = markup::select(html, "h1, h2, h3, h4, h5, h6, [id]");
     elements
         .iter()
@@ -63,7 +64,7 @@ fn headings(job: &Job<'_>) -> Vec<Heading> {
         Heading { level: element.name.as_bytes()[1] - b'0', id, title, children: Vec::new() }
     };
     let headings = elements.into_iter().map(heading).collect();
-    job.work.notes().anchors = missing;
+    render.work.notes().anchors = missing;
     headings
 }
 
@@ -87,7 +88,7 @@ fn write(headings: &[Heading], class: &str, out: &mut dyn Output) -> Result {
     Ok(out.write("</ol>")?)
 }
 
-impl Job<'_> {
+impl PageRender<'_> {
     pub(in crate::render) fn with_anchors<'h>(&self, html: &'h str) -> std::borrow::Cow<'h, str> {
         let anchors = std::mem::take(&mut self.work.notes().anchors);
         if anchors.is_empty() {

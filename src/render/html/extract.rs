@@ -20,7 +20,7 @@ const DEPENDENT: &str = "html, body, tbody, tr, td, th, li, dd";
 #[derive(Default)]
 pub struct Frame([Vec<(String, String)>; 2]);
 
-pub struct Lifted {
+pub struct ExtractedContent {
     pub html: String,
     pub frame: Frame,
     /// Whether `select` found anything.
@@ -55,12 +55,12 @@ pub fn is_frameset(html: &str) -> bool {
 }
 
 /// What `select` finds in the page at `address`, or else its body, after the styles and scripts of its head.
-pub fn lift(
+pub fn extract_content(
     html: &str,
     address: &str,
     select: Option<&str>,
     strip: Option<&str>,
-) -> Option<Lifted> {
+) -> Option<ExtractedContent> {
     let page = parse(html)?;
     let attributes = |node: Option<NodeRef<'_>>| {
         let all = node
@@ -98,7 +98,7 @@ pub fn lift(
             false => url::resolve(&escape(&base), link),
         });
     }
-    Some(Lifted { html: lifted, frame, is_selected: !selected.is_empty() })
+    Some(ExtractedContent { html: lifted, frame, is_selected: !selected.is_empty() })
 }
 
 impl Frame {

@@ -1,12 +1,12 @@
 //! A page's own text as HTML, and that of the pages which it includes.
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::access::Visibility;
-use crate::render::html::{document, extract as lift, sanitize};
+use crate::render::html::{document, extract, sanitize};
 use crate::render::{Compiled, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
 
-impl Job<'_> {
+impl PageRender<'_> {
     /// With whether it is a complete document, which it can be only if it `may_stand_alone`.
     pub(in crate::render) fn body(
         &mut self,
@@ -43,7 +43,7 @@ impl Job<'_> {
                 || look.select.is_some()
                 || look.detail_layout.is_some();
             let may_stand_alone = may_stand_alone && !attributes.sanitize;
-            let stays = may_stand_alone && (!is_framed || lift::is_frameset(&html));
+            let stays = may_stand_alone && (!is_framed || extract::is_frameset(&html));
             (html, is_document) = match (!stays).then(|| self.lifted(&html, &node)).flatten() {
                 Some(lifted) => (lifted, false),
                 None if may_stand_alone => (document::stripped(html, look.strip.as_deref()), true),
@@ -60,9 +60,12 @@ impl Job<'_> {
         let (attributes, look) = (node.attributes(), &node.attributes().look);
         let warn =
             |words, message: String| self.work.report(self.problem_at(words, message).as_warning());
-        let Some(lifted) =
-            lift::lift(html, &node.url(), look.select.as_deref(), look.strip.as_deref())
-        else {
+        let Some(lifted) = extract::extract_content(
+            html,
+            &node.url(),
+            look.select.as_deref(),
+            look.strip.as_deref(),
+        ) else {
             warn(
                 "<",
                 "this document has too many tags that are never closed to go into a layout".into(),
@@ -101,7 +104,7 @@ impl Job<'_> {
             return String::new();
         }
         work.notes().included.extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));
-        let mut other = Job::of(work, &node);
+        let mut other = PageRender::of(work, &node);
         let failure =
             match work.nested(&format!("page {}", node.place()), || other.unnested_body(false)) {
                 Some(Ok((html, _))) => return moved_from(&node, &html),

@@ -1,12 +1,12 @@
 //! Links as they are written for other tools: to a page's file, or from a page that was a folder.
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::access::Found;
 use crate::render::escape;
 use crate::render::html::document;
 use crate::site::{Format, Node, Page, SitePath, url};
 
-impl Job<'_> {
+impl PageRender<'_> {
     pub(super) fn with_crosslinks(&self, html: String, node: &Node<'_>, page: &Page) -> String {
         let is_markdown = page.format == Format::Markdown;
         if !(html.contains(".md")

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::render::escape;
 use crate::render::html::markup::{self, Edits, Element};
 use crate::render::template::MAX_OUTPUT_BYTES;
@@ -14,7 +14,7 @@ pub const COMPONENT: &str = "pleach-component";
 const SUBPAGES: &str = "!!subpageslist!!";
 const CODE: &str = "pre, code, kbd, samp, script, style, textarea, title";
 
-impl Job<'_> {
+impl PageRender<'_> {
     pub(in crate::render) fn with_embeds(&self, html: &str) -> String {
         let (mut edits, mut room) = (Edits::new(), MAX_OUTPUT_BYTES);
         let mut add = |range: Range<usize>, new: String| {

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::assets::AssetKind;
-use super::session::Job;
+use super::session::PageRender;
 use crate::hooks::{Answer, Effect, Function, Position};
 use crate::render::html::markup::{self, Edits};
 use crate::render::template::MAX_OUTPUT_BYTES;
@@ -12,7 +12,7 @@ use crate::site::values;
 /// Names that a hook's variable cannot take.
 const RESERVED: [&str; 4] = ["page", "site", "content", "params"];
 
-impl Job<'_> {
+impl PageRender<'_> {
     /// `None` if it fails, which is reported. Any hook can add styles and scripts.
     pub(in crate::render) fn ask(
         &self,

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use lol_html::Selector;
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::render::escape;
 use crate::render::html::markup::{self, Edits, Element};
 use crate::site::{Amp, Node, url};
@@ -74,7 +74,7 @@ pub fn end_of(html: &str) -> Option<usize> {
     markup::find_tag(html, "</head>").or_else(unclosed)
 }
 
-impl Job<'_> {
+impl PageRender<'_> {
     /// A complete document gets only what its attributes ask for.
     pub(super) fn with_head(&self, html: &str, is_document: bool) -> String {
         let mut tags = self.tags(is_document);

@@ -6,7 +6,7 @@ use handlebars::RenderError;
 use serde::Serialize;
 use serde_json::json;
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::hooks::Function;
 use crate::render::escape;
 use crate::render::template::{context, failure};
@@ -41,7 +41,7 @@ pub struct Entry {
 }
 
 pub struct Menu<'a> {
-    job: &'a Job<'a>,
+    render: &'a PageRender<'a>,
     shape: Shape,
     trail: Vec<Node<'a>>,
     filters: Vec<Function>,
@@ -50,12 +50,12 @@ pub struct Menu<'a> {
 }
 
 impl<'a> Menu<'a> {
-    pub fn new(job: &'a Job<'a>, shape: Shape) -> Self {
-        let hooks = job.work.renderer.hooks;
+    pub fn new(render: &'a PageRender<'a>, shape: Shape) -> Self {
+        let hooks = render.work.renderer.hooks;
         Self {
-            job,
+            render,
             shape,
-            trail: job.node.iter().flat_map(Node::trail).collect(),
+            trail: render.node.iter().flat_map(Node::trail).collect(),
             filters: hooks.listeners("before_navigation"),
             editors: hooks.listeners("after_navigation"),
             count: Cell::new(0),
@@ -64,13 +64,16 @@ impl<'a> Menu<'a> {
 
     /// The pages that a menu has directly below `parent`.
     pub fn pages(&self, parent: &Node<'a>) -> impl Iterator<Item = Node<'a>> {
-        let (job, authorizer) = (self.job, self.job.work.renderer.authorizer);
-        authorizer.listed(parent, job.menu_lang()).filter(Node::is_in_menus).filter(move |child| {
-            self.filters.iter().all(|filter| {
-                let answer = job.ask(filter, &[&context::item(child, authorizer), job.page()]);
-                answer.is_none_or(|answer| answer.value != false)
-            })
-        })
+        let (render, authorizer) = (self.render, self.render.work.renderer.authorizer);
+        authorizer.listed(parent, render.menu_lang()).filter(Node::is_in_menus).filter(
+            move |child| {
+                self.filters.iter().all(|filter| {
+                    let answer =
+                        render.ask(filter, &[&context::item(child, authorizer), render.page()]);
+                    answer.is_none_or(|answer| answer.value != false)
+                })
+            },
+        )
     }
 
     pub fn entries(&self, parent: &Node<'a>, level: usize) -> Result<Vec<Entry>, RenderError> {
@@ -79,14 +82,14 @@ impl<'a> Menu<'a> {
     }
 
     fn entry(&self, page: &Node<'a>, level: usize) -> Result<Entry, RenderError> {
-        self.job.work.budget.check_time()?;
+        self.render.work.budget.check_time()?;
         if self.count.replace(self.count.get() + 1) > MAX_ENTRIES {
             return Err(failure("a menu can have 200,000 entries at most"));
         }
         let is_it = |node: &Node<'_>| node.place() == page.place();
         let children = self.entries(page, level + 1)?;
         let has_children = !children.is_empty() || self.pages(page).next().is_some();
-        let active = self.job.node.as_ref().is_some_and(is_it);
+        let active = self.render.node.as_ref().is_some_and(is_it);
         let trail = self.trail.iter().any(|above| above.shared_place() == page.shared_place());
         let id = page.id().into_owned();
         let kinds = [
@@ -114,7 +117,7 @@ impl<'a> Menu<'a> {
             title: page.title(),
             label: page.label(),
             description: page.attributes().description.clone(),
-            url: self.job.work.renderer.authorizer.link_to(page),
+            url: self.render.work.renderer.authorizer.link_to(page),
             kind: page.kind(),
             level,
             active,
@@ -127,9 +130,11 @@ impl<'a> Menu<'a> {
     }
 
     fn edit(&self, entry: &mut Entry, page: &Node<'_>, editor: &Function) {
-        let item =
-            context::joined(context::item(page, self.job.work.renderer.authorizer), json!(entry));
-        let Some(answer) = self.job.ask(editor, &[&item, self.job.page()]) else { return };
+        let item = context::joined(
+            context::item(page, self.render.work.renderer.authorizer),
+            json!(entry),
+        );
+        let Some(answer) = self.render.ask(editor, &[&item, self.render.page()]) else { return };
         let changed = |key: &str| answer.value.get(key).filter(|new| **new != item[key]);
         let text = |key: &str| values::text(changed(key)?).ok();
         if let Some(label) = text("label").or(text("title")) {

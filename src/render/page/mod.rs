@@ -12,7 +12,7 @@ pub mod session;
 
 use serde_json::{Value, json};
 
-use self::session::{Job, Work};
+use self::session::{PageRender, RenderSession};
 use super::html::amp;
 use super::html::markup::{find_last_tag, find_tag};
 use super::template::context;
@@ -90,37 +90,37 @@ impl<'a> Renderer<'a> {
     }
 
     pub fn page(self, node: &Node<'_>, request: &Request) -> Result<Rendered, ReadError> {
-        let work = Work::new(self, request);
-        let mut job = Job::of(&work, node);
+        let work = RenderSession::new(self, request);
+        let mut render = PageRender::of(&work, node);
         if request.captures.is_some() {
-            job.context.data_mut()["page"]["url"] = crate::site::url::tidy(&request.path).into();
+            render.context.data_mut()["page"]["url"] = crate::site::url::tidy(&request.path).into();
         }
         let attributes = node.attributes();
         let as_amp = request.asks_for_amp() && attributes.head.amp == Amp::Generated;
-        job.before_render();
-        let (mut content, is_document) = job.body(!as_amp)?;
+        render.before_render();
+        let (mut content, is_document) = render.body(!as_amp)?;
         if is_document {
-            return Ok(job.finish(&content, true));
+            return Ok(render.finish(&content, true));
         }
-        content = if node.page().is_some() { job.marked("", content) } else { content };
+        content = if node.page().is_some() { render.marked("", content) } else { content };
         if let Some(name) = &attributes.look.detail_layout {
-            job.set_content(content.clone());
-            match self.layouts.layout(name).map(|detail| job.run(self.layouts, detail)) {
+            render.set_content(content.clone());
+            match self.layouts.layout(name).map(|detail| render.run(self.layouts, detail)) {
                 Some(Ok(html)) => content = html,
                 Some(Err(problem)) => work.report(problem),
-                None => job.lacks_layout(name, "the page has no detail layout"),
+                None => render.lacks_layout(name, "the page has no detail layout"),
             }
         }
         if as_amp {
-            job.set_content(amp::content(&content));
-            let html = job.or_built_in(|layouts| layouts.layout("amp"));
-            return Ok(job.rendered(job.with_amp_head(&html)));
+            render.set_content(amp::content(&content));
+            let html = render.or_built_in(|layouts| layouts.layout("amp"));
+            return Ok(render.rendered(render.with_amp_head(&html)));
         }
         let layout = attributes.layout.as_deref().unwrap_or(DEFAULT_LAYOUT);
         if self.layouts.layout(layout).is_none() {
-            job.lacks_layout(layout, "page.hbs is used");
+            render.lacks_layout(layout, "page.hbs is used");
         }
-        Ok(job.frame(content, layout))
+        Ok(render.frame(content, layout))
     }
 
     pub fn system_page(self, page: SystemPage<'_>, request: &Request) -> Rendered {
@@ -139,22 +139,23 @@ impl<'a> Renderer<'a> {
         let lang =
             form["lang"].as_str().or(request.lang.as_deref()).unwrap_or(self.site.root().lang());
         let title = self.layouts.translate(title, lang, self.site.settings(), None);
-        let work = Work::new(self, request);
-        let mut job =
-            Job::new(&work, None, context::system_page(title, lang, self.site.settings()));
+        let work = RenderSession::new(self, request);
+        let mut render =
+            PageRender::new(&work, None, context::system_page(title, lang, self.site.settings()));
         if let Some(home) = self
             .authorizer
             .home_in(self.site, lang)
             .filter(|_| self.site.settings().languages.are_several())
         {
-            job.context.data_mut()["page"]["home_url"] = home.url().into();
+            render.context.data_mut()["page"]["home_url"] = home.url().into();
         }
-        job.context.data_mut()[if partial == "closed" { "closed" } else { "form" }] = form.clone();
-        job.before_render();
-        let content = job.or_built_in(|layouts| layouts.partial(partial));
+        render.context.data_mut()[if partial == "closed" { "closed" } else { "form" }] =
+            form.clone();
+        render.before_render();
+        let content = render.or_built_in(|layouts| layouts.partial(partial));
         let has_own_layout =
             matches!(page, SystemPage::NotFound) && self.layouts.layout("404").is_some();
-        job.frame(content, if has_own_layout { "404" } else { DEFAULT_LAYOUT })
+        render.frame(content, if has_own_layout { "404" } else { DEFAULT_LAYOUT })
     }
 
     /// The site's own `content/404.*`, else the page made from `not-found.hbs`.
@@ -183,18 +184,18 @@ impl<'a> Renderer<'a> {
     /// Finds what compiling cannot, such as a missing partial, by running each layout once.
     pub fn try_layouts(self) -> Vec<Problem> {
         let request = Request { is_a_trial: true, ..Request::new("/") };
-        let work = Work::new(self, &request);
-        let mut job = Job::of(&work, &self.site.root());
-        job.before_render();
+        let work = RenderSession::new(self, &request);
+        let mut render = PageRender::of(&work, &self.site.root());
+        render.before_render();
         let failure = |layout| {
             work.budget.renew();
-            job.run(self.layouts, layout).err()
+            render.run(self.layouts, layout).err()
         };
         self.layouts.all().filter_map(failure).collect()
     }
 }
 
-impl Job<'_> {
+impl PageRender<'_> {
     pub(super) fn or_built_in(&self, pick: impl Fn(&Layouts) -> Option<&Compiled>) -> String {
         for layouts in [self.work.renderer.layouts, Layouts::built_in()] {
             let Some(template) = pick(layouts).or(layouts.layout(DEFAULT_LAYOUT)) else { continue };

@@ -1,6 +1,6 @@
 //! `<img>` with its size, its smaller versions, and lazy loading.
 
-use super::session::Job;
+use super::session::PageRender;
 use crate::access::Found;
 use crate::images::{self, Resizing, Size};
 use crate::render::html::markup;
@@ -9,7 +9,7 @@ use crate::site::{BlobId, SitePath, url};
 
 const WIDTHS: [u32; 5] = [400, 800, 1200, 1600, 2400];
 
-impl Job<'_> {
+impl PageRender<'_> {
     /// A picture that already says how large it is, or how it loads, stays as it was written.
     pub(in crate::render) fn with_pictures(&self, html: String) -> String {
         if !html.contains("<img ") {

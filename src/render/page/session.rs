@@ -17,16 +17,16 @@ use crate::site::{BlobId, MAX_SOURCE_BYTES, Node, Problem, SitePath, text};
 const MAX_NESTING: usize = 16;
 
 /// What a page shares with all that it includes.
-pub struct Work<'a> {
+pub struct RenderSession<'a> {
     pub renderer: Renderer<'a>,
     pub request: &'a Request,
     pub budget: Budget,
-    notes: Mutex<Notes>,
+    notes: Mutex<RenderState>,
 }
 
 /// What helpers leave for each other, and for the end of the render.
 #[derive(Default)]
-pub struct Notes {
+pub struct RenderState {
     pub problems: BTreeSet<Problem>,
     pub reads_query: bool,
     pub reads_index: bool,
@@ -48,13 +48,13 @@ pub struct Notes {
     nesting: Vec<String>,
 }
 
-impl<'a> Work<'a> {
+impl<'a> RenderSession<'a> {
     pub fn new(renderer: Renderer<'a>, request: &'a Request) -> Self {
         Self { renderer, request, budget: Budget::default(), notes: Mutex::default() }
     }
 
     /// Never held while anything is rendered.
-    pub fn notes(&self) -> MutexGuard<'_, Notes> {
+    pub fn notes(&self) -> MutexGuard<'_, RenderState> {
         self.notes.lock()
     }
 
@@ -88,8 +88,8 @@ impl<'a> Work<'a> {
 }
 
 /// One page's part of the work.
-pub struct Job<'a> {
-    pub work: &'a Work<'a>,
+pub struct PageRender<'a> {
+    pub work: &'a RenderSession<'a>,
     /// `None` on a page of Pleach's own.
     pub node: Option<Node<'a>>,
     pub context: Context,
@@ -98,8 +98,8 @@ pub struct Job<'a> {
     pub frame: Frame,
 }
 
-impl<'a> Job<'a> {
-    pub fn new(work: &'a Work<'a>, node: Option<Node<'a>>, page: Value) -> Self {
+impl<'a> PageRender<'a> {
+    pub fn new(work: &'a RenderSession<'a>, node: Option<Node<'a>>, page: Value) -> Self {
         let mut data = json!({ "params": work.request.captures });
         (data["site"], data["page"]) = (context::site(work.renderer.site.settings()), page);
         Self {
@@ -111,7 +111,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    pub fn of(work: &'a Work<'a>, node: &Node<'a>) -> Self {
+    pub fn of(work: &'a RenderSession<'a>, node: &Node<'a>) -> Self {
         Self::new(work, Some(node.clone()), context::page(node, work.renderer.authorizer))
     }
 

@@ -9,7 +9,7 @@ use crate::render::Renderer;
 use crate::render::editors::{DEFAULT_EDITOR, Editors};
 use crate::render::html::sanitize;
 use crate::render::page::body;
-use crate::render::page::session::Job;
+use crate::render::page::session::PageRender;
 use crate::site::{Node, Problem};
 
 /// What `{{slot "name" editor="…" label="…" inherit=true}}` declares.
@@ -111,7 +111,7 @@ fn about(name: &str, why: &str) -> String {
     format!("in the slot `{name}`, {why}")
 }
 
-impl Job<'_> {
+impl PageRender<'_> {
     /// `None` if no page fills it.
     pub(in crate::render) fn slot(
         &self,

@@ -62,7 +62,7 @@ impl SitePath {
     }
 
     /// For a page's file: the folder that holds, or would hold, what is below that page.
-    pub fn household(&self) -> Option<Self> {
+    pub fn children_dir(&self) -> Option<Self> {
         let (stem, _) = Format::split(self.name()).filter(|_| self.in_content().is_some())?;
         if is_index(stem) { self.parent() } else { self.parent()?.join(stem).ok() }
     }

@@ -3,9 +3,9 @@
 
 use std::collections::HashMap;
 
-use super::slug_conflicts::{Wish, settle};
+use super::slug_conflicts::{SlugRequest, resolve_slug_conflicts};
 use crate::site::path::names;
-use crate::site::tree::cursor::Inside;
+use crate::site::tree::cursor::FolderCursor;
 use crate::site::tree::folder::Name;
 use crate::site::{Format, Node, Page, Pattern, Problem, Site, url};
 
@@ -68,7 +68,7 @@ impl Claims {
     /// `a/b/c` for the page at `x/b/c` says that `a/b` is `x/b` now, and that `a` is `x`.
     fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: &str) {
         // Assets come and go while these claims last, so only pages can count.
-        let has_pages = |(inside, _): (Inside<'_>, &str)| inside.folder.summary().pages > 0;
+        let has_pages = |(inside, _): (FolderCursor<'_>, &str)| inside.folder.summary().pages > 0;
         let is_gone =
             |old: &str| !old.is_empty() && !site.descend(&format!("{old}/")).is_some_and(has_pages);
         if is_gone(old) {
@@ -141,10 +141,10 @@ impl Claims {
             let holder = holder.filter(|holder| holder.page().is_some() || holder.is_top());
             let holder =
                 self.addresses.get(key(url)).cloned().or(holder.map(|it| it.place().into()));
-            wishes.push(Wish { from: node.place().into(), to: key(url).into(), holder });
+            wishes.push(SlugRequest { from: node.place().into(), to: key(url).into(), holder });
             asked.push((page, url));
         }
-        let granted = settle(&wishes);
+        let granted = resolve_slug_conflicts(&wishes);
         for (index, (wish, (page, url))) in wishes.iter().zip(asked).enumerate() {
             if granted.get(&wish.to) == Some(&index) {
                 self.give(&wish.from, url.clone());

@@ -2,7 +2,7 @@
 
 use super::claims::key;
 use crate::site::path::names;
-use crate::site::tree::cursor::Inside;
+use crate::site::tree::cursor::FolderCursor;
 use crate::site::{BlobId, Fields, Format, Item, Node, Restrictions, Site, SitePath, url};
 
 pub(in crate::site) const MAX_LINK_HOPS: usize = 8;
@@ -101,7 +101,7 @@ impl Site {
     }
 
     fn find(&self, place: &str, hops: usize) -> Option<Route<'_>> {
-        let mut inside = Inside::top(self);
+        let mut inside = FolderCursor::top(self);
         let mut rest = place;
         while let Some((name, after)) = rest.split_once('/') {
             if after.is_empty() {
@@ -119,7 +119,12 @@ impl Site {
         self.find_in(&inside, rest, hops)
     }
 
-    fn find_in<'s>(&'s self, inside: &Inside<'s>, name: &str, hops: usize) -> Option<Route<'s>> {
+    fn find_in<'s>(
+        &'s self,
+        inside: &FolderCursor<'s>,
+        name: &str,
+        hops: usize,
+    ) -> Option<Route<'s>> {
         if let Some(node) = inside.child(name) {
             return Some(Route::Page(node));
         }
@@ -148,7 +153,7 @@ impl Site {
     /// that its relative links work as they would on a plain web server.
     fn follow<'s>(
         &'s self,
-        inside: &Inside<'s>,
+        inside: &FolderCursor<'s>,
         name: &str,
         tail: &str,
         hops: usize,

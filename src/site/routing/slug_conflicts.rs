@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::site::tree::folder::Name;
 
-pub struct Wish {
+pub struct SlugRequest {
     /// What the page is called by its file.
     pub from: Name,
     pub to: Name,
@@ -14,7 +14,7 @@ pub struct Wish {
 }
 
 /// The index of each wish that is granted, by its `to`. Of two for one name, the first wins.
-pub fn settle(wishes: &[Wish]) -> BTreeMap<Name, usize> {
+pub fn resolve_slug_conflicts(wishes: &[SlugRequest]) -> BTreeMap<Name, usize> {
     let mut granted = BTreeMap::new();
     for (index, wish) in wishes.iter().enumerate() {
         granted.entry(wish.to.clone()).or_insert(index);
@@ -39,12 +39,12 @@ mod tests {
     use super::*;
 
     fn granted(wishes: &[(&str, &str)], files: &str) -> Vec<usize> {
-        let wish = |(from, to): &(&str, &str)| Wish {
+        let wish = |(from, to): &(&str, &str)| SlugRequest {
             from: (*from).into(),
             to: (*to).into(),
             holder: files.contains(to).then(|| (*to).into()),
         };
-        settle(&wishes.iter().map(wish).collect::<Vec<_>>()).into_values().collect()
+        resolve_slug_conflicts(&wishes.iter().map(wish).collect::<Vec<_>>()).into_values().collect()
     }
 
     #[test]

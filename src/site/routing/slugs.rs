@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::slug_conflicts::{Wish, settle};
+use super::slug_conflicts::{SlugRequest, resolve_slug_conflicts};
 use crate::site::tree::folder::{Folder, INDEX, Name};
 use crate::site::{Format, Problem, Site};
 
@@ -24,12 +24,12 @@ impl Slugs {
             if named.insert(name) {
                 let is_held = folder.pages.contains_key(slug) || folder.folders.contains_key(slug);
                 let holder = is_held.then(|| slug.into());
-                wishes.push(Wish { from: name.clone(), to: slug.into(), holder });
+                wishes.push(SlugRequest { from: name.clone(), to: slug.into(), holder });
                 pages.push(page);
             }
         }
-        let (granted, mut slugs) = (settle(&wishes), Self::default());
-        for (index, Wish { from, to, .. }) in wishes.into_iter().enumerate() {
+        let (granted, mut slugs) = (resolve_slug_conflicts(&wishes), Self::default());
+        for (index, SlugRequest { from, to, .. }) in wishes.into_iter().enumerate() {
             if granted.get(&to) == Some(&index) {
                 slugs.by_name.insert(from.clone(), to.clone());
                 slugs.names.insert(to, from);

@@ -19,7 +19,7 @@ impl Site {
     }
 
     /// The page's own file, its translations, and the attribute files and ratings of each.
-    pub fn companions(&self, page: &SitePath) -> Vec<SitePath> {
+    pub fn sidecar_files(&self, page: &SitePath) -> Vec<SitePath> {
         let Some((stem, _)) = Format::split(page.as_str()) else { return Vec::new() };
         let is_its = |file: &&SitePath| {
             let subject = file.subject();
@@ -34,7 +34,7 @@ impl Site {
     }
 
     /// The same page or folder in each language's folder, each with that language.
-    pub fn twins(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
+    pub fn translations_in_folders(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
         let languages = &self.settings.languages;
         let is_page = self.page_in(path).is_some();
         let place = if is_page { self.place_of(path) } else { path.in_content().map(Into::into) };
@@ -58,10 +58,11 @@ impl Site {
         languages.all().filter_map(twin).collect()
     }
 
-    /// Its [companions](Self::companions) and its [twins](Self::twins).
+    /// Its [companions](Self::sidecar_files) and its [twins](Self::translations_in_folders).
     pub fn in_every_language(&self, page: &SitePath) -> Vec<SitePath> {
-        let twins = self.twins(page).into_iter().map(|(_, twin)| twin);
-        self.companions(page).into_iter().chain(twins).collect()
+        let translations_in_folders =
+            self.translations_in_folders(page).into_iter().map(|(_, twin)| twin);
+        self.sidecar_files(page).into_iter().chain(translations_in_folders).collect()
     }
 
     /// Whether the page in this file takes its place, and its zones, from another.
@@ -103,7 +104,7 @@ impl Site {
 
     /// A file's folder, its name, and what follows that name if it is a page: `.md`, or `/index.md`.
     pub fn parts_of(&self, path: &SitePath) -> Option<(SitePath, String, String)> {
-        let named = if self.page_in(path).is_some() { path.household()? } else { path.clone() };
+        let named = if self.page_in(path).is_some() { path.children_dir()? } else { path.clone() };
         let ending = path.as_str()[named.as_str().len()..].to_owned();
         Some((named.parent()?, named.name().to_owned(), ending))
     }

@@ -7,7 +7,7 @@ use crate::site::{Item, Kind, Node, Page, Restrictions, Site};
 
 /// A folder on the way down.
 #[derive(Clone)]
-pub(in crate::site) struct Inside<'s> {
+pub(in crate::site) struct FolderCursor<'s> {
     pub site: &'s Site,
     pub folder: &'s Folder,
     /// The folder's path below `content/`, ending in a slash unless it is the top.
@@ -27,7 +27,7 @@ fn kind_of(claims: &[Arc<Page>]) -> Option<Kind> {
     claims.first()?.attributes.kind
 }
 
-impl<'s> Inside<'s> {
+impl<'s> FolderCursor<'s> {
     pub fn top(site: &'s Site) -> Self {
         Self {
             site,

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::cursor::Inside;
+use super::cursor::FolderCursor;
 use super::folder::{Name, order};
 use crate::site::Node;
 
@@ -80,13 +80,13 @@ impl<'s> Node<'s> {
 
     /// From the top of the site down to this page's parent.
     pub fn ancestors(&self) -> Vec<Self> {
-        let mut inside = Inside::top(self.site);
+        let mut inside = FolderCursor::top(self.site);
         let mut ancestors = Vec::from_iter((!self.place.is_empty()).then(|| inside.own_page()));
         let folders = self.place.trim_end_matches('/').rsplit_once('/').map(|(folders, _)| folders);
         for name in folders.into_iter().flat_map(|folders| folders.split('/')) {
             let next = inside.enter(name);
             let own = next.as_ref().filter(|_| inside.folder.is_own_page(name));
-            ancestors.extend(own.map(Inside::own_page).or_else(|| inside.page(name)));
+            ancestors.extend(own.map(FolderCursor::own_page).or_else(|| inside.page(name)));
             let Some(next) = next else { break };
             inside = next;
         }

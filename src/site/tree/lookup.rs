@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::cursor::Inside;
+use super::cursor::FolderCursor;
 use super::folder::{INDEX, stem_of};
 use crate::site::{Format, Item, Node, Page, Restrictions, Site, SitePath, url};
 
 impl Site {
     /// The top of the tree, which is the home page unless another page has `home`.
     pub fn root(&self) -> Node<'_> {
-        Inside::top(self).own_page()
+        FolderCursor::top(self).own_page()
     }
 
     /// Where a translation at `path` is kept: `fr/a/b.md` for `content/a/b.fr.md`.
@@ -167,7 +167,7 @@ impl Site {
 
     /// What the folders and pages above `path` hand down to it.
     pub(super) fn restrictions_inside(&self, path: &str) -> Restrictions<'_> {
-        let mut inside = Inside::top(self);
+        let mut inside = FolderCursor::top(self);
         for name in path.split('/') {
             match inside.enter(name) {
                 Some(next) => inside = next,
@@ -178,10 +178,13 @@ impl Site {
     }
 
     /// The folder that holds the last name in `place`, and that name.
-    pub(in crate::site) fn descend<'p>(&self, place: &'p str) -> Option<(Inside<'_>, &'p str)> {
+    pub(in crate::site) fn descend<'p>(
+        &self,
+        place: &'p str,
+    ) -> Option<(FolderCursor<'_>, &'p str)> {
         let mut names = place.split('/');
         let last = names.next_back()?;
-        Some((names.try_fold(Inside::top(self), |inside, name| inside.enter(name))?, last))
+        Some((names.try_fold(FolderCursor::top(self), |inside, name| inside.enter(name))?, last))
     }
 
     /// The real page at the end of a chain of links, and all that restricts it on the way.

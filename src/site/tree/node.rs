@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use std::sync::{Arc, LazyLock};
 
-use super::cursor::Inside;
+use super::cursor::FolderCursor;
 use super::folder::Ratings;
 use crate::site::{Attributes, Kind, Page, Rating, Restrictions, Site, SitePath};
 
@@ -20,7 +20,7 @@ pub struct Node<'s> {
     pub(in crate::site) kind: Kind,
     pub(in crate::site) restrictions: Restrictions<'s>,
     pub(in crate::site) ratings: Option<&'s Ratings>,
-    pub(in crate::site) below: Option<Inside<'s>>,
+    pub(in crate::site) below: Option<FolderCursor<'s>>,
     pub(in crate::site) through_link: bool,
 }
 
@@ -169,7 +169,7 @@ impl<'s> Node<'s> {
                 if self.suffix_of_children().is_some() { self.shared_place() } else { &self.place };
             return SitePath::new(format!("content/{place}").trim_end_matches('/')).ok();
         };
-        page.path.household()
+        page.path.children_dir()
     }
 
     /// The language in the names of its children's files, unless their folder says it.

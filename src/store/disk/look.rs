@@ -21,7 +21,7 @@ const SETTLES_AFTER: Duration = Duration::from_millis(25);
 const MAX_GLANCED: usize = 8;
 
 #[derive(Default)]
-pub struct Look {
+pub struct Scan {
     /// The repository has the bytes of each.
     pub changes: FileChanges,
     /// Files that are still being written.
@@ -32,7 +32,7 @@ pub struct Look {
 
 /// Pages as they are on disk, with nothing stored.
 #[derive(Default)]
-pub struct Glance {
+pub struct UncommittedPages {
     pub pages: FileChanges,
     pub blobs: HeldBlobs,
 }
@@ -62,8 +62,8 @@ impl Disk {
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
         wanted: &dyn Fn(&SitePath) -> bool,
-    ) -> Result<Look> {
-        let mut look = Look::default();
+    ) -> Result<Scan> {
+        let mut look = Scan::default();
         if paths.is_empty() {
             return Ok(look);
         }
@@ -89,7 +89,12 @@ impl Disk {
     }
 
     /// The pages among a few `paths` that differ from `tree`.
-    pub fn glance(&self, repo: &Repo, tree: TreeId, paths: &BTreeSet<SitePath>) -> Result<Glance> {
+    pub fn uncommitted(
+        &self,
+        repo: &Repo,
+        tree: TreeId,
+        paths: &BTreeSet<SitePath>,
+    ) -> Result<UncommittedPages> {
         let (mut reader, mut pages) = (
             Reader { repo, batch: repo.unstored_batch(), trusts_modes: false },
             FileChanges::new(),
@@ -110,7 +115,7 @@ impl Disk {
                 pages.insert(path.clone(), Some(entry));
             }
         }
-        Ok(Glance { pages, blobs: reader.batch.into_held() })
+        Ok(UncommittedPages { pages, blobs: reader.batch.into_held() })
     }
 
     fn compare(
@@ -119,7 +124,7 @@ impl Disk {
         top: &SitePath,
         mut expected: BTreeMap<SitePath, FileEntry>,
         wanted: &dyn Fn(&SitePath) -> bool,
-        look: &mut Look,
+        look: &mut Scan,
         read: &mut Vec<(SitePath, Known)>,
     ) -> Result<()> {
         let repo = reader.repo;

@@ -11,7 +11,7 @@ use std::collections::{HashMap, HashSet};
 
 use git2::Index;
 
-pub use look::{Glance, Look};
+pub use look::{Scan, UncommittedPages};
 pub use stamp::Stamp;
 pub use walk::walk;
 

@@ -96,7 +96,7 @@ impl Repo {
 
     /// Gives back the memory that a burst of reading took, once it is over. `last` is what the
     /// call before returned.
-    pub fn rest(&self, last: usize) -> usize {
+    pub fn trim_idle_handles(&self, last: usize) -> usize {
         let uses = self.uses.load(Relaxed);
         if uses >= BURST && uses == last {
             self.close_idle_handles();

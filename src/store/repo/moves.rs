@@ -21,7 +21,7 @@ impl Repo {
         let attributes =
             patch::front_matter(&self.read(entry.id, MAX_SOURCE_BYTES).ok()?, path.format()?)?;
         let own = patch::value_of(&attributes, "id").and_then(|id| values::text(&id).ok());
-        own.or_else(|| Some(path.household()?.in_content().unwrap_or("index").to_owned()))
+        own.or_else(|| Some(path.children_dir()?.in_content().unwrap_or("index").to_owned()))
     }
 
     /// The files that `changes` take from `base`, each with the one new file that is the same.
@@ -51,7 +51,7 @@ impl Repo {
             let mut all = added.get(&mark).filter(|all| all.len() <= 2)?.clone();
             if all.len() == 2 {
                 // A new page in the old one's place has its id too.
-                all.retain(|new| new.household() != old.household());
+                all.retain(|new| new.children_dir() != old.children_dir());
             }
             if let [new] = all[..] { Some(SitePath::clone(new)) } else { None }
         };
@@ -99,7 +99,8 @@ impl Repo {
         other: &FileChanges,
     ) -> FileChanges {
         let marks = |path: &SitePath, entry: Option<FileEntry>| {
-            let (name, bytes) = (path.household()?, self.read(entry?.id, MAX_SOURCE_BYTES).ok()?);
+            let (name, bytes) =
+                (path.children_dir()?, self.read(entry?.id, MAX_SOURCE_BYTES).ok()?);
             Some((name.name().to_owned(), title_in(path, &bytes)))
         };
         let gone = side.iter().filter(|(path, entry)| entry.is_none() && other.contains_key(*path));

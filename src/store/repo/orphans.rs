@@ -14,9 +14,9 @@ use crate::store::Result;
 type Strays = BTreeMap<SitePath, Option<SitePath>>;
 
 /// Names pages by their households, as the site's languages relate them.
-pub(super) struct Kinship(Languages);
+pub(super) struct BundleResolver(Languages);
 
-impl Kinship {
+impl BundleResolver {
     /// `path` outside its language's folder, with that language.
     fn unfoldered(&self, path: &SitePath) -> Option<(&str, SitePath)> {
         let (lang, rest) = self.0.split_place(path.in_content()?)?;
@@ -33,18 +33,18 @@ impl Kinship {
     fn home_of(&self, page: &SitePath) -> Option<SitePath> {
         let shared = self.unsuffixed(page).or_else(|| self.unfoldered(page));
         let shared = shared.filter(|(lang, _)| *lang == self.0.first());
-        shared.as_ref().map_or(page, |(_, shared)| shared).household()
+        shared.as_ref().map_or(page, |(_, shared)| shared).children_dir()
     }
 
     /// Of the pages that `file` is a rating of, a translation of or below, the nearest first.
     fn homes_over(&self, file: &SitePath) -> Vec<SitePath> {
         let subject = file.subject();
-        let rated = file.rated_page().and_then(|page| page.household());
-        let original = self.unsuffixed(&subject).and_then(|(_, page)| page.household());
+        let rated = file.rated_page().and_then(|page| page.children_dir());
+        let original = self.unsuffixed(&subject).and_then(|(_, page)| page.children_dir());
         let mut homes: Vec<_> = rated.into_iter().chain(original).collect();
         homes.extend(subject.ancestors());
         if let Some((_, shared)) = self.unfoldered(&subject) {
-            homes.extend(shared.household().into_iter().chain(shared.ancestors()));
+            homes.extend(shared.children_dir().into_iter().chain(shared.ancestors()));
         }
         homes.retain(|home| home.in_content().is_some());
         homes
@@ -65,11 +65,11 @@ impl Kinship {
 }
 
 impl Repo {
-    pub(super) fn kinship(&self, tree: TreeId) -> Result<Kinship> {
+    pub(super) fn kinship(&self, tree: TreeId) -> Result<BundleResolver> {
         let entry = self.entry(tree, &Area::Settings.path())?;
         let bytes = entry.and_then(|entry| self.read(entry.id, MAX_SOURCE_BYTES).ok());
         let settings = bytes.and_then(|bytes| Settings::parse(&bytes).ok());
-        Ok(Kinship(settings.map(|settings| settings.languages).unwrap_or_default()))
+        Ok(BundleResolver(settings.map(|settings| settings.languages).unwrap_or_default()))
     }
 
     /// Whether either side has any. Most changes are told without a look at all of `ours`.
@@ -88,7 +88,7 @@ impl Repo {
             may_have = may_have
                 || match entry {
                     Some(_) => kinship.unfoldered(path).is_some() || home_is_gone()?,
-                    None => path.household().is_some(),
+                    None => path.children_dir().is_some(),
                 };
         }
         if !may_have {
@@ -102,7 +102,7 @@ impl Repo {
     /// Moves the strays of `adders` after their pages. Returns those that have nowhere to go.
     pub(super) fn carry_strays(
         &self,
-        kinship: &Kinship,
+        kinship: &BundleResolver,
         base: TreeId,
         before: &mut FileChanges,
         movers: &FileChanges,
@@ -124,7 +124,7 @@ impl Repo {
 
     fn strays(
         &self,
-        kinship: &Kinship,
+        kinship: &BundleResolver,
         base: TreeId,
         movers: &FileChanges,
         adders: &FileChanges,
@@ -153,7 +153,7 @@ impl Repo {
         for (home, files) in by_home {
             let page = gone[&home];
             let new = moves.get(page).and_then(|new| kinship.home_of(new));
-            let mut left = self.files_at(base, &page.household().unwrap_or(home.clone()))?;
+            let mut left = self.files_at(base, &page.children_dir().unwrap_or(home.clone()))?;
             left.retain(|file, _| movers.get(file) != Some(&None));
             let has_new_page = files.iter().any(|it| kinship.home_of(it).as_ref() == Some(&home));
             let stays = new.as_ref().map_or_else(|| in_use.contains(&home), |new| *new == home);

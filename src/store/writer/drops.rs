@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::{PATIENCE, Writer, reflog};
+use super::{LOCK_TIMEOUT, Writer, reflog};
 use crate::site::{Area, Problem, SitePath};
-use crate::store::disk::{Glance, Look};
-use crate::store::{Author, CommitId, News, Result, Revision, Store, StoreError, TreeId, locks};
+use crate::store::disk::{Scan, UncommittedPages};
+use crate::store::{
+    Author, CommitId, Result, Revision, Store, StoreError, StoreEvent, TreeId, locks,
+};
 
 pub(super) fn dropper() -> Author {
     Author::new("File drop", "drop@pleach.invalid")
@@ -21,7 +23,11 @@ struct Early<'s>(&'s Store);
 
 impl Drop for Early<'_> {
     fn drop(&mut self) {
-        let _ = self.0.listener.get().map(|listener| listener(News::Unstored(Glance::default())));
+        let _ = self
+            .0
+            .listener
+            .get()
+            .map(|listener| listener(StoreEvent::Uncommitted(UncommittedPages::default())));
     }
 }
 
@@ -51,7 +57,7 @@ impl Writer<'_> {
         if self.repo.target(&self.store.branch.reference())?.is_some() {
             return Ok(());
         }
-        self.take_work_tree(PATIENCE)?;
+        self.take_work_tree(LOCK_TIMEOUT)?;
         let files = self.look(TreeId::empty(), &everything(), &|_| false)?.changes;
         let tree = self.repo.apply(TreeId::empty(), &files)?;
         let commit = self.repo.commit(tree, &[], &dropper(), "Start the site")?;
@@ -70,7 +76,7 @@ impl Writer<'_> {
             "Nothing yet",
         )?)?;
         self.move_branch(None, commit, "clone")?;
-        self.settle(&BTreeSet::new(), PATIENCE)
+        self.settle(&BTreeSet::new(), LOCK_TIMEOUT)
     }
 
     /// Commits what differs on disk at `paths`, as one commit.
@@ -102,12 +108,12 @@ impl Writer<'_> {
     /// Commits the files that are being served from the disk.
     pub fn commit_served(&mut self) -> Result<CommitId> {
         let served: Vec<_> = self.state.overlay.keys().cloned().collect();
-        self.absorb(&served)
+        self.commit_disk_changes(&served)
     }
 
     /// Brings the work tree and the open changes up to date with refs that git has moved.
     pub fn follow_refs(&mut self) -> Result<()> {
-        self.absorb([])?;
+        self.commit_disk_changes([])?;
         self.review_branches()
     }
 
@@ -145,13 +151,17 @@ impl Writer<'_> {
             return Ok(BTreeSet::new());
         }
         let _early = Early(store);
-        let glance = if are_rewritten {
-            self.state.disk.glance(self.repo, served.tree, paths)?
+        let uncommitted = if are_rewritten {
+            self.state.disk.uncommitted(self.repo, served.tree, paths)?
         } else {
-            Glance::default()
+            UncommittedPages::default()
         };
-        if !glance.pages.is_empty() && undisturbed()? {
-            store.listener.get().map(|listener| listener(News::Unstored(glance))).transpose()?;
+        if !uncommitted.pages.is_empty() && undisturbed()? {
+            store
+                .listener
+                .get()
+                .map(|listener| listener(StoreEvent::Uncommitted(uncommitted)))
+                .transpose()?;
         }
         let mut look = self.look(served.tree, paths, &|_| false)?;
         look.changes.retain(|_, entry| entry.is_some() || !are_rewritten);
@@ -168,7 +178,7 @@ impl Writer<'_> {
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
         wanted: &dyn Fn(&SitePath) -> bool,
-    ) -> Result<Look> {
+    ) -> Result<Scan> {
         let mut look = self.state.disk.look(self.repo, tree, paths, wanted)?;
         for area in [Area::Settings, Area::Content].map(Area::path) {
             // More likely an accident or a swap half done than anyone's wish. Losing site.toml
@@ -224,11 +234,11 @@ mod tests {
         let store = Store::open(site.path(), None).unwrap();
         let ((glances, shown), rewritten) = (mpsc::channel(), file.clone());
         store.listen(move |news| {
-            if let News::Unstored(glance) = news
-                && !glance.pages.is_empty()
+            if let StoreEvent::Uncommitted(uncommitted) = news
+                && !uncommitted.pages.is_empty()
             {
                 fs::write(&rewritten, "The third").unwrap();
-                glances.send(glance).unwrap();
+                glances.send(uncommitted).unwrap();
             }
             Ok(())
         });
@@ -236,10 +246,10 @@ mod tests {
         fs::write(&file, "Second").unwrap();
         store.write(|writer| writer.serve_rewritten([path.clone()].into())).unwrap();
 
-        let glance = shown.try_recv().unwrap();
-        let id = glance.pages[&path].unwrap().id;
+        let uncommitted = shown.try_recv().unwrap();
+        let id = uncommitted.pages[&path].unwrap().id;
         assert_eq!(store.repo.bytes(id).unwrap(), b"Second");
-        drop(glance);
+        drop(uncommitted);
         assert!(store.repo.bytes(id).is_err());
     }
 }

@@ -17,12 +17,13 @@ pub(super) use self::drops::everything;
 use super::disk::Disk;
 use super::error::At;
 use super::{
-    CommitId, News, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, Troubles, locks,
+    CommitId, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, StoreEvent, Troubles,
+    locks,
 };
 use crate::site::{FileChanges, SitePath};
 
 /// How long a person's save waits for a git command in the site folder.
-const PATIENCE: Duration = Duration::from_secs(3);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
 const LOCK: &str = "writer.lock";
 
 pub struct State {
@@ -73,11 +74,11 @@ impl<'s> Writer<'s> {
 
     /// Commits what is on disk at `paths`, so that an edit of them builds on it, and returns
     /// the published commit. While publishing is paused, the disk is left alone.
-    pub fn absorb<'p>(
+    pub fn commit_disk_changes<'p>(
         &mut self,
         paths: impl IntoIterator<Item = &'p SitePath>,
     ) -> Result<CommitId> {
-        match self.settle(&paths.into_iter().cloned().collect(), PATIENCE) {
+        match self.settle(&paths.into_iter().cloned().collect(), LOCK_TIMEOUT) {
             Ok(()) | Err(StoreError::Paused(_)) => self.store.tip(),
             Err(error) => Err(error),
         }
@@ -85,11 +86,11 @@ impl<'s> Writer<'s> {
 
     /// Moves the published branch. Returns once the commit is durable and being served.
     pub fn publish(&mut self, from: CommitId, to: CommitId, why: &str) -> Result<()> {
-        self.take_work_tree(PATIENCE)?;
+        self.take_work_tree(LOCK_TIMEOUT)?;
         crash_point("committed");
         self.move_branch(Some(from), to, why)?;
         // The commit stands now, whatever becomes of the work tree. That is tried again later.
-        if let Err(error) = self.reconcile(&BTreeSet::new(), PATIENCE) {
+        if let Err(error) = self.reconcile(&BTreeSet::new(), LOCK_TIMEOUT) {
             self.halt(Some(&error));
         }
         self.announce()
@@ -167,7 +168,7 @@ impl<'s> Writer<'s> {
         if let Some(listener) =
             self.store.listener.get().filter(|_| state.announced != Some(revision))
         {
-            listener(News::Revision(revision))?;
+            listener(StoreEvent::Revision(revision))?;
             state.announced = Some(revision);
         }
         Ok(())

@@ -9,7 +9,7 @@ use regex::{Captures, Regex};
 use super::files::Names;
 use super::implied::Implied;
 use super::tools::Tool;
-use super::{Job, Report};
+use super::{ImportRun, Report};
 use crate::editing::Draft;
 use crate::editing::{Edit, PageEdit, Result};
 use crate::live::Snapshot;
@@ -57,7 +57,7 @@ impl Mover<'_> {
     }
 }
 
-impl Job<'_> {
+impl ImportRun<'_> {
     /// `after` has the files as they came.
     pub(super) fn adapt(
         &self,

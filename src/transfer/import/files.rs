@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::bundle::{Bundle, Item};
 use super::jekyll::Jekyll;
 use super::tools::Tool;
-use super::{Job, Line, Outcome, Report};
+use super::{ImportRun, Line, Outcome, Report};
 use crate::editing::households;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
@@ -17,7 +17,7 @@ use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo};
 /// The name that each file had.
 pub type Names = BTreeMap<SitePath, String>;
 
-impl Job<'_> {
+impl ImportRun<'_> {
     pub(super) fn files(&self, mut bundle: Bundle) -> Result<(FileChanges, Report)> {
         let items = std::mem::take(&mut bundle.items);
         if items.iter().any(|item| item.name.rsplit('/').next() == Some(BACKUP_MANIFEST)) {

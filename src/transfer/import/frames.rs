@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use dom_query::{NodeId, NodeRef};
 use serde::Serialize;
 
-use crate::render::extract as lift;
+use crate::render::extract;
 
 /// Of the pages.
 const MOST: f64 = 0.75;
@@ -45,7 +45,7 @@ fn names(node: &NodeRef<'_>) -> Vec<String> {
 }
 
 fn parts_of(html: &str) -> Option<Vec<Part>> {
-    let page = lift::parse(html)?;
+    let page = extract::parse(html)?;
     page.select("script, style, a[href]").remove();
     let (body, mut letters) = (page.body()?, HashMap::<NodeId, usize>::new());
     for text in body.descendants_it().filter(NodeRef::is_text) {

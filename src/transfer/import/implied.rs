@@ -3,7 +3,7 @@
 
 use jiff::Timestamp;
 
-use super::Job;
+use super::ImportRun;
 use super::tools::Tool;
 use crate::site::{Fields, Node, SitePath, address_key, fold_key, patch, url};
 
@@ -16,7 +16,7 @@ pub struct Implied {
     pub notes: Vec<String>,
 }
 
-impl Job<'_> {
+impl ImportRun<'_> {
     /// `own` is what its files say, and `name` what it was called.
     pub(super) fn implied(
         &self,

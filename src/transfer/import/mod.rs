@@ -59,7 +59,7 @@ pub trait Progress: Sync {
 impl Progress for () {}
 
 /// One import under way.
-pub(super) struct Job<'a> {
+pub(super) struct ImportRun<'a> {
     pub asked: &'a Import,
     /// In a dry run, one that is thrown away.
     pub repo: &'a Repo,
@@ -99,7 +99,7 @@ impl Cms {
             .then(|| Scratch::over(self.store.folder(), start.revision))
             .transpose()?;
         let repo = scratch.as_ref().map_or(&**self.store.repo(), |scratch| &scratch.repo);
-        let job = Job { asked, repo, start, authorizer, progress, cms: self };
+        let job = ImportRun { asked, repo, start, authorizer, progress, cms: self };
         job.check_options()?;
         let (changes, mut report) = job.read(source)?;
 
@@ -125,7 +125,7 @@ impl Cms {
     }
 }
 
-impl Job<'_> {
+impl ImportRun<'_> {
     fn check_options(&self) -> Result<()> {
         let Import { into, layout, selectors, .. } = self.asked;
         let layouts = self.start.renderer(self.repo, &self.authorizer).vocabulary().layouts;

@@ -11,7 +11,7 @@ use super::tree::{Entry, in_order};
 use crate::editing::Draft;
 use crate::editing::{Edit, EditError, PageEdit, Result};
 use crate::site::{Attributes, Fields, FileChanges, SitePath, keys, text};
-use crate::transfer::import::{Job, Line, Outcome, Report};
+use crate::transfer::import::{ImportRun, Line, Outcome, Report};
 
 /// Each round leaves out the rows that the last one found at fault.
 const MAX_ROUNDS: usize = 8;
@@ -27,7 +27,7 @@ struct Step {
     changed: Vec<String>,
 }
 
-impl<'s> Job<'s> {
+impl<'s> ImportRun<'s> {
     pub(in crate::transfer) fn rows(&self, table: &'s Table) -> Result<(FileChanges, Report)> {
         let mut entries = self.entries(table);
         let (order, keys) = (in_order(&mut entries), self.keys(table));

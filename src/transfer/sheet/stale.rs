@@ -11,12 +11,12 @@ use crate::editing::Draft;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
 use crate::store::CommitId;
-use crate::transfer::import::Job;
+use crate::transfer::import::ImportRun;
 
 /// Each costs a load of the site as it was then.
 const MAX_EXPORTS: usize = 20;
 
-impl Job<'_> {
+impl ImportRun<'_> {
     pub(in crate::transfer) fn without_stale_cells(&self, mut table: Table) -> Result<Table> {
         let (now, mut exports) = (self.start.revision, BTreeMap::<_, Vec<_>>::new());
         for (index, row) in table.rows.iter().enumerate() {

@@ -7,7 +7,7 @@ use super::export::PageRow;
 use super::read::{Row, Table};
 use crate::editing::Draft;
 use crate::site::{Node, Site, SitePath, address_key, url};
-use crate::transfer::import::Job;
+use crate::transfer::import::ImportRun;
 
 const MAX_NAME_BYTES: usize = 200;
 const MAX_PARENTS: usize = 100;
@@ -52,7 +52,7 @@ fn name_for(typed: &str) -> String {
     if is_plain { last.into() } else { url::slug(&last) }
 }
 
-impl<'s> Job<'s> {
+impl<'s> ImportRun<'s> {
     pub(super) fn entries(&self, table: &'s Table) -> Vec<Entry<'s>> {
         let (site, draft) = (&self.start.site, Draft::new(self.repo, self.start, &self.authorizer));
         let mut entries: Vec<_> =

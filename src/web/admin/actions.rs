@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::editor::{self, uploads};
-use super::{Editor, Screen, Typed, pages};
+use super::{Editor, FormData, Screen, pages};
 use crate::access::Actor;
 use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
 use crate::site::{Site, SitePath, url};
@@ -34,22 +34,22 @@ enum Action {
     Upload,
 }
 
-struct Order<'a> {
+struct BulkAction<'a> {
     cms: &'a Cms,
     actor: &'a Actor,
     site: Site,
     action: Action,
     paths: Vec<SitePath>,
-    typed: &'a Typed,
+    typed: &'a FormData,
 }
 
 pub async fn ask(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| Order::read(cms, actor, asked)?.question()).await
+    app.visit(actor, uri, |cms, actor, asked| BulkAction::read(cms, actor, asked)?.question()).await
 }
 
 pub async fn act(app: Shared, Editor(actor): Editor, body: Body) -> Response {
     app.take(actor, body, |cms, actor, typed| {
-        let order = Order::read(cms, actor, typed)?;
+        let order = BulkAction::read(cms, actor, typed)?;
         match order.action {
             Action::Enable | Action::Disable | Action::Reorder | Action::Upload => {
                 order.carry_out()
@@ -73,8 +73,8 @@ pub fn folder_in(site: &Site, typed: &str, near: &SitePath) -> Result<SitePath> 
     Ok(site.folder_meant(&SitePath::folder_in(top, typed)?))
 }
 
-impl<'a> Order<'a> {
-    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a Typed) -> Result<Self> {
+impl<'a> BulkAction<'a> {
+    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a FormData) -> Result<Self> {
         let action = typed
             .parsed("action")?
             .ok_or_else(|| Failure::new(StatusCode::NOT_FOUND, "there is no such action"))?;
@@ -279,7 +279,8 @@ impl<'a> Order<'a> {
                     (line("title") != self.name_of(path)).then(|| ("title", line("title")));
                 let slug = self.typed.has("name").then(|| ("slug", line("name")));
                 let fields = [("path", path.to_string())].into_iter().chain(retitled).chain(slug);
-                let typed = Typed(fields.map(|(name, value)| (name.to_owned(), value)).collect());
+                let typed =
+                    FormData(fields.map(|(name, value)| (name.to_owned(), value)).collect());
                 return editor::edit_from(self.cms, self.actor, &typed);
             }
             Action::Rename => Edit::Move(target(None, Some(line("name")))?),

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
-use super::{Editor, Screen, Typed};
+use super::{Editor, FormData, Screen};
 use crate::access::Actor;
 use crate::editing::{ChangeDetail, ChangeQuery, Cms, EditError, FileDiff, Intent};
 use crate::live::Snapshot;
@@ -24,7 +24,7 @@ pub fn parse_id(id: &str) -> Result<ChangeId> {
     Ok(ChangeId::parse(id).ok_or_else(|| EditError::NotFound("such change".into()))?)
 }
 
-fn query_in(asked: &Typed) -> Result<ChangeQuery> {
+fn query_in(asked: &FormData) -> Result<ChangeQuery> {
     Ok(ChangeQuery {
         state: asked.parsed("state")?.unwrap_or_default(),
         origin: asked.parsed("origin")?,
@@ -32,7 +32,7 @@ fn query_in(asked: &Typed) -> Result<ChangeQuery> {
     })
 }
 
-fn queue(cms: &Cms, actor: &Actor, asked: &Typed) -> Result<Screen> {
+fn queue(cms: &Cms, actor: &Actor, asked: &FormData) -> Result<Screen> {
     let query = query_in(asked)?;
     let (total, changes) = cms.changes(actor, &query, asked.offset(), CHANGES_SHOWN)?;
     let data = json!({
@@ -98,7 +98,7 @@ fn landing(after: &Site, merged: &FileChanges, file: &FileDiff) -> Option<SitePa
     }
 }
 
-fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &Typed) -> Result<Screen> {
+fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &FormData) -> Result<Screen> {
     let ChangeDetail { view, files, email, may_publish } = cms.change(actor, id)?;
     let before = cms.live.current().snapshot.clone();
     let (after, prefix) = match &view.preview_url {

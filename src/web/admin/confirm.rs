@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
 use super::screen::NeedsPassword;
-use super::{MAX_FORM_BYTES, Screen, Typed};
+use super::{FormData, MAX_FORM_BYTES, Screen};
 use crate::web::guards::identity::{PASSWORD_HEADER, set_login_cookie};
 use crate::web::http::request;
 use crate::web::{App, Failure, Result, Shared};
@@ -30,8 +30,9 @@ pub async fn when_needed(app: Shared, request: Request, next: Next) -> Response 
             Ok(bytes) => bytes::Bytes::from(bytes),
             Err(failure) => return Screen::failed(&failure).into_response(),
         };
-    let mut fields: Typed = serde_urlencoded::from_bytes(&bytes).unwrap_or_default();
-    let given = Typed(fields.0.extract_if(.., |(name, _)| name.starts_with("confirm_")).collect());
+    let mut fields: FormData = serde_urlencoded::from_bytes(&bytes).unwrap_or_default();
+    let given =
+        FormData(fields.0.extract_if(.., |(name, _)| name.starts_with("confirm_")).collect());
     let password = given.all("confirm_password").next_back();
     let ask = |title| {
         Screen::new("confirm", title, json!({ "fields": fields, "is_logged_out": !is_member }))
@@ -58,7 +59,7 @@ pub async fn when_needed(app: Shared, request: Request, next: Next) -> Response 
 }
 
 /// Gives the request a new login, and returns the cookie that keeps it.
-async fn log_in(app: &App, given: &Typed, request: &mut Parts) -> Result<String> {
+async fn log_in(app: &App, given: &FormData, request: &mut Parts) -> Result<String> {
     let wrong = || Failure::new(StatusCode::UNAUTHORIZED, "the name or the password is wrong");
     let (name, password) = (
         given.line("confirm_name"),

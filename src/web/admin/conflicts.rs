@@ -9,7 +9,7 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::changes::parse_id;
-use super::{Editor, Screen, Typed, diffs};
+use super::{Editor, FormData, Screen, diffs};
 use crate::access::Actor;
 use crate::editing::{Choice, Clash, Cms, Resolution};
 use crate::site::text;
@@ -25,13 +25,13 @@ pub async fn show(
     uri: Uri,
 ) -> Response {
     app.visit(actor, uri, move |cms, actor, _| {
-        screen(cms, actor, &parse_id(&id)?, &Typed::default())
+        screen(cms, actor, &parse_id(&id)?, &FormData::default())
     })
     .await
 }
 
 /// `typed` is the form as it was last sent, if it has to be shown again.
-fn screen(cms: &Cms, actor: &Actor, id: &ChangeId, typed: &Typed) -> Result<Screen> {
+fn screen(cms: &Cms, actor: &Actor, id: &ChangeId, typed: &FormData) -> Result<Screen> {
     let (change, tip, clashes) = cms.clashes(actor, id)?;
     if change.conflicts.is_empty() {
         return Ok(Screen::Elsewhere(change.review_url));

@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Typed;
+use super::FormData;
 use crate::editing::EditError;
 use crate::site::{Attributes, Fields, patch, values};
 use crate::web::Result;
@@ -32,7 +32,7 @@ pub type Field = (&'static str, &'static str, Kind, &'static str);
 
 pub struct Form<'a> {
     pub stored: &'a Fields,
-    pub typed: &'a Typed,
+    pub typed: &'a FormData,
     pub defaults: &'a Attributes,
     pub zone: &'a TimeZone,
 }
@@ -161,7 +161,7 @@ impl Form<'_> {
 }
 
 /// Names and values that the site chooses for itself, as rows of a form.
-pub fn pairs(stored: &Fields, typed: &Typed) -> Vec<(String, String)> {
+pub fn pairs(stored: &Fields, typed: &FormData) -> Vec<(String, String)> {
     if typed.has("pair_name") {
         let lines = crate::site::text::LineEnd::Lf;
         let rows = typed.all("pair_name").zip(typed.all("pair_value"));
@@ -174,7 +174,7 @@ pub fn pairs(stored: &Fields, typed: &Typed) -> Vec<(String, String)> {
 }
 
 /// The pairs that differ from `stored`, with `null` for those that are gone.
-pub fn changed_pairs(stored: &Fields, typed: &Typed) -> Result<Fields> {
+pub fn changed_pairs(stored: &Fields, typed: &FormData) -> Result<Fields> {
     let mut changed: Fields = stored.keys().map(|name| (name.clone(), Value::Null)).collect();
     for (name, text) in pairs(stored, typed) {
         let old = stored.get(&name);

@@ -9,9 +9,9 @@ use crate::web::{Failure, Result};
 
 #[derive(Clone, Default, Deserialize, Serialize)]
 #[serde(transparent)]
-pub struct Typed(pub Vec<(String, String)>);
+pub struct FormData(pub Vec<(String, String)>);
 
-impl Typed {
+impl FormData {
     pub fn all(&self, name: &str) -> impl DoubleEndedIterator<Item = &str> {
         self.0.iter().filter(move |(own, _)| own == name).map(|(_, value)| value.as_str())
     }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
-use super::{Editor, Screen, Typed};
+use super::{Editor, FormData, Screen};
 use crate::access::Actor;
 use crate::editing::{Cms, Differ, EditError, Intent};
 use crate::site::SitePath;
@@ -36,7 +36,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     .await
 }
 
-fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &Typed) -> Result<Screen> {
+fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &FormData) -> Result<Screen> {
     let offset = asked.offset();
     let versions = cms.history(actor, path, offset, VERSIONS_SHOWN + 1)?;
     let (mut differ, mut shown) = (Differ::new(cms.store.repo()), Vec::new());

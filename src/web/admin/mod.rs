@@ -36,7 +36,7 @@ use axum::routing::{get, post};
 
 pub use self::bar::bar;
 
-use self::form_data::Typed;
+use self::form_data::FormData;
 use self::screen::Screen;
 use super::http::{request, send};
 use super::{App, Result};
@@ -135,12 +135,12 @@ impl App {
         &self,
         actor: Actor,
         uri: Uri,
-        work: impl FnOnce(&Cms, &Actor, &Typed) -> Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Cms, &Actor, &FormData) -> Result<Screen> + Send + 'static,
     ) -> Response {
         self.show(actor, move |cms, actor| {
             let asked = request::query(&uri)?;
-            let done =
-                Typed::parsed(&asked, "done")?.and_then(|id| cms.change_in_brief(actor, &id).ok());
+            let done = FormData::parsed(&asked, "done")?
+                .and_then(|id| cms.change_in_brief(actor, &id).ok());
             Ok(work(cms, actor, &asked)?.with("done", done))
         })
         .await
@@ -151,7 +151,7 @@ impl App {
         &self,
         actor: Actor,
         body: Body,
-        work: impl FnOnce(&Cms, &Actor, &Typed) -> Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Cms, &Actor, &FormData) -> Result<Screen> + Send + 'static,
     ) -> Response {
         let typed = request::form(body, MAX_FORM_BYTES).await;
         self.show(actor, move |cms, actor| work(cms, actor, &typed?)).await

@@ -5,7 +5,7 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::screen::pager;
-use super::{Editor, Screen, Typed};
+use super::{Editor, FormData, Screen};
 use crate::editing::{PageQuery, StateFilter};
 use crate::site::{SitePath, url};
 use crate::web::{Result, Shared};
@@ -14,9 +14,9 @@ const PAGES_SHOWN: usize = 50;
 const DRAFTS_SHOWN: usize = 10;
 
 /// The tree, unless something is asked that only the list can answer.
-pub fn query_in(asked: &Typed) -> Result<PageQuery> {
+pub fn query_in(asked: &FormData) -> Result<PageQuery> {
     let query: PageQuery =
-        Typed(asked.0.iter().filter(|(name, _)| name != "path").cloned().collect()).read_as()?;
+        FormData(asked.0.iter().filter(|(name, _)| name != "path").cloned().collect()).read_as()?;
     let is_list =
         asked.line("view") == "list" || !query.q.trim().is_empty() || query.state.is_some();
     Ok(PageQuery {

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::fields::{self, Field, Form, Kind};
-use super::{Editor, Screen, Typed};
+use super::{Editor, FormData, Screen};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, Save};
 use crate::site::{
@@ -56,7 +56,7 @@ fn options(key: &str) -> Value {
 }
 
 /// `site.toml` as it was when the form was opened.
-fn stored(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<(Fields, CommitId)> {
+fn stored(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<(Fields, CommitId)> {
     let (path, base) = (Area::Settings.path(), typed.parsed("base")?);
     cms.permit(actor, |may| may.may_manage_account(None, false))?;
     match cms.source(actor, &path, base.map_or(At::Published, At::Commit)) {
@@ -79,7 +79,7 @@ fn globals(stored: &Fields) -> Fields {
         .unwrap_or_default()
 }
 
-fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Screen> {
+fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<Screen> {
     let (stored, base) = stored(cms, actor, typed)?;
     let form =
         Form { stored: &stored, typed, defaults: &Attributes::default(), zone: &TimeZone::UTC };
@@ -88,7 +88,7 @@ fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Screen> {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, _| match screen(cms, actor, &Typed::default()) {
+    app.visit(actor, uri, |cms, actor, _| match screen(cms, actor, &FormData::default()) {
         // A file that cannot be read has to be mended as text.
         Err(failure) if failure.status.as_u16() == 422 => {
             Ok(Screen::Elsewhere("/_/admin/edit?path=site.toml".into()))

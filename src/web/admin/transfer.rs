@@ -5,7 +5,7 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::{Editor, Screen, Typed};
+use super::{Editor, FormData, Screen};
 use crate::access::Actor;
 use crate::editing::{Cms, Intent};
 use crate::site::SitePath;
@@ -15,7 +15,7 @@ use crate::web::{Result, Shared};
 const LINES_SHOWN: usize = 500;
 const PROBLEMS_SHOWN: usize = 50;
 
-fn screen(cms: &Cms, actor: &Actor, typed: &Typed) -> Screen {
+fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Screen {
     let (published, authorizer) = (cms.live.current(), cms.authorizer(actor));
     let mut layouts =
         published.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary().layouts;
@@ -44,7 +44,7 @@ pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Response 
     .await
 }
 
-fn report(cms: &Cms, actor: &Actor, typed: &Typed, max_bytes: u64) -> Result<Screen> {
+fn report(cms: &Cms, actor: &Actor, typed: &FormData, max_bytes: u64) -> Result<Screen> {
     let given = |name| Some(typed.line(name)).filter(|text| !text.is_empty());
     let asked = Import {
         into: SitePath::folder_in("content", &typed.line("folder"))?,

@@ -6,7 +6,7 @@ use std::io::{self, BufReader, Read};
 use axum::body::Body;
 
 use super::pkt_line::Band;
-use super::{Service, pkt_line as packet};
+use super::{Service, pkt_line};
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, PushOutcome, RefUpdate, State};
 use crate::site::text;
@@ -24,14 +24,14 @@ pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
         let mut capabilities = Some(format!("\0{CAPABILITIES}"));
         for prefix in ["refs/heads/", "refs/notes/", "refs/tags/"] {
             for (name, target) in cms.store.repo().refs(prefix)? {
-                packet::write(
+                pkt_line::write(
                     &mut out,
                     format!("{target} {name}{}\n", capabilities.take().unwrap_or_default())
                         .as_bytes(),
                 );
             }
         }
-        out.extend_from_slice(packet::FLUSH);
+        out.extend_from_slice(pkt_line::FLUSH);
         Ok(out.into())
     })
     .await
@@ -71,7 +71,7 @@ struct Commands {
 impl Commands {
     fn read(input: &mut dyn Read) -> io::Result<Self> {
         let mut commands = Self { updates: Vec::new(), has_bands: false };
-        while let Some(line) = packet::read(input)? {
+        while let Some(line) = pkt_line::read(input)? {
             let line = String::from_utf8(line)
                 .map_err(|_| io::Error::other("a ref's name is not UTF-8"))?;
             let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
@@ -105,7 +105,7 @@ impl Report<'_> {
     fn describe(&mut self, updates: &[RefUpdate], outcomes: Result<Vec<PushOutcome>, EditError>) {
         match outcomes {
             Ok(outcomes) => {
-                packet::write(&mut self.status, b"unpack ok\n");
+                pkt_line::write(&mut self.status, b"unpack ok\n");
                 updates
                     .iter()
                     .zip(outcomes)
@@ -113,7 +113,7 @@ impl Report<'_> {
             }
             Err(error) => {
                 let reason = text::one_line(&reason(error), 1000);
-                packet::write(&mut self.status, format!("unpack {reason}\n").as_bytes());
+                pkt_line::write(&mut self.status, format!("unpack {reason}\n").as_bytes());
                 updates
                     .iter()
                     .for_each(|update| self.note_status(update, Some("the push was not received")));
@@ -165,18 +165,18 @@ impl Report<'_> {
             || format!("ok {name}\n"),
             |why| format!("ng {name} {}\n", text::one_line(why, 300)),
         );
-        packet::write(&mut self.status, line.as_bytes());
+        pkt_line::write(&mut self.status, line.as_bytes());
     }
 
     fn encode(mut self, has_bands: bool) -> Vec<u8> {
-        self.status.extend_from_slice(packet::FLUSH);
+        self.status.extend_from_slice(pkt_line::FLUSH);
         if !has_bands {
             return self.status;
         }
         let mut out = Vec::new();
-        packet::write_on(Band::Message, &mut out, self.messages.as_bytes());
-        packet::write_on(Band::Data, &mut out, &self.status);
-        out.extend_from_slice(packet::FLUSH);
+        pkt_line::write_on(Band::Message, &mut out, self.messages.as_bytes());
+        pkt_line::write_on(Band::Data, &mut out, &self.status);
+        out.extend_from_slice(pkt_line::FLUSH);
         out
     }
 }

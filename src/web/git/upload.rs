@@ -17,7 +17,7 @@ use crate::web::{App, Failure, Result};
 /// A request is only a list of ids.
 const MAX_REQUEST_BYTES: u64 = 32 << 20;
 /// How long a client may read nothing before git is stopped.
-const SILENCE: Duration = Duration::from_secs(120);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 /// Within any proxy's patience.
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
@@ -81,7 +81,8 @@ struct ToClient(mpsc::Sender<io::Result<Vec<u8>>>);
 
 impl Write for ToClient {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let sent = Handle::current().block_on(self.0.send_timeout(Ok(bytes.to_vec()), SILENCE));
+        let sent =
+            Handle::current().block_on(self.0.send_timeout(Ok(bytes.to_vec()), IDLE_TIMEOUT));
         sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 

@@ -31,7 +31,8 @@ impl Throttle {
     }
 
     pub fn admit(&self, request: &Parts) -> Result<()> {
-        let Some(address) = self.client(&request.headers, request.extensions.get()).map(household)
+        let Some(address) =
+            self.client(&request.headers, request.extensions.get()).map(rate_limit_key)
         else {
             return Ok(());
         };
@@ -78,7 +79,7 @@ fn address_in(entry: &[u8]) -> Option<IpAddr> {
 }
 
 /// One customer has a whole /64 of IPv6.
-fn household(address: IpAddr) -> IpAddr {
+fn rate_limit_key(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
         four => four,

@@ -13,13 +13,13 @@ use crate::site::text;
 use crate::web::{Failure, Result};
 
 /// hyper has no timeout of its own for a body.
-const SILENCE: Duration = Duration::from_secs(60);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The body as it arrives. It fails if the client falls silent.
 pub fn chunks(body: Body) -> impl Stream<Item = io::Result<Bytes>> + Send + Unpin {
     Box::pin(
         stream::unfold(body.into_data_stream(), async |mut data| {
-            let chunk = match tokio::time::timeout(SILENCE, data.next()).await {
+            let chunk = match tokio::time::timeout(IDLE_TIMEOUT, data.next()).await {
                 Ok(chunk) => chunk?.map_err(io::Error::other),
                 Err(_) => Err(io::ErrorKind::TimedOut.into()),
             };

@@ -158,7 +158,7 @@ impl Server {
         peer: Peer,
     ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
         let entry = Entry::of(&self.app, &request, peer);
-        if let Some(response) = pages::known(&self.app, &request) {
+        if let Some(response) = pages::try_cached(&self.app, &request) {
             self.app.metrics.count(response.status(), None);
             entry.into_iter().for_each(|entry| entry.write(&response));
             return Either::Left(std::future::ready(Ok(response)));

@@ -35,7 +35,7 @@ pub struct Preview {
 }
 
 /// The answer to a visitor's plain request for a page, if it is the same as the last visitor's.
-pub fn known<B>(app: &App, request: &axum::http::Request<B>) -> Option<Response> {
+pub fn try_cached<B>(app: &App, request: &axum::http::Request<B>) -> Option<Response> {
     let (headers, path) = (request.headers(), request.uri().path());
     let is_plain = request.method() == Method::GET
         && request.uri().query().is_none()

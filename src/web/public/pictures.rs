@@ -16,19 +16,19 @@ use crate::web::{App, Failure, Result};
 const MAX_WAITING: usize = 256;
 
 /// A few threads that give way to all others, so that pages stay quick while pictures are made.
-pub struct Studio {
+pub struct ResizePool {
     kept: Arc<Pictures>,
     threads: rayon::ThreadPool,
     places: Arc<Semaphore>,
 }
 
-impl Studio {
+impl ResizePool {
     pub fn new(kept: Pictures) -> std::io::Result<Self> {
         let count =
             std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 4));
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(count)
-            .start_handler(|_| crate::store::give_way());
+            .start_handler(|_| crate::store::lower_priority());
         // A decoder that panics drops its answer, which is taken for a damaged file.
         let threads = threads.panic_handler(drop).build().map_err(std::io::Error::other)?;
         Ok(Self { kept: kept.into(), threads, places: Semaphore::new(MAX_WAITING).into() })
@@ -78,7 +78,7 @@ impl App {
 
     async fn resized(&self, blob: BlobId, resizing: Resizing) -> Result<Body> {
         let (kept, sizes) =
-            (self.studio.kept.clone(), self.cms.live.current().snapshot.sizes.clone());
+            (self.resize_pool.kept.clone(), self.cms.live.current().snapshot.sizes.clone());
         if let Some(body) = kept.recent(blob, resizing) {
             return Ok(body);
         }
@@ -98,11 +98,11 @@ impl App {
             )
         };
         let (place, repo) = (
-            self.studio.places.clone().try_acquire_owned().map_err(busy)?,
+            self.resize_pool.places.clone().try_acquire_owned().map_err(busy)?,
             self.cms.store.repo().clone(),
         );
         let (answer, answered) = oneshot::channel();
-        self.studio.threads.spawn_fifo(move || {
+        self.resize_pool.threads.spawn_fifo(move || {
             let make = || {
                 let bytes = images::convert(&repo.read(blob, MAX_SOURCE_BYTES)?, resizing)
                     .inspect_err(|why| sizes.note_unusable(blob, why))?;

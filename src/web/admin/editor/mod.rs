@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use self::page::PageForm;
 pub use self::uploads::uploads;
-use super::{Editor, MAX_FORM_BYTES, Screen, Typed};
+use super::{Editor, FormData, MAX_FORM_BYTES, Screen};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, Save, State};
 use crate::render::BUILT_IN;
@@ -56,12 +56,12 @@ struct Editing<'a> {
     path: SitePath,
     base: Option<CommitId>,
     change: Option<ChangeId>,
-    typed: &'a Typed,
+    typed: &'a FormData,
 }
 
 pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     app.visit(actor, uri, |cms, actor, asked| {
-        let typed = Typed(
+        let typed = FormData(
             asked
                 .0
                 .iter()
@@ -77,8 +77,11 @@ pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response 
 pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     app.visit(actor, uri, |cms, actor, asked| {
         // A link cannot put words into someone's form.
-        let mut editing =
-            Editing { typed: &Typed::default(), base: None, ..Editing::read(cms, actor, asked)? };
+        let mut editing = Editing {
+            typed: &FormData::default(),
+            base: None,
+            ..Editing::read(cms, actor, asked)?
+        };
         if let Some(name) = asked.get("name") {
             editing.path = editing.path.join(name.trim())?;
         }
@@ -111,7 +114,7 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
 
 /// The page as the form would leave it. It is sent as plain text, for the script to show safely.
 pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    let typed = request::form::<Typed>(body, MAX_FORM_BYTES).await;
+    let typed = request::form::<FormData>(body, MAX_FORM_BYTES).await;
     let html = app.run(move |cms| PageForm::open(&Editing::read(cms, &actor, &typed?)?)?.preview());
     let (kind, text) =
         html.await.map_or_else(|failure| ("failure", failure.sentence()), |html| ("page", html));
@@ -120,12 +123,12 @@ pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response
 
 /// The slug that a page's form shows. `None` for the top of the site.
 pub fn slug_of(cms: &Cms, actor: &Actor, path: &SitePath) -> Result<Option<String>> {
-    let typed = Typed(vec![("path".into(), path.to_string())]);
+    let typed = FormData(vec![("path".into(), path.to_string())]);
     Ok(PageForm::open(&Editing::read(cms, actor, &typed)?)?.place().map(|(_, slug, _)| slug))
 }
 
 /// The edit that comes of typing only these fields into a page's form.
-pub fn edit_from(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<(SitePath, Edit)> {
+pub fn edit_from(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<(SitePath, Edit)> {
     let (.., mut edits) = PageForm::open(&Editing::read(cms, actor, typed)?)?.edits(true)?;
     edits.pop().ok_or_else(|| Failure::bad_request("the form names no page"))
 }
@@ -144,7 +147,7 @@ fn language_of(path: &SitePath) -> &'static str {
 }
 
 impl<'a> Editing<'a> {
-    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a Typed) -> Result<Self> {
+    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a FormData) -> Result<Self> {
         let path = Some(typed.line("path"))
             .filter(|path| !path.is_empty())
             .map_or(Ok(Area::Content.path()), |it| SitePath::new(&it))?;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::editing::{EditError, OpenPage, OpenSlot};
 use crate::live::Snapshot;
 use crate::render::{Control, Editors, Filled};
-use crate::web::admin::Typed;
+use crate::web::admin::FormData;
 
 fn holds_json(editors: Editors<'_>, editor: &str) -> bool {
     matches!(
@@ -26,13 +26,13 @@ fn stored(slot: &OpenSlot) -> (String, String) {
     })
 }
 
-fn current(slot: &OpenSlot, typed: &Typed) -> (String, String) {
+fn current(slot: &OpenSlot, typed: &FormData) -> (String, String) {
     let field = |name: &str| typed.get(&format!("{name}:{}", slot.declared.name));
     let (editor, value) = stored(slot);
     (field("editor").unwrap_or(editor), field("slot").unwrap_or(value))
 }
 
-pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &Typed) -> Vec<Value> {
+pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &FormData) -> Vec<Value> {
     let editors = snapshot.editors();
     let field = |slot: &OpenSlot| {
         let (editor, value) = current(slot, typed);
@@ -48,7 +48,7 @@ pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &Typed) -> Vec<Value>
 pub fn changed(
     page: &OpenPage,
     snapshot: &Snapshot,
-    typed: &Typed,
+    typed: &FormData,
 ) -> Result<BTreeMap<String, Option<Filled>>, EditError> {
     let (editors, mut changed) = (snapshot.editors(), BTreeMap::new());
     for slot in &page.slots {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::access::Actor;
 use crate::editing::{Cms, Edit};
 use crate::site::{SitePath, url};
-use crate::web::admin::Typed;
+use crate::web::admin::FormData;
 use crate::web::{Failure, Result};
 
 #[derive(Deserialize, Serialize)]
@@ -14,7 +14,7 @@ struct Upload {
     upload: String,
 }
 
-fn listed(typed: &Typed) -> Result<Vec<Upload>> {
+fn listed(typed: &FormData) -> Result<Vec<Upload>> {
     let list = Some(typed.line("uploads")).filter(|list| !list.is_empty());
     let list = list.map(|list| serde_json::from_str(&list)).transpose();
     Ok(list
@@ -22,7 +22,7 @@ fn listed(typed: &Typed) -> Result<Vec<Upload>> {
         .unwrap_or_default())
 }
 
-pub fn uploads(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Vec<(SitePath, Edit)>> {
+pub fn uploads(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<Vec<(SitePath, Edit)>> {
     let edit = |Upload { path, upload }| match SitePath::new(&path)? {
         path if path.is_site_file() => Ok((path, Edit::Stored(Some(cms.redeem(actor, &upload)?)))),
         path => Err(Failure::bad_request(format!("{path} is not part of the site"))),
@@ -31,7 +31,7 @@ pub fn uploads(cms: &Cms, actor: &Actor, typed: &Typed) -> Result<Vec<(SitePath,
 }
 
 /// The form, with the uploads in the folder `from` under `content/`, and the links to them, moved.
-pub fn with_uploads_moved(typed: &Typed, from: &str, to: &SitePath) -> Result<Typed> {
+pub fn with_uploads_moved(typed: &FormData, from: &str, to: &SitePath) -> Result<FormData> {
     let (mut list, mut typed) = (listed(typed)?, typed.clone());
     typed.0.retain(|(name, _)| name != "uploads");
     let folder =
