@@ -25,6 +25,7 @@
 mod access;
 mod accounts;
 mod cli;
+mod clock;
 mod editing;
 mod ftp;
 mod hooks;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::Actor;
+use crate::clock;
 use crate::hooks::Hooks;
 use crate::site::{Item, Level, Node, Restrictions, Site};
 
@@ -35,7 +36,7 @@ pub struct Authorizer {
 
 impl Authorizer {
     pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
-        Self { actor, now: Timestamp::now(), published, hooks, preview: None, is_offline: false }
+        Self { actor, now: clock::now(), published, hooks, preview: None, is_offline: false }
     }
 
     pub fn offline(self) -> Self {

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use jiff::Timestamp;
 use parking_lot::Mutex;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
@@ -12,6 +11,7 @@ use quick_cache::sync::Cache;
 use super::body::BySize;
 use super::{Body, Published, Snapshot};
 use crate::access::Authorizer;
+use crate::clock;
 use crate::render::{Rendered, Request};
 use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
 
@@ -107,7 +107,7 @@ impl Published {
             .cache()
             .get(path)
             .filter(|kept| kept.checked_in.load(Relaxed) == self.serial)?;
-        let position = self.snapshot.site.schedule_position(Timestamp::now());
+        let position = self.snapshot.site.schedule_position(clock::now());
         (kept.key.schedule_position == position).then(|| kept.body.clone())
     }
 

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::disk::Stamp;
 use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
+use crate::clock;
 
 pub(super) const OPEN: &str = "refs/pleach/open/";
 pub(super) const CLOSED: &str = "refs/pleach/closed/";
@@ -118,7 +119,7 @@ pub struct Closing {
 impl Closing {
     pub fn now(by: Option<&str>, reason: Option<&str>, base: Option<CommitId>) -> Self {
         Self {
-            at: Timestamp::now(),
+            at: clock::now(),
             by: by.map(str::to_owned),
             reason: reason.map(str::to_owned),
             base,
@@ -134,7 +135,7 @@ impl Record {
         title: String,
         author: String,
     ) -> Self {
-        let (stage, created) = (Stage::Open, Timestamp::now());
+        let (stage, created) = (Stage::Open, clock::now());
         Self {
             format: FORMAT,
             id,

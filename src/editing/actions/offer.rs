@@ -1,9 +1,9 @@
 //! What pages and ratings from visitors have in common: hooks screen them, and each waits as a change.
 
-use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::access::{Actor, Authorizer, Visibility};
+use crate::clock;
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{FileChanges, FileEntry, Format, Node, Site, SitePath, patch, text};
 use crate::store::{Author, Change, Origin, Record, TreeId};
@@ -49,7 +49,7 @@ impl Offer<'_> {
     fn to_markdown(&self, author: Option<&str>) -> Result<Vec<u8>> {
         let mut attributes = self.attributes.as_object().cloned().unwrap_or_default();
         attributes.insert("author".into(), author.into());
-        attributes.insert("date".into(), Timestamp::now().strftime("%FT%TZ").to_string().into());
+        attributes.insert("date".into(), clock::now().strftime("%FT%TZ").to_string().into());
         attributes.insert("sanitize".into(), true.into());
         let body = format!("\n{}\n", self.body.replace('\0', "").trim_end());
         let page = patch::page(b"", Format::Markdown, &attributes, Some(&body));

@@ -1,12 +1,12 @@
 //! A visitor's rating of a page.
 
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::offer::{Offer, open_page};
 use super::save::MAX_TITLE_CHARS;
 use crate::access::{Actor, Authorizer};
+use crate::clock;
 use crate::editing::{Cms, EditError, Result};
 use crate::site::{Level, Node, SCORES, Site, text};
 use crate::store::ChangeId;
@@ -64,7 +64,7 @@ impl Cms {
             attributes: json!({ "score": score }),
             parent: &page,
         };
-        let name = format!("{}-{}.md", Timestamp::now().strftime("%F"), ChangeId::random());
+        let name = format!("{}-{}.md", clock::now().strftime("%F"), ChangeId::random());
         self.queue_offer(actor, &offer, |_, _| Ok(folder.join(&name)?))
     }
 }

@@ -14,6 +14,7 @@ use serde::Serialize;
 
 use self::mirror::Memory;
 use super::{Cms, EditError, Result};
+use crate::clock;
 use crate::store::{ChangeId, CommitId, Remote, STACK_BYTES};
 
 /// For the next start: its time is when the two were last in step, and a mirror's has the commit and URL.
@@ -66,7 +67,7 @@ impl RemoteSync {
         let behind_since =
             status.in_step_at.filter(|_| status.error.is_some() || status.waits_for.is_some());
         let lag = behind_since
-            .map(|since| Timestamp::now().duration_since(since).as_secs().max(1).cast_unsigned());
+            .map(|since| clock::now().duration_since(since).as_secs().max(1).cast_unsigned());
         Status { lag_seconds: lag.unwrap_or(0), ..status }
     }
 
@@ -98,11 +99,11 @@ impl RemoteSync {
         match step {
             Ok(Step::WaitsFor(id)) => status.waits_for = Some(id.clone()),
             Ok(_) => {
-                (status.waits_for, status.in_step_at) = (None, Some(Timestamp::now()));
+                (status.waits_for, status.in_step_at) = (None, Some(clock::now()));
                 let text = shared.map(|commit| format!("{commit} {}", self.remote));
                 let _ = fs::write(cms.store.private(IN_STEP), text.unwrap_or_default() + "\n");
             }
-            Err(_) => _ = status.in_step_at.get_or_insert_with(Timestamp::now),
+            Err(_) => _ = status.in_step_at.get_or_insert_with(clock::now),
         }
     }
 

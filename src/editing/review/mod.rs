@@ -8,6 +8,7 @@ pub mod view;
 
 use super::{ChangeView, Cms, EditError, Result};
 use crate::access::Actor;
+use crate::clock;
 use crate::site::{Item, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage, Writer,
@@ -79,11 +80,7 @@ impl Cms {
                 return Err(EditError::WrongState(format!("change {id} has 200 comments already")));
             }
             let by = actor.author().name().to_owned();
-            change.record.comments.push(Comment {
-                by,
-                at: jiff::Timestamp::now(),
-                text: words.clone(),
-            });
+            change.record.comments.push(Comment { by, at: clock::now(), text: words.clone() });
             writer.update_change(&change, change.head)?;
             Ok(change)
         })?)

@@ -6,9 +6,10 @@
 
 use std::collections::HashSet;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 
 use super::Writer;
+use crate::clock;
 use crate::store::change::{CLOSED, OPEN};
 use crate::store::{
     Author, BranchName, Change, ChangeId, Closing, CommitId, Origin, Record, Result, Stage,
@@ -213,7 +214,7 @@ impl Writer<'_> {
 
     pub(in crate::store) fn forget_old_changes(&mut self) -> Result<()> {
         for change in self.store.closed_changes()? {
-            let is_old = |closing: &Closing| Timestamp::now().duration_since(closing.at) > KEPT_FOR;
+            let is_old = |closing: &Closing| clock::now().duration_since(closing.at) > KEPT_FOR;
             // The record of a branch that stays is what keeps it from being adopted again.
             let branch_stays =
                 self.repo.target(&change.record.branch.reference())? == Some(change.head);

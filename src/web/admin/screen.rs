@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use crate::access::Actor;
 use crate::accounts::random_secret;
+use crate::clock;
 use crate::editing::{Cms, Saved};
 use crate::render::escape;
 use crate::site::{Item, Level, url};
@@ -191,7 +192,7 @@ fn since(time: Timestamp) -> String {
     let count = |number: i64, unit: &str| {
         format!("{number} {unit}{} ago", if number == 1 { "" } else { "s" })
     };
-    match Timestamp::now().duration_since(time).as_mins() {
+    match clock::now().duration_since(time).as_mins() {
         ..1 => "just now".to_owned(),
         minutes @ ..60 => count(minutes, "minute"),
         minutes @ ..1440 => count(minutes / 60, "hour"),

@@ -1,8 +1,8 @@
 //! What an answer tells browsers and shared caches.
 
 use axum::http::{HeaderValue, StatusCode};
-use jiff::Timestamp;
 
+use crate::clock;
 use crate::site::Site;
 use crate::web::App;
 
@@ -20,7 +20,7 @@ impl App {
             StatusCode::OK | StatusCode::NOT_MODIFIED | StatusCode::PARTIAL_CONTENT
                 if self.options.cdn_seconds > 0 =>
             {
-                let now = Timestamp::now();
+                let now = clock::now();
                 let until_due = site
                     .next_scheduled(now)
                     .map_or(i64::MAX, |due| due.duration_since(now).as_secs());
