@@ -37,6 +37,9 @@ mod render;
 mod search;
 mod site;
 mod store;
+#[cfg(test)]
+#[allow(dead_code)]
+mod testing;
 mod transfer;
 mod web;
 
