@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use super::values::{DATES, field_named, value_of};
+use super::values::{field_named, is_date, value_of};
 use super::words::fold;
 use crate::site::{Node, text, values};
 
@@ -99,7 +99,7 @@ impl Filter {
 
     fn add(&mut self, spelled: &str, side: Option<Ordering>, value: &str, zone: &TimeZone) {
         let (field, wanted) = (field_named(spelled), Wanted::read(value, zone));
-        let is_date = DATES.contains(&&*field);
+        let is_date = is_date(&field);
         let [name, value] = [spelled, value].map(|text| text::one_line(text, 60));
         match wanted {
             _ if self.conditions.len() + self.errors.len() >= MAX_CONDITIONS => {}

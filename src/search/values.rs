@@ -4,10 +4,14 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::words::fold;
-use crate::site::{Node, url, values};
+use crate::site::attributes::schema::{Attribute, Type};
+use crate::site::attributes::spellings::meaning_by_name;
+use crate::site::{Node, fold_key, url, values};
 
-pub const DATES: [&str; 4] = ["date", "publishat", "releasedate", "expireat"];
+/// WebinOne's name for when a page came out: `publish_at`, else `date`.
+const RELEASE_DATE: &str = "releasedate";
 
+/// What pages are sorted by. Numbers come before times, and times before text.
 #[derive(PartialEq, PartialOrd)]
 pub enum SortKey {
     Number(f64),
@@ -15,76 +19,94 @@ pub enum SortKey {
     Text(String),
 }
 
-/// `Item Tags`, `item_tags` and `tag` are one field.
+/// The one name that a field is compared by: `Item Tags`, `item_tags` and `tag` are all `tags`.
 pub fn field_named(name: &str) -> String {
     let name = fold(name).replace([' ', '_', '-'], "");
-    match &*name {
-        "tag" | "itemtags" => "tags",
-        "expirydate" => "expireat",
-        "publishdate" => "publishat",
-        "language" => "lang",
-        name => name,
+    match name.as_str() {
+        "tag" | "itemtags" => "tags".into(),
+        "language" => "lang".into(),
+        _ => filterable(&name).map_or(name, |attribute| fold_key(attribute.key)),
     }
-    .to_owned()
 }
 
-/// Of a page that the reader may only see listed, no more is known than a list shows.
+/// The attribute that `name` spells, if the table gives filters a value for it.
+fn filterable(name: &str) -> Option<&'static Attribute> {
+    let meaning = meaning_by_name(name)?;
+    let is_filterable = meaning.attribute.filter_value.is_some() && !meaning.spelling.is_inverted;
+    is_filterable.then_some(meaning.attribute)
+}
+
+/// Whether only a date makes sense for `field`, which comes from [`field_named`].
+pub fn is_date(field: &str) -> bool {
+    field == RELEASE_DATE
+        || meaning_by_name(field).is_some_and(|meaning| meaning.attribute.value_type == Type::Time)
+}
+
+/// The value of `field`, which comes from [`field_named`].
+///
+/// Unless `is_open` says that the reader may open the page, anything that a list would not show is
+/// `null`. Otherwise a filter could be used to guess it.
 pub fn value_of(node: &Node<'_>, field: &str, is_open: &dyn Fn() -> bool) -> Value {
-    let own = node.attributes();
-    let custom = || {
-        own.custom
-            .iter()
-            .find(|(name, _)| field_named(name) == field)
-            .map(|(_, value)| value.clone())
-    };
-    let guarded = match field {
-        "name" => return custom().filter(|_| is_open()).unwrap_or_else(|| node.title().into()),
-        "title" => return node.title().into(),
-        "label" => return node.label().into(),
-        "description" => return json!(own.description),
-        "id" => return node.id().into(),
-        "url" => return node.url().into(),
-        "slug" => {
-            return url::decode(
-                node.url()
-                    .trim_end_matches(".html")
-                    .trim_end_matches('/')
-                    .rsplit('/')
-                    .next()
-                    .unwrap_or_default(),
-            )
-            .into();
-        }
-        "lang" => return json!([node.lang(), node.site_lang()]),
-        "kind" => return json!(node.kind()),
-        "isfolder" => return node.is_list().into(),
-        "author" => json!(own.author),
-        "tags" => json!(own.tags),
-        "keywords" => json!(own.head.keywords),
-        "weight" => json!(own.weight),
-        "layout" => json!(own.layout),
-        "metatitle" => json!(own.meta_title),
-        "nav" => json!(!own.out_of_menus),
-        "noindex" => json!(own.noindex),
-        "date" => json!(own.date),
-        "publishat" => json!(own.publish_at),
-        "releasedate" => custom().unwrap_or_else(|| json!(own.publish_at.or(own.date))),
-        "expireat" => json!(own.expire_at),
-        "rating" => {
-            node.mean_rating().map(|(_, mean)| mean.into()).or_else(custom).unwrap_or_default()
-        }
-        _ => custom().unwrap_or_default(),
-    };
-    if guarded.is_null() || is_open() { guarded } else { Value::Null }
+    if field == "name" {
+        let name = custom_field(node, field).filter(|_| is_open());
+        return name.unwrap_or_else(|| node.title().into());
+    }
+    if let Some(value) = listed_value(node, field) {
+        return value;
+    }
+    match unlisted_value(node, field) {
+        Some(value) if !value.is_null() && is_open() => value,
+        _ => Value::Null,
+    }
 }
 
+/// The fields that a list shows, even of a page that the reader may not open.
+fn listed_value(node: &Node<'_>, field: &str) -> Option<Value> {
+    Some(match field {
+        "title" => node.title().into(),
+        "label" => node.label().into(),
+        "description" => json!(node.attributes().description),
+        "id" => node.id().into(),
+        "url" => node.url().into(),
+        "slug" => {
+            let address = node.url();
+            let path = address.trim_end_matches(".html").trim_end_matches('/');
+            url::decode(path.rsplit('/').next().unwrap_or_default()).into()
+        }
+        "lang" => json!([node.lang(), node.site_lang()]),
+        "kind" => json!(node.kind()),
+        "isfolder" => node.is_list().into(),
+        _ => return None,
+    })
+}
+
+fn unlisted_value(node: &Node<'_>, field: &str) -> Option<Value> {
+    let attributes = node.attributes();
+    if let Some(filter_value) = filterable(field).and_then(|attribute| attribute.filter_value) {
+        return Some(filter_value(attributes));
+    }
+    let custom = || custom_field(node, field);
+    match field {
+        RELEASE_DATE => custom().or_else(|| Some(json!(attributes.publish_at.or(attributes.date)))),
+        "rating" => node.mean_rating().map(|(_, mean)| mean.into()).or_else(custom),
+        _ => custom(),
+    }
+}
+
+fn custom_field(node: &Node<'_>, field: &str) -> Option<Value> {
+    let mut fields = node.attributes().custom.iter();
+    fields.find(|(name, _)| field_named(name) == field).map(|(_, value)| value.clone())
+}
+
+/// A list is sorted by its first item. `None` if the page has nothing to sort by.
 pub fn sort_key(node: &Node<'_>, field: &str, is_open: &dyn Fn() -> bool) -> Option<SortKey> {
     let value = value_of(node, field, is_open);
     let value = values::each(&value).first()?;
-    let time = || values::time(value, &node.site().settings().timezone).map(SortKey::Time);
-    values::number(value)
-        .map(SortKey::Number)
-        .or_else(|_| time())
-        .or_else(|_| values::text(value).map(|text| SortKey::Text(fold(&text))))
-        .ok()
+    if let Ok(number) = values::number(value) {
+        Some(SortKey::Number(number))
+    } else if let Ok(time) = values::time(value, &node.site().settings().timezone) {
+        Some(SortKey::Time(time))
+    } else {
+        values::text(value).ok().map(|text| SortKey::Text(fold(&text)))
+    }
 }

@@ -305,3 +305,67 @@ fn a_save_into_someone_elses_change_keeps_their_edits() {
     );
     site.read("content/a.md").has("ONE").has("THREE");
 }
+
+#[test]
+fn a_copy_takes_no_address_from_its_original_under_any_spelling() {
+    let keys = ["url", "permalink", "path", "Path", "aliases", "redirect_from"];
+    let site = Site::with(&[]);
+    for (index, key) in keys.iter().enumerate() {
+        let page = format!("+++\n{key} = '/old/z{index}'\n+++\nOriginal {index}");
+        site.write(&format!("content/z{index}.md"), page);
+    }
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+
+    for (index, key) in keys.iter().enumerate() {
+        // The copy's name sorts first, so it would win a contest for the address.
+        let copy = format!("content/a{index}.md");
+        let files = json!([{ "path": format!("content/z{index}.md"), "copy_to": copy }]);
+        reviewer.api("POST", "changes", json!({ "files": files, "publish": true })).is(201);
+
+        assert!(!site.read(&copy).contains("/old/"), "{key}");
+        let reply = server.get(&format!("/old/z{index}"));
+        let page = match reply.status {
+            301 => server.page(reply.header("location")),
+            _ => reply.is(200).text(),
+        };
+        page.has(&format!("Original {index}"));
+    }
+}
+
+#[test]
+fn a_new_value_holds_whichever_spelling_the_page_has() {
+    let site = Site::with(&[
+        ("content/ends.md", "---\nunpublishdate: 2099-01-01\n---\n"),
+        ("content/both.md", "---\nexpire_at: 2098-01-01\nunpublishdate: 2099-01-01\n---\n"),
+        ("content/starts.md", "---\npubdate: 2001-01-01\n---\n"),
+        ("content/leads.md", "---\nredirect_to: https://example.org/old\n---\n"),
+        ("content/apart.md", "Text"),
+        ("content/apart.md.toml", "unpublishdate = 2099-01-01\n"),
+        ("content/zola.md", "+++\n[taxonomies]\ntags = ['old']\n+++\n"),
+    ]);
+    let server = site.serve();
+    let reviewer = server.user("rev", "reviewers");
+    let set = |name: &str, attributes: Value| {
+        let body = json!({ "attributes": attributes, "publish": true });
+        reviewer.api("PATCH", &format!("pages/content/{name}.md"), body).is(201);
+    };
+
+    for name in ["ends", "both", "apart"] {
+        server.get(&format!("/{name}")).is(200);
+        set(name, json!({ "expire_at": "2001-01-01" }));
+        server.get(&format!("/{name}")).is(404);
+    }
+    assert_eq!(site.read("content/ends.md"), "---\nunpublishdate: 2001-01-01\n---\n");
+    set("both", json!({ "expire_at": null }));
+    server.get("/both").is(200);
+
+    set("starts", json!({ "publish_at": "2099-01-01" }));
+    server.get("/starts").is(404);
+
+    set("leads", json!({ "redirect": "https://example.org/new" }));
+    assert_eq!(server.get("/leads").is(301).header("location"), "https://example.org/new");
+
+    set("zola", json!({ "tags": ["new"] }));
+    assert_eq!(site.read("content/zola.md"), "+++\n[taxonomies]\ntags = ['new']\n+++\n");
+}

@@ -280,3 +280,18 @@ fn a_row_that_may_not_leave_its_zone_fails_alone() {
     text(&lines[0]["note"]).has("out of its zone");
     assert_eq!([&lines[0]["outcome"], &lines[1]["outcome"]], ["failed", "updated"]);
 }
+
+#[test]
+fn a_cell_holds_over_a_spelling_that_has_a_column_of_its_own() {
+    let site = Site::with(&[
+        ("content/a.md", "---\nredirect_to: /c\n---\n"),
+        ("content/b.md", "---\nredirect: /c\n---\n"),
+        ("content/c.md", "C"),
+    ]);
+    site.pleach(&["export", site.beside("all.csv").name()]).ok();
+    let csv = std::fs::read_to_string(site.home().join("all.csv")).unwrap();
+    csv.has("\"redirect\",\"redirect_to\"").has(",\"\",\"/c\",").has(",\"/c\",\"\",\"");
+
+    import_csv(&site, "External ID,redirect\na,https://example.org/\n", &[]).ok();
+    assert_eq!(site.read("content/a.md"), "---\nredirect_to: https://example.org/\n---\n");
+}

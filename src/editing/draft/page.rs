@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::Draft;
 use crate::editing::queries::open::slots_of;
 use crate::editing::{EditError, PageEdit, Result};
+use crate::site::attributes::spellings::{is_set_in, keys_not_copied};
 use crate::site::{
     Fields, Format, SitePath, body_of, is_complete_document, parse_toml_file, patch, text, values,
 };
@@ -18,9 +19,18 @@ pub struct Stored {
 impl Stored {
     pub fn merged(&self) -> Fields {
         let mut all = self.within.clone();
-        all.retain(|key, _| patch::value_of(&self.apart, key).is_none());
+        all.retain(|key, value| !is_set_in(&self.apart, key, value));
         all.extend(self.apart.clone());
         all
+    }
+
+    /// The edit that removes what a copy must not take from its original, under every spelling.
+    /// `is_top` is false for a page inside a copied folder, whose siblings are copies too.
+    #[allow(dead_code)]
+    pub fn unique_keys_cleared(&self, is_top: bool) -> Fields {
+        let mut cleared = keys_not_copied(&self.within, is_top);
+        cleared.extend(keys_not_copied(&self.apart, is_top));
+        cleared
     }
 }
 
@@ -78,7 +88,7 @@ impl Draft<'_> {
             // A key is changed where it is in force, and removed wherever it is.
             attributes.retain(|key, value| {
                 let [is_within, is_apart] =
-                    [&stored.within, &stored.apart].map(|it| patch::value_of(it, key).is_some());
+                    [&stored.within, &stored.apart].map(|it| is_set_in(it, key, value));
                 let goes_apart = is_apart || !(is_within || value.is_null());
                 apart.extend(goes_apart.then(|| (key.clone(), value.clone())));
                 is_within && (value.is_null() || !goes_apart)

@@ -1,9 +1,10 @@
-//! The attributes that go into a document's head.
+//! The attributes that go into a document's head, and the parsers of their values.
 
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::Attributes;
 use crate::site::url;
 use crate::site::values::{self, Expected};
 
@@ -11,58 +12,57 @@ use crate::site::values::{self, Expected};
 pub struct Head {
     pub keywords: Vec<String>,
     pub canonical: Option<String>,
+    /// The page's priority in the sitemap, from 0 to 1.
     pub priority: Option<f64>,
-    /// By property, without `og:`.
+    /// Open Graph properties, named without their `og:`.
     pub og: BTreeMap<String, String>,
     pub amp: Amp,
+    /// The `head` attribute: markup that is added as it is.
     pub markup: Option<String>,
 }
 
+/// Where a page's AMP version comes from.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Amp {
     #[default]
     None,
-    /// Made by `layouts/amp.hbs`.
+    /// Pleach renders it with `layouts/amp.hbs`.
     Generated,
-    /// Kept at this URL.
+    /// It is at this URL.
     At(String),
 }
 
-impl Head {
-    /// False if `key` is not one of these.
-    pub(super) fn set(&mut self, key: &str, value: &Value) -> Result<bool, Expected> {
-        match key {
-            "keywords" => self.keywords = values::list(value)?,
-            "canonical" => self.canonical = Some(values::link(value)?),
-            "priority" => {
-                let priority = values::number(value).ok().filter(|n| (0.0..=1.0).contains(n));
-                self.priority = Some(priority.ok_or(Expected("a number from 0 to 1"))?);
-            }
-            "og" => {
-                const TABLE: Expected = Expected("a table of text, such as { image = \"/a.png\" }");
-                for (property, content) in value.as_object().ok_or(TABLE)? {
-                    let property = property.trim_start_matches("og:").to_lowercase();
-                    self.og.insert(property, values::text(content).map_err(|_| TABLE)?);
-                }
-            }
-            "amp" => {
-                let link = values::link(value).ok();
-                let link = link.filter(|link| link.starts_with('/') || url::is_elsewhere(link));
-                self.amp = match (values::flag(value), link) {
-                    (Ok(true), _) => Amp::Generated,
-                    (Ok(false), _) => Amp::None,
-                    (_, link) => Amp::At(link.ok_or(Expected("true, false or a URL"))?),
-                };
-            }
-            "head" => {
-                let lines: Result<Vec<_>, _> =
-                    values::each(value).iter().map(values::text).collect();
-                let markup = lines.ok().map(|lines| lines.join("\n"));
-                let markup = markup.filter(|markup| markup.starts_with('<'));
-                self.markup = Some(markup.ok_or(Expected("HTML, such as a <meta> tag"))?);
-            }
-            _ => return Ok(false),
-        }
-        Ok(true)
+pub(super) fn set_priority(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    match values::number(value) {
+        Ok(priority) if (0.0..=1.0).contains(&priority) => page.head.priority = Some(priority),
+        _ => return Err(Expected("a number from 0 to 1")),
     }
+    Ok(())
+}
+
+pub(super) fn set_open_graph(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    const TABLE: Expected = Expected("a table of text, such as { image = \"/a.png\" }");
+    for (property, content) in value.as_object().ok_or(TABLE)? {
+        let property = property.trim_start_matches("og:").to_lowercase();
+        page.head.og.insert(property, values::text(content).map_err(|_| TABLE)?);
+    }
+    Ok(())
+}
+
+pub(super) fn set_amp(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    page.head.amp = match (values::flag(value), values::link(value)) {
+        (Ok(true), _) => Amp::Generated,
+        (Ok(false), _) => Amp::None,
+        (_, Ok(link)) if link.starts_with('/') || url::is_elsewhere(&link) => Amp::At(link),
+        _ => return Err(Expected("true, false or a URL")),
+    };
+    Ok(())
+}
+
+pub(super) fn set_markup(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    match values::joined(value, "\n") {
+        Ok(markup) if markup.starts_with('<') => page.head.markup = Some(markup),
+        _ => return Err(Expected("HTML, such as a <meta> tag")),
+    }
+    Ok(())
 }

@@ -1,39 +1,44 @@
-//! The attributes that say how a page looks, besides its layout.
+//! The attributes that say how a page looks besides its layout, and the parsers of their values.
 
 use serde_json::Value;
 
-use crate::site::Fields;
+use super::Attributes;
 use crate::site::values::{self, Expected};
+use crate::site::{Fields, is_selector};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Look {
     pub detail_layout: Option<String>,
-    /// As they are stored. An editor gives each its meaning.
+    /// The slots' values as they are stored. Each slot's editor gives its value a meaning.
     pub slots: Fields,
-    /// CSS selectors, for a complete document.
+    /// CSS selectors for the part of a complete document that goes into the layout.
     pub select: Option<String>,
+    /// CSS selectors for the parts of a complete document that are left out.
     pub strip: Option<String>,
 }
 
-impl Look {
-    /// False if `key` is not one of these.
-    pub(super) fn set(&mut self, key: &str, value: &Value) -> Result<bool, Expected> {
-        match key {
-            "detaillayout" => self.detail_layout = Some(values::text(value)?),
-            "slots" => self.slots.extend(value.as_object().ok_or(Expected("a table"))?.clone()),
-            "select" => self.select = selector(value)?,
-            "strip" => self.strip = selector(value)?,
-            _ => return Ok(false),
-        }
-        Ok(true)
-    }
+pub(super) fn set_slots(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    page.look.slots.extend(value.as_object().ok_or(Expected("a table"))?.clone());
+    Ok(())
 }
 
-fn selector(value: &Value) -> Result<Option<String>, Expected> {
-    let selectors: Result<Vec<_>, _> = values::each(value).iter().map(values::text).collect();
-    match selectors?.join(", ") {
-        none if none.is_empty() => Ok(None),
-        list if crate::site::is_selector(&list) => Ok(Some(list)),
-        _ => Err(Expected("CSS selectors such as \"main, div.article > h1\"")),
+pub(super) fn set_select(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    page.look.select = parse_selectors(value)?;
+    Ok(())
+}
+
+pub(super) fn set_strip(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    page.look.strip = parse_selectors(value)?;
+    Ok(())
+}
+
+fn parse_selectors(value: &Value) -> Result<Option<String>, Expected> {
+    let selectors = values::joined(value, ", ")?;
+    if selectors.is_empty() {
+        Ok(None)
+    } else if is_selector(&selectors) {
+        Ok(Some(selectors))
+    } else {
+        Err(Expected("CSS selectors such as \"main, div.article > h1\""))
     }
 }

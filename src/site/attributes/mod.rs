@@ -1,9 +1,16 @@
-//! What a page's attributes mean.
+//! Turns the keys and values of a page's front matter into typed attributes.
 
 mod head;
 pub mod keys;
 mod look;
 mod placement;
+mod row;
+#[cfg(test)]
+pub mod samples;
+pub mod schema;
+pub mod spellings;
+#[cfg(test)]
+mod tests;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -13,7 +20,10 @@ use serde_json::Value;
 pub use self::head::{Amp, Head};
 use self::look::Look;
 use self::placement::Placement;
+use self::schema::{Guard, Precedence};
+use self::spellings::Meaning;
 use super::source::fields::{Fields, fold_key};
+use super::text;
 use super::values::{self, Expected};
 
 /// A page's part in the tree. Each kind usually holds the next.
@@ -31,6 +41,13 @@ pub enum Kind {
     Subpage,
 }
 
+/// What one page says about itself, parsed and checked.
+///
+/// It starts as the site's `[[defaults]]`, and [`overlay`](Self::overlay) lays the page's front
+/// matter and attribute file over it. Each field is filled by a row of [`schema::ATTRIBUTES`].
+/// Nothing here comes from the pages above: a `Node` adds what is inherited.
+///
+/// A flag that is on by default is stored as its opposite, so that the default value is right.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Attributes {
     pub title: Option<String>,
@@ -46,23 +63,28 @@ pub struct Attributes {
     pub weight: Option<f64>,
     pub tags: Vec<String>,
     pub aliases: Vec<String>,
+    /// `nav = false`.
     pub out_of_menus: bool,
     pub noindex: bool,
     pub sanitize: bool,
+    /// `enabled = false`.
     pub disabled: bool,
     pub publish_at: Option<Timestamp>,
     pub expire_at: Option<Timestamp>,
     pub zones: Vec<String>,
+    /// `zones_inherit = false`.
     pub zones_stop_here: bool,
     pub kind: Option<Kind>,
     pub logo: Option<String>,
     pub ratings: bool,
+    /// `search = false`.
     pub out_of_search: bool,
     pub search_keywords: Vec<String>,
     pub placement: Placement,
     pub look: Look,
     pub head: Head,
-    /// For layouts: the site's own keys, and those that a site may have meant as its own.
+    /// The custom fields, which layouts see as `page.fields`. They include every built-in attribute
+    /// that the table does not reserve.
     pub custom: Fields,
 }
 
@@ -70,125 +92,38 @@ pub struct Attributes {
 pub struct Fault<'a> {
     pub key: &'a str,
     pub message: String,
-    /// The key decides who sees the page, so the page must stay hidden.
+    /// Whether the key is a guard, so that the page must stay hidden.
     pub hides_page: bool,
 }
 
 impl Attributes {
-    /// Takes `fields` over what is already set.
+    /// Lays `fields` over what is already set, and returns the values that could not be used.
     pub fn overlay<'a>(&mut self, fields: &'a Fields, zone: &TimeZone) -> Vec<Fault<'a>> {
         let mut faults = Vec::new();
-        let mut disabled = None;
-        for (key, value) in fields {
-            if value.is_null() || value == "" {
-                continue;
+        let mut held_off = Vec::new();
+        for (key, value) in fields.iter().filter(|(_, value)| !values::is_blank(value)) {
+            let meaning = spellings::meaning_of(key, value);
+            if meaning.is_none_or(|meaning| meaning.attribute.is_custom_field) {
+                self.custom.insert(key.clone(), value.clone());
             }
-            let folded = fold_key(key);
-            let (outcome, hides_page) =
-                match self.set_guard(&folded.replace(' ', ""), value, zone, &mut disabled) {
-                    Ok(false) => (self.set_plain(key, &folded, value, zone), false),
-                    outcome => (outcome.map(drop), true),
-                };
-            if let Err(expected) = outcome {
-                let shown = super::text::one_line(&value.to_string(), 60);
-                let message = format!("`{key}` {expected}, not {shown}");
-                faults.push(Fault { key, message, hides_page });
-            }
-        }
-        self.disabled = disabled.unwrap_or(self.disabled);
-        faults
-    }
+            let Some(Meaning { attribute, spelling }) = meaning else { continue };
+            let converted = spelling.convert(value);
 
-    /// Sets a key that protects the page or its readers. False if `key` is not one.
-    fn set_guard(
-        &mut self,
-        key: &str,
-        value: &Value,
-        zone: &TimeZone,
-        disabled: &mut Option<bool>,
-    ) -> Result<bool, Expected> {
-        // Where two spellings in one block disagree, the one that hides the page wins.
-        let mut disable = |hide: bool| *disabled = Some(hide || *disabled == Some(true));
-        match key {
-            "draft" => disable(values::flag(value)?),
-            "enabled" => disable(!values::flag(value)?),
-            // Jekyll's `published` is a flag, and Hugo's is a date.
-            "published" => match values::time(value, zone) {
-                Ok(time) => self.publish_at = Some(time),
-                Err(expected) => disable(!values::flag(value).map_err(|_| expected)?),
-            },
-            "publishat" | "publishdate" | "pubdate" => {
-                self.publish_at = Some(values::time(value, zone)?)
-            }
-            "expireat" | "expirydate" | "unpublishdate" => {
-                self.expire_at = Some(values::time(value, zone)?)
-            }
-            "zones" => self.zones = values::list(value)?,
-            "zonesinherit" => self.zones_stop_here = !values::flag(value)?,
-            "sanitize" => self.sanitize = values::flag(value)?,
-            _ => return Ok(false),
-        }
-        Ok(true)
-    }
-
-    fn set_plain(
-        &mut self,
-        key: &str,
-        folded: &str,
-        value: &Value,
-        zone: &TimeZone,
-    ) -> Result<(), Expected> {
-        let text = || values::text(value).map(Some);
-        match folded {
-            "title" => self.title = text()?,
-            "label" | "linktitle" => self.label = text()?,
-            "description" => self.description = text()?,
-            "metatitle" => self.meta_title = text()?,
-            "id" => self.id = text()?,
-            "author" if value.is_array() => self.author = Some(values::list(value)?.join(", ")),
-            "author" => self.author = text()?,
-            "owner" => self.owner = text()?,
-            "lang" => self.lang = text()?,
-            "layout" => self.layout = text()?,
-            "date" => self.date = Some(values::time(value, zone)?),
-            "weight" => self.weight = Some(values::number(value)?),
-            "tags" => self.tags = values::list(value)?,
-            "aliases" | "redirectfrom" => self.aliases.extend(values::list(value)?),
-            "nav" => self.out_of_menus = !values::flag(value)?,
-            "noindex" => self.noindex = values::flag(value)?,
-            _ => {
-                self.custom.insert(key.to_owned(), value.clone());
-                self.set_field(folded, value, zone)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Gives a key its meaning, if it has one besides being a field.
-    fn set_field(&mut self, key: &str, value: &Value, zone: &TimeZone) -> Result<(), Expected> {
-        match key {
-            "kind" => self.kind = Some(kind(value)?),
-            "logo" => self.logo = Some(values::text(value)?),
-            "ratings" => self.ratings = values::flag(value)?,
-            "search" => self.out_of_search = !values::flag(value)?,
-            "searchkeywords" => self.search_keywords = values::list(value)?,
-            // Zola's and Hugo's tables for a site's own keys.
-            "extra" | "taxonomies" | "params" => {
-                for (name, value) in value.as_object().into_iter().flatten() {
-                    if key == "taxonomies" && fold_key(name) == "tags" {
-                        self.set_plain(name, "tags", value, zone)?;
-                    } else {
-                        self.custom.insert(name.clone(), value.clone());
-                    }
+            if attribute.precedence == Precedence::Off {
+                match values::flag(&converted) {
+                    Ok(false) => held_off.push(attribute.key),
+                    Ok(true) if held_off.contains(&attribute.key) => continue,
+                    _ => {}
                 }
             }
-            _ => {
-                _ = self.placement.set(key, value)?
-                    || self.look.set(key, value)?
-                    || self.head.set(key, value)?
+
+            if let Err(expected) = attribute.store(self, &converted, zone) {
+                let shown = text::one_line(&value.to_string(), 60);
+                let message = format!("`{key}` {expected}, not {shown}");
+                faults.push(Fault { key, message, hides_page: attribute.guard != Guard::Nothing });
             }
         }
-        Ok(())
+        faults
     }
 
     /// Whether they keep the page, and what is below it, from some readers or at some time.
@@ -196,19 +131,48 @@ impl Attributes {
         self.disabled || !self.zones.is_empty() || self.publish_at.or(self.expire_at).is_some()
     }
 
-    /// Whether the page has a say beyond its own folder, or something to check against the site.
+    /// Whether the page affects more than its own folder, or has to be checked against the site.
     pub(super) fn reach_far(&self) -> bool {
-        let by_place = Placement { slug: None, ..self.placement.clone() } != Placement::default();
-        by_place || self.id.is_some() || !self.aliases.is_empty() || !self.look.slots.is_empty()
+        let without_slug = Placement { slug: None, ..self.placement.clone() };
+        without_slug != Placement::default()
+            || self.id.is_some()
+            || !self.aliases.is_empty()
+            || !self.look.slots.is_empty()
     }
 }
 
-fn kind(value: &Value) -> Result<Kind, Expected> {
-    match values::text(value)?.to_lowercase().as_str() {
-        "category" => Ok(Kind::Category),
-        "subject" => Ok(Kind::Subject),
-        "page" => Ok(Kind::Page),
-        "subpage" => Ok(Kind::Subpage),
-        _ => Err(Expected("category, subject, page or subpage")),
+fn set_author(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    let author =
+        if value.is_array() { values::list(value)?.join(", ") } else { values::text(value)? };
+    page.author = Some(author);
+    Ok(())
+}
+
+fn set_kind(page: &mut Attributes, value: &Value) -> Result<(), Expected> {
+    page.kind = Some(match values::text(value)?.to_lowercase().as_str() {
+        "category" => Kind::Category,
+        "subject" => Kind::Subject,
+        "page" => Kind::Page,
+        "subpage" => Kind::Subpage,
+        _ => return Err(Expected("category, subject, page or subpage")),
+    });
+    Ok(())
+}
+
+/// Makes each entry of a table a custom field. Any other value is a custom field itself.
+fn add_custom_fields(page: &mut Attributes, table: &Value) -> Result<(), Expected> {
+    page.custom.extend(table.as_object().cloned().unwrap_or_default());
+    Ok(())
+}
+
+/// Like [`add_custom_fields`], but the taxonomy `tags` is the page's tags.
+fn add_taxonomies(page: &mut Attributes, table: &Value) -> Result<(), Expected> {
+    for (name, terms) in table.as_object().into_iter().flatten() {
+        if fold_key(name) == "tags" {
+            page.tags = values::list(terms)?;
+        } else {
+            page.custom.insert(name.clone(), terms.clone());
+        }
     }
+    Ok(())
 }

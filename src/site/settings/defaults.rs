@@ -5,12 +5,10 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::site::attributes::Attributes;
+use crate::site::attributes::spellings::meaning_of;
 use crate::site::path::globs::Globs;
-use crate::site::source::fields::{Fields, find_folded, fold_key};
+use crate::site::source::fields::{Fields, find_folded};
 use crate::site::{Item, Level, Model, Settings, SitePath};
-
-/// What only one page can have.
-const UNIQUE: [&str; 7] = ["id", "slug", "url", "permalink", "home", "aliases", "pattern"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Defaults {
@@ -33,7 +31,7 @@ impl Defaults {
         let below: Vec<_> =
             plain.map(|name| format!("{name}/**").trim_start_matches('/').to_owned()).collect();
         patterns.extend(below);
-        if let Some(key) = fields.keys().find(|key| UNIQUE.contains(&&*fold_key(key))) {
+        if let Some((key, _)) = fields.iter().find(|(key, value)| is_unique(key, value)) {
             return Err(format!("`{key}` belongs to one page, so it cannot be a default"));
         }
         let mut attributes = Attributes::default();
@@ -47,6 +45,10 @@ impl Defaults {
             zones: attributes.zones,
         })
     }
+}
+
+fn is_unique(key: &str, value: &Value) -> bool {
+    meaning_of(key, value).is_some_and(|meaning| meaning.attribute.is_unique())
 }
 
 impl Settings {

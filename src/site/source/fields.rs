@@ -3,13 +3,11 @@
 use serde_json::Value;
 
 use super::front_matter::Syntax;
+use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::text::{self, LineEnd};
 use crate::site::{Problem, SitePath};
 
 pub type Fields = serde_json::Map<String, Value>;
-
-/// Keys whose value is no number, whatever it looks like: version 1.10 is not version 1.1.
-const NAMES: [&str; 6] = ["title", "label", "linktitle", "metatitle", "slug", "id"];
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
@@ -26,7 +24,7 @@ pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
         Syntax::Yaml | Syntax::Json => parse_yaml(&source),
     }?;
     for (key, value) in fields.iter_mut().filter(|(_, value)| value.is_f64()) {
-        if NAMES.contains(&&*fold_key(key))
+        if meaning_by_name(key).is_some_and(|meaning| meaning.attribute.is_verbatim)
             && let Some(typed) = spelling_of(&source, key)
             && typed.parse().ok() == value.as_f64()
         {

@@ -11,7 +11,7 @@ use super::columns::{self, Column, cell_for, folded, usual};
 use crate::access::Actor;
 use crate::editing::Draft;
 use crate::editing::{Cms, EditError, Result};
-use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, patch, url};
+use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, url};
 use crate::store::StoreError;
 
 /// The attributes that the fixed columns stand for.
@@ -84,7 +84,8 @@ impl<'s> PageRow<'s> {
     /// With its key as the page spells it.
     pub fn attribute(&self, key: &str) -> Option<(String, Value)> {
         let spelled = || self.attributes.iter().find(|(own, _)| folded(own) == folded(key));
-        let known = patch::value_of(&self.attributes, key).map(|value| (key.to_owned(), value));
+        let known =
+            columns::value_in_column(&self.attributes, key).map(|value| (key.to_owned(), value));
         known.or_else(|| spelled().map(|(own, value)| (own.clone(), value.clone())))
     }
 }

@@ -6,34 +6,50 @@ use axum::response::Response;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
-use super::fields::{self, Field, Form, Kind};
+use super::fields::{self, Form};
 use super::{Editor, FormData, Screen};
 use crate::access::Actor;
 use crate::editing::{At, Cms, Edit, EditError, Intent, Save};
+use crate::site::attributes::schema::{Field, Type};
 use crate::site::{
     Area, Attributes, Blobs, Fields, MAX_SOURCE_BYTES, parse_toml_file, patch, text,
 };
 use crate::store::CommitId;
 use crate::web::{Result, Shared};
 
-const FIELDS: [Field; 9] = [
-    ("name", "Name", Kind::Text, ""),
-    ("slogan", "Slogan", Kind::Text, "It also describes the pages that have no description."),
-    ("keywords", "Keywords", Kind::List, "With commas between. Every page inherits them."),
-    (
+const FIELDS: [Field<'_>; 9] = [
+    Field::new("name", "Name", Type::Text, ""),
+    Field::new(
+        "slogan",
+        "Slogan",
+        Type::Text,
+        "It also describes the pages that have no description.",
+    ),
+    Field::new(
+        "keywords",
+        "Keywords",
+        Type::List,
+        "With commas between. Every page inherits them.",
+    ),
+    Field::new(
         "base_url",
         "Address",
-        Kind::Text,
+        Type::Text,
         "Such as https://example.org, for the sitemap, the feed and links in mail.",
     ),
-    ("timezone", "Time zone", Kind::Choice, "For dates and schedules."),
-    ("url_style", "Pages’ addresses", Kind::Choice, ""),
-    ("languages", "Languages", Kind::List, "Such as en, fr. The first is the site’s own."),
-    ("access.default", "Visitors can", Kind::Choice, "Where no rule says otherwise."),
-    (
+    Field::new("timezone", "Time zone", Type::Choice, "For dates and schedules."),
+    Field::new("url_style", "Pages’ addresses", Type::Choice, ""),
+    Field::new(
+        "languages",
+        "Languages",
+        Type::List,
+        "Such as en, fr. The first is the site’s own.",
+    ),
+    Field::new("access.default", "Visitors can", Type::Choice, "Where no rule says otherwise."),
+    Field::new(
         "filter_by_language",
         "Menus follow the visitor’s language, and not the page’s",
-        Kind::Flag(|_| false),
+        Type::Flag,
         "",
     ),
 ];

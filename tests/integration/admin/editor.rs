@@ -270,3 +270,30 @@ fn an_editor_has_a_bar_on_the_site_and_edits_in_place() {
     server.page("/about").has("<em>Beneath</em>");
     browser.click("History").shows("Edit “About this site”");
 }
+
+#[test]
+fn what_is_typed_over_a_number_or_a_flag_stays_one() {
+    let page =
+        "+++\ncode = \"1.5\"\ncount = 3\nnote = 4\nprice = 12.5\nsold = true\nwidth = 2.5\n+++\n";
+    let site = Site::with(&[("content/a.md", page)]);
+    let server = site.serve();
+    let base = server.user("rev", "reviewers").commit();
+
+    let mut form = vec![("path", "content/a.md"), ("base", &base), ("action", "publish")];
+    for (name, value) in [
+        ("code", "1.50"),
+        ("count", " 1e3"),
+        ("note", "soon"),
+        ("price", "12.50"),
+        ("sold", "No"),
+        ("width", "3,50"),
+    ] {
+        form.extend([("pair_name", name), ("pair_value", value)]);
+    }
+    server.log_in("rev", PASSWORD).post_form("/_/admin/edit", &form).is(303);
+
+    assert_eq!(
+        site.read("content/a.md"),
+        "+++\ncode = \"1.50\"\ncount = 1000\nnote = \"soon\"\nprice = 12.5\nsold = false\nwidth = 3.5\n+++\n"
+    );
+}

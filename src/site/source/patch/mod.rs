@@ -8,9 +8,11 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::fields::{self, Fields, find_folded, fold_key};
+use super::fields::{self, Fields};
 use super::front_matter::{self, Syntax};
 use crate::site::Format;
+use crate::site::attributes::spellings;
+pub use crate::site::attributes::spellings::value_of;
 use crate::site::text::{self, LineEnd};
 use crate::site::tree::page;
 
@@ -116,27 +118,50 @@ fn set(
     let mut expected = fields::parse(block, syntax)
         .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
     let mut edited = LineEnd::Lf.apply(block);
-    for (asked, value) in attributes {
-        let (key, value) = as_spelled_in(&expected, asked, value);
-        let new = Some(&value).filter(|value| !value.is_null());
-        if expected.get(&key) == new {
-            continue;
+    for (key, value) in in_order_of_writing(attributes) {
+        for (key, value) in spellings::changes_for(&expected, key, value) {
+            edited = set_key(edited, syntax, &mut expected, key, &value)?;
         }
-        let old = match new {
-            Some(value) => expected.insert(key.clone(), value.clone()),
-            None => expected.remove(&key),
-        };
-        let attempt = match syntax {
-            Syntax::Toml => toml::set(&edited, &key, old.as_ref(), new),
-            Syntax::Yaml => Some(yaml::set(&edited, &key, old.as_ref(), new)),
-            Syntax::Json => Some(format!("{:#}\n", Value::from(expected.clone()))),
-        };
-        // Reading the result back proves that this key changed, and no other.
-        edited = attempt
-            .filter(|text| fields::parse(text, syntax).is_ok_and(|fields| fields == expected))
-            .ok_or(PatchError::Entangled(key))?;
     }
     Ok(retype(block, &edited, line_end))
+}
+
+/// Orders the keys of one edit so that no key undoes another that spells the same attribute.
+fn in_order_of_writing(attributes: &Fields) -> Vec<(&String, &Value)> {
+    let mut entries: Vec<_> = attributes.iter().collect();
+    // Whole tables come before their entries, and removals before new values.
+    entries.sort_by_key(|(key, value)| (!spellings::is_table_of_spellings(key), !value.is_null()));
+    entries
+}
+
+/// Sets exactly `key` in `block`, and in `fields`, which is what `block` says.
+fn set_key(
+    block: String,
+    syntax: Syntax,
+    fields: &mut Fields,
+    key: String,
+    value: &Value,
+) -> Result<String, PatchError> {
+    let new = if value.is_null() { None } else { Some(value) };
+    if fields.get(&key) == new {
+        return Ok(block);
+    }
+    let old = match new {
+        Some(value) => fields.insert(key.clone(), value.clone()),
+        None => fields.remove(&key),
+    };
+
+    let attempt = match syntax {
+        Syntax::Toml => toml::set(&block, &key, old.as_ref(), new),
+        Syntax::Yaml => Some(yaml::set(&block, &key, old.as_ref(), new)),
+        Syntax::Json => Some(format!("{:#}\n", Value::from(fields.clone()))),
+    };
+
+    // Reading the result back proves that this key changed, and no other.
+    match attempt {
+        Some(text) if fields::parse(&text, syntax).is_ok_and(|read| read == *fields) => Ok(text),
+        _ => Err(PatchError::Entangled(key)),
+    }
 }
 
 /// Where the items of a list were.
@@ -181,40 +206,6 @@ fn is_safe_in_lines(text: &str) -> bool {
         matches!(line.trim(), "+++" | "---" | "...") || (!line.is_empty() && line.trim().is_empty())
     };
     text.contains('\n') && !text.contains(is_odd) && !text.lines().any(is_risky)
-}
-
-/// The value in `fields` for `key`, however that is spelled.
-pub fn value_of(fields: &Fields, key: &str) -> Option<Value> {
-    let (spelling, _) = as_spelled_in(fields, key, &Value::Null);
-    Some(as_spelled_in(fields, key, fields.get(&spelling)?).1)
-}
-
-/// The key that `fields` already has for what `asked` means, and `value` in that key's terms.
-fn as_spelled_in(fields: &Fields, asked: &str, value: &Value) -> (String, Value) {
-    const SYNONYMS: [&[&str]; 6] = [
-        &["enabled", "draft"],
-        &["publishat", "publishdate"],
-        &["expireat", "expirydate"],
-        &["label", "linktitle"],
-        &["aliases", "redirectfrom"],
-        &["url", "permalink"],
-    ];
-    let folded = fold_key(asked);
-    let find = |wanted: &str| find_folded(fields, wanted).map(|(key, _)| key.clone());
-    let synonyms = SYNONYMS.iter().filter(|pair| pair.contains(&&*folded)).copied().flatten();
-    // Jekyll's `published` is a flag, and Hugo's is a date.
-    let published = find("published").filter(|key| {
-        folded
-            == if crate::site::values::flag(&fields[key]).is_ok() { "enabled" } else { "publishat" }
-    });
-    let key = find(&folded)
-        .or_else(|| synonyms.into_iter().find_map(|other| find(other)))
-        .or(published)
-        .unwrap_or_else(|| asked.to_owned());
-    match crate::site::values::flag(value).ok() {
-        Some(flag) if (fold_key(&key) == "draft") != (folded == "draft") => (key, (!flag).into()),
-        _ => (key, value.clone()),
-    }
 }
 
 #[cfg(test)]

@@ -6,10 +6,11 @@ use super::uploads::{uploads, with_uploads_moved};
 use super::{Editing, Mode, attributes, language_of, slots};
 use crate::editing::{Edit, EditError, OpenPage, PageEdit};
 use crate::live::Snapshot;
+use crate::site::attributes::schema::Group;
 use crate::site::{Attributes, Fields, Format, Item, Level, SitePath, patch, url, values};
 use crate::web::Result;
 use crate::web::admin::actions::folder_in;
-use crate::web::admin::fields::{self, Field, Form};
+use crate::web::admin::fields::{self, Form};
 use crate::web::admin::statics::has_editors;
 
 /// A longer slug is an attribute, since a file's name could not hold it.
@@ -110,8 +111,12 @@ impl<'a> PageForm<'a> {
         let about = |key: &str| {
             attributes::about(&self.snapshot, cms.store.repo(), &authorizer, &page.path, key)
         };
-        let groups = |groups: &[(&str, &[Field])]| -> Vec<Value> {
-            groups.iter().map(|(name, fields)| json!({ "name": name, "fields": self.form().show(fields, &about) })).collect()
+        let groups = |groups: &[(&str, Group)]| -> Vec<Value> {
+            let fields = |group| self.form().show(&attributes::in_group(group), &about);
+            groups
+                .iter()
+                .map(|&(name, group)| json!({ "name": name, "fields": fields(group) }))
+                .collect()
         };
         let place = self.place().map(|(folder, slug, _)| {
             let folder = typed.get("folder").unwrap_or_else(|| format!("/{}", folder.in_content().unwrap_or_default()));
