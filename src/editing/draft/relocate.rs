@@ -7,86 +7,56 @@ use serde_json::Value;
 use super::{Draft, page_format};
 use crate::editing::queries::links::{Source, linking_to};
 use crate::editing::{EditError, Result};
-use crate::site::{Fields, Format, Site, SitePath, patch, references, url};
+use crate::site::tree::bundle::{Destinations, MoveError, stem};
+use crate::site::{Fields, Site, SitePath, patch, references, url};
 
 /// What only one page can have.
 const UNIQUE: [&str; 8] =
     ["id", "aliases", "url", "home", "pattern", "translation_key", "owner", "slug"];
 
-/// `path`, with `to` for the `from` that it begins with.
-fn rebased(path: &SitePath, from: &str, to: &str) -> Result<SitePath> {
-    Ok(SitePath::new(&format!("{to}{}", &path.as_str()[from.len()..]))?)
-}
-
-fn stem(page: &SitePath) -> &str {
-    Format::split(page.as_str()).map_or(page.as_str(), |(stem, _)| stem)
+impl From<MoveError> for EditError {
+    fn from(error: MoveError) -> Self {
+        Self::Invalid(error.to_string())
+    }
 }
 
 impl Draft<'_> {
-    /// Each file that goes with `path`, and where it goes if `path` goes `to` there.
-    fn household(&self, path: &SitePath, to: &SitePath) -> Result<BTreeMap<SitePath, SitePath>> {
-        let (site, mut all) = (&self.start.site, self.own_household(path, to)?);
-        let new = if site.page_in(path).is_some() { to.children_dir() } else { Some(to.clone()) };
-        if let Some(new) = new.as_ref().and_then(SitePath::in_content) {
-            let new = site.settings().languages.original(new);
-            for (lang, twin) in site.translations_in_folders(path) {
-                let ending = site.parts_of(&twin).map(|(.., ending)| ending).unwrap_or_default();
-                let to = SitePath::new(&format!("content/{lang}/{new}{ending}"))?;
-                all.extend(self.own_household(&twin, &to)?);
-            }
-        }
-        if all.is_empty() {
-            return Err(EditError::NotFound(format!("file or folder {path}")));
-        }
-        all.retain(|file, _| self.entry(file).is_ok_and(|entry| entry.is_some()));
-        all.keys().try_for_each(|file| self.authorizer.may_read_source(file))?;
-        Ok(all)
-    }
-
-    /// Without what is in the languages' folders.
-    fn own_household(
-        &self,
-        path: &SitePath,
-        to: &SitePath,
-    ) -> Result<BTreeMap<SitePath, SitePath>> {
-        let (site, mut all) = (&self.start.site, BTreeMap::new());
-        let mut folders = Some((path.clone(), to.clone()));
+    /// Each file in the bundle of `path`, and where it goes if `path` is moved `to` there.
+    fn destinations(&self, path: &SitePath, to: &SitePath) -> Result<Destinations> {
+        let site = &self.start.site;
         if site.page_in(path).is_some() {
             page_format(to)?;
-            for file in site.sidecar_files(path).into_iter().chain(path.attribute_file()) {
-                let is_own = file == *path || file.described_page().as_ref() == Some(path);
-                let new = if is_own {
-                    rebased(&file, path.as_str(), to.as_str())
-                } else {
-                    rebased(&file, stem(path), stem(to))
-                };
-                all.insert(file, new?);
-            }
-            folders = site.folder_of(path).zip(to.children_dir());
         }
-        if let Some((from, to)) = folders {
-            if to != from && to.starts_with(&from) {
-                return Err(EditError::Invalid(format!("{from} cannot be put inside itself")));
-            }
-            // What this draft has added there, such as a new picture, goes too.
-            let added = self.changes.keys().filter(|file| file.starts_with(&from)).cloned();
-            for file in
-                self.repo.files_at(self.start.revision.tree, &from)?.into_keys().chain(added)
-            {
-                let new = rebased(&file, from.as_str(), to.as_str())?;
-                all.entry(file).or_insert(new);
+        let candidates = site.bundle(path).destinations(to, |folder| self.files_at(folder))?;
+        if candidates.is_empty() {
+            return Err(EditError::NotFound(format!("file or folder {path}")));
+        }
+
+        let mut destinations = Destinations::new();
+        for (old, new) in candidates {
+            if self.entry(&old)?.is_some() {
+                self.authorizer.may_read_source(&old)?;
+                destinations.insert(old, new);
             }
         }
-        Ok(all)
+        Ok(destinations)
+    }
+
+    /// The files at or below `path`, with those that this draft has added, such as a new picture.
+    /// Those that it has removed are listed too.
+    fn files_at(&self, path: &SitePath) -> Result<Vec<SitePath>> {
+        let stored = self.repo.files_at(self.start.revision.tree, path)?.into_keys();
+        let changed = self.changes.keys().filter(|file| file.starts_with(path)).cloned();
+        Ok(stored.chain(changed).collect())
     }
 
     pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
         self.vacated.push(path.clone());
-        self.household(path, path)?.keys().try_for_each(|file| self.set(file, None))
+        self.destinations(path, path)?.keys().try_for_each(|file| self.set(file, None))
     }
 
     pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
-        let mut moves = self.household(path, to)?;
+        let mut moves = self.destinations(path, to)?;
         moves.retain(|old, new| old != new);
         self.check_stays_hidden(path, &moves)?;
         self.vacated.push(path.clone());
@@ -110,11 +80,11 @@ impl Draft<'_> {
 
     /// The copy of a page is hidden, until someone has made it differ.
     pub(super) fn copy(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
-        let mut copies = self.household(path, to)?;
+        let mut copies = self.destinations(path, to)?;
         copies.retain(|old, _| old.rated_page().is_none());
         copies.values().try_for_each(|new| self.check_free(new))?;
         copies.iter().try_for_each(|(old, new)| self.set(new, self.entry(old)?))?;
-        let tops = self.start.site.in_every_language(path);
+        let tops = self.start.site.bundle(path).top_level();
         for (old, new) in &copies {
             let Some(page) = self.start.site.page_in(old).filter(|page| page.link.is_none()) else {
                 continue;

@@ -1,0 +1,85 @@
+//! Converts between files and what they are served as: pages, generated lists and URLs.
+
+use std::ops::Bound;
+
+use crate::site::{Node, Route, Site, SitePath, url};
+
+impl Site {
+    /// The files whose paths begin with `prefix`, in order.
+    pub fn files_from<'s>(&'s self, prefix: &str) -> impl Iterator<Item = &'s SitePath> + use<'s> {
+        let later_files = self.files().range::<_, str>((Bound::Included(prefix), Bound::Unbounded));
+        let prefix = prefix.to_owned();
+        later_files.map(|(path, _)| path).take_while(move |path| path.as_str().starts_with(&prefix))
+    }
+
+    /// The folder that someone means by `typed`. If no folder has that name, it is read as a URL.
+    pub fn folder_meant(&self, typed: &SitePath) -> SitePath {
+        let exists = self.files_from(&format!("{typed}/")).next().is_some();
+        if !exists
+            && let Some(address) = typed.in_content()
+            && let Ok(folder) =
+                SitePath::new(&format!("content/{}", self.place_for(&url::nfc(address))))
+        {
+            return folder;
+        }
+        typed.clone()
+    }
+
+    /// What the URLs of the files in `folder` begin with, unescaped and with no slash at either end.
+    pub fn address_of_folder(&self, folder: &SitePath) -> String {
+        self.with_slugs(folder.in_content().unwrap_or_default())
+    }
+
+    /// The page in the file at `path`, unless another file has taken its URL.
+    pub fn served(&self, path: &SitePath) -> Option<Node<'_>> {
+        self.node_of(path).filter(|node| node.page().is_some_and(|page| page.path == *path))
+    }
+
+    /// The page that has moved away from the file at `path`, found by the redirect that it left.
+    pub fn moved_from(&self, path: &SitePath) -> Option<Node<'_>> {
+        if self.files().contains_key(path) {
+            return None;
+        }
+        let old_tree_path = self.place_of(path)?;
+        let node = self.page_at(&self.url_of(&old_tree_path))?;
+        (node.page().is_some() && node.place() != old_tree_path).then_some(node)
+    }
+
+    /// The page in a file, or the generated list of a folder.
+    pub fn node_for(&self, path: &SitePath) -> Option<Node<'_>> {
+        if self.files().contains_key(path) {
+            return self.node_of(path);
+        }
+        match path.in_content() {
+            Some(folder) => self.node_near(&format!("{}/", url::nfc(folder))),
+            None => (path.as_str() == "content").then(|| self.root()),
+        }
+    }
+
+    /// The file that `link` leads to from the page at the URL `from`. For a link to a generated
+    /// list, this is the folder that it lists.
+    pub fn target_of(&self, from: &str, link: &str) -> Option<SitePath> {
+        match self.route(url::split_tail(&url::resolve(from, link)).0) {
+            Route::Page(node) | Route::Redirect(node) => node.source(),
+            Route::Asset(asset) => Some(asset.path.clone()),
+            Route::Missing => None,
+        }
+    }
+
+    /// The URL at which a page, a folder's list or an asset is served.
+    pub fn url_for(&self, path: &SitePath) -> Option<String> {
+        let is_asset = self.files().contains_key(path) && self.page_in(path).is_none();
+        if is_asset {
+            let address = self.with_slugs(&url::nfc(path.in_content()?));
+            return Some(format!("/{}", url::encode(&address)));
+        }
+        self.node_for(path).map(|node| node.url())
+    }
+}
+
+impl Node<'_> {
+    /// The page's file or, for a generated list, the folder that it lists.
+    pub fn source(&self) -> Option<SitePath> {
+        self.page().map(|page| page.path.clone()).or_else(|| self.children_folder())
+    }
+}
