@@ -12,6 +12,7 @@ mod incoming;
 mod index;
 mod locks;
 mod maintenance;
+mod page_rules;
 mod pause;
 mod remote;
 mod repo;
@@ -34,6 +35,7 @@ pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
 pub use incoming::Incoming;
+pub use page_rules::{BundleRules, PageRules};
 pub use remote::{Heads, Remote};
 pub use repo::{
     Author, BlobBatch, BranchName, CommitId, Dates, HeldBlobs, RefName, Repo, Side, TreeId, Version,
@@ -91,15 +93,23 @@ pub struct Store {
 impl Store {
     /// Opens the site in `root`, and makes its repository if it has none. `branch` replaces the
     /// published branch.
-    pub fn open(root: &Path, branch: Option<&str>) -> Result<Self> {
+    pub fn open_with(
+        root: &Path,
+        branch: Option<&str>,
+        rules: &'static dyn PageRules,
+    ) -> Result<Self> {
         let folder = SiteFolder::new(root)?;
-        Self::with(Repo::open_or_init(&folder, branch)?, folder, branch)
+        Self::with(Repo::open_or_init(&folder, branch, rules)?, folder, branch)
     }
 
     /// Follows the files in `root`, with a repository in `apart`. The site's own is not touched.
-    pub fn open_apart(root: &Path, apart: &Path) -> Result<Self> {
+    pub fn open_apart_with(
+        root: &Path,
+        apart: &Path,
+        rules: &'static dyn PageRules,
+    ) -> Result<Self> {
         let folder = SiteFolder::new(root)?.with_git_dir(apart);
-        Self::with(Repo::init_apart(&folder)?, folder, None)
+        Self::with(Repo::init_apart(&folder, rules)?, folder, None)
     }
 
     fn with(repo: Repo, folder: SiteFolder, branch: Option<&str>) -> Result<Self> {

@@ -1,4 +1,4 @@
-//! Reads a folder's files into a repository that is thrown away, and leaves the folder as it is.
+//! A temporary repository, for looking at a site or trying changes without leaving a trace.
 
 use std::path::Path;
 
@@ -7,36 +7,44 @@ use tempfile::TempDir;
 use super::disk::Disk;
 use super::error::At;
 use super::writer::everything;
-use super::{Author, Repo, Result, Revision, SiteFolder, TreeId};
+use super::{Author, PageRules, Repo, Result, Revision, SiteFolder, TreeId};
 use crate::site::Problem;
 
+/// One revision of a site, in a repository that is deleted when this is dropped.
 pub struct Scratch {
     pub repo: Repo,
-    /// The files as they are on disk, committed or not.
     pub revision: Revision,
-    /// What could not be read.
+    /// The files that could not be read from disk.
     pub problems: Vec<Problem>,
-    _home: TempDir,
+    _git_dir: TempDir,
 }
 
 impl Scratch {
-    /// Reads all that the repository of `folder` has, and keeps what is written to itself.
-    pub fn over(folder: &SiteFolder, revision: Revision) -> Result<Self> {
-        let home = TempDir::new().at(&std::env::temp_dir())?;
-        let own = Repo::init_apart(&folder.clone().with_git_dir(home.path()))?;
-        let list = home.path().join("objects/info/alternates");
-        std::fs::write(&list, folder.in_git("objects").as_os_str().as_encoded_bytes()).at(&list)?;
-        Ok(Self { repo: own, revision, problems: Vec::new(), _home: home })
+    /// A repository that can read every object of the one in `folder`, and never writes there.
+    pub fn on_top_of(
+        folder: &SiteFolder,
+        revision: Revision,
+        rules: &'static dyn PageRules,
+    ) -> Result<Self> {
+        let git_dir = TempDir::new().at(&std::env::temp_dir())?;
+        let repo = Repo::init_apart(&folder.clone().with_git_dir(git_dir.path()), rules)?;
+
+        let alternates = git_dir.path().join("objects/info/alternates");
+        let objects = folder.in_git("objects");
+        std::fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)?;
+        Ok(Self { repo, revision, problems: Vec::new(), _git_dir: git_dir })
     }
 
-    pub fn of(root: &Path) -> Result<Self> {
-        let home = TempDir::new().at(&std::env::temp_dir())?;
-        let folder = SiteFolder::new(root)?.with_git_dir(home.path());
-        let repo = Repo::init_apart(&folder)?;
-        let look = Disk::new(folder).look(&repo, TreeId::empty(), &everything(), &|_| false)?;
-        let tree = repo.apply(TreeId::empty(), &look.changes)?;
-        let revision =
-            Revision { commit: repo.commit(tree, &[], &Author::pleach(), "On disk")?, tree };
-        Ok(Self { repo, revision, problems: look.problems, _home: home })
+    /// Reads the site's files in `root` as they are on disk, committed or not.
+    pub fn from_folder(root: &Path, rules: &'static dyn PageRules) -> Result<Self> {
+        let git_dir = TempDir::new().at(&std::env::temp_dir())?;
+        let folder = SiteFolder::new(root)?.with_git_dir(git_dir.path());
+        let repo = Repo::init_apart(&folder, rules)?;
+
+        let scan = Disk::new(folder).look(&repo, TreeId::empty(), &everything(), &|_| false)?;
+        let tree = repo.apply(TreeId::empty(), &scan.changes)?;
+        let commit = repo.commit(tree, &[], &Author::pleach(), "On disk")?;
+        let revision = Revision { commit, tree };
+        Ok(Self { repo, revision, problems: scan.problems, _git_dir: git_dir })
     }
 }

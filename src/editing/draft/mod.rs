@@ -4,6 +4,7 @@
 mod guards;
 mod order;
 mod page;
+mod page_rules;
 mod relocate;
 
 use std::collections::{BTreeMap, HashMap, HashSet};

@@ -9,9 +9,7 @@ use std::time::Duration;
 
 use super::walk::is_absent;
 use super::{Disk, Known, Stamp, walk};
-use crate::site::{
-    BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath, new_conflict_markers,
-};
+use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
 use crate::store::repo::{BlobBatch, HeldBlobs, mode_of};
 use crate::store::{Repo, Result, TreeId};
 
@@ -99,7 +97,8 @@ impl Disk {
             Reader { repo, batch: repo.unstored_batch(), trusts_modes: false },
             FileChanges::new(),
         );
-        let is_page = |path: &&SitePath| path.in_content().and(path.format()).is_some();
+        let is_page =
+            |path: &&SitePath| path.in_content().is_some() && repo.rules.has_page_extension(path);
         // A page and its attribute file are served together.
         for path in paths
             .iter()
@@ -218,7 +217,9 @@ impl Disk {
                     return Ok(Reading::Failed(error));
                 }
                 let old_bytes = || reader.repo.bytes(old?.id).ok();
-                if let Some(problem) = new_conflict_markers(path, &bytes, old_bytes) {
+                if let Some(problem) =
+                    reader.repo.rules.reason_to_hold_back(path, &bytes, &old_bytes)
+                {
                     return Ok(Reading::HeldBack(problem));
                 }
                 (bytes.len() as u64 == stamp.size).then(|| keep(&bytes)).transpose()?

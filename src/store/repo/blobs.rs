@@ -7,7 +7,7 @@ use std::sync::{Arc, Weak};
 use git2::{ObjectType, Oid};
 
 use super::{Repo, blob_id, oid};
-use crate::site::{BlobId, Blobs, ReadError};
+use crate::site::{BlobId, Blobs, FileEntry, FileMode, ReadError};
 use crate::store::error::At;
 use crate::store::git::Running;
 use crate::store::{Result, StoreError};
@@ -31,6 +31,14 @@ impl Repo {
             return Ok(bytes.to_vec());
         }
         self.with(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
+    }
+
+    /// The file's bytes. `None` if it has more than `limit`, or is a submodule and so has none.
+    pub(super) fn bytes_within(&self, entry: FileEntry, limit: u64) -> Result<Option<Vec<u8>>> {
+        if entry.mode == FileMode::Submodule || self.size(entry.id)? > limit {
+            return Ok(None);
+        }
+        self.bytes(entry.id).map(Some)
     }
 
     pub fn copy_to(&self, id: BlobId, out: &mut dyn Write) -> Result<()> {

@@ -8,7 +8,7 @@ mod history;
 mod ids;
 mod merge;
 mod moves;
-pub mod orphans;
+mod orphans;
 mod refs;
 mod setup;
 mod trees;
@@ -29,7 +29,7 @@ pub use ids::{BranchName, CommitId, RefName, TreeId};
 pub(super) use ids::{blob_id, git_mode, mode_of, oid};
 pub use merge::Side;
 
-use super::{Result, SiteFolder};
+use super::{PageRules, Result, SiteFolder};
 use crate::site::BlobId;
 
 /// More handles than this are closed when they come back, with their caches.
@@ -38,6 +38,7 @@ const BURST: usize = 5000;
 
 pub struct Repo {
     folder: SiteFolder,
+    pub(super) rules: &'static dyn PageRules,
     /// Objects of a push that has not been accepted yet.
     quarantine: Option<PathBuf>,
     /// A libgit2 handle serves one thread at a time.
@@ -49,9 +50,10 @@ pub struct Repo {
 }
 
 impl Repo {
-    fn at(folder: &SiteFolder) -> Self {
+    fn at(folder: &SiteFolder, rules: &'static dyn PageRules) -> Self {
         Self {
             folder: folder.clone(),
+            rules,
             quarantine: None,
             idle: Mutex::default(),
             unstored: RwLock::default(),
@@ -61,7 +63,7 @@ impl Repo {
 
     /// The same repository, with the objects in `quarantine` readable too.
     pub(super) fn with_quarantine(&self, quarantine: &Path) -> Self {
-        Self { quarantine: Some(quarantine.to_owned()), ..Self::at(&self.folder) }
+        Self { quarantine: Some(quarantine.to_owned()), ..Self::at(&self.folder, self.rules) }
     }
 
     pub(super) fn with<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {

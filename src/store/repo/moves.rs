@@ -1,120 +1,186 @@
-//! Tells a merge which pages have moved. Git goes by likeness alone, which loses a short page to
-//! the lines that a move adds to it, and takes a new page for an old one with the same boilerplate.
+//! Tells a merge which pages have moved.
+//!
+//! Git detects renames by similarity alone. It misses a short page to which the move has added a
+//! few lines, and it mistakes a new page for an old one that has the same boilerplate.
 
 use std::collections::{HashMap, HashSet};
 
 use super::{Repo, TreeId};
-use crate::site::{
-    BlobId, Blobs, FileChanges, FileEntry, MAX_SOURCE_BYTES, SitePath, patch, title_in, values,
-};
+use crate::site::{BlobId, FileChanges, FileEntry, FileMode, SitePath};
+use crate::store::Result;
 
-/// What a file is known by after a move.
+/// Something by which a file can be recognised after it has moved.
 #[derive(PartialEq, Eq, Hash)]
-enum Mark {
+enum Identity {
     Bytes(BlobId),
-    Id(String),
+    PageId(String),
+}
+
+/// What a page is likely to keep when someone moves it by hand.
+struct Label {
+    name: String,
+    title: Option<String>,
 }
 
 impl Repo {
-    /// A move by Pleach writes down the id that the old path gave the page.
-    fn page_id(&self, path: &SitePath, entry: FileEntry) -> Option<String> {
-        let attributes =
-            patch::front_matter(&self.read(entry.id, MAX_SOURCE_BYTES).ok()?, path.format()?)?;
-        let own = patch::value_of(&attributes, "id").and_then(|id| values::text(&id).ok());
-        own.or_else(|| Some(path.children_dir()?.in_content().unwrap_or("index").to_owned()))
-    }
-
-    /// The files that `changes` take from `base`, each with the one new file that is the same.
-    pub(super) fn moves_in(
+    /// The files that `changes` remove from `base`, each with the one added file that it has become.
+    pub(super) fn find_moves(
         &self,
         base: TreeId,
         changes: &FileChanges,
-    ) -> HashMap<SitePath, SitePath> {
-        let marks = |path: &SitePath, entry: FileEntry| {
-            // All empty files are alike.
-            let bytes =
-                self.size(entry.id).is_ok_and(|size| size > 0).then_some(Mark::Bytes(entry.id));
-            let id = path.format().and_then(|_| self.page_id(path, entry)).map(Mark::Id);
-            bytes.into_iter().chain(id)
-        };
-        let (mut gone, mut added) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+    ) -> Result<HashMap<SitePath, SitePath>> {
+        let mut removed = Vec::new();
+        let mut added: HashMap<Identity, Vec<&SitePath>> = HashMap::new();
         for (path, entry) in changes {
-            match (self.entry(base, path).ok().flatten(), entry) {
-                (Some(old), None) => gone.push((path, old)),
+            match (self.entry(base, path)?, entry) {
+                (Some(old), None) => removed.push((path, old)),
                 (None, Some(new)) => {
-                    marks(path, *new).for_each(|mark| added.entry(mark).or_default().push(path))
+                    for identity in self.identities(path, *new)? {
+                        added.entry(identity).or_default().push(path);
+                    }
                 }
                 _ => {}
             }
         }
-        let only = |old: &SitePath, mark: Mark| {
-            let mut all = added.get(&mark).filter(|all| all.len() <= 2)?.clone();
-            if all.len() == 2 {
-                // A new page in the old one's place has its id too.
-                all.retain(|new| new.children_dir() != old.children_dir());
+
+        let mut moves = HashMap::new();
+        for (old_path, entry) in removed {
+            let identities = self.identities(old_path, entry)?;
+            let new_path = identities
+                .iter()
+                .find_map(|identity| self.sole_successor(old_path, added.get(identity)?));
+            if let Some(new_path) = new_path {
+                moves.insert(old_path.clone(), new_path.clone());
             }
-            if let [new] = all[..] { Some(SitePath::clone(new)) } else { None }
-        };
-        let moved = |(path, old): (&SitePath, _)| {
-            Some((path.clone(), marks(path, old).find_map(|mark| only(path, mark))?))
-        };
-        gone.into_iter().filter_map(moved).collect()
+        }
+        Ok(moves)
     }
 
-    /// Where `movers` have moved a page that `editors` have edited, it is as if it had always been
-    /// at its new path.
+    /// Which of the added files that resemble the one at `old` it has become, if that is clear.
+    fn sole_successor<'p>(
+        &self,
+        old: &SitePath,
+        candidates: &[&'p SitePath],
+    ) -> Option<&'p SitePath> {
+        // A new page at the old one's tree path has the same id, and is not the one that moved.
+        let is_elsewhere =
+            |new: &SitePath| self.rules.children_dir(new) != self.rules.children_dir(old);
+        match *candidates {
+            [only] => Some(only),
+            [first, second] => match (is_elsewhere(first), is_elsewhere(second)) {
+                (true, false) => Some(first),
+                (false, true) => Some(second),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// For each page that `movers` have moved and `editors` have edited, rewrites `before` and
+    /// `editors` as if the page had always been at its new path.
     pub(super) fn follow_moved_pages(
         &self,
         before: &mut FileChanges,
         movers: &FileChanges,
         editors: &mut FileChanges,
-    ) {
-        let edited = editors.iter().filter(|(path, entry)| {
-            entry.is_some() && movers.get(*path) == Some(&None) && path.format().is_some()
-        });
-        let mut gone: HashMap<_, _> = edited
-            .filter_map(|(path, _)| Some((self.page_id(path, before[path]?)?, path.clone())))
-            .collect();
-        for (new, entry) in movers {
-            let is_added = !gone.is_empty()
-                && new.format().is_some()
-                && before[new].is_none()
-                && !editors.contains_key(new);
-            let old = is_added.then(|| gone.remove(&self.page_id(new, (*entry)?)?)).flatten();
-            if let Some(old) = old {
-                for side in [&mut *before, &mut *editors] {
-                    let entry = side.insert(old.clone(), None).flatten();
-                    side.insert(new.clone(), entry);
+    ) -> Result<()> {
+        let mut old_paths = HashMap::new();
+        for (path, entry) in &*editors {
+            if entry.is_some()
+                && movers.get(path) == Some(&None)
+                && let Some(original) = before[path]
+                && let Some(id) = self.page_id(path, original)?
+            {
+                old_paths.insert(id, path.clone());
+            }
+        }
+
+        for (new_path, entry) in movers {
+            if old_paths.is_empty() {
+                break;
+            }
+            if before[new_path].is_none()
+                && !editors.contains_key(new_path)
+                && let Some(entry) = entry
+                && let Some(id) = self.page_id(new_path, *entry)?
+                && let Some(old_path) = old_paths.remove(&id)
+            {
+                for files in [&mut *before, &mut *editors] {
+                    let moved = files.insert(old_path.clone(), None).flatten();
+                    files.insert(new_path.clone(), moved);
                 }
             }
         }
+        Ok(())
     }
 
-    /// Takes out of `side` the pages that it has added, except those that may be one which it has
-    /// removed and the `other` has changed. Such a page has kept its name or its title.
+    /// Takes the really new pages out of `side`, so that git cannot mistake one for a rename.
+    ///
+    /// An added page stays in `side` if it has the name or the title of a page that `side` has
+    /// removed and the `other` side has changed, since it may be that page, moved by hand.
     pub(super) fn take_new_pages(
         &self,
         before: &FileChanges,
         side: &mut FileChanges,
         other: &FileChanges,
-    ) -> FileChanges {
-        let marks = |path: &SitePath, entry: Option<FileEntry>| {
-            let (name, bytes) =
-                (path.children_dir()?, self.read(entry?.id, MAX_SOURCE_BYTES).ok()?);
-            Some((name.name().to_owned(), title_in(path, &bytes)))
-        };
-        let gone = side.iter().filter(|(path, entry)| entry.is_none() && other.contains_key(*path));
-        let (names, titles): (HashSet<_>, HashSet<_>) =
-            gone.filter_map(|(path, _)| marks(path, before[path])).unzip();
-        if names.is_empty() {
-            return FileChanges::new();
+    ) -> Result<FileChanges> {
+        let mut removed_names = HashSet::new();
+        let mut removed_titles = HashSet::new();
+        for (path, entry) in &*side {
+            if entry.is_none()
+                && other.contains_key(path)
+                && let Some(label) = self.label(path, before[path])?
+            {
+                removed_names.insert(label.name);
+                removed_titles.insert(label.title);
+            }
         }
-        let is_new = |path: &SitePath, entry: &mut Option<FileEntry>| {
-            before[path].is_none()
+
+        let mut new_pages = FileChanges::new();
+        if removed_names.is_empty() {
+            return Ok(new_pages);
+        }
+        for (path, entry) in &*side {
+            if before[path].is_none()
                 && !other.contains_key(path)
-                && marks(path, *entry)
-                    .is_some_and(|(name, title)| !names.contains(&name) && !titles.contains(&title))
+                && let Some(label) = self.label(path, *entry)?
+                && !removed_names.contains(&label.name)
+                && !removed_titles.contains(&label.title)
+            {
+                new_pages.insert(path.clone(), *entry);
+            }
+        }
+        side.retain(|path, _| !new_pages.contains_key(path));
+        Ok(new_pages)
+    }
+
+    /// The file's identities, the surest first.
+    fn identities(&self, path: &SitePath, entry: FileEntry) -> Result<Vec<Identity>> {
+        let mut identities = Vec::new();
+        // All empty files are alike, so their bytes prove nothing.
+        if entry.mode != FileMode::Submodule && self.size(entry.id)? > 0 {
+            identities.push(Identity::Bytes(entry.id));
+        }
+        identities.extend(self.page_id(path, entry)?.map(Identity::PageId));
+        Ok(identities)
+    }
+
+    fn page_id(&self, path: &SitePath, entry: FileEntry) -> Result<Option<String>> {
+        if !self.rules.has_page_extension(path) {
+            return Ok(None);
+        }
+        let source = self.bytes_within(entry, self.rules.max_source_bytes())?;
+        Ok(source.and_then(|source| self.rules.page_id(path, &source)))
+    }
+
+    fn label(&self, path: &SitePath, entry: Option<FileEntry>) -> Result<Option<Label>> {
+        let Some((folder, entry)) = self.rules.children_dir(path).zip(entry) else {
+            return Ok(None);
         };
-        side.extract_if(.., is_new).collect()
+        let source = self.bytes_within(entry, self.rules.max_source_bytes())?;
+        Ok(source.map(|source| Label {
+            name: folder.name().to_owned(),
+            title: self.rules.title(path, &source),
+        }))
     }
 }

@@ -1,171 +1,164 @@
-//! A stray is a file that one side of a merge has added to a page which the other has moved or
-//! deleted. Left where it is, it would lose that page's zone, schedule or draft state.
+//! Keeps a merge from separating files from their page.
+//!
+//! An orphan is a file that one side has added to a page's bundle while the other side has moved
+//! or deleted that page. Left where it is, it would lose the page's zone, schedule or draft state.
 
-use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{Repo, TreeId};
-use crate::site::{
-    Area, Blobs, FileChanges, Format, Languages, MAX_SOURCE_BYTES, Settings, SitePath,
-};
-use crate::store::Result;
+use crate::site::{Area, FileChanges, SitePath};
+use crate::store::{BundleRules, Result};
 
-/// Each stray, with where it goes if its page has moved.
-type Strays = BTreeMap<SitePath, Option<SitePath>>;
+/// Each orphan, with the path that it should move to if its page has moved.
+type Orphans = BTreeMap<SitePath, Option<SitePath>>;
 
-/// Names pages by their households, as the site's languages relate them.
-pub(super) struct BundleResolver(Languages);
-
-impl BundleResolver {
-    /// `path` outside its language's folder, with that language.
-    fn unfoldered(&self, path: &SitePath) -> Option<(&str, SitePath)> {
-        let (lang, rest) = self.0.split_place(path.in_content()?)?;
-        Some((lang, SitePath::new(&format!("content/{rest}")).ok()?))
-    }
-
-    /// A page's file without the language in its name, with that language.
-    fn unsuffixed(&self, page: &SitePath) -> Option<(&str, SitePath)> {
-        let (original, lang) = self.0.split_stem(Format::split(page.as_str())?.0)?;
-        Some((lang, SitePath::new(&format!("{original}.md")).ok()?))
-    }
-
-    /// A page in the first language stands for the one with no language in its path.
-    fn home_of(&self, page: &SitePath) -> Option<SitePath> {
-        let shared = self.unsuffixed(page).or_else(|| self.unfoldered(page));
-        let shared = shared.filter(|(lang, _)| *lang == self.0.first());
-        shared.as_ref().map_or(page, |(_, shared)| shared).children_dir()
-    }
-
-    /// Of the pages that `file` is a rating of, a translation of or below, the nearest first.
-    fn homes_over(&self, file: &SitePath) -> Vec<SitePath> {
-        let subject = file.subject();
-        let rated = file.rated_page().and_then(|page| page.children_dir());
-        let original = self.unsuffixed(&subject).and_then(|(_, page)| page.children_dir());
-        let mut homes: Vec<_> = rated.into_iter().chain(original).collect();
-        homes.extend(subject.ancestors());
-        if let Some((_, shared)) = self.unfoldered(&subject) {
-            homes.extend(shared.children_dir().into_iter().chain(shared.ancestors()));
-        }
-        homes.retain(|home| home.in_content().is_some());
-        homes
-    }
-
-    /// `file`, once the household `old` is `new`. It stays in its language's folder.
-    fn carried(&self, file: &SitePath, old: &SitePath, new: &SitePath) -> Option<SitePath> {
-        let rebased = |file: &SitePath| {
-            let rest = file.as_str().strip_prefix(old.as_str());
-            Some(format!("{new}{}", rest.filter(|rest| rest.starts_with(['/', '.']))?))
-        };
-        let in_folder = || {
-            let (lang, shared) = self.unfoldered(file)?;
-            Some(rebased(&shared)?.replacen("content/", &format!("content/{lang}/"), 1))
-        };
-        SitePath::new(&rebased(file).or_else(in_folder)?).ok()
-    }
+/// Finds the orphans in a merge of two sets of changes to `base`.
+pub(super) struct OrphanFinder<'r> {
+    repo: &'r Repo,
+    base: TreeId,
+    bundles: Box<dyn BundleRules>,
 }
 
-impl Repo {
-    pub(super) fn kinship(&self, tree: TreeId) -> Result<BundleResolver> {
-        let entry = self.entry(tree, &Area::Settings.path())?;
-        let bytes = entry.and_then(|entry| self.read(entry.id, MAX_SOURCE_BYTES).ok());
-        let settings = bytes.and_then(|bytes| Settings::parse(&bytes).ok());
-        Ok(BundleResolver(settings.map(|settings| settings.languages).unwrap_or_default()))
+impl<'r> OrphanFinder<'r> {
+    pub(super) fn new(repo: &'r Repo, base: TreeId) -> Result<Self> {
+        let settings = match repo.entry(base, &Area::Settings.path())? {
+            Some(entry) => repo.bytes_within(entry, repo.rules.max_source_bytes())?,
+            None => None,
+        };
+        Ok(Self { repo, base, bundles: repo.rules.bundle_rules(settings.as_deref()) })
     }
 
-    /// Whether either side has any. Most changes are told without a look at all of `ours`.
-    pub(super) fn leaves_strays(
-        &self,
-        base: TreeId,
-        ours: TreeId,
-        theirs: &FileChanges,
-    ) -> Result<bool> {
-        let (kinship, mut may_have) = (self.kinship(base)?, false);
-        for (path, entry) in theirs {
-            let home_is_gone = || {
-                let nearest = kinship.homes_over(path).into_iter().next();
-                nearest.map_or(Ok(false), |home| self.is_folder(ours, &home).map(|is| !is))
-            };
-            may_have = may_have
-                || match entry {
-                    Some(_) => kinship.unfoldered(path).is_some() || home_is_gone()?,
-                    None => path.children_dir().is_some(),
-                };
-        }
-        if !may_have {
+    /// Whether either side has orphans.
+    pub(super) fn finds_any(&self, ours: TreeId, theirs: &FileChanges) -> Result<bool> {
+        if !self.could_find_any(ours, theirs)? {
             return Ok(false);
         }
-        let ours = self.diff(base, ours)?;
-        Ok(!(self.strays(&kinship, base, &ours, theirs)?.is_empty()
-            && self.strays(&kinship, base, theirs, &ours)?.is_empty()))
+        let ours = self.repo.diff(self.base, ours)?;
+        Ok(!self.find(&ours, theirs)?.is_empty() || !self.find(theirs, &ours)?.is_empty())
     }
 
-    /// Moves the strays of `adders` after their pages. Returns those that have nowhere to go.
-    pub(super) fn carry_strays(
+    /// A quick test that rules out most merges without comparing all of `ours` with the base.
+    fn could_find_any(&self, ours: TreeId, theirs: &FileChanges) -> Result<bool> {
+        for (path, entry) in theirs {
+            let is_suspect = if entry.is_none() {
+                self.repo.rules.children_dir(path).is_some()
+            } else if self.bundles.can_belong_elsewhere(path) {
+                true
+            } else if let Some(folder) = self.bundles.enclosing_bundles(path).first() {
+                !self.repo.is_folder(ours, folder)?
+            } else {
+                false
+            };
+            if is_suspect {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Moves the orphans in `adders` to where `movers` have put their pages, and adds those paths
+    /// to `before`. Returns the orphans that have nowhere to go.
+    pub(super) fn reunite(
         &self,
-        kinship: &BundleResolver,
-        base: TreeId,
         before: &mut FileChanges,
         movers: &FileChanges,
         adders: &mut FileChanges,
     ) -> Result<BTreeSet<SitePath>> {
-        let mut orphans = BTreeSet::new();
-        for (stray, new) in self.strays(kinship, base, movers, adders)? {
-            match new {
-                Some(new) if !adders.contains_key(&new) && self.entry(base, &new)?.is_none() => {
-                    before.insert(new.clone(), None);
-                    let entry = adders.remove(&stray).flatten();
-                    adders.insert(new, entry);
-                }
-                _ => _ = orphans.insert(stray),
+        let mut remaining = BTreeSet::new();
+        for (orphan, destination) in self.find(movers, adders)? {
+            if let Some(destination) = destination
+                && !adders.contains_key(&destination)
+                && self.repo.entry(self.base, &destination)?.is_none()
+            {
+                before.insert(destination.clone(), None);
+                let entry = adders.remove(&orphan).flatten();
+                adders.insert(destination, entry);
+            } else {
+                remaining.insert(orphan);
+            }
+        }
+        Ok(remaining)
+    }
+
+    /// The files that `adders` have added to pages which `movers` have moved or deleted.
+    fn find(&self, movers: &FileChanges, adders: &FileChanges) -> Result<Orphans> {
+        let removed_pages = self.removed_pages(movers, adders);
+        let mut added_by_bundle: BTreeMap<SitePath, Vec<&SitePath>> = BTreeMap::new();
+        for path in written(adders).filter(|path| !movers.contains_key(*path)) {
+            let mut folders = self.bundles.enclosing_bundles(path).into_iter();
+            if let Some(folder) = folders.find(|folder| removed_pages.contains_key(folder))
+                && self.repo.entry(self.base, path)?.is_none()
+            {
+                added_by_bundle.entry(folder).or_default().push(path);
+            }
+        }
+
+        let mut orphans = Orphans::new();
+        if added_by_bundle.is_empty() {
+            return Ok(orphans);
+        }
+
+        let moves = self.repo.find_moves(self.base, movers)?;
+        let folders_in_use = self.folders_written_to(movers);
+        for (folder, files) in added_by_bundle {
+            let page = removed_pages[&folder];
+            let new_folder = moves.get(page).and_then(|new| self.bundles.bundle_folder(new));
+            let bundle_stays = match &new_folder {
+                // The page has only changed its form, as from `a.md` to `a/index.md`.
+                Some(new_folder) => *new_folder == folder,
+                None => folders_in_use.contains(&folder),
+            };
+            let adds_own_page =
+                files.iter().any(|file| self.bundles.bundle_folder(file).as_ref() == Some(&folder));
+            if bundle_stays || adds_own_page || self.leaves_files_below(page, &folder, movers)? {
+                continue;
+            }
+
+            for file in files {
+                let destination =
+                    new_folder.as_ref().and_then(|to| self.bundles.destination(file, &folder, to));
+                orphans.insert(file.clone(), destination);
             }
         }
         Ok(orphans)
     }
 
-    fn strays(
+    /// The pages that `movers` have removed from their paths, by bundle folder. A page that both
+    /// sides have removed is left out, since neither side counted on it.
+    fn removed_pages<'c>(
         &self,
-        kinship: &BundleResolver,
-        base: TreeId,
-        movers: &FileChanges,
+        movers: &'c FileChanges,
         adders: &FileChanges,
-    ) -> Result<Strays> {
-        // A page that both sides have taken away is no surprise to either.
-        let gone: BTreeMap<_, _> = movers
+    ) -> BTreeMap<SitePath, &'c SitePath> {
+        movers
             .iter()
             .filter(|(path, entry)| entry.is_none() && adders.get(*path) != Some(&None))
-            .filter_map(|(path, _)| Some((kinship.home_of(path)?, path)))
-            .collect();
-        let mut by_home = BTreeMap::<_, Vec<_>>::new();
-        for path in written(adders).filter(|path| !movers.contains_key(*path)) {
-            let home = kinship.homes_over(path).into_iter().find(|home| gone.contains_key(home));
-            if let Some(home) = home
-                && self.entry(base, path)?.is_none()
-            {
-                by_home.entry(home).or_default().push(path);
-            }
-        }
-        let moves = LazyCell::new(|| self.moves_in(base, movers));
-        let in_use = LazyCell::new(|| {
-            let homes = |path: &SitePath| kinship.home_of(path).into_iter().chain(path.ancestors());
-            written(movers).flat_map(homes).collect::<HashSet<_>>()
-        });
-        let mut strays = Strays::new();
-        for (home, files) in by_home {
-            let page = gone[&home];
-            let new = moves.get(page).and_then(|new| kinship.home_of(new));
-            let mut left = self.files_at(base, &page.children_dir().unwrap_or(home.clone()))?;
-            left.retain(|file, _| movers.get(file) != Some(&None));
-            let has_new_page = files.iter().any(|it| kinship.home_of(it).as_ref() == Some(&home));
-            let stays = new.as_ref().map_or_else(|| in_use.contains(&home), |new| *new == home);
-            if left.is_empty() && !has_new_page && !stays {
-                let carried = |file| kinship.carried(file, &home, new.as_ref()?);
-                strays.extend(files.into_iter().map(|file| (file.clone(), carried(file))));
-            }
-        }
-        Ok(strays)
+            .filter_map(|(path, _)| Some((self.bundles.bundle_folder(path)?, path)))
+            .collect()
+    }
+
+    /// The folders in which `changes` write a file, and the bundle folders of the pages written.
+    fn folders_written_to(&self, changes: &FileChanges) -> HashSet<SitePath> {
+        written(changes)
+            .flat_map(|path| self.bundles.bundle_folder(path).into_iter().chain(path.ancestors()))
+            .collect()
+    }
+
+    /// Whether `movers` removed `page` alone, and left some of the files that were below it.
+    fn leaves_files_below(
+        &self,
+        page: &SitePath,
+        bundle_folder: &SitePath,
+        movers: &FileChanges,
+    ) -> Result<bool> {
+        let children_dir = self.repo.rules.children_dir(page);
+        let files =
+            self.repo.files_at(self.base, children_dir.as_ref().unwrap_or(bundle_folder))?;
+        Ok(files.keys().any(|file| movers.get(file) != Some(&None)))
     }
 }
 
+/// The paths that `changes` add or modify.
 fn written(changes: &FileChanges) -> impl Iterator<Item = &SitePath> {
     changes.iter().filter(|(_, entry)| entry.is_some()).map(|(path, _)| path)
 }

@@ -6,7 +6,7 @@ use git2::{ObjectType, Repository, RepositoryInitOptions};
 
 use super::{BranchName, Repo, optional};
 use crate::store::error::At;
-use crate::store::{Result, SiteFolder, StoreError};
+use crate::store::{PageRules, Result, SiteFolder, StoreError};
 
 const DEFAULT_BRANCH: &str = "main";
 const BRANCH_SETTING: &str = "pleach.branch";
@@ -15,6 +15,7 @@ impl Repo {
     pub(in crate::store) fn open_or_init(
         folder: &SiteFolder,
         branch: Option<&str>,
+        rules: &'static dyn PageRules,
     ) -> Result<Self> {
         configure_libgit2();
         if folder.git_dir().is_file() {
@@ -27,14 +28,17 @@ impl Repo {
             options.initial_head(branch.as_str()).external_template(false);
             Repository::init_opts(folder.root(), &options)?;
         }
-        Ok(Self::at(folder))
+        Ok(Self::at(folder, rules))
     }
 
     /// A new repository outside the site's folder, which leaves no trace in it.
-    pub(in crate::store) fn init_apart(folder: &SiteFolder) -> Result<Self> {
+    pub(in crate::store) fn init_apart(
+        folder: &SiteFolder,
+        rules: &'static dyn PageRules,
+    ) -> Result<Self> {
         configure_libgit2();
         Repository::init_bare(folder.git_dir())?;
-        Ok(Self::at(folder))
+        Ok(Self::at(folder, rules))
     }
 
     /// The published branch: `wanted`, else the recorded one, else the one checked out.
