@@ -2,6 +2,7 @@
 //! file's editor controls.
 
 use super::names;
+use super::tree_path::TreePath;
 use crate::site::{Format, Languages, Node, Page, Site, SitePath, url};
 
 #[derive(Clone, Copy)]
@@ -61,7 +62,7 @@ impl Site {
         match item {
             Item::Site => None,
             Item::File(path) => self.page_in(path.described_page().as_ref().unwrap_or(path)),
-            Item::Place(place) => self.node_at(place)?.page(),
+            Item::Place(place) => self.node_at_typed(TreePath::new(place)?)?.page(),
         }
     }
 }
@@ -69,6 +70,6 @@ impl Site {
 impl Node<'_> {
     /// For a symbolic link, this is the file that it leads to.
     pub fn item(&self) -> Item<'_> {
-        self.page().map_or(Item::Place(self.place()), |page| Item::File(&page.path))
+        self.page().map_or(Item::Place(self.tree_path().as_str()), |page| Item::File(&page.path))
     }
 }

@@ -34,6 +34,12 @@ impl Format {
     }
 }
 
+/// `name` without its `.html` or `.htm`, if it ends in one of those.
+pub fn html_stem(name: &str) -> Option<&str> {
+    let (stem, format) = Format::split(name)?;
+    format.is_html().then_some(stem)
+}
+
 pub fn is_index(stem: &str) -> bool {
     stem.eq_ignore_ascii_case("index") || stem.eq_ignore_ascii_case("_index")
 }

@@ -1,176 +1,242 @@
-//! What pages claim across the whole site: addresses, aliases, patterns, ids and translations.
-//! It holds places and no pages, so it lasts for as long as only bodies change.
+//! Settles what pages claim across the whole site: addresses, aliases, patterns and ids.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::slug_conflicts::{SlugRequest, resolve_slug_conflicts};
 use crate::site::path::names;
-use crate::site::tree::cursor::FolderCursor;
-use crate::site::tree::folder::Name;
-use crate::site::{Format, Node, Page, Pattern, Problem, Site, url};
+use crate::site::path::tree_path::{TreePath, TreePathBuf};
+use crate::site::{Node, Page, Pattern, Problem, Site, url};
 
+/// An index of the names that pages take by their attributes, and not by where their files are.
+///
+/// Such a name cannot be found by walking down the tree, so all of them are gathered here. A
+/// [`Site`] does that when it first needs one. Where two pages claim an address or an id, one gets
+/// it and the other gets a warning.
+///
+/// The index holds tree paths and no pages, so it stays valid for as long as only pages' bodies and
+/// assets change.
 #[derive(Default)]
 pub struct Claims {
-    /// Places, by the [`key`] of the address that `url` or `home` gives them.
-    pub addresses: HashMap<Name, Name>,
-    /// Those addresses, by place.
-    pub moved: HashMap<Name, String>,
-    pub aliases: HashMap<Name, Name>,
-    /// Folders that are gone, each with the place that the aliases of its pages say it has now.
-    pub moved_folders: HashMap<String, String>,
-    /// The most specific first.
-    pub patterns: Vec<(Pattern, Name)>,
-    pub ids: HashMap<String, Name>,
-    pub translation_keys: HashMap<String, Vec<Name>>,
+    /// The address that `url` or `home` gives a page.
+    custom_addresses: HashMap<TreePathBuf, String>,
+    /// The page that has each of those addresses, by the address's [`key`].
+    address_owners: HashMap<String, TreePathBuf>,
+    /// The page that each alias leads to. An alias is an address with no trailing slash.
+    pub(super) aliases: HashMap<String, TreePathBuf>,
+    /// Where each vanished folder has gone, judging by the aliases of the pages that were in it.
+    /// Neither the old address nor the new tree path has a trailing slash.
+    pub(super) moved_folders: HashMap<String, TreePathBuf>,
+    /// Each pattern with its page, the most specific first.
+    pub(super) patterns: Vec<(Pattern, TreePathBuf)>,
+    /// The page that has each `id`.
+    pub ids: HashMap<String, TreePathBuf>,
+    /// The pages that share each `translation_key`.
+    pub translation_keys: HashMap<String, Vec<TreePathBuf>>,
     pub problems: Vec<Problem>,
 }
 
-/// What all spellings of an address have in common.
+/// What all spellings of an address have in common: `a` for `a`, `a/`, `a.html` and `a/index.html`.
 pub fn key(address: &str) -> &str {
-    let html = Format::split(address).filter(|(_, format)| format.is_html());
-    let stem = html.map_or(address, |(stem, _)| stem).trim_matches('/');
+    let stem = names::html_stem(address).unwrap_or(address).trim_matches('/');
     let (folder, name) = stem.rsplit_once('/').unwrap_or(("", stem));
     if names::is_index(name) { folder } else { stem }
 }
 
 impl Claims {
-    /// Nothing here may ask for a URL, which would ask for these.
+    /// Nothing that this calls may ask for a URL. URLs depend on the claims, so it would wait for
+    /// itself.
     pub fn of(site: &Site) -> Self {
         let mut claims = Self::default();
-        let pages = site.claimants();
-        for (page, node) in &pages {
-            let (attributes, place) = (&page.attributes, Name::from(node.place()));
-            for alias in &attributes.aliases {
-                if alias.contains('?') {
-                    claims.problems.push(page.warning("aliases", format!("the alias {alias} has no effect: a query is no part of a page's address")));
-                }
-                let alias = url::decode(alias).unwrap_or(alias.into());
-                let alias = url::nfc(alias.trim_matches('/'));
-                claims.add_moved_folders(site, key(&alias), place.trim_end_matches('/'));
-                claims.aliases.insert(alias.into(), place.clone());
+        let claimants = site.claimants();
+
+        for (page, node) in &claimants {
+            let tree_path = node.tree_path();
+            let placement = &page.attributes.placement;
+            for alias in &page.attributes.aliases {
+                claims.add_alias(site, page, tree_path, alias);
             }
-            if let Some(pattern) = &attributes.placement.pattern {
-                claims.patterns.push(((**pattern).clone(), place.clone()));
+            if let Some(pattern) = &placement.pattern {
+                claims.patterns.push(((**pattern).clone(), tree_path.to_buf()));
             }
-            if let Some(key) = &attributes.placement.translation_key {
-                claims.translation_keys.entry(key.clone()).or_default().push(place.clone());
+            if let Some(key) = &placement.translation_key {
+                claims.translation_keys.entry(key.clone()).or_default().push(tree_path.to_buf());
             }
-            if let Some(id) = &attributes.id {
-                claims.add_id(site, page, id, place);
+            if let Some(id) = &page.attributes.id {
+                claims.add_id(site, page, tree_path, id);
             }
         }
-        claims.patterns.sort_by_key(|(pattern, _)| std::cmp::Reverse(pattern.start.len()));
-        claims.add_homes(site, &pages);
-        claims.add_addresses(site, &pages);
+        claims.patterns.sort_by_key(|(pattern, _)| Reverse(pattern.start.len()));
+
+        // Home pages come first, because `home` overrules a page's `url`.
+        claims.add_homes(site, &claimants);
+        claims.add_translated_homes(site);
+        claims.add_urls(site, &claimants);
         claims
     }
 
-    /// `a/b/c` for the page at `x/b/c` says that `a/b` is `x/b` now, and that `a` is `x`.
-    fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: &str) {
-        // Assets come and go while these claims last, so only pages can count.
-        let has_pages = |(inside, _): (FolderCursor<'_>, &str)| inside.folder.summary().pages > 0;
-        let is_gone =
-            |old: &str| !old.is_empty() && !site.descend(&format!("{old}/")).is_some_and(has_pages);
-        if is_gone(old) {
-            self.moved_folders.insert(old.into(), new.into());
+    /// The address that `url` or `home` gives the page at `tree_path`.
+    pub fn custom_address(&self, tree_path: TreePath<'_>) -> Option<&str> {
+        self.custom_addresses.get(tree_path.as_str()).map(String::as_str)
+    }
+
+    /// The page that `url` or `home` puts at `address`, or at another spelling of it.
+    pub(super) fn owner_of(&self, address: &str) -> Option<TreePath<'_>> {
+        self.address_owners.get(key(address)).map(TreePathBuf::as_path)
+    }
+
+    fn grant(&mut self, tree_path: TreePath<'_>, address: String) {
+        self.address_owners.insert(key(&address).into(), tree_path.to_buf());
+        self.custom_addresses.insert(tree_path.to_buf(), address);
+    }
+
+    fn add_alias(&mut self, site: &Site, page: &Page, tree_path: TreePath<'_>, alias: &str) {
+        if alias.contains('?') {
+            let message =
+                format!("the alias {alias} has no effect: a query is no part of a page's address");
+            self.problems.push(page.warning("aliases", message));
         }
-        while let Some(((old_folder, old_name), (new_folder, new_name))) =
-            old.rsplit_once('/').zip(new.rsplit_once('/'))
-            && old_name == new_name
-            && is_gone(old_folder)
+
+        let decoded = url::decode(alias).unwrap_or(alias.into());
+        let address = url::nfc(decoded.trim_matches('/'));
+        self.add_moved_folders(site, key(&address), tree_path.without_slash());
+        self.aliases.insert(address.into(), tree_path.to_buf());
+    }
+
+    /// Infers from one alias which folders have moved. If the page at `x/b/c` was once at `a/b/c`,
+    /// then the folder `a/b/c` has become `x/b/c`, `a/b` has become `x/b`, and `a` has become `x`.
+    fn add_moved_folders(&mut self, site: &Site, mut old: &str, mut new: TreePath<'_>) {
+        if site.has_vacated_folder(old) {
+            self.moved_folders.insert(old.into(), new.to_buf());
+        }
+        while let Some((old_parent, old_name)) = old.rsplit_once('/')
+            && let Some(new_parent) = new.parent()
+            && !new_parent.is_root()
+            && old_name == new.name()
+            && site.has_vacated_folder(old_parent)
         {
-            (old, new) = (old_folder, new_folder);
-            self.moved_folders.entry(old.into()).or_insert_with(|| new.into());
+            old = old_parent;
+            new = new_parent.without_slash();
+            self.moved_folders.entry(old.into()).or_insert_with(|| new.to_buf());
         }
     }
 
-    fn add_id(&mut self, site: &Site, page: &Page, id: &str, place: Name) {
-        match self.ids.get(id).and_then(|place| site.node_at(place)?.page()) {
-            // Translations are often copies, with the id left in.
-            Some(first) if !page.is_translation => {
-                self.problems.push(page.warning("id", format!("{} has the same id", first.path)));
+    fn add_id(&mut self, site: &Site, page: &Page, tree_path: TreePath<'_>, id: &str) {
+        // A translation often starts as a copy of its original, with the id left in. That is not
+        // worth a warning, and the id stays with the original.
+        let owner = self.ids.get(id).and_then(|owner| site.node_at_typed(owner.as_path())?.page());
+        if let Some(owner) = owner {
+            if !page.is_translation {
+                self.problems.push(page.warning("id", format!("{} has the same id", owner.path)));
             }
-            Some(_) => {}
-            None if page.is_translation && site.has_original_with_id(&place, id) => {}
-            None => _ = self.ids.insert(id.to_owned(), place),
+        } else if !(page.is_translation && site.has_original_with_id(tree_path, id)) {
+            self.ids.insert(id.to_owned(), tree_path.to_buf());
         }
     }
 
-    /// One for the site, and one for each language's folder.
-    fn add_homes(&mut self, site: &Site, pages: &[(&Page, Node<'_>)]) {
-        let languages = &site.settings.languages;
-        let asks = |page: &Page| {
-            page.attributes.placement.home || page.attributes.placement.url.as_deref() == Some("")
+    /// Picks one home page for the site, and one for each language's folder.
+    fn add_homes(&mut self, site: &Site, claimants: &[(&Page, Node<'_>)]) {
+        let asks_to_be_home = |page: &Page| {
+            let placement = &page.attributes.placement;
+            placement.home || placement.url.as_deref() == Some("")
         };
-        let mut homes: Vec<_> = pages
+        let mut homes: Vec<_> = claimants
             .iter()
-            .filter(|(page, node)| asks(page) && !node.restrictions().disabled)
+            .filter(|(page, node)| asks_to_be_home(page) && !node.restrictions().disabled)
             .collect();
-        // A page that asks for it takes over from an index page that merely says so.
+        // An index page that says `home` only states the default, so any other page wins over it.
         homes.sort_by_key(|(page, node)| (node.is_top(), &page.path));
+
         for (page, node) in homes {
-            let lang = languages.split_place(node.place()).map(|(lang, _)| lang);
-            let top = lang.map(|lang| format!("{lang}/")).unwrap_or_default();
-            match self.addresses.get(key(&top)).and_then(|place| site.node_at(place)?.page()) {
-                Some(first) => {
-                    let message = format!("{} is the home page, and there is only one", first.path);
+            let address = match node.tree_path().split_language(&site.settings.languages) {
+                Some((lang, _)) => format!("{lang}/"),
+                None => String::new(),
+            };
+            match self.owner_of(&address).and_then(|owner| site.node_at_typed(owner)?.page()) {
+                Some(home) => {
+                    let message = format!("{} is the home page, and there is only one", home.path);
                     self.problems.push(page.warning("home", message));
                 }
-                None => self.give(node.place(), top),
-            }
-        }
-        let Some(home) = self.addresses.get("").cloned() else { return };
-        for lang in languages.all() {
-            let translation = site.node_at(&format!("{lang}/{home}"));
-            let translation = translation.filter(|node| node.page().is_some());
-            if let Some(node) = translation.filter(|_| !self.addresses.contains_key(lang)) {
-                self.give(node.place(), format!("{lang}/"));
+                None => self.grant(node.tree_path(), address),
             }
         }
     }
 
-    fn add_addresses(&mut self, site: &Site, pages: &[(&Page, Node<'_>)]) {
-        let (mut asked, mut wishes) = (Vec::new(), Vec::new());
-        for (page, node) in pages {
-            let url = page.attributes.placement.url.as_ref();
-            let url = url.filter(|url| !url.is_empty() && !node.is_top());
-            let Some(url) = url.filter(|_| !self.moved.contains_key(node.place())) else {
-                continue;
-            };
-            let holder = site.node_near(&site.place_for(key(url)));
-            let holder = holder.filter(|holder| holder.page().is_some() || holder.is_top());
-            let holder =
-                self.addresses.get(key(url)).cloned().or(holder.map(|it| it.place().into()));
-            wishes.push(SlugRequest { from: node.place().into(), to: key(url).into(), holder });
-            asked.push((page, url));
+    /// Gives each language that has no home page of its own the translation of the site's.
+    fn add_translated_homes(&mut self, site: &Site) {
+        let Some(home) = self.owner_of("").map(TreePath::to_buf) else { return };
+        for lang in site.settings.languages.all() {
+            if !self.address_owners.contains_key(lang)
+                && let Some(node) = site.node_at_typed(home.as_path().in_language(lang).as_path())
+                && node.page().is_some()
+            {
+                self.grant(node.tree_path(), format!("{lang}/"));
+            }
         }
-        let granted = resolve_slug_conflicts(&wishes);
-        for (index, (wish, (page, url))) in wishes.iter().zip(asked).enumerate() {
-            if granted.get(&wish.to) == Some(&index) {
-                self.give(&wish.from, url.clone());
+    }
+
+    /// Gives each page the address in its `url`, unless another page has that address.
+    fn add_urls(&mut self, site: &Site, claimants: &[(&Page, Node<'_>)]) {
+        let mut requests = Vec::new();
+        let mut requesters = Vec::new();
+        for (page, node) in claimants {
+            let Some(address) = &page.attributes.placement.url else { continue };
+            let tree_path = node.tree_path();
+            let is_home = node.is_top() || self.custom_address(tree_path).is_some();
+            if address.is_empty() || is_home {
+                continue;
+            }
+            requests.push(SlugRequest {
+                from: tree_path.as_str().into(),
+                to: key(address).into(),
+                holder: self.holder_of(site, address).map(|holder| holder.as_str().into()),
+            });
+            requesters.push((page, tree_path, address));
+        }
+
+        let granted = resolve_slug_conflicts(&requests);
+        for (index, (page, tree_path, address)) in requesters.into_iter().enumerate() {
+            if granted.get(key(address)) == Some(&index) {
+                self.grant(tree_path, address.clone());
             } else {
                 let message =
-                    format!("another page has the address /{url}, so this one keeps its own");
+                    format!("another page has the address /{address}, so this one keeps its own");
                 self.problems.push(page.warning("url", message));
             }
         }
     }
 
-    fn give(&mut self, place: &str, address: String) {
-        self.addresses.insert(key(&address).into(), place.into());
-        self.moved.insert(place.into(), address);
+    /// The page that has `address` before any `url` is granted, as a home page or by its file.
+    /// A generated list does not hold on to its address, unless it is a top.
+    fn holder_of(&self, site: &Site, address: &str) -> Option<TreePathBuf> {
+        if let Some(home) = self.owner_of(address) {
+            return Some(home.to_buf());
+        }
+        let node = site.node_near_typed(site.tree_path_for(key(address))?.as_path())?;
+        (node.page().is_some() || node.is_top()).then_some(node.tree_path)
     }
 }
 
 impl Site {
-    /// The pages that have a say beyond their own folder.
+    /// The pages whose attributes have an effect outside their own folder, each with its node.
     pub fn claimants(&self) -> Vec<(&Page, Node<'_>)> {
         let pages = self.root.summary().claimants.iter();
         pages.filter_map(|page| Some((&**page, self.node_of(&page.path)?))).collect()
     }
 
-    fn has_original_with_id(&self, place: &str, id: &str) -> bool {
-        let original = self.node_at(self.settings.languages.original(place));
+    /// Whether no page is left in the folder at `address`. Assets cannot count, because they come
+    /// and go without the claims being gathered again.
+    fn has_vacated_folder(&self, address: &str) -> bool {
+        if address.is_empty() {
+            return false;
+        }
+        let folder = TreePathBuf::new(format!("{address}/"));
+        let cursor = folder.as_ref().and_then(|folder| self.descend(folder.as_path()));
+        cursor.is_none_or(|(cursor, _)| !cursor.folder.has_pages())
+    }
+
+    fn has_original_with_id(&self, translation: TreePath<'_>, id: &str) -> bool {
+        let original = self.node_at_typed(translation.without_language(&self.settings.languages));
         original.is_some_and(|original| original.id() == id)
     }
 }

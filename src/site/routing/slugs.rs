@@ -1,78 +1,125 @@
-//! The names that a folder's pages have in URLs, where `slug` differs from the file's.
+//! Applies `slug`, which gives a page another name in its URL and in the URLs below it.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use super::slug_conflicts::{SlugRequest, resolve_slug_conflicts};
+use crate::site::path::names;
+use crate::site::path::tree_path::{TreePath, TreePathBuf};
 use crate::site::tree::folder::{Folder, INDEX, Name};
-use crate::site::{Format, Problem, Site};
+use crate::site::{Problem, Site};
 
+/// The slugs that were granted to the pages and subfolders directly in one folder.
 #[derive(Default)]
 pub struct Slugs {
-    by_name: HashMap<Name, Name>,
-    names: HashMap<Name, Name>,
+    slug_by_name: HashMap<Name, Name>,
+    name_by_slug: HashMap<Name, Name>,
+    /// A warning for each slug that was refused.
     pub problems: Vec<Problem>,
 }
 
 impl Slugs {
     pub fn of(folder: &Folder) -> Self {
-        let beside = folder.pages.iter().map(|(stem, claims)| (stem, &claims[..]));
-        let inside = folder.folders.iter().map(|(name, below)| (name, below.claims(INDEX)));
-        let (mut pages, mut wishes, mut named) = (Vec::new(), Vec::new(), BTreeSet::new());
-        for (name, claims) in beside.filter(|(stem, _)| &***stem != INDEX).chain(inside) {
-            let Some(page) = claims.first() else { continue };
+        let pages = folder.pages.iter().filter(|(stem, _)| &***stem != INDEX);
+        let pages = pages.map(|(stem, candidates)| (stem, candidates.first()));
+        let subfolders = folder.folders.iter();
+        let indexes = subfolders.map(|(name, folder)| (name, folder.candidates(INDEX).first()));
+
+        let mut requests = Vec::new();
+        let mut requesters = Vec::new();
+        let mut seen_names = BTreeSet::new();
+        for (name, page) in pages.chain(indexes) {
+            let Some(page) = page else { continue };
             let Some(slug) = page.attributes.placement.slug.as_deref() else { continue };
-            if named.insert(name) {
+            // `a.md` and `a/index.md` share one name, and the slug of `a.md` is the one that counts.
+            if seen_names.insert(name) {
                 let is_held = folder.pages.contains_key(slug) || folder.folders.contains_key(slug);
                 let holder = is_held.then(|| slug.into());
-                wishes.push(SlugRequest { from: name.clone(), to: slug.into(), holder });
-                pages.push(page);
+                requests.push(SlugRequest { from: name.clone(), to: slug.into(), holder });
+                requesters.push(page);
             }
         }
-        let (granted, mut slugs) = (resolve_slug_conflicts(&wishes), Self::default());
-        for (index, SlugRequest { from, to, .. }) in wishes.into_iter().enumerate() {
-            if granted.get(&to) == Some(&index) {
-                slugs.by_name.insert(from.clone(), to.clone());
-                slugs.names.insert(to, from);
+
+        let granted = resolve_slug_conflicts(&requests);
+        let mut slugs = Self::default();
+        for (index, (request, page)) in requests.into_iter().zip(requesters).enumerate() {
+            let SlugRequest { from: name, to: slug, .. } = request;
+            if granted.get(&slug) == Some(&index) {
+                slugs.slug_by_name.insert(name.clone(), slug.clone());
+                slugs.name_by_slug.insert(slug, name);
             } else {
                 let message =
-                    format!("another page has the slug `{to}`, so this one keeps `{from}`");
-                slugs.problems.push(pages[index].warning("slug", message));
+                    format!("another page has the slug `{slug}`, so this one keeps `{name}`");
+                slugs.problems.push(page.warning("slug", message));
             }
         }
         slugs
     }
 
     pub fn is_empty(&self) -> bool {
-        self.names.is_empty()
+        self.name_by_slug.is_empty()
+    }
+
+    /// The name in the tree for one segment of an address, which may end in `.html`.
+    fn name_for<'a>(&'a self, segment: &'a str) -> &'a str {
+        let by_html_stem = || self.name_by_slug.get(names::html_stem(segment)?);
+        self.name_by_slug.get(segment).or_else(by_html_stem).map_or(segment, |name| name)
+    }
+
+    /// The segment of an address for a name in the tree.
+    fn slug_for<'a>(&'a self, name: &'a str) -> &'a str {
+        self.slug_by_name.get(name).map_or(name, |slug| slug)
     }
 }
 
+#[derive(Clone, Copy)]
+enum Direction {
+    NamesToSlugs,
+    SlugsToNames,
+}
+
 impl Site {
-    /// The place that `address` means, going by slugs alone.
-    pub fn place_for(&self, address: &str) -> String {
-        self.respell(address, |slugs, segment| {
-            let html = || Format::split(segment).filter(|(_, format)| format.is_html());
-            let name = slugs.names.get(segment).or_else(|| slugs.names.get(html()?.0));
-            [name.map_or(segment, |name| name); 2]
-        })
+    /// The tree path that `address` means, going by slugs alone. There need not be anything there.
+    /// Returns `None` if the address has an empty name or is not in NFC.
+    pub fn tree_path_for(&self, address: &str) -> Option<TreePathBuf> {
+        TreePathBuf::new(self.without_slugs(address).into_owned())
     }
 
-    /// `place` with each slug for its name.
-    pub(in crate::site) fn with_slugs(&self, place: &str) -> String {
-        self.respell(place, |slugs, name| [name, slugs.by_name.get(name).map_or(name, |slug| slug)])
+    /// `address` with each slug replaced by the name that it stands for.
+    pub fn without_slugs<'a>(&self, address: &'a str) -> Cow<'a, str> {
+        self.replace_segments(address, Direction::SlugsToNames)
     }
 
-    /// `step` gives the folder to enter for each segment, and what to write for it.
-    fn respell(&self, path: &str, step: for<'a> fn(&'a Slugs, &'a str) -> [&'a str; 2]) -> String {
+    /// The address of `tree_path`, going by slugs alone.
+    pub(in crate::site) fn with_slugs_typed<'a>(&self, tree_path: TreePath<'a>) -> Cow<'a, str> {
+        self.replace_segments(tree_path.as_str(), Direction::NamesToSlugs)
+    }
+
+    fn replace_segments<'a>(&self, path: &'a str, direction: Direction) -> Cow<'a, str> {
         if !self.root.summary().has_slugs {
-            return path.to_owned();
+            return path.into();
         }
-        let mut folder = Some(&*self.root);
-        let segments = path.split('/').map(|segment| {
-            let [name, written] = folder.map_or([segment; 2], |here| step(here.slugs(), segment));
-            folder = folder.and_then(|here| here.folders.get(name)).map(|below| &**below);
-            written
-        });
-        segments.collect::<Vec<_>>().join("/")
+
+        let mut segments = Vec::new();
+        let mut next_folder = Some(&*self.root);
+        for segment in path.split('/') {
+            // Once the path has left the tree, the rest of it stays as it is.
+            let Some(folder) = next_folder else {
+                segments.push(segment);
+                continue;
+            };
+            match direction {
+                Direction::NamesToSlugs => {
+                    segments.push(folder.slugs().slug_for(segment));
+                    next_folder = folder.subfolder(segment);
+                }
+                Direction::SlugsToNames => {
+                    let name = folder.slugs().name_for(segment);
+                    segments.push(name);
+                    next_folder = folder.subfolder(name);
+                }
+            }
+        }
+        segments.join("/").into()
     }
 }

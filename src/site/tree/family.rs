@@ -1,94 +1,132 @@
-//! A page's parents, children and translations.
+//! A page's children, siblings and ancestors.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::iter;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use super::cursor::FolderCursor;
-use super::folder::{Name, order};
-use crate::site::Node;
+use super::folder::list_order;
+use crate::site::path::tree_path::TreePathBuf;
+use crate::site::{Attributes, Node};
 
 pub type Children<'s> = Box<dyn Iterator<Item = Node<'s>> + 's>;
 
+/// The sorted children of each page that has been asked for them. With it, they are sorted once
+/// for each outline of the site, and not once for each menu.
+pub(super) type ChildOrderCache = Mutex<HashMap<ChildOrderKey, Arc<[TreePathBuf]>>>;
+
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct ChildOrderKey {
+    parent: TreePathBuf,
+    lang: Option<String>,
+}
+
 impl<'s> Node<'s> {
-    /// In order, with hidden ones and those that name this page in `parents`.
+    /// Its children in list order, including hidden ones and those that name it in `parents`.
     pub fn children(&self) -> Children<'s> {
-        match self.site.links().adopted.contains_key(self.place()) {
-            true => self.children_in(None),
-            false => self.own_children(),
+        if self.adopted_children().is_empty() {
+            self.own_children()
+        } else {
+            self.children_in(None)
         }
     }
 
-    /// Those whose files are below this page's.
+    /// The children whose files are below this page's, in list order.
     pub fn own_children(&self) -> Children<'s> {
-        let Some(inside) = self.below.clone() else { return Box::new(std::iter::empty()) };
-        let all = inside.folder.children().iter().filter_map(move |child| match child.is_folder {
-            true => inside.folder_page(&child.name),
-            false => inside.page(&child.name),
-        });
-        Box::new(all.filter(|child| !child.is_404_page()))
-    }
-
-    /// With a `lang`, the children of this page's original, each in its version for that language
-    /// where it has one.
-    pub fn children_in(&self, lang: Option<&str>) -> Children<'s> {
-        let (site, places) = (self.site, self.places_below(lang));
-        Box::new((0..places.len()).filter_map(move |index| site.node_at(&places[index])))
-    }
-
-    /// The other children of `parent` that come after this page, or before it, nearest first.
-    pub fn siblings(&self, parent: &Self, lang: Option<&str>, after: bool) -> Children<'s> {
-        let (site, places) = (self.site, parent.places_below(lang));
-        let own = places.iter().position(|place| **place == *self.place());
-        let step =
-            move |index: &usize| if after { index.checked_add(1) } else { index.checked_sub(1) };
-        let others = std::iter::successors(own, step)
-            .skip(1)
-            .map_while(move |index| places.get(index).cloned());
-        Box::new(others.filter_map(|place| site.node_at(&place)))
-    }
-
-    /// They are sorted once for each outline of the site, and not for each menu.
-    fn places_below(&self, lang: Option<&str>) -> Arc<[Name]> {
-        let key = (self.place.clone(), lang.map(str::to_owned));
-        if let Some(known) = self.site.orders().lock().get(&key) {
-            return known.clone();
-        }
-        let children = match lang {
-            None => {
-                let adopted = self.site.links().adopted.get(self.place()).into_iter().flatten();
-                self.own_children()
-                    .chain(adopted.filter_map(|place| self.site.node_at(place)))
-                    .collect()
+        let Some(cursor) = self.children_cursor.clone() else { return Box::new(iter::empty()) };
+        let children = cursor.folder.children().iter().filter_map(move |child| {
+            if child.is_folder {
+                cursor.subfolder_page(&child.name)
+            } else {
+                cursor.page(&child.name)
             }
-            Some(lang) => self.translated_children(lang),
+        });
+        Box::new(children.filter(|child| !child.is_404_page()))
+    }
+
+    /// The children as a reader of `lang` sees them: those of this page's version in that language,
+    /// and those of its original that have no translation. With `None`, simply its children.
+    pub fn children_in(&self, lang: Option<&str>) -> Children<'s> {
+        let site = self.site;
+        let paths = self.child_paths(lang);
+        Box::new((0..paths.len()).filter_map(move |i| site.node_at_typed(paths[i].as_path())))
+    }
+
+    /// The children of `parent` that come `after` this page, or else before it, nearest first.
+    pub fn siblings(&self, parent: &Self, lang: Option<&str>, after: bool) -> Children<'s> {
+        let site = self.site;
+        let paths = parent.child_paths(lang);
+        let Some(position) = paths.iter().position(|path| *path == self.tree_path) else {
+            return Box::new(iter::empty());
         };
-        let places: Arc<[Name]> = in_order(children).map(|child| child.place().into()).collect();
-        self.site.orders().lock().insert(key, places.clone());
-        places
+
+        let count = paths.len();
+        let node_at = move |i: usize| site.node_at_typed(paths[i].as_path());
+        if after {
+            Box::new((position + 1..count).filter_map(node_at))
+        } else {
+            Box::new((0..position).rev().filter_map(node_at))
+        }
+    }
+
+    /// The tree paths of [`Node::children_in`], from the cache if they are there.
+    fn child_paths(&self, lang: Option<&str>) -> Arc<[TreePathBuf]> {
+        let cache = &self.site.outline_cache.child_orders;
+        let key = ChildOrderKey { parent: self.tree_path.clone(), lang: lang.map(str::to_owned) };
+        if let Some(cached) = cache.lock().get(&key) {
+            return cached.clone();
+        }
+
+        // The lock must not be held here, because finding translated children can use the cache.
+        let children = match lang {
+            Some(lang) => self.translated_children(lang),
+            None => {
+                let adopted = self.adopted_children().iter();
+                let adopted = adopted.filter_map(|path| self.site.node_at_typed(path.as_path()));
+                self.own_children().chain(adopted).collect()
+            }
+        };
+        let paths = sorted_paths(children);
+        cache.lock().insert(key, paths.clone());
+        paths
     }
 
     fn translated_children(&self, lang: &str) -> Vec<Self> {
-        let mut all: Vec<_> = self.version_in(lang).iter().flat_map(Self::children).collect();
-        let taken: HashSet<_> = all.iter().map(|child| child.shared_place().to_owned()).collect();
-        let originals = self.original().into_iter().flat_map(|original| original.children());
-        let originals =
-            originals.filter(|child| !(child.is_top() || taken.contains(child.shared_place())));
-        // One that is here by `parents` has its translation elsewhere.
-        all.extend(originals.map(|child| child.version_in(lang).unwrap_or(child)));
-        all
+        let mut children: Vec<_> = self.version_in(lang).iter().flat_map(Self::children).collect();
+        let translated: HashSet<_> =
+            children.iter().map(|child| child.shared_tree_path().to_buf()).collect();
+
+        for child in self.original().iter().flat_map(Self::children) {
+            if child.is_top() || translated.contains(child.shared_tree_path().as_str()) {
+                continue;
+            }
+            // A child that is listed here through `parents` may have a translation elsewhere.
+            children.push(child.version_in(lang).unwrap_or(child));
+        }
+        children
     }
 
-    /// From the top of the site down to this page's parent.
+    /// The pages above it, from the root down to its parent. `parents` plays no part in this.
     pub fn ancestors(&self) -> Vec<Self> {
-        let mut inside = FolderCursor::top(self.site);
-        let mut ancestors = Vec::from_iter((!self.place.is_empty()).then(|| inside.own_page()));
-        let folders = self.place.trim_end_matches('/').rsplit_once('/').map(|(folders, _)| folders);
-        for name in folders.into_iter().flat_map(|folders| folders.split('/')) {
-            let next = inside.enter(name);
-            let own = next.as_ref().filter(|_| inside.folder.is_own_page(name));
-            ancestors.extend(own.map(FolderCursor::own_page).or_else(|| inside.page(name)));
-            let Some(next) = next else { break };
-            inside = next;
+        let Some(parent_folder) = self.tree_path().parent() else { return Vec::new() };
+
+        let mut cursor = FolderCursor::root(self.site);
+        let mut ancestors = vec![cursor.own_page()];
+        for name in parent_folder.names() {
+            let subfolder = cursor.enter(name);
+            let ancestor = match &subfolder {
+                Some(subfolder) if cursor.folder.subfolder_is_page(name) => {
+                    Some(subfolder.own_page())
+                }
+                _ => cursor.page(name),
+            };
+            ancestors.extend(ancestor);
+
+            // A node that was reached through a symbolic link has names that are not folders.
+            let Some(subfolder) = subfolder else { break };
+            cursor = subfolder;
         }
         ancestors
     }
@@ -97,7 +135,8 @@ impl<'s> Node<'s> {
         self.ancestors().pop()
     }
 
-    /// The ancestors as a reader thinks of them: a language's folder is the top of its own site.
+    /// The ancestors as breadcrumbs show them. In a language's folder they start at that folder,
+    /// and not at the root.
     pub fn trail(&self) -> Vec<Self> {
         let mut trail = self.ancestors();
         if self.is_in_language_folder() {
@@ -108,72 +147,35 @@ impl<'s> Node<'s> {
 
     /// The pages that it inherits from, nearest first. A translation is followed by its original.
     pub fn lineage(&self) -> impl Iterator<Item = Self> + use<'s> {
-        let with_original = |node: Self| {
-            let original =
-                node.original().filter(|_| node.is_in_language_folder() && !node.is_top());
-            [Some(node), original].into_iter().flatten()
-        };
-        self.ancestors().into_iter().rev().flat_map(with_original)
+        self.ancestors().into_iter().rev().flat_map(|ancestor| {
+            let is_translation = ancestor.is_in_language_folder() && !ancestor.is_top();
+            let original = if is_translation { ancestor.original() } else { None };
+            iter::once(ancestor).chain(original)
+        })
     }
 
-    /// What all the versions of a page have in common.
-    pub fn shared_place(&self) -> &str {
-        self.site.settings.languages.original(&self.place).trim_end_matches('/')
-    }
-
-    pub fn is_in_language_folder(&self) -> bool {
-        self.site.settings.languages.split_place(&self.place).is_some()
-    }
-
-    /// The page at the same place outside the languages' folders, which may be this one.
-    pub fn original(&self) -> Option<Self> {
-        match self.site.settings.languages.split_place(&self.place) {
-            Some((_, original)) => self.site.node_near(original),
-            None => Some(self.clone()),
+    /// The attributes that give it its position in a list. A translation with neither a weight nor
+    /// a date goes where its original does.
+    fn ordering_attributes(&self) -> &'s Attributes {
+        let attributes = self.attributes();
+        if attributes.weight.is_none()
+            && attributes.date.is_none()
+            && self.is_in_language_folder()
+            && let Some(original) = self.original()
+        {
+            return original.attributes();
         }
-    }
-
-    /// The page at the same place in the folder of `lang`.
-    pub fn version_in(&self, lang: &str) -> Option<Self> {
-        let languages = &self.site.settings.languages;
-        let lang = languages.exact(lang)?;
-        self.site.node_near(&format!("{lang}/{}", languages.original(&self.place)))
-    }
-
-    /// Every version of this page, itself first. There may be several for one language.
-    pub fn versions(&self) -> Vec<Self> {
-        let languages = &self.site.settings.languages;
-        let by_place = languages.all().filter_map(|lang| self.version_in(lang));
-        let mut versions = vec![self.clone()];
-        versions.extend(self.original().into_iter().chain(by_place));
-        let key =
-            versions.iter().find_map(|node| node.attributes().placement.translation_key.as_ref());
-        let by_key = key.and_then(|key| self.site.claims().translation_keys.get(key));
-        versions.extend(by_key.into_iter().flatten().filter_map(|place| self.site.node_at(place)));
-        // A folder's list is no translation of a page that somebody wrote.
-        versions.retain(|node| node.page().is_some() || self.page().is_none() || node.is_top());
-        versions
-    }
-
-    /// Whether a page below this one says that it is in `lang`.
-    pub fn may_hold(&self, lang: &str) -> bool {
-        let languages = &self.site.settings.languages;
-        let mut below = self.below.iter().flat_map(|below| &below.folder.summary().langs);
-        below.any(|tag| languages.counted_as(tag) == lang)
+        attributes
     }
 }
 
-/// A translation that has neither weight nor date goes where its original does.
-fn in_order(nodes: Vec<Node<'_>>) -> Children<'_> {
-    let mut keyed: Vec<_> = nodes
-        .into_iter()
-        .map(|node| {
-            let own = node.attributes();
-            let is_placed = own.weight.is_some() || own.date.is_some();
-            let original = (!is_placed && node.is_in_language_folder()).then(|| node.original());
-            (original.flatten().map_or(own, |original| original.attributes()), node)
-        })
-        .collect();
-    keyed.sort_by(|(a, first), (b, second)| order(a, b).then(first.name().cmp(second.name())));
-    Box::new(keyed.into_iter().map(|(_, node)| node))
+/// The tree paths of `nodes`, in list order and then by name.
+fn sorted_paths(nodes: Vec<Node<'_>>) -> Arc<[TreePathBuf]> {
+    let mut keyed: Vec<_> =
+        nodes.into_iter().map(|node| (node.ordering_attributes(), node.tree_path)).collect();
+    keyed.sort_by(|(a_attributes, a), (b_attributes, b)| {
+        list_order(a_attributes, b_attributes)
+            .then_with(|| a.as_path().name().cmp(b.as_path().name()))
+    });
+    keyed.into_iter().map(|(_, tree_path)| tree_path).collect()
 }

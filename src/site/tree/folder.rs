@@ -1,40 +1,38 @@
-//! One folder of `content/`. A change copies only the folders above it, and what is derived from
-//! a folder's files is worked out when first asked for.
+//! One folder of `content/`, and the entries that its files give it.
 
 use std::cmp::Ordering;
-use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
-use jiff::Timestamp;
 
-use crate::site::attributes::Attributes;
+use super::summary::Summary;
 use crate::site::path::names;
 use crate::site::routing::slugs::Slugs;
-use crate::site::settings::languages::is_language_tag;
-use crate::site::{BlobId, Format, Page, Problem, Rating, SitePath};
+use crate::site::{Attributes, BlobId, Format, Page, Problem, Rating, SitePath};
 
-/// A name in NFC.
+/// The name of a file or folder, or a page's stem, in Unicode NFC.
 pub type Name = Arc<str>;
 
-/// The stem under which a folder keeps its own page.
+/// The stem under which a folder holds its index page.
 pub const INDEX: &str = "";
 
+/// A file that is served as it is.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Asset {
     pub path: SitePath,
     pub blob: BlobId,
-    /// Set when the file is a symbolic link, to an asset or to a folder.
+    /// The target, if the file is a symbolic link to an asset or a folder.
     pub link: Option<SitePath>,
 }
 
 /// One page's ratings, by their files.
 pub type Ratings = OrdMap<SitePath, Arc<Result<Rating, Problem>>>;
 
+/// What one file adds to the tree.
 pub enum Entry {
     Page(Arc<Page>),
     Asset(Asset),
-    /// Put under the name of its page.
+    /// A rating, which is filed under the name of the page that it rates.
     Rating(Result<Rating, Problem>),
 }
 
@@ -44,52 +42,98 @@ pub struct Child {
     pub is_folder: bool,
 }
 
+/// One folder of the page tree: the pages, assets and ratings in it, and its subfolders.
+///
+/// A folder knows nothing of what is above it, so versions of a site can share it. A change copies
+/// only the folders on the way to the changed file. To see a folder together with what it inherits,
+/// use a [`FolderCursor`](super::cursor::FolderCursor).
+///
+/// Several files can compete for one name, as `a.md` and `a.html` do, or two Unicode spellings of
+/// one word. These are the name's *candidates*. All of them are stored, and the first is served.
+///
+/// Change a folder only through [`Folder::put`], which clears the values cached in it and removes
+/// subfolders that become empty.
 #[derive(Clone, Default)]
 pub struct Folder {
-    /// By stem: every file that claims the URL, the winner first.
+    /// The candidates for each stem.
     pub pages: OrdMap<Name, Vec<Arc<Page>>>,
+    /// The candidates for each file name.
     pub assets: OrdMap<Name, Vec<Asset>>,
     pub folders: OrdMap<Name, Arc<Folder>>,
-    /// By the stem of their page.
+    /// By the stem of the rated page.
     pub ratings: OrdMap<Name, Ratings>,
     children: OnceLock<Arc<[Child]>>,
     slugs: OnceLock<Arc<Slugs>>,
     summary: OnceLock<Arc<Summary>>,
 }
 
-/// What a folder and all below it add up to.
-#[derive(Default)]
-pub struct Summary {
-    pub pages: usize,
-    pub problems: Vec<Problem>,
-    /// When a page appears or expires, in order.
-    pub schedule: Vec<Timestamp>,
-    /// The pages whose attributes reach beyond their folder.
-    pub claimants: Vec<Arc<Page>>,
-    /// The languages that pages name.
-    pub langs: BTreeSet<String>,
-    pub has_slugs: bool,
+/// The stem under which a folder holds a page with this file name.
+pub fn stem_of(name: &str) -> Option<&str> {
+    let (stem, _) = Format::split(name)?;
+    Some(if names::is_index(stem) { INDEX } else { stem })
 }
 
-/// The stem that a page with this file name is kept under.
-pub fn stem_of(name: &str) -> Option<&str> {
-    Format::split(name).map(|(stem, _)| if names::is_index(stem) { INDEX } else { stem })
+/// The order of pages in a list: by weight, with unweighted pages last, and then newest first.
+pub fn list_order(a: &Attributes, b: &Attributes) -> Ordering {
+    let weight = |attributes: &Attributes| attributes.weight.unwrap_or(f64::INFINITY);
+    weight(a).total_cmp(&weight(b)).then(b.date.cmp(&a.date))
 }
 
 impl Folder {
-    /// Makes `item` what the file at `path` is, and returns the page that it was. `rest` is the
-    /// part of the path below this folder.
-    pub fn put(&mut self, rest: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
+    /// Replaces or removes the entry for `file`, which is filed at `relative_path` below this
+    /// folder. Returns the old entry, if that was a page.
+    pub(super) fn put(
+        &mut self,
+        relative_path: &str,
+        file: &SitePath,
+        entry: Option<Entry>,
+    ) -> Option<Arc<Page>> {
         self.children.take();
         self.slugs.take();
         self.summary.take();
-        let Some((name, rest)) = rest.split_once('/') else {
-            return self.put_here(rest, path, item);
+
+        let Some((name, rest)) = relative_path.split_once('/') else {
+            return self.put_here(relative_path, file, entry);
         };
-        let folder = Arc::make_mut(self.folders.entry(name.into()).or_default());
-        let replaced = folder.put(rest, path, item);
-        if folder.is_empty() {
+        let subfolder = Arc::make_mut(self.folders.entry(name.into()).or_default());
+        let replaced = subfolder.put(rest, file, entry);
+        if subfolder.is_empty() {
             self.folders.remove(name);
+        }
+        replaced
+    }
+
+    fn put_here(&mut self, name: &str, file: &SitePath, entry: Option<Entry>) -> Option<Arc<Page>> {
+        // Take out everything that has this name.
+        let stem = stem_of(name);
+        let mut assets = self.assets.remove(name).unwrap_or_default();
+        let mut pages = stem.and_then(|stem| self.pages.remove(stem)).unwrap_or_default();
+        let mut ratings = stem.and_then(|stem| self.ratings.remove(stem)).unwrap_or_default();
+
+        // Swap the file's old entry for its new one, which may be of another kind.
+        ratings.remove(file);
+        assets.retain(|asset| asset.path != *file);
+        let replaced = pages.extract_if(.., |page| page.path == *file).last();
+        match entry {
+            Some(Entry::Page(page)) => pages.push(page),
+            Some(Entry::Asset(asset)) => assets.push(asset),
+            Some(Entry::Rating(rating)) => _ = ratings.insert(file.clone(), rating.into()),
+            None => {}
+        }
+
+        // Put back whatever is left, with the winning candidate first.
+        if !assets.is_empty() {
+            assets.sort_by(|a, b| a.path.cmp(&b.path));
+            self.assets.insert(name.into(), assets);
+        }
+        if let Some(stem) = stem {
+            if !pages.is_empty() {
+                pages.sort_by(|a, b| a.format.cmp(&b.format).then_with(|| a.path.cmp(&b.path)));
+                self.pages.insert(stem.into(), pages);
+            }
+            if !ratings.is_empty() {
+                self.ratings.insert(stem.into(), ratings);
+            }
         }
         replaced
     }
@@ -101,100 +145,70 @@ impl Folder {
             && self.ratings.is_empty()
     }
 
-    fn put_here(&mut self, name: &str, path: &SitePath, item: Option<Entry>) -> Option<Arc<Page>> {
-        let stem = stem_of(name);
-        let mut assets = self.assets.remove(name).unwrap_or_default();
-        let mut pages = stem.and_then(|stem| self.pages.remove(stem)).unwrap_or_default();
-        let mut ratings = stem.and_then(|stem| self.ratings.remove(stem)).unwrap_or_default();
-        ratings.remove(path);
-        assets.retain(|asset| asset.path != *path);
-        let replaced = pages.extract_if(.., |page| page.path == *path).last();
-        match item {
-            Some(Entry::Page(page)) => pages.push(page),
-            Some(Entry::Asset(asset)) => assets.push(asset),
-            Some(Entry::Rating(rating)) => _ = ratings.insert(path.clone(), rating.into()),
-            None => {}
+    /// Every page here that has this stem. The first is the one that is served.
+    pub fn candidates(&self, stem: &str) -> &[Arc<Page>] {
+        // Comparing with an empty string is slow where memcmp uses AVX-512. The index's stem sorts
+        // first, so it can be found without a comparison.
+        if stem.is_empty() {
+            return match self.pages.get_min() {
+                Some((first_stem, pages)) if first_stem.is_empty() => pages,
+                _ => &[],
+            };
         }
-        if let Some(stem) = stem.filter(|_| !ratings.is_empty()) {
-            self.ratings.insert(stem.into(), ratings);
-        }
-        if !assets.is_empty() {
-            assets.sort_by(|a, b| a.path.cmp(&b.path));
-            self.assets.insert(name.into(), assets);
-        }
-        if let Some(stem) = stem.filter(|_| !pages.is_empty()) {
-            pages.sort_by(|a, b| (a.format, &a.path).cmp(&(b.format, &b.path)));
-            self.pages.insert(stem.into(), pages);
-        }
-        replaced
+        self.pages.get(stem).map_or(&[], Vec::as_slice)
     }
 
-    pub fn claims(&self, stem: &str) -> &[Arc<Page>] {
-        // Comparing with an empty string is slow where memcmp uses AVX-512, and it sorts first.
-        let claims = match stem {
-            INDEX => self.pages.get_min().filter(|(first, _)| first.is_empty()).map(|(_, all)| all),
-            _ => self.pages.get(stem),
-        };
-        claims.map_or(&[], Vec::as_slice)
+    /// The asset that is served under this file name.
+    pub fn asset(&self, name: &str) -> Option<&Asset> {
+        self.assets.get(name)?.first()
+    }
+
+    pub fn subfolder(&self, name: &str) -> Option<&Self> {
+        self.folders.get(name).map(Arc::as_ref)
     }
 
     pub fn has_index(&self) -> bool {
-        !self.claims(INDEX).is_empty()
+        !self.candidates(INDEX).is_empty()
     }
 
-    /// Whether the folder `name` is a page itself, and not just the subpages of `name.md`.
-    pub fn is_own_page(&self, name: &str) -> bool {
-        self.folders.get(name).is_some_and(|folder| {
-            folder.has_index() || (!self.pages.contains_key(name) && folder.summary().pages > 0)
+    /// Whether there is a page here, or at any depth below.
+    pub fn has_pages(&self) -> bool {
+        self.summary().pages > 0
+    }
+
+    /// Whether the subfolder `name` is a page itself, by its index or as a generated list. It is
+    /// not if it holds only assets, or only the subpages of `name.md`.
+    pub fn subfolder_is_page(&self, name: &str) -> bool {
+        self.subfolder(name).is_some_and(|subfolder| {
+            subfolder.has_index() || (!self.pages.contains_key(name) && subfolder.has_pages())
         })
     }
 
-    /// By weight, then newest first, then name.
+    /// The pages directly below this folder's own, in [`list_order`] and then by name.
     pub fn children(&self) -> &[Child] {
-        self.children.get_or_init(|| {
-            let plain = Attributes::default();
-            let pages = self.pages.iter().filter(|(stem, _)| &***stem != INDEX);
-            let pages = pages.map(|(stem, claims)| (stem, false, claims.first()));
-            let folders = self.folders.iter().filter(|(name, _)| self.is_own_page(name));
-            let folders = folders.map(|(name, folder)| (name, true, folder.claims(INDEX).first()));
-            let mut all: Vec<_> = pages
-                .chain(folders)
-                .map(|(name, is_folder, page)| {
-                    let attributes = page.map_or(&plain, |page| &page.attributes);
-                    (attributes, Child { name: name.clone(), is_folder })
-                })
-                .collect();
-            all.sort_by(|(a, first), (b, second)| order(a, b).then(first.name.cmp(&second.name)));
-            all.into_iter().map(|(_, child)| child).collect()
-        })
+        self.children.get_or_init(|| self.sorted_children())
     }
 
-    /// Files that look as if they were kept from visitors, or kept another, and are not.
-    fn idle_guards(&self) -> impl Iterator<Item = Problem> {
-        let attribute_files = self.assets.iter().filter_map(|(name, assets)| {
-            let other = name.strip_suffix(".toml")?;
-            let why = match self.claims(other).first() {
-                Some(page) => format!("for attributes, name it {}.toml", page.path.name()),
-                None if self.assets.contains_key(other) => {
-                    format!("{other} can have no attributes: put it in the folder of a page")
-                }
-                None => return None,
-            };
-            let message = format!("this is served as a plain file, and hides nothing: {why}");
-            Some(Problem::warning(&assets.first()?.path, 1, message))
+    fn sorted_children(&self) -> Arc<[Child]> {
+        let no_attributes = Attributes::default();
+        let attributes_of = |candidates| winning_attributes(candidates).unwrap_or(&no_attributes);
+
+        let mut children = Vec::new();
+        for (stem, candidates) in self.pages.iter().filter(|(stem, _)| &***stem != INDEX) {
+            let child = Child { name: stem.clone(), is_folder: false };
+            children.push((attributes_of(candidates.as_slice()), child));
+        }
+        for (name, subfolder) in &self.folders {
+            if self.subfolder_is_page(name) {
+                let child = Child { name: name.clone(), is_folder: true };
+                children.push((attributes_of(subfolder.candidates(INDEX)), child));
+            }
+        }
+
+        children.sort_by(|(a_attributes, a), (b_attributes, b)| {
+            list_order(a_attributes, b_attributes).then(a.name.cmp(&b.name))
         });
-        let translations = self.pages.iter().filter_map(|(stem, claims)| {
-            let (original, tag) = stem.rsplit_once('.').filter(|(_, tag)| is_language_tag(tag))?;
-            let original = self.claims(original).first().filter(|it| it.attributes.guard())?;
-            let page = claims.first().filter(|it| !it.attributes.guard())?;
-            let message = format!(
-                "`{tag}` is not in the site's `languages`, so this is a page of its own, and is not \
-                 hidden as {} is",
-                original.path.name()
-            );
-            Some(Problem::warning(&page.path, 1, message))
-        });
-        attribute_files.chain(translations)
+        children.into_iter().map(|(_, child)| child).collect()
     }
 
     pub fn slugs(&self) -> &Slugs {
@@ -202,60 +216,11 @@ impl Folder {
     }
 
     pub fn summary(&self) -> &Summary {
-        self.summary.get_or_init(|| {
-            let (problems, has_slugs) = (self.slugs().problems.clone(), !self.slugs().is_empty());
-            let mut summary = Summary { problems, has_slugs, ..Summary::default() };
-            let ratings = self.ratings.values().flat_map(OrdMap::values);
-            summary
-                .problems
-                .extend(ratings.filter_map(|rating| (**rating).as_ref().err().cloned()));
-            for (stem, claims) in &self.pages {
-                let assets = self.assets.get(stem).into_iter().flatten().map(|asset| &asset.path);
-                summary.add_rivals(claims.iter().map(|page| &page.path).chain(assets));
-                summary.add_page(claims);
-            }
-            for claims in self.assets.values().filter(|claims| claims.len() > 1) {
-                summary.add_rivals(claims.iter().map(|asset| &asset.path));
-            }
-            summary.problems.extend(self.idle_guards());
-            for below in self.folders.values().map(|folder| folder.summary()) {
-                summary.pages += below.pages;
-                summary.problems.extend_from_slice(&below.problems);
-                summary.schedule.extend_from_slice(&below.schedule);
-                summary.claimants.extend_from_slice(&below.claimants);
-                summary.langs.extend(below.langs.iter().cloned());
-                summary.has_slugs |= below.has_slugs;
-            }
-            summary.schedule.sort();
-            summary.schedule.dedup();
-            summary.into()
-        })
+        self.summary.get_or_init(|| Summary::of(self).into())
     }
 }
 
-pub fn order(a: &Attributes, b: &Attributes) -> Ordering {
-    let weight = |attributes: &Attributes| attributes.weight.unwrap_or(f64::INFINITY);
-    weight(a).total_cmp(&weight(b)).then(b.date.cmp(&a.date))
-}
-
-impl Summary {
-    fn add_page(&mut self, claims: &[Arc<Page>]) {
-        self.problems.extend(claims.iter().flat_map(|page| page.problems.iter().cloned()));
-        let Some(page) = claims.first() else { return };
-        self.pages += 1;
-        self.schedule
-            .extend(page.attributes.publish_at.into_iter().chain(page.attributes.expire_at));
-        self.claimants.extend(page.attributes.reach_far().then(|| page.clone()));
-        if let Some(lang) = page.attributes.lang.as_ref().filter(|lang| !self.langs.contains(*lang))
-        {
-            self.langs.insert(lang.clone());
-        }
-    }
-
-    fn add_rivals<'a>(&mut self, mut claims: impl Iterator<Item = &'a SitePath>) {
-        let Some(winner) = claims.next() else { return };
-        self.problems.extend(claims.map(|loser| {
-            Problem::warning(loser, 1, format!("{winner} has the same URL, and is served instead"))
-        }));
-    }
+/// The attributes of the candidate that is served.
+pub(super) fn winning_attributes(candidates: &[Arc<Page>]) -> Option<&Attributes> {
+    candidates.first().map(|page| &page.attributes)
 }

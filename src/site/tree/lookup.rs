@@ -1,208 +1,127 @@
-//! Finds pages by their place, their file or their id.
+//! Finds pages by their tree path, their file or their id.
 
 use std::sync::Arc;
 
 use super::cursor::FolderCursor;
 use super::folder::{INDEX, stem_of};
-use crate::site::{Format, Item, Node, Page, Restrictions, Site, SitePath, url};
+use super::node::ROOT_ID;
+use crate::site::path::tree_path::{TreePath, TreePathBuf};
+use crate::site::{Format, Node, Page, Site, SitePath, url};
 
 impl Site {
-    /// The top of the tree, which is the home page unless another page has `home`.
+    /// The root of the tree. It is the home page, unless another page has `home`.
     pub fn root(&self) -> Node<'_> {
-        FolderCursor::top(self).own_page()
+        FolderCursor::root(self).own_page()
     }
 
-    /// Where a translation at `path` is kept: `fr/a/b.md` for `content/a/b.fr.md`.
+    /// If `path` has a language in its name, the path below `content/` under which the tree files
+    /// it: `fr/a/b.md` for `content/a/b.fr.md`.
     pub(super) fn translated_path(&self, path: &SitePath) -> Option<String> {
-        let (stem, _) = Format::split(path.in_content()?)?;
+        let in_content = path.in_content()?;
+        let (stem, _) = Format::split(in_content)?;
         let (original, lang) = self.settings.languages.split_stem(stem)?;
-        Some(format!("{lang}/{}{}", url::nfc(original), &path.in_content()?[stem.len()..]))
+        let extension = &in_content[stem.len()..];
+        Some(format!("{lang}/{}{extension}", url::nfc(original)))
     }
 
-    /// The place that a page at `path` has, whether or not there is one.
-    pub fn place_of(&self, path: &SitePath) -> Option<String> {
-        let inside = self.translated_path(path).map_or(url::nfc(path.in_content()?), Into::into);
-        let (folders, name) = inside.split_at(inside.rfind('/').map_or(0, |slash| slash + 1));
-        Some(format!("{folders}{}", stem_of(name)?))
+    /// The tree path of a page in the file at `path`, whether or not there is such a file. Returns
+    /// `None` if the path is outside `content/`, or does not have a page's extension.
+    pub fn tree_path_of(&self, path: &SitePath) -> Option<TreePathBuf> {
+        let translated = self.translated_path(path);
+        let file = translated.as_deref().or(path.in_content())?;
+        let (folder, name) = file.split_at(file.rfind('/').map_or(0, |slash| slash + 1));
+        Some(TreePathBuf::normalized([folder, stem_of(name)?].concat()))
     }
 
-    /// The path of the URL for `place`, unescaped and without its opening slash.
-    pub(in crate::site) fn address_of(&self, place: &str) -> String {
-        let is_folder = place.is_empty() || place.ends_with('/');
-        let extension = if self.settings.html_urls && !is_folder { ".html" } else { "" };
-        self.claims()
-            .moved
-            .get(place)
-            .cloned()
-            .unwrap_or_else(|| self.with_slugs(place) + extension)
-    }
-
-    pub fn url_of(&self, place: &str) -> String {
-        format!("/{}", url::encode(&self.address_of(place)))
-    }
-
-    /// The page that the file at `path` claims the URL of.
+    /// The node at the tree path of the file `path`. Its page may come from another file that
+    /// competes for that tree path.
     pub fn node_of(&self, path: &SitePath) -> Option<Node<'_>> {
-        self.node_at(&self.place_of(path)?)
+        self.node_at_typed(self.tree_path_of(path)?.as_path())
     }
 
-    pub fn node_at(&self, place: &str) -> Option<Node<'_>> {
-        let (inside, stem) = self.descend(place)?;
-        if stem == INDEX { Some(inside.own_page()) } else { inside.page(stem) }
+    /// The node at exactly this tree path. Every folder has one, even if it holds no pages.
+    pub fn node_at_typed(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
+        let (cursor, stem) = self.descend(tree_path)?;
+        if stem == INDEX { Some(cursor.own_page()) } else { cursor.page(stem) }
     }
 
-    /// The page at `place`, with or without its closing slash.
-    pub fn node_near(&self, place: &str) -> Option<Node<'_>> {
-        let (inside, name) = self.descend(place.trim_end_matches('/'))?;
-        match name {
-            INDEX => Some(inside.own_page()),
-            name if place.ends_with('/') => inside.folder_page(name).or_else(|| inside.page(name)),
-            name => inside.child(name),
+    /// The page at `tree_path`, or else the one whose path differs only by the trailing slash.
+    pub fn node_near_typed(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
+        if tree_path.is_root() {
+            return Some(self.root());
+        }
+        let (cursor, name) = self.descend(tree_path.without_slash())?;
+        if tree_path.is_folder() {
+            cursor.subfolder_or_page(name)
+        } else {
+            cursor.page_or_subfolder(name)
         }
     }
 
-    /// A page whose path is its id keeps that, whatever other pages say.
+    /// The page with this [id](Node::id). A page whose id comes from its path wins over any page
+    /// that sets the same `id` attribute.
     pub fn node_with_id(&self, id: &str) -> Option<Node<'_>> {
-        let place =
-            |stem: &str| if stem == "index" { String::new() } else { url::nfc(stem).into() };
-        let translated = self.settings.languages.split_stem(id);
-        let translated = translated.map(|(stem, lang)| format!("{lang}/{}", place(stem)));
-        let by_place = translated.into_iter().chain([place(id)]);
-        let by_place =
-            by_place.filter_map(|place| self.node_near(&place)).find(|node| node.id() == id);
-        by_place.or_else(|| self.node_at(self.claims().ids.get(id)?))
+        self.node_with_id_as_path(id)
+            .or_else(|| self.node_at_typed(self.claims().ids.get(id)?.as_path()))
     }
 
-    /// The page that a layout or an attribute names, by its URL or its id.
+    /// Reads `id` as a path, first as a translation's (`a/b.fr`) and then as it stands.
+    fn node_with_id_as_path(&self, id: &str) -> Option<Node<'_>> {
+        let find = |stem: &str, lang: Option<&str>| {
+            let text = url::nfc(if stem == ROOT_ID { "" } else { stem });
+            let tree_path = TreePath::new(&text)?;
+            let node = match lang {
+                Some(lang) => self.node_near_typed(tree_path.in_language(lang).as_path())?,
+                None => self.node_near_typed(tree_path)?,
+            };
+            (node.id() == id).then_some(node)
+        };
+
+        let translation = self.settings.languages.split_stem(id);
+        translation.and_then(|(stem, lang)| find(stem, Some(lang))).or_else(|| find(id, None))
+    }
+
+    /// The page that a layout or an attribute names, by its URL or its id. A name with no leading
+    /// slash is tried as an id first.
     pub fn page_named(&self, name: &str) -> Option<Node<'_>> {
-        match name {
-            _ if name.is_empty() || url::is_elsewhere(name) => None,
-            _ if name.starts_with('/') => self.page_at(name),
-            _ => self.node_with_id(name).or_else(|| self.page_at(&format!("/{name}"))),
+        if name.is_empty() || url::is_elsewhere(name) {
+            return None;
         }
+        if name.starts_with('/') {
+            return self.page_at(name);
+        }
+        self.node_with_id(name).or_else(|| self.page_at(&format!("/{name}")))
     }
 
-    /// As a parent, `/` is the top of the tree, whichever page is shown there.
+    /// Like [`Site::page_named`], but `/` and `/fr/` mean those folders, even if another page is
+    /// shown there as the home page.
     pub fn parent_named(&self, name: &str) -> Option<Node<'_>> {
-        let place = name.trim_start_matches('/');
-        if self.settings.languages.original(place).is_empty() {
-            return self.node_at(place);
+        if let Some(tree_path) = TreePath::new(name.trim_start_matches('/'))
+            && tree_path.without_language(&self.settings.languages).is_root()
+        {
+            return self.node_at_typed(tree_path);
         }
         self.page_named(name)
     }
 
-    /// The page in the file at `path`, even if another file has taken its URL.
+    /// The page in the file at `path`, even if another file is served in its stead.
     pub fn page_in(&self, path: &SitePath) -> Option<&Page> {
-        let place = self.place_of(path)?;
-        let (inside, stem) = self.descend(&place)?;
-        inside.folder.claims(stem).iter().find(|page| page.path == *path).map(Arc::as_ref)
+        let tree_path = self.tree_path_of(path)?;
+        let (cursor, stem) = self.descend(tree_path.as_path())?;
+        cursor.folder.candidates(stem).iter().find(|page| page.path == *path).map(Arc::as_ref)
     }
 
-    /// Whether any file would inherit from a page at `path`, as its translations and ratings do.
-    pub fn has_files_below(&self, path: &SitePath) -> bool {
-        let Some(place) = self.place_of(path) else { return false };
-        let languages = &self.settings.languages;
-        let is_held = |place: &str| {
-            self.descend(place).is_some_and(|(inside, stem)| {
-                let others = inside.folder.claims(stem).iter().any(|page| page.path != *path);
-                stem == INDEX
-                    || inside.enter(stem).is_some()
-                    || inside.folder.ratings.contains_key(stem)
-                    || others && languages.split_place(place).is_some()
-            })
-        };
-        let shared = languages.original(&place);
-        if shared != place && self.node_at(shared).is_some_and(|it| it.page().is_some()) {
-            return is_held(&place);
-        }
-        is_held(shared) || languages.all().any(|lang| is_held(&format!("{lang}/{shared}")))
-    }
-
-    /// What applies to a file at `path`, whether or not there is one.
-    pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
-        let path = path.subject();
-        if let Some(node) = self.node_of(&path).filter(|node| node.page().is_some()) {
-            return node.restrictions;
-        }
-        let place = self.place_of(&path);
-        let inside = url::nfc(path.in_content().unwrap_or_default());
-        let mut restrictions = self.restrictions_inside(&inside);
-        if let Some(place) = place.filter(|_| self.translated_path(&path).is_some()) {
-            restrictions =
-                self.restrictions_inside(&place).and(&self.restrictions_of_original(&place));
-        } else if self.settings.languages.split_place(&inside).is_some() {
-            restrictions = restrictions.and(&self.restrictions_above_original(&inside));
-            restrictions = self
-                .place_of(&path)
-                .into_iter()
-                .fold(restrictions, |all, place| all.and(&self.restrictions_of_original(&place)));
-        }
-        restrictions.zones.extend(self.settings.default_zones(Item::File(&path)));
-        restrictions
-    }
-
-    /// What the translation at `place` shares with its original, or would if there were one. That is
-    /// the page with no language in its path, or else the version in the earliest language.
-    pub(super) fn restrictions_of_original(&self, place: &str) -> Restrictions<'_> {
-        let languages = &self.settings.languages;
-        let (own, shared) = languages.split_place(place).unwrap_or((languages.first(), place));
-        let of_page = |place: &str| {
-            let (inside, stem) = self.descend(place)?;
-            (!inside.folder.claims(stem).is_empty()).then(|| inside.restrictions_of(stem))
-        };
-        let mut earlier = languages.all().take_while(|lang| *lang != own);
-        of_page(shared)
-            .or_else(|| earlier.find_map(|lang| of_page(&format!("{lang}/{shared}"))))
-            .unwrap_or_else(|| self.restrictions_above_original(place))
-    }
-
-    /// What would be handed down to `place` outside its language's folder, and in the first one's.
-    pub(super) fn restrictions_above_original(&self, place: &str) -> Restrictions<'_> {
-        let languages = &self.settings.languages;
-        let (own, shared) = languages.split_place(place).unwrap_or((languages.first(), place));
-        let first = (own != languages.first()).then(|| format!("{}/{shared}", languages.first()));
-        let in_first = first.map(|place| self.restrictions_inside(&place)).unwrap_or_default();
-        self.restrictions_inside(shared).and(&in_first)
-    }
-
-    /// What the folders and pages above `path` hand down to it.
-    pub(super) fn restrictions_inside(&self, path: &str) -> Restrictions<'_> {
-        let mut inside = FolderCursor::top(self);
-        for name in path.split('/') {
-            match inside.enter(name) {
-                Some(next) => inside = next,
-                None => return inside.restrictions().with(inside.folder.claims(name), true),
-            }
-        }
-        inside.restrictions()
-    }
-
-    /// The folder that holds the last name in `place`, and that name.
+    /// Walks down to the folder that would hold the page at `tree_path`. Also returns the stem that
+    /// the page would have there.
     pub(in crate::site) fn descend<'p>(
         &self,
-        place: &'p str,
+        tree_path: TreePath<'p>,
     ) -> Option<(FolderCursor<'_>, &'p str)> {
-        let mut names = place.split('/');
-        let last = names.next_back()?;
-        Some((names.try_fold(FolderCursor::top(self), |inside, name| inside.enter(name))?, last))
-    }
-
-    /// The real page at the end of a chain of links, and all that restricts it on the way.
-    pub(super) fn follow_page_link<'s>(
-        &'s self,
-        mut target: &'s SitePath,
-    ) -> Option<(&'s Arc<Page>, Restrictions<'s>)> {
-        let mut restrictions = Restrictions::default();
-        for _ in 0..crate::site::routing::routes::MAX_LINK_HOPS {
-            let place = self.place_of(target)?;
-            let (inside, stem) = self.descend(&place)?;
-            let page = inside.folder.claims(stem).first().filter(|page| page.path == *target)?;
-            restrictions = restrictions.and(&inside.restrictions_of(stem));
-            match &page.link {
-                Some(next) => target = next,
-                None => return Some((page, restrictions)),
-            }
+        let (folder, stem) = tree_path.split_stem();
+        let mut cursor = FolderCursor::root(self);
+        for name in folder.names() {
+            cursor = cursor.enter(name)?;
         }
-        None
+        Some((cursor, stem))
     }
 }

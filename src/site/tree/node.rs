@@ -1,26 +1,37 @@
-//! A place in the page tree, with all that it inherits from above.
+//! A page at its position in the page tree, with all that it inherits from above.
 
 use std::borrow::Cow;
-
 use std::sync::{Arc, LazyLock};
 
 use super::cursor::FolderCursor;
 use super::folder::Ratings;
+use crate::site::path::tree_path::{TreePath, TreePathBuf};
+use crate::site::path::url_path::UrlPath;
 use crate::site::{Attributes, Kind, Page, Rating, Restrictions, Site, SitePath};
 
-/// A page, or a folder's generated list.
+/// The id of the root, whose tree path is empty.
+pub(super) const ROOT_ID: &str = "index";
+
+/// A page as it appears in one version of a site, or the generated list of a folder with no index.
+///
+/// A [`Page`] is only what one file says. A node adds all that depends on other files: its tree
+/// path, URL, language, kind, restrictions and relatives. Nodes are not stored: each lookup on a
+/// [`Site`] builds one on its way down the tree. Two nodes are the same page if their tree paths
+/// are equal.
+///
+/// Holding a node does not mean that the reader may see it, or its children and translations. Ask
+/// the authorizer before showing any of them.
 #[derive(Clone)]
 pub struct Node<'s> {
-    pub(in crate::site) site: &'s Site,
-    /// The path below `content/` without an extension. A folder's ends in a slash, or is empty.
-    /// That of `a/b.fr.md` is `fr/a/b`.
-    pub(in crate::site) place: String,
-    pub(in crate::site) page: Option<&'s Arc<Page>>,
-    pub(in crate::site) lang: &'s str,
-    pub(in crate::site) kind: Kind,
+    pub(super) site: &'s Site,
+    pub(in crate::site) tree_path: TreePathBuf,
+    pub(super) page: Option<&'s Arc<Page>>,
+    pub(super) lang: &'s str,
+    pub(super) kind: Kind,
     pub(in crate::site) restrictions: Restrictions<'s>,
-    pub(in crate::site) ratings: Option<&'s Ratings>,
-    pub(in crate::site) below: Option<FolderCursor<'s>>,
+    pub(super) ratings: Option<&'s Ratings>,
+    /// The folder that holds its children, if there is one.
+    pub(super) children_cursor: Option<FolderCursor<'s>>,
     pub(in crate::site) through_link: bool,
 }
 
@@ -29,154 +40,198 @@ impl<'s> Node<'s> {
         self.site
     }
 
-    /// `None` for a generated list.
+    /// Returns `None` for a generated list. For a symbolic link, this is the page that it leads to.
     pub fn page(&self) -> Option<&'s Page> {
         self.page.map(Arc::as_ref)
     }
 
+    /// The page's own attributes. A generated list has the empty set.
     pub fn attributes(&self) -> &'s Attributes {
-        static NONE: LazyLock<Attributes> = LazyLock::new(Attributes::default);
-        self.page.map_or(&NONE, |page| &page.attributes)
+        static EMPTY: LazyLock<Attributes> = LazyLock::new(Attributes::default);
+        self.page.map_or(&EMPTY, |page| &page.attributes)
     }
 
+    /// Its own restrictions together with those that it inherits.
     pub fn restrictions(&self) -> &Restrictions<'s> {
         &self.restrictions
     }
 
-    pub fn place(&self) -> &str {
-        &self.place
+    pub fn tree_path(&self) -> TreePath<'_> {
+        self.tree_path.as_path()
     }
 
-    /// The last name in its place.
+    /// The last name in its tree path, which a slug does not change.
     pub fn name(&self) -> &str {
-        self.place.trim_end_matches('/').rsplit('/').next().unwrap_or_default()
+        self.tree_path().name()
     }
 
-    /// Whether its place is that of a symbolic link, and its file is elsewhere.
+    /// Whether it was reached through a symbolic link, so that its file is somewhere else.
     pub fn is_through_link(&self) -> bool {
         self.through_link
     }
 
-    /// Whether it is `content/` itself, or a language's folder.
+    /// Whether it is the root, or a language's folder.
     pub fn is_top(&self) -> bool {
-        self.shared_place().is_empty()
+        self.shared_tree_path().is_root()
     }
 
-    /// Whether its address is that of the site, or of a language.
+    /// Whether it is a [top](Self::is_top), or has taken over the URL of one.
     pub fn is_home(&self) -> bool {
-        let is_top = |address: &String| self.site.settings.languages.original(address).is_empty();
-        self.is_top() || self.site.claims().moved.get(self.place()).is_some_and(is_top)
+        let languages = &self.site.settings.languages;
+        let custom_address = || self.site.claims().custom_address(self.tree_path());
+        self.is_top()
+            || custom_address().is_some_and(|address| languages.original(address).is_empty())
     }
 
+    /// Whether it is a folder's index or generated list.
     pub fn is_folder(&self) -> bool {
-        self.place.is_empty() || self.place.ends_with('/')
+        self.tree_path().is_folder()
     }
 
-    /// The site's own "not found" page, which is in no list.
+    /// Whether it is the site's own "not found" page, which appears in no list.
     pub fn is_404_page(&self) -> bool {
-        self.site.settings.languages.original(&self.place) == "404"
+        self.tree_path().without_language(&self.site.settings.languages) == "404"
     }
 
     /// Whether pages can be listed, and submitted, below this one.
     pub fn is_list(&self) -> bool {
         self.is_folder()
-            || self.below.as_ref().is_some_and(|below| below.folder.summary().pages > 0)
-            || self.site.links().adopted.contains_key(self.place())
+            || self.children_cursor.as_ref().is_some_and(|cursor| cursor.folder.has_pages())
+            || !self.adopted_children().is_empty()
     }
 
+    /// The name by which layouts and attributes can refer to it.
+    ///
+    /// This is its `id` attribute, or else comes from its path: `a/b` for `a/b.md` or
+    /// `a/b/index.md`, `a/b.fr` for `a/b.fr.md`, and `index` for the root.
     pub fn id(&self) -> Cow<'_, str> {
-        let or_index =
-            |place: &'_ str| if place.is_empty() { "index".to_owned() } else { place.into() };
-        match (&self.attributes().id, self.site.settings.languages.split_place(&self.place)) {
-            (Some(id), _) => id.into(),
-            (None, Some((lang, _))) if self.page.is_some_and(|page| page.is_translation) => {
-                format!("{}.{lang}", or_index(self.shared_place())).into()
+        fn id_of(tree_path: TreePath<'_>) -> &str {
+            if tree_path.is_root() { ROOT_ID } else { tree_path.without_slash().as_str() }
+        }
+
+        if let Some(id) = &self.attributes().id {
+            return id.into();
+        }
+        match self.tree_path().split_language(&self.site.settings.languages) {
+            Some((lang, shared)) if self.page.is_some_and(|page| page.is_translation) => {
+                format!("{}.{lang}", id_of(shared)).into()
             }
-            (None, _) => or_index(self.place.trim_end_matches('/')).into(),
+            _ => id_of(self.tree_path()).into(),
         }
     }
 
-    pub fn url(&self) -> String {
-        self.site.url_of(&self.place)
+    /// Its canonical URL, to which every other spelling redirects.
+    pub fn url_typed(&self) -> UrlPath {
+        self.site.url_of_typed(self.tree_path())
     }
 
+    /// Its language tag, declared or inherited. The site need not list it.
     pub fn lang(&self) -> &'s str {
         self.lang
     }
 
-    /// The one of the site's languages that it counts as.
+    /// Which of the site's languages it counts as being in.
     pub fn site_lang(&self) -> &'s str {
         self.site.settings.languages.counted_as(self.lang)
     }
 
     pub fn kind(&self) -> Kind {
-        self.stands_for().map_or(self.kind, |original| original.kind)
+        self.original_of_list().map_or(self.kind, |original| original.kind)
     }
 
+    /// Whether menus may show it. A translation is left out whenever its original is.
     pub fn is_in_menus(&self) -> bool {
-        let is_out = |node: &Self| {
-            node.attributes().out_of_menus || node.attributes().placement.pattern.is_some()
+        let is_left_out = |node: &Self| {
+            let attributes = node.attributes();
+            attributes.out_of_menus || attributes.placement.pattern.is_some()
         };
-        !(is_out(self)
-            || (self.is_in_language_folder()
-                && self.original().is_some_and(|original| is_out(&original))))
+        if is_left_out(self) {
+            return false;
+        }
+        !self.is_in_language_folder() || !self.original().as_ref().is_some_and(is_left_out)
     }
 
-    /// The original of a generated list in a language's folder, if it may be named.
-    fn stands_for(&self) -> Option<Self> {
-        let is_stand_in = self.page.is_none() && self.is_in_language_folder() && !self.is_top();
-        let original = is_stand_in.then(|| self.original())??;
-        (original.restrictions == original.restrictions.when_live()).then_some(original)
+    /// For a generated list in a language's folder, the original whose title and kind it borrows.
+    /// An original that is disabled or has a schedule lends nothing, so its title cannot leak.
+    fn original_of_list(&self) -> Option<Self> {
+        if self.page.is_some() || !self.is_in_language_folder() || self.is_top() {
+            return None;
+        }
+        let original = self.original()?;
+        let is_always_live = original.restrictions == original.restrictions.when_live();
+        is_always_live.then_some(original)
     }
 
+    /// Its `title`. Without one, a top has the site's name, and `my-page` becomes "My page".
     pub fn title(&self) -> String {
-        if let Some(title) = &self.stands_for().as_ref().unwrap_or(self).attributes().title {
+        let original = self.original_of_list();
+        if let Some(title) = &original.as_ref().unwrap_or(self).attributes().title {
             return title.clone();
         }
         if self.is_top() {
             return self.site.settings.name.clone();
         }
+
         let mut letters = self.name().chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
-        letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+        let capital = letters.next().into_iter().flat_map(char::to_uppercase);
+        capital.chain(letters).collect()
     }
 
+    /// The text that menus show for it.
     pub fn label(&self) -> String {
-        let home = self.is_top().then(|| "Home".to_owned());
-        self.attributes().label.clone().or(home).unwrap_or_else(|| self.title())
+        match &self.attributes().label {
+            Some(label) => label.clone(),
+            None if self.is_top() => "Home".to_owned(),
+            None => self.title(),
+        }
     }
 
-    /// In no order. A page without `ratings = true` has none.
+    /// Its valid ratings, in no particular order. A page without `ratings = true` has none.
     pub fn ratings(&self) -> impl Iterator<Item = &'s Rating> + use<'s> {
-        let files = self.ratings.filter(|_| self.attributes().ratings).into_iter().flatten();
-        files.filter_map(|(_, rating)| (**rating).as_ref().ok())
+        let files = if self.attributes().ratings { self.ratings } else { None };
+        // A file that cannot be read as a rating is reported among the site's problems.
+        files.into_iter().flatten().filter_map(|(_, rating)| (**rating).as_ref().ok())
     }
 
-    /// How many ratings it has, and their mean to one decimal.
+    /// How many ratings it has, and their mean score to one decimal place.
     pub fn mean_rating(&self) -> Option<(u32, f64)> {
-        let (count, sum) = self
-            .ratings()
-            .fold((0, 0.0), |(count, sum), rating| (count + 1, sum + f64::from(rating.score)));
+        let mut count = 0;
+        let mut sum = 0.0;
+        for rating in self.ratings() {
+            count += 1;
+            sum += f64::from(rating.score);
+        }
         (count > 0).then(|| (count, (sum / f64::from(count) * 10.0).round() / 10.0))
     }
 
-    /// The folder that holds, or would hold, this page's children.
+    /// The folder that holds, or would hold, the files of this page's children.
     pub fn children_folder(&self) -> Option<SitePath> {
-        // A page's own path keeps the spelling on disk, which the place may not.
-        let Some(page) = self.page.filter(|page| {
-            !page.is_translation && self.site.place_of(&page.path).as_ref() == Some(&self.place)
-        }) else {
-            let place =
-                if self.suffix_of_children().is_some() { self.shared_place() } else { &self.place };
-            return SitePath::new(format!("content/{place}").trim_end_matches('/')).ok();
+        // The page's own path is better where it fits, since it has the Unicode form used on disk.
+        if let Some(page) = self.page
+            && !page.is_translation
+            && self.site.tree_path_of(&page.path).as_ref() == Some(&self.tree_path)
+        {
+            return page.path.children_dir();
+        }
+
+        let folder = match self.suffix_of_children() {
+            Some(_) => self.shared_tree_path(),
+            None => self.tree_path(),
         };
-        page.path.children_dir()
+        SitePath::new(format!("content/{folder}").trim_end_matches('/')).ok()
     }
 
-    /// The language in the names of its children's files, unless their folder says it.
+    /// The language that its children's file names must carry, as `b.fr.md` does. Returns `None`
+    /// if they need none, as when they are stored in `content/fr/`.
     pub fn suffix_of_children(&self) -> Option<&'s str> {
-        let (lang, _) = self.site.settings.languages.split_place(&self.place)?;
-        let folder = format!("content/{}/", self.place.trim_end_matches('/'));
-        let is_by_folder = || self.site.files_from(&folder).next().is_some();
-        self.page.map_or_else(|| !is_by_folder(), |page| page.is_translation).then_some(lang)
+        let (lang, _) = self.tree_path().split_language(&self.site.settings.languages)?;
+        let uses_suffix = match self.page {
+            Some(page) => page.is_translation,
+            None => {
+                let folder = format!("content/{}/", self.tree_path().without_slash());
+                self.site.files_from(&folder).next().is_none()
+            }
+        };
+        uses_suffix.then_some(lang)
     }
 }

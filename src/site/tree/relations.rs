@@ -1,105 +1,136 @@
-//! Where one page names another: `parents` and `redirect`.
+//! Resolves the attributes by which one page names another: `parents` and `redirect`.
 
 use std::collections::{HashMap, HashSet};
 
-use super::folder::Name;
-use crate::site::{Node, Page, Problem, Site, url};
+use crate::site::path::tree_path::TreePathBuf;
+use crate::site::{Node, Problem, Site, url};
 
+/// The outcome of every `parents` and `redirect` attribute in a site, with loops taken out.
 #[derive(Default)]
-pub struct Links {
-    /// The places that are listed under each place, besides those in its folder.
-    pub adopted: HashMap<Name, Vec<Name>>,
-    /// The pages whose redirects go round in a circle, and so are ignored.
-    pub looping: HashSet<Name>,
+pub(super) struct Relations {
+    /// For each parent, the pages that are listed under it though they are not in its folder.
+    adopted_children: HashMap<TreePathBuf, Vec<TreePathBuf>>,
+    /// The pages whose redirects form a loop, and so are ignored.
+    looping_redirects: HashSet<TreePathBuf>,
     pub problems: Vec<Problem>,
 }
 
-type Parents = HashMap<Name, Vec<Name>>;
-
-impl Links {
-    /// Nothing here may ask for a page's children, which would ask for these.
+impl Relations {
+    /// Nothing that this calls may ask for a page's children. They depend on the relations, so it
+    /// would wait for itself.
     pub fn of(site: &Site) -> Self {
-        let (mut links, mut parents) = (Self::default(), Parents::new());
-        let mut followed = HashSet::new();
+        let mut builder = RelationsBuilder::default();
         for (page, node) in site.claimants() {
             for name in &page.attributes.placement.parents {
-                if let Err(why) = links.adopt(site, &node, name, &mut parents) {
-                    links
-                        .problems
-                        .push(page.warning("parents", format!("the parent {name} {why}")));
+                if let Err(reason) = builder.adopt(&node, name) {
+                    let message = format!("the parent {name} {reason}");
+                    builder.relations.problems.push(page.warning("parents", message));
                 }
             }
-            links.follow_redirects(page, node, &mut followed);
+            if page.attributes.placement.redirect.is_some() {
+                builder.find_redirect_loop(node);
+            }
         }
-        links
+        builder.relations
     }
+}
 
-    fn adopt(
-        &mut self,
-        site: &Site,
-        child: &Node<'_>,
-        name: &str,
-        parents: &mut Parents,
-    ) -> Result<(), &'static str> {
-        let parent = site.parent_named(name).ok_or("is not the URL or the id of a page")?;
-        let (mut waiting, mut seen) = (vec![parent.clone()], HashSet::new());
-        while let Some(above) = waiting.pop() {
-            if above.place() == child.place() {
-                return Err("is this page or below it, which would be a loop");
-            }
-            if seen.insert(above.place().to_owned()) {
-                let others = parents.get(above.place()).into_iter().flatten();
-                waiting
-                    .extend(others.filter_map(|place| site.node_at(place)).chain(above.parent()));
-            }
+#[derive(Default)]
+struct RelationsBuilder {
+    relations: Relations,
+    /// For each child, the `parents` that have been accepted so far.
+    adoptive_parents: HashMap<TreePathBuf, Vec<TreePathBuf>>,
+    /// The pages whose redirects have been followed, so that none is followed twice.
+    followed: HashSet<TreePathBuf>,
+}
+
+impl RelationsBuilder {
+    /// Lists `child` under the page called `parent_name`, or says what is wrong with that parent.
+    fn adopt(&mut self, child: &Node<'_>, parent_name: &str) -> Result<(), &'static str> {
+        let parent =
+            child.site.parent_named(parent_name).ok_or("is not the URL or the id of a page")?;
+        if self.is_at_or_below(&parent, child) {
+            return Err("is this page or below it, which would be a loop");
         }
-        let own = parents.entry(child.place().into()).or_default();
-        let is_listed = own.iter().any(|place| **place == *parent.place())
-            || child.parent().is_some_and(|own| own.place() == parent.place());
+
+        let parents = self.adoptive_parents.entry(child.tree_path.clone()).or_default();
+        let is_listed = parents.contains(&parent.tree_path)
+            || child.parent().is_some_and(|by_folder| by_folder.tree_path == parent.tree_path);
         if !is_listed {
-            own.push(parent.place().into());
-            self.adopted.entry(parent.place().into()).or_default().push(child.place().into());
+            parents.push(parent.tree_path.clone());
+            let children = self.relations.adopted_children.entry(parent.tree_path).or_default();
+            children.push(child.tree_path.clone());
         }
         Ok(())
     }
 
-    /// `followed` has the places whose way is known already.
-    fn follow_redirects(&mut self, page: &Page, start: Node<'_>, followed: &mut HashSet<Name>) {
-        if page.attributes.placement.redirect.is_none() {
-            return;
+    /// Whether going up from `start`, by folders and by adoptive parents, reaches `ancestor`.
+    fn is_at_or_below(&self, start: &Node<'_>, ancestor: &Node<'_>) -> bool {
+        let mut pending = vec![start.clone()];
+        let mut visited = HashSet::new();
+        while let Some(node) = pending.pop() {
+            if node.tree_path == ancestor.tree_path {
+                return true;
+            }
+            if visited.insert(node.tree_path.clone()) {
+                let adoptive = self.adoptive_parents.get(&node.tree_path).into_iter().flatten();
+                pending.extend(adoptive.filter_map(|path| node.site.node_at_typed(path.as_path())));
+                pending.extend(node.parent());
+            }
         }
-        let (mut way, mut next) = (Vec::<Node<'_>>::new(), Some(start));
-        while let Some(node) = next.take_if(|node| followed.insert(node.place().into())) {
-            let target = node
-                .attributes()
-                .placement
-                .redirect
-                .as_deref()
-                .map(|target| url::split_tail(target).0);
-            next = node.named_by_redirect().or_else(|| Some(node.site.matches(target?).next()?.0));
-            way.push(node);
+        false
+    }
+
+    /// Follows the redirects from `start`, and reports each page of a loop that they run into.
+    fn find_redirect_loop(&mut self, start: Node<'_>) {
+        let mut chain = Vec::new();
+        let mut node = start;
+        while self.followed.insert(node.tree_path.clone()) {
+            let Some(next) = node.next_in_redirect_chain() else { return };
+            chain.push(node);
+            node = next;
         }
-        let again = next.and_then(|next| way.iter().position(|node| node.place() == next.place()));
-        for node in again.map_or(&[][..], |again| &way[again..]) {
-            self.looping.insert(node.place().into());
-            let target = node.attributes().placement.redirect.as_deref().unwrap_or_default();
-            let message =
-                format!("the redirect to {target} leads back here in a loop, so it is ignored");
-            self.problems.extend(node.page().map(|page| page.error("redirect", message)));
+
+        // If the repeated page belongs to an earlier chain, any loop there is reported already.
+        for member in chain.iter().skip_while(|member| member.tree_path != node.tree_path) {
+            self.relations.looping_redirects.insert(member.tree_path.clone());
+            if let Some(page) = member.page() {
+                let target = member.declared_redirect().unwrap_or_default();
+                let message =
+                    format!("the redirect to {target} leads back here in a loop, so it is ignored");
+                self.relations.problems.push(page.error("redirect", message));
+            }
         }
     }
 }
 
 impl<'s> Node<'s> {
-    /// What `redirect` says, unless that is a loop.
+    /// The target of its `redirect`, unless that is part of a loop.
     pub fn redirect(&self) -> Option<&'s str> {
-        let target = self.attributes().placement.redirect.as_deref()?;
-        (!self.site.links().looping.contains(self.place())).then_some(target)
+        let target = self.declared_redirect()?;
+        let is_loop = self.site.relations().looping_redirects.contains(&self.tree_path);
+        (!is_loop).then_some(target)
     }
 
-    /// The page that `redirect` names, if it is one of the site's.
+    /// The page that its `redirect` names, if that is one of the site's.
     pub fn named_by_redirect(&self) -> Option<Self> {
-        let target = self.attributes().placement.redirect.as_deref()?;
-        self.site.page_named(url::split_tail(target).0)
+        let (target, _) = url::split_tail(self.declared_redirect()?);
+        self.site.page_named(target)
+    }
+
+    /// The pages that name this one in `parents`, other than those in its folder.
+    pub(super) fn adopted_children(&self) -> &'s [TreePathBuf] {
+        self.site.relations().adopted_children.get(&self.tree_path).map_or(&[], Vec::as_slice)
+    }
+
+    fn declared_redirect(&self) -> Option<&'s str> {
+        self.attributes().placement.redirect.as_deref()
+    }
+
+    /// The page that would answer a visitor who follows its redirect, which may be by a pattern.
+    fn next_in_redirect_chain(&self) -> Option<Self> {
+        let (target, _) = url::split_tail(self.declared_redirect()?);
+        let by_pattern = || self.site.matches(target).next().map(|(node, _)| node);
+        self.named_by_redirect().or_else(by_pattern)
     }
 }

@@ -1,0 +1,157 @@
+//! Works out the restrictions that reach a path from above, from an original or through a link.
+
+use std::sync::Arc;
+
+use super::cursor::FolderCursor;
+use super::folder::INDEX;
+use crate::site::path::tree_path::TreePath;
+use crate::site::{Item, Page, Restrictions, Site, SitePath, url};
+
+/// How many symbolic links in a row are followed. This is also what ends a loop of them.
+pub(in crate::site) const MAX_LINK_HOPS: usize = 8;
+
+impl Site {
+    /// The restrictions on a file at `path`, whether or not there is one. An attribute file or a
+    /// rating has those of its page.
+    pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
+        let path = path.subject();
+        if let Some(node) = self.node_of(&path)
+            && node.page().is_some()
+        {
+            return node.restrictions;
+        }
+
+        let mut restrictions = self.inherited_by_file(&path);
+        restrictions.zones.extend(self.settings.default_zones(Item::File(&path)));
+        restrictions
+    }
+
+    /// What an asset at `path` inherits, or a page that is not there yet.
+    fn inherited_by_file(&self, path: &SitePath) -> Restrictions<'_> {
+        let page_path = self.tree_path_of(path);
+        if let Some(page_path) = &page_path
+            && self.translated_path(path).is_some()
+        {
+            let from_original = self.restrictions_of_original(page_path.as_path());
+            return self.restrictions_above(page_path.as_path()).and(&from_original);
+        }
+
+        let in_content = url::nfc(path.in_content().unwrap_or_default());
+        let file_path = TreePath::assume_valid(&in_content);
+        let mut restrictions = self.restrictions_above(file_path);
+        if file_path.split_language(&self.settings.languages).is_some() {
+            restrictions = restrictions.and(&self.restrictions_above_original(file_path));
+            if let Some(page_path) = &page_path {
+                let from_original = self.restrictions_of_original(page_path.as_path());
+                restrictions = restrictions.and(&from_original);
+            }
+        }
+        restrictions
+    }
+
+    /// Whether any other file would inherit from a page at `path`: a file in its folder, a
+    /// translation or a rating.
+    pub fn has_files_below(&self, path: &SitePath) -> bool {
+        let Some(tree_path) = self.tree_path_of(path) else { return false };
+        let tree_path = tree_path.as_path();
+        let languages = &self.settings.languages;
+        let shared = tree_path.without_language(languages);
+
+        // Where there is an original, the other languages inherit from that and not from this page.
+        let has_original = shared != tree_path
+            && self.node_at_typed(shared).is_some_and(|original| original.page().is_some());
+        if has_original {
+            return self.has_heirs_at(tree_path, path);
+        }
+        self.has_heirs_at(shared, path)
+            || languages
+                .all()
+                .any(|lang| self.has_heirs_at(shared.in_language(lang).as_path(), path))
+    }
+
+    /// Whether `tree_path` has a folder, ratings, or a translation other than the file `page`.
+    fn has_heirs_at(&self, tree_path: TreePath<'_>, page: &SitePath) -> bool {
+        let Some((cursor, stem)) = self.descend(tree_path) else { return false };
+        let folder = cursor.folder;
+        let has_translation = tree_path.split_language(&self.settings.languages).is_some()
+            && folder.candidates(stem).iter().any(|candidate| candidate.path != *page);
+
+        stem == INDEX
+            || folder.subfolder(stem).is_some()
+            || folder.ratings.contains_key(stem)
+            || has_translation
+    }
+
+    /// The restrictions that a translation at `tree_path` shares with its original.
+    ///
+    /// The original is the page with no language in its path, or else the version in the earliest
+    /// language. If there is neither, these are the restrictions that an original would inherit.
+    pub(super) fn restrictions_of_original(&self, tree_path: TreePath<'_>) -> Restrictions<'_> {
+        let (own_lang, shared) = self.language_and_shared_path(tree_path);
+        let of_page_at = |tree_path: TreePath<'_>| {
+            let (cursor, stem) = self.descend(tree_path)?;
+            let exists = !cursor.folder.candidates(stem).is_empty();
+            exists.then(|| cursor.page_restrictions(stem))
+        };
+
+        let mut earlier = self.settings.languages.all().take_while(|lang| *lang != own_lang);
+        of_page_at(shared)
+            .or_else(|| earlier.find_map(|lang| of_page_at(shared.in_language(lang).as_path())))
+            .unwrap_or_else(|| self.restrictions_above_original(tree_path))
+    }
+
+    /// What `tree_path` would inherit outside its language's folder, and in the first language's.
+    pub(super) fn restrictions_above_original(&self, tree_path: TreePath<'_>) -> Restrictions<'_> {
+        let (own_lang, shared) = self.language_and_shared_path(tree_path);
+        let first_lang = self.settings.languages.first();
+
+        let restrictions = self.restrictions_above(shared);
+        if own_lang == first_lang {
+            return restrictions;
+        }
+        restrictions.and(&self.restrictions_above(shared.in_language(first_lang).as_path()))
+    }
+
+    /// Splits off the language's folder. A path that has none counts as in the first language.
+    fn language_and_shared_path<'p>(&self, tree_path: TreePath<'p>) -> (&str, TreePath<'p>) {
+        let languages = &self.settings.languages;
+        tree_path.split_language(languages).unwrap_or((languages.first(), tree_path))
+    }
+
+    /// What the folders and pages on the way to `tree_path` hand down to it.
+    fn restrictions_above(&self, tree_path: TreePath<'_>) -> Restrictions<'_> {
+        let mut cursor = FolderCursor::root(self);
+        for name in tree_path.as_str().split('/') {
+            let Some(next) = cursor.enter(name) else {
+                // There is no such folder yet, but a page of that name would guard it.
+                return cursor.restrictions().with_inherited_from(cursor.folder.candidates(name));
+            };
+            cursor = next;
+        }
+        cursor.restrictions()
+    }
+
+    /// The real page at the end of a chain of symbolic links, and the restrictions of every page
+    /// on the way. Returns `None` if the chain is broken or too long.
+    pub(super) fn follow_page_link<'s>(
+        &'s self,
+        mut target: &'s SitePath,
+    ) -> Option<(&'s Arc<Page>, Restrictions<'s>)> {
+        let mut restrictions = Restrictions::default();
+        for _ in 0..MAX_LINK_HOPS {
+            let tree_path = self.tree_path_of(target)?;
+            let (cursor, stem) = self.descend(tree_path.as_path())?;
+            let page = cursor.folder.candidates(stem).first()?;
+            if page.path != *target {
+                return None;
+            }
+
+            restrictions = restrictions.and(&cursor.page_restrictions(stem));
+            match &page.link {
+                Some(next) => target = next,
+                None => return Some((page, restrictions)),
+            }
+        }
+        None
+    }
+}
