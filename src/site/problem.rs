@@ -1,4 +1,4 @@
-//! What is wrong with a file, said so that its author can mend it.
+//! What is wrong with a file, worded so that its author can fix it.
 
 use std::fmt;
 
@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::SitePath;
 
+/// Whether a problem stops a file from being used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
@@ -15,9 +16,11 @@ pub enum Severity {
     Warning,
 }
 
+/// A diagnostic about one line of a file. It is shown as `path:line: message`, and sorts that way.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Problem {
     pub path: SitePath,
+    /// Counted from 1. A problem with the whole file is put on the first line.
     pub line: usize,
     pub message: String,
     pub severity: Severity,

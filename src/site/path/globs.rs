@@ -1,4 +1,4 @@
-//! The `paths` of a rule or of defaults.
+//! Matches items against the `paths` of an access rule or of a `[[defaults]]` table.
 
 use globset::{GlobBuilder, GlobSet};
 use serde_json::Value;
@@ -6,54 +6,62 @@ use serde_json::Value;
 use crate::site::values::{self, Expected};
 use crate::site::{Item, Languages, url};
 
+/// A list of glob patterns for paths below `content/`. In them, `*` stops at a slash and `**` does
+/// not.
 #[derive(Clone, Debug)]
 pub struct Globs {
     patterns: Vec<String>,
-    set: GlobSet,
-    /// A translation is matched as its original is.
+    compiled: GlobSet,
+    /// Needed because a pattern that matches a page also matches its translations.
     languages: Languages,
 }
 
 impl PartialEq for Globs {
     fn eq(&self, other: &Self) -> bool {
-        (&self.patterns, &self.languages) == (&other.patterns, &other.languages)
+        self.patterns == other.patterns && self.languages == other.languages
     }
 }
 
 impl Globs {
-    /// Not split at commas, which a glob can have.
+    /// Reads one pattern or a list of them. Unlike other lists, a string is not split at its
+    /// commas, because a glob such as `{a,b}` has them.
     pub fn patterns_in(value: &Value) -> Result<Vec<String>, Expected> {
-        let clean = |pattern: String| url::nfc(pattern.trim_matches('/')).into_owned();
-        values::each(value).iter().map(|pattern| values::text(pattern).map(clean)).collect()
+        let normalize = |pattern: String| url::nfc(pattern.trim_matches('/')).into_owned();
+        values::each(value).iter().map(|pattern| values::text(pattern).map(normalize)).collect()
     }
 
+    /// Compiles the patterns. The error is a message for their author.
     pub fn new(patterns: Vec<String>, languages: &Languages) -> Result<Self, String> {
-        let globs = patterns
+        let compiled = patterns
             .iter()
-            .map(|pattern| GlobBuilder::new(pattern).literal_separator(true).build());
-        let set = globs.collect::<Result<Vec<_>, _>>().and_then(GlobSet::new);
-        Ok(Self {
-            set: set.map_err(|error| error.to_string())?,
-            patterns,
-            languages: languages.clone(),
-        })
+            .map(|pattern| GlobBuilder::new(pattern).literal_separator(true).build())
+            .collect::<Result<Vec<_>, _>>()
+            .and_then(GlobSet::new)
+            .map_err(|error| error.to_string())?;
+        Ok(Self { patterns, compiled, languages: languages.clone() })
     }
 
-    /// Whether one of them spells out this page or folder, or something in it.
+    /// Whether a pattern spells out this page or folder, or something in it, so that renaming it
+    /// would stop the pattern from matching.
     pub fn name(&self, name: &str) -> bool {
         let name = url::nfc(name);
         let mut rests = self.patterns.iter().filter_map(|pattern| pattern.strip_prefix(&*name));
         rests.any(|rest| rest.is_empty() || rest.starts_with(['/', '.']))
     }
 
-    /// With `inherits`, a match also covers all that is below it.
+    /// Whether a pattern matches `item`. With `inherits`, matching a folder above it is enough.
     pub fn cover(&self, item: Item<'_>, inherits: bool) -> bool {
-        let is_everything =
+        // These also cover the site as a whole, which has no path to match.
+        let covers_everything =
             |pattern: &String| pattern == "**" || (inherits && matches!(&**pattern, "" | "*"));
-        self.patterns.iter().any(is_everything)
-            || item.names(&self.languages).iter().any(|name| {
-                let mut above = name.match_indices('/').map(|(at, _)| &name[..at]);
-                self.set.is_match(name) || (inherits && above.any(|name| self.set.is_match(name)))
-            })
+        if self.patterns.iter().any(covers_everything) {
+            return true;
+        }
+
+        item.spellings(&self.languages).iter().any(|path| {
+            let mut folders = path.match_indices('/').map(|(slash, _)| &path[..slash]);
+            self.compiled.is_match(path)
+                || (inherits && folders.any(|folder| self.compiled.is_match(folder)))
+        })
     }
 }

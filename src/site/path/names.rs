@@ -1,31 +1,37 @@
-//! What a file's name says about its part in the site.
+//! What a file's name says about its role in the site.
 
 use crate::site::SitePath;
 
-/// The kinds of page source. Where two files claim one URL, the earlier kind wins.
+/// The formats that a page can be written in. Where two files have one URL, the format that is
+/// listed earlier here wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Format {
     Html,
     Htm,
     Markdown,
     Template,
-    /// A page only if it has attributes.
+    /// A text file is a page only if it has attributes. Otherwise it is an asset.
     Text,
 }
 
+const EXTENSIONS: [(&str, Format); 5] = [
+    ("html", Format::Html),
+    ("htm", Format::Htm),
+    ("md", Format::Markdown),
+    ("hbs", Format::Template),
+    ("txt", Format::Text),
+];
+
+/// Extensions that upload tools give a file until it is complete.
+const PARTIAL_EXTENSIONS: [&str; 3] = ["part", "filepart", "tmp"];
+
 impl Format {
-    /// Splits a page's file name into its stem and its format.
+    /// Splits a file's name or path into its stem and its format. Returns `None` if the extension,
+    /// in any case, is not that of a page.
     pub fn split(name: &str) -> Option<(&str, Self)> {
         let (stem, extension) = name.rsplit_once('.')?;
-        let formats = [
-            ("html", Self::Html),
-            ("htm", Self::Htm),
-            ("md", Self::Markdown),
-            ("hbs", Self::Template),
-            ("txt", Self::Text),
-        ];
         let (_, format) =
-            formats.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known))?;
+            EXTENSIONS.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known))?;
         Some((stem, *format))
     }
 
@@ -40,49 +46,55 @@ pub fn html_stem(name: &str) -> Option<&str> {
     format.is_html().then_some(stem)
 }
 
+/// Whether a page with this stem is its folder's own page. Hugo and Zola call that `_index`.
 pub fn is_index(stem: &str) -> bool {
     stem.eq_ignore_ascii_case("index") || stem.eq_ignore_ascii_case("_index")
 }
 
-/// Names that upload tools and editors give a file until it is whole.
+/// Whether this is a name that upload tools and editors give to a temporary file.
 pub fn is_upload_in_progress(name: &str) -> bool {
     let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
     name.ends_with('~')
-        || ["part", "filepart", "tmp"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+        || PARTIAL_EXTENSIONS.iter().any(|partial| extension.eq_ignore_ascii_case(partial))
 }
 
-/// Whether a path below `content/` may have a URL at all.
+/// Whether a path below `content/` may have a URL at all. Temporary files may not, nor may dot
+/// files other than `.well-known`, nor anything whose URL Pleach needs for itself.
 pub fn can_be_served(path: &str) -> bool {
-    let hidden = |(depth, name): (usize, &str)| {
-        is_upload_in_progress(name)
-            || (name.starts_with('.') && (depth, name) != (0, ".well-known"))
+    let is_reserved = path.starts_with("_/") || path.starts_with("site.git/");
+    let is_hidden = |(depth, name): (usize, &str)| {
+        let is_well_known = depth == 0 && name == ".well-known";
+        is_upload_in_progress(name) || (name.starts_with('.') && !is_well_known)
     };
-    let is_pleachs = path.starts_with("_/") || path.starts_with("site.git/");
-    !is_pleachs && !path.split('/').enumerate().any(hidden)
+    !is_reserved && !path.split('/').enumerate().any(is_hidden)
 }
 
 impl SitePath {
-    /// The kind of page that a file of this name is.
+    /// The format of a page with this file name.
     pub fn format(&self) -> Option<Format> {
         Format::split(self.name()).map(|(_, format)| format)
     }
 
-    /// For a page's file: the folder that holds, or would hold, what is below that page.
+    /// For a page's file, the folder that holds, or would hold, the page's children. That is
+    /// `content/a` for both `content/a.md` and `content/a/index.md`.
     pub fn children_dir(&self) -> Option<Self> {
-        let (stem, _) = Format::split(self.name()).filter(|_| self.in_content().is_some())?;
-        if is_index(stem) { self.parent() } else { self.parent()?.join(stem).ok() }
+        self.in_content()?;
+        let (stem, _) = Format::split(self.name())?;
+        let folder = self.parent()?;
+        if is_index(stem) { Some(folder) } else { folder.join(stem).ok() }
     }
 
-    /// The file that may hold this page's attributes.
+    /// The file that may hold this page's attributes: `a.html.toml` for `a.html`.
     pub fn attribute_file(&self) -> Option<Self> {
         Self::new(&format!("{self}.toml")).ok()
     }
 
-    /// The page whose attributes this file holds, if it is an attribute file.
+    /// If this is an attribute file, the page whose attributes it holds.
     pub fn described_page(&self) -> Option<Self> {
         let (page, extension) = self.as_str().rsplit_once('.')?;
-        let page = Self::new(page).ok()?;
-        (extension.eq_ignore_ascii_case("toml") && Format::split(page.name()).is_some())
-            .then_some(page)
+        if !extension.eq_ignore_ascii_case("toml") {
+            return None;
+        }
+        Self::new(page).ok().filter(|page| page.format().is_some())
     }
 }

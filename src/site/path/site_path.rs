@@ -11,9 +11,18 @@ use serde::Serialize;
 const MAX_DEPTH: usize = 64;
 const MAX_NAME_BYTES: usize = 255;
 const MAX_PATH_BYTES: usize = 2048;
+/// How much of an invalid path an error message repeats.
+const MAX_QUOTED_CHARS: usize = 200;
 
-/// A path from the site's top folder, such as `content/a.md`. It cannot leave the site or
-/// reach into `.git`.
+/// The path of a file or folder from the site's top folder, such as `content/a.md`.
+///
+/// Every path from outside, whether it comes from a form, FTP, git or the disk, is checked by being
+/// made into one of these. It is relative, has `/` between its names, and has no empty name, `.`,
+/// `..`, backslash or control character. No name in it opens `.git` on any common file system. So
+/// its text cannot lead out of the site's folder or into the repository.
+///
+/// There need not be a file at the path. The text is stored exactly as git has it, with no Unicode
+/// normalisation. Cloning is cheap.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct SitePath(Arc<str>);
 
@@ -43,6 +52,7 @@ impl Area {
     }
 }
 
+/// Why some text is not a [`SitePath`].
 #[derive(Debug, thiserror::Error)]
 #[error("{path:?} cannot be a path in a site: {reason}")]
 pub struct InvalidPath {
@@ -51,20 +61,16 @@ pub struct InvalidPath {
 }
 
 impl SitePath {
+    /// Checks `path`. Nothing is cleaned up: `a//b` and `a/` are refused.
     pub fn new(path: &str) -> Result<Self, InvalidPath> {
-        let reason = if path.len() > MAX_PATH_BYTES {
-            Some("it is longer than 2,048 bytes")
-        } else if path.split('/').count() > MAX_DEPTH {
-            Some("it is more than 64 folders deep")
-        } else {
-            path.split('/').find_map(fault_in_name)
-        };
-        match reason {
-            None => Ok(Self(path.into())),
-            Some(reason) => Err(InvalidPath { path: path.chars().take(200).collect(), reason }),
+        if let Some(reason) = fault_in_path(path) {
+            let path = path.chars().take(MAX_QUOTED_CHARS).collect();
+            return Err(InvalidPath { path, reason });
         }
+        Ok(Self(path.into()))
     }
 
+    /// Checks a path from git or the disk, which may not be UTF-8.
     pub fn from_bytes(path: &[u8]) -> Result<Self, InvalidPath> {
         let text = str::from_utf8(path).map_err(|_| InvalidPath {
             path: String::from_utf8_lossy(path).into_owned(),
@@ -73,20 +79,24 @@ impl SitePath {
         Self::new(text)
     }
 
-    /// `content/a/b` below the `top` that is `content`, from `/a/b/` or from itself.
+    /// Reads a folder that someone typed as one below `top`. If `top` is `content`, then `a/b`,
+    /// `/a/b/` and `content/a/b` all give `content/a/b`.
     pub fn folder_in(top: &str, typed: &str) -> Result<Self, InvalidPath> {
-        let below = typed.trim().strip_prefix(&format!("{top}/")).unwrap_or(typed.trim());
-        Self::new(format!("{top}/{}", below.trim_matches('/')).trim_end_matches('/'))
+        let typed = typed.trim();
+        let below = typed.strip_prefix(&format!("{top}/")).unwrap_or(typed).trim_matches('/');
+        Self::new(format!("{top}/{below}").trim_end_matches('/'))
     }
 
     pub fn as_str(&self) -> &str {
         &self.0
     }
 
+    /// Appends one or more names, and checks the result.
     pub fn join(&self, below: &str) -> Result<Self, InvalidPath> {
         Self::new(&format!("{self}/{below}"))
     }
 
+    /// Returns `None` for an entry of the site's top folder.
     pub fn parent(&self) -> Option<Self> {
         self.0.rsplit_once('/').map(|(parent, _)| Self(parent.into()))
     }
@@ -96,6 +106,7 @@ impl SitePath {
         std::iter::successors(self.parent(), Self::parent)
     }
 
+    /// The last name, with its extension.
     pub fn name(&self) -> &str {
         self.0.rsplit('/').next().unwrap_or_default()
     }
@@ -110,14 +121,15 @@ impl SitePath {
         self == other || self.below(other.as_str()).is_some()
     }
 
+    /// The area that this path is, or lies in.
     pub fn area(&self) -> Option<Area> {
         Area::ALL.into_iter().find(|area| {
-            let inside = *area != Area::Settings && self.below(area.name()).is_some();
-            inside || self.as_str() == area.name()
+            let is_inside = *area != Area::Settings && self.below(area.name()).is_some();
+            is_inside || self.as_str() == area.name()
         })
     }
 
-    /// Whether a file here is one that Pleach commits.
+    /// Whether Pleach commits a file at this path: `site.toml`, or any file in the other areas.
     pub fn is_site_file(&self) -> bool {
         self.area().is_some_and(|area| area == Area::Settings || self.0.contains('/'))
     }
@@ -136,6 +148,7 @@ impl SitePath {
         if target.starts_with('/') {
             return None;
         }
+
         let mut names: Vec<&str> = self.0.split('/').collect();
         names.pop();
         for name in target.split('/') {
@@ -146,6 +159,16 @@ impl SitePath {
             }
         }
         Self::new(&names.join("/")).ok()
+    }
+}
+
+fn fault_in_path(path: &str) -> Option<&'static str> {
+    if path.len() > MAX_PATH_BYTES {
+        Some("it is longer than 2,048 bytes")
+    } else if path.split('/').count() > MAX_DEPTH {
+        Some("it is more than 64 folders deep")
+    } else {
+        path.split('/').find_map(fault_in_name)
     }
 }
 
@@ -165,7 +188,10 @@ fn fault_in_name(name: &str) -> Option<&'static str> {
     }
 }
 
-/// Windows and macOS open `.git` under other spellings, and a site is cloned to both.
+/// Whether Windows or macOS would open `.git` under this name. A site may be cloned to either.
+///
+/// HFS+ ignores certain invisible characters. NTFS ignores trailing spaces and dots, takes what
+/// follows a colon as the name of a stream, and also knows `.git` by the short name `git~1`.
 fn opens_git_folder(name: &str) -> bool {
     const INVISIBLE: [RangeInclusive<char>; 4] = [
         '\u{200c}'..='\u{200f}',
@@ -173,8 +199,9 @@ fn opens_git_folder(name: &str) -> bool {
         '\u{206a}'..='\u{206f}',
         '\u{feff}'..='\u{feff}',
     ];
-    let invisible = |c: &char| INVISIBLE.iter().any(|range| range.contains(c));
-    let name: String = name.chars().filter(|c| !invisible(c)).take_while(|c| *c != ':').collect();
+    let is_visible = |c: &char| !INVISIBLE.iter().any(|range| range.contains(c));
+
+    let name: String = name.chars().filter(is_visible).take_while(|c| *c != ':').collect();
     let name = name.trim_end_matches([' ', '.']);
     name.eq_ignore_ascii_case(".git") || name.eq_ignore_ascii_case("git~1")
 }

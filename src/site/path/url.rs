@@ -1,4 +1,4 @@
-//! Moves between the names of files and the text of URLs.
+//! Escapes, splits and resolves links, as text that has not been checked.
 
 use std::borrow::Cow;
 
@@ -12,7 +12,8 @@ const MAX_SLUG_BYTES: usize = 80;
 const ESCAPED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
-/// macOS names files in NFD, and people type links in NFC. Both are compared as NFC.
+/// Puts a name in Unicode NFC, the form in which names are compared. macOS may store a file's name
+/// in NFD, while people type links in NFC.
 pub fn nfc(name: &str) -> Cow<'_, str> {
     if is_nfc(name) { name.into() } else { name.nfc().collect::<String>().into() }
 }
@@ -22,54 +23,68 @@ pub fn encode(path: &str) -> String {
     utf8_percent_encode(path, ESCAPED).to_string()
 }
 
-/// `None` if the escapes are not UTF-8.
+/// Undoes percent-encoding. Returns `None` if the escapes are not UTF-8.
 pub fn decode(path: &str) -> Option<Cow<'_, str>> {
     percent_decode_str(path).decode_utf8().ok()
 }
 
-/// A link as someone typed it, fit for a header. Escapes in it stay as they are.
+/// Makes a link that someone typed safe to put in a header. Escapes in it stay as they are.
 pub fn tidy(link: &str) -> String {
     const UNSAFE: &AsciiSet =
         &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
     utf8_percent_encode(link, UNSAFE).to_string()
 }
 
+/// What comes before the colon in `https://…` or `mailto:…`. A relative link has no scheme.
 pub fn scheme(link: &str) -> Option<&str> {
-    link.split_once(':')
-        .map(|(scheme, _)| scheme)
-        .filter(|scheme| !scheme.contains(['/', '?', '#']))
+    let (scheme, _) = link.split_once(':')?;
+    (!scheme.contains(['/', '?', '#'])).then_some(scheme)
 }
 
-/// Whether `link` leads off the site.
+/// Whether `link` has a scheme or a host, and so may lead off the site.
 pub fn is_elsewhere(link: &str) -> bool {
     link.starts_with("//") || scheme(link).is_some()
 }
 
-/// Splits off the query and the fragment.
+/// Splits `a?b#c` into the path `a` and the tail `?b#c`. Either may be empty.
 pub fn split_tail(link: &str) -> (&str, &str) {
     link.split_at(link.find(['?', '#']).unwrap_or(link.len()))
 }
 
-/// The scheme and host of a whole URL, and the rest.
+/// Splits `https://host/a` into the origin `https://host` and the rest, `/a`. The origin is empty
+/// if the link has no host.
 pub fn split_origin(link: &str) -> (&str, &str) {
-    let host = link.find("//").filter(|_| is_elsewhere(link)).map(|at| at + 2);
-    link.split_at(host.map_or(0, |host| link[host..].find('/').map_or(link.len(), |at| host + at)))
+    let host_start = match link.find("//") {
+        Some(slashes) if is_elsewhere(link) => slashes + 2,
+        _ => return ("", link),
+    };
+    let host_end = link[host_start..].find('/').map_or(link.len(), |slash| host_start + slash);
+    link.split_at(host_end)
 }
 
-/// `link` as a browser reads it on the page at `base`.
+/// Where a browser goes if it follows `link` on the page at `base`, which is a whole URL or a path.
 pub fn resolve(base: &str, link: &str) -> String {
-    if let (origin, base) = split_origin(base)
-        && !(origin.is_empty() || is_elsewhere(link))
-    {
-        return origin.to_owned()
-            + resolve(&format!("/{}", base.trim_start_matches('/')), link).as_str();
+    if is_elsewhere(link) {
+        return link.to_owned();
+    }
+    let (origin, base_path) = split_origin(base);
+    if origin.is_empty() {
+        return resolve_path(base, link);
+    }
+    let base_path = format!("/{}", base_path.trim_start_matches('/'));
+    format!("{origin}{}", resolve_path(&base_path, link))
+}
+
+/// Resolves a link that has no scheme or host against the path `base`.
+fn resolve_path(base: &str, link: &str) -> String {
+    if link.starts_with('/') {
+        return link.to_owned();
     }
     let (path, tail) = split_tail(link);
-    if is_elsewhere(link) || link.starts_with('/') {
-        return link.to_owned();
-    } else if path.is_empty() {
+    if path.is_empty() {
         return format!("{base}{tail}");
     }
+
     let mut names: Vec<_> = base.split('/').skip(1).collect();
     names.pop();
     for name in path.split('/') {
@@ -79,20 +94,27 @@ pub fn resolve(base: &str, link: &str) -> String {
             name => names.push(name),
         }
     }
-    names.extend(matches!(path.rsplit('/').next(), Some("." | "..")).then_some(""));
+    // A link that ends in `.` or `..` names a folder, so it gets a trailing slash.
+    if matches!(path.rsplit('/').next(), Some("." | "..")) {
+        names.push("");
+    }
+
+    // Two leading slashes would turn the first name into a host.
     format!("/{}{tail}", names.join("/").trim_start_matches('/'))
 }
 
-/// A letter or digit of any script, or a mark that goes on one.
+/// Whether `c` is a letter or digit of any script, or a mark that goes on one.
 pub fn is_letter(c: char) -> bool {
     c.is_alphanumeric() || unicode_normalization::char::is_combining_mark(c)
 }
 
-/// Lower-case letters and digits of any script, joined by hyphens. May be empty.
+/// Turns a title into lower-case words, of any script, joined by hyphens. The result may be empty.
 pub fn slug(title: &str) -> String {
+    let title = nfc(title);
+    let without_apostrophes = title.chars().filter(|c| !matches!(c, '\'' | '’'));
+
     let mut slug = String::new();
-    for c in nfc(title).chars().filter(|c| !matches!(c, '\'' | '’')).flat_map(char::to_lowercase)
-    {
+    for c in without_apostrophes.flat_map(char::to_lowercase) {
         if slug.len() >= MAX_SLUG_BYTES {
             break;
         }
@@ -117,6 +139,14 @@ mod tests {
             links.map(|link| resolve("/a/b", link)),
             ["/a/c?x=/..", "/c", "/c", "/a/", "/", "/a/b#top", "/c", "mailto:a@b", "/x"]
         );
+    }
+
+    #[test]
+    fn a_link_keeps_the_origin_of_its_page_unless_it_has_one() {
+        assert_eq!(resolve("https://example.org/a/b", "../c"), "https://example.org/c");
+        assert_eq!(resolve("https://example.org", "?q"), "https://example.org/?q");
+        assert_eq!(resolve("https://example.org/a", "//example.com/"), "//example.com/");
+        assert_eq!(split_origin("/a//b"), ("", "/a//b"));
     }
 
     #[test]
