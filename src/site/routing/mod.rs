@@ -10,3 +10,5 @@ pub mod pattern;
 pub mod routes;
 mod slug_conflicts;
 pub mod slugs;
+#[cfg(test)]
+mod tests;
