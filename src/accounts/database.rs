@@ -6,6 +6,7 @@ use std::time::Duration;
 use rusqlite::{Connection, TransactionBehavior};
 
 use super::AccountError;
+use crate::clock;
 
 /// Step N takes the schema from version N to N + 1. A released step is never edited.
 const MIGRATIONS: [&str; 1] = [include_str!("schema-1.sql")];
@@ -17,6 +18,12 @@ pub fn open(path: &Path) -> Result<Connection, AccountError> {
     database.execute_batch("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON")?;
     migrate(&mut database, &MIGRATIONS)?;
     Ok(database)
+}
+
+/// The current time as the database stores it, in Unix seconds. Queries take it as a parameter,
+/// because SQLite's own `unixepoch()` would not follow the clock that tests can move.
+pub fn now() -> i64 {
+    clock::now().as_second()
 }
 
 /// All the steps that are left, or none of them.

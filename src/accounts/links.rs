@@ -3,6 +3,7 @@
 use jiff::SignedDuration;
 use rusqlite::{Connection, OptionalExtension, params};
 
+use super::database::now;
 use super::outbox::{self, Email};
 use super::secret::fingerprint;
 use super::users::Result;
@@ -34,12 +35,14 @@ impl Purpose {
 /// Makes a link in place of the user's last of its kind, mails it, and returns its path.
 pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Result<String> {
     let (secret, user) = (random_secret(), super::users::user(database, name)?);
-    let values =
-        params![user.name, purpose.name(), fingerprint(&secret), purpose.lifetime().as_secs()];
-    database.execute(
-        "INSERT OR REPLACE INTO links VALUES (?, ?, ?, unixepoch(), unixepoch() + ?)",
-        values,
-    )?;
+    let values = params![
+        user.name,
+        purpose.name(),
+        fingerprint(&secret),
+        now(),
+        purpose.lifetime().as_secs()
+    ];
+    database.execute("INSERT OR REPLACE INTO links VALUES (?1, ?2, ?3, ?4, ?4 + ?5)", values)?;
     let link = format!("/_/{}?token={secret}", purpose.name());
     let facts = serde_json::json!({ "name": user.name, "link": link });
     outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
@@ -62,9 +65,9 @@ impl Accounts {
             let mut query = database.prepare(
                 "SELECT name FROM users
                  WHERE (name = ?1 OR email = ?1 COLLATE NOCASE) AND email != '' AND NOT disabled AND name NOT IN
-                     (SELECT user FROM links WHERE purpose = 'reset' AND created > unixepoch() - ?2)",
+                     (SELECT user FROM links WHERE purpose = 'reset' AND created > ?2)",
             )?;
-            let names = query.query_map(params![who, BETWEEN_RESETS.as_secs()], |row| row.get(0))?;
+            let names = query.query_map(params![who, now() - BETWEEN_RESETS.as_secs()], |row| row.get(0))?;
             names.collect::<rusqlite::Result<Vec<String>>>()?.iter().try_for_each(|name| issue(database, name, Purpose::Reset).map(drop))
         })
     }
@@ -94,9 +97,9 @@ impl Accounts {
 
 fn holder(database: &Connection, purpose: Purpose, secret: &str) -> Result<String> {
     let query = "SELECT name FROM links JOIN users ON user = name
-                 WHERE hash = ? AND purpose = ? AND expires > unixepoch() AND NOT disabled";
+                 WHERE hash = ? AND purpose = ? AND expires > ? AND NOT disabled";
     let name = database
-        .query_row(query, [&fingerprint(secret), purpose.name()], |row| row.get(0))
+        .query_row(query, params![fingerprint(secret), purpose.name(), now()], |row| row.get(0))
         .optional()?;
     name.ok_or(AccountError::DeadLink)
 }

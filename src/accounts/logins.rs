@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use rusqlite::{OptionalExtension, params};
+use rusqlite::{OptionalExtension, Params, params};
 use serde::Serialize;
 
+use super::database::now;
 use super::links::{self, Purpose};
 use super::secret::{fingerprint, is_like_a_secret};
 use super::users::{Result, unlock, user};
@@ -62,35 +63,36 @@ impl Accounts {
             self.database.lock().query_row(query, [name], |row| row.get(0)).optional()?;
         let is_right = password::verify(password, stored.clone().flatten().as_deref());
         // The lock is looked at afterwards, so that guesses made all at once count too.
-        let is_open = stored.is_some() && self.change(|database| {
-            if user(database, name)?.locked {
-                return Ok(false);
-            }
-            if is_right {
-                return unlock(database, name).map(|()| true);
-            }
-            let count =
-                "UPDATE users SET failures = failures + 1 WHERE name = ? RETURNING failures";
-            if database.query_row(count, [name], |row| row.get::<_, u32>(0))? >= FAILURES_TO_LOCK {
-                let lock =
-                    "UPDATE users SET failures = 0, locked_until = unixepoch() + ? WHERE name = ?";
-                database.execute(lock, params![LOCKED_FOR.as_secs(), name])?;
-                links::issue(database, name, Purpose::Unlock)?;
-            }
-            Ok(true)
-        })?;
+        let is_open = stored.is_some()
+            && self.change(|database| {
+                if user(database, name)?.locked {
+                    return Ok(false);
+                }
+                if is_right {
+                    return unlock(database, name).map(|()| true);
+                }
+                let count =
+                    "UPDATE users SET failures = failures + 1 WHERE name = ? RETURNING failures";
+                if database.query_row(count, [name], |row| row.get::<_, u32>(0))?
+                    >= FAILURES_TO_LOCK
+                {
+                    let lock = "UPDATE users SET failures = 0, locked_until = ? WHERE name = ?";
+                    database.execute(lock, params![now() + LOCKED_FOR.as_secs(), name])?;
+                    links::issue(database, name, Purpose::Unlock)?;
+                }
+                Ok(true)
+            })?;
         Ok((is_right, is_open))
     }
 
     /// For someone who has proved who they are already.
     pub fn by_name(&self, name: &str) -> Result<Option<Arc<User>>> {
-        self.enabled_user("SELECT name FROM users WHERE name = ?", name)
+        self.enabled_user("SELECT name FROM users WHERE name = ?", [name])
     }
 
     pub fn by_token(&self, token: &str) -> Result<Option<Arc<User>>> {
-        let query =
-            "SELECT user FROM tokens WHERE hash = ? AND (expires IS NULL OR expires > unixepoch())";
-        self.enabled_user(query, &fingerprint(token))
+        let query = "SELECT user FROM tokens WHERE hash = ? AND (expires IS NULL OR expires > ?)";
+        self.enabled_user(query, params![fingerprint(token), now()])
     }
 
     /// Git's basic authentication has one field for both. A token names its own user. One that has
@@ -101,15 +103,15 @@ impl Accounts {
     }
 
     pub fn by_login(&self, cookie: &str) -> Result<Option<Arc<User>>> {
-        let query = "SELECT user FROM logins WHERE hash = ? AND expires > unixepoch()";
-        let user = self.enabled_user(query, &fingerprint(cookie))?;
+        let query = "SELECT user FROM logins WHERE hash = ? AND expires > ?";
+        let user = self.enabled_user(query, params![fingerprint(cookie), now()])?;
         Ok(user.map(|user| User { by_cookie: true, ..Arc::unwrap_or_clone(user) }.into()))
     }
 
-    fn enabled_user(&self, name_query: &str, key: &str) -> Result<Option<Arc<User>>> {
+    fn enabled_user(&self, name_query: &str, values: impl Params) -> Result<Option<Arc<User>>> {
         let database = self.database.lock();
         let name: Option<String> =
-            database.prepare_cached(name_query)?.query_row([key], |row| row.get(0)).optional()?;
+            database.prepare_cached(name_query)?.query_row(values, |row| row.get(0)).optional()?;
         let user = name.map(|name| user(&database, &name)).transpose()?;
         Ok(user.filter(|user| !user.disabled).map(Arc::new))
     }
@@ -117,9 +119,9 @@ impl Accounts {
     /// Returns the value for the login cookie.
     pub fn log_in(&self, name: &str) -> Result<String> {
         let (cookie, database) = (random_secret(), self.database.lock());
-        database.execute("DELETE FROM logins WHERE expires <= unixepoch()", [])?;
-        let values = params![fingerprint(&cookie), name, LOGIN_LIFETIME.as_secs()];
-        database.execute("INSERT INTO logins VALUES (?, ?, unixepoch() + ?, 0)", values)?;
+        database.execute("DELETE FROM logins WHERE expires <= ?", [now()])?;
+        let values = params![fingerprint(&cookie), name, now() + LOGIN_LIFETIME.as_secs()];
+        database.execute("INSERT INTO logins VALUES (?, ?, ?, 0)", values)?;
         Ok(cookie)
     }
 
@@ -144,12 +146,11 @@ impl Accounts {
             fingerprint(&token),
             user(&database, name)?.name,
             text::one_line(label, 100),
+            now(),
             days
         ];
-        database.execute(
-            "INSERT INTO tokens VALUES (NULL, ?, ?, ?, unixepoch(), unixepoch() + ? * 86400)",
-            values,
-        )?;
+        database
+            .execute("INSERT INTO tokens VALUES (NULL, ?1, ?2, ?3, ?4, ?4 + ?5 * 86400)", values)?;
         Ok((database.last_insert_rowid(), token))
     }
 

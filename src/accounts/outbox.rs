@@ -6,6 +6,7 @@ use rusqlite::{Connection, params};
 use serde_json::Value;
 
 use super::Accounts;
+use super::database::now;
 use super::users::Result;
 use crate::store::ChangeId;
 
@@ -32,8 +33,10 @@ pub(super) fn add(database: &Connection, letter: &Email) -> Result<()> {
 impl Accounts {
     pub fn emails_due(&self) -> Result<Vec<Queued>> {
         let database = self.database.lock();
-        let mut query = database.prepare_cached("SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= unixepoch() ORDER BY id")?;
-        let rows = query.query_map([], |row| {
+        let mut query = database.prepare_cached(
+            "SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= ? ORDER BY id",
+        )?;
+        let rows = query.query_map([now()], |row| {
             let facts = serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_default();
             Ok(Queued {
                 id: row.get(0)?,
@@ -49,8 +52,8 @@ impl Accounts {
         let database = self.database.lock();
         match retry_in {
             Some(wait) => database.execute(
-                "UPDATE outbox SET attempts = attempts + 1, due = unixepoch() + ? WHERE id = ?",
-                params![wait.as_secs() as i64, id],
+                "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?",
+                params![now() + wait.as_secs() as i64, id],
             )?,
             None => database.execute("DELETE FROM outbox WHERE id = ?", [id])?,
         };

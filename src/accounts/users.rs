@@ -223,10 +223,12 @@ impl Accounts {
 
 pub(super) fn user(database: &Connection, name: &str) -> Result<User> {
     let mut query = database.prepare_cached(
-        "SELECT name, email, disabled, locked_until > unixepoch() FROM users WHERE name = ?",
+        "SELECT name, email, disabled, locked_until > ? FROM users WHERE name = ?",
     )?;
     let found = query
-        .query_row([name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?)))
+        .query_row(params![database::now(), name], |row| {
+            Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?))
+        })
         .optional()?;
     let (name, email, disabled, locked) =
         found.ok_or_else(|| AccountError::NoUser(name.to_owned()))?;
