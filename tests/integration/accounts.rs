@@ -131,3 +131,111 @@ fn bad_accounts_are_refused_with_the_reason() {
         site.pleach(&["user", verb, "root"]).refused().has("last administrator");
     }
 }
+
+#[test]
+fn a_token_expires_after_its_days_and_one_without_any_never_does() {
+    let site = Site::with(&[]);
+    let server = site.serve();
+    let permanent = server.user("ed", "editors");
+
+    // The command has to follow the same clock as the server, or this token would be born expired.
+    site.advance_clock(DAY * 10);
+    let expiring = server.with_token(&site.pleach(&["token", "create", "ed", "--days", "2"]).ok());
+    site.advance_clock(DAY * 2 - MINUTE * 5);
+    expiring.get("/_/api/v1/status").is(200);
+
+    site.advance_clock(MINUTE * 5);
+    expiring.get("/_/api/v1/status").is(401);
+    site.advance_clock(DAY * 3650);
+    permanent.get("/_/api/v1/status").is(200);
+}
+
+#[test]
+fn a_login_expires_after_fourteen_days_however_much_it_is_used() {
+    let site = Site::with(&[]);
+    let server = site.serve();
+    site.add_user("ed", "editors");
+    let editor = server.log_in("ed", PASSWORD);
+
+    site.advance_clock(DAY * 14 - MINUTE * 5);
+    editor.get("/_/api/v1/status").is(200);
+
+    site.advance_clock(MINUTE * 5);
+    editor.get("/_/api/v1/status").is(401);
+    server.log_in("ed", PASSWORD).get("/_/api/v1/status").is(200);
+}
+
+#[test]
+fn an_invitation_expires_after_seven_days() {
+    let site = Site::with(&[("site.toml", "base_url = 'https://example.org'")]);
+    let server = site.serve();
+    site.pleach(&["user", "add", "ann"]).ok();
+    let invite = || {
+        let output = site.pleach(&["user", "invite", "ann"]).ok();
+        output.between("https://example.org", "\n").to_owned()
+    };
+    let link = invite();
+
+    site.advance_clock(DAY * 7 - MINUTE * 5);
+    server.get(&link).is(200);
+
+    site.advance_clock(MINUTE * 5);
+    server.get(&link).is(404);
+    server.post_form(&link, &[("password", PASSWORD)]).is(404);
+
+    server.post_form(&invite(), &[("password", PASSWORD)]).is(303);
+    server.log_in("ann", PASSWORD);
+}
+
+#[test]
+fn a_lockout_ends_after_an_hour() {
+    let site = Site::with(&[]);
+    let server = site.serve();
+    site.add_user("ed", "editors");
+    let log_in = |password| server.post_form("/_/login", &[("name", "ed"), ("password", password)]);
+    for _ in 0..10 {
+        log_in("wrong").is(401);
+    }
+
+    site.advance_clock(HOUR - MINUTE * 5);
+    log_in(PASSWORD).is(401);
+    site.pleach(&["user", "list"]).ok().has("locked");
+
+    site.advance_clock(MINUTE * 5);
+    site.pleach(&["user", "list"]).ok().lacks("locked");
+    log_in(PASSWORD).is(303);
+}
+
+#[test]
+fn a_closed_submission_and_its_address_are_forgotten_after_thirty_days() {
+    let site = Site::with(&[("content/a.md", "A"), ("site.toml", "[access]\ndefault = 'comment'")]);
+    let token = site.add_user("rev", "reviewers");
+    let server = site.serve();
+    let reviewer = server.with_token(&token);
+    let submit_and_reject = |email: &str| {
+        let form = [("parent", "/"), ("title", email), ("body", "Text"), ("email", email)];
+        let reply = server.post_form("/_/submit", &form);
+        assert!(reply.status < 400, "{}", reply.text());
+        let change = reviewer.waiting().remove(0);
+        reviewer.decide(&change, "reject").is(200);
+        change
+    };
+    let old = submit_and_reject("old@example.org");
+    site.advance_clock(DAY * 2);
+    let recent = submit_and_reject("recent@example.org");
+    server.stop();
+
+    // The upkeep runs soon after the server starts.
+    site.advance_clock(DAY * 29);
+    let server = site.serve();
+    let database = rusqlite::Connection::open(site.path(".git/pleach/private.sqlite")).unwrap();
+    wait_until("only the recent address is stored", || {
+        let query = "SELECT group_concat(email) FROM submitters";
+        let addresses: String = database.query_row(query, [], |row| row.get(0)).unwrap();
+        addresses == "recent@example.org"
+    });
+
+    let reviewer = server.with_token(&token);
+    reviewer.decide(&old, "restore").is(404);
+    reviewer.decide(&recent, "restore").is(200);
+}

@@ -73,10 +73,45 @@ fn a_cdn_may_keep_what_is_public_until_the_next_scheduled_change() {
         ["private, no-cache"; 2]
     );
     assert_eq!(caching(&server, "/nothing"), "no-cache");
-    let soon = jiff::Timestamp::now() + jiff::SignedDuration::from_hours(1);
+    let soon = site.now() + HOUR;
     server
         .user("rev", "reviewers")
         .publish("content/b.md", &with_attributes(&format!("publish_at = '{soon}'"), ""));
     let seconds: u32 = caching(&server, "/a").rsplit('=').next().unwrap().parse().unwrap();
     assert!((3000..3600).contains(&seconds), "{seconds}");
+}
+
+#[test]
+fn a_scheduled_page_appears_and_expires_in_pages_that_were_cached() {
+    let site = Site::with(&[
+        ("site.toml", "base_url = 'https://example.org'"),
+        ("layouts/page.hbs", "<nav>{{navigation}}</nav>{{{content}}}"),
+        ("hooks/note.rhai", "fn before_render(page, site) { print(`rendering ${page.url};`); }"),
+        ("content/a.md", "A"),
+    ]);
+    let start = site.now() + DAY;
+    let schedule = format!("publish_at = '{start}'\nexpire_at = '{}'", start + DAY);
+    site.write("content/sale.md", with_attributes(&schedule, "On sale"));
+    let server = site.serve();
+
+    // Everything is requested twice, so that the second answer comes from the cache.
+    let check = |is_live: bool, renders_so_far: usize| {
+        for _ in 0..2 {
+            server.get("/sale").is(if is_live { 200 } else { 404 });
+            let menu = links(server.page("/a").between("<nav>", "</nav>"));
+            assert_eq!(menu, if is_live { "/a /sale" } else { "/a" });
+            assert_eq!(server.page("/sitemap.xml").contains("/sale"), is_live);
+        }
+        assert_eq!(server.log().matches("rendering /a;").count(), renders_so_far);
+    };
+    check(false, 1);
+
+    site.advance_clock(DAY - HOUR);
+    check(false, 1);
+
+    site.advance_clock(HOUR);
+    check(true, 2);
+
+    site.advance_clock(DAY);
+    check(false, 3);
 }

@@ -110,6 +110,7 @@ impl Folder {
             .env("GIT_EDITOR", "true");
         // Or asking for the status would write the index.
         command.env("GIT_OPTIONAL_LOCKS", "0");
+        command.env("PLEACH_CLOCK", self.clock_file());
         command.current_dir(if self.root.is_dir() { &self.root } else { self.home() });
         command
     }

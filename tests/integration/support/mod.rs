@@ -1,6 +1,7 @@
 //! What the tests drive Pleach with.
 
 mod browser;
+mod clock;
 mod folder;
 mod ftp;
 mod http;
@@ -11,6 +12,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 pub use browser::Browser;
+pub use clock::{DAY, HOUR, MINUTE};
 pub use folder::{Folder, PASSWORD, Ran, Site};
 pub use ftp::Ftp;
 pub use http::{Client, Reply};
