@@ -9,6 +9,8 @@ mod finding;
 mod listing;
 mod permission;
 mod roles;
+#[cfg(test)]
+mod tests;
 
 pub use actor::{ADMINS, Actor, User};
 pub use audit::audit;
