@@ -1,4 +1,4 @@
-//! Who is asking.
+//! Who is making a request.
 
 use std::fmt;
 use std::sync::Arc;
@@ -7,31 +7,41 @@ use serde::Serialize;
 
 use crate::store::Author;
 
+/// The group whose members may do everything. No rule or hook can restrict them.
 pub const ADMINS: &str = "admins";
 
+/// An account, as it was when it was read from the database.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct User {
     pub name: String,
     pub email: String,
     pub groups: Vec<String>,
     pub disabled: bool,
-    /// Whether too many wrong passwords have shut that way in, for now.
+    /// Whether logging in by password is blocked for a while, after too many wrong passwords.
     pub locked: bool,
-    /// Known by a login cookie alone, which a published script could be riding on.
+    /// Whether a login cookie is the only proof of identity. A script on a published page can send
+    /// requests with that cookie, so the most dangerous actions ask for the password again.
     #[serde(skip)]
     pub by_cookie: bool,
 }
 
+/// Whoever a request or a command acts for.
+///
+/// An entry point makes one after it has checked the credentials, and everything behind the entry
+/// point trusts it. An actor only says who someone is. Ask an [`Authorizer`](super::Authorizer)
+/// what they may do. Cloning is cheap.
 #[derive(Clone, Debug)]
 pub enum Actor {
+    /// Anyone who is not logged in.
     Visitor,
     User(Arc<User>),
-    /// Whoever runs a command on the site's own disk, which is as good as being an admin.
+    /// Whoever runs a command on the site's own disk. They could edit any file there, so they count
+    /// as an admin.
     Operator,
 }
 
 impl Actor {
-    /// The name of the account, if there is one.
+    /// The name of the actor's account, if they have one.
     pub fn account(&self) -> Option<&str> {
         match self {
             Self::User(user) => Some(&user.name),
@@ -39,10 +49,16 @@ impl Actor {
         }
     }
 
+    /// Whether the actor's account has this name, ignoring case.
+    pub(super) fn is_named(&self, name: &str) -> bool {
+        self.account().is_some_and(|account| account.eq_ignore_ascii_case(name))
+    }
+
     pub fn is_visitor(&self) -> bool {
         matches!(self, Self::Visitor)
     }
 
+    /// The author to record in the commits that this actor makes.
     pub fn author(&self) -> Author {
         match self {
             Self::User(user) => Author::new(&user.name, &user.email),
@@ -51,9 +67,10 @@ impl Actor {
         }
     }
 
+    /// Whether the actor is a member of `group`. A user's groups are compared ignoring case.
     pub fn is_in(&self, group: &str) -> bool {
         match self {
-            Self::User(user) => user.groups.iter().any(|own| own.eq_ignore_ascii_case(group)),
+            Self::User(user) => user.groups.iter().any(|name| name.eq_ignore_ascii_case(group)),
             Self::Visitor => false,
             Self::Operator => group == ADMINS,
         }

@@ -1,5 +1,6 @@
-//! Finds rules that do not do what their author can have meant. It tries each on every file, so
-//! it is for `pleach check`, not for every reload.
+//! Finds access rules that cannot be doing what their author meant.
+//!
+//! It tries every rule on every file, which is too slow for a reload, so `pleach check` runs it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,41 +8,24 @@ use std::sync::Arc;
 use super::roles::{BUILT_IN_GROUPS, grant};
 use super::{Actor, Authorizer, User, Visibility};
 use crate::hooks::Hooks;
-use crate::site::{Access, Area, Item, Problem, Right, Rule, Site, Who};
+use crate::site::{Access, Area, Item, Page, Problem, Right, Rule, Site, Who};
 
-/// `users` are the site's accounts, where they are at hand.
+/// Warns of each rule that has no effect, and of each person who could use a clone to read a page
+/// that the site keeps from them. `users` is empty if the site's accounts are not available.
 pub fn audit(site: &Site, hooks: &Arc<Hooks>, users: &[User]) -> Vec<Problem> {
-    let (access, settings) = (&site.settings().access, Area::Settings.path());
-    let idle =
-        access.rules.iter().filter_map(|rule| Some((rule.line, why_idle(site, rule, users)?)));
-    let mut problems: Vec<_> = idle
-        .map(|(line, why)| {
-            Problem::warning(&settings, line, format!("this rule has no effect: {why}"))
-        })
-        .collect();
+    let access = &site.settings().access;
+    let mut problems = Vec::new();
 
-    let groups = BUILT_IN_GROUPS.map(|(group, ..)| Who::Group(group.into()));
-    let holders = access
-        .rules
-        .iter()
-        .filter(|rule| rule.rights.contains(&Right::Clone))
-        .flat_map(|rule| &rule.who);
-    let mut people: Vec<_> = users.iter().filter(|user| !user.disabled).cloned().collect();
-    people.extend(
-        holders.chain(groups.iter().filter(|_| users.is_empty())).map(|who| example(who, users)),
-    );
-    let mut named = BTreeSet::new();
-    for person in people.into_iter().filter(|person| named.insert(person.name.clone())) {
-        let authorizer = Authorizer::new(Actor::User(person.into()), site.clone(), hooks.clone());
-        let mut pages = site
-            .files()
-            .keys()
-            .filter(|_| authorizer.has_right(Right::Clone, Item::Site))
-            .filter_map(|path| site.node_of(path));
-        if let Some(page) = pages
-            .find(|node| authorizer.visibility_when_live(node) < Visibility::Open)
-            .and_then(|node| node.page())
-        {
+    for rule in &access.rules {
+        if let Some(reason) = why_useless(site, rule, users) {
+            let message = format!("this rule has no effect: {reason}");
+            problems.push(Problem::warning(&Area::Settings.path(), rule.line, message));
+        }
+    }
+
+    for user in possible_cloners(access, users) {
+        let authorizer = Authorizer::new(Actor::User(user.into()), site.clone(), hooks.clone());
+        if let Some(page) = page_revealed_by_clone(site, &authorizer) {
             let message = format!(
                 "{} may not read this page, yet holds `clone`, and a clone has every page",
                 authorizer.actor
@@ -52,42 +36,68 @@ pub fn audit(site: &Site, hooks: &Arc<Hooks>, users: &[User]) -> Vec<Problem> {
     problems
 }
 
-fn why_idle(site: &Site, rule: &Rule, users: &[User]) -> Option<&'static str> {
+/// Returns `None` if removing the rule would change someone's permissions.
+fn why_useless(site: &Site, rule: &Rule, users: &[User]) -> Option<&'static str> {
     let access = &site.settings().access;
-    let items: Vec<_> = site
-        .files()
-        .keys()
-        .map(Item::File)
-        .chain([Item::Site])
-        .filter(|item| rule.covers(*item, access.model))
-        .collect();
-    if items.is_empty() {
+    let every_item = site.files().keys().map(Item::File).chain([Item::Site]);
+    let covered: Vec<_> = every_item.filter(|item| rule.covers(*item, access.model)).collect();
+    if covered.is_empty() {
         return Some("its paths match nothing. They start inside content/, as in \"help\"");
     }
-    let without = Access {
-        rules: access.rules.iter().filter(|other| !std::ptr::eq(*other, rule)).cloned().collect(),
-        ..*access
+
+    let other_rules = access.rules.iter().filter(|other| !std::ptr::eq(*other, rule));
+    let without_rule = Access { rules: other_rules.cloned().collect(), ..*access };
+    let matters_to = |who: &Who| {
+        let actor = Actor::User(example_user(who, users).into());
+        let is_owner = || *who == Who::Owner;
+        let effect = |access: &Access, item| grant(access, &actor, item, &is_owner).effect();
+        covered.iter().any(|item| effect(access, *item) != effect(&without_rule, *item))
     };
-    let matters = |who: &Who| {
-        let (actor, owns) = (Actor::User(example(who, users).into()), || *who == Who::Owner);
-        items.iter().any(|item| {
-            grant(access, &actor, *item, &owns).effect()
-                != grant(&without, &actor, *item, &owns).effect()
-        })
-    };
-    (!rule.who.iter().any(matters))
-        .then_some("other rules, groups or the default decide the same without it")
+    if rule.who.iter().any(matters_to) {
+        return None;
+    }
+    Some("other rules, groups or the default decide the same without it")
 }
 
-/// Someone whom `who` names, and who is in no other group if that can be chosen.
-fn example(who: &Who, users: &[User]) -> User {
-    let (name, groups) = match who {
-        Who::User(name) => match users.iter().find(|user| user.name.eq_ignore_ascii_case(name)) {
-            Some(user) => return user.clone(),
-            None => (name.clone(), Vec::new()),
-        },
-        Who::Group(group) => (format!("a member of {group}"), vec![group.clone()]),
-        Who::Everyone | Who::Members | Who::Owner => ("any member".to_owned(), Vec::new()),
-    };
-    User { name, groups, ..User::default() }
+/// The enabled users, then an example of everyone to whom a rule gives `clone`. If no users are
+/// known, an example member of each built-in group stands in for them. Each name appears once.
+fn possible_cloners(access: &Access, users: &[User]) -> Vec<User> {
+    let mut people: Vec<_> = users.iter().filter(|user| !user.disabled).cloned().collect();
+    for rule in access.rules.iter().filter(|rule| rule.rights.contains(&Right::Clone)) {
+        people.extend(rule.who.iter().map(|who| example_user(who, users)));
+    }
+    if users.is_empty() {
+        for (group, ..) in BUILT_IN_GROUPS {
+            people.push(example_user(&Who::Group(group.into()), users));
+        }
+    }
+
+    let mut names = BTreeSet::new();
+    people.retain(|person| names.insert(person.name.clone()));
+    people
+}
+
+/// The first page that the actor may not read, if they hold `clone` and so can read its source.
+fn page_revealed_by_clone<'s>(site: &'s Site, authorizer: &Authorizer) -> Option<&'s Page> {
+    if !authorizer.has_right(Right::Clone, Item::Site) {
+        return None;
+    }
+    let mut nodes = site.files().keys().filter_map(|path| site.node_of(path));
+    nodes.find(|node| authorizer.visibility_when_live(node) < Visibility::Open)?.page()
+}
+
+/// A user whom `who` matches. That is the real account if `who` names one, and otherwise an
+/// invented user who is in no other group.
+fn example_user(who: &Who, users: &[User]) -> User {
+    let named = |name: String| User { name, ..User::default() };
+    match who {
+        Who::User(name) => {
+            let account = users.iter().find(|user| user.name.eq_ignore_ascii_case(name));
+            account.cloned().unwrap_or_else(|| named(name.clone()))
+        }
+        Who::Group(group) => {
+            User { groups: vec![group.clone()], ..named(format!("a member of {group}")) }
+        }
+        Who::Everyone | Who::Members | Who::Owner => named("any member".to_owned()),
+    }
 }

@@ -1,5 +1,7 @@
-//! Decides permission and ownership. The answer starts as no, and each resolver in turn says
-//! yes, says no or abstains.
+//! Decides permission and ownership by running a chain of resolvers.
+//!
+//! The answer starts as no. Each resolver in turn says yes, says no or abstains, and the last
+//! answer stands. Each chain has one built-in resolver, and hooks can add more.
 
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -9,7 +11,7 @@ use super::{ADMINS, Actor, Authorizer};
 use crate::hooks::{Chain, Resolver};
 use crate::site::{Item, Level, Right};
 
-/// Why a person has a permission, or has not.
+/// Whether an actor has one permission, with the reason in words.
 #[derive(Serialize)]
 pub struct Decision {
     pub permission: String,
@@ -17,156 +19,173 @@ pub struct Decision {
     pub because: String,
 }
 
-/// The last resolver that did not abstain.
-enum Decider<'r> {
-    Nobody,
+/// How a run of a chain ended.
+enum Outcome<'r> {
+    AllAbstained,
+    /// The last resolver that did not abstain, and whether it said yes.
     Answered(&'r Resolver, bool),
+    /// A script failed, which denies whatever the other resolvers would say.
     Failed(&'r Resolver),
 }
 
-impl Decider<'_> {
+impl Outcome<'_> {
     fn allows(&self) -> bool {
         matches!(self, Self::Answered(_, true))
     }
 
-    /// `None` unless a script decided.
-    fn script_said(&self) -> Option<String> {
+    /// The reason in words, if it was a script that decided.
+    fn script_reason(&self) -> Option<String> {
         match self {
-            Self::Answered(resolver, yes) if !resolver.is_built_in() => Some(format!(
-                "the resolver `{}` says {}",
-                resolver.id,
-                if *yes { "yes" } else { "no" }
-            )),
+            Self::Answered(resolver, allows) if !resolver.is_built_in() => {
+                let answer = if *allows { "yes" } else { "no" };
+                Some(format!("the resolver `{}` says {answer}", resolver.id))
+            }
             Self::Failed(resolver) => Some(format!("the resolver `{}` failed", resolver.id)),
-            Self::Answered(..) | Self::Nobody => None,
+            Self::Answered(..) | Self::AllAbstained => None,
         }
     }
 }
 
 impl Authorizer {
-    pub fn may(&self, permission: Permission, item: Item<'_>) -> bool {
-        !self.needs_account(permission) && self.decide(permission, item).allows()
-    }
-
+    /// Whether the actor has at least `level` on `item`.
     pub fn has_level(&self, level: Level, item: Item<'_>) -> bool {
-        // A resolver that forbids reading has forbidden editing too.
-        self.may(Permission::Level(level), item)
-            && (level <= Level::Read || self.may(Permission::Level(Level::Read), item))
+        // A script is asked about one level at a time. One that forbids reading must forbid
+        // editing too, or the source could be read in the editor.
+        self.has_permission(Permission::Level(level), item)
+            && (level <= Level::Read || self.has_permission(Permission::Level(Level::Read), item))
     }
 
     pub fn has_right(&self, right: Right, item: Item<'_>) -> bool {
-        self.may(Permission::Right(right), item)
+        self.has_permission(Permission::Right(right), item)
     }
 
-    /// Ownership, then each level and right.
-    pub fn explain(&self, item: Item<'_>) -> Vec<Decision> {
-        let (ownership, grant) = (self.decide_ownership(item), self.grant(item));
-        let by_attribute = if ownership.allows() {
-            "they are its `owner`, or an admin"
-        } else {
-            "they are not its `owner`"
-        };
-        let because = ownership.script_said().unwrap_or_else(|| by_attribute.to_owned());
-        let owning = Decision { permission: "owner".into(), allowed: ownership.allows(), because };
-        let levels = Level::ALL[1..].iter().copied().map(Permission::Level);
-        let decisions = levels.chain(Right::ALL.map(Permission::Right)).map(|permission| {
-            let by_roles = match (permission, grant.source_of(permission)) {
-                _ if self.needs_account(permission) => "it needs an account".to_owned(),
-                (Permission::Level(_), _) => {
-                    format!("{} gives the `{}` level", grant.source, grant.level)
-                }
-                (Permission::Right(_), Some(source)) => format!("{source} gives it"),
-                (Permission::Right(_), None) => "no rule or group gives it".to_owned(),
-            };
-            let by_script = self
-                .decide(permission, item)
-                .script_said()
-                .filter(|_| !self.needs_account(permission));
-            Decision {
-                permission: permission.to_string(),
-                allowed: self.may(permission, item),
-                because: by_script.unwrap_or(by_roles),
-            }
-        });
-        [owning].into_iter().chain(decisions).collect()
+    fn has_permission(&self, permission: Permission, item: Item<'_>) -> bool {
+        !self.lacks_account_for(permission) && self.decide(permission, item).allows()
     }
 
-    /// Whatever the rules say, only a submission can be written without one.
-    fn needs_account(&self, permission: Permission) -> bool {
+    /// Whatever the rules say, a visitor has no right, and no level above `comment`.
+    fn lacks_account_for(&self, permission: Permission) -> bool {
         self.actor.is_visitor()
             && !matches!(permission, Permission::Level(level) if level <= Level::Comment)
     }
 
-    fn grant(&self, item: Item<'_>) -> Grant {
-        roles::grant(&self.published.settings().access, &self.actor, item, &|| {
-            self.decide_ownership(item).allows()
-        })
+    /// Explains whether the actor owns `item`, and then whether they have each level and each
+    /// right.
+    pub fn explain(&self, item: Item<'_>) -> Vec<Decision> {
+        let mut decisions = vec![self.explain_ownership(item)];
+
+        let grant = self.grant(item);
+        let levels = Level::ALL.into_iter().filter(|level| *level != Level::None);
+        for permission in levels.map(Permission::Level).chain(Right::ALL.map(Permission::Right)) {
+            decisions.push(self.explain_permission(permission, item, &grant));
+        }
+        decisions
     }
 
-    fn decide(&self, permission: Permission, item: Item<'_>) -> Decider<'_> {
+    fn explain_ownership(&self, item: Item<'_>) -> Decision {
+        let outcome = self.decide_ownership(item);
+        let allowed = outcome.allows();
+        let because = match outcome.script_reason() {
+            Some(reason) => reason,
+            None if allowed => "they are its `owner`, or an admin".to_owned(),
+            None => "they are not its `owner`".to_owned(),
+        };
+        Decision { permission: "owner".into(), allowed, because }
+    }
+
+    fn explain_permission(
+        &self,
+        permission: Permission,
+        item: Item<'_>,
+        grant: &Grant,
+    ) -> Decision {
+        let name = permission.to_string();
+        if self.lacks_account_for(permission) {
+            let because = "it needs an account".to_owned();
+            return Decision { permission: name, allowed: false, because };
+        }
+
+        let outcome = self.decide(permission, item);
+        let because = outcome.script_reason().unwrap_or_else(|| grant.reason(permission));
+        Decision { permission: name, allowed: outcome.allows(), because }
+    }
+
+    /// What the groups, the rules and the default give the actor on `item`.
+    fn grant(&self, item: Item<'_>) -> Grant {
+        let is_owner = || self.decide_ownership(item).allows();
+        roles::grant(&self.published.settings().access, &self.actor, item, &is_owner)
+    }
+
+    fn decide(&self, permission: Permission, item: Item<'_>) -> Outcome<'_> {
+        let is_granted = || self.grant(item).source_of(permission).is_some();
         let question = || {
-            let mut question = self.question(item);
+            let mut question = self.question_about(item);
             question["permission"] = permission.to_string().into();
             question["is_owner"] = self.decide_ownership(item).allows().into();
             question
         };
-        self.run(Chain::Permission, &|| self.grant(item).source_of(permission).is_some(), &question)
+        self.run_chain(Chain::Permission, &is_granted, &question)
     }
 
-    fn decide_ownership(&self, item: Item<'_>) -> Decider<'_> {
-        let is_named = || {
-            let owner =
-                self.published.page_of(item).and_then(|page| page.attributes.owner.as_deref());
-            owner
-                .zip(self.actor.account())
-                .is_some_and(|(owner, own)| owner.eq_ignore_ascii_case(own))
+    fn decide_ownership(&self, item: Item<'_>) -> Outcome<'_> {
+        let is_named_as_owner = || {
+            let page = self.published.page_of(item);
+            let owner = page.and_then(|page| page.attributes.owner.as_deref());
+            owner.is_some_and(|owner| self.actor.is_named(owner))
         };
-        self.run(Chain::Ownership, &|| self.actor.is_in(ADMINS) || is_named(), &|| {
-            self.question(item)
-        })
+        let is_owner = || self.actor.is_in(ADMINS) || is_named_as_owner();
+        self.run_chain(Chain::Ownership, &is_owner, &|| self.question_about(item))
     }
 
-    /// The built-in resolver says yes or abstains.
-    fn run(
+    /// The built-in resolver says yes if `built_in_allows`, and otherwise abstains. `question` is a
+    /// closure so that a site with no resolver scripts never pays for building it.
+    fn run_chain(
         &self,
         chain: Chain,
-        built_in: &dyn Fn() -> bool,
+        built_in_allows: &dyn Fn() -> bool,
         question: &dyn Fn() -> Value,
-    ) -> Decider<'_> {
-        let mut decider = Decider::Nobody;
-        // No script binds an admin, who must be able to mend it.
-        for resolver in self
-            .hooks
-            .chain(chain)
-            .iter()
-            .filter(|resolver| resolver.is_built_in() || !self.actor.is_in(ADMINS))
-        {
-            let answer = if resolver.is_built_in() {
-                Some(built_in().then_some(true))
-            } else {
-                self.hooks.ask(resolver, &question())
+    ) -> Outcome<'_> {
+        let mut outcome = Outcome::AllAbstained;
+        for resolver in self.hooks.chain(chain) {
+            if resolver.is_built_in() {
+                if built_in_allows() {
+                    outcome = Outcome::Answered(resolver, true);
+                }
+                continue;
+            }
+
+            // Scripts do not apply to admins, who must be able to fix a script that shuts people
+            // out.
+            if self.actor.is_in(ADMINS) {
+                continue;
+            }
+            let Some(answer) = self.hooks.ask(resolver, &question()) else {
+                return Outcome::Failed(resolver);
             };
-            match answer {
-                Some(Some(yes)) => decider = Decider::Answered(resolver, yes),
-                Some(None) => {}
-                None => return Decider::Failed(resolver),
+            if let Some(allows) = answer {
+                outcome = Outcome::Answered(resolver, allows);
             }
         }
-        decider
+        outcome
     }
 
-    fn question(&self, item: Item<'_>) -> Value {
+    /// The part of a script's argument that is the same in both chains.
+    fn question_about(&self, item: Item<'_>) -> Value {
         let page = self.published.page_of(item);
-        let path = match item {
-            _ if page.is_some() => page.map(|page| page.path.to_string()),
-            Item::File(path) => Some(path.to_string()),
-            Item::Place(place) => Some(format!("content/{place}")),
-            Item::Site => None,
+        let path = match (page, item) {
+            (Some(page), _) => page.path.to_string(),
+            (None, Item::File(path)) => path.to_string(),
+            (None, Item::Place(place)) => format!("content/{place}"),
+            (None, Item::Site) => String::new(),
+        };
+        let groups = match &self.actor {
+            Actor::User(user) => &user.groups[..],
+            Actor::Visitor | Actor::Operator => &[],
         };
         json!({
             "user": self.actor.account(),
-            "groups": if let Actor::User(user) = &self.actor { &user.groups[..] } else { &[] },
-            "path": path.unwrap_or_default(),
+            "groups": groups,
+            "path": path,
             "owner": page.and_then(|page| page.attributes.owner.as_ref()),
             "fields": page.map(|page| page.attributes.custom.clone()).unwrap_or_default(),
         })

@@ -1,10 +1,14 @@
-//! A page that claims a URL, or a place in a menu, needs the rights there.
+//! Checks what a page claims elsewhere in the site: URLs, and entries in other pages' menus.
+//!
+//! Rules are about where a file is. Without these checks, someone who may edit one folder could use
+//! a page's attributes to answer at any URL.
 
 use super::{Authorizer, Denied};
-use crate::site::{Item, Level, Site, SitePath, url};
+use crate::site::{Attributes, Item, Level, Page, Site, SitePath, url};
 
 impl Authorizer {
-    /// Returns the pages that had the URLs which the page at `path` newly claims.
+    /// Requires the `edit` level wherever the page at `path` claims a URL or a parent that it did
+    /// not have `before`. Returns the files of the pages that had those URLs.
     pub(super) fn may_claim_urls<'s>(
         &self,
         path: &SitePath,
@@ -14,41 +18,62 @@ impl Authorizer {
         let Some(page) = after.page_of(Item::File(path)) else { return Ok(Vec::new()) };
         let defaults = before.settings().defaults_for(Item::File(path));
         let old = before.page_of(Item::File(path)).map_or(&defaults, |page| &page.attributes);
-        let (was, is) = (&old.placement, &page.attributes.placement);
-        let place = after.place_of(&page.path).unwrap_or_default();
-        let folder = place.trim_end_matches('/').rsplit_once('/').map_or("", |(folder, _)| folder);
-        let lang = after.settings().languages.split_place(&place).map_or("", |(lang, _)| lang);
 
-        let aliases = page.attributes.aliases.iter().filter(|alias| !old.aliases.contains(alias));
-        let mut addresses: Vec<String> =
-            aliases.map(|alias| url::decode(alias).unwrap_or(alias.into()).into()).collect();
-        addresses.extend(is.url.clone().filter(|_| is.url != was.url));
-        addresses.extend((is.home && !was.home).then(|| format!("{lang}/")));
-        let slug = is.slug.as_ref().filter(|_| is.slug != was.slug);
-        addresses.extend(slug.map(|slug| format!("{folder}/{slug}")));
-        // A pattern answers for all of the folder that its first gap is in.
-        let pattern = is.pattern.as_ref().filter(|_| is.pattern != was.pattern);
-        let start = pattern.map(|pattern| pattern.start.rsplit_once('/').unwrap_or_default().0);
-        addresses.extend(start.map(|folder| format!("{folder}/*")));
-
-        let mut holders = Vec::new();
-        for address in addresses {
+        let mut previous_holders = Vec::new();
+        for address in newly_claimed_urls(page, old, after) {
             let address = url::nfc(address.trim_start_matches('/'));
-            let holder = before.page_at(&format!("/{}", url::encode(&address)));
-            let (holder, place) = (holder.and_then(|node| node.page()), before.place_for(&address));
-            let item = holder.map_or(Item::Place(&place), |page| Item::File(&page.path));
-            self.need_level(Level::Edit, item, || {
-                format!("claim the address /{address} for {path}")
-            })?;
-            holders.extend(holder.map(|page| &page.path));
+            let node = before.page_at(&format!("/{}", url::encode(&address)));
+            let holder = node.and_then(|node| node.page()).map(|page| &page.path);
+            let place = before.place_for(&address);
+            let item = holder.map_or(Item::Place(&place), Item::File);
+            let action = || format!("claim the address /{address} for {path}");
+            self.need_level(Level::Edit, item, action)?;
+            previous_holders.extend(holder);
         }
-        for name in is.parents.iter().filter(|name| !was.parents.contains(name)) {
-            // One that is not there yet may come.
-            let (parent, place) =
-                (after.parent_named(name), after.place_for(name.trim_start_matches('/')));
+
+        let parents = &page.attributes.placement.parents;
+        for name in parents.iter().filter(|name| !old.placement.parents.contains(name)) {
+            // A parent that does not exist may be added later, so its tree path is checked instead.
+            let parent = after.parent_named(name);
+            let place = after.place_for(name.trim_start_matches('/'));
             let item = parent.as_ref().map_or(Item::Place(&place), |parent| parent.item());
             self.need_level(Level::Edit, item, || format!("list {path} under {name}"))?;
         }
-        Ok(holders)
+        Ok(previous_holders)
     }
+}
+
+/// The URLs, without escapes, that `page` claims in `site` and that its `old` attributes did not.
+fn newly_claimed_urls(page: &Page, old: &Attributes, site: &Site) -> Vec<String> {
+    let mut urls = Vec::new();
+    for alias in page.attributes.aliases.iter().filter(|alias| !old.aliases.contains(alias)) {
+        urls.push(url::decode(alias).unwrap_or(alias.into()).into());
+    }
+
+    let placement = &page.attributes.placement;
+    let place = site.place_of(&page.path).unwrap_or_default();
+    if placement.url != old.placement.url {
+        urls.extend(placement.url.clone());
+    }
+    if placement.home && !old.placement.home {
+        let lang = site.settings().languages.split_place(&place).map_or("", |(lang, _)| lang);
+        urls.push(format!("{lang}/"));
+    }
+    if placement.slug != old.placement.slug
+        && let Some(slug) = &placement.slug
+    {
+        urls.push(format!("{}/{slug}", folder_of(place.trim_end_matches('/'))));
+    }
+    // A pattern can match anything in the folder that holds its first placeholder.
+    if placement.pattern != old.placement.pattern
+        && let Some(pattern) = &placement.pattern
+    {
+        urls.push(format!("{}/*", folder_of(&pattern.start)));
+    }
+    urls
+}
+
+/// Everything before the last slash.
+fn folder_of(path: &str) -> &str {
+    path.rsplit_once('/').map_or("", |(folder, _)| folder)
 }

@@ -1,89 +1,106 @@
-//! What a URL holds for one reader. Whatever is hidden from them gives way to what is behind it.
+//! Finds what a URL holds for one actor.
+//!
+//! A page that is hidden from the actor is skipped, so they get whatever would answer if it did not
+//! exist. Any other response would reveal it.
 
 use super::{Authorizer, Visibility};
 use crate::site::{BlobId, Fields, Item, Node, Route, Site, SitePath, url};
 
-/// Redirects that menus and answers look through at once.
-const MAX_HOPS: usize = 16;
+/// How many redirects in a row are collapsed into one link or one response.
+const MAX_REDIRECTS: usize = 16;
 
+/// What an actor gets at a URL.
 pub enum Found<'s> {
-    /// With the captures of its `pattern`, if that is how it was found.
+    /// A page that the actor may read. If its `pattern` matched the URL, it comes with the
+    /// captures.
     Page(Node<'s>, Option<Fields>),
-    /// Only its title and description are for this reader.
+    /// A page of which the actor may see only the title and description.
     Overview(Node<'s>),
-    /// It takes an account, or another account.
+    /// A page, or for `None` an asset, that needs a login or a different account.
     Closed(Option<Node<'s>>),
     Redirect(String),
     Asset(&'s SitePath, BlobId),
+    /// There is nothing, or nothing that the actor may know of.
     Missing,
 }
 
 impl Authorizer {
-    /// `path` is a URL's path as it was sent.
+    /// What the actor gets from `site` at `path`, which is a URL's path with its escapes.
     pub fn find<'s>(&self, site: &'s Site, path: &str) -> Found<'s> {
-        match site.route(path) {
-            Route::Page(node) if node.is_404_page() => Found::Missing,
-            Route::Page(node) => {
-                // While the page with `home` is not due, or not for them, the index stands in.
-                let top = node.is_home().then(|| site.parent_named(path)).flatten();
-                let mut found = [node].into_iter().chain(top).map(|node| self.open(node, None));
-                found.find(|found| !matches!(found, Found::Missing)).unwrap_or(Found::Missing)
-            }
-            Route::Redirect(node) if self.visibility_when_requested(&node) > Visibility::Hidden => {
-                Found::Redirect(self.link_to(&node))
-            }
-            Route::Asset(asset) => {
-                let restrictions = match self.is_under_review(asset.path) {
-                    true => asset.restrictions.when_live(),
-                    false => asset.restrictions,
-                };
-                match self.visibility(Item::File(asset.path), &restrictions) {
-                    Visibility::Open => Found::Asset(asset.path, asset.blob),
-                    Visibility::Overview | Visibility::Zoned => Found::Closed(None),
-                    Visibility::Hidden => Found::Missing,
-                }
-            }
-            Route::Redirect(_) | Route::Missing => Found::Missing,
-        }
-        .or_else(|| {
-            let mut found =
-                site.matches(path).map(|(node, captures)| self.open(node, Some(captures)));
-            found.find(|found| !matches!(found, Found::Missing))
-        })
+        self.find_by_route(site, path)
+            .or_else(|| {
+                site.matches(path).find_map(|(node, captures)| self.open(node, Some(captures)))
+            })
+            .unwrap_or(Found::Missing)
     }
 
-    fn open<'s>(&self, node: Node<'s>, captures: Option<Fields>) -> Found<'s> {
-        match self.visibility_when_requested(&node) {
+    /// Looks at everything except the pages that have a `pattern`.
+    fn find_by_route<'s>(&self, site: &'s Site, path: &str) -> Option<Found<'s>> {
+        match site.route(path) {
+            Route::Page(node) if node.is_404_page() => None,
+            // While the page marked `home` is hidden from the actor, the index takes its URL.
+            Route::Page(node) if node.is_home() => {
+                self.open(node, None).or_else(|| self.open(site.parent_named(path)?, None))
+            }
+            Route::Page(node) => self.open(node, None),
+            Route::Redirect(node) if self.visibility_when_requested(&node) > Visibility::Hidden => {
+                Some(Found::Redirect(self.link_to(&node)))
+            }
+            Route::Asset(asset) => {
+                let mut restrictions = asset.restrictions;
+                if self.is_under_review(asset.path) {
+                    restrictions = restrictions.when_live();
+                }
+                match self.visibility(Item::File(asset.path), &restrictions) {
+                    Visibility::Open => Some(Found::Asset(asset.path, asset.blob)),
+                    Visibility::Overview | Visibility::Zoned => Some(Found::Closed(None)),
+                    Visibility::Hidden => None,
+                }
+            }
+            Route::Redirect(_) | Route::Missing => None,
+        }
+    }
+
+    /// What a request for this page gives the actor, or `None` if it is hidden from them.
+    fn open<'s>(&self, node: Node<'s>, captures: Option<Fields>) -> Option<Found<'s>> {
+        Some(match self.visibility_when_requested(&node) {
             Visibility::Open if node.redirect().is_some() => {
-                Found::Redirect(filled(self.destination(&node), captures))
+                Found::Redirect(fill_in_captures(self.redirect_destination(&node), captures))
             }
             Visibility::Open => Found::Page(node, captures),
             Visibility::Overview => Found::Overview(node),
             Visibility::Zoned => Found::Closed(Some(node)),
-            Visibility::Hidden => Found::Missing,
-        }
+            Visibility::Hidden => return None,
+        })
     }
 
-    /// Where a link to `node` should lead: straight to the target, if it is a redirect.
+    /// The URL for a link to `node`. If the page is a redirect that the actor may read, the link
+    /// goes straight to the destination.
     pub fn link_to(&self, node: &Node<'_>) -> String {
-        match node.redirect() {
-            Some(_) if self.visibility_of(node) == Visibility::Open => self.destination(node),
-            _ => node.url(),
+        if node.redirect().is_some() && self.visibility_of(node) == Visibility::Open {
+            return self.redirect_destination(node);
         }
+        node.url()
     }
 
-    /// The end of the redirects from `start`, as far as this reader may follow them.
-    fn destination(&self, start: &Node<'_>) -> String {
-        let (mut node, mut tail) = (start.clone(), "");
-        for _ in 0..MAX_HOPS {
+    /// Follows the redirects from `start`. It stops at a page that the actor may not read, because
+    /// where that page redirects to is part of its content.
+    fn redirect_destination(&self, start: &Node<'_>) -> String {
+        let mut node = start.clone();
+        // The query and fragment of the last redirect that had any.
+        let mut tail = "";
+
+        for _ in 0..MAX_REDIRECTS {
             let Some(target) = node.redirect() else { break };
             let Some(next) = node.named_by_redirect().filter(|next| self.can_see(next)) else {
                 return url::tidy(&url::resolve(&node.url(), target));
             };
-            (node, tail) = (
-                next,
-                Some(url::split_tail(target).1).filter(|own| !own.is_empty()).unwrap_or(tail),
-            );
+
+            let (_, target_tail) = url::split_tail(target);
+            if !target_tail.is_empty() {
+                tail = target_tail;
+            }
+            node = next;
             if self.visibility_of(&node) < Visibility::Open {
                 break;
             }
@@ -91,7 +108,7 @@ impl Authorizer {
         node.url() + url::tidy(tail).as_str()
     }
 
-    /// A page that the change in a preview adds or edits opens even as a draft.
+    /// In a preview, a page that the change adds or edits can be opened even if it is not live.
     fn visibility_when_requested(&self, node: &Node<'_>) -> Visibility {
         if node.page().is_some_and(|page| self.is_under_review(&page.path)) {
             self.visibility_when_live(node)
@@ -100,29 +117,24 @@ impl Authorizer {
         }
     }
 
+    /// Whether this is a preview in which the file differs from the published one.
     fn is_under_review(&self, path: &SitePath) -> bool {
-        let published = self.published.files();
-        self.preview
-            .as_ref()
-            .is_some_and(|preview| preview.files().get(path) != published.get(path))
+        let Some(preview) = &self.preview else { return false };
+        preview.files().get(path) != self.published.files().get(path)
     }
 }
 
-/// `target` with a pattern's captures for their `:names`.
-fn filled(target: String, captures: Option<Fields>) -> String {
+/// Replaces each `:name` segment of a redirect's target with the capture of that name, and `*` with
+/// the capture called `rest`.
+fn fill_in_captures(target: String, captures: Option<Fields>) -> String {
     let Some(captures) = captures else { return target };
-    let fill = |part: &str| {
-        let name = part.strip_prefix(':').or((part == "*").then_some("rest"));
-        let capture = name.and_then(|name| captures.get(name)?.as_str());
-        // A capture that began with a slash could name another site.
-        capture
-            .map_or_else(|| part.to_owned(), |capture| url::encode(capture.trim_start_matches('/')))
+    let fill_in = |segment: &str| {
+        let name = if segment == "*" { Some("rest") } else { segment.strip_prefix(':') };
+        match name.and_then(|name| captures.get(name)?.as_str()) {
+            // A leading slash could turn the target into `//host`, which is another site.
+            Some(capture) => url::encode(capture.trim_start_matches('/')),
+            None => segment.to_owned(),
+        }
     };
-    target.split('/').map(fill).collect::<Vec<_>>().join("/")
-}
-
-impl Found<'_> {
-    fn or_else(self, other: impl FnOnce() -> Option<Self>) -> Self {
-        if matches!(self, Self::Missing) { other().unwrap_or(self) } else { self }
-    }
+    target.split('/').map(fill_in).collect::<Vec<_>>().join("/")
 }

@@ -1,9 +1,14 @@
-//! What a reader finds in menus and lists, of all that they may see.
+//! Chooses what menus and lists show to an actor, out of everything that they may see.
+//!
+//! The tree can be as deep as its authors like, so these walks keep their own stacks and do not
+//! recurse.
 
 use std::collections::HashSet;
 
 use super::{Authorizer, Visibility};
 use crate::site::{Kind, Node, Site};
+
+type Nodes<'s> = Box<dyn Iterator<Item = Node<'s>> + 's>;
 
 impl Authorizer {
     /// The children of `parent` that are listed in `lang`, in order.
@@ -12,135 +17,168 @@ impl Authorizer {
         parent: &Node<'s>,
         lang: &'s str,
     ) -> impl Iterator<Item = Node<'s>> + use<'s> {
-        let lang = Some(lang).filter(|_| parent.site().settings().languages.are_several());
+        self.listed_children(parent, language_filter(parent.site(), lang))
+    }
+
+    fn listed_children<'s>(
+        &'s self,
+        parent: &Node<'s>,
+        lang: Option<&'s str>,
+    ) -> impl Iterator<Item = Node<'s>> + use<'s> {
         children(parent, lang).filter(move |child| self.is_listed(child, lang))
     }
 
-    /// What is listed below `top`, to some depth: each page before those below it, and once, however
-    /// many parents it has. With no `lang`, in every language.
+    /// The pages that are listed at most `depth` levels below `top`, each before its descendants.
+    /// A page with several parents comes only once. Without a `lang`, every language is included.
     pub fn below<'s>(
         &'s self,
         top: &Node<'s>,
         lang: Option<&'s str>,
         depth: usize,
     ) -> impl Iterator<Item = Node<'s>> + use<'s> {
-        let listed = move |parent: &Node<'s>| {
-            children(parent, lang).filter(move |child| self.is_listed(child, lang))
-        };
-        let (mut levels, mut seen) =
-            (Vec::from_iter((depth > 0).then(|| listed(top))), HashSet::new());
+        let mut stack = Vec::new();
+        if depth > 0 {
+            stack.push(self.listed_children(top, lang));
+        }
+        let mut seen = HashSet::new();
+
         std::iter::from_fn(move || {
             loop {
-                match levels.last_mut()?.next() {
-                    None => _ = levels.pop(),
-                    Some(page) if depth > 1 && !seen.insert(page.place().to_owned()) => {}
-                    Some(page) => {
-                        levels.extend((levels.len() < depth).then(|| listed(&page)));
-                        return Some(page);
-                    }
+                let Some(node) = stack.last_mut()?.next() else {
+                    stack.pop();
+                    continue;
+                };
+                // One page's children are all different, so a flat list needs no check.
+                if depth > 1 && !seen.insert(node.place().to_owned()) {
+                    continue;
                 }
+                if stack.len() < depth {
+                    stack.push(self.listed_children(&node, lang));
+                }
+                return Some(node);
             }
         })
     }
 
-    /// The page before or after `node` in its parent's menu.
+    /// The page after `node` in its parent's menu, or the one before it if `after` is false.
     pub fn neighbour<'s>(&self, node: &Node<'s>, after: bool) -> Option<Node<'s>> {
-        let lang =
-            Some(node.site_lang()).filter(|_| node.site().settings().languages.are_several());
-        node.siblings(&node.trail().pop()?, lang, after)
-            .find(|it| it.is_in_menus() && self.is_listed(it, lang))
+        let lang = language_filter(node.site(), node.site_lang());
+        let parent = node.trail().pop()?;
+        node.siblings(&parent, lang, after)
+            .find(|sibling| sibling.is_in_menus() && self.is_listed(sibling, lang))
     }
 
-    /// Its own, then those of the pages above it that this reader may read, then the site's.
+    /// The page's own keywords, then those of the pages above it that the actor may read, then the
+    /// site's. Repeats are left out, ignoring case.
     pub fn keywords<'s>(&self, node: &Node<'s>) -> Vec<&'s str> {
-        let is_open = |above: &Node<'_>| {
-            !above.attributes().head.keywords.is_empty()
-                && self.visibility_of(above) == Visibility::Open
-        };
-        let pages = [node.clone()].into_iter().chain(node.lineage().filter(is_open));
-        let all = pages
-            .flat_map(|node| &node.attributes().head.keywords)
-            .chain(&node.site().settings().keywords);
+        let mut keywords: Vec<&'s String> = node.attributes().head.keywords.iter().collect();
+        for ancestor in node.lineage() {
+            let inherited = &ancestor.attributes().head.keywords;
+            if !inherited.is_empty() && self.visibility_of(&ancestor) == Visibility::Open {
+                keywords.extend(inherited);
+            }
+        }
+        keywords.extend(&node.site().settings().keywords);
+
         let mut seen = HashSet::new();
-        all.map(String::as_str).filter(|keyword| seen.insert(keyword.to_lowercase())).collect()
+        let keywords = keywords.into_iter().map(String::as_str);
+        keywords.filter(|keyword| seen.insert(keyword.to_lowercase())).collect()
     }
 
-    /// With no `lang`, in whichever language. A category is listed only for what is in it, and so
-    /// is a page of another language.
+    /// Whether `node` belongs in a menu in `lang`, or without a `lang`, in that of any language.
+    ///
+    /// Some pages are listed only if something below them is: a category, a page in another
+    /// language, and, when there is a `lang`, a folder with no index. A page with a `pattern` has
+    /// no single URL, so it is never listed.
     pub fn is_listed(&self, node: &Node<'_>, lang: Option<&str>) -> bool {
-        let (mut levels, mut seen) = (Vec::new(), HashSet::new());
-        let mut next = Some(node.clone());
+        let mut stack: Vec<Nodes<'_>> = Vec::new();
+        let mut seen = HashSet::new();
+        let mut node = node.clone();
+
         loop {
-            if let Some(node) = next
-                .filter(|node| node.attributes().placement.pattern.is_none() && self.can_see(node))
-            {
-                let is_frame =
+            if node.attributes().placement.pattern.is_none() && self.can_see(&node) {
+                let is_only_a_container =
                     node.kind() == Kind::Category || (lang.is_some() && node.page().is_none());
-                let speaks = lang.is_none_or(|lang| node.site_lang() == lang);
-                if speaks && !is_frame {
+                let is_in_lang = lang.is_none_or(|lang| node.site_lang() == lang);
+                if is_in_lang && !is_only_a_container {
                     return true;
                 }
-                let may_hold = speaks || lang.is_some_and(|lang| node.may_hold(lang));
-                if may_hold && seen.insert(node.place().to_owned()) {
-                    levels.push(children(&node, lang));
+
+                let may_hold_lang = is_in_lang || lang.is_some_and(|lang| node.may_hold(lang));
+                if may_hold_lang && seen.insert(node.place().to_owned()) {
+                    stack.push(children(&node, lang));
                 }
             }
-            let Some(level) = levels.last_mut() else { return false };
-            next = level.next();
-            if next.is_none() {
-                levels.pop();
-            }
+
+            node = loop {
+                let Some(siblings) = stack.last_mut() else { return false };
+                if let Some(next) = siblings.next() {
+                    break next;
+                }
+                stack.pop();
+            };
         }
     }
 
-    /// Every page that this reader sees from `top` down, each once and in order, with its depth.
+    /// Every listed page from `top` down, in order, with its depth. It follows where the files are
+    /// and ignores `parents`, so each page comes once.
     pub fn walk<'s>(&'s self, top: Node<'s>) -> impl Iterator<Item = (Node<'s>, usize)> + use<'s> {
-        let mut levels: Vec<Box<dyn Iterator<Item = Node<'s>>>> = vec![Box::new([top].into_iter())];
-        let all = std::iter::from_fn(move || {
+        let mut stack: Vec<Nodes<'s>> = vec![Box::new(std::iter::once(top))];
+        let live_nodes = std::iter::from_fn(move || {
             loop {
-                let depth = levels.len().checked_sub(1)?;
-                let Some(node) = levels[depth].next() else {
-                    levels.pop();
+                let depth = stack.len().checked_sub(1)?;
+                let Some(node) = stack[depth].next() else {
+                    stack.pop();
                     continue;
                 };
-                // A rule can hide a page and open one below it, which a draft cannot.
+                // A page that is not live hides everything below it, so the walk can skip that. It
+                // cannot skip below a page that a rule hides, since another rule may open a
+                // subpage.
                 if node.restrictions().is_live(self.now) {
-                    levels.push(node.own_children());
+                    stack.push(node.own_children());
                     return Some((node, depth));
                 }
             }
         });
-        all.filter(|(node, _)| self.is_listed(node, None))
+        live_nodes.filter(|(node, _)| self.is_listed(node, None))
     }
 
-    /// The versions of `node` that this reader sees, one for each language.
+    /// The versions of `node` that the actor can see: one for each language, in the site's order.
     pub fn translations<'s>(&self, node: &Node<'s>) -> Vec<Node<'s>> {
         let site = node.site();
+        let languages = &site.settings().languages;
+
         let mut versions = node.versions();
         if node.is_home() {
-            versions.extend(
-                site.settings().languages.all().filter_map(|lang| self.home_in(site, lang)),
-            );
+            versions.extend(languages.all().filter_map(|lang| self.home_in(site, lang)));
         }
-        let mut langs = HashSet::new();
-        versions.retain(|version| self.can_see(version) && langs.insert(version.site_lang()));
-        let languages = &site.settings().languages;
-        versions
-            .sort_by_key(|it| (languages.all().position(|lang| lang == it.site_lang()), it.lang()));
+
+        let mut seen = HashSet::new();
+        versions.retain(|version| self.can_see(version) && seen.insert(version.site_lang()));
+        versions.sort_by_key(|version| {
+            let position = languages.all().position(|lang| lang == version.site_lang());
+            (position, version.lang())
+        });
         versions
     }
 
-    /// Where the site starts in `lang`, if it has that language.
+    /// The home page in `lang`, if there is one that the actor can see.
     pub fn home_in<'s>(&self, site: &'s Site, lang: &str) -> Option<Node<'s>> {
-        let home =
-            site.page_at("/").filter(|home| self.can_see(home)).unwrap_or_else(|| site.root());
-        let own = site.page_at(&format!("/{lang}/")).filter(|own| own.is_home());
-        let mut all: Vec<_> = home.versions().into_iter().chain(own).collect();
-        all.retain(|node| node.site_lang() == lang && self.can_see(node));
-        all.into_iter().min_by_key(|node| node.page().is_none())
+        let main_home = site.page_at("/").filter(|home| self.can_see(home));
+        let mut candidates = main_home.unwrap_or_else(|| site.root()).versions();
+        candidates.extend(site.page_at(&format!("/{lang}/")).filter(|node| node.is_home()));
+        candidates.retain(|node| node.site_lang() == lang && self.can_see(node));
+
+        // A page that has a file is preferred to a generated list.
+        candidates.into_iter().min_by_key(|node| node.page().is_none())
     }
 }
 
-fn children<'s>(node: &Node<'s>, lang: Option<&str>) -> Box<dyn Iterator<Item = Node<'s>> + 's> {
-    lang.map_or_else(|| node.children(), |_| node.children_in(lang))
+/// A site with only one language lists its pages without regard to language.
+fn language_filter<'l>(site: &Site, lang: &'l str) -> Option<&'l str> {
+    site.settings().languages.are_several().then_some(lang)
+}
+
+fn children<'s>(node: &Node<'s>, lang: Option<&str>) -> Nodes<'s> {
+    if lang.is_some() { node.children_in(lang) } else { node.children() }
 }

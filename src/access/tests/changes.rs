@@ -82,7 +82,8 @@ fn only_an_admin_changes_zones_or_an_owner() {
     ] {
         assert_eq!(
             refusal(site.may_propose(&reviewer, &[("a.md", attributes)], &[])),
-            "rev may not change the zones or the owner of content/a.md: that needs the `admin` level"
+            "rev may not change the zones or the owner of content/a.md: \
+             that needs the `admin` level"
         );
         site.may_propose(&site.user("root", &["admins"]), &[("a.md", attributes)], &[]).unwrap();
     }
