@@ -1,16 +1,20 @@
-//! Single-use links, which reach a person by mail or by an admin's hand.
+//! Single-use links that reset a password, accept an invitation or end a lockout.
+//!
+//! A link is sent by email. An admin can also pass an invitation on by hand.
 
 use jiff::SignedDuration;
 use rusqlite::{Connection, OptionalExtension, params};
+use serde_json::json;
 
-use super::database::now;
+use super::database::{now, select_strings};
 use super::outbox::{self, Email};
 use super::secret::fingerprint;
-use super::users::Result;
-use super::{AccountError, Accounts, password, random_secret};
+use super::{AccountError, Accounts, Result, password, random_secret, users};
 
-const BETWEEN_RESETS: SignedDuration = SignedDuration::from_mins(15);
+/// Anyone can ask for a reset, so this keeps a stranger from flooding a user with email.
+const MIN_TIME_BETWEEN_RESETS: SignedDuration = SignedDuration::from_mins(15);
 
+/// What a link is for. A user has at most one link of each kind.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Reset,
@@ -19,6 +23,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
+    /// The word for it in the database, in the link's URL, and in the name of the email's template.
     pub fn name(self) -> &'static str {
         match self {
             Self::Reset => "reset",
@@ -28,78 +33,93 @@ impl Purpose {
     }
 
     fn lifetime(self) -> SignedDuration {
-        SignedDuration::from_hours(if self == Self::Invitation { 7 * 24 } else { 1 })
+        match self {
+            Self::Invitation => SignedDuration::from_hours(7 * 24),
+            Self::Reset | Self::Unlock => SignedDuration::from_hours(1),
+        }
     }
-}
-
-/// Makes a link in place of the user's last of its kind, mails it, and returns its path.
-pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Result<String> {
-    let (secret, user) = (random_secret(), super::users::user(database, name)?);
-    let values = params![
-        user.name,
-        purpose.name(),
-        fingerprint(&secret),
-        now(),
-        purpose.lifetime().as_secs()
-    ];
-    database.execute("INSERT OR REPLACE INTO links VALUES (?1, ?2, ?3, ?4, ?4 + ?5)", values)?;
-    let link = format!("/_/{}?token={secret}", purpose.name());
-    let facts = serde_json::json!({ "name": user.name, "link": link });
-    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
-    Ok(link)
 }
 
 impl Accounts {
+    /// Queues an invitation to choose a password, and returns the path of its link.
     pub fn invite(&self, name: &str) -> Result<String> {
         if self.user(name)?.disabled {
-            return Err(AccountError::Invalid(format!(
-                "the account {name} is disabled: enable it first"
-            )));
+            let message = format!("the account {name} is disabled: enable it first");
+            return Err(AccountError::Invalid(message));
         }
-        self.change(|database| issue(database, name, Purpose::Invitation))
+        self.atomically(|database| issue(database, name, Purpose::Invitation))
     }
 
-    /// `who` is a name or an address. The outcome is the same whether or not anyone has it.
-    pub fn ask_for_reset(&self, who: &str) -> Result<()> {
-        self.change(|database| {
-            let mut query = database.prepare(
-                "SELECT name FROM users
-                 WHERE (name = ?1 OR email = ?1 COLLATE NOCASE) AND email != '' AND NOT disabled AND name NOT IN
-                     (SELECT user FROM links WHERE purpose = 'reset' AND created > ?2)",
-            )?;
-            let names = query.query_map(params![who, now() - BETWEEN_RESETS.as_secs()], |row| row.get(0))?;
-            names.collect::<rusqlite::Result<Vec<String>>>()?.iter().try_for_each(|name| issue(database, name, Purpose::Reset).map(drop))
+    /// Queues a reset link for each user who has this name or address. The result is the same if
+    /// there is no such user, so that it does not reveal who has an account.
+    pub fn ask_for_reset(&self, name_or_email: &str) -> Result<()> {
+        let query = "
+            SELECT name FROM users
+            WHERE (name = ?1 OR email = ?1 COLLATE NOCASE) AND email != '' AND NOT disabled
+            AND name NOT IN (SELECT user FROM links WHERE purpose = 'reset' AND created > ?2)";
+        self.atomically(|database| {
+            let recently = now() - MIN_TIME_BETWEEN_RESETS.as_secs();
+            for name in select_strings(database, query, params![name_or_email, recently])? {
+                issue(database, &name, Purpose::Reset)?;
+            }
+            Ok(())
         })
     }
 
-    /// Whose link it is, if it still works.
+    /// The name of the user whose link has this secret. Fails if the link does not work any more.
     pub fn link_holder(&self, purpose: Purpose, secret: &str) -> Result<String> {
         holder(&self.database.lock(), purpose, secret)
     }
 
-    /// Unlocks the account, and unless that is all the link is for, sets its password.
+    /// Uses up a link, and returns its user's name. Every link ends a lockout. A reset or an
+    /// invitation also sets `new_password`, which an unlock link ignores.
     pub fn use_link(&self, purpose: Purpose, secret: &str, new_password: &str) -> Result<String> {
-        // A stranger's guess costs no hashing.
+        // The link is checked first, so that a stranger's guess does not cost a password hash.
         self.link_holder(purpose, secret)?;
-        let hash =
-            (purpose != Purpose::Unlock).then(|| password::hash(new_password)).transpose()?;
-        self.change(|database| {
+        let hash = match purpose {
+            Purpose::Reset | Purpose::Invitation => Some(password::hash(new_password)?),
+            Purpose::Unlock => None,
+        };
+
+        self.atomically(|database| {
+            // Another request may have used the link while the password was being hashed.
             let name = holder(database, purpose, secret)?;
-            // The row stays, since it says when the last one was sent.
-            database
-                .execute("UPDATE links SET expires = 0 WHERE hash = ?", [fingerprint(secret)])?;
-            super::users::unlock(database, &name)?;
-            hash.map(|hash| super::users::set_password(database, &name, &hash)).transpose()?;
+
+            // The row is expired and not deleted, because it records when the last link was sent.
+            let expire = "UPDATE links SET expires = 0 WHERE hash = ?";
+            database.execute(expire, [fingerprint(secret)])?;
+
+            users::unlock(database, &name)?;
+            if let Some(hash) = &hash {
+                users::set_password(database, &name, hash)?;
+            }
             Ok(name)
         })
     }
 }
 
+/// Makes a link that replaces the user's last one of its kind, queues its email, and returns its
+/// path.
+pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Result<String> {
+    let user = users::read_user(database, name)?;
+    let secret = random_secret();
+    let created = now();
+    let expires = created + purpose.lifetime().as_secs();
+    database.execute(
+        "INSERT OR REPLACE INTO links VALUES (?, ?, ?, ?, ?)",
+        params![user.name, purpose.name(), fingerprint(&secret), created, expires],
+    )?;
+
+    let link = format!("/_/{}?token={secret}", purpose.name());
+    let facts = json!({ "name": user.name, "link": link });
+    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
+    Ok(link)
+}
+
 fn holder(database: &Connection, purpose: Purpose, secret: &str) -> Result<String> {
     let query = "SELECT name FROM links JOIN users ON user = name
                  WHERE hash = ? AND purpose = ? AND expires > ? AND NOT disabled";
-    let name = database
-        .query_row(query, params![fingerprint(secret), purpose.name(), now()], |row| row.get(0))
-        .optional()?;
+    let values = params![fingerprint(secret), purpose.name(), now()];
+    let name = database.query_row(query, values, |row| row.get(0)).optional()?;
     name.ok_or(AccountError::DeadLink)
 }

@@ -1,16 +1,77 @@
-//! Users, logins, tokens and unsent mail: all that is private, and so is kept in SQLite and not in git.
+//! Users, logins, tokens and unsent email: the private data, which is in SQLite and not in git.
 
 mod database;
+mod error;
+mod keys;
 mod links;
 mod logins;
 mod outbox;
 mod password;
 mod secret;
 mod submitters;
+mod tokens;
 mod users;
+mod validation;
 
-pub use links::Purpose;
-pub use logins::{LOGIN_LIFETIME, Token};
-pub use outbox::{Email, Queued};
-pub use secret::{random_secret, same_secret};
-pub use users::{AccountError, Accounts, NewUser, UserChange};
+use std::path::{Path, PathBuf};
+
+use parking_lot::Mutex;
+use rusqlite::{Connection, TransactionBehavior};
+
+pub use self::error::AccountError;
+use self::error::Result;
+pub use self::links::Purpose;
+pub use self::logins::LOGIN_LIFETIME;
+pub use self::outbox::{Email, Queued};
+pub use self::secret::{random_secret, same_secret};
+pub use self::tokens::Token;
+pub use self::users::{NewUser, UserChange};
+use crate::store::Store;
+
+const DATABASE_FILE: &str = "private.sqlite";
+
+/// A site's private database, `.git/pleach/private.sqlite`, which no clone or mirror includes.
+///
+/// The server opens one and shares it among its threads, and each command opens its own. No account
+/// is cached, so when a command disables a user or revokes a token, that holds from the server's
+/// next request. Passwords, tokens, login cookies and links are stored as hashes, except that a
+/// link can be read in its email for as long as that waits in the outbox.
+///
+/// `Accounts` proves who someone is. It never decides what they may do, so ask an
+/// [`Authorizer`](crate::access::Authorizer) before changing an account on someone's behalf.
+///
+/// Any method can block on the database. Those that hash or verify a password are slow on purpose.
+pub struct Accounts {
+    database: Mutex<Connection>,
+    /// The site's secret key for signatures and preview URLs.
+    signing_key: String,
+}
+
+impl Accounts {
+    /// Opens the site's database. It is created or upgraded if need be.
+    pub fn open(store: &Store) -> Result<Self> {
+        let database = database::open(&Self::file_in(store))?;
+        let signing_key = keys::load_or_create(&database)?;
+        Ok(Self { database: database.into(), signing_key })
+    }
+
+    /// The path of the site's database file.
+    pub fn file_in(store: &Store) -> PathBuf {
+        store.private(DATABASE_FILE)
+    }
+
+    /// Writes a consistent copy of the whole database to `file`, which must not exist yet.
+    pub fn copy_to(&self, file: &Path) -> Result<()> {
+        self.database.lock().execute("VACUUM INTO ?", [file.to_string_lossy()])?;
+        Ok(())
+    }
+
+    /// Runs `work` in a database transaction, which is rolled back if `work` fails.
+    fn atomically<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let mut database = self.database.lock();
+        let transaction = database.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let outcome = work(&transaction)?;
+        transaction.commit()?;
+        Ok(outcome)
+    }
+}

@@ -1,96 +1,105 @@
-//! Mail that has yet to be sent. It is kept with the accounts, so that it outlives a restart.
+//! The queue of email to send, and the record of which changes people have been told about.
+//!
+//! Both are in the database, so that a restart neither loses an email nor queues it twice.
 
 use std::time::Duration;
 
 use rusqlite::{Connection, params};
 use serde_json::Value;
 
-use super::Accounts;
-use super::database::now;
-use super::users::Result;
+use super::database::{now, select_strings};
+use super::{Accounts, Result};
 use crate::store::ChangeId;
 
+/// An email before it is rendered.
 pub struct Email {
-    /// If it is empty, nothing is sent.
+    /// The recipient's address. If it is empty, the email is not queued.
     pub to: String,
-    /// Names the template.
+    /// The name of the template.
     pub kind: String,
+    /// The template's variables.
     pub facts: Value,
 }
 
+/// An email in the outbox.
 pub struct Queued {
     pub id: i64,
     pub letter: Email,
+    /// How many times sending it has failed.
     pub attempts: u32,
 }
 
-pub(super) fn add(database: &Connection, letter: &Email) -> Result<()> {
-    let statement = "INSERT INTO outbox (recipient, kind, facts) SELECT ?1, ?2, ?3 WHERE ?1 != ''";
-    database.execute(statement, [&letter.to, &letter.kind, &letter.facts.to_string()])?;
+pub(super) fn add(database: &Connection, email: &Email) -> Result<()> {
+    if email.to.is_empty() {
+        return Ok(());
+    }
+    let insert = "INSERT INTO outbox (recipient, kind, facts) VALUES (?, ?, ?)";
+    database.execute(insert, [&email.to, &email.kind, &email.facts.to_string()])?;
     Ok(())
 }
 
 impl Accounts {
+    /// The emails that are not waiting for a retry, oldest first.
     pub fn emails_due(&self) -> Result<Vec<Queued>> {
+        let query =
+            "SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= ? ORDER BY id";
         let database = self.database.lock();
-        let mut query = database.prepare_cached(
-            "SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= ? ORDER BY id",
-        )?;
-        let rows = query.query_map([now()], |row| {
-            let facts = serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_default();
-            Ok(Queued {
-                id: row.get(0)?,
-                letter: Email { to: row.get(1)?, kind: row.get(2)?, facts },
-                attempts: row.get(4)?,
-            })
+        let mut statement = database.prepare_cached(query)?;
+        let rows = statement.query_map([now()], |row| {
+            let id = row.get(0)?;
+            // One damaged row must not hold up the rest of the queue, so it is only logged.
+            let facts = serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_else(|error| {
+                tracing::warn!("the details of mail {id} cannot be read: {error}");
+                Value::Null
+            });
+            let email = Email { to: row.get(1)?, kind: row.get(2)?, facts };
+            Ok(Queued { id, letter: email, attempts: row.get(4)? })
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)
     }
 
-    /// With no `retry_in`, the letter is done with.
+    /// Records an attempt to send an email. It is tried again after `retry_in`. Without that, it
+    /// has been sent or given up, and is removed.
     pub fn finish_attempt(&self, id: i64, retry_in: Option<Duration>) -> Result<()> {
         let database = self.database.lock();
-        match retry_in {
-            Some(wait) => database.execute(
-                "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?",
-                params![now() + wait.as_secs() as i64, id],
-            )?,
-            None => database.execute("DELETE FROM outbox WHERE id = ?", [id])?,
-        };
+        if let Some(wait) = retry_in {
+            let postpone = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
+            database.execute(postpone, [now() + wait.as_secs() as i64, id])?;
+        } else {
+            database.execute("DELETE FROM outbox WHERE id = ?", [id])?;
+        }
         Ok(())
     }
 
-    /// The changes that reviewers have been told of, and that were open when last seen.
+    /// The changes that reviewers have been told about, and whose closing has not been announced.
     pub fn announced_changes(&self) -> Result<Vec<ChangeId>> {
         self.change_ids("SELECT change FROM announced")
     }
 
+    /// The submissions whose authors left an address and have not been told the outcome.
     pub fn unanswered_submissions(&self) -> Result<Vec<ChangeId>> {
         self.change_ids("SELECT change FROM submitters WHERE NOT answered")
     }
 
     fn change_ids(&self, query: &str) -> Result<Vec<ChangeId>> {
-        let database = self.database.lock();
-        let mut query = database.prepare_cached(query)?;
-        let ids =
-            query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
+        let ids = select_strings(&self.database.lock(), query, [])?;
         Ok(ids.iter().filter_map(|id| ChangeId::parse(id)).collect())
     }
 
-    /// Queues `letters` about a change, and notes that it has opened or closed, as one step.
-    pub fn announce(&self, change: &ChangeId, is_open: bool, letters: &[Email]) -> Result<()> {
-        self.change(|database| {
-            let statement = if is_open {
-                "INSERT OR IGNORE INTO announced VALUES (?)"
+    /// Queues the `emails` about a change that has opened or closed, and in the same transaction
+    /// records that they were queued.
+    pub fn announce(&self, change: &ChangeId, is_open: bool, emails: &[Email]) -> Result<()> {
+        let change = change.to_string();
+        self.atomically(|database| {
+            if is_open {
+                database.execute("INSERT OR IGNORE INTO announced VALUES (?)", [&change])?;
             } else {
-                "DELETE FROM announced WHERE change = ?"
-            };
-            database.execute(statement, [change.to_string()])?;
-            database.execute(
-                "UPDATE submitters SET answered = ? WHERE change = ?",
-                params![!is_open, change.to_string()],
-            )?;
-            letters.iter().try_for_each(|letter| add(database, letter))
+                database.execute("DELETE FROM announced WHERE change = ?", [&change])?;
+            }
+            let set_answered = "UPDATE submitters SET answered = ? WHERE change = ?";
+            database.execute(set_answered, params![!is_open, change])?;
+
+            emails.iter().try_for_each(|email| add(database, email))
         })
     }
 }
