@@ -1,6 +1,9 @@
-//! Assets by blob id. They never come from the work tree, where a file can be overwritten
-//! halfway through a download.
+//! Caches assets by blob id, in memory or in temporary files.
+//!
+//! Assets are read from the repository and never from the work tree, where a file could be
+//! overwritten halfway through a download.
 
+use std::convert::Infallible;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -16,17 +19,24 @@ use super::body::{BySize, etag};
 use crate::site::BlobId;
 use crate::store::{Repo, Result, Store, StoreError};
 
+/// Assets up to this size are held in memory.
+const MAX_SMALL_ASSET_BYTES: u64 = 1 << 20;
+/// So is text up to this size, such as a bundle of scripts, because only there can it be
+/// compressed.
+const MAX_TEXT_IN_MEMORY_BYTES: u64 = 8 << 20;
+/// The capacity of the cache of small assets.
 const MEMORY_BYTES: u64 = 64 << 20;
-const MAX_IN_MEMORY: u64 = 1 << 20;
-/// Large assets are unpacked into unnamed files: about this much in all, and this many at most.
+/// The approximate capacity of the cache of temporary files.
 const DISK_BYTES: u64 = 4 << 30;
+/// Each temporary file holds a file descriptor, so their number is limited too.
 const MAX_FILES: u64 = 256;
-/// A long text, such as a bundle of scripts, stays in memory so that it can be compressed.
-const MAX_TEXT_IN_MEMORY: u64 = 8 << 20;
 
+/// An asset that is ready to send. Cloning is cheap.
 #[derive(Clone)]
 pub enum Asset {
+    /// In memory.
     Small(Body),
+    /// In a temporary file.
     Large(Arc<Unpacked>),
 }
 
@@ -46,109 +56,129 @@ impl Asset {
     }
 }
 
+/// A blob that has been copied out of git, so that any range of it can be read. The file has no
+/// name, and is freed once the cache and the last download have dropped it.
 pub struct Unpacked {
     pub file: File,
     pub size: u64,
     pub etag: Bytes,
 }
 
+/// The caches of assets. A blob never changes, so they serve every version of the site.
 pub struct Assets {
     repo: Arc<Repo>,
-    scratch: PathBuf,
+    scratch_folder: PathBuf,
     small: Cache<BlobId, Body, BySize>,
-    large: Cache<BlobId, Asset, ByDisk>,
+    /// Temporary files, and long texts in memory.
+    large: Cache<BlobId, Asset, LargeAssetWeight>,
+    /// Keyed by the address and the length of the static bytes.
     built_in: Cache<(usize, usize), Body>,
 }
 
+/// Weighs large assets so that one capacity, `DISK_BYTES`, enforces all the limits on them.
 #[derive(Clone)]
-struct ByDisk;
+struct LargeAssetWeight;
 
-impl Weighter<BlobId, Asset> for ByDisk {
-    /// A file of any size is kept, or every range of a film would unpack all of it.
+impl Weighter<BlobId, Asset> for LargeAssetWeight {
     fn weight(&self, id: &BlobId, asset: &Asset) -> u64 {
         let weight = match asset {
-            // Long texts alone would fill the cache at `MEMORY_BYTES`.
+            // Scaled so that `MEMORY_BYTES` of long texts would fill the cache.
             Asset::Small(text) => BySize.weight(id, text) * (DISK_BYTES / MEMORY_BYTES),
             Asset::Large(unpacked) => unpacked.size,
         };
+        // The minimum limits the number of files. The maximum lets a file of any size be cached.
+        // Otherwise each request for a range of a film would unpack all of it.
         weight.clamp(DISK_BYTES / MAX_FILES, DISK_BYTES / 4)
     }
 }
 
 impl Assets {
     pub(super) fn new(store: &Store) -> Self {
-        let mut options = OptionsBuilder::new();
-        let options = options
+        // The capacity is divided among the shards, and a heavy entry has to fit into one.
+        let large_options = OptionsBuilder::new()
             .shards(1)
             .estimated_items_capacity(MAX_FILES as usize)
             .weight_capacity(DISK_BYTES)
-            .build();
-        let options = options.expect("both capacities are set");
+            .build()
+            .expect("both capacities are set");
         Self {
             repo: store.repo().clone(),
-            scratch: store.folder().scratch(),
+            scratch_folder: store.folder().scratch(),
             built_in: Cache::new(256),
             small: Cache::with_weighter(2048, MEMORY_BYTES, BySize),
             large: Cache::with_options(
-                options,
-                ByDisk,
+                large_options,
+                LargeAssetWeight,
                 DefaultHashBuilder::default(),
                 DefaultLifecycle::default(),
             ),
         }
     }
 
-    /// A file that is part of the program.
+    /// The body for a file that is compiled into the program.
     pub fn built_in(&self, bytes: &'static [u8]) -> Body {
-        let body = || Ok::<_, std::convert::Infallible>(Body::new(bytes).compressible());
-        self.built_in
-            .get_or_insert_with(&(bytes.as_ptr().addr(), bytes.len()), body)
-            .unwrap_or_else(|never| match never {})
+        let key = (bytes.as_ptr().addr(), bytes.len());
+        let make_body = || Ok::<_, Infallible>(Body::new(bytes).compressible());
+        let Ok(body) = self.built_in.get_or_insert_with(&key, make_body);
+        body
     }
 
-    /// Never blocks.
+    /// The asset, if it is cached. Never blocks.
     pub fn cached(&self, id: BlobId) -> Option<Asset> {
         self.small.get(&id).map(Asset::Small).or_else(|| self.large.get(&id))
     }
 
+    /// The asset, which is read from the repository if it is not cached. This blocks.
     pub fn load(&self, id: BlobId) -> Result<Asset> {
-        match self.repo.size(id)? {
-            ..=MAX_IN_MEMORY => self
-                .small
-                .get_or_insert_with(&id, || {
-                    self.repo.bytes(id).map(|bytes| Body::new(bytes).compressible())
-                })
-                .map(Asset::Small),
-            size => self.large.get_or_insert_with(&id, || self.unpack(id, size)),
+        let size = self.repo.size(id)?;
+        if size > MAX_SMALL_ASSET_BYTES {
+            return self.large.get_or_insert_with(&id, || self.load_large(id, size));
+        }
+        let read = || self.repo.bytes(id).map(|bytes| Body::new(bytes).compressible());
+        self.small.get_or_insert_with(&id, read).map(Asset::Small)
+    }
+
+    fn load_large(&self, id: BlobId, size: u64) -> Result<Asset> {
+        if size > MAX_TEXT_IN_MEMORY_BYTES {
+            return self.unpack(size, |file| self.repo.copy_to(id, file));
+        }
+        match String::from_utf8(self.repo.bytes(id)?) {
+            Ok(text) => Ok(Asset::Small(Body::new(text).compressible())),
+            Err(binary) => self.unpack(size, |file| {
+                file.write_all(binary.as_bytes()).map_err(|error| self.scratch_error(error))
+            }),
         }
     }
 
-    fn unpack(&self, id: BlobId, size: u64) -> Result<Asset> {
-        let bytes = (size <= MAX_TEXT_IN_MEMORY).then(|| self.repo.bytes(id)).transpose()?;
-        let bytes = match bytes.map(String::from_utf8) {
-            Some(Ok(text)) => return Ok(Asset::Small(Body::new(text).compressible())),
-            Some(Err(binary)) => Some(binary.into_bytes()),
-            None => None,
-        };
-        let failed = |source| StoreError::Io { path: self.scratch.clone(), source };
-        let file = tempfile::tempfile_in(&self.scratch).map_err(failed)?;
-        let mut out = Hashing { file, hash: Sha256::new() };
-        match bytes {
-            Some(bytes) => out.write_all(&bytes).map_err(failed)?,
-            None => self.repo.copy_to(id, &mut out)?,
-        }
-        Ok(Asset::Large(Unpacked { file: out.file, size, etag: etag(out.hash) }.into()))
+    /// Makes an asset of a temporary file, which `fill` writes.
+    fn unpack(
+        &self,
+        size: u64,
+        fill: impl FnOnce(&mut HashingFile) -> Result<()>,
+    ) -> Result<Asset> {
+        let file = tempfile::tempfile_in(&self.scratch_folder)
+            .map_err(|error| self.scratch_error(error))?;
+        let mut output = HashingFile { file, hash: Sha256::new() };
+        fill(&mut output)?;
+        Ok(Asset::Large(Unpacked { file: output.file, size, etag: etag(output.hash) }.into()))
+    }
+
+    fn scratch_error(&self, source: io::Error) -> StoreError {
+        StoreError::Io { path: self.scratch_folder.clone(), source }
     }
 }
 
-struct Hashing {
+/// Hashes what is written to a file, so that making its ETag does not take a second read.
+struct HashingFile {
     file: File,
     hash: Sha256,
 }
 
-impl Write for Hashing {
+impl Write for HashingFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes).inspect(|written| self.hash.update(&bytes[..*written]))
+        let written = self.file.write(bytes)?;
+        self.hash.update(&bytes[..written]);
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

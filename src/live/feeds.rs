@@ -1,4 +1,4 @@
-//! The sitemap, the feed and `robots.txt` of one snapshot, as a visitor has them.
+//! Caches the sitemap, the feed and `robots.txt` of one snapshot. They show what a visitor may see.
 
 use std::collections::HashMap;
 
@@ -9,14 +9,22 @@ use crate::access::Actor;
 use crate::render::Feed;
 use crate::store::Result;
 
-/// They hold for one position in the site's schedule.
+/// The lock is held while a feed is rendered, so that a crowd of crawlers renders it only once.
+pub(super) type Feeds = Mutex<FeedCache>;
+
 #[derive(Default)]
-pub(super) struct Feeds(Mutex<(usize, HashMap<Feed, Body>)>);
+pub(super) struct FeedCache {
+    /// The position in the site's schedule for which the bodies were rendered.
+    schedule_position: usize,
+    bodies: HashMap<Feed, Body>,
+}
 
 impl Live {
-    /// `None` for a part that the sitemap does not have.
+    /// Renders a feed, unless it is cached. Returns `None` for a part that the sitemap does not
+    /// have.
     pub fn feed(&self, published: &Published, feed: Feed) -> Result<Option<Body>> {
-        // Asking for parts that are not there must not walk the whole site each time.
+        // A missing part is not cached, so each request for one would walk the whole site. The
+        // sitemap's index is cached, and lists the parts that exist.
         if let Feed::Sitemap(Some(part)) = feed {
             let index = self.feed(published, Feed::Sitemap(None))?;
             let text = index.as_ref().and_then(|index| str::from_utf8(&index.bytes).ok());
@@ -24,21 +32,28 @@ impl Live {
                 return Ok(None);
             }
         }
-        let (snapshot, mut feeds) = (&published.snapshot, published.feeds.0.lock());
+
+        let snapshot = &published.snapshot;
+        let mut cache = published.feeds.lock();
         let visitor = snapshot.authorizer(Actor::Visitor);
-        let position = snapshot.site.schedule_position(visitor.now);
-        if feeds.0 != position {
-            *feeds = (position, HashMap::new());
+        let schedule_position = snapshot.site.schedule_position(visitor.now);
+        if cache.schedule_position != schedule_position {
+            *cache = FeedCache { schedule_position, bodies: HashMap::new() };
         }
-        if !feeds.1.contains_key(&feed) {
-            let mut dates = self.dates.lock();
-            if feed != Feed::Robots {
-                dates.catch_up(&self.repo, snapshot.revision.commit)?;
-            }
-            let text =
-                snapshot.renderer(&self.repo, &visitor).feed(feed, &|path| dates.of(path))?;
-            feeds.1.extend(text.map(|text| (feed, Body::new(text).compressible())));
+        if let Some(body) = cache.bodies.get(&feed) {
+            return Ok(Some(body.clone()));
         }
-        Ok(feeds.1.get(&feed).cloned())
+
+        // Finding the dates means reading the history, which `robots.txt` has no need of.
+        let mut dates = self.dates.lock();
+        if feed != Feed::Robots {
+            dates.catch_up(&self.repo, snapshot.revision.commit)?;
+        }
+        let renderer = snapshot.renderer(&self.repo, &visitor);
+        let Some(text) = renderer.feed(feed, &|path| dates.of(path))? else { return Ok(None) };
+
+        let body = Body::new(text).compressible();
+        cache.bodies.insert(feed, body.clone());
+        Ok(Some(body))
     }
 }

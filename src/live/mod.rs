@@ -1,4 +1,4 @@
-//! The site as it is served now: one snapshot and its caches, kept up with the store.
+//! The site as it is being served: the current snapshot and its caches, which follow the store.
 
 mod assets;
 mod body;
@@ -31,140 +31,179 @@ use crate::store::{
     CommitId, Dates, HeldBlobs, Repo, Result, Revision, Store, TreeId, UncommittedPages,
 };
 
-const PREVIEWS_KEPT: usize = 16;
+const MAX_CACHED_PREVIEWS: usize = 16;
+/// One update reports at most this many new problems, so that a bad import cannot flood the log.
+const MAX_NEW_PROBLEMS: usize = 50;
+/// The serial of the empty site that is served before the first update.
+const FIRST_SERIAL: u64 = 1;
 
+/// Holds the version of the site that is being served, and replaces it when the store changes.
+///
+/// A process has one. The store's writer calls [`update`](Self::update) after each publish, which
+/// builds the next [`Published`] on the side and then swaps it in. Requests never wait for that,
+/// and never see half of an update.
+///
+/// Committing a file that was dropped on disk takes a moment, and visitors get the new page without
+/// waiting for the commit. So there are two versions, which are usually the same one:
+///
+/// - [`current`](Self::current) is exactly what a commit holds. Anything that edits must use it.
+/// - [`newest`](Self::newest) can also have dropped pages that are not committed yet.
 pub struct Live {
     repo: Arc<Repo>,
     current: ArcSwap<Published>,
-    /// The same, but for a moment with pages that are whole on disk and not yet stored.
     newest: ArcSwap<Published>,
     page_cache_bytes: u64,
-    serials: AtomicU64,
-    /// Every version up to this serial has been stored, or given up.
-    settled: watch::Sender<u64>,
+    next_serial: AtomicU64,
+    /// Every version up to this serial has been either committed or abandoned.
+    settled_serial: watch::Sender<u64>,
     revisions: watch::Sender<Revision>,
     pub assets: Assets,
-    /// By the published tree and the change's head.
+    /// Keyed by the published tree and the change's head.
     previews: Cache<(TreeId, CommitId), Arc<Snapshot>>,
+    /// The dates of files, from the history, for the sitemap and the feed.
     dates: Mutex<Dates>,
 }
 
-/// What one request sees.
+/// One [`Snapshot`] that is or was being served, with the caches of what was rendered from it.
+///
+/// [`Live`] makes one for each version of the site. A request takes one at its start and uses it to
+/// its end, so everything in a response comes from the same version.
 pub struct Published {
     pub snapshot: Arc<Snapshot>,
-    /// Shared with the snapshots before and after, for as long as only pages' bodies change.
+    /// Consecutive versions share this cache, as long as they differ only in the bodies of pages.
     pub pages: Arc<Pages>,
     feeds: Feeds,
-    /// Counts the versions, from 1.
+    /// A number that is higher for each later version.
     serial: u64,
-    /// A file can change again before it is stored, while a request has yet to read this version.
-    _unstored: HeldBlobs,
+    /// Keeps the bytes of uncommitted pages readable for as long as a request holds this version.
+    /// If a file changes again before it is committed, these bytes never reach the repository.
+    _uncommitted_blobs: HeldBlobs,
 }
 
 impl Live {
-    /// Empty until it is given a revision.
+    /// The site is empty until the first [`update`](Self::update).
     pub fn new(store: &Store, page_cache_bytes: u64) -> Self {
         let pages = Pages::new(page_cache_bytes).into();
-        let published = Arc::new(Published::new(Snapshot::empty(), pages, 1));
+        let published = Arc::new(Published::new(Snapshot::empty(), pages, FIRST_SERIAL));
         Self {
             repo: store.repo().clone(),
             revisions: watch::Sender::new(published.snapshot.revision),
             current: published.clone().into(),
             newest: published.into(),
             page_cache_bytes,
-            serials: 2.into(),
-            settled: watch::Sender::new(1),
+            next_serial: AtomicU64::new(FIRST_SERIAL + 1),
+            settled_serial: watch::Sender::new(FIRST_SERIAL),
             assets: Assets::new(store),
-            previews: Cache::new(PREVIEWS_KEPT),
+            previews: Cache::new(MAX_CACHED_PREVIEWS),
             dates: Dates::kept_in(store).into(),
         }
     }
 
+    /// The latest committed version.
     pub fn current(&self) -> Arc<Published> {
         self.current.load_full()
     }
 
+    /// Subscribes to the revision of each update, which is sent once it is being served.
     pub fn revisions(&self) -> watch::Receiver<Revision> {
         self.revisions.subscribe()
     }
 
-    /// For visitors' pages alone, since its files can be ahead of its tree.
+    /// The latest version, with any uncommitted pages. Use it only to serve pages to visitors,
+    /// because its files may not match the tree of its revision.
     pub fn newest(&self) -> arc_swap::Guard<Arc<Published>> {
         self.newest.load()
     }
 
-    /// Waits until [`Self::current`] is not behind any page that a visitor has been shown, so that
-    /// whoever sees a page and then opens it gets that version.
+    /// Waits until [`Self::current`] has every page that a visitor has been shown. Someone who sees
+    /// a page and then opens it in an editor must get the version that they saw.
     pub async fn catch_up(&self) {
         let shown = self.newest.load().serial;
-        // It fails only without a sender, and `self` has that.
-        let _ = self.settled.subscribe().wait_for(|settled| *settled >= shown).await;
+        // Waiting fails only if the sender has been dropped, and `self` owns the sender.
+        let _ = self.settled_serial.subscribe().wait_for(|settled| *settled >= shown).await;
     }
 
-    /// Serves these pages until the next update, or until this is called with none.
+    /// Serves these pages to visitors until the next update. Passing no pages withdraws them.
     pub fn serve_uncommitted(&self, UncommittedPages { pages, blobs }: UncommittedPages) {
         let current = self.current();
         if pages.is_empty() {
-            return self.settle_on(current);
+            self.settle_on(current);
+            return;
         }
-        let early = self.after(&current, current.snapshot.with_pages(&self.repo, &pages));
-        self.newest.store(Published { _unstored: blobs, ..early }.into());
+
+        let snapshot = current.snapshot.with_pages(&self.repo, &pages);
+        let next = Published { _uncommitted_blobs: blobs, ..self.next_version(&current, snapshot) };
+        self.newest.store(next.into());
     }
 
+    /// Makes `current` the newest version too, and wakes whoever waits in [`Self::catch_up`].
     fn settle_on(&self, current: Arc<Published>) {
-        let serial = current.serial.max(self.newest.swap(current).serial);
-        self.settled.send_modify(|settled| *settled = serial.max(*settled));
+        let current_serial = current.serial;
+        let replaced = self.newest.swap(current);
+        let serial = current_serial.max(replaced.serial);
+        self.settled_serial.send_modify(|settled| *settled = serial.max(*settled));
     }
 
-    fn after(&self, old: &Published, snapshot: Snapshot) -> Published {
-        let pages = match snapshot.frames_pages_like(&old.snapshot) {
-            true => old.pages.clone(),
-            false => Pages::new(self.page_cache_bytes).into(),
+    /// The version that follows `old`. It shares the page cache of `old` if that is still valid.
+    fn next_version(&self, old: &Published, snapshot: Snapshot) -> Published {
+        let pages = if snapshot.differs_only_in_bodies_from(&old.snapshot) {
+            old.pages.clone()
+        } else {
+            Pages::new(self.page_cache_bytes).into()
         };
-        Published::new(snapshot, pages, self.serials.fetch_add(1, Relaxed))
+        Published::new(snapshot, pages, self.next_serial.fetch_add(1, Relaxed))
     }
 
-    /// Only the writer calls this, so updates do not race. Returns the first of the new problems.
+    /// Starts serving `revision`, and returns the first few problems that it introduces.
+    ///
+    /// Only the store's writer calls this, so two updates never run at the same time.
     pub fn update(&self, revision: Revision) -> Result<Vec<Problem>> {
         let old = self.current();
         let snapshot = old.snapshot.moved_to(&self.repo, revision)?;
-        let known: BTreeSet<_> = old.snapshot.problems().collect();
-        let added = snapshot
-            .problems()
-            .filter(|problem| !known.contains(problem))
-            .take(50)
-            .cloned()
-            .collect();
+
+        let old_problems: BTreeSet<_> = old.snapshot.problems().collect();
+        let new_problems = snapshot.problems().filter(|problem| !old_problems.contains(problem));
+        let new_problems = new_problems.take(MAX_NEW_PROBLEMS).cloned().collect();
+
         snapshot.index.tell(&snapshot.site);
-        let new = Arc::new(self.after(&old, snapshot));
+        let new = Arc::new(self.next_version(&old, snapshot));
         self.current.store(new.clone());
         self.settle_on(new);
         self.revisions.send_replace(revision);
-        // Freeing a full cache takes as long as the site is large.
+
+        // Freeing a large site's page cache is slow, and the writer should not wait for it.
         rayon::spawn(move || drop(old));
-        Ok(added)
+        Ok(new_problems)
     }
 
-    /// The site as it would be with `head` merged. A file in conflict has the change's version.
+    /// The site as it would be if the change at `head` were merged into `published`. A file that is
+    /// in conflict has the change's version.
     pub fn preview(&self, published: &Snapshot, head: CommitId) -> Result<Arc<Snapshot>> {
         let Revision { commit, tree } = published.revision;
         self.previews.get_or_insert_with(&(tree, head), || {
-            let tree = self.repo.apply(tree, &self.repo.merge_commits(commit, head)?.changes)?;
-            Ok(published.with_tree(&self.repo, tree)?.into())
+            let merge = self.repo.merge_commits(commit, head)?;
+            let merged_tree = self.repo.apply(tree, &merge.changes)?;
+            Ok(published.with_tree(&self.repo, merged_tree)?.into())
         })
     }
 }
 
 impl Published {
     fn new(snapshot: Snapshot, pages: Arc<Pages>, serial: u64) -> Self {
-        let (snapshot, feeds) = (snapshot.into(), Feeds::default());
-        Self { snapshot, pages, feeds, serial, _unstored: HeldBlobs::default() }
+        Self {
+            snapshot: snapshot.into(),
+            pages,
+            feeds: Feeds::default(),
+            serial,
+            _uncommitted_blobs: HeldBlobs::default(),
+        }
     }
 
-    /// What is wrong with the files, and what has gone wrong in rendering them.
+    /// The problems in the site's files, and those that have come up in rendering and in hooks.
     pub fn problems(&self) -> BTreeSet<Problem> {
-        let at_run_time =
-            self.pages.faults(&self.snapshot).into_iter().chain(self.snapshot.hooks.failures());
-        self.snapshot.problems().cloned().chain(at_run_time).collect()
+        let mut problems: BTreeSet<_> = self.snapshot.problems().cloned().collect();
+        problems.extend(self.pages.runtime_problems(&self.snapshot));
+        problems.extend(self.snapshot.hooks.failures());
+        problems
     }
 }

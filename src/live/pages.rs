@@ -1,4 +1,12 @@
-//! Rendered pages, kept for visitors. What a member sees depends on who they are, and is never kept.
+//! The cache of rendered pages. It is only for visitors, as a user's pages depend on who they are.
+//!
+//! A request tries three ways to get its page, from the cheapest to the dearest:
+//!
+//! 1. [`Published::known_page`] looks up the URL's path, with no routing and no access check.
+//! 2. [`Published::kept_page`] looks up a [`PageKey`], after routing and the access check.
+//! 3. [`Published::get_or_render`] renders the page, and so can block.
+//!
+//! The first is the hottest path in the server. It must not allocate, or wait for a render.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,32 +23,42 @@ use crate::clock;
 use crate::render::{Rendered, Request};
 use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
 
-/// Only tunes the cache.
-const USUAL_PAGE_BYTES: u64 = 16 << 10;
-const MAX_FAULTS: usize = 200;
+/// Used to estimate the number of entries, which tunes the cache and does not limit it.
+const TYPICAL_PAGE_BYTES: u64 = 16 << 10;
+const MAX_ESTIMATED_ENTRIES: u64 = 1 << 20;
+const MAX_RUNTIME_PROBLEMS: usize = 200;
 
-/// All that a visitor's page depends on, while the site's outline and layouts stand still,
-/// besides the query and the pages that it includes.
+/// Identifies one rendering of a page for visitors.
+///
+/// It holds everything that the HTML depends on, with two exceptions. A change to the site's
+/// outline, layouts or hooks starts a new cache. The cache's entry records whether the page read
+/// the query, the search index or other files.
 #[derive(Clone, PartialEq, Eq)]
 pub struct PageKey {
-    /// `None` for "not found".
+    /// The page's tree path, or `None` for the "not found" page.
     place: Option<String>,
     blob: Option<BlobId>,
+    /// How many of the site's `publish_at` and `expire_at` times have passed.
     schedule_position: usize,
     lang: Option<String>,
     as_amp: bool,
 }
 
 impl PageKey {
-    /// `None` for what is not kept. Without a `node`, the key is for "not found".
+    /// The key for `node`, or without one, for the "not found" page. Returns `None` if the page
+    /// must not be cached: it is for a user, or its `pattern` can match any number of URLs.
     pub fn new(
         site: &Site,
         node: Option<&Node<'_>>,
         authorizer: &Authorizer,
         request: &Request,
     ) -> Option<Self> {
+        if !authorizer.actor.is_visitor() || request.captures.is_some() {
+            return None;
+        }
+
         let has_amp = node.is_some_and(|node| node.attributes().head.amp == Amp::Generated);
-        (authorizer.actor.is_visitor() && request.captures.is_none()).then(|| Self {
+        Some(Self {
             place: node.map(|node| node.place().to_owned()),
             blob: node.and_then(Node::page).map(|page| page.blob),
             schedule_position: site.schedule_position(authorizer.now),
@@ -49,8 +67,10 @@ impl PageKey {
         })
     }
 
-    /// Its URL, if nothing else chooses it. Each name has one version in the cache.
-    fn name(&self, site: &Site) -> String {
+    /// The name under which the page is cached. It leaves out the blob and the schedule, so that a
+    /// new version replaces the old. For the usual rendering it is just the page's URL, which lets
+    /// [`Published::known_page`] find it without a key.
+    fn cache_name(&self, site: &Site) -> String {
         let path = self.place.as_ref().map(|place| site.url_of(place)).unwrap_or_default();
         match (&self.lang, self.as_amp) {
             (None, false) => path,
@@ -58,8 +78,9 @@ impl PageKey {
         }
     }
 
-    /// Holds nothing that the key does not, so no visitor can choose what the next is served.
-    fn request(&self, site: &Site) -> Request {
+    /// The request to render the cached page for. It is built from the key alone, so that one
+    /// visitor's request cannot put anything into the page that the next visitor gets.
+    fn canonical_request(&self, site: &Site) -> Request {
         let path = site.url_of(self.place.as_deref().unwrap_or_default());
         let query = if self.as_amp { "?amp=1" } else { "" };
         Request { lang: self.lang.clone(), ..Request::new(&(path + query)) }
@@ -69,134 +90,165 @@ impl PageKey {
 struct CacheEntry {
     key: PageKey,
     body: Body,
+    /// If so, the body is right only for a request that has no query.
     reads_query: bool,
+    /// If so, an edit to any page could change the body, and it is never served from the cache.
     reads_index: bool,
+    /// The other files that the page read, each with its blob, or `None` if it was missing.
     included: Box<[(SitePath, Option<BlobId>)]>,
-    /// The last [`Published`] in which a visitor was routed to it, allowed it, and found it true.
-    checked_in: AtomicU64,
+    /// The serial of the last [`Published`] in which a visitor's request for this entry's name was
+    /// routed here and allowed, and the entry was fresh. It is 0 until that has happened.
+    verified_serial: AtomicU64,
 }
 
 impl CacheEntry {
-    fn is_true_of(&self, key: &PageKey, site: &Site) -> bool {
-        let is_same =
-            |(path, blob): &(SitePath, _)| site.files().get(path).map(|now| now.id) == *blob;
-        self.key == *key && self.included.iter().all(is_same)
+    fn new(key: PageKey, mut page: Rendered) -> Self {
+        Self {
+            key,
+            body: take_body(&mut page).compressible(),
+            reads_query: page.reads_query,
+            reads_index: page.reads_index,
+            included: page.included.into(),
+            verified_serial: AtomicU64::new(0),
+        }
+    }
+
+    /// Whether the entry was rendered for `key`, from the files that `site` has.
+    fn is_fresh(&self, key: &PageKey, site: &Site) -> bool {
+        self.key == *key && self.included.iter().all(|(path, blob)| blob_at(site, path) == *blob)
     }
 }
 
 impl Weighter<String, Arc<CacheEntry>> for BySize {
-    fn weight(&self, name: &String, kept: &Arc<CacheEntry>) -> u64 {
-        self.weight(name, &kept.body)
+    fn weight(&self, name: &String, entry: &Arc<CacheEntry>) -> u64 {
+        self.weight(name, &entry.body)
     }
 }
 
+/// The rendered pages of one or more versions of the site, and the problems met in rendering them.
 pub struct Pages {
-    /// Made when it is first used, since a site can change many times between two visits.
+    /// Allocated on first use, since a site can change many times between two visits.
     cache: OnceLock<Cache<String, Arc<CacheEntry>, BySize>>,
     max_bytes: u64,
-    /// What went wrong at run time, with the version of the file that it went wrong in.
-    faults: Mutex<BTreeMap<Problem, Option<BlobId>>>,
+    /// Each problem has the blob that its file had at the time, so that an edit retires it.
+    runtime_problems: Mutex<BTreeMap<Problem, Option<BlobId>>>,
 }
 
 impl Published {
-    /// The page that a visitor gets for `path` with no query, if another has had it from this very
-    /// version of the site, and nothing has been scheduled since.
+    /// The page for a visitor who asks for `path` with no query, without routing or an access
+    /// check.
+    ///
+    /// That is safe because it answers only if another visitor was given this page at this path
+    /// from this very version of the site, and no scheduled time has passed since.
     pub fn known_page(&self, path: &str) -> Option<Body> {
-        let kept = self
-            .pages
-            .cache()
-            .get(path)
-            .filter(|kept| kept.checked_in.load(Relaxed) == self.serial)?;
+        let entry = self.pages.cache().get(path)?;
+        if entry.verified_serial.load(Relaxed) != self.serial {
+            return None;
+        }
         let position = self.snapshot.site.schedule_position(clock::now());
-        (kept.key.schedule_position == position).then(|| kept.body.clone())
+        (entry.key.schedule_position == position).then(|| entry.body.clone())
     }
 
+    /// The cached page for a request that has been routed and allowed. Never renders or waits.
     pub fn kept_page(&self, key: &PageKey, request: &Request) -> Option<Body> {
-        let name = key.name(&self.snapshot.site);
-        self.answer(&*self.pages.cache().get(&name)?, key, &name, request)
+        let name = key.cache_name(&self.snapshot.site);
+        let entry = self.pages.cache().get(&name)?;
+        self.answer_from(&entry, key, &name, request)
     }
 
-    fn answer(
+    /// The entry's body, if it is right for `request`. This also marks the entry as verified for
+    /// [`Self::known_page`].
+    fn answer_from(
         &self,
-        kept: &CacheEntry,
+        entry: &CacheEntry,
         key: &PageKey,
         name: &str,
         request: &Request,
     ) -> Option<Body> {
-        if !kept.is_true_of(key, &self.snapshot.site) || kept.reads_index {
+        if !entry.is_fresh(key, &self.snapshot.site) || entry.reads_index {
             return None;
         }
         if request.path == name {
-            kept.checked_in.fetch_max(self.serial, Relaxed);
+            entry.verified_serial.fetch_max(self.serial, Relaxed);
         }
-        (request.query.is_empty() || !kept.reads_query).then(|| kept.body.clone())
+        (request.query.is_empty() || !entry.reads_query).then(|| entry.body.clone())
     }
 
-    /// Of many requests for one page at once, one renders and the rest wait.
+    /// Returns the cached page, or else calls `render`. Without a `key`, nothing is cached. If many
+    /// requests want the same page at once, one renders it and the rest wait for that.
     pub fn get_or_render<E>(
         &self,
         key: Option<&PageKey>,
         request: &Request,
         render: impl Fn(&Request) -> Result<Rendered, E>,
     ) -> Result<Body, E> {
-        let render = |request: &Request| {
+        let render_and_report = |request: &Request| -> Result<Rendered, E> {
             let mut page = render(request)?;
             self.pages.report(&self.snapshot, std::mem::take(&mut page.problems));
-            Ok((Body::new(std::mem::take(&mut page.html).into_bytes().into_boxed_slice()), page))
+            Ok(page)
         };
+
         if let Some(key) = key {
-            let (site, cache) = (&self.snapshot.site, self.pages.cache());
-            let name = key.name(site);
-            cache.remove_if(&name, |kept| !kept.is_true_of(key, site));
-            let kept = cache.get_or_insert_with(&name, || {
-                let (body, Rendered { reads_query, reads_index, included, .. }) =
-                    render(&key.request(site))?;
-                let (key, body, included) = (key.clone(), body.compressible(), included.into());
-                Ok(CacheEntry {
-                    key,
-                    body,
-                    reads_query,
-                    reads_index,
-                    included,
-                    checked_in: 0.into(),
-                }
-                .into())
+            let site = &self.snapshot.site;
+            let cache = self.pages.cache();
+            let name = key.cache_name(site);
+
+            cache.remove_if(&name, |entry| !entry.is_fresh(key, site));
+            let entry = cache.get_or_insert_with(&name, || {
+                let page = render_and_report(&key.canonical_request(site))?;
+                Ok(Arc::new(CacheEntry::new(key.clone(), page)))
             })?;
-            if let Some(body) = self.answer(&kept, key, &name, request) {
+            if let Some(body) = self.answer_from(&entry, key, &name, request) {
                 return Ok(body);
             }
         }
-        render(request).map(|(body, _)| body)
+
+        // No cached page suits this request, so it gets one of its own.
+        Ok(take_body(&mut render_and_report(request)?))
     }
 }
 
 impl Pages {
     pub(super) fn new(max_bytes: u64) -> Self {
-        Self { cache: OnceLock::new(), max_bytes, faults: Mutex::default() }
+        Self { cache: OnceLock::new(), max_bytes, runtime_problems: Mutex::default() }
     }
 
     fn cache(&self) -> &Cache<String, Arc<CacheEntry>, BySize> {
-        let expected = (self.max_bytes / USUAL_PAGE_BYTES).min(1 << 20) as usize;
-        self.cache.get_or_init(|| Cache::with_weighter(expected, self.max_bytes, BySize))
+        self.cache.get_or_init(|| {
+            let entries = (self.max_bytes / TYPICAL_PAGE_BYTES).min(MAX_ESTIMATED_ENTRIES);
+            Cache::with_weighter(entries as usize, self.max_bytes, BySize)
+        })
     }
 
+    /// Records problems that came up in rendering or in a hook, and logs each the first time.
     pub fn report(&self, snapshot: &Snapshot, problems: Vec<Problem>) {
         for problem in problems {
-            let (mut faults, version) = (self.faults.lock(), version_of(snapshot, &problem));
-            if faults.len() < MAX_FAULTS && faults.insert(problem.clone(), version).is_none() {
+            let blob = blob_at(&snapshot.site, &problem.path);
+            let mut recorded = self.runtime_problems.lock();
+            if recorded.len() < MAX_RUNTIME_PROBLEMS
+                && recorded.insert(problem.clone(), blob).is_none()
+            {
                 tracing::warn!("{problem}");
             }
         }
     }
 
-    pub(super) fn faults(&self, snapshot: &Snapshot) -> Vec<Problem> {
-        let faults = self.faults.lock();
-        let current =
-            faults.iter().filter(|(problem, version)| version_of(snapshot, problem) == **version);
-        current.map(|(problem, _)| problem.clone()).collect()
+    /// The recorded problems whose files have not changed since.
+    pub(super) fn runtime_problems(&self, snapshot: &Snapshot) -> Vec<Problem> {
+        let recorded = self.runtime_problems.lock();
+        recorded
+            .iter()
+            .filter(|(problem, blob)| blob_at(&snapshot.site, &problem.path) == **blob)
+            .map(|(problem, _)| problem.clone())
+            .collect()
     }
 }
 
-fn version_of(snapshot: &Snapshot, problem: &Problem) -> Option<BlobId> {
-    snapshot.site.files().get(&problem.path).map(|entry| entry.id)
+/// Moves the page's HTML into a body. Spare capacity is freed, as the cache counts only the length.
+fn take_body(page: &mut Rendered) -> Body {
+    Body::new(std::mem::take(&mut page.html).into_bytes().into_boxed_slice())
+}
+
+fn blob_at(site: &Site, path: &SitePath) -> Option<BlobId> {
+    site.files().get(path).map(|entry| entry.id)
 }

@@ -1,4 +1,4 @@
-//! Resized pictures, kept on disk by their content and parameters. Those used least lately go first.
+//! Caches resized pictures on disk, and the most recent of them in memory too.
 
 use std::collections::HashMap;
 use std::fs;
@@ -18,88 +18,149 @@ use crate::store::Store;
 
 const MEMORY_BYTES: u64 = 32 << 20;
 
+/// The cache of resized pictures. When it is full, the least recently used are removed.
+///
+/// A picture is named after its original's blob and its parameters, so an entry is never stale. Any
+/// picture can be made again, so a failure of the disk is logged and does not fail the request.
 pub struct Pictures {
     folder: PathBuf,
-    scratch: PathBuf,
+    scratch_folder: PathBuf,
     max_bytes: u64,
-    recent: Cache<String, Body, BySize>,
-    /// When each file was last used, and its size. `None` until the folder has been listed.
-    files: Mutex<Option<HashMap<String, (SystemTime, u64)>>>,
+    in_memory: Cache<String, Body, BySize>,
+    /// The files in `folder`, by name. `None` until the folder is listed, on first use.
+    files: Mutex<Option<HashMap<String, FileUsage>>>,
 }
 
-fn name_of(blob: BlobId, resizing: Resizing) -> String {
-    hex::encode(&Sha256::digest(format!("{blob}?{}", resizing.query()))[..20])
+/// Sorts from the least recently used.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct FileUsage {
+    last_used: SystemTime,
+    size: u64,
 }
 
 impl Pictures {
+    /// `max_bytes` limits the size of the cache on disk.
     pub fn new(store: &Store, max_bytes: u64) -> Self {
-        let (folder, scratch) = (store.private("images"), store.folder().scratch());
         Self {
-            folder,
-            scratch,
+            folder: store.private("images"),
+            scratch_folder: store.folder().scratch(),
             max_bytes,
-            recent: Cache::with_weighter(1024, MEMORY_BYTES, BySize),
+            in_memory: Cache::with_weighter(1024, MEMORY_BYTES, BySize),
             files: Mutex::default(),
         }
     }
 
-    /// Never blocks.
+    /// The picture, if it is in memory. Never blocks.
     pub fn recent(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
-        self.recent.get(&name_of(blob, resizing))
+        self.in_memory.get(&file_name(blob, resizing))
     }
 
+    /// The picture, if it is on disk.
     pub fn stored(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
-        let name = name_of(blob, resizing);
-        let body =
-            Body::new(fs::read(self.folder.join(&name)).ok().filter(|bytes| !bytes.is_empty())?);
-        self.note_use(name, &body);
+        let name = file_name(blob, resizing);
+        let bytes = match fs::read(self.folder.join(&name)) {
+            Ok(bytes) if bytes.is_empty() => return None,
+            Ok(bytes) => bytes,
+            Err(error) => {
+                warn_unless_missing("a resized picture could not be read", &error);
+                return None;
+            }
+        };
+
+        let body = Body::new(bytes);
+        self.record_use(name, &body);
         Some(body)
     }
 
-    /// A picture that cannot be kept is served all the same.
+    /// Caches a picture that has just been made, and returns its body even if it cannot be written.
     pub fn keep(&self, blob: BlobId, resizing: Resizing, bytes: Vec<u8>) -> Body {
-        let (name, body) = (name_of(blob, resizing), Body::new(bytes));
-        let write = || -> io::Result<()> {
-            fs::create_dir_all(&self.folder)?;
-            let mut file = tempfile::NamedTempFile::new_in(&self.scratch)?;
-            file.write_all(&body.bytes)?;
-            file.as_file().sync_data()?;
-            Ok(file.persist(self.folder.join(&name)).map(drop)?)
-        };
-        if let Err(error) = write() {
+        let name = file_name(blob, resizing);
+        let body = Body::new(bytes);
+        if let Err(error) = self.write_file(&name, &body.bytes) {
             tracing::warn!("a resized picture could not be kept: {error}");
         }
-        self.note_use(name, &body);
+        self.record_use(name, &body);
         body
     }
 
-    fn note_use(&self, name: String, body: &Body) {
-        self.recent.insert(name.clone(), body.clone());
+    /// The file gets its name only once it is complete, so a crash cannot leave half a picture.
+    fn write_file(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        fs::create_dir_all(&self.folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(&self.scratch_folder)?;
+        file.write_all(bytes)?;
+        file.as_file().sync_data()?;
+        file.persist(self.folder.join(name))?;
+        Ok(())
+    }
+
+    fn record_use(&self, name: String, body: &Body) {
+        self.in_memory.insert(name.clone(), body.clone());
+
         let mut files = self.files.lock();
-        let files = files.get_or_insert_with(|| {
-            let about = |entry: fs::DirEntry| {
-                let metadata = entry.metadata().ok()?;
-                Some((
-                    entry.file_name().into_string().ok()?,
-                    (metadata.modified().ok()?, metadata.len()),
-                ))
-            };
-            fs::read_dir(&self.folder).into_iter().flatten().flatten().filter_map(about).collect()
-        });
-        files.insert(name, (SystemTime::now(), body.bytes.len() as u64));
-        let mut total: u64 = files.values().map(|(_, size)| size).sum();
+        let files = files.get_or_insert_with(|| self.list_files());
+        let usage = FileUsage { last_used: SystemTime::now(), size: body.bytes.len() as u64 };
+        files.insert(name, usage);
+        self.evict_if_full(files);
+    }
+
+    /// The files that an earlier run left. Each counts as last used when it was written.
+    fn list_files(&self) -> HashMap<String, FileUsage> {
+        let mut files = HashMap::new();
+        let entries = match fs::read_dir(&self.folder) {
+            Ok(entries) => entries,
+            Err(error) => {
+                warn_unless_missing("the resized pictures could not be listed", &error);
+                return files;
+            }
+        };
+
+        for entry in entries {
+            match entry.and_then(|entry| Ok((entry.file_name(), usage_of(&entry)?))) {
+                // A name that is not UTF-8 was not written by this cache.
+                Ok((name, usage)) => files.extend(name.into_string().map(|name| (name, usage))),
+                Err(error) => warn_unless_missing("a resized picture could not be listed", &error),
+            }
+        }
+        files
+    }
+
+    fn evict_if_full(&self, files: &mut HashMap<String, FileUsage>) {
+        let mut total: u64 = files.values().map(|usage| usage.size).sum();
         if total <= self.max_bytes {
             return;
         }
-        let mut oldest: Vec<_> = files.iter().map(|(name, about)| (*about, name.clone())).collect();
-        oldest.sort();
-        // Some room is made, so that the next picture need not sort them all again.
-        for ((_, size), name) in oldest {
-            if total > self.max_bytes / 10 * 9 {
-                let _ = fs::remove_file(self.folder.join(&name));
-                files.remove(&name);
-                total -= size;
+
+        let mut oldest_first: Vec<_> =
+            files.iter().map(|(name, usage)| (*usage, name.clone())).collect();
+        oldest_first.sort();
+
+        // A tenth of the space is freed, so that the next picture does not need another sort.
+        let target = self.max_bytes / 10 * 9;
+        for (usage, name) in oldest_first {
+            if total <= target {
+                break;
             }
+            if let Err(error) = fs::remove_file(self.folder.join(&name)) {
+                warn_unless_missing("a resized picture could not be removed", &error);
+            }
+            files.remove(&name);
+            total -= usage.size;
         }
+    }
+}
+
+fn file_name(blob: BlobId, resizing: Resizing) -> String {
+    let hash = Sha256::digest(format!("{blob}?{}", resizing.query()));
+    hex::encode(&hash[..20])
+}
+
+fn usage_of(entry: &fs::DirEntry) -> io::Result<FileUsage> {
+    let metadata = entry.metadata()?;
+    Ok(FileUsage { last_used: metadata.modified()?, size: metadata.len() })
+}
+
+fn warn_unless_missing(message: &str, error: &io::Error) {
+    if error.kind() != io::ErrorKind::NotFound {
+        tracing::warn!("{message}: {error}");
     }
 }

@@ -1,6 +1,6 @@
-//! One version of the whole site. It never changes, and shares most of itself with the last.
+//! Builds each version of the whole site from the one before it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::access::{Actor, Authorizer};
@@ -9,29 +9,40 @@ use crate::images::Sizes;
 use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
 use crate::search::{Index, Memo};
 use crate::site::{
-    Area, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, Problem, Settings, Site,
-    SitePath, body_of, text,
+    Area, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, Problem, ReadError, Settings,
+    Site, SitePath, body_of, text,
 };
 use crate::store::{CommitId, Repo, Result, Revision, TreeId};
 
+/// One version of the whole site, ready to serve: its pages, settings, layouts and hooks.
+///
+/// A snapshot never changes. [`moved_to`](Self::moved_to) makes the next one, which reads only the
+/// files that differ and shares the rest. So cloning is cheap, and so is building a snapshot for a
+/// preview, or to check a change before it is published.
+///
+/// Bad content never makes that fail. It is listed in [`problems`](Self::problems), and a layout, a
+/// hook or `site.toml` that does not compile is replaced by its last version that did.
 #[derive(Clone)]
 pub struct Snapshot {
     pub revision: Revision,
     pub site: Site,
     pub layouts: Arc<Layouts>,
     pub hooks: Arc<Hooks>,
-    /// These two are shared by all versions of a site.
+    /// The search index, which all versions of a site share.
     pub index: Arc<Index>,
+    /// The dimensions of pictures, which all versions of a site share.
     pub sizes: Arc<Sizes>,
-    memo: Arc<Memo>,
-    /// Files that do not compile. Where one has a last good version, that is in use.
-    broken: imbl::OrdMap<SitePath, Problem>,
-    /// What went wrong when each layout was tried.
+    /// Which search results each actor may see.
+    search_memo: Arc<Memo>,
+    /// The files that do not compile.
+    broken_files: imbl::OrdMap<SitePath, Problem>,
+    /// What went wrong in a trial rendering of each layout.
     failing_layouts: Arc<Vec<Problem>>,
     unknown_editors: Arc<Vec<Problem>>,
 }
 
 impl Snapshot {
+    /// A site with no files, from which the first real snapshot is built.
     pub fn empty() -> Self {
         Self {
             revision: Revision { commit: CommitId::none(), tree: TreeId::empty() },
@@ -40,75 +51,71 @@ impl Snapshot {
             hooks: Arc::default(),
             index: Arc::default(),
             sizes: Arc::default(),
-            memo: Arc::default(),
-            broken: imbl::OrdMap::new(),
+            search_memo: Arc::default(),
+            broken_files: imbl::OrdMap::new(),
             failing_layouts: Arc::default(),
             unknown_editors: Arc::default(),
         }
     }
 
-    /// The site at `revision`. Only the files that differ are read.
+    /// The site at `revision`. Only the files that differ from this snapshot's are read.
     pub fn moved_to(&self, repo: &Repo, revision: Revision) -> Result<Self> {
         let changes = repo.diff(self.revision.tree, revision.tree)?;
         let mut next = Self { revision, ..self.clone() };
+
         let mut settings = self.site.settings().clone();
         for (path, entry) in &changes {
-            next.broken.remove(path);
+            next.broken_files.remove(path);
+            // A symbolic link or a submodule has no source to compile, so it counts as deleted.
             let entry = entry.filter(|entry| entry.is_regular());
             match path.area() {
                 Some(Area::Settings) => settings = next.load_settings(repo, path, entry)?.into(),
                 Some(Area::Layouts) => next.load_layout(repo, path, entry)?,
-                Some(Area::Hooks) if Script::is_at(path) => {
-                    let script =
-                        next.last_good(repo, path, entry, |source| Script::compile(path, source))?;
-                    let source = || repo.read(entry?.id, MAX_SOURCE_BYTES).ok();
-                    let script = script.or_else(|| Script::standing_in_for(path, &source()?));
-                    Arc::make_mut(&mut next.hooks).set(path, script);
-                }
+                Some(Area::Hooks) if Script::is_at(path) => next.load_script(repo, path, entry)?,
                 Some(Area::Content) => next.check_template_page(repo, path, entry),
                 Some(Area::Hooks) | None => {}
             }
         }
         next.site = self.site.with_changes(&changes, settings, repo);
+
         let visitor = next.authorizer(Actor::Visitor);
-        if !next.frames_pages_like(self) {
-            next.memo = Arc::default();
+        if !next.differs_only_in_bodies_from(self) {
+            next.search_memo = Arc::default();
             next.unknown_editors = next.renderer(repo, &visitor).unknown_editors().into();
         }
-        if !next.has_code_of(self) {
-            let by_place: BTreeMap<_, _> = next
-                .renderer(repo, &visitor)
-                .try_layouts()
-                .into_iter()
-                .map(|problem| ((problem.path.clone(), problem.line), problem))
-                .collect();
-            next.failing_layouts = Arc::new(by_place.into_values().collect());
+        if !next.has_same_code_as(self) {
+            let problems = next.renderer(repo, &visitor).try_layouts();
+            next.failing_layouts = one_per_line(problems).into();
         }
         Ok(next)
     }
 
-    /// With new versions of some pages, which its tree does not have.
+    /// This snapshot with new versions of some pages, which are not in its revision's tree.
     pub(super) fn with_pages(&self, repo: &Repo, pages: &FileChanges) -> Self {
         let site = self.site.with_changes(pages, self.site.settings().clone(), repo);
-        let memo =
-            if site.outline() == self.site.outline() { self.memo.clone() } else { Arc::default() };
-        Self { site, memo, ..self.clone() }
+        let mut next = Self { site, ..self.clone() };
+        if !next.differs_only_in_bodies_from(self) {
+            next.search_memo = Arc::default();
+        }
+        next
     }
 
-    /// The same commit, with other files.
+    /// The site with the files of `tree`, which need not be committed. The revision's commit stays.
     pub fn with_tree(&self, repo: &Repo, tree: TreeId) -> Result<Self> {
         self.moved_to(repo, Revision { tree, ..self.revision })
     }
 
+    /// The editors that this site's slots can use, including those that its hooks add.
     pub fn editors(&self) -> Editors<'_> {
         Editors::of(&self.hooks)
     }
 
-    /// `actor`, under this site's rules.
+    /// An authorizer for `actor` under this snapshot's rules, at the current moment.
     pub fn authorizer(&self, actor: Actor) -> Authorizer {
         Authorizer::new(actor, self.site.clone(), self.hooks.clone())
     }
 
+    /// A renderer for this snapshot's pages, which shows only what `authorizer` allows.
     pub fn renderer<'a>(&'a self, repo: &'a Repo, authorizer: &'a Authorizer) -> Renderer<'a> {
         Renderer {
             site: &self.site,
@@ -117,37 +124,39 @@ impl Snapshot {
             blobs: repo,
             authorizer,
             index: &self.index,
-            memo: &self.memo,
+            memo: &self.search_memo,
             sizes: &self.sizes,
         }
     }
 
+    /// Every error and warning that was found in building this snapshot.
     pub fn problems(&self) -> impl Iterator<Item = &Problem> {
-        let others = self
-            .broken
+        self.broken_files
             .values()
             .chain(&*self.failing_layouts)
             .chain(&*self.unknown_editors)
-            .chain(&self.site.settings().warnings);
-        others.chain(&self.hooks.problems).chain(self.site.problems())
+            .chain(&self.site.settings().warnings)
+            .chain(&self.hooks.problems)
+            .chain(self.site.problems())
     }
 
-    /// The errors here that `before` does not have. One that has only moved down its file is old.
+    /// The errors that this snapshot has and `before` does not. Line numbers are ignored, so an
+    /// error that has only moved within its file is not new.
     pub fn errors_since(&self, before: &Self) -> Vec<Problem> {
-        let old: std::collections::BTreeSet<_> =
+        let old: BTreeSet<_> =
             before.problems().map(|problem| (&problem.path, &problem.message)).collect();
-        let is_new = |problem: &&Problem| {
-            problem.is_error() && !old.contains(&(&problem.path, &problem.message))
-        };
-        self.problems().filter(is_new).cloned().collect()
+        let is_new = |problem: &Problem| !old.contains(&(&problem.path, &problem.message));
+        self.problems().filter(|problem| problem.is_error() && is_new(problem)).cloned().collect()
     }
 
-    /// Whether a page whose own file is the same in both looks the same in both.
-    pub(super) fn frames_pages_like(&self, other: &Self) -> bool {
-        self.has_code_of(other) && self.site.outline() == other.site.outline()
+    /// Whether both have the same outline, layouts and hooks. If so, a page whose own files are
+    /// unchanged renders the same in both, and every actor may see the same pages.
+    pub(super) fn differs_only_in_bodies_from(&self, other: &Self) -> bool {
+        self.has_same_code_as(other) && self.site.outline() == other.site.outline()
     }
 
-    fn has_code_of(&self, other: &Self) -> bool {
+    /// Layouts and hooks are copied on write, so they have not changed if they are still shared.
+    fn has_same_code_as(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.layouts, &other.layouts) && Arc::ptr_eq(&self.hooks, &other.hooks)
     }
 
@@ -157,13 +166,39 @@ impl Snapshot {
         path: &SitePath,
         entry: Option<FileEntry>,
     ) -> Result<Settings> {
-        Ok(match (self.last_good(repo, path, entry, Settings::parse)?, entry) {
-            (Some(settings), _) => settings,
-            (None, Some(entry)) => {
-                Settings::standing_in_for(repo.read(entry.id, MAX_SOURCE_BYTES).ok().as_deref())
-            }
-            (None, None) => Settings::default(),
-        })
+        let Some(entry) = entry else { return Ok(Settings::default()) };
+        if let Some(settings) =
+            self.compile_or_fall_back(repo, path, Some(entry), Settings::parse)?
+        {
+            return Ok(settings);
+        }
+
+        // The file has never been valid. If it cannot even be read, the cause has been recorded as
+        // a problem above, and the stand-in closes the site.
+        let source = repo.read(entry.id, MAX_SOURCE_BYTES).ok();
+        Ok(Settings::standing_in_for(source.as_deref()))
+    }
+
+    fn load_script(
+        &mut self,
+        repo: &Repo,
+        path: &SitePath,
+        entry: Option<FileEntry>,
+    ) -> Result<()> {
+        let compile = |source: &[u8]| Script::compile(path, source);
+        let mut script = self.compile_or_fall_back(repo, path, entry, compile)?;
+
+        // A script that has never compiled may have been meant to deny access, and then it gets a
+        // stand-in that does. If it cannot even be read, the cause has been recorded as a problem.
+        if script.is_none()
+            && let Some(entry) = entry
+            && let Ok(source) = repo.read(entry.id, MAX_SOURCE_BYTES)
+        {
+            script = Script::standing_in_for(path, &source);
+        }
+
+        Arc::make_mut(&mut self.hooks).set(path, script);
+        Ok(())
     }
 
     fn load_layout(
@@ -174,17 +209,16 @@ impl Snapshot {
     ) -> Result<()> {
         match LayoutFile::at(path) {
             Some(LayoutFile::Theme(name)) => {
-                Arc::make_mut(&mut self.layouts).set_theme_file(name, entry.map(|entry| entry.id))
+                Arc::make_mut(&mut self.layouts).set_theme_file(name, entry.map(|entry| entry.id));
             }
             Some(LayoutFile::Catalogue(lang)) => {
-                let words =
-                    self.last_good(repo, path, entry, |source| Catalogue::parse(path, source))?;
-                Arc::make_mut(&mut self.layouts).set_catalogue(lang, words);
+                let parse = |source: &[u8]| Catalogue::parse(path, source);
+                let catalogue = self.compile_or_fall_back(repo, path, entry, parse)?;
+                Arc::make_mut(&mut self.layouts).set_catalogue(lang, catalogue);
             }
             Some(file) => {
-                let template = self.last_good(repo, path, entry, |source| {
-                    Compiled::new(path, &text::decode_lines(source), 0)
-                })?;
+                let compile = |source: &[u8]| Compiled::new(path, &text::decode_lines(source), 0);
+                let template = self.compile_or_fall_back(repo, path, entry, compile)?;
                 Arc::make_mut(&mut self.layouts).set_template(file, template);
             }
             None => {}
@@ -192,40 +226,62 @@ impl Snapshot {
         Ok(())
     }
 
+    /// Records a problem if the file is a page in the template format that does not compile.
     fn check_template_page(&mut self, repo: &Repo, path: &SitePath, entry: Option<FileEntry>) {
-        let is_template = path.format() == Some(Format::Template);
-        // The site reports a page that cannot be read.
-        let Some(Ok(source)) =
-            entry.filter(|_| is_template).map(|entry| repo.read(entry.id, MAX_SOURCE_BYTES))
-        else {
+        let Some(entry) = entry else { return };
+        if path.format() != Some(Format::Template) {
             return;
-        };
+        }
+        // `Site` reads the same page, and reports it with the cause if that fails.
+        let Ok(source) = repo.read(entry.id, MAX_SOURCE_BYTES) else { return };
+
         let (body, lines_above) = body_of(&source, Format::Template);
-        self.broken.extend(
-            Compiled::new(path, &body, lines_above).err().map(|problem| (path.clone(), problem)),
-        );
+        if let Err(problem) = Compiled::new(path, &body, lines_above) {
+            self.broken_files.insert(path.clone(), problem);
+        }
     }
 
-    /// Compiles the file. If it is broken, that is noted, and the last version in the history
-    /// that compiles stands in, so that a restart changes nothing.
-    fn last_good<T>(
+    /// Compiles a file. If that fails, it records the problem and uses the latest version that does
+    /// compile. Returns `None` if there is no such version, or if the file has been deleted.
+    ///
+    /// The fallback comes from the history and not from the previous snapshot, so that the site
+    /// looks the same after a restart.
+    fn compile_or_fall_back<T>(
         &mut self,
         repo: &Repo,
         path: &SitePath,
         entry: Option<FileEntry>,
         compile: impl Fn(&[u8]) -> Result<T, Problem>,
     ) -> Result<Option<T>> {
-        let load = |id| {
-            compile(
-                &repo.read(id, MAX_SOURCE_BYTES).map_err(|error| Problem::error(path, 1, error))?,
-            )
+        let Some(entry) = entry else { return Ok(None) };
+        let read = |id| repo.read(id, MAX_SOURCE_BYTES);
+
+        let source = read(entry.id).map_err(|error| Problem::error(path, 1, error));
+        let problem = match source.and_then(|source| compile(&source)) {
+            Ok(compiled) => return Ok(Some(compiled)),
+            Err(problem) => problem,
         };
-        match entry.map(|entry| load(entry.id)).transpose() {
-            Ok(compiled) => Ok(compiled),
-            Err(problem) => {
-                self.broken.insert(path.clone(), problem);
-                repo.find_earlier(self.revision.commit, path, |id| load(id).ok())
+        self.broken_files.insert(path.clone(), problem);
+
+        // Nobody can fix an earlier version, so one that is unusable is skipped and is no problem
+        // of the site's. A failed read is logged all the same, since the repository may be damaged.
+        repo.find_earlier(self.revision.commit, path, |id| match read(id) {
+            Ok(source) => compile(&source).ok(),
+            Err(ReadError::TooLarge { .. }) => None,
+            Err(error) => {
+                tracing::warn!("a version of {path} was skipped: {error}");
+                None
             }
-        }
+        })
     }
+}
+
+/// Keeps the last problem on each line of each file. A broken partial fails in every layout that
+/// uses it, and should be reported once.
+fn one_per_line(problems: impl IntoIterator<Item = Problem>) -> Vec<Problem> {
+    let mut by_line = BTreeMap::new();
+    for problem in problems {
+        by_line.insert((problem.path.clone(), problem.line), problem);
+    }
+    by_line.into_values().collect()
 }
