@@ -1,267 +1,163 @@
-//! Runs a query, and keeps of its hits those that the reader may know of.
+//! Looks words up in the index, and keeps only the hits that the actor may know of.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-use quick_cache::sync::Cache;
-use tantivy::index::SegmentId;
-use tantivy::query::{BoostQuery, ConstScoreQuery, EnableScoring, Query, TermQuery, Weight};
-use tantivy::schema::IndexRecordOption;
-use tantivy::{DocId, Score, Searcher, SegmentReader, Term};
+use tantivy::{DocId, Score};
 
-use super::index::{Edition, LAYOUT};
-use super::words::{Forms, Words};
-use super::{Search, Tags, is_searched};
-use crate::access::{Actor, Authorizer, Visibility};
-use crate::site::{Site, SitePath};
+use super::index::IndexView;
+use super::memo::Audience;
+use super::schema::{SUMMARY_FIELDS, TEXT_FIELDS};
+use super::scoring::Scoring;
+use super::words::Words;
+use super::{Search, is_searchable};
+use crate::access::Visibility;
+use crate::site::{SitePath, part_of};
 
-/// Of the title, the description, the keywords and the body.
-const WEIGHTS: [Score; 4] = [12.0, 5.0, 2.5, 1.0];
-/// A page whose whole title is the query comes before any other.
-const WHOLE_TITLE: Score = 10_000.0;
-
+/// Which pages a search is among.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Seeker {
-    Authorizer,
-    /// Finds the pages whose sources they may read, drafts too.
-    Editor,
+pub(super) enum Scope {
+    /// The pages that the actor can see on the site.
+    Published,
+    /// The pages whose sources the actor may read, drafts included.
+    Sources,
 }
 
-/// How much of a page may be searched.
+/// How much of one page an actor's words may be matched against. A match in text that they may not
+/// read would reveal that text, word by word.
 #[derive(Clone, Copy, PartialEq)]
-enum Reach {
-    None = 1,
+pub(super) enum Reach {
+    // The memo uses zero for a reach that has not been decided.
+    Nothing = 1,
     /// The title and the description.
-    Brief,
-    Whole,
+    Summary,
+    Everything,
 }
 
-/// A person's name and groups, and the position in the site's schedule.
-type Who = (Option<(String, Vec<String>)>, usize);
-
-/// What people may see, kept for as long as a site's outline and rules stand still.
-pub struct Memo {
-    /// A [`Reach`] for each document, or 0 until it is first a hit.
-    reaches: Cache<(Who, Seeker, SegmentId), Arc<[AtomicU8]>>,
-    tags: Cache<Who, Arc<Tags>>,
+impl Reach {
+    pub const ALL: [Self; 3] = [Self::Nothing, Self::Summary, Self::Everything];
 }
 
-impl Default for Memo {
-    fn default() -> Self {
-        Self { reaches: Cache::new(512), tags: Cache::new(32) }
-    }
+struct Hit {
+    score: Score,
+    /// An index into [`Hits::segment_paths`].
+    segment: u32,
+    document: DocId,
 }
 
-/// `None` for a reader whose answers hold for nobody else.
-fn who(site: &Site, authorizer: &Authorizer) -> Option<Who> {
-    let person = match &authorizer.actor {
-        _ if authorizer.visitor_if_previewing().is_some() => return None,
-        Actor::Operator => return None,
-        Actor::Visitor => None,
-        Actor::User(user) => Some((user.name.clone(), user.groups.clone())),
-    };
-    Some((person, site.schedule_position(authorizer.now)))
-}
-
-fn remembered<K: Eq + std::hash::Hash + Clone, V: Clone>(
-    cache: &Cache<K, V>,
-    key: Option<K>,
-    make: impl FnOnce() -> V,
-) -> V {
-    match key {
-        Some(key) => cache
-            .get_or_insert_with(&key, || Ok::<_, std::convert::Infallible>(make()))
-            .unwrap_or_else(|never| match never {}),
-        None => make(),
-    }
-}
-
-impl Memo {
-    pub(super) fn tags(
-        &self,
-        site: &Site,
-        authorizer: &Authorizer,
-        find: impl FnOnce() -> Tags,
-    ) -> Arc<Tags> {
-        remembered(&self.tags, who(site, authorizer), || find().into())
-    }
-}
-
+/// The pages that have all the words of a query, in no particular order.
 #[derive(Default)]
-pub struct Hits {
-    /// Each with its segment and its document.
-    scores: Vec<(Score, u32, u32)>,
-    paths: Vec<Arc<[SitePath]>>,
+pub(super) struct Hits {
+    hits: Vec<Hit>,
+    /// For each segment of the index, the file of each document.
+    segment_paths: Vec<Arc<[SitePath]>>,
+    /// Whether the index covered every page.
+    pub is_complete: bool,
 }
 
 impl Hits {
     pub fn len(&self) -> usize {
-        self.scores.len()
+        self.hits.len()
     }
 
-    fn path(&self, (_, segment, document): &(Score, u32, u32)) -> &SitePath {
-        &self.paths[*segment as usize][*document as usize]
+    fn path(&self, hit: &Hit) -> &SitePath {
+        &self.segment_paths[hit.segment as usize][hit.document as usize]
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
-        self.scores.iter().map(|hit| self.path(hit))
+        self.hits.iter().map(|hit| self.path(hit))
     }
 
+    /// At most `limit` files, after the first `offset`, in order of score and then of path.
     pub fn best(mut self, offset: usize, limit: usize) -> Vec<SitePath> {
-        let (mut scores, end) = (std::mem::take(&mut self.scores), offset.saturating_add(limit));
-        // Many tie, and comparing their paths is slow, so those that cannot be wanted go first.
-        if end < scores.len() {
-            let (_, &mut (least, ..), _) =
-                scores.select_nth_unstable_by(end, |a, b| b.0.total_cmp(&a.0));
-            scores.retain(|(score, ..)| *score >= least);
+        let mut hits = std::mem::take(&mut self.hits);
+        let by_score = |a: &Hit, b: &Hit| b.score.total_cmp(&a.score);
+
+        // Many hits have equal scores, and comparing their paths is slow. So the hits whose scores
+        // are too low to be wanted are discarded first.
+        let end = offset.saturating_add(limit);
+        if end < hits.len() {
+            let (_, first_unwanted, _) = hits.select_nth_unstable_by(end, by_score);
+            let lowest_score = first_unwanted.score;
+            hits.retain(|hit| hit.score >= lowest_score);
         }
-        let order = |a: &(Score, u32, u32), b: &(Score, u32, u32)| {
-            b.0.total_cmp(&a.0).then_with(|| self.path(a).cmp(self.path(b)))
-        };
-        crate::site::part_of(scores, offset, limit, order)
-            .iter()
-            .map(|hit| self.path(hit).clone())
-            .collect()
-    }
-}
 
-/// A query whose words must each be in one of the first few fields.
-struct Scoring {
-    /// Where each word can be.
-    words: Vec<Vec<Box<dyn Weight>>>,
-    whole_title: Box<dyn Weight>,
-}
-
-impl Scoring {
-    fn of(words: &Words, fields: usize, searcher: &Searcher) -> tantivy::Result<Self> {
-        let scoring = EnableScoring::enabled_from_searcher(searcher);
-        let term = |field, text: &str| {
-            Box::new(TermQuery::new(
-                Term::from_field_text(field, text),
-                IndexRecordOption::WithFreqs,
-            ))
-        };
-        let places = |word: &Forms| {
-            let fields = LAYOUT.texts.into_iter().zip(WEIGHTS).take(fields);
-            let terms = fields.flat_map(|(field, weight)| {
-                word.stems.iter().map(move |stem| (field, weight, stem))
-            });
-            terms
-                .map(|(field, weight, stem)| {
-                    BoostQuery::new(term(field, stem), weight).weight(scoring)
-                })
-                .collect()
-        };
-        let whole: Vec<_> = words.all.iter().map(|word| &*word.folded).collect();
-        let whole_title =
-            ConstScoreQuery::new(term(LAYOUT.whole_title, &whole.join(" ")), WHOLE_TITLE)
-                .weight(scoring)?;
-        Ok(Self {
-            words: words.all.iter().map(places).collect::<tantivy::Result<_>>()?,
-            whole_title,
-        })
-    }
-
-    /// Every hit has to be seen, to be counted for this reader. Adding up one list at a time is then
-    /// several times quicker than tantivy's own intersection of unions.
-    fn for_each(
-        &self,
-        segment: &SegmentReader,
-        mut found: impl FnMut(DocId, Score),
-    ) -> tantivy::Result<()> {
-        // How many of the words each document has had so far, and its score.
-        let mut tallies = vec![(0_u32, 0.0); segment.max_doc() as usize];
-        for (before, places) in (0..).zip(&self.words) {
-            let mut has_any = false;
-            for place in places {
-                place.for_each(segment, &mut |document, score| {
-                    if let Some(tally) =
-                        tallies.get_mut(document as usize).filter(|tally| tally.0 >= before)
-                    {
-                        (*tally, has_any) = ((before + 1, tally.1 + score), true);
-                    }
-                })?;
-            }
-            if !has_any {
-                return Ok(());
-            }
-        }
-        self.whole_title.for_each(segment, &mut |document, score| {
-            tallies.get_mut(document as usize).into_iter().for_each(|tally| tally.1 += score)
-        })?;
-        let hits = (0..).zip(tallies).filter(|(_, (words, _))| *words as usize == self.words.len());
-        hits.for_each(|(document, (_, score))| found(document, score));
-        Ok(())
+        let order = |a: &Hit, b: &Hit| by_score(a, b).then_with(|| self.path(a).cmp(self.path(b)));
+        part_of(hits, offset, limit, order).iter().map(|hit| self.path(hit).clone()).collect()
     }
 }
 
 impl Search<'_> {
-    /// With whether the index has all of the site.
-    pub(super) fn hits(self, words: &Words, seeker: Seeker) -> (Hits, bool) {
-        let (edition, is_complete) = self.index.edition(self.site, self.blobs);
-        let Some(edition) = edition.filter(|_| !words.all.is_empty()) else {
-            return (Hits::default(), is_complete);
-        };
-        match self.hits_in(&edition, words, seeker) {
-            Ok(hits) => (hits, is_complete),
+    /// Finds the pages in `scope` that have all of `words`.
+    pub(super) fn hits(self, words: &Words, scope: Scope) -> Hits {
+        let (view, is_complete) = self.index.view(self.site, self.blobs);
+        let no_hits = Hits { is_complete, ..Hits::default() };
+        let Some(view) = view else { return no_hits };
+        if words.forms.is_empty() {
+            return no_hits;
+        }
+
+        match self.hits_in(&view, words, scope) {
+            Ok(hits) => Hits { is_complete, ..hits },
+            // A damaged index must not fail the page that has the search on it.
             Err(error) => {
                 tracing::warn!("the search index cannot be read: {error}");
-                (Hits::default(), false)
+                Hits { is_complete: false, ..no_hits }
             }
         }
     }
 
-    fn hits_in(self, edition: &Edition, words: &Words, seeker: Seeker) -> tantivy::Result<Hits> {
-        let (searcher, who) = (&edition.searcher, who(self.site, self.authorizer));
-        let segments = searcher.segment_readers();
-        let paths: Vec<_> = segments
+    fn hits_in(self, view: &IndexView, words: &Words, scope: Scope) -> tantivy::Result<Hits> {
+        let audience = Audience::of(self.site, self.authorizer);
+        let segments = view.searcher.segment_readers();
+        let segment_paths: Vec<_> = segments
             .iter()
-            .map(|it| edition.paths.get(&it.segment_id()).cloned().unwrap_or_default())
+            .map(|segment| view.paths.get(&segment.segment_id()).cloned().unwrap_or_default())
             .collect();
-        let mut scores = Vec::new();
-        for (wanted, fields) in [(Reach::Whole, 4), (Reach::Brief, 2)] {
-            let (scoring, mut has_others) = (Scoring::of(words, fields, searcher)?, false);
-            for (number, (segment, paths)) in (0..).zip(segments.iter().zip(&paths)) {
-                let key = who.clone().map(|who| (who, seeker, segment.segment_id()));
-                let reaches = remembered(&self.memo.reaches, key, || {
-                    paths.iter().map(|_| AtomicU8::new(0)).collect()
-                });
-                scoring.for_each(segment, |document, score| {
-                    let Some(known) =
-                        reaches.get(document as usize).filter(|_| !segment.is_deleted(document))
-                    else {
+
+        // The first pass looks in every field, and keeps the pages that the actor may read. If it
+        // met any of which they may see only the summary, a second pass looks in just those fields.
+        let mut hits = Vec::new();
+        for (wanted, fields) in [(Reach::Everything, TEXT_FIELDS), (Reach::Summary, SUMMARY_FIELDS)]
+        {
+            let scoring = Scoring::new(words, fields, &view.searcher)?;
+            let mut met_summary = false;
+
+            for (number, (segment, paths)) in (0..).zip(segments.iter().zip(&segment_paths)) {
+                let reaches =
+                    self.memo.reaches(audience.as_ref(), scope, segment.segment_id(), paths.len());
+                scoring.for_each_match(segment, |document, score| {
+                    let Some(cached) = reaches.get(document as usize) else { return };
+                    if segment.is_deleted(document) {
                         return;
-                    };
-                    if known.load(Relaxed) == 0 {
-                        known.store(self.reach(&paths[document as usize], seeker) as u8, Relaxed);
                     }
-                    has_others |= known.load(Relaxed) == Reach::Brief as u8;
-                    if known.load(Relaxed) == wanted as u8 {
-                        scores.push((score, number, document));
+                    let reach =
+                        cached.get_or_decide(|| self.reach(&paths[document as usize], scope));
+                    met_summary |= reach == Reach::Summary;
+                    if reach == wanted {
+                        hits.push(Hit { score, segment: number, document });
                     }
                 })?;
             }
-            if !has_others {
+            if !met_summary {
                 break;
             }
         }
-        Ok(Hits { scores, paths })
+        Ok(Hits { hits, segment_paths, ..Hits::default() })
     }
 
-    fn reach(self, path: &SitePath, seeker: Seeker) -> Reach {
-        match (self.site.served(path), seeker) {
-            (Some(_), Seeker::Editor) if self.authorizer.may_read_source(path).is_ok() => {
-                Reach::Whole
-            }
-            (Some(node), Seeker::Authorizer)
-                if is_searched(&node) && self.authorizer.is_listed(&node, None) =>
-            {
+    fn reach(self, path: &SitePath, scope: Scope) -> Reach {
+        // The index can lag behind the site, so the page may be gone.
+        let Some(node) = self.site.served(path) else { return Reach::Nothing };
+        match scope {
+            Scope::Sources if self.authorizer.may_read_source(path).is_ok() => Reach::Everything,
+            Scope::Published if is_searchable(&node) && self.authorizer.is_listed(&node, None) => {
                 match self.authorizer.visibility_of(&node) {
-                    Visibility::Open => Reach::Whole,
-                    _ => Reach::Brief,
+                    Visibility::Open => Reach::Everything,
+                    Visibility::Overview | Visibility::Zoned => Reach::Summary,
+                    Visibility::Hidden => Reach::Nothing,
                 }
             }
-            _ => Reach::None,
+            Scope::Sources | Scope::Published => Reach::Nothing,
         }
     }
 }

@@ -1,173 +1,175 @@
-//! The index as queries see it, and the thread that keeps it up with the site.
+//! The search index as queries see it, and the thread that keeps it up to date.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 use tantivy::Searcher;
 use tantivy::index::SegmentId;
-use tantivy::schema::{
-    Field, IndexRecordOption, STORED, STRING, Schema, TextFieldIndexing, TextOptions,
-};
 
 use super::indexer::Indexer;
 use crate::site::{Blobs, Site, SitePath};
+use crate::store::{STACK_BYTES, lower_priority};
 
-/// How long a query waits for a change that is on its way into the index.
-const PATIENCE: Duration = Duration::from_millis(800);
-const RETRY: Duration = Duration::from_secs(5);
+/// How long a query waits for a recent edit to be indexed.
+const CATCH_UP_TIMEOUT: Duration = Duration::from_millis(800);
+/// The pause before a rebuild, if an immediate one would probably fail in the same way.
+const RETRY_DELAY: Duration = Duration::from_secs(5);
 
-pub(super) struct Layout {
-    pub schema: Schema,
-    pub path: Field,
-    /// Stands for all that went into the document.
-    pub version: Field,
-    /// The title, the description, the keywords and the body, as stems.
-    pub texts: [Field; 4],
-    pub whole_title: Field,
-    /// Each word as it is spelled, for suggestions.
-    pub spellings: Field,
-}
-
-pub(super) static LAYOUT: LazyLock<Layout> = LazyLock::new(|| {
-    let terms = |record| {
-        TextOptions::default().set_indexing_options(
-            TextFieldIndexing::default().set_tokenizer("whitespace").set_index_option(record),
-        )
-    };
-    let mut schema = Schema::builder();
-    Layout {
-        path: schema.add_text_field("path", STRING | STORED),
-        version: schema.add_u64_field("version", STORED),
-        texts: ["title", "description", "keywords", "body"]
-            .map(|name| schema.add_text_field(name, terms(IndexRecordOption::WithFreqs))),
-        whole_title: schema.add_text_field("whole_title", STRING),
-        spellings: schema.add_text_field("spellings", terms(IndexRecordOption::Basic)),
-        schema: schema.build(),
-    }
-});
-
-/// The index at one moment.
-pub(super) struct Edition {
-    pub searcher: Searcher,
-    /// The page of each document, by segment.
-    pub paths: HashMap<SegmentId, Arc<[SitePath]>>,
+/// The full-text index of a site's pages, which all its snapshots share.
+///
+/// It has every page, including drafts and pages in zones, and knows nothing about access. Each
+/// [`Search`](super::Search) filters the hits for its actor against its own snapshot. So an index
+/// that lags behind can miss a page or match old words, but never returns a page that is hidden.
+///
+/// A server calls [`follow`](Self::follow). A background thread then keeps the index on disk, and
+/// publishing never waits for it. That copy is only a cache, which is rebuilt if it is damaged.
+/// Without `follow`, as in a command or the library, the first query builds an index in memory.
+#[derive(Default)]
+pub struct Index {
+    state: Mutex<State>,
+    state_changed: Condvar,
 }
 
 #[derive(Default)]
 struct State {
-    edition: Option<Arc<Edition>>,
+    view: Option<Arc<IndexView>>,
     /// The newest version of the site, until the thread takes it.
-    waiting: Option<Site>,
-    is_followed: bool,
+    pending_site: Option<Site>,
+    has_thread: bool,
+    /// Whether `view` covers every page of the newest version of the site.
     is_up_to_date: bool,
-    /// Whether there is so much to do that a query should not wait for it.
+    /// Whether there is so much left to index that a query should not wait for it.
     is_far_behind: bool,
 }
 
-/// Until it is told to [`follow`](Self::follow), it is made in memory by the first query.
-#[derive(Default)]
-pub struct Index {
-    state: Mutex<State>,
-    news: Condvar,
+/// The index as it was at one moment. Later writes do not affect it.
+pub(super) struct IndexView {
+    pub searcher: Searcher,
+    /// For each segment, the file of each document.
+    pub paths: HashMap<SegmentId, Arc<[SitePath]>>,
 }
 
 impl Index {
-    /// Keeps the index in `folder`, up with each site that it is [told](Self::tell) of.
+    /// Starts a thread that keeps the index in `folder`, and updates it for each version of the
+    /// site that is passed to [`tell`](Self::tell). The thread runs until the process ends.
     pub fn follow(
         self: &Arc<Self>,
         folder: PathBuf,
         blobs: Arc<dyn Blobs + Send>,
     ) -> std::io::Result<()> {
-        self.state.lock().is_followed = true;
+        self.state.lock().has_thread = true;
         let index = self.clone();
-        let work = move || {
-            crate::store::lower_priority();
-            let mut site = index.next_site();
-            loop {
-                // A damaged file can make tantivy panic.
-                let failure = match catch_unwind(AssertUnwindSafe(|| {
-                    index.keep_up(&folder, &mut site, &*blobs)
-                })) {
-                    Ok(Err(error)) => error.to_string(),
-                    _ => "it is damaged".to_owned(),
-                };
-                tracing::warn!("the search index is being built again: {failure}");
-                let was_behind = std::mem::replace(&mut index.state.lock().is_far_behind, true);
-                index.state.lock().is_up_to_date = false;
-                if std::fs::remove_dir_all(&folder).is_err() || was_behind {
-                    std::thread::sleep(RETRY);
-                }
-            }
-        };
         std::thread::Builder::new()
             .name("search".into())
-            .stack_size(crate::store::STACK_BYTES)
-            .spawn(work)
-            .map(drop)
+            .stack_size(STACK_BYTES)
+            .spawn(move || index.run_thread(&folder, &*blobs))?;
+        Ok(())
     }
 
+    /// Notes that `site` is the newest version, and returns without waiting for it to be indexed.
     pub fn tell(&self, site: &Site) {
         let mut state = self.state.lock();
-        (state.waiting, state.is_up_to_date) = (Some(site.clone()), false);
-        self.news.notify_all();
+        state.pending_site = Some(site.clone());
+        state.is_up_to_date = false;
+        self.state_changed.notify_all();
     }
 
-    fn next_site(&self) -> Site {
-        let mut state = self.state.lock();
+    /// Keeps the index up to date. After any failure, it deletes the index and starts again.
+    fn run_thread(&self, folder: &Path, blobs: &dyn Blobs) {
+        lower_priority();
+        let mut site = self.wait_for_site();
         loop {
-            match state.waiting.take() {
-                Some(site) => return site,
-                None => self.news.wait(&mut state),
+            // A damaged file can make tantivy panic.
+            let work = AssertUnwindSafe(|| self.index_until_failure(folder, &mut site, blobs));
+            let cause = match catch_unwind(work) {
+                Ok(Err(error)) => error.to_string(),
+                Err(_panic) => "it is damaged".to_owned(),
+            };
+            tracing::warn!("the search index is being built again: {cause}");
+
+            let mut state = self.state.lock();
+            let was_far_behind = state.is_far_behind;
+            state.is_far_behind = true;
+            state.is_up_to_date = false;
+            drop(state);
+
+            // If the folder cannot be removed, the next attempt fails too and logs its cause.
+            if std::fs::remove_dir_all(folder).is_err() || was_far_behind {
+                std::thread::sleep(RETRY_DELAY);
             }
         }
     }
 
-    /// Returns only if it fails.
-    fn keep_up(
+    fn wait_for_site(&self) -> Site {
+        let mut state = self.state.lock();
+        loop {
+            if let Some(site) = state.pending_site.take() {
+                return site;
+            }
+            self.state_changed.wait(&mut state);
+        }
+    }
+
+    /// Indexes `site` and each later version, a batch at a time. `site` is left as the last version
+    /// that was taken, so that the caller can rebuild from it.
+    fn index_until_failure(
         &self,
-        folder: &std::path::Path,
+        folder: &Path,
         site: &mut Site,
         blobs: &dyn Blobs,
-    ) -> tantivy::Result<()> {
+    ) -> tantivy::Result<Infallible> {
         let mut indexer = Indexer::open(Some(folder))?;
         loop {
-            if let Some(newer) = self.state.lock().waiting.take() {
+            if let Some(newer) = self.state.lock().pending_site.take() {
                 *site = newer;
             }
-            let is_far_behind = indexer.plan(site);
-            self.state.lock().is_far_behind = is_far_behind;
-            self.news.notify_all();
-            let (edition, is_done) = indexer.advance(site, blobs)?;
+
+            indexer.plan(site);
+            self.state.lock().is_far_behind = indexer.is_far_behind();
+            self.state_changed.notify_all();
+
+            let view = indexer.write_batch(site, blobs)?;
             let mut state = self.state.lock();
-            (state.edition, state.is_up_to_date) =
-                (Some(edition.into()), is_done && state.waiting.is_none());
-            state.is_far_behind &= !is_done;
+            state.view = Some(view.into());
+            state.is_up_to_date = indexer.is_done() && state.pending_site.is_none();
+            if indexer.is_done() {
+                state.is_far_behind = false;
+            }
             drop(state);
-            self.news.notify_all();
-            if is_done {
-                *site = self.next_site();
+            self.state_changed.notify_all();
+
+            if indexer.is_done() {
+                *site = self.wait_for_site();
             }
         }
     }
 
-    /// With whether it has all of the site.
-    pub(super) fn edition(&self, site: &Site, blobs: &dyn Blobs) -> (Option<Arc<Edition>>, bool) {
+    /// The latest view of the index, if there is one. Also returns whether it covers every page
+    /// yet.
+    ///
+    /// If the thread has only a few pages left to index, this waits briefly, so that someone who
+    /// edits a page and then searches for it finds it.
+    pub(super) fn view(&self, site: &Site, blobs: &dyn Blobs) -> (Option<Arc<IndexView>>, bool) {
         let mut state = self.state.lock();
-        if state.is_followed {
-            self.news.wait_while_for(
-                &mut state,
-                |state| !(state.is_up_to_date || state.is_far_behind),
-                PATIENCE,
-            );
+        if state.has_thread {
+            let is_nearly_done = |state: &mut State| !state.is_up_to_date && !state.is_far_behind;
+            self.state_changed.wait_while_for(&mut state, is_nearly_done, CATCH_UP_TIMEOUT);
         } else if !state.is_up_to_date {
-            let edition = Indexer::all_in_memory(site, blobs)
-                .inspect_err(|error| tracing::warn!("pages cannot be searched: {error}"));
-            (state.is_up_to_date, state.edition) = (edition.is_ok(), edition.ok().map(Arc::new));
+            state.view = match Indexer::build_in_memory(site, blobs) {
+                Ok(view) => Some(view.into()),
+                // The query finds nothing and is marked incomplete. The next one tries again.
+                Err(error) => {
+                    tracing::warn!("pages cannot be searched: {error}");
+                    None
+                }
+            };
+            state.is_up_to_date = state.view.is_some();
         }
-        (state.edition.clone(), state.is_up_to_date)
+        (state.view.clone(), state.is_up_to_date)
     }
 }

@@ -1,4 +1,4 @@
-//! Writes pages into the index: only those that differ from what it has.
+//! Writes pages into the search index, skipping those that it already has.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::Path;
@@ -15,181 +15,197 @@ use tantivy::{
     Term,
 };
 
-use super::index::{Edition, LAYOUT};
+use super::index::IndexView;
 use super::plain;
+use super::schema::FIELDS;
 use super::words::{Analyser, split};
 use crate::site::{Blobs, Node, Site, SitePath};
 
-/// Changed whenever the same page would be indexed differently.
-const ANALYSIS: u32 = 1;
-/// The least that tantivy takes.
+/// Raise this whenever the same page would be indexed differently. It makes every document stale.
+const ANALYSIS_VERSION: u32 = 1;
+/// The smallest memory budget that tantivy accepts.
 const WRITER_BYTES: usize = 15_000_000;
-/// A long build stops this often, to answer with what it has and to take in new edits.
-const STINT: Duration = Duration::from_millis(600);
-const FEW_PAGES: usize = 500;
+/// A long build pauses this often, to let queries see what it has so far and to take in new edits.
+const BATCH_TIME: Duration = Duration::from_millis(600);
+/// With more stale pages than this, queries do not wait for the index.
+const MAX_PAGES_TO_WAIT_FOR: usize = 500;
+/// Shorter words are never suggested as spellings.
+const MIN_SPELLING_BYTES: usize = 3;
 
-pub struct Indexer {
+/// Brings the index into line with a site. Call [`plan`](Self::plan) for each version of the site,
+/// and then [`write_batch`](Self::write_batch) until it [`is_done`](Self::is_done).
+pub(super) struct Indexer {
     writer: IndexWriter,
-    authorizer: IndexReader,
-    paths: HashMap<SegmentId, Arc<[SitePath]>>,
+    reader: IndexReader,
+    /// For each segment, the file of each document. A segment never changes, so it is read once.
+    segment_paths: HashMap<SegmentId, Arc<[SitePath]>>,
+    /// The version of each page that is in the index.
     versions: HashMap<SitePath, u64>,
-    /// The site that `stale` was worked out for.
-    planned: Option<Site>,
+    /// The site for which `stale` was worked out.
+    planned_site: Option<Site>,
+    /// The files whose documents may have to be added, replaced or deleted.
     stale: VecDeque<SitePath>,
+    /// Keyed by language.
     analysers: HashMap<String, Analyser>,
 }
 
-/// The title, the description and the keywords.
-fn short_texts(node: &Node<'_>) -> [String; 3] {
-    let attributes = node.attributes();
-    let keywords = [&attributes.search_keywords[..], &attributes.tags].concat().join(" ");
-    [node.title(), attributes.description.clone().unwrap_or_default(), keywords]
-}
-
-fn version_of(node: &Node<'_>) -> u64 {
-    let (look, blob) = (&node.attributes().look, node.page().map(|page| page.blob.0));
-    let mut hash =
-        Sha256::new_with_prefix(ANALYSIS.to_le_bytes()).chain_update(blob.unwrap_or_default());
-    let others = [Some(node.lang()), look.select.as_deref(), look.strip.as_deref()]
-        .map(Option::unwrap_or_default);
-    short_texts(node)
-        .iter()
-        .map(String::as_str)
-        .chain(others)
-        .for_each(|text| hash.update([text.as_bytes(), b"\0"].concat()));
-    hash.finalize().first_chunk().copied().map_or(0, u64::from_le_bytes)
-}
-
-/// The page and the version of each document, deleted ones too.
-fn contents(segment: &SegmentReader) -> Result<Vec<(SitePath, u64)>> {
-    let read = |document: Result<TantivyDocument>| {
-        let document = document?;
-        let path =
-            document.get_first(LAYOUT.path).and_then(|path| SitePath::new(path.as_str()?).ok());
-        let version = document.get_first(LAYOUT.version).and_then(|version| version.as_u64());
-        path.zip(version)
-            .ok_or_else(|| TantivyError::InternalError("a document has no path".into()))
-    };
-    segment.get_store_reader(1)?.iter(None).map(read).collect()
-}
-
 impl Indexer {
+    /// Opens or creates the index in `folder`, or without one, in memory. Fails if it is damaged.
     pub fn open(folder: Option<&Path>) -> Result<Self> {
         let index = match folder {
             Some(folder) => {
                 std::fs::create_dir_all(folder)?;
-                tantivy::Index::open_or_create(MmapDirectory::open(folder)?, LAYOUT.schema.clone())?
+                tantivy::Index::open_or_create(MmapDirectory::open(folder)?, FIELDS.schema.clone())?
             }
-            None => tantivy::Index::create_in_ram(LAYOUT.schema.clone()),
+            None => tantivy::Index::create_in_ram(FIELDS.schema.clone()),
         };
         if let Some(file) = index.validate_checksum()?.iter().next() {
             return Err(TantivyError::InternalError(format!("{} is damaged", file.display())));
         }
-        let authorizer: IndexReader =
+
+        let reader: IndexReader =
             index.reader_builder().reload_policy(ReloadPolicy::Manual).try_into()?;
-        let (mut paths, mut versions) = (HashMap::new(), HashMap::new());
-        for segment in authorizer.searcher().segment_readers() {
-            let contents = contents(segment)?;
-            versions.extend(
-                segment.doc_ids_alive().filter_map(|doc| contents.get(doc as usize).cloned()),
-            );
-            paths
-                .insert(segment.segment_id(), contents.into_iter().map(|(path, _)| path).collect());
+        let mut segment_paths = HashMap::new();
+        let mut versions = HashMap::new();
+        for segment in reader.searcher().segment_readers() {
+            let documents = stored_documents(segment)?;
+            for document in segment.doc_ids_alive().filter_map(|id| documents.get(id as usize)) {
+                versions.insert(document.path.clone(), document.version);
+            }
+            let paths = documents.into_iter().map(|document| document.path).collect();
+            segment_paths.insert(segment.segment_id(), paths);
         }
-        let (writer, (planned, stale, analysers)) =
-            (index.writer_with_num_threads(1, WRITER_BYTES)?, Default::default());
-        Ok(Self { writer, authorizer, paths, versions, planned, stale, analysers })
+
+        Ok(Self {
+            writer: index.writer_with_num_threads(1, WRITER_BYTES)?,
+            reader,
+            segment_paths,
+            versions,
+            planned_site: None,
+            stale: VecDeque::new(),
+            analysers: HashMap::new(),
+        })
     }
 
-    pub fn all_in_memory(site: &Site, blobs: &dyn Blobs) -> Result<Edition> {
+    /// Indexes the whole of `site` in memory.
+    pub fn build_in_memory(site: &Site, blobs: &dyn Blobs) -> Result<IndexView> {
         let mut indexer = Self::open(None)?;
         indexer.plan(site);
         loop {
-            if let (edition, true) = indexer.advance(site, blobs)? {
-                return Ok(edition);
+            let view = indexer.write_batch(site, blobs)?;
+            if indexer.is_done() {
+                return Ok(view);
             }
         }
     }
 
-    /// Works out what `site` needs written. True if that is a long job.
-    pub fn plan(&mut self, site: &Site) -> bool {
-        let last = self.planned.replace(site.clone());
-        let edited =
-            last.iter().flat_map(|last| last.files().diff(site.files())).map(
-                |change| match change {
-                    DiffItem::Add(path, _)
-                    | DiffItem::Remove(path, _)
-                    | DiffItem::Update { new: (path, _), .. } => path.subject(),
-                },
-            );
-        let edited: Vec<_> = edited.collect();
-        // A page can inherit its language, so a change to the outline can reach any.
-        if last.is_none_or(|last| last.outline() != site.outline()) {
-            let unknown = site
-                .pages()
-                .into_iter()
-                .map(|page| &page.path)
-                .filter(|path| !self.versions.contains_key(*path));
-            let is_stale = |path: &&SitePath| {
-                indexed(site, path).map(|node| version_of(&node))
-                    != self.versions.get(*path).copied()
-            };
-            self.stale = self.versions.keys().chain(unknown).filter(is_stale).cloned().collect();
+    /// Works out which pages have to be indexed to match `site`.
+    pub fn plan(&mut self, site: &Site) {
+        let previous = self.planned_site.replace(site.clone());
+
+        // A page can inherit its language, so a change to the outline can affect any page.
+        if previous.as_ref().is_none_or(|previous| previous.outline() != site.outline()) {
+            self.stale = self.all_stale_pages(site);
         }
-        edited.into_iter().for_each(|path| self.stale.push_front(path));
-        self.stale.len() > FEW_PAGES
+
+        // Edited files go to the front, so that an edit need not wait for a long build to finish.
+        let Some(previous) = previous else { return };
+        for difference in previous.files().diff(site.files()) {
+            let (DiffItem::Add(path, _)
+            | DiffItem::Remove(path, _)
+            | DiffItem::Update { new: (path, _), .. }) = difference;
+            self.stale.push_front(path.subject());
+        }
     }
 
-    /// Writes for a while, and says whether that was all.
-    pub fn advance(&mut self, site: &Site, blobs: &dyn Blobs) -> Result<(Edition, bool)> {
-        let (start, mut has_written) = (Instant::now(), false);
-        while start.elapsed() < STINT
+    /// Compares every page in the index or in `site` with the other.
+    fn all_stale_pages(&self, site: &Site) -> VecDeque<SitePath> {
+        let page_paths = site.pages().into_iter().map(|page| &page.path);
+        let not_indexed = page_paths.filter(|path| !self.versions.contains_key(*path));
+        let is_stale = |path: &&SitePath| {
+            let version = node_to_index(site, path).map(|node| version_of(&node));
+            version != self.versions.get(*path).copied()
+        };
+        self.versions.keys().chain(not_indexed).filter(is_stale).cloned().collect()
+    }
+
+    pub fn is_far_behind(&self) -> bool {
+        self.stale.len() > MAX_PAGES_TO_WAIT_FOR
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.stale.is_empty()
+    }
+
+    /// Indexes stale pages for about [`BATCH_TIME`] at most, and returns the index as it then is.
+    pub fn write_batch(&mut self, site: &Site, blobs: &dyn Blobs) -> Result<IndexView> {
+        let start = Instant::now();
+        let mut has_written = false;
+        while start.elapsed() < BATCH_TIME
             && let Some(path) = self.stale.pop_front()
         {
-            let node = indexed(site, &path);
-            let version = node.as_ref().map(version_of);
-            if version == self.versions.get(&path).copied() {
-                continue;
-            }
-            if self.versions.remove(&path).is_some() {
-                self.writer.delete_term(Term::from_field_text(LAYOUT.path, path.as_str()));
-            }
-            if let Some((node, version)) = node.zip(version) {
-                let document = self.document(&node, &path, version, blobs);
-                self.writer.add_document(document)?;
-                self.versions.insert(path, version);
-            }
-            has_written = true;
+            has_written |= self.update_page(site, path, blobs)?;
         }
         if has_written {
             self.writer.commit()?;
         }
-        if self.stale.is_empty() {
-            (self.analysers, self.stale) = Default::default();
+
+        // The indexer is idle most of the time, so it gives back the memory that a build took.
+        if self.is_done() {
+            self.analysers = HashMap::new();
+            self.stale = VecDeque::new();
         }
-        Ok((self.edition()?, self.stale.is_empty()))
+        self.view()
     }
 
-    fn edition(&mut self) -> Result<Edition> {
-        self.authorizer.reload()?;
-        let (searcher, mut paths) = (self.authorizer.searcher(), HashMap::new());
-        for segment in searcher.segment_readers() {
-            // The site has each path already, so the index need not have it twice.
-            let shared = |(path, _): (SitePath, u64)| {
-                self.planned
-                    .as_ref()
-                    .and_then(|site| site.files().get_key_value(&path))
-                    .map_or(path, |(own, _)| own.clone())
-            };
-            let read =
-                || Ok::<_, TantivyError>(contents(segment)?.into_iter().map(shared).collect());
-            paths.insert(
-                segment.segment_id(),
-                self.paths.get(&segment.segment_id()).cloned().map_or_else(read, Ok)?,
-            );
+    /// Adds, replaces or deletes one file's document. Returns false if it was up to date already.
+    fn update_page(&mut self, site: &Site, path: SitePath, blobs: &dyn Blobs) -> Result<bool> {
+        let node = node_to_index(site, &path);
+        let version = node.as_ref().map(version_of);
+        if version == self.versions.get(&path).copied() {
+            return Ok(false);
         }
-        self.paths.clone_from(&paths);
-        Ok(Edition { searcher, paths })
+
+        if self.versions.remove(&path).is_some() {
+            self.writer.delete_term(Term::from_field_text(FIELDS.path, path.as_str()));
+        }
+        if let (Some(node), Some(version)) = (node, version) {
+            let document = self.document(&node, &path, version, blobs);
+            self.writer.add_document(document)?;
+            self.versions.insert(path, version);
+        }
+        Ok(true)
+    }
+
+    fn view(&mut self) -> Result<IndexView> {
+        self.reader.reload()?;
+        let searcher = self.reader.searcher();
+
+        let mut paths = HashMap::new();
+        for segment in searcher.segment_readers() {
+            let segment_paths = match self.segment_paths.get(&segment.segment_id()) {
+                Some(known) => known.clone(),
+                None => self.read_paths(segment)?,
+            };
+            paths.insert(segment.segment_id(), segment_paths);
+        }
+
+        // This also forgets the segments that have been merged away.
+        self.segment_paths.clone_from(&paths);
+        Ok(IndexView { searcher, paths })
+    }
+
+    /// The file of each document in a segment. Where the site has the same path, its copy is
+    /// shared, so that the paths are not in memory twice.
+    fn read_paths(&self, segment: &SegmentReader) -> Result<Arc<[SitePath]>> {
+        let shared_path = |StoredDocument { path, .. }| {
+            let site = self.planned_site.as_ref();
+            match site.and_then(|site| site.files().get_key_value(&path)) {
+                Some((shared, _)) => shared.clone(),
+                None => path,
+            }
+        };
+        Ok(stored_documents(segment)?.into_iter().map(shared_path).collect())
     }
 
     fn document(
@@ -199,39 +215,97 @@ impl Indexer {
         version: u64,
         blobs: &dyn Blobs,
     ) -> TantivyDocument {
-        let analyser = self
-            .analysers
-            .entry(node.lang().to_owned())
-            .or_insert_with(|| Analyser::new(node.lang()));
-        let (mut document, [title, description, keywords]) =
-            (TantivyDocument::new(), short_texts(node));
+        let lang = node.lang();
+        let analyser = self.analysers.entry(lang.to_owned()).or_insert_with(|| Analyser::new(lang));
+        let Metadata { title, description, keywords } = Metadata::of(node);
         let body = node.page().map(|page| plain::text_of(page, blobs)).unwrap_or_default();
-        let (mut spellings, mut seen) = (String::new(), HashSet::new());
-        for (field, text) in LAYOUT.texts.into_iter().zip([&title, &description, &keywords, &body])
+
+        let mut document = TantivyDocument::new();
+        let mut spellings = String::new();
+        let mut seen = HashSet::new();
+        for (field, text) in FIELDS.texts.into_iter().zip([&title, &description, &keywords, &body])
         {
             let mut stems = String::with_capacity(text.len());
             for word in split(text, true).into_iter().map(|range| &text[range]) {
                 let forms = analyser.forms(word);
                 stems.extend(forms.stems.iter().flat_map(|stem| [stem, " "]));
-                if forms.folded.len() >= 3 && seen.insert(word) {
+                if forms.folded.len() >= MIN_SPELLING_BYTES && seen.insert(word) {
                     spellings.extend([&forms.folded, " "]);
                 }
             }
             document.add_text(field, stems);
         }
-        let whole: Vec<_> = split(&title, false)
+
+        let title_words: Vec<_> = split(&title, false)
             .into_iter()
             .map(|range| analyser.forms(&title[range]).folded.clone())
             .collect();
-        document.add_text(LAYOUT.whole_title, whole.join(" "));
-        document.add_text(LAYOUT.spellings, spellings);
-        document.add_text(LAYOUT.path, path.as_str());
-        document.add_u64(LAYOUT.version, version);
+        document.add_text(FIELDS.whole_title, title_words.join(" "));
+        document.add_text(FIELDS.spellings, spellings);
+        document.add_text(FIELDS.path, path.as_str());
+        document.add_u64(FIELDS.version, version);
         document
     }
 }
 
-/// Hidden pages are indexed too. Who finds what is decided by each query.
-fn indexed<'s>(site: &'s Site, path: &SitePath) -> Option<Node<'s>> {
+/// The page to index for a file, if any. Hidden pages are indexed too, since each query checks
+/// access.
+fn node_to_index<'s>(site: &'s Site, path: &SitePath) -> Option<Node<'s>> {
     site.served(path).filter(|node| !node.is_through_link())
+}
+
+/// The searchable text of a page, apart from its body.
+struct Metadata {
+    title: String,
+    description: String,
+    keywords: String,
+}
+
+impl Metadata {
+    fn of(node: &Node<'_>) -> Self {
+        let attributes = node.attributes();
+        Self {
+            title: node.title(),
+            description: attributes.description.clone().unwrap_or_default(),
+            keywords: [&attributes.search_keywords[..], &attributes.tags].concat().join(" "),
+        }
+    }
+}
+
+/// A hash of everything that a page's document is made from. The blob alone is not enough, because
+/// attributes can come from defaults, from a sidecar file or from a parent.
+fn version_of(node: &Node<'_>) -> u64 {
+    let mut hash = Sha256::new_with_prefix(ANALYSIS_VERSION.to_le_bytes());
+    hash.update(node.page().map(|page| page.blob.0).unwrap_or_default());
+
+    let Metadata { title, description, keywords } = Metadata::of(node);
+    let look = &node.attributes().look;
+    let select = look.select.as_deref().unwrap_or_default();
+    let strip = look.strip.as_deref().unwrap_or_default();
+    for text in [title.as_str(), &description, &keywords, node.lang(), select, strip] {
+        hash.update(text);
+        hash.update(b"\0");
+    }
+    hash.finalize().first_chunk().copied().map_or(0, u64::from_le_bytes)
+}
+
+/// The fields of a document that can be read back from the index.
+struct StoredDocument {
+    path: SitePath,
+    version: u64,
+}
+
+/// Every document in a segment, including deleted ones, so that a document's id is its position.
+fn stored_documents(segment: &SegmentReader) -> Result<Vec<StoredDocument>> {
+    let read = |document: Result<TantivyDocument>| {
+        let document = document?;
+        let path =
+            document.get_first(FIELDS.path).and_then(|path| SitePath::new(path.as_str()?).ok());
+        let version = document.get_first(FIELDS.version).and_then(|version| version.as_u64());
+        match (path, version) {
+            (Some(path), Some(version)) => Ok(StoredDocument { path, version }),
+            _ => Err(TantivyError::InternalError("a document has no path".into())),
+        }
+    };
+    segment.get_store_reader(1)?.iter(None).map(read).collect()
 }

@@ -1,31 +1,37 @@
-//! Finding pages: by their words, from an index that follows the site, and by their attributes.
+//! Finds pages by their words and by their attributes.
+//!
+//! Words are looked up in a full-text [`Index`], which has every page. Attributes are read from the
+//! site itself. Either way, a [`Search`] returns only what its actor may see.
 
 mod filter;
 mod hits;
 mod index;
 mod indexer;
+mod memo;
 mod plain;
+mod schema;
+mod scoring;
 mod snippet;
 mod spelling;
+mod tags;
 mod values;
 mod words;
 
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
+use std::collections::HashSet;
 
 pub use self::filter::Filter;
-pub use self::hits::Memo;
-use self::hits::{Hits, Seeker};
+use self::hits::{Hits, Scope};
 pub use self::index::Index;
+pub use self::memo::Memo;
 use self::words::Words;
 use crate::access::{Authorizer, Visibility};
 use crate::site::{Blobs, Node, Page, Site, SitePath};
 
-/// A list this deep has everything below its parent.
+/// A query with this depth includes everything below its parent.
 pub const ANY_DEPTH: usize = 64;
 
-/// One site, as one reader can search it.
+/// Searches one version of the site on behalf of one actor. A renderer makes one.
 #[derive(Clone, Copy)]
 pub struct Search<'a> {
     pub site: &'a Site,
@@ -35,54 +41,76 @@ pub struct Search<'a> {
     pub memo: &'a Memo,
 }
 
+/// Which pages to find, and in what order. Both searches and the lists in templates are queries.
 pub struct Query<'a> {
     pub filter: Filter,
+    /// Only the pages at most `depth` levels below this one are found.
     pub parent: Node<'a>,
     pub depth: usize,
-    /// `None` for pages in any language.
+    /// `None` finds pages in any language.
     pub lang: Option<&'a str>,
-    /// A field's name, after `-` for the other way. Otherwise the best match, or the tree's order.
+    /// The name of the field to sort by, with a leading `-` to reverse the order. Without one, the
+    /// best match comes first if there are words, and otherwise the tree's order holds.
     pub sort: Option<String>,
-    /// Whether `search = false` applies even where no words are given.
+    /// Whether to leave out pages that have `search = false` even if the filter has no words.
     pub is_search: bool,
     pub limit: usize,
 }
 
+impl Query<'_> {
+    fn covers_whole_site(&self) -> bool {
+        self.parent.place().is_empty() && self.depth >= ANY_DEPTH
+    }
+
+    fn accepts_language_of(&self, node: &Node<'_>) -> bool {
+        self.lang.is_none_or(|lang| node.site_lang() == lang)
+    }
+
+    /// Whether the words alone decide which pages are found and in what order.
+    fn is_only_words(&self) -> bool {
+        self.covers_whole_site()
+            && self.lang.is_none()
+            && self.filter.is_only_words()
+            && self.sort.is_none()
+    }
+}
+
+/// The pages that a query found.
 pub struct Matches<'a> {
     site: &'a Site,
-    found: Found<'a>,
-    /// False while the index is still being built.
+    results: Results<'a>,
+    /// False if pages may be missing because the index is still being built.
     pub is_complete: bool,
 }
 
-enum Found<'a> {
-    Ranked(Hits),
-    Listed(Vec<Node<'a>>),
+enum Results<'a> {
+    /// Hits that have not been sorted or looked up in the tree. That is done only for the few that
+    /// are shown, which keeps a search for a common word fast.
+    Hits(Hits),
+    Nodes(Vec<Node<'a>>),
 }
-
-/// By the form that tags are compared in: a spelling of each, and how many pages have it.
-pub type Tags = BTreeMap<String, (String, usize)>;
 
 impl<'a> Matches<'a> {
     pub fn total(&self) -> usize {
-        match &self.found {
-            Found::Ranked(hits) => hits.len(),
-            Found::Listed(nodes) => nodes.len(),
+        match &self.results {
+            Results::Hits(hits) => hits.len(),
+            Results::Nodes(nodes) => nodes.len(),
         }
     }
 
+    /// At most `limit` of the pages, in order, after skipping the first `offset`.
     pub fn part(self, offset: usize, limit: usize) -> Vec<Node<'a>> {
-        match self.found {
-            Found::Ranked(hits) => {
+        match self.results {
+            Results::Hits(hits) => {
                 hits.best(offset, limit).iter().filter_map(|path| self.site.node_of(path)).collect()
             }
-            Found::Listed(nodes) => nodes.into_iter().skip(offset).take(limit).collect(),
+            Results::Nodes(nodes) => nodes.into_iter().skip(offset).take(limit).collect(),
         }
     }
 }
 
 impl<'a> Search<'a> {
-    /// A query for the whole site.
+    /// A query that searches the whole site, in every language.
     pub fn everywhere(self, filter: Filter) -> Query<'a> {
         Query {
             filter,
@@ -95,128 +123,126 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Runs a query. It uses the index only if the filter has words.
     pub fn find(self, query: &Query<'a>) -> Matches<'a> {
-        let Query { filter, parent, depth, lang, .. } = query;
-        let is_everywhere = parent.place().is_empty() && *depth >= ANY_DEPTH;
-        let below = || self.authorizer.below(parent, *lang, *depth);
-        let passes = |node: &Node<'_>| filter.passes(node, &|| self.is_open(node));
-        let (mut nodes, mut is_complete): (Vec<_>, _) = (Vec::new(), true);
-        if filter.words.trim().is_empty() {
-            let is_tagged = |home: &Node<'_>| {
-                filter.asks_for_a_tag() && lang.is_none_or(|lang| home.site_lang() == lang)
-            };
-            let home = Some(parent.clone()).filter(|home| {
-                is_everywhere
-                    && (query.is_search || is_tagged(home))
-                    && self.authorizer.can_see(home)
-            });
-            let all = home
-                .into_iter()
-                .chain(below())
-                .filter(|node| (!query.is_search || is_searched(node)) && passes(node));
-            nodes.extend(all.take(if query.sort.is_some() { usize::MAX } else { query.limit }));
-        } else {
-            let hits;
-            (hits, is_complete) = self.hits(&self.words(&filter.words), Seeker::Authorizer);
-            if is_everywhere
-                && lang.is_none()
-                && filter.is_only_words()
-                && query.sort.is_none()
-                && query.limit >= hits.len()
-            {
-                return Matches { site: self.site, found: Found::Ranked(hits), is_complete };
-            }
-            let within = (!is_everywhere)
-                .then(|| below().map(|node| node.place().to_owned()).collect::<HashSet<_>>());
-            let is_within = |node: &Node<'_>| {
-                lang.is_none_or(|lang| node.site_lang() == lang)
-                    && within.as_ref().is_none_or(|it| it.contains(node.place()))
-            };
-            let all = hits.best(0, usize::MAX);
-            nodes.extend(
-                all.iter()
-                    .filter_map(|path| self.site.node_of(path))
-                    .filter(|it| is_within(it) && passes(it)),
-            );
+        if query.filter.words.trim().is_empty() {
+            let results = self.sort_and_limit(self.find_in_tree(query), query);
+            return Matches { site: self.site, results, is_complete: true };
         }
+
+        let hits = self.hits(&self.parse_words(&query.filter.words), Scope::Published);
+        let is_complete = hits.is_complete;
+        let results = if query.is_only_words() && query.limit >= hits.len() {
+            Results::Hits(hits)
+        } else {
+            self.sort_and_limit(self.filter_hits(hits, query), query)
+        };
+        Matches { site: self.site, results, is_complete }
+    }
+
+    /// The pages that match a query with no words, in the tree's order.
+    fn find_in_tree(self, query: &Query<'a>) -> Vec<Node<'a>> {
+        // A list leaves out its parent. But a search of the whole site, or a list of all the pages
+        // with some tag, should be able to find the home page too.
+        let parent = &query.parent;
+        let is_tag_list = || query.filter.asks_for_a_tag() && query.accepts_language_of(parent);
+        let includes_parent = query.covers_whole_site()
+            && (query.is_search || is_tag_list())
+            && self.authorizer.can_see(parent);
+
+        let descendants = self.authorizer.below(parent, query.lang, query.depth);
+        let candidates = includes_parent.then(|| parent.clone()).into_iter().chain(descendants);
+        let matches = candidates.filter(|node| {
+            (!query.is_search || is_searchable(node)) && self.passes(&query.filter, node)
+        });
+
+        // Unless the pages are to be sorted, the walk can stop as soon as it has enough.
+        let needed = if query.sort.is_some() { usize::MAX } else { query.limit };
+        matches.take(needed).collect()
+    }
+
+    /// The hits that also match the rest of the query, best first.
+    fn filter_hits(self, hits: Hits, query: &Query<'a>) -> Vec<Node<'a>> {
+        let paths = hits.best(0, usize::MAX);
+        let mut nodes: Vec<_> = paths
+            .iter()
+            .filter_map(|path| self.site.node_of(path))
+            .filter(|node| query.accepts_language_of(node))
+            .collect();
+
+        if !query.covers_whole_site() {
+            let descendants = self.authorizer.below(&query.parent, query.lang, query.depth);
+            let places: HashSet<_> = descendants.map(|node| node.place().to_owned()).collect();
+            nodes.retain(|node| places.contains(node.place()));
+        }
+        nodes.retain(|node| self.passes(&query.filter, node));
+        nodes
+    }
+
+    fn sort_and_limit(self, mut nodes: Vec<Node<'a>>, query: &Query<'a>) -> Results<'a> {
         if let Some(sort) = &query.sort {
             nodes = self.sorted(nodes, sort);
         }
         nodes.truncate(query.limit);
-        Matches { site: self.site, found: Found::Listed(nodes), is_complete }
+        Results::Nodes(nodes)
     }
 
-    /// The files with these words whose sources the reader may read, hidden or not.
-    pub fn find_sources(self, words: &str) -> (HashSet<SitePath>, bool) {
-        let (hits, is_complete) = self.hits(&self.words(words), Seeker::Editor);
-        (hits.paths().cloned().collect(), is_complete)
-    }
+    /// Sorts by a field, in reverse if its name starts with `-`. Pages that lack the field come
+    /// last in both directions.
+    fn sorted(self, nodes: Vec<Node<'a>>, sort: &str) -> Vec<Node<'a>> {
+        let reversed_name = sort.trim().strip_prefix('-');
+        let is_reversed = reversed_name.is_some();
+        let field = values::field_named(reversed_name.unwrap_or(sort));
 
-    /// Whether a page has all of these words, without asking the index.
-    pub fn has_words(self, page: &Page, words: &str) -> bool {
-        let text = format!(
-            "{} {}",
-            page.attributes.title.as_deref().unwrap_or_default(),
-            plain::text_of(page, self.blobs)
-        );
-        self.words(words).are_all_in(&text)
-    }
-
-    /// The tags of the pages that the reader may read.
-    pub fn tags(self) -> Arc<Tags> {
-        self.memo.tags(self.site, self.authorizer, || {
-            let mut tags = Tags::new();
-            let tagged =
-                self.site.pages().into_iter().filter(|page| !page.attributes.tags.is_empty());
-            let mut nodes: Vec<_> =
-                tagged.filter_map(|page| self.site.served(&page.path)).collect();
-            nodes.retain(|node| {
-                self.is_open(node) && self.authorizer.is_listed(node, None) && !node.is_404_page()
-            });
-            nodes.sort_by(|a, b| a.place().cmp(b.place()));
-            for tag in nodes.iter().flat_map(|node| &node.attributes().tags) {
-                tags.entry(words::fold(tag)).or_insert_with(|| (tag.clone(), 0)).1 += 1;
+        let mut keyed: Vec<_> = nodes
+            .into_iter()
+            .map(|node| (values::sort_key(&node, &field, &|| self.is_open(&node)), node))
+            .collect();
+        keyed.sort_by(|(a, _), (b, _)| match (a, b) {
+            (Some(a), Some(b)) => {
+                let order = a.partial_cmp(b).unwrap_or(Ordering::Equal);
+                if is_reversed { order.reverse() } else { order }
             }
-            tags
-        })
+            (Some(_), None) => Ordering::Less,
+            (None, Some(_)) => Ordering::Greater,
+            (None, None) => Ordering::Equal,
+        });
+        keyed.into_iter().map(|(_, node)| node).collect()
     }
 
-    /// How the site spells a tag, if any page that the reader may read has it.
-    pub fn tag(self, name: &str) -> Option<String> {
-        self.tags().get(&words::fold(name)).map(|(name, _)| name.clone())
+    /// The files of the pages that have all of `words` and whose sources the actor may read, drafts
+    /// included. Also returns whether the index covers every page yet.
+    pub fn find_sources(self, words: &str) -> (HashSet<SitePath>, bool) {
+        let hits = self.hits(&self.parse_words(words), Scope::Sources);
+        (hits.paths().cloned().collect(), hits.is_complete)
     }
 
-    fn words(self, text: &str) -> Words {
+    /// Whether a page's title and text have all of `words`. This reads the page instead of asking
+    /// the index, so it works for a page that is not published. It makes no access check.
+    pub fn has_words(self, page: &Page, words: &str) -> bool {
+        let title = page.attributes.title.as_deref().unwrap_or_default();
+        let text = format!("{title} {}", plain::text_of(page, self.blobs));
+        self.parse_words(words).are_all_in(&text)
+    }
+
+    fn parse_words(self, text: &str) -> Words {
         Words::new(text, self.site.languages_in_use())
+    }
+
+    fn passes(self, filter: &Filter, node: &Node<'_>) -> bool {
+        filter.passes(node, &|| self.is_open(node))
     }
 
     fn is_open(self, node: &Node<'_>) -> bool {
         self.authorizer.visibility_of(node) == Visibility::Open
     }
-
-    /// Pages without the field come last, either way.
-    fn sorted(self, nodes: Vec<Node<'a>>, sort: &str) -> Vec<Node<'a>> {
-        let (field, is_reversed) =
-            sort.trim().strip_prefix('-').map_or((sort, false), |field| (field, true));
-        let field = values::field_named(field);
-        let mut keyed: Vec<_> = nodes
-            .into_iter()
-            .map(|it| (values::sort_key(&it, &field, &|| self.is_open(&it)), it))
-            .collect();
-        keyed.sort_by(|(a, _), (b, _)| match (a, b) {
-            (Some(a), Some(b)) => if is_reversed { b.partial_cmp(a) } else { a.partial_cmp(b) }
-                .unwrap_or(Ordering::Equal),
-            _ => b.is_some().cmp(&a.is_some()),
-        });
-        keyed.into_iter().map(|(_, node)| node).collect()
-    }
 }
 
-fn is_searched(node: &Node<'_>) -> bool {
-    let attributes = node.attributes();
+/// Whether a page can appear in search results at all, whoever is searching.
+fn is_searchable(node: &Node<'_>) -> bool {
     node.page().is_some()
-        && !(attributes.out_of_search
-            || node.is_404_page()
-            || node.redirect().is_some()
-            || node.is_through_link())
+        && !node.attributes().out_of_search
+        && !node.is_404_page()
+        && node.redirect().is_none()
+        && !node.is_through_link()
 }

@@ -1,71 +1,128 @@
-//! The part of a page that best shows why it was found.
+//! Picks the part of a page that best shows why it was found, and highlights the query's words.
 
 use std::ops::Range;
 
+use super::words::Occurrence;
 use super::{Search, plain};
 use crate::site::Node;
 
-const LENGTH: usize = 220;
-const LEAD: usize = 50;
-
-fn tidy(text: &str) -> String {
-    let mut tidy = html_escape::encode_quoted_attribute(text).into_owned();
-    let mut was_space = false;
-    tidy.retain(|c| !(std::mem::replace(&mut was_space, c.is_whitespace()) && c.is_whitespace()));
-    tidy.replace(char::is_whitespace, " ")
-}
+/// The greatest length of a snippet's text.
+const SNIPPET_BYTES: usize = 220;
+/// How much text comes before the first highlighted word, at most.
+const CONTEXT_BYTES: usize = 50;
 
 impl Search<'_> {
-    /// HTML, with a `<mark>` around each of `words`. It is from the description if the text is
-    /// not for this reader, or only the description has them.
+    /// A snippet in HTML, with a `<mark>` around each of `words`. It comes from the page's body if
+    /// the actor may read that and it has any of the words. Otherwise the description is preferred.
     pub fn snippet(self, node: &Node<'_>, words: &str) -> String {
-        let (words, description) =
-            (self.words(words), node.attributes().description.clone().unwrap_or_default());
-        let body = node
-            .page()
-            .filter(|_| self.is_open(node))
-            .map(|page| plain::text_of(page, self.blobs))
-            .unwrap_or_default();
-        let mut texts = [body, description].map(|text| (words.places_in(&text, node.lang()), text));
-        if texts[0].0.is_empty() && !texts[1].1.is_empty() {
-            texts.reverse();
+        let words = self.parse_words(words);
+        let body = match node.page() {
+            Some(page) if self.is_open(node) => plain::text_of(page, self.blobs),
+            _ => String::new(),
+        };
+        let description = node.attributes().description.as_deref().unwrap_or_default();
+
+        let in_body = words.occurrences_in(&body, node.lang());
+        if in_body.is_empty() && !description.is_empty() {
+            return highlight(description, &words.occurrences_in(description, node.lang()));
         }
-        marked(&texts[0].1, &texts[0].0)
+        highlight(&body, &in_body)
     }
 }
 
-fn marked(text: &str, places: &[(Range<usize>, usize)]) -> String {
-    let variety = |first: &usize| {
-        let near = places[*first..]
-            .iter()
-            .take_while(|(range, _)| range.end <= places[*first].0.start + LENGTH - LEAD);
-        near.fold(0_u64, |seen, (_, word)| seen | 1 << word).count_ones()
-    };
-    let best = (0..places.len()).rev().max_by_key(variety).map_or(0, |first| places[first].0.start);
-    let from = text.floor_char_boundary(best.saturating_sub(LEAD));
-    let from = if from == 0 {
-        0
-    } else {
-        text[from..best].find(char::is_whitespace).map_or(from, |space| from + space)
-    };
-    let to = text.floor_char_boundary(from + LENGTH);
-    let to = if to == text.len() {
-        to
-    } else {
-        text[..to].rfind(char::is_whitespace).filter(|space| *space > best + LEAD).unwrap_or(to)
-    };
-    let (mut html, mut done) = (String::new(), from);
-    for (range, _) in places.iter().filter(|(range, _)| from <= range.start && range.end <= to) {
-        // Pairs of letters overlap.
-        let start = range.start.max(done);
-        html += &format!(
-            "{}<mark>{}</mark>",
-            tidy(&text[done..start]),
-            tidy(&text[start..range.end.max(start)])
-        );
-        done = range.end.max(start);
+/// The best part of `text` as HTML, with an ellipsis at each end where there is more.
+fn highlight(text: &str, occurrences: &[Occurrence]) -> String {
+    let window = window_around(text, best_start(occurrences));
+
+    let mut html = String::new();
+    let mut copied_to = window.start;
+    for Occurrence { range, .. } in occurrences {
+        if range.start < window.start || range.end > window.end {
+            continue;
+        }
+        // In unspaced scripts the words are pairs of letters, which overlap.
+        let start = range.start.max(copied_to);
+        let end = range.end.max(start);
+        html.push_str(&to_html(&text[copied_to..start]));
+        html.push_str(&format!("<mark>{}</mark>", to_html(&text[start..end])));
+        copied_to = end;
     }
-    let html = (html + tidy(&text[done..to]).as_str()).replace("</mark><mark>", "");
-    let dots = |rest: &str| if rest.trim().is_empty() { "" } else { "…" };
-    format!("{}{}{}", dots(&text[..from]), html.trim(), dots(&text[to..]))
+    html.push_str(&to_html(&text[copied_to..window.end]));
+
+    let html = html.replace("</mark><mark>", "");
+    let ellipsis = |omitted: &str| if omitted.trim().is_empty() { "" } else { "…" };
+    format!("{}{}{}", ellipsis(&text[..window.start]), html.trim(), ellipsis(&text[window.end..]))
+}
+
+/// The offset of the occurrence that has the most different words of the query close behind it. Of
+/// equally good ones, it is the earliest. Without any, it is the start of the text.
+fn best_start(occurrences: &[Occurrence]) -> usize {
+    let distinct_words_from = |first: &usize| {
+        let limit = occurrences[*first].range.start + SNIPPET_BYTES - CONTEXT_BYTES;
+        let nearby = occurrences[*first..].iter().take_while(|next| next.range.end <= limit);
+        // A query has fewer than 64 words, so each has a bit of its own.
+        nearby.fold(0_u64, |seen, next| seen | 1 << next.word).count_ones()
+    };
+    // `max_by_key` returns the last of equal values, so the search runs backwards.
+    let best = (0..occurrences.len()).rev().max_by_key(distinct_words_from);
+    best.map_or(0, |best| occurrences[best].range.start)
+}
+
+/// The range to show around the offset `focus`. It starts and ends between words where it can.
+fn window_around(text: &str, focus: usize) -> Range<usize> {
+    let mut start = text.floor_char_boundary(focus.saturating_sub(CONTEXT_BYTES));
+    if start > 0
+        && let Some(space) = text[start..focus].find(char::is_whitespace)
+    {
+        start += space;
+    }
+
+    let mut end = text.floor_char_boundary(start + SNIPPET_BYTES);
+    if end < text.len()
+        && let Some(space) = text[..end].rfind(char::is_whitespace)
+        && space > focus + CONTEXT_BYTES
+    {
+        end = space;
+    }
+    start..end
+}
+
+/// Escapes `text`, and turns each run of white space into one space.
+fn to_html(text: &str) -> String {
+    let mut html = String::with_capacity(text.len());
+    for c in html_escape::encode_quoted_attribute(text).chars() {
+        if !c.is_whitespace() {
+            html.push(c);
+        } else if !html.ends_with(' ') {
+            html.push(' ');
+        }
+    }
+    html
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::words::Words;
+
+    fn snippet(text: &str, query: &str) -> String {
+        highlight(text, &Words::new(query, vec!["en".into()]).occurrences_in(text, "en"))
+    }
+
+    #[test]
+    fn words_are_marked_by_their_stems_and_the_rest_is_escaped() {
+        assert_eq!(
+            snippet("<b>Pruning</b>\n\n  & limes", "prune lime"),
+            "&lt;b&gt;<mark>Pruning</mark>&lt;/b&gt; &amp; <mark>limes</mark>"
+        );
+        assert_eq!(snippet("東京都の木", "東京都"), "<mark>東京都</mark>の木");
+    }
+
+    #[test]
+    fn the_snippet_is_where_most_of_the_words_are_and_is_cut_between_words() {
+        let filler = "word ".repeat(100);
+        let html = snippet(&format!("oak {filler}oak and lime {filler}"), "oak lime");
+        assert!(html.starts_with("…word ") && html.ends_with(" word…"), "{html}");
+        assert!(html.contains("<mark>oak</mark> and <mark>lime</mark>"), "{html}");
+    }
 }

@@ -1,59 +1,104 @@
-//! Suggests a close spelling for a query that found nothing.
+//! Suggests another spelling for a query that found nothing.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use tantivy::Term;
 use tantivy::query::FuzzyTermQuery;
 
-use super::index::{Edition, LAYOUT};
+use super::index::IndexView;
+use super::schema::FIELDS;
 use super::words::{fold, split};
 use super::{Filter, Query, Search};
 
+// Each word and each candidate costs a search, so both are limited.
 const MAX_WORDS: usize = 8;
-const MAX_TRIES: usize = 12;
-
-/// The index's words that are near `word`: nearest first, and then commonest.
-fn near(edition: &Edition, word: &str) -> tantivy::Result<Vec<String>> {
-    let distance = if word.chars().count() <= 4 { 1 } else { 2 };
-    let query = FuzzyTermQuery::new(Term::from_field_text(LAYOUT.spellings, word), distance, true);
-    let (automaton, mut counts) = (query.automaton()?, HashMap::<String, u32>::new());
-    for segment in edition.searcher.segment_readers() {
-        let terms = segment.inverted_index(LAYOUT.spellings)?;
-        let mut found = terms.terms().search(&automaton).into_stream()?;
-        while let Some((term, about)) = found.next() {
-            *counts.entry(String::from_utf8_lossy(term).into()).or_default() += about.doc_freq;
-        }
-    }
-    let mut all: Vec<_> = counts
-        .into_iter()
-        .map(|(it, count)| (strsim::osa_distance(&it, word), u32::MAX - count, it))
-        .collect();
-    all.sort();
-    Ok(all.into_iter().map(|(.., word)| word).collect())
-}
+const MAX_CANDIDATES: usize = 12;
+/// Too many words are close to one that is shorter than this.
+const MIN_WORD_CHARS: usize = 3;
 
 impl<'a> Search<'a> {
-    /// It is tried as the reader's own query would be, so it tells of nothing that they cannot find.
+    /// The query's words, with each that finds nothing replaced by a similar one that finds
+    /// something.
+    ///
+    /// The index has the words of hidden pages too. To reveal none of them, every suggestion is
+    /// tried first as the actor's own query.
     pub fn suggest(self, query: &Query<'a>) -> Option<String> {
-        let (typed, edition) = (&query.filter.words, self.index.edition(self.site, self.blobs).0?);
-        let finds = |words: &str| {
-            let filter = Filter { words: words.into(), ..query.filter.clone() };
-            self.find(&Query { filter, parent: query.parent.clone(), sort: None, ..*query }).total()
-                > 0
-        };
+        let (view, _) = self.index.view(self.site, self.blobs);
+        let view = view?;
+        let typed = &query.filter.words;
         let words = split(typed, false);
-        let (mut mended, mut done) = (String::new(), 0);
-        for range in Some(words).filter(|words| words.len() <= MAX_WORDS)? {
-            let word = &typed[range.clone()];
-            if range.start >= done && !finds(word) {
-                let others = Some(fold(word))
-                    .filter(|it| it.chars().count() >= 3)
-                    .and_then(|it| near(&edition, &it).ok())?;
-                let other = others.into_iter().take(MAX_TRIES).find(|other| finds(other))?;
-                mended.extend([&typed[done..range.start], &other]);
-                done = range.end;
-            }
+        if words.len() > MAX_WORDS {
+            return None;
         }
-        Some(mended + &typed[done..]).filter(|mended| done > 0 && finds(mended))
+
+        let mut suggestion = String::new();
+        let mut copied_to = 0;
+        for range in words {
+            let word = &typed[range.clone()];
+            // In unspaced scripts the words overlap, so part of this one may be replaced already.
+            if range.start < copied_to || self.finds_anything(query, word) {
+                continue;
+            }
+            suggestion.push_str(&typed[copied_to..range.start]);
+            suggestion.push_str(&self.correct_word(&view, query, word)?);
+            copied_to = range.end;
+        }
+        if copied_to == 0 {
+            return None;
+        }
+
+        suggestion.push_str(&typed[copied_to..]);
+        self.finds_anything(query, &suggestion).then_some(suggestion)
     }
+
+    /// The closest word to `word` with which the query finds something.
+    fn correct_word(self, view: &IndexView, query: &Query<'a>, word: &str) -> Option<String> {
+        let word = fold(word);
+        if word.chars().count() < MIN_WORD_CHARS {
+            return None;
+        }
+
+        let candidates = match similar_words(view, &word) {
+            Ok(candidates) => candidates,
+            // The results are still worth showing without a suggestion.
+            Err(error) => {
+                tracing::warn!("the search index cannot be read: {error}");
+                return None;
+            }
+        };
+        let mut candidates = candidates.into_iter().take(MAX_CANDIDATES);
+        candidates.find(|candidate| self.finds_anything(query, candidate))
+    }
+
+    /// Whether `query` finds any page if its words are replaced by `words`.
+    fn finds_anything(self, query: &Query<'a>, words: &str) -> bool {
+        let filter = Filter { words: words.into(), ..query.filter.clone() };
+        let query = Query { filter, parent: query.parent.clone(), sort: None, ..*query };
+        self.find(&query).total() > 0
+    }
+}
+
+/// The words in the index that are an edit or two from `word`: the closest first, and of equally
+/// close ones, the one that is on most pages.
+fn similar_words(view: &IndexView, word: &str) -> tantivy::Result<Vec<String>> {
+    let max_edits = if word.chars().count() <= 4 { 1 } else { 2 };
+    let term = Term::from_field_text(FIELDS.spellings, word);
+    let automaton = FuzzyTermQuery::new(term, max_edits, true).automaton()?;
+
+    let mut page_counts = HashMap::<String, u32>::new();
+    for segment in view.searcher.segment_readers() {
+        let spellings = segment.inverted_index(FIELDS.spellings)?;
+        let mut terms = spellings.terms().search(&automaton).into_stream()?;
+        while let Some((term, info)) = terms.next() {
+            *page_counts.entry(String::from_utf8_lossy(term).into()).or_default() += info.doc_freq;
+        }
+    }
+
+    let mut ranked: Vec<_> = page_counts
+        .into_iter()
+        .map(|(other, pages)| (strsim::osa_distance(&other, word), Reverse(pages), other))
+        .collect();
+    ranked.sort();
+    Ok(ranked.into_iter().map(|(.., other)| other).collect())
 }

@@ -1,4 +1,7 @@
-//! Splits text into words, and words into the terms that the index has.
+//! Splits text into words, and turns words into the terms that the index holds.
+//!
+//! Pages and queries go through the same steps. If you change what they produce, raise the
+//! indexer's `ANALYSIS_VERSION`.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -7,14 +10,16 @@ use tantivy::tokenizer::{Language, RawTokenizer, Stemmer, TextAnalyzer, TokenStr
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// Anything longer is cut, in a page and in a query alike.
+/// A longer word is cut to this length, in pages and in queries alike.
 const MAX_WORD_BYTES: usize = 64;
-/// The rest of a longer query is ignored.
+/// The rest of a longer query is ignored. Snippets rely on this being at most 64.
 const MAX_QUERY_WORDS: usize = 48;
-const MAX_REMEMBERED: usize = 50_000;
+const MAX_CACHED_WORDS: usize = 50_000;
 
-fn stemmed_as(tag: &str) -> Option<Language> {
-    Some(match &*tag.split(['-', '_']).next()?.to_lowercase() {
+/// The language to stem in for a tag such as `pt-BR`, if there is a stemmer for it.
+fn stemmer_language(tag: &str) -> Option<Language> {
+    let primary_subtag = tag.split(['-', '_']).next()?.to_lowercase();
+    Some(match primary_subtag.as_str() {
         "ar" => Language::Arabic,
         "da" => Language::Danish,
         "de" => Language::German,
@@ -37,175 +42,230 @@ fn stemmed_as(tag: &str) -> Option<Language> {
     })
 }
 
-/// Scripts that put no spaces between words, or join particles on to them.
+/// Whether `c` is from a script that puts no spaces between words, or joins particles on to them.
 fn is_unspaced(c: char) -> bool {
-    matches!(c, '\u{e00}'..='\u{eff}' | '\u{1000}'..='\u{109f}' | '\u{1780}'..='\u{17ff}' | '\u{3005}'..='\u{3007}' | '\u{3040}'..='\u{9fff}' | '\u{ac00}'..='\u{d7af}' | '\u{f900}'..='\u{faff}' | '\u{ff66}'..='\u{ff9d}' | '\u{20000}'..='\u{3ffff}')
+    matches!(
+        c,
+        '\u{e00}'..='\u{eff}' // Thai and Lao
+        | '\u{1000}'..='\u{109f}' // Myanmar
+        | '\u{1780}'..='\u{17ff}' // Khmer
+        | '\u{3005}'..='\u{3007}' // Ideographic iteration mark, closing mark and zero
+        | '\u{3040}'..='\u{9fff}' // Kana and the common ideographs
+        | '\u{ac00}'..='\u{d7af}' // Hangul syllables
+        | '\u{f900}'..='\u{faff}' // Compatibility ideographs
+        | '\u{ff66}'..='\u{ff9d}' // Half-width katakana
+        | '\u{20000}'..='\u{3ffff}' // Rare ideographs
+    )
 }
 
-/// Without case or accents. Marks that make another letter, as in Japanese or Hindi, stay.
+/// Whether `c` is a mark that people often leave out when they type a word.
+fn is_accent(c: char) -> bool {
+    matches!(
+        c,
+        '\u{300}'..='\u{36f}' // Combining diacritical marks
+        | '\u{591}'..='\u{5c7}' // Hebrew points
+        | '\u{64b}'..='\u{65f}' // Arabic vowel marks
+        | '\u{ad}' // Soft hyphen
+    )
+}
+
+/// Whether `c` belongs to the letter before it: a combining mark, a soft hyphen, or one of the two
+/// half-width voicing marks of katakana.
+fn is_mark(c: char) -> bool {
+    !c.is_ascii() && (is_combining_mark(c) || matches!(c, '\u{ad}' | '\u{ff9e}' | '\u{ff9f}'))
+}
+
+/// Removes case and accents, so that spellings can be compared. Marks that make a different letter,
+/// as in Japanese or Hindi, are kept.
 pub fn fold(text: &str) -> String {
     if text.is_ascii() {
         return text.trim().to_ascii_lowercase();
     }
-    let is_accent = |c: &char| matches!(c, '\u{300}'..='\u{36f}' | '\u{591}'..='\u{5c7}' | '\u{64b}'..='\u{65f}' | '\u{ad}');
+
     let mut folded = String::new();
-    for c in text.trim().nfkd().flat_map(char::to_lowercase).filter(|c| !is_accent(c)).nfc() {
-        const PLAIN: [(char, &str); 8] = [
-            ('ß', "ss"),
-            ('æ', "ae"),
-            ('œ', "oe"),
-            ('ø', "o"),
-            ('ł', "l"),
-            ('đ', "d"),
-            ('ı', "i"),
-            ('ς', "σ"),
-        ];
-        match PLAIN.iter().find(|(letter, _)| *letter == c) {
-            Some((_, plain)) => folded += plain,
-            None => folded.push(c),
+    let lowercase = text.trim().nfkd().flat_map(char::to_lowercase);
+    for c in lowercase.filter(|c| !is_accent(*c)).nfc() {
+        // Unicode does not decompose these letters, but people type them in their plain forms.
+        match c {
+            'ß' => folded.push_str("ss"),
+            'æ' => folded.push_str("ae"),
+            'œ' => folded.push_str("oe"),
+            'ø' => folded.push('o'),
+            'ł' => folded.push('l'),
+            'đ' => folded.push('d'),
+            'ı' => folded.push('i'),
+            'ς' => folded.push('σ'),
+            _ => folded.push(c),
         }
     }
     folded
 }
 
-/// Where each word is. Unspaced text gives each pair of letters, and each letter alone if it is
-/// to be found by a query of one, or has no neighbour.
-pub fn split(text: &str, with_single_letters: bool) -> Vec<Range<usize>> {
-    let (mut words, mut letters) = (Vec::new(), text.char_indices().peekable());
-    // Where the last letter began, if it was unspaced.
-    let mut last = None;
-    while let Some((start, first)) = letters.next() {
+/// The byte range of each word in `text`.
+///
+/// In an unspaced script, each pair of adjacent letters counts as a word, and so does a letter that
+/// has no neighbour. With `with_single_letters`, every letter does too. Pages are split that way,
+/// so that a query of one letter finds them.
+pub(super) fn split(text: &str, with_single_letters: bool) -> Vec<Range<usize>> {
+    let mut words = Vec::new();
+    let mut chars = text.char_indices().peekable();
+    // Where the previous letter starts, if it is unspaced and adjacent to this one.
+    let mut previous_unspaced = None;
+
+    while let Some((start, first)) = chars.next() {
         if !first.is_alphanumeric() {
-            last = None;
+            previous_unspaced = None;
             continue;
         }
-        let is_alone = is_unspaced(first);
-        let is_mark = |c: char| {
-            !c.is_ascii()
-                && (is_combining_mark(c) || matches!(c, '\u{ad}' | '\u{ff9e}' | '\u{ff9f}'))
-        };
-        while letters
-            .next_if(|(_, c)| is_mark(*c) || (!is_alone && c.is_alphanumeric() && !is_unspaced(*c)))
-            .is_some()
-        {}
-        let (end, next) = letters.peek().map_or((text.len(), ' '), |next| *next);
-        let pair = last.filter(|_| is_alone).map(|before| before..end);
-        let has_neighbour =
-            is_alone && (pair.is_some() || (is_unspaced(next) && next.is_alphanumeric()));
-        words.extend(pair);
-        if with_single_letters || !has_neighbour {
+
+        // Take the rest of the word, or in an unspaced script, just this letter's marks.
+        let is_unspaced_letter = is_unspaced(first);
+        let continues_word =
+            |c: char| is_mark(c) || (!is_unspaced_letter && c.is_alphanumeric() && !is_unspaced(c));
+        while chars.next_if(|(_, c)| continues_word(*c)).is_some() {}
+        let (end, next) = chars.peek().copied().unwrap_or((text.len(), ' '));
+
+        let mut is_in_a_pair = false;
+        if is_unspaced_letter {
+            if let Some(pair_start) = previous_unspaced {
+                words.push(pair_start..end);
+            }
+            is_in_a_pair =
+                previous_unspaced.is_some() || (is_unspaced(next) && next.is_alphanumeric());
+        }
+        if with_single_letters || !is_in_a_pair {
             words.push(start..text.floor_char_boundary(end.min(start + MAX_WORD_BYTES)));
         }
-        last = is_alone.then_some(start);
+        previous_unspaced = is_unspaced_letter.then_some(start);
     }
     words
 }
 
-/// A word as the index has it.
+/// The forms in which the index holds one word.
 #[derive(Clone, PartialEq)]
-pub struct Forms {
+pub(super) struct Forms {
+    /// The word without case or accents.
     pub folded: String,
-    /// A stemmer needs a word's accents, and a query may lack them, so there can be two.
+    /// A stemmer needs a word's accents, but a query may be typed without them. So a word is
+    /// stemmed both ways, and can have two stems in one language.
     pub stems: Vec<String>,
 }
 
-/// Turns one language's words into their forms.
-pub struct Analyser {
+/// Turns the words of one language into their [`Forms`]. It caches them, since stemming is slow.
+pub(super) struct Analyser {
     stemmer: Option<TextAnalyzer>,
-    known: HashMap<String, Forms>,
+    cache: HashMap<String, Forms>,
 }
 
 impl Analyser {
+    /// Words in a language that has no stemmer are only folded.
     pub fn new(lang: &str) -> Self {
-        let stemmer = stemmed_as(lang).map(|it| {
-            TextAnalyzer::builder(RawTokenizer::default()).filter(Stemmer::new(it)).build()
+        let stemmer = stemmer_language(lang).map(|language| {
+            TextAnalyzer::builder(RawTokenizer::default()).filter(Stemmer::new(language)).build()
         });
-        Self { stemmer, known: HashMap::new() }
+        Self { stemmer, cache: HashMap::new() }
     }
 
     pub fn forms(&mut self, word: &str) -> &Forms {
-        if !self.known.contains_key(word) {
-            if self.known.len() >= MAX_REMEMBERED {
-                self.known.clear();
+        if !self.cache.contains_key(word) {
+            if self.cache.len() >= MAX_CACHED_WORDS {
+                self.cache.clear();
             }
-            let folded = fold(word).replace(char::is_whitespace, "");
-            let mut stems = vec![fold(&self.stem(&folded))];
-            if !word.is_ascii() {
-                stems.push(
-                    fold(&self.stem(&word.nfc().collect::<String>().to_lowercase()))
-                        .replace(char::is_whitespace, ""),
-                );
-                stems.dedup();
-            }
-            self.known.insert(word.to_owned(), Forms { folded, stems });
+            let forms = self.analyse(word);
+            self.cache.insert(word.to_owned(), forms);
         }
-        &self.known[word]
+        &self.cache[word]
+    }
+
+    fn analyse(&mut self, word: &str) -> Forms {
+        // Some characters decompose into several words, and a space would split the term.
+        let fold_as_term = |text: &str| fold(text).replace(char::is_whitespace, "");
+
+        let folded = fold_as_term(word);
+        let mut stems = vec![fold(&self.stem(&folded))];
+        if !word.is_ascii() {
+            let with_accents = word.nfc().collect::<String>().to_lowercase();
+            stems.push(fold_as_term(&self.stem(&with_accents)));
+            stems.dedup();
+        }
+        Forms { folded, stems }
     }
 
     fn stem(&mut self, word: &str) -> String {
-        let stem = self
-            .stemmer
-            .as_mut()
-            .and_then(|it| it.token_stream(word).next().map(|token| token.text.clone()));
-        stem.filter(|stem| !stem.is_empty()).unwrap_or_else(|| word.to_owned())
+        let Some(stemmer) = &mut self.stemmer else { return word.to_owned() };
+        let mut tokens = stemmer.token_stream(word);
+        match tokens.next() {
+            Some(token) if !token.text.is_empty() => token.text.clone(),
+            _ => word.to_owned(),
+        }
     }
 }
 
-/// A query, each word with its stems in every language that the site has.
-pub struct Words {
-    pub all: Vec<Forms>,
+/// The words of a query. Its language is unknown, so each word is stemmed in all of the site's.
+pub(super) struct Words {
+    pub forms: Vec<Forms>,
     langs: Vec<String>,
+}
+
+/// One of a query's words, found in a text.
+pub(super) struct Occurrence {
+    pub range: Range<usize>,
+    /// An index into [`Words::forms`].
+    pub word: usize,
 }
 
 impl Words {
     pub fn new(text: &str, langs: Vec<String>) -> Self {
-        let mut analysers: Vec<_> = langs.iter().map(|lang| Analyser::new(lang)).collect();
         let text = &text[..text.floor_char_boundary(MAX_QUERY_WORDS * MAX_WORD_BYTES)];
-        let forms = |word: Range<usize>| {
-            let word = &text[word];
-            let mut stems: Vec<_> =
-                analysers.iter_mut().flat_map(|it| it.forms(word).stems.clone()).collect();
+        let mut analysers: Vec<_> = langs.iter().map(|lang| Analyser::new(lang)).collect();
+
+        let mut forms = Vec::new();
+        for range in split(text, false).into_iter().take(MAX_QUERY_WORDS) {
+            let word = &text[range];
+            let mut stems = Vec::new();
+            for analyser in &mut analysers {
+                stems.extend_from_slice(&analyser.forms(word).stems);
+            }
             stems.sort();
             stems.dedup();
-            Forms { folded: fold(word), stems }
-        };
-        Self {
-            all: split(text, false).into_iter().take(MAX_QUERY_WORDS).map(forms).collect(),
-            langs,
+            forms.push(Forms { folded: fold(word), stems });
         }
+        Self { forms, langs }
     }
 
-    /// Where each of these words is in `text`, with which it is.
-    pub fn places_in(&self, text: &str, lang: &str) -> Vec<(Range<usize>, usize)> {
+    /// Finds these words in `text`, which is in the language `lang`.
+    pub fn occurrences_in(&self, text: &str, lang: &str) -> Vec<Occurrence> {
         let mut analyser = Analyser::new(lang);
-        // Stemming leaves a word's first letter, so most words need none.
-        let could_match = |word: &[u8]| {
-            !word[0].is_ascii()
-                || self
-                    .all
-                    .iter()
-                    .any(|own| own.folded.as_bytes().first() == Some(&word[0].to_ascii_lowercase()))
-        };
-        let place = |range: Range<usize>| {
-            let stems = &analyser.forms(&text[range.clone()]).stems;
-            Some((
-                range,
-                self.all
-                    .iter()
-                    .position(|own| own.stems.iter().any(|stem| stems.contains(stem)))?,
-            ))
-        };
-        split(text, true)
-            .into_iter()
-            .filter(|range| could_match(text[range.clone()].as_bytes()))
-            .filter_map(place)
-            .collect()
+        let mut occurrences = Vec::new();
+        for range in split(text, true) {
+            let candidate = &text[range.clone()];
+            if !self.could_match(candidate) {
+                continue;
+            }
+
+            let stems = &analyser.forms(candidate).stems;
+            let shares_a_stem = |word: &Forms| word.stems.iter().any(|stem| stems.contains(stem));
+            if let Some(word) = self.forms.iter().position(shares_a_stem) {
+                occurrences.push(Occurrence { range, word });
+            }
+        }
+        occurrences
     }
 
+    /// Stemming keeps a word's first letter, so most words can be ruled out without being stemmed.
+    fn could_match(&self, candidate: &str) -> bool {
+        let Some(first) = candidate.bytes().next() else { return false };
+        let initial = Some(first.to_ascii_lowercase());
+        !first.is_ascii() || self.forms.iter().any(|word| word.folded.bytes().next() == initial)
+    }
+
+    /// Whether there are any words, and `text` has each of them in one of the site's languages.
     pub fn are_all_in(&self, text: &str) -> bool {
-        let found: Vec<_> = self.langs.iter().flat_map(|lang| self.places_in(text, lang)).collect();
-        !self.all.is_empty()
-            && self.all.iter().all(|word| found.iter().any(|(_, which)| self.all[*which] == *word))
+        let occurrences: Vec<_> =
+            self.langs.iter().flat_map(|lang| self.occurrences_in(text, lang)).collect();
+        // Forms are compared and not indexes, because a query can repeat a word.
+        let occurs = |word: &Forms| occurrences.iter().any(|found| self.forms[found.word] == *word);
+        !self.forms.is_empty() && self.forms.iter().all(occurs)
     }
 }
 
