@@ -1,4 +1,4 @@
-//! The library's public face: a site read from its folder, with no server.
+//! The library's public API: reads a site from its folder and renders it, without a server.
 
 mod tree;
 
@@ -26,57 +26,73 @@ impl Error {
     }
 }
 
-/// A site's files as they were when it was opened, seen as a visitor sees them. Cloning is cheap.
+/// A site as a visitor sees it, so drafts and the contents of zones stay hidden.
+///
+/// It holds the files as they were when it was opened. Open it again to see later edits. Cloning is
+/// cheap.
 #[derive(Clone)]
 pub struct Site {
     files: Arc<Scratch>,
     snapshot: Snapshot,
+    /// The moment at which schedules are judged, or `None` to read the clock on each call.
     time: Option<Timestamp>,
 }
 
 impl Site {
-    /// Reads the folder that holds `content/`. It need not be under git, and nothing in it changes.
+    /// Reads the site in `folder`, which is the one that holds `content/`. The folder does not have
+    /// to be a git repository, and nothing in it is changed.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = folder.as_ref();
         if !folder.join("content").is_dir() {
             return Err(Error::new(format!("there is no content/ folder in {}", folder.display())));
         }
+
         let files = Scratch::of(folder).map_err(Error::new)?;
         let snapshot =
             Snapshot::empty().moved_to(&files.repo, files.revision).map_err(Error::new)?;
         Ok(Self { files: files.into(), snapshot, time: None })
     }
 
-    /// The site with its schedule as it stands at `time`. Otherwise each call reads the clock.
+    /// The same site with its schedule fixed at `time`, which decides what is published and what
+    /// has expired. Without this, each call uses the current time.
     #[must_use]
     pub fn at(&self, time: SystemTime) -> Self {
-        let nearest = if time < SystemTime::UNIX_EPOCH { Timestamp::MIN } else { Timestamp::MAX };
-        Self { time: Some(time.try_into().unwrap_or(nearest)), ..self.clone() }
+        let nearest_valid =
+            if time < SystemTime::UNIX_EPOCH { Timestamp::MIN } else { Timestamp::MAX };
+        Self { time: Some(time.try_into().unwrap_or(nearest_valid)), ..self.clone() }
     }
 
-    /// The HTML at `url`, which is a path with any query, or at the page that it redirects to.
-    /// `None` if a visitor would find no page there.
+    /// Renders the page at `url`, which is a path with an optional query. A redirect within the
+    /// site is followed. Returns `None` if a visitor would find no page there.
     pub fn render(&self, url: &str) -> Result<Option<String>, Error> {
-        let (authorizer, site, mut request) =
-            (self.visitor(), &self.snapshot.site, Request::new(url));
+        let authorizer = self.visitor();
+        let site = &self.snapshot.site;
+        let mut request = Request::new(url);
+
+        // `find` collapses a chain of redirects into one, so one more step is enough.
         let mut found = authorizer.find(site, &request.path);
         if let Found::Redirect(target) = &found {
-            request.path = url::split_tail(target).0.to_owned();
+            let (path, _) = url::split_tail(target);
+            request.path = path.to_owned();
             found = authorizer.find(site, &request.path);
         }
         let Found::Page(node, captures) = found else { return Ok(None) };
+
         let renderer = self.snapshot.renderer(&self.files.repo, &authorizer);
-        Ok(Some(renderer.page(&node, &Request { captures, ..request }).map_err(Error::new)?.html))
+        let page = renderer.page(&node, &Request { captures, ..request }).map_err(Error::new)?;
+        Ok(Some(page.html))
     }
 
-    /// Every page that a visitor finds listed, in any language.
+    /// The tree of every page that is listed for a visitor, in any language.
     pub fn tree(&self) -> Tree {
         Tree::of(&self.snapshot.site, &self.visitor())
     }
 
     fn visitor(&self) -> Authorizer {
         let mut authorizer = self.snapshot.authorizer(Actor::Visitor);
-        authorizer.now = self.time.unwrap_or(authorizer.now);
+        if let Some(time) = self.time {
+            authorizer.now = time;
+        }
         authorizer
     }
 }

@@ -1,12 +1,13 @@
-//! The page tree, as programs see it.
+//! The page tree as the library presents it: plain data, which does not borrow from the site.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use crate::access::{Authorizer, Visibility};
-use crate::site::{Kind, Site, url};
+use crate::site::{Kind, Node, Site, url};
 
+/// The data of one page. `parent` and `children` are indexes into [`Entries::pages`].
 #[derive(Debug)]
 struct Entry {
     id: String,
@@ -21,19 +22,53 @@ struct Entry {
     children: Vec<usize>,
 }
 
+impl Entry {
+    /// `indexes` has the index of every listed page, by its tree path.
+    fn new(node: &Node<'_>, authorizer: &Authorizer, indexes: &HashMap<&str, usize>) -> Self {
+        let index_of = |node: &Node<'_>| indexes.get(node.place()).copied();
+        let attributes = node.attributes();
+        let mut entry = Self {
+            id: node.id().into(),
+            url: node.url(),
+            title: node.title(),
+            description: attributes.description.clone(),
+            lang: node.lang().into(),
+            kind: node.kind(),
+            date: None,
+            tags: Vec::new(),
+            // A rule can hide a page's parent, and then the nearest listed ancestor takes its
+            // place.
+            parent: node.ancestors().iter().rev().find_map(index_of),
+            children: node.children().filter_map(|child| index_of(&child)).collect(),
+        };
+
+        if authorizer.visibility_of(node) == Visibility::Open {
+            entry.date = attributes.date.and_then(|date| date.try_into().ok());
+            entry.tags.clone_from(&attributes.tags);
+        }
+        entry
+    }
+}
+
+/// Every page of the full tree. All of its subsets share this.
 #[derive(Debug, Default)]
 struct Entries {
-    /// Each before those below it.
-    all: Vec<Entry>,
+    /// Each page comes before its descendants.
+    pages: Vec<Entry>,
     by_id: HashMap<String, usize>,
+    /// Keyed by [`url_key`].
     by_url: HashMap<String, usize>,
 }
 
-/// A site's pages in their order: by weight, then date, then name. A subset is a tree too.
+/// A site's pages, with siblings in the site's order: by weight, then date, then name.
+///
+/// [`Site::tree`](super::Site::tree) makes one. [`branch`](Self::branch),
+/// [`to_depth`](Self::to_depth) and [`filter`](Self::filter) each give a subset, which is a tree
+/// too.
 #[derive(Clone, Debug)]
 pub struct Tree {
     entries: Arc<Entries>,
-    /// `None` for a page that is not in this subset.
+    /// The depth of each entry in this tree, or `None` if this subset leaves it out.
     depths: Vec<Option<usize>>,
 }
 
@@ -46,61 +81,52 @@ pub struct Page<'t> {
 
 impl Tree {
     pub(super) fn of(site: &Site, authorizer: &Authorizer) -> Self {
-        let (mut entries, mut depths) = (Entries::default(), Vec::new());
         let nodes: Vec<_> = authorizer.walk(site.root()).map(|(node, _)| node).collect();
         let indexes: HashMap<_, _> =
             nodes.iter().enumerate().map(|(index, node)| (node.place(), index)).collect();
+
+        let mut entries = Entries::default();
+        let mut depths: Vec<Option<usize>> = Vec::new();
         for (index, node) in nodes.iter().enumerate() {
-            let known = |place: &str| indexes.get(place).copied();
-            let parent = node.ancestors().iter().rev().find_map(|above| known(above.place()));
-            depths.push(Some(
-                parent.and_then(|parent| depths[parent]).map_or(0, |depth: usize| depth + 1),
-            ));
-            let open = Some(node.attributes())
-                .filter(|_| authorizer.visibility_of(node) == Visibility::Open);
-            entries.by_id.entry(node.id().into()).or_insert(index);
-            entries.by_url.insert(key(&node.url()), index);
-            entries.all.push(Entry {
-                id: node.id().into(),
-                url: node.url(),
-                title: node.title(),
-                description: node.attributes().description.clone(),
-                lang: node.lang().into(),
-                kind: node.kind(),
-                date: open.and_then(|open| open.date?.try_into().ok()),
-                tags: open.map(|open| open.tags.clone()).unwrap_or_default(),
-                parent,
-                children: node.children().filter_map(|child| known(child.place())).collect(),
-            });
+            let entry = Entry::new(node, authorizer, &indexes);
+            let parent_depth = entry.parent.and_then(|parent| depths[parent]);
+            depths.push(Some(parent_depth.map_or(0, |depth| depth + 1)));
+
+            // If several pages have the same id, the first is the one that it finds.
+            entries.by_id.entry(entry.id.clone()).or_insert(index);
+            entries.by_url.insert(url_key(&entry.url), index);
+            entries.pages.push(entry);
         }
         Self { entries: entries.into(), depths }
     }
 
-    /// The top page. `None` if the tree is empty.
+    /// The top page, or `None` if the tree is empty.
     pub fn root(&self) -> Option<Page<'_>> {
         self.walk().next()
     }
 
-    /// The page whose `id` this is.
+    /// The page that has this [`id`](Page::id).
     pub fn by_id(&self, id: &str) -> Option<Page<'_>> {
         self.page(*self.entries.by_id.get(id)?)
     }
 
-    /// The page with this canonical URL, whose escapes are optional.
+    /// The page with this canonical URL, which can be given with or without percent escapes.
     pub fn by_url(&self, url: &str) -> Option<Page<'_>> {
-        self.page(*self.entries.by_url.get(&key(url))?)
+        self.page(*self.entries.by_url.get(&url_key(url))?)
     }
 
-    /// Every page once, each before those below it.
+    /// Every page once, each before its descendants.
     pub fn walk(&self) -> impl Iterator<Item = Page<'_>> {
         (0..self.depths.len()).filter_map(|index| self.page(index))
     }
 
-    /// The page with this id, and all below it. Empty if there is no such page.
+    /// The page with this id and its descendants. The tree is empty if there is no such page.
     #[must_use]
     pub fn branch(&self, id: &str) -> Self {
         let top = self.by_id(id).map(|top| top.index);
-        self.subset(|page, above| if Some(page.index) == top { Some(0) } else { Some(above? + 1) })
+        self.subset(|page, parent_depth| {
+            if Some(page.index) == top { Some(0) } else { parent_depth.map(|depth| depth + 1) }
+        })
     }
 
     /// The pages at most `depth` levels below the top.
@@ -109,20 +135,22 @@ impl Tree {
         self.filter(|page| page.depth() <= depth)
     }
 
-    /// Without the pages that `keep` refuses, and all below those.
+    /// Leaves out each page for which `keep` returns false, together with its descendants.
     #[must_use]
     pub fn filter(&self, mut keep: impl FnMut(Page<'_>) -> bool) -> Self {
-        self.subset(|page, above| {
-            ((above.is_some() || page.depth() == 0) && keep(page)).then(|| page.depth())
+        self.subset(|page, parent_depth| {
+            let is_reachable = parent_depth.is_some() || page.depth() == 0;
+            (is_reachable && keep(page)).then(|| page.depth())
         })
     }
 
-    /// `depth_of` is given each page, with the new depth of its parent if that was kept.
-    fn subset(&self, mut depth_of: impl FnMut(Page<'_>, Option<usize>) -> Option<usize>) -> Self {
+    /// Builds a subset from the top down. `new_depth` is given each page, and its parent's depth in
+    /// the subset if the parent is in it. It returns the page's depth, or `None` to leave it out.
+    fn subset(&self, mut new_depth: impl FnMut(Page<'_>, Option<usize>) -> Option<usize>) -> Self {
         let mut depths = vec![None; self.depths.len()];
         for page in self.walk() {
-            depths[page.index] =
-                depth_of(page, page.entry().parent.and_then(|parent| depths[parent]));
+            let parent_depth = page.entry().parent.and_then(|parent| depths[parent]);
+            depths[page.index] = new_depth(page, parent_depth);
         }
         Self { entries: self.entries.clone(), depths }
     }
@@ -132,16 +160,18 @@ impl Tree {
     }
 }
 
-fn key(url: &str) -> String {
+/// The form in which URLs are compared: without escapes, and with accents composed.
+fn url_key(url: &str) -> String {
     url::nfc(&url::decode(url).unwrap_or(url.into())).into()
 }
 
 impl<'t> Page<'t> {
     fn entry(self) -> &'t Entry {
-        &self.tree.entries.all[self.index]
+        &self.tree.entries.pages[self.index]
     }
 
-    /// Its `id` attribute, else its file's path below `content/` without the extension.
+    /// Its `id` attribute, or if it has none, its file's path below `content/` without the
+    /// extension.
     pub fn id(self) -> &'t str {
         &self.entry().id
     }
@@ -151,7 +181,8 @@ impl<'t> Page<'t> {
         &self.entry().url
     }
 
-    /// Its `title` attribute, else its first heading, else its file's name.
+    /// Its `title` attribute. If it has none, this is its first heading, or failing that its file's
+    /// name.
     pub fn title(self) -> &'t str {
         &self.entry().title
     }
@@ -166,7 +197,7 @@ impl<'t> Page<'t> {
         &self.entry().lang
     }
 
-    /// Its part in the tree.
+    /// What kind of page it is, such as a category or a subpage.
     pub fn kind(self) -> Kind {
         self.entry().kind
     }
@@ -181,17 +212,17 @@ impl<'t> Page<'t> {
         &self.entry().tags
     }
 
-    /// How far it is below the top of its tree, which is at 0.
+    /// How many levels it is below the top of its tree. The top page has depth 0.
     pub fn depth(self) -> usize {
         self.tree.depths[self.index].unwrap_or_default()
     }
 
-    /// The page that its file is below.
+    /// The page above it, going by where its file is. `None` if this tree does not have that page.
     pub fn parent(self) -> Option<Self> {
         self.tree.page(self.entry().parent?)
     }
 
-    /// In order, with the pages that name this one in `parents`.
+    /// Its children in order, including the pages that name it in their `parents` attribute.
     pub fn children(self) -> impl Iterator<Item = Self> {
         self.entry().children.iter().filter_map(move |child| self.tree.page(*child))
     }
