@@ -87,7 +87,8 @@ fn a_login_is_a_cookie_that_other_sites_cannot_use() {
 fn access_ends_at_once() {
     let site = Site::with(&[]);
     let server = site.serve();
-    let (by_token, by_login) = (server.user("ed", "editors"), server.log_in("ed", PASSWORD));
+    let by_token = server.user("ed", "editors");
+    let by_login = server.log_in("ed", PASSWORD);
     let statuses = || [&by_token, &by_login].map(|client| client.get("/_/api/v1/status").status);
     assert_eq!(statuses(), [200, 200]);
     site.pleach(&["user", "passwd", "ed", "--password-stdin"]).ok();

@@ -6,7 +6,8 @@ use crate::support::*;
 
 #[test]
 fn visitors_get_one_compressed_copy_and_members_none() {
-    let (text, css) = ("Hornbeam and lime. ".repeat(200), "p { color: green }\n".repeat(200));
+    let text = "Hornbeam and lime. ".repeat(200);
+    let css = "p { color: green }\n".repeat(200);
     let site = Site::with(&[
         ("content/a.md", &text),
         ("content/a.css", &css),
@@ -19,7 +20,8 @@ fn visitors_get_one_compressed_copy_and_members_none() {
         let plain = server.get(path).is(200);
         // The second time, it is from memory.
         for encoding in ["gzip", "br", "gzip", "br"] {
-            let (asking, mut read) = (server.with("accept-encoding", encoding), Vec::new());
+            let asking = server.with("accept-encoding", encoding);
+            let mut read = Vec::new();
             let reply = asking.get(path).is(200);
             match encoding {
                 "br" => brotli::Decompressor::new(&reply.bytes[..], 4096).read_to_end(&mut read),

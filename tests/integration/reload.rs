@@ -73,7 +73,8 @@ fn a_broken_layout_or_settings_file_keeps_the_last_good_one_across_a_restart() {
         ("site.toml", "name = 'Good'"),
         ("layouts/page.hbs", "Mine: {{site.name}}"),
     ]);
-    let (server, token) = (site.serve(), site.add_user("ed", "editors"));
+    let server = site.serve();
+    let token = site.add_user("ed", "editors");
     site.write("site.toml", "# Settings\nname = 'Bad");
     site.write("layouts/page.hbs", "Broken\n\n{{#if}}{{/each}}");
     site.wait_until_clean();
@@ -125,18 +126,12 @@ fn a_page_is_whole_all_through_its_reloads() {
                 match n % 3 {
                     0 => site.write("content/a.html", version(n)),
                     1 => {
-                        (
-                            site.write("content/.a.new", version(n)),
-                            site.rename("content/.a.new", "content/a.html"),
-                        )
-                            .1
+                        site.write("content/.a.new", version(n));
+                        site.rename("content/.a.new", "content/a.html");
                     }
                     _ => {
-                        (
-                            site.rename("content/a.html", "content/a.html~"),
-                            site.write("content/a.html", version(n)),
-                        )
-                            .1
+                        site.rename("content/a.html", "content/a.html~");
+                        site.write("content/a.html", version(n));
                     }
                 }
                 server.wait_for_text("/a", &format!("end-{n}"));
@@ -151,14 +146,16 @@ fn a_page_is_whole_all_through_its_reloads() {
 
 #[test]
 #[cfg_attr(not(target_os = "linux"), ignore = "preloads a library")]
-fn on_a_slow_disk_no_door_is_behind_what_visitors_have_seen() {
+fn on_a_slow_disk_no_entry_point_is_behind_what_visitors_have_seen() {
     let site = Site::with(&[("content/a.md", "Old")]);
-    let (delay, token) = (site.beside("").path("delay"), site.add_user("ed", "editors"));
+    let delay = site.beside("").path("delay");
+    let token = site.add_user("ed", "editors");
     let mut server = site.serve_through(site.binary_with_faults(), |command| {
         _ = command.env("FAULT_SLOW_SYNC", &delay).args(["--ftp", "127.0.0.1:0"])
     });
     let address = server.next_line().strip_prefix("ftp on ").unwrap().to_owned();
-    let (api, admin) = (server.with_token(&token), server.log_in("ed", PASSWORD));
+    let api = server.with_token(&token);
+    let admin = server.log_in("ed", PASSWORD);
     let mut ftp = Ftp::log_in(&address, "ed", PASSWORD).unwrap();
     let reads_what_was_seen = |text: &str, read: &mut dyn FnMut() -> String| {
         std::fs::write(&delay, "150").unwrap();

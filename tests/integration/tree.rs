@@ -102,8 +102,8 @@ fn one_page_is_home_and_a_second_is_reported() {
 
 #[test]
 fn a_slug_renames_a_page_and_all_below_it_in_any_script() {
-    let (longest, too_long) =
-        (format!("slug = '{}'", "я".repeat(254)), format!("slug = '{}'", "x".repeat(255)));
+    let longest = format!("slug = '{}'", "я".repeat(254));
+    let too_long = format!("slug = '{}'", "x".repeat(255));
     let site = Site::of_pages(
         &[("a/index.md", "slug = '日本'"), ("a/b.md", ""), ("c.md", &longest), ("d.md", &too_long)],
         &[MENU, ("content/a/p.png", "png")],

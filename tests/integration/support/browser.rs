@@ -20,6 +20,7 @@ const FLAGS: [&str; 8] = [
     "--window-size=1200,900",
 ];
 
+/// One browser session. Dropping it fails the test if the console has unexpected errors.
 pub struct Browser {
     driver: Child,
     session: Client,
@@ -28,8 +29,10 @@ pub struct Browser {
 
 impl Browser {
     pub fn on(site: &Client) -> Self {
-        // Its own choice is a port that is free for IPv6, and may not be for IPv4.
-        let (port, mut command) = (spare_port(), Command::new("chromedriver"));
+        // Left to itself, ChromeDriver picks a port that is free for IPv6 and may be taken for
+        // IPv4.
+        let port = spare_port();
+        let mut command = Command::new("chromedriver");
         command.arg(format!("--port={port}")).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut driver = spawn(&mut command)
             .expect("the browser tests need chromedriver, which tests/run installs");
@@ -39,15 +42,15 @@ impl Browser {
         let mut browser = Self { driver, session, origin: site.origin.clone() };
 
         // Chromium's sandbox does not start as root.
-        let args: Vec<_> = FLAGS
-            .into_iter()
-            .chain(rustix::process::geteuid().is_root().then_some("--no-sandbox"))
-            .collect();
-        let wanted = json!({
+        let mut args = FLAGS.to_vec();
+        if rustix::process::geteuid().is_root() {
+            args.push("--no-sandbox");
+        }
+        let capabilities = json!({
             "goog:chromeOptions": { "args": args },
             "goog:loggingPrefs": { "browser": "SEVERE" },
         });
-        let started = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } }));
+        let started = browser.post("", json!({ "capabilities": { "alwaysMatch": capabilities } }));
         browser.session.origin =
             format!("{}/{}", browser.session.origin, text(&started["sessionId"]));
         browser
@@ -58,11 +61,15 @@ impl Browser {
         self.session.send("POST", path, body.to_string().as_bytes()).is(200).json()["value"].take()
     }
 
-    /// The first that can be seen, once there is one.
+    /// Waits for a visible element that matches, and returns the first. An open dialog is searched
+    /// instead of the page.
     #[track_caller]
     fn element(&self, xpath: &str) -> Value {
-        let script = "const all = document.evaluate(arguments[0], document.querySelector('dialog[open]') ?? document, null, 7);
-            return Array.from({ length: all.snapshotLength }, (_, index) => all.snapshotItem(index)).find((it) => it.checkVisibility())";
+        let script = "
+            const root = document.querySelector('dialog[open]') ?? document;
+            const all = document.evaluate(arguments[0], root, null, 7);
+            return Array.from({ length: all.snapshotLength }, (_, index) => all.snapshotItem(index))
+                .find((element) => element.checkVisibility())";
         wait_for(&format!("{xpath} is in:\n{}", self.text()), || {
             Some(self.post("/execute/sync", json!({ "script": script, "args": [xpath] })))
                 .filter(|found| !found.is_null())
@@ -80,13 +87,15 @@ impl Browser {
     fn field(&self, label: &str) -> Value {
         let named = format!("label[starts-with(normalize-space(), '{label}')]");
         let inputs = "*[self::input or self::textarea or self::select or @contenteditable]";
-        self.element(&format!(".//{named}//{inputs} | .//{inputs}[@id = //{named}/@for or starts-with(@aria-label, '{label}')]"))
+        let is_labelled = format!("@id = //{named}/@for or starts-with(@aria-label, '{label}')");
+        self.element(&format!(".//{named}//{inputs} | .//{inputs}[{is_labelled}]"))
     }
 
     #[track_caller]
     fn control(&self, words: &str) -> Value {
         let is_named = format!(
-            "normalize-space() = '{words}' or normalize-space(text()) = '{words}' or strong = '{words}' or @aria-label = '{words}'"
+            "normalize-space() = '{words}' or normalize-space(text()) = '{words}' \
+             or strong = '{words}' or @aria-label = '{words}'"
         );
         self.element(&format!("(.//a | .//button | .//summary)[{is_named}]"))
     }
@@ -102,10 +111,10 @@ impl Browser {
     pub fn leave(&self, act: impl FnOnce(&Self) -> &Self) -> &Self {
         self.run("window.isOldPage = true");
         act(self);
-        let arrived = json!({ "script": "return !window.isOldPage && document.readyState == 'complete'", "args": [] });
+        let script = "return !window.isOldPage && document.readyState == 'complete'";
+        let request = json!({ "script": script, "args": [] }).to_string();
         wait_until("the next page is there", || {
-            self.session.send("POST", "/execute/sync", arrived.to_string().as_bytes()).json()["value"]
-                == true
+            self.session.send("POST", "/execute/sync", request.as_bytes()).json()["value"] == true
         });
         self
     }
@@ -116,7 +125,7 @@ impl Browser {
         self.leave(|browser| browser.press(words))
     }
 
-    /// Clicks one that stays on this page.
+    /// Clicks a link or a button that does not leave this page.
     #[track_caller]
     pub fn press(&self, words: &str) -> &Self {
         self.on_element(&self.control(words), "click", json!({}));
@@ -152,7 +161,7 @@ impl Browser {
     pub fn fill(&self, label: &str, typed: &str) -> &Self {
         self.call("arguments[0].focus()", &self.field(label));
         self.keys("^a");
-        // As one piece, so that no editor indents its lines.
+        // The text is inserted in one piece, because an editor would indent lines that are typed.
         self.devtools("Input.insertText", json!({ "text": typed }));
         if typed.is_empty() { self.keys("\u{e003}") } else { self }
     }
@@ -173,16 +182,17 @@ impl Browser {
     /// Presses keys, as WebDriver names them. A leading `^` holds Control.
     #[track_caller]
     pub fn keys(&self, keys: &str) -> &Self {
-        let (held, keys) =
-            keys.strip_prefix('^').map_or((None, keys), |keys| (Some('\u{e009}'), keys));
-        let strokes = keys.chars().flat_map(|key| [("keyDown", key), ("keyUp", key)]);
-        let all = held
-            .map(|key| ("keyDown", key))
-            .into_iter()
-            .chain(strokes)
-            .chain(held.map(|key| ("keyUp", key)));
-        let actions: Vec<_> =
-            all.map(|(kind, key)| json!({ "type": kind, "value": key })).collect();
+        const CONTROL: char = '\u{e009}';
+        let action = |kind: &str, key: char| json!({ "type": kind, "value": key });
+
+        let mut actions = Vec::new();
+        for key in keys.strip_prefix('^').unwrap_or(keys).chars() {
+            actions.extend([action("keyDown", key), action("keyUp", key)]);
+        }
+        if keys.starts_with('^') {
+            actions.insert(0, action("keyDown", CONTROL));
+            actions.push(action("keyUp", CONTROL));
+        }
         self.post(
             "/actions",
             json!({ "actions": [{ "type": "key", "id": "keys", "actions": actions }] }),
@@ -193,7 +203,10 @@ impl Browser {
     /// Drags one control a little past the middle of another.
     #[track_caller]
     pub fn drag(&self, words: &str, past: &str, by: i32) -> &Self {
-        let to = |words, y| json!({ "type": "pointerMove", "origin": self.control(words), "x": 0, "y": y });
+        let to = |words, y| {
+            let origin = self.control(words);
+            json!({ "type": "pointerMove", "origin": origin, "x": 0, "y": y })
+        };
         let actions = [
             to(words, 0),
             json!({ "type": "pointerDown", "button": 0 }),
@@ -218,7 +231,9 @@ impl Browser {
     pub fn paste(&self, script: &str) -> &Self {
         self.run(&format!(
             "const data = new DataTransfer(); {script};
-            document.activeElement.dispatchEvent(new ClipboardEvent('paste', {{ clipboardData: data, bubbles: true, cancelable: true }}))"
+            document.activeElement.dispatchEvent(new ClipboardEvent('paste', {{
+                clipboardData: data, bubbles: true, cancelable: true
+            }}))"
         ));
         self
     }
@@ -268,7 +283,7 @@ impl Browser {
         self
     }
 
-    /// For a test that has asked for a failure, whose status the browser logs.
+    /// Asserts that the console has errors, all about this HTTP status, and clears them.
     #[track_caller]
     pub fn expect_status(&self, status: u16) -> &Self {
         let errors = self.errors();
@@ -280,18 +295,22 @@ impl Browser {
         self
     }
 
-    /// The errors in the console since this was last asked, blocked resources among them.
+    /// The errors that the console has logged since the last call, including blocked resources.
     fn errors(&self) -> Vec<String> {
         let errors = self.post("/se/log", json!({ "type": "browser" }));
         errors.as_array().unwrap().iter().map(|error| text(&error["message"]).to_owned()).collect()
     }
 
-    /// Checks the screen on a phone in the dark and on a desk in the light: axe-core must find
-    /// nothing serious, and nothing may be too wide. `PLEACH_TEST_SHOTS` names a folder for pictures.
+    /// Checks the page at a phone's width in dark mode, and at a desktop's in light mode. axe-core
+    /// must find nothing serious, and the page must not scroll sideways. If `PLEACH_TEST_SHOTS`
+    /// names a folder, screenshots are saved there.
     #[track_caller]
     pub fn audit(&self, name: &str) -> &Self {
         let axe = Path::new(env!("CARGO_MANIFEST_DIR")).join("node_modules/axe-core/axe.min.js");
-        self.wait_for("[...document.querySelectorAll('.text-control')].every((it) => it.querySelector('[contenteditable]'))");
+        self.wait_for(
+            "[...document.querySelectorAll('.text-control')]
+                .every((it) => it.querySelector('[contenteditable]'))",
+        );
         self.run(
             &std::fs::read_to_string(axe)
                 .expect("the browser tests need axe-core, which tests/run installs"),
@@ -306,8 +325,10 @@ impl Browser {
                 json!({ "width": width, "height": 860, "deviceScaleFactor": 1, "mobile": false }),
             );
             let findings = self.run(
-                "return axe.run({ iframes: false, resultTypes: ['violations'] }).then(({ violations }) => violations
-                    .filter((it) => ['serious', 'critical'].includes(it.impact)).flatMap((it) => it.nodes.map((node) => `${it.id}: ${node.html}`)))",
+                "return axe.run({ iframes: false, resultTypes: ['violations'] })
+                    .then(({ violations }) => violations
+                        .filter((it) => ['serious', 'critical'].includes(it.impact))
+                        .flatMap((it) => it.nodes.map((node) => `${it.id}: ${node.html}`)))",
             );
             if let Some(folder) = std::env::var_os("PLEACH_TEST_SHOTS") {
                 self.run("scrollTo(0, 0)");

@@ -14,13 +14,15 @@ use super::{neighbours, spawn, wait_until};
 
 pub const PASSWORD: &str = "correct horse";
 
-/// A site's folder or a clone. Folders beside it share its temporary home.
+/// A site's folder or a clone of it, inside a temporary home directory that lives as long as any
+/// folder in it does.
 #[derive(Clone)]
 pub struct Folder {
     home: Arc<TempDir>,
     pub root: PathBuf,
 }
 
+/// The outcome of a command that has finished.
 pub struct Ran {
     pub succeeded: bool,
     pub stdout: String,
@@ -28,6 +30,7 @@ pub struct Ran {
 }
 
 impl Ran {
+    /// Runs `command` to its end, with `input` on its standard input.
     pub fn of(command: &mut Command, input: &str) -> Self {
         let spawned =
             spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()));
@@ -36,18 +39,23 @@ impl Ran {
         });
         // A command that fails early does not read its input.
         let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+
         let output = child.wait_with_output().unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr]
-            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-        Self { succeeded: output.status.success(), stdout, stderr }
+        Self {
+            succeeded: output.status.success(),
+            stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+        }
     }
 
+    /// Asserts that the command succeeded, and returns its output.
     #[track_caller]
     pub fn ok(self) -> String {
         assert!(self.succeeded, "the command failed:\n{}{}", self.stdout, self.stderr);
         self.stdout.trim_end().to_owned()
     }
 
+    /// Asserts that the command failed, and returns its error output.
     #[track_caller]
     pub fn refused(self) -> String {
         assert!(!self.succeeded, "the command should have failed:\n{}{}", self.stdout, self.stderr);
@@ -56,7 +64,7 @@ impl Ran {
 }
 
 impl Folder {
-    /// A folder that does not exist yet.
+    /// Another folder in the same home. It is not created.
     pub fn beside(&self, name: &str) -> Self {
         Self { home: self.home.clone(), root: self.home.path().join(name) }
     }
@@ -65,6 +73,7 @@ impl Folder {
         self.home.path()
     }
 
+    /// The absolute path, for use as an argument.
     pub fn name(&self) -> &str {
         self.root.to_str().unwrap()
     }
@@ -96,7 +105,8 @@ impl Folder {
         fs::rename(self.path(from), self.path(to)).unwrap();
     }
 
-    /// A command that knows nothing of this machine's user or their settings.
+    /// A command to run in this folder, isolated from the environment and settings of the real
+    /// user.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command
@@ -108,16 +118,16 @@ impl Folder {
             .env("GIT_CONFIG_NOSYSTEM", "1")
             .env("GIT_TERMINAL_PROMPT", "0")
             .env("GIT_EDITOR", "true");
-        // Or asking for the status would write the index.
+        // Without this, `git status` would write the index.
         command.env("GIT_OPTIONAL_LOCKS", "0");
         command.env("PLEACH_CLOCK", self.clock_file());
         command.current_dir(if self.root.is_dir() { &self.root } else { self.home() });
         command
     }
 
-    /// Runs in the folder above this one, with a Python that has openpyxl.
+    /// Runs a Python script in the home directory, with an interpreter that has openpyxl.
     pub fn python(&self, script: &str) -> String {
-        let has_it = |python: &&str| {
+        let has_openpyxl = |python: &&str| {
             let mut command = self.command(python);
             spawn(command.args(["-c", "import openpyxl"]).stderr(Stdio::null()))
                 .and_then(|mut child| child.wait())
@@ -125,11 +135,12 @@ impl Folder {
         };
         let python = ["/usr/bin/python3", "python3"]
             .into_iter()
-            .find(has_it)
+            .find(has_openpyxl)
             .expect("tests/run installs openpyxl");
         Ran::of(self.command(python).current_dir(self.home()).arg("-"), script).ok()
     }
 
+    /// Writes each file, given as its path and its text.
     pub fn filled(self, files: &[(&str, &str)]) -> Self {
         files.iter().for_each(|(path, text)| self.write(path, text));
         self
@@ -139,7 +150,8 @@ impl Folder {
         Ran::of(self.command("git").args(args), "")
     }
 
-    /// Runs git as a person would: again, if Pleach had the index locked just then.
+    /// Runs git and asserts that it succeeds. Like a person, it retries if Pleach has locked the
+    /// index.
     #[track_caller]
     pub fn git(&self, args: &[&str]) -> String {
         super::wait_for("the index is free", || {
@@ -155,7 +167,7 @@ impl Folder {
         self.git(&["commit", "-m", &format!("Write {path}")]);
     }
 
-    /// What git tells the person who pushes.
+    /// Pushes to `origin`, and returns the messages that git shows.
     #[track_caller]
     pub fn push(&self, refspec: &str) -> String {
         let ran = self.try_git(&["push", "origin", refspec]);
@@ -178,7 +190,7 @@ impl Folder {
         self.git(&["rev-list", "--count", "main"]).parse().unwrap()
     }
 
-    /// Waits until all that is on disk is committed, and git's index knows it.
+    /// Waits until everything on disk is committed, and git's index has been updated to match.
     #[track_caller]
     pub fn wait_until_clean(&self) {
         wait_until("git status is clean", || {
@@ -188,6 +200,7 @@ impl Folder {
     }
 }
 
+/// A [`Folder`] that Pleach can serve and run its commands on.
 #[derive(Clone)]
 pub struct Site(Folder);
 
@@ -203,14 +216,18 @@ impl Site {
     /// A folder that does not exist yet, so that serving it writes the starter site.
     pub fn missing() -> Self {
         let mut home = TempDir::new().unwrap();
-        // To look into a failure.
+        // Keeping the folder lets you look into a failure.
         home.disable_cleanup(std::env::var_os("PLEACH_TEST_KEEP").is_some());
         let home = Arc::new(home);
-        let settings = "[user]\nname = Tester\nemail = tester@example.org\n[init]\ndefaultBranch = main\n[pull]\nrebase = false\n";
+
+        let settings = "[user]\nname = Tester\nemail = tester@example.org\n\
+                        [init]\ndefaultBranch = main\n\
+                        [pull]\nrebase = false\n";
         fs::write(home.path().join(".gitconfig"), settings).unwrap();
         Self(Folder { root: home.path().join("site"), home })
     }
 
+    /// A site with these files, each given as its path and its text.
     pub fn with(files: &[(&str, &str)]) -> Self {
         let site = Self::missing();
         fs::create_dir_all(site.path("content")).unwrap();
@@ -218,7 +235,8 @@ impl Site {
         site
     }
 
-    /// Each page is its path below `content/` and its attributes. Its text names it.
+    /// A site with these pages and other files. A page is given as its path below `content/` and
+    /// the TOML of its attributes, and gets the body "Text of PATH."
     pub fn of_pages(pages: &[(&str, &str)], others: &[(&str, &str)]) -> Self {
         let site = Self::with(others);
         for (path, attributes) in pages {
@@ -261,11 +279,12 @@ impl Site {
         copy
     }
 
+    /// Runs a `pleach` command on this site, with [`PASSWORD`] on its standard input.
     pub fn pleach(&self, args: &[&str]) -> Ran {
         Ran::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
     }
 
-    /// Publishes what is beside the site under this name.
+    /// Imports and publishes the file or folder called `name` that is beside the site.
     pub fn import(&self, name: &str, flags: &[&str]) -> Ran {
         self.pleach(&[&["import", self.beside(name).name(), "--publish"], flags].concat())
     }

@@ -1,4 +1,4 @@
-//! An FTP client that does exactly as it is told, for what real clients do only by accident.
+//! A minimal FTP client that sends exactly what it is told, including what real clients would not.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpStream;
@@ -37,7 +37,7 @@ impl Ftp {
         }
     }
 
-    /// Any other reply is an error.
+    /// Sends `command` unless it is empty, and reads a reply. Fails unless that starts with `code`.
     pub fn expect(&mut self, command: &str, code: &str) -> io::Result<String> {
         if !command.is_empty() {
             self.send(command)?;
@@ -46,7 +46,7 @@ impl Ftp {
         if reply.starts_with(code) { Ok(reply) } else { Err(io::Error::other(reply)) }
     }
 
-    /// Sends a command that transfers, and returns its data connection.
+    /// Sends a command that starts a transfer, and returns its data connection.
     pub fn begin(&mut self, command: &str) -> io::Result<TcpStream> {
         let port: u16 = self.expect("EPSV", "229")?.between("|||", "|").parse().unwrap();
         let data = TcpStream::connect(("127.0.0.1", port))?;

@@ -6,6 +6,7 @@ use ureq::http::{HeaderMap, Request};
 
 use super::{PATIENCE, text, wait_until};
 
+/// Sends requests to one server, each with the headers that [`Client::with`] has added.
 #[derive(Clone)]
 pub struct Client {
     agent: Agent,
@@ -20,6 +21,7 @@ pub struct Reply {
 }
 
 impl Reply {
+    /// Asserts the status.
     #[track_caller]
     pub fn is(self, status: u16) -> Self {
         assert_eq!(self.status, status, "{}", self.text());
@@ -36,7 +38,7 @@ impl Reply {
             .unwrap_or_else(|error| panic!("{error}: {}", self.text()))
     }
 
-    /// Empty if there is no such header.
+    /// The header's value, which is empty if there is no such header.
     pub fn header(&self, name: &str) -> &str {
         self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }
@@ -52,6 +54,7 @@ impl Client {
         Self { agent: config.build().into(), origin: origin.to_owned(), headers: Vec::new() }
     }
 
+    /// A client that also sends this header.
     pub fn with(&self, name: &str, value: &str) -> Self {
         let mut client = self.clone();
         client.headers.push((name.to_owned(), value.to_owned()));
@@ -70,6 +73,7 @@ impl Client {
             "GET" | "HEAD" | "DELETE" => self.agent.run(request.body(())?),
             _ => self.agent.run(request.body(body)?),
         };
+
         let (head, mut body) = response?.into_parts();
         Ok(Reply {
             status: head.status.as_u16(),
@@ -121,7 +125,7 @@ impl Client {
         client.send("POST", path, serde_urlencoded::to_string(fields).unwrap().as_bytes())
     }
 
-    /// A client with that user's login cookie.
+    /// Logs in, and returns a client that sends the login cookie.
     #[track_caller]
     pub fn log_in(&self, name: &str, password: &str) -> Self {
         let reply = self.post_form("/_/login", &[("name", name), ("password", password)]).is(303);
@@ -137,6 +141,7 @@ impl Client {
         )
     }
 
+    /// The JSON from a `GET` of an API route, which must succeed.
     #[track_caller]
     pub fn ask(&self, route: &str) -> Value {
         self.get(&format!("/_/api/v1/{route}")).is(200).json()
@@ -185,17 +190,19 @@ impl Client {
         assert_eq!(self.save(path, text, json!({ "publish": true }))["state"], "merged");
     }
 
+    /// Posts a decision on a change, such as `reject` or `restore`.
     #[track_caller]
     pub fn decide(&self, change: &Value, decision: &str) -> Reply {
         self.api("POST", &format!("changes/{}/{decision}", text(&change["id"])), json!({}))
     }
 
-    /// `change` as it is now.
+    /// Fetches the current state of `change`.
     #[track_caller]
     pub fn reread(&self, change: &Value) -> Value {
         self.ask(&format!("changes/{}", text(&change["id"])))
     }
 
+    /// The open changes.
     #[track_caller]
     pub fn waiting(&self) -> Vec<Value> {
         self.ask("changes")["changes"].as_array().unwrap().clone()

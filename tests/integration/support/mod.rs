@@ -1,4 +1,4 @@
-//! What the tests drive Pleach with.
+//! Helpers for driving the built program: folders, commands, servers, clients and the clock.
 
 mod browser;
 mod clock;
@@ -20,20 +20,19 @@ pub use neighbours::{spare_port, spawn};
 pub use serde_json::{Value, json};
 pub use server::Server;
 
-/// Only a failing test waits this long.
+/// The timeout for anything that a test waits for. Only a failing test ever reaches it.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
+/// Polls until `find` returns something. `what` completes the message "gave up waiting until …".
 #[track_caller]
-pub fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
+pub fn wait_for<T>(what: &str, mut find: impl FnMut() -> Option<T>) -> T {
+    let timeout_seconds = number_from("PLEACH_TEST_PATIENCE", PATIENCE.as_secs());
     let start = Instant::now();
     loop {
-        if let Some(found) = found() {
+        if let Some(found) = find() {
             return found;
         }
-        assert!(
-            start.elapsed().as_secs() < number_from("PLEACH_TEST_PATIENCE", PATIENCE.as_secs()),
-            "gave up waiting until {what}"
-        );
+        assert!(start.elapsed().as_secs() < timeout_seconds, "gave up waiting until {what}");
         thread::sleep(Duration::from_millis(10));
     }
 }
@@ -43,6 +42,7 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     wait_for(what, || holds().then_some(()));
 }
 
+/// Assertions on text, which can be chained and show the whole text when they fail.
 pub trait Text: AsRef<str> {
     #[track_caller]
     fn has(&self, part: &str) -> &Self {
@@ -72,9 +72,9 @@ pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
 }
 
-/// A setting for a longer run than the usual one.
-pub fn number_from(variable: &str, usual: u64) -> u64 {
-    std::env::var(variable).map_or(usual, |number| number.parse().unwrap())
+/// The number in an environment variable, with which a run by hand can be made longer.
+pub fn number_from(variable: &str, default: u64) -> u64 {
+    std::env::var(variable).map_or(default, |number| number.parse().unwrap())
 }
 
 /// A page with these lines of TOML as its front matter.
@@ -82,7 +82,7 @@ pub fn with_attributes(attributes: &str, body: &str) -> String {
     format!("+++\n{attributes}\n+++\n{body}")
 }
 
-/// Where the links in `html` lead, with spaces between.
+/// The targets of the links in `html`, separated by spaces.
 pub fn links(html: &str) -> String {
     html.split("href=\"")
         .skip(1)

@@ -7,10 +7,14 @@ use std::process::{Child, Command};
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-/// A child has every open file of this process until it becomes its own program. Meanwhile
-/// another test's file would count as still being written, and could not be run.
+/// Keeps writing a file and starting a process from happening at the same time.
+///
+/// Between `fork` and `exec`, a child holds every open file of this process. If one of those is
+/// another test's, Pleach would take it for a file that is still being written, and a script in it
+/// could not be run.
 static WRITING: RwLock<()> = RwLock::new(());
 
+/// Starts a process. Tests must use this instead of [`Command::spawn`].
 pub fn spawn(command: &mut Command) -> io::Result<Child> {
     let _nobody_writes = WRITING.write();
     command.spawn()
@@ -21,7 +25,8 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     std::fs::write(path, bytes)
 }
 
-/// A port that stays free while nothing listens on it: it is below those that port 0 gives out.
+/// A free port that stays free until the test uses it, because it is below the range from which
+/// the system gives out ports for port 0.
 pub fn spare_port() -> u16 {
     static TRIED: AtomicU32 = AtomicU32::new(0);
     let next = || (std::process::id() % 100 * 100 + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000;

@@ -9,7 +9,8 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::{Client, Folder, Site, spawn, wait_for, wait_until};
 
-/// As a [`Client`], it is a visitor. It is killed when it is dropped.
+/// A server process. It dereferences to a [`Client`] that is not logged in. Dropping it kills the
+/// process, and fails the test if the server's log shows a panic.
 pub struct Server {
     site: Site,
     child: Child,
@@ -38,7 +39,7 @@ impl Site {
         self.serve_through(self.binary(), adjust)
     }
 
-    /// With the FTP server's address.
+    /// Serves FTP too, and also returns the address for that.
     pub fn serve_ftp(&self, flags: &[&str]) -> (Server, String) {
         let mut server =
             self.serve_with(|command| _ = command.args(["--ftp", "127.0.0.1:0"]).args(flags));
@@ -46,17 +47,18 @@ impl Site {
         (server, address)
     }
 
-    /// `command` has to end by becoming Pleach, with the arguments that are added to it.
+    /// Starts the server with `command`, which is the binary or a wrapper that `exec`s it with the
+    /// arguments that are added here.
     pub fn serve_through(&self, mut command: Command, adjust: impl FnOnce(&mut Command)) -> Server {
         let log =
             File::options().create(true).append(true).open(self.home().join("server.log")).unwrap();
-        adjust(
-            command
-                .args(["serve", self.name()])
-                .env("PLEACH_LISTEN", "127.0.0.1:0")
-                .stdout(Stdio::piped())
-                .stderr(log),
-        );
+        command
+            .args(["serve", self.name()])
+            .env("PLEACH_LISTEN", "127.0.0.1:0")
+            .stdout(Stdio::piped())
+            .stderr(log);
+        adjust(&mut command);
+
         let mut child = spawn(&mut command).unwrap();
         let output = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut server = Server { site: self.clone(), child, output, visitor: Client::new("") };
@@ -75,7 +77,7 @@ impl Server {
         std::fs::read_to_string(self.site.home().join("server.log")).unwrap()
     }
 
-    /// A client that is a new user in `group`.
+    /// Adds a user in `group`, and returns a client that sends their token.
     pub fn user(&self, name: &str, group: &str) -> Client {
         self.with_token(&self.site.add_user(name, group))
     }
@@ -87,14 +89,14 @@ impl Server {
         )
     }
 
-    /// The clone of a new user in `group`.
+    /// Adds a user in `group`, and clones the site as them.
     pub fn clone_as(&self, name: &str, group: &str) -> Folder {
         let clone = self.site.beside(name);
         clone.git(&["clone", &self.git_url(name, &self.site.add_user(name, group)), name]);
         clone
     }
 
-    /// Until then, a search may miss pages.
+    /// Waits until the search index is complete. Before that, a search may miss pages.
     #[track_caller]
     pub fn wait_for_index(&self) {
         wait_until("the index is complete", || self.ask("search?q=x")["complete"] == true);
