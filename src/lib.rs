@@ -37,6 +37,7 @@ mod render;
 mod search;
 mod site;
 mod store;
+mod sync;
 #[cfg(test)]
 #[allow(dead_code)]
 mod testing;

@@ -50,7 +50,7 @@ impl Backup {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         let (bar, cms) = (progress::spinner("Backing up"), self.which.load()?);
         let (store, failed) =
-            (&cms.store, |error: io::Error| CliError::File(self.file.clone(), error));
+            (cms.store(), |error: io::Error| CliError::File(self.file.clone(), error));
         let folder = std::path::absolute(&self.file)
             .and_then(|whole| whole.parent().unwrap_or(&whole).canonicalize())
             .map_err(failed)?;
@@ -62,7 +62,7 @@ impl Backup {
         let scratch = tempfile::tempdir_in(store.folder().scratch())?;
         let accounts = scratch.path().join(ACCOUNTS);
         let refs = store.write(|writer| {
-            cms.accounts.copy_to(&accounts)?;
+            cms.accounts().copy_to(&accounts)?;
             Ok::<_, EditError>(store.refs_to_keep(writer)?)
         })?;
         // The last backup stays until this one is whole.

@@ -30,7 +30,7 @@ impl BuildCommand {
         let site = self.which.existing()?;
         if site.join(".git/pleach").is_dir() {
             let cms = self.which.load()?;
-            return self.write(&cms.live.current().snapshot, cms.store.repo(), out);
+            return self.write(&cms.live().current().snapshot, cms.store().repo(), out);
         }
         // A clone is left as it is.
         let files = Scratch::of(site)?;

@@ -6,7 +6,9 @@ use clap::Subcommand;
 
 use super::{CliError, Result, links, table};
 use crate::access::Actor;
-use crate::editing::{Cms, EditError, Intent, Saved, StateFilter, unified};
+use crate::editing::actions::{self, Intent, Saved};
+use crate::editing::review::{self, StateFilter, unified};
+use crate::editing::{Cms, Context, EditError};
 use crate::store::{ChangeId, CommitId, Store};
 
 #[derive(Subcommand)]
@@ -58,12 +60,15 @@ fn commit_id(text: &str) -> std::result::Result<CommitId, &'static str> {
 
 impl ChangesCommand {
     pub fn run(self, store: Store, out: &mut dyn Write) -> Result<()> {
-        let (cms, actor) = (Cms::for_command(store)?, &Actor::Operator);
+        let cms = Cms::for_command(store)?;
         // This loads the site. With no server running, it is also the first look at what came over SSH.
-        cms.store.write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
+        cms.store()
+            .write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
+        let context = &cms.context(Actor::Operator);
         let change = match self {
             Self::List { state } => {
-                let changes = cms.changes(actor, &state.into(), 0, usize::MAX)?.1.into_iter();
+                let changes =
+                    review::changes(context, &state.into(), 0, usize::MAX)?.items.into_iter();
                 let rows = changes.map(|change| {
                     [
                         change.id.to_string(),
@@ -75,11 +80,11 @@ impl ChangesCommand {
                 });
                 return Ok(table::write(out, rows.collect())?);
             }
-            Self::Show { id } => return show(&cms, &id, out),
+            Self::Show { id } => return show(context, &id, out),
             Self::Merge { id, head } => {
-                cms.merge(actor, &id, head).map_err(|error| match error {
+                review::merge(context, &id, head).map_err(|error| match error {
                     EditError::Conflict(_) => {
-                        let origin = links::admin_origin(&cms.store).unwrap_or_default();
+                        let origin = links::admin_origin(cms.store()).unwrap_or_default();
                         CliError::Input(format!(
                             "{error}\nSettle that in a clone, or at {origin}/_/admin/changes/{id}"
                         ))
@@ -87,26 +92,28 @@ impl ChangesCommand {
                     error => error.into(),
                 })?
             }
-            Self::Reject { id, reason } => cms.reject(actor, &id, None, &reason)?,
-            Self::Revert { id } => match cms.revert_change(actor, &id, Some(Intent::Publish))? {
-                Saved { change: Some(change), note } => {
-                    note.iter().for_each(|note| eprintln!("note: {note}"));
-                    change
+            Self::Reject { id, reason } => review::reject(context, &id, None, &reason)?,
+            Self::Revert { id } => {
+                match actions::revert_change(context, &id, Some(Intent::Publish))? {
+                    Saved { change: Some(change), note } => {
+                        note.iter().for_each(|note| eprintln!("note: {note}"));
+                        change
+                    }
+                    Saved { change: None, .. } => {
+                        return Ok(writeln!(out, "the site is already like that")?);
+                    }
                 }
-                Saved { change: None, .. } => {
-                    return Ok(writeln!(out, "the site is already like that")?);
-                }
-            },
-            Self::Restore { id } => cms.restore(actor, &id, None)?,
+            }
+            Self::Restore { id } => review::restore(context, &id, None)?,
         };
-        cms.store.wait_until_served()?;
+        cms.store().wait_until_served()?;
         Ok(writeln!(out, "{} is {}: {}", change.id, change.state, change.title)?)
     }
 }
 
-fn show(cms: &Cms, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
-    let detail = cms.change(&Actor::Operator, id)?;
-    let (change, origin) = (&detail.view, links::site_origin(&cms.store).unwrap_or_default());
+fn show(context: &Context, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
+    let detail = review::detail(context, id)?;
+    let (change, origin) = (&detail.view, links::site_origin(context.store()).unwrap_or_default());
     let conflicts: Vec<_> = change.conflicts.iter().map(ToString::to_string).collect();
     let facts = [
         ("Change", Some(change.id.to_string())),

@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use clap::ValueEnum;
 
 use super::{CliError, Result};
 use crate::access::Actor;
-use crate::editing::{Cms, RefUpdate};
+use crate::editing::actions::{self, RefUpdate};
+use crate::editing::{Cms, review};
 use crate::store::{RefName, Store};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -31,9 +33,9 @@ impl GitHook {
             };
         match self {
             Self::PreReceive => {
-                let repo = cms.store.repo_in_hook();
+                let repo = cms.store().repo_in_hook();
                 updates.iter().try_for_each(|update| {
-                    cms.check_direct_push(&repo, update)
+                    actions::check_direct_push(&cms, &repo, update)
                         .map_err(|error| CliError::Input(format!("{}: {error}", update.name)))
                 })
             }
@@ -42,16 +44,15 @@ impl GitHook {
     }
 }
 
-fn report(cms: &Cms, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
-    cms.store.wait_until_served()?;
-    cms.store.write(|writer| writer.follow_refs())?;
-    let origin = super::links::admin_origin(&cms.store);
+fn report(cms: &Arc<Cms>, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
+    cms.store().wait_until_served()?;
+    cms.store().write(|writer| writer.follow_refs())?;
+    let context = cms.context(Actor::Operator);
+    let origin = super::links::admin_origin(cms.store());
     for branch in updates.iter().filter_map(|update| RefName::new(&update.name)?.branch()) {
-        if let Some(change) = cms.store.change_on(&branch)? {
-            let (id, link) = (
-                &change.record.id,
-                cms.change(&Actor::Operator, &change.record.id)?.view.review_url,
-            );
+        if let Some(change) = cms.store().change_on(&branch)? {
+            let (id, link) =
+                (&change.record.id, review::summary(&context, &change.record.id)?.review_url);
             match &origin {
                 Some(origin) => writeln!(out, "Review {branch} at:\n  {origin}{link}")?,
                 None => writeln!(out, "Review {branch} with:\n  pleach changes show {id}")?,

@@ -19,6 +19,7 @@ use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tracing_subscriber::filter::Targets;
@@ -226,10 +227,10 @@ impl Which {
     }
 
     /// With the edits on disk, which a server takes in itself once they are whole.
-    fn load(&self) -> Result<Cms> {
+    fn load(&self) -> Result<Arc<Cms>> {
         let cms = Cms::for_command(self.open()?)?;
-        let is_served = cms.store.server_address().is_some();
-        cms.store
+        let is_served = cms.store().server_address().is_some();
+        cms.store()
             .write(|writer| if is_served { writer.follow_refs() } else { writer.catch_up() })?;
         Ok(cms)
     }

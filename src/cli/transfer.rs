@@ -9,9 +9,11 @@ use serde_json::json;
 
 use super::{CliError, Result, Which, progress, starter, table};
 use crate::access::Actor;
-use crate::editing::{Cms, EditError, Intent, Saved, State};
+use crate::editing::actions::{Intent, Saved};
+use crate::editing::review::ChangeState;
+use crate::editing::{Cms, EditError};
 use crate::site::{SitePath, text};
-use crate::transfer::{Import, Imported, Outcome, Report, Selectors, SheetFormat, Source};
+use crate::transfer::{self, Import, Imported, Outcome, Report, Selectors, SheetFormat, Source};
 
 const PROBLEMS_SHOWN: usize = 50;
 
@@ -100,11 +102,11 @@ impl ImportCommand {
             max_bytes: u64::from(self.max_upload) << 20,
         };
         let (cms, bar) = (which.primary()?.load()?, progress::counter("Reading"));
-        let imported = cms.import(&Actor::Operator, source, &asked, &bar);
+        let imported = transfer::import(&cms.context(Actor::Operator), source, &asked, &bar);
         bar.finish_and_clear();
         let Imported { report, saved } = imported?;
-        cms.store.wait_until_served()?;
-        cms.store.finish();
+        cms.store().wait_until_served()?;
+        cms.store().finish();
         if self.json {
             let change = saved.as_ref().and_then(|saved| saved.change.as_ref());
             writeln!(out, "{:#}", json!({ "report": report, "change": change }))?;
@@ -164,11 +166,11 @@ impl ImportCommand {
         match saved.map(|saved| &saved.change) {
             None => "This was a dry run, so nothing was imported.".into(),
             Some(None) => "Nothing changes.".into(),
-            Some(Some(change)) if change.state == State::Merged => {
+            Some(Some(change)) if change.state == ChangeState::Merged => {
                 format!("It is published, as change {}.", change.id)
             }
             Some(Some(change)) => {
-                let review = super::links::admin_origin(&cms.store)
+                let review = super::links::admin_origin(cms.store())
                     .map(|origin| format!(" at {origin}{}", change.review_url));
                 format!(
                     "Change {0} waits for review{1}. To publish it: pleach changes merge {0}{site}",
@@ -195,7 +197,12 @@ impl ExportCommand {
         };
         self.which.check_outside(&self.file)?;
         let (cms, mut bytes) = (self.which.load()?, Vec::new());
-        let count = cms.export_sheet(&Actor::Operator, &self.folder, format, &mut bytes)?;
+        let count = transfer::export_sheet(
+            &cms.context(Actor::Operator),
+            &self.folder,
+            format,
+            &mut bytes,
+        )?;
         fs::write(&self.file, bytes).map_err(|error| CliError::File(self.file.clone(), error))?;
         Ok(writeln!(
             out,

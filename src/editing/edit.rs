@@ -1,45 +1,59 @@
-//! What someone asks of one file, or of one page.
+//! What someone asks to be done to one file or one page.
 
 use std::collections::BTreeMap;
 
+use crate::access::Actor;
 use crate::render::Filled;
 use crate::site::{Fields, FileEntry, SitePath};
 
+/// One step of a save. It is given together with the path that it applies to, and a
+/// [`Draft`](super::Draft) works out which files that changes.
 pub enum Edit {
+    /// Replaces the file with exactly these bytes.
     Bytes(Vec<u8>),
-    /// The whole text, from a form. The file keeps its encoding and line ends.
-    Typed(String),
-    /// What the repository holds already, or no file, whether or not there is one now.
+    /// Replaces the file's text, as a form does. The file keeps its encoding and its line ends.
+    Text(String),
+    /// Puts a blob that the repository already has at the path. `None` leaves no file there,
+    /// whether or not there is one now.
     Stored(Option<FileEntry>),
-    /// One file.
-    Delete,
-    /// A file, a folder, or a page with all that belongs to it.
-    Remove,
-    /// The same, to this path. Links follow, and old URLs redirect.
+    /// Deletes one file, which must exist.
+    DeleteFile,
+    /// Deletes a file, a folder, or a page with its whole bundle.
+    DeleteBundle,
+    /// Moves a file, a folder or a page's bundle to this path. Links follow, and old URLs redirect.
     Move(SitePath),
+    /// Copies the same things to this path. The copy of a page is hidden.
     Copy(SitePath),
     /// Puts a page after this sibling, or first.
     Reorder(Option<SitePath>),
-    /// Keys of `site.toml`.
+    /// Sets keys of `site.toml`.
     Settings(Fields),
     Page(PageEdit),
 }
 
-/// Changes part of a page. Every other byte stays.
+/// Changes part of a page, and leaves every other byte as it is.
 #[derive(Default)]
 pub struct PageEdit {
-    /// `null` removes a key.
+    /// The attributes to set. `null` removes one.
     pub attributes: Fields,
-    /// `None` empties a slot. Those that are not named stay.
+    /// The slots to fill. `None` empties one, and those that are not named stay as they are.
     pub slots: BTreeMap<String, Option<Filled>>,
     pub body: Option<String>,
     pub move_to: Option<SitePath>,
-    /// Whether the page is to be made, and so must not exist.
+    /// Whether the page is to be created, and so must not exist yet.
     pub is_new: bool,
 }
 
+impl PageEdit {
+    /// Makes this the edit that creates a page. It belongs to `creator`, unless it names an owner.
+    pub fn into_new_page(mut self, creator: &Actor) -> Self {
+        self.attributes.entry("owner").or_insert(creator.account().into());
+        Self { is_new: true, ..self }
+    }
+}
+
 impl Edit {
-    /// Sets some attributes of a page, or of a folder, which is then given an index page.
+    /// Sets some attributes of a page. A folder is given an index page to hold them.
     pub fn setting(
         attributes: impl IntoIterator<Item = (&'static str, serde_json::Value)>,
     ) -> Self {
@@ -53,8 +67,13 @@ impl Edit {
         match self {
             Self::Page(page) => page.body.is_some() && !page.is_new,
             Self::Move(_) | Self::Copy(_) | Self::Reorder(_) | Self::Settings(_) => false,
-            Self::Bytes(_) | Self::Typed(_) | Self::Stored(_) | Self::Delete | Self::Remove => true,
+            _ => self.replaces_whole_file() || matches!(self, Self::DeleteBundle),
         }
+    }
+
+    /// Whether the result is the same whatever the one file held before.
+    pub(super) fn replaces_whole_file(&self) -> bool {
+        matches!(self, Self::Bytes(_) | Self::Text(_) | Self::Stored(_) | Self::DeleteFile)
     }
 
     pub(super) fn destination(&self) -> Option<&SitePath> {
@@ -65,13 +84,15 @@ impl Edit {
         }
     }
 
-    /// The paths that this is sure to build on, given that it is for `path`.
+    /// The files that this edit of `path` is sure to build on.
     pub(super) fn paths(&self, path: &SitePath) -> Vec<SitePath> {
-        let named = [path].into_iter().chain(self.destination());
-        let is_of_page = matches!(self, Self::Page(_));
-        named
-            .flat_map(|path| [Some(path.clone()), path.attribute_file().filter(|_| is_of_page)])
-            .flatten()
-            .collect()
+        let mut paths = Vec::new();
+        for named in [path].into_iter().chain(self.destination()) {
+            paths.push(named.clone());
+            if matches!(self, Self::Page(_)) {
+                paths.extend(named.attribute_file());
+            }
+        }
+        paths
     }
 }

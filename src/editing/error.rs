@@ -7,10 +7,12 @@ use crate::accounts::AccountError;
 use crate::site::{InvalidPath, Problem, ReadError, SitePath};
 use crate::store::{CommitId, Retry, StoreError};
 
+/// How many files or problems one message lists.
 const MAX_NAMED: usize = 20;
 
 pub type Result<T, E = EditError> = std::result::Result<T, E>;
 
+/// Each entry point turns these into its own kind of answer, such as an HTTP status or an FTP code.
 #[derive(Debug, thiserror::Error)]
 pub enum EditError {
     #[error(transparent)]
@@ -26,19 +28,19 @@ pub enum EditError {
          started from"
     )]
     BaseRequired(SitePath),
-    #[error("the published site has changed in the same place: {}", name_some(.0, ", "))]
+    #[error("the published site has changed in the same place: {}", list_first(.0, ", "))]
     Conflict(Vec<SitePath>),
     #[error(
         "the change has been added to since it was reviewed, and is now at {}: look at it again", .0.short()
     )]
     Stale(CommitId),
-    /// By one of the site's hooks.
+    /// One of the site's hooks refused it.
     #[error("this cannot be published: {0}")]
     Refused(String),
     /// The change is not in a state that allows this.
     #[error("{0}")]
     WrongState(String),
-    #[error("this would break the site:\n{}", name_some(.0, "\n"))]
+    #[error("this would break the site:\n{}", list_first(.0, "\n"))]
     Broken(Vec<Problem>),
     #[error("too many pages are waiting for review: try again when some have been read")]
     QueueFull,
@@ -48,15 +50,26 @@ pub enum EditError {
     Accounts(#[from] AccountError),
 }
 
-fn name_some(items: &[impl Display], separator: &str) -> String {
-    let rest = (items.len() > MAX_NAMED).then(|| format!("and {} more", items.len() - MAX_NAMED));
-    items
-        .iter()
-        .take(MAX_NAMED)
-        .map(ToString::to_string)
-        .chain(rest)
-        .collect::<Vec<_>>()
-        .join(separator)
+fn list_first(items: &[impl Display], separator: &str) -> String {
+    let mut names: Vec<_> = items.iter().take(MAX_NAMED).map(ToString::to_string).collect();
+    if items.len() > MAX_NAMED {
+        names.push(format!("and {} more", items.len() - MAX_NAMED));
+    }
+    names.join(separator)
+}
+
+impl EditError {
+    /// Whether this only stops work from being published, and leaves it fit to wait for review.
+    pub fn leaves_work_reviewable(&self) -> bool {
+        matches!(
+            self,
+            Self::Denied(_)
+                | Self::Refused(_)
+                | Self::Conflict(_)
+                | Self::Broken(_)
+                | Self::Store(StoreError::Paused(_))
+        )
+    }
 }
 
 impl From<InvalidPath> for EditError {

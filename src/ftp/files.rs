@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Session;
 use super::listing::{facts, time_of};
 use super::reply::{Reply, Result};
+use crate::editing::drive::Deletion;
 use crate::site::{Area, SitePath};
 
 /// How long a deletion waits for the rename that it was making way for.
@@ -38,14 +39,14 @@ impl Session {
     pub async fn enter(&mut self, name: &str) -> Result {
         let path = self.resolve(name)?;
         let folder =
-            self.run(move |drive| Ok(drive.item(&path)?.file.is_none().then_some(path))).await?;
+            self.run(move |drive| Ok(drive.entry(&path)?.file.is_none().then_some(path))).await?;
         self.folder = folder.ok_or_else(|| Reply::new(550, "That is a file"))?;
         Ok(Reply::new(250, format!("Now in {}", shown(&self.folder))))
     }
 
     pub async fn describe(&self, verb: &str, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let (name, item) = (shown(&path), self.run(move |drive| drive.item(&path)).await?);
+        let (name, item) = (shown(&path), self.run(move |drive| drive.entry(&path)).await?);
         Ok(match verb {
             "MLST" => Reply::new(250, "Facts").with([format!("{} {name}", facts(&item))]),
             _ if item.file.is_none() => Reply::new(550, "That is a folder"),
@@ -57,8 +58,8 @@ impl Session {
     pub async fn delete(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
         let (to_delete, later) =
-            (path.clone(), self.run(move |drive| drive.stop_making_way(&path)));
-        if self.run(move |drive| drive.delete(&to_delete)).await? {
+            (path.clone(), self.run(move |drive| drive.finish_deletion(&path)));
+        if self.run(move |drive| drive.delete(&to_delete)).await? == Deletion::Done {
             return Ok(Reply::new(250, "Deleted"));
         }
         let stopping = self.server.stopping.clone();
@@ -91,7 +92,7 @@ impl Session {
     pub async fn rename_from(&mut self, name: &str) -> Result {
         self.renaming = None;
         let path = self.resolve(name)?;
-        self.renaming = Some(self.run(move |drive| drive.item(&path).map(|_| path)).await?);
+        self.renaming = Some(self.run(move |drive| drive.entry(&path).map(|_| path)).await?);
         Ok(Reply::new(350, "Give the new name"))
     }
 

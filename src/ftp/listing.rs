@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::Session;
 use super::reply::Result;
-use crate::editing::drive::Item;
+use crate::editing::drive::DriveEntry;
 
 /// `ls` gives the year, and not the time, of a file that is older than this.
 const RECENT: SignedDuration = SignedDuration::from_hours(180 * 24);
@@ -33,7 +33,7 @@ impl Session {
     }
 }
 
-fn before_name(item: &Item, style: Style) -> String {
+fn before_name(item: &DriveEntry, style: Style) -> String {
     match style {
         Style::Names => String::new(),
         Style::Facts => format!("{} ", facts(item)),
@@ -49,7 +49,7 @@ fn before_name(item: &Item, style: Style) -> String {
     }
 }
 
-pub fn facts(item: &Item) -> String {
+pub fn facts(item: &DriveEntry) -> String {
     format!(
         "type={};size={};modify={};",
         if item.file.is_some() { "file" } else { "dir" },
@@ -58,10 +58,10 @@ pub fn facts(item: &Item) -> String {
     )
 }
 
-pub fn time_of(item: &Item) -> String {
+pub fn time_of(item: &DriveEntry) -> String {
     modified(item).strftime("%Y%m%d%H%M%S").to_string()
 }
 
-fn modified(item: &Item) -> Timestamp {
+fn modified(item: &DriveEntry) -> Timestamp {
     item.modified.try_into().unwrap_or_default()
 }

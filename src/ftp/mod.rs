@@ -24,7 +24,7 @@ use tokio_util::task::TaskTracker;
 
 use self::session::Session;
 use crate::editing::Cms;
-use crate::editing::drive::holding::Holdings;
+use crate::editing::drive::Holdings;
 
 const MAX_SESSIONS: usize = 1000;
 

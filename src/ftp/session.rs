@@ -191,11 +191,12 @@ impl Session {
         let (cms, name, secret) =
             (self.server.cms.clone(), std::mem::take(&mut self.claimed_name), secret.to_owned());
         let found = spawn_blocking(move || {
-            if let Some(user) = cms.accounts.by_token(&secret)? {
+            if let Some(user) = cms.accounts().by_token(&secret)? {
                 return Ok(Some((user, secret)));
             }
-            let user = cms.accounts.by_password(&name, &secret)?;
-            user.map(|user| cms.accounts.log_in(&user.name).map(|login| (user, login))).transpose()
+            let user = cms.accounts().by_password(&name, &secret)?;
+            user.map(|user| cms.accounts().log_in(&user.name).map(|login| (user, login)))
+                .transpose()
         })
         .await;
         let Some((user, proof)) =
@@ -206,7 +207,9 @@ impl Session {
         };
         self.server
             .cms
-            .permit(&Actor::User(user.clone()), |may| may.may_edit())
+            .context(Actor::User(user.clone()))
+            .authorizer()
+            .may_edit()
             .map_err(|denied| Reply::new(530, denied))?;
         self.proof = Some(proof);
         Ok(Reply::new(230, format!("Welcome, {}", user.name)))
@@ -219,18 +222,15 @@ impl Session {
         W: FnOnce(&Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
     {
         let (server, proof) = (self.server.clone(), self.proof.clone().unwrap_or_default());
-        let live = server.cms.live.clone();
+        let live = server.cms.live().clone();
         let work = move || {
-            let accounts = &server.cms.accounts;
+            let accounts = server.cms.accounts();
             let actor = accounts
                 .by_token(&proof)?
                 .or(accounts.by_login(&proof)?)
                 .map_or(Actor::Visitor, Actor::User);
-            work(&Drive::open(
-                &server.cms,
-                &actor,
-                &server.holdings.of(actor.account().unwrap_or_default()),
-            )?)
+            let holding = server.holdings.of(actor.account().unwrap_or_default());
+            work(&Drive::open(&server.cms.context(actor), &holding)?)
         };
         async move {
             live.catch_up().await;

@@ -36,8 +36,8 @@ fn copy_of(
     offset: u64,
 ) -> crate::editing::Result<File> {
     let mut copy =
-        tempfile::tempfile_in(drive.cms.store.folder().scratch()).map_err(scratch_error)?;
-    file.map(|entry| drive.cms.store.repo().copy_to(entry.id, &mut copy)).transpose()?;
+        tempfile::tempfile_in(drive.context().store().folder().scratch()).map_err(scratch_error)?;
+    file.map(|entry| drive.context().repo().copy_to(entry.id, &mut copy)).transpose()?;
     match copy.stream_position().map_err(scratch_error)? {
         size if size < offset => Err(EditError::Invalid(format!(
             "the file has {size} bytes, so it cannot be resumed at {offset}"
@@ -89,7 +89,7 @@ impl Session {
         let (offset, path) = (std::mem::take(&mut self.offset), self.resolve(name)?);
         let file = self.run(move |drive| {
             let entry = drive
-                .item(&path)?
+                .entry(&path)?
                 .file
                 .ok_or_else(|| EditError::Invalid(format!("{path} is a folder")))?;
             copy_of(drive, Some(entry), offset)
@@ -143,7 +143,7 @@ impl Session {
         let mut file = file.into_std().await;
         let stored = self.run(move |drive| {
             file.rewind().map_err(scratch_error)?;
-            let id = drive.cms.store.repo().write_stream(&mut file, size)?;
+            let id = drive.context().repo().write_stream(&mut file, size)?;
             drive.put(
                 &path,
                 FileEntry::plain(

@@ -12,8 +12,9 @@ use lettre::message::header::ContentType;
 use lettre::message::{Mailbox, Message};
 use lettre::{Address, SmtpTransport, Transport};
 
+use crate::access::Actor;
 use crate::accounts::{Email, Queued, random_secret};
-use crate::editing::Cms;
+use crate::editing::{Cms, review};
 use crate::site::text;
 
 /// Each is a subject, an empty line and a body.
@@ -42,9 +43,12 @@ impl Mailer {
         thread::spawn(move || {
             let mut seen = None;
             loop {
-                let stamp = self.cms.store.changes_stamp();
-                let news =
-                    if stamp.is_none() || stamp != seen { self.cms.queue_news() } else { Ok(()) };
+                let stamp = self.cms.store().changes_stamp();
+                let news = if stamp.is_none() || stamp != seen {
+                    review::queue_notifications(&self.cms.context(Actor::Operator))
+                } else {
+                    Ok(())
+                };
                 seen = stamp.filter(|_| news.is_ok());
                 if let Err(error) = news.map_err(Failure::from).and_then(|()| self.deliver_due()) {
                     tracing::warn!("mail is held up: {error}");
@@ -56,7 +60,7 @@ impl Mailer {
     }
 
     fn deliver_due(&self) -> Result<(), Failure> {
-        for Queued { id, letter, attempts } in self.cms.accounts.emails_due()? {
+        for Queued { id, letter, attempts } in self.cms.accounts().emails_due()? {
             let outcome = self
                 .compose(&letter)
                 .map_err(|error| (error, false))
@@ -69,7 +73,7 @@ impl Mailer {
                 );
                 retries.then(|| Duration::from_secs(1 << attempts.min(12)).min(LONGEST_WAIT))
             });
-            self.cms.accounts.finish_attempt(id, retry_in)?;
+            self.cms.accounts().finish_attempt(id, retry_in)?;
         }
         Ok(())
     }
@@ -86,7 +90,7 @@ impl Mailer {
                 .map(drop)
                 .map_err(|error| (error.to_string().into(), !is_final(&error)));
         }
-        let folder = self.cms.store.private("mail");
+        let folder = self.cms.store().private("mail");
         let path = folder.join(format!("{id}.eml"));
         fs::create_dir_all(&folder)
             .and_then(|()| fs::write(&path, message.formatted()))
@@ -96,7 +100,7 @@ impl Mailer {
     }
 
     fn compose(&self, letter: &Email) -> Result<Message, Failure> {
-        let settings = self.cms.live.current().snapshot.site.settings().clone();
+        let settings = self.cms.live().current().snapshot.site.settings().clone();
         let (home, site) = (
             settings.base_url.as_ref().unwrap_or(&self.origin),
             text::one_line(&settings.name, 100),

@@ -152,10 +152,6 @@ impl Record {
         }
     }
 
-    pub fn review_path(&self) -> String {
-        format!("/_/admin/changes/{}", self.id)
-    }
-
     /// A record for a branch that Pleach names: `FOLDER/SLUG-ID`, or `edit/USER/SLUG-ID`.
     pub fn on_new_branch(
         origin: Origin,

@@ -24,6 +24,8 @@ pub enum StoreError {
     Read(#[from] ReadError),
     #[error("{0} was moved by someone else meanwhile")]
     Moved(RefName),
+    #[error("the published branch can only be moved by publishing")]
+    Unapproved,
     #[error("the published branch, {0}, does not exist: create it, or name another with --branch")]
     NoBranch(BranchName),
     #[error("no branch is checked out: switch to the one to publish, or name it with --branch")]

@@ -1,6 +1,7 @@
 //! Git and the work tree: the one writer, the watcher, changes as branches, and recovery.
 //! It moves files and knows nothing of pages or permissions.
 
+mod approval;
 mod backup;
 mod change;
 mod disk;
@@ -28,6 +29,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+pub use approval::Approver;
 pub use backup::{BACKUP_MANIFEST, Refs};
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use disk::UncommittedPages;

@@ -3,34 +3,33 @@
 use std::io::{Seek, Write};
 
 use zip::ZipWriter;
+use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 
-use crate::access::Actor;
-use crate::editing::{Cms, Result};
+use crate::editing::{Context, Result};
 use crate::site::Area;
 use crate::store::StoreError;
 
-impl Cms {
-    /// The published files that `actor` may read.
-    pub fn export(&self, actor: &Actor, out: impl Write + Seek) -> Result<()> {
-        let (repo, authorizer, tree) =
-            (self.store.repo(), self.authorizer(actor), self.live.current().snapshot.revision.tree);
-        authorizer.may_edit()?;
-        let failed = |error: zip::result::ZipError| StoreError::Io {
-            path: self.store.folder().scratch(),
-            source: error.into(),
-        };
-        let mut zip = ZipWriter::new(out);
-        for area in Area::ALL {
-            for (path, entry) in repo.files_at(tree, &area.path())? {
-                if entry.is_regular() && authorizer.may_read_source(&path).is_ok() {
-                    let options = SimpleFileOptions::default()
-                        .large_file(repo.size(entry.id)? >= u32::MAX.into());
-                    zip.start_file(path.as_str(), options).map_err(failed)?;
-                    repo.copy_to(entry.id, &mut zip)?;
-                }
+/// Writes the published files that the actor may read to `out`.
+pub fn export_zip(context: &Context, out: impl Write + Seek) -> Result<()> {
+    context.authorizer().may_edit()?;
+    let repo = context.repo();
+    let failed = |error: ZipError| StoreError::Io {
+        path: context.store().folder().scratch(),
+        source: error.into(),
+    };
+
+    let mut zip = ZipWriter::new(out);
+    for area in Area::ALL {
+        for (path, entry) in repo.files_at(context.snapshot().revision.tree, &area.path())? {
+            if entry.is_regular() && context.authorizer().may_read_source(&path).is_ok() {
+                let is_large = repo.size(entry.id)? >= u32::MAX.into();
+                let options = SimpleFileOptions::default().large_file(is_large);
+                zip.start_file(path.as_str(), options).map_err(failed)?;
+                repo.copy_to(entry.id, &mut zip)?;
             }
         }
-        Ok(zip.finish().map(drop).map_err(failed)?)
     }
+    zip.finish().map_err(failed)?;
+    Ok(())
 }

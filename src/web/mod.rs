@@ -29,8 +29,10 @@ use self::http::send;
 use self::http::workers::Workers;
 use self::ops::{health, metrics, webhook};
 use self::public::{pages, preview, rate, search, submit};
+use crate::access::Actor;
 use crate::accounts::random_secret;
-use crate::editing::Cms;
+use crate::editing::{Cms, Context};
+use crate::sync::{RemoteSync, SyncStatus};
 
 pub struct Options {
     /// Where the server listens.
@@ -45,6 +47,8 @@ pub struct Options {
     /// How long a shared cache may keep a public answer without asking.
     pub cdn_seconds: u32,
     pub logs_access: bool,
+    /// The link to the site's mirror or source, if it has one.
+    pub remote_sync: Option<Arc<RemoteSync>>,
     pub stopping: CancellationToken,
 }
 
@@ -88,7 +92,7 @@ impl App {
     /// Runs `work` that keeps a core busy.
     async fn compute<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Cms) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&Arc<Cms>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let cms = self.cms.clone();
         self.workers
@@ -97,10 +101,23 @@ impl App {
             .unwrap_or_else(|panic| Err(Failure::internal(&panic)))
     }
 
+    /// Like [`Self::run`], for work that is done for `actor`. It gets the request's one context.
+    async fn run_as<T: Send + 'static>(
+        &self,
+        actor: Actor,
+        work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.run(move |cms| work(&cms.context(actor))).await
+    }
+
+    fn sync_status(&self) -> Option<SyncStatus> {
+        self.options.remote_sync.as_ref().map(|sync| sync.status())
+    }
+
     /// Runs `work` where it may block: on the disk, on the writer's lock, or on a password.
     async fn run<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Cms) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&Arc<Cms>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let cms = self.cms.clone();
         tokio::task::spawn_blocking(move || work(&cms))
@@ -152,7 +169,7 @@ async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
     } else {
         // A balancer must not take a slow disk for a dead server.
         if path != "/_/health" {
-            app.cms.live.catch_up().await;
+            app.cms.live().catch_up().await;
         }
         routes.clone().call(request).await.into_response()
     };

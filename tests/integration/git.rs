@@ -251,6 +251,28 @@ fn a_request_can_be_compressed_and_a_damaged_one_is_refused() {
 }
 
 #[test]
+fn a_push_is_checked_from_the_published_commit_whatever_the_client_claims() {
+    let site = site();
+    let server = site.serve();
+    let clone = server.clone_as("rev", "reviewers");
+    let published = site.head();
+    clone.commit("site.toml", "name = 'Taken over'\n");
+    let forbidden = clone.head();
+    clone.commit("content/harmless.md", "Harmless");
+
+    // The command says that the branch already has the commit which only an admin may push.
+    let command = format!("{forbidden} {} refs/heads/main\0report-status", clone.head());
+    let mut push = format!("{:04x}{command}0000", command.len() + 4).into_bytes();
+    let pack = Ran::of(clone.command("git").args(["pack-objects", "--all", "../whole"]), "").ok();
+    push.extend(std::fs::read(clone.home().join(format!("whole-{pack}.pack"))).unwrap());
+
+    let reviewer = server.user("other", "reviewers");
+    let answer = reviewer.send("POST", "/site.git/git-receive-pack", &push).is(200).text();
+    answer.has("ng refs/heads/main").has("may not change site.toml");
+    assert_eq!(site.head(), published);
+}
+
+#[test]
 #[cfg_attr(not(target_os = "linux"), ignore = "reads the server's memory from /proc")]
 fn a_large_push_is_streamed() {
     const MEGABYTES: usize = 200;

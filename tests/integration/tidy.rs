@@ -16,7 +16,7 @@ const LAYERS: [&[&str]; 13] = [
     &["render"],
     &["live"],
     &["editing"],
-    &["transfer"],
+    &["transfer", "sync"],
     &["web", "ftp", "mail", "library"],
 ];
 

@@ -21,13 +21,14 @@ use tokio_util::sync::CancellationToken;
 
 use self::deployment::DeploymentArgs;
 use self::listen::Listen;
-use self::remotes::{Remotes, Wanted};
+use self::remotes::Remotes;
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
 use crate::mail::Mailer;
 use crate::store::{Remote, STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
+use crate::sync::{RemoteSync, SyncOptions};
 use crate::web::{self, App};
 
 const FIRST_UPKEEP: Duration = Duration::from_secs(5);
@@ -80,14 +81,16 @@ impl Serve {
         raise_file_limit();
         let runtime = self.runtime()?;
         let in_runtime = runtime.enter();
-        let (stopping, tie) = (stop_on_signal()?, self.remotes.tie());
-        let remote = tie.as_ref().map(|(remote, ..)| remote.clone());
+        let stopping = stop_on_signal()?;
+        let sync_options = self.remotes.sync_options();
+        let remote = sync_options.as_ref().map(|options| options.remote.clone());
         let while_starting = tokio::spawn(exit_at_once(stopping.clone(), remote.clone()));
         let (bar, apart) = (
             progress::spinner("Reading the site"),
             self.read_only.then(tempfile::tempdir).transpose()?,
         );
-        let store = match self.open(tie.as_ref(), apart.as_ref().map(|apart| apart.path())) {
+        let store = match self.open(sync_options.as_ref(), apart.as_ref().map(|apart| apart.path()))
+        {
             Err(_) if stopping.is_cancelled() => return Ok(()),
             opened => opened?,
         };
@@ -102,8 +105,10 @@ impl Serve {
             false => format!("{scheme}://{address}"),
         };
         mark.set_addresses(&origin, self.deployment.admin_url.as_deref());
-        let cms = Arc::new(Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?);
-        let watcher = self.load(&cms, tie)?;
+        let cms = Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?;
+        let watcher = self.load(&cms)?;
+        let remote_sync =
+            sync_options.map(|options| RemoteSync::start(cms.clone(), options)).transpose()?;
         while_starting.abort();
         bar.finish_and_clear();
 
@@ -119,10 +124,11 @@ impl Serve {
             webhook_secret: self.remotes.webhook_secret,
             cdn_seconds: self.deployment.cdn_max_age,
             logs_access: self.deployment.access_log,
+            remote_sync,
             stopping: stopping.clone(),
         };
         let resize_pool = web::ResizePool::new(Pictures::new(
-            &cms.store,
+            cms.store(),
             self.image_cache.saturating_mul(1 << 20),
         ))?;
         let app = App::new(cms.clone(), options, self.deployment.throttle(), resize_pool)?;
@@ -146,7 +152,7 @@ impl Serve {
                 admin_origin,
             }
             .start();
-            if !cms.accounts.has_admin()? {
+            if !cms.accounts().has_admin()? {
                 news.push_str(&format!("create the first administrator at {}\n", app.setup_link()));
             }
         }
@@ -162,7 +168,7 @@ impl Serve {
         // What was under way is tried again at the next start.
         remote.inspect(Remote::hang_up);
         drop(watcher);
-        cms.store.finish();
+        cms.store().finish();
         runtime.shutdown_background();
         Ok(())
     }
@@ -177,8 +183,8 @@ impl Serve {
     }
 
     /// `apart` is where a preview keeps its repository.
-    fn open(&self, tie: Option<&Wanted>, apart: Option<&Path>) -> Result<Store> {
-        if let Some((remote, role, _)) = tie {
+    fn open(&self, sync_options: Option<&SyncOptions>, apart: Option<&Path>) -> Result<Store> {
+        if let Some(SyncOptions { remote, role, .. }) = sync_options {
             remotes::clone_into(&self.dir, remote, *role, self.branch.as_deref())?;
         }
         if !starter::is_site(&self.dir) {
@@ -195,9 +201,13 @@ impl Serve {
     }
 
     /// Loads the site, and starts whatever keeps it up to date. A replica does not look at its folder.
-    fn load(&self, cms: &Arc<Cms>, tie: Option<Wanted>) -> Result<Option<Watcher>> {
-        let store = &cms.store;
-        cms.live.current().snapshot.index.follow(store.private("search"), store.repo().clone())?;
+    fn load(&self, cms: &Cms) -> Result<Option<Watcher>> {
+        let store = cms.store();
+        cms.live()
+            .current()
+            .snapshot
+            .index
+            .follow(store.private("search"), store.repo().clone())?;
         let watcher = if self.remotes.is_replica() {
             store.write(|writer| writer.recover().and_then(|()| writer.commit_disk_changes([])))?;
             None
@@ -213,7 +223,6 @@ impl Serve {
                 if self.poll { WatchMode::Poll } else { WatchMode::Events },
             )?)
         };
-        tie.map(|(remote, role, interval)| cms.tie_to(remote, role, interval)).transpose()?;
         Ok(watcher)
     }
 }
@@ -222,7 +231,7 @@ async fn trim_idle_handles(cms: Arc<Cms>) {
     let mut uses = 0;
     loop {
         tokio::time::sleep(REST_AFTER).await;
-        uses = cms.store.repo().trim_idle_handles(uses);
+        uses = cms.store().repo().trim_idle_handles(uses);
     }
 }
 

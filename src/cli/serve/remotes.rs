@@ -8,11 +8,8 @@ use clap::builder::BoolishValueParser;
 
 use super::deployment;
 use crate::cli::{CliError, Result, starter};
-use crate::editing::Role;
 use crate::store::{Remote, Store};
-
-/// A remote, what this site is to it, and how often to ask it for news.
-pub type Wanted = (Remote, Role, Duration);
+use crate::sync::{Role, SyncOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]
@@ -47,13 +44,14 @@ pub struct Remotes {
 }
 
 impl Remotes {
-    pub fn tie(&self) -> Option<Wanted> {
+    pub fn sync_options(&self) -> Option<SyncOptions> {
         let mirror = self
             .mirror
             .as_ref()
             .map(|url| (url, Role::Mirror { with_changes: self.mirror_changes }));
         let (url, role) = mirror.or(self.follow.as_ref().map(|url| (url, Role::Replica)))?;
-        Some((Remote::new(url), role, Duration::from_secs(self.fetch_every.into())))
+        let interval = Duration::from_secs(self.fetch_every.into());
+        Some(SyncOptions { remote: Remote::new(url), role, interval })
     }
 
     pub fn is_replica(&self) -> bool {

@@ -1,11 +1,20 @@
-//! The things that people do to a site. Each one that writes to git does so in a transaction.
+//! The things that people do to a site's files. Each checks, then writes, in one transaction.
 
-pub mod amend;
-pub mod offer;
-pub mod people;
-pub mod push;
-pub mod rate;
-pub mod save;
-pub mod submit;
-pub mod upload;
-pub mod upload_tokens;
+mod amend;
+mod contribution;
+mod push;
+mod rate;
+mod restore;
+mod save;
+mod submit;
+mod upload;
+
+pub use push::{PushOutcome, RefUpdate, check_direct_push, push};
+pub use rate::{RatingSubmission, rate_page};
+pub use restore::{restore_deleted, restore_version, revert_change, revert_commit};
+pub use save::{Intent, Save, Saved, save};
+pub use submit::{MAX_SUBMISSION_BYTES, Submission, submission_parent, submit_page};
+pub(super) use upload::{Upload, Uploaded, tree_with_uploads, upload};
+
+/// The longest title that a change can have.
+const MAX_TITLE_CHARS: usize = 200;

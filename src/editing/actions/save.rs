@@ -1,251 +1,228 @@
-//! Saving: edits become a commit on a branch, or go straight to the published one.
+//! Saving: edits become a commit, on a change's branch or straight on the published one.
 
-use crate::access::Actor;
-use crate::editing::draft::Draft;
-use crate::editing::transaction::checks::{Assessment, Withheld};
-use crate::editing::{ChangeView, Cms, Edit, EditError, Result};
+use super::{MAX_TITLE_CHARS, amend};
+use crate::editing::review::{self, ChangeView};
+use crate::editing::transaction::Assessment;
+use crate::editing::{Context, Draft, Edit, EditError, Result, Transaction};
 use crate::site::{FileChanges, SitePath, text};
-use crate::store::{
-    Change, ChangeId, Closing, CommitId, Origin, Record, Stage, StoreError, TreeId, Writer,
-};
+use crate::store::{Change, ChangeId, CommitId, Origin, Record, Stage, TreeId};
 
-pub(super) const MAX_TITLE_CHARS: usize = 200;
-
+/// How far a person wants their save to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Intent {
-    /// Kept, and out of the queue. A draft may be broken.
+    /// Keep it out of the review queue. A draft may break the site.
     Draft,
+    /// Put it in the review queue.
     Review,
-    /// What cannot be published goes to review instead.
+    /// Publish it. If that is not possible, it goes to review instead.
     Publish,
 }
 
+/// A request to save some edits as one commit.
 pub struct Save {
-    /// If it is empty, the files are named.
+    /// If it is empty, the commit's message names the files.
     pub title: String,
-    /// The commit that the edits started from.
+    /// The commit that the edits started from. What was published since is merged with them.
     pub base: Option<CommitId>,
-    /// The change to add to.
+    /// The open change to add to.
     pub change: Option<ChangeId>,
-    /// `None` is for review, unless it adds to a draft.
+    /// `None` means review, unless the save adds to a draft.
     pub intent: Option<Intent>,
     pub edits: Vec<(SitePath, Edit)>,
 }
 
+/// What became of a save.
 pub struct Saved {
     /// `None` if the edits changed nothing.
     pub change: Option<ChangeView>,
-    /// Why less was done than was asked.
+    /// Why less was done than was asked, if that is so.
     pub note: Option<String>,
 }
 
-/// The change, and the note, of a [`Saved`].
-pub(in crate::editing) type Stored = (Option<Change>, Option<String>);
+/// A [`Saved`] as it is known inside the transaction, before its conflicts are worked out.
+#[derive(Default)]
+pub(super) struct Outcome {
+    pub change: Option<Change>,
+    pub note: Option<String>,
+}
 
-/// A save that has been checked, and not yet stored.
-pub(super) struct Work<'a> {
-    actor: &'a Actor,
+/// What a save builds on.
+pub(super) struct StartingPoint {
+    /// The parents of the commit to come.
+    pub parents: Vec<CommitId>,
+    /// The tree that the edits apply to.
+    pub tree: TreeId,
+}
+
+/// A save whose edits have been turned into file changes and checked, but not yet committed.
+pub(super) struct PreparedSave {
     pub intent: Intent,
     pub message: String,
-    /// The commits that `changes` come after, and the tree that they apply to.
-    pub parents: Vec<CommitId>,
-    pub start: TreeId,
+    pub start: StartingPoint,
     pub changes: FileChanges,
-    pub tree: TreeId,
-    publishing: Result<(), Withheld>,
+    pub assessment: Assessment,
 }
 
-impl Cms {
-    pub fn save(&self, actor: &Actor, save: &Save) -> Result<Saved> {
-        let paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
-        let (change, note) = self.store.write(|writer| {
-            let tip =
-                writer.commit_disk_changes(paths.iter().filter(|path| path.is_site_file()))?;
-            self.save_as_writer(writer, actor, save, Origin::Edit, tip)
-        })?;
-        Ok(Saved { change: change.map(|change| self.view(change)).transpose()?, note })
+impl Intent {
+    /// The stage of a change that was saved with this intent and is not published yet.
+    pub(super) fn stage(self) -> Stage {
+        if self == Self::Draft { Stage::Draft } else { Stage::Open }
+    }
+}
+
+impl Outcome {
+    pub fn of(change: Change) -> Self {
+        Self { change: Some(change), note: None }
     }
 
-    pub(super) fn save_as_writer(
-        &self,
-        writer: &mut Writer<'_>,
-        actor: &Actor,
-        save: &Save,
-        origin: Origin,
-        tip: CommitId,
-    ) -> Result<Stored> {
-        self.permit(actor, |may| may.may_edit())?;
-        for (path, edit) in &save.edits {
-            let is_copied = matches!(edit, Edit::Copy(_));
-            self.permit(actor, |may| {
-                if is_copied {
-                    may.may_read_source(path)
-                } else {
-                    may.may_touch(path, matches!(edit, Edit::Delete))
-                }
-            })?;
-            if let Some(target) = edit.destination() {
-                self.permit(actor, |may| may.may_touch(target, false))?;
-            }
-            // What a push has put elsewhere can still be reverted.
-            let outside =
-                [path].into_iter().chain(edit.destination()).find(|path| !path.is_site_file());
-            if let Some(path) = outside.filter(|_| !matches!(edit, Edit::Stored(_))) {
-                let places = "a path is site.toml, or starts with content/, layouts/ or hooks/";
-                return Err(EditError::Invalid(format!(
-                    "{path} is not part of the site: {places}"
-                )));
-            }
-        }
-        if let Some(id) = &save.change {
-            return self.save_to_change(writer, actor, save, id, tip);
-        }
-        let base = save.base.unwrap_or(tip);
-        self.check_base(base, &[tip])?;
-        let start = self.store.repo().tree_of(base)?;
-        let work =
-            self.prepare(actor, save, save.intent, vec![base], start, &|_| save.base.is_some())?;
-        self.save_as_new(writer, work, origin, tip)
+    pub fn with_note(change: Change, note: impl ToString) -> Self {
+        Self { change: Some(change), note: Some(note.to_string()) }
+    }
+}
+
+/// Saves some edits as one commit, and takes it as far as its [`Intent`] and the actor's rights go.
+///
+/// No edit is lost to a race. One that conflicts with what was published meanwhile becomes a change
+/// to review, and the note says so.
+pub fn save(context: &Context, save: &Save) -> Result<Saved> {
+    save_with_check(context, save, |_| Ok(()))
+}
+
+/// Like [`save`], for edits that bring files back from the tree `then`.
+pub(super) fn save_restored(context: &Context, save: &Save, then: TreeId) -> Result<Saved> {
+    save_with_check(context, save, |transaction| transaction.check_zones_kept(then, &save.edits))
+}
+
+fn save_with_check(
+    context: &Context,
+    save: &Save,
+    check: impl Fn(&Transaction<'_, '_>) -> Result<()>,
+) -> Result<Saved> {
+    let mut paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
+    paths.retain(SitePath::is_site_file);
+
+    let Outcome { change, note } = Transaction::run(context, "save", |transaction| {
+        let tip = transaction.commit_disk_changes(&paths)?;
+        check(transaction)?;
+        save_in(transaction, save, Origin::Edit, tip)
+    })?;
+
+    let change = change.map(|change| review::view(context, change)).transpose()?;
+    Ok(Saved { change, note })
+}
+
+/// Saves within a transaction that is under way. `tip` is the published commit.
+pub(super) fn save_in(
+    transaction: &mut Transaction<'_, '_>,
+    save: &Save,
+    origin: Origin,
+    tip: CommitId,
+) -> Result<Outcome> {
+    transaction.check_edits(&save.edits)?;
+    if let Some(id) = &save.change {
+        return amend::save_to_change(transaction, save, id, tip);
     }
 
-    pub(in crate::editing) fn check_base(&self, base: CommitId, heads: &[CommitId]) -> Result<()> {
-        let repo = self.store.repo();
-        if repo.is_commit(base)?
-            && heads.iter().any(|head| repo.contains(*head, base).unwrap_or(false))
+    let base = save.base.unwrap_or(tip);
+    let context = transaction.context();
+    context.check_in_history(base, &[tip])?;
+    let start = StartingPoint { parents: vec![base], tree: context.repo().tree_of(base)? };
+
+    let prepared = prepare(transaction, save, save.intent, start, &|_| save.base.is_some())?;
+    save_as_new_change(transaction, prepared, origin, tip)
+}
+
+/// Applies the edits to `start`, and checks the result.
+///
+/// `has_seen` tells whether the actor knows what is in a file. They may not replace it otherwise.
+pub(super) fn prepare(
+    transaction: &Transaction<'_, '_>,
+    save: &Save,
+    intent: Option<Intent>,
+    start: StartingPoint,
+    has_seen: &dyn Fn(&SitePath) -> bool,
+) -> Result<PreparedSave> {
+    let context = transaction.context();
+    let repo = context.repo();
+    let snapshot = context.snapshot_of(start.tree)?;
+
+    let mut draft = Draft::new(repo, &snapshot, context.authorizer());
+    for (path, edit) in &save.edits {
+        if edit.overwrites()
+            && !has_seen(path)
+            && (matches!(edit, Edit::DeleteBundle) || repo.entry(start.tree, path)?.is_some())
         {
-            return Ok(());
+            return Err(EditError::BaseRequired(path.clone()));
         }
-        Err(EditError::Invalid(format!("{base} is not a commit in this site's history")))
+        draft.apply(path, edit)?;
+    }
+    let changes = draft.finish()?;
+
+    let intent = intent.unwrap_or(Intent::Review);
+    transaction.check_not_ignored(start.tree, &changes)?;
+    let assessment = transaction.assess(start.tree, &changes)?;
+    if intent != Intent::Draft {
+        assessment.check_unbroken()?;
     }
 
-    /// `has_seen` tells whether the author knows what is in the file that they replace.
-    pub(super) fn prepare<'a>(
-        &self,
-        actor: &'a Actor,
-        save: &Save,
-        intent: Option<Intent>,
-        parents: Vec<CommitId>,
-        start: TreeId,
-        has_seen: &dyn Fn(&SitePath) -> bool,
-    ) -> Result<Work<'a>> {
-        let (repo, published) = (self.store.repo(), self.live.current());
-        let snapshot = published.snapshot.with_tree(repo, start)?;
-        let authorizer = self.authorizer(actor);
-        let mut draft = Draft::new(repo, &snapshot, &authorizer);
-        for (path, edit) in &save.edits {
-            let is_there = || {
-                Ok::<_, EditError>(
-                    matches!(edit, Edit::Remove) || repo.entry(start, path)?.is_some(),
-                )
-            };
-            if edit.overwrites() && !has_seen(path) && is_there()? {
-                return Err(EditError::BaseRequired(path.clone()));
-            }
-            draft.apply(path, edit)?;
-        }
-        let changes = draft.finish()?;
-        for (path, _) in changes.iter().filter(|(_, entry)| entry.is_some()) {
-            if repo.entry(start, path)?.is_none() && repo.is_ignored(path)? {
-                return Err(EditError::Invalid(format!(
-                    "git ignores {path}, so it cannot be part of the site"
-                )));
-            }
-        }
-        let intent = intent.unwrap_or(Intent::Review);
-        let assessment = self.assess(repo, actor, start, &changes)?;
-        let publishing = assessment.publishing.clone();
-        let tree = if intent == Intent::Draft { assessment.tree } else { assessment.unbroken()? };
-        let title = text::one_line(&save.title, MAX_TITLE_CHARS);
-        let message = if title.is_empty() { repo.describe(start, &changes)? } else { title };
-        Ok(Work { actor, intent, message, parents, start, changes, tree, publishing })
-    }
-
-    pub(super) fn save_as_new(
-        &self,
-        writer: &mut Writer<'_>,
-        work: Work<'_>,
-        origin: Origin,
-        tip: CommitId,
-    ) -> Result<Stored> {
-        let (repo, author) = (self.store.repo(), work.actor.author());
-        let tip_tree = repo.tree_of(tip)?;
-        let merge = repo.merge(work.start, tip_tree, &work.changes)?;
-        if merge.is_clean() && merge.changes.is_empty() {
-            return Ok((None, None));
-        }
-        let title =
-            text::one_line(work.message.lines().next().unwrap_or_default(), MAX_TITLE_CHARS);
-        let mut record =
-            Record::on_new_branch(origin, work.actor.account(), title, author.name().to_owned())?;
-        record.stage = if work.intent == Intent::Draft { Stage::Draft } else { Stage::Open };
-
-        // A save that starts from an earlier commit of a change stays on that line.
-        if !merge.is_clean() || !repo.contains(tip, work.parents[0])? {
-            let head = repo.commit(work.tree, &work.parents, &author, &work.message)?;
-            let note = (!merge.is_clean())
-                .then(|| EditError::Conflict(merge.conflicts.into_iter().collect()).to_string());
-            return Ok((Some(writer.open_change(record, head)?), note));
-        }
-        let tree =
-            if work.start == tip_tree { work.tree } else { repo.apply(tip_tree, &merge.changes)? };
-        let head = repo.commit(tree, &[tip], &author, &work.message)?;
-        let mut note = None;
-        if work.intent == Intent::Publish {
-            // Two edits that are each sound can break a file together.
-            let allowed = if work.start == tip_tree {
-                work.publishing.map_err(Into::into)
-            } else {
-                self.assess(repo, work.actor, tip_tree, &merge.changes)
-                    .and_then(Assessment::publishable)
-                    .map(drop)
-            };
-            let published = allowed.and_then(|()| Ok(writer.publish(tip, head, "publish")?));
-            match held_back(published)? {
-                None => {
-                    return Ok((
-                        Some(self.record_merge(writer, Change { record, head }, work.actor, tip)),
-                        None,
-                    ));
-                }
-                reason => note = reason,
-            }
-        }
-        Ok((Some(writer.open_change(record, head)?), note))
-    }
-
-    /// The site has the change already, so a failure to file its record is not the author's worry.
-    pub(in crate::editing) fn record_merge(
-        &self,
-        writer: &mut Writer<'_>,
-        mut change: Change,
-        by: &Actor,
-        before: CommitId,
-    ) -> Change {
-        let base = self.store.repo().merge_base(before, change.head).ok().flatten();
-        writer
-            .close_change(change.clone(), Stage::Merged, Closing::now(by.account(), None, base))
-            .unwrap_or_else(|error| {
-                tracing::warn!(
-                    "change {} is published, and its record could not be written: {error}",
-                    change.record.id
-                );
-                change.record.stage = Stage::Merged;
-                change
-            })
-    }
+    let title = text::one_line(&save.title, MAX_TITLE_CHARS);
+    let message = if title.is_empty() { repo.describe(start.tree, &changes)? } else { title };
+    Ok(PreparedSave { intent, message, start, changes, assessment })
 }
 
-/// The reason, if publishing failed in a way that leaves the work fit for review.
-pub(in crate::editing) fn held_back(published: Result<()>) -> Result<Option<String>> {
+/// Commits a prepared save as a change of its own, and publishes that if it is meant to be.
+pub(super) fn save_as_new_change(
+    transaction: &mut Transaction<'_, '_>,
+    prepared: PreparedSave,
+    origin: Origin,
+    tip: CommitId,
+) -> Result<Outcome> {
+    let PreparedSave { intent, message, start, changes, assessment } = prepared;
+    let context = transaction.context().clone();
+    let repo = context.repo();
+    let author = context.actor().author();
+
+    let tip_tree = repo.tree_of(tip)?;
+    let merge = repo.merge(start.tree, tip_tree, &changes)?;
+    if merge.is_clean() && merge.changes.is_empty() {
+        return Ok(Outcome::default());
+    }
+
+    let title = text::one_line(message.lines().next().unwrap_or_default(), MAX_TITLE_CHARS);
+    let owner = context.actor().account();
+    let mut record = Record::on_new_branch(origin, owner, title, author.name().to_owned())?;
+    record.stage = intent.stage();
+
+    // The commit stays on its own base if it conflicts, or if that base belongs to a change.
+    if !merge.is_clean() || !repo.contains(tip, start.parents[0])? {
+        let head = repo.commit(assessment.tree(), &start.parents, &author, &message)?;
+        let change = transaction.writer().open_change(record, head)?;
+        if merge.is_clean() {
+            return Ok(Outcome::of(change));
+        }
+        let conflict = EditError::Conflict(merge.conflicts.into_iter().collect());
+        return Ok(Outcome::with_note(change, conflict));
+    }
+
+    let starts_at_tip = start.tree == tip_tree;
+    let tree =
+        if starts_at_tip { assessment.tree() } else { repo.apply(tip_tree, &merge.changes)? };
+    let head = repo.commit(tree, &[tip], &author, &message)?;
+    if intent != Intent::Publish {
+        return Ok(Outcome::of(transaction.writer().open_change(record, head)?));
+    }
+
+    // Two edits that are each sound can break a file together, so a merge is checked afresh.
+    let assessment =
+        if starts_at_tip { Ok(assessment) } else { transaction.assess(tip_tree, &merge.changes) };
+    let published = assessment
+        .and_then(Assessment::publishable)
+        .and_then(|checked| transaction.publish(checked, tip, head, "publish"));
     match published {
-        Ok(()) => Ok(None),
-        Err(
-            reason @ (EditError::Denied(_)
-            | EditError::Refused(_)
-            | EditError::Conflict(_)
-            | EditError::Broken(_)
-            | EditError::Store(StoreError::Paused(_))),
-        ) => Ok(Some(reason.to_string())),
+        Ok(()) => Ok(Outcome::of(review::record_merge(transaction, Change { record, head }, tip))),
+        Err(reason) if reason.leaves_work_reviewable() => {
+            Ok(Outcome::with_note(transaction.writer().open_change(record, head)?, reason))
+        }
         Err(error) => Err(error),
     }
 }

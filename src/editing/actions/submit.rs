@@ -1,34 +1,34 @@
-//! A visitor's page. They give words; its path and its attributes are not theirs to choose.
+//! A page that a visitor submits. They give its words, and do not choose its path or attributes.
 
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::offer::{Offer, open_page};
-use super::save::MAX_TITLE_CHARS;
-use crate::access::{Actor, Authorizer};
+use super::MAX_TITLE_CHARS;
+use super::contribution::{Contribution, readable_page};
 use crate::accounts::Accounts;
-use crate::editing::{Cms, EditError, Result};
-use crate::site::{Level, Node, Route, Site, SitePath, text, url};
+use crate::editing::{Context, EditError, Result};
+use crate::site::{Level, Node, Route, SitePath, text, url};
 use crate::store::{Change, TreeId};
 
 pub const MAX_SUBMISSION_BYTES: usize = 256 << 10;
 
-/// A page with one of these names would stand in for something else.
-const RESERVED: [&str; 3] = ["index", "404", "admin"];
+/// A page with one of these names would have a special meaning.
+const RESERVED_NAMES: [&str; 3] = ["index", "404", "admin"];
 
+/// The submission form, as a visitor sends it.
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Submission {
-    /// The URL of the list to add to.
+    /// The URL of the list to add the page to.
     pub parent: String,
     pub title: String,
     /// Markdown.
     pub body: String,
     pub name: String,
     pub email: String,
-    /// A trap for robots.
+    /// The honeypot: only robots fill it in.
     pub website: String,
 }
 
@@ -55,83 +55,77 @@ impl Submission {
     }
 }
 
-impl Cms {
-    /// The list at `parent`, if `authorizer` may add to it.
-    pub fn submission_parent<'s>(
-        &self,
-        site: &'s Site,
-        authorizer: &Authorizer,
-        parent: &str,
-    ) -> Result<Node<'s>> {
-        let node = open_page(site, authorizer, parent, "add to")?;
-        authorizer.need_level(Level::Comment, node.item(), || {
-            format!("submit a page under {}", node.url())
-        })?;
-        if !authorizer.may_submit_under(&node) {
-            return Err(EditError::Invalid(format!("{} is not a list of pages", node.url())));
-        }
-        Ok(node)
+/// The list at the URL `parent`, if the actor may add a page to it.
+pub fn submission_parent<'c>(context: &'c Context, parent: &str) -> Result<Node<'c>> {
+    let authorizer = context.authorizer();
+    let node = readable_page(context, parent, "add to")?;
+    let action = || format!("submit a page under {}", node.url());
+    authorizer.need_level(Level::Comment, node.item(), action)?;
+    if !authorizer.may_submit_under(&node) {
+        return Err(EditError::Invalid(format!("{} is not a list of pages", node.url())));
+    }
+    Ok(node)
+}
+
+/// Queues a visitor's page for review.
+pub fn submit_page(context: &Context, submission: &Submission) -> Result<()> {
+    let parent = submission_parent(context, &submission.parent)?;
+    submission.check()?;
+
+    let title = text::one_line(&submission.title, MAX_TITLE_CHARS);
+    let contribution = Contribution {
+        kind: "page",
+        parent: &parent,
+        title: title.clone(),
+        body: &submission.body,
+        attributes: json!({ "title": title }),
+        name: &submission.name,
+        email: submission.email.trim(),
+        honeypot: &submission.website,
+    };
+    contribution
+        .queue(context, |tip_tree, waiting| free_path(context, &parent, &title, tip_tree, waiting))
+}
+
+/// Names a file below `parent` whose URL is not in use, and which no `waiting` submission has.
+fn free_path(
+    context: &Context,
+    parent: &Node<'_>,
+    title: &str,
+    tip_tree: TreeId,
+    waiting: &[Change],
+) -> Result<SitePath> {
+    let repo = context.repo();
+    let site = context.site();
+    let folder = parent
+        .children_folder()
+        .ok_or_else(|| EditError::Invalid("the list is too deep to add to".into()))?;
+    let language = parent.suffix_of_children().map(|lang| format!(".{lang}")).unwrap_or_default();
+    let claimed: HashSet<_> =
+        waiting.iter().filter_map(|change| change.record.claims.as_deref()).collect();
+
+    let mut slug = url::slug(title);
+    if slug.is_empty() {
+        slug = "page".into();
     }
 
-    pub fn submit_page(&self, actor: &Actor, submission: &Submission) -> Result<()> {
-        let published = self.live.current();
-        let site = &published.snapshot.site;
-        let parent = self.submission_parent(
-            site,
-            &published.snapshot.authorizer(actor.clone()),
-            &submission.parent,
-        )?;
-        submission.check()?;
-        let title = text::one_line(&submission.title, MAX_TITLE_CHARS);
-        let offer = Offer {
-            kind: "page",
-            attributes: json!({ "title": title }),
-            title,
-            body: &submission.body,
-            name: &submission.name,
-            email: submission.email.trim(),
-            trap: &submission.website,
-            parent: &parent,
-        };
-        self.queue_offer(actor, &offer, |tip_tree, waiting| {
-            self.free_path(site, &parent, &offer.title, tip_tree, waiting)
-        })
-    }
+    let mut number = if RESERVED_NAMES.contains(&slug.as_str()) { 2 } else { 1 };
+    loop {
+        let stem = if number == 1 { slug.clone() } else { format!("{slug}-{number}") };
+        let path = folder.join(&format!("{stem}{language}.md"))?;
 
-    /// A file below `parent` that takes no URL in use, and that no waiting submission has.
-    fn free_path(
-        &self,
-        site: &Site,
-        parent: &Node<'_>,
-        title: &str,
-        tip_tree: TreeId,
-        waiting: &[Change],
-    ) -> Result<SitePath> {
-        let repo = self.store.repo();
-        let folder = parent
-            .children_folder()
-            .ok_or_else(|| EditError::Invalid("the list is too deep to add to".into()))?;
-        let slug =
-            Some(url::slug(title)).filter(|slug| !slug.is_empty()).unwrap_or_else(|| "page".into());
-        let suffix = parent.suffix_of_children().map(|lang| format!(".{lang}")).unwrap_or_default();
-        let claimed: HashSet<_> =
-            waiting.iter().filter_map(|change| change.record.claims.as_deref()).collect();
-        let mut number = usize::from(RESERVED.contains(&slug.as_str()));
-        loop {
-            number += 1;
-            let stem = if number == 1 { slug.clone() } else { format!("{slug}-{number}") };
-            let path = folder.join(&format!("{stem}{suffix}.md"))?;
-            let is_routed = site
-                .place_of(&path)
-                .is_some_and(|place| !matches!(site.route(&site.url_of(&place)), Route::Missing));
-            let is_filed =
-                claimed.contains(path.as_str()) || repo.entry(tip_tree, &path)?.is_some();
-            // With a language in its name, it would pass for the translation of a page that is there.
-            let is_routed =
-                is_routed || site.node_of(&folder.join(&format!("{stem}.md"))?).is_some();
-            if !(is_routed || is_filed || repo.is_folder(tip_tree, &folder.join(&stem)?)?) {
-                return Ok(path);
-            }
+        let url_is_taken = site
+            .place_of(&path)
+            .is_some_and(|place| !matches!(site.route(&site.url_of(&place)), Route::Missing));
+        // With a language in its name, the file would pass for a translation of that page.
+        let has_original = site.node_of(&folder.join(&format!("{stem}.md"))?).is_some();
+        let name_is_taken = claimed.contains(path.as_str())
+            || repo.entry(tip_tree, &path)?.is_some()
+            || repo.is_folder(tip_tree, &folder.join(&stem)?)?;
+
+        if !(url_is_taken || has_original || name_is_taken) {
+            return Ok(path);
         }
+        number += 1;
     }
 }

@@ -1,111 +1,134 @@
-//! Files that come one at a time, with nobody there to choose what becomes of them. They are
-//! published if their uploader may publish, and otherwise gather in one change.
+//! Files that arrive one at a time, as by FTP, with nobody there to choose what becomes of them.
+//! They are published if the actor may publish, and are otherwise gathered in one change.
 
-use crate::access::Actor;
-use crate::editing::review::is_owner;
-use crate::editing::{ChangeView, Cms, Edit, Intent, Result, Save};
+use super::save::save_in;
+use super::{Intent, Save};
+use crate::editing::review::{self, ChangeView, is_owner};
+use crate::editing::{Context, Edit, Result, Transaction};
 use crate::site::FileChanges;
-use crate::store::{Change, CommitId, Origin, TreeId, Writer};
+use crate::store::{Change, CommitId, Origin, TreeId};
+
+/// What one command of a file-transfer client does.
+pub struct Upload<'a> {
+    /// The files to commit.
+    pub changes: &'a FileChanges,
+    /// The files that are kept outside git, because git ignores their names.
+    pub held: &'a FileChanges,
+    /// The files as the client saw them, from [`tree_with_uploads`].
+    pub seen: TreeId,
+}
 
 pub enum Uploaded {
-    /// The published site is as the uploader wants it, whether or not it was before.
+    /// The published site is as the actor wants it, whether or not it was before.
     Published,
     ForReview(Box<ChangeView>),
 }
 
-impl Cms {
-    pub fn upload(&self, actor: &Actor, changes: &FileChanges) -> Result<Uploaded> {
-        let gathered = self.store.write(|writer| {
-            let tip = writer.commit_disk_changes(changes.keys())?;
-            let gathered = self.gathered_uploads(actor)?;
-            // A file that awaits review is not published by being renamed.
-            let pending = gathered
-                .as_ref()
-                .map(|change| self.paths_of(change))
-                .transpose()?
-                .unwrap_or_default();
-            if !pending.iter().any(|path| changes.contains_key(path))
-                && self.publish_upload(writer, actor, changes, tip)?
-            {
-                return Ok(None);
-            }
-            self.gather_upload(writer, actor, changes, gathered, tip)
-        })?;
-        gathered.map_or(Ok(Uploaded::Published), |change| {
-            Ok(Uploaded::ForReview(self.view(change)?.into()))
-        })
-    }
+pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
+    let changes = upload.changes;
+    let waiting = Transaction::run(context, "upload", |transaction| {
+        let tip = transaction.commit_disk_changes(changes.keys())?;
+        transaction.check_removals(changes, upload.held, upload.seen)?;
 
-    /// False if `actor` may not publish this.
-    fn publish_upload(
-        &self,
-        writer: &mut Writer<'_>,
-        actor: &Actor,
-        changes: &FileChanges,
-        tip: CommitId,
-    ) -> Result<bool> {
-        let repo = self.store.repo();
-        let (before, mut changes) = (repo.tree_of(tip)?, changes.clone());
-        changes.retain(|path, entry| repo.entry(before, path).ok().as_ref() != Some(entry));
-        if changes.is_empty() {
-            return Ok(true);
-        }
-        let assessment = self.assess(repo, actor, before, &changes)?;
-        if assessment.publishing.is_err() {
-            return Ok(false);
-        }
-        let tree = assessment.unbroken()?;
-        let commit =
-            repo.commit(tree, &[tip], &actor.author(), &repo.describe(before, &changes)?)?;
-        writer.publish(tip, commit, "upload")?;
-        Ok(true)
-    }
-
-    fn gather_upload(
-        &self,
-        writer: &mut Writer<'_>,
-        actor: &Actor,
-        changes: &FileChanges,
-        gathered: Option<Change>,
-        tip: CommitId,
-    ) -> Result<Option<Change>> {
-        let repo = self.store.repo();
-        // Where the two clash, the uploader sees only their own version, so they settle nothing.
-        let base = match &gathered {
-            Some(change) if !repo.merge_commits(tip, change.head)?.is_clean() => change.head,
-            _ => tip,
-        };
-        let save = Save {
-            title: if gathered.is_none() { "Files uploaded by FTP" } else { "" }.to_owned(),
-            base: Some(base),
-            change: gathered.map(|change| change.record.id),
-            intent: Some(Intent::Review),
-            edits: changes
+        // A file that awaits review must not be published by being renamed.
+        let gathered = gathered_uploads(transaction.context())?;
+        let awaits_review = match &gathered {
+            Some(change) => review::changed_paths(transaction.context(), change)?
                 .iter()
-                .map(|(path, entry)| (path.clone(), Edit::Stored(*entry)))
-                .collect(),
+                .any(|path| changes.contains_key(path)),
+            None => false,
         };
-        match self.save_as_writer(writer, actor, &save, Origin::Upload, tip)?.0 {
-            Some(change) if repo.tree_of(change.head)? == repo.fork_tree(tip, change.head)? => self
-                .reject_now(writer, actor, change, Some("All its uploads were taken back."))
-                .map(|_| None),
-            change => Ok(change),
+
+        if !awaits_review && try_to_publish(transaction, changes, tip)? {
+            return Ok(None);
+        }
+        gather(transaction, changes, gathered, tip)
+    })?;
+
+    match waiting {
+        Some(change) => Ok(Uploaded::ForReview(review::view(context, change)?.into())),
+        None => Ok(Uploaded::Published),
+    }
+}
+
+/// The files that are being served, with the actor's own uploads that await review.
+pub fn tree_with_uploads(context: &Context) -> Result<TreeId> {
+    context.authorizer().may_edit()?;
+    match gathered_uploads(context)? {
+        Some(change) => Ok(context.preview(change.head)?.revision.tree),
+        None => Ok(context.snapshot().revision.tree),
+    }
+}
+
+/// Returns false, having done nothing, if the actor may not publish these files.
+fn try_to_publish(
+    transaction: &mut Transaction<'_, '_>,
+    uploaded: &FileChanges,
+    tip: CommitId,
+) -> Result<bool> {
+    let context = transaction.context().clone();
+    let repo = context.repo();
+    let tip_tree = repo.tree_of(tip)?;
+
+    let mut changes = FileChanges::new();
+    for (path, entry) in uploaded {
+        if repo.entry(tip_tree, path)? != *entry {
+            changes.insert(path.clone(), *entry);
         }
     }
-
-    /// What is served, with those uploads by `actor` that await review.
-    pub fn tree_with_uploads(&self, actor: &Actor) -> Result<TreeId> {
-        self.permit(actor, |may| may.may_edit())?;
-        let published = self.live.current();
-        Ok(match self.gathered_uploads(actor)? {
-            Some(change) => self.live.preview(&published.snapshot, change.head)?.revision.tree,
-            None => published.snapshot.revision.tree,
-        })
+    if changes.is_empty() {
+        return Ok(true);
     }
 
-    fn gathered_uploads(&self, actor: &Actor) -> Result<Option<Change>> {
-        let is_theirs =
-            |change: &Change| change.record.origin == Origin::Upload && is_owner(actor, change);
-        Ok(self.store.open_changes()?.into_iter().find(is_theirs))
+    let assessment = transaction.assess(tip_tree, &changes)?;
+    if assessment.refusal().is_some() {
+        return Ok(false);
     }
+    let checked = assessment.publishable()?;
+    let message = repo.describe(tip_tree, &changes)?;
+    let head = repo.commit(checked.tree(), &[tip], &context.actor().author(), &message)?;
+    transaction.publish(checked, tip, head, "upload")?;
+    Ok(true)
+}
+
+/// Adds the files to the change that has `gathered` the actor's uploads, or opens that change.
+/// Returns `None` if nothing is left to review.
+fn gather(
+    transaction: &mut Transaction<'_, '_>,
+    changes: &FileChanges,
+    gathered: Option<Change>,
+    tip: CommitId,
+) -> Result<Option<Change>> {
+    let context = transaction.context().clone();
+    let repo = context.repo();
+
+    // In a conflict the actor sees only their own version, so a new upload does not resolve it.
+    let base = match &gathered {
+        Some(change) if !repo.merge_commits(tip, change.head)?.is_clean() => change.head,
+        _ => tip,
+    };
+    let save = Save {
+        title: if gathered.is_none() { "Files uploaded by FTP" } else { "" }.to_owned(),
+        base: Some(base),
+        change: gathered.map(|change| change.record.id),
+        intent: Some(Intent::Review),
+        edits: changes.iter().map(|(path, entry)| (path.clone(), Edit::Stored(*entry))).collect(),
+    };
+    let Some(change) = save_in(transaction, &save, Origin::Upload, tip)?.change else {
+        return Ok(None);
+    };
+
+    if repo.tree_of(change.head)? == repo.fork_tree(tip, change.head)? {
+        review::reject_in(transaction, change, Some("All its uploads were taken back."))?;
+        return Ok(None);
+    }
+    Ok(Some(change))
+}
+
+/// The open change that holds the actor's uploads, if there is one.
+fn gathered_uploads(context: &Context) -> Result<Option<Change>> {
+    let is_theirs = |change: &Change| {
+        change.record.origin == Origin::Upload && is_owner(context.actor(), change)
+    };
+    Ok(context.store().open_changes()?.into_iter().find(is_theirs))
 }

@@ -50,15 +50,15 @@ impl<'a> Draft<'a> {
         }
         match edit {
             Edit::Bytes(bytes) => self.write(path, bytes.clone()),
-            Edit::Typed(text) => {
+            Edit::Text(text) => {
                 self.write(path, patch::whole_text(&self.bytes(path)?, path.format(), text))
             }
             Edit::Stored(entry) => self.set(path, *entry),
-            Edit::Delete if self.entry(path)?.is_none() => {
+            Edit::DeleteFile if self.entry(path)?.is_none() => {
                 Err(EditError::NotFound(format!("file {path}")))
             }
-            Edit::Delete => self.set(path, None),
-            Edit::Remove => self.remove(path),
+            Edit::DeleteFile => self.set(path, None),
+            Edit::DeleteBundle => self.remove(path),
             Edit::Move(to) => self.relocate(path, to),
             Edit::Copy(to) => self.copy(path, to),
             Edit::Reorder(after) => self.reorder(path, after.as_ref()),

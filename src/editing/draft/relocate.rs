@@ -120,7 +120,7 @@ impl Draft<'_> {
             (&self.start.site, self.site(), std::mem::take(&mut self.moves));
         let is_moved = |file: &SitePath| moves.contains_key(file);
         let mut affected: Vec<_> =
-            linking_to(before, self.repo, &is_moved).into_iter().map(|page| &page.path).collect();
+            linking_to(before, self.repo, &is_moved)?.into_iter().map(|page| &page.path).collect();
         affected.extend(moves.keys().filter(|old| before.page_in(old).is_some()));
         affected.sort();
         affected.dedup();

@@ -1,5 +1,4 @@
-//! What an FTP user has made that git has no place for. Only they see it, on any of their
-//! connections, and it lasts for a day, or until the server stops.
+//! What a user has put on the drive that git has no place for.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
@@ -9,21 +8,34 @@ use parking_lot::Mutex;
 
 use crate::site::{FileEntry, SitePath};
 
-/// Well short of the two weeks after which git prunes a blob that nothing refers to.
-const KEPT_FOR: Duration = Duration::from_secs(24 * 3600);
+/// This is well short of the two weeks after which git prunes a blob that nothing refers to.
+const HELD_FOR: Duration = Duration::from_secs(24 * 3600);
 
+/// How soon after uploading under a temporary name a client is expected to rename the file.
 const RENAME_EXPECTED_WITHIN: Duration = Duration::from_secs(10);
 
+const TEMPORARY_EXTENSIONS: [&str; 3] = ["part", "filepart", "tmp"];
+
+/// One user's temporary files and empty folders.
+///
+/// Only that user sees them, on any of their connections. They are kept in memory, so they last
+/// until the server stops, and a file lasts for a day.
 #[derive(Default)]
 pub struct Holding {
     /// Uploads under a temporary name, and other files that git ignores.
-    pub files: BTreeMap<SitePath, (FileEntry, SystemTime)>,
+    pub(super) files: BTreeMap<SitePath, HeldFile>,
     /// Folders that may be empty.
-    pub folders: BTreeSet<SitePath>,
-    /// Files that were deleted to make way for a rename, which is expected at any moment.
-    pub making_way: BTreeSet<SitePath>,
+    pub(super) folders: BTreeSet<SitePath>,
+    /// Files that the user has deleted, and that stay published until a rename replaces them.
+    pub(super) deferred_deletions: BTreeSet<SitePath>,
 }
 
+pub(super) struct HeldFile {
+    pub entry: FileEntry,
+    pub since: SystemTime,
+}
+
+/// Every user's [`Holding`], by account name.
 #[derive(Default)]
 pub struct Holdings(Mutex<HashMap<String, Arc<Mutex<Holding>>>>);
 
@@ -34,22 +46,21 @@ impl Holdings {
 }
 
 impl Holding {
-    pub fn hold(&mut self, path: SitePath, entry: FileEntry) {
-        self.files.retain(|_, (_, since)| !since.elapsed().is_ok_and(|age| age > KEPT_FOR));
-        self.files.insert(path, (entry, SystemTime::now()));
+    pub(super) fn hold(&mut self, path: SitePath, entry: FileEntry) {
+        self.files.retain(|_, file| !file.since.elapsed().is_ok_and(|age| age > HELD_FOR));
+        self.files.insert(path, HeldFile { entry, since: SystemTime::now() });
     }
 
     /// Whether a file such as `a.html.filepart` has just been uploaded beside `a.html`.
-    pub fn has_successor_of(&self, path: &SitePath) -> bool {
-        let is_fresh =
-            |since: &SystemTime| since.elapsed().is_ok_and(|age| age < RENAME_EXPECTED_WITHIN);
-        let held =
-            ["part", "filepart", "tmp"].map(|ending| self.files.get(&*format!("{path}.{ending}")));
-        held.into_iter().flatten().any(|(_, since)| is_fresh(since))
+    pub(super) fn has_replacement_for(&self, path: &SitePath) -> bool {
+        TEMPORARY_EXTENSIONS
+            .iter()
+            .filter_map(|extension| self.files.get(&*format!("{path}.{extension}")))
+            .any(|file| file.since.elapsed().is_ok_and(|age| age < RENAME_EXPECTED_WITHIN))
     }
 
     /// The files and folders at or below `top`.
-    pub fn paths_in<'h>(&'h self, top: &'h SitePath) -> impl Iterator<Item = &'h SitePath> {
+    pub(super) fn paths_in<'h>(&'h self, top: &'h SitePath) -> impl Iterator<Item = &'h SitePath> {
         self.files.keys().chain(&self.folders).filter(move |path| path.starts_with(top))
     }
 }

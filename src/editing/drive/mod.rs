@@ -1,122 +1,144 @@
-//! `content/` as one FTP user sees it: the published files, their own uploads that await review,
-//! and what is being held for them.
+//! `content/` as a network drive, for file-transfer protocols such as FTP.
 
-pub mod holding;
+mod holding;
 
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
-use self::holding::Holding;
-use crate::access::{Actor, Authorizer};
-use crate::editing::{Cms, EditError, Result, Uploaded};
-use crate::site::{Area, FileChanges, FileEntry, Restrictions, SitePath};
+pub use self::holding::{Holding, Holdings};
+use super::actions::{Upload, Uploaded, tree_with_uploads, upload};
+use super::{Context, EditError, Result};
+use crate::site::{Area, FileChanges, FileEntry, SitePath};
 use crate::store::{Repo, TreeId};
 
+/// `content/` as one user sees it during one command.
+///
+/// It has three layers: the published files, the user's own uploads that await review, and their
+/// [`Holding`] of things that git cannot keep. Each write is one [`upload`].
 pub struct Drive<'a> {
-    pub cms: &'a Cms,
-    actor: &'a Actor,
-    authorizer: Authorizer,
+    context: &'a Context,
     holding: &'a Mutex<Holding>,
-    repo: &'a Repo,
+    /// The first two layers.
     tree: TreeId,
 }
 
-pub struct Item {
+/// A file or a folder on the drive.
+pub struct DriveEntry {
     /// `None` for a folder.
     pub file: Option<FileEntry>,
     pub size: u64,
     pub modified: SystemTime,
 }
 
-fn missing(path: &SitePath) -> EditError {
-    EditError::NotFound(format!("file or folder {path}"))
+/// What became of a request to delete a file.
+#[derive(PartialEq, Eq)]
+pub enum Deletion {
+    Done,
+    /// A rename onto the file is expected at any moment, and visitors should see no gap. The caller
+    /// has to call [`Drive::finish_deletion`] once it has waited long enough.
+    Deferred,
 }
 
-fn taken(path: &SitePath) -> EditError {
+fn already_exists(path: &SitePath) -> EditError {
     EditError::Invalid(format!("{path} exists already"))
 }
 
+fn is_a_folder(path: &SitePath) -> EditError {
+    EditError::Invalid(format!("{path} is a folder"))
+}
+
 impl<'a> Drive<'a> {
-    pub fn open(cms: &'a Cms, actor: &'a Actor, holding: &'a Mutex<Holding>) -> Result<Self> {
-        Ok(Self {
-            cms,
-            actor,
-            authorizer: cms.authorizer(actor),
-            holding,
-            repo: cms.store.repo(),
-            tree: cms.tree_with_uploads(actor)?,
-        })
+    pub fn open(context: &'a Context, holding: &'a Mutex<Holding>) -> Result<Self> {
+        Ok(Self { context, holding, tree: tree_with_uploads(context)? })
     }
 
-    pub fn item(&self, path: &SitePath) -> Result<Item> {
-        self.find(path)?.ok_or_else(|| missing(path))
+    pub fn context(&self) -> &Context {
+        self.context
     }
 
-    /// Links, submodules and what the user may not read look like nothing at all.
-    fn find(&self, path: &SitePath) -> Result<Option<Item>> {
+    fn repo(&self) -> &Repo {
+        self.context.repo()
+    }
+
+    pub fn entry(&self, path: &SitePath) -> Result<DriveEntry> {
+        self.find(path)?.ok_or_else(|| EditError::NotFound(format!("file or folder {path}")))
+    }
+
+    /// Symbolic links, submodules and whatever the user may not read are all absent.
+    fn find(&self, path: &SitePath) -> Result<Option<DriveEntry>> {
         let holding = self.holding.lock();
         let is_top = *path == Area::Content.path();
-        let reads = |path: &SitePath| self.authorizer.may_read_source(path).is_ok();
-        // A folder that leads to something of theirs is there to be passed through.
-        if !is_top
-            && (holding.making_way.contains(path)
-                || !(reads(path) || self.repo.files_at(self.tree, path)?.keys().any(reads)))
-        {
+        if !is_top && (holding.deferred_deletions.contains(path) || !self.is_visible(path)?) {
             return Ok(None);
         }
-        let held = holding.files.get(path).copied();
-        let file = held
-            .map(|(entry, _)| entry)
-            .or(self.repo.entry(self.tree, path)?)
-            .filter(|entry| entry.is_regular());
-        if !(file.is_some()
+
+        let held = holding.files.get(path);
+        let file = match held {
+            Some(held) => Some(held.entry),
+            None => self.repo().entry(self.tree, path)?,
+        };
+        let file = file.filter(|entry| entry.is_regular());
+        let exists = file.is_some()
             || is_top
-            || self.repo.is_folder(self.tree, path)?
-            || holding.paths_in(path).next().is_some())
-        {
+            || self.repo().is_folder(self.tree, path)?
+            || holding.paths_in(path).next().is_some();
+        if !exists {
             return Ok(None);
         }
-        let is_published = self.cms.live.current().snapshot.site.files().get(path) == file.as_ref();
-        let on_disk = || self.cms.store.folder().modified(path).filter(|_| is_published);
-        let modified =
-            held.map(|(_, since)| since).or_else(on_disk).unwrap_or_else(SystemTime::now);
-        Ok(Some(Item {
+
+        let is_published = self.context.site().files().get(path) == file.as_ref();
+        let modified = match held {
+            Some(held) => Some(held.since),
+            None if is_published => self.context.store().folder().modified(path),
+            None => None,
+        };
+        Ok(Some(DriveEntry {
             file,
-            size: file.map_or(Ok(0), |entry| self.repo.size(entry.id))?,
-            modified,
+            size: file.map_or(Ok(0), |entry| self.repo().size(entry.id))?,
+            modified: modified.unwrap_or_else(SystemTime::now),
         }))
     }
 
-    pub fn list(&self, path: &SitePath) -> Result<Vec<(SitePath, Item)>> {
-        let item = self.item(path)?;
-        if item.file.is_some() {
-            return Ok(vec![(path.clone(), item)]);
-        }
-        let mut children = BTreeSet::from_iter(self.repo.children(self.tree, path)?);
-        children.extend(
-            self.holding
-                .lock()
-                .paths_in(path)
-                .filter_map(|held| path.join(held.below(path.as_str())?.split('/').next()?).ok()),
-        );
-        children
-            .into_iter()
-            .filter_map(|child| self.find(&child).map(|item| Some((child, item?))).transpose())
-            .collect()
+    /// A folder is also visible if it leads to a file that the user may read.
+    fn is_visible(&self, path: &SitePath) -> Result<bool> {
+        let may_read = |path: &SitePath| self.context.authorizer().may_read_source(path).is_ok();
+        Ok(may_read(path) || self.repo().files_at(self.tree, path)?.keys().any(may_read))
     }
 
-    /// What can be known before the bytes arrive.
-    pub fn check_upload(&self, path: &SitePath) -> Result<Option<Item>> {
-        self.authorizer.may_touch(path, false)?;
+    /// Lists what is directly in a folder, or the one file at `path`.
+    pub fn list(&self, path: &SitePath) -> Result<Vec<(SitePath, DriveEntry)>> {
+        let entry = self.entry(path)?;
+        if entry.file.is_some() {
+            return Ok(vec![(path.clone(), entry)]);
+        }
+
+        let mut children = BTreeSet::from_iter(self.repo().children(self.tree, path)?);
+        let child_towards =
+            |held: &SitePath| path.join(held.below(path.as_str())?.split('/').next()?).ok();
+        children.extend(self.holding.lock().paths_in(path).filter_map(child_towards));
+
+        let mut entries = Vec::new();
+        for child in children {
+            if let Some(entry) = self.find(&child)? {
+                entries.push((child, entry));
+            }
+        }
+        Ok(entries)
+    }
+
+    /// Refuses an upload before its bytes arrive, if the path alone rules it out. Returns the file
+    /// that is there now.
+    pub fn check_upload(&self, path: &SitePath) -> Result<Option<DriveEntry>> {
+        self.context.authorizer().may_touch(path, false)?;
         match self.find(path)? {
-            Some(Item { file: None, .. }) => Err(EditError::Invalid(format!("{path} is a folder"))),
-            old => Ok(old),
+            Some(DriveEntry { file: None, .. }) => Err(is_a_folder(path)),
+            existing => Ok(existing),
         }
     }
 
-    /// Returns what became of the file, in words.
+    /// Stores an uploaded file, and says in words what became of it.
     pub fn put(&self, path: &SitePath, entry: FileEntry) -> Result<String> {
         Ok(match self.write(FileChanges::from([(path.clone(), Some(entry))]))? {
             None => "Received. Git ignores this name, so the file is not part of the site".into(),
@@ -131,79 +153,74 @@ impl<'a> Drive<'a> {
         })
     }
 
-    /// False if the deletion was put off, and [`Self::stop_making_way`] has to follow. Some
-    /// clients delete a file just before they rename its successor, and visitors should see no gap.
-    pub fn delete(&self, path: &SitePath) -> Result<bool> {
-        self.item(path)?.file.ok_or_else(|| EditError::Invalid(format!("{path} is a folder")))?;
+    /// Deletes a file. Some clients upload a file's replacement under a temporary name, delete the
+    /// file, and then rename. In that case the deletion is deferred.
+    pub fn delete(&self, path: &SitePath) -> Result<Deletion> {
+        if self.entry(path)?.file.is_none() {
+            return Err(is_a_folder(path));
+        }
+
         let mut holding = self.holding.lock();
-        if !holding.files.contains_key(path) && holding.has_successor_of(path) {
-            holding.making_way.insert(path.clone());
-            return Ok(false);
+        if !holding.files.contains_key(path) && holding.has_replacement_for(path) {
+            holding.deferred_deletions.insert(path.clone());
+            return Ok(Deletion::Deferred);
         }
         drop(holding);
-        self.write(FileChanges::from([(path.clone(), None)])).map(|_| true)
+
+        self.write(FileChanges::from([(path.clone(), None)]))?;
+        Ok(Deletion::Done)
     }
 
-    /// Deletes the file after all, if nothing has taken its place.
-    pub fn stop_making_way(&self, path: &SitePath) -> Result<()> {
-        let was_waiting = self.holding.lock().making_way.remove(path);
-        was_waiting
-            .then(|| self.write(FileChanges::from([(path.clone(), None)])))
-            .transpose()
-            .map(drop)
+    /// Carries out a deferred deletion, unless a rename has replaced the file meanwhile.
+    pub fn finish_deletion(&self, path: &SitePath) -> Result<()> {
+        let is_still_due = self.holding.lock().deferred_deletions.remove(path);
+        if is_still_due {
+            self.write(FileChanges::from([(path.clone(), None)]))?;
+        }
+        Ok(())
     }
 
+    /// Renames a file, replacing any file at `to`, or a folder with all that is in it.
     pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<()> {
-        let is_folder = self.item(from)?.file.is_none();
+        let is_folder = self.entry(from)?.file.is_none();
         if from == to {
             return Ok(());
         }
         if to.starts_with(from)
             || self.find(to)?.is_some_and(|target| is_folder || target.file.is_none())
         {
-            return Err(taken(to));
+            return Err(already_exists(to));
         }
-        let moved = |path: &SitePath| {
-            path.below(from.as_str()).map_or_else(|| Ok(to.clone()), |rest| to.join(rest))
-        };
-        let mut files = self.repo.files_at(self.tree, from)?;
-        // Or a file could be read under a name that is only held.
-        files.keys().try_for_each(|path| self.authorizer.may_touch(path, true))?;
-        files.extend(
-            self.holding
-                .lock()
-                .files
-                .iter()
-                .filter(|(path, _)| path.starts_with(from))
-                .map(|(path, (entry, _))| (path.clone(), *entry)),
-        );
-        if self.repo.is_ignored(to)? {
-            // What is held is in no zone, and can be renamed to anywhere.
-            let site = &self.cms.live.current().snapshot.site;
-            for path in files.keys().filter(|path| site.files().contains_key(*path)) {
-                self.authorizer.may_leave_zones(
-                    path,
-                    &site.restrictions_at(path),
-                    &Restrictions::default(),
-                )?;
+
+        let mut files = self.repo().files_at(self.tree, from)?;
+        for (path, held) in &self.holding.lock().files {
+            if path.starts_with(from) {
+                files.insert(path.clone(), held.entry);
             }
         }
+
+        let renamed = |path: &SitePath| match path.below(from.as_str()) {
+            Some(below) => to.join(below),
+            None => Ok(to.clone()),
+        };
         let mut changes = FileChanges::new();
         for (path, entry) in files {
-            changes.extend([(moved(&path)?, Some(entry)), (path, None)]);
+            changes.insert(renamed(&path)?, Some(entry));
+            changes.insert(path, None);
         }
         self.write(changes)?;
+
         let folders = &mut self.holding.lock().folders;
         let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
-        folders.extend(inside.iter().filter_map(|folder| moved(folder).ok()));
+        folders.extend(inside.iter().filter_map(|folder| renamed(folder).ok()));
         Ok(())
     }
 
     pub fn make_folder(&self, path: &SitePath) -> Result<()> {
         if self.find(path)?.is_some() {
-            return Err(taken(path));
+            return Err(already_exists(path));
         }
-        self.authorizer.may_touch(path, false)?;
+        self.context.authorizer().may_touch(path, false)?;
         self.holding.lock().folders.insert(path.clone());
         Ok(())
     }
@@ -214,29 +231,37 @@ impl<'a> Drive<'a> {
         }
         let folders = &mut self.holding.lock().folders;
         folders.remove(path);
+        // The folder above may be empty now, and has to stay.
         folders.extend(path.parent());
         Ok(())
     }
 
-    /// Commits what git can hold, and holds the rest. `None` if all was held.
-    fn write(&self, mut changes: FileChanges) -> Result<Option<Uploaded>> {
-        let emptied: Vec<_> = changes
-            .iter()
-            .filter(|(_, entry)| entry.is_none())
-            .filter_map(|(path, _)| path.parent())
-            .collect();
-        let is_ignored = |path: &SitePath| {
-            matches!(
-                (self.repo.entry(self.tree, path), self.repo.is_ignored(path)),
-                (Ok(None), Ok(true))
-            )
-        };
-        let held: FileChanges = changes.extract_if(.., |path, _| is_ignored(path)).collect();
-        let uploaded =
-            (!changes.is_empty()).then(|| self.cms.upload(self.actor, &changes)).transpose()?;
+    /// Commits the files that git can keep, and holds the others. Returns `None` if all were held.
+    fn write(&self, requested: FileChanges) -> Result<Option<Uploaded>> {
+        // Git drops a folder with its last file, and a client expects it to stay.
+        let deleted = requested.iter().filter(|(_, entry)| entry.is_none());
+        let emptied_folders: Vec<_> = deleted.filter_map(|(path, _)| path.parent()).collect();
+
+        let mut changes = FileChanges::new();
+        let mut held = FileChanges::new();
+        for (path, entry) in requested {
+            let is_tracked = self.repo().entry(self.tree, &path)?.is_some();
+            if !is_tracked && self.repo().is_ignored(&path)? {
+                held.insert(path, entry);
+            } else {
+                changes.insert(path, entry);
+            }
+        }
+
+        let mut uploaded = None;
+        if !changes.is_empty() {
+            let request = Upload { changes: &changes, held: &held, seen: self.tree };
+            uploaded = Some(upload(self.context, &request)?);
+        }
+
         let mut holding = self.holding.lock();
-        holding.making_way.retain(|path| !changes.contains_key(path));
-        holding.folders.extend(emptied);
+        holding.deferred_deletions.retain(|path| !changes.contains_key(path));
+        holding.folders.extend(emptied_folders);
         for (path, entry) in held {
             match entry {
                 Some(entry) => holding.hold(path, entry),

@@ -1,69 +1,65 @@
-//! Why someone may or may not do things with a page.
+//! Explains what someone may do with a page, and what decided it.
 
 use serde::Serialize;
 
 use crate::access::{Actor, Decision, Visibility};
-use crate::editing::{Cms, EditError, Result};
-use crate::site::{Item, Level, SitePath};
+use crate::editing::{Context, EditError, Result};
+use crate::site::{Item, Level, Site, SitePath};
 
 #[derive(Serialize)]
 pub struct Explanation {
-    /// `None` for a visitor.
+    /// There is none for a visitor.
     pub user: Option<String>,
     pub path: SitePath,
-    /// What they get at its address now.
+    /// What they get at the page's URL now, in words.
     pub sees: &'static str,
-    /// They must be in one group of each list.
+    /// To read the page, they must be in one group of each list.
     pub zones: Vec<Vec<String>>,
     pub decisions: Vec<Decision>,
 }
 
-impl Cms {
-    /// `page` is a URL's path, or a file's. With no `user`, it is about a visitor.
-    pub fn explain(&self, actor: &Actor, user: Option<&str>, page: &str) -> Result<Explanation> {
-        self.permit(actor, |may| {
-            may.need_level(Level::Admin, Item::Site, || "look into other people's access".into())
-        })?;
-        let found = |name| {
-            self.accounts
-                .by_name(name)?
-                .ok_or_else(|| EditError::NotFound(format!("enabled user called {name:?}")))
-        };
-        let snapshot = self.live.current().snapshot.clone();
-        let (site, authorizer) = (
-            &snapshot.site,
-            snapshot.authorizer(user.map(found).transpose()?.map_or(Actor::Visitor, Actor::User)),
-        );
-        let path = match (page.strip_prefix('/'), site.page_at(page)) {
-            (None, _) => SitePath::new(page)?,
-            (_, Some(node)) if let Some(page) = node.page() => page.path.clone(),
-            (Some(rest), _) => SitePath::new(&format!(
-                "content/{rest}{}",
-                if page.ends_with('/') { "index.md" } else { "" }
-            ))?,
-        };
-        let (item, restrictions) = (Item::File(&path), site.restrictions_at(&path));
-        let sees = match authorizer.visibility(item, &restrictions) {
-            Visibility::Open => "all of it",
-            Visibility::Overview => "its title and description only, because of their level",
-            Visibility::Zoned => "its title and description only, because they are not in its zone",
-            Visibility::Hidden if restrictions.is_live(authorizer.now) => {
-                "nothing, because of their level"
-            }
-            Visibility::Hidden => {
-                "nothing, because it is a draft, unreadable, or outside its dates"
-            }
-        };
-        let (zones, decisions) = (
-            restrictions.zones.iter().map(|zone| zone.to_vec()).collect(),
-            authorizer.explain(item),
-        );
-        Ok(Explanation {
-            user: authorizer.actor.account().map(str::to_owned),
-            path,
-            sees,
-            zones,
-            decisions,
-        })
+/// Explains the access of `user`, or of a visitor, to `page`, which is a URL's path or a file's.
+pub fn explain(context: &Context, user: Option<&str>, page: &str) -> Result<Explanation> {
+    let action = || "look into other people's access".into();
+    context.authorizer().need_level(Level::Admin, Item::Site, action)?;
+
+    let subject = match user {
+        None => Actor::Visitor,
+        Some(name) => match context.accounts().by_name(name)? {
+            Some(user) => Actor::User(user),
+            None => return Err(EditError::NotFound(format!("enabled user called {name:?}"))),
+        },
+    };
+    let authorizer = context.snapshot().authorizer(subject);
+
+    let path = file_meant(context.site(), page)?;
+    let item = Item::File(&path);
+    let restrictions = context.site().restrictions_at(&path);
+    let sees = match authorizer.visibility(item, &restrictions) {
+        Visibility::Open => "all of it",
+        Visibility::Overview => "its title and description only, because of their level",
+        Visibility::Zoned => "its title and description only, because they are not in its zone",
+        Visibility::Hidden if restrictions.is_live(authorizer.now) => {
+            "nothing, because of their level"
+        }
+        Visibility::Hidden => "nothing, because it is a draft, unreadable, or outside its dates",
+    };
+
+    Ok(Explanation {
+        user: authorizer.actor.account().map(str::to_owned),
+        sees,
+        zones: restrictions.zones.iter().map(|zone| zone.to_vec()).collect(),
+        decisions: authorizer.explain(item),
+        path,
+    })
+}
+
+/// The file of the page at a URL, or the file that a page there would have.
+fn file_meant(site: &Site, page: &str) -> Result<SitePath> {
+    let Some(below_top) = page.strip_prefix('/') else { return Ok(SitePath::new(page)?) };
+    if let Some(found) = site.page_at(page).and_then(|node| node.page()) {
+        return Ok(found.path.clone());
     }
+    let index = if page.ends_with('/') { "index.md" } else { "" };
+    Ok(SitePath::new(&format!("content/{below_top}{index}"))?)
 }

@@ -3,216 +3,182 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::links::households;
-use crate::access::{Actor, Authorizer};
-use crate::editing::review::diff;
-use crate::editing::{Cms, Edit, EditError, FileDiff, Intent, Result, Save, Saved};
-use crate::site::{FileChanges, Format, Item, Node, Right, Site, SitePath};
-use crate::store::{CommitId, TreeId};
+use crate::editing::review::{FileDiff, diff};
+use crate::editing::{Context, EditError, Result};
+use crate::site::{FileChanges, Format, Item, Right, Site, SitePath};
+use crate::store::{CommitId, Repo, TreeId};
 
 /// How far back one request looks.
 const MAX_COMMITS_READ: usize = 2000;
 
+/// One commit of the published history, as people know it.
 #[derive(Clone, Serialize)]
-pub struct Event {
+pub struct LogEntry {
     pub commit: CommitId,
     pub title: String,
     pub author: String,
     pub time: Timestamp,
+    /// The published commit before this one.
     #[serde(skip)]
-    parent: Option<CommitId>,
-    /// Before it, and after.
+    previous: Option<CommitId>,
+    /// For a merge, the head of the branch that it merged.
     #[serde(skip)]
-    trees: [TreeId; 2],
+    merged_head: Option<CommitId>,
+    #[serde(skip)]
+    pub(in crate::editing) before: TreeId,
+    #[serde(skip)]
+    pub(in crate::editing) after: TreeId,
 }
 
 #[derive(Serialize)]
-pub struct Deleted {
+pub struct DeletedPage {
     pub path: SitePath,
     pub title: String,
-    pub by: Event,
+    /// The commit that deleted it.
+    pub by: LogEntry,
 }
 
-impl Cms {
-    fn event(&self, commit: CommitId) -> Result<Event> {
-        let repo = self.store.repo();
-        let info = repo.info(commit)?;
-        let parent = info.parents.first().and_then(|parent| repo.info(*parent).ok());
-        // A merge is by its reviewer, and the words are by whoever wrote its branch.
-        let author = info
-            .parents
-            .get(1)
-            .and_then(|head| repo.info(*head).ok())
-            .map_or(info.author.clone(), |head| head.author);
-        let trees = [parent.as_ref().map_or(TreeId::empty(), |parent| parent.tree), info.tree];
-        let title = info.subject().trim_start_matches("Merge: ").to_owned();
-        Ok(Event {
-            commit,
-            title,
-            author,
-            time: info.time,
-            parent: parent.map(|parent| parent.id),
-            trees,
-        })
+/// Up to `limit` published commits that the actor may read, newest first, starting at `from`.
+pub fn log(context: &Context, from: Option<CommitId>, limit: usize) -> Result<Vec<LogEntry>> {
+    context.authorizer().may_edit()?;
+    let tip = context.store().tip()?;
+    if let Some(from) = from {
+        context.check_in_history(from, &[tip])?;
     }
 
-    fn events(&self, from: CommitId) -> impl Iterator<Item = Event> {
-        let earlier = |event: &Event| self.event(event.parent?).ok();
-        std::iter::successors(self.event(from).ok(), earlier).take(MAX_COMMITS_READ)
-    }
-
-    /// The trees before and after the recent commit that merged `head`.
-    pub(super) fn merge_of(&self, head: CommitId) -> Result<Option<[TreeId; 2]>> {
-        let merges = |event: &Event| {
-            self.store
-                .repo()
-                .info(event.commit)
-                .is_ok_and(|info| info.parents.get(1) == Some(&head))
-        };
-        Ok(self.events(self.store.tip()?).find(merges).map(|event| event.trees))
-    }
-
-    fn may_read_between(&self, authorizer: &Authorizer, [before, after]: [TreeId; 2]) -> bool {
-        authorizer.has_right(Right::Clone, Item::Site)
-            || self.store.repo().diff(before, after).is_ok_and(|changes| {
-                changes.keys().all(|path| authorizer.may_read_source(path).is_ok())
-                    && [before, after]
-                        .iter()
-                        .all(|tree| self.may_read_in(authorizer, *tree, changes.keys()))
-            })
-    }
-
-    /// Up to `limit` published commits that `actor` may read, newest first, starting at `from`.
-    pub fn log(&self, actor: &Actor, from: Option<CommitId>, limit: usize) -> Result<Vec<Event>> {
-        let (authorizer, tip) = (self.authorizer(actor), self.store.tip()?);
-        authorizer.may_edit()?;
-        from.map(|from| self.check_base(from, &[tip])).transpose()?;
-        Ok(self
-            .events(from.unwrap_or(tip))
-            .filter(|event| self.may_read_between(&authorizer, event.trees))
-            .take(limit)
-            .collect())
-    }
-
-    /// What `commit` changed, or all that has changed from `since` up to it.
-    pub fn compare(
-        &self,
-        actor: &Actor,
-        commit: CommitId,
-        since: Option<CommitId>,
-    ) -> Result<(Event, Vec<FileDiff>)> {
-        let (authorizer, repo, tip) =
-            (self.authorizer(actor), self.store.repo(), self.store.tip()?);
-        authorizer.may_edit()?;
-        since.iter().chain([&commit]).try_for_each(|commit| self.check_base(*commit, &[tip]))?;
-        let event = self.event(commit)?;
-        let trees =
-            [since.map_or(Ok(event.trees[0]), |since| repo.tree_of(since))?, event.trees[1]];
-        if !(self.may_read_between(&authorizer, trees)
-            && self.may_read_between(&authorizer, event.trees))
-        {
-            return Err(EditError::NotFound("such commit that you may read".into()));
+    let mut readable = Vec::new();
+    let mut entries = entries_from(context.repo(), from.unwrap_or(tip));
+    while readable.len() < limit
+        && let Some(entry) = entries.next().transpose()?
+    {
+        if may_read_between(context, entry.before, entry.after)? {
+            readable.push(entry);
         }
-        Ok((event, diff::between(repo, trees[0], trees[1])?))
+    }
+    Ok(readable)
+}
+
+/// What `commit` changed. With `since`, it is all that has changed from there up to `commit`.
+pub fn compare(
+    context: &Context,
+    commit: CommitId,
+    since: Option<CommitId>,
+) -> Result<(LogEntry, Vec<FileDiff>)> {
+    context.authorizer().may_edit()?;
+    let repo = context.repo();
+    let tip = context.store().tip()?;
+    for named in since.into_iter().chain([commit]) {
+        context.check_in_history(named, &[tip])?;
     }
 
-    /// The pages that recent commits deleted, and whose addresses still lead nowhere.
-    pub fn deleted_pages(&self, actor: &Actor, limit: usize) -> Result<Vec<Deleted>> {
-        let (authorizer, repo, published) =
-            (self.authorizer(actor), self.store.repo(), self.live.current());
-        authorizer.may_edit()?;
-        let (site, mut all) = (&published.snapshot.site, Vec::<Deleted>::new());
-        let mut events = self.events(self.store.tip()?);
-        while all.len() < limit
-            && let Some(event) = events.next()
-        {
-            let changes = repo.diff(event.trees[0], event.trees[1])?;
-            let is_page = |path: &SitePath| {
-                path.format().is_some_and(|format| format != Format::Text)
-                    && path.rated_page().is_none()
-            };
-            for (path, _) in
-                changes.into_iter().filter(|(path, entry)| entry.is_none() && is_page(path))
+    let entry = entry(repo, commit)?;
+    let start = since.map_or(Ok(entry.before), |since| repo.tree_of(since))?;
+    if !(may_read_between(context, start, entry.after)?
+        && may_read_between(context, entry.before, entry.after)?)
+    {
+        return Err(EditError::NotFound("such commit that you may read".into()));
+    }
+
+    let files = diff::between(repo, start, entry.after)?;
+    Ok((entry, files))
+}
+
+/// Up to `limit` pages that recent commits deleted, and whose URLs still have no page.
+pub fn deleted_pages(context: &Context, limit: usize) -> Result<Vec<DeletedPage>> {
+    context.authorizer().may_edit()?;
+    let repo = context.repo();
+
+    let mut deleted = Vec::<DeletedPage>::new();
+    let mut entries = entries_from(repo, context.store().tip()?);
+    while deleted.len() < limit
+        && let Some(entry) = entries.next().transpose()?
+    {
+        for (path, file) in repo.diff(entry.before, entry.after)? {
+            if file.is_none()
+                && deleted.len() < limit
+                && !deleted.iter().any(|listed| listed.path == path)
+                && let Some(title) = title_if_gone(context, entry.before, &path)?
             {
-                let address = site.place_of(&path).map(|place| site.url_of(&place));
-                let is_gone = address
-                    .is_some_and(|url| site.page_at(&url).is_none_or(|node| node.page().is_none()));
-                if all.len() >= limit || !is_gone || all.iter().any(|known| known.path == path) {
-                    continue;
-                }
-                let alone =
-                    FileChanges::from_iter([(path.clone(), repo.entry(event.trees[0], &path)?)]);
-                let alone = Site::default().with_changes(&alone, site.settings().clone(), &**repo);
-                let has_moved = |node: &Node<'_>| {
-                    site.page_named(&node.id()).is_some_and(|it| it.page().is_some())
-                };
-                if let Some(node) = alone.node_of(&path).filter(|node| !has_moved(node))
-                    && self.may_read_in(&authorizer, event.trees[0], [&path])
-                {
-                    all.push(Deleted { title: node.title(), path, by: event.clone() });
-                }
+                deleted.push(DeletedPage { path, title, by: entry.clone() });
             }
         }
-        Ok(all)
+    }
+    Ok(deleted)
+}
+
+/// The title of the page that `tree` had at `path`, if the actor may read it, and it has been
+/// neither replaced nor moved since.
+fn title_if_gone(context: &Context, tree: TreeId, path: &SitePath) -> Result<Option<String>> {
+    let site = context.site();
+    let is_page =
+        path.format().is_some_and(|format| format != Format::Text) && path.rated_page().is_none();
+    let Some(place) = site.place_of(path).filter(|_| is_page) else { return Ok(None) };
+    if site.page_at(&site.url_of(&place)).is_some_and(|node| node.page().is_some()) {
+        return Ok(None);
     }
 
-    /// Brings back a page that `commit` deleted, with all that went with it.
-    pub fn bring_back(
-        &self,
-        actor: &Actor,
-        path: &SitePath,
-        commit: CommitId,
-        intent: Option<Intent>,
-    ) -> Result<Saved> {
-        let (repo, tip, authorizer) =
-            (self.store.repo(), self.store.tip()?, self.authorizer(actor));
-        self.check_base(commit, &[tip])?;
-        let ([before, after], now) = (self.event(commit)?.trees, repo.tree_of(tip)?);
-        let then = self.live.current().snapshot.with_tree(repo, before)?;
-        let mut edits = Vec::new();
-        for file in households(&then.site, std::slice::from_ref(path)) {
-            if let Some(entry) = then.site.files().get(&file)
-                && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
-            {
-                authorizer.may_read_source_in(&then.site, &file)?;
-                edits.push((file, Edit::Stored(Some(*entry))));
-            }
-        }
-        // The pages above it give it its address, and may have kept it from visitors.
-        let above = then.site.node_for(path).into_iter().flat_map(|node| node.ancestors());
-        for file in above
-            .filter_map(|node| node.page())
-            .flat_map(|page| then.site.sidecar_files(&page.path))
-        {
-            let is_gone = self
-                .live
-                .current()
-                .snapshot
-                .site
-                .node_of(&file.subject())
-                .is_none_or(|node| node.page().is_none());
-            if is_gone
-                && repo.entry(after, &file)?.or(repo.entry(now, &file)?).is_none()
-                && !edits.is_empty()
-            {
-                authorizer.may_read_source_in(&then.site, &file)?;
-                edits.push((file.clone(), Edit::Stored(then.site.files().get(&file).copied())));
-            }
-        }
-        self.check_zones_kept(actor, before, &edits)?;
-        let name = then.site.node_for(path).filter(|_| !edits.is_empty()).map(|node| node.title());
-        let name = name.ok_or_else(|| {
-            EditError::NotFound(format!("page {path} that {} deleted", commit.short()))
-        })?;
-        self.save(
-            actor,
-            &Save {
-                title: format!("Bring back “{name}”"),
-                base: Some(tip),
-                change: None,
-                intent,
-                edits,
-            },
-        )
+    // Its title and its id can be read from a site that has nothing else in it.
+    let file = FileChanges::from([(path.clone(), context.repo().entry(tree, path)?)]);
+    let alone = Site::default().with_changes(&file, site.settings().clone(), context.repo());
+    let Some(node) = alone.node_of(path) else { return Ok(None) };
+
+    let has_moved = site.page_named(&node.id()).is_some_and(|moved| moved.page().is_some());
+    if has_moved || !context.may_read_in(tree, [path])? {
+        return Ok(None);
     }
+    Ok(Some(node.title()))
+}
+
+/// The recent commit that merged `head` into the published branch.
+pub(in crate::editing) fn merge_of(context: &Context, head: CommitId) -> Result<Option<LogEntry>> {
+    for entry in entries_from(context.repo(), context.store().tip()?) {
+        let entry = entry?;
+        if entry.merged_head == Some(head) {
+            return Ok(Some(entry));
+        }
+    }
+    Ok(None)
+}
+
+pub(in crate::editing) fn entry(repo: &Repo, commit: CommitId) -> Result<LogEntry> {
+    let info = repo.info(commit)?;
+    // A shallow clone lacks the parents of its oldest commits.
+    let parent = |index: usize| -> Result<_> {
+        match info.parents.get(index) {
+            Some(id) if repo.is_commit(*id)? => Ok(Some(repo.info(*id)?)),
+            _ => Ok(None),
+        }
+    };
+    let previous = parent(0)?;
+
+    // A merge is committed by its reviewer, but the words are by whoever wrote its branch.
+    let author = parent(1)?.map_or(info.author.clone(), |merged| merged.author);
+    Ok(LogEntry {
+        commit,
+        title: info.subject().trim_start_matches("Merge: ").to_owned(),
+        author,
+        time: info.time,
+        previous: previous.as_ref().map(|previous| previous.id),
+        merged_head: info.parents.get(1).copied(),
+        before: previous.map_or(TreeId::empty(), |previous| previous.tree),
+        after: info.tree,
+    })
+}
+
+/// Walks back from `start` along first parents, which are the published history.
+fn entries_from(repo: &Repo, start: CommitId) -> impl Iterator<Item = Result<LogEntry>> {
+    let earlier = |later: &Result<LogEntry>| Some(entry(repo, later.as_ref().ok()?.previous?));
+    std::iter::successors(Some(entry(repo, start)), earlier).take(MAX_COMMITS_READ)
+}
+
+/// Whether the actor may read every file that differs between two trees, in both and today.
+fn may_read_between(context: &Context, before: TreeId, after: TreeId) -> Result<bool> {
+    let authorizer = context.authorizer();
+    if authorizer.has_right(Right::Clone, Item::Site) {
+        return Ok(true);
+    }
+    let changes = context.repo().diff(before, after)?;
+    Ok(changes.keys().all(|path| authorizer.may_read_source(path).is_ok())
+        && context.may_read_in(before, changes.keys())?
+        && context.may_read_in(after, changes.keys())?)
 }

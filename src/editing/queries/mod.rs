@@ -1,9 +1,53 @@
 //! What people can ask about a site. Each answer holds only what its actor may read.
 
-pub mod browse;
-pub mod explain;
-pub mod history;
+mod explain;
+mod files;
+mod history;
 pub mod links;
 pub mod log;
 pub mod open;
-pub mod source;
+mod pages;
+mod source;
+
+use std::collections::BTreeSet;
+
+pub use explain::explain;
+pub use files::files;
+pub use history::history;
+pub use links::referrers;
+pub use log::{compare, deleted_pages, log};
+pub use open::{OpenPage, OpenSlot, blank_page, open_page, try_out};
+pub use pages::{PageQuery, pages, trail_to};
+pub use source::{SourceVersion, source};
+
+use super::Context;
+use crate::site::{Problem, url};
+
+/// How many words of a search are looked at.
+const MAX_SEARCH_WORDS: usize = 32;
+
+/// One part of a long list.
+pub struct Listing<T> {
+    /// How many items the whole list has.
+    pub total: usize,
+    pub items: Vec<T>,
+}
+
+/// What is wrong with the site, on disk or as it is served, in the files that the actor may read.
+pub fn problems(context: &Context) -> BTreeSet<Problem> {
+    let mut problems = context.published().problems();
+    problems.extend(context.store().troubles());
+    problems.retain(|problem| context.authorizer().may_read_source(&problem.path).is_ok());
+    problems
+}
+
+/// Puts text into the form in which searches of titles and paths compare it.
+fn fold(text: &str) -> String {
+    url::nfc(text).to_lowercase()
+}
+
+/// Whether each of the `words`, which are already folded, is somewhere in `texts`.
+fn has_words(words: &str, texts: [&str; 2]) -> bool {
+    let text = fold(&texts.join(" "));
+    words.split_whitespace().take(MAX_SEARCH_WORDS).all(|word| text.contains(word))
+}

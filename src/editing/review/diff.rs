@@ -11,35 +11,38 @@ use crate::site::{Blobs, FileEntry, FileMode, ReadError, SitePath, patch};
 use crate::store::{Repo, TreeId};
 
 const MAX_FILE_BYTES: u64 = 2 << 20;
-/// For one diff of any number of files. Past it, files are named and not shown.
+/// How much text one diff reads, over all its files. The files after that are only named.
 const MAX_TOTAL_BYTES: usize = 8 << 20;
-/// After this, lines are matched roughly. The diff is still true.
+/// After this long, lines are matched more roughly. The diff is still correct, but is longer.
 const MAX_TIME: Duration = Duration::from_secs(2);
 const CONTEXT_LINES: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Status {
+pub enum FileStatus {
     Added,
     Modified,
     Deleted,
 }
 
+/// How one file differs between two versions of the site.
 #[derive(Serialize)]
 pub struct FileDiff {
     pub path: SitePath,
-    pub status: Status,
+    pub status: FileStatus,
     /// Why no lines are shown, or what else a reviewer should know.
     pub note: Option<&'static str>,
     /// Whether publishing it needs the `scripts` right.
     pub runs_code: bool,
     #[serde(skip)]
     pub hunks: Vec<Hunk>,
-    /// Before, and after.
     #[serde(skip)]
-    pub entries: [Option<FileEntry>; 2],
+    pub old: Option<FileEntry>,
+    #[serde(skip)]
+    pub new: Option<FileEntry>,
 }
 
+/// Some changed lines, with a few unchanged ones around them.
 #[derive(Serialize)]
 pub struct Hunk {
     header: String,
@@ -51,18 +54,20 @@ struct Line {
     sign: char,
     old: Option<usize>,
     new: Option<usize>,
-    /// Each with whether it is a part of the line that changed.
+    /// The line's text in pieces, each marked with whether it is a piece that changed.
     parts: Vec<(bool, String)>,
     /// Whether the file ends here, with no line end.
     unended: bool,
 }
 
+/// Diffs every file that differs between two trees.
 pub(in crate::editing) fn between(repo: &Repo, from: TreeId, to: TreeId) -> Result<Vec<FileDiff>> {
     let mut differ = Differ::new(repo);
-    repo.diff(from, to)?
-        .into_iter()
-        .map(|(path, new)| differ.file(repo.entry(from, &path)?, new, path))
-        .collect()
+    let mut files = Vec::new();
+    for (path, new) in repo.diff(from, to)? {
+        files.push(differ.file(repo.entry(from, &path)?, new, path)?);
+    }
+    Ok(files)
 }
 
 /// Diffs any number of files within one budget of time and size.
@@ -84,21 +89,22 @@ impl<'r> Differ<'r> {
         path: SitePath,
     ) -> Result<FileDiff> {
         let status = match (old, new) {
-            (None, _) => Status::Added,
-            (_, None) => Status::Deleted,
-            _ => Status::Modified,
+            (None, _) => FileStatus::Added,
+            (_, None) => FileStatus::Deleted,
+            _ => FileStatus::Modified,
         };
+
         let is_link = new.is_some_and(|entry| entry.mode == FileMode::Link);
         let (note, hunks) = match (self.text(&path, old)?, self.text(&path, new)?) {
             (Err(why), _) | (_, Err(why)) => (Some(why), Vec::new()),
-            (Ok(old), Ok(new)) if old == new && status == Status::Modified => {
+            (Ok(old), Ok(new)) if old == new && status == FileStatus::Modified => {
                 (Some("Only its encoding or its mode changed."), Vec::new())
             }
             (Ok(old), Ok(new)) => {
                 (is_link.then_some("This is a symbolic link."), self.hunks(&old, &new))
             }
         };
-        Ok(FileDiff { path, status, note, runs_code: false, hunks, entries: [old, new] })
+        Ok(FileDiff { path, status, note, runs_code: false, hunks, old, new })
     }
 
     /// The file's text, or why it is not shown.
@@ -122,6 +128,7 @@ impl<'r> Differ<'r> {
                 read => read?,
             },
         };
+
         let text = patch::editable_text(&bytes, path.format());
         self.bytes_read += text.as_ref().map_or(0, String::len);
         Ok(text.ok_or("This file is not text."))
@@ -160,7 +167,7 @@ impl<'r> Differ<'r> {
 pub fn unified(files: &[FileDiff]) -> String {
     let mut out = String::new();
     for file in files {
-        let name = |side: &str, absent: Status| {
+        let name = |side: &str, absent: FileStatus| {
             if file.status == absent {
                 "/dev/null".to_owned()
             } else {
@@ -168,16 +175,27 @@ pub fn unified(files: &[FileDiff]) -> String {
             }
         };
         // Writing to a string cannot fail.
-        let _ =
-            writeln!(out, "--- {}\n+++ {}", name("a", Status::Added), name("b", Status::Deleted));
-        out.extend(file.runs_code.then_some("This file runs code in a reader's browser.\n"));
-        out.extend(file.note.map(|note| format!("{note}\n")));
+        let _ = writeln!(
+            out,
+            "--- {}\n+++ {}",
+            name("a", FileStatus::Added),
+            name("b", FileStatus::Deleted)
+        );
+        if file.runs_code {
+            out.push_str("This file runs code in a reader's browser.\n");
+        }
+        if let Some(note) = file.note {
+            let _ = writeln!(out, "{note}");
+        }
+
         for hunk in &file.hunks {
             let _ = writeln!(out, "{}", hunk.header);
             for line in &hunk.lines {
                 out.push(line.sign);
                 out.extend(line.parts.iter().map(|(_, text)| text.as_str()));
-                out.extend(line.unended.then_some("\n\\ No newline at end of file\n"));
+                if line.unended {
+                    out.push_str("\n\\ No newline at end of file\n");
+                }
             }
         }
     }

@@ -1,56 +1,67 @@
-//! Tells reviewers of new changes, and visitors of what became of theirs. It goes by the
-//! records, so a change that came over SSH or was merged in a clone counts too.
+//! Emails reviewers about new changes, and visitors about what became of theirs.
+//!
+//! It goes by the changes' records and not by the actions that wrote them, so a change that came
+//! over SSH, or was merged in someone's clone, counts too.
 
 use std::collections::HashSet;
 
 use serde_json::json;
 
+use super::changed_paths;
+use super::view::review_url;
 use crate::access::Actor;
 use crate::accounts::Email;
-use crate::editing::{Cms, Result};
+use crate::editing::{Context, Result};
 use crate::store::{Change, Stage};
 
-impl Cms {
-    pub fn queue_news(&self) -> Result<()> {
-        let mut announced: HashSet<_> = self.accounts.announced_changes()?.into_iter().collect();
-        for change in self.store.open_changes()? {
-            if !announced.remove(&change.record.id) && change.record.stage == Stage::Open {
-                self.accounts.announce(
-                    &change.record.id,
-                    true,
-                    &self.letters_to_reviewers(&change)?,
-                )?;
-            }
+/// Puts an email in the outbox for each change that has opened or closed since the last call.
+pub fn queue_notifications(context: &Context) -> Result<()> {
+    let accounts = context.accounts();
+
+    // What is left in this set after the loop was announced, and is no longer open.
+    let mut announced: HashSet<_> = accounts.announced_changes()?.into_iter().collect();
+    for change in context.store().open_changes()? {
+        let is_new = !announced.remove(&change.record.id);
+        if is_new && change.record.stage == Stage::Open {
+            accounts.announce(&change.record.id, true, &emails_to_reviewers(context, &change)?)?;
         }
-        announced.extend(self.accounts.unanswered_submissions()?);
-        for id in announced {
-            let change = self.store.change(&id)?;
-            // A submission's address is stored a moment before its record.
-            if change.as_ref().is_some_and(Change::is_closed) {
-                let letter = change.zip(self.accounts.submitter(&id)?).map(|(Change { record, .. }, to)| Email {
-                    to,
-                    kind: if record.stage == Stage::Merged { "accepted" } else { "declined" }.into(),
-                    facts: json!({ "title": record.title, "reason": record.closing.and_then(|closing| closing.reason) }),
-                });
-                self.accounts.announce(&id, false, letter.as_slice())?;
-            }
-        }
-        Ok(())
     }
 
-    fn letters_to_reviewers(&self, change: &Change) -> Result<Vec<Email>> {
-        let (record, paths) = (&change.record, self.paths_of(change)?);
-        let facts =
-            json!({ "title": record.title, "author": record.author, "link": record.review_path() });
-        let mut users = self.accounts.users()?;
-        users.retain(|user| {
-            let may_publish =
-                || self.authorizer(&Actor::User(user.clone().into())).may_publish(&paths).is_ok();
-            !user.disabled && record.owner.as_ref() != Some(&user.name) && may_publish()
-        });
-        Ok(users
-            .into_iter()
-            .map(|user| Email { to: user.email, kind: "review".into(), facts: facts.clone() })
-            .collect())
+    announced.extend(accounts.unanswered_submissions()?);
+    for id in announced {
+        // A submitter's address is stored a moment before the record, so there may be none yet.
+        let Some(change) = context.store().change(&id)?.filter(Change::is_closed) else { continue };
+        let email = accounts.submitter(&id)?.map(|address| email_to_submitter(address, change));
+        accounts.announce(&id, false, email.as_slice())?;
+    }
+    Ok(())
+}
+
+fn emails_to_reviewers(context: &Context, change: &Change) -> Result<Vec<Email>> {
+    let record = &change.record;
+    let paths = changed_paths(context, change)?;
+    let facts =
+        json!({ "title": record.title, "author": record.author, "link": review_url(&record.id) });
+
+    let mut emails = Vec::new();
+    for user in context.accounts().users()? {
+        if user.disabled || record.owner.as_ref() == Some(&user.name) {
+            continue;
+        }
+        let to = user.email.clone();
+        if context.snapshot().authorizer(Actor::User(user.into())).may_publish(&paths).is_ok() {
+            emails.push(Email { to, kind: "review".into(), facts: facts.clone() });
+        }
+    }
+    Ok(emails)
+}
+
+fn email_to_submitter(address: String, Change { record, .. }: Change) -> Email {
+    let kind = if record.stage == Stage::Merged { "accepted" } else { "declined" };
+    let reason = record.closing.and_then(|closing| closing.reason);
+    Email {
+        to: address,
+        kind: kind.into(),
+        facts: json!({ "title": record.title, "reason": reason }),
     }
 }

@@ -19,6 +19,10 @@ impl Repo {
     /// Files past this size are never held in memory whole.
     pub const STREAM_ABOVE: u64 = 4 << 20;
 
+    pub fn has_blob(&self, id: BlobId) -> Result<bool> {
+        self.with(|git| Ok(super::optional(git.odb()?.read_header(oid(id)))?.is_some()))
+    }
+
     pub fn size(&self, id: BlobId) -> Result<u64> {
         if let Some(bytes) = self.held(id) {
             return Ok(bytes.len() as u64);

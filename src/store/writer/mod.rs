@@ -14,6 +14,7 @@ use std::time::Duration;
 use parking_lot::MutexGuard;
 
 pub(super) use self::drops::everything;
+use super::approval::Approval;
 use super::disk::Disk;
 use super::error::At;
 use super::{
@@ -85,10 +86,10 @@ impl<'s> Writer<'s> {
     }
 
     /// Moves the published branch. Returns once the commit is durable and being served.
-    pub fn publish(&mut self, from: CommitId, to: CommitId, why: &str) -> Result<()> {
+    pub fn publish(&mut self, approval: Approval) -> Result<()> {
         self.take_work_tree(LOCK_TIMEOUT)?;
         crash_point("committed");
-        self.move_branch(Some(from), to, why)?;
+        self.move_branch(Some(approval.from), approval.to, approval.reason)?;
         // The commit stands now, whatever becomes of the work tree. That is tried again later.
         if let Err(error) = self.reconcile(&BTreeSet::new(), LOCK_TIMEOUT) {
             self.halt(Some(&error));
@@ -103,6 +104,9 @@ impl<'s> Writer<'s> {
         from: Option<CommitId>,
         to: Option<CommitId>,
     ) -> Result<()> {
+        if *name == self.store.branch.reference() {
+            return Err(StoreError::Unapproved);
+        }
         self.repo.move_ref(name, from, to, "pleach: push")
     }
 

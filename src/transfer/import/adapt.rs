@@ -10,8 +10,7 @@ use super::files::Names;
 use super::implied::Implied;
 use super::tools::Tool;
 use super::{ImportRun, Report};
-use crate::editing::Draft;
-use crate::editing::{Edit, PageEdit, Result};
+use crate::editing::{Draft, Edit, PageEdit, Result};
 use crate::live::Snapshot;
 use crate::render::{has_match, is_frameset};
 use crate::site::{
@@ -66,7 +65,7 @@ impl ImportRun<'_> {
         tool: &Tool,
         report: &mut Report,
     ) -> Result<FileChanges> {
-        let (site, mut draft) = (&after.site, Draft::new(self.repo, after, &self.authorizer));
+        let (site, mut draft) = (&after.site, Draft::new(self.repo, after, self.authorizer));
         let is_sound = |node: &Node<'_>| {
             !node.is_through_link()
                 && node.page().is_some_and(|page| page.link.is_none() && !page.is_unreadable())
@@ -126,7 +125,7 @@ impl ImportRun<'_> {
             let bytes = self.repo.read(entry.id, MAX_SOURCE_BYTES).unwrap_or_default();
             let old = text::decode(&bytes).text;
             if let Some(new) = Some(mover.styles(&old)).filter(|new| *new != old) {
-                draft.apply(path, &Edit::Typed(new))?;
+                draft.apply(path, &Edit::Text(new))?;
             }
         }
         if self.asked.selectors == Selectors::default() {

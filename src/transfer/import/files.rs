@@ -6,7 +6,6 @@ use super::bundle::{Bundle, Item};
 use super::jekyll::Jekyll;
 use super::tools::Tool;
 use super::{ImportRun, Line, Outcome, Report};
-use crate::editing::households;
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
 use crate::site::{
@@ -125,7 +124,7 @@ impl ImportRun<'_> {
                     (Outcome::LeftOut, "the old site did not publish it".into())
                 }
                 Err(invalid) => (Outcome::Failed, invalid.to_string()),
-                Ok(path) if self.cms.store.repo().is_ignored(&path)? => {
+                Ok(path) if self.context.repo().is_ignored(&path)? => {
                     (Outcome::LeftOut, "git ignores it".into())
                 }
                 Ok(path) if !path.in_content().is_none_or(can_be_served) => {
@@ -237,7 +236,7 @@ impl ImportRun<'_> {
         for error in after.errors_since(self.start) {
             let page = error.path.subject();
             let Some(name) = names.get(&page) else { continue };
-            for below in households(&after.site, std::slice::from_ref(&page)) {
+            for below in after.site.bundle(&page).paths() {
                 failed.entry(below).or_insert_with(|| {
                     (Outcome::Skipped, format!("it goes with {name}, which failed"))
                 });

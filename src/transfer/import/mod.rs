@@ -20,8 +20,9 @@ use std::path::PathBuf;
 use self::bundle::Bundle;
 pub use self::report::{Line, Outcome, Report};
 use super::{Selectors, sheet};
-use crate::access::{Actor, Authorizer};
-use crate::editing::{Cms, Edit, EditError, Intent, Result, Save, Saved};
+use crate::access::Authorizer;
+use crate::editing::actions::{self, Intent, Save, Saved};
+use crate::editing::{Context, Edit, EditError, Result, transaction, upload_tokens};
 use crate::live::Snapshot;
 use crate::site::{Area, FileChanges, SitePath, is_selector};
 use crate::store::{Repo, Scratch, StoreError};
@@ -64,71 +65,68 @@ pub(super) struct ImportRun<'a> {
     /// In a dry run, one that is thrown away.
     pub repo: &'a Repo,
     pub start: &'a Snapshot,
-    pub authorizer: Authorizer,
+    pub authorizer: &'a Authorizer,
     pub progress: &'a dyn Progress,
-    cms: &'a Cms,
+    context: &'a Context,
 }
 
 pub(super) fn unreadable(what: &str, error: impl std::fmt::Display) -> EditError {
     EditError::Invalid(format!("{what} cannot be read: {error}"))
 }
 
-impl Cms {
-    /// A file that `actor` has uploaded.
-    pub fn uploaded(&self, actor: &Actor, ticket: &str) -> Result<Source> {
-        let scratch = self.store.folder().scratch();
-        let mut file = tempfile::tempfile_in(&scratch)
-            .map_err(|source| StoreError::Io { path: scratch, source })?;
-        self.store.repo().copy_to(self.redeem(actor, ticket)?.id, &mut file)?;
-        Ok(Source::File(file))
-    }
+/// A file that the actor has uploaded.
+pub fn uploaded(context: &Context, token: &str) -> Result<Source> {
+    let scratch = context.store().folder().scratch();
+    let mut file = tempfile::tempfile_in(&scratch)
+        .map_err(|source| StoreError::Io { path: scratch, source })?;
+    context.repo().copy_to(upload_tokens::verify(context, token)?.id, &mut file)?;
+    Ok(Source::File(file))
+}
 
-    pub fn import(
-        &self,
-        actor: &Actor,
-        source: Source,
-        asked: &Import,
-        progress: &dyn Progress,
-    ) -> Result<Imported> {
-        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
-        authorizer.may_edit()?;
-        let start = &*published.snapshot;
-        let asked = &Import { into: start.site.folder_meant(&asked.into), ..asked.clone() };
-        let scratch = asked
-            .is_dry_run
-            .then(|| Scratch::over(self.store.folder(), start.revision))
-            .transpose()?;
-        let repo = scratch.as_ref().map_or(&**self.store.repo(), |scratch| &scratch.repo);
-        let job = ImportRun { asked, repo, start, authorizer, progress, cms: self };
-        job.check_options()?;
-        let (changes, mut report) = job.read(source)?;
+pub fn import(
+    context: &Context,
+    source: Source,
+    asked: &Import,
+    progress: &dyn Progress,
+) -> Result<Imported> {
+    let authorizer = context.authorizer();
+    authorizer.may_edit()?;
+    let start = &**context.snapshot();
+    let asked = &Import { into: start.site.folder_meant(&asked.into), ..asked.clone() };
+    let scratch = asked
+        .is_dry_run
+        .then(|| Scratch::over(context.store().folder(), start.revision))
+        .transpose()?;
+    let repo = scratch.as_ref().map_or(context.repo(), |scratch| &scratch.repo);
+    let job = ImportRun { asked, repo, start, authorizer, progress, context };
+    job.check_options()?;
+    let (changes, mut report) = job.read(source)?;
 
-        progress.begin("Saving", 0);
-        let mut said = HashSet::new();
-        report.problems.retain(|problem| said.insert(problem.message.clone()));
-        if asked.is_dry_run {
-            self.assess(repo, actor, start.revision.tree, &changes)?.unbroken()?;
-            return Ok(Imported { report, saved: None });
-        }
-        let count = report.count(Outcome::Added) + report.count(Outcome::Updated);
-        let noun = if report.lines.iter().any(|line| line.row.is_some()) { "page" } else { "file" };
-        let title = format!("Import {count} {noun}{}", if count == 1 { "" } else { "s" });
-        let edits = changes.into_iter().map(|(path, entry)| (path, Edit::Stored(entry))).collect();
-        let save = Save {
-            title,
-            base: Some(start.revision.commit),
-            change: None,
-            intent: asked.intent,
-            edits,
-        };
-        Ok(Imported { report, saved: Some(self.save(actor, &save)?) })
+    progress.begin("Saving", 0);
+    let mut said = HashSet::new();
+    report.problems.retain(|problem| said.insert(problem.message.clone()));
+    if asked.is_dry_run {
+        transaction::dry_run(context, repo, start.revision.tree, &changes)?;
+        return Ok(Imported { report, saved: None });
     }
+    let count = report.count(Outcome::Added) + report.count(Outcome::Updated);
+    let noun = if report.lines.iter().any(|line| line.row.is_some()) { "page" } else { "file" };
+    let title = format!("Import {count} {noun}{}", if count == 1 { "" } else { "s" });
+    let edits = changes.into_iter().map(|(path, entry)| (path, Edit::Stored(entry))).collect();
+    let save = Save {
+        title,
+        base: Some(start.revision.commit),
+        change: None,
+        intent: asked.intent,
+        edits,
+    };
+    Ok(Imported { report, saved: Some(actions::save(context, &save)?) })
 }
 
 impl ImportRun<'_> {
     fn check_options(&self) -> Result<()> {
         let Import { into, layout, selectors, .. } = self.asked;
-        let layouts = self.start.renderer(self.repo, &self.authorizer).vocabulary().layouts;
+        let layouts = self.start.renderer(self.repo, self.authorizer).vocabulary().layouts;
         let is_folder = into.area() == Some(Area::Content)
             && into
                 .in_content()
@@ -150,7 +148,8 @@ impl ImportRun<'_> {
     fn read(&self, source: Source) -> Result<(FileChanges, Report)> {
         let mut file = match source {
             Source::Folder(folder) => {
-                return self.files(Bundle::in_folder(&folder, self.cms.store.folder().root())?);
+                return self
+                    .files(Bundle::in_folder(&folder, self.context.store().folder().root())?);
             }
             Source::File(file) => file,
         };

@@ -8,9 +8,8 @@ use serde_json::Value;
 
 use super::SheetFormat;
 use super::columns::{self, Column, cell_for, folded, usual};
-use crate::access::Actor;
 use crate::editing::Draft;
-use crate::editing::{Cms, EditError, Result};
+use crate::editing::{Context, EditError, Result};
 use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, url};
 use crate::store::StoreError;
 
@@ -90,59 +89,57 @@ impl<'s> PageRow<'s> {
     }
 }
 
-impl Cms {
-    /// The pages in `folder` that `actor` may edit, with its own. Returns how many there are.
-    pub fn export_sheet(
-        &self,
-        actor: &Actor,
-        folder: &SitePath,
-        format: SheetFormat,
-        out: impl Write + Send,
-    ) -> Result<usize> {
-        self.authorizer(actor).may_edit()?;
-        self.commit_served()?;
-        let (published, authorizer) = (self.live.current(), self.authorizer(actor));
-        let commit = published.snapshot.revision.commit;
-        let (site, draft) = (
-            &published.snapshot.site,
-            Draft::new(self.store.repo(), &published.snapshot, &authorizer),
-        );
-        let (folder, mut pages) = (&site.folder_meant(folder), site.pages());
-        pages.retain(|page| {
-            let is_inside = page.path.starts_with(folder)
-                || site.assets_folder(&page.path).as_ref() == Some(folder);
-            is_inside
-                && page.link.is_none()
-                && !page.is_unreadable()
-                && authorizer.may_read_source(&page.path).is_ok()
-        });
-        if pages.is_empty() && folder.in_content().is_some() {
-            return Err(EditError::NotFound(format!("page in {folder}")));
-        }
-        let rows = pages
-            .par_iter()
-            .filter_map(|page| site.served(&page.path))
-            .map(|node| PageRow::of(node, &draft));
-        let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
-        rows.sort_by(|a, b| a.node.place().cmp(b.node.place()));
+/// The pages in `folder` that the actor may edit, with its own. Returns how many there are.
+pub fn export_sheet(
+    context: &Context,
+    folder: &SitePath,
+    format: SheetFormat,
+    out: impl Write + Send,
+) -> Result<usize> {
+    context.authorizer().may_edit()?;
+    // The sheet names the commit that it was exported from, so that must hold all that is served.
+    context.commit_served()?;
+    let context = context.refreshed();
+    let authorizer = context.authorizer();
+    let commit = context.snapshot().revision.commit;
+    let site = context.site();
+    let draft = Draft::new(context.repo(), context.snapshot(), authorizer);
 
-        let spellings: BTreeSet<_> = rows.iter().flat_map(|row| row.attributes.keys()).collect();
-        let mut keys: BTreeMap<_, _> =
-            spellings.into_iter().map(|key| usual(key)).map(|key| (folded(key), key)).collect();
-        keys.retain(|key, _| !key.is_empty() && !IN_FIXED_COLUMNS.contains(&&**key));
-        let all: Vec<_> = Column::FIXED
-            .into_iter()
-            .chain(keys.into_values().map(|key| Column::Attribute(key.into())))
-            .collect();
-        let header = all.iter().chain([&Column::Origin]).map(|it| it.header().into()).collect();
-        let origin = || Value::from(commit.to_string());
-        let cells = rows
-            .par_iter()
-            .map(|row| all.iter().map(|column| row.cell(column)).chain([origin()]).collect());
-        let cells: Vec<Vec<Value>> = rayon::iter::once(header).chain(cells).collect();
-        format
-            .write(&cells, out)
-            .map_err(|source| StoreError::Io { path: "the sheet".into(), source })?;
-        Ok(rows.len())
+    let (folder, mut pages) = (&site.folder_meant(folder), site.pages());
+    pages.retain(|page| {
+        let is_inside = page.path.starts_with(folder)
+            || site.assets_folder(&page.path).as_ref() == Some(folder);
+        is_inside
+            && page.link.is_none()
+            && !page.is_unreadable()
+            && authorizer.may_read_source(&page.path).is_ok()
+    });
+    if pages.is_empty() && folder.in_content().is_some() {
+        return Err(EditError::NotFound(format!("page in {folder}")));
     }
+    let rows = pages
+        .par_iter()
+        .filter_map(|page| site.served(&page.path))
+        .map(|node| PageRow::of(node, &draft));
+    let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
+    rows.sort_by(|a, b| a.node.place().cmp(b.node.place()));
+
+    let spellings: BTreeSet<_> = rows.iter().flat_map(|row| row.attributes.keys()).collect();
+    let mut keys: BTreeMap<_, _> =
+        spellings.into_iter().map(|key| usual(key)).map(|key| (folded(key), key)).collect();
+    keys.retain(|key, _| !key.is_empty() && !IN_FIXED_COLUMNS.contains(&&**key));
+    let all: Vec<_> = Column::FIXED
+        .into_iter()
+        .chain(keys.into_values().map(|key| Column::Attribute(key.into())))
+        .collect();
+    let header = all.iter().chain([&Column::Origin]).map(|it| it.header().into()).collect();
+    let origin = || Value::from(commit.to_string());
+    let cells = rows
+        .par_iter()
+        .map(|row| all.iter().map(|column| row.cell(column)).chain([origin()]).collect());
+    let cells: Vec<Vec<Value>> = rayon::iter::once(header).chain(cells).collect();
+    format
+        .write(&cells, out)
+        .map_err(|source| StoreError::Io { path: "the sheet".into(), source })?;
+    Ok(rows.len())
 }

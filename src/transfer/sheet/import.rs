@@ -8,8 +8,7 @@ use super::export::PageRow;
 use super::placing::{Placed, Placing};
 use super::read::Table;
 use super::tree::{Entry, in_order};
-use crate::editing::Draft;
-use crate::editing::{Edit, EditError, PageEdit, Result};
+use crate::editing::{Draft, Edit, EditError, PageEdit, Result};
 use crate::site::{Attributes, Fields, FileChanges, SitePath, keys, text};
 use crate::transfer::import::{ImportRun, Line, Outcome, Report};
 
@@ -249,7 +248,7 @@ impl<'s> ImportRun<'s> {
                 .filter(|_| !matches!(&step.edit, Edit::Page(page) if page.is_new));
             (node.is_none(), step.placed.moves, Reverse(node.map(|node| node.ancestors().len())))
         });
-        let mut draft = Draft::new(self.repo, self.start, &self.authorizer);
+        let mut draft = Draft::new(self.repo, self.start, self.authorizer);
         self.progress.begin("Writing pages", steps.len());
         for step in steps {
             self.progress.step();

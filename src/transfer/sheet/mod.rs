@@ -11,3 +11,4 @@ mod write;
 
 pub use self::read::{MAX_BYTES, Table};
 pub use self::write::SheetFormat;
+pub use export::export_sheet;

@@ -7,8 +7,7 @@ use super::columns::Column;
 use super::export::PageRow;
 use super::read::{Row, Table};
 use super::tree::page_of;
-use crate::editing::Draft;
-use crate::editing::{EditError, Result};
+use crate::editing::{Draft, EditError, Result};
 use crate::live::Snapshot;
 use crate::store::CommitId;
 use crate::transfer::import::ImportRun;
@@ -53,7 +52,7 @@ impl ImportRun<'_> {
     /// The stale columns of a row, and whether it is the untouched row of a deleted page.
     fn compare(&self, table: &Table, row: &Row, then: &Snapshot) -> Option<(Vec<Column>, bool)> {
         let (draft, zone) =
-            (Draft::new(self.repo, then, &self.authorizer), &self.start.site.settings().timezone);
+            (Draft::new(self.repo, then, self.authorizer), &self.start.site.settings().timezone);
         let was = PageRow::of(page_of(&then.site, table, row)?, &draft).ok()?;
         self.authorizer.may_read_source_in(&then.site, &was.page.path).ok()?;
         let differs = |page: &PageRow<'_>, column: &Column| {
@@ -65,7 +64,7 @@ impl ImportRun<'_> {
             return Some((Vec::new(), !columns.iter().any(|column| differs(&was, column))));
         };
         self.authorizer.may_read_source(&node.page()?.path).ok()?;
-        let is = PageRow::of(node, &Draft::new(self.repo, self.start, &self.authorizer)).ok()?;
+        let is = PageRow::of(node, &Draft::new(self.repo, self.start, self.authorizer)).ok()?;
         columns.retain(|column| differs(&is, column) && !differs(&was, column));
         columns.sort_by_key(|column| table.columns[column]);
         Some((columns, false))

@@ -54,7 +54,7 @@ fn name_for(typed: &str) -> String {
 
 impl<'s> ImportRun<'s> {
     pub(super) fn entries(&self, table: &'s Table) -> Vec<Entry<'s>> {
-        let (site, draft) = (&self.start.site, Draft::new(self.repo, self.start, &self.authorizer));
+        let (site, draft) = (&self.start.site, Draft::new(self.repo, self.start, self.authorizer));
         let mut entries: Vec<_> =
             table.rows.iter().map(|row| self.entry(table, row, &draft)).collect();
         let mut by_id = HashMap::<_, Vec<_>>::new();

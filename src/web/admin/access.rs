@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{Editor, Screen};
-use crate::editing::EditError;
+use crate::editing::{EditError, queries};
 use crate::web::Shared;
 use crate::web::http::request;
 
@@ -18,11 +18,11 @@ struct Asked {
 }
 
 pub async fn explain(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.show(actor, move |cms, actor| {
+    app.show(actor, move |context| {
         let Asked { user, page } = request::query(&uri)?;
         let page = if page.trim().is_empty() { "/" } else { page.trim() };
         let (explanation, failure) =
-            match cms.explain(actor, Some(&*user).filter(|user| !user.is_empty()), page) {
+            match queries::explain(context, Some(&*user).filter(|user| !user.is_empty()), page) {
                 Err(denied @ EditError::Denied(_)) => return Err(denied.into()),
                 Err(error) => (None, Some(error.into())),
                 Ok(explanation) => (Some(explanation), None),
@@ -30,7 +30,7 @@ pub async fn explain(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         let data = json!({
             "section": "people",
         "tab": "access",
-            "users": cms.accounts.users()?,
+            "users": context.accounts().users()?,
             "user": user,
             "page": page,
             "explanation": explanation,

@@ -9,9 +9,11 @@ use serde_json::{Value, json};
 
 use super::editor::{self, uploads};
 use super::{Editor, FormData, Screen, pages};
-use crate::access::Actor;
-use crate::editing::{Cms, Edit, EditError, Intent, PageEdit, Save};
-use crate::site::{Site, SitePath, url};
+use crate::editing::actions::{self, Intent, Save};
+use crate::editing::queries::links::Referrers;
+use crate::editing::transaction::placement;
+use crate::editing::{Context, Edit, EditError, PageEdit, queries};
+use crate::site::{Fields, Site, SitePath, url};
 use crate::web::{Failure, Result, Shared};
 
 const NAMES_SHOWN: usize = 20;
@@ -35,8 +37,7 @@ enum Action {
 }
 
 struct BulkAction<'a> {
-    cms: &'a Cms,
-    actor: &'a Actor,
+    context: &'a Context,
     site: Site,
     action: Action,
     paths: Vec<SitePath>,
@@ -44,12 +45,12 @@ struct BulkAction<'a> {
 }
 
 pub async fn ask(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| BulkAction::read(cms, actor, asked)?.question()).await
+    app.visit(actor, uri, |context, asked| BulkAction::read(context, asked)?.question()).await
 }
 
 pub async fn act(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
-        let order = BulkAction::read(cms, actor, typed)?;
+    app.take(actor, body, |context, typed| {
+        let order = BulkAction::read(context, typed)?;
         match order.action {
             Action::Enable | Action::Disable | Action::Reorder | Action::Upload => {
                 order.carry_out()
@@ -67,57 +68,34 @@ fn invalid(why: &str) -> Failure {
     EditError::Invalid(why.into()).into()
 }
 
-/// A folder in the same part of the site as `near`.
-pub fn folder_in(site: &Site, typed: &str, near: &SitePath) -> Result<SitePath> {
-    let top = near.as_str().split('/').next().unwrap_or_default();
-    Ok(site.folder_meant(&SitePath::folder_in(top, typed)?))
-}
-
 impl<'a> BulkAction<'a> {
-    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a FormData) -> Result<Self> {
+    fn read(context: &'a Context, typed: &'a FormData) -> Result<Self> {
         let action = typed
             .parsed("action")?
             .ok_or_else(|| Failure::new(StatusCode::NOT_FOUND, "there is no such action"))?;
         let mut paths = typed.paths("path")?;
         if action == Action::Empty {
-            let rows = cms.pages(actor, &pages::query_in(typed)?, 0, usize::MAX)?.1;
+            let rows = queries::pages(context, &pages::query_in(typed)?, 0, usize::MAX)?.items;
             paths = rows.into_iter().filter_map(|row| row.path).collect();
         }
-        let site = cms.live.current().snapshot.site.clone();
+        let site = context.site().clone();
         if matches!(action, Action::Delete | Action::Empty | Action::Move) {
-            // What is below a chosen page goes with it.
-            let own = |path: &SitePath| {
-                if site.page_in(path).is_some() { site.folder_of(path) } else { Some(path.clone()) }
-            };
-            let folders: std::collections::HashMap<_, _> =
-                paths.iter().filter_map(|path| Some((own(path)?, path.clone()))).collect();
-            paths.retain(|path| {
-                !path
-                    .ancestors()
-                    .any(|above| folders.get(&above).is_some_and(|owner| owner != path))
-            });
+            paths = site.without_descendants(paths);
         }
         if action == Action::Move {
-            let goes_along = |page: &SitePath| {
-                site.in_every_language(page)
-                    .into_iter()
-                    .filter(|file| file != page)
-                    .collect::<Vec<_>>()
-            };
-            let along: std::collections::HashSet<_> = paths.iter().flat_map(goes_along).collect();
-            paths.retain(|path| !along.contains(path));
+            paths = site.without_translations(paths);
         }
         if paths.is_empty() {
             return Err(invalid("nothing is selected"));
         }
-        Ok(Self { cms, actor, site, action, paths, typed })
+        Ok(Self { context, site, action, paths, typed })
     }
 
     fn name_of(&self, path: &SitePath) -> String {
         let node = self
             .site
             .node_for(path)
-            .filter(|_| self.cms.authorizer(self.actor).may_read_source(path).is_ok());
+            .filter(|_| self.context.authorizer().may_read_source(path).is_ok());
         node.map_or_else(|| path.name().to_owned(), |node| node.title())
     }
 
@@ -146,29 +124,30 @@ impl<'a> BulkAction<'a> {
     }
 
     fn question(&self) -> Result<Screen> {
-        let (cms, first) = (self.cms, &self.paths[0]);
+        let context = self.context;
+        let first = &self.paths[0];
         let deletes = matches!(self.action, Action::Delete | Action::Empty);
-        let (files, referrers) =
-            if deletes { cms.referrers(self.actor, &self.paths)? } else { Default::default() };
+        let Referrers { files, pages: referrers } =
+            if deletes { queries::referrers(context, &self.paths)? } else { Default::default() };
         let (folder, name, _) =
             self.site.parts_of(first).unwrap_or((first.clone(), String::new(), String::new()));
         let name = match self.action {
             Action::Duplicate => format!("{name}-copy"),
             Action::Rename if self.site.page_in(first).is_some() => {
-                editor::slug_of(cms, self.actor, first)?.unwrap_or_default()
+                editor::slug_of(context, first)?.unwrap_or_default()
             }
             _ => name,
         };
         let is_home =
             |path: &SitePath| self.site.node_of(path).is_some_and(|node| node.url() == "/");
         let answers = ["name", "title", "folder", "layout", "typed", "answered", "base"];
-        let (published, authorizer) = (cms.live.current(), cms.authorizer(self.actor));
+        let (published, authorizer) = (context.published(), context.authorizer());
         let or = |field: &str, usual: String| self.typed.get(field).unwrap_or(usual);
         let data = json!({
             "section": if self.typed.line("back").contains("/files") { "files" } else { "pages" },
             "action": self.action,
             "kept": self.typed.0.iter().filter(|(name, _)| !answers.contains(&&**name)).collect::<Vec<_>>(),
-            "base": cms.commit_served()?,
+            "base": context.commit_served()?,
             "back": self.back(),
             "names": self.paths.iter().take(NAMES_SHOWN).map(|path| self.name_of(path)).collect::<Vec<_>>(),
             "total": self.paths.len(),
@@ -181,7 +160,7 @@ impl<'a> BulkAction<'a> {
             "name": or("name", name),
             "has_home": self.paths.iter().any(is_home),
             "folder": or("folder", format!("/{}", folder.as_str().split_once('/').map_or("", |(_, below)| below))),
-            "layouts": published.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary().layouts,
+            "layouts": published.snapshot.renderer(context.repo(), authorizer).vocabulary().layouts,
             "may_publish": authorizer.may_publish(&self.paths).is_ok(),
         });
         Ok(Screen::new("ask", &self.title(), data))
@@ -194,7 +173,7 @@ impl<'a> BulkAction<'a> {
             return Err(invalid("type “delete all” to confirm"));
         }
         let edits = match self.action {
-            Action::Upload => uploads(self.cms, self.actor, self.typed)?,
+            Action::Upload => uploads(self.context, self.typed)?,
             _ => self
                 .paths
                 .iter()
@@ -214,7 +193,7 @@ impl<'a> BulkAction<'a> {
         };
         let base = self.typed.parsed("base")?.filter(|_| self.action != Action::Folder);
         let save = Save { title, base, change: None, intent: Some(Intent::Publish), edits };
-        Screen::after(self.cms.save(self.actor, &save)?, Some(&self.typed.line("back")))
+        Screen::after(actions::save(self.context, &save)?, Some(&self.typed.line("back")))
     }
 
     /// For pages that are not hidden by a setting of their own.
@@ -242,37 +221,16 @@ impl<'a> BulkAction<'a> {
 
     fn edit(&self, path: &SitePath) -> Result<(SitePath, Edit)> {
         let line = |name| self.typed.line(name);
-        let target = |folder: Option<SitePath>, name: Option<String>| -> Result<SitePath> {
-            let (own_folder, own_name, ending) = self
-                .site
-                .parts_of(path)
-                .ok_or_else(|| invalid("the top of the site stays where it is"))?;
-            let name = name.unwrap_or(own_name);
-            if name.is_empty() || name.contains('/') || name.starts_with('.') {
-                return Err(invalid(
-                    "the name should be one word or more, with no slash and no dot at its start",
-                ));
-            }
-            if self.site.has_original(path) {
-                return Err(invalid(
-                    "a translation goes wherever its original goes: choose the original",
-                ));
-            }
-            if self.site.page_in(path).is_some()
-                && self.site.settings().languages.split_stem(&name).is_some()
-            {
-                return Err(invalid("a name that ends in a language would make it a translation"));
-            }
-            Ok(folder.unwrap_or(own_folder).join(&(name + ending.as_str()))?)
-        };
+        let target = |folder, name| placement::destination(&self.site, path, folder, name);
         let or_none = |text: String| {
             Some(text).filter(|text| !text.is_empty()).map_or(Value::Null, Value::from)
         };
         let edit = match self.action {
-            Action::Delete | Action::Empty | Action::Upload => Edit::Remove,
-            Action::Move => {
-                Edit::Move(target(Some(folder_in(&self.site, &line("folder"), path)?), None)?)
-            }
+            Action::Delete | Action::Empty | Action::Upload => Edit::DeleteBundle,
+            Action::Move => Edit::Move(target(
+                Some(placement::folder_named(&self.site, &line("folder"), path)?),
+                None,
+            )?),
             Action::Duplicate => Edit::Copy(target(None, Some(line("name")))?),
             Action::Rename if self.site.page_in(path).is_some() => {
                 let retitled =
@@ -281,7 +239,7 @@ impl<'a> BulkAction<'a> {
                 let fields = [("path", path.to_string())].into_iter().chain(retitled).chain(slug);
                 let typed =
                     FormData(fields.map(|(name, value)| (name.to_owned(), value)).collect());
-                return editor::edit_from(self.cms, self.actor, &typed);
+                return editor::edit_from(self.context, &typed);
             }
             Action::Rename => Edit::Move(target(None, Some(line("name")))?),
             Action::Layout => Edit::setting([("layout", or_none(line("layout")))]),
@@ -301,11 +259,9 @@ impl<'a> BulkAction<'a> {
                 let name = name.ok_or_else(|| {
                     invalid("the folder needs a name with a letter or a digit in it")
                 })?;
-                let attributes =
-                    [("title", line("title").into()), ("owner", self.actor.account().into())];
-                let attributes =
-                    attributes.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
-                let page = PageEdit { attributes, is_new: true, ..PageEdit::default() };
+                let attributes = Fields::from_iter([("title".into(), line("title").into())]);
+                let page = PageEdit { attributes, ..PageEdit::default() }
+                    .into_new_page(self.context.actor());
                 return Ok((path.join(&format!("{name}/index.md"))?, Edit::Page(page)));
             }
         };

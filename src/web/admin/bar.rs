@@ -4,14 +4,13 @@ use serde_json::json;
 
 use super::screen::TEMPLATES;
 use super::statics::has_editors;
-use crate::access::Actor;
-use crate::editing::Cms;
+use crate::editing::{Context, review};
 use crate::site::SitePath;
 
 /// `source` is the page's file or folder. With `--admin-url`, `in_place` is `None`: the site's
 /// origin cannot write.
-pub fn bar(cms: &Cms, actor: &Actor, source: &SitePath, in_place: Option<bool>) -> Option<String> {
-    let (published, authorizer) = (cms.live.current(), cms.authorizer(actor));
+pub fn bar(context: &Context, source: &SitePath, in_place: Option<bool>) -> Option<String> {
+    let (published, authorizer) = (context.published(), context.authorizer());
     let node = published.snapshot.site.node_for(source)?;
     let folder = if node.is_list() { node.children_folder() } else { source.parent() };
     let path =
@@ -19,11 +18,11 @@ pub fn bar(cms: &Cms, actor: &Actor, source: &SitePath, in_place: Option<bool>) 
     let data = json!({
         "path": path,
         "folder": folder,
-        "waiting": cms.waiting(actor),
+        "waiting": review::waiting_count(context),
         "can_be_in_place": in_place.is_some(),
         "is_in_place": path.is_some() && in_place == Some(true),
         "may_publish": authorizer.may_publish([source]).is_ok(),
-        "name": actor.account(),
+        "name": context.actor().account(),
         "has_editors": has_editors(),
     });
     TEMPLATES.render("bar", &data).ok()

@@ -9,8 +9,10 @@ use serde_json::{Value, json};
 use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
 use super::{Editor, FormData, Screen};
-use crate::access::Actor;
-use crate::editing::{ChangeDetail, ChangeQuery, Cms, EditError, FileDiff, Intent};
+use crate::editing::actions::{self, Intent};
+use crate::editing::queries::Listing;
+use crate::editing::review::{self, ChangeDetail, ChangeQuery, FileDiff};
+use crate::editing::{Context, EditError};
 use crate::live::Snapshot;
 use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{ChangeId, CommitId};
@@ -32,15 +34,16 @@ fn query_in(asked: &FormData) -> Result<ChangeQuery> {
     })
 }
 
-fn queue(cms: &Cms, actor: &Actor, asked: &FormData) -> Result<Screen> {
+fn queue(context: &Context, asked: &FormData) -> Result<Screen> {
     let query = query_in(asked)?;
-    let (total, changes) = cms.changes(actor, &query, asked.offset(), CHANGES_SHOWN)?;
+    let Listing { total, items: changes } =
+        review::changes(context, &query, asked.offset(), CHANGES_SHOWN)?;
     let data = json!({
         "section": "changes",
         "filter": query,
         "changes": changes,
         "rejected": asked.line("rejected").parse::<u64>().ok(),
-        "may_reject": changes.iter().any(|change| change.closed.is_none()) && cms.authorizer(actor).publishes_somewhere(),
+        "may_reject": changes.iter().any(|change| change.closed.is_none()) && context.authorizer().publishes_somewhere(),
         "pager": pager(&address_of(&query), asked.offset(), CHANGES_SHOWN, total),
     });
     Ok(Screen::new("changes", "Changes", data))
@@ -56,19 +59,21 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 
 /// Each is given as its id and the head that was listed.
 pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
+    app.take(actor, body, |context, typed| {
         let reject = |chosen: &str| -> Result<()> {
             let (id, head) = chosen.split_once(' ').unwrap_or((chosen, ""));
-            Ok(cms
-                .reject(actor, &parse_id(id)?, CommitId::parse(head), &typed.line("reason"))
-                .map(drop)?)
+            Ok(review::reject(
+                context,
+                &parse_id(id)?,
+                CommitId::parse(head),
+                &typed.line("reason"),
+            )
+            .map(drop)?)
         };
         let (done, failed): (Vec<_>, Vec<_>) =
             typed.all("chosen").map(reject).partition(Result::is_ok);
         if let Some(Err(failure)) = failed.first() {
-            return Ok(queue(cms, actor, typed)?
-                .with("rejected", done.len())
-                .with_failure(failure));
+            return Ok(queue(context, typed)?.with("rejected", done.len()).with_failure(failure));
         }
 
         Ok(Screen::Elsewhere(format!("{}&rejected={}", address_of(&query_in(typed)?), done.len())))
@@ -82,31 +87,29 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |cms, actor, asked| {
-        change_screen(cms, actor, &parse_id(&id)?, asked)
-    })
-    .await
+    app.visit(actor, uri, move |context, asked| change_screen(context, &parse_id(&id)?, asked))
+        .await
 }
 
 /// Where `file` lands in `after`, if its page has moved since the change was made. `merged` is what
 /// the change does to the published site.
 fn landing(after: &Site, merged: &FileChanges, file: &FileDiff) -> Option<SitePath> {
-    let new = file.entries[1].filter(|_| !merged.contains_key(&file.path))?;
-    match file.entries[0] {
+    let new = file.new.filter(|_| !merged.contains_key(&file.path))?;
+    match file.old {
         Some(_) => after.moved_from(&file.path)?.source(),
         None => merged.iter().find(|(_, entry)| **entry == Some(new)).map(|(path, _)| path.clone()),
     }
 }
 
-fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &FormData) -> Result<Screen> {
-    let ChangeDetail { view, files, email, may_publish } = cms.change(actor, id)?;
-    let before = cms.live.current().snapshot.clone();
+fn change_screen(context: &Context, id: &ChangeId, asked: &FormData) -> Result<Screen> {
+    let ChangeDetail { view, files, email, may_publish } = review::detail(context, id)?;
+    let before = context.snapshot().clone();
     let (after, prefix) = match &view.preview_url {
-        Some(preview) => (cms.live.preview(&before, view.head)?, preview.trim_end_matches('/')),
+        Some(preview) => (context.preview(view.head)?, preview.trim_end_matches('/')),
         None => (before.clone(), ""),
     };
     let (merged, authorizer) =
-        (cms.store.repo().diff(before.revision.tree, after.revision.tree)?, cms.authorizer(actor));
+        (context.repo().diff(before.revision.tree, after.revision.tree)?, context.authorizer());
     let moved_to = |file: &FileDiff| {
         landing(&after.site, &merged, file).filter(|path| authorizer.may_read_source(path).is_ok())
     };
@@ -116,7 +119,7 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &FormData) -> R
         Some(format!("{prefix}{}", node.url()))
     };
     let describe = |file: &FileDiff| {
-        let mut shown = diffs::shown(cms, actor, file);
+        let mut shown = diffs::shown(context, file);
         shown["url"] = url_in(&after, prefix, file).into();
         shown["moved_to"] = json!(moved_to(file));
         shown
@@ -139,11 +142,11 @@ fn change_screen(cms: &Cms, actor: &Actor, id: &ChangeId, asked: &FormData) -> R
         "email": email,
         "may_publish": may_publish,
         "runs_code": files.iter().any(|file| file.runs_code),
-        "is_mine": view.owner.is_some() && view.owner.as_deref() == actor.account(),
+        "is_mine": view.is_owned_by(context.actor()),
         "saved": asked.line("saved"),
         "comment": asked.get("text"),
-        "halt": cms.store.halt().as_deref().map(sentence),
-        "problems": cms.findings(actor, id)?,
+        "halt": context.store().halt().as_deref().map(sentence),
+        "problems": review::findings(context, id)?,
         "compared": compared.map(|file| &file.path),
         "before_url": side(&before, &format!("{prefix}{BEFORE}")).filter(|_| was_shown),
         "after_url": side(&after, prefix),
@@ -159,33 +162,35 @@ pub async fn decide(
     Path((id, verb)): Path<(String, String)>,
     body: Body,
 ) -> Response {
-    app.take(actor, body, move |cms, actor, typed| {
+    app.take(actor, body, move |context, typed| {
         let (id, head) = (parse_id(&id)?, typed.parsed("head")?);
-        let to_change = |change: crate::editing::ChangeView| Screen::Elsewhere(change.review_url);
+        let to_change = |change: review::ChangeView| Screen::Elsewhere(change.review_url);
         let outcome = match verb.as_str() {
-            "submit" => cms.send_for_review(actor, &id, head).map(to_change),
-            "merge" => cms.merge(actor, &id, head).map(to_change),
+            "submit" => review::send_for_review(context, &id, head).map(to_change),
+            "merge" => review::merge(context, &id, head).map(to_change),
             "reject" => {
                 let comment = Some(typed.line("text")).filter(|text| !text.is_empty());
-                let said = comment.map(|text| cms.comment(actor, &id, &text)).transpose();
-                said.and_then(|_| cms.reject(actor, &id, head, &typed.line("reason")))
+                let said = comment.map(|text| review::comment(context, &id, &text)).transpose();
+                said.and_then(|_| review::reject(context, &id, head, &typed.line("reason")))
                     .map(to_change)
             }
-            "restore" => cms.restore(actor, &id, head).map(to_change),
-            "comment" => cms
-                .comment(actor, &id, &typed.line("text"))
+            "restore" => review::restore(context, &id, head).map(to_change),
+            "comment" => review::comment(context, &id, &typed.line("text"))
                 .map(|it| Screen::Elsewhere(format!("{}?said#comments", it.review_url))),
             // "Undo" beside the news of a change takes effect at once. Elsewhere it is looked at first.
             "revert" => {
-                match cms.revert_change(actor, &id, typed.has("back").then_some(Intent::Publish)) {
+                match actions::revert_change(
+                    context,
+                    &id,
+                    typed.has("back").then_some(Intent::Publish),
+                ) {
                     Ok(saved) => return Screen::after(saved, typed.get("back").as_deref()),
                     Err(error) => Err(error),
                 }
             }
             _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
         };
-        outcome
-            .or_else(|error| Ok(change_screen(cms, actor, &id, typed)?.with_failure(&error.into())))
+        outcome.or_else(|error| Ok(change_screen(context, &id, typed)?.with_failure(&error.into())))
     })
     .await
 }

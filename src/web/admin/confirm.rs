@@ -67,8 +67,8 @@ async fn log_in(app: &App, given: &FormData, request: &mut Parts) -> Result<Stri
     );
     let secret = app.run(move |cms| {
         Ok(cms
-            .accounts
-            .log_in(&cms.accounts.by_password(&name, &password)?.ok_or_else(wrong)?.name)?)
+            .accounts()
+            .log_in(&cms.accounts().by_password(&name, &password)?.ok_or_else(wrong)?.name)?)
     });
     let cookie = set_login_cookie(Some(&secret.await?), &request.headers);
     let pair = HeaderValue::from_str(cookie.split(';').next().unwrap_or_default());

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use super::changes::parse_id;
 use super::{Editor, FormData, Screen, diffs};
-use crate::access::Actor;
-use crate::editing::{Choice, Clash, Cms, Resolution};
+use crate::editing::Context;
+use crate::editing::review::{self, Choice, Conflicts, FileConflict, Resolution};
 use crate::site::text;
 use crate::store::ChangeId;
 use crate::web::{Failure, Result, Shared};
@@ -24,21 +24,19 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |cms, actor, _| {
-        screen(cms, actor, &parse_id(&id)?, &FormData::default())
-    })
-    .await
+    app.visit(actor, uri, move |context, _| screen(context, &parse_id(&id)?, &FormData::default()))
+        .await
 }
 
 /// `typed` is the form as it was last sent, if it has to be shown again.
-fn screen(cms: &Cms, actor: &Actor, id: &ChangeId, typed: &FormData) -> Result<Screen> {
-    let (change, tip, clashes) = cms.clashes(actor, id)?;
+fn screen(context: &Context, id: &ChangeId, typed: &FormData) -> Result<Screen> {
+    let Conflicts { change, tip, files } = review::conflicts(context, id)?;
     if change.conflicts.is_empty() {
         return Ok(Screen::Elsewhere(change.review_url));
     }
-    let file = |Clash { diff, pieces }: &Clash| {
-        let mut shown = diffs::shown(cms, actor, diff);
-        let pieces = pieces.iter().flat_map(|pieces| &pieces.all).enumerate().map(|(index, piece)| {
+    let file = |FileConflict { diff, text: pieces }: &FileConflict| {
+        let mut shown = diffs::shown(context, diff);
+        let pieces = pieces.iter().flat_map(|pieces| &pieces.hunks).enumerate().map(|(index, piece)| {
             let name = format!("{index}:{}", diff.path);
             let lines: Vec<_> = text::lines(piece.agreed.trim_end()).collect();
             json!({
@@ -54,7 +52,7 @@ fn screen(cms: &Cms, actor: &Actor, id: &ChangeId, typed: &FormData) -> Result<S
             (pieces.collect(), typed.get(&format!("whole:{}", diff.path)).into());
         shown
     };
-    let files: Vec<Value> = clashes.iter().map(file).collect();
+    let files: Vec<Value> = files.iter().map(file).collect();
     Ok(Screen::new(
         "resolve",
         "Choose what to keep",
@@ -68,7 +66,7 @@ pub async fn resolve(
     Path(id): Path<String>,
     body: Body,
 ) -> Response {
-    app.take(actor, body, move |cms, actor, typed| {
+    app.take(actor, body, move |context, typed| {
         let id = parse_id(&id)?;
         let commit = |name: &str| {
             typed
@@ -82,19 +80,19 @@ pub async fn resolve(
                     "published" => Choice::Published,
                     "proposed" => Choice::Proposed,
                     "both" => Choice::Both,
-                    _ => Choice::Typed(typed.get(&format!("text:{index}:{path}"))?),
+                    _ => Choice::Custom(typed.get(&format!("text:{index}:{path}"))?),
                 })
             };
             let choice = match typed.get(&format!("whole:{path}")).as_deref() {
                 Some("published") => Resolution::Published,
                 Some(_) => Resolution::Proposed,
-                None => Resolution::Pieces((0..).map_while(piece).collect()),
+                None => Resolution::Hunks((0..).map_while(piece).collect()),
             };
             choices.insert(path, choice);
         }
-        match cms.resolve(actor, &id, commit("head")?, commit("tip")?, choices) {
+        match review::resolve(context, &id, commit("head")?, commit("tip")?, choices) {
             Ok(()) => Ok(Screen::Elsewhere(format!("/_/admin/changes/{id}?saved=resolved"))),
-            Err(error) => Ok(screen(cms, actor, &id, typed)?.with_failure(&error.into())),
+            Err(error) => Ok(screen(context, &id, typed)?.with_failure(&error.into())),
         }
     })
     .await

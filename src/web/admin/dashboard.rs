@@ -5,7 +5,8 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::{Editor, Screen};
-use crate::editing::StateFilter;
+use crate::editing::queries;
+use crate::editing::review::{self, StateFilter};
 use crate::site::{Item, Page, Right};
 use crate::web::Shared;
 use crate::web::guards::identity::text_of;
@@ -22,18 +23,19 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
             asked.filter(|_| address.ip().is_unspecified()).map(|asked| asked.host().to_owned());
         json!({ "host": host.unwrap_or_else(|| address.ip().to_string()), "port": address.port() })
     });
-    app.visit(actor, uri, move |cms, actor, asked| {
+    let sync_status = app.sync_status();
+    app.visit(actor, uri, move |context, asked| {
         if asked.has("at") {
             return Ok(Screen::Elsewhere(asked.address("/_/admin/pages")));
         }
-        let (published, authorizer, problems) = (cms.live.current(), cms.authorizer(actor), cms.problems(actor));
+        let (published, authorizer, problems) = (context.published(), context.authorizer(), queries::problems(context));
         let site = &published.snapshot.site;
-        let mut drafts = cms.changes(actor, &StateFilter::Draft.into(), 0, usize::MAX)?.1;
-        drafts.retain(|draft| draft.owner.as_deref() == actor.account());
-        let mut rejected = cms.changes(actor, &StateFilter::Rejected.into(), 0, usize::MAX)?.1;
+        let mut drafts = review::changes(context, &StateFilter::Draft.into(), 0, usize::MAX)?.items;
+        drafts.retain(|draft| draft.owner.as_deref() == context.actor().account());
+        let mut rejected = review::changes(context, &StateFilter::Rejected.into(), 0, usize::MAX)?.items;
         rejected.retain(|change| {
             let by = change.closed.as_ref().and_then(|closed| closed.by.as_deref());
-            change.owner.as_deref() == actor.account() && by != actor.account()
+            change.owner.as_deref() == context.actor().account() && by != context.actor().account()
         });
         rejected.truncate(SHOWN);
         let due = |(time, page): (jiff::Timestamp, &Page)| -> Option<Value> {
@@ -47,16 +49,16 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
         };
         let data = json!({
             "section": "dashboard",
-            "changes": cms.changes(actor, &StateFilter::Open.into(), 0, SHOWN)?.1,
+            "changes": review::changes(context, &StateFilter::Open.into(), 0, SHOWN)?.items,
             "drafts": drafts,
             "rejected": rejected,
-            "events": cms.log(actor, None, SHOWN)?,
+            "events": queries::log(context, None, SHOWN)?,
             "scheduled": site.scheduled(authorizer.now).into_iter().filter_map(due).take(SHOWN).collect::<Vec<_>>(),
             "problems": problems.iter().take(PROBLEMS_SHOWN).collect::<Vec<_>>(),
             "more_problems": problems.len().saturating_sub(PROBLEMS_SHOWN),
             "clone_url": authorizer.has_right(Right::Clone, Item::Site).then_some(clone_url),
             "ftp": ftp,
-            "mirror": cms.tie.get().map(|tie| tie.status()),
+            "mirror": sync_status,
         });
         Ok(Screen::new("dashboard", "Dashboard", data))
     })

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::screen::pager;
 use super::{Editor, Screen};
-use crate::editing::{At, is_picture};
+use crate::editing::queries::{self, Listing, SourceVersion};
+use crate::editing::upload_tokens::{self, is_picture};
 use crate::render::BUILT_IN;
 use crate::site::{Area, Blobs, SitePath, patch};
 use crate::web::Shared;
@@ -37,15 +38,15 @@ fn trail_to(path: &SitePath) -> Vec<Value> {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         let at = asked.paths("at")?.pop().unwrap_or_else(|| Area::Content.path());
         let at = Some(asked.line("folder")).filter(|new| !new.is_empty()).map_or(Ok(at.clone()), |new| at.join(&new))?;
         let (words, offset) = (Some(asked.line("q")).filter(|words| !words.is_empty()), asked.offset());
         if at.area() != Some(Area::Content) {
-            cms.permit(actor, |may| may.may_read_source(&at))?;
+            context.authorizer().may_read_source(&at)?;
         }
-        let base = cms.commit_served()?;
-        let (total, files) = cms.files(actor, &at, words.as_deref(), offset, FILES_SHOWN)?;
+        let base = context.commit_served()?;
+        let Listing { total, items: files } = queries::files(context, &at, words.as_deref(), offset, FILES_SHOWN)?;
         let built_in = if at.as_str() == "layouts" { Some(&BUILT_IN) } else { at.below("layouts").and_then(|it| BUILT_IN.get_dir(it)) };
         let built_in = built_in.into_iter().flat_map(|folder| folder.entries()).filter_map(|entry| {
             let path = Area::Layouts.path().join(entry.path().to_str()?).ok()?;
@@ -70,9 +71,9 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
-        let (path, repo) = (SitePath::new(&asked.line("path"))?, cms.store.repo());
-        let (entry, _) = cms.source(actor, &path, At::Published)?;
+    app.visit(actor, uri, |context, asked| {
+        let (path, repo) = (SitePath::new(&asked.line("path"))?, context.repo());
+        let (entry, _) = queries::source(context, &path, SourceVersion::Published)?;
         let bytes = repo.read(entry.id, MAX_EDITED_BYTES).ok();
         let theme = path.below("layouts/theme").map(|name| format!("/_/theme/{}", crate::site::url::encode(name)));
         let data = json!({
@@ -81,10 +82,10 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
             "folder": path.parent(),
             "trail": trail_to(&path),
             "size": repo.size(entry.id)?,
-            "url": cms.live.current().snapshot.site.url_for(&path).or(theme),
-            "picture": is_picture(path.name()).then(|| cms.address_of(actor, &path, entry)),
+            "url": context.site().url_for(&path).or(theme),
+            "picture": is_picture(path.name()).then(|| upload_tokens::url_of(context, &path, entry)),
             "is_text": bytes.is_some_and(|bytes| patch::editable_text(&bytes, path.format()).is_some()),
-            "referrers": cms.referrers(actor, std::slice::from_ref(&path))?.1,
+            "referrers": queries::referrers(context, std::slice::from_ref(&path))?.pages,
         });
         Ok(Screen::new("file", path.name(), data))
     })

@@ -8,9 +8,8 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::{Member, Screen};
-use crate::access::Actor;
 use crate::accounts::UserChange;
-use crate::editing::Cms;
+use crate::editing::{Context, people};
 use crate::site::Who;
 use crate::web::{Result, Shared};
 
@@ -20,8 +19,8 @@ const BUILT_IN: [(&str, &str); 3] = [
     ("editors", "They propose changes, for a reviewer to publish."),
 ];
 
-fn screen(cms: &Cms, actor: &Actor) -> Result<Screen> {
-    let (users, published) = (cms.users(actor)?, cms.live.current());
+fn screen(context: &Context) -> Result<Screen> {
+    let (users, published) = (people::users(context)?, context.published());
     let mut groups: BTreeMap<&str, (Vec<&str>, Vec<usize>)> =
         BUILT_IN.iter().map(|(name, _)| (*name, Default::default())).collect();
     for user in &users {
@@ -47,23 +46,23 @@ fn screen(cms: &Cms, actor: &Actor) -> Result<Screen> {
 }
 
 pub async fn list(app: Shared, Member(actor): Member, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, _| screen(cms, actor)).await
+    app.visit(actor, uri, |context, _| screen(context)).await
 }
 
 pub async fn change(app: Shared, Member(actor): Member, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
+    app.take(actor, body, |context, typed| {
         let (group, name) =
             (typed.line("group"), typed.line(if typed.has("remove") { "remove" } else { "add" }));
-        let mut groups = cms.user(actor, &name)?.groups;
+        let mut groups = people::user(context, &name)?.groups;
         groups.retain(|own| *own != group);
         groups.extend((!typed.has("remove")).then_some(group));
-        match cms.change_user(
-            actor,
+        match people::change_user(
+            context,
             &name,
             &UserChange { groups: Some(groups), ..UserChange::default() },
         ) {
             Ok(_) => Ok(Screen::Elsewhere("/_/admin/groups".into())),
-            Err(error) => Ok(screen(cms, actor)?.with_failure(&error.into())),
+            Err(error) => Ok(screen(context)?.with_failure(&error.into())),
         }
     })
     .await

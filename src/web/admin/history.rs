@@ -10,8 +10,9 @@ use serde_json::json;
 use super::diffs::{self, FILES_SHOWN};
 use super::screen::pager;
 use super::{Editor, FormData, Screen};
-use crate::access::Actor;
-use crate::editing::{Cms, Differ, EditError, Intent};
+use crate::editing::actions::{self, Intent};
+use crate::editing::review::Differ;
+use crate::editing::{Context, EditError, queries};
 use crate::site::SitePath;
 use crate::store::CommitId;
 use crate::web::{Result, Shared};
@@ -24,22 +25,22 @@ fn commit_in(text: &str) -> Result<CommitId> {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         if let Some(path) = asked.paths("path")?.pop() {
-            return of_page(cms, actor, &path, asked);
+            return of_page(context, &path, asked);
         }
-        let mut events = cms.log(actor, asked.parsed("from")?, EVENTS_SHOWN + 1)?;
+        let mut events = queries::log(context, asked.parsed("from")?, EVENTS_SHOWN + 1)?;
         let older = events.split_off(events.len().min(EVENTS_SHOWN)).pop().map(|event| event.commit);
-        let data = json!({ "section": "history", "events": events, "older": older, "tip": cms.store.tip()? });
+        let data = json!({ "section": "history", "events": events, "older": older, "tip": context.store().tip()? });
         Ok(Screen::new("log", "History", data))
     })
     .await
 }
 
-fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &FormData) -> Result<Screen> {
+fn of_page(context: &Context, path: &SitePath, asked: &FormData) -> Result<Screen> {
     let offset = asked.offset();
-    let versions = cms.history(actor, path, offset, VERSIONS_SHOWN + 1)?;
-    let (mut differ, mut shown) = (Differ::new(cms.store.repo()), Vec::new());
+    let versions = queries::history(context, path, offset, VERSIONS_SHOWN + 1)?;
+    let (mut differ, mut shown) = (Differ::new(context.repo()), Vec::new());
     let chosen =
         |name| versions.iter().find(|version| version.commit.to_string() == asked.line(name));
     let comparison = chosen("old")
@@ -48,8 +49,7 @@ fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &FormData) -> Resul
         .transpose()?;
     for (index, version) in versions.iter().take(VERSIONS_SHOWN).enumerate() {
         let mut file = diffs::shown(
-            cms,
-            actor,
+            context,
             &differ.file(version.earlier, version.entry, version.path.clone())?,
         );
         (file["version"], file["is_current"]) =
@@ -63,24 +63,19 @@ fn of_page(cms: &Cms, actor: &Actor, path: &SitePath, asked: &FormData) -> Resul
         "versions": shown,
         "old": chosen("old").or(versions.get(1)).map(|version| version.commit),
         "new": chosen("new").or(versions.first()).map(|version| version.commit),
-        "comparison": comparison.map(|file| diffs::shown(cms, actor, &file)),
+        "comparison": comparison.map(|file| diffs::shown(context, &file)),
         "pager": pager(&asked.address("/_/admin/history"), offset, VERSIONS_SHOWN, offset.saturating_add(versions.len())),
     });
-    let name = cms
-        .live
-        .current()
-        .snapshot
-        .site
-        .node_of(path)
-        .map_or_else(|| path.name().to_owned(), |node| node.title());
+    let name =
+        context.site().node_of(path).map_or_else(|| path.name().to_owned(), |node| node.title());
     Ok(Screen::new("history", &format!("History of “{name}”"), data))
 }
 
 pub async fn restore(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
+    app.take(actor, body, |context, typed| {
         let (path, commit) =
             (SitePath::new(&typed.line("path"))?, commit_in(&typed.line("commit"))?);
-        Screen::after(cms.restore_version(actor, &path, commit, Some(Intent::Review))?, None)
+        Screen::after(actions::restore_version(context, &path, commit, Some(Intent::Review))?, None)
     })
     .await
 }
@@ -91,15 +86,15 @@ pub async fn commit(
     Path(commit): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |cms, actor, asked| {
+    app.visit(actor, uri, move |context, asked| {
         let since = asked.parsed("since")?;
-        let (event, files) = cms.compare(actor, commit_in(&commit)?, since)?;
-        let shown = files.iter().skip(asked.offset()).take(FILES_SHOWN).map(|file| diffs::shown(cms, actor, file));
+        let (event, files) = queries::compare(context, commit_in(&commit)?, since)?;
+        let shown = files.iter().skip(asked.offset()).take(FILES_SHOWN).map(|file| diffs::shown(context, file));
         let data = json!({
             "section": "history",
             "event": event,
             "since": since,
-            "tip": cms.store.tip()?,
+            "tip": context.store().tip()?,
             "files": shown.collect::<Vec<_>>(),
             "pager": pager(&asked.address(&format!("/_/admin/history/{commit}")), asked.offset(), FILES_SHOWN, files.len()),
         });
@@ -109,17 +104,20 @@ pub async fn commit(
 }
 
 pub async fn revert(app: Shared, Editor(actor): Editor, Path(commit): Path<String>) -> Response {
-    app.show(actor, move |cms, actor| {
-        Screen::after(cms.revert_commit(actor, commit_in(&commit)?, Some(Intent::Review))?, None)
+    app.show(actor, move |context| {
+        Screen::after(
+            actions::revert_commit(context, commit_in(&commit)?, Some(Intent::Review))?,
+            None,
+        )
     })
     .await
 }
 
 pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         let (offset, mut pages) = (
             asked.offset(),
-            cms.deleted_pages(actor, asked.offset().saturating_add(EVENTS_SHOWN + 1))?,
+            queries::deleted_pages(context, asked.offset().saturating_add(EVENTS_SHOWN + 1))?,
         );
         let pager = pager("/_/admin/history/deleted?", offset, EVENTS_SHOWN, pages.len());
         pages.truncate(offset.saturating_add(EVENTS_SHOWN));
@@ -130,10 +128,10 @@ pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 pub async fn bring_back(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
+    app.take(actor, body, |context, typed| {
         let (path, commit) =
             (SitePath::new(&typed.line("path"))?, commit_in(&typed.line("commit"))?);
-        Screen::after(cms.bring_back(actor, &path, commit, Some(Intent::Review))?, None)
+        Screen::after(actions::restore_deleted(context, &path, commit, Some(Intent::Review))?, None)
     })
     .await
 }

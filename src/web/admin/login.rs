@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::Actor;
 use crate::accounts::same_secret;
-use crate::editing::Cms;
+use crate::editing::Context;
 use crate::web::guards::identity::{login_cookie, set_login_cookie};
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result, Shared};
@@ -40,11 +40,11 @@ impl Form {
         Ok(form)
     }
 
-    fn login_screen(&self, cms: &Cms) -> Result<Screen> {
+    fn login_screen(&self, context: &Context) -> Result<Screen> {
         Ok(Screen::new(
             "login",
             "Log in",
-            json!({ "name": self.name, "next": self.next, "has_admin": cms.accounts.has_admin()? }),
+            json!({ "name": self.name, "next": self.next, "has_admin": context.accounts().has_admin()? }),
         ))
     }
 
@@ -64,7 +64,8 @@ impl Form {
 }
 
 pub async fn form(app: Shared, uri: Uri) -> Response {
-    app.show(Actor::Visitor, move |cms, _| request::query::<Form>(&uri)?.login_screen(cms)).await
+    app.show(Actor::Visitor, move |context| request::query::<Form>(&uri)?.login_screen(context))
+        .await
 }
 
 pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Response {
@@ -80,9 +81,9 @@ pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
                 "the name or the password is wrong. Ten wrong tries in a row lock it for an hour",
             )
         };
-        let user = cms.accounts.by_password(&given.name, &given.password)?.ok_or_else(wrong)?;
-        let cookie = cms.accounts.log_in(&user.name)?;
-        let home = if cms.permit(&Actor::User(user), |may| may.may_edit()).is_ok() {
+        let user = cms.accounts().by_password(&given.name, &given.password)?.ok_or_else(wrong)?;
+        let cookie = cms.accounts().log_in(&user.name)?;
+        let home = if cms.context(Actor::User(user)).authorizer().may_edit().is_ok() {
             "/_/admin"
         } else {
             "/"
@@ -92,8 +93,8 @@ pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
     match outcome.await {
         Ok(response) => response,
         Err(failure) => {
-            app.show(Actor::Visitor, move |cms, _| {
-                Ok(form.login_screen(cms)?.with_failure(&failure))
+            app.show(Actor::Visitor, move |context| {
+                Ok(form.login_screen(context)?.with_failure(&failure))
             })
             .await
         }
@@ -101,12 +102,12 @@ pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
 }
 
 pub async fn logout_form(app: Shared) -> Response {
-    app.show(Actor::Visitor, |_, _| Ok(Screen::new("logout", "Log out", json!({})))).await
+    app.show(Actor::Visitor, |_| Ok(Screen::new("logout", "Log out", json!({})))).await
 }
 
 pub async fn log_out(app: Shared, headers: HeaderMap) -> Response {
     let outcome = app.run(move |cms| {
-        login_cookie(&headers).map(|cookie| cms.accounts.log_out(cookie)).transpose()?;
+        login_cookie(&headers).map(|cookie| cms.accounts().log_out(cookie)).transpose()?;
         Ok(enter(None, &headers, "/_/login"))
     });
     outcome.await.unwrap_or_else(|failure| Screen::failed(&failure).into_response())
@@ -114,7 +115,7 @@ pub async fn log_out(app: Shared, headers: HeaderMap) -> Response {
 
 pub async fn setup_form(app: Shared, uri: Uri) -> Response {
     let form = check_link(&app, request::query(&uri)).await;
-    app.show(Actor::Visitor, move |_, _| Ok(form?.setup_screen())).await
+    app.show(Actor::Visitor, move |_| Ok(form?.setup_screen())).await
 }
 
 pub async fn set_up(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Response {
@@ -124,21 +125,19 @@ pub async fn set_up(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
     };
     let screen = form.setup_screen();
     let outcome = app.run(move |cms| {
-        cms.accounts.add_first_admin(&form.name, form.email.trim(), &form.password)?;
-        Ok(enter(Some(&cms.accounts.log_in(&form.name)?), &headers, "/_/admin"))
+        cms.accounts().add_first_admin(&form.name, form.email.trim(), &form.password)?;
+        Ok(enter(Some(&cms.accounts().log_in(&form.name)?), &headers, "/_/admin"))
     });
     match outcome.await {
         Ok(response) => response,
-        Err(failure) => {
-            app.show(Actor::Visitor, move |_, _| Ok(screen.with_failure(&failure))).await
-        }
+        Err(failure) => app.show(Actor::Visitor, move |_| Ok(screen.with_failure(&failure))).await,
     }
 }
 
 async fn check_link(app: &App, form: Result<Form>) -> Result<Form> {
     let form = form?;
     if same_secret(&form.token, &app.setup_secret)
-        && !app.run(|cms| Ok(cms.accounts.has_admin()?)).await?
+        && !app.run(|cms| Ok(cms.accounts().has_admin()?)).await?
     {
         return Ok(form);
     }

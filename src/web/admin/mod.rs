@@ -42,7 +42,7 @@ use super::http::{request, send};
 use super::{App, Result};
 use crate::access::Actor;
 use crate::accounts::Purpose;
-use crate::editing::Cms;
+use crate::editing::{Context, review};
 use crate::site::{MAX_SOURCE_BYTES, url};
 
 /// For a form that holds no page.
@@ -120,11 +120,10 @@ impl FromRequestParts<Arc<App>> for Editor {
 
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
         let Member(actor) = Member::from_request_parts(request, app).await?;
-        match app.cms.permit(&actor, |may| may.may_edit()) {
+        let context = app.cms.context(actor.clone());
+        match context.authorizer().may_edit() {
             Ok(()) => Ok(Self(actor)),
-            Err(denied) => {
-                Err(Screen::failed(&denied.into()).seen_by(&app.cms, &actor).into_response())
-            }
+            Err(denied) => Err(Screen::failed(&denied.into()).seen_by(&context).into_response()),
         }
     }
 }
@@ -135,13 +134,13 @@ impl App {
         &self,
         actor: Actor,
         uri: Uri,
-        work: impl FnOnce(&Cms, &Actor, &FormData) -> Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Context, &FormData) -> Result<Screen> + Send + 'static,
     ) -> Response {
-        self.show(actor, move |cms, actor| {
+        self.show(actor, move |context| {
             let asked = request::query(&uri)?;
-            let done = FormData::parsed(&asked, "done")?
-                .and_then(|id| cms.change_in_brief(actor, &id).ok());
-            Ok(work(cms, actor, &asked)?.with("done", done))
+            let done =
+                FormData::parsed(&asked, "done")?.and_then(|id| review::summary(context, &id).ok());
+            Ok(work(context, &asked)?.with("done", done))
         })
         .await
     }
@@ -151,21 +150,21 @@ impl App {
         &self,
         actor: Actor,
         body: Body,
-        work: impl FnOnce(&Cms, &Actor, &FormData) -> Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Context, &FormData) -> Result<Screen> + Send + 'static,
     ) -> Response {
         let typed = request::form(body, MAX_FORM_BYTES).await;
-        self.show(actor, move |cms, actor| work(cms, actor, &typed?)).await
+        self.show(actor, move |context| work(context, &typed?)).await
     }
 
     /// Runs `work` for `actor`, and shows the screen that it makes, or its failure.
     async fn show(
         &self,
         actor: Actor,
-        work: impl FnOnce(&Cms, &Actor) -> Result<Screen> + Send + 'static,
+        work: impl FnOnce(&Context) -> Result<Screen> + Send + 'static,
     ) -> Response {
-        let shown = self.run(move |cms| {
-            let screen = work(cms, &actor).unwrap_or_else(|failure| Screen::failed(&failure));
-            Ok(screen.seen_by(cms, &actor).into_response())
+        let shown = self.run_as(actor, move |context| {
+            let screen = work(context).unwrap_or_else(|failure| Screen::failed(&failure));
+            Ok(screen.seen_by(context).into_response())
         });
         shown.await.unwrap_or_else(|failure| Screen::failed(&failure).into_response())
     }

@@ -6,7 +6,8 @@ use serde_json::json;
 
 use super::screen::pager;
 use super::{Editor, FormData, Screen};
-use crate::editing::{PageQuery, StateFilter};
+use crate::editing::queries::{self, Listing, PageQuery};
+use crate::editing::review::{self, StateFilter};
 use crate::site::{SitePath, url};
 use crate::web::{Result, Shared};
 
@@ -26,10 +27,11 @@ pub fn query_in(asked: &FormData) -> Result<PageQuery> {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         let (query, offset, address) =
             (query_in(asked)?, asked.offset(), asked.address("/_/admin/pages"));
-        if asked.has("done") && query.at.as_ref().is_some_and(|at| cms.trail_to(actor, at).is_err())
+        if asked.has("done")
+            && query.at.as_ref().is_some_and(|at| queries::trail_to(context, at).is_err())
         {
             // What was done has moved or deleted the very page whose list this was.
             return Ok(Screen::Elsewhere(format!(
@@ -39,20 +41,24 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         }
         // A page that is dragged to the top of this part goes after the last of the one before.
         let earlier = usize::from(offset > 0);
-        let (total, mut pages) =
-            cms.pages(actor, &query, offset - earlier, PAGES_SHOWN + earlier)?;
+        let Listing { total, items: mut pages } =
+            queries::pages(context, &query, offset - earlier, PAGES_SHOWN + earlier)?;
         let previous = pages.drain(..earlier.min(pages.len())).next().and_then(|page| page.path);
-        let mut trail =
-            query.at.as_ref().map(|at| cms.trail_to(actor, at)).transpose()?.unwrap_or_default();
-        let (parent, authorizer) = (trail.pop(), cms.authorizer(actor));
+        let mut trail = query
+            .at
+            .as_ref()
+            .map(|at| queries::trail_to(context, at))
+            .transpose()?
+            .unwrap_or_default();
+        let (parent, authorizer) = (trail.pop(), context.authorizer());
         let title =
             parent.as_ref().filter(|_| !trail.is_empty()).map_or("Pages", |parent| &parent.title);
         let changes = match (offset, query.q.trim()) {
             (0, "") if trail.is_empty() => {
-                cms.changes(actor, &StateFilter::Draft.into(), 0, DRAFTS_SHOWN)?.1
+                review::changes(context, &StateFilter::Draft.into(), 0, DRAFTS_SHOWN)?.items
             }
             (1.., _) | (_, "") => Vec::new(),
-            (0, words) => cms.changes_with(actor, words)?,
+            (0, words) => review::changes_with_words(context, words)?,
         };
         let may_add = match &parent {
             Some(parent) => parent.may_add,

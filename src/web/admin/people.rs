@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{MAX_SHORT_FORM_BYTES, Member, Screen};
-use crate::access::Actor;
 use crate::accounts::UserChange;
-use crate::editing::{Cms, Newcomer};
+use crate::editing::Context;
+use crate::editing::people::{self, NewAccount};
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};
 
@@ -33,17 +33,17 @@ fn split(groups: &str) -> Vec<String> {
     groups.split([',', ' ']).filter(|group| !group.is_empty()).map(str::to_owned).collect()
 }
 
-fn list_screen(cms: &Cms, actor: &Actor, form: &Form) -> Result<Screen> {
+fn list_screen(context: &Context, form: &Form) -> Result<Screen> {
     Ok(Screen::new(
         "people",
         "People",
-        json!({ "section": "people", "tab": "people", "users": cms.users(actor)?, "form": form, "groups": form.groups.as_deref().map(split) }),
+        json!({ "section": "people", "tab": "people", "users": people::users(context)?, "form": form, "groups": form.groups.as_deref().map(split) }),
     ))
 }
 
 /// `secrets` are shown this once.
-fn person_screen(cms: &Cms, actor: &Actor, name: &str, secrets: &Value) -> Result<Screen> {
-    let (user, mut tokens) = (cms.user(actor, name)?, cms.tokens(actor)?);
+fn person_screen(context: &Context, name: &str, secrets: &Value) -> Result<Screen> {
+    let (user, mut tokens) = (people::user(context, name)?, people::tokens(context)?);
     tokens.retain(|token| token.user == user.name);
     Ok(Screen::new(
         "person",
@@ -53,8 +53,8 @@ fn person_screen(cms: &Cms, actor: &Actor, name: &str, secrets: &Value) -> Resul
 }
 
 pub async fn list(app: Shared, Member(actor): Member) -> Response {
-    app.show(actor, |cms, actor| {
-        list_screen(cms, actor, &Form { groups: Some("editors".into()), ..Form::default() })
+    app.show(actor, |context| {
+        list_screen(context, &Form { groups: Some("editors".into()), ..Form::default() })
     })
     .await
 }
@@ -62,30 +62,29 @@ pub async fn list(app: Shared, Member(actor): Member) -> Response {
 pub async fn add(app: Shared, Member(actor): Member, headers: HeaderMap, body: Body) -> Response {
     let (form, origin) =
         (request::form::<Form>(body, MAX_SHORT_FORM_BYTES).await, app.admin_origin(&headers));
-    app.show(actor, move |cms, actor| {
+    app.show(actor, move |context| {
         let form = form?;
         let groups = form.groups.as_deref().map(split).unwrap_or_default();
-        let new = Newcomer {
+        let new = NewAccount {
             name: form.name.trim().into(),
             email: form.email.trim().into(),
             groups,
             password: None,
         };
-        match cms.add_user(actor, &new) {
+        match people::add_user(context, &new) {
             Ok(path) => person_screen(
-                cms,
-                actor,
+                context,
                 &new.name,
                 &json!({ "invitation": path.map(|path| format!("{origin}{path}")) }),
             ),
-            Err(error) => Ok(list_screen(cms, actor, &form)?.with_failure(&error.into())),
+            Err(error) => Ok(list_screen(context, &form)?.with_failure(&error.into())),
         }
     })
     .await
 }
 
 pub async fn show(app: Shared, Member(actor): Member, Path(name): Path<String>) -> Response {
-    app.show(actor, move |cms, actor| person_screen(cms, actor, &name, &Value::Null)).await
+    app.show(actor, move |context| person_screen(context, &name, &Value::Null)).await
 }
 
 pub async fn change(
@@ -97,18 +96,18 @@ pub async fn change(
 ) -> Response {
     let (form, origin) =
         (request::form::<Form>(body, MAX_SHORT_FORM_BYTES).await, app.admin_origin(&headers));
-    app.show(actor, move |cms, actor| {
-        act(cms, actor, &name, form?, &origin).or_else(|failure| {
-            Ok(person_screen(cms, actor, &name, &Value::Null)?.with_failure(&failure))
+    app.show(actor, move |context| {
+        act(context, &name, form?, &origin).or_else(|failure| {
+            Ok(person_screen(context, &name, &Value::Null)?.with_failure(&failure))
         })
     })
     .await
 }
 
-fn act(cms: &Cms, actor: &Actor, name: &str, form: Form, origin: &str) -> Result<Screen> {
+fn act(context: &Context, name: &str, form: Form, origin: &str) -> Result<Screen> {
     let mut change = UserChange::default();
     match (form.action.as_str(), form.revoke) {
-        (_, Some(id)) => cms.revoke_token(actor, id)?,
+        (_, Some(id)) => people::revoke_token(context, id)?,
         ("details", _) => {
             (change.email, change.groups) =
                 (Some(form.email.trim().into()), form.groups.as_deref().map(split))
@@ -117,16 +116,14 @@ fn act(cms: &Cms, actor: &Actor, name: &str, form: Form, origin: &str) -> Result
         ("disable" | "enable", _) => change.disabled = Some(form.action == "disable"),
         ("unlock", _) => change.locked = Some(false),
         ("remove", _) => {
-            return Ok(cms
-                .remove_user(actor, name)
+            return Ok(people::remove_user(context, name)
                 .map(|()| Screen::Elsewhere("/_/admin/people".into()))?);
         }
         ("invite", _) => {
             return person_screen(
-                cms,
-                actor,
+                context,
                 name,
-                &json!({ "invitation": format!("{origin}{}", cms.invite(actor, name)?) }),
+                &json!({ "invitation": format!("{origin}{}", people::invite(context, name)?) }),
             );
         }
         ("token", _) => {
@@ -135,16 +132,15 @@ fn act(cms: &Cms, actor: &Actor, name: &str, form: Form, origin: &str) -> Result
             let days =
                 days.map_err(|_| Failure::bad_request("the days should be a whole number"))?;
             return person_screen(
-                cms,
-                actor,
+                context,
                 name,
-                &json!({ "token": cms.create_token(actor, name, &form.label, days)?.1 }),
+                &json!({ "token": people::create_token(context, name, &form.label, days)?.1 }),
             );
         }
         _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
     }
     Ok(Screen::Elsewhere(format!(
         "/_/admin/people/{}",
-        cms.change_user(actor, name, &change)?.name
+        people::change_user(context, name, &change)?.name
     )))
 }

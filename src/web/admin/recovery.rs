@@ -14,7 +14,7 @@ use serde_json::json;
 use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::Actor;
 use crate::accounts::{AccountError, Purpose};
-use crate::editing::Cms;
+use crate::editing::Context;
 use crate::web::http::request;
 use crate::web::{App, Result, Shared};
 
@@ -33,8 +33,8 @@ struct Form {
 /// Opening a link changes nothing, since mail scanners open links too.
 pub fn route(purpose: Purpose) -> MethodRouter<Arc<App>> {
     let open = async move |app: Shared, request: Parts| {
-        app.show(Actor::Visitor, move |cms, _| {
-            screen(cms, purpose, &request::query::<Form>(&request.uri)?.token)
+        app.show(Actor::Visitor, move |context| {
+            screen(context, purpose, &request::query::<Form>(&request.uri)?.token)
         })
         .await
     };
@@ -43,13 +43,13 @@ pub fn route(purpose: Purpose) -> MethodRouter<Arc<App>> {
     })
 }
 
-fn screen(cms: &Cms, purpose: Purpose, token: &str) -> Result<Screen> {
+fn screen(context: &Context, purpose: Purpose, token: &str) -> Result<Screen> {
     if purpose == Purpose::Reset && token.is_empty() {
         return Ok(Screen::new("reset", "Forgotten password", json!({})));
     }
     let heading =
         if purpose == Purpose::Unlock { "Unlock your password" } else { "Choose a password" };
-    let name = cms.accounts.link_holder(purpose, token)?;
+    let name = context.accounts().link_holder(purpose, token)?;
     Ok(Screen::new(
         "link",
         heading,
@@ -60,7 +60,7 @@ fn screen(cms: &Cms, purpose: Purpose, token: &str) -> Result<Screen> {
 async fn send(app: &App, purpose: Purpose, request: Parts, body: Body) -> Response {
     let form = request::form::<Form>(body, MAX_SHORT_FORM_BYTES).await;
     let admitted = app.throttle.admit(&request);
-    app.show(Actor::Visitor, move |cms, _| {
+    app.show(Actor::Visitor, move |context| {
         let form = form?;
         let token = if form.token.is_empty() {
             request::query::<Form>(&request.uri)?.token
@@ -70,14 +70,14 @@ async fn send(app: &App, purpose: Purpose, request: Parts, body: Body) -> Respon
         if purpose == Purpose::Reset && token.is_empty() {
             admitted?;
             let start = Instant::now();
-            cms.accounts.ask_for_reset(form.name.trim())?;
+            context.accounts().ask_for_reset(form.name.trim())?;
             thread::sleep(RESET_TAKES.saturating_sub(start.elapsed()));
             return Ok(Screen::new("reset", "Check your mail", json!({ "sent": true })));
         }
-        match cms.accounts.use_link(purpose, &token, &form.password) {
+        match context.accounts().use_link(purpose, &token, &form.password) {
             Ok(name) => Ok(Screen::Elsewhere(format!("/_/login?name={name}"))),
             Err(error @ AccountError::Invalid(_)) => {
-                Ok(screen(cms, purpose, &token)?.with_failure(&error.into()))
+                Ok(screen(context, purpose, &token)?.with_failure(&error.into()))
             }
             Err(error) => Err(error.into()),
         }

@@ -10,10 +10,10 @@ use include_dir::{Dir, include_dir};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::access::Actor;
 use crate::accounts::random_secret;
 use crate::clock;
-use crate::editing::{Cms, Saved};
+use crate::editing::actions::Saved;
+use crate::editing::{Context, review};
 use crate::render::escape;
 use crate::site::{Item, Level, url};
 use crate::web::Failure;
@@ -124,17 +124,17 @@ impl Screen {
     }
 
     /// Adds what the frame shows on every screen.
-    pub fn seen_by(mut self, cms: &Cms, actor: &Actor) -> Self {
+    pub fn seen_by(mut self, context: &Context) -> Self {
         if let Self::Shown { data, .. } = &mut self {
-            let settings = cms.live.current().snapshot.site.settings().clone();
-            let authorizer = cms.authorizer(actor);
+            let settings = context.site().settings().clone();
+            let authorizer = context.authorizer();
             data["site_name"] = settings.name.as_str().into();
             data["me"] = json!({
-                "name": actor.account(),
+                "name": context.actor().account(),
                 "edits": authorizer.may_edit().is_ok(),
                 "administers": authorizer.has_level(Level::Admin, Item::Site),
             });
-            data["waiting"] = cms.waiting(actor).into();
+            data["waiting"] = review::waiting_count(context).into();
         }
         self
     }

@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::fields::{self, Form};
 use super::{Editor, FormData, Screen};
-use crate::access::Actor;
-use crate::editing::{At, Cms, Edit, EditError, Intent, Save};
+use crate::editing::actions::{self, Intent, Save};
+use crate::editing::queries::{self, SourceVersion};
+use crate::editing::{Context, Edit, EditError};
 use crate::site::attributes::schema::{Field, Type};
 use crate::site::{
     Area, Attributes, Blobs, Fields, MAX_SOURCE_BYTES, parse_toml_file, patch, text,
@@ -72,19 +73,23 @@ fn options(key: &str) -> Value {
 }
 
 /// `site.toml` as it was when the form was opened.
-fn stored(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<(Fields, CommitId)> {
+fn stored(context: &Context, typed: &FormData) -> Result<(Fields, CommitId)> {
     let (path, base) = (Area::Settings.path(), typed.parsed("base")?);
-    cms.permit(actor, |may| may.may_manage_account(None, false))?;
-    match cms.source(actor, &path, base.map_or(At::Published, At::Commit)) {
+    context.authorizer().may_manage_account(None, false)?;
+    match queries::source(
+        context,
+        &path,
+        base.map_or(SourceVersion::Published, SourceVersion::Commit),
+    ) {
         Ok((entry, base)) => {
-            let source = text::decode_lines(&cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?);
+            let source = text::decode_lines(&context.repo().read(entry.id, MAX_SOURCE_BYTES)?);
             Ok((
                 parse_toml_file(&path, &source)
                     .map_err(|problem| EditError::Broken(vec![problem]))?,
                 base,
             ))
         }
-        Err(EditError::NotFound(_)) => Ok((Fields::new(), cms.commit_served()?)),
+        Err(EditError::NotFound(_)) => Ok((Fields::new(), context.commit_served()?)),
         Err(error) => Err(error.into()),
     }
 }
@@ -95,8 +100,8 @@ fn globals(stored: &Fields) -> Fields {
         .unwrap_or_default()
 }
 
-fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<Screen> {
-    let (stored, base) = stored(cms, actor, typed)?;
+fn screen(context: &Context, typed: &FormData) -> Result<Screen> {
+    let (stored, base) = stored(context, typed)?;
     let form =
         Form { stored: &stored, typed, defaults: &Attributes::default(), zone: &TimeZone::UTC };
     let data = json!({ "section": "settings", "base": base, "fields": form.show(&FIELDS, &options), "pairs": fields::pairs(&globals(&stored), typed) });
@@ -104,7 +109,7 @@ fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<Screen> {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, _| match screen(cms, actor, &FormData::default()) {
+    app.visit(actor, uri, |context, _| match screen(context, &FormData::default()) {
         // A file that cannot be read has to be mended as text.
         Err(failure) if failure.status.as_u16() == 422 => {
             Ok(Screen::Elsewhere("/_/admin/edit?path=site.toml".into()))
@@ -115,9 +120,9 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
+    app.take(actor, body, |context, typed| {
         let save = || {
-            let (stored, base) = stored(cms, actor, typed)?;
+            let (stored, base) = stored(context, typed)?;
             let mut changed = Form {
                 stored: &stored,
                 typed,
@@ -144,9 +149,9 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
                 intent: Some(Intent::Publish),
                 edits,
             };
-            Screen::after(cms.save(actor, &save)?, Some("/_/admin/settings"))
+            Screen::after(actions::save(context, &save)?, Some("/_/admin/settings"))
         };
-        save().or_else(|failure| Ok(screen(cms, actor, typed)?.with_failure(&failure)))
+        save().or_else(|failure| Ok(screen(context, typed)?.with_failure(&failure)))
     })
     .await
 }

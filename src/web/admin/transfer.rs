@@ -6,19 +6,18 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::{Editor, FormData, Screen};
-use crate::access::Actor;
-use crate::editing::{Cms, Intent};
+use crate::editing::Context;
+use crate::editing::actions::Intent;
 use crate::site::SitePath;
-use crate::transfer::{Import, Imported, Outcome, Selectors};
+use crate::transfer::{self, Import, Imported, Outcome, Selectors};
 use crate::web::{Result, Shared};
 
 const LINES_SHOWN: usize = 500;
 const PROBLEMS_SHOWN: usize = 50;
 
-fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Screen {
-    let (published, authorizer) = (cms.live.current(), cms.authorizer(actor));
-    let mut layouts =
-        published.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary().layouts;
+fn screen(context: &Context, typed: &FormData) -> Screen {
+    let (published, authorizer) = (context.published(), context.authorizer());
+    let mut layouts = published.snapshot.renderer(context.repo(), authorizer).vocabulary().layouts;
     layouts.retain(|name| *name != "page");
     let data = json!({
         "section": "transfer",
@@ -32,19 +31,19 @@ fn screen(cms: &Cms, actor: &Actor, typed: &FormData) -> Screen {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| Ok(screen(cms, actor, asked))).await
+    app.visit(actor, uri, |context, asked| Ok(screen(context, asked))).await
 }
 
 pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Response {
     let limit = app.options.max_upload_bytes;
-    app.take(actor, body, move |cms, actor, typed| {
-        Ok(report(cms, actor, typed, limit)
-            .unwrap_or_else(|failure| screen(cms, actor, typed).with_failure(&failure)))
+    app.take(actor, body, move |context, typed| {
+        Ok(report(context, typed, limit)
+            .unwrap_or_else(|failure| screen(context, typed).with_failure(&failure)))
     })
     .await
 }
 
-fn report(cms: &Cms, actor: &Actor, typed: &FormData, max_bytes: u64) -> Result<Screen> {
+fn report(context: &Context, typed: &FormData, max_bytes: u64) -> Result<Screen> {
     let given = |name| Some(typed.line(name)).filter(|text| !text.is_empty());
     let asked = Import {
         into: SitePath::folder_in("content", &typed.line("folder"))?,
@@ -54,8 +53,12 @@ fn report(cms: &Cms, actor: &Actor, typed: &FormData, max_bytes: u64) -> Result<
         intent: Some(Intent::Review),
         max_bytes,
     };
-    let Imported { mut report, saved } =
-        cms.import(actor, cms.uploaded(actor, &typed.line("upload"))?, &asked, &())?;
+    let Imported { mut report, saved } = transfer::import(
+        context,
+        transfer::uploaded(context, &typed.line("upload"))?,
+        &asked,
+        &(),
+    )?;
     report.lines.sort_by_key(|line| line.outcome);
     let lines: Vec<_> = report.lines.iter().filter(|line| line.is_notable()).collect();
     let shown = lines

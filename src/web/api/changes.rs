@@ -7,15 +7,19 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments, no_route};
-use crate::editing::{ChangeQuery, ChangeView, unified};
+use crate::editing::queries::Listing;
+use crate::editing::review::{self, ChangeQuery, ChangeView, unified};
 use crate::store::{ChangeId, CommitId};
 use crate::web::http::request;
 use crate::web::{Result, Shared};
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
     let (query, paging): (ChangeQuery, Paging) = (request::query(&uri)?, request::query(&uri)?);
-    let (total, changes) =
-        app.run(move |cms| Ok(cms.changes(&actor, &query, paging.offset, paging.limit())?)).await?;
+    let Listing { total, items: changes } = app
+        .run_as(actor, move |context| {
+            Ok(review::changes(context, &query, paging.offset, paging.limit())?)
+        })
+        .await?;
     Ok(Json(json!({ "total": total, "changes": changes })))
 }
 
@@ -24,11 +28,11 @@ pub async fn show(
     Editor(actor): Editor,
     Segments(id): Segments<ChangeId>,
 ) -> Result<Json<Value>> {
-    app.run(move |cms| {
-        let change = cms.change(&actor, &id)?;
+    app.run_as(actor, move |context| {
+        let change = review::detail(context, &id)?;
         let mut answer = json!(change);
         answer["diff"] = unified(&change.files).into();
-        answer["problems"] = json!(cms.findings(&actor, &id)?);
+        answer["problems"] = json!(review::findings(context, &id)?);
         Ok(Json(answer))
     })
     .await
@@ -48,12 +52,12 @@ pub async fn decide(
     body: Body,
 ) -> Result<Json<ChangeView>> {
     let Decision { head, reason } = request::json(body, MAX_OPTIONS_BYTES).await?;
-    app.run(move |cms| {
+    app.run_as(actor, move |context| {
         Ok(Json(match verb.as_str() {
-            "submit" => cms.send_for_review(&actor, &id, head)?,
-            "merge" => cms.merge(&actor, &id, head)?,
-            "reject" => cms.reject(&actor, &id, head, &reason.unwrap_or_default())?,
-            "restore" => cms.restore(&actor, &id, head)?,
+            "submit" => review::send_for_review(context, &id, head)?,
+            "merge" => review::merge(context, &id, head)?,
+            "reject" => review::reject(context, &id, head, &reason.unwrap_or_default())?,
+            "restore" => review::restore(context, &id, head)?,
             _ => return Err(no_route()),
         }))
     })
@@ -72,5 +76,5 @@ pub async fn comment(
         text: String,
     }
     let Said { text } = request::json(body, MAX_OPTIONS_BYTES).await?;
-    app.run(move |cms| Ok(Json(cms.comment(&actor, &id, &text)?))).await
+    app.run_as(actor, move |context| Ok(Json(review::comment(context, &id, &text)?))).await
 }

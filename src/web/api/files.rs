@@ -12,7 +12,10 @@ use serde_json::json;
 
 use super::{Editor, MAX_BODY_BYTES, Segments};
 use crate::access::Actor;
-use crate::editing::{At, Cms, Edit, Intent, PageEdit, Save, Saved, State};
+use crate::editing::actions::{self, Intent, Save, Saved};
+use crate::editing::queries::{self, SourceVersion};
+use crate::editing::review::{self, ChangeState};
+use crate::editing::{Context, Edit, PageEdit, upload_tokens};
 use crate::render::{Filled, joined};
 use crate::site::{Area, Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
@@ -29,8 +32,11 @@ struct Version {
 }
 
 impl Version {
-    fn at(self) -> At {
-        self.change.map(At::Change).or(self.commit.map(At::Commit)).unwrap_or(At::Published)
+    fn at(self) -> SourceVersion {
+        self.change
+            .map(SourceVersion::Change)
+            .or(self.commit.map(SourceVersion::Commit))
+            .unwrap_or(SourceVersion::Published)
     }
 }
 
@@ -41,9 +47,9 @@ pub async fn page(
     uri: Uri,
 ) -> Result<Response> {
     let (path, at) = (SitePath::new(&path)?, request::query::<Version>(&uri)?.at());
-    app.run(move |cms| {
-        let mut page = json!(cms.open_page(&actor, &path, at)?.0);
-        page["changes"] = json!(cms.changes_to(&actor, &path)?);
+    app.run_as(actor, move |context| {
+        let mut page = json!(queries::open_page(context, &path, at)?.0);
+        page["changes"] = json!(review::changes_to(context, &path)?);
         Ok(Json(page).into_response())
     })
     .await
@@ -57,9 +63,10 @@ pub async fn read(
     headers: HeaderMap,
 ) -> Result<Response> {
     let (path, at) = (SitePath::new(&path)?, request::query::<Version>(&uri)?.at());
-    app.run(move |cms| {
-        let (entry, commit) = cms.source(&actor, &path, at)?;
-        let (etag, asset) = (format!("\"{}\"", entry.id), cms.live.assets.load(entry.id)?);
+    app.run_as(actor, move |context| {
+        let (entry, commit) = queries::source(context, &path, at)?;
+        let (etag, asset) =
+            (format!("\"{}\"", entry.id), context.cms().live().assets.load(entry.id)?);
         // Whatever the file is, a browser must not run it on this origin.
         let bytes = send::tagged_asset(&headers, "application/octet-stream", etag.into(), asset);
         Ok(([("pleach-commit", commit.to_string())], bytes).into_response())
@@ -103,7 +110,7 @@ struct FileRequest {
 }
 
 impl FileRequest {
-    fn into_edit(self, cms: &Cms, actor: &Actor) -> Result<(SitePath, Edit)> {
+    fn into_edit(self, context: &Context) -> Result<(SitePath, Edit)> {
         let path = SitePath::new(&self.path)?;
         let decode = |mut encoded: String| {
             // The base64 command wraps its lines.
@@ -123,12 +130,12 @@ impl FileRequest {
             self.text.map(|text| Edit::Bytes(text.into_bytes())),
             self.base64.map(decode).transpose()?.map(Edit::Bytes),
             (self.delete == Some(true)).then_some(if self.recursive {
-                Edit::Remove
+                Edit::DeleteBundle
             } else {
-                Edit::Delete
+                Edit::DeleteFile
             }),
             self.upload
-                .map(|ticket| cms.redeem(actor, &ticket))
+                .map(|ticket| upload_tokens::verify(context, &ticket))
                 .transpose()?
                 .map(|entry| Edit::Stored(Some(entry))),
             self.move_to.as_deref().map(SitePath::new).transpose()?.map(Edit::Move),
@@ -196,14 +203,14 @@ async fn store(
         return Err(invalid(FILE_COUNT));
     }
     let (title, intent) = (asked.title.unwrap_or_default(), intent(asked.draft, asked.publish)?);
-    app.run(move |cms| {
+    app.run_as(actor, move |context| {
         let edits = files
             .into_iter()
-            .map(|file| file.into_edit(cms, &actor))
+            .map(|file| file.into_edit(context))
             .chain(page.map(Ok))
             .collect::<Result<_>>()?;
-        Ok(stored(cms.save(
-            &actor,
+        Ok(stored(actions::save(
+            context,
             &Save { title, base: asked.base, change: asked.change, intent, edits },
         )?))
     })
@@ -229,7 +236,7 @@ pub fn stored(saved: Saved) -> Response {
 pub fn stored_with(saved: Saved, more: serde_json::Value) -> Response {
     let Some(change) = saved.change else {
         let note = "the site has all this already";
-        let answer = json!({ "id": null, "branch": null, "state": State::Merged, "preview_url": null, "note": note });
+        let answer = json!({ "id": null, "branch": null, "state": ChangeState::Merged, "preview_url": null, "note": note });
         return Json(joined(answer, more)).into_response();
     };
     let (location, mut answer) = (format!("/_/api/v1/changes/{}", change.id), json!(change));

@@ -9,7 +9,9 @@ use serde_json::{Value, json};
 
 use super::files::{intent, invalid, stored};
 use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments};
-use crate::editing::{Intent, unified};
+use crate::editing::actions::{self, Intent};
+use crate::editing::queries;
+use crate::editing::review::unified;
 use crate::site::SitePath;
 use crate::store::{ChangeId, CommitId};
 use crate::web::http::request;
@@ -22,8 +24,11 @@ pub async fn list(
     uri: Uri,
 ) -> Result<Json<Value>> {
     let (path, paging): (_, Paging) = (SitePath::new(&path)?, request::query(&uri)?);
-    let versions =
-        app.run(move |cms| Ok(cms.history(&actor, &path, paging.offset, paging.limit())?)).await?;
+    let versions = app
+        .run_as(actor, move |context| {
+            Ok(queries::history(context, &path, paging.offset, paging.limit())?)
+        })
+        .await?;
     Ok(Json(json!({ "versions": versions })))
 }
 
@@ -48,7 +53,10 @@ pub async fn restore(
 ) -> Result<Response> {
     let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
     let commit = commit.ok_or_else(|| invalid("`commit` should name the version to restore"))?;
-    app.run(move |cms| Ok(stored(cms.restore_version(&actor, &path, commit, intent)?))).await
+    app.run_as(actor, move |context| {
+        Ok(stored(actions::restore_version(context, &path, commit, intent)?))
+    })
+    .await
 }
 
 pub async fn revert_commit(
@@ -58,7 +66,8 @@ pub async fn revert_commit(
     body: Body,
 ) -> Result<Response> {
     let (_, intent) = options(body).await?;
-    app.run(move |cms| Ok(stored(cms.revert_commit(&actor, commit, intent)?))).await
+    app.run_as(actor, move |context| Ok(stored(actions::revert_commit(context, commit, intent)?)))
+        .await
 }
 
 pub async fn revert_change(
@@ -68,7 +77,8 @@ pub async fn revert_change(
     body: Body,
 ) -> Result<Response> {
     let (_, intent) = options(body).await?;
-    app.run(move |cms| Ok(stored(cms.revert_change(&actor, &id, intent)?))).await
+    app.run_as(actor, move |context| Ok(stored(actions::revert_change(context, &id, intent)?)))
+        .await
 }
 
 #[derive(Deserialize)]
@@ -79,9 +89,8 @@ struct Span {
 
 pub async fn log(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
     let (Span { from, .. }, paging): (_, Paging) = (request::query(&uri)?, request::query(&uri)?);
-    let commits = app.run(move |cms| {
-        Ok(cms
-            .log(&actor, from, paging.offset.saturating_add(paging.limit()))?
+    let commits = app.run_as(actor, move |context| {
+        Ok(queries::log(context, from, paging.offset.saturating_add(paging.limit()))?
             .into_iter()
             .skip(paging.offset))
     });
@@ -95,7 +104,8 @@ pub async fn commit(
     uri: Uri,
 ) -> Result<Json<Value>> {
     let Span { since, .. } = request::query(&uri)?;
-    let (event, files) = app.run(move |cms| Ok(cms.compare(&actor, commit, since)?)).await?;
+    let (event, files) =
+        app.run_as(actor, move |context| Ok(queries::compare(context, commit, since)?)).await?;
     let mut answer = json!(event);
     (answer["diff"], answer["files"]) = (unified(&files).into(), json!(files));
     Ok(Json(answer))
@@ -103,9 +113,8 @@ pub async fn commit(
 
 pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
     let paging: Paging = request::query(&uri)?;
-    let pages = app.run(move |cms| {
-        Ok(cms
-            .deleted_pages(&actor, paging.offset.saturating_add(paging.limit()))?
+    let pages = app.run_as(actor, move |context| {
+        Ok(queries::deleted_pages(context, paging.offset.saturating_add(paging.limit()))?
             .into_iter()
             .skip(paging.offset))
     });
@@ -121,5 +130,8 @@ pub async fn bring_back(
     let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
     let commit =
         commit.ok_or_else(|| invalid("`commit` should name the commit that deleted it"))?;
-    app.run(move |cms| Ok(stored(cms.bring_back(&actor, &path, commit, intent)?))).await
+    app.run_as(actor, move |context| {
+        Ok(stored(actions::restore_deleted(context, &path, commit, intent)?))
+    })
+    .await
 }

@@ -21,6 +21,7 @@ use serde_json::{Value, json};
 use super::http::request;
 use super::{App, Failure, Result, Shared};
 use crate::access::Actor;
+use crate::editing::queries;
 
 /// Room for a page of the largest size, however it is escaped, or 48 MB of files in base64.
 const MAX_BODY_BYTES: usize = 64 << 20;
@@ -97,7 +98,7 @@ impl FromRequestParts<Arc<App>> for Editor {
 
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self> {
         let actor = app.member(&request.headers).await?;
-        app.cms.permit(&actor, |may| may.may_edit())?;
+        app.cms.context(actor.clone()).authorizer().may_edit()?;
         Ok(Self(actor))
     }
 }
@@ -116,15 +117,16 @@ impl<T: DeserializeOwned + Send> FromRequestParts<Arc<App>> for Segments<T> {
 }
 
 async fn status(app: Shared, Editor(actor): Editor) -> Result<Json<Value>> {
-    app.run(move |cms| {
-        let snapshot = &cms.live.current().snapshot;
+    let sync_status = app.sync_status();
+    app.run_as(actor, move |context| {
+        let snapshot = &context.snapshot();
         let (commit, pages) = (snapshot.revision.commit, snapshot.site.page_count());
         Ok(Json(json!({
             "commit": commit,
-            "branch": cms.store.branch(),
+            "branch": context.store().branch(),
             "pages": pages,
-            "mirror": cms.tie.get().map(|tie| tie.status()),
-            "problems": cms.problems(&actor),
+            "mirror": sync_status,
+            "problems": queries::problems(context),
         })))
     })
     .await
@@ -137,8 +139,8 @@ async fn access(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Val
         page: Option<String>,
     }
     let Asked { user, page } = request::query(&uri)?;
-    app.run(move |cms| {
-        Ok(Json(json!(cms.explain(&actor, user.as_deref(), page.as_deref().unwrap_or("/"))?)))
+    app.run_as(actor, move |context| {
+        Ok(Json(json!(queries::explain(context, user.as_deref(), page.as_deref().unwrap_or("/"))?)))
     })
     .await
 }

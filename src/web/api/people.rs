@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::{MAX_OPTIONS_BYTES, Paging, Segments};
 use crate::access::User;
-use crate::editing::Newcomer;
+use crate::editing::people::{self, NewAccount};
 use crate::web::http::request;
 use crate::web::{Result, Shared};
 
@@ -22,15 +22,15 @@ fn part_of<T: serde::Serialize>(name: &str, all: &[T], uri: &Uri) -> Result<Json
 
 pub async fn users(app: Shared, headers: HeaderMap, uri: Uri) -> Result<Json<Value>> {
     let actor = app.member(&headers).await?;
-    app.run(move |cms| part_of("users", &cms.users(&actor)?, &uri)).await
+    app.run_as(actor, move |context| part_of("users", &people::users(context)?, &uri)).await
 }
 
 pub async fn add_user(app: Shared, headers: HeaderMap, body: Body) -> Result<Created> {
-    let (actor, new): (_, Newcomer) =
+    let (actor, new): (_, NewAccount) =
         (app.member(&headers).await?, request::json(body, MAX_OPTIONS_BYTES).await?);
-    app.run(move |cms| {
-        let invitation = cms.add_user(&actor, &new)?;
-        let mut answer = json!(cms.user(&actor, &new.name)?);
+    app.run_as(actor, move |context| {
+        let invitation = people::add_user(context, &new)?;
+        let mut answer = json!(people::user(context, &new.name)?);
         answer["invitation_url"] = invitation.into();
         Ok((StatusCode::CREATED, Json(answer)))
     })
@@ -43,7 +43,7 @@ pub async fn user(
     Segments(name): Segments<String>,
 ) -> Result<Json<User>> {
     let actor = app.member(&headers).await?;
-    app.run(move |cms| Ok(Json(cms.user(&actor, &name)?))).await
+    app.run_as(actor, move |context| Ok(Json(people::user(context, &name)?))).await
 }
 
 pub async fn change_user(
@@ -54,7 +54,7 @@ pub async fn change_user(
 ) -> Result<Json<User>> {
     let (actor, change) =
         (app.member(&headers).await?, request::json(body, MAX_OPTIONS_BYTES).await?);
-    app.run(move |cms| Ok(Json(cms.change_user(&actor, &name, &change)?))).await
+    app.run_as(actor, move |context| Ok(Json(people::change_user(context, &name, &change)?))).await
 }
 
 pub async fn remove_user(
@@ -63,7 +63,9 @@ pub async fn remove_user(
     Segments(name): Segments<String>,
 ) -> Result<StatusCode> {
     let actor = app.member(&headers).await?;
-    app.run(move |cms| Ok(cms.remove_user(&actor, &name)?)).await.map(|()| StatusCode::NO_CONTENT)
+    app.run_as(actor, move |context| Ok(people::remove_user(context, &name)?))
+        .await
+        .map(|()| StatusCode::NO_CONTENT)
 }
 
 pub async fn invite(
@@ -72,13 +74,13 @@ pub async fn invite(
     Segments(name): Segments<String>,
 ) -> Result<Created> {
     let actor = app.member(&headers).await?;
-    let path = app.run(move |cms| Ok(cms.invite(&actor, &name)?)).await?;
+    let path = app.run_as(actor, move |context| Ok(people::invite(context, &name)?)).await?;
     Ok((StatusCode::CREATED, Json(json!({ "invitation_url": path }))))
 }
 
 pub async fn tokens(app: Shared, headers: HeaderMap, uri: Uri) -> Result<Json<Value>> {
     let actor = app.member(&headers).await?;
-    app.run(move |cms| part_of("tokens", &cms.tokens(&actor)?, &uri)).await
+    app.run_as(actor, move |context| part_of("tokens", &people::tokens(context)?, &uri)).await
 }
 
 #[derive(Default, Deserialize)]
@@ -93,8 +95,9 @@ pub async fn create_token(app: Shared, headers: HeaderMap, body: Body) -> Result
     let (actor, NewToken { user, label, days }) =
         (app.member(&headers).await?, request::json(body, MAX_OPTIONS_BYTES).await?);
     let name = user.or(actor.account().map(str::to_owned)).unwrap_or_default();
-    let (id, token) =
-        app.run(move |cms| Ok(cms.create_token(&actor, &name, &label, days)?)).await?;
+    let (id, token) = app
+        .run_as(actor, move |context| Ok(people::create_token(context, &name, &label, days)?))
+        .await?;
     Ok((StatusCode::CREATED, Json(json!({ "id": id, "token": token }))))
 }
 
@@ -104,5 +107,7 @@ pub async fn revoke_token(
     Segments(id): Segments<i64>,
 ) -> Result<StatusCode> {
     let actor = app.member(&headers).await?;
-    app.run(move |cms| Ok(cms.revoke_token(&actor, id)?)).await.map(|()| StatusCode::NO_CONTENT)
+    app.run_as(actor, move |context| Ok(people::revoke_token(context, id)?))
+        .await
+        .map(|()| StatusCode::NO_CONTENT)
 }

@@ -14,15 +14,16 @@ use tokio_util::io::ReaderStream;
 
 use super::files::{intent, stored_with};
 use super::{Editor, MAX_OPTIONS_BYTES, Segments};
-use crate::editing::{Cms, is_picture};
+use crate::editing::Cms;
+use crate::editing::upload_tokens::{self, is_picture};
 use crate::site::SitePath;
 use crate::store::StoreError;
-use crate::transfer::{Import, Imported, Selectors, SheetFormat};
+use crate::transfer::{self, Import, Imported, Selectors, SheetFormat};
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};
 
 fn disk_failure(cms: &Cms) -> impl Fn(std::io::Error) -> Failure + use<> {
-    let path = cms.store.folder().scratch();
+    let path = cms.store().folder().scratch();
     move |source| StoreError::Io { path: path.clone(), source }.into()
 }
 
@@ -38,7 +39,7 @@ pub async fn stage(app: Shared, Editor(actor): Editor, body: Body) -> Result<Res
         return Err(too_large());
     }
     let mut file = tokio::fs::File::from_std(
-        tempfile::tempfile_in(app.cms.store.folder().scratch()).map_err(&failed)?,
+        tempfile::tempfile_in(app.cms.store().folder().scratch()).map_err(&failed)?,
     );
     let (mut chunks, mut size) = (request::chunks(body), 0);
     while let Some(chunk) = chunks.next().await {
@@ -54,7 +55,9 @@ pub async fn stage(app: Shared, Editor(actor): Editor, body: Body) -> Result<Res
     file.flush().await.map_err(&failed)?;
     let mut file = file.into_std().await;
     file.rewind().map_err(failed)?;
-    let ticket = app.run(move |cms| Ok(cms.stage(&actor, &mut file, size)?)).await?;
+    let ticket = app
+        .run_as(actor, move |context| Ok(upload_tokens::store(context, &mut file, size)?))
+        .await?;
     Ok((StatusCode::CREATED, Json(json!({ "upload": ticket, "size": size }))).into_response())
 }
 
@@ -66,7 +69,8 @@ pub async fn show(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let entry = app.run(move |cms| Ok(cms.redeem(&actor, &ticket)?)).await?;
+    let entry =
+        app.run_as(actor, move |context| Ok(upload_tokens::verify(context, &ticket)?)).await?;
     let guards = [
         (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'; style-src 'unsafe-inline'"),
         (header::CACHE_CONTROL, "private, max-age=3600"),
@@ -86,13 +90,14 @@ pub async fn export(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Resp
     }
     let Asked { format, folder } = request::query(&uri)?;
     let folder = SitePath::folder_in("content", folder.as_deref().unwrap_or("/"))?;
-    let file = app.run(move |cms| {
-        let failed = disk_failure(cms);
-        let mut file = tempfile::tempfile_in(cms.store.folder().scratch()).map_err(&failed)?;
+    let file = app.run_as(actor, move |context| {
+        let failed = disk_failure(context.cms());
+        let mut file =
+            tempfile::tempfile_in(context.store().folder().scratch()).map_err(&failed)?;
         let mut out = std::io::BufWriter::new(&mut file);
         match format {
-            Some(format) => _ = cms.export_sheet(&actor, &folder, format, &mut out)?,
-            None => cms.export(&actor, &mut out)?,
+            Some(format) => _ = transfer::export_sheet(context, &folder, format, &mut out)?,
+            None => transfer::export_zip(context, &mut out)?,
         }
         out.flush().map_err(&failed)?;
         drop(out);
@@ -140,9 +145,9 @@ pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Result<Re
         intent: intent(draft, publish)?,
         max_bytes: app.options.max_upload_bytes,
     };
-    app.run(move |cms| {
+    app.run_as(actor, move |context| {
         let Imported { report, saved } =
-            cms.import(&actor, cms.uploaded(&actor, &upload)?, &asked, &())?;
+            transfer::import(context, transfer::uploaded(context, &upload)?, &asked, &())?;
         Ok(match saved {
             Some(saved) => stored_with(saved, json!({ "report": report })),
             None => Json(json!({ "report": report })).into_response(),

@@ -68,7 +68,7 @@ async fn advertise(app: &App, request: &Parts) -> Result<Response> {
     let Asked { service } = request::query(&request.uri)
         .map_err(|_| Failure::bad_request("only git's smart protocol is spoken here"))?;
     let body = match service {
-        Service::Upload => upload::advertise(app, &request.headers).await?,
+        Service::Upload => upload::advertise(app, actor, &request.headers).await?,
         Service::Receive => receive::advertise(app, actor).await?,
     };
     Ok(([(header::CONTENT_TYPE, format!("application/x-{}-advertisement", service.name()))], body)
@@ -105,8 +105,8 @@ async fn log_in(app: &App, headers: &HeaderMap) -> Result<Actor> {
     let bearer = credentials(headers, "Bearer").map(str::to_owned);
     app.run(move |cms| {
         let user = match (basic.as_deref().and_then(|pair| pair.split_once(':')), bearer) {
-            (Some((name, secret)), _) => cms.accounts.by_token_or_password(name, secret)?,
-            (None, Some(token)) => cms.accounts.by_token(&token)?,
+            (Some((name, secret)), _) => cms.accounts().by_token_or_password(name, secret)?,
+            (None, Some(token)) => cms.accounts().by_token(&token)?,
             (None, None) => None,
         };
         let refusal = || {
@@ -116,9 +116,9 @@ async fn log_in(app: &App, headers: &HeaderMap) -> Result<Actor> {
             )
         };
         let actor = Actor::User(user.ok_or_else(refusal)?);
-        cms.permit(&actor, |may| {
-            may.need_right(Right::Clone, Item::Site, || "use the repository".into())
-        })?;
+        cms.context(actor.clone())
+            .authorizer()
+            .need_right(Right::Clone, Item::Site, || "use the repository".into())?;
         Ok(actor)
     })
     .await

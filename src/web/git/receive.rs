@@ -5,10 +5,12 @@ use std::io::{self, BufReader, Read};
 
 use axum::body::Body;
 
-use super::pkt_line::Band;
-use super::{Service, pkt_line};
+use super::Service;
+use super::pkt_line::{self, Band};
 use crate::access::Actor;
-use crate::editing::{Cms, EditError, PushOutcome, RefUpdate, State};
+use crate::editing::actions::{self, PushOutcome, RefUpdate};
+use crate::editing::review::ChangeState;
+use crate::editing::{Context, EditError};
 use crate::site::text;
 use crate::store::StoreError;
 use crate::web::{App, Failure, Result};
@@ -18,12 +20,12 @@ const CAPABILITIES: &str =
 const MAX_REFS: usize = 1000;
 
 pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
-    app.run(move |cms| {
-        cms.permit(&actor, |may| may.may_edit())?;
+    app.run_as(actor, move |context| {
+        context.authorizer().may_edit()?;
         let mut out = Service::Receive.greeting();
         let mut capabilities = Some(format!("\0{CAPABILITIES}"));
         for prefix in ["refs/heads/", "refs/notes/", "refs/tags/"] {
-            for (name, target) in cms.store.repo().refs(prefix)? {
+            for (name, target) in context.repo().refs(prefix)? {
                 pkt_line::write(
                     &mut out,
                     format!("{target} {name}{}\n", capabilities.take().unwrap_or_default())
@@ -45,7 +47,7 @@ pub async fn answer(
     input: Box<dyn Read + Send>,
 ) -> Result<Body> {
     let max_bytes = app.options.max_upload_bytes;
-    app.run(move |cms| {
+    app.run_as(actor, move |context| {
         let mut input = BufReader::with_capacity(1 << 16, input);
         let commands = Commands::read(&mut input)
             .map_err(|error| Failure::bad_request(format!("the push cannot be read: {error}")))?;
@@ -53,10 +55,10 @@ pub async fn answer(
         if commands.updates.is_empty() {
             return Ok(Body::empty());
         }
-        let outcomes = cms.push(&actor, &commands.updates, &mut input, max_bytes);
+        let outcomes = actions::push(context, &commands.updates, &mut input, max_bytes);
         // Git reads no answer until it has sent everything. If it has gone, nobody is listening.
         let _ = io::copy(&mut input, &mut io::sink());
-        let mut report = Report { cms, origin, status: Vec::new(), messages: String::new() };
+        let mut report = Report { context, origin, status: Vec::new(), messages: String::new() };
         report.describe(&commands.updates, outcomes);
         Ok(report.encode(commands.has_bands).into())
     })
@@ -93,7 +95,7 @@ impl Commands {
 }
 
 struct Report<'c> {
-    cms: &'c Cms,
+    context: &'c Context,
     origin: String,
     /// For the git program.
     status: Vec<u8>,
@@ -137,7 +139,7 @@ impl Report<'_> {
                 lines.extend((!errors.is_empty()).then(|| {
                     format!("It cannot be merged yet, since {}", EditError::Broken(errors))
                 }));
-                if change.state == State::Conflict {
+                if change.state == ChangeState::Conflict {
                     lines.push(format!(
                         "It cannot be merged yet, since {}",
                         EditError::Conflict(change.conflicts.iter().cloned().collect())
@@ -146,7 +148,7 @@ impl Report<'_> {
                 lines.join("\n") + "\n"
             }
             PushOutcome::NeedsReview(denied) => {
-                let branch = self.cms.store.branch();
+                let branch = self.context.store().branch();
                 let hint = format!(
                     "To send it for review instead, push to any branch but {branch}:\n  \
                      git push origin HEAD:my-change"

@@ -10,6 +10,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
 use super::Service;
+use crate::access::Actor;
 use crate::store::{CommitId, Revision};
 use crate::web::guards::identity::text_of;
 use crate::web::{App, Failure, Result};
@@ -27,16 +28,16 @@ fn protocol(headers: &HeaderMap) -> &'static str {
     if asks_for_2 { "version=2" } else { "" }
 }
 
-pub async fn advertise(app: &App, headers: &HeaderMap) -> Result<Body> {
+pub async fn advertise(app: &App, actor: Actor, headers: &HeaderMap) -> Result<Body> {
     let protocol = protocol(headers);
     if let Some(known) = text_of(headers, "pleach-wait").and_then(CommitId::parse) {
         wait_for_news(app, known).await;
     }
-    app.run(move |cms| {
+    app.run_as(actor, move |context| {
         let mut out = if protocol.is_empty() { Service::Upload.greeting() } else { Vec::new() };
         // What is being served should be in the clone.
-        cms.commit_served()?;
-        cms.store.upload_pack(protocol, None, &mut out)?;
+        context.commit_served()?;
+        context.store().upload_pack(protocol, None, &mut out)?;
         Ok(out.into())
     })
     .await
@@ -44,10 +45,11 @@ pub async fn advertise(app: &App, headers: &HeaderMap) -> Result<Body> {
 
 /// A replica asks this way, so that it hears of a change at once without polling.
 async fn wait_for_news(app: &App, known: CommitId) {
-    let Ok(Some(tree)) = app.run(move |cms| Ok(cms.store.repo().tree_of(known).ok())).await else {
+    let Ok(Some(tree)) = app.run(move |cms| Ok(cms.store().repo().tree_of(known).ok())).await
+    else {
         return;
     };
-    let mut revisions = app.cms.live.revisions();
+    let mut revisions = app.cms.live().revisions();
     let news = async {
         revisions.wait_for(|now| *now != Revision { commit: known, tree }).await.map(drop)
     };
@@ -66,7 +68,7 @@ pub async fn answer(app: &App, headers: &HeaderMap, input: Box<dyn Read + Send>)
             Err(error) => Err(Failure::bad_request(format!("the request cannot be read: {error}"))),
         }
     });
-    let (request, protocol, store) = (request.await?, protocol(headers), app.cms.store.clone());
+    let (request, protocol, store) = (request.await?, protocol(headers), app.cms.store().clone());
     let (sender, mut chunks) = mpsc::channel(16);
     tokio::task::spawn_blocking(move || {
         // Git tells the client itself what it can.

@@ -78,15 +78,15 @@ impl App {
             credentials(headers, "Bearer").map(str::to_owned),
             login_cookie(headers).map(str::to_owned),
         ) {
-            (Some(token), _) => self.run(move |cms| Ok(cms.accounts.by_token(&token)?)).await?,
+            (Some(token), _) => self.run(move |cms| Ok(cms.accounts().by_token(&token)?)).await?,
             (None, Some(cookie)) => {
                 let password = headers
                     .get(PASSWORD_HEADER)
                     .map(|given| String::from_utf8_lossy(given.as_bytes()).into_owned());
                 self.run(move |cms| {
                     Ok(match password {
-                        Some(password) => cms.accounts.confirm_login(&cookie, &password)?,
-                        None => cms.accounts.by_login(&cookie)?,
+                        Some(password) => cms.accounts().confirm_login(&cookie, &password)?,
+                        None => cms.accounts().by_login(&cookie)?,
                     })
                 })
                 .await?
@@ -109,7 +109,7 @@ impl App {
 
     /// The site's address, for a link that is shown to the one who asked.
     pub(in crate::web) fn origin(&self, headers: &HeaderMap) -> String {
-        let base_url = self.cms.live.current().snapshot.site.settings().base_url.clone();
+        let base_url = self.cms.live().current().snapshot.site.settings().base_url.clone();
         let is_name =
             |host: &&str| host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_:[]".contains(&c));
         match text_of(headers, header::HOST).filter(is_name) {

@@ -58,7 +58,7 @@ pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
         )
     };
     if on_admin && !ON_ADMIN.iter().any(|own| path.starts_with(own)) {
-        let base_url = app.cms.live.current().snapshot.site.settings().base_url.clone();
+        let base_url = app.cms.live().current().snapshot.site.settings().base_url.clone();
         return Some(match base_url.unwrap_or_else(|| app.options.origin.clone()) {
             site if host_of(&site) == host_of(admin) => Failure::new(
                 StatusCode::NOT_FOUND,

@@ -46,7 +46,7 @@ pub fn send_on(app: &App, request: &Request) -> Option<Response> {
 
 /// Whether this is a visitor's form on the site's public address, which a replica has sent on.
 pub fn is_sent_on(app: &App, request: &Request) -> bool {
-    let base_url = app.cms.live.current().snapshot.site.settings().base_url.clone();
+    let base_url = app.cms.live().current().snapshot.site.settings().base_url.clone();
     ["/_/submit", "/_/rate"].contains(&request.uri().path())
         && base_url.is_some_and(|base| {
             text_of(request.headers(), header::ORIGIN) == Some(url::split_origin(&base).0)

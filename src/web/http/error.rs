@@ -6,6 +6,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
+use crate::access::Denied;
 use crate::accounts::AccountError;
 use crate::editing::EditError;
 use crate::site::{InvalidPath, ReadError};
@@ -88,6 +89,12 @@ impl IntoResponse for Failure {
             (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
         (status, [(header::CONTENT_TYPE, "application/problem+json")], challenge, body.to_string())
             .into_response()
+    }
+}
+
+impl From<Denied> for Failure {
+    fn from(denied: Denied) -> Self {
+        EditError::from(denied).into()
     }
 }
 

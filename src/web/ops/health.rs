@@ -5,14 +5,14 @@ use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
-use crate::editing::Role;
+use crate::sync::Role;
 use crate::web::Shared;
 use crate::web::guards::identity::text_of;
 
 pub async fn show(app: Shared, headers: HeaderMap) -> Response {
-    let commit = app.cms.live.current().snapshot.revision.commit;
-    let source = app.cms.tie.get().filter(|tie| tie.role == Role::Replica);
-    let lag = source.map(|tie| tie.status().lag_seconds);
+    let commit = app.cms.live().current().snapshot.revision.commit;
+    let source = app.options.remote_sync.as_ref().filter(|sync| sync.role() == Role::Replica);
+    let lag = source.map(|sync| sync.status().lag_seconds);
     if text_of(&headers, header::ACCEPT)
         .is_some_and(|accepted| accepted.contains("application/json"))
     {

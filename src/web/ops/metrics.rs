@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
+use crate::editing::{queries, review};
 use crate::site::{Item, Level};
 use crate::web::{Result, Shared};
 
@@ -89,12 +90,14 @@ impl Text {
 
 pub async fn show(app: Shared, headers: HeaderMap) -> Result<Response> {
     let (actor, mut out) = (app.member(&headers).await?, Text::default());
-    app.cms.permit(&actor, |may| {
-        may.need_level(Level::Admin, Item::Site, || "read the metrics".into())
-    })?;
+    app.cms
+        .context(actor.clone())
+        .authorizer()
+        .need_level(Level::Admin, Item::Site, || "read the metrics".into())?;
     app.metrics.write(&mut out);
-    app.run(move |cms| {
-        let snapshot = &cms.live.current().snapshot;
+    let sync_status = app.sync_status();
+    app.run_as(actor, move |context| {
+        let snapshot = &context.snapshot();
         out.family("info", "gauge", "The program's version, and the commit that is served.");
         out.sample(
             &format!(
@@ -109,16 +112,21 @@ pub async fn show(app: Shared, headers: HeaderMap) -> Result<Response> {
             "problems",
             "gauge",
             "Errors and warnings in its files.",
-            cms.problems(&actor).len(),
+            queries::problems(context).len(),
         );
-        out.one("changes_waiting", "gauge", "Changes that wait for review.", cms.waiting(&actor));
+        out.one(
+            "changes_waiting",
+            "gauge",
+            "Changes that wait for review.",
+            review::waiting_count(context),
+        );
         out.one(
             "publishing_paused",
             "gauge",
             "1 while nothing can be published.",
-            u8::from(cms.store.halt().is_some()),
+            u8::from(context.store().halt().is_some()),
         );
-        if let Some(status) = cms.tie.get().map(|tie| tie.status()) {
+        if let Some(status) = sync_status {
             out.one(
                 "remote_up",
                 "gauge",

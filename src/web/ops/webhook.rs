@@ -20,8 +20,12 @@ pub async fn receive(app: Shared, headers: HeaderMap, body: Body) -> Result<Stat
             "this takes --webhook-secret, with --mirror or --follow",
         )
     };
-    let (secret, tie) =
-        app.options.webhook_secret.as_ref().zip(app.cms.tie.get()).ok_or_else(off)?;
+    let (secret, sync) = app
+        .options
+        .webhook_secret
+        .as_ref()
+        .zip(app.options.remote_sync.as_ref())
+        .ok_or_else(off)?;
     let signature = text_of(&headers, "x-hub-signature-256")
         .and_then(|text| hex::decode(text.strip_prefix("sha256=")?).ok());
     let is_signed = match (signature, Hmac::<Sha256>::new_from_slice(secret.as_bytes())) {
@@ -37,6 +41,6 @@ pub async fn receive(app: Shared, headers: HeaderMap, body: Body) -> Result<Stat
             "X-Hub-Signature-256 or X-Gitlab-Token is missing, or is not of the secret",
         ));
     }
-    tie.call();
+    sync.wake();
     Ok(StatusCode::NO_CONTENT)
 }

@@ -7,8 +7,9 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
-use crate::access::{Actor, Authorizer, Found};
-use crate::live::{Asset, Body, PageKey, Published, Snapshot};
+use crate::access::Found;
+use crate::editing::Context;
+use crate::live::{Asset, Body, PageKey, Snapshot};
 use crate::render::{
     Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, with_links_below,
 };
@@ -22,8 +23,7 @@ use crate::web::{App, Failure, Result};
 pub struct Visit<'a> {
     pub app: &'a App,
     pub request: &'a Parts,
-    pub authorizer: Authorizer,
-    pub published: Arc<Published>,
+    pub context: Context,
     pub preview: Option<Preview>,
 }
 
@@ -42,7 +42,7 @@ pub fn try_cached<B>(app: &App, request: &axum::http::Request<B>) -> Option<Resp
         && !headers.contains_key(header::AUTHORIZATION)
         && login_cookie(headers).is_none()
         && !origins::is_on_admin(app, request);
-    let published = is_plain.then(|| app.cms.live.newest())?;
+    let published = is_plain.then(|| app.cms.live().newest())?;
     let is_front_door = path == "/" && published.snapshot.site.settings().languages.are_several();
     let mut body = published.known_page(path).filter(|_| !is_front_door)?;
     if let encoding @ Some(_) = encoding::accepted(headers) {
@@ -61,7 +61,7 @@ pub async fn published(app: &App, request: &Parts) -> Response {
     }
     let answer = async {
         let actor = app.actor(&request.headers).await?;
-        Visit::of(app, request, actor, app.cms.live.newest().clone())
+        Visit { app, request, context: app.cms.context_for_serving(actor), preview: None }
             .answer(request.uri.path())
             .await
     };
@@ -71,17 +71,7 @@ pub async fn published(app: &App, request: &Parts) -> Response {
 impl<'a> Visit<'a> {
     pub async fn start(app: &'a App, request: &'a Parts) -> Result<Self> {
         let actor = app.actor(&request.headers).await?;
-        Ok(Self::of(app, request, actor, app.cms.live.current()))
-    }
-
-    fn of(app: &'a App, request: &'a Parts, actor: Actor, published: Arc<Published>) -> Self {
-        Self {
-            app,
-            request,
-            authorizer: published.snapshot.authorizer(actor),
-            published,
-            preview: None,
-        }
+        Ok(Self { app, request, context: app.cms.context(actor), preview: None })
     }
 
     pub async fn answer(&self, path: &str) -> Result<Response> {
@@ -97,7 +87,7 @@ impl<'a> Visit<'a> {
             _ => self.found(request).await?,
         };
         let is_shared =
-            self.authorizer.actor.is_visitor() && self.preview.is_none() && choice.is_none();
+            self.context.actor().is_visitor() && self.preview.is_none() && choice.is_none();
         let caching = if is_shared {
             self.app.shared_caching(&self.snapshot().site, response.status())
         } else {
@@ -126,20 +116,20 @@ impl<'a> Visit<'a> {
     fn own_home(&self, request: &Request) -> Option<String> {
         let site = &self.snapshot().site;
         let lang = language::of_visitor(&site.settings().languages, request, &self.request.headers);
-        Some(self.authorizer.home_in(site, lang)?.url()).filter(|home| home != "/")
+        Some(self.context.authorizer().home_in(site, lang)?.url()).filter(|home| home != "/")
     }
 
     fn snapshot(&self) -> &Arc<Snapshot> {
-        self.preview.as_ref().map_or(&self.published.snapshot, |preview| &preview.snapshot)
+        self.preview.as_ref().map_or(self.context.snapshot(), |preview| &preview.snapshot)
     }
 
     async fn found(&self, request: Request) -> Result<Response> {
-        match self.authorizer.find(&self.snapshot().site, &request.path) {
+        match self.context.authorizer().find(&self.snapshot().site, &request.path) {
             Found::Page(node, captures) => {
                 self.page(Some(&node), Request { captures, ..request }).await
             }
             Found::Overview(node) => self.summary(StatusCode::OK, Some(&node), request).await,
-            Found::Closed(_) if self.authorizer.actor.is_visitor() => {
+            Found::Closed(_) if self.context.actor().is_visitor() => {
                 Ok(crate::web::admin::to_login(&self.request.uri))
             }
             Found::Closed(node) => {
@@ -155,9 +145,11 @@ impl<'a> Visit<'a> {
     async fn page(&self, node: Option<&Node<'_>>, mut request: Request) -> Result<Response> {
         let site = &self.snapshot().site;
         let status = if node.is_some() { StatusCode::OK } else { StatusCode::NOT_FOUND };
-        let key =
-            PageKey::new(site, node, &self.authorizer, &request).filter(|_| self.preview.is_none());
-        if let Some(body) = key.as_ref().and_then(|key| self.published.kept_page(key, &request)) {
+        let key = PageKey::new(site, node, self.context.authorizer(), &request)
+            .filter(|_| self.preview.is_none());
+        if let Some(body) =
+            key.as_ref().and_then(|key| self.context.published().kept_page(key, &request))
+        {
             return self.send(status, body).await;
         }
         let (path, bar) = (node.map(|_| request.path.clone()), self.bar(node, &mut request).await?);
@@ -176,7 +168,7 @@ impl<'a> Visit<'a> {
     async fn bar(&self, node: Option<&Node<'_>>, request: &mut Request) -> Result<String> {
         let is_in_browser = self.preview.is_none() && login_cookie(&self.request.headers).is_some();
         let source = node
-            .filter(|_| is_in_browser && self.authorizer.may_edit().is_ok())
+            .filter(|_| is_in_browser && self.context.authorizer().may_edit().is_ok())
             .and_then(Node::source);
         let Some(source) = source else { return Ok(String::new()) };
         let in_place = self
@@ -186,10 +178,10 @@ impl<'a> Visit<'a> {
             .is_none()
             .then(|| request.parameter("pleach") == Some("edit"));
         request.marks_parts = in_place == Some(true);
-        let actor = self.authorizer.actor.clone();
+        let actor = self.context.actor().clone();
         self.app
-            .run(move |cms| {
-                Ok(crate::web::admin::bar(cms, &actor, &source, in_place).unwrap_or_default())
+            .run_as(actor, move |context| {
+                Ok(crate::web::admin::bar(context, &source, in_place).unwrap_or_default())
             })
             .await
     }
@@ -210,13 +202,14 @@ impl<'a> Visit<'a> {
     }
 
     async fn feed(&self, feed: Feed) -> Result<Option<Response>> {
-        let (published, origin) = (self.published.clone(), self.app.origin(&self.request.headers));
+        let (published, origin) =
+            (self.context.published().clone(), self.app.origin(&self.request.headers));
         let body = self.app.run(move |cms| {
             let with_origin = |body: Body| match str::from_utf8(&body.bytes) {
                 Ok(text) if text.contains(ORIGIN) => Body::new(text.replace(ORIGIN, &origin)),
                 _ => body,
             };
-            Ok(cms.live.feed(&published, feed)?.map(with_origin))
+            Ok(cms.live().feed(&published, feed)?.map(with_origin))
         });
         let (Some(body), headers) = (body.await?, &self.request.headers) else { return Ok(None) };
         let body = self.app.encoded(headers, body).await?;
@@ -257,7 +250,7 @@ impl<'a> Visit<'a> {
             Some(ThemeFile::BuiltIn(bytes)) => {
                 let body = self
                     .app
-                    .encoded(&self.request.headers, self.app.cms.live.assets.built_in(bytes))
+                    .encoded(&self.request.headers, self.app.cms.live().assets.built_in(bytes))
                     .await?;
                 Ok(send::asset(&self.request.headers, name, Asset::Small(body)))
             }
@@ -291,10 +284,13 @@ impl<'a> Visit<'a> {
         request: Request,
         render: impl Fn(Renderer<'_>, &Request) -> Result<Rendered, ReadError> + Send + 'static,
     ) -> Result<Response> {
-        let (published, preview, authorizer) =
-            (self.published.clone(), self.preview.clone(), self.authorizer.clone());
+        let (published, preview, authorizer) = (
+            self.context.published().clone(),
+            self.preview.clone(),
+            self.context.authorizer().clone(),
+        );
         let body = self.app.compute(move |cms| {
-            let repo = cms.store.repo();
+            let repo = cms.store().repo();
             let Some(Preview { snapshot, prefix }) = preview else {
                 return Ok(published.get_or_render(key.as_ref(), &request, |request| {
                     render(published.snapshot.renderer(repo, &authorizer), request)

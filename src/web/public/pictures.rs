@@ -65,9 +65,9 @@ impl App {
             };
             return Ok(send::asset(headers, name, Asset::Small(body)));
         }
-        let asset = match self.cms.live.assets.cached(blob) {
+        let asset = match self.cms.live().assets.cached(blob) {
             Some(asset) => asset,
-            None => self.run(move |cms| Ok(cms.live.assets.load(blob)?)).await?,
+            None => self.run(move |cms| Ok(cms.live().assets.load(blob)?)).await?,
         };
         let asset = match asset {
             Asset::Small(body) => Asset::Small(self.encoded(headers, body).await?),
@@ -78,14 +78,14 @@ impl App {
 
     async fn resized(&self, blob: BlobId, resizing: Resizing) -> Result<Body> {
         let (kept, sizes) =
-            (self.resize_pool.kept.clone(), self.cms.live.current().snapshot.sizes.clone());
+            (self.resize_pool.kept.clone(), self.cms.live().current().snapshot.sizes.clone());
         if let Some(body) = kept.recent(blob, resizing) {
             return Ok(body);
         }
         // What is too large or plainly damaged is refused without waiting its turn.
         let (stored, measured) = (kept.clone(), sizes.clone());
         let found = self.run(move |cms| match stored.stored(blob, resizing) {
-            None => Ok(measured.of(blob, &**cms.store.repo()).map(|_| None)?),
+            None => Ok(measured.of(blob, &**cms.store().repo()).map(|_| None)?),
             body => Ok(body),
         });
         if let Some(body) = found.await? {
@@ -99,7 +99,7 @@ impl App {
         };
         let (place, repo) = (
             self.resize_pool.places.clone().try_acquire_owned().map_err(busy)?,
-            self.cms.store.repo().clone(),
+            self.cms.store().repo().clone(),
         );
         let (answer, answered) = oneshot::channel();
         self.resize_pool.threads.spawn_fifo(move || {

@@ -6,6 +6,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 use super::pages::{Preview, Visit};
+use crate::editing::review;
 use crate::web::http::send;
 use crate::web::{App, Failure, Result, Shared};
 
@@ -29,26 +30,28 @@ async fn answer(app: &App, request: &Parts) -> Result<Response> {
     let (token, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
     let prefix = format!("{PREFIX}{token}");
     let mut visit = Visit::start(app, request).await?;
-    let (token, published) = (token.to_owned(), visit.published.clone());
-    let snapshot = app.run(move |cms| {
+    let token = token.to_owned();
+    let context = visit.context.clone();
+    let snapshot = app.run(move |_| {
         let gone = || {
             Failure::new(
                 StatusCode::NOT_FOUND,
                 "there is no such preview: its change may have been merged or rejected",
             )
         };
-        let head = cms.previewed(token.trim_end_matches(BEFORE))?.ok_or_else(gone)?;
+        let head =
+            review::previewed_head(&context, token.trim_end_matches(BEFORE))?.ok_or_else(gone)?;
         Ok(if token.ends_with(BEFORE) {
-            published.snapshot.clone()
+            context.snapshot().clone()
         } else {
-            cms.live.preview(&published.snapshot, head)?
+            context.preview(head)?
         })
     });
     let snapshot = snapshot.await?;
     if path.is_empty() {
         return Ok(send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}/")));
     }
-    visit.authorizer = visit.authorizer.in_preview(snapshot.site.clone());
+    visit.context = visit.context.in_preview(snapshot.site.clone());
     visit.preview = Some(Preview { snapshot, prefix });
     visit.answer(path).await
 }

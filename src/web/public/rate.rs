@@ -8,7 +8,7 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::pages::Visit;
-use crate::editing::OfferedRating;
+use crate::editing::actions::{self, RatingSubmission};
 use crate::render::SystemPage;
 use crate::site::url;
 use crate::web::http::{request, send};
@@ -31,17 +31,20 @@ pub async fn receive(State(app): Shared, request: Parts, body: Body) -> Response
 
 async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
-    let asked: OfferedRating = request::query(&request.uri)?;
-    let form = fields(&visit, &OfferedRating { page: asked.page, ..OfferedRating::default() })?;
+    let asked: RatingSubmission = request::query(&request.uri)?;
+    let form =
+        fields(&visit, &RatingSubmission { page: asked.page, ..RatingSubmission::default() })?;
     visit.show(StatusCode::OK, page, form).await
 }
 
 async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
-    let rating: OfferedRating = request::form(body, MAX_FORM_BYTES).await?;
+    let rating: RatingSubmission = request::form(body, MAX_FORM_BYTES).await?;
     let mut form = fields(&visit, &rating)?;
-    let (actor, admitted) = (visit.authorizer.actor.clone(), app.throttle.admit(request));
-    match app.run(move |cms| admitted.and_then(|()| Ok(cms.rate_page(&actor, &rating)?))).await {
+    let context = visit.context.clone();
+    let admitted = app.throttle.admit(request);
+    match app.run(move |_| admitted.and_then(|()| Ok(actions::rate_page(&context, &rating)?))).await
+    {
         Ok(()) => {
             let page = url::encode(form["page"].as_str().unwrap_or("/"));
             Ok(send::see_other(&format!("/_/rate/thanks?page={page}")))
@@ -53,8 +56,8 @@ async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
     }
 }
 
-fn fields(visit: &Visit<'_>, rating: &OfferedRating) -> Result<Value> {
-    let page = rating.subject(&visit.published.snapshot.site, &visit.authorizer)?;
+fn fields(visit: &Visit<'_>, rating: &RatingSubmission) -> Result<Value> {
+    let page = rating.rated_page(&visit.context)?;
     let mut form = json!(rating);
     (form["page"], form["page_title"], form["lang"]) =
         (page.url().into(), page.title().into(), page.lang().into());

@@ -17,7 +17,7 @@ use crate::web::{Failure, Result, Shared};
 
 /// The language that a page of results is in.
 fn lang_of(visit: &Visit<'_>, asked: &Request) -> String {
-    let languages = &visit.published.snapshot.site.settings().languages;
+    let languages = &visit.context.site().settings().languages;
     let of_results = asked.parameter("f.lang").and_then(|lang| languages.exact(lang));
     of_results
         .unwrap_or_else(|| language::of_visitor(languages, asked, &visit.request.headers))
@@ -28,7 +28,7 @@ pub async fn page(State(app): Shared, request: Parts) -> Response {
     let answer = async {
         let (visit, asked) =
             (Visit::start(&app, &request).await?, Request::new(&request.uri.to_string()));
-        let filter = Filter::read(&asked.query, &visit.published.snapshot.site.settings().timezone);
+        let filter = Filter::read(&asked.query, &visit.context.site().settings().timezone);
         let others: Vec<_> = asked
             .query
             .iter()
@@ -53,13 +53,9 @@ pub async fn tags(State(app): Shared, request: Parts) -> Response {
         let name = url::decode(asked.path.trim_start_matches("/_/tags").trim_matches('/'))
             .unwrap_or_default()
             .into_owned();
-        let (published, authorizer, is_one) =
-            (visit.published.clone(), visit.authorizer.clone(), !name.is_empty());
-        let tag = app
-            .run(move |cms| {
-                Ok(published.snapshot.renderer(cms.store.repo(), &authorizer).search().tag(&name))
-            })
-            .await?;
+        let context = visit.context.clone();
+        let is_one = !name.is_empty();
+        let tag = app.run(move |_| Ok(context.renderer().search().tag(&name))).await?;
         if is_one && tag.is_none() {
             return visit.answer(&asked.path).await;
         }
@@ -75,15 +71,15 @@ pub async fn tags(State(app): Shared, request: Parts) -> Response {
 }
 
 pub async fn api(State(app): Shared, request: Parts) -> Result<Json<Value>> {
-    let Visit { published, authorizer, .. } = Visit::start(&app, &request).await?;
+    let Visit { context, .. } = Visit::start(&app, &request).await?;
     let (asked, paging): (_, Paging) =
         (Request::new(&request.uri.to_string()), request::query(&request.uri)?);
-    let filter = Filter::read(&asked.query, &published.snapshot.site.settings().timezone);
+    let filter = Filter::read(&asked.query, &context.site().settings().timezone);
     if !filter.errors.is_empty() {
         return Err(Failure::new(StatusCode::UNPROCESSABLE_ENTITY, filter.errors.join(" ")));
     }
-    app.run(move |cms| {
-        let search = published.snapshot.renderer(cms.store.repo(), &authorizer).search();
+    app.run(move |_| {
+        let search = context.renderer().search();
         // Asking for nothing finds nothing, and not the whole site.
         let limit = if filter.is_empty() { 0 } else { usize::MAX };
         let sort = asked.parameter("sort").filter(|sort| !sort.is_empty()).map(str::to_owned);

@@ -8,7 +8,7 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::pages::Visit;
-use crate::editing::{MAX_SUBMISSION_BYTES, Submission};
+use crate::editing::actions::{self, MAX_SUBMISSION_BYTES, Submission};
 use crate::render::SystemPage;
 use crate::site::url;
 use crate::web::http::{request, send};
@@ -45,10 +45,10 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
             _ => failure,
         })?;
     let mut form = fields(&visit, &submission)?;
-    let actor = visit.authorizer.actor.clone();
+    let context = visit.context.clone();
     let admitted = app.throttle.admit(request);
     match app
-        .run(move |cms| admitted.and_then(|()| Ok(cms.submit_page(&actor, &submission)?)))
+        .run(move |_| admitted.and_then(|()| Ok(actions::submit_page(&context, &submission)?)))
         .await
     {
         Ok(()) => Ok(send::see_other(&format!(
@@ -64,11 +64,7 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
 }
 
 fn fields(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
-    let parent = visit.app.cms.submission_parent(
-        &visit.published.snapshot.site,
-        &visit.authorizer,
-        &submission.parent,
-    )?;
+    let parent = actions::submission_parent(&visit.context, &submission.parent)?;
     let mut form = json!(submission);
     (form["parent"], form["parent_title"]) = (parent.url().into(), parent.title().into());
     form["lang"] = parent.lang().into();

@@ -47,7 +47,6 @@ pub type Destinations = BTreeMap<SitePath, SitePath>;
 
 impl Bundle<'_> {
     /// Every file in the bundle, and every folder that holds only such files.
-    #[allow(dead_code)]
     pub fn paths(&self) -> HashSet<SitePath> {
         let site = self.site;
         let mut paths = HashSet::new();
@@ -156,7 +155,6 @@ impl Site {
     }
 
     /// Drops from a selection each path that is below another, and so goes along with that one.
-    #[allow(dead_code)]
     pub fn without_descendants(&self, mut selection: Vec<SitePath>) -> Vec<SitePath> {
         let owners: HashMap<_, _> = selection
             .iter()
@@ -170,7 +168,6 @@ impl Site {
     }
 
     /// Drops from a selection each path that is a translation or a sidecar file of another.
-    #[allow(dead_code)]
     pub fn without_translations(&self, mut selection: Vec<SitePath>) -> Vec<SitePath> {
         let mut carried = HashSet::new();
         for path in &selection {
@@ -218,11 +215,6 @@ impl Site {
             }
         }
         translations
-    }
-
-    /// The same as [`Bundle::top_level`].
-    pub fn in_every_language(&self, page: &SitePath) -> Vec<SitePath> {
-        self.bundle(page).top_level()
     }
 
     /// Whether the page in this file is a translation, which takes its tree path and its zones

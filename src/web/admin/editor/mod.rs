@@ -14,8 +14,10 @@ use serde_json::{Value, json};
 use self::page::PageForm;
 pub use self::uploads::uploads;
 use super::{Editor, FormData, MAX_FORM_BYTES, Screen};
-use crate::access::Actor;
-use crate::editing::{At, Cms, Edit, EditError, Intent, Save, State};
+use crate::editing::actions::{self, Intent, Save};
+use crate::editing::queries::{self, SourceVersion};
+use crate::editing::review::{self, ChangeState};
+use crate::editing::{Context, Edit, EditError};
 use crate::render::BUILT_IN;
 use crate::site::{Area, Blobs, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, patch, url};
 use crate::store::{ChangeId, CommitId, Origin};
@@ -50,8 +52,7 @@ enum Button {
 /// What is being edited, and all that has been typed.
 #[derive(Clone)]
 struct Editing<'a> {
-    cms: &'a Cms,
-    actor: &'a Actor,
+    context: &'a Context,
     mode: Mode,
     path: SitePath,
     base: Option<CommitId>,
@@ -60,7 +61,7 @@ struct Editing<'a> {
 }
 
 pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         let typed = FormData(
             asked
                 .0
@@ -69,28 +70,26 @@ pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response 
                 .cloned()
                 .collect(),
         );
-        Editing { mode: Mode::New, typed: &typed, ..Editing::read(cms, actor, asked)? }.screen()
+        Editing { mode: Mode::New, typed: &typed, ..Editing::read(context, asked)? }.screen()
     })
     .await
 }
 
 pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |cms, actor, asked| {
+    app.visit(actor, uri, |context, asked| {
         // A link cannot put words into someone's form.
-        let mut editing = Editing {
-            typed: &FormData::default(),
-            base: None,
-            ..Editing::read(cms, actor, asked)?
-        };
+        let mut editing =
+            Editing { typed: &FormData::default(), base: None, ..Editing::read(context, asked)? };
         if let Some(name) = asked.get("name") {
             editing.path = editing.path.join(name.trim())?;
         }
         if !asked.has("change") {
-            let mut changes = cms.changes_to(actor, &editing.path)?.into_iter();
-            let own = changes
-                .find(|it| it.origin == Origin::Edit && it.owner.as_deref() == actor.account());
+            let mut changes = review::changes_to(context, &editing.path)?.into_iter();
+            let own = changes.find(|it| {
+                it.origin == Origin::Edit && it.owner.as_deref() == context.actor().account()
+            });
             if let Some(own) = own
-                && let Some(path) = cms.path_in(&own, &editing.path)?
+                && let Some(path) = review::path_in(context, &own, &editing.path)?
             {
                 (editing.change, editing.path) = (Some(own.id), path);
             }
@@ -102,8 +101,8 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 
 /// Whatever goes wrong, the form comes back with all that was typed.
 pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |cms, actor, typed| {
-        let editing = Editing::read(cms, actor, typed)?;
+    app.take(actor, body, |context, typed| {
+        let editing = Editing::read(context, typed)?;
         editing.store().or_else(|failure| {
             let unsaved = Screen::failed(&failure).with("unsaved", typed.get("text"));
             Ok(editing.screen().map_or(unsaved, |screen| screen.with_failure(&failure)))
@@ -115,21 +114,22 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
 /// The page as the form would leave it. It is sent as plain text, for the script to show safely.
 pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response {
     let typed = request::form::<FormData>(body, MAX_FORM_BYTES).await;
-    let html = app.run(move |cms| PageForm::open(&Editing::read(cms, &actor, &typed?)?)?.preview());
+    let html = app
+        .run_as(actor, move |context| PageForm::open(&Editing::read(context, &typed?)?)?.preview());
     let (kind, text) =
         html.await.map_or_else(|failure| ("failure", failure.sentence()), |html| ("page", html));
     ([(header::HeaderName::from_static("pleach-preview"), kind)], text).into_response()
 }
 
 /// The slug that a page's form shows. `None` for the top of the site.
-pub fn slug_of(cms: &Cms, actor: &Actor, path: &SitePath) -> Result<Option<String>> {
+pub fn slug_of(context: &Context, path: &SitePath) -> Result<Option<String>> {
     let typed = FormData(vec![("path".into(), path.to_string())]);
-    Ok(PageForm::open(&Editing::read(cms, actor, &typed)?)?.place().map(|(_, slug, _)| slug))
+    Ok(PageForm::open(&Editing::read(context, &typed)?)?.place().map(|(_, slug, _)| slug))
 }
 
 /// The edit that comes of typing only these fields into a page's form.
-pub fn edit_from(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<(SitePath, Edit)> {
-    let (.., mut edits) = PageForm::open(&Editing::read(cms, actor, typed)?)?.edits(true)?;
+pub fn edit_from(context: &Context, typed: &FormData) -> Result<(SitePath, Edit)> {
+    let (.., mut edits) = PageForm::open(&Editing::read(context, typed)?)?.edits(true)?;
     edits.pop().ok_or_else(|| Failure::bad_request("the form names no page"))
 }
 
@@ -147,18 +147,17 @@ fn language_of(path: &SitePath) -> &'static str {
 }
 
 impl<'a> Editing<'a> {
-    fn read(cms: &'a Cms, actor: &'a Actor, typed: &'a FormData) -> Result<Self> {
+    fn read(context: &'a Context, typed: &'a FormData) -> Result<Self> {
         let path = Some(typed.line("path"))
             .filter(|path| !path.is_empty())
             .map_or(Ok(Area::Content.path()), |it| SitePath::new(&it))?;
         // Work on a change that has been published meanwhile goes on as a new one.
         let is_published = |id: &ChangeId| {
-            cms.change_in_brief(actor, id).is_ok_and(|it| it.state == State::Merged)
+            review::summary(context, id).is_ok_and(|it| it.state == ChangeState::Merged)
         };
         let change = typed.parsed("change")?.filter(|id| !is_published(id));
         Ok(Self {
-            cms,
-            actor,
+            context,
             mode: typed.parsed("mode")?.unwrap_or_default(),
             path,
             base: typed.parsed("base")?,
@@ -167,16 +166,17 @@ impl<'a> Editing<'a> {
         })
     }
 
-    fn version(&self) -> At {
+    fn version(&self) -> SourceVersion {
         match (self.change.clone(), self.base) {
-            (Some(id), Some(base)) => At::InChange(id, base),
-            (Some(id), None) => At::Change(id),
-            (None, base) => base.map_or(At::Published, At::Commit),
+            (Some(id), Some(base)) => SourceVersion::InChange(id, base),
+            (Some(id), None) => SourceVersion::Change(id),
+            (None, base) => base.map_or(SourceVersion::Published, SourceVersion::Commit),
         }
     }
 
     fn screen(&self) -> Result<Screen> {
-        let (cms, authorizer) = (self.cms, self.cms.authorizer(self.actor));
+        let context = self.context;
+        let authorizer = context.authorizer();
         let (heading, mut data) = if self.mode == Mode::Source {
             self.source_form()?
         } else {
@@ -184,13 +184,12 @@ impl<'a> Editing<'a> {
         };
         let file =
             if self.mode == Mode::New { self.path.join("new.md")? } else { self.path.clone() };
-        let (mine, others): (Vec<_>, Vec<_>) = cms
-            .changes_to(self.actor, &file)?
+        let (mine, others): (Vec<_>, Vec<_>) = review::changes_to(context, &file)?
             .into_iter()
             .partition(|it| Some(&it.id) == self.change.as_ref());
-        let published = cms.live.current();
+        let published = context.published();
         let is_published = self.mode != Mode::New
-            && cms.store.repo().entry(published.snapshot.revision.tree, &file)?.is_some();
+            && context.repo().entry(published.snapshot.revision.tree, &file)?.is_some();
         let section = match self.path.area() {
             Some(Area::Layouts) => "layouts",
             Some(Area::Hooks) => "hooks",
@@ -204,8 +203,8 @@ impl<'a> Editing<'a> {
             "change_id": self.change,
             "change": mine.first(),
             "others": others,
-        "is_another_persons": mine.first().is_some_and(|it| it.owner.as_deref() != self.actor.account()),
-        "also_in_change": mine.first().map(|it| cms.files_beside(it, &file)).transpose()?,
+        "is_another_persons": mine.first().is_some_and(|it| it.owner.as_deref() != self.context.actor().account()),
+        "also_in_change": mine.first().map(|it| review::other_files(context, it, &file)).transpose()?,
             "is_published": is_published,
             "live_url": published.snapshot.site.url_for(&file).filter(|_| is_published),
             "asked_slug": self.typed.get("asked_slug").or(self.typed.get("slug")),
@@ -221,16 +220,17 @@ impl<'a> Editing<'a> {
     }
 
     fn source_form(&self) -> Result<(String, Value)> {
-        let (cms, path) = (self.cms, &self.path);
-        let (bytes, base) = match cms.source(self.actor, path, self.version()) {
-            Ok((entry, base)) => (cms.store.repo().read(entry.id, MAX_SOURCE_BYTES)?, base),
+        let context = self.context;
+        let path = &self.path;
+        let (bytes, base) = match queries::source(context, path, self.version()) {
+            Ok((entry, base)) => (context.repo().read(entry.id, MAX_SOURCE_BYTES)?, base),
             // A new layout starts as the built-in one of its name.
             Err(EditError::NotFound(_)) if path.is_site_file() && path.in_content().is_none() => {
-                cms.permit(self.actor, |may| may.may_read_source(path))?;
+                context.authorizer().may_read_source(path)?;
                 let built_in = path.below("layouts").and_then(|name| BUILT_IN.get_file(name));
                 (
                     built_in.map(|file| file.contents().to_vec()).unwrap_or_default(),
-                    cms.commit_served()?,
+                    context.commit_served()?,
                 )
             }
             Err(error) => return Err(error.into()),
@@ -252,9 +252,11 @@ impl<'a> Editing<'a> {
     fn store(&self) -> Result<Screen> {
         let button: Button = self.typed.parsed("action")?.unwrap_or_default();
         let (name, path, edits) = match (button, self.mode) {
-            (Button::Delete, _) => {
-                (self.path.to_string(), self.path.clone(), vec![(self.path.clone(), Edit::Delete)])
-            }
+            (Button::Delete, _) => (
+                self.path.to_string(),
+                self.path.clone(),
+                vec![(self.path.clone(), Edit::DeleteFile)],
+            ),
             (_, Mode::Source) => {
                 let text = self
                     .typed
@@ -263,7 +265,7 @@ impl<'a> Editing<'a> {
                 (
                     self.path.to_string(),
                     self.path.clone(),
-                    vec![(self.path.clone(), Edit::Typed(text))],
+                    vec![(self.path.clone(), Edit::Text(text))],
                 )
             }
             _ => PageForm::open(self)?.edits(true)?,
@@ -283,8 +285,8 @@ impl<'a> Editing<'a> {
         let title = Some(self.typed.line("summary"))
             .filter(|it| !it.is_empty())
             .unwrap_or_else(|| format!("{verb} “{name}”"));
-        let saved = self.cms.save(
-            self.actor,
+        let saved = actions::save(
+            self.context,
             &Save { title, base: self.base, change: self.change.clone(), intent, edits },
         )?;
         if let Some(split) = saved

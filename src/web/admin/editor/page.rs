@@ -4,17 +4,15 @@ use serde_json::{Value, json};
 
 use super::uploads::{uploads, with_uploads_moved};
 use super::{Editing, Mode, attributes, language_of, slots};
-use crate::editing::{Edit, EditError, OpenPage, PageEdit};
+use crate::editing::queries::{self, OpenPage};
+use crate::editing::transaction::placement;
+use crate::editing::{Edit, EditError, PageEdit};
 use crate::live::Snapshot;
 use crate::site::attributes::schema::Group;
-use crate::site::{Attributes, Fields, Format, Item, Level, SitePath, patch, url, values};
+use crate::site::{Attributes, Fields, Format, Item, SitePath, patch, url, values};
 use crate::web::Result;
-use crate::web::admin::actions::folder_in;
 use crate::web::admin::fields::{self, Form};
 use crate::web::admin::statics::has_editors;
-
-/// A longer slug is an attribute, since a file's name could not hold it.
-const MAX_NAME_BYTES: usize = 200;
 
 /// Where a form keeps the uploads of a new page, whose own folder is not known until it is saved.
 const UNPLACED: &str = "new-page";
@@ -30,16 +28,17 @@ pub(super) struct PageForm<'a> {
 
 impl<'a> PageForm<'a> {
     pub fn open(editing: &'a Editing<'a>) -> Result<Self> {
-        let Editing { cms, actor, path, typed, .. } = editing;
+        let Editing { context, path, typed, .. } = editing;
         // A blank form offers the visual editor first.
         let is_visual = typed
             .get("format")
             .map_or(has_editors() && !typed.has("text"), |format| format == "html");
         let (page, snapshot) = match editing.mode {
-            Mode::New => {
-                cms.blank_page(&path.join(if is_visual { "new.html" } else { "new.md" })?)
-            }
-            _ => cms.open_page(actor, path, editing.version())?,
+            Mode::New => queries::blank_page(
+                context,
+                &path.join(if is_visual { "new.html" } else { "new.md" })?,
+            ),
+            _ => queries::open_page(context, path, editing.version())?,
         };
         let defaults = snapshot.site.settings().defaults_for(Item::File(&page.path));
         Ok(Self { editing, page, snapshot, defaults })
@@ -96,20 +95,16 @@ impl<'a> PageForm<'a> {
 
     /// Whether its file can be given another name or folder.
     fn may_move(&self) -> bool {
-        let (site, path) = (&self.snapshot.site, &self.page.path);
-        let authorizer = self.editing.cms.authorizer(self.editing.actor);
-        let is_free = !authorizer.published().files().contains_key(path)
-            || authorizer.has_level(Level::Delete, Item::File(path));
-        is_free && !site.has_original(path)
+        placement::may_move(self.editing.context.authorizer(), &self.snapshot.site, &self.page.path)
     }
 
     pub fn data(&self) -> (String, Value) {
-        let (Editing { cms, actor, typed, .. }, page, site) =
+        let (Editing { context, typed, .. }, page, site) =
             (self.editing, &self.page, &self.snapshot.site);
         let (authorizer, node) =
-            (cms.authorizer(actor), site.node_of(&page.path).filter(|_| !self.is_new()));
+            (context.authorizer(), site.node_of(&page.path).filter(|_| !self.is_new()));
         let about = |key: &str| {
-            attributes::about(&self.snapshot, cms.store.repo(), &authorizer, &page.path, key)
+            attributes::about(&self.snapshot, context.repo(), authorizer, &page.path, key)
         };
         let groups = |groups: &[(&str, Group)]| -> Vec<Value> {
             let fields = |group| self.form().show(&attributes::in_group(group), &about);
@@ -122,7 +117,7 @@ impl<'a> PageForm<'a> {
             let folder = typed.get("folder").unwrap_or_else(|| format!("/{}", folder.in_content().unwrap_or_default()));
             json!({ "folder": folder, "slug": typed.get("slug").unwrap_or(slug), "may_move": self.may_move() })
         });
-        let vocabulary = json!(self.snapshot.renderer(cms.store.repo(), &authorizer).vocabulary());
+        let vocabulary = json!(self.snapshot.renderer(context.repo(), authorizer).vocabulary());
         let settings = site.settings();
         let context = json!({ "url": page.url, "assets_folder": if self.is_new() { Some(format!("content/{UNPLACED}")) } else { page.assets_folder.as_ref().map(SitePath::to_string) }, "pictures": page.pictures, "vocabulary": vocabulary });
         let data = json!({
@@ -149,7 +144,7 @@ impl<'a> PageForm<'a> {
     /// A link to each other language's version of the page, or to make it.
     fn translations(&self, node: &crate::site::Node<'_>) -> Vec<Value> {
         let (languages, path) = (&self.snapshot.site.settings().languages, &self.page.path);
-        let authorizer = self.editing.cms.authorizer(self.editing.actor);
+        let authorizer = self.editing.context.authorizer();
         let stem = Format::split(path.name())
             .map_or("", |(stem, _)| languages.split_stem(stem).map_or(stem, |(own, _)| own));
         let link = |lang: &str| {
@@ -177,7 +172,7 @@ impl<'a> PageForm<'a> {
     }
 
     fn edits_as_typed(&self, real: bool) -> Result<(String, SitePath, Edits)> {
-        let (Editing { cms, actor, typed, .. }, page) = (self.editing, &self.page);
+        let (Editing { context, typed, .. }, page) = (self.editing, &self.page);
         let mut attributes = fields::changed_pairs(&attributes::custom(&page.attributes), typed)?;
         let free = attributes::custom(&attributes);
         if let Some((name, _)) =
@@ -203,7 +198,6 @@ impl<'a> PageForm<'a> {
         let mut body =
             typed.get("text").filter(|text| text != old).map(|text| format!("{gap}{text}"));
         if self.is_new() {
-            attributes.entry("owner").or_insert(actor.account().into());
             body = Some(format!("\n{}\n", body.unwrap_or_default().trim_end()));
         }
         let path = if self.is_new() { target.clone() } else { page.path.clone() };
@@ -218,41 +212,32 @@ impl<'a> PageForm<'a> {
                 .iter()
                 .any(|(name, value)| name != "uploads" && value.contains(&url::encode(file.name())))
         };
-        let mut edits = uploads(cms, actor, typed)?;
+        let mut edits = uploads(context, typed)?;
         edits.retain(|(file, _)| is_used(file));
         let name = Some(title)
             .filter(|title| !title.is_empty())
             .or_else(|| Some(self.snapshot.site.node_of(&path)?.title()));
-        edits.push((
-            path,
-            Edit::Page(PageEdit { attributes, slots, body, move_to, is_new: self.is_new() }),
-        ));
+        let mut edit = PageEdit { attributes, slots, body, move_to, is_new: false };
+        if self.is_new() {
+            edit = edit.into_new_page(context.actor());
+        }
+        edits.push((path, Edit::Page(edit)));
         Ok((name.unwrap_or_else(|| target.to_string()), target, edits))
     }
 
-    /// A name such as `about.fr` makes a translation, which only a new page is meant to be.
     fn can_name_a_file(&self, slug: &str) -> bool {
-        let languages = &self.snapshot.site.settings().languages;
-        // Versions in the languages' folders know each other by their names.
-        let is_one_of_several = |node: crate::site::Node<'_>| {
-            node.is_in_language_folder()
-                && node.versions().iter().any(|it| it.place() != node.place())
-        };
-        slug.len() <= MAX_NAME_BYTES
-            && (self.is_new()
-                || !self.snapshot.site.served(&self.page.path).is_some_and(is_one_of_several)
-                    && languages.split_stem(slug).is_none()
-                    && !crate::site::is_index(slug))
+        let existing = if self.is_new() { None } else { Some(&self.page.path) };
+        placement::can_name_file(&self.snapshot.site, existing, slug)
     }
 
     /// Where the page's file is to be. A slug that cannot be its name is added to `attributes`.
     fn target(&self, attributes: &mut Fields, real: bool) -> Result<SitePath> {
         let (typed, path) = (self.editing.typed, &self.page.path);
         let Some((own_folder, own_slug, ending)) = self.place() else { return Ok(path.clone()) };
-        let folder = typed
-            .get("folder")
-            .filter(|_| self.may_move())
-            .map_or(Ok(own_folder), |folder| folder_in(&self.snapshot.site, &folder, path))?;
+        let folder =
+            typed.get("folder").filter(|_| self.may_move()).map_or(Ok(own_folder), |folder| {
+                placement::folder_named(&self.snapshot.site, &folder, path)
+            })?;
         let slug = Some(typed.get("slug").map_or(own_slug.clone(), |slug| slug.trim().to_owned()))
             .filter(|slug| !slug.is_empty());
         let slug = slug.unwrap_or_else(|| url::slug(&typed.line("title")));
@@ -265,7 +250,7 @@ impl<'a> PageForm<'a> {
             .unwrap_or_default();
         if !real {
             name = format!("preview-{}", self.page.base.short());
-        } else if slug.is_empty() || slug.contains('/') || slug.starts_with('.') {
+        } else if !placement::is_valid_name(&slug) {
             let why = "the page needs a title with a letter or a digit in it, and a slug with no \
                        slash and no dot at its start";
             return Err(EditError::Invalid(why.into()).into());
@@ -295,6 +280,6 @@ impl<'a> PageForm<'a> {
         if let Some((_, Edit::Page(page))) = edits.last_mut().filter(|_| self.is_new()) {
             page.attributes.entry("title").or_insert("New page".into());
         }
-        Ok(self.editing.cms.try_out(self.editing.actor, &self.snapshot, &path, &edits)?)
+        Ok(queries::try_out(self.editing.context, &self.snapshot, &path, &edits)?)
     }
 }

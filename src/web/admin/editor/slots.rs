@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::editing::{EditError, OpenPage, OpenSlot};
+use crate::editing::EditError;
+use crate::editing::queries::{OpenPage, OpenSlot};
 use crate::live::Snapshot;
 use crate::render::{Control, Editors, Filled};
 use crate::web::admin::FormData;

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::access::Actor;
-use crate::editing::{Cms, Edit};
+use crate::editing::{Context, Edit, upload_tokens};
 use crate::site::{SitePath, url};
 use crate::web::admin::FormData;
 use crate::web::{Failure, Result};
@@ -22,9 +21,11 @@ fn listed(typed: &FormData) -> Result<Vec<Upload>> {
         .unwrap_or_default())
 }
 
-pub fn uploads(cms: &Cms, actor: &Actor, typed: &FormData) -> Result<Vec<(SitePath, Edit)>> {
+pub fn uploads(context: &Context, typed: &FormData) -> Result<Vec<(SitePath, Edit)>> {
     let edit = |Upload { path, upload }| match SitePath::new(&path)? {
-        path if path.is_site_file() => Ok((path, Edit::Stored(Some(cms.redeem(actor, &upload)?)))),
+        path if path.is_site_file() => {
+            Ok((path, Edit::Stored(Some(upload_tokens::verify(context, &upload)?))))
+        }
         path => Err(Failure::bad_request(format!("{path} is not part of the site"))),
     };
     listed(typed)?.into_iter().map(edit).collect()

@@ -1,0 +1,113 @@
+//! The checks that need to know what was asked for, and not only which files it changes.
+//!
+//! They come before [`Transaction::assess`], and never replace it.
+
+use std::collections::HashSet;
+
+use super::Transaction;
+use crate::editing::{Edit, EditError, Result};
+use crate::site::{FileChanges, Restrictions, SitePath};
+use crate::store::TreeId;
+
+impl Transaction<'_, '_> {
+    /// Checks the paths that a save names, before any of its files are read.
+    pub(in crate::editing) fn check_edits(&self, edits: &[(SitePath, Edit)]) -> Result<()> {
+        let authorizer = self.context.authorizer();
+        authorizer.may_edit()?;
+
+        for (path, edit) in edits {
+            match edit {
+                Edit::Copy(_) => authorizer.may_read_source(path)?,
+                _ => authorizer.may_touch(path, matches!(edit, Edit::DeleteFile))?,
+            }
+            if let Some(destination) = edit.destination() {
+                authorizer.may_touch(destination, false)?;
+            }
+            // A push can put a file anywhere, and reverting that push stores it or removes it.
+            if !matches!(edit, Edit::Stored(_)) {
+                [path].into_iter().chain(edit.destination()).try_for_each(check_is_site_file)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses to add a file that git ignores to the tree `from`.
+    pub(in crate::editing) fn check_not_ignored(
+        &self,
+        from: TreeId,
+        changes: &FileChanges,
+    ) -> Result<()> {
+        let repo = self.context.repo();
+        for (path, entry) in changes {
+            if entry.is_some() && repo.entry(from, path)?.is_none() && repo.is_ignored(path)? {
+                return Err(EditError::Invalid(format!(
+                    "git ignores {path}, so it cannot be part of the site"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks that files which come back from the tree `then` return to the zones they were in.
+    pub(in crate::editing) fn check_zones_kept(
+        &self,
+        then: TreeId,
+        edits: &[(SitePath, Edit)],
+    ) -> Result<()> {
+        let mut restored = FileChanges::new();
+        for (path, edit) in edits {
+            if let Edit::Stored(entry) = edit {
+                restored.insert(path.clone(), *entry);
+            }
+        }
+
+        let now = self.context.site();
+        let then = self.context.snapshot_of(then)?.site;
+        let after = now.with_changes(&restored, now.settings().clone(), self.context.repo());
+        for path in restored.keys().filter(|path| !now.files().contains_key(*path)) {
+            self.context.authorizer().may_leave_zones(
+                path,
+                &then.restrictions_at(path),
+                &after.restrictions_at(path),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Checks the files that an upload deletes or renames.
+    ///
+    /// `held` are the files that it keeps outside git, under names that git ignores. Those are in
+    /// no zone, and can be renamed to anywhere later, so a page that goes there leaves its zones.
+    pub(in crate::editing) fn check_removals(
+        &self,
+        changes: &FileChanges,
+        held: &FileChanges,
+        drive_tree: TreeId,
+    ) -> Result<()> {
+        let authorizer = self.context.authorizer();
+        let site = self.context.site();
+        let held_blobs: HashSet<_> = held.values().flatten().map(|entry| entry.id).collect();
+
+        for (path, _) in changes.iter().filter(|(_, entry)| entry.is_none()) {
+            authorizer.may_touch(path, true)?;
+
+            let removed = self.context.repo().entry(drive_tree, path)?;
+            let is_held = removed.is_some_and(|entry| held_blobs.contains(&entry.id));
+            if is_held && site.files().contains_key(path) {
+                let no_restrictions = Restrictions::default();
+                authorizer.may_leave_zones(path, &site.restrictions_at(path), &no_restrictions)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check_is_site_file(path: &SitePath) -> Result<()> {
+    if path.is_site_file() {
+        return Ok(());
+    }
+    Err(EditError::Invalid(format!(
+        "{path} is not part of the site: a path is site.toml, or starts with content/, layouts/ \
+         or hooks/"
+    )))
+}

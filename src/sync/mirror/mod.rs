@@ -1,0 +1,112 @@
+//! A mirror: what is pushed there is merged here, and what is published here is pushed there.
+
+mod branches;
+mod incoming;
+
+use std::collections::HashMap;
+
+use super::Attempt;
+use crate::editing::{Context, Result, Transaction};
+use crate::store::{BranchName, CommitId, Heads, Remote};
+
+/// A mirror, and what one attempt leaves for the next to know.
+pub(super) struct Mirror<'r> {
+    remote: &'r Remote,
+    /// The last commit that both sides were known to have.
+    shared: Option<CommitId>,
+    /// The branches that could not be merged, so that each is tried and reported only once.
+    conflicts: HashMap<BranchName, BranchHeads>,
+}
+
+#[derive(PartialEq)]
+struct BranchHeads {
+    ours: CommitId,
+    theirs: CommitId,
+}
+
+impl<'r> Mirror<'r> {
+    pub fn new(remote: &'r Remote, shared: Option<CommitId>) -> Self {
+        Self { remote, shared, conflicts: HashMap::new() }
+    }
+
+    pub fn shared_commit(&self) -> Option<CommitId> {
+        self.shared
+    }
+
+    /// Takes in the mirror's new commits, then pushes the site's own. With `with_changes`, it does
+    /// the same for the branches of open changes.
+    pub fn attempt(&mut self, context: &Context, with_changes: bool) -> Result<Attempt> {
+        let store = context.store();
+        let branch = store.branch();
+        let heads = self.remote.heads(None)?;
+
+        let mut theirs = heads.of(branch);
+        let mut waits_for = None;
+        if let Some(head) = theirs
+            && !context.repo().has_in_history(store.tip()?, head)?
+        {
+            let head = self.fetch_unless_held(context, head)?;
+            theirs = Some(head);
+            waits_for = Transaction::run(context, "mirror", |transaction| {
+                incoming::take_in(transaction, head)
+            })?;
+        }
+
+        let tip = store.tip()?;
+        if waits_for.is_none() {
+            incoming::close_withdrawn(context)?;
+            if theirs != Some(tip) {
+                store.push(self.remote, branch, tip)?;
+                self.warn_of_surprises(context, &heads, theirs)?;
+            }
+            self.shared = Some(tip);
+        }
+
+        if with_changes {
+            self.sync_branches(context, &heads)?;
+        }
+        Ok(waits_for.map_or(Attempt::InStep, Attempt::WaitsFor))
+    }
+
+    /// Fetches the mirror's published branch, unless an open change has its `head` already.
+    /// Returns the head that is here now, which may be newer.
+    fn fetch_unless_held(&self, context: &Context, head: CommitId) -> Result<CommitId> {
+        let store = context.store();
+        for change in store.open_changes()? {
+            if context.repo().has_in_history(change.head, head)? {
+                return Ok(head);
+            }
+        }
+        Ok(store.fetch(self.remote, store.branch())?)
+    }
+
+    /// Warns if the push that was just made, to a branch that was at `theirs`, is unlikely to be
+    /// what the mirror's owner expected.
+    fn warn_of_surprises(
+        &self,
+        context: &Context,
+        heads: &Heads,
+        theirs: Option<CommitId>,
+    ) -> Result<()> {
+        let branch = context.store().branch();
+        if let Some(shared) = self.shared {
+            let still_has_shared =
+                theirs.map_or(Ok(false), |theirs| context.repo().has_in_history(theirs, shared))?;
+            if !still_has_shared {
+                tracing::warn!(
+                    "{branch} was rewound or deleted on the mirror, and the published commits \
+                     were pushed back: to take something off the site, commit its removal"
+                );
+            }
+        } else if theirs.is_none()
+            && let Some(default_branch) = &heads.usual
+            && heads.of(default_branch).is_some()
+        {
+            tracing::warn!(
+                "the mirror had no {branch}, and now has. Its {default_branch} is not read: to \
+                 publish that, serve an empty folder"
+            );
+        }
+        Ok(())
+    }
+}
