@@ -42,6 +42,8 @@ mod sync;
 #[allow(dead_code)]
 mod testing;
 mod transfer;
+#[allow(dead_code)]
+mod urls;
 mod web;
 
 use std::ffi::OsString;

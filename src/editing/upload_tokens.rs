@@ -8,6 +8,7 @@ use std::io::Read;
 use super::{Context, EditError, Result};
 use crate::accounts::same_secret;
 use crate::site::{BlobId, FileEntry, Site, SitePath, url};
+use crate::urls;
 
 /// How many hexadecimal digits a blob's id has.
 const ID_DIGITS: usize = 40;
@@ -39,7 +40,7 @@ pub fn verify(context: &Context, token: &str) -> Result<FileEntry> {
 
 /// A URL at which the actor can fetch this file. The caller has checked that they may see it.
 pub fn url_of(context: &Context, path: &SitePath, entry: FileEntry) -> String {
-    format!("/_/api/v1/uploads/{}/{}", sign(context, entry.id), url::encode(path.name()))
+    urls::API_UPLOAD.url_with(&[&sign(context, entry.id), &url::encode(path.name())])
 }
 
 /// A URL for the picture that `site` has at `path`, if there is one and the actor may see it.

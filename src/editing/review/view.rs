@@ -15,6 +15,7 @@ use crate::editing::transaction::runs_code;
 use crate::editing::{Context, Result};
 use crate::site::SitePath;
 use crate::store::{BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage};
+use crate::urls;
 
 const CONFLICT_CACHE_ENTRIES: usize = 2048;
 /// A preview's token starts with its change's id, which has this many digits.
@@ -125,7 +126,7 @@ pub fn previewed_head(context: &Context, token: &str) -> Result<Option<CommitId>
 pub fn view(context: &Context, change: Change) -> Result<ChangeView> {
     let conflicts = conflicted_files(context, &change)?;
     let preview_url = (!change.is_closed())
-        .then(|| format!("/_/preview/{}/", preview_token(context, &change.record.id)));
+        .then(|| urls::PREVIEW.url_with(&[&preview_token(context, &change.record.id)]) + "/");
 
     let Change { record, head } = change;
     let state = match record.stage {
@@ -154,7 +155,7 @@ pub fn view(context: &Context, change: Change) -> Result<ChangeView> {
 }
 
 pub(super) fn review_url(id: &ChangeId) -> String {
-    format!("/_/admin/changes/{id}")
+    urls::ADMIN_CHANGE.url_with(&[&id.to_string()])
 }
 
 pub(super) fn conflicted_files(
