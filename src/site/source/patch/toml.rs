@@ -1,17 +1,23 @@
-//! Sets one key in TOML. Of a table or a list of tables, only what differs is written again.
+//! Sets one key in TOML. Of a table or a list, only the parts that differ are written again.
 
 use serde_json::Value as Json;
 use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, RawString, Table, TableLike, Value};
 
-use super::{Places, is_bulky, is_safe_in_lines};
+use super::layout::{OldPositions, changed_keys, is_bulky, is_safe_in_lines};
 use crate::site::Fields;
 
+/// The tables that get a `[header]` however small they are, because they tend to grow.
+const ALWAYS_HEADED: [&str; 3] = ["slots", "globals", "access"];
+
+/// `block` with `key` changed from `old` to `new`, where `None` is no value. Returns `None` if the
+/// value cannot be written in TOML, which has no `null`.
 pub fn set(block: &str, key: &str, old: Option<&Json>, new: Option<&Json>) -> Option<String> {
     let mut document: DocumentMut = block.parse().ok()?;
     set_in(document.as_table_mut(), false, key, old, new)?;
     Some(document.to_string())
 }
 
+/// An inline table, `{ a = 1 }`, can hold nothing that has a header.
 fn set_in(
     table: &mut dyn TableLike,
     is_inline: bool,
@@ -23,19 +29,21 @@ fn set_in(
         table.remove(key);
         return Some(());
     };
-    let fresh = || if is_inline { convert(new).map(Item::Value) } else { laid_out(key, new) };
+    let new_item = || if is_inline { inline(new).map(Item::Value) } else { laid_out(key, new) };
+
     match (table.get_mut(key), old, new) {
+        // An emptied `[globals]` keeps its header, and the comments above it.
         (Some(item), Some(Json::Object(old)), Json::Object(new))
             if !new.is_empty() || key == "globals" =>
         {
             let is_inline = item.is_value();
-            update(item.as_table_like_mut()?, is_inline, old, new)?;
+            update_table(item.as_table_like_mut()?, is_inline, old, new)?;
         }
         (Some(Item::ArrayOfTables(tables)), Some(Json::Array(old)), Json::Array(new))
             if old.len() == new.len() && new.iter().all(Json::is_object) =>
         {
             for (table, (old, new)) in tables.iter_mut().zip(old.iter().zip(new)) {
-                update(table, false, old.as_object()?, new.as_object()?)?;
+                update_table(table, false, old.as_object()?, new.as_object()?)?;
             }
         }
         (Some(Item::Value(Value::Array(array))), Some(Json::Array(old)), Json::Array(items))
@@ -43,97 +51,128 @@ fn set_in(
         {
             update_list(array, old, items)?;
         }
-        (Some(Item::Value(old)), ..) if fresh()?.is_value() => {
-            let like_old = new.as_str().and_then(|text| spelled_like(old, text));
-            let mut value = like_old.or_else(|| convert(new))?;
-            *value.decor_mut() = old.decor().clone();
-            *old = value;
+        (Some(Item::Value(written)), ..) if new_item()?.is_value() => {
+            let mut value = spelled_like(written, new)?;
+            *value.decor_mut() = written.decor().clone();
+            *written = value;
         }
         _ => {
             table.remove(key);
-            table.insert(key, fresh()?);
+            table.insert(key, new_item()?);
         }
     }
     Some(())
 }
 
-fn update(table: &mut dyn TableLike, is_inline: bool, old: &Fields, new: &Fields) -> Option<()> {
-    let keys = new.keys().chain(old.keys().filter(|key| !new.contains_key(*key)));
-    keys.filter(|key| old.get(*key) != new.get(*key))
+fn update_table(
+    table: &mut dyn TableLike,
+    is_inline: bool,
+    old: &Fields,
+    new: &Fields,
+) -> Option<()> {
+    changed_keys(old, new)
         .try_for_each(|key| set_in(table, is_inline, key, old.get(key), new.get(key)))
 }
 
-/// The items that stay keep their quotes and their comments, and new ones are like the last.
+/// The white space and comments before an item of a list, or before its closing bracket.
+struct Gap {
+    /// The rest of the line of the item before, which belongs to that item.
+    line_end: String,
+    /// What follows that, which belongs to the next item.
+    lead: String,
+}
+
+impl Gap {
+    fn of(parts: &[Option<&RawString>]) -> Self {
+        let text: String = parts.iter().flatten().filter_map(|part| part.as_str()).collect();
+        let (line_end, lead) = text.split_at(text.find('\n').unwrap_or(0));
+        Self { line_end: line_end.into(), lead: lead.into() }
+    }
+
+    /// `line_end` may be a comment, so a line break has to follow it.
+    fn join(line_end: &str, lead: &str) -> String {
+        let needs_break = !line_end.is_empty() && !lead.starts_with('\n');
+        format!("{line_end}{}{lead}", if needs_break { "\n" } else { "" })
+    }
+}
+
+/// The items that stay keep their quotes and their comments. New ones are written like the last.
 fn update_list(array: &mut Array, old: &[Json], new: &[Json]) -> Option<()> {
-    let raw =
-        |text: Option<&RawString>| text.and_then(RawString::as_str).unwrap_or_default().to_owned();
     let items: Vec<Value> = array.iter().cloned().collect();
     let last = items.last()?;
-    let closing = raw(last.decor().suffix()) + raw(Some(array.trailing())).as_str();
-    let gaps: Vec<_> =
-        items.iter().map(|item| raw(item.decor().prefix())).chain([closing]).collect();
-    // The rest of a line belongs to the item before it, and what follows to the next.
-    let gaps: Vec<_> = gaps.iter().map(|gap| gap.split_at(gap.find('\n').unwrap_or(0))).collect();
-    let usual = gaps[items.len() - 1].1;
-    let usual = usual.rfind('\n').map_or(" ", |at| &usual[at..]);
-    let joined = |end: &str, start: &str| {
-        format!("{end}{}{start}", if end.is_empty() || start.starts_with('\n') { "" } else { "\n" })
-    };
-    let (mut line_end, mut places) = (gaps[0].0, Places::of(old));
+    let mut gaps: Vec<_> = items.iter().map(|item| Gap::of(&[item.decor().prefix()])).collect();
+    gaps.push(Gap::of(&[last.decor().suffix(), Some(array.trailing())]));
+
+    // A new item is indented like the last one, or follows a space in a list on one line.
+    let last_lead = &gaps[items.len() - 1].lead;
+    let indentation = last_lead.rfind('\n').map(|at| &last_lead[at..]);
+
     array.clear();
+    let mut positions = OldPositions::of(old);
+    let mut line_end = gaps[0].line_end.as_str();
     for (index, json) in new.iter().enumerate() {
-        let was = places.take(json);
-        let fresh =
-            || json.as_str().and_then(|text| spelled_like(last, text)).or_else(|| convert(json));
-        let own = was.map(|was| gaps[was].1).filter(|gap| gap.contains('\n'));
-        let start = own.unwrap_or(if index == 0 && usual == " " { gaps[0].1 } else { usual });
-        let item = was.map_or_else(fresh, |was| items.get(was).cloned())?;
-        array.push_formatted(item.decorated(joined(line_end, start), ""));
-        line_end = was.map_or("", |was| gaps[was + 1].0);
+        let position = positions.take(json);
+        let item = match position {
+            Some(position) => items.get(position)?.clone(),
+            None => spelled_like(last, json)?,
+        };
+        let lead = match (position, indentation) {
+            (Some(position), _) if gaps[position].lead.contains('\n') => {
+                gaps[position].lead.as_str()
+            }
+            (_, Some(indentation)) => indentation,
+            (_, None) if index == 0 => gaps[0].lead.as_str(),
+            (_, None) => " ",
+        };
+        array.push_formatted(item.decorated(Gap::join(line_end, lead), ""));
+        line_end = position.map_or("", |position| &gaps[position + 1].line_end);
     }
-    array.set_trailing(joined(line_end, gaps[items.len()].1));
+    array.set_trailing(Gap::join(line_end, &gaps[items.len()].lead));
     Some(())
 }
 
-/// Under headers of its own, if one line would be hard to read and to merge.
+/// `value` under headers of its own, if one line would be hard to read and to merge.
 fn laid_out(key: &str, value: &Json) -> Option<Item> {
-    let table = |fields: &Fields| {
-        let mut table = Table::new();
-        table.set_implicit(!fields.is_empty());
-        update(&mut table, false, &Fields::new(), fields).map(|()| table)
-    };
     Some(match value {
-        Json::Object(fields)
-            if ["slots", "globals", "access"].contains(&key) || is_bulky(value) =>
-        {
-            Item::Table(table(fields)?)
+        Json::Object(fields) if ALWAYS_HEADED.contains(&key) || is_bulky(value) => {
+            Item::Table(headed_table(fields)?)
         }
         Json::Array(items) if is_bulky(value) && items.iter().all(Json::is_object) => {
-            let tables = items.iter().map(|item| table(item.as_object()?));
+            let tables = items.iter().map(|item| headed_table(item.as_object()?));
             Item::ArrayOfTables(tables.collect::<Option<ArrayOfTables>>()?)
         }
-        _ => Item::Value(convert(value)?),
+        _ => Item::Value(inline(value)?),
     })
 }
 
-/// `text` as a bare date or in single quotes, if the old value was written so.
-fn spelled_like(old: &Value, text: &str) -> Option<Value> {
-    match old {
-        Value::Datetime(_) => text.parse().ok().filter(Value::is_datetime),
-        Value::String(old) if old.display_repr().starts_with('\'') => between("'", text, "'"),
+fn headed_table(fields: &Fields) -> Option<Table> {
+    let mut table = Table::new();
+    // A table that holds only other tables needs no header of its own, but an empty one does.
+    table.set_implicit(!fields.is_empty());
+    update_table(&mut table, false, &Fields::new(), fields)?;
+    Some(table)
+}
+
+/// `new` as a bare date or in single quotes, if `model` is written so and `new` can be.
+fn spelled_like(model: &Value, new: &Json) -> Option<Value> {
+    let alike = match (model, new) {
+        (Value::Datetime(_), Json::String(text)) => text.parse().ok().filter(Value::is_datetime),
+        (Value::String(model), Json::String(text)) if model.display_repr().starts_with('\'') => {
+            quoted("'", text, "'")
+        }
         _ => None,
-    }
+    };
+    alike.or_else(|| inline(new))
 }
 
-/// `None` unless it reads back the same.
-fn between(opening: &str, text: &str, closing: &str) -> Option<Value> {
-    format!("{opening}{text}{closing}")
-        .parse()
-        .ok()
-        .filter(|new: &Value| new.as_str() == Some(text))
+/// `text` between these quotes, unescaped. `None` unless it reads back the same.
+fn quoted(opening: &str, text: &str, closing: &str) -> Option<Value> {
+    let value: Value = format!("{opening}{text}{closing}").parse().ok()?;
+    (value.as_str() == Some(text)).then_some(value)
 }
 
-fn convert(value: &Json) -> Option<Value> {
+/// `value` in the form that follows an `=`.
+fn inline(value: &Json) -> Option<Value> {
     Some(match value {
         Json::Null => return None,
         Json::Bool(flag) => (*flag).into(),
@@ -141,15 +180,17 @@ fn convert(value: &Json) -> Option<Value> {
             number.as_i64().map(Value::from).or(number.as_f64().map(Value::from))?
         }
         Json::String(text) => {
-            let in_lines = is_safe_in_lines(text).then(|| between("'''\n", text, "'''"));
-            // JSON's escapes are TOML's too.
-            in_lines
-                .flatten()
-                .or_else(|| value.to_string().replace('\u{7f}', "\\u007F").parse().ok())?
+            if is_safe_in_lines(text)
+                && let Some(in_lines) = quoted("'''\n", text, "'''")
+            {
+                return Some(in_lines);
+            }
+            // JSON's escapes are TOML's too, but TOML also needs DEL escaped.
+            value.to_string().replace('\u{7f}', "\\u007F").parse().ok()?
         }
-        Json::Array(items) => items.iter().map(convert).collect::<Option<_>>()?,
+        Json::Array(items) => items.iter().map(inline).collect::<Option<_>>()?,
         Json::Object(fields) => {
-            fields.iter().map(|(key, value)| Some((key, convert(value)?))).collect::<Option<_>>()?
+            fields.iter().map(|(key, value)| Some((key, inline(value)?))).collect::<Option<_>>()?
         }
     })
 }

@@ -1,17 +1,27 @@
-//! Sets one key in YAML, by its lines. The caller reads the result back, which catches
-//! the forms that this does not follow, such as anchors.
+//! Sets one key in YAML by rewriting only its lines.
+//!
+//! It does not understand all of YAML. The caller reads the result back, which catches the forms
+//! that it gets wrong, such as anchors.
+
+use std::ops::Range;
 
 use serde_json::Value;
 
-use super::{Places, is_bulky, is_safe_in_lines};
+use super::layout::{OldPositions, changed_keys, is_bulky, is_safe_in_lines};
+use crate::site::Fields;
 use crate::site::source::fields::{self, key_on};
 use crate::site::source::front_matter::Syntax;
 
+/// Each ` #` on a line costs a parse to tell whether it starts a comment, so only so many are
+/// tried.
+const MAX_COMMENT_CANDIDATES: usize = 16;
+
+/// `block` with `key` changed from `old` to `new`, where `None` is no value.
 pub fn set(block: &str, key: &str, old: Option<&Value>, new: Option<&Value>) -> String {
     set_at(block, 0, key, old, new)
 }
 
-/// The keys of `block` are `depth` spaces in.
+/// Like [`set`], for a block whose keys are indented by `depth` spaces.
 fn set_at(
     block: &str,
     depth: usize,
@@ -20,84 +30,139 @@ fn set_at(
     new: Option<&Value>,
 ) -> String {
     let lines: Vec<&str> = block.split_inclusive('\n').collect();
-    let sets_key = |line: &&str| !continues(line, depth) && key_on(line) == Some(key);
-    let Some(start) = lines.iter().position(sets_key) else {
-        return block.to_owned()
-            + new.map(|new| entry(key, new, depth)).unwrap_or_default().as_str();
+    let Some(span) = lines_of_key(&lines, depth, key) else {
+        let added = new.map(|new| new_entry(key, new, depth)).unwrap_or_default();
+        return format!("{block}{added}");
     };
+    let entry = Entry::of(key, &lines[span.clone()], depth);
+    let rewritten = new.map(|new| entry.with_value(old, new)).unwrap_or_default();
+    [lines[..span.start].concat(), rewritten, lines[span.end..].concat()].concat()
+}
+
+/// The lines of `key` and its value, without the blank lines and comments above the next key.
+fn lines_of_key(lines: &[&str], depth: usize, key: &str) -> Option<Range<usize>> {
+    let sets_key = |line: &&str| !continues(line, depth) && key_on(line) == Some(key);
+    let start = lines.iter().position(sets_key)?;
     let following = lines[start + 1..].iter().take_while(|line| continues(line, depth)).count();
+
+    let belongs_to_next =
+        |line: &str| line.trim().is_empty() || (is_filler(line) && indent(line) <= depth);
     let mut end = start + 1 + following;
-    while end > start + 1
-        && is_filler(lines[end - 1])
-        && (indent(lines[end - 1]) <= depth || lines[end - 1].trim().is_empty())
-    {
+    while end > start + 1 && belongs_to_next(lines[end - 1]) {
         end -= 1;
     }
-    let (name, rest) = lines[start].split_once(':').unwrap_or((key, ""));
-    let (spelling, comment) = split_comment(rest.trim_end_matches('\n'));
-    let below = &lines[start + 1..end];
-    let inner = below.iter().find(|line| !is_filler(line)).map(|line| indent(line));
-    let lists = old
-        .and_then(Value::as_array)
-        .zip(new.filter(|new| !is_bulky(new)).and_then(Value::as_array));
-    let list =
-        lists.filter(|(_, new)| !new.is_empty()).and_then(|(old, new)| match spelling.trim() {
-            "" => Some(lines[start].to_owned() + list_in_lines(below, old, new)?.as_str()),
-            flow => Some(format!(
-                "{name}:{}{comment}\n",
-                spelling.replace(flow, &list_in_brackets(flow, old, new)?)
-            )),
-        });
-    if let Some(list) = list {
-        return [lines[..start].concat(), list, lines[end..].concat()].concat();
+    Some(start..end)
+}
+
+/// A key and its value, as the file has them.
+struct Entry<'a> {
+    key: &'a str,
+    depth: usize,
+    first_line: &'a str,
+    /// The first line up to its colon.
+    name: &'a str,
+    /// What is between the colon and the comment, with the spaces before it.
+    spelling: &'a str,
+    comment: &'a str,
+    below: &'a [&'a str],
+}
+
+impl<'a> Entry<'a> {
+    /// `lines` is not empty.
+    fn of(key: &'a str, lines: &'a [&'a str], depth: usize) -> Self {
+        let first_line = lines[0];
+        let (name, rest) = first_line.split_once(':').unwrap_or((key, ""));
+        let (spelling, comment) = split_comment(rest.trim_end_matches('\n'));
+        Self { key, depth, first_line, name, spelling, comment, below: &lines[1..] }
     }
-    let entry = match (old, new, inner) {
-        (Some(Value::Object(old)), Some(Value::Object(new)), Some(inner))
-            if spelling.trim().is_empty() && !new.is_empty() =>
-        {
-            let keys = new.keys().chain(old.keys().filter(|key| !new.contains_key(*key)));
-            let changed = keys.filter(|key| old.get(*key) != new.get(*key));
-            let below = changed.fold(below.concat(), |text, key| {
-                set_at(&text, inner, key, old.get(key), new.get(key))
-            });
-            lines[start].to_owned() + below.as_str()
+
+    /// The entry's lines with the `new` value, keeping as much as can be of a list or a table.
+    fn with_value(&self, old: Option<&Value>, new: &Value) -> String {
+        let updated = match (old, new) {
+            (Some(Value::Array(old)), Value::Array(items))
+                if !items.is_empty() && !is_bulky(new) =>
+            {
+                self.update_list(old, items)
+            }
+            (Some(Value::Object(old)), Value::Object(new)) if !new.is_empty() => {
+                self.update_table(old, new)
+            }
+            _ => None,
+        };
+        updated.unwrap_or_else(|| self.replace(new))
+    }
+
+    fn update_list(&self, old: &[Value], new: &[Value]) -> Option<String> {
+        let in_brackets = self.spelling.trim();
+        if in_brackets.is_empty() {
+            return Some(format!("{}{}", self.first_line, list_in_lines(self.below, old, new)?));
         }
-        (_, Some(new), _) => {
-            let gap = spelling.strip_suffix(spelling.trim_start()).filter(|gap| !gap.is_empty());
-            let (first, more) = laid_out(key, new, spelling.trim_start(), depth);
-            let gap = if first.is_empty() { "" } else { gap.unwrap_or(" ") };
-            format!("{name}:{gap}{first}{comment}\n{more}")
+        let list = self.spelling.replace(in_brackets, &list_in_brackets(in_brackets, old, new)?);
+        Some(format!("{}:{list}{}\n", self.name, self.comment))
+    }
+
+    /// `None` unless the table's keys are on lines of their own.
+    fn update_table(&self, old: &Fields, new: &Fields) -> Option<String> {
+        if !self.spelling.trim().is_empty() {
+            return None;
         }
-        (_, None, _) => String::new(),
-    };
-    [lines[..start].concat(), entry, lines[end..].concat()].concat()
+        let inner_depth = indent(self.below.iter().find(|line| !is_filler(line))?);
+        let mut below = self.below.concat();
+        for key in changed_keys(old, new) {
+            below = set_at(&below, inner_depth, key, old.get(key), new.get(key));
+        }
+        Some(format!("{}{below}", self.first_line))
+    }
+
+    fn replace(&self, new: &Value) -> String {
+        let model = self.spelling.trim_start();
+        let LaidOut { on_line, below } = lay_out(self.key, new, model, self.depth);
+        let gap = match &self.spelling[..self.spelling.len() - model.len()] {
+            _ if on_line.is_empty() => "",
+            "" => " ",
+            old_gap => old_gap,
+        };
+        format!("{}:{gap}{on_line}{}\n{below}", self.name, self.comment)
+    }
 }
 
-/// Each item that stays keeps its line and the comments above it. `None` unless each has one line.
+/// Each item that stays keeps its line and the comments above it. `None` unless every old item has
+/// exactly one line.
 fn list_in_lines(lines: &[&str], old: &[Value], new: &[Value]) -> Option<String> {
-    let items: Vec<_> = lines.split_inclusive(|line| !is_filler(line)).collect();
-    let last = lines.iter().rfind(|line| !is_filler(line))?;
-    let (margin, spelling) =
-        last.split_once("- ").filter(|(margin, _)| margin.trim().is_empty())?;
-    let remarks =
-        items.get(old.len()..).filter(|rest| rest.concat().iter().all(|line| is_filler(line)))?;
-    let mut places = Places::of(old);
-    let item = |value| {
-        places.take(value).map_or_else(
-            || format!("{margin}- {}\n", write(value, spelling.trim_start())),
-            |was| items[was].concat(),
-        )
-    };
-    Some(new.iter().map(item).collect::<String>() + remarks.concat().concat().as_str())
+    let old_items: Vec<_> = lines.split_inclusive(|line| !is_filler(line)).collect();
+    let last_line = lines.iter().rfind(|line| !is_filler(line))?;
+    let (margin, model) = last_line.split_once("- ")?;
+    let closing_lines = old_items.get(old.len()..)?.concat();
+    if !margin.trim().is_empty() || !closing_lines.iter().all(|line| is_filler(line)) {
+        return None;
+    }
+
+    let mut positions = OldPositions::of(old);
+    let mut list = String::new();
+    for item in new {
+        list.push_str(&match positions.take(item) {
+            Some(position) => old_items[position].concat(),
+            None => format!("{margin}- {}\n", inline(item, model.trim_start())),
+        });
+    }
+    Some(list + closing_lines.concat().as_str())
 }
 
-fn list_in_brackets(flow: &str, old: &[Value], new: &[Value]) -> Option<String> {
-    let items: Vec<_> =
-        flow.strip_prefix('[')?.strip_suffix(']')?.split(',').map(str::trim).collect();
-    let (last, mut places) = (items.last().filter(|_| items.len() == old.len())?, Places::of(old));
-    let item =
-        |value| places.take(value).map_or_else(|| write(value, last), |was| items[was].to_owned());
-    let list = format!("[{}]", new.iter().map(item).collect::<Vec<_>>().join(", "));
+/// Each item that stays keeps its quotes. `None` if an item has a comma in it.
+fn list_in_brackets(written: &str, old: &[Value], new: &[Value]) -> Option<String> {
+    let old_items: Vec<_> =
+        written.strip_prefix('[')?.strip_suffix(']')?.split(',').map(str::trim).collect();
+    if old_items.len() != old.len() {
+        return None;
+    }
+    let model = old_items.last()?;
+
+    let mut positions = OldPositions::of(old);
+    let items = new.iter().map(|item| match positions.take(item) {
+        Some(position) => old_items[position].to_owned(),
+        None => inline(item, model),
+    });
+    let list = format!("[{}]", items.collect::<Vec<_>>().join(", "));
     (read(&list)?.as_array()? == new).then_some(list)
 }
 
@@ -105,6 +170,7 @@ fn indent(line: &str) -> usize {
     line.len() - line.trim_start_matches([' ', '\t']).len()
 }
 
+/// Whether `line` is blank or a comment.
 fn is_filler(line: &str) -> bool {
     line.trim().is_empty() || line.trim_start().starts_with('#')
 }
@@ -114,71 +180,79 @@ fn continues(line: &str, depth: usize) -> bool {
     indent(line) > depth || is_filler(line) || line.trim_start().starts_with(['-', ']', '}'])
 }
 
-fn entry(key: &str, value: &Value, depth: usize) -> String {
-    let (first, more) = laid_out(key, value, "", depth);
-    format!(
-        "{:depth$}{}:{}{first}\n{more}",
-        "",
-        write(&key.into(), ""),
-        if first.is_empty() { "" } else { " " }
-    )
+fn new_entry(key: &str, value: &Value, depth: usize) -> String {
+    let LaidOut { on_line, below } = lay_out(key, value, "", depth);
+    let gap = if on_line.is_empty() { "" } else { " " };
+    format!("{:depth$}{}:{gap}{on_line}\n{below}", "", inline(&key.into(), ""))
 }
 
-/// What follows the key on its line, and the lines below that.
-fn laid_out(key: &str, value: &Value, old: &str, depth: usize) -> (String, String) {
-    let entries = |value: &Value, depth: usize| -> String {
-        value
-            .as_object()
-            .into_iter()
-            .flatten()
-            .map(|(key, value)| entry(key, value, depth))
-            .collect()
-    };
+fn new_entries(table: &Value, depth: usize) -> String {
+    let entries = table.as_object().into_iter().flatten();
+    entries.map(|(key, value)| new_entry(key, value, depth)).collect()
+}
+
+/// A value as it is written after its key.
+struct LaidOut {
+    on_line: String,
+    below: String,
+}
+
+/// Spreads `value` over lines if one line would be hard to read and to merge. Otherwise it is
+/// quoted like `model`.
+fn lay_out(key: &str, value: &Value, model: &str, depth: usize) -> LaidOut {
     let is_table = |value: &Value| value.as_object().is_some_and(|fields| !fields.is_empty());
     match value {
         Value::Object(_) if is_table(value) && (key == "slots" || is_bulky(value)) => {
-            (String::new(), entries(value, depth + 2))
+            LaidOut { on_line: String::new(), below: new_entries(value, depth + 2) }
         }
         Value::Array(items) if is_bulky(value) && items.iter().all(is_table) => {
-            let item = |item| format!("{:depth$}  - {}", "", entries(item, depth + 4).trim_start());
-            (String::new(), items.iter().map(item).collect())
+            let item =
+                |table| format!("{:depth$}  - {}", "", new_entries(table, depth + 4).trim_start());
+            LaidOut { on_line: String::new(), below: items.iter().map(item).collect() }
         }
-        Value::String(text)
-            if is_safe_in_lines(text)
-                && !text.starts_with(char::is_whitespace)
-                && !text.ends_with("\n\n") =>
-        {
-            let line = |line: &str| {
+        Value::String(text) if fits_a_literal_block(text) => {
+            let indented = |line: &str| {
                 if line.is_empty() { "\n".to_owned() } else { format!("{:depth$}  {line}\n", "") }
             };
-            (if text.ends_with('\n') { "|" } else { "|-" }.into(), text.lines().map(line).collect())
+            let header = if text.ends_with('\n') { "|" } else { "|-" };
+            LaidOut { on_line: header.into(), below: text.lines().map(indented).collect() }
         }
-        _ => (write(value, old), String::new()),
+        _ => LaidOut { on_line: inline(value, model), below: String::new() },
     }
 }
 
-/// Splits at the first ` #` that is not part of the value.
+/// A plain `|` block loses white space at its start, and blank lines at its end.
+fn fits_a_literal_block(text: &str) -> bool {
+    is_safe_in_lines(text) && !text.starts_with(char::is_whitespace) && !text.ends_with("\n\n")
+}
+
+/// Splits what follows a key's colon at the first ` #` that is not part of the value.
 fn split_comment(rest: &str) -> (&str, &str) {
-    let whole = read(rest);
-    let start =
-        rest.match_indices(" #").map(|(at, _)| at).take(16).find(|at| read(&rest[..*at]) == whole);
-    rest.split_at(start.map_or(rest.len(), |at| rest[..at].trim_end().len()))
+    let value = read(rest);
+    let mut candidates = rest.match_indices(" #").map(|(at, _)| at).take(MAX_COMMENT_CANDIDATES);
+    let comment_start = candidates.find(|at| read(&rest[..*at]) == value);
+    rest.split_at(comment_start.map_or(rest.len(), |at| rest[..at].trim_end().len()))
 }
 
-fn read(value: &str) -> Option<Value> {
-    fields::parse(&format!("key: {value}"), Syntax::Yaml).ok()?.remove("key")
+/// What `written` means after a key. `None` if it is not valid there.
+fn read(written: &str) -> Option<Value> {
+    fields::parse(&format!("key: {written}"), Syntax::Yaml).ok()?.remove("key")
 }
 
-/// Quotes text as `old` was quoted, where that reads back the same. JSON is always valid YAML.
-fn write(value: &Value, old: &str) -> String {
+/// `value` on one line. Text is quoted like `model` where that reads back the same. Anything else
+/// is written as JSON, which is also YAML.
+fn inline(value: &Value, model: &str) -> String {
     // Older YAML readers take these for flags.
     const FLAGS: [&str; 6] = ["y", "n", "yes", "no", "on", "off"];
-    let like_old = value.as_str().and_then(|text| match old.chars().next() {
-        Some('"') => None,
-        Some('\'') => Some(format!("'{}'", text.replace('\'', "''"))),
-        _ => (!FLAGS.contains(&text.to_lowercase().as_str())).then(|| text.to_owned()),
-    });
-    let faithful =
-        |text: &String| !text.contains(['\n', '\r']) && read(text).as_ref() == Some(value);
-    like_old.filter(faithful).unwrap_or_else(|| value.to_string())
+
+    let like_model = match (value, model.chars().next()) {
+        (_, Some('"')) => None,
+        (Value::String(text), Some('\'')) => Some(format!("'{}'", text.replace('\'', "''"))),
+        (Value::String(text), _) if !FLAGS.contains(&&*text.to_lowercase()) => Some(text.clone()),
+        _ => None,
+    };
+    match like_model {
+        Some(text) if !text.contains(['\n', '\r']) && read(&text).as_ref() == Some(value) => text,
+        _ => value.to_string(),
+    }
 }
