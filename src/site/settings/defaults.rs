@@ -8,29 +8,26 @@ use crate::site::attributes::Attributes;
 use crate::site::attributes::spellings::meaning_of;
 use crate::site::path::globs::Globs;
 use crate::site::source::fields::{Fields, find_folded};
-use crate::site::{Item, Level, Model, Settings, SitePath};
+use crate::site::{Item, Level, Model, Rule, Settings, SitePath};
 
+/// One `[[defaults]]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Defaults {
     globs: Globs,
     fields: Fields,
+    /// The parsed `zones` among the fields.
     zones: Vec<String>,
+    /// Whether the fields keep pages from some readers, or at some time.
     guards: bool,
 }
 
 impl Defaults {
+    /// `settings` supplies the languages and the time zone.
     pub(in crate::site) fn parse(value: &Value, settings: &Settings) -> Result<Self, String> {
         let mut fields =
             value.as_object().ok_or("defaults should be tables, under [[defaults]]")?.clone();
-        let key = find_folded(&fields, "paths").map(|(key, _)| key.clone());
-        let paths = key.and_then(|key| fields.remove(&key)).unwrap_or_else(|| "**".into());
-        let mut patterns =
-            Globs::patterns_in(&paths).map_err(|expected| format!("`paths` {expected}"))?;
-        // A plain name is a page or a folder, with all that is below it.
-        let plain = patterns.iter().filter(|pattern| !pattern.contains(['*', '?']));
-        let below: Vec<_> =
-            plain.map(|name| format!("{name}/**").trim_start_matches('/').to_owned()).collect();
-        patterns.extend(below);
+        let patterns = take_patterns(&mut fields)?;
+
         if let Some((key, _)) = fields.iter().find(|(key, value)| is_unique(key, value)) {
             return Err(format!("`{key}` belongs to one page, so it cannot be a default"));
         }
@@ -38,6 +35,7 @@ impl Defaults {
         if let Some(fault) = attributes.overlay(&fields, &settings.timezone).pop() {
             return Err(fault.message);
         }
+
         Ok(Self {
             globs: Globs::new(patterns, &settings.languages)?,
             fields,
@@ -47,12 +45,27 @@ impl Defaults {
     }
 }
 
+/// Removes `paths` from `fields`, and returns its globs. Without it, the table covers every page.
+fn take_patterns(fields: &mut Fields) -> Result<Vec<String>, String> {
+    let key = find_folded(fields, "paths").map(|(key, _)| key.clone());
+    let paths = key.and_then(|key| fields.remove(&key)).unwrap_or_else(|| "**".into());
+    let mut patterns =
+        Globs::patterns_in(&paths).map_err(|expected| format!("`paths` {expected}"))?;
+
+    // A plain name is a page or a folder, with all that is below it.
+    let names = patterns.iter().filter(|pattern| !pattern.contains(['*', '?']));
+    let below: Vec<_> =
+        names.map(|name| format!("{name}/**").trim_start_matches('/').to_owned()).collect();
+    patterns.extend(below);
+    Ok(patterns)
+}
+
 fn is_unique(key: &str, value: &Value) -> bool {
     meaning_of(key, value).is_some_and(|meaning| meaning.attribute.is_unique())
 }
 
 impl Settings {
-    /// What a page has before its own file says anything. Later tables win.
+    /// The attributes that a page has before its own files say anything. Later tables win.
     pub fn defaults_for(&self, item: Item<'_>) -> Attributes {
         let mut attributes = Attributes::default();
         for defaults in self.defaults.iter().filter(|defaults| defaults.globs.cover(item, false)) {
@@ -61,19 +74,23 @@ impl Settings {
         attributes
     }
 
-    /// Whether defaults or a rule hide files by the `name` that these `moves` take from them.
+    /// Whether defaults or a rule hide files because they are called `name`, and `moves` take one
+    /// of those files out of its reach.
     pub fn stops_hiding(&self, name: &str, moves: &BTreeMap<SitePath, SitePath>) -> bool {
-        let defaults = self.defaults.iter().filter(|it| it.guards).map(|it| (&it.globs, false));
-        let rules =
-            self.access.rules.iter().filter(|it| it.level.is_some_and(|it| it < Level::Read));
-        let rules = rules.map(|it| (&it.globs, self.access.model == Model::Inherit));
-        defaults.chain(rules).filter(|(globs, _)| globs.name(name)).any(|(globs, inherits)| {
+        let loses_a_file = |globs: &Globs, inherits: bool| {
             let covers = |path| globs.cover(Item::File(path), inherits);
-            moves.iter().any(|(old, new)| covers(old) && !covers(new))
-        })
+            globs.name(name) && moves.iter().any(|(old, new)| covers(old) && !covers(new))
+        };
+        let hides = |rule: &&Rule| rule.level.is_some_and(|level| level < Level::Read);
+        let mut hiding_rules = self.access.rules.iter().filter(hides);
+        let mut hiding_defaults = self.defaults.iter().filter(|defaults| defaults.guards);
+
+        hiding_defaults.any(|defaults| loses_a_file(&defaults.globs, false))
+            || hiding_rules
+                .any(|rule| loses_a_file(&rule.globs, self.access.model == Model::Inherit))
     }
 
-    /// For assets and generated lists, which have no attributes to take them.
+    /// The default zones of an asset or a generated list, which has no attributes to hold them.
     pub(in crate::site) fn default_zones(&self, item: Item<'_>) -> Option<&[String]> {
         let mut zoned = self.defaults.iter().rev().filter(|defaults| !defaults.zones.is_empty());
         zoned.find(|defaults| defaults.globs.cover(item, false)).map(|defaults| &*defaults.zones)

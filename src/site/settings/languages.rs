@@ -1,11 +1,14 @@
-//! The site's languages, and how names and places say which one they are in.
+//! The site's languages, and how file names and tree paths say which one they are in.
 
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::site::values::{self, Expected};
 
-/// The first is the site's own.
+/// How many entries of an `Accept-Language` header are read.
+const MAX_OFFERS: usize = 32;
+
+/// The language tags that `site.toml` lists. The first is the site's default language.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Languages(Vec<String>);
 
@@ -36,17 +39,20 @@ impl Languages {
         self.0.len() > 1
     }
 
+    /// The default language, which is English if none is listed.
     pub fn first(&self) -> &str {
         self.all().next().unwrap_or("en")
     }
 
+    /// The listed language that is `tag`, in any case.
     pub fn exact(&self, tag: &str) -> Option<&str> {
-        self.all().find(|own| own.eq_ignore_ascii_case(tag))
+        self.all().find(|listed| listed.eq_ignore_ascii_case(tag))
     }
 
-    /// `fr` for `fr-CA`, or `pt-BR` for `pt`.
+    /// The listed language that is nearest to `tag`: `fr` for `fr-CA`, or `pt-BR` for `pt`.
     pub fn closest(&self, tag: &str) -> Option<&str> {
-        let related = || self.all().find(|own| primary(own).eq_ignore_ascii_case(primary(tag)));
+        let related =
+            || self.all().find(|listed| primary(listed).eq_ignore_ascii_case(primary(tag)));
         self.exact(tag).or_else(|| self.exact(primary(tag))).or_else(related)
     }
 
@@ -57,33 +63,43 @@ impl Languages {
 
     /// The best match for an `Accept-Language` header.
     pub fn preferred(&self, accepted: &str) -> Option<&str> {
-        let offers = accepted.split(',').take(32).filter_map(|offer| {
-            let (tag, weight) = offer.split_once(';').unwrap_or((offer, "q=1"));
-            let weight: f32 = weight.split_once('=')?.1.trim().parse().ok()?;
-            Some((self.closest(tag.trim())?, weight)).filter(|_| weight > 0.0)
+        let offers = accepted.split(',').take(MAX_OFFERS).filter_map(|offer| {
+            let (tag, parameter) = offer.split_once(';').unwrap_or((offer, "q=1"));
+            let (_, weight) = parameter.split_once('=')?;
+            Some((self.closest(tag.trim())?, weight.trim().parse::<f32>().ok()?))
         });
-        offers.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(tag, _)| tag)
+
+        // Of equal weights the first wins, and a weight of 0 refuses the language.
+        let mut best = None;
+        let mut best_weight = 0.0;
+        for (language, weight) in offers {
+            if weight > best_weight {
+                best = Some(language);
+                best_weight = weight;
+            }
+        }
+        best
     }
 
-    /// `b.fr` is `b` in French.
+    /// Splits a file's stem such as `b.fr` into `b` and its language.
     pub fn split_stem<'t>(&self, stem: &'t str) -> Option<(&'t str, &str)> {
         let (original, suffix) = stem.rsplit_once('.')?;
         Some((original, self.exact(suffix)?))
     }
 
-    /// `fr/a/b` is `a/b` in French.
-    pub fn split_place<'t>(&self, place: &'t str) -> Option<(&str, &'t str)> {
-        let (folder, original) = place.split_once('/')?;
-        Some((self.all().find(|own| *own == folder)?, original))
+    /// Splits a tree path such as `fr/a/b` into its language and `a/b`.
+    pub fn split_place<'t>(&self, tree_path: &'t str) -> Option<(&str, &'t str)> {
+        let (folder, original) = tree_path.split_once('/')?;
+        Some((self.all().find(|listed| *listed == folder)?, original))
     }
 
-    /// `place` without its language's folder.
-    pub fn original<'t>(&self, place: &'t str) -> &'t str {
-        self.split_place(place).map_or(place, |(_, original)| original)
+    /// A tree path without its language's folder.
+    pub fn original<'t>(&self, tree_path: &'t str) -> &'t str {
+        self.split_place(tree_path).map_or(tree_path, |(_, original)| original)
     }
 }
 
-/// Whether it has the shape of one.
+/// Whether `tag` has the shape of a language tag. It need not name a real language.
 pub(in crate::site) fn is_language_tag(tag: &str) -> bool {
     let is_part = |part: &str| {
         (1..=8).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_alphanumeric())
@@ -94,6 +110,7 @@ pub(in crate::site) fn is_language_tag(tag: &str) -> bool {
         && !primary.contains(|c: char| c.is_ascii_digit())
 }
 
+/// The `pt` of `pt-BR`.
 fn primary(tag: &str) -> &str {
     tag.split(['-', '_']).next().unwrap_or_default()
 }

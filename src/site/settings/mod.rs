@@ -1,4 +1,4 @@
-//! `site.toml`.
+//! Parses `site.toml`, the site's settings.
 
 pub mod defaults;
 pub mod languages;
@@ -12,6 +12,10 @@ use super::source::fields::{self, Fields, fold_key};
 use super::values::{self, Expected};
 use super::{Access, Area, Languages, Level, Model, Problem, Rule, text};
 
+/// What `site.toml` says, parsed and checked.
+///
+/// [`Settings::parse`] makes it. Any bad value fails the whole file, so a `Settings` never holds
+/// half of the access rules. A site without the file has the default settings.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub name: String,
@@ -26,10 +30,12 @@ pub struct Settings {
     /// Whether menus and lists follow the visitor's language, and not the page's.
     pub filter_by_language: bool,
     pub defaults: Vec<Defaults>,
+    /// Values that the site defines for its layouts.
     pub globals: Fields,
     pub access: Access,
-    /// Whether an imported row whose URL is taken is an error, and is not given a number.
+    /// Whether an imported row whose URL is taken is an error. Otherwise it gets a numbered URL.
     pub refuses_taken_urls: bool,
+    /// The settings that have no effect.
     pub warnings: Vec<Problem>,
 }
 
@@ -54,32 +60,33 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The error is the first fault that is found, with its line.
     pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
         let path = Area::Settings.path();
         let source = text::decode_lines(bytes);
         let fields = fields::parse_toml_file(&path, &source)?;
         let mut settings = Self::default();
-        let mut lists = Vec::new();
-        for (section, key, value) in flatten(&fields) {
+
+        // Rules and defaults are read last, because they need the languages and the time zone.
+        let (table_lists, plain): (Vec<_>, Vec<_>) = entries(&fields)
+            .into_iter()
+            .partition(|entry| matches!(&*entry.folded_name(), "access.rules" | "defaults"));
+
+        for Entry { section, key, value } in plain {
             let line = || fields::line_of(&source, key);
-            let name = format!("{section}{}", fold_key(key));
-            // These need the languages and the time zone, which may come after them.
-            if matches!(&*name, "access.rules" | "defaults") {
-                lists.push((tables(&name, value, &source, line()), name));
-                continue;
-            }
-            let known = settings.set(section, key, value).map_err(|expected| {
+            let is_known = settings.set(section, key, value).map_err(|expected| {
                 Problem::error(&path, line(), format!("`{section}{key}` {expected}"))
             })?;
-            if !known {
+            if !is_known {
                 let message = format!("`{section}{key}` is not a setting, and has no effect");
                 settings.warnings.push(Problem::warning(&path, line(), message));
             }
         }
-        for (tables, name) in lists {
-            for (table, line) in tables {
-                let fault = |why: String| Problem::error(&path, line, why);
-                if name == "defaults" {
+
+        for entry in table_lists {
+            for (table, line) in entry.tables(&source) {
+                let fault = |reason: String| Problem::error(&path, line, reason);
+                if entry.folded_name() == "defaults" {
                     settings.defaults.push(Defaults::parse(table, &settings).map_err(fault)?);
                 } else {
                     let rule = Rule::parse(table, line, &settings.languages).map_err(fault)?;
@@ -87,6 +94,7 @@ impl Settings {
                 }
             }
         }
+
         if settings.filter_by_language && !settings.languages.are_several() {
             let line = fields::line_of(&source, "filter_by_language");
             let message = "`filter_by_language` has no effect unless `languages` lists several";
@@ -96,24 +104,27 @@ impl Settings {
         Ok(settings)
     }
 
-    /// What to run on when `site.toml` is broken and has never been whole. If it tried to say
-    /// who may read the site, nobody may.
+    /// The settings to use when `site.toml` is broken and has never been valid. If it seems to
+    /// contain access rules, or its bytes are not known, every page is hidden until it is fixed.
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
-        let guarded = broken.is_none_or(|bytes| {
-            text::decode_lines(bytes).to_lowercase().split_whitespace().any(names_access)
+        let may_restrict_access = broken.is_none_or(|bytes| {
+            text::decode_lines(bytes).to_lowercase().split_whitespace().any(hints_at_access)
         });
         let mut settings = Self::default();
-        if guarded {
+        if may_restrict_access {
             settings.access.default = Level::None;
         }
         settings
     }
 
-    /// False if there is no such setting.
+    /// Returns false if there is no such setting.
     fn set(&mut self, section: &str, key: &str, value: &Value) -> Result<bool, Expected> {
         match (section, fold_key(key).as_str()) {
             ("", "name") => self.name = values::text(value)?,
-            ("", "slogan") => self.slogan = Some(values::text(value)?).filter(|s| !s.is_empty()),
+            ("", "slogan") => {
+                let slogan = values::text(value)?;
+                self.slogan = if slogan.is_empty() { None } else { Some(slogan) };
+            }
             ("", "baseurl") => self.base_url = Some(base_url(&values::text(value)?)?),
             ("", "timezone") => {
                 self.timezone = TimeZone::get(&values::text(value)?)
@@ -150,10 +161,8 @@ impl Settings {
             ("access.", _) => {
                 return Err(Expected("left out: [access] has `model`, `default` and `rules`"));
             }
-            _ if value.as_object().is_some_and(|table| {
-                table.contains_key("rules") || table.contains_key("default")
-            }) =>
-            {
+            // So could a mistyped `[access]`.
+            _ if value.get("rules").is_some() || value.get("default").is_some() => {
                 return Err(Expected("spelled `access`, if that is what it is"));
             }
             _ => return Ok(false),
@@ -162,37 +171,52 @@ impl Settings {
     }
 }
 
-fn names_access(word: &str) -> bool {
+fn hints_at_access(word: &str) -> bool {
     word.contains("access")
         || word.contains(".rules")
         || word.starts_with("zones")
         || word.starts_with("default")
 }
 
-/// Each setting as its section, key and value.
-fn flatten(fields: &Fields) -> Vec<(&'static str, &str, &Value)> {
-    let mut all = Vec::new();
+/// One setting, as the file has it.
+struct Entry<'f> {
+    /// The table that it is in, with a closing dot. It is empty at the top level.
+    section: &'static str,
+    key: &'f str,
+    value: &'f Value,
+}
+
+fn entries(fields: &Fields) -> Vec<Entry<'_>> {
+    let mut entries = Vec::new();
     for (key, value) in fields {
         let section = ["access.", "import."]
             .into_iter()
             .find(|section| section.trim_end_matches('.') == fold_key(key));
-        match section.zip(value.as_object()) {
-            Some((section, table)) => {
-                all.extend(table.iter().map(|(k, v)| (section, k.as_str(), v)))
+        match (section, value) {
+            (Some(section), Value::Object(table)) => {
+                entries.extend(table.iter().map(|(key, value)| Entry { section, key, value }));
             }
-            None => all.push(("", key.as_str(), value)),
+            _ => entries.push(Entry { section: "", key, value }),
         }
     }
-    all
+    entries
 }
 
-/// Each `[[name]]` table with its line. `line` stands for those that have no heading of their own.
-fn tables<'v>(name: &str, value: &'v Value, source: &str, line: usize) -> Vec<(&'v Value, usize)> {
-    let heading = format!("[[{name}]]");
-    let is_heading = |text: &str| fold_key(&text.replace(' ', "")).starts_with(&heading);
-    let lines =
-        source.lines().enumerate().filter(|(_, text)| is_heading(text)).map(|(index, _)| index + 1);
-    values::each(value).iter().zip(lines.chain(std::iter::repeat(line))).collect()
+impl<'f> Entry<'f> {
+    fn folded_name(&self) -> String {
+        format!("{}{}", self.section, fold_key(self.key))
+    }
+
+    /// Each table in the entry's list, with the line of its `[[heading]]`. An inline table has no
+    /// heading, and gets the line of the key.
+    fn tables(&self, source: &str) -> Vec<(&'f Value, usize)> {
+        let heading = format!("[[{}]]", self.folded_name());
+        let is_heading = |text: &str| fold_key(&text.replace(' ', "")).starts_with(&heading);
+        let heading_lines =
+            (1..).zip(source.lines()).filter(|(_, text)| is_heading(text)).map(|(line, _)| line);
+        let key_line = std::iter::repeat(fields::line_of(source, self.key));
+        values::each(self.value).iter().zip(heading_lines.chain(key_line)).collect()
+    }
 }
 
 fn base_url(url: &str) -> Result<String, Expected> {

@@ -1,4 +1,4 @@
-//! `[access]` in `site.toml`: what the rules say. Who is asking is no concern of this module.
+//! Parses `[access]` in `site.toml`. The `access` module applies its rules to an actor.
 
 use std::fmt;
 
@@ -21,8 +21,10 @@ pub enum Level {
     Admin,
 }
 
+/// Something that a rule can allow besides a level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Right {
+    /// Make a change live.
     Publish,
     /// Publish markup that runs code, or a template.
     Scripts,
@@ -51,8 +53,9 @@ impl Right {
     pub const ALL: [Self; 3] = [Self::Publish, Self::Scripts, Self::Clone];
 }
 
-fn named<T: Copy + fmt::Display>(all: &[T], name: &str) -> Option<T> {
-    all.iter().copied().find(|known| known.to_string().eq_ignore_ascii_case(name))
+/// The one of `choices` that is displayed as `name`, in any case.
+fn named<T: Copy + fmt::Display>(choices: &[T], name: &str) -> Option<T> {
+    choices.iter().copied().find(|choice| choice.to_string().eq_ignore_ascii_case(name))
 }
 
 impl fmt::Display for Level {
@@ -67,6 +70,7 @@ impl fmt::Display for Right {
     }
 }
 
+/// How the rules that match a page are combined.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Model {
     /// A rule covers all below its paths, and the highest level wins.
@@ -75,9 +79,11 @@ pub enum Model {
     PerItem,
 }
 
+/// The whole `[access]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Access {
     pub model: Model,
+    /// The level where no rule applies.
     pub default: Level,
     pub rules: Vec<Rule>,
 }
@@ -88,6 +94,7 @@ impl Default for Access {
     }
 }
 
+/// The people that a rule is for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Who {
     Everyone,
@@ -103,17 +110,18 @@ impl Who {
     fn parse(text: &str) -> Option<Self> {
         let (kind, name) =
             text.split_once(':').map_or((text, ""), |(kind, name)| (kind.trim(), name.trim()));
-        match (kind.to_lowercase().as_str(), name.is_empty()) {
-            ("everyone", true) => Some(Self::Everyone),
-            ("members", true) => Some(Self::Members),
-            ("owner", true) => Some(Self::Owner),
-            ("user", false) => Some(Self::User(name.to_owned())),
-            ("group", false) => Some(Self::Group(name.to_owned())),
+        match kind.to_lowercase().as_str() {
+            "everyone" if name.is_empty() => Some(Self::Everyone),
+            "members" if name.is_empty() => Some(Self::Members),
+            "owner" if name.is_empty() => Some(Self::Owner),
+            "user" if !name.is_empty() => Some(Self::User(name.to_owned())),
+            "group" if !name.is_empty() => Some(Self::Group(name.to_owned())),
             _ => None,
         }
     }
 }
 
+/// One `[[access.rules]]` table: what some people may do with some paths.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rule {
     /// Where it starts in `site.toml`.
@@ -126,21 +134,22 @@ pub struct Rule {
 }
 
 impl Rule {
-    /// A rule that is misread could open a page, so nothing in one is merely warned of.
+    /// A rule that is misread could open a page, so every fault in one is an error.
     pub(in crate::site) fn parse(
         value: &Value,
         line: usize,
         languages: &Languages,
     ) -> Result<Self, String> {
+        let table = value.as_object().ok_or("a rule should be a table, under [[access.rules]]")?;
+
         let globs = Globs::new(Vec::new(), languages)?;
         let mut rule = Self { line, who: Vec::new(), level: None, rights: Vec::new(), globs };
         let mut patterns = vec!["**".into()];
-        for (key, value) in
-            value.as_object().ok_or("a rule should be a table, under [[access.rules]]")?
-        {
+        for (key, value) in table {
             rule.set(&fold_key(key), value, &mut patterns)
                 .map_err(|expected| format!("`{key}` in this rule {expected}"))?;
         }
+
         if rule.who.is_empty() || (rule.level.is_none() && rule.rights.is_empty()) {
             return Err("this rule needs `who`, and a `level` or `rights`".into());
         }
@@ -176,6 +185,7 @@ impl Rule {
         Ok(())
     }
 
+    /// Whether the rule applies to `item`, whoever is asking.
     pub fn covers(&self, item: Item<'_>, model: Model) -> bool {
         self.globs.cover(item, model == Model::Inherit)
     }

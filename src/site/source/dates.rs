@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use jiff::tz::{Offset, TimeZone};
 use jiff::{Timestamp, civil};
-use regex::Regex;
+use regex::{Captures, Regex};
 
 use crate::site::values::Expected;
 
@@ -16,54 +16,89 @@ const MONTHS: &str =
     "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 
-static CLOCK: LazyLock<Regex> = LazyLock::new(|| {
-    let pattern = r"(?x) [\st] ([0-9]{1,2}) (?: :([0-9]{2}) (?: :([0-9]{2}) (?:\.[0-9]+)? )? \s* (am|pm)? | \s* (am|pm) )
-        \s* (z|utc|gmt)? (?: ([+-]) ([0-9]{2}) :? ([0-9]{2})? )? $";
+/// A time of day at the end of a date, in lower case. It has minutes, or else `am` or `pm`.
+static TIME_OF_DAY: LazyLock<Regex> = LazyLock::new(|| {
+    let pattern = r"(?x)
+        [\st] (?<hour>[0-9]{1,2})
+        (?: :(?<minute>[0-9]{2}) (?: :(?<second>[0-9]{2}) (?:\.[0-9]+)? )? \s* (?<half>am|pm)?
+          | \s* (?<half_alone>am|pm) )
+        \s* (?<utc>z|utc|gmt)?
+        (?: (?<sign>[+-]) (?<offset_hours>[0-9]{2}) :? (?<offset_minutes>[0-9]{2})? )? $";
     Regex::new(pattern).expect("the pattern is valid")
 });
 
+/// Reads a date, with or without a time of day. Without an offset, it is in `zone`.
 pub fn read(text: &str, zone: &TimeZone) -> Result<Timestamp, Expected> {
-    let local = |local| zone.to_timestamp(local).ok();
-    if let Some(standard) = text.parse().ok().or_else(|| local(text.parse().ok()?)) {
-        return Ok(standard);
+    let in_zone = |time: civil::DateTime| zone.to_timestamp(time).map_err(|_| NO_DATE);
+
+    // The standard forms, with an offset and without.
+    if let Ok(time) = text.parse() {
+        return Ok(time);
     }
-    let text = if text.len() <= MAX_BYTES { text.to_lowercase() } else { return Err(NO_DATE) };
-    let Some(clock) = CLOCK.captures(&text) else {
-        return local(day(&text)?.into()).ok_or(NO_DATE);
-    };
-    let date = day(&text[..clock.get_match().start()])?;
-    let part = |group| clock.get(group).map(|part| part.as_str());
-    let number = |group| part(group).and_then(|digits| digits.parse::<i8>().ok()).unwrap_or(0);
-    let hour = match (part(4).or(part(5)), number(1)) {
-        (Some(half), hour @ 1..=12) => hour % 12 + if half == "pm" { 12 } else { 0 },
-        (Some(_), _) => return Err(NO_DATE),
-        (None, hour) => hour,
-    };
-    let time =
-        date.to_datetime(civil::Time::new(hour, number(2), number(3), 0).map_err(|_| NO_DATE)?);
-    if part(6).or(part(7)).is_none() {
-        return local(time).ok_or(NO_DATE);
+    if let Ok(time) = text.parse().map_err(|_| NO_DATE).and_then(in_zone) {
+        return Ok(time);
     }
-    let seconds = i32::from(number(8)) * 3600 + i32::from(number(9)) * 60;
-    let offset = Offset::from_seconds(if part(7) == Some("-") { -seconds } else { seconds });
-    offset.and_then(|offset| offset.to_timestamp(time)).map_err(|_| NO_DATE)
+
+    if text.len() > MAX_BYTES {
+        return Err(NO_DATE);
+    }
+    let text = text.to_lowercase();
+    let Some(clock) = TIME_OF_DAY.captures(&text) else {
+        return in_zone(read_day(&text)?.into());
+    };
+    let time = read_day(&text[..clock.get_match().start()])?.to_datetime(time_of_day(&clock)?);
+    match offset(&clock)? {
+        Some(offset) => offset.to_timestamp(time).map_err(|_| NO_DATE),
+        None => in_zone(time),
+    }
 }
 
-fn day(text: &str) -> Result<civil::Date, Expected> {
-    let among = |names: &str, word: &str| {
-        names.split(' ').position(|name| word.len() >= 3 && name.starts_with(word))
+/// The digits of one part of [`TIME_OF_DAY`], or 0 if that part is missing.
+fn number(clock: &Captures<'_>, part: &str) -> i8 {
+    clock.name(part).and_then(|digits| digits.as_str().parse().ok()).unwrap_or(0)
+}
+
+fn time_of_day(clock: &Captures<'_>) -> Result<civil::Time, Expected> {
+    let half = clock.name("half").or(clock.name("half_alone")).map(|half| half.as_str());
+    let hour = match (half, number(clock, "hour")) {
+        (None, hour) => hour,
+        (Some("pm"), hour @ 1..=12) => hour % 12 + 12,
+        (Some(_), hour @ 1..=12) => hour % 12,
+        (Some(_), _) => return Err(NO_DATE),
     };
-    let (mut month, mut numbers) = (None, Vec::new());
-    let is_gap = |c: char| c.is_whitespace() || ",./-年月日".contains(c);
-    for word in text.split(is_gap).filter(|word| !["", "of", "at", "the"].contains(word)) {
-        let digits = ["st", "nd", "rd", "th"].iter().find_map(|end| word.strip_suffix(end));
-        match (digits.unwrap_or(word).parse::<i16>(), among(MONTHS, word)) {
-            (Ok(number), _) => numbers.push(number),
-            (_, Some(index)) if month.is_none() => month = Some(index as i16 + 1),
-            _ => _ = among(WEEKDAYS, word).ok_or(NO_DATE)?,
+    civil::Time::new(hour, number(clock, "minute"), number(clock, "second"), 0).map_err(|_| NO_DATE)
+}
+
+fn offset(clock: &Captures<'_>) -> Result<Option<Offset>, Expected> {
+    let Some(sign) = clock.name("sign") else {
+        return Ok(clock.name("utc").map(|_| Offset::UTC));
+    };
+    let hours = i32::from(number(clock, "offset_hours"));
+    let minutes = i32::from(number(clock, "offset_minutes"));
+    let seconds = hours * 3600 + minutes * 60;
+    let signed = if sign.as_str() == "-" { -seconds } else { seconds };
+    Offset::from_seconds(signed).map(Some).map_err(|_| NO_DATE)
+}
+
+fn read_day(text: &str) -> Result<civil::Date, Expected> {
+    let is_separator = |c: char| c.is_whitespace() || ",./-年月日".contains(c);
+    let words = text.split(is_separator).filter(|word| !["", "of", "at", "the"].contains(word));
+
+    let mut named_month = None;
+    let mut numbers = Vec::new();
+    for word in words {
+        let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|end| word.strip_suffix(end));
+        if let Ok(number) = ordinal.unwrap_or(word).parse::<i16>() {
+            numbers.push(number);
+        } else if let (None, Some(month)) = (named_month, position_among(MONTHS, word)) {
+            named_month = Some(month);
+        } else if position_among(WEEKDAYS, word).is_none() {
+            return Err(NO_DATE);
         }
     }
-    let (year, month, day) = match (month, &numbers[..]) {
+
+    // With the year last, the order of day and month is known only if one is over 12.
+    let (year, month, day) = match (named_month, &numbers[..]) {
         (Some(month), &[day, year @ 1000..=9999] | &[year @ 1000..=9999, day])
         | (None, &[year @ 1000..=9999, month, day] | &[day @ 13..=31, month, year @ 1000..=9999])
         | (None, &[month, day @ 13..=31, year @ 1000..=9999]) => (year, month, day),
@@ -71,14 +106,21 @@ fn day(text: &str) -> Result<civil::Date, Expected> {
         (None, [_, _, _]) => return Err(AMBIGUOUS),
         _ => return Err(NO_DATE),
     };
-    let small = |number: i16| i8::try_from(number).map_err(|_| NO_DATE);
-    civil::Date::new(year, small(month)?, small(day)?).map_err(|_| NO_DATE)
+    let narrow = |number: i16| i8::try_from(number).map_err(|_| NO_DATE);
+    civil::Date::new(year, narrow(month)?, narrow(day)?).map_err(|_| NO_DATE)
 }
 
-/// The date that begins a name such as `2031-03-30-spring`, and the rest of it.
+/// The position, from 1, of the name that `word` spells or shortens to three letters or more.
+fn position_among(names: &str, word: &str) -> Option<i16> {
+    let mut numbered = (1..).zip(names.split(' '));
+    numbered.find(|(_, name)| word.len() >= 3 && name.starts_with(word)).map(|(number, _)| number)
+}
+
+/// The date that begins a name such as `2031-03-30-spring`, and the rest of the name.
 pub fn split_dated(name: &str) -> Option<(civil::Date, &str)> {
-    let rest = name.get(10..)?.strip_prefix(['-', '_'])?;
-    Some((civil::Date::strptime("%Y-%m-%d", &name[..10]).ok()?, rest))
+    let (date, rest) = name.split_at_checked("2031-03-30".len())?;
+    let rest = rest.strip_prefix(['-', '_'])?;
+    Some((civil::Date::strptime("%Y-%m-%d", date).ok()?, rest))
 }
 
 #[cfg(test)]
@@ -92,11 +134,15 @@ mod tests {
 
     #[test]
     fn the_usual_spellings_are_read() {
-        let days = "2031-01-25|2031/1/25|25/01/2031|1/25/2031|25.1.2031|25 January 2031|25-Jan-2031|Saturday, January 25th, 2031|20310125|2031年1月25日";
+        let days = "2031-01-25|2031/1/25|25/01/2031|1/25/2031|25.1.2031|\
+                    25 January 2031|25-Jan-2031|\
+                    Saturday, January 25th, 2031|20310125|2031年1月25日";
         for text in days.split('|') {
             assert_eq!(in_paris(text), "2031-01-24T23:00:00Z", "{text}");
         }
-        let times = "2031-03-30T14:00:00|2031-03-30 14:00|2031-03-30T12:00:00Z|2031-03-30 13:00 +0100|2031-03-30 07:00:00 -05:00|30/3/2031 2:00 PM|Mar 30, 2031 at 2pm|Sun, 30 Mar 2031 12:00:00 GMT|2031-03-30 12:00:00 UTC";
+        let times = "2031-03-30T14:00:00|2031-03-30 14:00|2031-03-30T12:00:00Z|\
+                     2031-03-30 13:00 +0100|2031-03-30 07:00:00 -05:00|30/3/2031 2:00 PM|\
+                     Mar 30, 2031 at 2pm|Sun, 30 Mar 2031 12:00:00 GMT|2031-03-30 12:00:00 UTC";
         for text in times.split('|') {
             assert_eq!(in_paris(text), "2031-03-30T12:00:00Z", "{text}");
         }

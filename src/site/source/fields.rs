@@ -1,4 +1,4 @@
-//! Reads TOML and YAML into one kind of value.
+//! Parses TOML and YAML into JSON values, and finds keys whatever their spelling.
 
 use serde_json::Value;
 
@@ -7,6 +7,7 @@ use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::text::{self, LineEnd};
 use crate::site::{Problem, SitePath};
 
+/// The keys and values of a block of front matter, or of a settings file, sorted by key.
 pub type Fields = serde_json::Map<String, Value>;
 
 #[derive(Debug, thiserror::Error)]
@@ -17,15 +18,19 @@ pub struct SyntaxError {
     message: String,
 }
 
+/// Parses a block of keys. A TOML date becomes text, and JSON is parsed as the YAML that it also
+/// is.
 pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
     let source = LineEnd::Lf.apply(source);
     let mut fields = match syntax {
-        Syntax::Toml => parse_toml(&source),
-        Syntax::Yaml | Syntax::Json => parse_yaml(&source),
-    }?;
+        Syntax::Toml => parse_toml(&source)?,
+        Syntax::Yaml | Syntax::Json => parse_yaml(&source)?,
+    };
+
+    // A title such as 1.10 was parsed as the number 1.1, so take it from the source again.
     for (key, value) in fields.iter_mut().filter(|(_, value)| value.is_f64()) {
         if meaning_by_name(key).is_some_and(|meaning| meaning.attribute.is_verbatim)
-            && let Some(typed) = spelling_of(&source, key)
+            && let Some(typed) = first_word_of_value(&source, key)
             && typed.parse().ok() == value.as_f64()
         {
             *value = typed.into();
@@ -34,17 +39,18 @@ pub fn parse(source: &str, syntax: Syntax) -> Result<Fields, SyntaxError> {
     Ok(fields)
 }
 
-/// The first word of the value of `key`, as it is in `source`.
-fn spelling_of<'s>(source: &'s str, key: &str) -> Option<&'s str> {
+fn first_word_of_value<'s>(source: &'s str, key: &str) -> Option<&'s str> {
     let line = source.lines().nth(line_of(source, key) - 1)?;
-    line.split_once([':', '='])?.1.split([' ', '\t', '#', ',']).find(|word| !word.is_empty())
+    let (_, value) = line.split_once([':', '='])?;
+    value.split([' ', '\t', '#', ',']).find(|word| !word.is_empty())
 }
 
+/// Like [`parse`], with a syntax error as a problem of the file at `path`.
 pub fn parse_toml_file(path: &SitePath, source: &str) -> Result<Fields, Problem> {
     parse(source, Syntax::Toml).map_err(|error| Problem::error(path, error.line, error))
 }
 
-/// Another tool's settings, in the syntax that the file's name says.
+/// Another tool's settings, in the syntax that the file's name says. `None` if they are not valid.
 pub fn parse_config(name: &str, bytes: &[u8]) -> Option<Fields> {
     let syntax = if name.ends_with(".toml") { Syntax::Toml } else { Syntax::Yaml };
     parse(&text::decode(bytes).text, syntax).ok()
@@ -75,20 +81,22 @@ fn from_toml(value: toml::Value) -> Value {
 }
 
 fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
-    // Strict, or `lang: no` would not be Norwegian. Keys that take a flag still accept `yes`.
+    // Only `true` and `false` are booleans, so that `lang: no` is Norwegian. Keys that take a flag
+    // still accept `yes` and `no` as text.
     let options =
         serde_saphyr::options! { strict_booleans: true, leading_zero_numbers_as_strings: true };
     let fault = |line: usize, reason: &str| SyntaxError {
         line: line.clamp(1, source.lines().count().max(1)),
         message: format!("this is not valid YAML: {}", text::one_line(reason, 200)),
     };
+
     match serde_saphyr::from_str_with_options(source, options) {
         Ok(Value::Object(fields)) => Ok(fields),
         Ok(Value::Null) => Ok(Fields::new()),
         Ok(_) => Err(fault(1, "expected lines of `key: value`, with a space after the colon")),
         Err(error) => {
             let line = error.location().map_or(1, |at| usize::try_from(at.line()).unwrap_or(1));
-            // The parser's own position counts from the fence, and would mislead.
+            // The line in the parser's message counts from the fence, not from the top of the file.
             let reason = error.without_snippet().to_string();
             Err(fault(line, reason.split(" at line ").next().unwrap_or_default()))
         }
@@ -100,7 +108,7 @@ pub fn fold_key(key: &str) -> String {
     key.chars().filter(|c| !matches!(c, '_' | '-')).flat_map(char::to_lowercase).collect()
 }
 
-/// The entry whose key is `folded`, however that is spelled.
+/// The first entry whose key [`fold_key`] turns into `folded`.
 pub fn find_folded<'f>(fields: &'f Fields, folded: &str) -> Option<(&'f String, &'f Value)> {
     fields.iter().find(|(key, _)| fold_key(key) == folded)
 }
@@ -111,7 +119,8 @@ pub fn key_on(line: &str) -> Option<&str> {
     Some(key.trim().trim_matches(['"', '\'']))
 }
 
-/// The line, from 1, that sets `key` in `source`.
+/// The number, from 1, of the first line that sets `key` or opens it as a table. It is 1 if no line
+/// does.
 pub fn line_of(source: &str, key: &str) -> usize {
     let sets = |line: &str| {
         let name = key_on(line).unwrap_or(line.trim().trim_matches(['[', ']']));

@@ -2,21 +2,22 @@
 
 use std::ops::Range;
 
-use crate::site::{Format, text};
+use crate::site::{Format, keys, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Syntax {
     Toml,
     Yaml,
-    /// Hugo's, whose braces are its fences.
+    /// Hugo's JSON front matter, whose braces are its fences.
     Json,
 }
 
+/// Where a page's front matter is in its source.
 pub struct FrontMatter {
     pub syntax: Syntax,
-    /// The bytes between the fences.
+    /// The bytes between the fences. For JSON they include the braces.
     pub inside: Range<usize>,
-    /// How many lines come before them.
+    /// How many lines come before those bytes.
     pub lines_above: usize,
     pub body_start: usize,
 }
@@ -28,60 +29,73 @@ pub struct Unclosed {
     fence: &'static str,
 }
 
+struct Line<'s> {
+    /// Without white space at its end.
+    text: &'s str,
+    /// With its line end.
+    span: Range<usize>,
+}
+
+/// The front matter of `source`, which only blank lines may come before. `None` if it has none.
 pub fn find(source: &str, format: Format) -> Result<Option<FrontMatter>, Unclosed> {
-    let mut end = 0;
+    let mut offset = 0;
     let mut lines = text::lines(source).map(|line| {
-        end += line.len();
-        (line.trim_end(), end - line.len()..end)
+        let start = offset;
+        offset += line.len();
+        Line { text: line.trim_end(), span: start..offset }
     });
-    let Some((skipped, (opening, span))) =
-        lines.by_ref().enumerate().find(|(_, (line, _))| !line.is_empty())
-    else {
-        return Ok(None);
-    };
-    let (syntax, fence) = match opening.trim_start() {
+    let first = lines.by_ref().enumerate().find(|(_, line)| !line.text.is_empty());
+    let Some((blank_lines, opening)) = first else { return Ok(None) };
+
+    let (syntax, fence) = match opening.text.trim_start() {
         "+++" => (Syntax::Toml, "+++"),
         "---" => (Syntax::Yaml, "---"),
-        "{" if format == Format::Markdown => {
-            let has_key = lines.next().is_some_and(|(line, _)| line.trim_start().starts_with('"'));
-            let end =
-                lines.find(|(text, _)| *text == "}").filter(|_| has_key).map(|(_, span)| span.end);
-            return Ok(end.map(|end| FrontMatter {
-                syntax: Syntax::Json,
-                inside: span.start..end,
-                lines_above: skipped,
-                body_start: end,
-            }));
-        }
+        "{" if format == Format::Markdown => return Ok(find_json(&opening, blank_lines, lines)),
         _ => return Ok(None),
     };
-    let line = skipped + 1;
-    let closes = |text: &str| text == fence || (syntax == Syntax::Yaml && text == "...");
-    let closing = lines.find(|(text, _)| closes(text)).map(|(_, span)| span);
-    let inside = span.end..closing.as_ref().map_or(source.len(), |closing| closing.start);
+    let closing =
+        lines.find(|line| line.text == fence || (syntax == Syntax::Yaml && line.text == "..."));
+    let inside = opening.span.end..closing.as_ref().map_or(source.len(), |line| line.span.start);
     if syntax == Syntax::Yaml && is_prose(&source[inside.clone()], closing.is_some()) {
         return Ok(None);
     }
-    let body_start = closing.ok_or(Unclosed { line, fence })?.end;
-    Ok(Some(FrontMatter { syntax, inside, lines_above: line, body_start }))
+
+    let opening_line = blank_lines + 1;
+    let body_start = closing.ok_or(Unclosed { line: opening_line, fence })?.span.end;
+    Ok(Some(FrontMatter { syntax, inside, lines_above: opening_line, body_start }))
 }
 
-/// `---` is also Markdown for a rule. What follows it tells which was meant.
-fn is_prose(block: &str, closed: bool) -> bool {
+/// A `{` opens front matter only if a quoted key follows it, and a `}` closes it.
+fn find_json<'s>(
+    opening: &Line<'_>,
+    lines_above: usize,
+    mut rest: impl Iterator<Item = Line<'s>>,
+) -> Option<FrontMatter> {
+    if !rest.next()?.text.trim_start().starts_with('"') {
+        return None;
+    }
+    let end = rest.find(|line| line.text == "}")?.span.end;
+    let inside = opening.span.start..end;
+    Some(FrontMatter { syntax: Syntax::Json, inside, lines_above, body_start: end })
+}
+
+/// Whether what follows a `---` is text, because `---` is also Markdown for a horizontal rule.
+fn is_prose(block: &str, is_closed: bool) -> bool {
     let mut lines =
         text::lines(block).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let sets_a_key = |line: &str| {
-        let key = line.split_once([':', '=']).map(|(key, _)| key.trim_end());
-        key.is_some_and(|key| {
-            !key.is_empty()
-                && (!key.contains(' ') || crate::site::keys::known(&key.replace(' ', "")).is_some())
-        })
-    };
     match lines.next() {
-        None => !closed,
-        Some(first) if closed => !sets_a_key(first) && !lines.any(sets_a_key),
+        None => !is_closed,
+        Some(first) if is_closed => !sets_a_key(first) && !lines.any(sets_a_key),
         Some(first) => !sets_a_key(first),
     }
+}
+
+/// Several words before a colon are a sentence, unless they spell an attribute, as `publish at`
+/// does.
+fn sets_a_key(line: &str) -> bool {
+    let Some((key, _)) = line.split_once([':', '=']) else { return false };
+    let key = key.trim_end();
+    !key.is_empty() && (!key.contains(' ') || keys::known(&key.replace(' ', "")).is_some())
 }
 
 #[cfg(test)]

@@ -9,12 +9,13 @@ use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE};
 const PRESCAN_BYTES: usize = 1024;
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
-/// A file's text, and how it was stored.
+/// A file's text, and how it was stored, so that an edit of it can be stored the same way.
 pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
     encoding: &'static Encoding,
-    marked: bool,
-    damaged: bool,
+    has_byte_order_mark: bool,
+    /// Whether some bytes are not valid in the encoding.
+    is_damaged: bool,
 }
 
 /// Decodes by byte-order mark, else as UTF-8 if it is that, else by detection.
@@ -33,36 +34,48 @@ pub fn decode_lines(bytes: &[u8]) -> String {
 }
 
 fn decode_as(bytes: &[u8], declared: impl FnOnce() -> Option<&'static Encoding>) -> Decoded<'_> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| {
-        // Legacy text is almost never valid UTF-8 by chance, while a stale <meta> in a file
-        // that an editor has converted is common.
-        // ISO-2022-JP is all ASCII, with escapes.
-        let is_escaped = || {
-            bytes.is_ascii()
-                && bytes.contains(&0x1b)
-                && bytes.windows(3).any(|three| three == b"\x1b$B")
-        };
-        let utf8 = || is_mostly_utf8(bytes).then(|| if is_escaped() { ISO_2022_JP } else { UTF_8 });
-        let known = unmarked_utf16(bytes).or_else(utf8).or_else(declared);
-        (known.unwrap_or_else(|| detect(bytes)), 0)
-    });
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    Decoded { text, encoding, marked: mark > 0, damaged }
+    let (encoding, mark_length) =
+        Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes, declared), 0));
+    let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes[mark_length..]);
+    Decoded { text, encoding, has_byte_order_mark: mark_length > 0, is_damaged }
 }
 
-/// One pasted byte should not garble every other accent in the file.
-fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let (mut sound, mut stray) = (0, 0);
-    if str::from_utf8(bytes).is_err() {
-        for chunk in bytes.utf8_chunks() {
-            sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-            stray += chunk.invalid().len();
-        }
+fn unmarked_encoding(
+    bytes: &[u8],
+    declared: impl FnOnce() -> Option<&'static Encoding>,
+) -> &'static Encoding {
+    if let Some(utf16) = unmarked_utf16(bytes) {
+        return utf16;
     }
-    sound >= 2 * stray
+    // UTF-8 outranks a declaration. Legacy text is almost never valid UTF-8 by chance, while an
+    // editor often converts a file and leaves its <meta> as it was.
+    if is_mostly_utf8(bytes) {
+        return if is_iso_2022_jp(bytes) { ISO_2022_JP } else { UTF_8 };
+    }
+    declared().unwrap_or_else(|| detect(bytes))
 }
 
-/// Without this, the front matter of such a file would go unseen and a draft be published.
+/// ISO-2022-JP is all ASCII, and so also valid UTF-8. Only its escape sequences give it away.
+fn is_iso_2022_jp(bytes: &[u8]) -> bool {
+    bytes.is_ascii() && bytes.contains(&0x1b) && bytes.windows(3).any(|three| three == b"\x1b$B")
+}
+
+/// A few invalid bytes are allowed, so that one pasted character does not garble every accent.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    if str::from_utf8(bytes).is_ok() {
+        return true;
+    }
+    let mut non_ascii_chars = 0;
+    let mut invalid_bytes = 0;
+    for chunk in bytes.utf8_chunks() {
+        non_ascii_chars += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        invalid_bytes += chunk.invalid().len();
+    }
+    non_ascii_chars >= 2 * invalid_bytes
+}
+
+/// Recognises UTF-16 without a byte-order mark. Read as anything else, its front matter would go
+/// unseen, and a draft would be published.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     match bytes {
         [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
@@ -77,15 +90,17 @@ fn detect(bytes: &[u8]) -> &'static Encoding {
     detector.guess(None, Utf8Detection::Deny)
 }
 
+/// The encoding that a `<meta>` or an XML declaration near the start names.
 fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(PRESCAN_BYTES)]).to_lowercase();
-    let label = |tag: &str, name: &str| {
-        let (_, value) = tag.split('>').next()?.split_once(name)?;
+    let encoding_in = |tag: &str, attribute: &str| {
+        let (_, value) = tag.split('>').next()?.split_once(attribute)?;
         let value = value.trim_start_matches([' ', '=', '"', '\'']);
         Encoding::for_label(value.split(['"', '\'', ' ', ';', '/']).next()?.as_bytes())
     };
-    let declared = start.split("<meta").skip(1).find_map(|tag| label(tag, "charset"));
-    let declared = declared.or_else(|| label(start.strip_prefix("<?xml")?, "encoding"));
+    let in_meta = start.split("<meta").skip(1).find_map(|tag| encoding_in(tag, "charset"));
+    let declared = in_meta.or_else(|| encoding_in(start.strip_prefix("<?xml")?, "encoding"));
+
     // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
     declared.map(Encoding::output_encoding)
 }
@@ -101,23 +116,23 @@ impl Decoded<'_> {
     /// the result is UTF-8 with a byte-order mark, which outranks any `<meta>`.
     pub fn encode(&self, text: &str) -> Vec<u8> {
         let marked = || format!("{BYTE_ORDER_MARK}{text}");
-        let whole = if self.marked { marked() } else { text.to_owned() };
+        let whole = if self.has_byte_order_mark { marked() } else { text.to_owned() };
         if self.encoding == UTF_16LE {
             return whole.encode_utf16().flat_map(u16::to_le_bytes).collect();
         }
         if self.encoding == UTF_16BE {
             return whole.encode_utf16().flat_map(u16::to_be_bytes).collect();
         }
-        match self.encoding.encode(&whole) {
-            (bytes, _, false) => bytes.into_owned(),
-            (_, _, true) => marked().into_bytes(),
-        }
+        let (bytes, _, lacks_characters) = self.encoding.encode(&whole);
+        if lacks_characters { marked().into_bytes() } else { bytes.into_owned() }
     }
 
     /// The first line with bytes that are not of the file's encoding.
     pub fn damaged_line(&self) -> Option<usize> {
-        self.damaged
-            .then(|| line_at(&self.text, self.text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0)))
+        if !self.is_damaged {
+            return None;
+        }
+        Some(line_at(&self.text, self.text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0)))
     }
 
     /// Whether this is text at all, and not a picture or an archive.
@@ -134,7 +149,7 @@ pub enum LineEnd {
 }
 
 impl LineEnd {
-    /// The end of the first line.
+    /// How the first line of `text` ends. A text without a line end counts as `Lf`.
     pub fn of(text: &str) -> Self {
         match text.find(['\r', '\n']).map(|at| &text.as_bytes()[at..]) {
             Some([b'\r', b'\n', ..]) => Self::CrLf,
@@ -211,7 +226,7 @@ mod tests {
     }
 
     #[test]
-    fn a_stray_byte_spoils_only_itself() {
+    fn an_invalid_byte_spoils_only_itself() {
         let bytes = ["Café crème\n".as_bytes(), b"it\x92s"].concat();
         let decoded = decode(&bytes);
         assert_eq!((&*decoded.text, decoded.damaged_line()), ("Café crème\nit\u{fffd}s", Some(2)));
