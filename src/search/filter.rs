@@ -1,6 +1,7 @@
 //! What a list or a search asks of its pages, read from the parameters of a URL.
 
 use std::cmp::Ordering;
+use std::ops::RangeInclusive;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -10,118 +11,98 @@ use super::values::{field_named, is_date, value_of};
 use super::words::fold;
 use crate::site::{Node, text, values};
 
+/// Further parameters are ignored, so that one URL cannot ask for unlimited work.
 const MAX_CONDITIONS: usize = 64;
 
+/// The words to search for, and the conditions that a page must all meet.
+///
+/// It is read from `q`, `f.FIELD`, `f.FIELD.min` and `f.FIELD.max`, or from WebinOne's
+/// `prop_KeyWords`, `prop_FIELD`, `prop_FIELD_Min` and `prop_FIELD_Max`.
 #[derive(Clone, Default)]
 pub struct Filter {
     pub words: String,
     pub(super) conditions: Vec<Condition>,
-    /// For whoever filled in the form. A value that cannot be used filters nothing.
+    /// Messages for whoever filled in the form. A value that cannot be used filters nothing.
     pub errors: Vec<String>,
 }
 
 #[derive(Clone)]
 pub(super) struct Condition {
     field: String,
-    /// What a page's value may be besides equal, if this is a bound.
-    side: Option<Ordering>,
-    wanted: Wanted,
+    comparison: Comparison,
+    operand: Operand,
 }
 
-/// All that a value could mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Comparison {
+    Equal,
+    AtLeast,
+    AtMost,
+}
+
+/// A parameter's value, in every way that it can be read.
 #[derive(Clone)]
-struct Wanted {
+struct Operand {
     text: String,
     number: Option<f64>,
-    /// A date alone is all of its day.
-    times: Option<[Timestamp; 2]>,
-}
-
-impl Wanted {
-    fn read(text: &str, zone: &TimeZone) -> Self {
-        let number = values::number(&text.into()).ok();
-        let start = values::time(&text.into(), zone).ok().filter(|_| number.is_none());
-        let last_moment = |start: Timestamp| {
-            let day = start.to_zoned_datetime(zone.clone());
-            day.end_of_day()
-                .ok()
-                .filter(|_| !text.contains(':'))
-                .map_or(start, |end| end.timestamp())
-        };
-        Self { text: fold(text), number, times: start.map(|start| [start, last_moment(start)]) }
-    }
-
-    /// How a page's value stands to this, if both are numbers or both are times.
-    fn order_of(&self, value: &Value, zone: &TimeZone) -> Option<Ordering> {
-        if let Some(number) = self.number {
-            return values::number(value).ok()?.partial_cmp(&number);
-        }
-        let ([first, last], time) = (self.times?, values::time(value, zone).ok()?);
-        Some(if (first..=last).contains(&time) { Ordering::Equal } else { time.cmp(&first) })
-    }
-}
-
-/// The field that a parameter is about, as it is spelled, and whether it is a bound.
-fn subject_of(name: &str) -> Option<(&str, Option<Ordering>)> {
-    let starting = |start: &str| {
-        name.get(..start.len())
-            .filter(|own| own.eq_ignore_ascii_case(start))
-            .map(|_| &name[start.len()..])
-    };
-    let (field, joint) = starting("f.").zip(Some('.')).or(starting("prop_").zip(Some('_')))?;
-    Some(match field.rsplit_once(joint) {
-        Some((field, end)) if end.eq_ignore_ascii_case("min") => (field, Some(Ordering::Greater)),
-        Some((field, end)) if end.eq_ignore_ascii_case("max") => (field, Some(Ordering::Less)),
-        _ => (field, None),
-    })
+    /// A date without a time of day stands for its whole day.
+    period: Option<RangeInclusive<Timestamp>>,
 }
 
 impl Filter {
-    /// Parameters that are unknown, or empty, are ignored.
+    /// Parameters that are unknown or empty are ignored.
     pub fn read(parameters: &[(String, String)], zone: &TimeZone) -> Self {
         let mut filter = Self::default();
-        for (name, value) in parameters
-            .iter()
-            .map(|(name, value)| (name, value.trim()))
-            .filter(|(_, value)| !value.is_empty())
-        {
-            let whole = field_named(name);
-            if name == "q" || whole == "propkeywords" {
+        for (name, value) in parameters {
+            let value = value.trim();
+            let folded_name = field_named(name);
+            // WebinOne's forms send the id of their module, which is no field of a page.
+            if value.is_empty() || folded_name == "propmoduleid" {
+                continue;
+            }
+            if name == "q" || folded_name == "propkeywords" {
                 filter.words = format!("{} {value}", filter.words).trim().to_owned();
-            } else if let Some((spelled, side)) =
-                subject_of(name).filter(|_| whole != "propmoduleid")
-            {
-                filter.add(spelled, side, value, zone);
+            } else if let Some((field, comparison)) = split_parameter(name) {
+                filter.add(field, comparison, value, zone);
             }
         }
         filter
     }
 
-    fn add(&mut self, spelled: &str, side: Option<Ordering>, value: &str, zone: &TimeZone) {
-        let (field, wanted) = (field_named(spelled), Wanted::read(value, zone));
-        let is_date = is_date(&field);
-        let [name, value] = [spelled, value].map(|text| text::one_line(text, 60));
-        match wanted {
-            _ if self.conditions.len() + self.errors.len() >= MAX_CONDITIONS => {}
-            Wanted { times: None, .. } if is_date => {
-                self.errors.push(format!("“{value}” for {name} is not a date, such as 2031-03-30."))
-            }
-            Wanted { times: None, number: None, .. } if side.is_some() => {
-                self.errors.push(format!(
-                    "“{value}” for {name} is not a number or a date, such as 12.5 or 2031-03-30."
-                ));
-            }
-            wanted => self.conditions.push(Condition { field, side, wanted }),
+    fn add(&mut self, name: &str, comparison: Comparison, value: &str, zone: &TimeZone) {
+        if self.conditions.len() + self.errors.len() >= MAX_CONDITIONS {
+            return;
         }
+        let field = field_named(name);
+        let operand = Operand::read(value, zone);
+
+        let is_ordered = operand.period.is_some() || operand.number.is_some();
+        let expected = if is_date(&field) && operand.period.is_none() {
+            "a date, such as 2031-03-30"
+        } else if comparison != Comparison::Equal && !is_ordered {
+            "a number or a date, such as 12.5 or 2031-03-30"
+        } else {
+            self.conditions.push(Condition { field, comparison, operand });
+            return;
+        };
+
+        let name = text::one_line(name, 60);
+        let value = text::one_line(value, 60);
+        self.errors.push(format!("“{value}” for {name} is not {expected}."));
     }
 
-    /// Whatever `other` asks about, it asks in place of this.
+    /// This filter with the words and conditions of `other`, which replace any of the same kind.
     pub fn overridden_by(mut self, other: Self) -> Self {
-        self.conditions.retain(|own| {
-            !other.conditions.iter().any(|it| (&it.field, it.side) == (&own.field, own.side))
+        self.conditions.retain(|old| {
+            let replaces =
+                |new: &Condition| new.field == old.field && new.comparison == old.comparison;
+            !other.conditions.iter().any(replaces)
         });
         self.conditions.extend(other.conditions);
-        Self { words: if other.words.is_empty() { self.words } else { other.words }, ..self }
+        if !other.words.is_empty() {
+            self.words = other.words;
+        }
+        self
     }
 
     pub fn is_only_words(&self) -> bool {
@@ -129,31 +110,91 @@ impl Filter {
     }
 
     pub(super) fn asks_for_a_tag(&self) -> bool {
-        self.conditions.iter().any(|condition| condition.field == field_named("tags"))
+        self.conditions.iter().any(|condition| condition.field == "tags")
     }
 
     pub fn is_empty(&self) -> bool {
         self.words.is_empty() && self.conditions.is_empty()
     }
 
+    /// Whether `node` meets every condition. A list meets one if any of its items does. `is_open`
+    /// says whether the reader may open the page.
     pub(super) fn passes(&self, node: &Node<'_>, is_open: &dyn Fn() -> bool) -> bool {
         let zone = &node.site().settings().timezone;
-        self.conditions.iter().all(|Condition { field, side, wanted }| {
-            let is_same = |value: &Value| match value {
-                Value::Bool(flag) => {
-                    values::flag(&wanted.text.as_str().into()).is_ok_and(|wanted| wanted == *flag)
-                }
-                value => values::text(value).is_ok_and(|text| fold(&text) == wanted.text),
-            };
-            let fits = |value: &Value| match wanted.order_of(value, zone) {
-                // Text that looks like a number may be a version or a code.
-                Some(_) if side.is_none() && wanted.number.is_some() && value.is_string() => {
-                    is_same(value)
-                }
-                Some(order) => order.is_eq() || Some(order) == *side,
-                None => side.is_none() && is_same(value),
-            };
-            values::each(&value_of(node, field, is_open)).iter().any(fits)
+        self.conditions.iter().all(|condition| {
+            let value = value_of(node, &condition.field, is_open);
+            values::each(&value).iter().any(|item| condition.is_met_by(item, zone))
         })
     }
+}
+
+impl Condition {
+    fn is_met_by(&self, value: &Value, zone: &TimeZone) -> bool {
+        let order = self.operand.order_of(value, zone);
+        match self.comparison {
+            Comparison::AtLeast => order.is_some_and(Ordering::is_ge),
+            Comparison::AtMost => order.is_some_and(Ordering::is_le),
+            Comparison::Equal => {
+                // Text that looks like a number may be a version or a code: 1.10 is not 1.1.
+                let may_be_a_code = self.operand.number.is_some() && value.is_string();
+                match order {
+                    Some(order) if !may_be_a_code => order.is_eq(),
+                    _ => self.operand.spells(value),
+                }
+            }
+        }
+    }
+}
+
+impl Operand {
+    fn read(text: &str, zone: &TimeZone) -> Self {
+        let number = values::number(&text.into()).ok();
+        let period = if number.is_none() { period_of(text, zone) } else { None };
+        Self { text: fold(text), number, period }
+    }
+
+    /// How a page's `value` compares with this, if both are numbers or both are times.
+    fn order_of(&self, value: &Value, zone: &TimeZone) -> Option<Ordering> {
+        if let Some(number) = self.number {
+            return values::number(value).ok()?.partial_cmp(&number);
+        }
+        let period = self.period.as_ref()?;
+        let time = values::time(value, zone).ok()?;
+        Some(if period.contains(&time) { Ordering::Equal } else { time.cmp(period.start()) })
+    }
+
+    /// Whether this is a way to write `value`, whatever its case and accents.
+    fn spells(&self, value: &Value) -> bool {
+        match value {
+            Value::Bool(flag) => values::flag(&self.text.as_str().into()).ok() == Some(*flag),
+            value => values::text(value).is_ok_and(|text| fold(&text) == self.text),
+        }
+    }
+}
+
+fn period_of(text: &str, zone: &TimeZone) -> Option<RangeInclusive<Timestamp>> {
+    let start = values::time(&text.into(), zone).ok()?;
+    if text.contains(':') {
+        return Some(start..=start);
+    }
+    let end_of_day = start.to_zoned_datetime(zone.clone()).end_of_day();
+    Some(start..=end_of_day.map_or(start, |end| end.timestamp()))
+}
+
+/// The field that a parameter is about, as it is spelled there, and how it is compared.
+fn split_parameter(name: &str) -> Option<(&str, Comparison)> {
+    let (rest, separator) = match strip_prefix_in_any_case(name, "f.") {
+        Some(rest) => (rest, '.'),
+        None => (strip_prefix_in_any_case(name, "prop_")?, '_'),
+    };
+    Some(match rest.rsplit_once(separator) {
+        Some((field, end)) if end.eq_ignore_ascii_case("min") => (field, Comparison::AtLeast),
+        Some((field, end)) if end.eq_ignore_ascii_case("max") => (field, Comparison::AtMost),
+        _ => (rest, Comparison::Equal),
+    })
+}
+
+fn strip_prefix_in_any_case<'t>(text: &'t str, prefix: &str) -> Option<&'t str> {
+    let (start, rest) = text.split_at_checked(prefix.len())?;
+    start.eq_ignore_ascii_case(prefix).then_some(rest)
 }

@@ -1,70 +1,86 @@
-//! Puts a page among its siblings, by changing as few weights as will do.
+//! Puts a page among its siblings, by changing as few weights as possible.
 
 use super::Draft;
 use crate::editing::{Edit, EditError, Result};
-use crate::site::{Node, SitePath};
+use crate::site::{SitePath, values};
 
+/// The distance between new weights, which leaves room to put pages between them later.
 const STEP: f64 = 10.0;
 const MAX_RENUMBERED: usize = 1000;
 
 impl Draft<'_> {
+    /// Puts the page at `path` right after its sibling `after`, or first if that is `None`.
     pub(super) fn reorder(&mut self, path: &SitePath, after: Option<&SitePath>) -> Result<()> {
-        let node = self
-            .start
-            .site
-            .node_for(path)
-            .ok_or_else(|| EditError::NotFound(format!("page {path}")))?;
+        let Some(node) = self.start.site.node_for(path) else {
+            return Err(EditError::NotFound(format!("page {path}")));
+        };
         let siblings = node.parent().into_iter().flat_map(|parent| parent.own_children());
         let mut pages: Vec<_> = siblings.filter(|other| other.place() != node.place()).collect();
-        let position = after.map_or(Some(0), |after| {
-            Some(pages.iter().position(|it| it.source().as_ref() == Some(after))? + 1)
-        });
-        let position = position.ok_or_else(|| {
-            EditError::Invalid(format!("{path} can only be put after a page in its own folder"))
-        })?;
+
+        let mut position = 0;
+        if let Some(after) = after {
+            let found = pages.iter().position(|page| page.source().as_ref() == Some(after));
+            let Some(index) = found else {
+                let reason = format!("{path} can only be put after a page in its own folder");
+                return Err(EditError::Invalid(reason));
+            };
+            position = index + 1;
+        }
         pages.insert(position, node);
-        let weights = new_weights(
-            &pages.iter().map(|page| page.attributes().weight).collect::<Vec<_>>(),
-            position,
-        );
-        if weights.len() > MAX_RENUMBERED {
+
+        let old_weights: Vec<_> = pages.iter().map(|page| page.attributes().weight).collect();
+        let changes = new_weights(&old_weights, position);
+        if changes.len() > MAX_RENUMBERED {
             return Err(EditError::TooLarge(
                 "that would give more than 1,000 pages a new weight: move it nearer the top".into(),
             ));
         }
-        for (index, weight) in weights {
-            let weight = if weight.fract() == 0.0 { (weight as i64).into() } else { weight.into() };
-            if let (Some(path), Edit::Page(edit)) =
-                (Node::source(&pages[index]), Edit::setting([("weight", weight)]))
+
+        for (index, weight) in changes {
+            if let Some(source) = pages[index].source()
+                && let Edit::Page(edit) = Edit::setting([("weight", values::from_number(weight))])
             {
-                self.edit_page(&path, &edit)?;
+                self.edit_page(&source, &edit)?;
             }
         }
         Ok(())
     }
 }
 
-/// What it takes to keep the page at `moved` there. A page with no weight comes after all others.
+/// The weights to change, as `(index, weight)`, so that the page at index `moved` stays there.
+///
+/// A page with no weight sorts after all those with one, so every page before `moved` needs one.
 fn new_weights(weights: &[Option<f64>], moved: usize) -> Vec<(usize, f64)> {
-    let (mut changed, mut last) = (Vec::new(), None::<f64>);
-    for (index, own) in weights.iter().enumerate() {
-        let fits = own.is_some_and(|own| {
-            index != moved && last.is_none_or(|last| own > last || (index < moved && own == last))
-        });
-        if index > moved && (fits || own.is_none()) {
+    let mut changes = Vec::new();
+    let mut previous = None::<f64>;
+    for (index, &old) in weights.iter().enumerate() {
+        // Before the moved page, equal weights can stay: those pages are in this order already.
+        let follows_previous = |weight: &f64| {
+            previous.is_none_or(|before| *weight > before || (index < moved && *weight == before))
+        };
+        let still_valid = if index == moved { None } else { old.filter(follows_previous) };
+        if index > moved && (still_valid.is_some() || old.is_none()) {
             break;
         }
-        let next = weights.get(index + 1).copied().flatten().filter(|_| index >= moved);
-        let weight = match (last, next) {
-            _ if fits => own.unwrap_or_default(),
-            (None, next) => next.map_or(STEP, |next| next.floor() - STEP),
-            (Some(last), Some(next)) if next - last >= 2.0 => f64::midpoint(last, next).floor(),
-            (Some(last), _) => last.floor() + STEP,
-        };
-        changed.extend((Some(weight) != *own).then_some((index, weight)));
-        last = Some(weight);
+
+        let next = if index >= moved { weights.get(index + 1).copied().flatten() } else { None };
+        let weight = still_valid.unwrap_or_else(|| weight_between(previous, next));
+        if Some(weight) != old {
+            changes.push((index, weight));
+        }
+        previous = Some(weight);
     }
-    changed
+    changes
+}
+
+/// A whole number above `previous`, which is also below `next` if there is room.
+fn weight_between(previous: Option<f64>, next: Option<f64>) -> f64 {
+    match (previous, next) {
+        (None, None) => STEP,
+        (None, Some(next)) => next.floor() - STEP,
+        (Some(previous), Some(next)) if next - previous >= 2.0 => previous.midpoint(next).floor(),
+        (Some(previous), _) => previous.floor() + STEP,
+    }
 }
 
 #[cfg(test)]

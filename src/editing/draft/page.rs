@@ -10,195 +10,217 @@ use crate::site::{
     Fields, Format, SitePath, body_of, is_complete_document, parse_toml_file, patch, text, values,
 };
 
-/// What a page's front matter says, and what its attribute file says.
+/// A page's keys as its two files have them, unparsed and without defaults.
 pub struct Stored {
-    within: Fields,
-    apart: Fields,
+    front_matter: Fields,
+    attribute_file: Fields,
 }
 
 impl Stored {
+    /// The keys that are in force. The attribute file wins, under whichever spelling.
     pub fn merged(&self) -> Fields {
-        let mut all = self.within.clone();
-        all.retain(|key, value| !is_set_in(&self.apart, key, value));
-        all.extend(self.apart.clone());
-        all
+        let mut merged = self.front_matter.clone();
+        merged.retain(|key, value| !is_set_in(&self.attribute_file, key, value));
+        merged.extend(self.attribute_file.clone());
+        merged
     }
 
     /// The edit that removes what a copy must not take from its original, under every spelling.
     /// `is_top` is false for a page inside a copied folder, whose siblings are copies too.
     #[allow(dead_code)]
     pub fn unique_keys_cleared(&self, is_top: bool) -> Fields {
-        let mut cleared = keys_not_copied(&self.within, is_top);
-        cleared.extend(keys_not_copied(&self.apart, is_top));
+        let mut cleared = keys_not_copied(&self.front_matter, is_top);
+        cleared.extend(keys_not_copied(&self.attribute_file, is_top));
         cleared
+    }
+
+    /// Shares an edit out between the two files. A key is changed where it is in force and removed
+    /// wherever it is, and a new key goes into the attribute file.
+    fn share_out(&self, edit: Fields) -> Self {
+        let mut front_matter = Fields::new();
+        let mut attribute_file = Fields::new();
+        for (key, value) in edit {
+            let is_in_front_matter = is_set_in(&self.front_matter, &key, &value);
+            let is_in_attribute_file = is_set_in(&self.attribute_file, &key, &value);
+            let is_removal = value.is_null();
+
+            if is_in_front_matter && (is_removal || !is_in_attribute_file) {
+                front_matter.insert(key.clone(), value.clone());
+            }
+            if is_in_attribute_file || !(is_in_front_matter || is_removal) {
+                attribute_file.insert(key, value);
+            }
+        }
+        Self { front_matter, attribute_file }
     }
 }
 
+/// The format of the page at `path`, or the error for a path that cannot be a page.
 pub fn page_format(path: &SitePath) -> Result<Format> {
-    path.format().filter(|_| path.in_content().is_some()).ok_or_else(|| {
-        EditError::Invalid(format!(
+    match path.format() {
+        Some(format) if path.in_content().is_some() => Ok(format),
+        _ => Err(EditError::Invalid(format!(
             "{path} is not a page: a page is a file such as content/about.md"
-        ))
-    })
+        ))),
+    }
 }
 
 fn unpatchable(path: &SitePath) -> impl Fn(patch::PatchError) -> EditError {
     move |error| EditError::Invalid(format!("{path}: {error}"))
 }
 
+/// Whether a page is a complete HTML document without front matter.
+fn is_bare_document(bytes: &[u8], format: Format) -> bool {
+    format.is_html()
+        && !patch::has_front_matter(bytes, format)
+        && is_complete_document(&body_of(bytes, format).0)
+}
+
 impl Draft<'_> {
+    /// Applies all of `edit` but its move. A folder without an index page gets one for its
+    /// attributes.
     pub(super) fn edit_page(&mut self, path: &SitePath, edit: &PageEdit) -> Result<()> {
-        let is_list = self.start.site.node_for(path).is_some_and(|node| node.page().is_none());
-        if is_list && edit.body.is_none() && edit.move_to.is_none() {
+        let is_generated_list =
+            self.start.site.node_for(path).is_some_and(|node| node.page().is_none());
+        if is_generated_list && edit.body.is_none() && edit.move_to.is_none() {
             return self.patch_page(&path.join("index.md")?, edit.attributes.clone(), None);
         }
+
         page_format(path)?;
         if edit.is_new {
             self.check_free(path)?;
         } else if self.entry(path)?.is_none() {
             return Err(EditError::NotFound(format!("page {path}")));
         }
+
         let mut attributes = edit.attributes.clone();
-        self.fill_slots(path, edit, &mut attributes)?;
-        if patch::value_of(&attributes, "home")
-            .is_some_and(|home| values::flag(&home).unwrap_or(false))
-        {
+        if !edit.slots.is_empty() {
+            attributes.insert("slots".into(), self.edited_slots(path, edit)?);
+        }
+        let home = patch::value_of(&attributes, "home").unwrap_or_default();
+        if matches!(values::flag(&home), Ok(true)) {
             self.clear_other_homes(path)?;
         }
         self.patch_page(path, attributes, edit.body.as_deref())
     }
 
+    /// Sets `attributes`, where `null` removes a key, and replaces the body if one is given.
     pub(super) fn patch_page(
         &mut self,
         path: &SitePath,
         mut attributes: Fields,
         body: Option<&str>,
     ) -> Result<()> {
-        let (format, bytes) = (page_format(path)?, self.bytes(path)?);
-        // A complete document should still open in a browser as it is.
-        let stays_bare = || {
-            format.is_html()
-                && !patch::has_front_matter(&bytes, format)
-                && is_complete_document(&body_of(&bytes, format).0)
+        let format = page_format(path)?;
+        let bytes = self.bytes(path)?;
+
+        // A complete document gets no front matter, so that it still opens in a browser as it is.
+        let attribute_file = match self.attribute_file(path)? {
+            None if is_bare_document(&bytes, format) => path.attribute_file(),
+            existing => existing,
         };
-        let file =
-            self.attribute_file(path)?.or_else(|| path.attribute_file().filter(|_| stays_bare()));
-        if let Some(file) = file.filter(|_| !attributes.is_empty()) {
-            let (stored, mut apart) = (self.stored(path)?, Fields::new());
-            // A key is changed where it is in force, and removed wherever it is.
-            attributes.retain(|key, value| {
-                let [is_within, is_apart] =
-                    [&stored.within, &stored.apart].map(|it| is_set_in(it, key, value));
-                let goes_apart = is_apart || !(is_within || value.is_null());
-                apart.extend(goes_apart.then(|| (key.clone(), value.clone())));
-                is_within && (value.is_null() || !goes_apart)
-            });
-            if !apart.is_empty() {
-                self.patch_toml(&file, &apart)?;
+        if let Some(file) = attribute_file
+            && !attributes.is_empty()
+        {
+            let shares = self.stored(path)?.share_out(attributes);
+            if !shares.attribute_file.is_empty() {
+                self.patch_toml(&file, &shares.attribute_file)?;
             }
+            attributes = shares.front_matter;
         }
-        self.write(path, patch::page(&bytes, format, &attributes, body).map_err(unpatchable(path))?)
+
+        let patched = patch::page(&bytes, format, &attributes, body).map_err(unpatchable(path))?;
+        self.write(path, patched)
     }
 
     pub(super) fn patch_toml(&mut self, path: &SitePath, fields: &Fields) -> Result<()> {
-        self.write(
-            path,
-            patch::attribute_file(&self.bytes(path)?, fields).map_err(unpatchable(path))?,
-        )
+        let patched =
+            patch::attribute_file(&self.bytes(path)?, fields).map_err(unpatchable(path))?;
+        self.write(path, patched)
     }
 
+    /// The keys of the page at `path`, as the edits so far leave them.
     pub fn stored(&self, path: &SitePath) -> Result<Stored> {
         let unreadable = || {
             EditError::Invalid(format!(
                 "the attributes of {path} cannot be read: replace the whole file instead"
             ))
         };
-        let within =
+        let front_matter =
             patch::front_matter(&self.bytes(path)?, page_format(path)?).ok_or_else(unreadable)?;
-        let read = |file: SitePath| {
-            parse_toml_file(&file, &text::decode_lines(&self.bytes(&file)?))
-                .map_err(|_| unreadable())
+        let attribute_file = match self.attribute_file(path)? {
+            Some(file) => {
+                let source = text::decode_lines(&self.bytes(&file)?);
+                parse_toml_file(&file, &source).map_err(|_| unreadable())?
+            }
+            None => Fields::new(),
         };
-        Ok(Stored {
-            within,
-            apart: self.attribute_file(path)?.map(read).transpose()?.unwrap_or_default(),
-        })
+        Ok(Stored { front_matter, attribute_file })
     }
 
+    /// The path of the page's attribute file, if it has one after the edits so far.
     fn attribute_file(&self, page: &SitePath) -> Result<Option<SitePath>> {
-        let spelled = self.start.site.attribute_file(page).map(|(file, _)| file.clone());
-        let written = page.attribute_file().filter(|file| self.changes.contains_key(file));
-        let Some(file) = written.or(spelled) else { return Ok(None) };
+        let in_draft = page.attribute_file().filter(|file| self.changes.contains_key(file));
+        let at_start = self.start.site.attribute_file(page).map(|(file, _)| file.clone());
+        let Some(file) = in_draft.or(at_start) else { return Ok(None) };
         Ok(self.entry(&file)?.map(|_| file))
     }
 
-    /// Adds the whole of `slots` to `attributes`, if the edit changes any.
-    fn fill_slots(&self, path: &SitePath, edit: &PageEdit, attributes: &mut Fields) -> Result<()> {
-        if edit.slots.is_empty() {
-            return Ok(());
-        }
-        let mut own = self.stored(path)?.merged();
-        own.extend(attributes.clone());
-        let declared = slots_of(self.start, path, &own);
-        let mut slots = patch::value_of(&own, "slots")
-            .and_then(|slots| slots.as_object().cloned())
-            .unwrap_or_default();
+    /// The whole value of `slots` after `edit`, which is `null` if no slot is left.
+    fn edited_slots(&self, path: &SitePath, edit: &PageEdit) -> Result<Value> {
+        // The same edit may choose another layout, which declares other slots.
+        let mut attributes = self.stored(path)?.merged();
+        attributes.extend(edit.attributes.clone());
+        let declared = slots_of(self.start, path, &attributes);
+
+        let mut slots = match patch::value_of(&attributes, "slots") {
+            Some(Value::Object(slots)) => slots,
+            _ => Fields::new(),
+        };
         for (name, filled) in &edit.slots {
             let Some(filled) = filled else {
                 slots.remove(name);
                 continue;
             };
-            let usual = declared
-                .iter()
-                .find(|slot| slot.declared.name == *name)
-                .map_or("", |slot| &slot.declared.editor);
-            let stored = self.start.editors().write(filled, usual);
-            slots.insert(
-                name.clone(),
-                stored.map_err(|why| EditError::Invalid(format!("in the slot `{name}`, {why}")))?,
-            );
+            let slot = declared.iter().find(|slot| slot.declared.name == *name);
+            let default_editor = slot.map_or("", |slot| &slot.declared.editor);
+            let value =
+                self.start.editors().write(filled, default_editor).map_err(|reason| {
+                    EditError::Invalid(format!("in the slot `{name}`, {reason}"))
+                })?;
+            slots.insert(name.clone(), value);
         }
-        attributes
-            .insert("slots".into(), if slots.is_empty() { Value::Null } else { slots.into() });
-        Ok(())
+        Ok(if slots.is_empty() { Value::Null } else { slots.into() })
     }
 
-    /// Each language has one home page.
+    /// Takes `home` from the other pages in the language of `path`, since each language has one
+    /// home.
     fn clear_other_homes(&mut self, path: &SitePath) -> Result<()> {
         let site = &self.start.site;
-        let lang = |path: &SitePath| {
-            site.settings()
-                .languages
-                .split_place(&site.place_of(path)?)
-                .map(|(lang, _)| lang.to_owned())
+        let language_of = |path: &SitePath| {
+            let tree_path = site.place_of(path)?;
+            site.settings().languages.split_place(&tree_path).map(|(lang, _)| lang.to_owned())
         };
         for (page, _) in site.claimants() {
-            if page.attributes.placement.home
-                && page.path != *path
-                && lang(&page.path) == lang(path)
-            {
-                self.patch_page(
-                    &page.path,
-                    Fields::from_iter([("home".into(), Value::Null)]),
-                    None,
-                )?;
+            let is_other_home = page.attributes.placement.home && page.path != *path;
+            if is_other_home && language_of(&page.path) == language_of(path) {
+                let not_home = Fields::from_iter([("home".into(), Value::Null)]);
+                self.patch_page(&page.path, not_home, None)?;
             }
         }
         Ok(())
     }
 
-    /// Whether a page can be put at `path`, without taking another's address.
+    /// Refuses a `path` that has a file already, or whose address is that of another page.
     pub(super) fn check_free(&self, path: &SitePath) -> Result<()> {
-        let rival =
-            self.start.site.node_of(path).and_then(|node| node.page()).map(|page| &page.path);
-        for rival in rival.into_iter().chain([path]) {
-            if self.entry(rival)?.is_some() {
-                let what = if rival.format().is_some() {
-                    "a page at that address"
-                } else {
-                    "a file of that name"
+        let page_at_address = self.start.site.node_of(path).and_then(|node| node.page());
+        for taken in page_at_address.map(|page| &page.path).into_iter().chain([path]) {
+            if self.entry(taken)?.is_some() {
+                let what = match taken.format() {
+                    Some(_) => "a page at that address",
+                    None => "a file of that name",
                 };
-                return Err(EditError::Invalid(format!("there is already {what}, {rival}")));
+                return Err(EditError::Invalid(format!("there is already {what}, {taken}")));
             }
         }
         Ok(())

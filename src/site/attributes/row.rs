@@ -25,7 +25,8 @@ pub struct Attribute {
     pub precedence: Precedence,
     pub uniqueness: Uniqueness,
     pub guard: Guard,
-    /// Whether the value also applies to the pages below.
+    /// Whether the value also applies to the pages below. The tree does the inheriting, each
+    /// attribute in its own way, and a test in `web/admin/editor/attributes.rs` compares the two.
     #[cfg_attr(not(test), expect(dead_code, reason = "a test holds the tree to this column"))]
     pub is_inherited: bool,
     /// Whether layouts and filters also find the raw value among the custom fields. This is the

@@ -5,7 +5,9 @@ use serde_json::Value;
 
 use super::write::looks_like_a_formula;
 use crate::site::attributes::schema::Type;
-use crate::site::attributes::spellings::{SheetColumn, is_table_of_spellings, meanings_of};
+use crate::site::attributes::spellings::{
+    Meaning, SheetColumn, is_table_of_spellings, meanings_of,
+};
 use crate::site::text::LineEnd;
 use crate::site::{Fields, fold_key, keys, patch, values};
 
@@ -95,19 +97,21 @@ pub fn usual(key: &str) -> &str {
 
 /// The value among a page's `attributes` that belongs in the column for `key`.
 pub fn value_in_column(attributes: &Fields, key: &str) -> Option<Value> {
-    let is_separate = |key: &str| {
-        is_table_of_spellings(key)
-            || meanings_of(key).iter().any(|m| m.spelling.sheet_column == SheetColumn::Separate)
-    };
-    let Some(meaning) = meanings_of(key).first() else { return patch::value_of(attributes, key) };
-    if meaning.attribute.other_spellings.is_empty() {
+    let has_spellings = |meaning: &Meaning| !meaning.attribute.other_spellings.is_empty();
+    if !meanings_of(key).iter().any(has_spellings) {
         return patch::value_of(attributes, key);
     }
 
-    let shares_column =
-        |other: &str| folded(other) == folded(key) || !(is_separate(key) || is_separate(other));
+    let shares_column = |other: &str| {
+        folded(other) == folded(key) || !(has_separate_column(key) || has_separate_column(other))
+    };
     let in_column = attributes.iter().filter(|(other, _)| shares_column(other));
     patch::value_of(&in_column.map(|(key, value)| (key.clone(), value.clone())).collect(), key)
+}
+
+fn has_separate_column(key: &str) -> bool {
+    let is_separate = |meaning: &Meaning| meaning.spelling.sheet_column == SheetColumn::Separate;
+    is_table_of_spellings(key) || meanings_of(key).iter().any(is_separate)
 }
 
 fn has_type(key: &str, value_type: Type) -> bool {
