@@ -48,7 +48,7 @@ pub fn is_bulky(value: &Value) -> bool {
 pub fn is_safe_in_lines(text: &str) -> bool {
     let needs_escape = |c: char| {
         (c.is_control() && !matches!(c, '\n' | '\t'))
-            || matches!(c, '\u{2028}' | '\u{2029}' | '\u{feff}')
+            || matches!(c, '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
     };
     let is_fence = |line: &str| matches!(line.trim(), "+++" | "---" | "...");
     let is_only_spaces = |line: &str| !line.is_empty() && line.trim().is_empty();

@@ -54,10 +54,20 @@ pub fn page(
     let mut head = match found {
         Some(found) => {
             let block = set(&source[found.inside.clone()], found.syntax, attributes, line_end)?;
-            format!("{}{block}{}", &old_head[..found.inside.start], &old_head[found.inside.end..])
+            if found.syntax == Syntax::Json && block.trim() == "{}" {
+                // JSON without a key is not front matter, and would show as text.
+                new_front_matter(&Fields::new(), &body, format, line_end)?
+            } else {
+                format!(
+                    "{}{block}{}",
+                    &old_head[..found.inside.start],
+                    &old_head[found.inside.end..]
+                )
+            }
         }
         None => new_front_matter(attributes, &body, format, line_end)?,
     };
+    check_is_front_matter(&head, format, attributes)?;
     if !(head.is_empty() || body.is_empty() || head.ends_with(['\r', '\n'])) {
         head.push_str(line_end.as_str());
     }
@@ -81,6 +91,17 @@ fn new_front_matter(
     }
     let fence = format!("+++{}", line_end.as_str());
     Ok(format!("{fence}{block}{fence}"))
+}
+
+/// Refuses an edit after which `head` would show as the page's text. YAML is taken for text when
+/// all of its keys have spaces in them.
+fn check_is_front_matter(head: &str, format: Format, edit: &Fields) -> Result<(), PatchError> {
+    let Some(key) = edit.keys().next() else { return Ok(()) };
+    let found = front_matter::find(head, format);
+    if head.is_empty() || matches!(found, Ok(Some(found)) if found.body_start == head.len()) {
+        return Ok(());
+    }
+    Err(PatchError::Entangled(key.clone()))
 }
 
 /// Sets `attributes` in a TOML file, such as an attribute file or `site.toml`.

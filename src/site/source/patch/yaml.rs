@@ -1,7 +1,8 @@
 //! Sets one key in YAML by rewriting only its lines.
 //!
 //! It does not understand all of YAML. The caller reads the result back, which catches the forms
-//! that it gets wrong, such as anchors.
+//! that it gets wrong, such as anchors. Only ASCII white space is trimmed here, since to YAML a
+//! no-break space is a character like any other.
 
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use serde_json::Value;
 
 use super::layout::{OldPositions, changed_keys, is_bulky, is_safe_in_lines};
 use crate::site::Fields;
-use crate::site::source::fields::{self, key_on};
+use crate::site::source::fields;
 use crate::site::source::front_matter::Syntax;
 
 /// Each ` #` on a line costs a parse to tell whether it starts a comment, so only so many are
@@ -41,17 +42,36 @@ fn set_at(
 
 /// The lines of `key` and its value, without the blank lines and comments above the next key.
 fn lines_of_key(lines: &[&str], depth: usize, key: &str) -> Option<Range<usize>> {
-    let sets_key = |line: &&str| !continues(line, depth) && key_on(line) == Some(key);
+    let sets_key = |line: &&str| !continues(line, depth) && split_key(line, key).is_some();
     let start = lines.iter().position(sets_key)?;
     let following = lines[start + 1..].iter().take_while(|line| continues(line, depth)).count();
 
     let belongs_to_next =
-        |line: &str| line.trim().is_empty() || (is_filler(line) && indent(line) <= depth);
+        |line: &str| line.trim_ascii().is_empty() || (is_filler(line) && indent(line) <= depth);
     let mut end = start + 1 + following;
     while end > start + 1 && belongs_to_next(lines[end - 1]) {
         end -= 1;
     }
     Some(start..end)
+}
+
+/// Splits `line` at the colon after `key`, if that is the key it sets. A key may hold colons too.
+fn split_key<'l>(line: &'l str, key: &str) -> Option<(&'l str, &'l str)> {
+    let colons = line.match_indices(':').take(key.matches(':').count() + 1);
+    colons.map(|(at, _)| (&line[..at], &line[at + 1..])).find(|(name, rest)| {
+        let name = name.trim_ascii();
+        let is_key = if name.starts_with(['"', '\'']) {
+            read(name).is_some_and(|unquoted| unquoted == key)
+        } else {
+            name == key
+        };
+        is_key && is_separated(rest)
+    })
+}
+
+/// Whether a `:` or a `-` before `rest` is syntax, and not part of a word.
+fn is_separated(rest: &str) -> bool {
+    rest.is_empty() || rest.starts_with([' ', '\t', '\n'])
 }
 
 /// A key and its value, as the file has them.
@@ -71,7 +91,7 @@ impl<'a> Entry<'a> {
     /// `lines` is not empty.
     fn of(key: &'a str, lines: &'a [&'a str], depth: usize) -> Self {
         let first_line = lines[0];
-        let (name, rest) = first_line.split_once(':').unwrap_or((key, ""));
+        let (name, rest) = split_key(first_line, key).unwrap_or((key, ""));
         let (spelling, comment) = split_comment(rest.trim_end_matches('\n'));
         Self { key, depth, first_line, name, spelling, comment, below: &lines[1..] }
     }
@@ -93,7 +113,7 @@ impl<'a> Entry<'a> {
     }
 
     fn update_list(&self, old: &[Value], new: &[Value]) -> Option<String> {
-        let in_brackets = self.spelling.trim();
+        let in_brackets = self.spelling.trim_ascii();
         if in_brackets.is_empty() {
             return Some(format!("{}{}", self.first_line, list_in_lines(self.below, old, new)?));
         }
@@ -103,7 +123,7 @@ impl<'a> Entry<'a> {
 
     /// `None` unless the table's keys are on lines of their own.
     fn update_table(&self, old: &Fields, new: &Fields) -> Option<String> {
-        if !self.spelling.trim().is_empty() {
+        if !self.spelling.trim_ascii().is_empty() {
             return None;
         }
         let inner_depth = indent(self.below.iter().find(|line| !is_filler(line))?);
@@ -115,7 +135,7 @@ impl<'a> Entry<'a> {
     }
 
     fn replace(&self, new: &Value) -> String {
-        let model = self.spelling.trim_start();
+        let model = self.spelling.trim_ascii_start();
         let LaidOut { on_line, below } = lay_out(self.key, new, model, self.depth);
         let gap = match &self.spelling[..self.spelling.len() - model.len()] {
             _ if on_line.is_empty() => "",
@@ -133,7 +153,7 @@ fn list_in_lines(lines: &[&str], old: &[Value], new: &[Value]) -> Option<String>
     let last_line = lines.iter().rfind(|line| !is_filler(line))?;
     let (margin, model) = last_line.split_once("- ")?;
     let closing_lines = old_items.get(old.len()..)?.concat();
-    if !margin.trim().is_empty() || !closing_lines.iter().all(|line| is_filler(line)) {
+    if !margin.trim_ascii().is_empty() || !closing_lines.iter().all(|line| is_filler(line)) {
         return None;
     }
 
@@ -142,7 +162,7 @@ fn list_in_lines(lines: &[&str], old: &[Value], new: &[Value]) -> Option<String>
     for item in new {
         list.push_str(&match positions.take(item) {
             Some(position) => old_items[position].concat(),
-            None => format!("{margin}- {}\n", inline(item, model.trim_start())),
+            None => format!("{margin}- {}\n", inline(item, model.trim_ascii_start())),
         });
     }
     Some(list + closing_lines.concat().as_str())
@@ -151,7 +171,7 @@ fn list_in_lines(lines: &[&str], old: &[Value], new: &[Value]) -> Option<String>
 /// Each item that stays keeps its quotes. `None` if an item has a comma in it.
 fn list_in_brackets(written: &str, old: &[Value], new: &[Value]) -> Option<String> {
     let old_items: Vec<_> =
-        written.strip_prefix('[')?.strip_suffix(']')?.split(',').map(str::trim).collect();
+        written.strip_prefix('[')?.strip_suffix(']')?.split(',').map(str::trim_ascii).collect();
     if old_items.len() != old.len() {
         return None;
     }
@@ -172,18 +192,31 @@ fn indent(line: &str) -> usize {
 
 /// Whether `line` is blank or a comment.
 fn is_filler(line: &str) -> bool {
-    line.trim().is_empty() || line.trim_start().starts_with('#')
+    line.trim_ascii().is_empty() || line.trim_ascii_start().starts_with('#')
 }
 
 /// Whether `line` can belong to the value of a key above it.
 fn continues(line: &str, depth: usize) -> bool {
-    indent(line) > depth || is_filler(line) || line.trim_start().starts_with(['-', ']', '}'])
+    let text = line.trim_ascii_start();
+    let is_item = text.strip_prefix('-').is_some_and(is_separated);
+    indent(line) > depth || is_filler(line) || is_item || text.starts_with([']', '}'])
 }
 
 fn new_entry(key: &str, value: &Value, depth: usize) -> String {
     let LaidOut { on_line, below } = lay_out(key, value, "", depth);
     let gap = if on_line.is_empty() { "" } else { " " };
-    format!("{:depth$}{}:{gap}{on_line}\n{below}", "", inline(&key.into(), ""))
+    format!("{:depth$}{}:{gap}{on_line}\n{below}", "", written_key(key))
+}
+
+/// `key` as it is, or in quotes if it would mean something else, as `<<` does.
+fn written_key(key: &str) -> String {
+    let written = inline(&key.into(), "");
+    let read_back = fields::parse(&format!("{written}: 0"), Syntax::Yaml);
+    if read_back.is_ok_and(|fields| fields.contains_key(key)) {
+        written
+    } else {
+        as_json(&key.into())
+    }
 }
 
 fn new_entries(table: &Value, depth: usize) -> String {
@@ -206,8 +239,9 @@ fn lay_out(key: &str, value: &Value, model: &str, depth: usize) -> LaidOut {
             LaidOut { on_line: String::new(), below: new_entries(value, depth + 2) }
         }
         Value::Array(items) if is_bulky(value) && items.iter().all(is_table) => {
-            let item =
-                |table| format!("{:depth$}  - {}", "", new_entries(table, depth + 4).trim_start());
+            let item = |table| {
+                format!("{:depth$}  - {}", "", new_entries(table, depth + 4).trim_ascii_start())
+            };
             LaidOut { on_line: String::new(), below: items.iter().map(item).collect() }
         }
         Value::String(text) if fits_a_literal_block(text) => {
@@ -231,7 +265,7 @@ fn split_comment(rest: &str) -> (&str, &str) {
     let value = read(rest);
     let mut candidates = rest.match_indices(" #").map(|(at, _)| at).take(MAX_COMMENT_CANDIDATES);
     let comment_start = candidates.find(|at| read(&rest[..*at]) == value);
-    rest.split_at(comment_start.map_or(rest.len(), |at| rest[..at].trim_end().len()))
+    rest.split_at(comment_start.map_or(rest.len(), |at| rest[..at].trim_ascii_end().len()))
 }
 
 /// What `written` means after a key. `None` if it is not valid there.
@@ -253,6 +287,25 @@ fn inline(value: &Value, model: &str) -> String {
     };
     match like_model {
         Some(text) if !text.contains(['\n', '\r']) && read(&text).as_ref() == Some(value) => text,
-        _ => value.to_string(),
+        _ => as_json(value),
     }
+}
+
+/// JSON, with escapes also for the characters that YAML forbids or may take for a line break.
+fn as_json(value: &Value) -> String {
+    let mut json = String::new();
+    for c in value.to_string().chars() {
+        match c {
+            '\u{7f}'..='\u{9f}'
+            | '\u{2028}'
+            | '\u{2029}'
+            | '\u{feff}'
+            | '\u{fffe}'
+            | '\u{ffff}' => {
+                json.push_str(&format!("\\u{:04x}", u32::from(c)));
+            }
+            _ => json.push(c),
+        }
+    }
+    json
 }
