@@ -198,3 +198,109 @@ fn strip_prefix_in_any_case<'t>(text: &'t str, prefix: &str) -> Option<&'t str> 
     let (start, rest) = text.split_at_checked(prefix.len())?;
     start.eq_ignore_ascii_case(prefix).then_some(rest)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::select;
+
+    use super::*;
+    use crate::testing::{path, property_config, site_with};
+
+    fn filter(parameters: &[(&str, &str)], zone: &TimeZone) -> Filter {
+        let owned: Vec<_> =
+            parameters.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect();
+        Filter::read(&owned, zone)
+    }
+
+    /// Whether a page in Paris with this TOML front matter passes a filter that has no errors.
+    fn passes(attributes: &str, parameters: &[(&str, &str)], is_open: bool) -> bool {
+        let page = format!("+++\n{attributes}\n+++\n");
+        let site = site_with("timezone = 'Europe/Paris'", &[("content/a.md", &page)]);
+        let filter = filter(parameters, &site.settings().timezone);
+        assert!(filter.errors.is_empty(), "{:?}", filter.errors);
+        filter.passes(&site.node_of(&path("content/a.md")).unwrap(), &|| is_open)
+    }
+
+    #[test]
+    fn a_field_is_found_under_its_other_spellings() {
+        for name in ["f.expire_at", "F.expiryDate", "f.unpublishdate", "prop_Expiry Date"] {
+            assert!(
+                passes("unpublishdate = 2031-03-30", &[(name, "30 March 2031")], true),
+                "{name}"
+            );
+        }
+    }
+
+    #[test]
+    fn text_that_looks_like_a_number_is_compared_as_text() {
+        assert!(passes("version = 1.1", &[("f.version", "1.10")], true));
+        assert!(!passes("version = '1.1'", &[("f.version", "1.10")], true));
+    }
+
+    #[test]
+    fn a_page_that_is_only_listed_gives_away_no_field() {
+        assert!(!passes("price = 3", &[("f.price.min", "0")], false));
+        assert!(passes("title = 'Pay'", &[("f.title", "pay")], false));
+    }
+
+    fn parameter() -> impl Strategy<Value = (String, String)> {
+        let name = "(q|f\\.|F\\.|prop_|é)(date|tags|price|slug|name|\\PC{0,4})(\\.min|_Max|\\.|)";
+        let edges = ["9999-12-30", "-009999-01-02", "9999-12-30T23:59:59+25:59", "1e999", "NaN"];
+        let value = prop_oneof![
+            "\\PC{0,8}",
+            "[0-9]{1,4}[-/. ]([0-9]{1,2}|mar|İ)[-/. ][0-9]{1,4}",
+            "[0-9]{4}-[01][0-9]-[0-3][0-9][T ][0-9]{1,2}(:[0-9]{2}){0,2}(pm|Z|[+-][0-9]{2})?",
+            select(edges.to_vec()).prop_map(String::from),
+        ];
+        (name, value)
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn any_parameters_are_read_and_applied(
+            parameters in prop::collection::vec(parameter(), 0..6),
+            zone in select(vec!["UTC", "Pacific/Kiritimati", "America/Sao_Paulo"]),
+        ) {
+            let page = "+++\ndate = 2031-03-30\nprice = 9.5\ntags = ['a', 'é']\n+++\n";
+            let site = site_with(&format!("timezone = '{zone}'"), &[("content/a.md", page)]);
+            let node = site.node_of(&path("content/a.md")).unwrap();
+
+            let filter = Filter::read(&parameters, &site.settings().timezone);
+            prop_assert!(filter.conditions.len() + filter.errors.len() <= parameters.len());
+
+            // A page passes a filter exactly if it passes each parameter alone.
+            let passes_each = parameters.chunks(1).all(|one| {
+                Filter::read(one, &site.settings().timezone).passes(&node, &|| true)
+            });
+            prop_assert_eq!(filter.passes(&node, &|| true), passes_each);
+        }
+
+        #[test]
+        fn bounds_on_a_number_agree_with_arithmetic(number in -40..40, bound in -40..40) {
+            let attributes = format!("n = {:?}", f64::from(number) / 4.0);
+            let text = format!("{:.3}", f64::from(bound) / 4.0);
+            prop_assert_eq!(passes(&attributes, &[("f.n", &text)], true), number == bound);
+            prop_assert_eq!(passes(&attributes, &[("f.n.min", &text)], true), number >= bound);
+            prop_assert_eq!(passes(&attributes, &[("prop_n_Max", &text)], true), number <= bound);
+        }
+
+        /// The clocks in Paris change on 30 March 2031.
+        #[test]
+        fn a_date_stands_for_its_whole_day(day in 28..=31, hour in 0..24, bound in 28..=31) {
+            let attributes = format!("date = 2031-03-{day}T{hour:02}:59:59");
+            let text = format!("{bound}/3/2031");
+            prop_assert_eq!(passes(&attributes, &[("f.date", &text)], true), day == bound);
+            prop_assert_eq!(passes(&attributes, &[("f.date.min", &text)], true), day >= bound);
+            prop_assert_eq!(passes(&attributes, &[("f.date.max", &text)], true), day <= bound);
+        }
+
+        #[test]
+        fn a_page_is_found_by_its_own_text(text in "[^\\s\\p{C}](\\PC{0,8}[^\\s\\p{C}])?") {
+            let attributes = format!("colour = {}", Value::from(text.as_str()));
+            prop_assert!(passes(&attributes, &[("f.colour", &text)], true));
+        }
+    }
+}

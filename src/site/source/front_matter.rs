@@ -100,7 +100,13 @@ fn sets_a_key(line: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::select;
+
     use super::*;
+    use crate::site::source::fields;
+    use crate::site::text::LineEnd;
+    use crate::testing::{path, property_config, site_with};
 
     fn parts(source: &str) -> Option<(&str, &str)> {
         find(source, Format::Markdown)
@@ -126,5 +132,54 @@ mod tests {
     fn an_unclosed_block_is_an_error() {
         assert_eq!(find("\n---\ndraft: true\nText", Format::Markdown).err().unwrap().line, 2);
         assert!(find("+++\nText", Format::Markdown).is_err());
+    }
+
+    /// Text made of the pieces that front matter is made of, in any order.
+    fn jumble() -> impl Strategy<Value = String> {
+        let pieces = "+++\n|---\n|...|{\n|}\n|\n|\n|\r|\r\n| |\t|title|draft|date|url|og|: |=|.|#|\
+                      \"|'|[|]|- |&a |*a|<<|!|1.10|true|2031-03-30|é|\u{feff}|\u{2028}|\0";
+        let piece = select(pieces.split('|').collect::<Vec<_>>());
+        let opening = select(vec!["", "+++\n", "---\n", "\r\n--- \r", "{\n\""]);
+        let closing = select(vec!["", "\n+++\n", "\n---", "\n}\n"]);
+        (opening, prop::collection::vec(piece, 0..12), closing)
+            .prop_map(|(opening, pieces, closing)| format!("{opening}{}{closing}", pieces.concat()))
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn any_text_is_a_page_that_is_hidden_if_it_cannot_be_read(source in jumble()) {
+            let site = site_with("", &[("content/a.md", &source)]);
+            let node = site.node_of(&path("content/a.md")).unwrap();
+
+            let source = text::decode(source.as_bytes()).text;
+            let is_readable = match find(&source, Format::Markdown) {
+                Ok(None) => true,
+                Ok(Some(found)) => {
+                    prop_assert!(found.inside.end <= found.body_start);
+                    prop_assert!(source.is_char_boundary(found.body_start));
+                    let above = text::lines(&source[..found.inside.start]).count();
+                    prop_assert_eq!(above, found.lines_above);
+                    fields::parse(&source[found.inside], found.syntax).is_ok()
+                }
+                Err(_) => false,
+            };
+            prop_assert!(is_readable || node.restrictions().disabled);
+        }
+
+        #[test]
+        fn a_block_and_its_body_are_found_as_they_were_written(
+            above in "( ?\n){0,2}",
+            fence in select(vec!["+++", "---"]),
+            block in "([a-z]{1,4}[:=] [ -~é]{0,6}\n){0,3}",
+            body in jumble(),
+            line_end in select(vec![LineEnd::Lf, LineEnd::CrLf, LineEnd::Cr]),
+        ) {
+            let source = line_end.apply(&format!("{above}{fence}\n{block}{fence} \n{body}"));
+            let (found_block, found_body) = parts(&source).unwrap();
+            prop_assert_eq!(found_block, line_end.apply(&block));
+            prop_assert_eq!(found_body, line_end.apply(&body));
+        }
     }
 }

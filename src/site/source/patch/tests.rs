@@ -1,8 +1,11 @@
 //! What the patchers keep of a file, by example and over generated front matter.
 
+use proptest::prelude::*;
+use proptest::sample::select;
 use serde_json::json;
 
 use super::*;
+use crate::testing::property_config;
 
 fn patched(source: &str, attributes: serde_json::Value, body: Option<&str>) -> String {
     let bytes = page(source.as_bytes(), Format::Markdown, attributes.as_object().unwrap(), body);
@@ -142,4 +145,183 @@ fn typed_text_takes_the_files_line_ends() {
     assert_eq!(whole_text(b"a\nb\n", None, "a\r\nc\r\n"), b"a\nc\n");
     assert_eq!(whole_text(b"a\r\nb\r\n", None, "a\nc\n"), b"a\r\nc\r\n");
     assert_eq!(whole_text(b"a\nb\r\nc\n", None, "a\r\nb\r\nd\r\n"), b"a\nb\r\nd\n");
+}
+
+#[test]
+fn an_edit_cannot_turn_front_matter_into_text() {
+    let edit = Fields::from_iter([("title".into(), Value::Null)]);
+    let outcome = page(b"---\ntitle: A\nmy note: b\n---\n", Format::Markdown, &edit, None);
+    assert!(matches!(outcome, Err(PatchError::Entangled(key)) if key == "title"));
+    assert_eq!(patched("{\n\"title\": \"A\"\n}\nText", edit.into(), None), "Text");
+}
+
+#[test]
+fn yaml_keys_with_punctuation_are_patched() {
+    let source = "---\nog:\n  og:title: A # why\n  -a: 1\n---\n";
+    assert_eq!(
+        patched(source, json!({ "og": { "og:title": "B", "<<": 2 } }), None),
+        "---\nog:\n  og:title: B # why\n  \"<<\": 2\n---\n"
+    );
+}
+
+/// Entries as people write them by hand. `KEY` stands for the key.
+const TOML_ENTRIES: &[&str] = &[
+    "KEY = 1\n",
+    "KEY   =  'a' # why\n",
+    "\"KEY\" = \"a # b\"\n",
+    "KEY = 2031-03-30\n",
+    "KEY = '''\na\n# b\n'''\n",
+    "KEY = [ 'a', \"b\" ,1 ] # why\n",
+    "KEY = [\n  'a', # one\n  # why\n  'b'\n]\n",
+    "KEY = { a = 1, b.c = 'a' }\n",
+    "KEY.a = 1\nKEY.b.c = 'a'\n",
+];
+/// These can only come last, since the keys below a header belong to it.
+const TOML_TABLES: &[&str] = &[
+    "",
+    "\n[z]\na = 1 # why\n\n[z.b]\nc = 2\n",
+    "[z.a]\nb = 1\n",
+    "[[z]]\na = 1\n[[z]]\nb = 'a'\n",
+];
+const YAML_ENTRIES: &[&str] = &[
+    "KEY: 1\n",
+    "KEY:\n",
+    "KEY:   'a' # why\n",
+    "\"KEY\" : \"a # b\"\n",
+    "KEY: a\n  b\n",
+    "KEY: | # why\n  a\n\n  # b\n",
+    "KEY: >-\n    a\n    b\n",
+    "KEY: [a, 'b', 1] # why\n",
+    "KEY: [\n  a,\n  b\n]\n",
+    "KEY:\n- a # one\n# why\n- 'b'\n",
+    "KEY: # why\n  - a: 1\n    b: 2\n  - b\n",
+    "KEY:\n  - - a\n    - b\n",
+    "KEY: { a: 1, b: a }\n",
+    "KEY:\n    a: 1 # why\n    b:\n      c: a\n",
+];
+const KEYS: [&str; 3] = ["p", "q", "r"];
+
+/// Text with the characters that mean something to TOML, to YAML or to front matter.
+fn awkward_text() -> impl Strategy<Value = String> {
+    let pieces = "a,b,é,1,.5,0x,e,no,null,~,true,2031-03-30,\n,\n,\r, , ,\t,','',\",\\,#,:,=,-,?,\
+                  |,>,[,],{,},&,*,!,%,@,<<,---,+++,...,\0,\u{7f},\u{85},\u{a0},\u{2028},\u{feff},\
+                  \u{ffff}";
+    let piece = select(pieces.split(',').chain([","]).collect::<Vec<_>>());
+    prop::collection::vec(piece, 0..5).prop_map(|pieces| pieces.concat())
+}
+
+fn any_value() -> impl Strategy<Value = Value> {
+    let leaf = prop_oneof![
+        1 => any::<bool>().prop_map(Value::from),
+        1 => any::<i64>().prop_map(Value::from),
+        1 => select(vec![0.5, -12.25, 3.0, 1e300, 1e-7]).prop_map(Value::from),
+        2 => "[ab]".prop_map(Value::from),
+        5 => awkward_text().prop_map(Value::from),
+    ];
+    leaf.prop_recursive(3, 12, 3, |inner| {
+        let key = prop_oneof![4 => "[abc]", 1 => awkward_text()];
+        prop_oneof![
+            prop::collection::vec(inner.clone(), 0..4).prop_map(Value::from),
+            prop::collection::vec((key, inner), 0..4).prop_map(Value::from_iter),
+        ]
+    })
+}
+
+/// A few edits of one key each. `null` removes the key.
+fn edits() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
+    let value = prop_oneof![1 => Just(Value::Null), 6 => any_value()];
+    prop::collection::vec((select(vec!["p", "q", "r", "new", "z"]), value), 1..4)
+}
+
+/// One hand-written entry for each of [`KEYS`].
+fn entries(shapes: &'static [&'static str]) -> impl Strategy<Value = Vec<String>> {
+    prop::collection::vec(select(shapes), KEYS.len()).prop_map(|shapes| {
+        shapes.iter().zip(KEYS).map(|(shape, key)| shape.replace("KEY", key)).collect()
+    })
+}
+
+fn line_ends() -> impl Strategy<Value = LineEnd> {
+    select(vec![LineEnd::Lf, LineEnd::CrLf])
+}
+
+/// Checks that each edit reads back, and leaves the other `entries` and the body byte for byte.
+fn check_edits(
+    fence: &str,
+    entries: &[String],
+    tables: &str,
+    line_end: LineEnd,
+    edits: &[(&str, Value)],
+) -> Result<(), TestCaseError> {
+    let ending = line_end.apply(&format!("\n{fence}\nText\n"));
+    let block = entries.join("\n") + tables;
+    let mut source = line_end.apply(&format!("{fence}\n{block}{fence}\nText\n"));
+    let mut expected = front_matter(source.as_bytes(), Format::Markdown).unwrap();
+    let mut untouched: Vec<_> = KEYS.iter().zip(entries).collect();
+
+    for (key, value) in edits {
+        let edit = Fields::from_iter([((*key).to_owned(), value.clone())]);
+        let outcome = page(source.as_bytes(), Format::Markdown, &edit, None);
+        prop_assert!(outcome.is_ok(), "{key} = {value} over {source:?}: {outcome:?}");
+        source = String::from_utf8(outcome.unwrap()).unwrap();
+
+        if value.is_null() {
+            expected.remove(*key);
+        } else {
+            expected.insert((*key).to_owned(), value.clone());
+        }
+        let read_back = front_matter(source.as_bytes(), Format::Markdown);
+        prop_assert_eq!(read_back.as_ref(), Some(&expected), "{:?}", source);
+
+        untouched.retain(|(other, _)| *other != key);
+        for (_, entry) in &untouched {
+            prop_assert!(source.contains(&line_end.apply(entry)), "{entry:?} in {source:?}");
+        }
+        prop_assert!(source.ends_with(&ending), "{source:?}");
+        prop_assert_eq!(&line_end.apply(&source), &source);
+
+        let again = page(source.as_bytes(), Format::Markdown, &edit, None).unwrap();
+        prop_assert_eq!(again, source.as_bytes());
+    }
+    Ok(())
+}
+
+proptest! {
+    #![proptest_config(property_config())]
+
+    #[test]
+    fn a_toml_patch_changes_only_its_key_and_reads_back(
+        entries in entries(TOML_ENTRIES),
+        tables in select(TOML_TABLES),
+        line_end in line_ends(),
+        edits in edits(),
+    ) {
+        check_edits("+++", &entries, tables, line_end, &edits)?;
+    }
+
+    #[test]
+    fn a_yaml_patch_changes_only_its_key_and_reads_back(
+        entries in entries(YAML_ENTRIES),
+        line_end in line_ends(),
+        edits in edits(),
+    ) {
+        check_edits("---", &entries, "", line_end, &edits)?;
+    }
+
+    #[test]
+    fn a_patch_of_any_text_is_refused_or_reads_back(
+        fence in select(vec!["+++", "---"]),
+        lines in prop::collection::vec(("(p: |p = |q:| {1,2}|- |)", awkward_text()), 0..4),
+        key in prop_oneof!["[pq]", awkward_text()],
+        value in any_value(),
+    ) {
+        let block: String = lines.iter().map(|(start, rest)| format!("{start}{rest}\n")).collect();
+        let source = format!("{fence}\n{block}{fence}\nText");
+        let edit = Fields::from_iter([(key.clone(), value.clone())]);
+
+        if let Ok(patched) = page(source.as_bytes(), Format::Markdown, &edit, None) {
+            let read_back = front_matter(&patched, Format::Markdown).unwrap_or_default();
+            let shown = String::from_utf8_lossy(&patched);
+            prop_assert_eq!(value_of(&read_back, &key), Some(value), "{:?}", shown);
+        }
+    }
 }
