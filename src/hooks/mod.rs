@@ -17,17 +17,18 @@ use serde_json::Value;
 pub use self::effects::{Effect, Position};
 pub use self::extensions::{Extension, Extensions};
 pub use self::resolvers::{Chain, Resolver};
-
-pub use self::sandbox::{Answer, Function, Halt, Program};
+pub use self::sandbox::{Function, Output, Program};
 use crate::site::{Area, Problem, SitePath, text};
 
-/// A script that compiles.
+/// How many different failures of resolvers are remembered and logged.
+const MAX_RESOLVER_FAILURES: usize = 50;
+
+/// A file in `hooks/` that compiles, and whose declarations are valid.
 #[derive(Clone)]
 pub struct Script(Program);
 
-const MAX_FAILURES: usize = 50;
-
 impl Script {
+    /// Whether the file at `path` is a script.
     pub fn is_at(path: &SitePath) -> bool {
         let extension = path.name().rsplit_once('.').map_or("", |(_, extension)| extension);
         path.area() == Some(Area::Hooks)
@@ -35,30 +36,44 @@ impl Script {
             && !path.name().starts_with('.')
     }
 
-    /// What to run for a script that has never compiled. If it tried to say who may do what,
-    /// nobody may.
+    /// What to run in place of a script that has never compiled. If its source seems to declare a
+    /// permission resolver, the stand-in denies every permission, so that a typo cannot open the
+    /// site. Any other broken script has no stand-in.
     pub fn standing_in_for(path: &SitePath, broken: &[u8]) -> Option<Self> {
         let source = text::decode_lines(broken);
-        let guards = source.contains("resolvers") && source.contains("\"permission\"");
-        Self::compile(path, include_bytes!("broken.rhai")).ok().filter(|_| guards)
+        let decides_permissions = source.contains("resolvers") && source.contains("\"permission\"");
+        if !decides_permissions {
+            return None;
+        }
+        Self::compile(path, include_bytes!("broken.rhai")).ok()
     }
 
+    /// Compiles `source`, and checks the extensions and resolvers that it declares.
     pub fn compile(path: &SitePath, source: &[u8]) -> Result<Self, Problem> {
         let program = Program::compile(path, &text::decode_lines(source))?;
         Extensions::default().add(&program)?;
-        Resolver::declared_in(&program).map(|_| Self(program))
+        Resolver::declared_in(&program)?;
+        Ok(Self(program))
     }
 }
 
-/// Scripts run in the order of their paths.
+/// All the scripts of one snapshot, and what they declare.
+///
+/// A script takes part in three ways. It listens to an event by defining a function of the event's
+/// name ([`Self::listeners`]). It registers helpers, editors and widgets ([`Extensions`]). And it
+/// adds resolvers to the chains that decide access ([`Self::chain`]).
+///
+/// Scripts run in the order of their paths, and keep no state between calls. A call that fails or
+/// exceeds a limit comes back as a [`Problem`], and the caller decides how to go on.
 #[derive(Clone)]
 pub struct Hooks {
     scripts: BTreeMap<SitePath, Script>,
-    /// By [`Chain`].
+    /// The resolvers in their order, indexed by [`Chain`].
     chains: [Vec<Resolver>; 2],
     pub extensions: Extensions,
-    /// Resolvers that cannot be put in order.
+    /// What is wrong with the declarations, such as resolvers that cannot be put in order.
     pub problems: Vec<Problem>,
+    /// The failures of resolvers. Clones share it, so it lasts until the scripts change.
     failures: Arc<Mutex<BTreeSet<Problem>>>,
 }
 
@@ -68,27 +83,35 @@ impl Default for Hooks {
     }
 }
 
-/// What the scripts made of an event.
+/// The result of an event that scripts may refuse.
 #[derive(Default)]
 pub struct Verdict {
+    /// The reason that the first script to refuse gave.
     pub refusal: Option<String>,
-    /// A script that fails has no say.
+    /// The scripts that failed. A failure does not count as a refusal.
     pub failures: Vec<Problem>,
 }
 
 impl Hooks {
     fn of(scripts: BTreeMap<SitePath, Script>) -> Self {
-        // A script that declares them wrongly does not compile.
+        // `Script::compile` has already rejected any script that declares its resolvers wrongly.
         let programs = || scripts.values().map(|Script(program)| program);
         let declared: Vec<_> = programs().flat_map(Resolver::declared_in).flatten().collect();
+
         let mut extensions = Extensions::default();
-        let mut problems: Vec<_> =
-            programs().filter_map(|program| extensions.add(program).err()).collect();
+        let mut problems = Vec::new();
+        for program in programs() {
+            if let Err(problem) = extensions.add(program) {
+                problems.push(problem);
+            }
+        }
+
         let chains = [Chain::Permission, Chain::Ownership]
             .map(|chain| resolvers::in_order(chain, &declared, &mut problems));
         Self { scripts, chains, extensions, problems, failures: Arc::default() }
     }
 
+    /// Adds or replaces the script at `path`. `None` removes it.
     pub fn set(&mut self, path: &SitePath, script: Option<Script>) {
         match script {
             Some(script) => self.scripts.insert(path.clone(), script),
@@ -97,27 +120,29 @@ impl Hooks {
         *self = Self::of(std::mem::take(&mut self.scripts));
     }
 
-    /// First to last, the built-in resolver among them.
+    /// The resolvers of `chain` from first to last, including the built-in one.
     pub fn chain(&self, chain: Chain) -> &[Resolver] {
         &self.chains[chain as usize]
     }
 
-    /// A script's yes, no or abstention. `None` if it failed.
+    /// Puts `question` to a script's resolver. Returns `Some(Some(answer))` if it decides,
+    /// `Some(None)` if it abstains, and `None` if it fails, which is recorded and logged.
     pub fn ask(&self, resolver: &Resolver, question: &Value) -> Option<Option<bool>> {
         let function = resolver.function.as_ref()?;
-        let failure = match function.call(&[question]).map(|answer| answer.value) {
+        let failure = match function.call(&[question]).map(|output| output.value) {
             Ok(answer @ (Value::Null | Value::Bool(_))) => return Some(answer.as_bool()),
             Ok(_) => function.should("return true, false or nothing"),
-            Err(halt) => halt.problem,
+            Err(error) => error.problem,
         };
+
         let mut failures = self.failures.lock();
-        if failures.len() < MAX_FAILURES && failures.insert(failure.clone()) {
+        if failures.len() < MAX_RESOLVER_FAILURES && failures.insert(failure.clone()) {
             tracing::warn!("{failure}");
         }
         None
     }
 
-    /// The resolvers that have failed since the scripts last changed.
+    /// The failures of resolvers since the scripts last changed.
     pub fn failures(&self) -> BTreeSet<Problem> {
         self.failures.lock().clone()
     }
@@ -127,33 +152,38 @@ impl Hooks {
         self.scripts.values().filter_map(|Script(program)| program.function(event)).collect()
     }
 
+    /// Lets the scripts refuse a visitor's page or rating.
     pub fn on_submission(&self, submission: &Value) -> Verdict {
-        self.judge("on_submission", [submission.clone()].into_iter(), &Value::Null)
+        self.raise_refusable("on_submission", [submission.clone()].into_iter(), &Value::Null)
     }
 
-    /// Raised for each of `files`, which are not read unless a script listens.
+    /// Lets the scripts refuse each of the `files` of a change. The iterator is not advanced unless
+    /// a script listens, so it can read the files lazily.
     pub fn before_publish(&self, files: impl Iterator<Item = Value>, change: &Value) -> Verdict {
-        self.judge("before_publish", files, change)
+        self.raise_refusable("before_publish", files, change)
     }
 
-    /// Raises an event that a script may `refuse(reason)`. One that fails is not asked again.
-    fn judge(
+    /// Raises `event` for each of `subjects`, until a script calls `refuse(reason)`. A script that
+    /// fails is not called for the remaining subjects.
+    fn raise_refusable(
         &self,
         event: &str,
         mut subjects: impl Iterator<Item = Value>,
         context: &Value,
     ) -> Verdict {
-        let (mut verdict, mut listeners) = (Verdict::default(), self.listeners(event));
+        let mut verdict = Verdict::default();
+        let mut listeners = self.listeners(event);
         while verdict.refusal.is_none()
             && !listeners.is_empty()
             && let Some(subject) = subjects.next()
         {
             listeners.retain(|listener| {
-                let Err(Halt { refusal, problem }) = listener.call(&[&subject, context]) else {
-                    return true;
-                };
-                verdict.failures.extend(refusal.is_none().then_some(problem));
-                verdict.refusal = verdict.refusal.take().or(refusal);
+                let Err(error) = listener.call(&[&subject, context]) else { return true };
+                match error.refusal {
+                    Some(reason) if verdict.refusal.is_none() => verdict.refusal = Some(reason),
+                    Some(_) => {}
+                    None => verdict.failures.push(error.problem),
+                }
                 false
             });
         }

@@ -1,4 +1,4 @@
-//! The engine that scripts run in.
+//! Compiles and runs Rhai code, in an engine that limits what it can do.
 
 use std::sync::{Arc, LazyLock};
 
@@ -10,6 +10,7 @@ use super::effects::{self, Effect};
 use super::limits;
 use crate::site::{Problem, SitePath, text};
 
+/// What `refuse(reason)` terminates a script with.
 #[derive(Clone)]
 struct Refusal(String);
 
@@ -27,21 +28,21 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
         .on_print(|line| tracing::info!("a hook says: {}", text::one_line(line, 500)))
         .on_debug(|line, _, _| tracing::info!("a hook says: {}", text::one_line(line, 500)))
         .register_fn("refuse", |reason: &str| {
-            stop(Dynamic::from(Refusal(text::one_line(reason, 500))))
+            terminate(Dynamic::from(Refusal(text::one_line(reason, 500))))
         })
         // Rhai's own `sleep` would hold a thread for as long as a script liked.
-        .register_fn("sleep", |_: rhai::INT| stop("it may not sleep".into()))
-        .register_fn("sleep", |_: rhai::FLOAT| stop("it may not sleep".into()));
+        .register_fn("sleep", |_: rhai::INT| terminate("it may not sleep".into()))
+        .register_fn("sleep", |_: rhai::FLOAT| terminate("it may not sleep".into()));
     effects::register(&mut engine);
     engine
 });
 
-/// Ends the script in a way that it cannot catch.
-fn stop(token: Dynamic) -> Result<(), Box<EvalAltResult>> {
+/// Ends the script with an error that is not meant for `try` to catch.
+fn terminate(token: Dynamic) -> Result<(), Box<EvalAltResult>> {
     Err(EvalAltResult::ErrorTerminated(token, Position::NONE).into())
 }
 
-/// A script that parses.
+/// Compiled Rhai code: a hook, or the value of a `script` slot. A clone shares the compiled form.
 #[derive(Clone)]
 pub struct Program {
     pub path: SitePath,
@@ -54,24 +55,26 @@ pub struct Program {
 pub struct Function {
     program: Program,
     pub name: String,
+    /// How many parameters it has.
     pub arity: usize,
 }
 
-pub struct Answer {
+/// What a script produced when it ran to its end.
+pub struct Output {
     pub value: Value,
     pub effects: Vec<Effect>,
 }
 
-/// Why a script did not come to its end.
-pub struct Halt {
+/// Why a script did not run to its end.
+pub struct ScriptError {
     pub problem: Problem,
-    /// Set if it called `refuse`, which only some events allow.
+    /// The reason, if the script called `refuse`. Callers that allow no refusal report `problem`.
     pub refusal: Option<String>,
 }
 
-impl From<Halt> for Problem {
-    fn from(halt: Halt) -> Self {
-        halt.problem
+impl From<ScriptError> for Problem {
+    fn from(error: ScriptError) -> Self {
+        error.problem
     }
 }
 
@@ -84,15 +87,15 @@ impl Program {
         Ok(Self { path: path.clone(), ast: ast.into(), source: source.into() })
     }
 
-    /// Of several with one name, the one that takes the most.
+    /// The function `name`. Of several with that name, it is the one with the most parameters.
     pub fn function(&self, name: &str) -> Option<Function> {
         let defined = self.ast.iter_functions().filter(|defined| defined.name == name);
         let arity = defined.map(|defined| defined.params.len()).max()?;
         Some(Function { program: self.clone(), name: name.to_owned(), arity })
     }
 
-    /// The value of the whole script, which can read each of `variables`.
-    pub fn evaluate(&self, variables: &Value) -> Result<Answer, Halt> {
+    /// Runs the whole program, with each field of the object `variables` as a variable.
+    pub fn evaluate(&self, variables: &Value) -> Result<Output, ScriptError> {
         self.run("the script", || {
             let variables = variables.as_object().into_iter().flatten();
             let mut scope: Scope<'_> =
@@ -101,29 +104,32 @@ impl Program {
         })
     }
 
+    /// Calls `run` within the limits. `name` is what an error message calls the code.
     fn run(
         &self,
         name: &str,
         run: impl FnOnce() -> Result<Dynamic, Box<EvalAltResult>>,
-    ) -> Result<Answer, Halt> {
+    ) -> Result<Output, ScriptError> {
         limits::within(|| {
             let value = run().and_then(|value| Ok(to_json(&value)?));
+            // The effects are taken after a failure too, or the next script would inherit them.
             let effects = effects::take();
-            Ok(Answer { value: value.map_err(|error| self.halt(name, &error))?, effects })
+            Ok(Output { value: value.map_err(|error| self.script_error(name, &error))?, effects })
         })
     }
 
-    /// Rhai drops the line at which a limit was reached, so the function's own has to do.
+    /// The line on which `function` is defined, or 1. It is used for errors that have no line of
+    /// their own, as when a limit is reached.
     fn line_of(&self, function: &str) -> usize {
-        let opens = |line: &str| {
+        let defines_function = |line: &str| {
             line.split("fn ")
                 .skip(1)
                 .any(|rest| rest.split('(').next().map(str::trim) == Some(function))
         };
-        self.source.lines().position(opens).map_or(1, |index| index + 1)
+        self.source.lines().position(defines_function).map_or(1, |index| index + 1)
     }
 
-    fn halt(&self, name: &str, error: &EvalAltResult) -> Halt {
+    fn script_error(&self, name: &str, error: &EvalAltResult) -> ScriptError {
         let cause = error.unwrap_inner();
         let (refusal, reason) = match cause {
             EvalAltResult::ErrorTerminated(token, _) => match token.clone().try_cast() {
@@ -135,19 +141,21 @@ impl Program {
             }
             _ => (None, cause.to_string()),
         };
+
         let line = cause
             .position()
             .line()
             .or(error.position().line())
             .unwrap_or_else(|| self.line_of(name.trim_matches('`')));
         let message = format!("{name} failed: {}", text::one_line(&reason, 300));
-        Halt { problem: Problem::error(&self.path, line, message), refusal }
+        ScriptError { problem: Problem::error(&self.path, line, message), refusal }
     }
 }
 
 impl Function {
-    /// It is given as many of `arguments` as it takes, and `()` for any more.
-    pub fn call(&self, arguments: &[&Value]) -> Result<Answer, Halt> {
+    /// Calls the function with as many of `arguments` as it takes, and `()` for any that are
+    /// missing.
+    pub fn call(&self, arguments: &[&Value]) -> Result<Output, ScriptError> {
         let Self { program, name, arity } = self;
         program.run(&format!("`{name}`"), || {
             let mut arguments: Vec<_> =
@@ -161,7 +169,7 @@ impl Function {
         &self.program.path
     }
 
-    /// For an answer that is not what was asked for.
+    /// A problem that reads "`name` should `what`", for a function that did something unexpected.
     pub fn should(&self, what: &str) -> Problem {
         Problem::error(
             self.path(),

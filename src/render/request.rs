@@ -1,24 +1,29 @@
-//! What a render knows of the request.
+//! The parts of an HTTP request that can affect a render.
 
 use crate::site::Fields;
 
+/// What a render is told about the request. It holds no headers and no identity: who is reading
+/// is known to the renderer's authorizer. Static builds and checks make one from a URL alone.
 #[derive(Clone, Default)]
 pub struct Request {
-    /// The URL's path, as it was sent.
+    /// The URL's path as it was sent, still percent-encoded.
     pub path: String,
+    /// The decoded query parameters, in their order.
     pub query: Vec<(String, String)>,
-    /// The captures of a `pattern`.
+    /// What the page's `pattern` captured from the path, if the page was found by its pattern.
     pub captures: Option<Fields>,
-    /// The language of menus and lists, where that is not the page's.
+    /// The language of menus and lists, if it does not follow the page's language.
     pub lang: Option<String>,
-    /// Whether to put comments around the page's text and slots, for editing them in place.
+    /// Whether to put comments around the page's body and slots, so that the in-place editor can
+    /// find them.
     pub marks_parts: bool,
-    /// A layout that is only being tried does not wait for the search index.
+    /// Whether the layouts are being run only to find their errors. Such a render skips text
+    /// searches, so that it does not wait for the search index.
     pub is_a_trial: bool,
 }
 
 impl Request {
-    /// `url` is a path, with any query.
+    /// The request for `url`, which is a path with an optional query. A fragment is ignored.
     pub fn new(url: &str) -> Self {
         let url = url.split('#').next().unwrap_or_default();
         let (path, query) = url.split_once('?').unwrap_or((url, ""));
@@ -26,6 +31,7 @@ impl Request {
         Self { path: path.to_owned(), query, ..Self::default() }
     }
 
+    /// The first value of the query parameter `name`.
     pub fn parameter(&self, name: &str) -> Option<&str> {
         self.query.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

@@ -1,4 +1,4 @@
-//! The editors whose value is run.
+//! The editors whose value is code: a Handlebars template, or a Rhai script.
 
 use serde_json::Value;
 
@@ -11,8 +11,10 @@ use crate::site::{Area, Page, Problem};
 pub struct Template;
 pub struct Script;
 
-/// A problem in the page's own file has the line of the value, and not of the file.
-fn located(problem: Problem) -> String {
+/// Words a problem in a value. Its line is counted from the start of the value and not of the
+/// page's file, so the message says so. A problem in another file, such as a partial, keeps its
+/// path.
+fn describe(problem: Problem) -> String {
     match problem.path.area() {
         Some(Area::Content) => {
             format!("on line {} of the value, {}", problem.line, problem.message)
@@ -28,13 +30,13 @@ impl Editor for Template {
 
     fn write(&self, value: &Value, _: Editors<'_>) -> Result<Value> {
         let source = as_text(value)?;
-        Compiled::new(&Area::Content.path(), &source, 0).map_err(located)?;
+        Compiled::new(&Area::Content.path(), &source, 0).map_err(describe)?;
         Ok(source.into())
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        let template = Compiled::new(&page.path, &as_text(value)?, 0).map_err(located)?;
-        render.run(render.work.renderer.layouts, &template).map_err(located)
+        let template = Compiled::new(&page.path, &as_text(value)?, 0).map_err(describe)?;
+        render.run(render.work.renderer.layouts, &template).map_err(describe)
     }
 
     fn control(&self) -> Control {
@@ -53,17 +55,17 @@ impl Editor for Script {
 
     fn write(&self, value: &Value, _: Editors<'_>) -> Result<Value> {
         let source = as_text(value)?;
-        Program::compile(&Area::Content.path(), &source).map_err(located)?;
+        Program::compile(&Area::Content.path(), &source).map_err(describe)?;
         Ok(source.into())
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
         render.work.budget.check_time().map_err(|_| "the page takes too long")?;
-        let program = Program::compile(&page.path, &as_text(value)?).map_err(located)?;
-        let answer =
-            program.evaluate(render.context.data()).map_err(|halt| located(halt.problem))?;
-        as_text(&render.with_assets_noted(answer).value)
-            .map_err(|_| "the script should end in text".into())
+        let program = Program::compile(&page.path, &as_text(value)?).map_err(describe)?;
+        let variables = render.context.data();
+        let output = program.evaluate(variables).map_err(|error| describe(error.problem))?;
+        render.collect_assets(&output.effects);
+        as_text(&output.value).map_err(|_| "the script should end in text".into())
     }
 
     fn control(&self) -> Control {

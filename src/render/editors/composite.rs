@@ -7,11 +7,13 @@ use crate::render::escape;
 use crate::render::page::session::PageRender;
 use crate::site::Page;
 
+/// A list of components, each with its settings.
 pub struct Widgets;
+/// A list of titled values, each with an editor of its own.
 pub struct Tabs;
 
 impl Editor for Widgets {
-    /// Each is a name, or a table of `widget` and its settings.
+    /// Each widget is stored as its name, or as a table of `widget` and its settings.
     fn read(&self, stored: &Value, _: Editors<'_>) -> Result<Value> {
         let widget = |stored: &Value| {
             let mut settings = stored.as_object().cloned().unwrap_or_default();
@@ -38,7 +40,7 @@ impl Editor for Widgets {
             render.work.budget.check_time().map_err(|_| "the page takes too long")?;
             let name = widget["widget"].as_str().unwrap_or_default();
             let mut settings = widget["settings"].as_object().cloned().unwrap_or_default();
-            // A component prints this as markup.
+            // A component prints `component` unescaped, so a setting must not supply it.
             settings.remove("component");
             Ok(match render.or_nothing(render.component(name, settings)) {
                 html if html.trim().is_empty() => String::new(),
@@ -54,8 +56,8 @@ impl Editor for Widgets {
 }
 
 impl Tabs {
-    /// A tab as it is stored, and as it is read, has the same three keys.
-    fn each(tabs: &Value, convert: impl Fn(Filled) -> Result<Value>) -> Result<Vec<Value>> {
+    /// Applies `convert` to each tab's value. A tab has the same three keys in both its forms.
+    fn map_values(tabs: &Value, convert: impl Fn(Filled) -> Result<Value>) -> Result<Vec<Value>> {
         let tab = |tab: &Value| {
             tab.as_object().ok_or("a tab should be a table of `title`, `editor` and `value`")?;
             let editor = tab["editor"].as_str().unwrap_or(DEFAULT_EDITOR);
@@ -68,13 +70,13 @@ impl Tabs {
 
 impl Editor for Tabs {
     fn read(&self, stored: &Value, editors: Editors<'_>) -> Result<Value> {
-        Self::each(stored, |tab| editors.get(&tab.editor)?.read(&tab.value, editors))
+        Self::map_values(stored, |tab| editors.get(&tab.editor)?.read(&tab.value, editors))
             .map(Value::from)
     }
 
     fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value> {
         let mut tabs =
-            Self::each(value, |tab| editors.get(&tab.editor)?.write(&tab.value, editors))?;
+            Self::map_values(value, |tab| editors.get(&tab.editor)?.write(&tab.value, editors))?;
         for tab in tabs.iter_mut().filter_map(Value::as_object_mut) {
             tab.retain(|key, value| key != "editor" || value != DEFAULT_EDITOR);
         }
@@ -82,15 +84,14 @@ impl Editor for Tabs {
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        let tabs = Self::each(value, |tab| tab.render(render, page).map(Value::from))?;
+        let tabs = Self::map_values(value, |tab| tab.render(render, page).map(Value::from))?;
         let number = {
-            let mut notes = render.work.notes();
-            notes.tab_sets += 1;
-            notes.tab_sets
+            let mut state = render.work.notes();
+            state.tab_sets += 1;
+            state.tab_sets
         };
-        Ok(render.or_nothing(
-            render.partial("tabs", json!({ "tabs": tabs, "group": format!("tabs-{number}") })),
-        ))
+        let variables = json!({ "tabs": tabs, "group": format!("tabs-{number}") });
+        Ok(render.or_nothing(render.run_partial("tabs", variables)))
     }
 
     fn control(&self) -> Control {

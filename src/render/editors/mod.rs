@@ -5,32 +5,42 @@ mod composite;
 mod references;
 mod scripted;
 mod text;
+mod vocabulary;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::page::session::PageRender;
+use super::template::slots::DEFAULT_EDITOR;
 use crate::hooks::Hooks;
 use crate::site::Page;
 
-pub const DEFAULT_EDITOR: &str = "markdown";
-
-/// Why a value cannot be used, as the end of a sentence.
+/// The error says why a value cannot be used. It is worded to follow "in the slot `name`, ".
 type Result<T> = std::result::Result<T, String>;
 
+/// One type of value that a slot can hold, such as Markdown, an image or a set of tabs.
+///
+/// A value has two forms. The stored form is in a page's front matter, where people may write it in
+/// several ways. The normal form is the single shape that the admin's controls and [`Self::render`]
+/// work with. [`Self::read`] and [`Self::write`] convert between them.
+///
+/// To add a built-in editor, implement this trait and add a row to [`BUILT_IN`]. A site adds its
+/// own through a hook.
 pub trait Editor: Sync {
-    /// The value as forms and `render` have it, from any of the ways that people store it.
+    /// Converts a stored value to the normal form.
     fn read(&self, stored: &Value, editors: Editors<'_>) -> Result<Value>;
 
-    /// What to store for `value`: the shortest form that reads back the same.
+    /// Checks a value in the normal form, and returns the shortest stored form that means the same.
     fn write(&self, value: &Value, editors: Editors<'_>) -> Result<Value>;
 
-    /// `page` is the one that holds the value, which an ancestor of the job's page can be.
+    /// Turns a value in the normal form into HTML. `page` is the one that stores the value. If the
+    /// slot is inherited, that is not the page which is being rendered.
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String>;
 
+    /// The form control with which the admin edits the value.
     fn control(&self) -> Control;
 
-    /// Whether storing a value takes the `scripts` right, whatever it says.
+    /// Whether the value is run as code. Storing any value then takes the `scripts` right.
     fn runs_code(&self) -> bool {
         false
     }
@@ -57,7 +67,7 @@ pub enum Control {
     Tabs,
 }
 
-/// Each with its name, and what a form calls it.
+/// The name, the label in forms, and the implementation of each built-in editor.
 const BUILT_IN: [(&str, &str, &dyn Editor); 11] = [
     ("richtext", "Rich text", &text::Text(Control::RichText)),
     ("markdown", "Markdown", &text::Text(Control::Markdown)),
@@ -72,15 +82,16 @@ const BUILT_IN: [(&str, &str, &dyn Editor); 11] = [
     ("script", "Script", &code::Script),
 ];
 
+/// Finds a built-in editor, ignoring case and separators, so `Rich-Text` finds `richtext`.
 fn built_in(name: &str) -> Option<&'static dyn Editor> {
     let name = name.replace(['-', '_', ' '], "");
     BUILT_IN
         .iter()
-        .find(|(known, ..)| known.eq_ignore_ascii_case(&name))
+        .find(|(built_in_name, ..)| built_in_name.eq_ignore_ascii_case(&name))
         .map(|(.., editor)| *editor)
 }
 
-/// A value, and the editor that it is for.
+/// A slot's value in its normal form, with the name of its editor.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Filled {
     pub editor: String,
@@ -94,7 +105,7 @@ impl Filled {
     }
 }
 
-/// The registry: the hooks' editors, then the built-in ones.
+/// The editors of a site, by name. One that a hook registers wins over a built-in one.
 #[derive(Clone, Copy)]
 pub struct Editors<'a>(&'a Hooks);
 
@@ -103,25 +114,30 @@ impl<'a> Editors<'a> {
         Self(hooks)
     }
 
+    /// The names of the built-in editors, and then of the others.
     pub fn names(self) -> impl Iterator<Item = &'a str> {
         let added = self.0.extensions.editors.keys().filter(|name| built_in(name).is_none());
         BUILT_IN.iter().map(|(name, ..)| *name).chain(added.map(String::as_str))
     }
 
+    /// What a form calls the editor `name`.
     pub fn label(self, name: &str) -> Option<&'a str> {
-        let built_in =
-            BUILT_IN.iter().find(|(known, ..)| *known == name).map(|(_, label, _)| *label);
+        let built_in = BUILT_IN
+            .iter()
+            .find(|(built_in_name, ..)| *built_in_name == name)
+            .map(|(_, label, _)| *label);
         built_in.or_else(|| Some(&self.0.extensions.editors.get(name)?.label))
     }
 
     pub(super) fn get(self, name: &str) -> Result<&'a dyn Editor> {
         let scripted = self.0.extensions.editors.get(name).map(|editor| editor as &dyn Editor);
         scripted.or(built_in(name)).ok_or_else(|| {
-            let known = self.names().collect::<Vec<_>>().join(", ");
-            format!("there is no editor called `{name}`: the editors are {known}")
+            let names = self.names().collect::<Vec<_>>().join(", ");
+            format!("there is no editor called `{name}`: the editors are {names}")
         })
     }
 
+    /// Whether the editor `name` runs its value. An unknown editor renders nothing, so it does not.
     pub(super) fn runs_code(self, name: &str) -> bool {
         self.get(name).is_ok_and(Editor::runs_code)
     }
@@ -130,26 +146,29 @@ impl<'a> Editors<'a> {
         self.get(name).map(Editor::control)
     }
 
-    /// `stored` is a value for `usual`, or a table of `editor` and `value`.
-    pub fn read(self, stored: &Value, usual: &str) -> Result<Filled> {
+    /// Reads a stored value. It is either a table of `editor` and `value`, or a bare value for
+    /// `default_editor`.
+    pub fn read(self, stored: &Value, default_editor: &str) -> Result<Filled> {
         let (editor, value) = match stored.get("editor") {
             Some(name) => (name.as_str().ok_or("`editor` should be a name")?, &stored["value"]),
-            None => (usual, stored),
+            None => (default_editor, stored),
         };
         Ok(Filled { editor: editor.to_owned(), value: self.get(editor)?.read(value, self)? })
     }
 
-    /// The editor is named only where it is not the `usual` one.
-    pub fn write(self, filled: &Filled, usual: &str) -> Result<Value> {
+    /// The stored form of `filled`. It is a bare value if that is for `default_editor`, and could
+    /// not be mistaken for a table that names an editor.
+    pub fn write(self, filled: &Filled, default_editor: &str) -> Result<Value> {
         let value = self.get(&filled.editor)?.write(&filled.value, self)?;
-        let is_bare = filled.editor == usual && value.get("editor").is_none();
+        let is_bare = filled.editor == default_editor && value.get("editor").is_none();
         Ok(if is_bare { value } else { json!({ "editor": filled.editor, "value": value }) })
     }
 
-    /// Each editor that a stored value switches to, in its tabs too.
+    /// The name of every editor that a stored value chooses, including those of its tabs.
     pub(super) fn named_in(stored: &Value) -> Vec<&str> {
         match stored {
             Value::Array(tabs) => tabs.iter().flat_map(Self::named_in).collect(),
+            // A widget's setting may be called `editor` too, and names no editor.
             Value::Object(table)
                 if !table.contains_key("widget") || table.contains_key("value") =>
             {
@@ -161,7 +180,7 @@ impl<'a> Editors<'a> {
     }
 }
 
-/// Text with its spaces, which matter in Markdown and in code. No value is empty text.
+/// `value` as text, untrimmed because spaces matter in Markdown and code. Null is empty text.
 fn as_text(value: &Value) -> Result<String> {
     match value {
         Value::Null => Ok(String::new()),
@@ -170,7 +189,7 @@ fn as_text(value: &Value) -> Result<String> {
     }
 }
 
-/// No value is an empty list.
+/// `value` as a list. Null and empty text are an empty list.
 fn as_list(value: &Value) -> &[Value] {
     if value.is_null() || value == "" { &[] } else { crate::site::values::each(value) }
 }

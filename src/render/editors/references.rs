@@ -6,21 +6,25 @@ use super::{Control, Editor, Editors, Result, as_list, as_text};
 use crate::render::page::session::PageRender;
 use crate::site::{Node, Page};
 
+/// A picture, stored as its URL or as a table of `src` and `alt`.
 pub struct Image;
+/// A link to a page, stored as its URL or its id.
 pub struct PageReference;
+/// A list of links to pages.
 pub struct PageList;
 
 fn as_name(value: &Value) -> Result<String> {
     as_text(value).map(|name| name.trim().to_owned())
 }
 
-/// A page that is gone is reported. One that is hidden from this reader is just left out.
-fn visible<'a>(name: &Value, render: &PageRender<'a>, page: &Page) -> Option<Node<'a>> {
-    let (renderer, name) = (render.work.renderer, name.as_str().filter(|name| !name.is_empty())?);
+/// The page that `name` refers to, if the actor can see it. A page that does not exist is reported
+/// against `page`, which stores the reference. A hidden one is left out silently.
+fn visible_page<'a>(name: &Value, render: &PageRender<'a>, page: &Page) -> Option<Node<'a>> {
+    let renderer = render.work.renderer;
+    let name = name.as_str().filter(|name| !name.is_empty())?;
     let Some(node) = renderer.site.page_named(name) else {
-        render.work.report(
-            page.warning("slots", format!("a slot names the page {name}, and there is none")),
-        );
+        let message = format!("a slot names the page {name}, and there is none");
+        render.work.report(page.warning("slots", message));
         return None;
     };
     renderer.authorizer.can_see(&node).then_some(node)
@@ -38,7 +42,8 @@ impl Editor for Image {
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
-        let (src, alt) = (as_text(&value["src"])?, as_text(&value["alt"])?);
+        let src = as_text(&value["src"])?;
+        let alt = as_text(&value["alt"])?;
         Ok(if src.is_empty() { src } else { render.picture(&src, vec![("alt".into(), alt)]) })
     }
 
@@ -57,7 +62,7 @@ impl Editor for PageReference {
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        Ok(visible(value, render, page).map(|node| render.link_to(&node)).unwrap_or_default())
+        Ok(visible_page(value, render, page).map(|node| render.link_to(&node)).unwrap_or_default())
     }
 
     fn control(&self) -> Control {
@@ -77,7 +82,7 @@ impl Editor for PageList {
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
         Ok(render.links_to(
-            as_list(value).iter().filter_map(|name| visible(name, render, page)),
+            as_list(value).iter().filter_map(|name| visible_page(name, render, page)),
             "pages",
         ))
     }

@@ -1,4 +1,4 @@
-//! The editors whose value is what a person wrote.
+//! The editors whose value is text: plain text, Markdown, rich text and HTML.
 
 use serde_json::Value;
 
@@ -7,7 +7,7 @@ use crate::render::page::session::PageRender;
 use crate::render::{escape, markdown};
 use crate::site::Page;
 
-/// Rich text and raw HTML differ only in their control.
+/// The control decides how the text is rendered. Rich text and HTML are both stored as HTML.
 pub struct Text(pub Control);
 
 impl Editor for Text {

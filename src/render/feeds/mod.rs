@@ -8,26 +8,28 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::html::document;
+use super::page::placeholder;
 use super::page::session::{PageRender, RenderSession};
 use super::{Renderer, Request};
 use crate::access::Visibility;
 use crate::site::{Node, ReadError, SitePath, url};
 
-/// Stands for the scheme and host while the site has no `base_url`. No page's text can have it.
+/// Stands for the scheme and host in a feed of a site that has no `base_url`. The caller replaces
+/// it with the request's. No page can forge it, because escaping removes this character.
 pub const ORIGIN: &str = "\u{fffe}";
-const URLS_IN_A_SITEMAP: usize = 50_000;
+const MAX_SITEMAP_URLS: usize = 50_000;
 const DEFAULT_PRIORITY: f64 = 0.5;
-const ENTRIES: usize = 20;
-/// What the entries' links hold for the origin until they are escaped.
-const SOME_ORIGIN: &str = "https://origin.pleach.invalid";
+const MAX_FEED_ENTRIES: usize = 20;
+/// Stands for the origin before escaping, which would remove [`ORIGIN`] itself.
+const UNESCAPED_ORIGIN: &str = "https://origin.pleach.invalid";
 
 static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     let mut registry = Handlebars::new();
     registry.register_escape_fn(|text| {
-        let is_allowed =
+        let is_valid_in_xml =
             |c: &char| matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..);
-        super::escape(&text.chars().filter(is_allowed).collect::<String>())
-            .replace(SOME_ORIGIN, ORIGIN)
+        super::escape(&text.chars().filter(is_valid_in_xml).collect::<String>())
+            .replace(UNESCAPED_ORIGIN, ORIGIN)
     });
     let templates = [
         ("sitemap", include_str!("sitemap.hbs")),
@@ -41,20 +43,23 @@ static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     registry
 });
 
+/// A file that Pleach generates for programs to read.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Feed {
-    /// With the number of one part of it, from 1.
+    /// The whole sitemap, or one part of a large one. Parts are numbered from 1.
     Sitemap(Option<usize>),
     Atom,
     Robots,
 }
 
 impl Feed {
+    /// The feed that `request` asks for, if it asks for one.
     pub fn at(request: &Request) -> Option<Self> {
         match &*request.path {
-            "/sitemap.xml" => {
-                Some(Self::Sitemap(request.parameter("part").map(str::parse).transpose().ok()?))
-            }
+            "/sitemap.xml" => match request.parameter("part") {
+                Some(part) => Some(Self::Sitemap(Some(part.parse().ok()?))),
+                None => Some(Self::Sitemap(None)),
+            },
             "/feed.xml" => Some(Self::Atom),
             "/robots.txt" => Some(Self::Robots),
             _ => None,
@@ -70,27 +75,27 @@ impl Feed {
     }
 }
 
-/// When a file last changed.
+/// Tells when a file last changed.
 type Modified<'a> = &'a dyn Fn(&SitePath) -> Option<Timestamp>;
 
 impl<'a> Renderer<'a> {
-    /// `None` for a part that the sitemap does not have.
+    /// Renders `feed`. Returns `None` for a part that the sitemap does not have.
     pub fn feed(self, feed: Feed, modified: Modified<'_>) -> Result<Option<String>, ReadError> {
-        let origin = self.site.settings().base_url.as_deref().unwrap_or(SOME_ORIGIN);
+        let origin = self.site.settings().base_url.as_deref().unwrap_or(UNESCAPED_ORIGIN);
         let (template, mut data) = match feed {
             Feed::Robots => ("robots", json!({})),
-            Feed::Atom => ("atom", self.atom(origin, modified)?),
+            Feed::Atom => ("atom", self.atom_data(origin, modified)?),
             Feed::Sitemap(part) => {
-                let pages = self.indexed();
-                let mut parts = pages.chunks(URLS_IN_A_SITEMAP);
-                let urls = |pages: &[Node<'_>]| json!({ "urls": pages.iter().map(|page| self.url(page, modified)).collect::<Vec<_>>() });
-                match part.map(|part| parts.nth(part.checked_sub(1)?)) {
-                    None if parts.len() > 1 => {
-                        ("sitemaps", json!({ "parts": Vec::from_iter(1..=parts.len()) }))
-                    }
-                    None => ("sitemap", urls(&pages)),
-                    Some(Some(pages)) => ("sitemap", urls(pages)),
-                    Some(None) => return Ok(None),
+                let pages = self.indexable_pages();
+                let mut parts = pages.chunks(MAX_SITEMAP_URLS);
+                if let Some(number) = part {
+                    let part = number.checked_sub(1).and_then(|index| parts.nth(index));
+                    let Some(pages) = part else { return Ok(None) };
+                    ("sitemap", sitemap_data(pages, modified))
+                } else if parts.len() > 1 {
+                    ("sitemaps", json!({ "parts": Vec::from_iter(1..=parts.len()) }))
+                } else {
+                    ("sitemap", sitemap_data(&pages, modified))
                 }
             }
         };
@@ -98,61 +103,81 @@ impl<'a> Renderer<'a> {
         TEMPLATES.render(template, &data).map(Some).map_err(|error| ReadError::Failed(error.into()))
     }
 
-    /// The pages that are open to this reader, and the first of their kind.
-    fn indexed(self) -> Vec<Node<'a>> {
+    /// The pages that the actor may read and that a search engine should index. That leaves out
+    /// redirects, pages with `noindex`, and pages whose canonical URL is another's.
+    fn indexable_pages(self) -> Vec<Node<'a>> {
+        let base_url = self.site.settings().base_url.as_deref().unwrap_or_default();
         let mut pages: Vec<_> =
             self.authorizer.walk(self.site.root()).map(|(node, _)| node).collect();
+
+        // A page that is made the home page takes over the URL of the top of the tree.
         let homes = pages.iter().filter(|page| !page.is_top() && page.is_home());
-        let taken: HashSet<_> = homes.map(Node::url).collect();
+        let home_urls: HashSet<_> = homes.map(Node::url).collect();
+
         pages.retain(|page| {
             let attributes = page.attributes();
             let is_copy = attributes.head.canonical.as_ref().is_some_and(|canonical| {
-                let base = self.site.settings().base_url.as_deref().unwrap_or_default();
-                url::tidy(canonical.strip_prefix(base).unwrap_or(canonical)) != page.url()
+                url::tidy(canonical.strip_prefix(base_url).unwrap_or(canonical)) != page.url()
             });
-            let is_replaced = page.is_top() && taken.contains(&page.url());
+            let is_replaced = page.is_top() && home_urls.contains(&page.url());
             !(attributes.noindex || is_copy || is_replaced || page.redirect().is_some())
                 && self.authorizer.visibility_of(page) == Visibility::Open
         });
         pages
     }
 
-    fn url(self, node: &Node<'_>, modified: Modified<'_>) -> Value {
-        let priority = node.attributes().head.priority.unwrap_or(DEFAULT_PRIORITY);
-        json!({ "url": node.url(), "priority": priority, "modified": node.page().and_then(|page| modified(&page.path)) })
-    }
-
-    /// The newest pages by `date`. A site that dates none gets those that changed last.
-    fn atom(self, origin: &str, modified: Modified<'_>) -> Result<Value, ReadError> {
+    /// The newest pages by `date`. If no page has a date, they are those that changed last.
+    fn atom_data(self, origin: &str, modified: Modified<'_>) -> Result<Value, ReadError> {
+        let mut pages = self.indexable_pages();
+        let has_dates = pages.iter().any(|page| page.attributes().date.is_some());
         let changed = |node: &Node<'_>| modified(&node.page()?.path);
-        let mut pages = self.indexed();
-        let is_dated = pages.iter().any(|page| page.attributes().date.is_some());
-        let date = |node: &Node<'_>| if is_dated { node.attributes().date } else { changed(node) };
-        pages.retain(|page| date(page).is_some());
-        pages.sort_by_cached_key(|page| std::cmp::Reverse(date(page)));
-        pages.truncate(ENTRIES);
-        let updated = |node: &Node<'_>| changed(node).max(date(node));
-        let entry = |node: &Node<'_>| {
+        let published =
+            |node: &Node<'_>| if has_dates { node.attributes().date } else { changed(node) };
+        let updated = |node: &Node<'_>| changed(node).max(published(node));
+
+        pages.retain(|page| published(page).is_some());
+        pages.sort_by_cached_key(|page| std::cmp::Reverse(published(page)));
+        pages.truncate(MAX_FEED_ENTRIES);
+
+        let mut entries = Vec::with_capacity(pages.len());
+        for node in &pages {
             let request = Request::new(&node.url());
-            let work = RenderSession::new(self, &request);
-            let mut render = PageRender::of(&work, node);
+            let session = RenderSession::new(self, &request);
+            let mut render = PageRender::of(&session, node);
             let (html, _) = render.body(false)?;
-            let html = super::page::assets::without_marks(&html);
-            let content =
-                document::with_links(&html, |link| match url::resolve(&request.path, link) {
-                    link if url::is_elsewhere(&link) => link,
-                    link => format!("{origin}{link}"),
-                });
-            Ok(
-                json!({ "page": render.page(), "published": date(node), "updated": updated(node), "content": content }),
-            )
-        };
+            entries.push(json!({
+                "page": render.page(),
+                "published": published(node),
+                "updated": updated(node),
+                "content": entry_content(&html, origin, &request.path),
+            }));
+        }
+
         let settings = self.site.settings();
         Ok(json!({
             "name": settings.name,
             "slogan": settings.slogan,
             "updated": pages.iter().filter_map(updated).max().unwrap_or(Timestamp::UNIX_EPOCH),
-            "entries": pages.iter().map(entry).collect::<Result<Vec<_>, ReadError>>()?,
+            "entries": entries,
         }))
     }
+}
+
+fn sitemap_data(pages: &[Node<'_>], modified: Modified<'_>) -> Value {
+    let entry = |node: &Node<'_>| {
+        json!({
+            "url": node.url(),
+            "priority": node.attributes().head.priority.unwrap_or(DEFAULT_PRIORITY),
+            "modified": node.page().and_then(|page| modified(&page.path)),
+        })
+    };
+    json!({ "urls": pages.iter().map(entry).collect::<Vec<_>>() })
+}
+
+/// The body of the page at `page_url` with absolute links, since a feed is read outside its site.
+fn entry_content(html: &str, origin: &str, page_url: &str) -> String {
+    document::with_links(&placeholder::remove_all(html), |link| {
+        let link = url::resolve(page_url, link);
+        if url::is_elsewhere(&link) { link } else { format!("{origin}{link}") }
+    })
 }

@@ -5,27 +5,24 @@ use std::collections::VecDeque;
 use handlebars::{BlockParamHolder, JsonTruthy, Output};
 use serde_json::Value;
 
-use super::functions::{compare, same};
-use super::{Call, Result};
+use super::call::{Call, Result};
+use super::functions::{compare, loosely_equal};
+use crate::render::page::session::ChooseBlock;
 
-/// A `choose` that is being rendered.
-pub struct Choice {
-    subject: Option<Value>,
-    is_made: bool,
-}
-
-/// `value`, or `a "<" b`.
-fn holds(call: &Call<'_, '_, '_>) -> Result<bool> {
+/// A condition is either one value or a comparison such as `a "<" b`.
+fn evaluate_condition(call: &Call<'_, '_, '_>) -> Result<bool> {
     match call.helper.params().len() {
         3 => compare(call),
         _ => Ok(call.argument(0)?.is_truthy(call.flag("includeZero"))),
     }
 }
 
-pub fn condition(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, wanted: bool) -> Result {
-    call.either(holds(call)? == wanted, out)
+/// `{{#if}}`, for which `expected` is true, and `{{#unless}}`, for which it is false.
+pub fn condition(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, expected: bool) -> Result {
+    call.print_branch(evaluate_condition(call)? == expected, out)
 }
 
+/// `{{#each}}` over a list or a table, with more `@` variables than Handlebars' own has.
 pub fn each(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     match call.argument(0)? {
         Value::Array(items) => call.for_each(
@@ -34,63 +31,71 @@ pub fn each(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         ),
         Value::Object(fields) => call
             .for_each(fields.iter().map(|(key, value)| (key.as_str().into(), value.clone())), out),
-        _ => call.either(false, out),
+        _ => call.print_branch(false, out),
     }
 }
 
+/// `{{#choose}}`, inside which only the first `when` or `otherwise` that matches is printed.
 pub fn choose(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let subject = call.arguments().next().cloned();
-    call.render.work.notes().choices.push(Choice { subject, is_made: false });
-    let printed = call.either(true, out);
-    call.render.work.notes().choices.pop();
+    call.render.work.notes().choose_blocks.push(ChooseBlock { subject, has_matched: false });
+    let printed = call.print_branch(true, out);
+    call.render.work.notes().choose_blocks.pop();
     printed
 }
 
+/// `{{#when}}` matches if an argument equals the subject of its `choose`. If that has no subject,
+/// the arguments are a condition.
 pub fn when(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let is_chosen = decide(call, |subject| match subject {
-        Some(subject) => Ok(call.arguments().any(|value| same(subject, value))),
-        None => holds(call),
+    let is_chosen = take_branch(call, |subject| match subject {
+        Some(subject) => Ok(call.arguments().any(|value| loosely_equal(subject, value))),
+        None => evaluate_condition(call),
     });
-    call.either(is_chosen?, out)
+    call.print_branch(is_chosen?, out)
 }
 
 pub fn otherwise(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    call.either(decide(call, |_| Ok(true))?, out)
+    call.print_branch(take_branch(call, |_| Ok(true))?, out)
 }
 
-/// True for the first branch of the nearest `choose` that `fits`.
-fn decide(
+/// Whether to print a branch of the nearest `choose`: it `matches`, and no earlier one did.
+fn take_branch(
     call: &Call<'_, '_, '_>,
-    fits: impl FnOnce(Option<&Value>) -> Result<bool>,
+    matches: impl FnOnce(Option<&Value>) -> Result<bool>,
 ) -> Result<bool> {
-    let mut notes = call.render.work.notes();
-    let choice = notes.choices.last_mut().ok_or_else(|| call.fault("belongs inside `choose`"))?;
-    let is_chosen = !choice.is_made && fits(choice.subject.as_ref())?;
-    choice.is_made |= is_chosen;
+    let mut state = call.render.work.notes();
+    let block =
+        state.choose_blocks.last_mut().ok_or_else(|| call.error("belongs inside `choose`"))?;
+    let is_chosen = !block.has_matched && matches(block.subject.as_ref())?;
+    block.has_matched |= is_chosen;
     Ok(is_chosen)
 }
 
-/// A variable lasts to the end of its layout, so a loop can add to one.
+/// `{{set name=value}}` changes the variable in the scope that has it, or else creates it in the
+/// outermost one. It therefore outlives its block, so a loop can add to a total.
 pub fn set(call: &mut Call<'_, '_, '_>, _: &mut dyn Output) -> Result {
     if call.helper.hash().is_empty() {
-        return Err(call.fault("needs a name and a value: {{set total=0}}"));
+        return Err(call.error("needs a name and a value: {{set total=0}}"));
     }
-    let mut scopes = call.state.replace_blocks(VecDeque::new());
+
+    // Handlebars lends out only the innermost scope, so all of them are taken and then put back.
+    let mut scopes = call.render_context.replace_blocks(VecDeque::new());
+    let outermost = scopes.len().saturating_sub(1);
     for (name, value) in call.helper.hash() {
-        let holder = scopes.iter().position(|scope| scope.get_block_param(name).is_some());
-        if let Some(scope) = scopes.get_mut(holder.unwrap_or(scopes.len().saturating_sub(1))) {
+        let defined_in = scopes.iter().position(|scope| scope.get_block_param(name).is_some());
+        if let Some(scope) = scopes.get_mut(defined_in.unwrap_or(outermost)) {
             scope.set_block_param(name, BlockParamHolder::Value(value.value().clone()));
         }
     }
-    call.state.replace_blocks(scopes);
+    call.render_context.replace_blocks(scopes);
     Ok(())
 }
 
-/// Gives a partial the parameters that its caller left out.
+/// `{{defaults name=value}}` gives a partial the parameters that its caller left out.
 pub fn defaults(call: &mut Call<'_, '_, '_>, _: &mut dyn Output) -> Result {
     for (name, value) in call.helper.hash() {
         let is_given = call.look_up(name)?.is_some_and(|given| !given.is_null());
-        if let Some(scope) = call.state.block_mut().filter(|_| !is_given) {
+        if !is_given && let Some(scope) = call.render_context.block_mut() {
             scope.set_block_param(name, BlockParamHolder::Value(value.value().clone()));
         }
     }

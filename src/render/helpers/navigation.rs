@@ -1,106 +1,122 @@
-//! The ways around the site: menus, the breadcrumb, and a page's neighbours.
+//! Navigation helpers: menus, the breadcrumb, and a page's neighbours.
 
 use handlebars::{JsonRender, Output};
 use serde_json::{Value, json};
 
-use super::{Call, Result};
+use super::call::{Call, Result};
 use crate::render::escape;
-use crate::render::page::menu::{self, Menu, Shape};
+use crate::render::page::menu::{self, Menu, MenuOptions};
 use crate::render::template::context;
 use crate::site::Node;
 
 const DEFAULT_DEPTH: usize = 2;
 
+/// `{{navigation}}` prints the menu of the whole site, or of the page that `parent` names.
 pub fn navigation(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let top = call.parent(Some(call.render.work.renderer.site.root()));
-    print_menu(call, top, call.whole("from_level")?.unwrap_or(1), out)
+    print_menu(call, top, call.integer_option("from_level")?.unwrap_or(1), out)
 }
 
-/// The part of the site that the page is in.
+/// `{{branch}}` prints the menu of the top-level section that the page is in.
 pub fn branch(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     print_menu(call, Some(call.render.work.renderer.site.root()), 2, out)
 }
 
-/// Level 1 is the children of `top`. A lower level is taken on the way to the page.
+/// Prints a menu that starts `from_level` levels below `top`.
 fn print_menu<'c>(
     call: &mut Call<'c, '_, '_>,
     top: Option<Node<'c>>,
     from_level: usize,
     out: &mut dyn Output,
 ) -> Result {
-    let parent = top.and_then(|top| {
-        let way =
-            call.render.node.iter().flat_map(|node| node.trail().into_iter().chain([node.clone()]));
-        let mut way = way.skip_while(|node| node.shared_place() != top.shared_place());
-        if from_level > 1 { way.nth(from_level - 1) } else { Some(top.clone()) }
-    });
+    let parent = top.and_then(|top| menu_parent(call.render.node.as_ref(), top, from_level));
     let classes = call.option("classes").map(|classes| match classes {
         Value::Array(classes) => classes.iter().map(JsonRender::render).collect(),
         classes => classes.render().split([' ', ',']).map(str::to_owned).collect(),
     });
-    let depth = call.whole("depth")?.unwrap_or(DEFAULT_DEPTH);
-    let menu = Menu::new(
-        call.render,
-        Shape { depth, limit: call.whole("limit")?.unwrap_or(usize::MAX), classes },
-    );
-    let least = call.whole("min_children")?.unwrap_or(0);
-    let parent = parent.filter(|parent| menu.pages(parent).take(least).count() == least);
-    let entries = parent.map(|parent| menu.entries(&parent, 1)).transpose()?.unwrap_or_default();
+    let options = MenuOptions {
+        depth: call.integer_option("depth")?.unwrap_or(DEFAULT_DEPTH),
+        limit: call.integer_option("limit")?.unwrap_or(usize::MAX),
+        classes,
+    };
+    let min_children = call.integer_option("min_children")?.unwrap_or(0);
+
+    let menu = Menu::new(call.render, options);
+    let entries = match parent {
+        Some(parent) if menu.children(&parent).take(min_children).count() == min_children => {
+            menu.entries(&parent, 1)?
+        }
+        _ => Vec::new(),
+    };
+
     if call.helper.is_block() {
-        return items(call, json!(entries), out);
+        return call.print_items(json!(entries), out);
     }
     let mut html = String::new();
-    menu::write(&entries, &mut html);
+    menu::write_html(&entries, &mut html);
     Ok(out.write(&html)?)
 }
 
-/// As a block, a helper that lists things hands them over as `items`.
-pub fn items(call: &mut Call<'_, '_, '_>, items: Value, out: &mut dyn Output) -> Result {
-    if items.as_array().is_some_and(Vec::is_empty) {
-        return call.either(false, out);
+/// The page whose children are at `level` below `top`. For level 1 that is `top`. For a deeper
+/// level it is on the way from `top` to the `current` page, if that way is long enough.
+fn menu_parent<'a>(current: Option<&Node<'a>>, top: Node<'a>, level: usize) -> Option<Node<'a>> {
+    if level <= 1 {
+        return Some(top);
     }
-    call.with(json!({ "items": items }), out)
+    let current = current?;
+    let from_root = current.trail().into_iter().chain([current.clone()]);
+    from_root.skip_while(|node| node.shared_place() != top.shared_place()).nth(level - 1)
 }
 
+/// `{{breadcrumb}}` prints the way from the home page to this one.
 pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let (render, authorizer) = (call.render, call.render.work.renderer.authorizer);
+    let render = call.render;
+    let authorizer = render.work.renderer.authorizer;
     let Some(node) = render.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page())
     else {
-        return call.either(false, out);
+        return call.print_branch(false, out);
     };
-    let label = |node: &Node<'_>| match node.is_top() {
-        true => render.translate(&node.label(), None).to_owned(),
-        false => node.label(),
+
+    // The top of the tree usually has the built-in label, which needs translating.
+    let label = |node: &Node<'_>| {
+        if node.is_top() { render.translate(&node.label(), None).to_owned() } else { node.label() }
     };
     let mut trail = node.trail();
-    trail.retain(|above| authorizer.can_see(above) && (above.is_top() || !above.is_home()));
+    trail.retain(|ancestor| {
+        authorizer.can_see(ancestor) && (ancestor.is_top() || !ancestor.is_home())
+    });
+
     if call.helper.is_block() {
         let crumb = |page: &Node<'_>| {
             context::joined(
-                context::item(page, authorizer),
+                context::list_item(page, authorizer),
                 json!({ "label": label(page), "active": page.place() == node.place() }),
             )
         };
-        return items(call, trail.iter().chain([node]).map(crumb).collect(), out);
+        return call.print_items(trail.iter().chain([node]).map(crumb).collect(), out);
     }
+
     out.write(r#"<ol class="breadcrumb">"#)?;
-    for above in &trail {
+    for ancestor in &trail {
         write!(
             out,
             r#"<li><a href="{}">{}</a></li>"#,
-            escape(&authorizer.link_to(above)),
-            escape(&label(above))
+            escape(&authorizer.link_to(ancestor)),
+            escape(&label(ancestor))
         )?;
     }
     Ok(write!(out, r#"<li aria-current="page">{}</li></ol>"#, escape(&node.label()))?)
 }
 
-/// The page before or after this one, among its parent's.
+/// `{{previous}}` and `{{next}}` link to the sibling before or after this page.
 pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
-    let (render, authorizer) = (call.render, call.render.work.renderer.authorizer);
+    let render = call.render;
+    let authorizer = render.work.renderer.authorizer;
     match render.node.as_ref().and_then(|node| authorizer.neighbour(node, is_next)) {
-        None => call.either(false, out),
-        Some(page) if call.helper.is_block() => call.with(context::item(&page, authorizer), out),
+        None => call.print_branch(false, out),
+        Some(page) if call.helper.is_block() => {
+            call.print_with(context::list_item(&page, authorizer), out)
+        }
         Some(page) => {
             let rel = if is_next { "next" } else { "prev" };
             Ok(write!(

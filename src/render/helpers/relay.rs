@@ -1,5 +1,8 @@
-//! A helper in the registry cannot borrow from one render, and giving each render its own fifty
-//! is slow. So the registry's pass every call on to the single one that the render has.
+//! Passes calls from the shared registry to the dispatcher of the current render.
+//!
+//! A helper in the registry cannot borrow from a render, and registering some fifty local helpers
+//! for each render would be slow. So each render registers one, and every built-in name in the
+//! registry forwards to it.
 
 use std::rc::Rc;
 
@@ -7,16 +10,20 @@ use handlebars::{
     Context, Handlebars, Helper, HelperDef, HelperResult, Output, RenderContext, ScopedJson,
 };
 
-use super::Result;
-use crate::render::template::failure;
+use super::call::Result;
+use crate::render::template::render_error;
 
-/// No template can spell it with the space.
+/// The name of the render's dispatcher. It contains a space, so that no template can call it.
 pub const TARGET: &str = "this render";
 
 pub struct Relay;
 
-fn target<'rc>(state: &RenderContext<'_, 'rc>) -> Result<Rc<dyn HelperDef + Send + Sync + 'rc>> {
-    state.get_local_helper(TARGET).ok_or_else(|| failure("helpers cannot be called here"))
+fn target<'rc>(
+    render_context: &RenderContext<'_, 'rc>,
+) -> Result<Rc<dyn HelperDef + Send + Sync + 'rc>> {
+    render_context
+        .get_local_helper(TARGET)
+        .ok_or_else(|| render_error("helpers cannot be called here"))
 }
 
 impl HelperDef for Relay {
@@ -25,9 +32,9 @@ impl HelperDef for Relay {
         helper: &Helper<'rc>,
         registry: &'reg Handlebars<'reg>,
         data: &'rc Context,
-        state: &mut RenderContext<'reg, 'rc>,
+        render_context: &mut RenderContext<'reg, 'rc>,
     ) -> Result<ScopedJson<'rc>> {
-        target(state)?.call_inner(helper, registry, data, state)
+        target(render_context)?.call_inner(helper, registry, data, render_context)
     }
 
     fn call<'reg: 'rc, 'rc>(
@@ -35,9 +42,9 @@ impl HelperDef for Relay {
         helper: &Helper<'rc>,
         registry: &'reg Handlebars<'reg>,
         data: &'rc Context,
-        state: &mut RenderContext<'reg, 'rc>,
+        render_context: &mut RenderContext<'reg, 'rc>,
         out: &mut dyn Output,
     ) -> HelperResult {
-        target(state)?.call(helper, registry, data, state, out)
+        target(render_context)?.call(helper, registry, data, render_context, out)
     }
 }

@@ -1,17 +1,18 @@
-//! `{{toc}}`: links to the headings in the page's text.
+//! `{{toc}}`: links to the headings in the page's body.
 
 use handlebars::Output;
 use serde::Serialize;
 use serde_json::json;
 
-use super::{Call, Result, navigation};
+use super::call::{Call, Result};
 use crate::render::escape;
 use crate::render::html::markup;
 use crate::render::markdown::Anchors;
+use crate::render::page::anchors::MissingId;
 use crate::render::page::session::PageRender;
 use crate::site::url;
 
-/// `<h1>` is the page's title.
+/// The table starts at `<h2>`, because `<h1>` is the page's title.
 const FIRST_LEVEL: u8 = 2;
 const DEFAULT_DEPTH: u8 = 2;
 
@@ -24,50 +25,60 @@ struct Heading {
 }
 
 pub fn toc(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let levels =
-        FIRST_LEVEL..FIRST_LEVEL.saturating_add(call.whole("depth")?.unwrap_or(DEFAULT_DEPTH));
+    let depth = call.integer_option("depth")?.unwrap_or(DEFAULT_DEPTH);
+    let levels = FIRST_LEVEL..FIRST_LEVEL.saturating_add(depth);
     let mut tree = Vec::new();
-    for heading in
-        headings(call.render).into_iter().filter(|heading| levels.contains(&heading.level))
-    {
-        nest(&mut tree, heading);
+    for heading in headings(call.render) {
+        if levels.contains(&heading.level) {
+            nest(&mut tree, heading);
+        }
     }
+
     if call.helper.is_block() {
-        return navigation::items(call, json!(tree), out);
+        return call.print_items(json!(tree), out);
     }
-    write(&tree, r#" class="toc""#, out)
+    write_list(&tree, r#" class="toc""#, out)
 }
 
-/// A heading that has no id is given one when the render ends.
+/// The headings of the page's body, in order. An id is chosen for each that has none, and is
+/// added to the heading when the render ends.
 fn headings(render: &PageRender<'_>) -> Vec<Heading> {
-    let (html, mut anchors, mut missing) = (&render.text, Anchors::default(), Vec::new());
-    let mut elements = markup::select(html, "h1, h2, h3, h4, h5, h6, [id]");
-    elements
-        .iter()
-        .filter_map(|element| element.attribute("id"))
-        .for_each(|id| drop(anchors.claim(id.into())));
-    let mut done = 0;
-    // One inside another is never closed, or no heading that a browser would show.
-    elements.retain(|element| {
-        let is_heading = matches!(element.name.as_bytes(), [b'h', b'1'..=b'6'])
-            && element.start_tag.start >= done;
-        done = if is_heading { element.outer(html).end } else { done };
-        is_heading
-    });
-    let heading = |element: markup::Element| {
+    let html = &render.text;
+    let elements = markup::select(html, "h1, h2, h3, h4, h5, h6, [id]");
+
+    // A new id must differ from every id in the body, including those further down.
+    let mut anchors = Anchors::default();
+    for id in elements.iter().filter_map(|element| element.attribute("id")) {
+        anchors.claim(id.into());
+    }
+
+    let mut headings = Vec::new();
+    let mut missing_ids = Vec::new();
+    let mut previous_end = 0;
+    for element in &elements {
+        let &[b'h', digit @ b'1'..=b'6'] = element.name.as_bytes() else { continue };
+        // A heading inside another comes of broken markup, such as a missing end tag.
+        if element.start_tag.start < previous_end {
+            continue;
+        }
+        previous_end = element.outer(html).end;
+
         let title = element.text(html);
-        let id = element.attribute("id").map(str::to_owned).unwrap_or_else(|| {
+        let id = if let Some(id) = element.attribute("id") {
+            id.to_owned()
+        } else {
             let id = anchors.claim(url::slug(&title));
-            missing.push((html[element.outer(html)].to_owned(), id.clone()));
+            let heading_html = html[element.outer(html)].to_owned();
+            missing_ids.push(MissingId { heading_html, id: id.clone() });
             id
-        });
-        Heading { level: element.name.as_bytes()[1] - b'0', id, title, children: Vec::new() }
-    };
-    let headings = elements.into_iter().map(heading).collect();
-    render.work.notes().anchors = missing;
+        };
+        headings.push(Heading { level: digit - b'0', id, title, children: Vec::new() });
+    }
+    render.work.notes().missing_ids = missing_ids;
     headings
 }
 
+/// Adds `heading` below the last heading that outranks it, or else after `siblings`.
 fn nest(siblings: &mut Vec<Heading>, heading: Heading) {
     match siblings.last_mut() {
         Some(last) if last.level < heading.level => nest(&mut last.children, heading),
@@ -75,30 +86,15 @@ fn nest(siblings: &mut Vec<Heading>, heading: Heading) {
     }
 }
 
-fn write(headings: &[Heading], class: &str, out: &mut dyn Output) -> Result {
+fn write_list(headings: &[Heading], attributes: &str, out: &mut dyn Output) -> Result {
     if headings.is_empty() {
         return Ok(());
     }
-    write!(out, "<ol{class}>")?;
+    write!(out, "<ol{attributes}>")?;
     for Heading { id, title, children, .. } in headings {
         write!(out, r##"<li><a href="#{}">{}</a>"##, escape(id), escape(title))?;
-        write(children, "", out)?;
+        write_list(children, "", out)?;
         out.write("</li>")?;
     }
     Ok(out.write("</ol>")?)
-}
-
-impl PageRender<'_> {
-    pub(in crate::render) fn with_anchors<'h>(&self, html: &'h str) -> std::borrow::Cow<'h, str> {
-        let anchors = std::mem::take(&mut self.work.notes().anchors);
-        if anchors.is_empty() {
-            return html.into();
-        }
-        let mut done = 0;
-        let edit = |(heading, id): (String, String)| {
-            done += html[done..].find(&heading)? + "<h2".len();
-            Some((done..done, format!(r#" id="{}""#, escape(&id))))
-        };
-        markup::splice(html, anchors.into_iter().map_while(edit).collect()).into()
-    }
 }

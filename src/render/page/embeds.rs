@@ -1,5 +1,6 @@
-//! What a page's text can call for: components, and `!!subpageslist!!`.
+//! Expands what a page's body can embed: components, and the `!!subpageslist!!` marker.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use serde_json::Value;
@@ -7,95 +8,162 @@ use serde_json::Value;
 use super::session::PageRender;
 use crate::render::escape;
 use crate::render::html::markup::{self, Edits, Element};
-use crate::render::template::MAX_OUTPUT_BYTES;
+use crate::render::template::{Budget, MAX_OUTPUT_BYTES};
 use crate::site::{Fields, Node, Problem};
 
+/// The name of the element that calls a component.
 pub const COMPONENT: &str = "pleach-component";
-const SUBPAGES: &str = "!!subpageslist!!";
-const CODE: &str = "pre, code, kbd, samp, script, style, textarea, title";
+const SUBPAGES_MARKER: &str = "!!subpageslist!!";
+/// The elements inside which the marker is left as it is written.
+const VERBATIM_ELEMENTS: &str = "pre, code, kbd, samp, script, style, textarea, title";
+
+/// The replacements to make in one piece of HTML, within the limits on size and time.
+struct Expansions<'a> {
+    html: &'a str,
+    budget: &'a Budget,
+    edits: Edits,
+    bytes_left: usize,
+}
+
+impl Expansions<'_> {
+    /// Replaces `range`, unless the replacement is too large. Returns whether to go on.
+    fn add(&mut self, range: Range<usize>, replacement: String) -> bool {
+        let Some(bytes_left) = self.bytes_left.checked_sub(replacement.len()) else { return false };
+        self.bytes_left = bytes_left;
+        self.edits.push((including_paragraph(self.html, range), replacement));
+        self.budget.check_time().is_ok()
+    }
+}
 
 impl PageRender<'_> {
+    /// Replaces each component and each subpages marker in `html` with its output. Once a limit is
+    /// reached, the rest are left as they are, and that is reported.
     pub(in crate::render) fn with_embeds(&self, html: &str) -> String {
-        let (mut edits, mut room) = (Edits::new(), MAX_OUTPUT_BYTES);
-        let mut add = |range: Range<usize>, new: String| {
-            room = room.checked_sub(new.len())?;
-            edits.push((with_paragraph(html, range), new));
-            self.work.budget.check_time().ok()
+        let mut expansions = Expansions {
+            html,
+            budget: &self.work.budget,
+            edits: Edits::new(),
+            bytes_left: MAX_OUTPUT_BYTES,
         };
-        let (mut done, list) = (0, std::cell::LazyCell::new(|| self.subpages()));
-        let has_components = markup::find_tag(html, "<pleach-component").is_some();
-        let components = if has_components { markup::select(html, COMPONENT) } else { Vec::new() };
-        let mut is_whole = components.iter().all(|element| {
-            // One that is never closed has no content.
-            let end_tag = element.end_tag.clone().filter(|tag| !tag.is_empty());
-            let end_tag = end_tag.unwrap_or(element.start_tag.end..element.start_tag.end);
-            if element.start_tag.start < done {
-                return true;
-            }
-            done = end_tag.end;
-            let inner = &html[element.start_tag.end..end_tag.start];
-            add(element.start_tag.start..done, self.or_nothing(self.called(element, inner)))
-                .is_some()
-        });
-        is_whole &= subpage_marks(html).into_iter().all(|at| add(at, list.clone()).is_some());
-        if !is_whole {
+        let has_all_components = self.expand_components(&mut expansions);
+        let has_all_lists = self.expand_subpages_markers(&mut expansions);
+
+        if !(has_all_components && has_all_lists) {
             let message = "the page's components take more than 5 seconds or 64 MB";
             self.work.report(self.problem_at(COMPONENT, message));
         }
-        markup::splice(html, edits)
+        markup::splice(html, expansions.edits)
     }
 
-    fn called(&self, element: &Element, inner: &str) -> Result<String, Problem> {
+    /// Returns whether all of them were expanded within the limits.
+    fn expand_components(&self, expansions: &mut Expansions<'_>) -> bool {
+        let html = expansions.html;
+        if markup::find_tag(html, "<pleach-component").is_none() {
+            return true;
+        }
+
+        let mut expanded_to = 0;
+        for element in markup::select(html, COMPONENT) {
+            let start_tag = &element.start_tag;
+            // A component inside another was expanded with the content of that one.
+            if start_tag.start < expanded_to {
+                continue;
+            }
+            let end_tag = match &element.end_tag {
+                Some(end_tag) if !end_tag.is_empty() => end_tag.clone(),
+                // A component that is never closed has no content.
+                _ => start_tag.end..start_tag.end,
+            };
+            expanded_to = end_tag.end;
+
+            let content = &html[start_tag.end..end_tag.start];
+            let output = self.or_nothing(self.component_from_element(&element, content));
+            if !expansions.add(start_tag.start..end_tag.end, output) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Returns whether all of them were expanded within the limits.
+    fn expand_subpages_markers(&self, expansions: &mut Expansions<'_>) -> bool {
+        let list = LazyCell::new(|| self.subpages_list());
+        for marker in subpages_markers(expansions.html) {
+            if !expansions.add(marker, String::clone(&list)) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Runs the component that `element` names, with the element's attributes as its arguments
+    /// and `content` as its `component` variable.
+    fn component_from_element(&self, element: &Element, content: &str) -> Result<String, Problem> {
         let name = element.attribute("name").unwrap_or_default();
-        let arguments = element.attributes.iter().filter(|(key, _)| key != "name");
-        let mut arguments: Fields =
-            arguments.map(|(key, value)| (key.replace('-', "_"), value.as_str().into())).collect();
-        // HTML's way to say yes.
-        if let Some(flag) = arguments.get_mut("from_url").filter(|flag| **flag == "") {
+        let mut arguments: Fields = element
+            .attributes
+            .iter()
+            .filter(|(key, _)| key != "name")
+            .map(|(key, value)| (key.replace('-', "_"), value.as_str().into()))
+            .collect();
+        // In HTML, a boolean attribute is switched on by giving it no value.
+        if let Some(flag) = arguments.get_mut("from_url")
+            && *flag == ""
+        {
             *flag = true.into();
         }
-        if name == "list" && ["parent", "limit"].iter().all(|key| element.attribute(key).is_none())
-        {
-            self.note_own_list();
+
+        let lists_all_subpages = name == "list"
+            && element.attribute("parent").is_none()
+            && element.attribute("limit").is_none();
+        if lists_all_subpages {
+            self.record_subpages_list();
         }
-        // Named by its length, which no component inside it has.
-        let inner =
-            self.work.nested(&format!("content {}", inner.len()), || self.with_embeds(inner));
-        let too_deep = || self.problem_at(COMPONENT, "components nest more than 16 deep");
-        arguments.insert("component".into(), inner.ok_or_else(too_deep)?.into());
+
+        // The length serves as a key, since the content of a nested component is always shorter.
+        let key = format!("content {}", content.len());
+        let Some(content) = self.work.nested(&key, || self.with_embeds(content)) else {
+            return Err(self.problem_at(COMPONENT, "components nest more than 16 deep"));
+        };
+        arguments.insert("component".into(), content.into());
         self.component(name, arguments)
     }
 
-    /// A hook's widget, else `layouts/components/NAME.hbs`.
+    /// Runs the widget that a hook registers as `name`, or else `layouts/components/NAME.hbs`.
     pub(in crate::render) fn component(
         &self,
         name: &str,
         arguments: Fields,
     ) -> Result<String, Problem> {
-        let (renderer, arguments) = (self.work.renderer, Value::from(arguments));
+        let renderer = self.work.renderer;
+        let arguments = Value::from(arguments);
         if let Some(widget) = renderer.hooks.extensions.widgets.get(name) {
-            return Ok(self.markup_from(&widget.function, &[&arguments, self.page()]));
+            return Ok(self.html_from_hook(&widget.function, &[&arguments, self.page()]));
         }
-        let unknown = || {
+
+        let Some(template) = renderer.layouts.component(name) else {
             let message =
                 format!("there is no layouts/components/{name}.hbs, and no hook has that widget");
-            self.problem_at(if name.is_empty() { COMPONENT } else { name }, message)
+            return Err(self.problem_at(if name.is_empty() { COMPONENT } else { name }, message));
         };
-        self.run_with(renderer.layouts.component(name).ok_or_else(unknown)?, arguments)
+        self.run_with(template, arguments)
     }
 
-    fn note_own_list(&self) {
-        self.work.notes().listing.extend(self.node.as_ref().map(|node| node.place().to_owned()));
+    /// Records that this page lists its subpages, which its layout reads as `page.has_list`.
+    fn record_subpages_list(&self) {
+        if let Some(node) = &self.node {
+            self.work.notes().pages_with_list.insert(node.place().to_owned());
+        }
     }
 
-    fn subpages(&self) -> String {
-        self.note_own_list();
+    fn subpages_list(&self) -> String {
+        self.record_subpages_list();
         let authorizer = self.work.renderer.authorizer;
         let children = self.node.iter().flat_map(|node| authorizer.listed(node, self.menu_lang()));
         self.links_to(children, "subpages")
     }
 
-    /// A list of links, or nothing if there are no pages.
+    /// A `<ul>` of links to `pages`, or nothing if there are none.
     pub(in crate::render) fn links_to<'n>(
         &self,
         pages: impl Iterator<Item = Node<'n>>,
@@ -105,38 +173,39 @@ impl PageRender<'_> {
         if items.is_empty() { items } else { format!(r#"<ul class="{class}">{items}</ul>"#) }
     }
 
+    /// An `<a>` that leads to `page` and shows its title.
     pub(in crate::render) fn link_to(&self, page: &Node<'_>) -> String {
         let url = self.work.renderer.authorizer.link_to(page);
         format!(r#"<a href="{}">{}</a>"#, escape(&url), escape(&page.title()))
     }
-
-    /// A built-in partial that the site can replace, with `data`.
-    pub(in crate::render) fn partial(&self, name: &str, data: Value) -> Result<String, Problem> {
-        let template = self.work.renderer.layouts.partial(name);
-        template.map_or(Ok(String::new()), |template| self.run_with(template, data))
-    }
 }
 
-/// Where `!!subpageslist!!` is text, and not code.
-fn subpage_marks(html: &str) -> Vec<Range<usize>> {
-    if !html.contains(SUBPAGES) {
+/// Finds each subpages marker that is in ordinary text: not in a tag, a comment or code.
+fn subpages_markers(html: &str) -> Vec<Range<usize>> {
+    if !html.contains(SUBPAGES_MARKER) {
         return Vec::new();
     }
-    let mut code =
-        markup::select(html, CODE).into_iter().map(|element| element.outer(html)).peekable();
-    let mut texts = markup::text_ranges(html);
-    texts.retain(|text| {
-        while code.next_if(|code| code.end <= text.start).is_some() {}
-        code.peek().is_none_or(|code| text.start < code.start)
-    });
-    let marks = texts.into_iter().flat_map(|text| {
-        html[text.clone()].match_indices(SUBPAGES).map(move |(at, _)| text.start + at)
-    });
-    marks.map(|at| at..at + SUBPAGES.len()).collect()
+
+    // Both kinds of range come in document order, so one pass over each is enough.
+    let elements = markup::select(html, VERBATIM_ELEMENTS);
+    let mut verbatim = elements.iter().map(|element| element.outer(html)).peekable();
+    let mut markers = Vec::new();
+    for text in markup::text_ranges(html) {
+        while verbatim.next_if(|element| element.end <= text.start).is_some() {}
+        if verbatim.peek().is_some_and(|element| element.start <= text.start) {
+            continue;
+        }
+        for (offset, _) in html[text.clone()].match_indices(SUBPAGES_MARKER) {
+            let start = text.start + offset;
+            markers.push(start..start + SUBPAGES_MARKER.len());
+        }
+    }
+    markers
 }
 
-/// Markdown puts what stands alone into a paragraph, which can hold no list.
-fn with_paragraph(html: &str, range: Range<usize>) -> Range<usize> {
+/// Widens `range` to the `<p>` around it, if that holds nothing else. Markdown wraps an embed that
+/// stands alone in a paragraph, and a paragraph may not contain a block such as a list.
+fn including_paragraph(html: &str, range: Range<usize>) -> Range<usize> {
     let is_alone = html[..range.start].ends_with("<p>") && html[range.end..].starts_with("</p>");
     if is_alone { range.start - "<p>".len()..range.end + "</p>".len() } else { range }
 }

@@ -1,56 +1,66 @@
-//! Raises the hooks' events around a render, and does what they ask.
+//! Calls hooks during a render, and applies the effects that they ask for.
+
+use std::ops::Range;
 
 use serde_json::Value;
 
 use super::assets::AssetKind;
 use super::session::PageRender;
-use crate::hooks::{Answer, Effect, Function, Position};
-use crate::render::html::markup::{self, Edits};
+use crate::hooks::{Effect, Function, Output, Position};
+use crate::render::html::markup::{self, Edits, Element};
 use crate::render::template::MAX_OUTPUT_BYTES;
 use crate::site::values;
 
-/// Names that a hook's variable cannot take.
-const RESERVED: [&str; 4] = ["page", "site", "content", "params"];
+/// The template variables that a hook may not set.
+const RESERVED_VARIABLES: [&str; 4] = ["page", "site", "content", "params"];
 
 impl PageRender<'_> {
-    /// `None` if it fails, which is reported. Any hook can add styles and scripts.
-    pub(in crate::render) fn ask(
+    /// Calls a hook's function, and collects the styles and scripts that it adds.
+    ///
+    /// Returns `None` if it fails. The failure is reported, and the function is not called again
+    /// in this session.
+    pub(in crate::render) fn call_hook(
         &self,
         function: &Function,
         arguments: &[&Value],
-    ) -> Option<Answer> {
+    ) -> Option<Output> {
         let id = (function.path().clone(), function.name.clone());
         if self.work.notes().failed_hooks.contains(&id) {
             return None;
         }
+
         match function.call(arguments) {
-            Ok(answer) => Some(self.with_assets_noted(answer)),
-            Err(halt) => {
-                self.work.report(halt.problem);
+            Ok(output) => {
+                self.collect_assets(&output.effects);
+                Some(output)
+            }
+            Err(error) => {
+                self.work.report(error.problem);
                 self.work.notes().failed_hooks.insert(id);
                 None
             }
         }
     }
 
-    pub(in crate::render) fn with_assets_noted(&self, answer: Answer) -> Answer {
-        for effect in &answer.effects {
+    /// Applies the effects that add styles and scripts, which any hook may have.
+    pub(in crate::render) fn collect_assets(&self, effects: &[Effect]) {
+        for effect in effects {
             let (kind, url, weight) = match effect {
-                Effect::Css(url, weight) => (AssetKind::Css, url, weight),
-                Effect::Js(url, weight) => (AssetKind::Js, url, weight),
+                Effect::AddCss { url, weight } => (AssetKind::Css, url, weight),
+                Effect::AddJs { url, weight } => (AssetKind::Js, url, weight),
                 _ => continue,
             };
             self.work.notes().assets.link(kind, url, "", *weight);
         }
-        answer
     }
 
-    pub(in crate::render) fn markup_from(
+    /// Calls a hook's function that should return HTML. One that fails prints nothing.
+    pub(in crate::render) fn html_from_hook(
         &self,
         function: &Function,
         arguments: &[&Value],
     ) -> String {
-        match self.ask(function, arguments).map(|answer| answer.value) {
+        match self.call_hook(function, arguments).map(|output| output.value) {
             None | Some(Value::Null) => String::new(),
             Some(Value::String(html)) => html,
             Some(other) => {
@@ -59,76 +69,95 @@ impl PageRender<'_> {
         }
     }
 
+    /// Raises `before_render`, whose listeners can set template variables.
     pub(super) fn before_render(&mut self) {
         for listener in self.work.renderer.hooks.listeners("before_render") {
-            let answer = self.ask(&listener, &[self.page(), &self.context.data()["site"]]);
-            for effect in answer.into_iter().flat_map(|answer| answer.effects) {
+            let arguments = [self.page(), &self.context.data()["site"]];
+            let Some(output) = self.call_hook(&listener, &arguments) else { continue };
+
+            for effect in output.effects {
                 match effect {
-                    Effect::Set(name, _) if RESERVED.contains(&&*name) => {
-                        self.work.report(
-                            listener.should(&format!("not set `{name}`, which is Pleach's")),
-                        );
+                    Effect::SetVariable { name, .. } if RESERVED_VARIABLES.contains(&&*name) => {
+                        let rule = format!("not set `{name}`, which is Pleach's");
+                        self.work.report(listener.should(&rule));
                     }
-                    Effect::Set(name, value) => self.context.data_mut()[name] = value,
+                    Effect::SetVariable { name, value } => self.context.data_mut()[name] = value,
                     Effect::Inject { .. } | Effect::Replace { .. } => {
-                        self.work
-                            .report(listener.should("leave changing the HTML to `after_render`"));
+                        let rule = "leave changing the HTML to `after_render`";
+                        self.work.report(listener.should(rule));
                     }
-                    Effect::Css(..) | Effect::Js(..) => {}
+                    // `call_hook` has applied these.
+                    Effect::AddCss { .. } | Effect::AddJs { .. } => {}
                 }
             }
         }
     }
 
+    /// Raises `after_render`. Each listener can return a new document, and can edit it by effects.
     pub(super) fn after_render(&self, mut html: String) -> String {
         for listener in self.work.renderer.hooks.listeners("after_render") {
             let arguments = [self.page(), &html.as_str().into(), &self.context.data()["site"]];
-            let Some(Answer { value, effects }) = self.ask(&listener, &arguments) else { continue };
-            if let Value::String(new) = value {
-                html = new;
+            let Some(output) = self.call_hook(&listener, &arguments) else { continue };
+            if let Value::String(replacement) = output.value {
+                html = replacement;
             }
+
             self.work.budget.renew();
-            for effect in effects {
-                let edits = edits_for(&effect, &html);
-                let Some(edits) = edits.filter(|_| self.work.budget.check_time().is_ok()) else {
-                    self.work.report(listener.should("change the page within 5 seconds and 64 MB"));
-                    break;
-                };
-                html = markup::splice(&html, edits);
+            for effect in output.effects {
+                match edits_for(&effect, &html) {
+                    Some(edits) if self.work.budget.check_time().is_ok() => {
+                        html = markup::splice(&html, edits);
+                    }
+                    _ => {
+                        let rule = "change the page within 5 seconds and 64 MB";
+                        self.work.report(listener.should(rule));
+                        break;
+                    }
+                }
             }
         }
         html
     }
 
+    /// Raises `on_region` for `{{region "name"}}`, and joins the HTML of all its listeners.
     pub(in crate::render) fn region(&self, name: &str) -> String {
         let arguments = [&name.into(), self.page(), &self.context.data()["site"]];
         let listeners = self.work.renderer.hooks.listeners("on_region");
-        listeners.iter().map(|listener| self.markup_from(listener, &arguments)).collect()
+        listeners.iter().map(|listener| self.html_from_hook(listener, &arguments)).collect()
     }
 }
 
-/// `None` if they would make the page too large.
-fn edits_for(effect: &Effect, page: &str) -> Option<Edits> {
-    let (places, html): (Vec<_>, _) = match effect {
-        Effect::Replace { placeholder, html } => (
-            page.match_indices(placeholder).map(|(at, found)| at..at + found.len()).collect(),
-            html,
-        ),
-        Effect::Inject { selector, position, html } => {
-            let place = |element: markup::Element| {
-                let (outer, inner) = (element.outer(page), element.inner(page));
-                match position {
-                    Position::Before => outer.start..outer.start,
-                    Position::Prepend => inner.start..inner.start,
-                    Position::Append => inner.end..inner.end,
-                    Position::After => outer.end..outer.end,
-                    Position::Replace => outer,
-                }
-            };
-            (markup::select(page, selector).into_iter().map(place).collect(), html)
+/// The edits that apply `effect` to `document`, or `None` if they would make it too large.
+fn edits_for(effect: &Effect, document: &str) -> Option<Edits> {
+    let (ranges, html): (Vec<_>, _) = match effect {
+        Effect::Replace { placeholder, html } => {
+            let matches = document.match_indices(placeholder);
+            (matches.map(|(start, text)| start..start + text.len()).collect(), html)
         }
-        Effect::Set(..) | Effect::Css(..) | Effect::Js(..) => return Some(Edits::new()),
+        Effect::Inject { selector, position, html } => {
+            let elements = markup::select(document, selector);
+            (elements.iter().map(|element| range_at(*position, element, document)).collect(), html)
+        }
+        Effect::SetVariable { .. } | Effect::AddCss { .. } | Effect::AddJs { .. } => {
+            return Some(Edits::new());
+        }
     };
-    let fits = page.len() + places.len() * html.len() <= MAX_OUTPUT_BYTES;
-    fits.then(|| places.into_iter().map(|place| (place, html.clone())).collect())
+
+    if document.len() + ranges.len() * html.len() > MAX_OUTPUT_BYTES {
+        return None;
+    }
+    Some(ranges.into_iter().map(|range| (range, html.clone())).collect())
+}
+
+/// The range of `document` that injected markup replaces. It is empty for an insertion.
+fn range_at(position: Position, element: &Element, document: &str) -> Range<usize> {
+    let outer = element.outer(document);
+    let inner = element.inner(document);
+    match position {
+        Position::Before => outer.start..outer.start,
+        Position::Prepend => inner.start..inner.start,
+        Position::Append => inner.end..inner.end,
+        Position::After => outer.end..outer.end,
+        Position::Replace => outer,
+    }
 }

@@ -1,4 +1,4 @@
-//! A menu: the pages below one, as the reader and the hooks have them.
+//! Builds a menu from the pages that the actor can see, as the navigation hooks adjust them.
 
 use std::cell::Cell;
 
@@ -9,21 +9,23 @@ use serde_json::json;
 use super::session::PageRender;
 use crate::hooks::Function;
 use crate::render::escape;
-use crate::render::template::{context, failure};
+use crate::render::template::{context, render_error};
 use crate::site::{Kind, Node, values};
 
 const MAX_DEPTH: usize = 32;
-/// Pages with several parents can multiply.
+/// A page with several parents appears under each, so a menu can be far larger than its site.
 const MAX_ENTRIES: usize = 200_000;
 
-pub struct Shape {
+pub struct MenuOptions {
+    /// How many levels to show.
     pub depth: usize,
-    /// For each level.
+    /// How many entries to show under each parent.
     pub limit: usize,
-    /// The kinds of class to print, or all.
+    /// The kinds of CSS class to give the entries. `None` is every kind.
     pub classes: Option<Vec<String>>,
 }
 
+/// One item of a menu. Templates and hooks see these fields by name.
 #[derive(Serialize)]
 pub struct Entry {
     id: String,
@@ -32,116 +34,149 @@ pub struct Entry {
     description: Option<String>,
     url: String,
     kind: Kind,
+    /// Counted from 1, at the top of the menu.
     level: usize,
+    /// Whether this is the page that is being rendered.
     active: bool,
+    /// Whether this is an ancestor of the page that is being rendered.
     trail: bool,
+    /// This is true even if the menu is not deep enough to show the children.
     has_children: bool,
     classes: Vec<String>,
     children: Vec<Entry>,
 }
 
+/// Builds the entries for one call of a navigation helper.
 pub struct Menu<'a> {
     render: &'a PageRender<'a>,
-    shape: Shape,
+    options: MenuOptions,
+    /// The ancestors of the page that is being rendered.
     trail: Vec<Node<'a>>,
-    filters: Vec<Function>,
-    editors: Vec<Function>,
-    count: Cell<usize>,
+    /// The `before_navigation` listeners, which can leave a page out.
+    filter_hooks: Vec<Function>,
+    /// The `after_navigation` listeners, which can change an entry.
+    edit_hooks: Vec<Function>,
+    entry_count: Cell<usize>,
 }
 
 impl<'a> Menu<'a> {
-    pub fn new(render: &'a PageRender<'a>, shape: Shape) -> Self {
+    pub fn new(render: &'a PageRender<'a>, options: MenuOptions) -> Self {
         let hooks = render.work.renderer.hooks;
         Self {
             render,
-            shape,
+            options,
             trail: render.node.iter().flat_map(Node::trail).collect(),
-            filters: hooks.listeners("before_navigation"),
-            editors: hooks.listeners("after_navigation"),
-            count: Cell::new(0),
+            filter_hooks: hooks.listeners("before_navigation"),
+            edit_hooks: hooks.listeners("after_navigation"),
+            entry_count: Cell::new(0),
         }
     }
 
-    /// The pages that a menu has directly below `parent`.
-    pub fn pages(&self, parent: &Node<'a>) -> impl Iterator<Item = Node<'a>> {
-        let (render, authorizer) = (self.render, self.render.work.renderer.authorizer);
-        authorizer.listed(parent, render.menu_lang()).filter(Node::is_in_menus).filter(
-            move |child| {
-                self.filters.iter().all(|filter| {
-                    let answer =
-                        render.ask(filter, &[&context::item(child, authorizer), render.page()]);
-                    answer.is_none_or(|answer| answer.value != false)
-                })
-            },
-        )
+    /// The children of `parent` that belong in a menu.
+    pub fn children(&self, parent: &Node<'a>) -> impl Iterator<Item = Node<'a>> {
+        let authorizer = self.render.work.renderer.authorizer;
+        authorizer
+            .listed(parent, self.render.menu_lang())
+            .filter(Node::is_in_menus)
+            .filter(move |child| self.passes_filter_hooks(child))
     }
 
+    /// Only a hook that returns `false` leaves a page out. One that fails does not.
+    fn passes_filter_hooks(&self, page: &Node<'_>) -> bool {
+        self.filter_hooks.iter().all(|hook| {
+            let item = context::list_item(page, self.render.work.renderer.authorizer);
+            let output = self.render.call_hook(hook, &[&item, self.render.page()]);
+            output.is_none_or(|output| output.value != false)
+        })
+    }
+
+    /// The entries for the children of `parent`, which are at `level`, with all that is below them.
     pub fn entries(&self, parent: &Node<'a>, level: usize) -> Result<Vec<Entry>, RenderError> {
-        let limit = if level > self.shape.depth.min(MAX_DEPTH) { 0 } else { self.shape.limit };
-        self.pages(parent).take(limit).map(|page| self.entry(&page, level)).collect()
+        if level > self.options.depth.min(MAX_DEPTH) {
+            return Ok(Vec::new());
+        }
+        let pages = self.children(parent).take(self.options.limit);
+        pages.map(|page| self.entry(&page, level)).collect()
     }
 
     fn entry(&self, page: &Node<'a>, level: usize) -> Result<Entry, RenderError> {
         self.render.work.budget.check_time()?;
-        if self.count.replace(self.count.get() + 1) > MAX_ENTRIES {
-            return Err(failure("a menu can have 200,000 entries at most"));
+        let entry_count = self.entry_count.get();
+        if entry_count > MAX_ENTRIES {
+            return Err(render_error("a menu can have 200,000 entries at most"));
         }
-        let is_it = |node: &Node<'_>| node.place() == page.place();
+        self.entry_count.set(entry_count + 1);
+
         let children = self.entries(page, level + 1)?;
-        let has_children = !children.is_empty() || self.pages(page).next().is_some();
-        let active = self.render.node.as_ref().is_some_and(is_it);
-        let trail = self.trail.iter().any(|above| above.shared_place() == page.shared_place());
-        let id = page.id().into_owned();
-        let kinds = [
-            ("page", true),
-            ("page-id", true),
-            ("has-children", has_children),
-            ("active", active),
-            ("trail", trail),
-        ];
-        let is_wanted = |kind: &str| {
-            self.shape.classes.as_ref().is_none_or(|wanted| wanted.iter().any(|it| it == kind))
-        };
-        let classes = kinds.into_iter().filter(|(kind, applies)| *applies && is_wanted(kind)).map(
-            |(kind, _)| match kind {
-                "page-id" => format!(
-                    "page-id-{}",
-                    id.replace(|c: char| !c.is_alphanumeric() && c != '_', "-")
-                ),
-                kind => kind.to_owned(),
-            },
-        );
         let mut entry = Entry {
-            classes: classes.collect(),
-            id,
+            id: page.id().into_owned(),
             title: page.title(),
             label: page.label(),
             description: page.attributes().description.clone(),
             url: self.render.work.renderer.authorizer.link_to(page),
             kind: page.kind(),
             level,
-            active,
-            trail,
-            has_children,
+            active: self.render.node.as_ref().is_some_and(|node| node.place() == page.place()),
+            trail: self.trail.iter().any(|ancestor| ancestor.shared_place() == page.shared_place()),
+            has_children: !children.is_empty() || self.children(page).next().is_some(),
+            classes: Vec::new(),
             children: Vec::new(),
         };
-        self.editors.iter().for_each(|editor| self.edit(&mut entry, page, editor));
+        entry.classes = self.classes_of(&entry);
+
+        // The children are added last, so that they are not copied for each hook.
+        for hook in &self.edit_hooks {
+            self.apply_edit_hook(hook, &mut entry, page);
+        }
         Ok(Entry { children, ..entry })
     }
 
-    fn edit(&self, entry: &mut Entry, page: &Node<'_>, editor: &Function) {
-        let item = context::joined(
-            context::item(page, self.render.work.renderer.authorizer),
-            json!(entry),
-        );
-        let Some(answer) = self.render.ask(editor, &[&item, self.render.page()]) else { return };
-        let changed = |key: &str| answer.value.get(key).filter(|new| **new != item[key]);
-        let text = |key: &str| values::text(changed(key)?).ok();
-        if let Some(label) = text("label").or(text("title")) {
+    fn classes_of(&self, entry: &Entry) -> Vec<String> {
+        let is_wanted = |kind: &str| match &self.options.classes {
+            Some(wanted_kinds) => wanted_kinds.iter().any(|wanted| wanted == kind),
+            None => true,
+        };
+
+        let mut classes = Vec::new();
+        if is_wanted("page") {
+            classes.push("page".to_owned());
+        }
+        if is_wanted("page-id") {
+            let id = entry.id.replace(|c: char| !c.is_alphanumeric() && c != '_', "-");
+            classes.push(format!("page-id-{id}"));
+        }
+        let states = [
+            ("has-children", entry.has_children),
+            ("active", entry.active),
+            ("trail", entry.trail),
+        ];
+        for (class, applies) in states {
+            if applies && is_wanted(class) {
+                classes.push(class.to_owned());
+            }
+        }
+        classes
+    }
+
+    /// Shows `entry` to an `after_navigation` hook, and takes over the fields that it changes.
+    fn apply_edit_hook(&self, hook: &Function, entry: &mut Entry, page: &Node<'_>) {
+        let item = context::list_item(page, self.render.work.renderer.authorizer);
+        let item = context::joined(item, json!(entry));
+        let Some(output) = self.render.call_hook(hook, &[&item, self.render.page()]) else {
+            return;
+        };
+
+        let changed = |key: &str| output.value.get(key).filter(|value| **value != item[key]);
+        let changed_text = |key: &str| values::text(changed(key)?).ok();
+        // A menu shows the label, so a new title becomes the label unless that is new as well.
+        if let Some(label) = changed_text("label").or(changed_text("title")) {
             entry.label = label;
         }
-        for (key, field) in [("title", &mut entry.title), ("url", &mut entry.url)] {
-            *field = text(key).unwrap_or(std::mem::take(field));
+        if let Some(title) = changed_text("title") {
+            entry.title = title;
+        }
+        if let Some(url) = changed_text("url") {
+            entry.url = url;
         }
         if let Some(classes) = changed("classes").and_then(|classes| values::list(classes).ok()) {
             entry.classes = classes;
@@ -149,19 +184,22 @@ impl<'a> Menu<'a> {
     }
 }
 
-pub fn write(entries: &[Entry], html: &mut String) {
+/// Appends `entries` to `html` as nested `<ol>` elements. An empty menu appends nothing.
+pub fn write_html(entries: &[Entry], html: &mut String) {
     let Some(level) = entries.first().map(|entry| entry.level) else { return };
-    let list = if level == 1 { "nav" } else { "dropdown-menu" };
-    *html += &format!(r#"<ol class="{list} lv{level}">"#);
+    let list_class = if level == 1 { "nav" } else { "dropdown-menu" };
+
+    *html += &format!(r#"<ol class="{list_class} lv{level}">"#);
     for entry in entries {
-        *html += &match &entry.classes[..] {
-            [] => "<li>".to_owned(),
-            classes => format!(r#"<li class="{}">"#, escape(&classes.join(" "))),
-        };
-        let state = if entry.active { r#" aria-current="page""# } else { "" };
-        *html +=
-            &format!(r#"<a href="{}"{state}>{}</a>"#, escape(&entry.url), escape(&entry.label));
-        write(&entry.children, html);
+        if entry.classes.is_empty() {
+            *html += "<li>";
+        } else {
+            *html += &format!(r#"<li class="{}">"#, escape(&entry.classes.join(" ")));
+        }
+        let url = escape(&entry.url);
+        let current = if entry.active { r#" aria-current="page""# } else { "" };
+        *html += &format!(r#"<a href="{url}"{current}>{}</a>"#, escape(&entry.label));
+        write_html(&entry.children, html);
         *html += "</li>";
     }
     *html += "</ol>";

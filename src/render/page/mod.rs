@@ -1,201 +1,108 @@
-//! Puts a page's body into its layout.
+//! The steps that turn a page into an HTML document.
+//!
+//! [`Renderer::page`] is the entry point. It takes these steps, in this order:
+//!
+//! 1. The `before_render` hooks may set template variables ([`events`]).
+//! 2. The page's source becomes HTML ([`body`]), and the components in it are expanded
+//!    ([`embeds`]). A page that is a complete HTML document goes on at step 4.
+//! 3. That HTML becomes the `content` variable of the detail layout, if the page has one, and then
+//!    of the layout. Layouts call helpers for menus, lists and [`slots`].
+//! 4. What could not be known while the layout ran is filled in: the ids of headings
+//!    ([`anchors`]), the tags of the [`head`], the changes of the `after_render` hooks, a [`pager`]
+//!    that came before its list, and the styles and scripts ([`assets`]).
+//!
+//! Each step is a method of [`PageRender`], in the file of its subject.
 
+pub mod anchors;
 pub mod assets;
 pub mod body;
 pub mod crosslinks;
 pub mod embeds;
-pub mod events;
-pub mod head;
+mod events;
+mod head;
+mod head_tags;
 pub mod menu;
+pub mod pager;
+pub mod paging;
 pub mod pictures;
+pub mod placeholder;
+mod renderer;
 pub mod session;
+mod slots;
+mod system;
 
-use serde_json::{Value, json};
-
+pub use self::renderer::{Rendered, Renderer};
 use self::session::{PageRender, RenderSession};
+pub use self::system::SystemPage;
 use super::html::amp;
-use super::html::markup::{find_last_tag, find_tag};
-use super::template::context;
-use super::{Compiled, Layouts, Request};
-use crate::access::{Authorizer, Visibility};
-use crate::hooks::Hooks;
-use crate::images::Sizes;
-use crate::search::{Index, Memo, Search};
-use crate::site::{Amp, BlobId, Blobs, Node, Problem, ReadError, Site, SitePath};
+use super::request::Request;
+use super::template::Compiled;
+use super::template::layouts::{DEFAULT_LAYOUT, Layouts};
+use crate::site::{Amp, Node, Problem, ReadError, url};
 
-pub(super) const DEFAULT_LAYOUT: &str = "page";
-
-/// A page is always rendered, by a built-in layout if its own fails.
-#[derive(Default)]
-pub struct Rendered {
-    pub html: String,
-    pub problems: Vec<Problem>,
-    /// Whether another query could make it look different.
-    pub reads_query: bool,
-    /// Whether an edit to any page's text could.
-    pub reads_index: bool,
-    /// The other files that it is made of, or would be if they were there.
-    pub included: Vec<(SitePath, Option<BlobId>)>,
-}
-
-impl Rendered {
-    /// With `markup` at the end of its body, unless it is a set of frames, which has none.
-    pub fn ending_in(mut self, markup: &str) -> Self {
-        if !markup.is_empty() && find_tag(&self.html, "<frameset").is_none() {
-            self.html.insert_str(
-                find_last_tag(&self.html, "</body>").unwrap_or(self.html.len()),
-                markup,
-            );
-        }
-        self
-    }
-}
-
-/// A page that Pleach makes, from a partial that the site can replace.
-#[derive(Clone, Copy)]
-pub enum SystemPage<'a> {
-    NotFound,
-    /// For a reader who may know of a page and not read it.
-    Closed(&'a Value),
-    SubmitForm(&'a Value),
-    SubmitThanks(&'a Value),
-    RateForm(&'a Value),
-    RateThanks(&'a Value),
-    Search(&'a Value),
-    /// With no `tag`, all of them.
-    Tags(&'a Value),
-}
-
-#[derive(Clone, Copy)]
-pub struct Renderer<'a> {
-    pub site: &'a Site,
-    pub layouts: &'a Layouts,
-    pub hooks: &'a Hooks,
-    pub blobs: &'a dyn Blobs,
-    pub authorizer: &'a Authorizer,
-    pub index: &'a Index,
-    pub memo: &'a Memo,
-    pub sizes: &'a Sizes,
-}
-
-impl<'a> Renderer<'a> {
-    pub fn search(self) -> Search<'a> {
-        Search {
-            site: self.site,
-            blobs: self.blobs,
-            authorizer: self.authorizer,
-            index: self.index,
-            memo: self.memo,
-        }
-    }
-
+impl Renderer<'_> {
+    /// Renders `node`, which the caller has found that the actor may read.
+    ///
+    /// This fails only if the page's source cannot be read. An error in a layout, component or
+    /// hook is returned in [`Rendered::problems`], with as much of the page as could be made.
     pub fn page(self, node: &Node<'_>, request: &Request) -> Result<Rendered, ReadError> {
-        let work = RenderSession::new(self, request);
-        let mut render = PageRender::of(&work, node);
+        let session = RenderSession::new(self, request);
+        let mut render = PageRender::of(&session, node);
         if request.captures.is_some() {
-            render.context.data_mut()["page"]["url"] = crate::site::url::tidy(&request.path).into();
+            // A page with a pattern has many URLs, and templates get the one that was requested.
+            render.context.data_mut()["page"]["url"] = url::tidy(&request.path).into();
         }
         let attributes = node.attributes();
         let as_amp = request.asks_for_amp() && attributes.head.amp == Amp::Generated;
         render.before_render();
+
         let (mut content, is_document) = render.body(!as_amp)?;
         if is_document {
             return Ok(render.finish(&content, true));
         }
-        content = if node.page().is_some() { render.marked("", content) } else { content };
-        if let Some(name) = &attributes.look.detail_layout {
-            render.set_content(content.clone());
-            match self.layouts.layout(name).map(|detail| render.run(self.layouts, detail)) {
-                Some(Ok(html)) => content = html,
-                Some(Err(problem)) => work.report(problem),
-                None => render.lacks_layout(name, "the page has no detail layout"),
-            }
+        if node.page().is_some() {
+            content = render.marked_for_editing("", content);
         }
+        if let Some(name) = &attributes.look.detail_layout {
+            content = render.in_detail_layout(content, name);
+        }
+
         if as_amp {
             render.set_content(amp::content(&content));
             let html = render.or_built_in(|layouts| layouts.layout("amp"));
-            return Ok(render.rendered(render.with_amp_head(&html)));
+            return Ok(render.take_result(render.with_amp_head(&html)));
         }
+
         let layout = attributes.layout.as_deref().unwrap_or(DEFAULT_LAYOUT);
         if self.layouts.layout(layout).is_none() {
-            render.lacks_layout(layout, "page.hbs is used");
+            render.report_missing_layout(layout, "page.hbs is used");
         }
-        Ok(render.frame(content, layout))
+        Ok(render.in_layout(content, layout))
     }
 
-    pub fn system_page(self, page: SystemPage<'_>, request: &Request) -> Rendered {
-        let (title, partial, form) = match page {
-            SystemPage::NotFound => ("Page not found", "not-found", &Value::Null),
-            SystemPage::Closed(page) => {
-                (page["title"].as_str().unwrap_or_default(), "closed", page)
-            }
-            SystemPage::SubmitForm(form) => ("Submit a page", "submit-form", form),
-            SystemPage::SubmitThanks(form) => ("Thank you", "submit-thanks", form),
-            SystemPage::RateForm(form) => ("Rate this page", "rate-again", form),
-            SystemPage::Search(form) => ("Search", "search", form),
-            SystemPage::Tags(form) => (form["tag"].as_str().unwrap_or("Tags"), "tags", form),
-            SystemPage::RateThanks(form) => ("Thank you", "rate-thanks", form),
-        };
-        let lang =
-            form["lang"].as_str().or(request.lang.as_deref()).unwrap_or(self.site.root().lang());
-        let title = self.layouts.translate(title, lang, self.site.settings(), None);
-        let work = RenderSession::new(self, request);
-        let mut render =
-            PageRender::new(&work, None, context::system_page(title, lang, self.site.settings()));
-        if let Some(home) = self
-            .authorizer
-            .home_in(self.site, lang)
-            .filter(|_| self.site.settings().languages.are_several())
-        {
-            render.context.data_mut()["page"]["home_url"] = home.url().into();
-        }
-        render.context.data_mut()[if partial == "closed" { "closed" } else { "form" }] =
-            form.clone();
-        render.before_render();
-        let content = render.or_built_in(|layouts| layouts.partial(partial));
-        let has_own_layout =
-            matches!(page, SystemPage::NotFound) && self.layouts.layout("404").is_some();
-        render.frame(content, if has_own_layout { "404" } else { DEFAULT_LAYOUT })
-    }
-
-    /// The site's own `content/404.*`, else the page made from `not-found.hbs`.
-    pub fn not_found(self, request: &Request) -> Result<Rendered, ReadError> {
-        let places = request.lang.iter().map(|lang| format!("{lang}/404")).chain(["404".into()]);
-        let mut own = places.filter_map(|place| self.site.node_at(&place));
-        match own.find(|node| self.authorizer.visibility_of(node) == Visibility::Open) {
-            Some(node) => {
-                let mut rendered = self.page(&node, request)?;
-                rendered
-                    .included
-                    .extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));
-                Ok(rendered)
-            }
-            None => Ok(self.system_page(SystemPage::NotFound, request)),
-        }
-    }
-
-    pub fn closed(self, node: Option<&Node<'_>>, request: &Request) -> Rendered {
-        let listed = |node| context::listed(node, self.authorizer);
-        let mut page = node.map_or_else(|| json!({ "title": "No access" }), listed);
-        page["is_visitor"] = self.authorizer.actor.is_visitor().into();
-        self.system_page(SystemPage::Closed(&page), request)
-    }
-
-    /// Finds what compiling cannot, such as a missing partial, by running each layout once.
+    /// Runs each layout once on the root page, to find the errors that compiling cannot, such as a
+    /// missing partial.
     pub fn try_layouts(self) -> Vec<Problem> {
         let request = Request { is_a_trial: true, ..Request::new("/") };
-        let work = RenderSession::new(self, &request);
-        let mut render = PageRender::of(&work, &self.site.root());
+        let session = RenderSession::new(self, &request);
+        let mut render = PageRender::of(&session, &self.site.root());
         render.before_render();
-        let failure = |layout| {
-            work.budget.renew();
-            render.run(self.layouts, layout).err()
-        };
-        self.layouts.all().filter_map(failure).collect()
+
+        let mut problems = Vec::new();
+        for layout in self.layouts.page_layouts() {
+            session.budget.renew();
+            if let Err(problem) = render.run(self.layouts, layout) {
+                problems.push(problem);
+            }
+        }
+        problems
     }
 }
 
 impl PageRender<'_> {
+    /// Runs the template that `pick` chooses from the site's layouts, or the default layout if it
+    /// finds none. A failure is reported, and the built-in layouts are tried in the same way. If
+    /// they fail too, the content is returned bare.
     pub(super) fn or_built_in(&self, pick: impl Fn(&Layouts) -> Option<&Compiled>) -> String {
         for layouts in [self.work.renderer.layouts, Layouts::built_in()] {
             let Some(template) = pick(layouts).or(layouts.layout(DEFAULT_LAYOUT)) else { continue };
@@ -208,41 +115,69 @@ impl PageRender<'_> {
         self.context.data()["content"].as_str().unwrap_or_default().to_owned()
     }
 
-    fn lacks_layout(&self, name: &str, so: &str) {
-        let problem = self.problem_at(name, format!("there is no layouts/{name}.hbs, so {so}"));
-        self.work.report(problem.as_warning());
+    fn report_missing_layout(&self, name: &str, consequence: &str) {
+        let message = format!("there is no layouts/{name}.hbs, so {consequence}");
+        self.work.report(self.problem_at(name, message).as_warning());
     }
 
+    /// Sets the `content` variable, and those that tell a layout what the content has already.
     fn set_content(&mut self, content: String) {
-        let has_list =
-            self.node.as_ref().is_some_and(|it| self.work.notes().listing.contains(it.place()));
+        let has_list = self
+            .node
+            .as_ref()
+            .is_some_and(|node| self.work.notes().pages_with_list.contains(node.place()));
+        let has_heading = content.contains("<h1") || content.contains("<H1");
+
         let data = self.context.data_mut();
         data["page"]["has_list"] = has_list.into();
-        data["page"]["has_heading"] = (content.contains("<h1") || content.contains("<H1")).into();
+        data["page"]["has_heading"] = has_heading.into();
         data["content"] = content.into();
     }
 
-    fn frame(mut self, content: String, layout: &str) -> Rendered {
+    /// Wraps `content` in the detail layout `name`. If that is missing or fails, this is reported
+    /// and `content` is returned as it is.
+    fn in_detail_layout(&mut self, content: String, name: &str) -> String {
+        let layouts = self.work.renderer.layouts;
+        self.set_content(content.clone());
+
+        let Some(layout) = layouts.layout(name) else {
+            self.report_missing_layout(name, "the page has no detail layout");
+            return content;
+        };
+        self.run(layouts, layout).unwrap_or_else(|problem| {
+            self.work.report(problem);
+            content
+        })
+    }
+
+    /// Wraps `content` in the layout `name`, and finishes the document.
+    fn in_layout(mut self, content: String, name: &str) -> Rendered {
         self.set_content(content);
-        self.finish(&self.frame.put_on(self.or_built_in(|layouts| layouts.layout(layout))), false)
+        let html = self.or_built_in(|layouts| layouts.layout(name));
+        let html = self.frame.put_on(html);
+        self.finish(&html, false)
     }
 
-    /// Adds what could not be known while the layout ran.
+    /// Adds what could not be known while the layout ran. `is_document` says that `html` is the
+    /// page's own complete document, which had no layout.
     fn finish(&self, html: &str, is_document: bool) -> Rendered {
-        let html = self.with_head(&self.with_anchors(html), is_document);
-        let html = self.with_pager(self.after_render(html));
+        let missing_ids = std::mem::take(&mut self.work.notes().missing_ids);
+        let html = self.with_head(&anchors::with_ids(html, missing_ids), is_document);
+        let html = self.after_render(html);
+        let html = self.with_deferred_pager(html);
         let html = self.work.notes().assets.print_into(html);
-        self.rendered(html)
+        self.take_result(html)
     }
 
-    fn rendered(&self, html: String) -> Rendered {
-        let notes = std::mem::take(&mut *self.work.notes());
+    /// Pairs `html` with what the session has recorded, and leaves the session's state empty.
+    fn take_result(&self, html: String) -> Rendered {
+        let state = std::mem::take(&mut *self.work.notes());
         Rendered {
             html,
-            problems: notes.problems.into_iter().collect(),
-            reads_query: notes.reads_query,
-            reads_index: notes.reads_index,
-            included: notes.included.into_iter().collect(),
+            problems: state.problems.into_iter().collect(),
+            reads_query: state.reads_query,
+            reads_index: state.reads_index,
+            included: state.included.into_iter().collect(),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! One render under way.
+//! The state of a render that is in progress.
 
 use std::collections::BTreeSet;
 
@@ -6,46 +6,79 @@ use handlebars::Context;
 use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
 
+use super::anchors::MissingId;
 use super::assets::Assets;
-use crate::render::helpers::{self, Choice, Paging};
+use super::paging::Paging;
+use super::renderer::Renderer;
+use crate::render::helpers;
 use crate::render::html::extract::Frame;
-use crate::render::template::{Budget, context};
-use crate::render::{Compiled, Layouts, Renderer, Request};
-use crate::site::{BlobId, MAX_SOURCE_BYTES, Node, Problem, SitePath, text};
+use crate::render::request::Request;
+use crate::render::template::layouts::Layouts;
+use crate::render::template::{Budget, Compiled, context};
+use crate::site::{Area, BlobId, MAX_SOURCE_BYTES, Node, Page, Problem, SitePath, text};
 
-/// Pages, slots and components inside one another.
+/// How deep pages, slots and components may be inside one another.
 const MAX_NESTING: usize = 16;
 
-/// What a page shares with all that it includes.
+/// Everything that is shared while one HTML document is made.
+///
+/// Each entry point of [`Renderer`] starts one. The requested page has a [`PageRender`], and so
+/// does each page that it includes, but they all share this session. That is why a stylesheet that
+/// an included page asks for reaches the outer document's head, and why the limits on time and
+/// depth hold for the document as a whole.
 pub struct RenderSession<'a> {
     pub renderer: Renderer<'a>,
+    /// Read the query through [`Self::track_query`], or the page will be cached for every query.
     pub request: &'a Request,
     pub budget: Budget,
+    /// One thread does the whole render. The mutex is there because Handlebars gives helpers only
+    /// shared references, and requires them to be `Sync`.
     notes: Mutex<RenderState>,
 }
 
-/// What helpers leave for each other, and for the end of the render.
+/// What the steps of a render record for later steps, and for the caller.
+///
+/// The first four fields become those of [`Rendered`](super::Rendered). A helper that reads
+/// something beyond the page tree, the layouts and the hooks must record it there, or a cached
+/// copy of the page will outlive it. The other fields carry messages from one helper to another,
+/// or to the steps that follow the layout.
 #[derive(Default)]
 pub struct RenderState {
     pub problems: BTreeSet<Problem>,
     pub reads_query: bool,
     pub reads_index: bool,
-    /// The other files that this page is made of, or would be if they were there.
+    /// The other files that the page depends on. One without an id was looked for and not found.
     pub included: BTreeSet<(SitePath, Option<BlobId>)>,
+
+    /// The styles and scripts that have been asked for.
     pub assets: Assets,
+    /// The position in the most recent list that has `per_page`.
     pub paging: Option<Paging>,
+    /// Whether `{{pager}}` has been called since that list.
     pub has_pager: bool,
-    /// The places of the pages whose own text lists the pages below them.
-    pub listing: BTreeSet<String>,
-    /// The furthest part that any list is showing.
-    pub part: usize,
-    /// Start tags and their content, each with the id that a table of contents links to.
-    pub anchors: Vec<(String, String)>,
-    pub choices: Vec<Choice>,
+    /// The highest page number that any list is showing, for the canonical URL.
+    pub highest_page_number: usize,
+    /// The tree paths of the pages whose body lists their subpages, so that the layout need not.
+    pub pages_with_list: BTreeSet<String>,
+    /// The headings that a table of contents links to, and that have yet to be given their ids.
+    pub missing_ids: Vec<MissingId>,
+    /// The `choose` blocks that are open, outermost first.
+    pub choose_blocks: Vec<ChooseBlock>,
+    /// How many sets of tabs have been rendered, which gives each a unique name.
     pub tab_sets: usize,
-    /// One that has failed is not tried again for each item of a menu.
+    /// The script and name of each hook function that has failed. It is not called again, or one
+    /// that times out would do so for every item of a menu.
     pub failed_hooks: BTreeSet<(SitePath, String)>,
+    /// The keys of the pages, slots and components that are being rendered, outermost first.
     nesting: Vec<String>,
+}
+
+/// A `{{#choose}}` block that is being rendered.
+pub struct ChooseBlock {
+    /// The value that each `when` is compared with. Without one, each `when` has a condition.
+    pub subject: Option<Value>,
+    /// Whether one of its branches has been taken.
+    pub has_matched: bool,
 }
 
 impl<'a> RenderSession<'a> {
@@ -53,57 +86,78 @@ impl<'a> RenderSession<'a> {
         Self { renderer, request, budget: Budget::default(), notes: Mutex::default() }
     }
 
-    /// Never held while anything is rendered.
+    /// Locks the shared state. Drop the guard before rendering anything: the lock is not
+    /// reentrant, so a helper that took it again would deadlock.
     pub fn notes(&self) -> MutexGuard<'_, RenderState> {
         self.notes.lock()
     }
 
+    /// Records a problem for the caller, and lets the render go on.
     pub fn report(&self, problem: Problem) {
         self.notes().problems.insert(problem);
     }
 
-    pub fn is_in_a_text(&self) -> bool {
+    /// Whether the code that is running was called from a page's body or a slot's value, and not
+    /// directly from a layout.
+    pub fn is_in_content(&self) -> bool {
         !self.notes().nesting.is_empty()
     }
 
-    /// A page that reads the query is not cached by it.
-    pub fn query(&self) -> &'a Request {
+    /// Returns the request, and records that the result depends on its query.
+    pub fn track_query(&self) -> &'a Request {
         self.notes().reads_query = true;
         self.request
     }
 
-    /// `None` if `what` is being rendered already, or the render has gone too deep or too long.
-    pub fn nested<T>(&self, what: &str, render: impl FnOnce() -> T) -> Option<T> {
-        let mut notes = self.notes();
-        let is_again = notes.nesting.iter().any(|outer| outer == what);
-        if is_again || notes.nesting.len() >= MAX_NESTING || self.budget.check_time().is_err() {
+    /// Calls `render` one level deeper. `key` names the page, slot or component that it renders.
+    ///
+    /// Returns `None` without calling it if `key` is being rendered already, which would never
+    /// end, or if the render is too deep or out of time.
+    pub fn nested<T>(&self, key: &str, render: impl FnOnce() -> T) -> Option<T> {
+        let mut state = self.notes();
+        let is_cycle = state.nesting.iter().any(|outer| outer == key);
+        if is_cycle || state.nesting.len() >= MAX_NESTING || self.budget.check_time().is_err() {
             return None;
         }
-        notes.nesting.push(what.to_owned());
-        drop(notes);
+        state.nesting.push(key.to_owned());
+        drop(state);
+
         let rendered = render();
         self.notes().nesting.pop();
         Some(rendered)
     }
 }
 
-/// One page's part of the work.
+/// One page that is being rendered in a [`RenderSession`]: its node and its template variables.
+///
+/// Helpers and editors are given a reference to it, and reach the site through it. The steps of a
+/// render are its methods, which are spread over the files of this folder by subject. A step that
+/// fails reports a [`Problem`] to the session and leaves its part out, so that bad content never
+/// takes a whole page down.
 pub struct PageRender<'a> {
     pub work: &'a RenderSession<'a>,
-    /// `None` on a page of Pleach's own.
+    /// `None` for a [`SystemPage`](super::SystemPage).
     pub node: Option<Node<'a>>,
+    /// The template variables: `site`, `page`, `params`, those that hooks set, and, once the body
+    /// is rendered, `content`.
     pub context: Context,
-    /// The page's text as HTML, before its components.
+    /// The page's body as HTML, before its components are expanded. `{{toc}}` reads it.
     pub text: String,
+    /// If the body was extracted from a complete document, the attributes of its `<html>` and
+    /// `<body>`, which are carried over to the layout.
     pub frame: Frame,
 }
 
 impl<'a> PageRender<'a> {
-    pub fn new(work: &'a RenderSession<'a>, node: Option<Node<'a>>, page: Value) -> Self {
-        let mut data = json!({ "params": work.request.captures });
-        (data["site"], data["page"]) = (context::site(work.renderer.site.settings()), page);
+    /// Starts a render in which the `page` variable is `page`.
+    pub fn new(session: &'a RenderSession<'a>, node: Option<Node<'a>>, page: Value) -> Self {
+        // `json!` would copy `site` and `page`, so they are moved in afterwards.
+        let mut data = json!({ "params": session.request.captures });
+        data["site"] = context::site(session.renderer.site.settings());
+        data["page"] = page;
+
         Self {
-            work,
+            work: session,
             node,
             context: Context::from(data),
             text: String::new(),
@@ -111,33 +165,50 @@ impl<'a> PageRender<'a> {
         }
     }
 
-    pub fn of(work: &'a RenderSession<'a>, node: &Node<'a>) -> Self {
-        Self::new(work, Some(node.clone()), context::page(node, work.renderer.authorizer))
+    /// Starts the render of a page in the tree.
+    pub fn of(session: &'a RenderSession<'a>, node: &Node<'a>) -> Self {
+        Self::new(session, Some(node.clone()), context::page(node, session.renderer.authorizer))
     }
 
+    /// The `page` template variable.
     pub fn page(&self) -> &Value {
         &self.context.data()["page"]
     }
 
-    /// The page's own language.
+    /// The language that the page is written in.
     pub fn lang(&self) -> &str {
         self.page()["lang"].as_str().unwrap_or_default()
     }
 
-    /// The language of its menus and lists.
+    /// The language of the page's menus and lists.
     pub fn menu_lang(&self) -> &str {
         let languages = &self.work.renderer.site.settings().languages;
         self.work.request.lang.as_deref().unwrap_or_else(|| languages.counted_as(self.lang()))
     }
 
+    /// Translates `key` into the page's language. `count` chooses among plural forms.
+    pub fn translate<'t>(&'t self, key: &'t str, count: Option<f64>) -> &'t str {
+        let renderer = self.work.renderer;
+        renderer.layouts.translate(key, self.lang(), renderer.site.settings(), count)
+    }
+
+    /// Runs `template` with this page's variables, and with the partials of `layouts`.
     pub fn run(&self, layouts: &Layouts, template: &Compiled) -> Result<String, Problem> {
         self.run_in(layouts, template, &self.context)
     }
 
-    /// With `more` beside what every template is told.
-    pub fn run_with(&self, template: &Compiled, more: Value) -> Result<String, Problem> {
-        let context = Context::from(context::joined(self.context.data().clone(), more));
+    /// Runs `template` with this page's variables and those of the object `extra`.
+    pub fn run_with(&self, template: &Compiled, extra: Value) -> Result<String, Problem> {
+        let context = Context::from(context::joined(self.context.data().clone(), extra));
         self.run_in(self.work.renderer.layouts, template, &context)
+    }
+
+    /// Runs the partial `name` with the variables of `extra` added. A missing one prints nothing.
+    pub fn run_partial(&self, name: &str, extra: Value) -> Result<String, Problem> {
+        match self.work.renderer.layouts.partial(name) {
+            Some(template) => self.run_with(template, extra),
+            None => Ok(String::new()),
+        }
     }
 
     fn run_in(
@@ -146,19 +217,22 @@ impl<'a> PageRender<'a> {
         template: &Compiled,
         data: &Context,
     ) -> Result<String, Problem> {
-        template
-            .render(&layouts.registry, data, &self.work.budget, |state| helpers::bind(state, self))
+        template.render(&layouts.registry, data, &self.work.budget, |render_context| {
+            helpers::bind(render_context, self)
+        })
     }
 
-    /// `html` between comments that name it, if those are wanted and this is the page asked for.
-    pub fn marked(&self, part: &str, html: String) -> String {
-        if !self.work.request.marks_parts || self.work.is_in_a_text() {
+    /// Puts `html` between the comments by which the in-place editor finds it, if the request
+    /// asks for them. `slot` is empty for the page's body. What is nested in other content is not
+    /// marked, because it cannot be edited from here.
+    pub fn marked_for_editing(&self, slot: &str, html: String) -> String {
+        if !self.work.request.marks_parts || self.work.is_in_content() {
             return html;
         }
-        format!("<!--pleach {}-->{html}<!--/pleach-->", hex::encode(part))
+        format!("<!--pleach {}-->{html}<!--/pleach-->", hex::encode(slot))
     }
 
-    /// A part that fails is reported and left out, and the rest of the page is served.
+    /// Reports a part that failed and leaves it out, so that the rest of the page is served.
     pub fn or_nothing(&self, part: Result<String, Problem>) -> String {
         part.unwrap_or_else(|problem| {
             self.work.report(problem);
@@ -166,13 +240,26 @@ impl<'a> PageRender<'a> {
         })
     }
 
-    /// An error in the page's file, on the first line that has `words`.
-    pub fn problem_at(&self, words: &str, message: impl std::fmt::Display) -> Problem {
-        let Some(page) = self.node.as_ref().and_then(Node::page) else {
-            return Problem::error(&crate::site::Area::Layouts.path(), 1, message);
+    /// An error in the page's file, on the first line that contains `needle`. If the page has no
+    /// file, the error is put down to the layouts.
+    pub fn problem_at(&self, needle: &str, message: impl std::fmt::Display) -> Problem {
+        match self.node.as_ref().and_then(Node::page) {
+            Some(page) => Problem::error(&page.path, self.line_with(page, needle), message),
+            None => Problem::error(&Area::Layouts.path(), 1, message),
+        }
+    }
+
+    /// The number of the first line of `page` that contains `needle`, or 1 if none does.
+    fn line_with(&self, page: &Page, needle: &str) -> usize {
+        let source = match self.work.renderer.blobs.read(page.blob, MAX_SOURCE_BYTES) {
+            Ok(source) => source,
+            Err(error) => {
+                // The problem is still worth reporting without its line.
+                tracing::warn!("cannot find the line of a problem in {}: {error}", page.path);
+                return 1;
+            }
         };
-        let source = self.work.renderer.blobs.read(page.blob, MAX_SOURCE_BYTES).unwrap_or_default();
-        let line = text::decode_lines(&source).lines().position(|line| line.contains(words));
-        Problem::error(&page.path, line.map_or(1, |index| index + 1), message)
+        let index = text::decode_lines(&source).lines().position(|line| line.contains(needle));
+        index.map_or(1, |index| index + 1)
     }
 }

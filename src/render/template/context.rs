@@ -1,11 +1,14 @@
-//! What a layout is told. It is copied for every render, so it holds one page, and helpers
-//! look up the rest.
+//! The variables that templates are given.
+//!
+//! They are built for every render and copied for every component, so they describe only one
+//! page. Helpers look other pages up when a template asks for them.
 
 use serde_json::{Value, json};
 
 use crate::access::{Authorizer, Visibility};
 use crate::site::{Level, Node, Settings, url};
 
+/// The `site` variable.
 pub fn site(settings: &Settings) -> Value {
     json!({
         "name": settings.name,
@@ -17,17 +20,17 @@ pub fn site(settings: &Settings) -> Value {
     })
 }
 
-/// What `authorizer` may know of a page in a list.
-pub fn item(node: &Node<'_>, authorizer: &Authorizer) -> Value {
+/// A page as an item of a list or a menu, with as much as the actor may know of it.
+pub fn list_item(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     if authorizer.visibility_of(node) == Visibility::Open {
         summary(node, authorizer)
     } else {
-        listed(node, authorizer)
+        teaser(node, authorizer)
     }
 }
 
-/// What anyone who sees `node` in a list may know of it.
-pub fn listed(node: &Node<'_>, authorizer: &Authorizer) -> Value {
+/// What an actor may know of a page that is listed for them, even if they may not read it.
+pub fn teaser(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     json!({
         "id": node.id(),
         "title": node.title(),
@@ -39,43 +42,45 @@ pub fn listed(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     })
 }
 
-/// What a list says of a page that the reader may open.
+/// The [`teaser`], and what a list adds to it for a page that the actor may read.
 fn summary(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     let attributes = node.attributes();
+    let logo = attributes.logo.as_ref().map(|logo| url::tidy(&url::resolve(&node.url(), logo)));
+    let rating =
+        node.mean_rating().map(|(count, mean)| json!({ "count": count, "mean": number(mean) }));
 
     let details = json!({
         "date": attributes.date,
         "author": attributes.author,
-        "logo": attributes.logo.as_ref().map(|logo| url::tidy(&url::resolve(&node.url(), logo))),
+        "logo": logo,
         "tags": attributes.tags,
-        "rating": node.mean_rating().map(|(count, mean)| json!({ "count": count, "mean": number(mean) })),
+        "rating": rating,
         "fields": attributes.custom,
     });
-    joined(listed(node, authorizer), details)
+    joined(teaser(node, authorizer), details)
 }
 
+/// The `page` variable: the [`summary`], and what only the page's own layout needs.
 pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
-    let (attributes, settings) = (node.attributes(), node.site().settings());
     let submit_url = authorizer
         .may_submit_under(node)
         .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
-    let editable = node.page().filter(|_| authorizer.has_level(Level::Edit, node.item()));
-    let edit_url =
-        editable.map(|page| format!("/_/admin/edit?path={}", url::encode(page.path.as_str())));
-    let usual_title = || match node.is_home() {
-        true => titles(&settings.name, settings.slogan.as_deref().unwrap_or_default()),
-        false => titles(&node.title(), &settings.name),
+    let edit_url = match node.page() {
+        Some(page) if authorizer.has_level(Level::Edit, node.item()) => {
+            Some(format!("/_/admin/edit?path={}", url::encode(page.path.as_str())))
+        }
+        _ => None,
     };
+
     let mut ratings: Vec<_> = node.ratings().collect();
     ratings.sort_by_key(|rating| std::cmp::Reverse(rating.date));
-    let languages = &settings.languages;
-    let home = languages.are_several().then(|| authorizer.home_in(node.site(), node.site_lang()));
+
     let details = json!({
-        "meta_title": attributes.meta_title.clone().unwrap_or_else(usual_title),
+        "meta_title": meta_title(node),
         "keywords": authorizer.keywords(node),
         "home": node.is_home(),
-        "home_url": home.flatten().map_or_else(|| "/".to_owned(), |home| home.url()),
-        "noindex": attributes.noindex,
+        "home_url": home_url(node, authorizer),
+        "noindex": node.attributes().noindex,
         "is_list": node.is_list(),
         "generated": node.page().is_none(),
         "ratings": ratings,
@@ -86,11 +91,11 @@ pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     joined(summary(node, authorizer), details)
 }
 
-/// A page of Pleach's own, such as "Page not found".
+/// The `page` variable of a system page, such as "Page not found".
 pub fn system_page(title: &str, lang: &str, settings: &Settings) -> Value {
     json!({
         "title": title,
-        "meta_title": titles(title, &settings.name),
+        "meta_title": join_titles(title, &settings.name),
         "lang": lang,
         "home_url": "/",
         "tags": [],
@@ -99,7 +104,30 @@ pub fn system_page(title: &str, lang: &str, settings: &Settings) -> Value {
     })
 }
 
-fn titles(first: &str, second: &str) -> String {
+/// The URL of the home page in the language of `node`.
+fn home_url(node: &Node<'_>, authorizer: &Authorizer) -> String {
+    if node.site().settings().languages.are_several()
+        && let Some(home) = authorizer.home_in(node.site(), node.site_lang())
+    {
+        return home.url();
+    }
+    "/".to_owned()
+}
+
+/// The text of the document's `<title>`.
+fn meta_title(node: &Node<'_>) -> String {
+    let settings = node.site().settings();
+    if let Some(title) = &node.attributes().meta_title {
+        title.clone()
+    } else if node.is_home() {
+        join_titles(&settings.name, settings.slogan.as_deref().unwrap_or_default())
+    } else {
+        join_titles(&node.title(), &settings.name)
+    }
+}
+
+/// Joins two titles, leaving out one that is empty or that repeats the other.
+fn join_titles(first: &str, second: &str) -> String {
     match (first, second) {
         ("", only) | (only, "") => only.to_owned(),
         _ if first == second => first.to_owned(),
@@ -107,15 +135,19 @@ fn titles(first: &str, second: &str) -> String {
     }
 }
 
-/// A whole number prints without `.0`.
+/// Converts `number` to JSON, as an integer if it is whole, so that it prints without `.0`.
 pub fn number(number: f64) -> Value {
     let whole = number as i64;
     if whole as f64 == number { whole.into() } else { number.into() }
 }
 
-pub fn joined(mut object: Value, more: Value) -> Value {
-    if let (Value::Object(object), Value::Object(more)) = (&mut object, more) {
-        object.extend(more);
+/// Adds the fields of `extra` to `object`, replacing those of the same name. If either is not an
+/// object, `object` is returned unchanged.
+pub fn joined(mut object: Value, extra: Value) -> Value {
+    if let Value::Object(fields) = &mut object
+        && let Value::Object(extra_fields) = extra
+    {
+        fields.extend(extra_fields);
     }
     object
 }

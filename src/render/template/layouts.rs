@@ -1,46 +1,58 @@
-//! The site's layouts, partials and theme, each falling back to the built-in one.
+//! The contents of a site's `layouts/` folder, laid over the built-in files.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
 use handlebars::Handlebars;
-use include_dir::{Dir, include_dir};
+use include_dir::{Dir, File, include_dir};
 
-use crate::render::page::DEFAULT_LAYOUT;
-use crate::render::{Catalogue, Compiled, Editors, Slot};
+use super::catalogue::{Catalogue, Catalogues};
+use super::compiled::Compiled;
+use super::slots::Slot;
 use crate::site::{
     Attributes, BlobId, Format, Settings, SitePath, is_upload_in_progress, text, url,
 };
 
-/// The starter site's `layouts/`.
+/// The built-in `layouts/` folder. A new site starts with a copy of it.
 pub static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/layouts");
 
-/// What a file in `layouts/` is for.
+/// The layout of a page that names none.
+pub const DEFAULT_LAYOUT: &str = "page";
+
+/// The role of a file in `layouts/`, with the name by which it is known in that role.
 #[derive(Clone, Copy)]
 pub enum LayoutFile<'p> {
+    /// `NAME.hbs`, which wraps a page.
     Layout(&'p str),
+    /// `partials/NAME.hbs`, which other templates include.
     Partial(&'p str),
+    /// `components/NAME.hbs`, which a page's body can call.
     Component(&'p str),
+    /// `i18n/LANG.toml`.
     Catalogue(&'p str),
+    /// `theme/NAME`, which is served as it is.
     Theme(&'p str),
 }
 
 impl<'p> LayoutFile<'p> {
+    /// The role of the file at `path`, if it has one. Hidden files and unfinished uploads do not.
     pub fn at(path: &'p SitePath) -> Option<Self> {
-        let inside = path.below("layouts")?;
-        if inside.split('/').any(|name| name.starts_with('.') || is_upload_in_progress(name)) {
+        let relative = path.below("layouts")?;
+        if relative.split('/').any(|name| name.starts_with('.') || is_upload_in_progress(name)) {
             return None;
         }
-        if let Some(name) = inside.strip_prefix("theme/") {
+
+        if let Some(name) = relative.strip_prefix("theme/") {
             return Some(Self::Theme(name));
         }
-        if let Some((lang, extension)) =
-            inside.strip_prefix("i18n/").and_then(|name| name.rsplit_once('.'))
+        if let Some(file_name) = relative.strip_prefix("i18n/")
+            && let Some((lang, extension)) = file_name.rsplit_once('.')
             && extension.eq_ignore_ascii_case("toml")
         {
             return Some(Self::Catalogue(lang));
         }
-        let (name, _) = Format::split(inside).filter(|(_, format)| *format == Format::Template)?;
+
+        let (name, Format::Template) = Format::split(relative)? else { return None };
         Some(match name.split_once('/') {
             Some(("partials", name)) => Self::Partial(name),
             Some(("components", name)) => Self::Component(name),
@@ -49,76 +61,101 @@ impl<'p> LayoutFile<'p> {
     }
 }
 
+/// Where the contents of a theme file are.
 pub enum ThemeFile {
+    /// In the site's repository.
     Stored(BlobId),
+    /// In the binary.
     BuiltIn(&'static [u8]),
 }
 
+/// All that decides how a site looks: its compiled templates, translations and theme files.
+///
+/// A site's set starts as a clone of [`Layouts::built_in`]. Each snapshot then applies the files
+/// that have changed, through the `set_` methods, so a template is compiled once and not for each
+/// request. A site's file replaces the built-in one of the same name, and removing the file brings
+/// the built-in one back. The default layout and the partials of system pages therefore always
+/// exist.
 #[derive(Clone)]
 pub struct Layouts {
-    /// Holds the partials, where Handlebars looks for them.
+    /// Has the built-in helpers, and a copy of each partial for Handlebars to find.
     pub(in crate::render) registry: Handlebars<'static>,
     layouts: BTreeMap<String, Compiled>,
     partials: BTreeMap<String, Compiled>,
     components: BTreeMap<String, Compiled>,
-    /// By language, in lower case.
-    catalogues: BTreeMap<String, Catalogue>,
+    catalogues: Catalogues,
+    /// The site's theme files, by name in Unicode NFC. The built-in ones are not in here.
     theme: BTreeMap<String, BlobId>,
 }
 
 impl Layouts {
+    /// The layouts of a site that has none of its own. They are compiled on first use.
     pub fn built_in() -> &'static Self {
-        static BUILT: LazyLock<Layouts> = LazyLock::new(|| {
-            let mut registry = Handlebars::new();
-            registry.register_escape_fn(crate::render::escape);
-            crate::render::helpers::register(&mut registry);
-            let (layouts, partials, components, catalogues, theme) = Default::default();
-            let mut built = Layouts { registry, layouts, partials, components, catalogues, theme };
-            for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {
-                let path = SitePath::new(&format!("layouts/{}", file.path().display()))
-                    .expect("the name is plain");
-                if let Some(
-                    kind @ (LayoutFile::Layout(_)
-                    | LayoutFile::Partial(_)
-                    | LayoutFile::Component(_)),
-                ) = LayoutFile::at(&path)
-                {
-                    let template = Compiled::new(&path, &text::decode_lines(file.contents()), 0);
-                    built.set_template(kind, Some(template.expect("the built-in layouts compile")));
-                }
-            }
-            built
-        });
-        &BUILT
+        static LAYOUTS: LazyLock<Layouts> = LazyLock::new(Layouts::compile_built_in);
+        &LAYOUTS
     }
 
-    /// With no `template`, the built-in one of that name returns.
+    fn compile_built_in() -> Self {
+        let mut registry = Handlebars::new();
+        registry.register_escape_fn(crate::render::escape);
+        crate::render::helpers::register(&mut registry);
+        let mut layouts = Self {
+            registry,
+            layouts: BTreeMap::new(),
+            partials: BTreeMap::new(),
+            components: BTreeMap::new(),
+            catalogues: Catalogues::default(),
+            theme: BTreeMap::new(),
+        };
+
+        for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {
+            let path = format!("layouts/{}", file.path().display());
+            let path = SitePath::new(&path).expect("the built-in files have valid names");
+            let role = match LayoutFile::at(&path) {
+                None | Some(LayoutFile::Catalogue(_) | LayoutFile::Theme(_)) => continue,
+                Some(role) => role,
+            };
+            let template = Compiled::new(&path, &text::decode_lines(file.contents()), 0);
+            layouts.set_template(role, Some(template.expect("the built-in layouts compile")));
+        }
+        layouts
+    }
+
+    /// Adds or replaces a layout, partial or component. `None` removes the site's template, which
+    /// brings back the built-in one of that name if there is one.
     pub fn set_template(&mut self, file: LayoutFile<'_>, template: Option<Compiled>) {
-        let Some((templates, name)) = self.templates_like(file) else { return };
+        let (templates, name) = match file {
+            LayoutFile::Layout(name) => (&mut self.layouts, name),
+            LayoutFile::Partial(name) => (&mut self.partials, name),
+            LayoutFile::Component(name) => (&mut self.components, name),
+            LayoutFile::Catalogue(_) | LayoutFile::Theme(_) => return,
+        };
         let template = template.or_else(|| Self::built_in().template(file).cloned());
-        match template.clone() {
+
+        if matches!(file, LayoutFile::Partial(_)) {
+            match &template {
+                Some(partial) => self.registry.register_template(name, partial.template().clone()),
+                None => self.registry.unregister_template(name),
+            }
+        }
+        match template {
             Some(template) => templates.insert(name.to_owned(), template),
             None => templates.remove(name),
         };
-        match (file, template) {
-            (LayoutFile::Partial(_), Some(partial)) => {
-                self.registry.register_template(name, partial.template().clone());
-            }
-            (LayoutFile::Partial(_), None) => self.registry.unregister_template(name),
-            _ => {}
-        }
     }
 
-    fn templates_like<'p>(
-        &mut self,
-        file: LayoutFile<'p>,
-    ) -> Option<(&mut BTreeMap<String, Compiled>, &'p str)> {
-        match file {
-            LayoutFile::Layout(name) => Some((&mut self.layouts, name)),
-            LayoutFile::Partial(name) => Some((&mut self.partials, name)),
-            LayoutFile::Component(name) => Some((&mut self.components, name)),
-            LayoutFile::Catalogue(_) | LayoutFile::Theme(_) => None,
-        }
+    /// Adds or replaces the catalogue of `lang`. `None` removes it.
+    pub fn set_catalogue(&mut self, lang: &str, catalogue: Option<Catalogue>) {
+        self.catalogues.set(lang, catalogue);
+    }
+
+    /// Adds or replaces the site's file `theme/NAME`. `None` removes it.
+    pub fn set_theme_file(&mut self, name: &str, blob: Option<BlobId>) {
+        let name = url::nfc(name).into_owned();
+        match blob {
+            Some(blob) => self.theme.insert(name, blob),
+            None => self.theme.remove(&name),
+        };
     }
 
     fn template(&self, file: LayoutFile<'_>) -> Option<&Compiled> {
@@ -130,107 +167,7 @@ impl Layouts {
         }
     }
 
-    pub fn set_catalogue(&mut self, lang: &str, catalogue: Option<Catalogue>) {
-        match catalogue {
-            Some(catalogue) => self.catalogues.insert(lang.to_lowercase(), catalogue),
-            None => self.catalogues.remove(&lang.to_lowercase()),
-        };
-    }
-
-    /// From the catalogue of `lang`, else that of the site's first language, else `key` itself.
-    pub(in crate::render) fn translate<'t>(
-        &'t self,
-        key: &'t str,
-        lang: &str,
-        settings: &Settings,
-        count: Option<f64>,
-    ) -> &'t str {
-        let langs = [lang, primary(lang), settings.languages.first()];
-        // A key that is a sentence is in some language already, and better than a third one.
-        let is_name = key.contains(['.', '_']) && !key.contains(' ');
-        let mut catalogues = langs[..2 + usize::from(is_name)]
-            .iter()
-            .filter_map(|lang| self.catalogues.get(&lang.to_lowercase()));
-        catalogues.find_map(|catalogue| catalogue.get(key, count)).unwrap_or(key)
-    }
-
-    /// What a language calls itself: its catalogue's `language_name`, else what ISO 639 says.
-    pub fn name_of_language(&self, lang: &str) -> String {
-        let tag = lang.to_lowercase();
-        if let Some(name) =
-            self.catalogues.get(&tag).and_then(|words| words.get("language_name", None))
-        {
-            return name.to_owned();
-        }
-        let known = isolang::Language::from_639_1(primary(&tag))
-            .or(isolang::Language::from_639_3(primary(&tag)));
-        let Some(name) = known.and_then(|known| known.to_autonym()) else { return lang.to_owned() };
-        let mut letters = name.split(" (").next().unwrap_or(name).chars();
-        let name: String =
-            letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect();
-        lang.split_once('-').map_or(name.clone(), |(_, region)| format!("{name} ({region})"))
-    }
-
-    /// The slots of a page with these attributes, in the order that its layouts have them.
-    pub fn slots_for(&self, page: &Attributes) -> Vec<Slot> {
-        let outer = page
-            .layout
-            .as_deref()
-            .and_then(|name| self.layout(name))
-            .or(self.layout(DEFAULT_LAYOUT));
-        let detail = page.look.detail_layout.as_deref().and_then(|name| self.layout(name));
-        let mut templates: Vec<_> = detail.into_iter().chain(outer).collect();
-        let (mut seen, mut next) = (BTreeSet::new(), 0);
-        while let Some(template) = templates.get(next).copied() {
-            let partials = template.declarations.partials.iter().filter(|name| seen.insert(*name));
-            templates.extend(partials.filter_map(|name| self.partial(name)));
-            next += 1;
-        }
-        let (slots, mut named) =
-            (templates.iter().flat_map(|it| &it.declarations.slots), BTreeSet::new());
-        slots.filter(|slot| named.insert(&slot.name)).cloned().collect()
-    }
-
-    pub(super) fn declared_slots(&self) -> impl Iterator<Item = (&SitePath, &Slot)> {
-        let all =
-            self.layouts.values().chain(self.partials.values()).chain(self.components.values());
-        all.flat_map(|template| {
-            template.declarations.slots.iter().map(|slot| (&template.path, slot))
-        })
-    }
-
-    /// Whether any layout would run a bare value in a slot of this name.
-    pub(in crate::render) fn runs_code_in(&self, name: &str, editors: Editors<'_>) -> bool {
-        self.declared_slots().any(|(_, slot)| slot.name == name && editors.runs_code(&slot.editor))
-    }
-
-    pub fn set_theme_file(&mut self, name: &str, blob: Option<BlobId>) {
-        let name = url::nfc(name).into_owned();
-        match blob {
-            Some(blob) => self.theme.insert(name, blob),
-            None => self.theme.remove(&name),
-        };
-    }
-
-    /// The file that is served at `/_/theme/NAME`.
-    pub fn theme_names(&self) -> impl Iterator<Item = &str> {
-        let built_in = BUILT_IN.get_dir("theme").into_iter().flat_map(include_dir::Dir::files);
-        built_in
-            .filter_map(|file| file.path().file_name()?.to_str())
-            .chain(self.theme.keys().map(String::as_str))
-    }
-
-    pub fn theme_file(&self, name: &str) -> Option<ThemeFile> {
-        let built_in = || {
-            BUILT_IN
-                .get_dir("theme")?
-                .files()
-                .find(|file| file.path().as_os_str() == &*format!("theme/{name}"))
-        };
-        let stored = self.theme.get(&*url::nfc(name)).map(|blob| ThemeFile::Stored(*blob));
-        stored.or_else(|| built_in().map(|file| ThemeFile::BuiltIn(file.contents())))
-    }
-
+    /// The layout `name`, which a page may give with or without `.hbs`.
     pub(in crate::render) fn layout(&self, name: &str) -> Option<&Compiled> {
         self.layouts.get(name.strip_suffix(".hbs").unwrap_or(name))
     }
@@ -243,19 +180,90 @@ impl Layouts {
         self.components.get(name)
     }
 
-    pub(super) fn components(&self) -> impl Iterator<Item = (&String, &Compiled)> {
+    /// Each component with its name.
+    pub(in crate::render) fn components(&self) -> impl Iterator<Item = (&String, &Compiled)> {
         self.components.iter()
     }
 
-    pub(in crate::render) fn names(&self) -> impl Iterator<Item = &str> {
+    pub(in crate::render) fn layout_names(&self) -> impl Iterator<Item = &str> {
         self.layouts.keys().map(String::as_str)
     }
 
-    pub(in crate::render) fn all(&self) -> impl Iterator<Item = &Compiled> {
+    /// The templates that can wrap a page, which leaves out partials and components.
+    pub(in crate::render) fn page_layouts(&self) -> impl Iterator<Item = &Compiled> {
         self.layouts.values()
+    }
+
+    /// The slots of a page with these attributes: those of its detail layout, then of its layout,
+    /// then of the partials that they use. Of several with one name, the first counts.
+    pub fn slots_for(&self, page: &Attributes) -> Vec<Slot> {
+        let detail_layout = page.look.detail_layout.as_deref().and_then(|name| self.layout(name));
+        let layout = page.layout.as_deref().and_then(|name| self.layout(name));
+        let layout = layout.or(self.layout(DEFAULT_LAYOUT));
+
+        // The list grows while it is walked. Partials can use each other, so each is added once.
+        let mut templates: Vec<_> = detail_layout.into_iter().chain(layout).collect();
+        let mut partial_names = BTreeSet::new();
+        let mut next = 0;
+        while let Some(template) = templates.get(next).copied() {
+            for name in &template.declarations.partials {
+                if partial_names.insert(name)
+                    && let Some(partial) = self.partial(name)
+                {
+                    templates.push(partial);
+                }
+            }
+            next += 1;
+        }
+
+        let mut slot_names = BTreeSet::new();
+        let slots = templates.iter().flat_map(|template| &template.declarations.slots);
+        slots.filter(|slot| slot_names.insert(&slot.name)).cloned().collect()
+    }
+
+    /// Every declaration of a slot in any template, with the path of that template.
+    pub(in crate::render) fn declared_slots(&self) -> impl Iterator<Item = (&SitePath, &Slot)> {
+        let templates =
+            self.layouts.values().chain(self.partials.values()).chain(self.components.values());
+        templates.flat_map(|template| {
+            template.declarations.slots.iter().map(|slot| (&template.path, slot))
+        })
+    }
+
+    /// Translates `key` into `lang`, or returns `key` itself if no catalogue has it. `count`
+    /// chooses among plural forms.
+    pub(in crate::render) fn translate<'t>(
+        &'t self,
+        key: &'t str,
+        lang: &str,
+        settings: &Settings,
+        count: Option<f64>,
+    ) -> &'t str {
+        self.catalogues.translate(key, lang, settings.languages.first(), count).unwrap_or(key)
+    }
+
+    /// What the language `lang` calls itself, such as "Deutsch".
+    pub fn name_of_language(&self, lang: &str) -> String {
+        self.catalogues.name_of_language(lang)
+    }
+
+    /// The names of the built-in theme files and then of the site's. A name can be in both.
+    pub fn theme_names(&self) -> impl Iterator<Item = &str> {
+        let built_in = built_in_theme().filter_map(|file| file.path().file_name()?.to_str());
+        built_in.chain(self.theme.keys().map(String::as_str))
+    }
+
+    /// The file that is served at `/_/theme/NAME`.
+    pub fn theme_file(&self, name: &str) -> Option<ThemeFile> {
+        if let Some(blob) = self.theme.get(&*url::nfc(name)) {
+            return Some(ThemeFile::Stored(*blob));
+        }
+        let path = format!("theme/{name}");
+        let file = built_in_theme().find(|file| file.path().as_os_str() == &*path)?;
+        Some(ThemeFile::BuiltIn(file.contents()))
     }
 }
 
-fn primary(lang: &str) -> &str {
-    lang.split('-').next().unwrap_or_default()
+fn built_in_theme() -> impl Iterator<Item = &'static File<'static>> {
+    BUILT_IN.get_dir("theme").into_iter().flat_map(Dir::files)
 }

@@ -1,148 +1,146 @@
-//! The named parts of a layout that each page fills for itself.
+//! Finds the slots that a template declares, without running it.
 
 use handlebars::Template;
 use handlebars::template::{HelperTemplate, Parameter, TemplateElement};
 use serde::Serialize;
 
-use crate::access::Visibility;
-use crate::render::Renderer;
-use crate::render::editors::{DEFAULT_EDITOR, Editors};
-use crate::render::html::sanitize;
-use crate::render::page::body;
-use crate::render::page::session::PageRender;
-use crate::site::{Node, Problem};
+/// The editor of a slot whose declaration names none.
+pub const DEFAULT_EDITOR: &str = "markdown";
 
-/// What `{{slot "name" editor="…" label="…" inherit=true}}` declares.
+/// A named part of a layout that each page fills for itself, as declared by
+/// `{{slot "name" editor="…" label="…" inherit=true}}`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Slot {
     pub name: String,
+    /// What the admin's form calls it.
     pub label: String,
+    /// The editor of a value that does not name one itself.
     pub editor: String,
+    /// Whether a page without a value shows that of an ancestor.
     pub inherit: bool,
 }
 
-/// The slots that a template declares, and the partials in which it may declare more.
+impl Slot {
+    /// Only literal options count, because the template is not being run.
+    fn declared_by(call: &HelperTemplate, name: &str) -> Self {
+        let option = |key: &str| call.hash.get(key).and_then(string_literal);
+        Self {
+            name: name.to_owned(),
+            label: option("label").map_or_else(|| default_label(name), str::to_owned),
+            editor: option("editor").unwrap_or(DEFAULT_EDITOR).to_owned(),
+            inherit: call.hash.get("inherit") == Some(&Parameter::Literal(true.into())),
+        }
+    }
+}
+
+/// What can be learned about a template from its source.
 #[derive(Default)]
-pub struct Declarations {
+pub(super) struct Declarations {
     pub slots: Vec<Slot>,
+    /// The partials that it uses, which may declare more slots.
     pub partials: Vec<String>,
-    /// The comment that it opens with.
-    pub comment: String,
+    /// The comment at its very start, by which a component describes itself.
+    pub opening_comment: String,
 }
 
 impl Declarations {
-    pub fn add(&mut self, template: &Template) {
-        template.elements.iter().for_each(|element| self.add_element(element));
+    pub fn of(template: &Template) -> Self {
+        let mut declarations = Self::default();
+        declarations.visit(template);
+
+        let is_empty_text = |element: &TemplateElement| match element {
+            TemplateElement::RawString(text) => text.is_empty(),
+            _ => false,
+        };
+        let first_element = template.elements.iter().find(|element| !is_empty_text(element));
+        if let Some(TemplateElement::Comment(comment)) = first_element {
+            declarations.opening_comment = comment.trim_matches('-').into();
+        }
+        declarations
     }
 
-    fn add_element(&mut self, element: &TemplateElement) {
-        use TemplateElement as Is;
+    fn visit(&mut self, template: &Template) {
+        for element in &template.elements {
+            self.visit_element(element);
+        }
+    }
+
+    fn visit_element(&mut self, element: &TemplateElement) {
         match element {
-            Is::Expression(call) | Is::HtmlExpression(call) | Is::HelperBlock(call) => {
-                match (call.name.as_name(), call.params.first().and_then(literal)) {
-                    (Some("slot"), Some(name)) => self.slots.push(declared(name, call)),
-                    (Some("decorate"), Some(name)) => self.partials.push(name.to_owned()),
-                    _ => {}
+            TemplateElement::Expression(call)
+            | TemplateElement::HtmlExpression(call)
+            | TemplateElement::HelperBlock(call) => self.visit_helper_call(call),
+            TemplateElement::PartialExpression(call)
+            | TemplateElement::PartialBlock(call)
+            | TemplateElement::DecoratorBlock(call) => {
+                if let Some(name) = call.name.as_name() {
+                    self.partials.push(name.to_owned());
                 }
-                for parameter in call.params.iter().chain(call.hash.values()) {
-                    if let Parameter::Subexpression(inner) = parameter {
-                        self.add_element(inner.as_element());
-                    }
+                if let Some(body) = &call.template {
+                    self.visit(body);
                 }
-                call.template.iter().chain(&call.inverse).for_each(|inner| self.add(inner));
-            }
-            Is::PartialExpression(call) | Is::PartialBlock(call) | Is::DecoratorBlock(call) => {
-                self.partials.extend(call.name.as_name().map(str::to_owned));
-                call.template.iter().for_each(|inner| self.add(inner));
             }
             _ => {}
         }
     }
-}
 
-fn literal(parameter: &Parameter) -> Option<&str> {
-    if let Parameter::Literal(value) = parameter { value.as_str() } else { None }
-}
-
-fn declared(name: &str, call: &HelperTemplate) -> Slot {
-    let option = |key: &str| call.hash.get(key).and_then(literal);
-    let mut words = name.chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
-    let usual_label = words.next().into_iter().flat_map(char::to_uppercase).chain(words);
-    Slot {
-        name: name.to_owned(),
-        label: option("label").map_or_else(|| usual_label.collect(), str::to_owned),
-        editor: option("editor").unwrap_or(DEFAULT_EDITOR).to_owned(),
-        inherit: call.hash.get("inherit") == Some(&Parameter::Literal(true.into())),
-    }
-}
-
-impl<'a> Renderer<'a> {
-    /// The page whose value fills a slot of `node`: itself, else an ancestor, else the home page.
-    pub fn filler_of(self, node: &Node<'a>, name: &str, inherit: bool) -> Option<Node<'a>> {
-        let has_it = |node: &Node<'_>| node.attributes().look.slots.contains_key(name);
-        if has_it(node) || !inherit {
-            return has_it(node).then(|| node.clone());
-        }
-        let (tops, above): (Vec<_>, Vec<_>) = node.lineage().partition(Node::is_top);
-        let homes = [self.authorizer.home_in(self.site, node.site_lang()), self.site.page_at("/")];
-        let mut all = above.into_iter().chain(homes.into_iter().flatten()).chain(tops);
-        all.find(|page| has_it(page) && self.authorizer.visibility_of(page) == Visibility::Open)
-    }
-
-    /// The editors that pages and layouts name, and that there are not.
-    pub fn unknown_editors(self) -> Vec<Problem> {
-        let editors = Editors::of(self.hooks);
-        let in_layouts = self.layouts.declared_slots().filter_map(|(path, slot)| {
-            Some(Problem::error(path, 1, about(&slot.name, &editors.get(&slot.editor).err()?)))
-        });
-        let mut problems: Vec<_> = in_layouts.collect();
-        for (page, _) in self.site.claimants() {
-            for (name, stored) in &page.attributes.look.slots {
-                let unknown =
-                    Editors::named_in(stored).into_iter().filter_map(|it| editors.get(it).err());
-                problems.extend(unknown.map(|why| page.error("slots", about(name, &why))));
+    fn visit_helper_call(&mut self, call: &HelperTemplate) {
+        if let Some(name) = call.params.first().and_then(string_literal) {
+            match call.name.as_name() {
+                Some("slot") => self.slots.push(Slot::declared_by(call, name)),
+                Some("decorate") => self.partials.push(name.to_owned()),
+                _ => {}
             }
         }
-        problems
+
+        for parameter in call.params.iter().chain(call.hash.values()) {
+            if let Parameter::Subexpression(subexpression) = parameter {
+                self.visit_element(subexpression.as_element());
+            }
+        }
+        for branch in call.template.iter().chain(&call.inverse) {
+            self.visit(branch);
+        }
     }
 }
 
-fn about(name: &str, why: &str) -> String {
-    format!("in the slot `{name}`, {why}")
+fn string_literal(parameter: &Parameter) -> Option<&str> {
+    match parameter {
+        Parameter::Literal(value) => value.as_str(),
+        _ => None,
+    }
 }
 
-impl PageRender<'_> {
-    /// `None` if no page fills it.
-    pub(in crate::render) fn slot(
-        &self,
-        name: &str,
-        editor: &str,
-        inherit: bool,
-    ) -> Option<String> {
-        let renderer = self.work.renderer;
-        let node = self.node.clone().unwrap_or_else(|| renderer.site.root());
-        let filler =
-            renderer.filler_of(&node, name, inherit).filter(|_| inherit || self.node.is_some())?;
-        let (page, editors) = (filler.page()?, Editors::of(renderer.hooks));
-        let render = || {
-            // Who may store code in a slot was decided by the layouts' declarations alone.
-            if editors.get(editor)?.runs_code() && !renderer.layouts.runs_code_in(name, editors) {
-                return Err(format!(
-                    "only a layout can make `{editor}` the default, by that very name"
-                ));
-            }
-            editors.read(&page.attributes.look.slots[name], editor)?.render(self, page)
+/// Turns `side_bar` into "Side bar".
+fn default_label(name: &str) -> String {
+    let mut characters = name.chars().map(|c| if matches!(c, '-' | '_') { ' ' } else { c });
+    let initial = characters.next().into_iter().flat_map(char::to_uppercase);
+    initial.chain(characters).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slots_are_found_in_blocks_and_subexpressions() {
+        let source = r#"{{#if (slot "side_bar" inherit=true)}}{{> foot}}
+            {{else}}{{slot "hero" editor="image" label="Banner"}}{{slot computed}}{{/if}}"#;
+        let declarations = Declarations::of(&Template::compile(source).unwrap());
+
+        let slot = |name: &str, label: &str, editor: &str, inherit| Slot {
+            name: name.into(),
+            label: label.into(),
+            editor: editor.into(),
+            inherit,
         };
-        let html = self.work.nested(&format!("slot {name}"), render);
-        let html = html.unwrap_or_else(|| Err("the value calls for the slot itself".into()));
-        let mut html = self.or_nothing(html.map_err(|why| page.error("slots", about(name, &why))));
-        if page.attributes.sanitize {
-            html = sanitize::clean(&html);
-        }
-        Some(if filler.place() == node.place() && self.node.is_some() {
-            html
-        } else {
-            body::moved_from(&filler, &html)
-        })
+        assert_eq!(
+            declarations.slots,
+            [
+                slot("side_bar", "Side bar", "markdown", true),
+                slot("hero", "Banner", "image", false)
+            ]
+        );
+        assert_eq!(declarations.partials, ["foot"]);
     }
 }
