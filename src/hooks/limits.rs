@@ -5,43 +5,53 @@ use std::time::{Duration, Instant};
 
 const MAX_TIME: Duration = Duration::from_secs(2);
 const MAX_MEMORY_BYTES: u64 = 256 << 20;
-/// Most scripts are done before memory is first looked at.
-const MEMORY_INTERVAL: Duration = Duration::from_millis(5);
-/// Rhai copies and drops nested values by recursion, as deep as a script can nest them in its time.
+/// A check reads a file, so it is made rarely. Most scripts end before the first one.
+const MEMORY_CHECK_INTERVAL: Duration = Duration::from_millis(5);
+/// Rhai copies and drops nested values recursively, so the stack has to hold the deepest value that
+/// a script can build within its time.
 const STACK_BYTES: usize = 64 << 20;
 
+/// What the script on this thread has used so far.
 #[derive(Clone, Copy)]
-struct Watch {
+struct Usage {
     started: Instant,
-    looked: Instant,
-    first_size: Option<u64>,
+    memory_checked: Instant,
+    /// The process's memory at the first check.
+    baseline_bytes: Option<u64>,
 }
 
 thread_local! {
-    static WATCH: Cell<Option<Watch>> = const { Cell::new(None) };
+    static USAGE: Cell<Option<Usage>> = const { Cell::new(None) };
 }
 
+/// Starts the clock, and calls `run` on a stack that is large enough for any script.
 pub fn within<T>(run: impl FnOnce() -> T) -> T {
     let started = Instant::now();
-    WATCH.set(Some(Watch { started, looked: started, first_size: None }));
+    USAGE.set(Some(Usage { started, memory_checked: started, baseline_bytes: None }));
     stacker::maybe_grow(STACK_BYTES / 2, STACK_BYTES, run)
 }
 
-/// Why the script on this thread has to stop, if it has.
+/// The reason to stop the script on this thread, if it has exceeded a limit. The engine calls this
+/// as the script runs.
 pub fn exceeded() -> Option<&'static str> {
-    let (watch, now) = (WATCH.get()?, Instant::now());
-    if now - watch.started > MAX_TIME {
+    let usage = USAGE.get()?;
+    let now = Instant::now();
+    if now - usage.started > MAX_TIME {
         return Some("it ran for more than 2 seconds: does a loop never end?");
-    } else if now - watch.looked < MEMORY_INTERVAL {
+    }
+    if now - usage.memory_checked < MEMORY_CHECK_INTERVAL {
         return None;
     }
-    let size = resident_bytes();
-    WATCH.set(Some(Watch { looked: now, first_size: watch.first_size.or(size), ..watch }));
-    (size?.saturating_sub(watch.first_size?) > MAX_MEMORY_BYTES)
-        .then_some("it took more than 256 MB of memory")
+
+    let bytes = resident_bytes();
+    let baseline_bytes = usage.baseline_bytes.or(bytes);
+    USAGE.set(Some(Usage { memory_checked: now, baseline_bytes, ..usage }));
+    let growth = bytes?.saturating_sub(usage.baseline_bytes?);
+    (growth > MAX_MEMORY_BYTES).then_some("it took more than 256 MB of memory")
 }
 
-/// Of the whole process, since Rhai limits each value and not their sum. Only Linux tells.
+/// The memory of the whole process, because Rhai limits each value but not their sum. Only Linux
+/// has this file. Where it cannot be read, scripts run under the other limits alone.
 fn resident_bytes() -> Option<u64> {
     let sizes = std::fs::read_to_string("/proc/self/statm").ok()?;
     Some(sizes.split(' ').nth(1)?.parse::<u64>().ok()? * rustix::param::page_size() as u64)

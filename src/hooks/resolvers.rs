@@ -2,17 +2,19 @@
 
 use serde_json::Value;
 
-use super::{Function, Program};
+use super::sandbox::{Function, Program};
 use crate::site::{Problem, values};
 
 const DEFAULT_WEIGHT: f64 = 100.0;
 
+/// A question about access, which a list of resolvers answers in turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Chain {
     Permission,
     Ownership,
 }
 
+/// Where a resolver goes in its chain: by number, lowest first, or next to the one with an id.
 #[derive(Clone)]
 enum Weight {
     Number(f64),
@@ -20,12 +22,13 @@ enum Weight {
     After(String),
 }
 
+/// One step of a [`Chain`]: a script's function, or the built-in rule.
 #[derive(Clone)]
 pub struct Resolver {
     pub id: String,
     chain: Chain,
     weight: Weight,
-    /// `None` for the built-in one. The function to call has the resolver's id for its name.
+    /// The script's function, whose name is `id`. It is `None` for the built-in resolver.
     pub(super) function: Option<Function>,
 }
 
@@ -34,26 +37,28 @@ impl Resolver {
         self.function.is_none()
     }
 
-    /// What the script's `resolvers()` declares.
+    /// The resolvers that the script's `resolvers()` function lists.
     pub(super) fn declared_in(program: &Program) -> Result<Vec<Self>, Problem> {
         let Some(lister) = program.function("resolvers") else { return Ok(Vec::new()) };
         let list = lister.call(&[])?.value;
         let list = list.as_array().ok_or_else(|| lister.should("return a list"))?;
         let resolvers: Result<_, _> =
-            list.iter().map(|declared| Self::read(declared, program)).collect();
+            list.iter().map(|declared| Self::parse(declared, program)).collect();
         resolvers.map_err(|message| Problem::error(&program.path, 1, message))
     }
 
-    fn read(declared: &Value, program: &Program) -> Result<Self, String> {
+    fn parse(declared: &Value, program: &Program) -> Result<Self, String> {
         let declared = declared
             .as_object()
             .ok_or("a resolver should be like #{ id: \"co_owners\", chain: \"ownership\" }")?;
         let text =
             |key: &str| declared.get(key).map(|value| values::text(value).unwrap_or_default());
+
         let id = text("id").unwrap_or_default();
         let function = program.function(&id).filter(|function| function.arity == 1).ok_or(
             format!("the resolver `{id}` needs a function of that name, which takes the question"),
         )?;
+
         let chain = match text("chain").as_deref() {
             Some("permission") => Chain::Permission,
             Some("ownership") => Chain::Ownership,
@@ -63,22 +68,51 @@ impl Resolver {
                 ));
             }
         };
-        let weight = text("weight")
-            .map_or(Some(Weight::Number(DEFAULT_WEIGHT)), |weight| Weight::parse(&weight));
-        let weight = weight.ok_or(format!(
-            "the `weight` of `{id}` should be a number, top, bottom, before:ID or after:ID"
-        ))?;
+
+        let weight = match text("weight") {
+            Some(weight) => Weight::parse(&weight).ok_or(format!(
+                "the `weight` of `{id}` should be a number, top, bottom, before:ID or after:ID"
+            ))?,
+            None => Weight::Number(DEFAULT_WEIGHT),
+        };
         Ok(Self { id, chain, weight, function: Some(function) })
     }
 
-    fn problem(&self, message: &str) -> Option<Problem> {
-        self.function.as_ref().map(|function| {
-            Problem::error(function.path(), 1, format!("the resolver `{}` {message}", self.id))
-        })
+    fn built_in(chain: Chain) -> Self {
+        let id = match chain {
+            Chain::Permission => "roles",
+            Chain::Ownership => "owner",
+        };
+        Self { id: id.to_owned(), chain, weight: Weight::Number(0.0), function: None }
+    }
+
+    /// Reports a problem in the script that declares this resolver. The built-in one has none.
+    fn report(&self, message: &str, problems: &mut Vec<Problem>) {
+        if let Some(function) = &self.function {
+            let message = format!("the resolver `{}` {message}", self.id);
+            problems.push(Problem::error(function.path(), 1, message));
+        }
     }
 }
 
 impl Weight {
+    fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Before(_) | Self::After(_) => None,
+        }
+    }
+
+    /// The index in `ordered` that a relative weight asks for, if the resolver it names is there.
+    fn position_in(&self, ordered: &[Resolver]) -> Option<usize> {
+        let index_of = |id: &str| ordered.iter().position(|resolver| resolver.id == id);
+        match self {
+            Self::Before(id) => index_of(id),
+            Self::After(id) => Some(index_of(id)? + 1),
+            Self::Number(_) => None,
+        }
+    }
+
     fn parse(text: &str) -> Option<Self> {
         Some(match text.split_once(':') {
             Some(("before", id)) => Self::Before(id.trim().to_owned()),
@@ -90,48 +124,45 @@ impl Weight {
     }
 }
 
-/// The resolvers of `chain`, first to last. One that has no place goes last, and is reported.
+/// The resolvers of `chain`, from first to last. One whose position cannot be found goes last, and
+/// is reported in `problems`.
 pub(super) fn in_order(
     chain: Chain,
     declared: &[Resolver],
     problems: &mut Vec<Problem>,
 ) -> Vec<Resolver> {
-    let id = if chain == Chain::Permission { "roles" } else { "owner" }.to_owned();
-    let mut waiting = vec![Resolver { id, chain, weight: Weight::Number(0.0), function: None }];
+    let mut pending = vec![Resolver::built_in(chain)];
     for resolver in declared.iter().filter(|resolver| resolver.chain == chain) {
-        problems.extend(
-            resolver
-                .problem("has the id of another")
-                .filter(|_| waiting.iter().any(|other| other.id == resolver.id)),
-        );
-        waiting.push(resolver.clone());
+        if pending.iter().any(|other| other.id == resolver.id) {
+            resolver.report("has the id of another", problems);
+        }
+        pending.push(resolver.clone());
     }
-    let ids: Vec<_> = waiting.iter().map(|resolver| resolver.id.clone()).collect();
-    let number = |resolver: &Resolver| {
-        if let Weight::Number(number) = resolver.weight { Some(number) } else { None }
-    };
-    let mut placed: Vec<_> =
-        waiting.extract_if(.., |resolver| number(resolver).is_some()).collect();
-    placed.sort_by(|a, b| number(a).unwrap_or_default().total_cmp(&number(b).unwrap_or_default()));
-    let place_of = |resolver: &Resolver, placed: &[Resolver]| match &resolver.weight {
-        Weight::Before(id) => placed.iter().position(|other| other.id == *id),
-        Weight::After(id) => placed.iter().position(|other| other.id == *id).map(|at| at + 1),
-        Weight::Number(_) => None,
-    };
-    while let Some((index, at)) =
-        waiting.iter().enumerate().find_map(|(index, next)| Some((index, place_of(next, &placed)?)))
+
+    let mut ordered: Vec<_> =
+        pending.extract_if(.., |resolver| resolver.weight.as_number().is_some()).collect();
+    let number = |resolver: &Resolver| resolver.weight.as_number().unwrap_or_default();
+    ordered.sort_by(|a, b| number(a).total_cmp(&number(b)));
+
+    // Each resolver that is inserted may be the one that another is waiting for.
+    while let Some((index, position)) = pending
+        .iter()
+        .enumerate()
+        .find_map(|(index, resolver)| Some((index, resolver.weight.position_in(&ordered)?)))
     {
-        placed.insert(at, waiting.remove(index));
+        ordered.insert(position, pending.remove(index));
     }
-    for resolver in &waiting {
-        if let Weight::Before(other) | Weight::After(other) = &resolver.weight {
-            let fault = if ids.contains(other) {
+
+    for resolver in &pending {
+        if let Weight::Before(id) | Weight::After(id) = &resolver.weight {
+            let reason = if pending.iter().any(|other| other.id == *id) {
                 "has no place either: is there a cycle?"
             } else {
                 "is not in that chain"
             };
-            problems.extend(resolver.problem(&format!("is placed by `{other}`, which {fault}")));
+            resolver.report(&format!("is placed by `{id}`, which {reason}"), problems);
         }
     }
-    [placed, waiting].concat()
+    ordered.extend(pending);
+    ordered
 }
