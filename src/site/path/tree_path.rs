@@ -96,7 +96,12 @@ impl<'a> TreePath<'a> {
         Self(self.0.trim_end_matches('/'))
     }
 
-    /// Appends `below` to this path. Joining the root gives this path as a folder.
+    /// `a/b/` for both `a/b` and `a/b/`.
+    pub fn to_folder(self) -> TreePathBuf {
+        self.join(TreePath::default())
+    }
+
+    /// Appends `below` to this path, with a slash between them.
     pub fn join(self, below: TreePath<'_>) -> TreePathBuf {
         let separator = if self.is_folder() { "" } else { "/" };
         TreePathBuf([self.0, separator, below.0].concat())

@@ -212,7 +212,18 @@ impl Claims {
         if let Some(home) = self.owner_of(address) {
             return Some(home.to_buf());
         }
-        let node = site.node_near_typed(site.tree_path_for(key(address))?.as_path())?;
+        let tree_path = site.tree_path_for(key(address))?;
+        let node = site.node_near_typed(tree_path.as_path())?;
+
+        // Even if `a.md` moves away, `a/` is not free while `a/index.md` is served there.
+        if address.ends_with('/')
+            && node.attributes().placement.url.is_some()
+            && let Some(index) = site.node_near_typed(tree_path.as_path().to_folder().as_path())
+            && index.page().is_some()
+            && self.custom_address(index.tree_path()).is_none()
+        {
+            return Some(index.tree_path);
+        }
         (node.page().is_some() || node.is_top()).then_some(node.tree_path)
     }
 }

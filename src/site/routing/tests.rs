@@ -195,6 +195,22 @@ fn url_takes_the_address_of_a_generated_list_but_not_of_a_page() {
 }
 
 #[test]
+fn url_cannot_take_the_address_of_an_index_that_has_a_page_beside_it() {
+    let from_beside = site("", &[("a.md", "url = '/a/'"), ("a/index.md", "")]);
+    assert_routes(&from_beside, &[("/a", "page a.md"), ("/a/", "page a/index.md")]);
+    assert_eq!(
+        problems(&from_beside),
+        ["content/a.md: another page has the address /a/, so this one keeps its own"]
+    );
+
+    let files = [("a.md", "url = '/x'"), ("a/index.md", ""), ("b.md", "url = '/a/'")];
+    assert_routes(
+        &site("", &files),
+        &[("/x", "page a.md"), ("/a/", "page a/index.md"), ("/b", "page b.md")],
+    );
+}
+
+#[test]
 fn the_first_enabled_page_that_asks_becomes_the_home_page() {
     let files = [
         ("index.md", ""),
