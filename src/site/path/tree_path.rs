@@ -84,7 +84,7 @@ impl<'a> TreePath<'a> {
 
     /// The folder that holds the page's file, and the stem that the page has there.
     ///
-    /// `a/b` gives `a/` and `b`. A folder's page is its index, so `a/` gives `a/` and an empty stem.
+    /// `a/b` gives `a/` and `b`. A folder's page is its index, so `a/` gives `a/` and no stem.
     pub fn split_stem(self) -> (Self, &'a str) {
         let stem_start = self.0.rfind('/').map_or(0, |slash| slash + 1);
         let (folder, stem) = self.0.split_at(stem_start);

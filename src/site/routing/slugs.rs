@@ -31,7 +31,7 @@ impl Slugs {
         for (name, page) in pages.chain(indexes) {
             let Some(page) = page else { continue };
             let Some(slug) = page.attributes.placement.slug.as_deref() else { continue };
-            // `a.md` and `a/index.md` share one name, and the slug of `a.md` is the one that counts.
+            // `a.md` and `a/index.md` share one name, and only the first slug for it counts.
             if seen_names.insert(name) {
                 let is_held = folder.pages.contains_key(slug) || folder.folders.contains_key(slug);
                 let holder = is_held.then(|| slug.into());

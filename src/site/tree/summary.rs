@@ -94,8 +94,8 @@ impl Summary {
         }
     }
 
-    /// Warns about `a.toml` beside `a.md`, and `a.pdf.toml` beside `a.pdf`. Their author may believe
-    /// that they hide the other file, but they are only assets.
+    /// Warns about `a.toml` beside `a.md`, and `a.pdf.toml` beside `a.pdf`. Their author may
+    /// believe that they hide the other file, but they are only assets.
     fn report_misnamed_attribute_files(&mut self, folder: &Folder) {
         for (name, candidates) in &folder.assets {
             let Some(described) = name.strip_suffix(".toml") else { continue };
