@@ -135,13 +135,19 @@ fn a_copy_loses_every_spelling_of_what_is_unique_and_keeps_the_rest() {
 }
 
 #[test]
-fn no_spelling_of_what_is_unique_can_be_a_default() {
+fn what_is_unique_cannot_be_a_default_unless_a_release_allowed_it() {
     for attribute in ATTRIBUTES {
         let [value, _] = samples(attribute);
         for spelling in attribute.spellings() {
             let settings = fields(json!({ "defaults": [spelled(spelling, &value)] }));
             let outcome = Settings::parse(&patch::attribute_file(b"", &settings).unwrap());
-            assert_eq!(outcome.is_err(), attribute.is_unique(), "{}", spelling.name);
+            let is_tolerated = ["path", "redirect_from"].contains(&spelling.name);
+            assert_eq!(
+                outcome.is_err(),
+                attribute.is_unique() && !is_tolerated,
+                "{}",
+                spelling.name
+            );
         }
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::site::attributes::Attributes;
 use crate::site::attributes::spellings::meaning_of;
 use crate::site::path::globs::Globs;
-use crate::site::source::fields::{Fields, find_folded};
+use crate::site::source::fields::{Fields, find_folded, fold_key};
 use crate::site::{Item, Level, Model, Rule, Settings, SitePath};
 
 /// One `[[defaults]]` table.
@@ -60,8 +60,12 @@ fn take_patterns(fields: &mut Fields) -> Result<Vec<String>, String> {
     Ok(patterns)
 }
 
+/// Whether `key` spells an attribute that belongs to one page, and so cannot be a default.
 fn is_unique(key: &str, value: &Value) -> bool {
-    meaning_of(key, value).is_some_and(|meaning| meaning.attribute.is_unique())
+    // A released `site.toml` may have these spellings, and has to go on loading. Each page that
+    // cannot have the URL it is given gets a warning of its own.
+    let is_tolerated = ["path", "redirectfrom"].contains(&&*fold_key(key));
+    !is_tolerated && meaning_of(key, value).is_some_and(|meaning| meaning.attribute.is_unique())
 }
 
 impl Settings {
