@@ -38,11 +38,13 @@ impl Script {
 
     /// What to run in place of a script that has never compiled. If its source seems to declare a
     /// permission resolver, the stand-in denies every permission, so that a typo cannot open the
-    /// site. Any other broken script has no stand-in.
-    pub fn standing_in_for(path: &SitePath, broken: &[u8]) -> Option<Self> {
-        let source = text::decode_lines(broken);
-        let decides_permissions = source.contains("resolvers") && source.contains("\"permission\"");
-        if !decides_permissions {
+    /// site. So does the stand-in for a script whose source cannot be read at all, which is `None`.
+    /// Any other broken script has no stand-in.
+    pub fn standing_in_for(path: &SitePath, source: Option<&[u8]>) -> Option<Self> {
+        let may_decide_permissions = source
+            .map(text::decode_lines)
+            .is_none_or(|source| source.contains("resolvers") && source.contains("\"permission\""));
+        if !may_decide_permissions {
             return None;
         }
         Self::compile(path, include_bytes!("broken.rhai")).ok()
@@ -200,6 +202,15 @@ mod tests {
         let mut hooks = Hooks::default();
         hooks.set(&path, Some(Script::compile(&path, source.as_bytes()).unwrap()));
         hooks.on_submission(&serde_json::json!({ "title": "Hello" }))
+    }
+
+    #[test]
+    fn a_script_that_may_decide_permissions_gets_a_stand_in() {
+        let path = SitePath::new("hooks/a.rhai").unwrap();
+        let has_stand_in = |source: Option<&[u8]>| Script::standing_in_for(&path, source).is_some();
+        assert!(has_stand_in(Some(b"fn resolvers() { [#{ chain: \"permission\"")));
+        assert!(has_stand_in(None));
+        assert!(!has_stand_in(Some(b"fn on_submission(")));
     }
 
     #[test]

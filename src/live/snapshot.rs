@@ -192,9 +192,9 @@ impl Snapshot {
         // stand-in that does. If it cannot even be read, the cause has been recorded as a problem.
         if script.is_none()
             && let Some(entry) = entry
-            && let Ok(source) = repo.read(entry.id, MAX_SOURCE_BYTES)
         {
-            script = Script::standing_in_for(path, &source);
+            let source = repo.read(entry.id, MAX_SOURCE_BYTES).ok();
+            script = Script::standing_in_for(path, source.as_deref());
         }
 
         Arc::make_mut(&mut self.hooks).set(path, script);
