@@ -21,18 +21,25 @@ fn main() -> io::Result<()> {
     }
 
     println!("cargo::rerun-if-env-changed=PLEACH_REQUIRE_EDITORS");
+    println!("cargo::rerun-if-env-changed=PLEACH_SKIP_EDITORS");
+
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
-    let (work, bundled) = (out.join("npm"), out.join("bundled"));
+    let work = out.join("npm");
+    let bundled = out.join("bundled");
     if bundled.exists() {
         fs::remove_dir_all(&bundled)?;
     }
     fs::create_dir_all(&bundled)?;
+    if env::var_os("PLEACH_SKIP_EDITORS").is_some() {
+        return Ok(());
+    }
+
     match bundle(&work, &bundled) {
         Err(error) if env::var_os("PLEACH_REQUIRE_EDITORS").is_none() => {
             println!(
-                "cargo::warning=the admin will have plain text areas, for want of npm: {error}"
+                "cargo::warning=npm failed, so the admin will have plain text areas: {error}"
             );
-            // A file that is never there has this run again by each build.
+            // Naming a file that does not exist makes cargo try again on the next build.
             println!("cargo::rerun-if-changed={}", bundled.join("code.js").display());
             Ok(())
         }
@@ -40,7 +47,8 @@ fn main() -> io::Result<()> {
     }
 }
 
-/// A build may not write beside its sources, so they are copied.
+/// Bundles the editors into `bundled`. A build must not write beside its sources, so npm runs on a
+/// copy of them in `work`.
 fn bundle(work: &Path, bundled: &Path) -> io::Result<()> {
     fs::create_dir_all(work)?;
     let installed = work.join("node_modules/installed-from.json");
@@ -53,10 +61,12 @@ fn bundle(work: &Path, bundled: &Path) -> io::Result<()> {
             .current_dir(work))?;
         fs::copy(MANIFESTS[1], installed)?;
     }
+
     for entry in fs::read_dir(ENTRIES)? {
         let entry = entry?;
         fs::copy(entry.path(), work.join(entry.file_name()))?;
     }
+
     let options =
         ["code.js", "visual.js", "--bundle", "--minify", "--format=esm", "--log-level=error"];
     run(Command::new(work.join("node_modules/.bin/esbuild"))
@@ -67,6 +77,6 @@ fn bundle(work: &Path, bundled: &Path) -> io::Result<()> {
 
 fn run(command: &mut Command) -> io::Result<()> {
     let output = command.output()?;
-    let said = String::from_utf8_lossy(&output.stderr).replace('\n', " ");
-    if output.status.success() { Ok(()) } else { Err(io::Error::other(said)) }
+    let stderr = String::from_utf8_lossy(&output.stderr).replace('\n', " ");
+    if output.status.success() { Ok(()) } else { Err(io::Error::other(stderr)) }
 }
