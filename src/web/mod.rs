@@ -33,6 +33,7 @@ use crate::access::Actor;
 use crate::accounts::random_secret;
 use crate::editing::{Cms, Context};
 use crate::sync::{RemoteSync, SyncStatus};
+use crate::urls;
 
 pub struct Options {
     /// Where the server listens.
@@ -126,11 +127,6 @@ impl App {
     }
 }
 
-/// Whether `path` is Pleach's own, and not the site's.
-fn is_own_path(path: &str) -> bool {
-    path.starts_with("/_/") || path.starts_with("/site.git/")
-}
-
 fn own_routes(app: Arc<App>) -> Router {
     Router::new()
         .merge(admin::routes(&app))
@@ -156,14 +152,16 @@ fn own_routes(app: Arc<App>) -> Router {
 
 /// The way of every request that [`pages::try_cached`] does not answer.
 async fn answer(app: &App, routes: &Router, mut request: Request) -> Response {
-    let elsewhere =
-        read_only::send_on(app, &request).or_else(|| origins::keep_apart(app, &mut request));
+    let elsewhere = read_only::forward_to_primary(app, &request)
+        .or_else(|| origins::enforce_separation(app, &mut request));
     let path = request.uri().path();
     let mut response = if let Some(response) = elsewhere {
         response
-    } else if !is_own_path(path) {
+    } else if !urls::is_own(path) {
         pages::published(app, &request.into_parts().0).await
-    } else if identity::is_cross_site_write(&request) && !read_only::is_sent_on(app, &request) {
+    } else if identity::is_cross_site_write(&request)
+        && !read_only::is_forwarded_form(app, &request)
+    {
         Failure::new(StatusCode::FORBIDDEN, "this was sent from another site, so it is refused")
             .for_path(path)
     } else {

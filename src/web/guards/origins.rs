@@ -31,7 +31,7 @@ fn host_of(origin: &str) -> &str {
 }
 
 /// A script can set X-Forwarded-Host and not Host, so only that counts.
-pub fn is_on_admin<B>(app: &App, request: &axum::http::Request<B>) -> bool {
+pub fn is_admin_host<B>(app: &App, request: &axum::http::Request<B>) -> bool {
     let host = || {
         request
             .uri()
@@ -45,9 +45,9 @@ pub fn is_on_admin<B>(app: &App, request: &axum::http::Request<B>) -> bool {
 }
 
 /// The answer to a request that has come to the wrong origin.
-pub fn keep_apart(app: &App, request: &mut Request) -> Option<Response> {
+pub fn enforce_separation(app: &App, request: &mut Request) -> Option<Response> {
     let admin = app.options.admin_origin.as_ref()?;
-    let (on_admin, path) = (is_on_admin(app, request), request.uri().path());
+    let (on_admin, path) = (is_admin_host(app, request), request.uri().path());
     let to = |origin: &str| {
         send::redirect(
             StatusCode::FOUND,

@@ -20,10 +20,10 @@ const OWN: [&str; 8] = [
     "/_/webhook",
 ];
 
-pub fn send_on(app: &App, request: &Request) -> Option<Response> {
+pub fn forward_to_primary(app: &App, request: &Request) -> Option<Response> {
     let path = request.uri().path();
 
-    if !(app.options.is_read_only && crate::web::is_own_path(path))
+    if !(app.options.is_read_only && crate::urls::is_own(path))
         || OWN.iter().any(|own| path.starts_with(own))
     {
         return None;
@@ -45,7 +45,7 @@ pub fn send_on(app: &App, request: &Request) -> Option<Response> {
 }
 
 /// Whether this is a visitor's form on the site's public address, which a replica has sent on.
-pub fn is_sent_on(app: &App, request: &Request) -> bool {
+pub fn is_forwarded_form(app: &App, request: &Request) -> bool {
     let base_url = app.cms.live().current().snapshot.site.settings().base_url.clone();
     ["/_/submit", "/_/rate"].contains(&request.uri().path())
         && base_url.is_some_and(|base| {

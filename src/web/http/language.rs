@@ -24,7 +24,7 @@ pub fn of_visitor<'l>(languages: &'l Languages, request: &Request, headers: &Hea
 }
 
 /// The `Set-Cookie` value that remembers a choice, if the request makes one.
-pub fn remembered(languages: &Languages, request: &Request) -> Option<HeaderValue> {
+pub fn cookie_for_choice(languages: &Languages, request: &Request) -> Option<HeaderValue> {
     let lang = chosen(languages, request).filter(|_| languages.are_several())?;
     format!("{COOKIE}={lang}; Path=/; Max-Age={KEPT_SECONDS}; SameSite=Lax").try_into().ok()
 }

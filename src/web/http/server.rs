@@ -157,7 +157,7 @@ impl Server {
         request: Request<Incoming>,
         peer: Peer,
     ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
-        let entry = Entry::of(&self.app, &request, peer);
+        let entry = Entry::start(&self.app, &request, peer);
         if let Some(response) = pages::try_cached(&self.app, &request) {
             self.app.metrics.count(response.status(), None);
             entry.into_iter().for_each(|entry| entry.write(&response));

@@ -23,7 +23,7 @@ pub struct Entry {
 
 impl Entry {
     /// `None` unless the log is on.
-    pub fn of<B>(app: &App, request: &Request<B>, peer: Peer) -> Option<Self> {
+    pub fn start<B>(app: &App, request: &Request<B>, peer: Peer) -> Option<Self> {
         let path = app.options.logs_access.then(|| request.uri().path())?;
         let hidden = SECRET_AFTER.iter().find_map(|start| {
             let (_, rest) = path.split_once(start)?;

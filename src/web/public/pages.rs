@@ -41,7 +41,7 @@ pub fn try_cached<B>(app: &App, request: &axum::http::Request<B>) -> Option<Resp
         && request.uri().query().is_none()
         && !headers.contains_key(header::AUTHORIZATION)
         && login_cookie(headers).is_none()
-        && !origins::is_on_admin(app, request);
+        && !origins::is_admin_host(app, request);
     let published = is_plain.then(|| app.cms.live().newest())?;
     let is_front_door = path == "/" && published.snapshot.site.settings().languages.are_several();
     let mut body = published.known_page(path).filter(|_| !is_front_door)?;
@@ -78,8 +78,8 @@ impl<'a> Visit<'a> {
         let (request, settings) = (self.asking_for(path), self.snapshot().site.settings());
         let is_front_door = path == "/" && settings.languages.are_several();
         let varies = is_front_door || request.lang.is_some();
-        let choice =
-            language::remembered(&settings.languages, &request).filter(|_| self.preview.is_none());
+        let choice = language::cookie_for_choice(&settings.languages, &request)
+            .filter(|_| self.preview.is_none());
         let home = is_front_door.then(|| self.own_home(&request)).flatten();
         let mut response = match (path.strip_prefix("/_/theme/"), home) {
             (Some(name), _) => self.theme_file(name).await?,
