@@ -21,10 +21,11 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_util::task::TaskTracker;
 
+use crate::web::App;
 use crate::web::guards::throttle::Peer;
 use crate::web::ops::access_log::Entry;
-use crate::web::public::pages;
-use crate::web::{App, answer, own_routes};
+use crate::web::public::cached;
+use crate::web::routes::{answer, own_routes};
 
 /// Also how long an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
@@ -158,7 +159,7 @@ impl Server {
         peer: Peer,
     ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
         let entry = Entry::start(&self.app, &request, peer);
-        if let Some(response) = pages::try_cached(&self.app, &request) {
+        if let Some(response) = cached::try_cached(&self.app, &request) {
             self.app.metrics.count(response.status(), None);
             entry.into_iter().for_each(|entry| entry.write(&response));
             return Either::Left(std::future::ready(Ok(response)));

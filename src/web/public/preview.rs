@@ -5,7 +5,7 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
-use super::pages::{Preview, Visit};
+use super::visit::{Preview, Visit};
 use crate::editing::review;
 use crate::web::http::send;
 use crate::web::{App, Failure, Result, Shared};

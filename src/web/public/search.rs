@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use serde_json::{Value, json};
 
-use super::pages::Visit;
+use super::visit::Visit;
 use crate::render::{Request, SystemPage};
 use crate::search::{Filter, Query};
 use crate::site::url;

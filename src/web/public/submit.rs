@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use serde_json::{Value, json};
 
-use super::pages::Visit;
+use super::visit::Visit;
 use crate::editing::actions::{self, MAX_SUBMISSION_BYTES, Submission};
 use crate::render::SystemPage;
 use crate::site::url;
