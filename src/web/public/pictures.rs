@@ -1,4 +1,4 @@
-//! Answers for a picture whose URL asks for another size or format.
+//! Sends the site's files, and resizes a picture whose URL asks for another size or format.
 
 use std::sync::Arc;
 
@@ -12,26 +12,27 @@ use crate::site::{BlobId, Blobs};
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result};
 
-/// Past this many, a request is told to come back.
-const MAX_WAITING: usize = 256;
+/// With this many pictures in the queue, a request for another gets a 503.
+const MAX_QUEUED: usize = 256;
 
-/// A few threads that give way to all others, so that pages stay quick while pictures are made.
+/// A few low-priority threads that resize pictures, so that pages stay quick meanwhile.
 pub struct ResizePool {
-    kept: Arc<Pictures>,
+    cache: Arc<Pictures>,
     threads: rayon::ThreadPool,
-    places: Arc<Semaphore>,
+    queue_slots: Arc<Semaphore>,
 }
 
 impl ResizePool {
-    pub fn new(kept: Pictures) -> std::io::Result<Self> {
-        let count =
-            std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 4));
+    pub fn new(cache: Pictures) -> std::io::Result<Self> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = rayon::ThreadPoolBuilder::new()
-            .num_threads(count)
-            .start_handler(|_| crate::store::lower_priority());
-        // A decoder that panics drops its answer, which is taken for a damaged file.
-        let threads = threads.panic_handler(drop).build().map_err(std::io::Error::other)?;
-        Ok(Self { kept: kept.into(), threads, places: Semaphore::new(MAX_WAITING).into() })
+            .num_threads((cores / 2).clamp(1, 4))
+            .start_handler(|_| crate::store::lower_priority())
+            // A decoder that panics sends no result, and the request reports a damaged file.
+            .panic_handler(drop)
+            .build()
+            .map_err(std::io::Error::other)?;
+        Ok(Self { cache: cache.into(), threads, queue_slots: Semaphore::new(MAX_QUEUED).into() })
     }
 }
 
@@ -42,7 +43,7 @@ impl From<Unusable> for Failure {
 }
 
 impl App {
-    /// A file of the site, or the version of it that the query asks for.
+    /// Sends a file of the site, or the resized version of it that the query asks for.
     pub(in crate::web) async fn send_file(
         &self,
         name: &str,
@@ -57,14 +58,9 @@ impl App {
         };
         if let Some(resizing) = Resizing::read(&query).map_err(Failure::bad_request)? {
             let body = self.resized(blob, resizing).await?;
-            let name = match body.bytes.first() {
-                Some(0xff) => "a.jpg",
-                Some(b'R') => "a.webp",
-                Some(b'G') => "a.gif",
-                _ => "a.png",
-            };
-            return Ok(send::asset(headers, name, Asset::Small(body)));
+            return Ok(send::asset(headers, name_for_format(&body.bytes), Asset::Small(body)));
         }
+
         let asset = match self.cms.live().assets.cached(blob) {
             Some(asset) => asset,
             None => self.run(move |cms| Ok(cms.live().assets.load(blob)?)).await?,
@@ -76,46 +72,68 @@ impl App {
         Ok(send::asset(headers, name, asset))
     }
 
+    /// Finds a resized picture in memory or on disk, or else makes it.
     async fn resized(&self, blob: BlobId, resizing: Resizing) -> Result<Body> {
-        let (kept, sizes) =
-            (self.resize_pool.kept.clone(), self.cms.live().current().snapshot.sizes.clone());
-        if let Some(body) = kept.recent(blob, resizing) {
+        if let Some(body) = self.resize_pool.cache.recent(blob, resizing) {
             return Ok(body);
         }
-        // What is too large or plainly damaged is refused without waiting its turn.
-        let (stored, measured) = (kept.clone(), sizes.clone());
-        let found = self.run(move |cms| match stored.stored(blob, resizing) {
-            None => Ok(measured.of(blob, &**cms.store().repo()).map(|_| None)?),
-            body => Ok(body),
+
+        let cache = self.resize_pool.cache.clone();
+        let sizes = self.cms.live().current().snapshot.sizes.clone();
+        let reading = self.run(move |cms| {
+            let stored = cache.stored(blob, resizing);
+            if stored.is_none() {
+                // Measuring refuses a source that is too large or plainly damaged, before it takes
+                // a slot in the queue.
+                sizes.of(blob, &**cms.store().repo())?;
+            }
+            Ok(stored)
         });
-        if let Some(body) = found.await? {
-            return Ok(body);
+        match reading.await? {
+            Some(body) => Ok(body),
+            None => self.resize_in_pool(blob, resizing).await,
         }
-        let busy = |_| {
-            Failure::new(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "too many pictures are being resized: try again shortly",
-            )
+    }
+
+    async fn resize_in_pool(&self, blob: BlobId, resizing: Resizing) -> Result<Body> {
+        let Ok(slot) = self.resize_pool.queue_slots.clone().try_acquire_owned() else {
+            let detail = "too many pictures are being resized: try again shortly";
+            return Err(Failure::new(StatusCode::SERVICE_UNAVAILABLE, detail));
         };
-        let (place, repo) = (
-            self.resize_pool.places.clone().try_acquire_owned().map_err(busy)?,
-            self.cms.store().repo().clone(),
-        );
-        let (answer, answered) = oneshot::channel();
-        self.resize_pool.threads.spawn_fifo(move || {
-            let make = || {
+
+        let cache = self.resize_pool.cache.clone();
+        let sizes = self.cms.live().current().snapshot.sizes.clone();
+        let repo = self.cms.store().repo().clone();
+        let (sender, receiver) = oneshot::channel();
+        let job = move || {
+            let resize = || {
                 let bytes = images::convert(&repo.read(blob, MAX_SOURCE_BYTES)?, resizing)
                     .inspect_err(|why| sizes.note_unusable(blob, why))?;
-                Ok::<_, Unusable>(kept.keep(blob, resizing, bytes))
+                Ok::<_, Unusable>(cache.keep(blob, resizing, bytes))
             };
-            // Whoever asked may have gone, or another may have asked first.
-            if !answer.is_closed() {
-                let _ = answer.send(kept.recent(blob, resizing).map_or_else(make, Ok));
+            // While this job was queued, its client may have left, or another job may have made
+            // the same picture.
+            if !sender.is_closed() {
+                let _ = sender.send(cache.recent(blob, resizing).map_or_else(resize, Ok));
             }
-            drop(place);
-        });
-        Ok(answered
-            .await
-            .unwrap_or_else(|_| Err(Unusable::Damaged("it cannot be decoded".into())))?)
+            drop(slot);
+        };
+        self.resize_pool.threads.spawn_fifo(job);
+
+        match receiver.await {
+            Ok(outcome) => Ok(outcome?),
+            Err(_) => Err(Unusable::Damaged("it cannot be decoded".into()).into()),
+        }
+    }
+}
+
+/// A file name that gives a resized picture its media type. The first byte is enough to tell apart
+/// the four formats that resizing writes.
+fn name_for_format(picture: &[u8]) -> &'static str {
+    match picture.first() {
+        Some(0xff) => "a.jpg",
+        Some(b'R') => "a.webp",
+        Some(b'G') => "a.gif",
+        _ => "a.png",
     }
 }

@@ -1,57 +1,59 @@
 //! `/_/preview/TOKEN/…`: the whole site as it would be with one change merged.
 
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 use super::visit::{Preview, Visit};
-use crate::editing::review;
+use crate::editing::{Context, review};
+use crate::live::Snapshot;
+use crate::urls;
 use crate::web::http::send;
 use crate::web::{App, Failure, Result, Shared};
 
-const PREFIX: &str = "/_/preview/";
-/// After a token, asks for the site without the change, to compare.
+/// A token with this suffix shows the site without the change, for comparison.
 pub const BEFORE: &str = "-before";
 
 pub async fn show(State(app): Shared, request: Parts) -> Response {
-    let guards = [
+    let protections = [
         // Nobody has reviewed this markup, and it shares the admin's origin.
         (header::CONTENT_SECURITY_POLICY, "sandbox"),
-        // The address is all that it takes to see the change.
+        // Anyone who has the URL can see the change, so the URL must not leak.
         (header::REFERRER_POLICY, "no-referrer"),
         (header::HeaderName::from_static("x-robots-tag"), "noindex, nofollow"),
     ];
-    (guards, answer(&app, &request).await.unwrap_or_else(Failure::plain)).into_response()
+    (protections, answer(&app, &request).await.unwrap_or_else(Failure::plain)).into_response()
 }
 
 async fn answer(app: &App, request: &Parts) -> Result<Response> {
-    let rest = request.uri.path().strip_prefix(PREFIX).unwrap_or_default();
+    let rest = urls::PREVIEW.strip(request.uri.path()).unwrap_or_default();
     let (token, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-    let prefix = format!("{PREFIX}{token}");
+    let prefix = urls::PREVIEW.url_with(&[token]);
+
     let mut visit = Visit::start(app, request).await?;
-    let token = token.to_owned();
     let context = visit.context.clone();
-    let snapshot = app.run(move |_| {
-        let gone = || {
-            Failure::new(
-                StatusCode::NOT_FOUND,
-                "there is no such preview: its change may have been merged or rejected",
-            )
-        };
-        let head =
-            review::previewed_head(&context, token.trim_end_matches(BEFORE))?.ok_or_else(gone)?;
-        Ok(if token.ends_with(BEFORE) {
-            context.snapshot().clone()
-        } else {
-            context.preview(head)?
-        })
-    });
-    let snapshot = snapshot.await?;
+    let token = token.to_owned();
+    let snapshot = app.run(move |_| snapshot_for(&context, &token)).await?;
     if path.is_empty() {
         return Ok(send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}/")));
     }
+
     visit.context = visit.context.in_preview(snapshot.site.clone());
     visit.preview = Some(Preview { snapshot, prefix });
     visit.answer(path).await
+}
+
+/// The version of the site that a preview's token opens.
+fn snapshot_for(context: &Context, token: &str) -> Result<Arc<Snapshot>> {
+    let Some(head) = review::previewed_head(context, token.trim_end_matches(BEFORE))? else {
+        let detail = "there is no such preview: its change may have been merged or rejected";
+        return Err(Failure::new(StatusCode::NOT_FOUND, detail));
+    };
+    if token.ends_with(BEFORE) {
+        return Ok(context.snapshot().clone());
+    }
+    Ok(context.preview(head)?)
 }

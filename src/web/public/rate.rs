@@ -11,10 +11,12 @@ use super::visit::Visit;
 use crate::editing::actions::{self, RatingSubmission};
 use crate::render::SystemPage;
 use crate::site::url;
+use crate::urls;
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result, Shared};
 
-/// Far more than a rating can hold, so that a text that is too long comes back to its author.
+/// This is far more than a rating can hold, so that a text that is too long is still read, and can
+/// be shown to its author again.
 const MAX_FORM_BYTES: usize = 256 << 10;
 
 pub async fn form(State(app): Shared, request: Parts) -> Response {
@@ -31,35 +33,38 @@ pub async fn receive(State(app): Shared, request: Parts, body: Body) -> Response
 
 async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
-    let asked: RatingSubmission = request::query(&request.uri)?;
-    let form =
-        fields(&visit, &RatingSubmission { page: asked.page, ..RatingSubmission::default() })?;
+    let query: RatingSubmission = request::query(&request.uri)?;
+    let blank = RatingSubmission { page: query.page, ..RatingSubmission::default() };
+    let form = form_data(&visit, &blank)?;
     visit.show(StatusCode::OK, page, form).await
 }
 
 async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
     let rating: RatingSubmission = request::form(body, MAX_FORM_BYTES).await?;
-    let mut form = fields(&visit, &rating)?;
+    let mut form = form_data(&visit, &rating)?;
+
     let context = visit.context.clone();
-    let admitted = app.throttle.admit(request);
-    match app.run(move |_| admitted.and_then(|()| Ok(actions::rate_page(&context, &rating)?))).await
-    {
-        Ok(()) => {
-            let page = url::encode(form["page"].as_str().unwrap_or("/"));
-            Ok(send::see_other(&format!("/_/rate/thanks?page={page}")))
-        }
-        Err(failure) => {
-            form["error"] = failure.sentence().into();
-            visit.show(failure.status, |form| SystemPage::RateForm(form), form).await
-        }
+    let outcome = match app.throttle.admit(request) {
+        Ok(()) => app.run(move |_| Ok(actions::rate_page(&context, &rating)?)).await,
+        Err(failure) => Err(failure),
+    };
+    if let Err(failure) = outcome {
+        // The form is shown again, with all that was typed.
+        form["error"] = failure.sentence().into();
+        return visit.show(failure.status, |form| SystemPage::RateForm(form), form).await;
     }
+
+    let page = url::encode(form["page"].as_str().unwrap_or("/"));
+    Ok(send::see_other(&format!("{}?page={page}", urls::RATE_THANKS.url())))
 }
 
-fn fields(visit: &Visit<'_>, rating: &RatingSubmission) -> Result<Value> {
+/// What the form's template is given. Fails if the visitor cannot rate the page.
+fn form_data(visit: &Visit<'_>, rating: &RatingSubmission) -> Result<Value> {
     let page = rating.rated_page(&visit.context)?;
     let mut form = json!(rating);
-    (form["page"], form["page_title"], form["lang"]) =
-        (page.url().into(), page.title().into(), page.lang().into());
+    form["page"] = page.url().into();
+    form["page_title"] = page.title().into();
+    form["lang"] = page.lang().into();
     Ok(form)
 }

@@ -11,65 +11,73 @@ use super::visit::Visit;
 use crate::render::{Request, SystemPage};
 use crate::search::{Filter, Query};
 use crate::site::url;
+use crate::urls;
 use crate::web::api::Paging;
 use crate::web::http::{language, request};
-use crate::web::{Failure, Result, Shared};
+use crate::web::{App, Failure, Result, Shared};
 
-/// The language that a page of results is in.
-fn lang_of(visit: &Visit<'_>, asked: &Request) -> String {
-    let languages = &visit.context.site().settings().languages;
-    let of_results = asked.parameter("f.lang").and_then(|lang| languages.exact(lang));
-    of_results
-        .unwrap_or_else(|| language::of_visitor(languages, asked, &visit.request.headers))
-        .to_owned()
-}
+/// The parameters that hold the search's words and the page number. The search form replaces
+/// these, and carries all others along.
+const REPLACED_PARAMETERS: [&str; 3] = ["q", "page", "prop_keywords"];
 
 pub async fn page(State(app): Shared, request: Parts) -> Response {
-    let answer = async {
-        let (visit, asked) =
-            (Visit::start(&app, &request).await?, Request::new(&request.uri.to_string()));
-        let filter = Filter::read(&asked.query, &visit.context.site().settings().timezone);
-        let others: Vec<_> = asked
-            .query
-            .iter()
-            .filter(|(name, _)| !["q", "page", "prop_keywords"].contains(&&*name.to_lowercase()))
-            .collect();
-        let form = json!({
-            "q": filter.words,
-            "is_asked": !filter.is_empty(),
-            "others": others,
-            "others_query": serde_urlencoded::to_string(&others).unwrap_or_default(),
-            "lang": lang_of(&visit, &asked),
-        });
-        visit.show(StatusCode::OK, |form| SystemPage::Search(form), form).await
-    };
-    answer.await.unwrap_or_else(Failure::plain)
+    show_results(&app, &request).await.unwrap_or_else(Failure::plain)
 }
 
 pub async fn tags(State(app): Shared, request: Parts) -> Response {
-    let answer = async {
-        let (visit, asked) =
-            (Visit::start(&app, &request).await?, Request::new(&request.uri.to_string()));
-        let name = url::decode(asked.path.trim_start_matches("/_/tags").trim_matches('/'))
-            .unwrap_or_default()
-            .into_owned();
-        let context = visit.context.clone();
-        let is_one = !name.is_empty();
-        let tag = app.run(move |_| Ok(context.renderer().search().tag(&name))).await?;
-        if is_one && tag.is_none() {
-            return visit.answer(&asked.path).await;
-        }
-        visit
-            .show(
-                StatusCode::OK,
-                |form| SystemPage::Tags(form),
-                json!({ "tag": tag, "lang": lang_of(&visit, &asked) }),
-            )
-            .await
-    };
-    answer.await.unwrap_or_else(Failure::plain)
+    show_tags(&app, &request).await.unwrap_or_else(Failure::plain)
 }
 
+/// Shows the search page. Its template runs the search itself.
+async fn show_results(app: &App, head: &Parts) -> Result<Response> {
+    let visit = Visit::start(app, head).await?;
+    let request = Request::new(&head.uri.to_string());
+    let filter = Filter::read(&request.query, &visit.context.site().settings().timezone);
+
+    let other_parameters: Vec<_> = request
+        .query
+        .iter()
+        .filter(|(name, _)| !REPLACED_PARAMETERS.contains(&&*name.to_lowercase()))
+        .collect();
+    let data = json!({
+        "q": filter.words,
+        "is_asked": !filter.is_empty(),
+        "others": other_parameters,
+        "others_query": serde_urlencoded::to_string(&other_parameters).unwrap_or_default(),
+        "lang": results_language(&visit, &request),
+    });
+    visit.show(StatusCode::OK, |data| SystemPage::Search(data), data).await
+}
+
+/// Shows the pages that have one tag, or the list of all tags if the path names none.
+async fn show_tags(app: &App, head: &Parts) -> Result<Response> {
+    let visit = Visit::start(app, head).await?;
+    let request = Request::new(&head.uri.to_string());
+    let encoded_name = request.path.trim_start_matches(urls::TAGS.route()).trim_matches('/');
+    let name = url::decode(encoded_name).unwrap_or_default().into_owned();
+    let names_a_tag = !name.is_empty();
+
+    let context = visit.context.clone();
+    let tag = app.run(move |_| Ok(context.renderer().search().tag(&name))).await?;
+    if names_a_tag && tag.is_none() {
+        // The site has no page at this path, so this gives its "not found" page.
+        return visit.answer(&request.path).await;
+    }
+
+    let data = json!({ "tag": tag, "lang": results_language(&visit, &request) });
+    visit.show(StatusCode::OK, |data| SystemPage::Tags(data), data).await
+}
+
+/// The language of a page of results: the one that they are filtered by, or else the visitor's.
+fn results_language(visit: &Visit<'_>, request: &Request) -> String {
+    let languages = &visit.context.site().settings().languages;
+    let filtered_by = request.parameter("f.lang").and_then(|lang| languages.exact(lang));
+    filtered_by
+        .unwrap_or_else(|| language::of_visitor(languages, request, &visit.request.headers))
+        .to_owned()
+}
+
+#[allow(dead_code)]
 pub async fn api(State(app): Shared, request: Parts) -> Result<Json<Value>> {
     let Visit { context, .. } = Visit::start(&app, &request).await?;
     let (asked, paging): (_, Paging) =

@@ -11,10 +11,12 @@ use super::visit::Visit;
 use crate::editing::actions::{self, MAX_SUBMISSION_BYTES, Submission};
 use crate::render::SystemPage;
 use crate::site::url;
+use crate::urls;
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result, Shared};
 
-/// A form can spell a byte with three, and a text that is too long should come back to its author.
+/// Percent-encoding can triple a text. The rest is room for a text that is too long, so that it is
+/// still read, and can be shown to its author again.
 const MAX_FORM_BYTES: usize = 8 * MAX_SUBMISSION_BYTES;
 
 pub async fn form(State(app): Shared, request: Parts) -> Response {
@@ -31,9 +33,9 @@ pub async fn receive(State(app): Shared, request: Parts, body: Body) -> Response
 
 async fn show(app: &App, request: &Parts, page: fn(&Value) -> SystemPage<'_>) -> Result<Response> {
     let visit = Visit::start(app, request).await?;
-    let asked: Submission = request::query(&request.uri)?;
-    let parent = if asked.parent.is_empty() { "/".to_owned() } else { asked.parent };
-    let form = fields(&visit, &Submission { parent, ..Submission::default() })?;
+    let query: Submission = request::query(&request.uri)?;
+    let parent = if query.parent.is_empty() { "/".to_owned() } else { query.parent };
+    let form = form_data(&visit, &Submission { parent, ..Submission::default() })?;
     visit.show(StatusCode::OK, page, form).await
 }
 
@@ -44,29 +46,29 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
             StatusCode::PAYLOAD_TOO_LARGE => Submission::too_long().into(),
             _ => failure,
         })?;
-    let mut form = fields(&visit, &submission)?;
+    let mut form = form_data(&visit, &submission)?;
+
     let context = visit.context.clone();
-    let admitted = app.throttle.admit(request);
-    match app
-        .run(move |_| admitted.and_then(|()| Ok(actions::submit_page(&context, &submission)?)))
-        .await
-    {
-        Ok(()) => Ok(send::see_other(&format!(
-            "/_/submit/thanks?parent={}",
-            url::encode(form["parent"].as_str().unwrap_or("/"))
-        ))),
-        Err(failure) => {
-            // The form comes back with all that was typed.
-            form["error"] = failure.sentence().into();
-            visit.show(failure.status, |form| SystemPage::SubmitForm(form), form).await
-        }
+    let outcome = match app.throttle.admit(request) {
+        Ok(()) => app.run(move |_| Ok(actions::submit_page(&context, &submission)?)).await,
+        Err(failure) => Err(failure),
+    };
+    if let Err(failure) = outcome {
+        // The form is shown again, with all that was typed.
+        form["error"] = failure.sentence().into();
+        return visit.show(failure.status, |form| SystemPage::SubmitForm(form), form).await;
     }
+
+    let parent = url::encode(form["parent"].as_str().unwrap_or("/"));
+    Ok(send::see_other(&format!("{}?parent={parent}", urls::SUBMIT_THANKS.url())))
 }
 
-fn fields(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
+/// What the form's template is given. Fails if the visitor cannot submit a page to that parent.
+fn form_data(visit: &Visit<'_>, submission: &Submission) -> Result<Value> {
     let parent = actions::submission_parent(&visit.context, &submission.parent)?;
     let mut form = json!(submission);
-    (form["parent"], form["parent_title"]) = (parent.url().into(), parent.title().into());
+    form["parent"] = parent.url().into();
+    form["parent_title"] = parent.title().into();
     form["lang"] = parent.lang().into();
     Ok(form)
 }
