@@ -1,4 +1,4 @@
-//! What an answer tells browsers and shared caches.
+//! Chooses the `Cache-Control` header of the site's pages and files.
 
 use axum::http::{HeaderValue, StatusCode};
 
@@ -6,20 +6,22 @@ use crate::clock;
 use crate::site::Site;
 use crate::web::App;
 
-/// For whatever depends on a login.
+/// For a response that depends on who is asking.
 pub const PRIVATE: HeaderValue = HeaderValue::from_static("private, no-cache");
-/// A page can change at any moment, so a cache must ask each time. The tag makes that cheap.
+/// A page can change at any moment, so a cache must revalidate it each time. Its `ETag` makes that
+/// cheap.
 const SHARED: HeaderValue = HeaderValue::from_static("no-cache");
 
 impl App {
-    /// For an answer that every visitor gets.
+    /// The `Cache-Control` value for a response that is the same for every visitor.
     pub(in crate::web) fn shared_caching(&self, site: &Site, status: StatusCode) -> HeaderValue {
         match status {
-            // To the login, which a member is not sent to.
+            // This redirects to the login. A member must not get it from a cache.
             StatusCode::SEE_OTHER => PRIVATE,
             StatusCode::OK | StatusCode::NOT_MODIFIED | StatusCode::PARTIAL_CONTENT
                 if self.options.cdn_seconds > 0 =>
             {
+                // A CDN's copy must expire by the time that a scheduled page appears or goes.
                 let now = clock::now();
                 let until_due = site
                     .next_scheduled(now)

@@ -1,4 +1,4 @@
-//! Words an error for HTTP, once.
+//! The one place where errors get their HTTP status and their wording.
 
 use std::fmt::Display;
 
@@ -11,17 +11,25 @@ use crate::accounts::AccountError;
 use crate::editing::EditError;
 use crate::site::{InvalidPath, ReadError};
 use crate::store::StoreError;
+use crate::urls;
 
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
 const NEEDS_PASSWORD: &str = "needs_password";
 
-/// As a response, it is `application/problem+json`.
+/// Why a request failed, in a form that is safe to show to whoever sent it.
+///
+/// Handlers mostly get one from `?`, which converts the errors of the layers below and picks the
+/// status. If the fault is the server's, the conversion logs the cause and leaves it out of the
+/// detail.
+///
+/// As a response it is `application/problem+json`. [`Failure::plain`] gives plain text instead.
 #[derive(Debug)]
 pub struct Failure {
     pub status: StatusCode,
+    /// What went wrong, as a clause with no capital and no full stop.
     pub detail: String,
-    /// More members of the JSON, for programs.
+    /// The name and value of one more member of the JSON, for programs to act on.
     extra: Option<(&'static str, Value)>,
 }
 
@@ -34,7 +42,7 @@ impl Failure {
         Self::new(StatusCode::BAD_REQUEST, detail)
     }
 
-    /// The cause goes to the log only, since it may name the server's files.
+    /// A 500. The cause goes only to the log, since it may name the server's files.
     pub fn internal(cause: &dyn Display) -> Self {
         tracing::error!("{cause}");
         Self::new(
@@ -43,34 +51,41 @@ impl Failure {
         )
     }
 
+    /// Whether the request would be allowed if the user confirmed their password.
     pub fn needs_password(&self) -> bool {
         matches!(self.extra, Some((NEEDS_PASSWORD, _)))
     }
 
-    /// The detail as a person reads it.
+    /// The detail as a whole sentence.
     pub fn sentence(&self) -> String {
         sentence(&self.detail)
     }
 
+    /// The failure as a plain-text response.
     pub fn plain(self) -> Response {
         (self.status, format!("{}\n", self.sentence())).into_response()
     }
 
-    /// In the form that whoever asked for `path` can read.
+    /// The failure as JSON if `path` is in the API, and as plain text otherwise.
     pub fn for_path(self, path: &str) -> Response {
-        if path.starts_with("/_/api/") { self.into_response() } else { self.plain() }
+        if urls::API_ROOT.covers(path) { self.into_response() } else { self.plain() }
     }
 }
 
+/// Makes a sentence of an error's message, with a capital and a full stop.
 pub fn sentence(detail: &str) -> String {
-    // A path or a person's name keeps its case.
-    let first = detail.split(' ').next().unwrap_or_default();
-    let keeps_case = first.contains(['/', '.']) || detail[first.len()..].starts_with(" may not");
-    let mut letters = detail.chars();
-    let start =
-        letters.next().map(|first| if keeps_case { first } else { first.to_ascii_uppercase() });
-    let stop = (!detail.ends_with(['.', '?', '!']) && !detail.contains('\n')).then_some('.');
-    start.into_iter().chain(letters).chain(stop).collect()
+    // A message may start with a path or with a user's name, and those keep their case.
+    let (first_word, rest) = detail.split_at(detail.find(' ').unwrap_or(detail.len()));
+    let keeps_case = first_word.contains(['/', '.']) || rest.starts_with(" may not");
+
+    let mut sentence = detail.to_owned();
+    if !keeps_case && let Some(initial) = sentence.get_mut(..1) {
+        initial.make_ascii_uppercase();
+    }
+    if !detail.ends_with(['.', '?', '!']) && !detail.contains('\n') {
+        sentence.push('.');
+    }
+    sentence
 }
 
 impl IntoResponse for Failure {
@@ -85,10 +100,11 @@ impl IntoResponse for Failure {
         if let Some((name, value)) = self.extra {
             body[name] = value;
         }
+
+        let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
         let challenge =
             (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (status, [(header::CONTENT_TYPE, "application/problem+json")], challenge, body.to_string())
-            .into_response()
+        (status, content_type, challenge, body.to_string()).into_response()
     }
 }
 
@@ -174,4 +190,19 @@ fn disk_full(cause: &dyn Display) -> Failure {
         StatusCode::INSUFFICIENT_STORAGE,
         "the server's disk is full, so nothing was changed: try again when there is space",
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_becomes_a_sentence_and_names_keep_their_case() {
+        assert_eq!(sentence("there is no such page"), "There is no such page.");
+        assert_eq!(sentence("content/a.md is too large"), "content/a.md is too large.");
+        assert_eq!(sentence("ann may not publish"), "ann may not publish.");
+        assert_eq!(sentence("is it a folder?"), "Is it a folder?");
+        assert_eq!(sentence("two errors:\n  one"), "Two errors:\n  one");
+        assert_eq!(sentence("été is taken"), "été is taken.");
+    }
 }

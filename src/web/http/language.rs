@@ -1,4 +1,4 @@
-//! The visitor's language: their choice, else their browser's, else the site's first.
+//! Works out a visitor's language, and remembers their choice in a cookie.
 
 use axum::http::{HeaderMap, HeaderValue, header};
 
@@ -7,16 +7,19 @@ use crate::site::Languages;
 use crate::web::guards::identity::{cookie, text_of};
 
 const COOKIE: &str = "pleach_lang";
-const KEPT_SECONDS: u32 = 365 * 24 * 60 * 60;
+const COOKIE_SECONDS: u32 = 365 * 24 * 60 * 60;
 
-/// What an answer in the visitor's language depends on.
+/// The `Vary` value of a response that is in the visitor's language.
 pub const VARY: HeaderValue = HeaderValue::from_static("Accept-Language, Cookie, Accept-Encoding");
 
-fn chosen<'l>(languages: &'l Languages, request: &Request) -> Option<&'l str> {
+/// The language that the request's `lang` parameter names, if the site has it.
+fn chosen<'a>(languages: &'a Languages, request: &Request) -> Option<&'a str> {
     languages.exact(request.parameter("lang")?)
 }
 
-pub fn of_visitor<'l>(languages: &'l Languages, request: &Request, headers: &HeaderMap) -> &'l str {
+/// The language that the visitor chooses in this request, or chose before, or that their browser
+/// prefers. Failing all of those, it is the site's first language.
+pub fn of_visitor<'a>(languages: &'a Languages, request: &Request, headers: &HeaderMap) -> &'a str {
     chosen(languages, request)
         .or_else(|| languages.exact(cookie(headers, COOKIE)?))
         .or_else(|| languages.preferred(text_of(headers, header::ACCEPT_LANGUAGE)?))
@@ -25,6 +28,9 @@ pub fn of_visitor<'l>(languages: &'l Languages, request: &Request, headers: &Hea
 
 /// The `Set-Cookie` value that remembers a choice, if the request makes one.
 pub fn cookie_for_choice(languages: &Languages, request: &Request) -> Option<HeaderValue> {
-    let lang = chosen(languages, request).filter(|_| languages.are_several())?;
-    format!("{COOKIE}={lang}; Path=/; Max-Age={KEPT_SECONDS}; SameSite=Lax").try_into().ok()
+    if !languages.are_several() {
+        return None;
+    }
+    let lang = chosen(languages, request)?;
+    format!("{COOKIE}={lang}; Path=/; Max-Age={COOKIE_SECONDS}; SameSite=Lax").try_into().ok()
 }

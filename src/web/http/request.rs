@@ -12,50 +12,52 @@ use serde::de::DeserializeOwned;
 use crate::site::text;
 use crate::web::{Failure, Result};
 
-/// hyper has no timeout of its own for a body.
+/// How long a client may pause while it sends a body. hyper has no timeout of its own for that.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long the rest of a refused body is read and thrown away.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The body as it arrives. It fails if the client falls silent.
+/// The body as it arrives. The stream gives an error if the client pauses for too long.
 pub fn chunks(body: Body) -> impl Stream<Item = io::Result<Bytes>> + Send + Unpin {
-    Box::pin(
-        stream::unfold(body.into_data_stream(), async |mut data| {
-            let chunk = match tokio::time::timeout(IDLE_TIMEOUT, data.next()).await {
-                Ok(chunk) => chunk?.map_err(io::Error::other),
-                Err(_) => Err(io::ErrorKind::TimedOut.into()),
-            };
-            Some((chunk, data))
-        })
-        .fuse(),
-    )
+    let chunks = stream::unfold(body.into_data_stream(), async |mut data| {
+        let chunk = match tokio::time::timeout(IDLE_TIMEOUT, data.next()).await {
+            Ok(chunk) => chunk?.map_err(io::Error::other),
+            Err(_) => Err(io::ErrorKind::TimedOut.into()),
+        };
+        Some((chunk, data))
+    });
+    Box::pin(chunks.fuse())
 }
 
+/// Reads the whole body, or fails with a 413 if it has more than `limit` bytes.
 pub async fn bytes(body: Body, limit: usize) -> Result<Vec<u8>> {
-    let too_large = || {
-        Failure::new(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            format!("this is too large: the limit is {} KB", limit >> 10),
-        )
-    };
     let declared_too_large = body.size_hint().lower() > limit as u64;
-    let (mut chunks, mut bytes) = (chunks(body), Vec::new());
+    let mut chunks = chunks(body);
+    let mut bytes = Vec::new();
     while !declared_too_large && bytes.len() <= limit {
         let Some(chunk) = chunks.next().await else { return Ok(bytes) };
-        bytes.extend_from_slice(&chunk.map_err(|error| {
+        let chunk = chunk.map_err(|error| {
             Failure::bad_request(format!("the request did not arrive whole: {error}"))
-        })?);
+        })?;
+        bytes.extend_from_slice(&chunk);
     }
-    // A client that is still sending would see a reset, and never the answer.
+
+    // Unless the rest is read, a client that is still sending sees a reset and not the response.
     let drain = async move { while let Some(Ok(_)) = chunks.next().await {} };
-    tokio::spawn(tokio::time::timeout(Duration::from_secs(5), drain));
-    Err(too_large())
+    tokio::spawn(tokio::time::timeout(DRAIN_TIMEOUT, drain));
+
+    let detail = format!("this is too large: the limit is {} KB", limit >> 10);
+    Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, detail))
 }
 
+/// Decodes a URL-encoded form of at most `limit` bytes.
 pub async fn form<T: DeserializeOwned>(body: Body, limit: usize) -> Result<T> {
     serde_urlencoded::from_bytes(&bytes(body, limit).await?)
         .map_err(|error| unreadable("form", &error))
 }
 
-/// No body is the same as `{}`.
+/// Decodes JSON of at most `limit` bytes. An empty body counts as `{}`, and a byte order mark is
+/// skipped.
 pub async fn json<T: DeserializeOwned>(body: Body, limit: usize) -> Result<T> {
     let bytes = bytes(body, limit).await?;
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
@@ -63,14 +65,13 @@ pub async fn json<T: DeserializeOwned>(body: Body, limit: usize) -> Result<T> {
         .map_err(|error| unreadable("JSON", &error))
 }
 
+/// Decodes the query of `uri`. A missing query counts as an empty one.
 pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T> {
     serde_urlencoded::from_str(uri.query().unwrap_or_default())
         .map_err(|error| unreadable("query", &error))
 }
 
 fn unreadable(what: &str, error: &dyn std::fmt::Display) -> Failure {
-    Failure::bad_request(format!(
-        "the {what} cannot be read: {}",
-        text::one_line(&error.to_string(), 300)
-    ))
+    let reason = text::one_line(&error.to_string(), 300);
+    Failure::bad_request(format!("the {what} cannot be read: {reason}"))
 }

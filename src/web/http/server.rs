@@ -27,16 +27,18 @@ use crate::web::ops::access_log::Entry;
 use crate::web::public::cached;
 use crate::web::routes::{answer, own_routes};
 
-/// Also how long an idle connection is kept.
+/// How long a client has for a TLS handshake or a request's headers. It is also how long an idle
+/// HTTP/1 connection stays open.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
-/// How long a client may take none of an answer.
+/// How long a client may go without reading any of a response.
 #[cfg(target_os = "linux")]
 const READER_TIMEOUT_MS: u32 = 120_000;
 const MAX_HEAD_BYTES: usize = 64 << 10;
-/// Any more wait their turn in the system's queue.
+/// Further connections wait in the operating system's queue.
 const MAX_CONNECTIONS: usize = 10_000;
 /// HTTP/2 has no timeout for an idle connection, so each is asked to end after this.
 const HTTP2_LIFETIME: Duration = Duration::from_secs(300);
+/// How long the requests under way have to finish, once the server is told to stop.
 const FINISH_TIMEOUT: Duration = Duration::from_secs(10);
 
 struct Server {
@@ -45,31 +47,39 @@ struct Server {
     tls: Option<TlsAcceptor>,
 }
 
-/// Serves until it is told to stop, and the requests under way have been answered.
+/// Serves HTTP on `listener`, or HTTPS if there is a `tls` configuration.
+///
+/// Returns once the server has been told to stop, and the requests under way have finished or have
+/// run out of time.
 pub async fn serve(app: App, listener: TcpListener, tls: Option<Arc<ServerConfig>>) {
-    let (stopping, app) = (app.options.stopping.clone(), Arc::new(app));
-    let tls = tls.map(|shared| {
-        let mut own = Arc::unwrap_or_clone(shared);
-        own.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
-        Arc::new(own).into()
-    });
-    let server = Arc::new(Server { routes: own_routes(app.clone()), app, tls });
+    let stopping = app.options.stopping.clone();
+    let app = Arc::new(app);
+    let routes = own_routes(app.clone());
+    let server = Arc::new(Server { app, routes, tls: tls.map(tls_acceptor) });
+
     let connections = TaskTracker::new();
-    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    let next = async || (room.clone().acquire_owned().await, listener.accept().await);
-    while let Some((place, accepted)) = stopping.run_until_cancelled(next()).await {
+    let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let accept = async || {
+        let slot = slots.clone().acquire_owned().await;
+        (slot, listener.accept().await)
+    };
+    while let Some((slot, accepted)) = stopping.run_until_cancelled(accept()).await {
         match accepted {
             Ok((stream, peer)) => {
-                let greeting = server.clone().greet(stream, Peer(peer.ip()));
-                connections.spawn(async move { (greeting.await, place) });
+                let connection = server.clone().serve_connection(stream, Peer(peer.ip()));
+                connections.spawn(async move {
+                    connection.await;
+                    drop(slot);
+                });
             }
             Err(error) => {
-                // Most likely no file descriptor is left, and one will be soon.
+                // The likely cause is a lack of file descriptors, which soon passes.
                 tracing::warn!("a connection could not be accepted: {error}");
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
         }
     }
+
     drop(listener);
     connections.close();
     if tokio::time::timeout(FINISH_TIMEOUT, connections.wait()).await.is_err() {
@@ -77,24 +87,32 @@ pub async fn serve(app: App, listener: TcpListener, tls: Option<Arc<ServerConfig
     }
 }
 
+/// Offers HTTP/2 and HTTP/1.1. It changes a copy of `shared`, which FTP may be using too.
+fn tls_acceptor(shared: Arc<ServerConfig>) -> TlsAcceptor {
+    let mut config = Arc::unwrap_or_clone(shared);
+    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+    Arc::new(config).into()
+}
+
 impl Server {
-    async fn greet(self: Arc<Self>, stream: TcpStream, peer: Peer) {
-        // It fails only on a connection that has gone already.
+    async fn serve_connection(self: Arc<Self>, stream: TcpStream, peer: Peer) {
+        // Setting these options fails only if the connection has closed already.
         let _ = stream.set_nodelay(true);
         #[cfg(target_os = "linux")]
         let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, READER_TIMEOUT_MS);
-        let Some(tls) = &self.tls else { return self.speak_http1(stream, peer).await };
+
+        let Some(tls) = &self.tls else { return self.serve_http1(stream, peer).await };
         match tokio::time::timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
             Ok(Ok(stream)) if stream.get_ref().1.alpn_protocol() == Some(b"h2") => {
-                Box::pin(self.speak_http2(stream, peer)).await
+                Box::pin(self.serve_http2(stream, peer)).await
             }
-            Ok(Ok(stream)) => Box::pin(self.speak_http1(stream, peer)).await,
+            Ok(Ok(stream)) => Box::pin(self.serve_http1(stream, peer)).await,
             Ok(Err(error)) => tracing::debug!("a TLS handshake failed: {error}"),
             Err(_) => tracing::debug!("a TLS handshake took too long"),
         }
     }
 
-    async fn speak_http1(
+    async fn serve_http1(
         self: &Arc<Self>,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: Peer,
@@ -109,10 +127,11 @@ impl Server {
             TokioIo::new(stream),
             service_fn(|request| self.respond(request, peer)),
         );
-        self.see_out(pin!(connection), std::future::pending(), |it| it.graceful_shutdown()).await;
+        let no_deadline = std::future::pending();
+        self.drive(pin!(connection), no_deadline, |open| open.graceful_shutdown()).await;
     }
 
-    async fn speak_http2(
+    async fn serve_http2(
         self: &Arc<Self>,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: Peer,
@@ -125,26 +144,25 @@ impl Server {
             TokioIo::new(stream),
             service_fn(|request| self.respond(request, peer)),
         );
-        self.see_out(pin!(connection), tokio::time::sleep(HTTP2_LIFETIME), |it| {
-            it.graceful_shutdown()
-        })
-        .await;
+        let deadline = tokio::time::sleep(HTTP2_LIFETIME);
+        self.drive(pin!(connection), deadline, |open| open.graceful_shutdown()).await;
     }
 
-    /// Asks the connection to finish when it is `due`, or the server stops.
-    async fn see_out<C: Future<Output = hyper::Result<()>>>(
+    /// Runs a connection to its end. At the `deadline`, or when the server stops, it calls
+    /// `shut_down` and then lets the requests under way finish.
+    async fn drive<C: Future<Output = hyper::Result<()>>>(
         &self,
         mut connection: Pin<&mut C>,
-        due: impl Future<Output = ()>,
-        finish: impl FnOnce(Pin<&mut C>),
+        deadline: impl Future<Output = ()>,
+        shut_down: impl FnOnce(Pin<&mut C>),
     ) {
-        // Each poll locks the token, so each connection has its own.
+        // Polling a token takes its lock, so connections would contend for a shared one.
         let stopping = self.app.options.stopping.child_token();
         let outcome = tokio::select! {
             biased;
             outcome = connection.as_mut() => outcome,
-            _ = stopping.run_until_cancelled(due) => {
-                finish(connection.as_mut());
+            _ = stopping.run_until_cancelled(deadline) => {
+                shut_down(connection.as_mut());
                 connection.await
             }
         };
@@ -153,30 +171,38 @@ impl Server {
         }
     }
 
+    /// Answers one request, from the page cache if it can. This is the server's hottest path.
     fn respond(
         self: &Arc<Self>,
         request: Request<Incoming>,
         peer: Peer,
     ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
-        let entry = Entry::start(&self.app, &request, peer);
+        let log_entry = Entry::start(&self.app, &request, peer);
         if let Some(response) = cached::try_cached(&self.app, &request) {
             self.app.metrics.count(response.status(), None);
-            entry.into_iter().for_each(|entry| entry.write(&response));
+            if let Some(entry) = log_entry {
+                entry.write(&response);
+            }
             return Either::Left(std::future::ready(Ok(response)));
         }
-        let (server, start) = (self.clone(), Instant::now());
-        // Boxed, or each request would pay for moving a future of several kilobytes.
+
+        let server = self.clone();
+        let start = Instant::now();
+        // This future takes several kilobytes. Unboxed, cached requests would pay to move it too.
         Either::Right(Box::pin(async move {
-            let response =
-                answer(&server.app, &server.routes, server.in_one_form(request, peer)).await;
+            let request = server.normalize(request, peer);
+            let response = answer(&server.app, &server.routes, request).await;
             server.app.metrics.count(response.status(), Some(start.elapsed()));
-            entry.into_iter().for_each(|entry| entry.write(&response));
+            if let Some(entry) = log_entry {
+                entry.write(&response);
+            }
             Ok(response)
         }))
     }
 
-    /// As if it had come over HTTP/1.1, from a proxy that did any TLS.
-    fn in_one_form(&self, request: Request<Incoming>, peer: Peer) -> Request<Body> {
+    /// Makes every request look as if it came over HTTP/1.1 from a proxy that handled any TLS, so
+    /// that handlers find the host and the scheme in one place.
+    fn normalize(&self, request: Request<Incoming>, peer: Peer) -> Request<Body> {
         let (mut head, body) = request.into_parts();
         head.extensions.insert(peer);
         if self.tls.is_some() {

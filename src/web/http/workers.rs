@@ -4,14 +4,16 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::JoinError;
 use tokio_util::task::AbortOnDropHandle;
 
-/// A runtime is used only for its queue of blocking work, from which a thread takes the next job
-/// without sleeping in between.
+/// A thread pool for work that keeps a core busy.
+///
+/// It is a Tokio runtime of which only the queue of blocking work is used, because a thread takes
+/// the next job from that queue without sleeping in between. It is `None` only while it is dropped.
 pub struct Workers(Option<Runtime>);
 
 impl Workers {
     pub fn new() -> std::io::Result<Self> {
-        // A thread for each waiting request would only take memory. A few more than the cores
-        // leave room for a slow page.
+        // A thread for each waiting request would only waste memory. Having a few more threads than
+        // cores keeps one slow page from holding up the others.
         let count = 2 + 2 * std::thread::available_parallelism().map_or(1, usize::from);
         let mut builder = Builder::new_current_thread();
         builder
@@ -21,19 +23,21 @@ impl Workers {
         Ok(Self(Some(builder.build()?)))
     }
 
-    /// Work that nobody waits for any more is not begun.
+    /// Runs `work` in the pool. If this future is dropped first, the work never starts.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, JoinError> {
-        let runtime = self.0.as_ref().expect("only dropping takes it");
+        let runtime = self.0.as_ref().expect("the runtime is taken only on drop");
         AbortOnDropHandle::new(runtime.spawn_blocking(work)).await
     }
 }
 
 impl Drop for Workers {
-    /// A runtime that is simply dropped blocks, which a task may not.
+    /// Dropping a runtime in the usual way blocks, and that is not allowed in an async task.
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
     }
 }
