@@ -1,4 +1,4 @@
-//! Who a request is from, and whether they meant to send it.
+//! Works out who sent a request, to which origin, and whether another site forged it.
 
 use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -8,25 +8,28 @@ use crate::accounts::LOGIN_LIFETIME;
 use crate::web::{App, Failure, Result};
 
 const COOKIE: &str = "pleach_login";
-/// Confirms a login cookie, for the changes that take more than one.
+/// Carries the user's password, for the actions that a login cookie alone does not allow.
 pub const PASSWORD_HEADER: header::HeaderName = header::HeaderName::from_static("pleach-password");
 
+/// A header's value, if it is there and is ASCII text.
 pub fn text_of(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
 /// What follows `scheme` in the `Authorization` header.
 pub fn credentials<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> {
-    let (given, secret) = text_of(headers, header::AUTHORIZATION)?.split_once(' ')?;
-    given.eq_ignore_ascii_case(scheme).then(|| secret.trim())
+    let (given_scheme, secret) = text_of(headers, header::AUTHORIZATION)?.split_once(' ')?;
+    given_scheme.eq_ignore_ascii_case(scheme).then(|| secret.trim())
 }
 
 pub fn login_cookie(headers: &HeaderMap) -> Option<&str> {
     cookie(headers, COOKIE)
 }
 
+/// The value of the first cookie that has this name.
 pub fn cookie<'h>(headers: &'h HeaderMap, name: &str) -> Option<&'h str> {
-    // Another program's cookie need not be text, and must not hide this one.
+    // The header is split as bytes, so that another program's cookie that is not UTF-8 cannot hide
+    // the one that is wanted.
     let mut pairs = headers
         .get_all(header::COOKIE)
         .iter()
@@ -38,10 +41,8 @@ pub fn cookie<'h>(headers: &'h HeaderMap, name: &str) -> Option<&'h str> {
 pub fn set_login_cookie(secret: Option<&str>, headers: &HeaderMap) -> String {
     let seconds = if secret.is_some() { LOGIN_LIFETIME.as_secs() } else { 0 };
     let secure = if is_https(headers) { "; Secure" } else { "" };
-    format!(
-        "{COOKIE}={}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
-        secret.unwrap_or_default()
-    )
+    let secret = secret.unwrap_or_default();
+    format!("{COOKIE}={secret}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}")
 }
 
 fn is_https(headers: &HeaderMap) -> bool {
@@ -49,8 +50,11 @@ fn is_https(headers: &HeaderMap) -> bool {
         || text_of(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"))
 }
 
-/// Public pages are cached, so their forms can carry no token. The browser says where a request
-/// comes from instead, and a client that says nothing is no browser.
+/// Whether another site made a browser send this write: a cross-site request forgery.
+///
+/// Public pages are cached, so their forms cannot carry a CSRF token. This relies instead on the
+/// headers in which a browser says where a request comes from. A client that sends neither header
+/// is not a browser, and a browser never adds a bearer token by itself.
 pub fn is_cross_site_write(request: &Request) -> bool {
     let headers = request.headers();
     if request.method().is_safe() || credentials(headers, "Bearer").is_some() {
@@ -59,65 +63,112 @@ pub fn is_cross_site_write(request: &Request) -> bool {
     if let Some(site) = headers.get("sec-fetch-site") {
         return site != "same-origin" && site != "none";
     }
+
     let Some(origin) = headers.get(header::ORIGIN) else { return false };
-    let host =
-        origin.to_str().ok().and_then(|origin| origin.split_once("://")).map(|(_, host)| host);
-    host.is_none()
-        || !["host", "x-forwarded-host"].iter().any(|name| text_of(headers, *name) == host)
+    // A sandboxed page sends the origin `null`, which has no host.
+    let Some((_, host)) = origin.to_str().ok().and_then(|origin| origin.split_once("://")) else {
+        return true;
+    };
+    !["host", "x-forwarded-host"].iter().any(|name| text_of(headers, *name) == Some(host))
 }
 
 impl App {
-    /// By token or by login cookie. Anyone else is a visitor.
+    /// Who is reading the site.
+    ///
+    /// On a read-only server everyone is a visitor. Its accounts are not those of the primary, so
+    /// they must not open any zone.
     pub(in crate::web) async fn actor(&self, headers: &HeaderMap) -> Result<Actor> {
-        // Its accounts are not the primary's, so they must open no zone.
         if self.options.is_read_only { Ok(Actor::Visitor) } else { self.account(headers).await }
     }
 
+    /// The user whom the request's bearer token names, or its login cookie if it has no token.
+    /// Anyone else is a visitor.
     pub(in crate::web) async fn account(&self, headers: &HeaderMap) -> Result<Actor> {
-        let user = match (
-            credentials(headers, "Bearer").map(str::to_owned),
-            login_cookie(headers).map(str::to_owned),
-        ) {
-            (Some(token), _) => self.run(move |cms| Ok(cms.accounts().by_token(&token)?)).await?,
-            (None, Some(cookie)) => {
-                let password = headers
-                    .get(PASSWORD_HEADER)
-                    .map(|given| String::from_utf8_lossy(given.as_bytes()).into_owned());
-                self.run(move |cms| {
-                    Ok(match password {
-                        Some(password) => cms.accounts().confirm_login(&cookie, &password)?,
-                        None => cms.accounts().by_login(&cookie)?,
-                    })
-                })
-                .await?
-            }
-            (None, None) => None,
+        let user = if let Some(token) = credentials(headers, "Bearer") {
+            let token = token.to_owned();
+            self.run(move |cms| Ok(cms.accounts().by_token(&token)?)).await?
+        } else if let Some(cookie) = login_cookie(headers) {
+            let cookie = cookie.to_owned();
+            let password = headers
+                .get(PASSWORD_HEADER)
+                .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+            self.run(move |cms| match password {
+                Some(password) => Ok(cms.accounts().confirm_login(&cookie, &password)?),
+                None => Ok(cms.accounts().by_login(&cookie)?),
+            })
+            .await?
+        } else {
+            None
         };
         Ok(user.map_or(Actor::Visitor, Actor::User))
     }
 
+    /// Like [`Self::account`], but a visitor gets a 401.
     pub(in crate::web) async fn member(&self, headers: &HeaderMap) -> Result<Actor> {
-        let detail = "log in, or send a valid token as `Authorization: Bearer TOKEN`";
-        Some(self.account(headers).await?)
-            .filter(|actor| !actor.is_visitor())
-            .ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, detail))
+        let actor = self.account(headers).await?;
+        if actor.is_visitor() {
+            let detail = "log in, or send a valid token as `Authorization: Bearer TOKEN`";
+            return Err(Failure::new(StatusCode::UNAUTHORIZED, detail));
+        }
+        Ok(actor)
     }
 
+    /// Like [`Self::origin`], for a link to the admin.
     pub(in crate::web) fn admin_origin(&self, headers: &HeaderMap) -> String {
         self.options.admin_origin.clone().unwrap_or_else(|| self.origin(headers))
     }
 
-    /// The site's address, for a link that is shown to the one who asked.
+    /// The site's origin, for a link in the response to this request. It can come from the `Host`
+    /// header, which the client controls, so it must not go into a link for anyone else.
     pub(in crate::web) fn origin(&self, headers: &HeaderMap) -> String {
-        let base_url = self.cms.live().current().snapshot.site.settings().base_url.clone();
-        let is_name =
-            |host: &&str| host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_:[]".contains(&c));
-        match text_of(headers, header::HOST).filter(is_name) {
-            // Behind a proxy, the Host header may be the proxy's own idea.
-            Some(host) if base_url.is_none() || !headers.contains_key("x-forwarded-for") => {
-                format!("{}://{host}", if is_https(headers) { "https" } else { "http" })
+        let base_url = self.base_url();
+        // A proxy may have replaced the `Host` header, so behind one `base_url` is more reliable.
+        let prefers_base_url = base_url.is_some() && headers.contains_key("x-forwarded-for");
+
+        match text_of(headers, header::HOST) {
+            Some(host) if is_host_name(host) && !prefers_base_url => {
+                let scheme = if is_https(headers) { "https" } else { "http" };
+                format!("{scheme}://{host}")
             }
             _ => base_url.unwrap_or_else(|| self.options.origin.clone()),
         }
+    }
+
+    /// The `base_url` in the published site's settings.
+    pub(super) fn base_url(&self) -> Option<String> {
+        self.cms.live().current().snapshot.site.settings().base_url.clone()
+    }
+}
+
+/// Whether `host` has only the characters of a name or an address, and a port.
+fn is_host_name(host: &str) -> bool {
+    host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte))
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::body::Body;
+
+    use super::*;
+
+    fn is_forged(method: &str, headers: &[(&str, &str)]) -> bool {
+        let mut request = Request::builder().method(method).header("host", "example.org");
+        for (name, value) in headers {
+            request = request.header(*name, *value);
+        }
+        is_cross_site_write(&request.body(Body::empty()).unwrap())
+    }
+
+    #[test]
+    fn only_a_browsers_write_from_another_origin_is_forged() {
+        assert!(is_forged("POST", &[("sec-fetch-site", "same-site")]));
+        assert!(is_forged("POST", &[("origin", "https://other.example")]));
+        assert!(is_forged("POST", &[("origin", "null")]));
+
+        assert!(!is_forged("POST", &[]));
+        assert!(!is_forged("POST", &[("origin", "https://example.org")]));
+        assert!(!is_forged("POST", &[("origin", "null"), ("sec-fetch-site", "same-origin")]));
+        assert!(!is_forged("POST", &[("origin", "null"), ("authorization", "Bearer abc")]));
+        assert!(!is_forged("GET", &[("sec-fetch-site", "cross-site")]));
     }
 }

@@ -6,49 +6,52 @@ use axum::response::Response;
 
 use super::identity::text_of;
 use crate::site::url;
+use crate::urls::{self, Endpoint};
 use crate::web::http::send;
 use crate::web::{App, Failure};
 
-const OWN: [&str; 8] = [
-    "/_/theme/",
-    "/_/search",
-    "/_/tags",
-    "/_/api/v1/search",
-    "/_/api/v1/openapi.json",
-    "/_/health",
-    "/_/metrics",
-    "/_/webhook",
+/// Those of Pleach's own URLs that a read-only server answers itself.
+const SERVED_LOCALLY: [Endpoint; 8] = [
+    urls::THEME,
+    urls::SEARCH,
+    urls::TAGS,
+    urls::API_SEARCH,
+    urls::API_DESCRIPTION,
+    urls::HEALTH,
+    urls::METRICS,
+    urls::WEBHOOK,
 ];
 
+/// On a read-only server, redirects a request that needs the primary, or refuses it if there is no
+/// primary to go to. Returns `None` if this server can handle the request.
 pub fn forward_to_primary(app: &App, request: &Request) -> Option<Response> {
     let path = request.uri().path();
-
-    if !(app.options.is_read_only && crate::urls::is_own(path))
-        || OWN.iter().any(|own| path.starts_with(own))
+    if !app.options.is_read_only
+        || !urls::is_own(path)
+        || SERVED_LOCALLY.iter().any(|endpoint| endpoint.covers(path))
     {
         return None;
     }
-    // A balancer that sends these here under the primary's own name would send them here again.
-    let is_elsewhere = |origin: &&String| {
-        origin.split_once("://").map(|(_, host)| host) != text_of(request.headers(), header::HOST)
-    };
-    Some(match app.options.primary_origin.as_ref().filter(is_elsewhere) {
-        Some(primary) => {
-            send::redirect(StatusCode::TEMPORARY_REDIRECT, &format!("{primary}{}", request.uri()))
-        }
-        None => Failure::new(
-            StatusCode::FORBIDDEN,
-            "this is a read-only copy of the site: it takes no logins and no edits",
-        )
-        .for_path(path),
-    })
+
+    // If a load balancer sent this here under the primary's own name, a redirect would loop.
+    let host = text_of(request.headers(), header::HOST);
+    if let Some(primary) = &app.options.primary_origin
+        && primary.split_once("://").map(|(_, primary_host)| primary_host) != host
+    {
+        let location = format!("{primary}{}", request.uri());
+        return Some(send::redirect(StatusCode::TEMPORARY_REDIRECT, &location));
+    }
+
+    let detail = "this is a read-only copy of the site: it takes no logins and no edits";
+    Some(Failure::new(StatusCode::FORBIDDEN, detail).for_path(path))
 }
 
-/// Whether this is a visitor's form on the site's public address, which a replica has sent on.
+/// Whether this is a visitor's form that was filled in at the site's public address. When a replica
+/// redirects such a form to the primary, it looks like a cross-site write, but it is allowed.
 pub fn is_forwarded_form(app: &App, request: &Request) -> bool {
-    let base_url = app.cms.live().current().snapshot.site.settings().base_url.clone();
-    ["/_/submit", "/_/rate"].contains(&request.uri().path())
-        && base_url.is_some_and(|base| {
-            text_of(request.headers(), header::ORIGIN) == Some(url::split_origin(&base).0)
-        })
+    if ![urls::SUBMIT.route(), urls::RATE.route()].contains(&request.uri().path()) {
+        return false;
+    }
+    let Some(base_url) = app.base_url() else { return false };
+    text_of(request.headers(), header::ORIGIN) == Some(url::split_origin(&base_url).0)
 }

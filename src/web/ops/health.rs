@@ -1,4 +1,4 @@
-//! `/_/health`, for a balancer. A replica whose source is down is still well: it has pages to serve.
+//! `/_/health`, for a load balancer.
 
 use axum::Json;
 use axum::http::{HeaderMap, header};
@@ -9,16 +9,22 @@ use crate::sync::Role;
 use crate::web::Shared;
 use crate::web::guards::identity::text_of;
 
+/// Always answers 200. A replica whose source is down is still healthy, since it has pages to
+/// serve, so it only reports how far behind it is.
 pub async fn show(app: Shared, headers: HeaderMap) -> Response {
     let commit = app.cms.live().current().snapshot.revision.commit;
-    let source = app.options.remote_sync.as_ref().filter(|sync| sync.role() == Role::Replica);
-    let lag = source.map(|sync| sync.status().lag_seconds);
-    if text_of(&headers, header::ACCEPT)
-        .is_some_and(|accepted| accepted.contains("application/json"))
-    {
-        return Json(json!({ "status": "ok", "commit": commit, "lag_seconds": lag }))
-            .into_response();
+    let lag = match &app.options.remote_sync {
+        Some(sync) if sync.role() == Role::Replica => Some(sync.status().lag_seconds),
+        _ => None,
+    };
+
+    let accept = text_of(&headers, header::ACCEPT).unwrap_or_default();
+    if accept.contains("application/json") {
+        let health = json!({ "status": "ok", "commit": commit, "lag_seconds": lag });
+        return Json(health).into_response();
     }
-    lag.map_or("ok\n".into(), |lag| format!("ok\ncommit {commit}\nlag_seconds {lag}\n"))
-        .into_response()
+    match lag {
+        Some(lag) => format!("ok\ncommit {commit}\nlag_seconds {lag}\n").into_response(),
+        None => "ok\n".into_response(),
+    }
 }
