@@ -1,5 +1,5 @@
-//! Pushes. Pleach speaks this half of the protocol itself, so that the writer moves the refs
-//! and the answer comes only once the site is live.
+//! Receives pushes. Pleach speaks this half of the protocol itself, so that only its writer moves
+//! refs, and so that git gets its answer only once the site is live.
 
 use std::io::{self, BufReader, Read};
 
@@ -9,9 +9,9 @@ use super::Service;
 use super::pkt_line::{self, Band};
 use crate::access::Actor;
 use crate::editing::actions::{self, PushOutcome, RefUpdate};
-use crate::editing::review::ChangeState;
+use crate::editing::review::{ChangeState, ChangeView};
 use crate::editing::{Context, EditError};
-use crate::site::text;
+use crate::site::{Problem, text};
 use crate::store::StoreError;
 use crate::web::{App, Failure, Result};
 
@@ -19,18 +19,18 @@ const CAPABILITIES: &str =
     "report-status delete-refs side-band-64k quiet ofs-delta object-format=sha1 agent=pleach";
 const MAX_REFS: usize = 1000;
 
+/// Lists the refs that a client can push to, and what this server supports.
 pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
     app.run_as(actor, move |context| {
         context.authorizer().may_edit()?;
+
         let mut out = Service::Receive.greeting();
-        let mut capabilities = Some(format!("\0{CAPABILITIES}"));
+        // The capabilities go on the first line only.
+        let mut capabilities = format!("\0{CAPABILITIES}");
         for prefix in ["refs/heads/", "refs/notes/", "refs/tags/"] {
             for (name, target) in context.repo().refs(prefix)? {
-                pkt_line::write(
-                    &mut out,
-                    format!("{target} {name}{}\n", capabilities.take().unwrap_or_default())
-                        .as_bytes(),
-                );
+                pkt_line::write(&mut out, format!("{target} {name}{capabilities}\n").as_bytes());
+                capabilities.clear();
             }
         }
         out.extend_from_slice(pkt_line::FLUSH);
@@ -39,7 +39,7 @@ pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
     .await
 }
 
-/// `origin` is the site's address, for the links in the answer.
+/// Takes a push, and reports what became of each ref. The report's links start with `origin`.
 pub async fn answer(
     app: &App,
     actor: Actor,
@@ -51,130 +51,156 @@ pub async fn answer(
         let mut input = BufReader::with_capacity(1 << 16, input);
         let commands = Commands::read(&mut input)
             .map_err(|error| Failure::bad_request(format!("the push cannot be read: {error}")))?;
-        // Before a large push, git sends an empty one to try the password.
+        // Before a large push, git sends an empty one to check the password.
         if commands.updates.is_empty() {
             return Ok(Body::empty());
         }
+
         let outcomes = actions::push(context, &commands.updates, &mut input, max_bytes);
-        // Git reads no answer until it has sent everything. If it has gone, nobody is listening.
+        // Git reads no answer until it has sent everything, so the rest of a refused pack must be
+        // read. That fails only if the client has gone, and then no answer is needed.
         let _ = io::copy(&mut input, &mut io::sink());
+
         let mut report = Report { context, origin, status: Vec::new(), messages: String::new() };
         report.describe(&commands.updates, outcomes);
-        Ok(report.encode(commands.has_bands).into())
+        Ok(report.encode(commands.has_side_bands).into())
     })
     .await
 }
 
+/// The list that starts a push, before its pack.
 struct Commands {
     updates: Vec<RefUpdate>,
-    has_bands: bool,
+    /// Whether the client can take messages for its user along with the status.
+    has_side_bands: bool,
 }
 
 impl Commands {
+    /// Reads up to the first flush, and leaves `input` at the start of the pack.
     fn read(input: &mut dyn Read) -> io::Result<Self> {
-        let mut commands = Self { updates: Vec::new(), has_bands: false };
-        while let Some(line) = pkt_line::read(input)? {
-            let line = String::from_utf8(line)
+        let mut commands = Self { updates: Vec::new(), has_side_bands: false };
+        while let Some(packet) = pkt_line::read(input)? {
+            let line = String::from_utf8(packet)
                 .map_err(|_| io::Error::other("a ref's name is not UTF-8"))?;
             let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
-            commands.has_bands |=
-                capabilities.split_whitespace().any(|capability| capability == "side-band-64k");
-            // Where a shallow clone's history stops does not matter: the site has all of it.
-            if !command.starts_with("shallow ") {
-                commands.updates.push(
-                    RefUpdate::parse(command)
-                        .ok_or_else(|| io::Error::other("a line is not a command"))?,
-                );
+            if capabilities.split_whitespace().any(|capability| capability == "side-band-64k") {
+                commands.has_side_bands = true;
             }
-            if commands.updates.len() > MAX_REFS {
+
+            // Where a shallow clone's history stops does not matter, since the site has all of it.
+            if command.starts_with("shallow ") {
+                continue;
+            }
+            let update = RefUpdate::parse(command)
+                .ok_or_else(|| io::Error::other("a line is not a command"))?;
+            if commands.updates.len() == MAX_REFS {
                 return Err(io::Error::other("one push can move 1,000 refs at most"));
             }
+            commands.updates.push(update);
         }
         Ok(commands)
     }
 }
 
+/// The answer to a push, as it is built up.
 struct Report<'c> {
     context: &'c Context,
     origin: String,
-    /// For the git program.
+    /// Packets that tell the git program which refs were accepted.
     status: Vec<u8>,
-    /// For its user.
+    /// Text that git shows to its user.
     messages: String,
 }
 
 impl Report<'_> {
+    /// Reports an outcome for each update, or one error if the pack could not be taken at all.
     fn describe(&mut self, updates: &[RefUpdate], outcomes: Result<Vec<PushOutcome>, EditError>) {
         match outcomes {
             Ok(outcomes) => {
                 pkt_line::write(&mut self.status, b"unpack ok\n");
-                updates
-                    .iter()
-                    .zip(outcomes)
-                    .for_each(|(update, outcome)| self.add(update, outcome));
+                for (update, outcome) in updates.iter().zip(outcomes) {
+                    self.add_outcome(update, outcome);
+                }
             }
             Err(error) => {
                 let reason = text::one_line(&reason(error), 1000);
                 pkt_line::write(&mut self.status, format!("unpack {reason}\n").as_bytes());
-                updates
-                    .iter()
-                    .for_each(|update| self.note_status(update, Some("the push was not received")));
+                for update in updates {
+                    self.add_status(update, Some("the push was not received"));
+                }
             }
         }
     }
 
-    fn add(&mut self, update: &RefUpdate, outcome: PushOutcome) {
-        let (origin, mut refusal) = (&self.origin, None);
-        let message = match outcome {
-            PushOutcome::Stored => String::new(),
-            PushOutcome::Published => format!("Published: {origin}/\n"),
+    fn add_outcome(&mut self, update: &RefUpdate, outcome: PushOutcome) {
+        let refusal = match outcome {
+            PushOutcome::Stored => None,
+            PushOutcome::Published => {
+                self.messages += &format!("Published: {}/\n", self.origin);
+                None
+            }
             PushOutcome::ForReview(change, errors) => {
-                let mut lines =
-                    vec![format!("Review {} at:\n  {origin}{}", change.branch, change.review_url)];
-                lines.extend(
-                    change
-                        .preview_url
-                        .map(|preview| format!("Preview it at:\n  {origin}{preview}")),
-                );
-                lines.extend((!errors.is_empty()).then(|| {
-                    format!("It cannot be merged yet, since {}", EditError::Broken(errors))
-                }));
-                if change.state == ChangeState::Conflict {
-                    lines.push(format!(
-                        "It cannot be merged yet, since {}",
-                        EditError::Conflict(change.conflicts.iter().cloned().collect())
-                    ));
-                }
-                lines.join("\n") + "\n"
+                self.describe_change(&change, errors);
+                None
             }
             PushOutcome::NeedsReview(denied) => {
                 let branch = self.context.store().branch();
-                let hint = format!(
-                    "To send it for review instead, push to any branch but {branch}:\n  \
-                     git push origin HEAD:my-change"
+                self.messages += &format!(
+                    "Refused: {denied}.\n\
+                     To send it for review instead, push to any branch but {branch}:\n  \
+                     git push origin HEAD:my-change\n"
                 );
-                format!("Refused: {}.\n{hint}\n", refusal.insert(denied.to_string()))
+                Some(denied.to_string())
             }
-            PushOutcome::Refused(error) => format!("Refused: {}\n", refusal.insert(reason(error))),
+            PushOutcome::Refused(error) => {
+                let reason = reason(error);
+                self.messages += &format!("Refused: {reason}\n");
+                Some(reason)
+            }
         };
-        self.messages.push_str(&message);
-        self.note_status(update, refusal.as_deref());
+        self.add_status(update, refusal.as_deref());
     }
 
-    fn note_status(&mut self, update: &RefUpdate, refusal: Option<&str>) {
+    /// Says where a pushed change can be reviewed, and what keeps it from being merged.
+    fn describe_change(&mut self, change: &ChangeView, errors: Vec<Problem>) {
+        let origin = &self.origin;
+        self.messages +=
+            &format!("Review {} at:\n  {origin}{}\n", change.branch, change.review_url);
+        if let Some(preview) = &change.preview_url {
+            self.messages += &format!("Preview it at:\n  {origin}{preview}\n");
+        }
+
+        if !errors.is_empty() {
+            self.describe_obstacle(&EditError::Broken(errors));
+        }
+        if change.state == ChangeState::Conflict {
+            self.describe_obstacle(&EditError::Conflict(
+                change.conflicts.iter().cloned().collect(),
+            ));
+        }
+    }
+
+    fn describe_obstacle(&mut self, obstacle: &EditError) {
+        self.messages += &format!("It cannot be merged yet, since {obstacle}\n");
+    }
+
+    fn add_status(&mut self, update: &RefUpdate, refusal: Option<&str>) {
+        // The name and the reason are cut short, so that the line always fits in one packet.
         let name: String = update.name.chars().take(1000).collect();
-        let line = refusal.map_or_else(
-            || format!("ok {name}\n"),
-            |why| format!("ng {name} {}\n", text::one_line(why, 300)),
-        );
+        let line = match refusal {
+            Some(reason) => format!("ng {name} {}\n", text::one_line(reason, 300)),
+            None => format!("ok {name}\n"),
+        };
         pkt_line::write(&mut self.status, line.as_bytes());
     }
 
-    fn encode(mut self, has_bands: bool) -> Vec<u8> {
+    /// The response's body. A client without side bands gets the status alone.
+    fn encode(mut self, has_side_bands: bool) -> Vec<u8> {
         self.status.extend_from_slice(pkt_line::FLUSH);
-        if !has_bands {
+        if !has_side_bands {
             return self.status;
         }
+
         let mut out = Vec::new();
         pkt_line::write_on(Band::Message, &mut out, self.messages.as_bytes());
         pkt_line::write_on(Band::Data, &mut out, &self.status);
@@ -183,9 +209,10 @@ impl Report<'_> {
     }
 }
 
+/// Words an error for the person who pushed.
 fn reason(error: EditError) -> String {
     match error {
-        // What git says of a bad pack is about the pusher's own objects.
+        // Git's complaint about a bad pack is safe to show, since it is about the pushed objects.
         EditError::Store(error @ StoreError::Program { .. }) if !error.is_disk_full() => {
             error.to_string()
         }

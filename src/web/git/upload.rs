@@ -1,4 +1,4 @@
-//! Clones and fetches.
+//! Serves clones and fetches, by running `git upload-pack`.
 
 use std::io::{self, Read, Write};
 use std::time::Duration;
@@ -15,63 +15,61 @@ use crate::store::{CommitId, Revision};
 use crate::web::guards::identity::text_of;
 use crate::web::{App, Failure, Result};
 
-/// A request is only a list of ids.
+/// A fetch's request is only a list of object ids, so this is generous.
 const MAX_REQUEST_BYTES: u64 = 32 << 20;
 /// How long a client may read nothing before git is stopped.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
-/// Within any proxy's patience.
-const LONGEST_WAIT: Duration = Duration::from_secs(20);
+/// How long a replica's long poll is held. It is shorter than the usual timeouts of proxies.
+const LONG_POLL_TIMEOUT: Duration = Duration::from_secs(20);
 
+/// The value of `GIT_PROTOCOL` for this client, which is empty for the original protocol.
 fn protocol(headers: &HeaderMap) -> &'static str {
-    let asks_for_2 = text_of(headers, "git-protocol")
-        .is_some_and(|asked| asked.split(':').any(|part| part == "version=2"));
-    if asks_for_2 { "version=2" } else { "" }
+    let parameters = text_of(headers, "git-protocol").unwrap_or_default();
+    if parameters.split(':').any(|parameter| parameter == "version=2") { "version=2" } else { "" }
 }
 
+/// Tells a client what it can fetch. If the `Pleach-Wait` header names the commit that is being
+/// served, this first waits for the site to change.
 pub async fn advertise(app: &App, actor: Actor, headers: &HeaderMap) -> Result<Body> {
     let protocol = protocol(headers);
     if let Some(known) = text_of(headers, "pleach-wait").and_then(CommitId::parse) {
-        wait_for_news(app, known).await;
+        wait_for_change(app, known).await;
     }
     app.run_as(actor, move |context| {
-        let mut out = if protocol.is_empty() { Service::Upload.greeting() } else { Vec::new() };
-        // What is being served should be in the clone.
+        // Files that are being served from the disk belong in the clone too.
         context.commit_served()?;
+
+        let mut out = if protocol.is_empty() { Service::Upload.greeting() } else { Vec::new() };
         context.store().upload_pack(protocol, None, &mut out)?;
         Ok(out.into())
     })
     .await
 }
 
-/// A replica asks this way, so that it hears of a change at once without polling.
-async fn wait_for_news(app: &App, known: CommitId) {
+/// Waits until the site differs from the commit `known`, or the long poll times out. This is how a
+/// replica hears of a change at once.
+async fn wait_for_change(app: &App, known: CommitId) {
     let Ok(Some(tree)) = app.run(move |cms| Ok(cms.store().repo().tree_of(known).ok())).await
     else {
         return;
     };
+
+    let known = Revision { commit: known, tree };
     let mut revisions = app.cms.live().revisions();
-    let news = async {
-        revisions.wait_for(|now| *now != Revision { commit: known, tree }).await.map(drop)
-    };
-    app.options.stopping.run_until_cancelled(tokio::time::timeout(LONGEST_WAIT, news)).await;
+    let changed = async { revisions.wait_for(|current| *current != known).await.map(drop) };
+    let changed_or_timed_out = tokio::time::timeout(LONG_POLL_TIMEOUT, changed);
+    app.options.stopping.run_until_cancelled(changed_or_timed_out).await;
 }
 
+/// Passes a fetch's request to git, and streams git's output to the client.
 pub async fn answer(app: &App, headers: &HeaderMap, input: Box<dyn Read + Send>) -> Result<Body> {
-    let request = app.run(move |_| {
-        let mut request = Vec::new();
-        match input.take(MAX_REQUEST_BYTES).read_to_end(&mut request) {
-            Ok(length) if length as u64 == MAX_REQUEST_BYTES => Err(Failure::new(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                "a fetch can ask for 32 MB of ids at most",
-            )),
-            Ok(_) => Ok(request),
-            Err(error) => Err(Failure::bad_request(format!("the request cannot be read: {error}"))),
-        }
-    });
-    let (request, protocol, store) = (request.await?, protocol(headers), app.cms.store().clone());
+    let request = app.run(move |_| read_request(input)).await?;
+    let protocol = protocol(headers);
+    let store = app.cms.store().clone();
+
     let (sender, mut chunks) = mpsc::channel(16);
     tokio::task::spawn_blocking(move || {
-        // Git tells the client itself what it can.
+        // The response has begun, so an error can only be logged. Git tells the client what it can.
         if let Err(error) = store.upload_pack(protocol, Some(&request), &mut ToClient(sender)) {
             tracing::info!("a fetch did not finish: {error}");
         }
@@ -79,13 +77,29 @@ pub async fn answer(app: &App, headers: &HeaderMap, input: Box<dyn Read + Send>)
     Ok(Body::from_stream(stream::poll_fn(move |context| chunks.poll_recv(context))))
 }
 
+fn read_request(input: impl Read) -> Result<Vec<u8>> {
+    let mut request = Vec::new();
+    let length = input
+        .take(MAX_REQUEST_BYTES)
+        .read_to_end(&mut request)
+        .map_err(|error| Failure::bad_request(format!("the request cannot be read: {error}")))?;
+    if length as u64 == MAX_REQUEST_BYTES {
+        let detail = "a fetch can ask for 32 MB of ids at most";
+        return Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+    }
+    Ok(request)
+}
+
+/// Writes into a response's body from a blocking thread, and waits while the client is slow.
 struct ToClient(mpsc::Sender<io::Result<Vec<u8>>>);
 
 impl Write for ToClient {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let sent =
-            Handle::current().block_on(self.0.send_timeout(Ok(bytes.to_vec()), IDLE_TIMEOUT));
-        sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
+        let sending = self.0.send_timeout(Ok(bytes.to_vec()), IDLE_TIMEOUT);
+        match Handle::current().block_on(sending) {
+            Ok(()) => Ok(bytes.len()),
+            Err(_) => Err(io::ErrorKind::BrokenPipe.into()),
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {
