@@ -33,7 +33,7 @@ fn protocol(headers: &HeaderMap) -> &'static str {
 pub async fn advertise(app: &App, actor: Actor, headers: &HeaderMap) -> Result<Body> {
     let protocol = protocol(headers);
     if let Some(known) = text_of(headers, "pleach-wait").and_then(CommitId::parse) {
-        wait_for_change(app, known).await;
+        wait_for_change(app, known).await?;
     }
     app.run_as(actor, move |context| {
         // Files that are being served from the disk belong in the clone too.
@@ -48,17 +48,20 @@ pub async fn advertise(app: &App, actor: Actor, headers: &HeaderMap) -> Result<B
 
 /// Waits until the site differs from the commit `known`, or the long poll times out. This is how a
 /// replica hears of a change at once.
-async fn wait_for_change(app: &App, known: CommitId) {
-    let Ok(Some(tree)) = app.run(move |cms| Ok(cms.store().repo().tree_of(known).ok())).await
-    else {
-        return;
-    };
+async fn wait_for_change(app: &App, known: CommitId) -> Result<()> {
+    let reading = app.run(move |cms| {
+        let repo = cms.store().repo();
+        if repo.is_commit(known)? { Ok(Some(repo.tree_of(known)?)) } else { Ok(None) }
+    });
+    // A replica at a commit that is not here is out of date already.
+    let Some(tree) = reading.await? else { return Ok(()) };
 
     let known = Revision { commit: known, tree };
     let mut revisions = app.cms.live().revisions();
     let changed = async { revisions.wait_for(|current| *current != known).await.map(drop) };
     let changed_or_timed_out = tokio::time::timeout(LONG_POLL_TIMEOUT, changed);
     app.options.stopping.run_until_cancelled(changed_or_timed_out).await;
+    Ok(())
 }
 
 /// Passes a fetch's request to git, and streams git's output to the client.
