@@ -219,3 +219,105 @@ fn reason(error: EditError) -> String {
         error => Failure::from(error).detail,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::store::CommitId;
+    use crate::testing::property_config;
+
+    /// A line as git writes it: `OLD NEW NAME`, where an id of zeros means that there is no ref.
+    const COMMAND: &str = "(0{40}|[0-9a-f]{40}) (0{40}|[0-9a-f]{40}) refs/[a-z0-9é/._-]{1,20}";
+
+    fn encode(lines: &[impl AsRef<[u8]>]) -> Vec<u8> {
+        let mut out = Vec::new();
+        for line in lines {
+            pkt_line::write(&mut out, line.as_ref());
+        }
+        out.extend_from_slice(pkt_line::FLUSH);
+        out
+    }
+
+    fn line_of(update: &RefUpdate) -> String {
+        let old = update.old.unwrap_or(CommitId::none());
+        let new = update.new.unwrap_or(CommitId::none());
+        format!("{old} {new} {}", update.name)
+    }
+
+    #[test]
+    fn a_push_moves_a_limited_number_of_refs() {
+        let line = format!("{} {} refs/tags/a", "0".repeat(40), "1".repeat(40));
+        let read = |count| Commands::read(&mut encode(&vec![&line; count]).as_slice());
+
+        assert_eq!(read(MAX_REFS).unwrap().updates.len(), MAX_REFS);
+        assert!(read(MAX_REFS + 1).is_err());
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn commands_are_read_as_git_writes_them_and_the_pack_is_left(
+            shallow in vec("shallow [0-9a-f]{40}", 0..3),
+            updates in vec(COMMAND, 1..6),
+            has_side_bands in any::<bool>(),
+            ending in "\n?",
+            pack in vec(any::<u8>(), 0..40),
+        ) {
+            let band = if has_side_bands { "side-band-64k" } else { "side-band" };
+            let mut lines = shallow;
+            lines.push(format!("{}\0 report-status {band}{ending}", updates[0]));
+            lines.extend(updates[1..].iter().map(|update| format!("{update}{ending}")));
+            let mut bytes = encode(&lines);
+            bytes.extend_from_slice(&pack);
+
+            let mut input = bytes.as_slice();
+            let commands = Commands::read(&mut input).unwrap();
+            prop_assert_eq!(commands.updates.iter().map(line_of).collect::<Vec<_>>(), updates);
+            prop_assert_eq!(commands.has_side_bands, has_side_bands);
+            prop_assert_eq!(input, pack.as_slice());
+            for update in &commands.updates {
+                prop_assert!(![update.old, update.new].contains(&Some(CommitId::none())));
+            }
+        }
+
+        #[test]
+        fn a_truncated_list_is_never_taken_for_a_shorter_one(
+            updates in vec(COMMAND, 0..4),
+            cut in any::<usize>(),
+        ) {
+            let mut bytes = encode(&updates);
+            bytes.truncate(cut % bytes.len());
+            prop_assert!(Commands::read(&mut bytes.as_slice()).is_err());
+        }
+
+        #[test]
+        fn damaged_commands_never_panic(
+            updates in vec(COMMAND, 1..4),
+            damage in vec((any::<usize>(), any::<u8>()), 1..4),
+        ) {
+            let mut bytes = encode(&updates);
+            for (position, byte) in damage {
+                let position = position % bytes.len();
+                bytes[position] = byte;
+            }
+            if let Ok(commands) = Commands::read(&mut bytes.as_slice()) {
+                prop_assert!(commands.updates.len() <= updates.len());
+            }
+        }
+
+        #[test]
+        fn a_line_that_is_not_a_command_refuses_the_whole_push(
+            update in COMMAND,
+            junk in vec(any::<u8>(), 0..80),
+        ) {
+            // A command has two ids of 40 digits, so the junk is too short to be one.
+            prop_assume!(!junk.starts_with(b"shallow "));
+            let bytes = encode(&[update.into_bytes(), junk]);
+            prop_assert!(Commands::read(&mut bytes.as_slice()).is_err());
+        }
+    }
+}
