@@ -8,6 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::http::workers::Workers;
 use super::ops::metrics::Metrics;
+use super::ops::span;
 use super::{Failure, ResizePool, Result, Throttle};
 use crate::access::Actor;
 use crate::accounts::random_secret;
@@ -45,7 +46,7 @@ pub struct Options {
 ///
 /// Handlers run on the threads that also answer from the cache, so they must never block. They
 /// give work that waits to `run` or `run_as`, and work that keeps a core busy to `compute`. All
-/// three turn a panic into a 500 for that one request.
+/// three stay in the request's tracing span, and turn a panic into a 500 for that one request.
 pub struct App {
     pub(super) cms: Arc<Cms>,
     /// Opens the set-up page, for as long as the site has no administrator.
@@ -95,7 +96,7 @@ impl App {
         work: impl FnOnce(&Arc<Cms>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let cms = self.cms.clone();
-        let outcome = tokio::task::spawn_blocking(move || work(&cms)).await;
+        let outcome = tokio::task::spawn_blocking(span::carry(move || work(&cms))).await;
         outcome.unwrap_or_else(|panic| Err(Failure::internal(&panic)))
     }
 
@@ -115,7 +116,7 @@ impl App {
         work: impl FnOnce(&Arc<Cms>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let cms = self.cms.clone();
-        let outcome = self.workers.run(move || work(&cms)).await;
+        let outcome = self.workers.run(span::carry(move || work(&cms))).await;
         outcome.unwrap_or_else(|panic| Err(Failure::internal(&panic)))
     }
 }

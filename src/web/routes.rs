@@ -8,10 +8,11 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use tower_service::Service;
+use tracing::Instrument;
 
 use super::guards::{identity, origins, read_only};
 use super::http::send;
-use super::ops::{health, metrics, webhook};
+use super::ops::{health, metrics, span, webhook};
 use super::public::{pages, preview, rate, search, submit};
 use super::{App, Failure, Shared, admin, api, git};
 use crate::urls;
@@ -46,9 +47,10 @@ pub fn own_routes(app: Arc<App>) -> Router {
 ///
 /// No handler is reached except through here, so none can skip a guard. It never fails, because an
 /// error is a response too. Every response forbids sniffing of its type, and may be cached only if
-/// its handler says so.
+/// its handler says so. Whatever is logged on the way names the request.
 pub async fn answer(app: &App, routes: &Router, request: Request) -> Response {
-    let mut response = dispatch(app, routes, request).await;
+    let span = span::for_request(&request);
+    let mut response = dispatch(app, routes, request).instrument(span).await;
 
     let headers = response.headers_mut();
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, send::NOSNIFF);

@@ -13,6 +13,7 @@ use super::Service;
 use crate::access::Actor;
 use crate::store::{CommitId, Revision};
 use crate::web::guards::identity::text_of;
+use crate::web::ops::span;
 use crate::web::{App, Failure, Result};
 
 /// A fetch's request is only a list of object ids, so this is generous.
@@ -71,12 +72,12 @@ pub async fn answer(app: &App, headers: &HeaderMap, input: Box<dyn Read + Send>)
     let store = app.cms.store().clone();
 
     let (sender, mut chunks) = mpsc::channel(16);
-    tokio::task::spawn_blocking(move || {
+    tokio::task::spawn_blocking(span::carry(move || {
         // The response has begun, so an error can only be logged. Git tells the client what it can.
         if let Err(error) = store.upload_pack(protocol, Some(&request), &mut ToClient(sender)) {
             tracing::info!("a fetch did not finish: {error}");
         }
-    });
+    }));
     Ok(Body::from_stream(stream::poll_fn(move |context| chunks.poll_recv(context))))
 }
 

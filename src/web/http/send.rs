@@ -9,6 +9,7 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::stream;
+use tracing::Span;
 
 use crate::live::{Asset, Body, Encoding, Unpacked};
 use crate::web::guards::identity::text_of;
@@ -173,7 +174,7 @@ fn slice(asset: Asset, range: Range<u64>) -> axum::body::Body {
     match asset {
         Asset::Small(body) => body.bytes.slice(range.start as usize..range.end as usize).into(),
         Asset::Large(unpacked) => {
-            let download = Download { unpacked, remaining: range };
+            let download = Download { unpacked, remaining: range, span: Span::current() };
             axum::body::Body::from_stream(stream::try_unfold(download, Download::next_chunk))
         }
     }
@@ -183,6 +184,8 @@ fn slice(asset: Asset, range: Range<u64>) -> axum::body::Body {
 struct Download {
     unpacked: Arc<Unpacked>,
     remaining: Range<u64>,
+    /// The request's span. The chunks are read after its handler has returned.
+    span: Span,
 }
 
 impl Download {
@@ -191,7 +194,10 @@ impl Download {
             return Ok(None);
         }
         let read = move || {
-            let chunk = self.read_chunk()?;
+            let _entered = self.span.clone().entered();
+            let chunk = self.read_chunk().inspect_err(|error| {
+                tracing::warn!("a file could not be sent to its end: {error}");
+            })?;
             Ok(Some((chunk, self)))
         };
         tokio::task::spawn_blocking(read).await?

@@ -1,6 +1,7 @@
-//! What operators and their tools use: health, metrics, the webhook and the access log.
+//! What operators and their tools use: health, metrics, the webhook and the logs.
 
 pub mod access_log;
 pub mod health;
 pub mod metrics;
+pub mod span;
 pub mod webhook;

@@ -10,6 +10,7 @@ use crate::images::{self, MAX_SOURCE_BYTES, Resizing, Unusable};
 use crate::live::{Asset, Body, Pictures};
 use crate::site::{BlobId, Blobs};
 use crate::web::http::{request, send};
+use crate::web::ops::span;
 use crate::web::{App, Failure, Result};
 
 /// With this many pictures in the queue, a request for another gets a 503.
@@ -118,7 +119,7 @@ impl App {
             }
             drop(slot);
         };
-        self.resize_pool.threads.spawn_fifo(job);
+        self.resize_pool.threads.spawn_fifo(span::carry(job));
 
         match receiver.await {
             Ok(outcome) => Ok(outcome?),
