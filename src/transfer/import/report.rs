@@ -1,26 +1,30 @@
-//! What an import did, or would do.
+//! The report of what an import did, or would do.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::site::Problem;
 use crate::transfer::Selectors;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+/// What became of one file or row.
+// Reports are sorted in this order, so what needs attention comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     Failed,
-    /// Because of another that failed.
+    /// Not imported, because something that it depends on failed.
     Skipped,
-    /// On purpose.
+    /// Not imported, on purpose.
     LeftOut,
     Updated,
     Added,
     Unchanged,
 }
 
-/// One file, or one row.
-#[derive(Serialize)]
+/// A report's entry for one file, or for one row of a sheet.
+#[derive(Serialize, ToSchema)]
 pub struct Line {
+    /// The row's number, if a sheet was imported.
     pub row: Option<usize>,
     /// The file's name, or the row's.
     pub name: String,
@@ -29,18 +33,24 @@ pub struct Line {
     pub note: Option<String>,
 }
 
-#[derive(Default, Serialize)]
+/// What an import did, or would do if it were not a dry run.
+#[derive(Default, Serialize, ToSchema)]
 pub struct Report {
     /// What was read, such as "a Hugo site".
+    #[schema(value_type = String)]
     pub source: &'static str,
     pub lines: Vec<Line>,
-    /// Each message once.
+    /// Problems in the imported content. Each message appears once.
+    #[schema(value_type = Vec<Object>)]
     pub problems: Vec<Problem>,
     pub notes: Vec<String>,
+    /// CSS selectors that would separate the pages' content from the layout that they share.
+    #[schema(value_type = Object)]
     pub suggested: Selectors,
 }
 
 impl Outcome {
+    /// The outcome as it is shown to people.
     pub fn words(self) -> &'static str {
         match self {
             Self::Failed => "failed",
@@ -58,7 +68,8 @@ impl Line {
         Self { row: None, name: name.into(), outcome, url: None, note }
     }
 
-    /// Every row is, and the files that did not simply go in.
+    /// Whether the line is worth listing. Every row is. A file is, unless it was added or left
+    /// unchanged without a note.
     pub fn is_notable(&self) -> bool {
         self.row.is_some() || self.note.is_some() || self.outcome < Outcome::Added
     }
@@ -69,16 +80,17 @@ impl Report {
         self.lines.iter().filter(|line| line.outcome == outcome).count()
     }
 
-    /// Such as "12 added, 1 failed".
+    /// Counts the outcomes in words, such as "12 added, 1 failed".
     pub fn summary(&self) -> String {
         use Outcome::{Added, Failed, LeftOut, Skipped, Unchanged, Updated};
-        let counts = [Added, Updated, Unchanged, LeftOut, Failed, Skipped]
-            .map(|it| (self.count(it), it.words()));
-        let counts: Vec<_> = counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, words)| format!("{count} {words}"))
-            .collect();
-        if counts.is_empty() { "no rows".into() } else { counts.join(", ") }
+
+        let mut parts = Vec::new();
+        for outcome in [Added, Updated, Unchanged, LeftOut, Failed, Skipped] {
+            let count = self.count(outcome);
+            if count > 0 {
+                parts.push(format!("{count} {}", outcome.words()));
+            }
+        }
+        if parts.is_empty() { "no rows".into() } else { parts.join(", ") }
     }
 }

@@ -10,7 +10,8 @@ use super::read::Table;
 use super::tree::{Entry, in_order};
 use crate::editing::{Draft, Edit, EditError, PageEdit, Result};
 use crate::site::{Attributes, Fields, FileChanges, SitePath, keys, text};
-use crate::transfer::import::{ImportRun, Line, Outcome, Report};
+use crate::transfer::import::ImportRun;
+use crate::transfer::{Line, Outcome, Report};
 
 /// Each round leaves out the rows that the last one found at fault.
 const MAX_ROUNDS: usize = 8;
