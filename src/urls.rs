@@ -118,6 +118,11 @@ impl Endpoint {
         self.route.split('{').next().unwrap_or_default()
     }
 
+    /// How many parameters its route has.
+    pub fn parameter_count(self) -> usize {
+        self.route.matches('{').count()
+    }
+
     /// Whether a request's path starts as this endpoint's route does.
     pub fn covers(self, path: &str) -> bool {
         path.starts_with(self.prefix())

@@ -1,6 +1,8 @@
 // Talks to the server.
 
-const API = "/_/api/v1/";
+import { pleachUrl } from "./urls.js";
+
+const API = `${pleachUrl("api")}/`;
 const UNREACHABLE = "the server cannot be reached. Nothing is lost: try again";
 
 /** @param {number} status @param {string} body */

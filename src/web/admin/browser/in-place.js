@@ -5,6 +5,7 @@ import { alertOf, all, button, make } from "./dom.js";
 import { slotControl } from "./slots.js";
 import { textControl } from "./text.js";
 import { Unsaved } from "./unsaved.js";
+import { pleachUrl } from "./urls.js";
 import { Workspace } from "./workspace.js";
 
 /**
@@ -109,7 +110,7 @@ async function start(bar) {
         "p",
         { class: "notice" },
         "This page is a whole document, so its text is ",
-        make("a", { href: `/_/admin/edit?path=${encodePath(path)}` }, "edited in the admin"),
+        make("a", { href: `${pleachUrl("admin_edit")}?path=${encodePath(path)}` }, "edited in the admin"),
         ".",
       ),
     );

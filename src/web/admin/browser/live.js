@@ -2,6 +2,7 @@
 
 import { alertOf, make } from "./dom.js";
 import { entriesOf } from "./recovery.js";
+import { pleachUrl } from "./urls.js";
 
 const PAUSE = 250;
 /** A browser complains of one even where it cannot run. */
@@ -14,7 +15,7 @@ export function livePreview(form) {
     class: "card",
     title: "Preview",
     sandbox: "allow-same-origin",
-    src: "/_/admin/static/blank.html",
+    src: pleachUrl("admin_static", "blank.html"),
   });
   const status = make("div");
   let [timer, asked, shownHead] = [0, 0, ""];
@@ -38,7 +39,7 @@ export function livePreview(form) {
   const refresh = async () => {
     const number = ++asked;
     try {
-      const response = await fetch("/_/admin/preview", {
+      const response = await fetch(pleachUrl("admin_preview"), {
         method: "POST",
         body: new URLSearchParams(entriesOf(form)),
       });

@@ -1,6 +1,7 @@
 // Opens the branches of the page tree, and reorders its pages by pointer or by keyboard.
 
 import { all, make } from "./dom.js";
+import { pleachUrl } from "./urls.js";
 
 const STATE = "pleach:tree";
 
@@ -108,7 +109,9 @@ function improveGrip(grip, row, form, news) {
     );
     remember({ moved: values.path });
     grip.removeEventListener("blur", putBack);
-    document.body.appendChild(make("form", { method: "post", action: "/_/admin/act" }, ...fields)).submit();
+    document.body
+      .appendChild(make("form", { method: "post", action: pleachUrl("admin_act") }, ...fields))
+      .submit();
   };
   grip.addEventListener("keydown", (event) => {
     const act = { ArrowUp: () => move(-1), ArrowDown: () => move(1), Escape: putBack }[event.key];

@@ -1,6 +1,7 @@
 // What the controls of one page share: the site's vocabulary, and the pictures uploaded so far.
 
 import { encodePath, slugOf, stage } from "./api.js";
+import { pleachUrl } from "./urls.js";
 
 /**
  * @typedef {{ name: string, label: string, control: string }} EditorChoice
@@ -32,7 +33,7 @@ export class Workspace {
 
   /** @param {string} link */
   pictureAt(link) {
-    const isWhole = /^(https:|data:image\/|\/_\/theme\/)/.test(link);
+    const isWhole = /^(https:|data:image\/)/.test(link) || link.startsWith(pleachUrl("theme"));
     return this.pictures.get(link) ?? (isWhole ? link : MISSING);
   }
 
@@ -40,7 +41,7 @@ export class Workspace {
   remember(upload) {
     const link = encodePath(upload.path.replace(/^content/, ""));
     this.uploads = [...this.uploads.filter((other) => other.path !== upload.path), upload];
-    this.pictures.set(link, `/_/api/v1/uploads/${upload.upload}/${link.split("/").pop()}`);
+    this.pictures.set(link, pleachUrl("api_upload", upload.upload, link.split("/").pop() ?? ""));
     return link;
   }
 
