@@ -21,7 +21,7 @@ function answerOf(status, body) {
  * @param {object} [body]
  * @returns {Promise<any>}
  */
-export async function ask(route, method = "GET", body = undefined) {
+export async function callApi(route, method = "GET", body = undefined) {
   const response = await fetch(API + route, { method, body: JSON.stringify(body) }).catch(() => undefined);
   return answerOf(response?.status ?? 0, (await response?.text()) ?? "");
 }
@@ -32,7 +32,7 @@ export async function ask(route, method = "GET", body = undefined) {
  * @param {(sent: number) => void} progress
  * @returns {Promise<string>}
  */
-export async function stage(file, progress) {
+export async function stageUpload(file, progress) {
   // fetch() does not tell how much has been sent.
   const request = new XMLHttpRequest();
   request.upload.addEventListener("progress", (event) => progress(event.loaded));

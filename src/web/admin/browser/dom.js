@@ -39,7 +39,7 @@ export function button(words, click, look = "", label = undefined) {
  * @param {new () => Kind} kind
  * @returns {Kind[]}
  */
-export function all(root, selector, kind) {
+export function findAll(root, selector, kind) {
   return [...root.querySelectorAll(selector)].flatMap((element) =>
     element instanceof kind ? [element] : [],
   );
@@ -49,7 +49,7 @@ export function all(root, selector, kind) {
  * @param {HTMLFormElement} form
  * @param {string} name
  */
-export function field(form, name) {
+export function findField(form, name) {
   const found = form.querySelector(`[name="${CSS.escape(name)}"]`);
   const isField = found instanceof HTMLInputElement || found instanceof HTMLTextAreaElement;
   return isField ? found : undefined;
@@ -60,13 +60,13 @@ export function field(form, name) {
  * @param {HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement} input
  * @param {string} value
  */
-export function type(input, value) {
+export function setValue(input, value) {
   input.value = value;
   input.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 /** @param {unknown} error */
-export function alertOf(error) {
+export function errorNotice(error) {
   const text = error instanceof Error ? error.message : String(error);
   const parts = (text.charAt(0).toUpperCase() + text.slice(1)).split("`");
   return make(
@@ -77,7 +77,7 @@ export function alertOf(error) {
 }
 
 /** @param {string} text */
-export function escaped(text) {
+export function escapeHtml(text) {
   return text
     .replaceAll("&", "&amp;")
     .replaceAll("<", "&lt;")

@@ -1,18 +1,18 @@
 // Gives the editor's form its tabs, controls and previews.
 
 import { encodePath, slugOf } from "./api.js";
-import { all, field, make, type } from "./dom.js";
+import { findAll, findField, make, setValue } from "./dom.js";
 import { livePreview } from "./live.js";
 import { withPicker } from "./pickers.js";
-import { saveByKey } from "./saving.js";
+import { addSaveShortcut } from "./saving.js";
 import { isStructured, slotControl } from "./slots.js";
 import { textControl } from "./text.js";
 import { Workspace } from "./workspace.js";
 
 /** @param {HTMLFormElement} form */
-export function improveEditor(form) {
+export function enhanceEditor(form) {
   const context = JSON.parse(form.dataset.editor || "{}");
-  const value = (/** @type {string} */ name) => field(form, name)?.value.trim() ?? "";
+  const value = (/** @type {string} */ name) => findField(form, name)?.value.trim() ?? "";
   const slug = () => value("slug") || slugOf(value("title"));
   const address = () => `/${value("folder")}/${slug()}`.replace(/\/+/g, "/").replace(/\/$/, "");
 
@@ -25,20 +25,20 @@ export function improveEditor(form) {
   form.addEventListener("saved", () => {
     workspace.folder = JSON.parse(form.dataset.editor || "{}").assets_folder;
   });
-  const uploads = field(form, "uploads");
+  const uploads = findField(form, "uploads");
   for (const upload of JSON.parse(uploads?.value || "[]")) workspace.remember(upload);
-  workspace.onUpload = () => uploads && type(uploads, JSON.stringify(workspace.uploads));
+  workspace.onUpload = () => uploads && setValue(uploads, JSON.stringify(workspace.uploads));
 
-  improveText(form, workspace);
-  for (const slot of all(form, "[data-slot]", HTMLElement)) improveSlot(slot, workspace);
-  for (const input of all(form, "[data-pick]", HTMLInputElement))
+  enhanceText(form, workspace);
+  for (const slot of findAll(form, "[data-slot]", HTMLElement)) enhanceSlot(slot, workspace);
+  for (const input of findAll(form, "[data-pick]", HTMLInputElement))
     withPicker(input, input.dataset.pick ?? "", workspace);
   form.querySelector(".writing")?.append(livePreview(form));
-  makeTabs(all(form, "[data-tab]", HTMLElement));
+  makeTabs(findAll(form, "[data-tab]", HTMLElement));
 
   const follow = () => {
-    field(form, "slug")?.setAttribute("placeholder", slugOf(value("title")));
-    for (const card of all(form, "[data-result]", HTMLElement))
+    findField(form, "slug")?.setAttribute("placeholder", slugOf(value("title")));
+    for (const card of findAll(form, "[data-result]", HTMLElement))
       showResult(card, form, context.url ?? encodePath(address()));
   };
   form.addEventListener("input", follow);
@@ -47,22 +47,22 @@ export function improveEditor(form) {
     // Enter in a field would press the first button, and leave the page in mid-thought.
     if (event.key === "Enter" && event.target instanceof HTMLInputElement) event.preventDefault();
   });
-  saveByKey(form);
+  addSaveShortcut(form);
 }
 
 /** @param {HTMLFormElement} form @param {Workspace} workspace */
-function improveText(form, workspace) {
-  const area = field(form, "text");
+function enhanceText(form, workspace) {
+  const area = findField(form, "text");
   if (!area || !workspace.hasEditors) return;
-  const formats = all(form, "[name=format]", HTMLInputElement);
+  const formats = findAll(form, "[name=format]", HTMLInputElement);
   const show = () => {
     const format = formats.find((radio) => radio.checked)?.value;
     const language = format ? (format === "md" ? "markdown" : "richtext") : (area.dataset.language ?? "text");
-    const isFile = field(form, "mode")?.value === "source";
+    const isFile = findField(form, "mode")?.value === "source";
     area.nextElementSibling?.remove();
     area.after(
       textControl(
-        { label: "Text", language, text: area.value, isFile, onChange: (text) => type(area, text) },
+        { label: "Text", language, text: area.value, isFile, onChange: (text) => setValue(area, text) },
         workspace,
       ),
     );
@@ -83,7 +83,7 @@ function improveText(form, workspace) {
 }
 
 /** The plain fields stay, hidden, and are what the form sends. @param {HTMLElement} slot @param {Workspace} workspace */
-function improveSlot(slot, workspace) {
+function enhanceSlot(slot, workspace) {
   const [select, area] = [slot.querySelector("select"), slot.querySelector("textarea")];
   if (!select || !area) return;
   let value;
@@ -96,7 +96,7 @@ function improveSlot(slot, workspace) {
   /** @param {import("./slots.js").Filled} filled */
   const changed = ({ editor, value }) => {
     select.value = editor;
-    type(area, typeof value === "string" ? value : value === null ? "" : JSON.stringify(value));
+    setValue(area, typeof value === "string" ? value : value === null ? "" : JSON.stringify(value));
   };
   const control = slotControl(slot.dataset.slot ?? "", { editor: select.value, value }, changed, workspace);
   if (slot.dataset.hint) control.append(make("small", {}, slot.dataset.hint));
@@ -137,7 +137,7 @@ function makeTabs(panels) {
 function showResult(card, form, url) {
   const { site, slogan, origin } = card.dataset;
   const typed = (/** @type {string} */ name) =>
-    field(form, name)?.value.trim() || field(form, name)?.placeholder;
+    findField(form, name)?.value.trim() || findField(form, name)?.placeholder;
   const cut = (/** @type {string} */ text, /** @type {number} */ length) =>
     [...text].length > length ? `${[...text].slice(0, length).join("")}…` : text;
   const usual = (url === "/" ? [site, slogan] : [typed("title"), site]).filter(Boolean).join(" :: ");

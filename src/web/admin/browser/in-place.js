@@ -1,10 +1,10 @@
 // Edits a page's text and slots where they stand on the site.
 
-import { ask, encodePath } from "./api.js";
-import { alertOf, all, button, make } from "./dom.js";
+import { callApi, encodePath } from "./api.js";
+import { button, errorNotice, findAll, make } from "./dom.js";
 import { slotControl } from "./slots.js";
 import { textControl } from "./text.js";
-import { Unsaved } from "./unsaved.js";
+import { UnsavedWork } from "./unsaved.js";
 import { pleachUrl } from "./urls.js";
 import { Workspace } from "./workspace.js";
 
@@ -39,12 +39,12 @@ function markedParts() {
 
 /** The page as this person's own open change has it, if they have one. @param {string} route @param {string} user */
 async function openPage(route, user) {
-  const published = await ask(route);
+  const published = await callApi(route);
   /** @type {{ id: string, owner: string, origin: string, author: string }[]} */
   const changes = published.changes;
   const found = changes.find((change) => change.owner === user && change.origin === "edit");
   // A change from before the page moved has it elsewhere.
-  const proposed = found && (await ask(`${route}?change=${found.id}`).catch(() => undefined));
+  const proposed = found && (await callApi(`${route}?change=${found.id}`).catch(() => undefined));
   const own = proposed && found;
   return {
     page: proposed ?? published,
@@ -59,9 +59,9 @@ async function start(bar) {
   const route = `pages/${encodePath(path)}`;
   const [{ page, change, others }, vocabulary] = await Promise.all([
     openPage(route, user),
-    ask("vocabulary"),
+    callApi("vocabulary"),
   ]);
-  const unsaved = new Unsaved(user, "in-place", path);
+  const unsaved = new UnsavedWork(user, "in-place", path);
   /** @type {Work} */
   const work = unsaved.read() ?? { base: page.base, change, slots: {}, files: [] };
   const workspace = new Workspace(vocabulary, page.pictures, page.assets_folder);
@@ -129,7 +129,7 @@ async function start(bar) {
     const typed = typedNow();
     const files = work.files.filter((file) => typed.includes(encodePath(file.path.split("/").pop() ?? "")));
     const title = page.attributes.title ?? document.querySelector("h1")?.textContent?.trim() ?? path;
-    const saved = await ask(route, "PATCH", { ...work, ...options, files, title: `Edit “${title}”` });
+    const saved = await callApi(route, "PATCH", { ...work, ...options, files, title: `Edit “${title}”` });
     workspace.uploads = workspace.uploads.filter((file) => !files.includes(file));
     Object.assign(work, {
       base: saved.head,
@@ -151,7 +151,7 @@ async function start(bar) {
   const saveOnce = async (options) => {
     if (isSaving) return;
     isSaving = true;
-    await save(options).catch((error) => say(alertOf(error)));
+    await save(options).catch((error) => say(errorNotice(error)));
     isSaving = false;
   };
   /** @param {string} words @param {object} options @param {string} look */
@@ -167,5 +167,5 @@ async function start(bar) {
   if (publishes) bar.append(saver("Publish", { publish: true }, "primary"));
 }
 
-for (const bar of all(document, ".pleach-bar[data-path]", HTMLElement))
-  start(bar).catch((error) => bar.prepend(alertOf(error)));
+for (const bar of findAll(document, ".pleach-bar[data-path]", HTMLElement))
+  start(bar).catch((error) => bar.prepend(errorNotice(error)));

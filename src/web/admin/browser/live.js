@@ -1,6 +1,6 @@
 // The page as it is being typed, in its real layout.
 
-import { alertOf, make } from "./dom.js";
+import { errorNotice, make } from "./dom.js";
 import { entriesOf } from "./recovery.js";
 import { pleachUrl } from "./urls.js";
 
@@ -49,10 +49,12 @@ export function livePreview(form) {
       status.replaceChildren(
         kind === "page"
           ? ""
-          : alertOf(kind ? text : "You have been logged out. Saving will ask you to log in."),
+          : errorNotice(kind ? text : "You have been logged out. Saving will ask you to log in."),
       );
     } catch {
-      status.replaceChildren(alertOf("The server cannot be reached. What you type is kept in this browser."));
+      status.replaceChildren(
+        errorNotice("The server cannot be reached. What you type is kept in this browser."),
+      );
     }
   };
   frame.addEventListener("load", () => {

@@ -1,18 +1,18 @@
 // Rows of names and values, of which there is always an empty one to fill.
 
-import { all, button } from "./dom.js";
+import { button, findAll } from "./dom.js";
 
 /** @param {HTMLElement} list */
-export function improvePairs(list) {
+export function enhancePairs(list) {
   const blank = list.lastElementChild?.cloneNode(true);
   const tidy = () => {
-    const rows = all(list, ".pair", HTMLElement);
+    const rows = findAll(list, ".pair", HTMLElement);
     const isUsed = (/** @type {Element} */ row) => row.querySelector("input")?.value;
     for (const row of rows.filter((row) => isUsed(row) && !row.querySelector("button"))) {
       const remove = () => {
         row.remove();
         list.dispatchEvent(new Event("input", { bubbles: true }));
-        all(list, "input", HTMLInputElement).at(-1)?.focus();
+        findAll(list, "input", HTMLInputElement).at(-1)?.focus();
       };
       row.append(button("×", remove, "quiet", "Remove this field"));
     }

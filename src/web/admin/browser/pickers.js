@@ -1,7 +1,7 @@
 // Dialogs that choose a page, a folder, a picture or a component.
 
-import { ask } from "./api.js";
-import { alertOf, button, make, type } from "./dom.js";
+import { callApi } from "./api.js";
+import { button, errorNotice, make, setValue } from "./dom.js";
 
 /**
  * @typedef {import("./workspace.js").Workspace} Workspace
@@ -67,7 +67,7 @@ function finder(label, find, answer) {
     const words = input.value;
     const rows = await find(words.trim()).then(
       (picks) => picks.map(row),
-      (error) => [alertOf(error)],
+      (error) => [errorNotice(error)],
     );
     if (words === input.value)
       list.replaceChildren(...(rows.length ? rows : [make("p", { class: "muted" }, "Nothing matches.")]));
@@ -79,7 +79,7 @@ function finder(label, find, answer) {
 
 /** @param {string} words @returns {Promise<any[]>} */
 async function pagesWith(words) {
-  return (await ask(`pages?${new URLSearchParams({ q: words, limit: String(SHOWN) })}`)).pages;
+  return (await callApi(`pages?${new URLSearchParams({ q: words, limit: String(SHOWN) })}`)).pages;
 }
 
 /** @returns {Promise<Pick | undefined>} */
@@ -97,7 +97,7 @@ export function pickPage() {
 export function pickFolder() {
   /** @param {string} words */
   const find = async (words) => {
-    const pages = words ? await pagesWith(words) : (await ask(`pages?at=/&limit=${SHOWN}`)).pages;
+    const pages = words ? await pagesWith(words) : (await callApi(`pages?at=/&limit=${SHOWN}`)).pages;
     const picks = [{ title: "The top of the site", folder: "content" }, ...pages].filter(
       (page) => page.folder,
     );
@@ -114,7 +114,7 @@ export function pickPicture(workspace) {
   /** @param {string} words */
   const find = async (words) => {
     /** @type {{ files: { url: string, name: string, picture: string }[] }} */
-    const { files } = await ask(
+    const { files } = await callApi(
       `files?${new URLSearchParams({ q: `is:picture ${words}`, limit: String(SHOWN) })}`,
     );
     for (const file of files) workspace.pictures.set(file.url, file.picture);
@@ -152,7 +152,7 @@ export async function uploadWithProgress(workspace, file, status) {
   try {
     return await workspace.upload(file, (sent) => progress.setAttribute("value", String(sent)));
   } catch (error) {
-    status.append(alertOf(error));
+    status.append(errorNotice(error));
     return undefined;
   } finally {
     progress.remove();
@@ -164,7 +164,7 @@ export async function uploadWithProgress(workspace, file, status) {
  * @param {string[]} labels
  * @returns {Promise<string[] | undefined>}
  */
-export function askFor(title, labels) {
+export function promptFor(title, labels) {
   return dialog(title, (answer) => {
     const inputs = labels.map(() => make("input"));
     /** @param {Event} event */
@@ -210,7 +210,7 @@ export function withPicker(input, kind, workspace = undefined) {
       : kind === "picture" && workspace
         ? pickPicture(workspace)
         : pickPage());
-    if (pick) type(input, kind === "pages" && input.value ? `${input.value}, ${pick.value}` : pick.value);
+    if (pick) setValue(input, kind === "pages" && input.value ? `${input.value}, ${pick.value}` : pick.value);
   };
   const row = make("div", { class: "with-button" });
   input.replaceWith(row);

@@ -1,8 +1,8 @@
 // Puts unsaved work back into a form after a reload.
 
-import { ask } from "./api.js";
-import { all, button, field, make, type } from "./dom.js";
-import { Unsaved } from "./unsaved.js";
+import { callApi } from "./api.js";
+import { button, findAll, findField, make, setValue } from "./dom.js";
+import { UnsavedWork } from "./unsaved.js";
 
 /** @param {HTMLFormElement} form @returns {[string, string][]} */
 export function entriesOf(form) {
@@ -12,17 +12,17 @@ export function entriesOf(form) {
 /** @param {HTMLFormElement} form @param {[string, string][]} entries */
 function fill(form, entries) {
   const typed = new URLSearchParams(entries);
-  for (const row of all(form, ".pair:not(:last-child)", HTMLElement)) row.remove();
+  for (const row of findAll(form, ".pair:not(:last-child)", HTMLElement)) row.remove();
   for (const name of new Set(typed.keys())) {
     typed.getAll(name).forEach((value, index) => {
       // Typing into the last row of custom fields adds another.
       const input = form.querySelectorAll(`[name="${CSS.escape(name)}"]`)[index];
       const isText = input instanceof HTMLInputElement && !["checkbox", "radio"].includes(input.type);
       if (isText || input instanceof HTMLTextAreaElement || input instanceof HTMLSelectElement)
-        type(input, value);
+        setValue(input, value);
     });
   }
-  for (const box of all(form, "[type=checkbox], [type=radio]", HTMLInputElement)) {
+  for (const box of findAll(form, "[type=checkbox], [type=radio]", HTMLInputElement)) {
     if (typed.has(box.name)) box.checked = typed.getAll(box.name).includes(box.value);
   }
 }
@@ -41,10 +41,10 @@ function typedIn(entries) {
 
 /** @param {HTMLFormElement} form */
 function storageOf(form) {
-  return new Unsaved(
+  return new UnsavedWork(
     document.body.dataset.user ?? "",
     form.dataset.keep ?? "",
-    field(form, "change")?.value ?? "",
+    findField(form, "change")?.value ?? "",
   );
 }
 
@@ -56,17 +56,18 @@ function storageOf(form) {
  */
 async function carriedOver(entries, version) {
   const [change, isOnPublished] = [new Map(entries).get("change"), !new Map(version).get("change")];
-  const state = change && isOnPublished && (await ask(`changes/${change}`).then((it) => it.state, String));
+  const state =
+    change && isOnPublished && (await callApi(`changes/${change}`).then((it) => it.state, String));
   return state === "merged"
     ? entries.filter(([name]) => name !== "change")
     : [...version, ...typedIn(entries)];
 }
 
 /** @param {HTMLFormElement} form */
-export function keepTyping(form) {
+export function storeUnsavedWork(form) {
   let unsaved = storageOf(form);
   const typedPart = (/** @type {[string, string][]} */ entries) => JSON.stringify(typedIn(entries));
-  const discarder = (/** @type {Unsaved} */ work) =>
+  const discarder = (/** @type {UnsavedWork} */ work) =>
     button("Discard it", () => work.write(null) && location.reload(), "small");
   // A form that comes back from a failed save is all unsaved, and the newest there is.
   let stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));

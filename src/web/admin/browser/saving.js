@@ -1,6 +1,6 @@
 // Sends each form once, and saves the editor's without leaving it.
 
-import { alertOf, all, field, make } from "./dom.js";
+import { errorNotice, findAll, findField, make } from "./dom.js";
 import { entriesOf } from "./recovery.js";
 
 /** After this, the person has probably stopped the browser, and means to try again. */
@@ -10,7 +10,7 @@ const PATIENCE_MS = 10_000;
 const SETTLED = ["mode", "path", "base", "change", "asked_slug", "slug", "set:owner"];
 
 /** A double click must not make two changes. */
-export function sendOnce() {
+export function preventDoubleSubmit() {
   let sentAt = -Infinity;
   addEventListener("pageshow", () => {
     sentAt = -Infinity;
@@ -26,9 +26,9 @@ export function sendOnce() {
 /** Whether a save may rewrite links in the text, which only a new screen can show. @param {HTMLFormElement} form */
 function mayRewriteText(form) {
   const isChanged = (/** @type {string} */ name) =>
-    field(form, name)?.value !== field(form, name)?.defaultValue;
-  if (field(form, "mode")?.value === "new")
-    return Boolean(JSON.parse(field(form, "uploads")?.value || "[]").length);
+    findField(form, name)?.value !== findField(form, name)?.defaultValue;
+  if (findField(form, "mode")?.value === "new")
+    return Boolean(JSON.parse(findField(form, "uploads")?.value || "[]").length);
   return "unsaved" in form.dataset || isChanged("slug") || isChanged("folder");
 }
 
@@ -49,7 +49,7 @@ function isAsSent(saved, sent) {
 /** @param {HTMLFormElement} form @param {HTMLFormElement} saved @param {URLSearchParams} sent */
 function goOnFrom(form, saved, sent) {
   for (const name of SETTLED) {
-    const [own, value] = [field(form, name), field(saved, name)?.value ?? ""];
+    const [own, value] = [findField(form, name), findField(saved, name)?.value ?? ""];
     if (own?.value === sent.get(name)) Object.assign(own, { value, defaultValue: value });
   }
   form.querySelector("[name=format]")?.closest("fieldset")?.remove();
@@ -66,7 +66,7 @@ async function saveInPlace(form, news, leave) {
   const screen = Object.assign(document.createElement("template"), {
     innerHTML: await answer.text(),
   }).content;
-  const [[saved], address] = [all(screen, "[data-editor]", HTMLFormElement), new URL(answer.url)];
+  const [[saved], address] = [findAll(screen, "[data-editor]", HTMLFormElement), new URL(answer.url)];
   if (saved && address.searchParams.has("done")) {
     const isAllSaved = new URLSearchParams(entriesOf(form)).toString() === sent.toString();
     const goesOn = isAsSent(saved, sent) && !(sent.get("mode") === "new" && mayRewriteText(form));
@@ -79,8 +79,8 @@ async function saveInPlace(form, news, leave) {
     }
     address.searchParams.delete("done");
     history.replaceState(null, "", address);
-    for (const old of all(document, "[data-saved]", HTMLElement)) old.remove();
-    for (const old of all(document, ".head", HTMLElement))
+    for (const old of findAll(document, "[data-saved]", HTMLElement)) old.remove();
+    for (const old of findAll(document, ".head", HTMLElement))
       old.replaceWith(screen.querySelector(".head") ?? old);
     news.textContent = isAllSaved ? "Saved." : "Saved, except what you have typed since.";
   } else if (address.searchParams.has("saved")) location.assign(address);
@@ -89,10 +89,10 @@ async function saveInPlace(form, news, leave) {
 }
 
 /** Ctrl-S saves, and the typing goes on. @param {HTMLFormElement} form */
-export function saveByKey(form) {
+export function addSaveShortcut(form) {
   const news = make("small", { role: "status" });
   form.querySelector(".save-bar .buttons")?.before(news);
-  const leave = () => all(form, "[value=keep]", HTMLButtonElement)[0]?.click();
+  const leave = () => findAll(form, "[value=keep]", HTMLButtonElement)[0]?.click();
   /** @type {Promise<void> | undefined} */
   let saving;
   form.addEventListener("input", () => saving || news.replaceChildren());
@@ -109,7 +109,7 @@ export function saveByKey(form) {
     if (mayRewriteText(form)) return leave();
     news.textContent = "Saving…";
     saving = saveInPlace(form, news, leave)
-      .catch(() => news.replaceChildren(alertOf("this is not saved: the server cannot be reached")))
+      .catch(() => news.replaceChildren(errorNotice("this is not saved: the server cannot be reached")))
       .finally(() => {
         saving = undefined;
       });

@@ -1,16 +1,16 @@
 // A list's checkboxes, and the buttons that act on what is ticked.
 
-import { all } from "./dom.js";
+import { findAll } from "./dom.js";
 
 /** @param {HTMLFormElement} form */
-export function improveSelection(form) {
+export function enhanceSelection(form) {
   const [[everything], [count], [actions]] = [
-    all(form, "[data-all]", HTMLInputElement),
-    all(form, "[data-count]", HTMLElement),
-    all(form, "[data-actions]", HTMLElement),
+    findAll(form, "[data-all]", HTMLInputElement),
+    findAll(form, "[data-count]", HTMLElement),
+    findAll(form, "[data-actions]", HTMLElement),
   ];
   if (!everything || !count || !actions) return;
-  const boxes = () => all(form, "[type=checkbox][name]", HTMLInputElement);
+  const boxes = () => findAll(form, "[type=checkbox][name]", HTMLInputElement);
   const total = count.textContent;
   const show = () => {
     const ticked = boxes().filter((box) => box.checked).length;

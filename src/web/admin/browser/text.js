@@ -1,7 +1,7 @@
 // The control for any text: a toolbar, over a visual or a code view.
 
-import { button, escaped, make } from "./dom.js";
-import { askFor, pickComponent, pickPage, pickPicture, uploadWithProgress } from "./pickers.js";
+import { button, escapeHtml, make } from "./dom.js";
+import { pickComponent, pickPage, pickPicture, promptFor, uploadWithProgress } from "./pickers.js";
 
 /**
  * @typedef {import("./workspace.js").Workspace} Workspace
@@ -45,21 +45,21 @@ function linkSource(isMarkdown, url, words, isPicture) {
     return `${isPicture ? "!" : ""}[${words.replace(/[[\]\\<]/g, "\\$&")}](${target})`;
   }
   return isPicture
-    ? `<img src="${escaped(url)}" alt="${escaped(words)}">`
-    : `<a href="${escaped(url)}">${escaped(words)}</a>`;
+    ? `<img src="${escapeHtml(url)}" alt="${escapeHtml(words)}">`
+    : `<a href="${escapeHtml(url)}">${escapeHtml(words)}</a>`;
 }
 
 /** @param {Workspace} workspace */
 async function componentSource(workspace) {
   const component = await pickComponent(workspace);
   const values = component?.takes.length
-    ? await askFor(`Settings of “${component.name}”, all optional`, component.takes)
+    ? await promptFor(`Settings of “${component.name}”, all optional`, component.takes)
     : [];
   if (!component || !values) return undefined;
   const attributes = component.takes.map((name, index) =>
-    values[index] ? ` ${name}="${escaped(values[index])}"` : "",
+    values[index] ? ` ${name}="${escapeHtml(values[index])}"` : "",
   );
-  return `<pleach-component name="${escaped(component.name)}"${attributes.join("")}></pleach-component>`;
+  return `<pleach-component name="${escapeHtml(component.name)}"${attributes.join("")}></pleach-component>`;
 }
 
 /** @param {Options} options @param {Workspace} workspace */
@@ -121,7 +121,7 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
   const picture = async () => {
     const chosen = await pickPicture(workspace);
     const described =
-      chosen && (await askFor("Describe the image", ["What it shows, for those who cannot see it"]));
+      chosen && (await promptFor("Describe the image", ["What it shows, for those who cannot see it"]));
     return described && linkSource(isMarkdown, chosen.value, described[0] ?? "", true);
   };
   /** @param {ClipboardEvent | DragEvent} event */

@@ -1,6 +1,6 @@
 // Opens the branches of the page tree, and reorders its pages by pointer or by keyboard.
 
-import { all, make } from "./dom.js";
+import { findAll, make } from "./dom.js";
 import { pleachUrl } from "./urls.js";
 
 const STATE = "pleach:tree";
@@ -22,17 +22,17 @@ function remember(state) {
 }
 
 /** @param {HTMLFormElement} form */
-export function improveTree(form) {
+export function enhanceTree(form) {
   const news = make("div", { class: "unseen", role: "status" });
   const { moved } = remembered();
   remember({ moved: undefined });
   form.append(news);
   /** @param {Element} root */
   const improve = (root) => {
-    for (const opener of all(root, ".opener", HTMLAnchorElement)) improveOpener(opener, improve);
-    for (const grip of all(root, "button.grip", HTMLButtonElement)) {
+    for (const opener of findAll(root, ".opener", HTMLAnchorElement)) enhanceOpener(opener, improve);
+    for (const grip of findAll(root, "button.grip", HTMLButtonElement)) {
       const row = grip.closest("li");
-      if (row) improveGrip(grip, row, form, news);
+      if (row) enhanceGrip(grip, row, form, news);
       if (moved && row?.dataset.path === moved) grip.focus();
     }
   };
@@ -40,7 +40,7 @@ export function improveTree(form) {
 }
 
 /** @param {HTMLAnchorElement} link @param {(root: Element) => void} improve */
-function improveOpener(link, improve) {
+function enhanceOpener(link, improve) {
   const address = link.href;
   const opener = make(
     "button",
@@ -78,8 +78,9 @@ function improveOpener(link, improve) {
  * @param {HTMLFormElement} form
  * @param {HTMLElement} news
  */
-function improveGrip(grip, row, form, news) {
-  const rows = () => (row.parentElement ? all(row.parentElement, ":scope > [data-path]", HTMLElement) : []);
+function enhanceGrip(grip, row, form, news) {
+  const rows = () =>
+    row.parentElement ? findAll(row.parentElement, ":scope > [data-path]", HTMLElement) : [];
   const start = rows().indexOf(row);
   // The neighbour is the one that moves, so that the grip keeps the focus and the pointer.
   /** @param {number} step */

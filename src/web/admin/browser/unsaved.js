@@ -3,7 +3,7 @@
 const PENDING = "pleach:saving";
 
 /** A browser can forbid storage, or have it full. Editing then goes on without. */
-export class Unsaved {
+export class UnsavedWork {
   /** @type {unknown} */
   #written = null;
 
@@ -17,7 +17,7 @@ export class Unsaved {
     const start = this.key.slice(0, this.key.lastIndexOf(":") + 1);
     try {
       const keys = Object.keys(localStorage).filter((key) => key.startsWith(start) && key !== this.key);
-      return keys.map((key) => Object.assign(new Unsaved(), { key }));
+      return keys.map((key) => Object.assign(new UnsavedWork(), { key }));
     } catch {
       return [];
     }
@@ -49,7 +49,7 @@ export class Unsaved {
     if (this.#written) this.write(this.#written);
   }
 
-  /** Notes that a form is on its way, for {@link settleSent}. */
+  /** Notes that a form is on its way, for {@link finishSubmission}. */
   sent() {
     this.#written = null;
     try {
@@ -59,7 +59,7 @@ export class Unsaved {
 }
 
 /** For the screen that answers a form. @param {boolean} isSaved */
-export function settleSent(isSaved) {
+export function finishSubmission(isSaved) {
   try {
     if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
     sessionStorage.removeItem(PENDING);

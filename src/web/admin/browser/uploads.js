@@ -1,7 +1,7 @@
 // Uploads files with their progress, and then sends the form that makes them one change.
 
-import { stage } from "./api.js";
-import { alertOf, all, field, make } from "./dom.js";
+import { stageUpload } from "./api.js";
+import { errorNotice, findAll, findField, make } from "./dom.js";
 
 /** Their tickets, or nothing if one failed. @param {File[]} files */
 async function stageAll(files) {
@@ -17,24 +17,24 @@ async function stageAll(files) {
     for (const file of files) {
       const done = progress.value;
       words.textContent = `Uploading ${file.name} (${tickets.length + 1} of ${files.length})`;
-      tickets.push(await stage(file, (sent) => progress.setAttribute("value", String(done + sent))));
+      tickets.push(await stageUpload(file, (sent) => progress.setAttribute("value", String(done + sent))));
     }
     words.textContent = "Working on it…";
     return tickets;
   } catch (error) {
-    status?.replaceChildren(alertOf(error));
+    status?.replaceChildren(errorNotice(error));
     return undefined;
   }
 }
 
 /** @param {HTMLFormElement} form */
-export function improveUpload(form) {
+export function enhanceUpload(form) {
   /** @param {File[]} files */
   const send = async (files) => {
-    const present = all(document, "[data-name]", HTMLElement).map((row) => row.dataset.name);
+    const present = findAll(document, "[data-name]", HTMLElement).map((row) => row.dataset.name);
     const replaced = files.map((file) => file.name).filter((name) => present.includes(name));
     if (!files.length || (replaced.length && !confirm(`Replace ${replaced.join(", ")}?`))) return;
-    const [tickets, list] = [await stageAll(files), field(form, "uploads")];
+    const [tickets, list] = [await stageAll(files), findField(form, "uploads")];
     if (!tickets || !list) return;
     list.value = JSON.stringify(
       files.map((file, index) => ({ path: `${form.dataset.upload}/${file.name}`, upload: tickets[index] })),
@@ -42,7 +42,7 @@ export function improveUpload(form) {
     form.submit();
   };
   form.hidden = false;
-  for (const input of all(form, "[type=file]", HTMLInputElement))
+  for (const input of findAll(form, "[type=file]", HTMLInputElement))
     input.addEventListener("change", () => send([...(input.files ?? [])]));
   for (const name of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
     addEventListener(name, (event) => {
@@ -55,11 +55,11 @@ export function improveUpload(form) {
 }
 
 /** @param {HTMLFormElement} form */
-export function improveImport(form) {
+export function enhanceImport(form) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const [input] = all(form, "[type=file]", HTMLInputElement);
-    const [tickets, upload] = [await stageAll([...(input?.files ?? [])]), field(form, "upload")];
+    const [input] = findAll(form, "[type=file]", HTMLInputElement);
+    const [tickets, upload] = [await stageAll([...(input?.files ?? [])]), findField(form, "upload")];
     if (!tickets || !upload) return;
     upload.value = tickets.join("");
     form.submit();

@@ -1,6 +1,6 @@
 // What the controls of one page share: the site's vocabulary, and the pictures uploaded so far.
 
-import { encodePath, slugOf, stage } from "./api.js";
+import { encodePath, slugOf, stageUpload } from "./api.js";
 import { pleachUrl } from "./urls.js";
 
 /**
@@ -47,7 +47,7 @@ export class Workspace {
 
   /** @param {File} file @param {(sent: number) => void} progress */
   async upload(file, progress) {
-    const upload = await stage(file, progress);
+    const upload = await stageUpload(file, progress);
     const [, stem = "", extension = ""] = /^(.*?)(\.\w+)?$/s.exec(file.name) ?? [];
     // Every pasted picture is called image.png, so the name takes a part of the content's hash.
     const name = `${slugOf(stem).slice(0, 60) || "file"}-${upload.slice(0, 6)}${extension.toLowerCase()}`;

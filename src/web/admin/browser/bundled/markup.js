@@ -1,11 +1,11 @@
 // Reads markup where nothing in it can load or run.
 
-export const PLAIN =
+export const BASIC_TAGS =
   "a b blockquote br caption code dd del dl dt em h1 h2 h3 h4 h5 h6 hr i img li ol p pre s strong sub sup table tbody td tfoot th thead tr u ul".split(
     " ",
   );
-const KEPT = new Set([
-  ...PLAIN,
+const SUPPORTED_TAGS = new Set([
+  ...BASIC_TAGS,
   ..."abbr address article aside big center cite col colgroup dfn div figcaption figure font footer header ins kbd mark pleach-component q samp section small span strike time tt var wbr".split(
     " ",
   ),
@@ -15,7 +15,7 @@ export const BLOCK =
 const SOURCE = "data-pleach-src";
 
 /** A browser complains of one even where it cannot run. */
-export const HANDLER = /(?<=<[a-z][^<>]*\s)on\w+(?=\s*=)/gi;
+export const EVENT_HANDLER = /(?<=<[a-z][^<>]*\s)on\w+(?=\s*=)/gi;
 
 /** @param {string} html */
 export function parse(html) {
@@ -23,11 +23,11 @@ export function parse(html) {
 }
 
 /** What there is in `html` that a visual editor would lose, or must not be given. @param {string} html */
-export function obstacleIn(html) {
+export function findUnsupported(html) {
   if (/<(!doctype|html|head|body|frameset)[\s>]/i.test(html)) return "a whole document’s head and frame";
-  if (html.match(HANDLER)) return "the code in this text’s tags";
+  if (html.match(EVENT_HANDLER)) return "the code in this text’s tags";
   for (const element of parse(html).content.querySelectorAll("*")) {
-    if (!KEPT.has(element.localName)) return `this text’s <${element.localName}>`;
+    if (!SUPPORTED_TAGS.has(element.localName)) return `this text’s <${element.localName}>`;
     const handler = element.getAttributeNames().find((name) => name.startsWith("on") || name === "srcset");
     if (handler) return `this text’s ${handler} attribute`;
   }
@@ -35,7 +35,7 @@ export function obstacleIn(html) {
 }
 
 /** Puts what lies loose between blocks into paragraphs, as the visual editor does. @param {Element | DocumentFragment} parent */
-export function wrapLoose(parent) {
+export function wrapInParagraphs(parent) {
   /** @type {HTMLElement | undefined} */
   let paragraph;
   for (const node of [...parent.childNodes]) {
@@ -49,12 +49,12 @@ export function wrapLoose(parent) {
 /** @param {string} html */
 function inParagraphs(html) {
   const template = parse(html);
-  wrapLoose(template.content);
+  wrapInParagraphs(template.content);
   return template.innerHTML;
 }
 
 /** Whether a browser makes the same of both, spaces between tags aside. @param {string} one @param {string} other */
-export function isSame(one, other) {
+export function isEquivalent(one, other) {
   const [a, b] = [one, other].map((html) =>
     inParagraphs(html)
       .replace(/([ \t\n]|&nbsp;)+/g, " ")
@@ -66,7 +66,7 @@ export function isSame(one, other) {
 }
 
 /** With each picture at an address where it can be seen. @param {string} html @param {(link: string) => string} pictureAt */
-export function forShow(html, pictureAt) {
+export function forDisplay(html, pictureAt) {
   const template = parse(html);
   for (const picture of template.content.querySelectorAll("img[src]")) {
     const link = picture.getAttribute("src") ?? "";

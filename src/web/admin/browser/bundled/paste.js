@@ -1,6 +1,6 @@
 // Keeps the meaning of pasted markup, and drops the look of wherever it came from.
 
-import { BLOCK, forStorage, HANDLER, PLAIN, parse, wrapLoose } from "./markup.js";
+import { BASIC_TAGS, BLOCK, EVENT_HANDLER, forStorage, parse, wrapInParagraphs } from "./markup.js";
 
 const ATTRIBUTES = ["href", "src", "alt", "colspan", "rowspan"];
 const DROPPED = ["script", "style", "title", "svg", "template"];
@@ -57,7 +57,7 @@ function makeLists(root) {
 /** For a block whose tags are about to go, and whose lines would then run into their neighbours. @param {Element} block */
 function keepApart(block) {
   if (block.closest("pre, a")) block.append(block.nextSibling ? "\n" : "");
-  else if (!block.querySelector(":scope > :is(li, dt, dd)")) wrapLoose(block);
+  else if (!block.querySelector(":scope > :is(li, dt, dd)")) wrapInParagraphs(block);
 }
 
 /** @param {Element} element */
@@ -74,7 +74,7 @@ function simplify(element) {
   // Google Docs wraps everything in a <b> that is not bold.
   const isWrapper = name === "b" && /font-weight:\s*normal/i.test(style);
   if (DROPPED.includes(name)) element.remove();
-  else if (isWrapper || !(PLAIN.includes(name) || isComponent)) {
+  else if (isWrapper || !(BASIC_TAGS.includes(name) || isComponent)) {
     if (BLOCK.test(name) || name === "figcaption") keepApart(element);
     element.replaceWith(...element.childNodes);
   }
@@ -85,8 +85,8 @@ function simplify(element) {
 }
 
 /** With how many pictures stayed behind, as files on the computer. @param {string} html */
-export function plain(html) {
-  const template = parse(forStorage(html.replace(HANDLER, "onnothing")).replace(/<!--.*?-->/gs, ""));
+export function cleanPasted(html) {
+  const template = parse(forStorage(html.replace(EVENT_HANDLER, "onnothing")).replace(/<!--.*?-->/gs, ""));
   const local = [...template.content.querySelectorAll("img")].filter((picture) =>
     /^(file|cid|blob):/i.test(picture.getAttribute("src") ?? ""),
   );

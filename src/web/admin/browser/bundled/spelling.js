@@ -1,7 +1,7 @@
 // A browser respells all the markup that it edits. This gives the untouched parts their own spelling back.
 
 import { diffArrays } from "diff";
-import { isSame } from "./markup.js";
+import { isEquivalent } from "./markup.js";
 
 const TOKEN = /<!--.*?-->|<\/?[a-z](?:[^>"']|"[^"]*"|'[^']*')*>|(?:[\p{L}\p{N}]|&#?\w+;)+|\s+|./gisu;
 const BLOCKS_MEET =
@@ -60,7 +60,7 @@ export function respeller(source, respelled) {
       return indexes.map((index) => inLines(inserted[index]) + (kept[index] ? base[index] : "")).join("");
     });
     const result = parts.join("") + inLines(inserted[base.length]);
-    return changes && isSame(result, edited) ? result : inLines(edited);
+    return changes && isEquivalent(result, edited) ? result : inLines(edited);
   };
 }
 

@@ -4,8 +4,8 @@ import { Jodit } from "jodit";
 import "jodit/es2021/jodit.min.css";
 import "jodit/esm/plugins/select/select.js";
 import "jodit/esm/plugins/select-cells/select-cells.js";
-import { forShow, forStorage, isSame, obstacleIn } from "./markup.js";
-import { plain } from "./paste.js";
+import { findUnsupported, forDisplay, forStorage, isEquivalent } from "./markup.js";
+import { cleanPasted } from "./paste.js";
 import { respeller } from "./spelling.js";
 
 const TABLE =
@@ -29,7 +29,7 @@ await new Promise((loaded) => {
  * @returns {import("../text.js").View | string}
  */
 export function open(host, { label, text, onChange, warn }, pictureAt) {
-  const obstacle = obstacleIn(text);
+  const obstacle = findUnsupported(text);
   if (obstacle) return obstacle;
   const editor = Jodit.make(host.appendChild(document.createElement("div")), {
     toolbar: false,
@@ -51,11 +51,11 @@ export function open(host, { label, text, onChange, warn }, pictureAt) {
     ariaMultiLine: "true",
     spellcheck: true,
   });
-  editor.value = forShow(text, pictureAt);
+  editor.value = forDisplay(text, pictureAt);
   editor.history.clear();
   const loaded = forStorage(editor.value);
   // Loose text is put into a paragraph, which changes nothing that matters.
-  if (!isSame(loaded.replace(/<\/?p>/g, ""), forStorage(text).replace(/<\/?p>/g, ""))) {
+  if (!isEquivalent(loaded.replace(/<\/?p>/g, ""), forStorage(text).replace(/<\/?p>/g, ""))) {
     editor.destruct();
     host.replaceChildren();
     return "this text’s markup as it is";
@@ -67,14 +67,14 @@ export function open(host, { label, text, onChange, warn }, pictureAt) {
 
   /** @param {string} source */
   const insert = (source) => {
-    editor.selection.insertHTML(forShow(source, pictureAt));
+    editor.selection.insertHTML(forDisplay(source, pictureAt));
     changed();
   };
   editor.editor.addEventListener("paste", (event) => {
     const html = event instanceof ClipboardEvent && event.clipboardData?.getData("text/html");
     if (!html) return;
     event.preventDefault();
-    const { source, lostPictures } = plain(html);
+    const { source, lostPictures } = cleanPasted(html);
     insert(source);
     if (lostPictures) warn("Pictures did not come with that text. Add each with Image, or paste it alone.");
   });
