@@ -1,4 +1,5 @@
-// Improves whatever the screen has. Each screen but those that upload works without this.
+// The entry point of the admin's screens. It enhances the forms and lists that it finds.
+// Every screen works without scripts, apart from those that upload files.
 
 import { findAll, make } from "./dom.js";
 import { enhanceEditor } from "./editor.js";
@@ -12,13 +13,13 @@ import { finishSubmission } from "./unsaved.js";
 import { enhanceImport, enhanceUpload } from "./uploads.js";
 
 const isSaved = document.querySelector("[data-saved]") !== null;
-// A form that asks for the password sends the first one on.
+// A screen that asks for the password will send the original form again, so that is still pending.
 if (isSaved || !document.querySelector("[data-resends]")) finishSubmission(isSaved);
 if (isSaved) {
-  // A reload must not say it again, nor take new typing for saved.
-  const address = new URL(location.href);
-  for (const name of ["done", "saved"]) address.searchParams.delete(name);
-  history.replaceState(null, "", address);
+  // Otherwise a reload would repeat the notice, and treat anything typed since as saved.
+  const url = new URL(location.href);
+  for (const name of ["done", "saved"]) url.searchParams.delete(name);
+  history.replaceState(null, "", url);
 }
 
 preventDoubleSubmit();
@@ -32,7 +33,7 @@ findAll(document, "[data-import]", HTMLFormElement).forEach(enhanceImport);
 for (const input of findAll(document, "form:not([data-editor]) [data-pick]", HTMLInputElement))
   withPicker(input, input.dataset.pick ?? "");
 
-// A comment that was typed beside it, and not yet sent, goes with a rejection.
+// A rejection includes any comment that has been typed on the same screen but not yet sent.
 for (const form of findAll(document, "[data-takes-comment]", HTMLFormElement)) {
   const comment = form.appendChild(make("input", { type: "hidden", name: "text" }));
   form.addEventListener("submit", () => {
@@ -40,14 +41,17 @@ for (const form of findAll(document, "[data-takes-comment]", HTMLFormElement)) {
   });
 }
 
-for (const opener of findAll(document, ".menu-button", HTMLButtonElement)) {
-  opener.hidden = false;
-  opener.addEventListener("click", () =>
-    opener.setAttribute("aria-expanded", String(opener.ariaExpanded !== "true")),
+for (const menuButton of findAll(document, ".menu-button", HTMLButtonElement)) {
+  menuButton.hidden = false;
+  menuButton.addEventListener("click", () =>
+    menuButton.setAttribute("aria-expanded", String(menuButton.ariaExpanded !== "true")),
   );
 }
 
-/** @param {Event} event */
+/**
+ * Closes the open menus on Escape, or on a click or key press outside them.
+ * @param {Event} event
+ */
 function closeMenus(event) {
   const isEscape = event instanceof KeyboardEvent && event.key === "Escape";
   for (const menu of findAll(document, ".menu[open]", HTMLDetailsElement)) {

@@ -1,50 +1,59 @@
-// Talks to the server.
+// Calls Pleach's API, and spells paths and slugs as the server does.
 
 import { pleachUrl } from "./urls.js";
 
 const API = `${pleachUrl("api")}/`;
 const UNREACHABLE = "the server cannot be reached. Nothing is lost: try again";
 
-/** @param {number} status @param {string} body */
-function answerOf(status, body) {
+/**
+ * Returns the JSON of a response, or throws an error that is worded for the user.
+ * @param {number} status 0 if there was no response
+ * @param {string} body
+ */
+function parseResponse(status, body) {
   if (status === 401)
     throw new Error("you have been logged out. Log in again in another tab, then try again here");
   if (!body.startsWith("{")) throw new Error(UNREACHABLE);
-  const answer = JSON.parse(body);
-  if (status >= 400) throw new Error(answer.detail);
-  return answer;
+  const json = JSON.parse(body);
+  if (status >= 400) throw new Error(json.detail);
+  return json;
 }
 
 /**
- * @param {string} route
+ * Sends a request to the API, and returns its JSON.
+ * @param {string} route the part of the URL that follows the API's prefix
  * @param {string} method
  * @param {object} [body]
  * @returns {Promise<any>}
  */
 export async function callApi(route, method = "GET", body = undefined) {
   const response = await fetch(API + route, { method, body: JSON.stringify(body) }).catch(() => undefined);
-  return answerOf(response?.status ?? 0, (await response?.text()) ?? "");
+  return parseResponse(response?.status ?? 0, (await response?.text()) ?? "");
 }
 
 /**
- * Keeps a file on the server for a save that is to come, and gives its ticket.
+ * Uploads a file for a later save, and returns its upload token.
  * @param {File} file
- * @param {(sent: number) => void} progress
+ * @param {(bytesSent: number) => void} onProgress
  * @returns {Promise<string>}
  */
-export async function stageUpload(file, progress) {
-  // fetch() does not tell how much has been sent.
+export async function stageUpload(file, onProgress) {
+  // fetch() cannot report the progress of an upload.
   const request = new XMLHttpRequest();
-  request.upload.addEventListener("progress", (event) => progress(event.loaded));
+  request.upload.addEventListener("progress", (event) => onProgress(event.loaded));
   request.open("POST", `${API}uploads`);
   request.send(file);
-  await new Promise((done) => request.addEventListener("loadend", done));
-  return answerOf(request.status, request.responseText).upload;
+  await new Promise((resolve) => request.addEventListener("loadend", resolve));
+  return parseResponse(request.status, request.responseText).upload;
 }
 
-/** @param {string} path */
+/**
+ * Percent-encodes each segment of a path, including the punctuation that `encodeURIComponent` skips.
+ * @param {string} path
+ */
 export function encodePath(path) {
-  const escapeByte = (/** @type {string} */ sign) => `%${sign.charCodeAt(0).toString(16).toUpperCase()}`;
+  const escapeByte = (/** @type {string} */ character) =>
+    `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
   return path
     .split("/")
     .map(encodeURIComponent)
@@ -52,7 +61,10 @@ export function encodePath(path) {
     .replace(/[!'()*]/g, escapeByte);
 }
 
-/** As the server makes one. @param {string} title */
+/**
+ * Makes a slug from a title, by the same rule as the server.
+ * @param {string} title
+ */
 export function slugOf(title) {
   return title
     .normalize()

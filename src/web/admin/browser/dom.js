@@ -1,7 +1,8 @@
-// Makes and finds elements.
+// Creates and finds elements.
 
 /**
- * A function among the attributes listens for the event that it is named after.
+ * Creates an element. An attribute whose value is a function becomes a listener for the event of
+ * that name. Attributes and children that are `false` or `undefined` are left out.
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
  * @param {Record<string, string | boolean | undefined | ((event: any) => unknown)>} attributes
@@ -19,20 +20,22 @@ export function make(tag, attributes = {}, ...children) {
 }
 
 /**
- * @param {string} words
+ * Creates a button that does not submit its form.
+ * @param {string} text
  * @param {() => unknown} click
- * @param {string} look
- * @param {string} [label] for a button whose words do not say enough
+ * @param {string} classes
+ * @param {string} [label] the accessible name and tooltip, for a button that shows only a symbol
  */
-export function button(words, click, look = "", label = undefined) {
+export function button(text, click, classes = "", label = undefined) {
   return make(
     "button",
-    { type: "button", class: `button ${look}`, click, "aria-label": label, title: label },
-    words,
+    { type: "button", class: `button ${classes}`, click, "aria-label": label, title: label },
+    text,
   );
 }
 
 /**
+ * Finds the elements that match `selector` and are instances of `kind`.
  * @template {Element} Kind
  * @param {ParentNode} root
  * @param {string} selector
@@ -46,6 +49,7 @@ export function findAll(root, selector, kind) {
 }
 
 /**
+ * Finds the first field called `name`, provided that it is an input or a text area.
  * @param {HTMLFormElement} form
  * @param {string} name
  */
@@ -56,7 +60,7 @@ export function findField(form, name) {
 }
 
 /**
- * Sets a field as typing would.
+ * Sets a field's value, and fires the `input` event as typing would.
  * @param {HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement} input
  * @param {string} value
  */
@@ -65,7 +69,10 @@ export function setValue(input, value) {
   input.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-/** @param {unknown} error */
+/**
+ * Creates a notice that shows an error or a message. Parts in backticks are shown as code.
+ * @param {unknown} error
+ */
 export function errorNotice(error) {
   const text = error instanceof Error ? error.message : String(error);
   const parts = (text.charAt(0).toUpperCase() + text.slice(1)).split("`");

@@ -1,4 +1,4 @@
-// Gives the editor's form its tabs, controls and previews.
+// Adds tabs, text controls and previews to the editor's form.
 
 import { encodePath, slugOf } from "./api.js";
 import { findAll, findField, make, setValue } from "./dom.js";
@@ -14,20 +14,23 @@ export function enhanceEditor(form) {
   const context = JSON.parse(form.dataset.editor || "{}");
   const value = (/** @type {string} */ name) => findField(form, name)?.value.trim() ?? "";
   const slug = () => value("slug") || slugOf(value("title"));
-  const address = () => `/${value("folder")}/${slug()}`.replace(/\/+/g, "/").replace(/\/$/, "");
+  const pagePath = () => `/${value("folder")}/${slug()}`.replace(/\/+/g, "/").replace(/\/$/, "");
 
   const workspace = new Workspace(
     context.vocabulary ?? { editors: [], components: [] },
     context.pictures ?? {},
     context.assets_folder,
   );
-  // A new page has a folder of its own once it is saved.
+  // Saving a new page gives it a folder, which is where later uploads belong.
   form.addEventListener("saved", () => {
     workspace.folder = JSON.parse(form.dataset.editor || "{}").assets_folder;
   });
+
   const uploads = findField(form, "uploads");
   for (const upload of JSON.parse(uploads?.value || "[]")) workspace.remember(upload);
-  workspace.onUpload = () => uploads && setValue(uploads, JSON.stringify(workspace.uploads));
+  workspace.onUpload = () => {
+    if (uploads) setValue(uploads, JSON.stringify(workspace.uploads));
+  };
 
   enhanceText(form, workspace);
   for (const slot of findAll(form, "[data-slot]", HTMLElement)) enhanceSlot(slot, workspace);
@@ -36,28 +39,35 @@ export function enhanceEditor(form) {
   form.querySelector(".writing")?.append(livePreview(form));
   makeTabs(findAll(form, "[data-tab]", HTMLElement));
 
-  const follow = () => {
+  const updateHints = () => {
     findField(form, "slug")?.setAttribute("placeholder", slugOf(value("title")));
     for (const card of findAll(form, "[data-result]", HTMLElement))
-      showResult(card, form, context.url ?? encodePath(address()));
+      showSearchResult(card, form, context.url ?? encodePath(pagePath()));
   };
-  form.addEventListener("input", follow);
-  follow();
+  form.addEventListener("input", updateHints);
+  updateHints();
+
   form.addEventListener("keydown", (event) => {
-    // Enter in a field would press the first button, and leave the page in mid-thought.
+    // Enter in a field would submit the form and leave the page, probably by accident.
     if (event.key === "Enter" && event.target instanceof HTMLInputElement) event.preventDefault();
   });
   addSaveShortcut(form);
 }
 
-/** @param {HTMLFormElement} form @param {Workspace} workspace */
+/**
+ * Hides the main text area behind a text control, which is rebuilt when the format changes.
+ * @param {HTMLFormElement} form
+ * @param {Workspace} workspace
+ */
 function enhanceText(form, workspace) {
   const area = findField(form, "text");
   if (!area || !workspace.hasEditors) return;
+
   const formats = findAll(form, "[name=format]", HTMLInputElement);
   const show = () => {
     const format = formats.find((radio) => radio.checked)?.value;
-    const language = format ? (format === "md" ? "markdown" : "richtext") : (area.dataset.language ?? "text");
+    let language = area.dataset.language ?? "text";
+    if (format) language = format === "md" ? "markdown" : "richtext";
     const isFile = findField(form, "mode")?.value === "source";
     area.nextElementSibling?.remove();
     area.after(
@@ -67,7 +77,7 @@ function enhanceText(form, workspace) {
       ),
     );
   };
-  area.hidden = true;
+
   const warning = make(
     "small",
     { hidden: true, role: "status" },
@@ -79,32 +89,45 @@ function enhanceText(form, workspace) {
       warning.hidden = !area.value.trim();
       show();
     });
+
+  area.hidden = true;
   show();
 }
 
-/** The plain fields stay, hidden, and are what the form sends. @param {HTMLElement} slot @param {Workspace} workspace */
+/**
+ * Hides a slot's plain fields behind a slot control. The form still sends the plain fields.
+ * @param {HTMLElement} slot
+ * @param {Workspace} workspace
+ */
 function enhanceSlot(slot, workspace) {
-  const [select, area] = [slot.querySelector("select"), slot.querySelector("textarea")];
+  const select = slot.querySelector("select");
+  const area = slot.querySelector("textarea");
   if (!select || !area) return;
+
   let value;
   try {
     value = isStructured(select.value, workspace) ? JSON.parse(area.value || "null") : area.value;
   } catch {
-    // It was typed by hand, and has to be mended by hand.
+    // The plain field stays visible, so that the invalid JSON can be fixed there.
     return;
   }
+
   /** @param {import("./slots.js").Filled} filled */
-  const changed = ({ editor, value }) => {
+  const onChange = ({ editor, value }) => {
     select.value = editor;
-    setValue(area, typeof value === "string" ? value : value === null ? "" : JSON.stringify(value));
+    if (value === null) setValue(area, "");
+    else setValue(area, typeof value === "string" ? value : JSON.stringify(value));
   };
-  const control = slotControl(slot.dataset.slot ?? "", { editor: select.value, value }, changed, workspace);
+  const control = slotControl(slot.dataset.slot ?? "", { editor: select.value, value }, onChange, workspace);
   if (slot.dataset.hint) control.append(make("small", {}, slot.dataset.hint));
   slot.hidden = true;
   slot.after(control);
 }
 
-/** @param {HTMLElement[]} panels */
+/**
+ * Shows one panel at a time, below a row of tabs.
+ * @param {HTMLElement[]} panels
+ */
 function makeTabs(panels) {
   const tabs = panels.map((panel, index) => {
     Object.assign(panel, { id: `panel-${index}`, role: "tabpanel", ariaLabel: panel.dataset.tab });
@@ -119,6 +142,7 @@ function makeTabs(panels) {
       panel.dataset.tab,
     );
   });
+
   /** @param {number} chosen @returns {HTMLElement | undefined} */
   const select = (chosen) => {
     tabs.forEach((tab, index) => {
@@ -127,31 +151,41 @@ function makeTabs(panels) {
     });
     return tabs[chosen];
   };
+
   select(0);
   panels[0]?.before(
     make("div", { class: "tabs", role: "tablist", "aria-label": "Parts of the page" }, ...tabs),
   );
 }
 
-/** How a search engine might list the page. @param {HTMLElement} card @param {HTMLFormElement} form @param {string} url */
-function showResult(card, form, url) {
+/**
+ * Shows in `card` how a search engine might list the page.
+ * @param {HTMLElement} card
+ * @param {HTMLFormElement} form
+ * @param {string} url
+ */
+function showSearchResult(card, form, url) {
   const { site, slogan, origin } = card.dataset;
-  const typed = (/** @type {string} */ name) =>
+  const valueOrPlaceholder = (/** @type {string} */ name) =>
     findField(form, name)?.value.trim() || findField(form, name)?.placeholder;
-  const cut = (/** @type {string} */ text, /** @type {number} */ length) =>
-    [...text].length > length ? `${[...text].slice(0, length).join("")}…` : text;
-  const usual = (url === "/" ? [site, slogan] : [typed("title"), site]).filter(Boolean).join(" :: ");
+
+  const titleParts = url === "/" ? [site, slogan] : [valueOrPlaceholder("title"), site];
+  const title = valueOrPlaceholder("set:meta_title") || titleParts.filter(Boolean).join(" :: ");
+  const description =
+    valueOrPlaceholder("set:description") ||
+    slogan ||
+    "With no description, a search engine picks some of the text.";
+
   card.hidden = false;
   card.replaceChildren(
     make("small", {}, `${origin || location.origin}${decodeURI(url)}`),
-    make("strong", {}, cut(typed("set:meta_title") || usual, 60)),
-    make(
-      "span",
-      {},
-      cut(
-        typed("set:description") || slogan || "With no description, a search engine picks some of the text.",
-        160,
-      ),
-    ),
+    make("strong", {}, truncate(title, 60)),
+    make("span", {}, truncate(description, 160)),
   );
+}
+
+/** @param {string} text @param {number} length */
+function truncate(text, length) {
+  const characters = [...text];
+  return characters.length > length ? `${characters.slice(0, length).join("")}…` : text;
 }

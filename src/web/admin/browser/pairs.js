@@ -1,11 +1,12 @@
-// Rows of names and values, of which there is always an empty one to fill.
+// Manages a list of name and value rows, so that it always has an empty row to fill in.
 
 import { button, findAll } from "./dom.js";
 
 /** @param {HTMLElement} list */
 export function enhancePairs(list) {
-  const blank = list.lastElementChild?.cloneNode(true);
-  const tidy = () => {
+  const emptyRow = list.lastElementChild?.cloneNode(true);
+
+  const updateRows = () => {
     const rows = findAll(list, ".pair", HTMLElement);
     const isUsed = (/** @type {Element} */ row) => row.querySelector("input")?.value;
     for (const row of rows.filter((row) => isUsed(row) && !row.querySelector("button"))) {
@@ -16,8 +17,10 @@ export function enhancePairs(list) {
       };
       row.append(button("×", remove, "quiet", "Remove this field"));
     }
-    if (blank && rows.every(isUsed)) list.append(blank.cloneNode(true));
+
+    if (emptyRow && rows.every(isUsed)) list.append(emptyRow.cloneNode(true));
   };
-  list.addEventListener("input", tidy);
-  tidy();
+
+  list.addEventListener("input", updateRows);
+  updateRows();
 }

@@ -8,12 +8,14 @@ import { button, errorNotice, make, setValue } from "./dom.js";
  * @typedef {{ value: string, title: string, detail: string, picture?: string }} Pick
  */
 
-const SHOWN = 30;
+/** How many search results a picker shows. */
+const MAX_RESULTS = 30;
 
 /**
+ * Shows a modal dialog. Resolves to the answer, or to `undefined` if the dialog is cancelled.
  * @template Answer
  * @param {string} title
- * @param {(answer: (value: Answer) => void) => Node[]} content
+ * @param {(answer: (value: Answer) => void) => Node[]} content makes its elements, which call `answer` to close it
  * @returns {Promise<Answer | undefined>}
  */
 function dialog(title, content) {
@@ -31,6 +33,7 @@ function dialog(title, content) {
       button("Cancel", () => box.close()),
     );
     box.append(make("div", { class: "fields" }, make("h2", {}, title), ...parts, cancel));
+
     box.addEventListener("close", () => {
       box.remove();
       resolve(answer);
@@ -41,14 +44,15 @@ function dialog(title, content) {
 }
 
 /**
- * A search box, and a list that follows it.
+ * Creates a search box, and a list of results that is updated while the user types.
  * @param {string} label
- * @param {(words: string) => Promise<Pick[]>} find
+ * @param {(query: string) => Promise<Pick[]>} find
  * @param {(pick: Pick) => void} answer
  */
-function finder(label, find, answer) {
+function searchList(label, find, answer) {
   const list = make("div", { class: "picks" });
   const input = make("input", { type: "search", placeholder: label, "aria-label": label });
+
   /** @param {Pick} pick */
   const row = (pick) => {
     const picture =
@@ -63,41 +67,48 @@ function finder(label, find, answer) {
       make("small", {}, pick.detail),
     );
   };
+
   const search = async () => {
-    const words = input.value;
-    const rows = await find(words.trim()).then(
+    const query = input.value;
+    const rows = await find(query.trim()).then(
       (picks) => picks.map(row),
       (error) => [errorNotice(error)],
     );
-    if (words === input.value)
-      list.replaceChildren(...(rows.length ? rows : [make("p", { class: "muted" }, "Nothing matches.")]));
+    // The user has typed more since, so a later search will fill the list.
+    if (query !== input.value) return;
+    list.replaceChildren(...(rows.length ? rows : [make("p", { class: "muted" }, "Nothing matches.")]));
   };
+
   input.addEventListener("input", search);
   search();
   return [input, list];
 }
 
-/** @param {string} words @returns {Promise<any[]>} */
-async function pagesWith(words) {
-  return (await callApi(`pages?${new URLSearchParams({ q: words, limit: String(SHOWN) })}`)).pages;
+/** @param {string} query @returns {Promise<any[]>} */
+async function searchPages(query) {
+  return (await callApi(`pages?${new URLSearchParams({ q: query, limit: String(MAX_RESULTS) })}`)).pages;
 }
 
 /** @returns {Promise<Pick | undefined>} */
 export function pickPage() {
-  /** @param {string} words */
-  const find = async (words) => {
-    if (/^(https?:\/\/|mailto:|tel:)./.test(words))
-      return [{ value: words, title: words, detail: "Use this address" }];
-    return (await pagesWith(words)).map((page) => ({ value: page.url, title: page.title, detail: page.url }));
+  /** @param {string} query */
+  const find = async (query) => {
+    if (/^(https?:\/\/|mailto:|tel:)./.test(query))
+      return [{ value: query, title: query, detail: "Use this address" }];
+    return (await searchPages(query)).map((page) => ({
+      value: page.url,
+      title: page.title,
+      detail: page.url,
+    }));
   };
-  return dialog("Choose a page", (answer) => finder("Search, or paste an address", find, answer));
+  return dialog("Choose a page", (answer) => searchList("Search, or paste an address", find, answer));
 }
 
 /** @returns {Promise<Pick | undefined>} */
 export function pickFolder() {
-  /** @param {string} words */
-  const find = async (words) => {
-    const pages = words ? await pagesWith(words) : (await callApi(`pages?at=/&limit=${SHOWN}`)).pages;
+  /** @param {string} query */
+  const find = async (query) => {
+    const pages = query ? await searchPages(query) : (await callApi(`pages?at=/&limit=${MAX_RESULTS}`)).pages;
     const picks = [{ title: "The top of the site", folder: "content" }, ...pages].filter(
       (page) => page.folder,
     );
@@ -106,16 +117,16 @@ export function pickFolder() {
       return { value, title, detail: value };
     });
   };
-  return dialog("Choose a folder, or a page to go below", (answer) => finder("Search", find, answer));
+  return dialog("Choose a folder, or a page to go below", (answer) => searchList("Search", find, answer));
 }
 
 /** @param {Workspace} workspace @returns {Promise<Pick | undefined>} */
 export function pickPicture(workspace) {
-  /** @param {string} words */
-  const find = async (words) => {
+  /** @param {string} query */
+  const find = async (query) => {
     /** @type {{ files: { url: string, name: string, picture: string }[] }} */
     const { files } = await callApi(
-      `files?${new URLSearchParams({ q: `is:picture ${words}`, limit: String(SHOWN) })}`,
+      `files?${new URLSearchParams({ q: `is:picture ${query}`, limit: String(MAX_RESULTS) })}`,
     );
     for (const file of files) workspace.pictures.set(file.url, file.picture);
     return files.map((file) => ({
@@ -125,6 +136,7 @@ export function pickPicture(workspace) {
       picture: file.picture,
     }));
   };
+
   return dialog("Choose an image", (answer) => {
     const status = make("div");
     const input = make("input", { type: "file", accept: "image/*" });
@@ -134,14 +146,19 @@ export function pickPicture(workspace) {
       if (value) answer({ value, title: file.name, detail: value });
     });
     return [
-      ...finder("Search the site’s images", find, answer),
+      ...searchList("Search the site’s images", find, answer),
       make("label", {}, "Or upload one", input),
       status,
     ];
   });
 }
 
-/** @param {Workspace} workspace @param {File} file @param {HTMLElement} status */
+/**
+ * Uploads a file, and returns the link to it, or `undefined` if that failed.
+ * @param {Workspace} workspace
+ * @param {File} file
+ * @param {HTMLElement} status shows the progress, and any error
+ */
 export async function uploadWithProgress(workspace, file, status) {
   const progress = make("progress", {
     max: String(file.size),
@@ -149,6 +166,7 @@ export async function uploadWithProgress(workspace, file, status) {
     "aria-label": `Uploading ${file.name}`,
   });
   status.replaceChildren(progress);
+
   try {
     return await workspace.upload(file, (sent) => progress.setAttribute("value", String(sent)));
   } catch (error) {
@@ -160,6 +178,7 @@ export async function uploadWithProgress(workspace, file, status) {
 }
 
 /**
+ * Asks for one line of text for each label, in a dialog.
  * @param {string} title
  * @param {string[]} labels
  * @returns {Promise<string[] | undefined>}
@@ -187,31 +206,35 @@ export function promptFor(title, labels) {
 /** @param {Workspace} workspace */
 export async function pickComponent(workspace) {
   const { components } = workspace.vocabulary;
-  /** @param {string} words */
-  const find = async (words) =>
+  /** @param {string} query */
+  const find = async (query) =>
     components
-      .filter(({ name, about }) => `${name} ${about}`.toLowerCase().includes(words.toLowerCase()))
+      .filter(({ name, about }) => `${name} ${about}`.toLowerCase().includes(query.toLowerCase()))
       .map(({ name, about }) => ({ value: name, title: name, detail: about }));
   /** @type {Pick | undefined} */
-  const pick = await dialog("Choose a component", (answer) => finder("Search", find, answer));
+  const pick = await dialog("Choose a component", (answer) => searchList("Search", find, answer));
   return components.find(({ name }) => name === pick?.value);
 }
 
 /**
- * Puts a button beside a field, to fill it from a picker.
+ * Puts a button beside a field, which fills it from a picker. Returns the row that holds both.
  * @param {HTMLInputElement} input
- * @param {string} kind folder, picture, page or pages
+ * @param {string} kind `folder`, `picture`, `page`, or `pages` for a list that is separated by commas
  * @param {Workspace} [workspace]
  */
 export function withPicker(input, kind, workspace = undefined) {
-  const choose = async () => {
-    const pick = await (kind === "folder"
-      ? pickFolder()
-      : kind === "picture" && workspace
-        ? pickPicture(workspace)
-        : pickPage());
-    if (pick) setValue(input, kind === "pages" && input.value ? `${input.value}, ${pick.value}` : pick.value);
+  const openPicker = () => {
+    if (kind === "folder") return pickFolder();
+    if (kind === "picture" && workspace) return pickPicture(workspace);
+    return pickPage();
   };
+  const choose = async () => {
+    const pick = await openPicker();
+    if (!pick) return;
+    const isAdding = kind === "pages" && input.value;
+    setValue(input, isAdding ? `${input.value}, ${pick.value}` : pick.value);
+  };
+
   const row = make("div", { class: "with-button" });
   input.replaceWith(row);
   row.append(input, button("Choose…", choose));

@@ -1,42 +1,63 @@
-// Puts unsaved work back into a form after a reload.
+// Stores a form's unsaved work in the browser, and restores it after a reload.
 
 import { callApi } from "./api.js";
 import { button, findAll, findField, make, setValue } from "./dom.js";
 import { UnsavedWork } from "./unsaved.js";
 
-/** @param {HTMLFormElement} form @returns {[string, string][]} */
+/** @typedef {[name: string, value: string][]} Entries */
+
+/** The fields that say which version is being edited. All the others are the form's content. */
+const VERSION_FIELDS = ["base", "change"];
+
+/** @param {HTMLFormElement} form @returns {Entries} */
 export function entriesOf(form) {
   return [...new FormData(form)].map(([name, value]) => [name, String(value)]);
 }
 
-/** @param {HTMLFormElement} form @param {[string, string][]} entries */
-function fill(form, entries) {
-  const typed = new URLSearchParams(entries);
+/** @param {Entries} entries */
+function contentEntries(entries) {
+  return entries.filter(([name]) => !VERSION_FIELDS.includes(name));
+}
+
+/** @param {Entries} entries */
+function serializeContent(entries) {
+  return JSON.stringify(contentEntries(entries));
+}
+
+/** @param {HTMLFormElement} form @param {Entries} entries */
+function fillForm(form, entries) {
+  const values = new URLSearchParams(entries);
   for (const row of findAll(form, ".pair:not(:last-child)", HTMLElement)) row.remove();
-  for (const name of new Set(typed.keys())) {
-    typed.getAll(name).forEach((value, index) => {
-      // Typing into the last row of custom fields adds another.
+
+  for (const name of new Set(values.keys())) {
+    values.getAll(name).forEach((value, index) => {
+      // The field is looked up each time, since filling the last row of custom fields adds a row.
       const input = form.querySelectorAll(`[name="${CSS.escape(name)}"]`)[index];
       const isText = input instanceof HTMLInputElement && !["checkbox", "radio"].includes(input.type);
       if (isText || input instanceof HTMLTextAreaElement || input instanceof HTMLSelectElement)
         setValue(input, value);
     });
   }
+
   for (const box of findAll(form, "[type=checkbox], [type=radio]", HTMLInputElement)) {
-    if (typed.has(box.name)) box.checked = typed.getAll(box.name).includes(box.value);
+    if (values.has(box.name)) box.checked = values.getAll(box.name).includes(box.value);
   }
 }
 
-/** @param {HTMLFormElement} form @param {string} news @param {HTMLElement[]} buttons */
-function tell(form, news, ...buttons) {
+/** @param {HTMLFormElement} form @param {string} message @param {HTMLElement[]} buttons */
+function showNotice(form, message, ...buttons) {
   form.before(
-    make("div", { class: "notice warn decision", role: "status" }, make("p", {}, news), ...buttons),
+    make("div", { class: "notice warn decision", role: "status" }, make("p", {}, message), ...buttons),
   );
 }
 
-/** Without what says which version is being edited. @param {[string, string][]} entries */
-function typedIn(entries) {
-  return entries.filter(([name]) => !["base", "change"].includes(name));
+/** @param {UnsavedWork} work */
+function discardButton(work) {
+  const discard = () => {
+    work.write(null);
+    location.reload();
+  };
+  return button("Discard it", discard, "small");
 }
 
 /** @param {HTMLFormElement} form */
@@ -49,65 +70,89 @@ function storageOf(form) {
 }
 
 /**
- * Typing in a change that has been published since stays on its own base, so that a save is merged
- * with what others have done meanwhile.
- * @param {[string, string][]} entries
- * @param {[string, string][]} version
+ * Adapts work from another version of the page to the version that is being edited.
+ *
+ * Work from a change that has since been published keeps its own base, so that saving it is merged
+ * with what others have done in the meantime.
+ * @param {Entries} entries the work
+ * @param {Entries} version the version fields of the form
  */
-async function carriedOver(entries, version) {
-  const [change, isOnPublished] = [new Map(entries).get("change"), !new Map(version).get("change")];
-  const state =
-    change && isOnPublished && (await callApi(`changes/${change}`).then((it) => it.state, String));
-  return state === "merged"
-    ? entries.filter(([name]) => name !== "change")
-    : [...version, ...typedIn(entries)];
+async function carryOver(entries, version) {
+  const change = new Map(entries).get("change");
+  const isEditingPublished = !new Map(version).get("change");
+  if (change && isEditingPublished) {
+    // A change that cannot be loaded is treated as not published.
+    const loaded = await callApi(`changes/${change}`).catch(() => undefined);
+    if (loaded?.state === "merged") return entries.filter(([name]) => name !== "change");
+  }
+  return [...version, ...contentEntries(entries)];
 }
 
-/** @param {HTMLFormElement} form */
+/**
+ * Puts stored work back into the form. If there is none, offers any from another version of the page.
+ * @param {HTMLFormElement} form
+ * @param {UnsavedWork} unsaved
+ * @param {string} savedContent
+ */
+function restore(form, unsaved, savedContent) {
+  const entries = unsaved.read();
+  if (entries && serializeContent(entries) !== savedContent) {
+    fillForm(form, entries);
+    showNotice(form, "What you had typed, and not yet saved, is back.", discardButton(unsaved));
+    return;
+  }
+
+  const [other] = unsaved.siblings();
+  if (!other) return;
+  const version = entriesOf(form).filter(([name]) => VERSION_FIELDS.includes(name));
+  const adopt = async () => {
+    const isStored = unsaved.write(await carryOver(other.read() ?? [], version));
+    if (!isStored) return;
+    other.write(null);
+    location.reload();
+  };
+  showNotice(
+    form,
+    "You have typing that was never saved, in another version of this page.",
+    button("Use it in place of this", adopt, "small"),
+    discardButton(other),
+  );
+}
+
+/**
+ * Restores the form's unsaved work, and stores whatever is typed from then on.
+ * @param {HTMLFormElement} form
+ */
 export function storeUnsavedWork(form) {
   let unsaved = storageOf(form);
-  const typedPart = (/** @type {[string, string][]} */ entries) => JSON.stringify(typedIn(entries));
-  const discarder = (/** @type {UnsavedWork} */ work) =>
-    button("Discard it", () => work.write(null) && location.reload(), "small");
-  // A form that comes back from a failed save is all unsaved, and the newest there is.
-  let stored = "unsaved" in form.dataset ? "" : typedPart(entriesOf(form));
-  const [earlier, version, [other]] = [
-    unsaved.read(),
-    entriesOf(form).filter((entry) => !typedIn([entry]).length),
-    unsaved.siblings(),
-  ];
-  if (stored && earlier && typedPart(earlier) !== stored) {
-    fill(form, earlier);
-    tell(form, "What you had typed, and not yet saved, is back.", discarder(unsaved));
-  } else if (stored && other) {
-    const adopt = async () =>
-      unsaved.write(await carriedOver(other.read() ?? [], version)) && other.write(null) && location.reload();
-    tell(
-      form,
-      "You have typing that was never saved, in another version of this page.",
-      button("Use it in place of this", adopt, "small"),
-      discarder(other),
-    );
-  }
-  let isSafe = true;
-  const keep = () => {
+  // What the server has, or "" if that is not known. A form that comes back from a failed save is
+  // itself the newest unsaved work, so nothing is restored into it.
+  let savedContent = "unsaved" in form.dataset ? "" : serializeContent(entriesOf(form));
+  if (savedContent) restore(form, unsaved, savedContent);
+
+  let isSafeToLeave = true;
+  const store = () => {
     const entries = entriesOf(form);
-    isSafe = unsaved.write(typedPart(entries) === stored ? null : entries);
+    isSafeToLeave = unsaved.write(serializeContent(entries) === savedContent ? null : entries);
   };
-  keep();
-  form.addEventListener("input", keep);
+  store();
+
+  form.addEventListener("input", store);
   form.addEventListener("submit", () => {
-    keep();
-    isSafe = true;
-    unsaved.sent();
+    store();
+    isSafeToLeave = true;
+    unsaved.markSent();
   });
-  // A save that has not left the page says whether it had all that is typed now.
+  // saving.js fires this after a save that stays on the page. Its detail is whether the save
+  // included everything that is in the form by then.
   form.addEventListener("saved", (event) => {
     unsaved.write(null);
     unsaved = storageOf(form);
-    stored = event instanceof CustomEvent && event.detail ? typedPart(entriesOf(form)) : "";
-    keep();
+    savedContent = event instanceof CustomEvent && event.detail ? serializeContent(entriesOf(form)) : "";
+    store();
   });
   addEventListener("pagehide", () => unsaved.writeAgain());
-  addEventListener("beforeunload", (event) => isSafe || event.preventDefault());
+  addEventListener("beforeunload", (event) => {
+    if (!isSafeToLeave) event.preventDefault();
+  });
 }

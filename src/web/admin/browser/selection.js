@@ -1,29 +1,31 @@
-// A list's checkboxes, and the buttons that act on what is ticked.
+// Manages a list's checkboxes, and shows the bulk actions while any are ticked.
 
 import { findAll } from "./dom.js";
 
 /** @param {HTMLFormElement} form */
 export function enhanceSelection(form) {
-  const [[everything], [count], [actions]] = [
-    findAll(form, "[data-all]", HTMLInputElement),
-    findAll(form, "[data-count]", HTMLElement),
-    findAll(form, "[data-actions]", HTMLElement),
-  ];
-  if (!everything || !count || !actions) return;
+  const [selectAll] = findAll(form, "[data-all]", HTMLInputElement);
+  const [count] = findAll(form, "[data-count]", HTMLElement);
+  const [actions] = findAll(form, "[data-actions]", HTMLElement);
+  if (!selectAll || !count || !actions) return;
+
   const boxes = () => findAll(form, "[type=checkbox][name]", HTMLInputElement);
-  const total = count.textContent;
-  const show = () => {
+  const totalText = count.textContent;
+  const update = () => {
     const ticked = boxes().filter((box) => box.checked).length;
-    count.textContent = ticked ? `${ticked} selected` : total;
+    count.textContent = ticked ? `${ticked} selected` : totalText;
     actions.hidden = !ticked;
-    everything.checked = ticked > 0 && ticked === boxes().length;
-    everything.indeterminate = ticked > 0 && !everything.checked;
+    selectAll.checked = ticked > 0 && ticked === boxes().length;
+    selectAll.indeterminate = ticked > 0 && !selectAll.checked;
   };
-  everything.ariaLabel = "Select all of these";
+
+  selectAll.ariaLabel = "Select all of these";
   form.addEventListener("change", (event) => {
-    if (event.target === everything) for (const box of boxes()) box.checked = everything.checked;
-    show();
+    if (event.target === selectAll) {
+      for (const box of boxes()) box.checked = selectAll.checked;
+    }
+    update();
   });
-  addEventListener("pageshow", show);
-  show();
+  addEventListener("pageshow", update);
+  update();
 }

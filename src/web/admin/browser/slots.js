@@ -1,4 +1,4 @@
-// The control for a slot: a choice of editor, and that editor's own control.
+// The control for a slot, which is a menu of editors above the chosen editor's control.
 
 import { button, make } from "./dom.js";
 import { pickComponent, pickPage, withPicker } from "./pickers.js";
@@ -6,21 +6,34 @@ import { textControl } from "./text.js";
 
 /**
  * @typedef {import("./workspace.js").Workspace} Workspace
- * @typedef {{ editor: string, value: any }} Filled
+ * @typedef {{ editor: string, value: any }} Filled a slot's content, and the editor that it is for
  * @typedef {(label: string, value: any, onChange: (value: any) => void, workspace: Workspace) => HTMLElement} Control
  */
 
-/** @type {Record<string, Control>} */
-const STRUCTURED = { image: imageControl, pages: pagesControl, widgets: widgetsControl, tabs: tabsControl };
+/** The controls whose value is a list or a table, by name. @type {Record<string, Control>} */
+const STRUCTURED_CONTROLS = {
+  image: imageControl,
+  pages: pagesControl,
+  widgets: widgetsControl,
+  tabs: tabsControl,
+};
 
-/** @param {string} editor @param {Workspace} workspace */
-function controlOf(editor, workspace) {
+/**
+ * The name of the control that an editor uses. For a text control, this is its language.
+ * @param {string} editor
+ * @param {Workspace} workspace
+ */
+function controlNameOf(editor, workspace) {
   return workspace.vocabulary.editors.find(({ name }) => name === editor)?.control ?? "text";
 }
 
-/** Whether its value is more than text. @param {string} editor @param {Workspace} workspace */
+/**
+ * Whether an editor's value is a list or a table, as opposed to text.
+ * @param {string} editor
+ * @param {Workspace} workspace
+ */
 export function isStructured(editor, workspace) {
-  return controlOf(editor, workspace) in STRUCTURED;
+  return controlNameOf(editor, workspace) in STRUCTURED_CONTROLS;
 }
 
 /**
@@ -35,32 +48,39 @@ export function slotControl(label, { editor, value }, onChange, workspace) {
   );
   const select = make("select", { "aria-label": `Editor for ${label}` }, ...options);
   const body = make("div");
-  /** What each editor held when it was left, so that trying another loses nothing. */
-  const earlier = new Map();
+
   const show = () => {
-    const language = controlOf(editor, workspace);
-    /** @param {any} typed */
-    const changed = (typed) => {
-      value = typed;
+    const language = controlNameOf(editor, workspace);
+    /** @param {any} edited */
+    const changed = (edited) => {
+      value = edited;
       onChange({ editor, value });
     };
-    const control = language === "page" ? pageControl : STRUCTURED[language];
+    const control = language === "page" ? pageControl : STRUCTURED_CONTROLS[language];
     body.replaceChildren(
       control?.(label, value, changed, workspace) ??
         textControl({ label, language, text: value ?? "", onChange: changed }, workspace),
     );
   };
+
+  /** The last value in each editor, so that trying another editor loses nothing. */
+  const valuesByEditor = new Map();
   select.addEventListener("change", () => {
-    const isProse = (/** @type {string} */ name) =>
-      !isStructured(name, workspace) && controlOf(name, workspace) !== "page";
+    const isText = (/** @type {string} */ name) =>
+      !isStructured(name, workspace) && controlNameOf(name, workspace) !== "page";
+    // On a change to tabs, the existing content becomes the first tab.
     const asTab =
-      controlOf(select.value, workspace) === "tabs" && value ? [{ title: label, editor, value }] : null;
-    earlier.set(editor, value);
-    value = isProse(editor) && isProse(select.value) ? value : (earlier.get(select.value) ?? asTab);
+      controlNameOf(select.value, workspace) === "tabs" && value ? [{ title: label, editor, value }] : null;
+
+    valuesByEditor.set(editor, value);
+    // Text carries over from one text editor to another.
+    if (!isText(editor) || !isText(select.value)) value = valuesByEditor.get(select.value) ?? asTab;
     editor = select.value;
+
     onChange({ editor, value });
     show();
   });
+
   show();
   const head = make("div", { class: "slot-head" }, make("span", { class: "label" }, label), select);
   return make("div", { class: "slot", role: "group", "aria-label": `The slot ${label}` }, head, body);
@@ -91,6 +111,7 @@ function imageControl(label, value, onChange, workspace) {
     show();
     onChange(image.src ? { ...image } : null);
   };
+
   show();
   const source = withPicker(lineInput(`Image for ${label}`, image.src, setter("src")), "picture", workspace);
   return make(
@@ -103,23 +124,25 @@ function imageControl(label, value, onChange, workspace) {
 }
 
 /**
- * Things in an order, which can be added, moved and removed.
+ * The control for an ordered list, in which items can be added, moved and removed.
  * @template Item
- * @param {Item[] | null} given
+ * @param {Item[] | null} initialItems
  * @param {(items: Item[] | null) => void} onChange
  * @param {object} kind
- * @param {string} kind.noun
- * @param {() => Promise<Item | undefined>} kind.create
- * @param {(item: Item, replace: (item: Item) => void) => [Node, ...Node[]]} kind.show its heading, and the rest
+ * @param {string} kind.noun what the buttons call an item
+ * @param {() => Promise<Item | undefined>} kind.create asks for a new item
+ * @param {(item: Item, replace: (item: Item) => void) => [Node, ...Node[]]} kind.show makes an item's heading, and then
+ *   its other elements
  */
-function listControl(given, onChange, { noun, create, show }) {
+function listControl(initialItems, onChange, { noun, create, show }) {
   const list = make("div", { class: "items" });
   /** @type {WeakMap<Element, Item>} */
   const items = new WeakMap();
   const changed = () => {
-    const now = [...list.children].map((row) => items.get(row)).filter((item) => item !== undefined);
-    onChange(now.length ? now : null);
+    const current = [...list.children].map((row) => items.get(row)).filter((item) => item !== undefined);
+    onChange(current.length ? current : null);
   };
+
   /** @param {Item} item */
   const append = (item) => {
     const row = make("div", { class: "item" });
@@ -127,21 +150,23 @@ function listControl(given, onChange, { noun, create, show }) {
       items.set(row, replacement);
       changed();
     });
-    /** @param {string} sign @param {string} name @param {() => void} act */
-    const tool = (sign, name, act) => {
+
+    /** @param {string} symbol @param {string} name @param {() => void} action */
+    const rowButton = (symbol, name, action) => {
       const click = () => {
-        act();
+        action();
         changed();
       };
-      return button(sign, click, "small quiet", name);
+      return button(symbol, click, "small quiet", name);
     };
-    // The neighbour is the one that moves, so that the button keeps the focus.
-    const up = tool("↑", `Move this ${noun} up`, () => row.after(row.previousElementSibling ?? ""));
-    const down = tool("↓", `Move this ${noun} down`, () => row.before(row.nextElementSibling ?? ""));
-    const remove = tool("×", `Remove this ${noun}`, () => {
+    // Moving the row would take the focus from its button, so its neighbour is moved instead.
+    const up = rowButton("↑", `Move this ${noun} up`, () => row.after(row.previousElementSibling ?? ""));
+    const down = rowButton("↓", `Move this ${noun} down`, () => row.before(row.nextElementSibling ?? ""));
+    const remove = rowButton("×", `Remove this ${noun}`, () => {
       row.remove();
       add.focus();
     });
+
     row.append(
       make("div", { class: "item-head" }, make("div", { class: "grow" }, heading), up, down, remove),
       ...rest,
@@ -149,6 +174,7 @@ function listControl(given, onChange, { noun, create, show }) {
     items.set(row, item);
     list.append(row);
   };
+
   const addOne = async () => {
     const item = await create();
     if (item === undefined) return;
@@ -157,7 +183,8 @@ function listControl(given, onChange, { noun, create, show }) {
     list.lastElementChild?.querySelector("input")?.focus();
   };
   const add = button(`Add a ${noun}`, addOne, "small");
-  given?.forEach(append);
+
+  initialItems?.forEach(append);
   return make("div", { class: "items" }, list, make("div", {}, add));
 }
 
@@ -203,9 +230,9 @@ function tabsControl(_label, value, onChange, workspace) {
     noun: "tab",
     create: async () => ({ title: "", editor: "markdown", value: "" }),
     show: (/** @type {Filled & { title: string }} */ tab, replace) => {
-      /** @param {object} part */
-      const update = (part) => {
-        tab = { ...tab, ...part };
+      /** @param {object} changes */
+      const update = (changes) => {
+        tab = { ...tab, ...changes };
         replace(tab);
       };
       return [

@@ -1,4 +1,4 @@
-// The control for any text: a toolbar, over a visual or a code view.
+// The control for any text, which is a toolbar above either the visual view or the code view.
 
 import { button, escapeHtml, make } from "./dom.js";
 import { pickComponent, pickPage, pickPicture, promptFor, uploadWithProgress } from "./pickers.js";
@@ -7,20 +7,21 @@ import { pickComponent, pickPage, pickPicture, promptFor, uploadWithProgress } f
  * @typedef {import("./workspace.js").Workspace} Workspace
  * @typedef {"bold" | "italic" | "h2" | "h3" | "ul" | "ol" | "blockquote" | "table"} Style
  *
- * @typedef {object} View
+ * @typedef {object} View what the toolbar needs from the visual view and the code view
  * @property {(style: Style) => void} format
- * @property {() => { selected: string, insert: (source: string) => void }} hold keeps the place while a dialog is open
+ * @property {() => { selected: string, insert: (source: string) => void }} saveSelection remembers
+ *   the selection, so that text can be inserted there after a dialog has taken the focus
  * @property {() => void} destroy
  *
  * @typedef {object} Options
  * @property {string} label
  * @property {string} language
  * @property {string} text
- * @property {boolean} [isFile] a whole file has line numbers, and no toolbar
+ * @property {boolean} [isFile] whether this is a whole file, which gets line numbers and no toolbar
  * @property {(text: string) => void} onChange
  */
 
-/** Each with its name, and the path that draws it. @type {[Style, string, string][]} */
+/** The toolbar's formatting buttons. @type {[style: Style, label: string, iconPath: string][]} */
 const STYLES = [
   ["bold", "Bold", "M7 5h6a3.5 3.5 0 0 1 0 7H7zM7 12h7a3.5 3.5 0 0 1 0 7H7zM8 5v14"],
   ["italic", "Italic", "M10 5h8M6 19h8M14 5l-4 14"],
@@ -38,31 +39,46 @@ function iconButton(name, path, click) {
   return Object.assign(button("", click, "small quiet", name), { innerHTML });
 }
 
-/** @param {boolean} isMarkdown @param {string} url @param {string} words @param {boolean} isPicture */
-function linkSource(isMarkdown, url, words, isPicture) {
+/**
+ * The Markdown or HTML for a link or a picture.
+ * @param {boolean} isMarkdown
+ * @param {string} url
+ * @param {string} text the link's text, or the picture's description
+ * @param {boolean} isPicture
+ */
+function linkSource(isMarkdown, url, text, isPicture) {
   if (isMarkdown) {
     const target = url.replaceAll("(", "%28").replaceAll(")", "%29").replaceAll(" ", "%20");
-    return `${isPicture ? "!" : ""}[${words.replace(/[[\]\\<]/g, "\\$&")}](${target})`;
+    return `${isPicture ? "!" : ""}[${text.replace(/[[\]\\<]/g, "\\$&")}](${target})`;
   }
   return isPicture
-    ? `<img src="${escapeHtml(url)}" alt="${escapeHtml(words)}">`
-    : `<a href="${escapeHtml(url)}">${escapeHtml(words)}</a>`;
+    ? `<img src="${escapeHtml(url)}" alt="${escapeHtml(text)}">`
+    : `<a href="${escapeHtml(url)}">${escapeHtml(text)}</a>`;
 }
 
-/** @param {Workspace} workspace */
+/**
+ * Asks for a component and its settings, and returns its tag, or `undefined` if that is cancelled.
+ * @param {Workspace} workspace
+ */
 async function componentSource(workspace) {
   const component = await pickComponent(workspace);
   const values = component?.takes.length
     ? await promptFor(`Settings of “${component.name}”, all optional`, component.takes)
     : [];
   if (!component || !values) return undefined;
+
   const attributes = component.takes.map((name, index) =>
     values[index] ? ` ${name}="${escapeHtml(values[index])}"` : "",
   );
   return `<pleach-component name="${escapeHtml(component.name)}"${attributes.join("")}></pleach-component>`;
 }
 
-/** @param {Options} options @param {Workspace} workspace */
+/**
+ * Creates the control for a text. It is a plain text area if the text has no markup, or if the
+ * binary was built without the editors.
+ * @param {Options} options
+ * @param {Workspace} workspace
+ */
 export function textControl({ label, language, text, isFile, onChange }, workspace) {
   /** @param {string} typed */
   const changed = (typed) => {
@@ -74,10 +90,12 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
     area.addEventListener("input", () => changed(area.value));
     return area;
   }
-  const [status, host] = [make("div"), make("div")];
+
+  const status = make("div");
+  const host = make("div");
   const control = make("div", { class: "text-control" }, status, host);
-  const warn = (/** @type {string} */ words) =>
-    status.replaceChildren(make("p", { class: "notice warn", role: "status" }, words));
+  const warn = (/** @type {string} */ message) =>
+    status.replaceChildren(make("p", { class: "notice warn", role: "status" }, message));
   const isMarkdown = language === "markdown";
   /** @type {View | undefined} */
   let view;
@@ -90,6 +108,7 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
     ]);
     view?.destroy();
     host.replaceChildren();
+
     const opened = visual
       ? visual.open(host, { label, text, onChange: changed, warn }, (link) => workspace.pictureAt(link))
       : undefined;
@@ -99,54 +118,54 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
     view =
       (isRefused ? undefined : opened) ??
       code.open(host, { label, language, text, isFile, onChange: changed });
-    views.forEach((switcher, index) => {
-      switcher.setAttribute("aria-pressed", String((index === 0) === (view === opened)));
+
+    // The first button is for the visual view, and the second for the code view.
+    viewButtons.forEach((viewButton, index) => {
+      viewButton.setAttribute("aria-pressed", String((index === 0) === (view === opened)));
     });
   };
-  const views =
+  const viewButtons =
     language === "richtext"
       ? [button("Visual", () => show(true), "small quiet"), button("Code", () => show(false), "small quiet")]
       : [];
 
-  /** @param {(selected: string) => Promise<string | undefined>} source */
-  const insert = async (source) => {
-    const place = view?.hold();
-    const inserted = place && (await source(place.selected));
-    if (inserted) place.insert(inserted);
+  /** @param {(selected: string) => Promise<string | undefined>} makeSource */
+  const insert = async (makeSource) => {
+    const selection = view?.saveSelection();
+    const inserted = selection && (await makeSource(selection.selected));
+    if (inserted) selection.insert(inserted);
   };
-  const link = async (/** @type {string} */ selected) => {
+  const askForLink = async (/** @type {string} */ selected) => {
     const page = await pickPage();
     return page && linkSource(isMarkdown, page.value, selected || page.title, false);
   };
-  const picture = async () => {
+  const askForPicture = async () => {
     const chosen = await pickPicture(workspace);
-    const described =
+    const answers =
       chosen && (await promptFor("Describe the image", ["What it shows, for those who cannot see it"]));
-    return described && linkSource(isMarkdown, chosen.value, described[0] ?? "", true);
+    return answers && linkSource(isMarkdown, chosen.value, answers[0] ?? "", true);
   };
-  /** @param {ClipboardEvent | DragEvent} event */
-  const receive = (event) => {
+
+  /** Uploads pasted or dropped files, and links to them. @param {ClipboardEvent | DragEvent} event */
+  const insertFiles = (event) => {
     const data = event instanceof ClipboardEvent ? event.clipboardData : event.dataTransfer;
-    // A word processor puts a picture of the copied text beside the text itself.
-    if (
-      !data?.files.length ||
-      (event instanceof ClipboardEvent && data.types.includes("text/html") && data.getData("text/plain"))
-    )
-      return;
+    if (!data?.files.length) return;
+    // A word processor copies a picture of the text along with the text itself. The text is wanted.
+    const isCopiedText =
+      event instanceof ClipboardEvent && data.types.includes("text/html") && data.getData("text/plain");
+    if (isCopiedText) return;
+
     event.preventDefault();
     event.stopPropagation();
     const files = [...data.files];
     insert(async () => {
       const sources = [];
       for (const file of files) {
-        const [url, isPicture] = [
-          await uploadWithProgress(workspace, file, status),
-          file.type.startsWith("image/"),
-        ];
-        if (url)
-          sources.push(
-            linkSource(isMarkdown, url, isPicture ? file.name.replace(/\.\w+$/, "") : file.name, isPicture),
-          );
+        const url = await uploadWithProgress(workspace, file, status);
+        if (!url) continue;
+        const isPicture = file.type.startsWith("image/");
+        const linkText = isPicture ? file.name.replace(/\.\w+$/, "") : file.name;
+        sources.push(linkSource(isMarkdown, url, linkText, isPicture));
       }
       return sources.join(" ");
     });
@@ -155,29 +174,30 @@ export function textControl({ label, language, text, isFile, onChange }, workspa
   if (!isFile && ["richtext", "markdown", "html"].includes(language)) {
     const tools = [
       ...STYLES.map(([style, name, path]) => iconButton(name, path, () => view?.format(style))),
-      button("Link", () => insert(link), "small quiet"),
-      button("Image", () => insert(picture), "small quiet"),
+      button("Link", () => insert(askForLink), "small quiet"),
+      button("Image", () => insert(askForPicture), "small quiet"),
       button("Component", () => insert(() => componentSource(workspace)), "small quiet"),
     ];
-    control.prepend(toolbar(`Tools for ${label}`, tools, views));
-    host.addEventListener("paste", receive, true);
-    host.addEventListener("drop", receive, true);
+    control.prepend(toolbar(`Tools for ${label}`, tools, viewButtons));
+    host.addEventListener("paste", insertFiles, true);
+    host.addEventListener("drop", insertFiles, true);
   }
+
   show(language === "richtext");
   return control;
 }
 
 /**
- * It is one stop for the Tab key, and the arrows move within it.
+ * Creates the toolbar. It is a single stop for the Tab key, and the arrow keys move within it.
  * @param {string} label
  * @param {HTMLButtonElement[]} tools
- * @param {HTMLButtonElement[]} views
+ * @param {HTMLButtonElement[]} viewButtons
  */
-function toolbar(label, tools, views) {
-  const buttons = [...tools, ...views];
+function toolbar(label, tools, viewButtons) {
+  const buttons = [...tools, ...viewButtons];
   buttons.forEach((tool, index) => {
     tool.tabIndex = index === 0 ? 0 : -1;
-    // The text keeps its selection.
+    // A click must not take the selection away from the text.
     tool.addEventListener("mousedown", (event) => event.preventDefault());
     tool.addEventListener("keydown", (event) => {
       const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
@@ -188,6 +208,6 @@ function toolbar(label, tools, views) {
     "div",
     { class: "toolbar", role: "toolbar", "aria-label": label },
     ...tools,
-    make("div", { class: "views" }, ...views),
+    make("div", { class: "views" }, ...viewButtons),
   );
 }

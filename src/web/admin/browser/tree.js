@@ -1,47 +1,57 @@
-// Opens the branches of the page tree, and reorders its pages by pointer or by keyboard.
+// Expands the branches of the page tree, and reorders its pages by pointer or by keyboard.
 
 import { findAll, make } from "./dom.js";
 import { pleachUrl } from "./urls.js";
 
-const STATE = "pleach:tree";
+const STORAGE_KEY = "pleach:tree";
 
-/** @returns {{ open: string[], moved?: string }} */
-function remembered() {
+/**
+ * Loads what has to survive a reload: the URLs of the open branches, and the page that was just moved.
+ * @returns {{ open: string[], moved?: string }}
+ */
+function loadState() {
   try {
-    return JSON.parse(sessionStorage.getItem(STATE) ?? "");
+    return JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? "");
   } catch {
     return { open: [] };
   }
 }
 
-/** @param {object} state */
-function remember(state) {
+/** Updates the given fields of the stored state. @param {object} state */
+function updateState(state) {
   try {
-    sessionStorage.setItem(STATE, JSON.stringify({ ...remembered(), ...state }));
-  } catch {}
+    sessionStorage.setItem(STORAGE_KEY, JSON.stringify({ ...loadState(), ...state }));
+  } catch {
+    // The browser may forbid storage. The tree then starts closed each time.
+  }
 }
 
 /** @param {HTMLFormElement} form */
 export function enhanceTree(form) {
-  const news = make("div", { class: "unseen", role: "status" });
-  const { moved } = remembered();
-  remember({ moved: undefined });
-  form.append(news);
+  const announcer = make("div", { class: "unseen", role: "status" });
+  const { moved } = loadState();
+  updateState({ moved: undefined });
+  form.append(announcer);
+
   /** @param {Element} root */
-  const improve = (root) => {
-    for (const opener of findAll(root, ".opener", HTMLAnchorElement)) enhanceOpener(opener, improve);
+  const enhanceRows = (root) => {
+    for (const opener of findAll(root, ".opener", HTMLAnchorElement)) enhanceOpener(opener, enhanceRows);
     for (const grip of findAll(root, "button.grip", HTMLButtonElement)) {
       const row = grip.closest("li");
-      if (row) enhanceGrip(grip, row, form, news);
+      if (row) enhanceGrip(grip, row, form, announcer);
       if (moved && row?.dataset.path === moved) grip.focus();
     }
   };
-  improve(form);
+  enhanceRows(form);
 }
 
-/** @param {HTMLAnchorElement} link @param {(root: Element) => void} improve */
-function enhanceOpener(link, improve) {
-  const address = link.href;
+/**
+ * Replaces the link to a page's children with a button that shows them below its row.
+ * @param {HTMLAnchorElement} link
+ * @param {(root: Element) => void} enhanceRows is called with the rows that are loaded
+ */
+function enhanceOpener(link, enhanceRows) {
+  const url = link.href;
   const opener = make(
     "button",
     { type: "button", class: link.className, "aria-label": link.ariaLabel ?? "", "aria-expanded": "false" },
@@ -50,55 +60,68 @@ function enhanceOpener(link, improve) {
   const row = link.closest("li");
   const back = link.closest("form")?.querySelector("[name=back]")?.getAttribute("value") ?? "";
   link.replaceWith(opener);
+
   const toggle = async () => {
-    const opens = opener.ariaExpanded === "false";
-    opener.ariaExpanded = String(opens);
-    remember({
-      open: [...remembered().open.filter((other) => other !== address), ...(opens ? [address] : [])],
-    });
-    const response = opens
-      ? await fetch(`${address}&rows=${encodeURIComponent(back)}`).catch(() => undefined)
+    const isOpening = opener.ariaExpanded === "false";
+    opener.ariaExpanded = String(isOpening);
+    const otherBranches = loadState().open.filter((other) => other !== url);
+    updateState({ open: isOpening ? [...otherBranches, url] : otherBranches });
+
+    const response = isOpening
+      ? await fetch(`${url}&rows=${encodeURIComponent(back)}`).catch(() => undefined)
       : undefined;
     const list = new DOMParser()
       .parseFromString((await response?.text()) ?? "", "text/html")
       .querySelector("body > .tree");
+
     row?.querySelector(".tree")?.remove();
-    if (opens && !list) location.assign(address);
+    // If the rows could not be loaded, following the link shows why.
+    if (isOpening && !list) location.assign(url);
+    // The branch may have been closed again while its rows were loading.
     if (!list || opener.ariaExpanded === "false") return;
     row?.append(list);
-    improve(list);
+    enhanceRows(list);
   };
+
   opener.addEventListener("click", toggle);
-  if (remembered().open.includes(address)) toggle();
+  if (loadState().open.includes(url)) toggle();
 }
 
 /**
+ * Lets a row be moved among its siblings, by dragging its grip or with the arrow keys.
  * @param {HTMLButtonElement} grip
  * @param {HTMLElement} row
  * @param {HTMLFormElement} form
- * @param {HTMLElement} news
+ * @param {HTMLElement} announcer announces the position to screen readers
  */
-function enhanceGrip(grip, row, form, news) {
+function enhanceGrip(grip, row, form, announcer) {
   const rows = () =>
     row.parentElement ? findAll(row.parentElement, ":scope > [data-path]", HTMLElement) : [];
-  const start = rows().indexOf(row);
-  // The neighbour is the one that moves, so that the grip keeps the focus and the pointer.
-  /** @param {number} step */
+  const position = () => rows().indexOf(row);
+  const start = position();
+
+  /** Moves the row by one place, and returns whether there was room. @param {number} step */
   const move = (step) => {
-    const neighbour = rows()[rows().indexOf(row) + step];
-    if (neighbour) row[step < 0 ? "after" : "before"](neighbour);
-    row.classList.toggle("moving", rows().indexOf(row) !== start);
-    news.textContent = `Position ${rows().indexOf(row) + 1} of ${rows().length}. Enter saves it, and Escape puts it back.`;
+    const neighbour = rows()[position() + step];
+    // Moving the row would take the focus and the pointer from its grip, so the neighbour moves.
+    if (neighbour && step < 0) row.after(neighbour);
+    else if (neighbour) row.before(neighbour);
+    row.classList.toggle("moving", position() !== start);
+    announcer.textContent = `Position ${position() + 1} of ${rows().length}. Enter saves it, and Escape puts it back.`;
     return neighbour !== undefined;
   };
   const putBack = () => {
-    while (rows().indexOf(row) !== start && move(Math.sign(start - rows().indexOf(row))));
+    while (position() !== start) {
+      if (!move(Math.sign(start - position()))) break;
+    }
   };
+
   let isSent = false;
   const save = () => {
-    if (isSent || rows().indexOf(row) === start) return;
+    if (isSent || position() === start) return;
     isSent = true;
-    const after = rows()[rows().indexOf(row) - 1]?.dataset.path ?? row.parentElement?.dataset.after ?? "";
+
+    const after = rows()[position() - 1]?.dataset.path ?? row.parentElement?.dataset.after ?? "";
     const values = {
       action: "reorder",
       path: row.dataset.path ?? "",
@@ -108,16 +131,19 @@ function enhanceGrip(grip, row, form, news) {
     const fields = Object.entries(values).map(([name, value]) =>
       make("input", { type: "hidden", name, value }),
     );
-    remember({ moved: values.path });
+
+    updateState({ moved: values.path });
     grip.removeEventListener("blur", putBack);
     document.body
       .appendChild(make("form", { method: "post", action: pleachUrl("admin_act") }, ...fields))
       .submit();
   };
+
   grip.addEventListener("keydown", (event) => {
-    const act = { ArrowUp: () => move(-1), ArrowDown: () => move(1), Escape: putBack }[event.key];
-    if (act) event.preventDefault();
-    act?.();
+    const handle = { ArrowUp: () => move(-1), ArrowDown: () => move(1), Escape: putBack }[event.key];
+    if (!handle) return;
+    event.preventDefault();
+    handle();
   });
   grip.addEventListener("blur", putBack);
   grip.addEventListener("click", save);
@@ -125,11 +151,13 @@ function enhanceGrip(grip, row, form, news) {
   grip.addEventListener("pointercancel", putBack);
   grip.addEventListener("pointerdown", (event) => grip.setPointerCapture(event.pointerId));
   grip.addEventListener("pointermove", (event) => {
-    const isPast = (/** @type {number} */ step) => {
-      const box = rows()[rows().indexOf(row) + step]?.getBoundingClientRect();
+    if (!grip.hasPointerCapture(event.pointerId)) return;
+    const isPastNeighbour = (/** @type {number} */ step) => {
+      const box = rows()[position() + step]?.getBoundingClientRect();
       return box !== undefined && (event.clientY - (box.top + box.height / 2)) * step > 0;
     };
-    for (const step of grip.hasPointerCapture(event.pointerId) ? [-1, 1] : [])
-      while (isPast(step)) move(step);
+    for (const step of [-1, 1]) {
+      while (isPastNeighbour(step)) move(step);
+    }
   });
 }

@@ -1,22 +1,27 @@
-// Keeps what was typed in the browser, until the server has it.
+// Stores what was typed in the browser, until the server has it.
 
-const PENDING = "pleach:saving";
+/** Under this, the session has the key of the work that is being submitted. */
+const PENDING_KEY = "pleach:saving";
 
-/** A browser can forbid storage, or have it full. Editing then goes on without. */
+/**
+ * One user's unsaved work on one thing, in `localStorage`.
+ *
+ * Storage may be forbidden or full. No method throws in that case, so that editing can go on.
+ */
 export class UnsavedWork {
-  /** @type {unknown} */
+  /** What this tab last wrote. @type {unknown} */
   #written = null;
 
-  /** @param {string[]} names whose work it is, and on what */
+  /** @param {string[]} names the parts of the key, which say whose work it is, and on what */
   constructor(...names) {
     this.key = ["pleach", ...names].join(":");
   }
 
-  /** What else is kept under the same names but the last. */
+  /** Other stored work whose key differs only in its last part. */
   siblings() {
-    const start = this.key.slice(0, this.key.lastIndexOf(":") + 1);
+    const prefix = this.key.slice(0, this.key.lastIndexOf(":") + 1);
     try {
-      const keys = Object.keys(localStorage).filter((key) => key.startsWith(start) && key !== this.key);
+      const keys = Object.keys(localStorage).filter((key) => key.startsWith(prefix) && key !== this.key);
       return keys.map((key) => Object.assign(new UnsavedWork(), { key }));
     } catch {
       return [];
@@ -32,7 +37,11 @@ export class UnsavedWork {
     }
   }
 
-  /** Returns whether it is safe. `null` forgets it. @param {unknown} work */
+  /**
+   * Stores `work`, or removes the stored work if it is `null`.
+   * @param {unknown} work
+   * @returns {boolean} false if there is work that could not be stored
+   */
   write(work) {
     this.#written = work;
     try {
@@ -44,24 +53,27 @@ export class UnsavedWork {
     }
   }
 
-  /** For a tab that is leaving, since another may have replaced its work with its own. */
+  /** Stores this tab's work again as the tab closes, since another tab may have overwritten it. */
   writeAgain() {
     if (this.#written) this.write(this.#written);
   }
 
-  /** Notes that a form is on its way, for {@link finishSubmission}. */
-  sent() {
+  /** Records that the work is being submitted, for {@link finishSubmission}. */
+  markSent() {
     this.#written = null;
     try {
-      sessionStorage.setItem(PENDING, this.key);
+      sessionStorage.setItem(PENDING_KEY, this.key);
     } catch {}
   }
 }
 
-/** For the screen that answers a form. @param {boolean} isSaved */
+/**
+ * Ends a submission, on the screen that answers it. The stored work is removed only if it was saved.
+ * @param {boolean} isSaved
+ */
 export function finishSubmission(isSaved) {
   try {
-    if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING) ?? "");
-    sessionStorage.removeItem(PENDING);
+    if (isSaved) localStorage.removeItem(sessionStorage.getItem(PENDING_KEY) ?? "");
+    sessionStorage.removeItem(PENDING_KEY);
   } catch {}
 }

@@ -1,46 +1,59 @@
-// Uploads files with their progress, and then sends the form that makes them one change.
+// Uploads files with a progress bar, and then submits the form that saves them as one change.
 
 import { stageUpload } from "./api.js";
 import { errorNotice, findAll, findField, make } from "./dom.js";
 
-/** Their tickets, or nothing if one failed. @param {File[]} files */
+/**
+ * Uploads the files in turn, and returns their upload tokens, or `undefined` if any failed.
+ * @param {File[]} files
+ */
 async function stageAll(files) {
   const status = document.querySelector("[data-progress]");
   const progress = make("progress", {
     max: String(files.reduce((sum, file) => sum + file.size, 1)),
     value: "0",
   });
-  const words = make("span");
-  status?.replaceChildren(make("label", { class: "notice field", role: "status" }, words, progress));
-  const tickets = [];
+  const caption = make("span");
+  status?.replaceChildren(make("label", { class: "notice field", role: "status" }, caption, progress));
+
+  const tokens = [];
   try {
     for (const file of files) {
-      const done = progress.value;
-      words.textContent = `Uploading ${file.name} (${tickets.length + 1} of ${files.length})`;
-      tickets.push(await stageUpload(file, (sent) => progress.setAttribute("value", String(done + sent))));
+      const bytesBefore = progress.value;
+      caption.textContent = `Uploading ${file.name} (${tokens.length + 1} of ${files.length})`;
+      tokens.push(
+        await stageUpload(file, (sent) => progress.setAttribute("value", String(bytesBefore + sent))),
+      );
     }
-    words.textContent = "Working on it…";
-    return tickets;
+    caption.textContent = "Working on it…";
+    return tokens;
   } catch (error) {
     status?.replaceChildren(errorNotice(error));
     return undefined;
   }
 }
 
-/** @param {HTMLFormElement} form */
+/**
+ * Uploads the files that are chosen in the form, or dropped anywhere on the screen.
+ * @param {HTMLFormElement} form
+ */
 export function enhanceUpload(form) {
   /** @param {File[]} files */
   const send = async (files) => {
-    const present = findAll(document, "[data-name]", HTMLElement).map((row) => row.dataset.name);
-    const replaced = files.map((file) => file.name).filter((name) => present.includes(name));
-    if (!files.length || (replaced.length && !confirm(`Replace ${replaced.join(", ")}?`))) return;
-    const [tickets, list] = [await stageAll(files), findField(form, "uploads")];
-    if (!tickets || !list) return;
-    list.value = JSON.stringify(
-      files.map((file, index) => ({ path: `${form.dataset.upload}/${file.name}`, upload: tickets[index] })),
+    if (!files.length) return;
+    const existingNames = findAll(document, "[data-name]", HTMLElement).map((row) => row.dataset.name);
+    const replaced = files.map((file) => file.name).filter((name) => existingNames.includes(name));
+    if (replaced.length && !confirm(`Replace ${replaced.join(", ")}?`)) return;
+
+    const tokens = await stageAll(files);
+    const uploadsField = findField(form, "uploads");
+    if (!tokens || !uploadsField) return;
+    uploadsField.value = JSON.stringify(
+      files.map((file, index) => ({ path: `${form.dataset.upload}/${file.name}`, upload: tokens[index] })),
     );
     form.submit();
   };
+
   form.hidden = false;
   for (const input of findAll(form, "[type=file]", HTMLInputElement))
     input.addEventListener("change", () => send([...(input.files ?? [])]));
@@ -54,14 +67,18 @@ export function enhanceUpload(form) {
   }
 }
 
-/** @param {HTMLFormElement} form */
+/**
+ * Uploads the file to import before the form is submitted.
+ * @param {HTMLFormElement} form
+ */
 export function enhanceImport(form) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const [input] = findAll(form, "[type=file]", HTMLInputElement);
-    const [tickets, upload] = [await stageAll([...(input?.files ?? [])]), findField(form, "upload")];
-    if (!tickets || !upload) return;
-    upload.value = tickets.join("");
+    const tokens = await stageAll([...(input?.files ?? [])]);
+    const upload = findField(form, "upload");
+    if (!tokens || !upload) return;
+    upload.value = tokens.join("");
     form.submit();
   });
 }

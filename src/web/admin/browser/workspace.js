@@ -1,4 +1,4 @@
-// What the controls of one page share: the site's vocabulary, and the pictures uploaded so far.
+// Tracks the site's editors and components, and the files uploaded while a page is edited.
 
 import { encodePath, slugOf, stageUpload } from "./api.js";
 import { pleachUrl } from "./urls.js";
@@ -7,13 +7,15 @@ import { pleachUrl } from "./urls.js";
  * @typedef {{ name: string, label: string, control: string }} EditorChoice
  * @typedef {{ name: string, about: string, takes: string[] }} Component
  * @typedef {{ editors: EditorChoice[], components: Component[] }} Vocabulary
- * @typedef {{ path: string, upload: string }} Upload
+ * @typedef {{ path: string, upload: string }} Upload a file's future path, and its upload token
  */
 
-const MISSING = `data:image/svg+xml,${encodeURIComponent(
+/** A grey box, for a picture that cannot be shown. */
+const PLACEHOLDER = `data:image/svg+xml,${encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" width="160" height="90"><path d="M0 0h160v90H0z" fill="#8b938955"/></svg>',
 )}`;
 
+/** The state that all the controls of one page share. The script that edits the page makes one. */
 export class Workspace {
   /** @type {Upload[]} */
   uploads = [];
@@ -21,7 +23,8 @@ export class Workspace {
 
   /**
    * @param {Vocabulary} vocabulary
-   * @param {Record<string, string>} pictures where each link's picture can be seen before it is published
+   * @param {Record<string, string>} pictures for each link to a picture, a URL that works before it
+   *   is published
    * @param {string} folder where uploads go
    */
   constructor(vocabulary, pictures, folder) {
@@ -31,13 +34,13 @@ export class Workspace {
     this.hasEditors = document.querySelector("[data-editors]") !== null;
   }
 
-  /** @param {string} link */
+  /** A URL at which the picture that `link` names can be shown. @param {string} link */
   pictureAt(link) {
-    const isWhole = /^(https:|data:image\/)/.test(link) || link.startsWith(pleachUrl("theme"));
-    return this.pictures.get(link) ?? (isWhole ? link : MISSING);
+    const isUsableAsItIs = /^(https:|data:image\/)/.test(link) || link.startsWith(pleachUrl("theme"));
+    return this.pictures.get(link) ?? (isUsableAsItIs ? link : PLACEHOLDER);
   }
 
-  /** Returns the link to it. @param {Upload} upload */
+  /** Records an upload, and returns the link that the page should use. @param {Upload} upload */
   remember(upload) {
     const link = encodePath(upload.path.replace(/^content/, ""));
     this.uploads = [...this.uploads.filter((other) => other.path !== upload.path), upload];
@@ -45,11 +48,16 @@ export class Workspace {
     return link;
   }
 
-  /** @param {File} file @param {(sent: number) => void} progress */
-  async upload(file, progress) {
-    const upload = await stageUpload(file, progress);
+  /**
+   * Uploads a file, and returns the link that the page should use.
+   * @param {File} file
+   * @param {(bytesSent: number) => void} onProgress
+   */
+  async upload(file, onProgress) {
+    const upload = await stageUpload(file, onProgress);
     const [, stem = "", extension = ""] = /^(.*?)(\.\w+)?$/s.exec(file.name) ?? [];
-    // Every pasted picture is called image.png, so the name takes a part of the content's hash.
+    // Every pasted picture is called image.png, so the name includes the start of the upload token,
+    // which is a hash of the content.
     const name = `${slugOf(stem).slice(0, 60) || "file"}-${upload.slice(0, 6)}${extension.toLowerCase()}`;
     const link = this.remember({ path: `${this.folder}/${name}`, upload });
     this.onUpload();

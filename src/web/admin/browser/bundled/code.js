@@ -1,4 +1,4 @@
-// The code view, which is CodeMirror.
+// The code view of a text control, which is built on CodeMirror.
 
 import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
 import { css } from "@codemirror/lang-css";
@@ -21,7 +21,7 @@ const LANGUAGES = {
   template: html,
   css,
   javascript: () => StreamLanguage.define(javascript),
-  // Rhai looks enough like Rust.
+  // Rhai is close enough to Rust to be highlighted as Rust.
   script: () => StreamLanguage.define(rust),
   toml: () => StreamLanguage.define(toml),
 };
@@ -36,8 +36,8 @@ const COLOURS = HighlightStyle.define([
   { tag: [tags.number, tags.atom, tags.bool], color: "var(--code-constant)" },
 ]);
 
-/** What goes before and after the selection. @type {Record<Style, [string, string]>} */
-const IN_HTML = {
+/** The HTML that each style puts before and after the selection. @type {Record<Style, [string, string]>} */
+const HTML_MARKS = {
   bold: ["<strong>", "</strong>"],
   italic: ["<em>", "</em>"],
   h2: ["<h2>", "</h2>"],
@@ -48,8 +48,11 @@ const IN_HTML = {
   table: ["<table>\n<tr><th>", "</th><th></th></tr>\n<tr><td></td><td></td></tr>\n</table>"],
 };
 
-/** A text alone goes before each line. @type {Record<Style, string | [string, string]>} */
-const IN_MARKDOWN = {
+/**
+ * The Markdown for each style. A pair goes around the selection, and a string starts each line.
+ * @type {Record<Style, string | [string, string]>}
+ */
+const MARKDOWN_MARKS = {
   bold: ["**", "**"],
   italic: ["*", "*"],
   h2: "## ",
@@ -61,6 +64,43 @@ const IN_MARKDOWN = {
 };
 
 /**
+ * Starts each selected line with `prefix`, in place of any heading, list or quotation marker.
+ * A line that has this prefix already loses it.
+ * @param {EditorView} view
+ * @param {string} prefix
+ */
+function toggleLinePrefix(view, prefix) {
+  const { doc, selection } = view.state;
+  const { from, to } = selection.main;
+  const edits = [];
+  for (let number = doc.lineAt(from).number; number <= doc.lineAt(to).number; number++) {
+    const line = doc.line(number);
+    const [oldPrefix = ""] = /^(#+|[->]|\d+\.) /.exec(line.text) ?? [];
+    edits.push({
+      from: line.from,
+      to: line.from + oldPrefix.length,
+      insert: oldPrefix === prefix ? "" : prefix,
+    });
+  }
+
+  const changes = view.state.changes(edits);
+  view.dispatch({ changes, selection: selection.map(changes, 1) });
+}
+
+/** @param {EditorView} view @param {[string, string]} marks */
+function wrapSelection(view, [before, after]) {
+  const { from, to } = view.state.selection.main;
+  view.dispatch({
+    changes: [
+      { from, insert: before },
+      { from: to, insert: after },
+    ],
+    selection: { anchor: from + before.length, head: to + before.length },
+  });
+}
+
+/**
+ * Opens the code view in `host`.
  * @param {HTMLElement} host
  * @param {import("../text.js").Options} options
  * @returns {import("../text.js").View}
@@ -68,29 +108,11 @@ const IN_MARKDOWN = {
 export function open(host, { label, language, text, isFile, onChange }) {
   /** @param {Style} style */
   const format = (style) => {
-    const marks = (language === "markdown" ? IN_MARKDOWN : IN_HTML)[style];
-    const { doc, selection } = view.state;
-    const { from, to } = selection.main;
-    if (typeof marks === "string") {
-      const changes = [];
-      for (let number = doc.lineAt(from).number; number <= doc.lineAt(to).number; number++) {
-        const line = doc.line(number);
-        const [old = ""] = /^(#+|[->]|\d+\.) /.exec(line.text) ?? [];
-        changes.push({ from: line.from, to: line.from + old.length, insert: old === marks ? "" : marks });
-      }
-      const made = view.state.changes(changes);
-      view.dispatch({ changes: made, selection: selection.map(made, 1) });
-    } else {
-      const [before, after] = marks;
-      view.dispatch({
-        changes: [
-          { from, insert: before },
-          { from: to, insert: after },
-        ],
-        selection: { anchor: from + before.length, head: to + before.length },
-      });
-    }
+    const marks = (language === "markdown" ? MARKDOWN_MARKS : HTML_MARKS)[style];
+    if (typeof marks === "string") toggleLinePrefix(view, marks);
+    else wrapSelection(view, marks);
     view.focus();
+    // This tells CodeMirror that a shortcut has been handled.
     return true;
   };
   const shortcuts = isFile
@@ -99,6 +121,7 @@ export function open(host, { label, language, text, isFile, onChange }) {
         { key: "Mod-b", run: () => format("bold") },
         { key: "Mod-i", run: () => format("italic") },
       ];
+
   const view = new EditorView({
     parent: host,
     doc: text,
@@ -117,14 +140,15 @@ export function open(host, { label, language, text, isFile, onChange }) {
       EditorView.updateListener.of((update) => update.docChanged && onChange(update.state.doc.toString())),
     ],
   });
+
   /** @param {string} source */
   const insert = (source) => {
     view.dispatch(view.state.replaceSelection(source));
     view.focus();
   };
-  const hold = () => ({
+  const saveSelection = () => ({
     selected: view.state.sliceDoc(view.state.selection.main.from, view.state.selection.main.to),
     insert,
   });
-  return { format, hold, destroy: () => view.destroy() };
+  return { format, saveSelection, destroy: () => view.destroy() };
 }

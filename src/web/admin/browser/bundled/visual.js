@@ -1,4 +1,4 @@
-// The visual view, which is Jodit under Pleach's own toolbar.
+// The visual view of a text control, which is built on Jodit but uses Pleach's own toolbar.
 
 import { Jodit } from "jodit";
 import "jodit/es2021/jodit.min.css";
@@ -8,10 +8,12 @@ import { findUnsupported, forDisplay, forStorage, isEquivalent } from "./markup.
 import { cleanPasted } from "./paste.js";
 import { respeller } from "./spelling.js";
 
-const TABLE =
+const EMPTY_TABLE =
   "<table><tbody><tr><th><br></th><th><br></th></tr><tr><td><br></td><td><br></td></tr></tbody></table>";
+/** Jodit's command for each style that is not simply a block's tag. */
 const COMMANDS = { bold: "bold", italic: "italic", ul: "insertUnorderedList", ol: "insertOrderedList" };
 
+// Importing this module waits for its styles, so that the editor never appears without them.
 const styles = Object.assign(document.createElement("link"), {
   rel: "stylesheet",
   href: new URL("visual.css", import.meta.url).href,
@@ -22,15 +24,17 @@ await new Promise((loaded) => {
 });
 
 /**
- * Returns what it cannot keep, if it cannot keep this text.
+ * Opens the visual view in `host`. If that would lose part of the text, it opens nothing, and
+ * returns a description of that part.
  * @param {HTMLElement} host
- * @param {{ label: string, text: string, onChange: (text: string) => void, warn: (words: string) => void }} options
+ * @param {{ label: string, text: string, onChange: (text: string) => void, warn: (message: string) => void }} options
  * @param {(link: string) => string} pictureAt
  * @returns {import("../text.js").View | string}
  */
 export function open(host, { label, text, onChange, warn }, pictureAt) {
-  const obstacle = findUnsupported(text);
-  if (obstacle) return obstacle;
+  const unsupported = findUnsupported(text);
+  if (unsupported) return unsupported;
+
   const editor = Jodit.make(host.appendChild(document.createElement("div")), {
     toolbar: false,
     statusbar: false,
@@ -51,15 +55,17 @@ export function open(host, { label, text, onChange, warn }, pictureAt) {
     ariaMultiLine: "true",
     spellcheck: true,
   });
+
   editor.value = forDisplay(text, pictureAt);
   editor.history.clear();
   const loaded = forStorage(editor.value);
-  // Loose text is put into a paragraph, which changes nothing that matters.
+  // Paragraph tags are ignored here, since the editor harmlessly wraps loose text in them.
   if (!isEquivalent(loaded.replace(/<\/?p>/g, ""), forStorage(text).replace(/<\/?p>/g, ""))) {
     editor.destruct();
     host.replaceChildren();
     return "this text’s markup as it is";
   }
+
   const respell = respeller(text, loaded);
   const changed = () => onChange(respell(forStorage(editor.value)));
   editor.events.on("change", changed);
@@ -78,31 +84,36 @@ export function open(host, { label, text, onChange, warn }, pictureAt) {
     insert(source);
     if (lostPictures) warn("Pictures did not come with that text. Add each with Image, or paste it alone.");
   });
+
   /** @param {Element | null | undefined} cell */
-  const enter = (cell) => cell && editor.selection.setCursorIn(cell, !cell.textContent);
-  const here = (/** @type {string} */ selector) => {
+  const putCursorIn = (cell) => cell && editor.selection.setCursorIn(cell, !cell.textContent);
+  const closestToCursor = (/** @type {string} */ selector) => {
     const node = editor.selection.current();
     return (node instanceof Element ? node : node?.parentElement)?.closest(`.jodit-wysiwyg ${selector}`);
   };
-  // Past the last cell, Tab leaves the editor as it does elsewhere.
+  // In a table, Tab moves from cell to cell. After the last cell, it leaves the editor as usual.
   editor.editor.addEventListener("keydown", (event) => {
-    const cell = event instanceof KeyboardEvent && event.key === "Tab" && here(":is(td, th)");
-    const cells = cell ? [...(cell.closest("table")?.querySelectorAll("td, th") ?? [])] : [];
-    if (cell && enter(cells[cells.indexOf(cell) + (event.shiftKey ? -1 : 1)])) event.preventDefault();
+    const cell = event instanceof KeyboardEvent && event.key === "Tab" && closestToCursor(":is(td, th)");
+    if (!cell) return;
+    const cells = [...(cell.closest("table")?.querySelectorAll("td, th") ?? [])];
+    if (putCursorIn(cells[cells.indexOf(cell) + (event.shiftKey ? -1 : 1)])) event.preventDefault();
   });
+
   return {
     format(style) {
       editor.selection.focus();
-      const isAlready = here(style);
+      const hasStyle = closestToCursor(style);
       if (style === "table") {
-        insert(TABLE);
-        enter(here("table")?.querySelector("th"));
-      } else if (style in COMMANDS)
+        insert(EMPTY_TABLE);
+        putCursorIn(closestToCursor("table")?.querySelector("th"));
+      } else if (style in COMMANDS) {
         editor.execCommand(COMMANDS[/** @type {keyof typeof COMMANDS} */ (style)]);
-      else editor.execCommand("formatblock", false, isAlready ? "p" : style);
+      } else {
+        editor.execCommand("formatblock", false, hasStyle ? "p" : style);
+      }
       changed();
     },
-    hold() {
+    saveSelection() {
       editor.selection.focus();
       const range = editor.selection.range.cloneRange();
       /** @param {string} source */
