@@ -153,6 +153,11 @@ pub fn is_own(path: &str) -> bool {
     path.starts_with(OWN_PREFIX) || GIT.strip(path).is_some_and(|rest| rest.starts_with('/'))
 }
 
+/// What a link to any of Pleach's own endpoints starts with, apart from git's.
+pub fn own_prefix_url() -> String {
+    link(OWN_PREFIX)
+}
+
 /// Turns a route's path into the path that a browser has to ask for. They are the same for as long
 /// as a site is served at the root of its host.
 fn link(path: &str) -> String {

@@ -195,3 +195,40 @@ fn check_names_each_broken_link_with_its_line() {
     starter.serve().stop();
     assert_eq!(Ran::of(starter.binary().args(["check", starter.name()]), "").ok(), "");
 }
+
+#[test]
+fn pleach_url_gives_the_url_of_an_endpoint() {
+    let layout = r#"{{pleach_url "search"}} {{upper (pleach_url "theme" "a&b.css")}}"#;
+    assert_eq!(rendered(layout, "/e"), "/_/search /_/THEME/A&amp;B.CSS");
+}
+
+#[test]
+fn pleach_url_reports_an_unknown_name() {
+    let site = Site::with(&[("content/a.hbs", "One\n{{pleach_url \"nowhere\"}}")]);
+    let server = site.serve();
+    server.get("/a");
+    let problems = server.user("root", "admins").problems();
+    problems.has("content/a.hbs:2: `pleach_url` knows no URL called `nowhere`");
+}
+
+#[test]
+fn a_variable_or_partial_can_be_called_pleach_url() {
+    let files = [
+        ("layouts/page.hbs", r#"{{set pleach_url="variable"}}{{pleach_url}} {{> pleach_url}}"#),
+        ("layouts/partials/pleach_url.hbs", "partial"),
+    ];
+    assert_eq!(Site::of_pages(&TREE, &files).serve().page("/e"), "variable partial");
+}
+
+#[test]
+fn a_hook_replaces_pleach_url_except_in_the_built_in_layouts() {
+    let hook = r#"fn helpers() { ["pleach_url"] } fn pleach_url(name) { `my ${name}` }"#;
+    let files = [
+        ("hooks/urls.rhai", hook),
+        ("layouts/partials/footer.hbs", r#"Footer: {{pleach_url "search"}}"#),
+        ("content/a.hbs", r#"Text: {{pleach_url "login"}}"#),
+    ];
+    let page = Site::with(&files).serve().page("/a");
+    page.has("Footer: my search").has("Text: my login");
+    page.has(r#"href="/_/theme/site.css""#).has(r#"action="/_/search""#);
+}

@@ -13,6 +13,7 @@ use super::page::session::{PageRender, RenderSession};
 use super::{Renderer, Request};
 use crate::access::Visibility;
 use crate::site::{Node, ReadError, SitePath, url};
+use crate::urls;
 
 /// Stands for the scheme and host in a feed of a site that has no `base_url`. The caller replaces
 /// it with the request's. No page can forge it, because escaping removes this character.
@@ -75,6 +76,15 @@ impl Feed {
     }
 }
 
+/// Robots may fetch the theme and the tags' pages, but none of Pleach's other URLs.
+fn robots_data() -> Value {
+    json!({
+        "theme_url": urls::THEME.url(),
+        "tags_url": urls::TAGS.url(),
+        "own_prefix": urls::own_prefix_url(),
+    })
+}
+
 /// Tells when a file last changed.
 type Modified<'a> = &'a dyn Fn(&SitePath) -> Option<Timestamp>;
 
@@ -83,7 +93,7 @@ impl<'a> Renderer<'a> {
     pub fn feed(self, feed: Feed, modified: Modified<'_>) -> Result<Option<String>, ReadError> {
         let origin = self.site.settings().base_url.as_deref().unwrap_or(UNESCAPED_ORIGIN);
         let (template, mut data) = match feed {
-            Feed::Robots => ("robots", json!({})),
+            Feed::Robots => ("robots", robots_data()),
             Feed::Atom => ("atom", self.atom_data(origin, modified)?),
             Feed::Sitemap(part) => {
                 let pages = self.indexable_pages();

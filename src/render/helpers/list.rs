@@ -7,6 +7,7 @@ use super::call::{Call, Result};
 use crate::render::template::context;
 use crate::search::{ANY_DEPTH, Filter, Query};
 use crate::site::{url, values};
+use crate::urls;
 
 /// The options that are shorthand for a filter parameter, each with that parameter.
 const SHORTHANDS: [(&str, &str); 3] = [("q", "q"), ("kind", "f.kind"), ("tag", "f.tags")];
@@ -150,7 +151,7 @@ pub fn tag_url(call: &mut Call<'_, '_, '_>) -> Result<Value> {
 }
 
 fn url_of_tag(name: &str) -> String {
-    format!("/_/tags/{}", url::encode(name).replace('/', "%2F"))
+    urls::TAG.url_with(&[&url::encode(name).replace('/', "%2F")])
 }
 
 /// `{{query "name"}}` is the value of a parameter in the URL.

@@ -19,6 +19,7 @@
 
 mod call;
 mod dispatch;
+mod endpoints;
 mod functions;
 mod languages;
 mod list;
@@ -34,6 +35,7 @@ mod words;
 use handlebars::{Handlebars, RenderContext};
 
 use self::dispatch::Dispatcher;
+pub use self::endpoints::bypass_hooks;
 use self::relay::Relay;
 use super::page::session::PageRender;
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use super::call::{MarkupHelper, ValueHelper};
-use super::{functions, languages, list, logic, navigation, pager, parts, toc, words};
+use super::{endpoints, functions, languages, list, logic, navigation, pager, parts, toc, words};
 use crate::hooks::Extension;
 use crate::render::page::assets::AssetKind;
 
@@ -67,6 +67,8 @@ const MARKUP_HELPERS: &[(&str, Bare, MarkupHelper)] = &[
 const VALUE_HELPERS: &[(&str, Bare, ValueHelper)] = &[
     ("query_errors", Bare::Helper, list::query_errors),
     ("tag_url", Bare::Field, list::tag_url),
+    (endpoints::NAME, Bare::Field, endpoints::pleach_url),
+    (endpoints::INTERNAL_NAME, Bare::Field, endpoints::pleach_url),
     ("date", Bare::Helper, words::date),
     ("translate", Bare::Field, words::translate),
     ("query", Bare::Field, list::query_parameter),

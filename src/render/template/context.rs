@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::access::{Authorizer, Visibility};
 use crate::site::{Level, Node, Settings, url};
+use crate::urls;
 
 /// The `site` variable.
 pub fn site(settings: &Settings) -> Value {
@@ -64,10 +65,10 @@ fn summary(node: &Node<'_>, authorizer: &Authorizer) -> Value {
 pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     let submit_url = authorizer
         .may_submit_under(node)
-        .then(|| format!("/_/submit?parent={}", url::encode(&node.url())));
+        .then(|| format!("{}?parent={}", urls::SUBMIT.url(), url::encode(&node.url())));
     let edit_url = match node.page() {
         Some(page) if authorizer.has_level(Level::Edit, node.item()) => {
-            Some(format!("/_/admin/edit?path={}", url::encode(page.path.as_str())))
+            Some(format!("{}?path={}", urls::ADMIN_EDIT.url(), url::encode(page.path.as_str())))
         }
         _ => None,
     };
@@ -84,7 +85,7 @@ pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
         "is_list": node.is_list(),
         "generated": node.page().is_none(),
         "ratings": ratings,
-        "rate_url": authorizer.may_rate(node).then_some("/_/rate"),
+        "rate_url": authorizer.may_rate(node).then(|| urls::RATE.url()),
         "submit_url": submit_url,
         "edit_url": edit_url,
     });

@@ -9,6 +9,7 @@ use include_dir::{Dir, File, include_dir};
 use super::catalogue::{Catalogue, Catalogues};
 use super::compiled::Compiled;
 use super::slots::Slot;
+use crate::render::helpers;
 use crate::site::{
     Attributes, BlobId, Format, Settings, SitePath, is_upload_in_progress, text, url,
 };
@@ -98,7 +99,7 @@ impl Layouts {
     fn compile_built_in() -> Self {
         let mut registry = Handlebars::new();
         registry.register_escape_fn(crate::render::escape);
-        crate::render::helpers::register(&mut registry);
+        helpers::register(&mut registry);
         let mut layouts = Self {
             registry,
             layouts: BTreeMap::new(),
@@ -115,7 +116,8 @@ impl Layouts {
                 None | Some(LayoutFile::Catalogue(_) | LayoutFile::Theme(_)) => continue,
                 Some(role) => role,
             };
-            let template = Compiled::new(&path, &text::decode_lines(file.contents()), 0);
+            let source = helpers::bypass_hooks(&text::decode_lines(file.contents()));
+            let template = Compiled::new(&path, &source, 0);
             layouts.set_template(role, Some(template.expect("the built-in layouts compile")));
         }
         layouts
