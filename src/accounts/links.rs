@@ -10,6 +10,7 @@ use super::database::{now, select_strings};
 use super::outbox::{self, Email};
 use super::secret::fingerprint;
 use super::{AccountError, Accounts, Result, password, random_secret, users};
+use crate::urls::{self, Endpoint};
 
 /// Anyone can ask for a reset, so this keeps a stranger from flooding a user with email.
 const MIN_TIME_BETWEEN_RESETS: SignedDuration = SignedDuration::from_mins(15);
@@ -23,12 +24,20 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    /// The word for it in the database, in the link's URL, and in the name of the email's template.
+    /// The word for it in the database, and in the name of the email's template.
     pub fn name(self) -> &'static str {
         match self {
             Self::Reset => "reset",
             Self::Invitation => "invitation",
             Self::Unlock => "unlock",
+        }
+    }
+
+    fn endpoint(self) -> Endpoint {
+        match self {
+            Self::Reset => urls::RESET,
+            Self::Invitation => urls::INVITATION,
+            Self::Unlock => urls::UNLOCK,
         }
     }
 
@@ -110,7 +119,7 @@ pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Resu
         params![user.name, purpose.name(), fingerprint(&secret), created, expires],
     )?;
 
-    let link = format!("/_/{}?token={secret}", purpose.name());
+    let link = format!("{}?token={secret}", purpose.endpoint().url());
     let facts = json!({ "name": user.name, "link": link });
     outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
     Ok(link)
