@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::store::Author;
 
@@ -11,7 +12,7 @@ use crate::store::Author;
 pub const ADMINS: &str = "admins";
 
 /// An account, as it was when it was read from the database.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub struct User {
     pub name: String,
     pub email: String,

@@ -5,6 +5,7 @@
 
 use serde::Serialize;
 use serde_json::{Value, json};
+use utoipa::ToSchema;
 
 use super::roles::{self, Grant, Permission};
 use super::{ADMINS, Actor, Authorizer};
@@ -12,7 +13,8 @@ use crate::hooks::{Chain, Resolver};
 use crate::site::{Item, Level, Right};
 
 /// Whether an actor has one permission, with the reason in words.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = PermissionDecision)]
 pub struct Decision {
     pub permission: String,
     pub allowed: bool,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use rusqlite::params;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::database::now;
 use super::secret::{fingerprint, is_like_a_secret};
@@ -19,12 +20,13 @@ const MAX_LABEL_LENGTH: usize = 100;
 const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
 
 /// What can be listed about a token. The token itself is not stored.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Token {
     pub id: i64,
     pub user: String,
     pub label: String,
     pub created: Timestamp,
+    #[schema(required = true)]
     pub expires: Option<Timestamp>,
 }
 

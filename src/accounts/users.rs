@@ -2,6 +2,7 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 use serde::Deserialize;
+use utoipa::ToSchema;
 
 use super::database::{self, now, select_strings};
 use super::validation::check_name;
@@ -20,8 +21,9 @@ pub struct NewUser<'a> {
 }
 
 /// An edit to an account. Each field that is `None` stays as it is.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(description = "An edit to an account. What is left out stays as it is.")]
 pub struct UserChange {
     pub email: Option<String>,
     pub password: Option<String>,

@@ -1,15 +1,17 @@
 //! Managing accounts and tokens. Anyone may manage their own, and an admin may manage everyone's.
 
 use serde::Deserialize;
+use utoipa::ToSchema;
 
 use super::{Context, EditError, Result};
 use crate::access::User;
 use crate::accounts::{NewUser, Token, UserChange};
 
 /// A request for a new account.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct NewAccount {
+    #[schema(required = true)]
     pub name: String,
     pub email: String,
     pub groups: Vec<String>,

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use self::mirror::Mirror;
 use crate::access::Actor;
@@ -58,13 +59,16 @@ pub struct RemoteSync {
 }
 
 /// How the site stands with its mirror or its source.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
 pub struct SyncStatus {
     pub url: String,
     /// Why the last attempt failed, if it did.
+    #[schema(required = true)]
     pub error: Option<String>,
     /// The change that has to be decided before the two can be in step.
+    #[schema(required = true)]
     pub waits_for: Option<ChangeId>,
+    #[schema(required = true)]
     pub in_step_at: Option<Timestamp>,
     /// It is 0 if the last attempt left the two in step.
     pub lag_seconds: u64,

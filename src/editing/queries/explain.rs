@@ -1,14 +1,16 @@
 //! Explains what someone may do with a page, and what decided it.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::access::{Actor, Decision, Visibility};
 use crate::editing::{Context, EditError, Result};
 use crate::site::{Item, Level, Site, SitePath};
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Explanation {
     /// There is none for a visitor.
+    #[schema(required = true)]
     pub user: Option<String>,
     pub path: SitePath,
     /// What they get at the page's URL now, in words.

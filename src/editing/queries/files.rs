@@ -1,6 +1,7 @@
 //! Lists of files and folders, for the file manager and its pickers.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::{Listing, fold, has_words};
 use crate::editing::upload_tokens::{self, is_picture};
@@ -8,16 +9,19 @@ use crate::editing::{Context, Result};
 use crate::site::{Item, Site, SitePath, part_of};
 
 /// One file or folder in a list.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct FileRow {
     pub path: SitePath,
     pub name: String,
     pub is_folder: bool,
     /// Whether it is a page, or a page's attribute file or rating.
     pub is_page: bool,
+    #[schema(required = true)]
     pub size: Option<u64>,
+    #[schema(required = true)]
     pub url: Option<String>,
     /// If it is a picture, a URL at which the actor can see it, even while it is hidden.
+    #[schema(required = true)]
     pub picture: Option<String>,
 }
 

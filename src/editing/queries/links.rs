@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::editing::{Context, Result, read_within};
 use crate::site::{
@@ -18,7 +19,7 @@ pub(in crate::editing) struct Source {
 }
 
 /// What would be affected if some files were deleted.
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, ToSchema)]
 pub struct Referrers {
     /// How many files would go, counting the bundles of pages.
     pub files: usize,
@@ -26,7 +27,7 @@ pub struct Referrers {
     pub pages: Vec<Referrer>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Referrer {
     pub path: SitePath,
     pub title: String,

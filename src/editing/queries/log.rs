@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::editing::review::{FileDiff, diff};
 use crate::editing::{Context, EditError, Result};
@@ -12,7 +13,8 @@ use crate::store::{CommitId, Repo, TreeId};
 const MAX_COMMITS_READ: usize = 2000;
 
 /// One commit of the published history, as people know it.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = Event)]
 pub struct LogEntry {
     pub commit: CommitId,
     pub title: String,
@@ -30,7 +32,7 @@ pub struct LogEntry {
     pub(in crate::editing) after: TreeId,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct DeletedPage {
     pub path: SitePath,
     pub title: String,

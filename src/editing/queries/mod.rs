@@ -11,13 +11,13 @@ mod source;
 
 use std::collections::BTreeSet;
 
-pub use explain::explain;
-pub use files::files;
+pub use explain::{Explanation, explain};
+pub use files::{FileRow, files};
 pub use history::history;
 pub use links::referrers;
 pub use log::{compare, deleted_pages, log};
 pub use open::{OpenPage, OpenSlot, blank_page, open_page, try_out};
-pub use pages::{PageQuery, pages, trail_to};
+pub use pages::{PageQuery, PageRow, pages, trail_to};
 pub use source::{SourceVersion, source};
 
 use super::Context;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 use serde_json::Value;
+use utoipa::ToSchema;
 
 use super::links::links_of;
 use super::{SourceVersion, source};
@@ -18,30 +19,35 @@ use crate::site::{
 use crate::store::CommitId;
 
 /// A page that has been opened for editing.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct OpenPage {
     pub path: SitePath,
+    #[schema(required = true)]
     pub url: Option<String>,
     /// The commit to name as the base of an edit.
     pub base: CommitId,
     /// Its attributes as its files spell them, without those that it inherits.
+    #[schema(value_type = Object)]
     pub attributes: Fields,
     pub body: String,
     pub slots: Vec<OpenSlot>,
     /// Where new pictures for it belong.
+    #[schema(required = true)]
     pub assets_folder: Option<SitePath>,
     /// For each link to a picture, a URL at which the actor can see that picture now.
     pub pictures: BTreeMap<String, String>,
 }
 
 /// A slot that the page's layouts declare, with what the page has in it.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct OpenSlot {
     #[serde(flatten)]
     pub declared: Slot,
     /// There is nothing here if the page does not fill the slot.
+    #[schema(required = true)]
     pub filled: Option<Filled>,
     /// Why the stored value cannot be read, if that is so.
+    #[schema(required = true)]
     pub error: Option<String>,
 }
 

@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use jiff::Timestamp;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::{Listing, fold, has_words};
 use crate::access::Authorizer;
@@ -14,7 +15,7 @@ use crate::editing::{Context, EditError, Result, blank_as_none};
 use crate::site::{Item, Level, Node, Page, SitePath, part_of};
 use crate::store::Origin;
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum PageState {
     Published,
@@ -25,7 +26,7 @@ pub enum PageState {
     Broken,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Sorting {
     #[default]
@@ -36,8 +37,9 @@ pub enum Sorting {
 }
 
 /// Which pages to list.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, IntoParams)]
 #[serde(default)]
+#[into_params(parameter_in = Query)]
 pub struct PageQuery {
     /// The URL of a page whose children are wanted, in their own order. Without it, the list is of
     /// all pages, and the other fields apply.
@@ -45,15 +47,19 @@ pub struct PageQuery {
     pub at: Option<String>,
     /// Words that the text must have, or parts of words that the title or the path must have.
     pub q: String,
+    /// Lists only the pages in this state.
     #[serde(deserialize_with = "blank_as_none")]
     pub state: Option<PageState>,
+    /// The order.
+    #[param(inline)]
     pub sort: Sorting,
 }
 
 /// One page in a list, with what the actor may do to it.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct PageRow {
     /// Its file, or the folder that it lists. There is none if the actor may not edit it.
+    #[schema(required = true)]
     pub path: Option<SitePath>,
     pub has_file: bool,
     pub title: String,
@@ -61,8 +67,10 @@ pub struct PageRow {
     /// The value of `at` that lists its children.
     pub at: String,
     /// The folder for the pages below it.
+    #[schema(required = true)]
     pub folder: Option<SitePath>,
     pub state: PageState,
+    #[schema(required = true)]
     pub date: Option<Timestamp>,
     pub has_children: bool,
     pub is_home: bool,

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use similar::{ChangeTag, TextDiff};
+use utoipa::ToSchema;
 
 use crate::editing::Result;
 use crate::site::{Blobs, FileEntry, FileMode, ReadError, SitePath, patch};
@@ -17,7 +18,7 @@ const MAX_TOTAL_BYTES: usize = 8 << 20;
 const MAX_TIME: Duration = Duration::from_secs(2);
 const CONTEXT_LINES: usize = 3;
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum FileStatus {
     Added,
@@ -26,11 +27,12 @@ pub enum FileStatus {
 }
 
 /// How one file differs between two versions of the site.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct FileDiff {
     pub path: SitePath,
     pub status: FileStatus,
     /// Why no lines are shown, or what else a reviewer should know.
+    #[schema(required = true)]
     pub note: Option<&'static str>,
     /// Whether publishing it needs the `scripts` right.
     pub runs_code: bool,

@@ -1,6 +1,7 @@
 //! Lists of the changes that an actor may read.
 
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::lookup::{changed_paths, may_read, or_skip};
 use super::view::conflicted_files;
@@ -16,7 +17,9 @@ const MAX_SEARCHED_CHANGES: usize = 100;
 const MAX_SEARCHED_FILES: usize = 100;
 const MAX_OTHER_FILES: usize = 20;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum, ToSchema,
+)]
 #[serde(rename_all = "lowercase")]
 pub enum StateFilter {
     /// Waiting for review, in conflict or not
@@ -30,10 +33,14 @@ pub enum StateFilter {
 }
 
 /// Which changes to list.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, IntoParams)]
 #[serde(default)]
+#[into_params(parameter_in = Query)]
 pub struct ChangeQuery {
+    /// `open` includes changes in conflict.
+    #[param(inline, default = "open")]
     pub state: StateFilter,
+    /// How it came in.
     #[serde(deserialize_with = "blank_as_none")]
     pub origin: Option<Origin>,
     /// Words that the title or the author must have.

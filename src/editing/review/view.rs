@@ -7,6 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use quick_cache::sync::Cache;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::{FileDiff, base_tree, diff, readable_change};
 use crate::access::Actor;
@@ -22,8 +23,9 @@ const CONFLICT_CACHE_ENTRIES: usize = 2048;
 const ID_DIGITS: usize = 8;
 
 /// Where a change stands. It is the stored [`Stage`], with open changes in conflict told apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
+#[schema(description = "Where a change stands.")]
 pub enum ChangeState {
     Draft,
     Open,
@@ -39,23 +41,29 @@ impl fmt::Display for ChangeState {
 }
 
 /// A change's record, with what has to be worked out from today's site.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
+#[schema(as = Change)]
 pub struct ChangeView {
     pub id: ChangeId,
     pub branch: BranchName,
     pub state: ChangeState,
-    /// A closed change has none.
+    /// A path on this site, while the change is not closed.
+    #[schema(required = true)]
     pub preview_url: Option<String>,
     pub review_url: String,
     pub title: String,
+    /// A name to show. A visitor chooses their own.
     pub author: String,
     /// The account that the change belongs to.
+    #[schema(required = true)]
     pub owner: Option<String>,
     pub origin: Origin,
     pub head: CommitId,
     pub created: Timestamp,
     /// The files that cannot be merged with the published site.
+    #[schema(value_type = Vec<SitePath>)]
     pub conflicts: Arc<BTreeSet<SitePath>>,
+    #[schema(required = true)]
     pub closed: Option<Closing>,
     pub comments: Vec<Comment>,
 }
@@ -67,12 +75,13 @@ impl ChangeView {
 }
 
 /// A change with the difference that it makes to each file.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct ChangeDetail {
     #[serde(flatten)]
     pub view: ChangeView,
     pub files: Vec<FileDiff>,
     /// The address of the visitor who submitted it. Only those who may publish it are told.
+    #[schema(required = true)]
     pub email: Option<String>,
     /// Whether the actor has the right to publish these files.
     #[serde(skip)]

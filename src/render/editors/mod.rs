@@ -9,6 +9,7 @@ mod vocabulary;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use utoipa::ToSchema;
 
 use super::page::session::PageRender;
 use super::template::slots::DEFAULT_EDITOR;
@@ -47,7 +48,7 @@ pub trait Editor: Sync {
 }
 
 /// The kinds of form control that the admin has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Control {
     RichText,
@@ -92,7 +93,7 @@ fn built_in(name: &str) -> Option<&'static dyn Editor> {
 }
 
 /// A slot's value in its normal form, with the name of its editor.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Filled {
     pub editor: String,
     #[serde(default)]

@@ -1,137 +1,256 @@
-//! A file's versions, and ways back to them.
+//! Lists what was published, and makes changes that go back to it.
 
 use axum::Json;
-use axum::body::Body;
-use axum::http::Uri;
-use axum::response::Response;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
-use super::files::{intent, invalid, stored};
-use super::{Editor, MAX_OPTIONS_BYTES, Paging, Segments};
-use crate::editing::actions::{self, Intent};
-use crate::editing::queries;
-use crate::editing::review::unified;
-use crate::site::SitePath;
-use crate::store::{ChangeId, CommitId};
-use crate::web::http::request;
+use super::extract::{Editor, FilePath, Paging, QueryString, Segments, SmallJson};
+use super::invalid;
+use super::save::{SaveResponse, intent};
+use crate::editing::queries::log::{DeletedPage, LogEntry};
+use crate::editing::review::{self, FileDiff};
+use crate::editing::{actions, queries};
+use crate::store::{ChangeId, CommitId, Version};
 use crate::web::{Result, Shared};
 
-pub async fn list(
+const CANNOT_REVERT: &str =
+    "The site has since changed in the same place, or the change has not been published.";
+
+#[derive(Serialize, ToSchema)]
+pub struct VersionList {
+    versions: Vec<Version>,
+}
+
+/// A file's versions, newest first, through renames.
+#[utoipa::path(
+    get,
+    path = "/history/{*path}",
+    operation_id = "listVersions",
+    params(FilePath, Paging),
+    responses((status = 200, description = "Part of the list.", body = VersionList))
+)]
+pub async fn versions(
     app: Shared,
     Editor(actor): Editor,
-    Segments(path): Segments<String>,
-    uri: Uri,
-) -> Result<Json<Value>> {
-    let (path, paging): (_, Paging) = (SitePath::new(&path)?, request::query(&uri)?);
-    let versions = app
-        .run_as(actor, move |context| {
-            Ok(queries::history(context, &path, paging.offset, paging.limit())?)
-        })
-        .await?;
-    Ok(Json(json!({ "versions": versions })))
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Options {
-    commit: Option<CommitId>,
-    draft: Option<bool>,
-    publish: Option<bool>,
-}
-
-async fn options(body: Body) -> Result<(Option<CommitId>, Option<Intent>)> {
-    let Options { commit, draft, publish } = request::json(body, MAX_OPTIONS_BYTES).await?;
-    Ok((commit, intent(draft, publish)?))
-}
-
-pub async fn restore(
-    app: Shared,
-    Editor(actor): Editor,
-    Segments(path): Segments<String>,
-    body: Body,
-) -> Result<Response> {
-    let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
-    let commit = commit.ok_or_else(|| invalid("`commit` should name the version to restore"))?;
+    FilePath(path): FilePath,
+    QueryString(paging): QueryString<Paging>,
+) -> Result<Json<VersionList>> {
     app.run_as(actor, move |context| {
-        Ok(stored(actions::restore_version(context, &path, commit, intent)?))
+        let versions = queries::history(context, &path, paging.offset, paging.limit())?;
+        Ok(Json(VersionList { versions }))
     })
     .await
 }
 
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RestoreRequest {
+    /// The version to restore. For a deleted page, the commit that deleted it.
+    // It is an `Option` so that each handler can say which commit is missing.
+    #[schema(value_type = CommitId)]
+    commit: Option<CommitId>,
+    /// Keeps the change out of the queue.
+    draft: Option<bool>,
+    /// Merges at once. What cannot be published goes to review, and `note` says why.
+    publish: Option<bool>,
+}
+
+/// Save a file as it was at a commit.
+#[utoipa::path(
+    post,
+    path = "/history/{*path}",
+    operation_id = "restoreVersion",
+    params(FilePath),
+    request_body = RestoreRequest,
+    responses(SaveResponse)
+)]
+pub async fn restore_version(
+    app: Shared,
+    Editor(actor): Editor,
+    FilePath(path): FilePath,
+    SmallJson(request): SmallJson<RestoreRequest>,
+) -> Result<SaveResponse> {
+    let intent = intent(request.draft, request.publish)?;
+    let Some(commit) = request.commit else {
+        return Err(invalid("`commit` should name the version to restore"));
+    };
+    app.run_as(actor, move |context| {
+        Ok(actions::restore_version(context, &path, commit, intent)?.into())
+    })
+    .await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RevertRequest {
+    /// It is accepted and ignored, since the route says what to undo.
+    #[serde(rename = "commit")]
+    _commit: Option<CommitId>,
+    /// Keeps the change out of the queue.
+    draft: Option<bool>,
+    /// Merges at once. What cannot be published goes to review, and `note` says why.
+    publish: Option<bool>,
+}
+
+/// Undo a published commit or merge, as a new change.
+#[utoipa::path(
+    post,
+    path = "/commits/{commit}/revert",
+    operation_id = "revertCommit",
+    params(("commit" = CommitId, Path)),
+    request_body = Option<RevertRequest>,
+    responses(SaveResponse, (status = 409, description = CANNOT_REVERT))
+)]
 pub async fn revert_commit(
     app: Shared,
     Editor(actor): Editor,
     Segments(commit): Segments<CommitId>,
-    body: Body,
-) -> Result<Response> {
-    let (_, intent) = options(body).await?;
-    app.run_as(actor, move |context| Ok(stored(actions::revert_commit(context, commit, intent)?)))
+    SmallJson(request): SmallJson<RevertRequest>,
+) -> Result<SaveResponse> {
+    let intent = intent(request.draft, request.publish)?;
+    app.run_as(actor, move |context| Ok(actions::revert_commit(context, commit, intent)?.into()))
         .await
 }
 
+/// Undo a published change, as a new one.
+#[utoipa::path(
+    post,
+    path = "/changes/{id}/revert",
+    operation_id = "revertChange",
+    params(("id" = ChangeId, Path)),
+    request_body = Option<RevertRequest>,
+    responses(SaveResponse, (status = 409, description = CANNOT_REVERT))
+)]
 pub async fn revert_change(
     app: Shared,
     Editor(actor): Editor,
     Segments(id): Segments<ChangeId>,
-    body: Body,
-) -> Result<Response> {
-    let (_, intent) = options(body).await?;
-    app.run_as(actor, move |context| Ok(stored(actions::revert_change(context, &id, intent)?)))
-        .await
+    SmallJson(request): SmallJson<RevertRequest>,
+) -> Result<SaveResponse> {
+    let intent = intent(request.draft, request.publish)?;
+    app.run_as(actor, move |context| Ok(actions::revert_change(context, &id, intent)?.into())).await
 }
 
-#[derive(Deserialize)]
-struct Span {
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct LogQuery {
+    /// Starts at this commit.
     from: Option<CommitId>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct CommitList {
+    commits: Vec<LogEntry>,
+}
+
+/// What was published, newest first.
+#[utoipa::path(
+    get,
+    path = "/commits",
+    operation_id = "listCommits",
+    params(LogQuery, Paging),
+    responses((status = 200, description = "Part of the list.", body = CommitList))
+)]
+pub async fn commits(
+    app: Shared,
+    Editor(actor): Editor,
+    QueryString(query): QueryString<LogQuery>,
+    // Both routes for commits refuse a malformed `from` or `since`, whichever they use.
+    _: QueryString<CommitQuery>,
+    QueryString(paging): QueryString<Paging>,
+) -> Result<Json<CommitList>> {
+    app.run_as(actor, move |context| {
+        let commits = paging.select(queries::log(context, query.from, paging.end())?);
+        Ok(Json(CommitList { commits }))
+    })
+    .await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct CommitQuery {
+    /// Compares with this commit, and not with its parent.
     since: Option<CommitId>,
 }
 
-pub async fn log(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
-    let (Span { from, .. }, paging): (_, Paging) = (request::query(&uri)?, request::query(&uri)?);
-    let commits = app.run_as(actor, move |context| {
-        Ok(queries::log(context, from, paging.offset.saturating_add(paging.limit()))?
-            .into_iter()
-            .skip(paging.offset))
-    });
-    Ok(Json(json!({ "commits": commits.await?.collect::<Vec<_>>() })))
+#[derive(Serialize, ToSchema)]
+pub struct CommitWithDiff {
+    #[serde(flatten)]
+    entry: LogEntry,
+    files: Vec<FileDiff>,
+    /// A unified diff.
+    diff: String,
 }
 
+/// One published commit, with `files` and `diff`.
+#[utoipa::path(
+    get,
+    path = "/commits/{commit}",
+    operation_id = "readCommit",
+    params(("commit" = CommitId, Path), CommitQuery),
+    responses((status = 200, description = "The commit.", body = CommitWithDiff))
+)]
 pub async fn commit(
     app: Shared,
     Editor(actor): Editor,
-    Segments(commit): Segments<CommitId>,
-    uri: Uri,
-) -> Result<Json<Value>> {
-    let Span { since, .. } = request::query(&uri)?;
-    let (event, files) =
-        app.run_as(actor, move |context| Ok(queries::compare(context, commit, since)?)).await?;
-    let mut answer = json!(event);
-    (answer["diff"], answer["files"]) = (unified(&files).into(), json!(files));
-    Ok(Json(answer))
+    Segments(id): Segments<CommitId>,
+    QueryString(query): QueryString<CommitQuery>,
+    _: QueryString<LogQuery>,
+) -> Result<Json<CommitWithDiff>> {
+    app.run_as(actor, move |context| {
+        let (entry, files) = queries::compare(context, id, query.since)?;
+        let diff = review::unified(&files);
+        Ok(Json(CommitWithDiff { entry, files, diff }))
+    })
+    .await
 }
 
-pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Result<Json<Value>> {
-    let paging: Paging = request::query(&uri)?;
-    let pages = app.run_as(actor, move |context| {
-        Ok(queries::deleted_pages(context, paging.offset.saturating_add(paging.limit()))?
-            .into_iter()
-            .skip(paging.offset))
-    });
-    Ok(Json(json!({ "pages": pages.await?.collect::<Vec<_>>() })))
+#[derive(Serialize, ToSchema)]
+pub struct DeletedPageList {
+    pages: Vec<DeletedPage>,
 }
 
-pub async fn bring_back(
+/// Pages that were deleted lately.
+#[utoipa::path(
+    get,
+    path = "/deleted",
+    operation_id = "listDeleted",
+    params(Paging),
+    responses((status = 200, description = "Part of the list.", body = DeletedPageList))
+)]
+pub async fn deleted_pages(
     app: Shared,
     Editor(actor): Editor,
-    Segments(path): Segments<String>,
-    body: Body,
-) -> Result<Response> {
-    let (path, (commit, intent)) = (SitePath::new(&path)?, options(body).await?);
-    let commit =
-        commit.ok_or_else(|| invalid("`commit` should name the commit that deleted it"))?;
+    QueryString(paging): QueryString<Paging>,
+) -> Result<Json<DeletedPageList>> {
     app.run_as(actor, move |context| {
-        Ok(stored(actions::restore_deleted(context, &path, commit, intent)?))
+        let pages = paging.select(queries::deleted_pages(context, paging.end())?);
+        Ok(Json(DeletedPageList { pages }))
+    })
+    .await
+}
+
+/// Bring back a page, with all that went with it.
+#[utoipa::path(
+    post,
+    path = "/deleted/{*path}",
+    operation_id = "bringBack",
+    params(FilePath),
+    request_body = RestoreRequest,
+    responses(SaveResponse)
+)]
+pub async fn restore_deleted(
+    app: Shared,
+    Editor(actor): Editor,
+    FilePath(path): FilePath,
+    SmallJson(request): SmallJson<RestoreRequest>,
+) -> Result<SaveResponse> {
+    let intent = intent(request.draft, request.publish)?;
+    let Some(commit) = request.commit else {
+        return Err(invalid("`commit` should name the commit that deleted it"));
+    };
+    app.run_as(actor, move |context| {
+        Ok(actions::restore_deleted(context, &path, commit, intent)?.into())
     })
     .await
 }
