@@ -5,7 +5,10 @@ use std::sync::LazyLock;
 use axum::Extension;
 use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
-use handlebars::{Handlebars, handlebars_helper};
+use handlebars::{
+    Handlebars, Helper, HelperDef, JsonRender, RenderContext, RenderError, RenderErrorReason,
+    ScopedJson, handlebars_helper,
+};
 use include_dir::{Dir, include_dir};
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -16,6 +19,7 @@ use crate::editing::actions::Saved;
 use crate::editing::{Context, review};
 use crate::render::escape;
 use crate::site::{Item, Level, url};
+use crate::urls::Endpoint;
 use crate::web::Failure;
 use crate::web::http::send;
 
@@ -53,6 +57,7 @@ pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     registry.register_helper("ago", Box::new(ago));
     registry.register_helper("day", Box::new(day));
     registry.register_helper("message", Box::new(message));
+    registry.register_helper("pleach_url", Box::new(PleachUrl));
     for file in FILES.files() {
         let name = file.path().with_extension("");
         let registered = registry.register_template_string(
@@ -63,6 +68,31 @@ pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
     }
     registry
 });
+
+/// The helper `pleach_url NAME [PARAMETER…]`, which links to one of Pleach's own endpoints.
+struct PleachUrl;
+
+impl HelperDef for PleachUrl {
+    fn call_inner<'reg: 'rc, 'rc>(
+        &self,
+        helper: &Helper<'rc>,
+        _: &'reg Handlebars<'reg>,
+        _: &'rc handlebars::Context,
+        _: &mut RenderContext<'reg, 'rc>,
+    ) -> Result<ScopedJson<'rc>, RenderError> {
+        let mut arguments = helper.params().iter().map(|argument| argument.value().render());
+        let name = arguments.next().unwrap_or_default();
+        let Some(endpoint) = Endpoint::named(&name) else {
+            return Err(RenderErrorReason::Other(format!("no endpoint is named `{name}`")).into());
+        };
+
+        let parameters: Vec<String> = arguments.collect();
+        let parameters: Vec<&str> = parameters.iter().map(String::as_str).collect();
+        let url =
+            if parameters.is_empty() { endpoint.url() } else { endpoint.url_with(&parameters) };
+        Ok(ScopedJson::Derived(url.into()))
+    }
+}
 
 /// Marks a response that refused only for want of the password.
 #[derive(Clone)]
