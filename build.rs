@@ -36,9 +36,7 @@ fn main() -> io::Result<()> {
 
     match bundle(&work, &bundled) {
         Err(error) if env::var_os("PLEACH_REQUIRE_EDITORS").is_none() => {
-            println!(
-                "cargo::warning=npm failed, so the admin will have plain text areas: {error}"
-            );
+            println!("cargo::warning=npm failed, so the admin will have plain text areas: {error}");
             // Naming a file that does not exist makes cargo try again on the next build.
             println!("cargo::rerun-if-changed={}", bundled.join("code.js").display());
             Ok(())

@@ -103,6 +103,39 @@ fn metrics_are_for_admins_and_logs_hold_no_secret() {
 }
 
 #[test]
+fn a_warning_names_its_request_and_shows_no_secret() {
+    let script = r#"
+        fn resolvers() { [#{ id: "fussy", chain: "permission" }] }
+        fn fussy(question) {
+            if question.user == () && question.path == "content/b.md" { throw "while routing"; }
+        }
+        fn after_render(page) { if page.url == "/a" { throw "while rendering"; } }
+        fn before_publish(file) { if file.path == "content/c.md" { throw "while writing"; } }
+    "#;
+    let site = Site::of_pages(&[("a.md", "")], &[("hooks/failing.rhai", script)]);
+    let server = site.serve_flags(&["--log", "warn", "--log-format", "json"]);
+    let change = server.user("ed", "editors").save("content/b.md", "B", json!({}));
+    let preview = text(&change["preview_url"]);
+
+    server.page("/a?key=hunter2");
+    server.get(&format!("{preview}b?key=hunter2")).is(404);
+    server.user("rev", "reviewers").publish("content/c.md", "C");
+
+    let log = server.log();
+    let request_behind = |warning: &str| {
+        let line = log.lines().find(|line| line.contains(warning)).expect(warning);
+        let span = &serde_json::from_str::<Value>(line).unwrap()["spans"][0];
+        format!("{} {}", text(&span["method"]), text(&span["path"]))
+    };
+    assert_eq!(request_behind("while rendering"), "GET /a");
+    assert_eq!(request_behind("while routing"), "GET /_/preview/-/b");
+    request_behind("while writing").has(" /_/api/v1/");
+
+    let token = preview.trim_end_matches('/').rsplit('/').next().unwrap();
+    log.lacks(token).lacks("hunter2");
+}
+
+#[test]
 fn a_stop_finishes_the_request_under_way_and_commits_what_was_dropped() {
     let site = Site::with(&[("content/a.md", "A")]);
     let mut server = site.serve();
