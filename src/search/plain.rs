@@ -4,8 +4,9 @@ use std::cell::{Cell, RefCell};
 
 use lol_html::html_content::{TextChunk, TextType};
 use lol_html::{HtmlRewriter, Settings, doc_text, element, text};
-use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
+use pulldown_cmark::Event;
 
+use crate::site::source::markdown::{self, Markdown};
 use crate::site::{Blobs, Format, MAX_SOURCE_BYTES, Page, body_of};
 
 /// Elements that can stand inside a word.
@@ -28,24 +29,27 @@ pub fn text_of(page: &Page, blobs: &dyn Blobs) -> String {
 }
 
 fn of_markdown(source: &str) -> String {
-    let options = Options::ENABLE_TABLES
-        | Options::ENABLE_FOOTNOTES
-        | Options::ENABLE_STRIKETHROUGH
-        | Options::ENABLE_TASKLISTS
-        | Options::ENABLE_HEADING_ATTRIBUTES;
-    let (mut text, mut block) = (String::with_capacity(source.len()), String::new());
-    for event in Parser::new_ext(source, options) {
-        match event {
-            Event::Text(words) | Event::Code(words) => text += &words,
-            Event::Html(markup) => block += &markup,
-            Event::End(TagEnd::HtmlBlock) => {
-                text += &(of_html(&std::mem::take(&mut block), None, None) + " ")
+    // Raw HTML such as `<script>` can hide what follows it. So from the first tag on, the text is
+    // gathered as HTML and read as such. Most pages have no tag, and skip that second pass.
+    let mut text = String::with_capacity(source.len());
+    let mut html = String::new();
+    for (event, _) in Markdown::new(source).events() {
+        let words = match &event {
+            Event::Html(markup) | Event::InlineHtml(markup) => {
+                html += markup;
+                continue;
             }
-            Event::Start(Tag::Emphasis | Tag::Strong | Tag::Link { .. })
-            | Event::End(TagEnd::Emphasis | TagEnd::Strong | TagEnd::Link) => {}
-            _ if text.ends_with(' ') => {}
-            _ => text.push(' '),
+            event if markdown::is_span_boundary(event) => continue,
+            event => markdown::text_of(event).unwrap_or(" "),
+        };
+        if !html.is_empty() {
+            html += &html_escape::encode_text(words);
+        } else if !(words == " " && text.ends_with(' ')) {
+            text += words;
         }
+    }
+    if !html.is_empty() {
+        text += &of_html(&html, None, None);
     }
     text
 }
@@ -119,5 +123,20 @@ mod tests {
             "A bc d f"
         );
         assert_eq!(words(&outside_blocks("a{{{b}}}c{{#if d}}no{{/if}}{{!-- }} no --}}e")), "a c e");
+    }
+
+    #[test]
+    fn markdown_has_the_words_that_it_renders() {
+        let samples = [
+            ("un~~believ~~able", "unbelievable"),
+            ("H<sub>2</sub>O &amp; `<b>`<br>ice", "H2O & <b> ice"),
+            ("a <script>hidden</script> b <!-- hidden --> c", "a b c"),
+            ("<div><!--\n\nhidden\n\n<p>--></div>\n\nshown", "shown"),
+            ("Use {{<figure>}} here", "Use {{<figure>}} here"),
+            ("| a | b |\r|---|---|\r| c | d |\r", "a b c d"),
+        ];
+        for (source, expected) in samples {
+            assert_eq!(words(&of_markdown(source)), expected, "{source:?}");
+        }
     }
 }

@@ -1,89 +1,86 @@
-//! CommonMark with tables, footnotes, task lists, heading anchors and highlighted code.
+//! Renders Markdown as HTML, with an anchor on each heading and highlighted code.
 
 pub mod highlight;
 
 use std::collections::HashMap;
 
-use pulldown_cmark::{CodeBlockKind, Event, Options, Parser, Tag, TagEnd};
+use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 
 use self::highlight::Highlighter;
 use super::escape;
-use crate::site::text::LineEnd;
+use crate::site::source::markdown::{Markdown, text_of};
 use crate::site::url;
 
-const OPTIONS: Options = Options::ENABLE_TABLES
-    .union(Options::ENABLE_FOOTNOTES)
-    .union(Options::ENABLE_TASKLISTS)
-    .union(Options::ENABLE_STRIKETHROUGH)
-    .union(Options::ENABLE_HEADING_ATTRIBUTES);
-
+/// Raw HTML in `source` passes through, so the result is only as safe as its author.
 pub fn to_html(source: &str) -> String {
-    // The parser misses lists and tables whose lines end in a lone CR.
-    let source = LineEnd::Lf.apply(source);
-    // Hugo's `{{<name>}}` would pass for a tag, and vanish.
-    let mut events =
-        Parser::new_ext(&source, OPTIONS).into_offset_iter().map(|(event, at)| match event {
-            Event::InlineHtml(tag) if source[..at.start].ends_with("{{") => Event::Text(tag),
-            event => event,
-        });
-    let (mut anchors, mut highlighter) = (Anchors::default(), Highlighter::default());
+    let markdown = Markdown::new(source);
+    let mut events = markdown.events().map(|(event, _)| event);
+    let mut anchors = Anchors::default();
+    let mut highlighter = Highlighter::default();
+
+    // A heading's id comes from its text, so the whole heading is read before it is written.
     let mut rest_of_heading = Vec::new().into_iter();
     let rewritten = std::iter::from_fn(|| {
-        rest_of_heading.next().or_else(|| match events.next()? {
+        if let Some(event) = rest_of_heading.next() {
+            return Some(event);
+        }
+        match events.next()? {
             Event::Start(Tag::Heading { level, id, classes, attrs }) => {
-                let mut inside: Vec<_> = events
-                    .by_ref()
-                    .take_while(|event| !matches!(event, Event::End(TagEnd::Heading(_))))
-                    .collect();
-                let id = anchors
-                    .claim(id.map_or_else(|| url::slug(&plain_text(&inside)), |id| id.to_string()));
-                let link = format!(
-                    r##"<a class="anchor" href="#{}" aria-label="Link to this section"></a>"##,
-                    escape(&id)
-                );
-                inside.extend([Event::InlineHtml(link.into()), Event::End(TagEnd::Heading(level))]);
-                rest_of_heading = inside.into_iter();
+                let mut content = take_until(&mut events, TagEnd::Heading(level));
+                let id = anchors.claim(match id {
+                    Some(id) => id.to_string(),
+                    None => url::slug(&plain_text(&content)),
+                });
+                content.push(Event::InlineHtml(anchor_link(&id).into()));
+                content.push(Event::End(TagEnd::Heading(level)));
+                rest_of_heading = content.into_iter();
                 Some(Event::Start(Tag::Heading { level, id: Some(id.into()), classes, attrs }))
             }
             Event::Start(Tag::CodeBlock(CodeBlockKind::Fenced(info))) => {
-                let code: Vec<_> = events
-                    .by_ref()
-                    .take_while(|event| *event != Event::End(TagEnd::CodeBlock))
-                    .collect();
+                let code = plain_text(&take_until(&mut events, TagEnd::CodeBlock));
                 let language = info.split([' ', ',', '{']).next().unwrap_or_default();
-                Some(Event::Html(highlighter.block(language, &plain_text(&code)).into()))
+                Some(Event::Html(highlighter.block(language, &code).into()))
             }
             event => Some(event),
-        })
+        }
     });
+
     let mut html = String::with_capacity(source.len() * 3 / 2);
     pulldown_cmark::html::push_html(&mut html, rewritten);
     html
 }
 
-fn plain_text(events: &[Event<'_>]) -> String {
-    let pieces = events.iter().map(|event| match event {
-        Event::Text(text) | Event::Code(text) => text,
-        Event::SoftBreak | Event::HardBreak => " ",
-        _ => "",
-    });
-    pieces.collect()
+/// Returns the events before `end`, and drops `end` itself.
+fn take_until<'m>(events: impl Iterator<Item = Event<'m>>, end: TagEnd) -> Vec<Event<'m>> {
+    events.take_while(|event| *event != Event::End(end)).collect()
 }
 
-/// The ids in use, each with the last number tried after it.
+fn plain_text(events: &[Event<'_>]) -> String {
+    events.iter().filter_map(text_of).collect()
+}
+
+fn anchor_link(id: &str) -> String {
+    format!(r##"<a class="anchor" href="#{}" aria-label="Link to this section"></a>"##, escape(id))
+}
+
+/// Hands out ids that are unique within one page.
 #[derive(Default)]
-pub(super) struct Anchors(HashMap<String, usize>);
+pub(super) struct Anchors {
+    /// Each id in use, with the last number that was appended to it to make another.
+    last_suffixes: HashMap<String, usize>,
+}
 
 impl Anchors {
+    /// Returns `wanted` if it is free, and otherwise the first free of `wanted-1`, `wanted-2`…
     pub fn claim(&mut self, wanted: String) -> String {
         let wanted = if wanted.is_empty() { "section".to_owned() } else { wanted };
         let mut id = wanted.clone();
-        while self.0.contains_key(&id) {
-            let number = self.0.entry(wanted.clone()).or_default();
-            *number += 1;
-            id = format!("{wanted}-{number}");
+        while self.last_suffixes.contains_key(&id) {
+            let suffix = self.last_suffixes.entry(wanted.clone()).or_default();
+            *suffix += 1;
+            id = format!("{wanted}-{suffix}");
         }
-        self.0.insert(id.clone(), 0);
+        self.last_suffixes.insert(id.clone(), 0);
         id
     }
 }

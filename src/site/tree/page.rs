@@ -3,11 +3,10 @@
 use std::fmt::Display;
 
 use jiff::tz::TimeZone;
-use pulldown_cmark::{Event, Parser, Tag, TagEnd};
 
 use crate::site::attributes::Attributes;
 use crate::site::source::front_matter::{self, Syntax};
-use crate::site::source::{fields, html, shortcodes};
+use crate::site::source::{fields, html, markdown, shortcodes};
 use crate::site::text::{self, Decoded};
 use crate::site::{BlobId, Blobs, Format, Problem, ReadError, SitePath, keys, split_dated};
 
@@ -216,17 +215,7 @@ pub fn title_in(path: &SitePath, bytes: &[u8]) -> Option<String> {
     page.attributes.title
 }
 
-fn first_heading(markdown: &str) -> Option<String> {
-    let mut events = Parser::new_ext(markdown, pulldown_cmark::Options::ENABLE_HEADING_ATTRIBUTES);
-    events.find(|event| matches!(event, Event::Start(Tag::Heading { .. })))?;
-    let mut title = String::new();
-    for event in events {
-        match event {
-            Event::Text(text) | Event::Code(text) => title.push_str(&text),
-            Event::SoftBreak | Event::HardBreak => title.push(' '),
-            Event::End(TagEnd::Heading(_)) => break,
-            _ => {}
-        }
-    }
-    Some(text::one_line(&title, 300)).filter(|title| !title.is_empty())
+fn first_heading(body: &str) -> Option<String> {
+    let title = text::one_line(&markdown::first_heading(body)?, 300);
+    (!title.is_empty()).then_some(title)
 }
