@@ -228,3 +228,36 @@ fn a_new_page_with_the_old_name_does_not_get_what_was_added_to_the_old_one() {
     admin.decide(&added, "merge").is(200);
     server.get("/team/pay").is(303);
 }
+
+#[test]
+fn moving_a_picture_rewrites_exactly_its_real_links() {
+    // `REAL` is a link to the picture, and `/p.svg` only looks like one.
+    let html = "<img alt=\"x < y\" src=\"REAL\">\r\n<!-- <img src=\"/p.svg\"> -->\r\n\
+        <IMG SRC=REAL srcset='REAL 2x'> <a href=\"REAL?a&amp;b\">/p.svg</a>\r\n\
+        <script>'<img src=\"/p.svg\">'</script><textarea><img src=\"/p.svg\"></textarea>\r\n\
+        <noscript><img src=\"REAL\"></noscript><p style=\"background: url(REAL)\"></p>\r\n";
+    let markdown = "![a](REAL) `![b](/p.svg)` ![c][d]\r\n\r\n    ![e](/p.svg)\r\n\r\n[d]: REAL\r\n";
+    let template = "{{!-- <img src=\"/p.svg\"> --}}<img alt=\"{{translate \"a\"}}\" src=\"REAL\">";
+    let pages = [
+        ("content/a.html", html.to_owned()),
+        ("content/b.md", format!("{html}\r\n{markdown}")),
+        ("content/c.hbs", format!("{html}{template}")),
+    ];
+    let site = Site::with(&[("content/p.svg", "<svg/>")]);
+    for (path, text) in &pages {
+        site.write(path, text.replace("REAL", "/p.svg"));
+    }
+    site.write("content/d.html", "<img src=\"&#47;p&#46;svg\">");
+    let server = site.serve();
+
+    let admin = server.user("root", "admins");
+    let files = json!([{ "path": "content/p.svg", "move_to": "content/art/q.svg" }]);
+    let change = json!({ "base": admin.commit(), "files": files, "publish": true });
+    admin.api("POST", "changes", change).is(201);
+
+    for (path, text) in &pages {
+        assert_eq!(site.read(path), text.replace("REAL", "/art/q.svg"));
+    }
+    assert_eq!(site.read("content/d.html"), "<img src=\"/art/q.svg\">");
+    server.page("/a").has("<img alt=\"x < y\" src=\"/art/q.svg\">");
+}

@@ -1,13 +1,8 @@
 //! Rewrites whole HTML documents.
 
-use lol_html::html_content::Element;
-use lol_html::{RewriteStrSettings, element, rewrite_str};
-
 use super::markup;
+use crate::site::source::links::{self, Role};
 use crate::site::url;
-
-const LINKS: &str = "[href], [src], [poster], [data], [srcset]";
-const LINK_ATTRIBUTES: [&str; 5] = ["href", "src", "poster", "data", "srcset"];
 
 pub fn stripped(html: String, selector: Option<&str>) -> String {
     let Some(selector) = selector else { return html };
@@ -50,45 +45,19 @@ pub fn with_links_below(prefix: &str, html: &str) -> String {
     })
 }
 
-/// Where `html` links to, and what it embeds.
+/// The URLs that `html` links to or loads.
 pub fn links_in(html: &str) -> Vec<String> {
-    let elements =
-        markup::select(html, "a[href], [src], [poster], link[rel~=stylesheet i]").into_iter();
-    let links = elements.flat_map(|element| element.attributes);
-    links
-        .filter(|(name, _)| ["href", "src", "poster"].contains(&&**name))
-        .map(|(_, link)| link)
-        .collect()
+    let mut links = links::in_rendered(html);
+    links.retain(|link| matches!(link.role, Role::Navigation | Role::Resource));
+    links.into_iter().map(|link| link.url.into_owned()).collect()
 }
 
-/// `moved` is given each link as it is spelled in the markup.
-pub fn with_links(html: &str, moved: impl Fn(&str) -> String) -> String {
-    let rewrite = |element: &mut Element<'_, '_>| {
-        for name in LINK_ATTRIBUTES {
-            let Some(value) = element.get_attribute(name) else { continue };
-            let new = if name == "srcset" && !value.contains("data:") {
-                value
-                    .split(',')
-                    .map(|it| {
-                        it.trim_start().split_once(' ').map_or_else(
-                            || moved(it.trim()),
-                            |(link, size)| format!("{} {size}", moved(link)),
-                        )
-                    })
-                    .collect::<Vec<_>>()
-                    .join(",")
-            } else {
-                moved(&value)
-            };
-            if new != value {
-                element.set_attribute(name, &new)?;
-            }
-        }
-        Ok(())
-    };
-    let settings =
-        RewriteStrSettings::new().append_element_content_handler(element!(LINKS, rewrite));
-    rewrite_str(html, settings).unwrap_or_else(|_| html.to_owned())
+/// Replaces each link with what `rewrite` makes of it. Both are spelled as markup, with `&amp;`.
+pub fn with_links(html: &str, rewrite: impl Fn(&str) -> String) -> String {
+    let mut links = links::in_rendered(html);
+    // Only a component knows what its arguments mean.
+    links.retain(|link| !matches!(link.role, Role::Argument | Role::PageName));
+    links::rewrite_spellings(html, &links, |link| Some(rewrite(&html[link.range.clone()])))
 }
 
 #[cfg(test)]
@@ -98,7 +67,7 @@ mod tests {
     #[test]
     fn only_links_from_the_top_move() {
         let html = r#"<a href="/a?b&amp;c"><a href="b"><a href="//x.org/"><a href="/_/login"><img srcset="/a.png 1x, /b.png 2x">"#;
-        let moved = r#"<a href="/p/a?b&amp;c"><a href="b"><a href="//x.org/"><a href="/_/login"><img srcset="/p/a.png 1x,/p/b.png 2x">"#;
+        let moved = r#"<a href="/p/a?b&amp;c"><a href="b"><a href="//x.org/"><a href="/_/login"><img srcset="/p/a.png 1x, /p/b.png 2x">"#;
         assert_eq!(with_links_below("/p", html), moved);
     }
 }

@@ -5,6 +5,7 @@ pub mod dates;
 pub mod fields;
 pub mod front_matter;
 pub mod html;
+pub mod links;
 pub mod markdown;
 pub mod markers;
 pub mod patch;

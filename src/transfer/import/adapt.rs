@@ -1,10 +1,8 @@
 //! What imported pages need to go on working: old addresses, links from the top, and a layout.
 
 use std::collections::HashSet;
-use std::sync::LazyLock;
 
 use rayon::prelude::*;
-use regex::{Captures, Regex};
 
 use super::files::Names;
 use super::implied::Implied;
@@ -21,12 +19,6 @@ use crate::transfer::Selectors;
 
 /// How many documents are compared to suggest selectors.
 const SAMPLE: usize = 200;
-
-/// Links in CSS, and in a `<meta>` that refreshes.
-static IN_STYLES: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r#"(?i)(url\(\s*['"]?|@import\s+['"]|\d\s*;\s*url=)(/[^/'")\s][^'")\s]*)"#)
-        .expect("the pattern is valid")
-});
 
 /// Rewrites links from the top of the imported site, which is a folder now.
 struct Mover<'a> {
@@ -46,13 +38,6 @@ impl Mover<'_> {
         let is_promised =
             url::decode(path).is_some_and(|it| self.promised.contains(address_key(&it)));
         (is_promised || !matches!(self.site.route(path), Route::Missing)).then_some(moved)
-    }
-
-    fn styles(&self, text: &str) -> String {
-        let moved = |found: &Captures<'_>| {
-            format!("{}{}", &found[1], self.link(&found[2]).as_deref().unwrap_or(&found[2]))
-        };
-        IN_STYLES.replace_all(text, moved).into_owned()
     }
 }
 
@@ -100,7 +85,7 @@ impl ImportRun<'_> {
             let mut attributes = self.look(page, &body, &mut notes);
             attributes.extend(implied.attributes);
             let moved = references::in_text(&body, page.format, &mut |link| mover.link(link));
-            let body = Some(mover.styles(&moved)).filter(|moved| *moved != body);
+            let body = Some(moved).filter(|moved| *moved != body);
             (PageEdit { attributes, body, ..PageEdit::default() }, notes)
         };
         let plans: Vec<_> = pages.par_iter().zip(implied).map(plan).collect();
@@ -124,7 +109,8 @@ impl ImportRun<'_> {
         {
             let bytes = self.repo.read(entry.id, MAX_SOURCE_BYTES).unwrap_or_default();
             let old = text::decode(&bytes).text;
-            if let Some(new) = Some(mover.styles(&old)).filter(|new| *new != old) {
+            let new = references::in_stylesheet(&old, &mut |link| mover.link(link));
+            if new != old {
                 draft.apply(path, &Edit::Text(new))?;
             }
         }
