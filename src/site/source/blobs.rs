@@ -1,24 +1,26 @@
-//! Files named by their content, and the one way the model reads them.
+//! Identifies files by their content, and defines the one way in which the model reads them.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::site::SitePath;
 
-/// Names a file's bytes: equal ids mean equal bytes.
+/// The hash that git gives a file's bytes. Equal ids mean equal bytes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlobId(pub [u8; 20]);
 
+/// The kinds of file that a git tree can hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileMode {
     Plain,
     Executable,
-    /// The bytes are the link's target.
+    /// A symbolic link, whose bytes are the path of its target.
     Link,
     /// The id names a commit in another repository, so there are no bytes to read.
     Submodule,
 }
 
+/// What a tree holds at one path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileEntry {
     pub id: BlobId,
@@ -30,19 +32,23 @@ impl FileEntry {
         Self { id, mode: FileMode::Plain }
     }
 
+    /// Whether this is an ordinary file, and not a symbolic link or a submodule.
     pub fn is_regular(self) -> bool {
         matches!(self.mode, FileMode::Plain | FileMode::Executable)
     }
 }
 
-/// What some paths hold from now on. `None` deletes.
+/// The new entry for each path that changes. `None` deletes the file.
 pub type FileChanges = BTreeMap<SitePath, Option<FileEntry>>;
 
+/// Reads files by their ids. The repository implements it, and so does a draft that has files
+/// which are not stored yet. Reading through it keeps the model free of git and the disk.
 pub trait Blobs: Sync {
-    /// Refuses a file of more than `limit` bytes without reading it.
+    /// Returns the file's bytes. A file of more than `limit` bytes is refused without being read.
     fn read(&self, id: BlobId, limit: u64) -> Result<Vec<u8>, ReadError>;
 }
 
+/// Why [`Blobs::read`] returned no bytes.
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
     #[error("the file has {size} bytes, and the limit is {limit}")]

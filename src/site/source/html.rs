@@ -1,121 +1,158 @@
-//! What an HTML page says about itself in its markup.
+//! Reads what an HTML page says about itself in its markup.
 
 use std::cell::{Cell, RefCell};
 
 use jiff::tz::TimeZone;
 use lol_html::html_content::{Element, TextChunk};
-use lol_html::{HandlerResult, HtmlRewriter, Settings, element, text};
+use lol_html::{HtmlRewriter, Settings, element, text};
 
 use crate::site::attributes::Attributes;
 use crate::site::text::one_line;
 use crate::site::values;
 
-const MAX_TITLE_CHARS: usize = 300;
+/// A title that is taken from a page's text is cut off at this length.
+pub(in crate::site) const MAX_TITLE_CHARS: usize = 300;
+const HEADINGS: &str = "h1, h2, h3, h4, h5, h6";
+/// A fragment never opens with one of these tags.
+const DOCUMENT_TAGS: [&str; 8] =
+    ["!doctype", "html", "head", "title", "meta", "base", "body", "frameset"];
+/// A page is parsed in pieces of this size, so that parsing can stop once the head has been read.
+const CHUNK_BYTES: usize = 4096;
 
 /// Whether `html` is a whole document, with a look of its own, and not a fragment.
 pub fn is_complete_document(html: &str) -> bool {
-    let mut rest = html.trim_start();
-    while let Some(end) = [("<!--", "-->"), ("<?", ">")]
-        .into_iter()
-        .find_map(|(start, end)| rest.starts_with(start).then_some(end))
-    {
-        rest = rest.split_once(end).map_or("", |(_, after)| after.trim_start());
-    }
-    let Some(tag) = rest.strip_prefix('<') else { return false };
+    let Some(tag) = skip_prolog(html).strip_prefix('<') else { return false };
     let name = tag.split(|c: char| c.is_whitespace() || c == '>' || c == '/').next();
-    ["!doctype", "html", "head", "title", "meta", "base", "body", "frameset"]
-        .iter()
-        .any(|opener| name.is_some_and(|name| name.eq_ignore_ascii_case(opener)))
+    name.is_some_and(|name| DOCUMENT_TAGS.iter().any(|known| name.eq_ignore_ascii_case(known)))
 }
 
+/// Skips the white space, comments and XML declarations at the start of `html`.
+fn skip_prolog(html: &str) -> &str {
+    let mut rest = html.trim_start();
+    loop {
+        let closing = if rest.starts_with("<!--") {
+            "-->"
+        } else if rest.starts_with("<?") {
+            ">"
+        } else {
+            return rest;
+        };
+        rest = rest.split_once(closing).map_or("", |(_, after)| after.trim_start());
+    }
+}
+
+/// Whether `text` is a CSS selector that Pleach can match.
 pub fn is_selector(text: &str) -> bool {
-    // The parser recurses into `:not(`.
+    // The parser recurses into each `:not(`, so the limits keep it from overflowing the stack.
     text.len() <= 1024
         && text.matches('(').count() <= 16
         && text.parse::<lol_html::Selector>().is_ok()
 }
 
-/// The text of the first element of some kind.
+/// Collects the text of the first element of some kind, and ignores the later ones.
 #[derive(Default)]
 struct FirstText {
-    seen: Cell<usize>,
-    text: RefCell<String>,
+    elements_seen: Cell<usize>,
+    markup: RefCell<String>,
 }
 
 impl FirstText {
-    fn open(&self) -> HandlerResult {
-        self.seen.set(self.seen.get() + 1);
-        Ok(())
+    /// Notes that an element of this kind starts.
+    fn open(&self) {
+        self.elements_seen.set(self.elements_seen.get() + 1);
     }
 
-    fn add(&self, chunk: &TextChunk<'_>) -> HandlerResult {
-        if self.seen.get() == 1 {
-            self.text.borrow_mut().push_str(chunk.as_str());
+    /// Notes an element that does not count. No later one counts either.
+    fn skip(&self) {
+        self.elements_seen.set(self.elements_seen.get() + 2);
+    }
+
+    fn add(&self, chunk: &TextChunk<'_>) {
+        if self.elements_seen.get() == 1 {
+            self.markup.borrow_mut().push_str(chunk.as_str());
         }
-        Ok(())
     }
 
-    fn finish(&self) -> Option<String> {
-        clean(&self.text.borrow())
+    fn text(&self) -> Option<String> {
+        plain_line(&self.markup.borrow())
     }
 }
 
-/// `defaults` with the title (else the first heading), `<meta>` tags and language in `html`.
+/// Returns `defaults`, overridden by the `<title>`, the `<meta>` tags and the language in `html`.
+/// If neither gives a title, the first heading does.
 pub fn read_attributes(html: &str, defaults: Attributes, zone: &TimeZone) -> Attributes {
-    const HEADINGS: &str = "h1, h2, h3, h4, h5, h6";
-    const TITLE: &str = "title";
-    let found = RefCell::new(defaults);
-    let (title, heading) = (FirstText::default(), FirstText::default());
-    let in_body = Cell::new(false);
+    let attributes = RefCell::new(defaults);
+    let title = FirstText::default();
+    let heading = FirstText::default();
+    let is_past_head = Cell::new(false);
+
     let settings = Settings::new()
         .append_element_content_handler(element!("body, svg", |_| {
-            in_body.set(true);
+            is_past_head.set(true);
             Ok(())
         }))
-        // A <title> past the head belongs to a picture.
-        .append_element_content_handler(element!(TITLE, |_| {
-            if in_body.get() && title.seen.get() == 0 {
-                title.open()?;
+        .append_element_content_handler(element!("title", |_| {
+            // A `<title>` past the head belongs to an SVG picture.
+            if is_past_head.get() {
+                title.skip();
+            } else {
+                title.open();
             }
-            title.open()
+            Ok(())
         }))
-        .append_element_content_handler(text!(TITLE, |chunk| title.add(chunk)))
-        .append_element_content_handler(element!(HEADINGS, |_| heading.open()))
-        .append_element_content_handler(text!(HEADINGS, |chunk| heading.add(chunk)))
+        .append_element_content_handler(text!("title", |chunk| {
+            title.add(chunk);
+            Ok(())
+        }))
+        .append_element_content_handler(element!(HEADINGS, |_| {
+            heading.open();
+            Ok(())
+        }))
+        .append_element_content_handler(text!(HEADINGS, |chunk| {
+            heading.add(chunk);
+            Ok(())
+        }))
         .append_element_content_handler(element!("html[lang], meta[name]", |element| {
-            note(element, &mut found.borrow_mut(), zone);
+            read_metadata(element, &mut attributes.borrow_mut(), zone);
             Ok(())
         }));
+
     let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
-    for chunk in html.as_bytes().chunks(4096) {
-        // Markup that the parser gives up on still has whatever came before it.
-        if parser.write(chunk).is_err() || (in_body.get() && title.finish().is_some()) {
+    for chunk in html.as_bytes().chunks(CHUNK_BYTES) {
+        // If the parser gives up on ambiguous markup, what it has read so far still holds.
+        let has_given_up = parser.write(chunk).is_err();
+        if has_given_up || (is_past_head.get() && title.text().is_some()) {
             break;
         }
     }
     drop(parser);
-    let found = found.into_inner();
-    Attributes { title: title.finish().or(found.title).or_else(|| heading.finish()), ..found }
+
+    let attributes = attributes.into_inner();
+    Attributes { title: title.text().or(attributes.title).or_else(|| heading.text()), ..attributes }
 }
 
-fn note(element: &Element<'_, '_>, found: &mut Attributes, zone: &TimeZone) {
-    let value = |name| element.get_attribute(name).and_then(|value| clean(&value));
+/// Copies what an `<html>` or a `<meta>` tag says into `attributes`.
+fn read_metadata(element: &Element<'_, '_>, attributes: &mut Attributes, zone: &TimeZone) {
+    let value = |name| element.get_attribute(name).and_then(|value| plain_line(&value));
     if element.tag_name() == "html" {
-        found.lang = value("lang").or(found.lang.take());
+        attributes.lang = value("lang").or(attributes.lang.take());
         return;
     }
+
+    // These tags were written for other readers, so a value that makes no sense is not an error.
     let Some(content) = value("content") else { return };
     match value("name").unwrap_or_default().to_lowercase().as_str() {
-        "description" => found.description = Some(content),
-        "date" => found.date = values::time(&content.into(), zone).ok().or(found.date),
-        "author" => found.author = Some(content),
-        "keywords" => found.head.keywords = values::list(&content.into()).unwrap_or_default(),
-        "robots" => found.noindex = content.to_lowercase().contains("noindex"),
+        "description" => attributes.description = Some(content),
+        "date" => attributes.date = values::time(&content.into(), zone).ok().or(attributes.date),
+        "author" => attributes.author = Some(content),
+        "keywords" => attributes.head.keywords = values::list(&content.into()).unwrap_or_default(),
+        "robots" => attributes.noindex = content.to_lowercase().contains("noindex"),
         _ => {}
     }
 }
 
-fn clean(markup: &str) -> Option<String> {
+/// `markup` as one line of plain text, or `None` if it is blank.
+fn plain_line(markup: &str) -> Option<String> {
     let text = one_line(&html_escape::decode_html_entities(markup), MAX_TITLE_CHARS);
     (!text.is_empty()).then_some(text)
 }

@@ -2,30 +2,45 @@
 
 use crate::site::{Format, Problem, SitePath};
 
-/// A problem if `new`, a version of the page or layout at `path`, has markers and the version
-/// before it had none. A page about git can show them in a fenced or indented block.
+/// Reports conflict markers in `new`, a version of the page or layout at `path`, unless the
+/// version before it had some too. `old` reads that version, and is called only if it is needed.
 pub fn new_conflict_markers(
     path: &SitePath,
     new: &[u8],
     old: impl FnOnce() -> Option<Vec<u8>>,
 ) -> Option<Problem> {
-    let line = can_hold_markers(path).then(|| first_marker(new))??;
-    let message = "this has git's conflict markers in it, so it is not published: choose between the two versions";
-    old().and_then(|old| first_marker(&old)).is_none().then(|| Problem::error(path, line, message))
+    if !can_hold_markers(path) {
+        return None;
+    }
+    let line = first_marker(new)?;
+    if old().is_some_and(|old| first_marker(&old).is_some()) {
+        return None;
+    }
+    let message = "this has git's conflict markers in it, so it is not published: \
+                   choose between the two versions";
+    Some(Problem::error(path, line, message))
 }
 
+/// Whether `path` is a page or a layout, in which conflict markers would be shown to readers.
 pub fn can_hold_markers(path: &SitePath) -> bool {
     path.is_site_file() && path.format().is_some_and(|format| format != Format::Text)
 }
 
+/// The line, from 1, of the first `<<<<<<<` that a `>>>>>>>` follows.
+///
+/// A page about git can show markers in a fenced or an indented block, so those do not count.
 fn first_marker(bytes: &[u8]) -> Option<usize> {
-    let (mut fenced, mut opened) = (false, None);
+    let mut is_fenced = false;
+    let mut opening_line = None;
     for (index, line) in bytes.split(|byte| *byte == b'\n').enumerate() {
-        match opened {
-            None if line.starts_with(b"```") || line.starts_with(b"~~~") => fenced = !fenced,
-            None if !fenced && line.starts_with(b"<<<<<<< ") => opened = Some(index + 1),
-            Some(_) if line.starts_with(b">>>>>>> ") => return opened,
-            _ => {}
+        if opening_line.is_some() {
+            if line.starts_with(b">>>>>>> ") {
+                return opening_line;
+            }
+        } else if line.starts_with(b"```") || line.starts_with(b"~~~") {
+            is_fenced = !is_fenced;
+        } else if !is_fenced && line.starts_with(b"<<<<<<< ") {
+            opening_line = Some(index + 1);
         }
     }
     None

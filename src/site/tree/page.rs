@@ -2,29 +2,48 @@
 
 use std::fmt::Display;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::site::attributes::Attributes;
 use crate::site::source::front_matter::{self, Syntax};
 use crate::site::source::{fields, html, markdown, shortcodes};
 use crate::site::text::{self, Decoded};
-use crate::site::{BlobId, Blobs, Format, Problem, ReadError, SitePath, keys, split_dated};
+use crate::site::{BlobId, Blobs, Fields, Format, Problem, ReadError, SitePath, keys, split_dated};
 
+/// A page, a layout or any other file that Pleach parses is not read if it is larger than this.
 pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
 
+/// One page's file, as far as it can be understood without the rest of the site.
+///
+/// The tree reads a `Page` when its file changes, and shares it among snapshots until it changes
+/// again. Reading never fails: what is wrong goes into `problems`, and an error there
+/// [hides the page](Self::is_unreadable). Its URL, its relatives and what it inherits are known
+/// only to its [`Node`](crate::site::Node).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Page {
     pub path: SitePath,
     pub blob: BlobId,
     pub format: Format,
+    /// The site's defaults, overridden in turn by the page's markup, its front matter and its
+    /// attribute file.
     pub attributes: Attributes,
     pub problems: Vec<Problem>,
     /// Set when the file is a symbolic link, and stands for the page at this path.
     pub link: Option<SitePath>,
-    /// Whether its file's name has a language in it.
+    /// Whether the file's name has a language in it.
     pub is_translation: bool,
-    /// Where each of the [`DISPUTED`] keys is set.
-    pub(super) origins: Vec<(&'static str, SitePath, usize)>,
+    /// Where the attributes are set whose faults show only against the rest of the site.
+    pub(super) origins: Vec<Origin>,
+}
+
+/// The line that sets an attribute, kept so that a fault found later can point to it.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Origin {
+    /// The attribute's usual key, however the file spells it.
+    key: &'static str,
+    path: SitePath,
+    line: usize,
 }
 
 /// The keys whose faults show only against the rest of the site, each with its spellings.
@@ -39,132 +58,162 @@ const DISPUTED: [&[&str]; 8] = [
     &["slots"],
 ];
 
+/// The text of some attributes: a page's front matter, or its whole attribute file.
+struct AttributeBlock<'a> {
+    path: &'a SitePath,
+    text: &'a str,
+    syntax: Syntax,
+    /// How many lines of the file come before `text`.
+    lines_above: usize,
+}
+
+impl AttributeBlock<'_> {
+    fn line_of(&self, key: &str) -> usize {
+        self.lines_above + fields::line_of(self.text, key)
+    }
+}
+
 impl Page {
-    /// `None` for a text file without attributes, which is an asset.
+    /// Reads the files of `page`, which is [unread](Self::unread) and has the site's defaults.
+    /// Returns `None` for a text file without attributes, which is an asset.
     pub(in crate::site) fn read(
         mut page: Self,
         attribute_file: Option<(&SitePath, BlobId)>,
         blobs: &dyn Blobs,
         zone: &TimeZone,
     ) -> Option<Self> {
-        let described = match blobs.read(page.blob, MAX_SOURCE_BYTES) {
+        let may_have_front_matter = match blobs.read(page.blob, MAX_SOURCE_BYTES) {
             Ok(bytes) => page.read_source(&bytes, zone),
             Err(error) => {
                 page.problems.push(Problem::error(&page.path, 1, &error));
+                // A huge text file is an asset. One that failed to be read could be a draft, so it
+                // stays a page, which this error hides.
                 !matches!(error, ReadError::TooLarge { .. })
             }
         };
-        if let Some((path, id)) = attribute_file {
-            match blobs.read(id, MAX_SOURCE_BYTES) {
-                Ok(bytes) => page.overlay(path, &text::decode(&bytes).text, Syntax::Toml, 0, zone),
+
+        if let Some((path, blob)) = attribute_file {
+            match blobs.read(blob, MAX_SOURCE_BYTES) {
+                Ok(bytes) => {
+                    let text = &text::decode(&bytes).text;
+                    let block = AttributeBlock { path, text, syntax: Syntax::Toml, lines_above: 0 };
+                    page.overlay(&block, zone);
+                }
                 Err(error) => page.problems.push(Problem::error(path, 1, error)),
             }
         }
         if page.attributes.date.is_none() {
-            let named = if page.is_index() { page.path.parent() } else { Some(page.path.clone()) };
-            let date = named.and_then(|path| Some(split_dated(path.name())?.0));
-            page.attributes.date = date.and_then(|date| zone.to_timestamp(date.into()).ok());
+            page.attributes.date = page.date_in_name(zone);
         }
-        (page.format != Format::Text || described || attribute_file.is_some()).then_some(page)
+
+        let has_attributes = may_have_front_matter || attribute_file.is_some();
+        (page.format != Format::Text || has_attributes).then_some(page)
     }
 
+    /// A page with no attributes yet.
     pub(super) fn unread(path: &SitePath, blob: BlobId, format: Format) -> Self {
-        let (attributes, problems, origins, link, is_translation) = Default::default();
         Self {
             path: path.clone(),
             blob,
             format,
-            attributes,
-            problems,
-            link,
-            is_translation,
-            origins,
+            attributes: Attributes::default(),
+            problems: Vec::new(),
+            link: None,
+            is_translation: false,
+            origins: Vec::new(),
         }
     }
 
-    fn is_index(&self) -> bool {
-        Format::split(self.path.name()).is_some_and(|(stem, _)| crate::site::is_index(stem))
+    /// The date in a name such as `2024-01-02-sale.md`. An index has that of its folder.
+    fn date_in_name(&self, zone: &TimeZone) -> Option<Timestamp> {
+        let is_index =
+            Format::split(self.path.name()).is_some_and(|(stem, _)| crate::site::is_index(stem));
+        let named = if is_index { self.path.parent()? } else { self.path.clone() };
+        let (date, _) = split_dated(named.name())?;
+        zone.to_timestamp(date.into()).ok()
     }
 
-    /// True if the source has front matter.
+    /// Reads the page's own file. Returns whether it has front matter, even if that is broken.
     fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
         let decoded = decode(bytes, self.format);
-        let warning = |line| {
-            Problem::warning(
-                &self.path,
-                line,
-                "a byte here is not of the file's encoding, and is shown as \u{fffd}",
-            )
-        };
-        self.problems.extend(decoded.damaged_line().map(warning));
+        if let Some(line) = decoded.damaged_line() {
+            let message = "a byte here is not of the file's encoding, and is shown as \u{fffd}";
+            self.problems.push(Problem::warning(&self.path, line, message));
+        }
+
         let source = decoded.text;
-        let found = match front_matter::find(&source, self.format) {
-            Ok(found) => found,
+        let front_matter = match front_matter::find(&source, self.format) {
+            Ok(front_matter) => front_matter,
             Err(unclosed) => {
                 self.problems.push(Problem::error(&self.path, unclosed.line, &unclosed));
                 return true;
             }
         };
-        let body = &source[found.as_ref().map_or(0, |found| found.body_start)..];
+        let body_start = front_matter.as_ref().map_or(0, |front_matter| front_matter.body_start);
+        let (above_body, body) = source.split_at(body_start);
+
         if self.format.is_html() {
-            self.attributes =
-                html::read_attributes(body, std::mem::take(&mut self.attributes), zone);
+            let defaults = std::mem::take(&mut self.attributes);
+            self.attributes = html::read_attributes(body, defaults, zone);
         }
-        if let Some(found) = &found {
-            let path = self.path.clone();
-            self.overlay(
-                &path,
-                &source[found.inside.clone()],
-                found.syntax,
-                found.lines_above,
-                zone,
-            );
+        if let Some(front_matter) = &front_matter {
+            let block = AttributeBlock {
+                path: &self.path.clone(),
+                text: &source[front_matter.inside.clone()],
+                syntax: front_matter.syntax,
+                lines_above: front_matter.lines_above,
+            };
+            self.overlay(&block, zone);
         }
         if self.format == Format::Markdown && self.attributes.title.is_none() {
-            self.attributes.title = first_heading(body);
+            self.attributes.title = title_from_heading(body);
         }
-        let may_have_tags =
-            self.format == Format::Markdown || self.format.is_html() && found.is_some();
-        if let Some((line, message)) =
-            may_have_tags.then(|| shortcodes::find(body, self.format)).flatten()
-        {
-            let above = text::lines(&source[..source.len() - body.len()]).count();
-            self.problems.push(Problem::warning(&self.path, above + line, message));
+
+        // Other generators expand their tags in HTML only if it has front matter.
+        let may_have_shortcodes =
+            self.format == Format::Markdown || (self.format.is_html() && front_matter.is_some());
+        if may_have_shortcodes && let Some((line, message)) = shortcodes::find(body, self.format) {
+            let line = text::lines(above_body).count() + line;
+            self.problems.push(Problem::warning(&self.path, line, message));
         }
-        found.is_some()
+        front_matter.is_some()
     }
 
-    fn overlay(
-        &mut self,
-        path: &SitePath,
-        block: &str,
-        syntax: Syntax,
-        above: usize,
-        zone: &TimeZone,
-    ) {
-        let fields = match fields::parse(block, syntax) {
+    /// Overrides the page's attributes with those in `block`, and reports what is wrong there.
+    fn overlay(&mut self, block: &AttributeBlock<'_>, zone: &TimeZone) {
+        let fields = match fields::parse(block.text, block.syntax) {
             Ok(fields) => fields,
             Err(error) => {
-                return self.problems.push(Problem::error(path, above + error.line, error));
+                let line = block.lines_above + error.line;
+                self.problems.push(Problem::error(block.path, line, error));
+                return;
             }
         };
-        let line_of = |key: &str| above + fields::line_of(block, key);
+
         for fault in self.attributes.overlay(&fields, zone) {
-            let report = if fault.hides_page { Problem::error } else { Problem::warning };
-            self.problems.push(report(path, line_of(fault.key), fault.message));
+            let problem = if fault.hides_page { Problem::error } else { Problem::warning };
+            self.problems.push(problem(block.path, block.line_of(fault.key), fault.message));
         }
-        let mut warn =
-            |key, message| self.problems.push(Problem::warning(path, line_of(key), message));
-        for (table, key) in keys::buried_guards(&fields).filter(|_| syntax == Syntax::Toml) {
-            let advice = "so it hides nothing: put it above the first table";
-            warn(key, format!("`{key}` is part of [{table}] here, {advice}"));
+        self.warn_of_slips(block, &fields);
+        self.record_origins(block, &fields);
+    }
+
+    /// Warns of keys that are valid, but are probably misplaced or mistyped.
+    fn warn_of_slips(&mut self, block: &AttributeBlock<'_>, fields: &Fields) {
+        let mut warn = |key: &str, message: String| {
+            self.problems.push(Problem::warning(block.path, block.line_of(key), message));
+        };
+
+        // In TOML, a key that is added at the end of a file lands in the last table.
+        if block.syntax == Syntax::Toml {
+            for (table, key) in keys::buried_guards(fields) {
+                let advice = "so it hides nothing: put it above the first table";
+                warn(key, format!("`{key}` is part of [{table}] here, {advice}"));
+            }
         }
         for key in fields.keys() {
-            let folded = fields::fold_key(key);
-            let disputed = DISPUTED.iter().find(|spellings| spellings.contains(&&*folded));
-            self.origins
-                .extend(disputed.map(|spellings| (spellings[0], path.clone(), line_of(key))));
-            if let Some(meant) = self.attributes.custom.get(key).and_then(|_| keys::near_miss(key))
+            if self.attributes.custom.contains_key(key)
+                && let Some(meant) = keys::near_miss(key)
             {
                 let advice = format!("did you mean `{meant}`?");
                 warn(key, format!("`{key}` is taken as a field of the site's own: {advice}"));
@@ -172,50 +221,74 @@ impl Page {
         }
     }
 
-    /// An error on the line that sets `key`.
+    fn record_origins(&mut self, block: &AttributeBlock<'_>, fields: &Fields) {
+        for key in fields.keys() {
+            let folded = fields::fold_key(key);
+            if let Some(spellings) = DISPUTED.iter().find(|spellings| spellings.contains(&&*folded))
+            {
+                let line = block.line_of(key);
+                self.origins.push(Origin { key: spellings[0], path: block.path.clone(), line });
+            }
+        }
+    }
+
+    /// An error on the line that sets the attribute `key`, or on the page's first line if that is
+    /// not known.
     pub fn error(&self, key: &str, message: impl Display) -> Problem {
-        match self.origins.iter().rfind(|(known, ..)| *known == key) {
-            Some((_, path, line)) => Problem::error(path, *line, message),
+        // The last line to set an attribute is the one that holds.
+        match self.origins.iter().rfind(|origin| origin.key == key) {
+            Some(origin) => Problem::error(&origin.path, origin.line, message),
             None => Problem::error(&self.path, 1, message),
         }
     }
 
+    /// Like [`Self::error`], for a warning.
     pub fn warning(&self, key: &str, message: impl Display) -> Problem {
         self.error(key, message).as_warning()
     }
 
-    /// A page whose attributes cannot be read may have been a draft, so it is treated as one.
+    /// Whether the page's attributes could not be read. It may have been a draft, so it is treated
+    /// as one.
     pub fn is_unreadable(&self) -> bool {
         self.problems.iter().any(Problem::is_error)
     }
 
-    /// Whether other pages would show this version just as they show `other`.
+    /// Whether the rest of the site would look the same with `other` in place of this version,
+    /// as it does when only the body has changed.
     pub(super) fn same_from_outside(&self, other: &Self) -> bool {
-        (&self.attributes, &self.link, &self.origins, self.is_unreadable())
-            == (&other.attributes, &other.link, &other.origins, other.is_unreadable())
+        self.attributes == other.attributes
+            && self.link == other.link
+            && self.origins == other.origins
+            && self.is_unreadable() == other.is_unreadable()
     }
 }
 
+/// Decodes a page's file. Only HTML can declare its own encoding.
 pub(in crate::site) fn decode(bytes: &[u8], format: Format) -> Decoded<'_> {
     if format.is_html() { text::decode_html(bytes) } else { text::decode(bytes) }
 }
 
-/// A page's text below its front matter, and the number of lines above it.
+/// Returns a page's text below its front matter, and the number of lines above that text.
 pub fn body_of(bytes: &[u8], format: Format) -> (String, usize) {
     let source = decode(bytes, format).text;
-    let start =
-        front_matter::find(&source, format).ok().flatten().map_or(0, |found| found.body_start);
-    (source[start..].to_owned(), text::lines(&source[..start]).count())
+    let body_start = match front_matter::find(&source, format) {
+        Ok(Some(front_matter)) => front_matter.body_start,
+        // Front matter that is never closed was reported when the page was read, which hid it.
+        Ok(None) | Err(_) => 0,
+    };
+    let (above_body, body) = source.split_at(body_start);
+    (body.to_owned(), text::lines(above_body).count())
 }
 
-/// The title that a page's own file gives it.
+/// The title that a page's own file gives it, whatever the site's defaults say.
 pub fn title_in(path: &SitePath, bytes: &[u8]) -> Option<String> {
+    // Neither the blob's id nor the time zone has any bearing on the title.
     let mut page = Page::unread(path, BlobId([0; 20]), path.format()?);
     page.read_source(bytes, &TimeZone::UTC);
     page.attributes.title
 }
 
-fn first_heading(body: &str) -> Option<String> {
-    let title = text::one_line(&markdown::first_heading(body)?, 300);
+fn title_from_heading(body: &str) -> Option<String> {
+    let title = text::one_line(&markdown::first_heading(body)?, html::MAX_TITLE_CHARS);
     (!title.is_empty()).then_some(title)
 }
