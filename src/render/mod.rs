@@ -22,8 +22,10 @@ pub use template::context::{joined, number};
 pub use template::layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};
 pub use template::slots::Slot;
 
-/// `text` made safe for an element or a quoted attribute. Handlebars' own escaping also spoils
-/// `=` and backticks, which makes every URL with a query hard to read.
+/// Escapes `text` for the content of an element or a quoted attribute.
+///
+/// Handlebars' own function also escapes `=` and backticks, which makes every URL with a query
+/// hard to read.
 pub fn escape(text: &str) -> String {
     html_escape::encode_quoted_attribute(text).into_owned()
 }

@@ -1,23 +1,29 @@
-//! A page's content in the markup that AMP allows.
+//! Converts a page's content to the markup that AMP allows.
 
-use super::{markup, sanitize};
+use super::markup::{self, Element};
+use super::sanitize;
 use crate::render::escape;
 
-/// For a picture that does not give its size, which AMP must know before it loads.
-const HEIGHT: &str = "320";
+/// AMP must know a picture's size before it loads. One that gives no size gets this height.
+const DEFAULT_HEIGHT: u32 = 320;
 
+/// Returns `html` without anything that runs, and with `<amp-img>` in place of `<img>`.
 pub fn content(html: &str) -> String {
     let html = sanitize::without_code(html);
-    let picture = |image: markup::Element| {
-        let text = |name| escape(image.attribute(name).unwrap_or_default());
-        let size = match ["width", "height"].map(|name| text(name).parse::<u32>()) {
-            [Ok(width), Ok(height)] => {
-                format!(r#"layout="intrinsic" width="{width}" height="{height}""#)
-            }
-            _ => format!(r#"layout="fixed-height" height="{HEIGHT}""#),
-        };
-        let (src, alt) = (text("src"), text("alt"));
-        (image.start_tag, format!(r#"<amp-img src="{src}" alt="{alt}" {size}></amp-img>"#))
+    let images = markup::select(&html, "img");
+    let edits = images.iter().map(|image| (image.start_tag.clone(), amp_image(image)));
+    markup::splice(&html, edits.collect())
+}
+
+fn amp_image(image: &Element) -> String {
+    let attribute = |name| image.attribute(name).unwrap_or_default();
+    let size = match (attribute("width").parse::<u32>(), attribute("height").parse::<u32>()) {
+        (Ok(width), Ok(height)) => {
+            format!(r#"layout="intrinsic" width="{width}" height="{height}""#)
+        }
+        _ => format!(r#"layout="fixed-height" height="{DEFAULT_HEIGHT}""#),
     };
-    markup::splice(&html, markup::select(&html, "img").into_iter().map(picture).collect())
+    let src = escape(attribute("src"));
+    let alt = escape(attribute("alt"));
+    format!(r#"<amp-img src="{src}" alt="{alt}" {size}></amp-img>"#)
 }

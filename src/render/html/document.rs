@@ -1,48 +1,62 @@
-//! Rewrites whole HTML documents.
+//! Reads and rewrites the links and forms of rendered HTML.
 
-use super::markup;
+use super::markup::{self, Element};
 use crate::site::source::links::{self, Role};
 use crate::site::url;
 
+/// Returns `html` without the elements that `selector` matches.
 pub fn stripped(html: String, selector: Option<&str>) -> String {
-    let Some(selector) = selector else { return html };
-    let elements = markup::select(&html, selector).into_iter();
-    markup::splice(&html, elements.map(|element| (element.outer(&html), String::new())).collect())
+    match selector {
+        Some(selector) => without_elements(&html, &markup::select(&html, selector)),
+        None => html,
+    }
 }
 
-/// What the relative links of the page at `address` start from.
-pub fn base_of(html: &str, address: &str) -> String {
-    let base = markup::find_tag(html, "<base")
-        .and_then(|_| markup::select(html, "base[href]").into_iter().next());
-    let base = base.as_ref().and_then(|base| base.attribute("href"));
-    base.map_or_else(
-        || address.to_owned(),
-        |base| url::resolve(address, url::split_tail(base.trim()).0),
-    )
+fn without_elements(html: &str, elements: &[Element]) -> String {
+    let edits = elements.iter().map(|element| (element.outer(html), String::new()));
+    markup::splice(html, edits.collect())
 }
 
-/// Without the forms that are sent to Pleach, and with where each of them was to go.
+/// The URL that relative links start from in `html`, the page at `page_url`. It is that of the
+/// page's `<base>` if it has one.
+pub fn base_of(html: &str, page_url: &str) -> String {
+    // Few pages have the tag, and looking for it is much cheaper than parsing.
+    if markup::find_tag(html, "<base").is_none() {
+        return page_url.to_owned();
+    }
+    let bases = markup::select(html, "base[href]");
+    match bases.first().and_then(|base| base.attribute("href")) {
+        Some(href) => url::resolve(page_url, url::split_tail(href.trim()).0),
+        None => page_url.to_owned(),
+    }
+}
+
+/// Returns `html` without the forms that are sent to Pleach, and the `action` of each of those.
 pub fn without_own_forms(html: &str) -> (String, Vec<String>) {
     let forms = markup::select(html, "form[action^='/_/']");
-    let actions =
-        forms.iter().filter_map(|form| form.attribute("action").map(str::to_owned)).collect();
-    (
-        markup::splice(html, forms.iter().map(|form| (form.outer(html), String::new())).collect()),
-        actions,
-    )
+    let actions = forms.iter().filter_map(|form| form.attribute("action")).map(str::to_owned);
+    (without_elements(html, &forms), actions.collect())
 }
 
-/// Puts `prefix` before every link that starts at the top of the site.
+/// Puts `prefix` before every link that starts at the top of the site. Pleach's own URLs stay as
+/// they are, except those of the theme, whose files belong to the site.
 pub fn with_links_below(prefix: &str, html: &str) -> String {
     with_links(html, |link| {
-        let path = link.trim_start();
-        let is_own = path.starts_with("/_/") && !path.starts_with("/_/theme/");
-        if path.starts_with('/') && !path.starts_with("//") && !is_own {
-            format!("{prefix}{path}")
-        } else {
-            link.to_owned()
-        }
+        let is_from_top = link.starts_with('/') && !link.starts_with("//");
+        let is_reserved = link.starts_with("/_/") && !link.starts_with("/_/theme/");
+        if is_from_top && !is_reserved { format!("{prefix}{link}") } else { link.to_owned() }
     })
+}
+
+/// Resolves the relative links of `html` against `base`, so that they work on any page.
+/// A link to a fragment stays, because its target moves along with it.
+pub fn with_links_resolved(html: &str, base: &str) -> String {
+    with_links(
+        html,
+        |link| {
+            if link.starts_with('#') { link.to_owned() } else { url::resolve(base, link) }
+        },
+    )
 }
 
 /// The URLs that `html` links to or loads.
@@ -69,5 +83,20 @@ mod tests {
         let html = r#"<a href="/a?b&amp;c"><a href="b"><a href="//x.org/"><a href="/_/login"><img srcset="/a.png 1x, /b.png 2x">"#;
         let moved = r#"<a href="/p/a?b&amp;c"><a href="b"><a href="//x.org/"><a href="/_/login"><img srcset="/p/a.png 1x, /p/b.png 2x">"#;
         assert_eq!(with_links_below("/p", html), moved);
+    }
+
+    #[test]
+    fn only_the_bytes_of_a_link_change() {
+        let html = "<A  HREF='b' data=c><x-y action=close src=d><!-- <a href=e> --><a href=#f>";
+        let resolved =
+            "<A  HREF='/a/b' data=c><x-y action=close src=/a/d><!-- <a href=e> --><a href=#f>";
+        assert_eq!(with_links_resolved(html, "/a/"), resolved);
+    }
+
+    #[test]
+    fn what_is_followed_or_loaded_is_listed() {
+        let html = "<link rel=canonical href=a><link rel=stylesheet href=b><a href='c&amp;d'>\
+            <img src=e srcset='f 2x'><form action=g>";
+        assert_eq!(links_in(html), ["b", "c&d", "e", "f"]);
     }
 }

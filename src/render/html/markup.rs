@@ -10,35 +10,55 @@ use lol_html::html_content::Element as StartTag;
 use lol_html::{ElementContentHandlers, HtmlRewriter, Selector, Settings, doc_text, end_tag};
 use memchr::memchr_iter;
 
+use crate::render::escape;
+
+/// An element that [`select`] has found. Its ranges refer to the HTML that was searched, which
+/// its methods must be given again.
 pub struct Element {
+    /// The tag's name, in lower case.
     pub name: String,
-    /// With their character references read.
+    /// Each attribute's name and value, with the character references decoded.
     pub attributes: Vec<(String, String)>,
     pub start_tag: Range<usize>,
-    /// Empty where the element ends without one. `None` if it never ends.
+    /// An empty range if the element ends without an end tag, and `None` if it never ends.
     pub end_tag: Option<Range<usize>>,
 }
 
+/// Byte ranges, each with the text that [`splice`] puts in its place.
 pub type Edits = Vec<(Range<usize>, String)>;
 
 impl Element {
+    /// The element that `tag` starts. Its end is known only if it can have no content.
+    fn starting_at(tag: &StartTag<'_, '_>) -> Self {
+        let name = tag.tag_name();
+        let start_tag = tag.source_location().bytes();
+        let attributes = tag.attributes().iter().map(|attribute| {
+            (attribute.name(), html_escape::decode_html_entities(&attribute.value()).into_owned())
+        });
+        // Unlike a browser, Pleach lets a custom element such as a component close itself.
+        let is_empty = !tag.can_have_content() || (tag.is_self_closing() && name.contains('-'));
+        let end_tag = is_empty.then_some(start_tag.end..start_tag.end);
+        Self { name, attributes: attributes.collect(), start_tag, end_tag }
+    }
+
     pub fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
+    /// The range of the element with its tags.
     pub fn outer(&self, html: &str) -> Range<usize> {
         self.start_tag.start..self.end_tag.as_ref().map_or(html.len(), |tag| tag.end)
     }
 
+    /// The range between the element's tags.
     pub fn inner(&self, html: &str) -> Range<usize> {
         self.start_tag.end..self.end_tag.as_ref().map_or(html.len(), |tag| tag.start)
     }
 
-    /// Its content without tags, on one line.
+    /// The element's content as plain text on one line.
     pub fn text(&self, html: &str) -> String {
         let inner = &html[self.inner(html)];
-        let has_tags = inner.contains('<');
-        let text: String = if has_tags {
+        let text: String = if inner.contains('<') {
             text_ranges(inner).into_iter().map(|range| &inner[range]).collect()
         } else {
             inner.into()
@@ -47,65 +67,68 @@ impl Element {
     }
 }
 
-/// In the order that they open. `selector` has passed [`crate::site::is_selector`].
+/// The elements that `selector` matches, in the order in which they open.
+///
+/// A selector that a site supplies must have passed [`crate::site::is_selector`], which limits
+/// its size. One that cannot be parsed matches nothing.
 pub fn select(html: &str, selector: &str) -> Vec<Element> {
     selector.parse().map(|selector| select_parsed(html, &selector)).unwrap_or_default()
 }
 
+/// Like [`select`], for a selector that is parsed once and used often.
 pub fn select_parsed(html: &str, selector: &Selector) -> Vec<Element> {
-    let found = Rc::new(RefCell::new(Vec::<Element>::new()));
-    let handler = ElementContentHandlers::default().element(|element: &mut StartTag<'_, '_>| {
-        let (name, start_tag) = (element.tag_name(), element.source_location().bytes());
-        let attributes = element.attributes().iter().map(|attribute| {
-            (attribute.name(), html_escape::decode_html_entities(&attribute.value()).into_owned())
-        });
-        let is_empty =
-            !element.can_have_content() || (element.is_self_closing() && name.contains('-'));
-        let end_tag = is_empty.then_some(start_tag.end..start_tag.end);
-        let (found, index) = (found.clone(), found.borrow().len());
-        found.borrow_mut().push(Element {
-            name,
-            attributes: attributes.collect(),
-            start_tag,
-            end_tag,
-        });
-        if is_empty {
+    // The handler of an end tag must own what it uses, so the list is shared.
+    let elements = Rc::new(RefCell::new(Vec::<Element>::new()));
+    let handler = ElementContentHandlers::default().element(|tag: &mut StartTag<'_, '_>| {
+        let element = Element::starting_at(tag);
+        let has_ended = element.end_tag.is_some();
+        let index = elements.borrow().len();
+        elements.borrow_mut().push(element);
+        if has_ended {
             return Ok(());
         }
-        element.on_end_tag(end_tag!(move |tag| {
-            let (element, at) = (&mut found.borrow_mut()[index], tag.source_location().bytes());
-            element.end_tag =
-                Some(if tag.name() == element.name { at } else { at.start..at.start });
+
+        let elements = Rc::clone(&elements);
+        tag.on_end_tag(end_tag!(move |end_tag| {
+            let element = &mut elements.borrow_mut()[index];
+            let range = end_tag.source_location().bytes();
+            // An element that was left open ends just before the end tag of its ancestor.
+            let is_its_own = end_tag.name() == element.name;
+            element.end_tag = Some(if is_its_own { range } else { range.start..range.start });
             Ok(())
         }))
     });
-    read(html, Settings::new().append_element_content_handler((Cow::Borrowed(selector), handler)));
-    found.take()
+    parse(html, Settings::new().append_element_content_handler((Cow::Borrowed(selector), handler)));
+    elements.take()
 }
 
 /// The parts of `html` that are text, and not tags or comments.
 pub fn text_ranges(html: &str) -> Vec<Range<usize>> {
     let mut ranges = Vec::<Range<usize>>::new();
     let handler = doc_text!(|chunk| {
-        let at = chunk.source_location().bytes();
+        // A long text comes in several chunks, which are joined.
+        let range = chunk.source_location().bytes();
         match ranges.last_mut() {
-            Some(last) if last.end >= at.start => last.end = last.end.max(at.end),
-            _ => ranges.push(at),
+            Some(last) if last.end >= range.start => last.end = last.end.max(range.end),
+            _ => ranges.push(range),
         }
         Ok(())
     });
-    read(html, Settings::new().append_document_content_handler(handler));
+    parse(html, Settings::new().append_document_content_handler(handler));
     ranges
 }
 
-/// Markup that the parser gives up on still has whatever came before it.
-fn read(html: &str, settings: Settings<'_, '_>) {
+/// Runs the handlers of `settings` over `html`.
+fn parse(html: &str, settings: Settings<'_, '_>) {
     let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
+    // If the parser gives up on ambiguous markup, what it has found so far still holds.
     let _ = parser.write(html.as_bytes()).and_then(|()| parser.end());
 }
 
-/// Whether building a tree of `html` could take too long. A parser's work grows with the square of
-/// the depth, and it copies each formatting element that is left open into every later block.
+/// Whether building a tree of `html` could take too long.
+///
+/// A parser's work grows with the square of the depth, and it copies each formatting element that
+/// is left open into every later block. This estimates both by counting tags.
 pub fn is_tangled(html: &str, max_depth: usize) -> bool {
     const MAX_COPIES: usize = 2_000_000;
     const NEVER_NEST: [&str; 17] = [
@@ -115,56 +138,77 @@ pub fn is_tangled(html: &str, max_depth: usize) -> bool {
     const FORMATTING: [&str; 13] = [
         "b", "big", "code", "em", "font", "i", "nobr", "s", "small", "strike", "strong", "tt", "u",
     ];
-    let (mut open, mut depth, mut formats, mut copies) = (HashMap::<String, usize>::new(), 0, 0, 0);
-    html.split('<').skip(1).any(|tag| {
-        let (closing, tag) = tag.strip_prefix('/').map_or((false, tag), |tag| (true, tag));
-        let name = tag
-            .split(|c: char| !c.is_ascii_alphanumeric())
-            .next()
-            .unwrap_or_default()
-            .to_ascii_lowercase();
-        let format = usize::from(FORMATTING.contains(&name.as_str()));
+
+    let mut open_by_name = HashMap::<String, usize>::new();
+    let mut depth = 0;
+    let mut open_formatting = 0;
+    let mut copies = 0;
+    for tag in html.split('<').skip(1) {
+        let is_end_tag = tag.starts_with('/');
+        let tag = tag.strip_prefix('/').unwrap_or(tag);
+        let name_length = tag.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(tag.len());
+        let name = tag[..name_length].to_ascii_lowercase();
+
         if !name.is_empty() && !NEVER_NEST.contains(&name.as_str()) {
-            match open.entry(name).or_default() {
-                count if !closing => {
-                    (*count, depth, formats) = (*count + 1, depth + 1, formats + format)
-                }
-                0 => {}
-                count => (*count, depth, formats) = (*count - 1, depth - 1, formats - format),
+            let formatting = usize::from(FORMATTING.contains(&name.as_str()));
+            let open = open_by_name.entry(name).or_default();
+            if !is_end_tag {
+                *open += 1;
+                depth += 1;
+                open_formatting += formatting;
+            } else if *open > 0 {
+                *open -= 1;
+                depth -= 1;
+                open_formatting -= formatting;
             }
         }
-        copies += formats;
-        depth > max_depth || copies > MAX_COPIES
-    })
-}
 
-/// An edit inside an earlier one is dropped.
-pub fn splice(html: &str, mut edits: Edits) -> String {
-    edits.sort_by_key(|(range, _)| (range.start, !range.is_empty()));
-    let added: usize = edits.iter().map(|(_, new)| new.len()).sum();
-    let (mut out, mut done) = (String::with_capacity(html.len() + added), 0);
-    for (range, new) in edits {
-        if range.start >= done {
-            out.extend([&html[done..range.start], &new]);
-            done = range.end;
+        copies += open_formatting;
+        if depth > max_depth || copies > MAX_COPIES {
+            return true;
         }
     }
-    out + &html[done..]
+    false
 }
 
-/// Where `tag`, which is in lower case, first is in any case.
+/// Applies `edits`, which may be in any order. One that starts inside an earlier one is dropped.
+pub fn splice(html: &str, mut edits: Edits) -> String {
+    // An insertion goes before a replacement that starts at the same byte, or it would be dropped.
+    edits.sort_by_key(|(range, _)| (range.start, !range.is_empty()));
+
+    let added: usize = edits.iter().map(|(_, replacement)| replacement.len()).sum();
+    let mut spliced = String::with_capacity(html.len() + added);
+    let mut copied_up_to = 0;
+    for (range, replacement) in edits {
+        if range.start >= copied_up_to {
+            spliced += &html[copied_up_to..range.start];
+            spliced += &replacement;
+            copied_up_to = range.end;
+        }
+    }
+    spliced + &html[copied_up_to..]
+}
+
+/// Prints attributes for a start tag, each after a space. Only their values are escaped.
+pub fn print_attributes(attributes: &[(String, String)]) -> String {
+    attributes.iter().map(|(name, value)| format!(r#" {name}="{}""#, escape(value))).collect()
+}
+
+/// The offset of the first `tag`, such as `<body` or `</head>`, in either case.
+///
+/// This does not parse, so it is fast, and it also finds a tag in a comment or a script.
 pub fn find_tag(html: &str, tag: &str) -> Option<usize> {
-    memchr_iter(b'<', html.as_bytes()).find(|at| is_at(html, *at, tag))
+    memchr_iter(b'<', html.as_bytes()).find(|offset| has_tag_at(html, *offset, tag))
 }
 
+/// Like [`find_tag`], from the end.
 pub fn find_last_tag(html: &str, tag: &str) -> Option<usize> {
-    memchr_iter(b'<', html.as_bytes()).rfind(|at| is_at(html, *at, tag))
+    memchr_iter(b'<', html.as_bytes()).rfind(|offset| has_tag_at(html, *offset, tag))
 }
 
-fn is_at(html: &str, at: usize, tag: &str) -> bool {
-    html.as_bytes()[at..]
-        .get(..tag.len())
-        .is_some_and(|here| here.eq_ignore_ascii_case(tag.as_bytes()))
+fn has_tag_at(html: &str, offset: usize, tag: &str) -> bool {
+    let candidate = html.as_bytes().get(offset..offset + tag.len());
+    candidate.is_some_and(|candidate| candidate.eq_ignore_ascii_case(tag.as_bytes()))
 }
 
 #[cfg(test)]

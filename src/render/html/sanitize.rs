@@ -1,7 +1,6 @@
 //! Takes everything that could run, or pose as the site, out of HTML from a stranger.
 
 use std::borrow::Cow;
-
 use std::sync::LazyLock;
 
 use ammonia::Builder;
@@ -9,11 +8,13 @@ use ammonia::Builder;
 use super::markup;
 use crate::render::escape;
 
+/// HTML that nests more deeply is shown as text, because cleaning it could take too long.
 const MAX_DEPTH: usize = 64;
 /// Keeps a page's ids from taking the place of the layout's, or of a script's globals.
 const ID_PREFIX: &str = "user-";
 
-static CLEANER: LazyLock<Builder<'static>> = LazyLock::new(|| {
+/// Allows little more than what Markdown renders: anchors, task lists and aligned table cells.
+static STRICT: LazyLock<Builder<'static>> = LazyLock::new(|| {
     let mut cleaner = Builder::default();
     cleaner
         .link_rel(Some("nofollow ugc noopener noreferrer"))
@@ -27,33 +28,45 @@ static CLEANER: LazyLock<Builder<'static>> = LazyLock::new(|| {
         .add_tag_attributes("td", ["style"])
         .add_tag_attributes("th", ["style"])
         .filter_style_properties(["text-align"].into())
-        .attribute_filter(|_, attribute, value| match (attribute, value.strip_prefix('#')) {
-            ("href", Some(id)) => Some(format!("#{ID_PREFIX}{id}").into()),
-            ("class", _) => {
-                value.split_whitespace().all(is_own_class).then_some(Cow::Borrowed(value))
-            }
-            _ => Some(value.into()),
-        });
+        .attribute_filter(|_, name, value| filter_attribute(name, value));
     cleaner
 });
 
+static LENIENT: LazyLock<Builder<'static>> = LazyLock::new(|| {
+    let mut cleaner = Builder::default();
+    cleaner.link_rel(None).add_generic_attributes(["id", "class", "aria-label"]);
+    cleaner
+});
+
+/// The value that an allowed attribute keeps, or `None` to remove it.
+fn filter_attribute<'v>(name: &str, value: &'v str) -> Option<Cow<'v, str>> {
+    // Ids get a prefix, so the links to them need it too.
+    if name == "href"
+        && let Some(id) = value.strip_prefix('#')
+    {
+        return Some(format!("#{ID_PREFIX}{id}").into());
+    }
+    // With the theme's classes, a stranger's text could pose as a part of the site.
+    if name == "class" && !value.split_whitespace().all(is_markdown_class) {
+        return None;
+    }
+    Some(value.into())
+}
+
 /// Whether the Markdown renderer could have written this class.
-fn is_own_class(class: &str) -> bool {
+fn is_markdown_class(class: &str) -> bool {
     class == "anchor"
         || ["hl-", "language-", "footnote-"].iter().any(|prefix| class.starts_with(prefix))
 }
 
+/// Cleans HTML whose author the site does not trust.
 pub fn clean(html: &str) -> String {
-    clean_with(&CLEANER, html)
+    clean_with(&STRICT, html)
 }
 
-/// For the site's own text, where it must not run code: links and ids stay as they are.
+/// Cleans the site's own HTML for a use in which it must not run code. Links, ids and classes
+/// stay as they are.
 pub fn without_code(html: &str) -> String {
-    static LENIENT: LazyLock<Builder<'static>> = LazyLock::new(|| {
-        let mut cleaner = Builder::default();
-        cleaner.link_rel(None).add_generic_attributes(["id", "class", "aria-label"]);
-        cleaner
-    });
     clean_with(&LENIENT, html)
 }
 

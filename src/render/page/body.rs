@@ -1,126 +1,202 @@
-//! A page's own text as HTML, and that of the pages which it includes.
+//! Renders the body of a page as HTML, and the bodies of the pages that it includes.
 
 use super::session::PageRender;
 use crate::access::Visibility;
 use crate::render::html::{document, extract, sanitize};
 use crate::render::{Compiled, escape, markdown};
-use crate::site::{Format, MAX_SOURCE_BYTES, Node, ReadError, body_of, is_complete_document, url};
+use crate::site::{Format, MAX_SOURCE_BYTES, Node, Page, ReadError, body_of, is_complete_document};
+
+/// A page's body as HTML.
+#[derive(Default)]
+struct Body {
+    html: String,
+    /// Whether it is a complete document, which is served without a layout.
+    is_document: bool,
+}
+
+impl Body {
+    fn fragment(html: String) -> Self {
+        Self { html, is_document: false }
+    }
+}
 
 impl PageRender<'_> {
-    /// With whether it is a complete document, which it can be only if it `may_stand_alone`.
+    /// Renders the page's body. Also returns whether the result is a complete document, which
+    /// needs no layout. It never is unless `may_stand_alone`.
+    ///
+    /// The body is empty if it is being rendered already, or the render is out of depth or time.
     pub(in crate::render) fn body(
         &mut self,
         may_stand_alone: bool,
     ) -> Result<(String, bool), ReadError> {
-        let work = self.work;
-        let place = self.node.as_ref().map(|node| format!("page {}", node.place()));
-        let body = work.nested(&place.unwrap_or_default(), || self.unnested_body(may_stand_alone));
-        body.unwrap_or_else(|| Ok(Default::default()))
+        let session = self.work;
+        let key = self.node.as_ref().map(nesting_key).unwrap_or_default();
+        let body = match session.nested(&key, || self.render_body(may_stand_alone)) {
+            Some(body) => body?,
+            None => Body::default(),
+        };
+        Ok((body.html, body.is_document))
     }
 
-    fn unnested_body(&mut self, may_stand_alone: bool) -> Result<(String, bool), ReadError> {
-        let renderer = self.work.renderer;
-        let Some((page, node)) =
-            self.node.as_ref().and_then(|node| Some((node.page()?, node.clone())))
-        else {
-            return Ok((self.or_built_in(|layouts| layouts.partial("children")), false));
+    fn render_body(&mut self, may_stand_alone: bool) -> Result<Body, ReadError> {
+        let node = self.node.clone();
+        let Some((node, page)) = node.as_ref().and_then(|node| Some((node, node.page()?))) else {
+            // A folder without a page of its own shows a list of its children.
+            return Ok(Body::fragment(self.or_built_in(|layouts| layouts.partial("children"))));
         };
-        let (body, lines_above) =
-            body_of(&renderer.blobs.read(page.blob, MAX_SOURCE_BYTES)?, page.format);
-        let mut html = match page.format {
-            Format::Markdown => markdown::to_html(&body),
-            Format::Text => format!("<pre>{}</pre>", escape(&body)),
-            Format::Html | Format::Htm => body,
-            Format::Template => self.or_nothing(
-                Compiled::new(&page.path, &body, lines_above)
-                    .and_then(|template| self.run(renderer.layouts, &template)),
-            ),
-        };
-        let (attributes, look) = (&page.attributes, &page.attributes.look);
-        let mut is_document = page.format != Format::Markdown && is_complete_document(&html);
-        if is_document {
-            let is_framed = attributes.layout.is_some()
-                || look.select.is_some()
-                || look.detail_layout.is_some();
-            let may_stand_alone = may_stand_alone && !attributes.sanitize;
-            let stays = may_stand_alone && (!is_framed || extract::is_frameset(&html));
-            (html, is_document) = match (!stays).then(|| self.lifted(&html, &node)).flatten() {
-                Some(lifted) => (lifted, false),
-                None if may_stand_alone => (document::stripped(html, look.strip.as_deref()), true),
-                None => (format!("<pre>{}</pre>", escape(&html)), false),
+
+        let html = self.source_as_html(page)?;
+        let Body { mut html, is_document } =
+            if page.format != Format::Markdown && is_complete_document(&html) {
+                self.fit_document(html, node, page, may_stand_alone)
+            } else {
+                Body::fragment(html)
             };
+
+        if !is_document {
+            html = self.with_crosslinks(html, node, page);
         }
-        html = if is_document { html } else { self.with_crosslinks(html, &node, page) };
-        html = if attributes.sanitize { sanitize::clean(&html) } else { html };
-        self.text = if page.format == Format::Markdown { self.with_pictures(html) } else { html };
-        Ok((self.with_embeds(&self.text), is_document))
+        if page.attributes.sanitize {
+            html = sanitize::clean(&html);
+        }
+        if page.format == Format::Markdown {
+            html = self.with_pictures(html);
+        }
+        self.text = html;
+        Ok(Body { html: self.with_embeds(&self.text), is_document })
     }
 
-    fn lifted(&mut self, html: &str, node: &Node<'_>) -> Option<String> {
-        let (attributes, look) = (node.attributes(), &node.attributes().look);
-        let warn =
-            |words, message: String| self.work.report(self.problem_at(words, message).as_warning());
-        let Some(lifted) = extract::extract_content(
-            html,
-            &node.url(),
-            look.select.as_deref(),
-            look.strip.as_deref(),
-        ) else {
-            warn(
-                "<",
-                "this document has too many tags that are never closed to go into a layout".into(),
-            );
+    /// Reads the page's file, and converts what is below its front matter to HTML.
+    fn source_as_html(&self, page: &Page) -> Result<String, ReadError> {
+        let renderer = self.work.renderer;
+        let bytes = renderer.blobs.read(page.blob, MAX_SOURCE_BYTES)?;
+        let (source, lines_above) = body_of(&bytes, page.format);
+        Ok(match page.format {
+            Format::Markdown => markdown::to_html(&source),
+            Format::Text => preformatted(&source),
+            Format::Html | Format::Htm => source,
+            Format::Template => {
+                let template = Compiled::new(&page.path, &source, lines_above);
+                self.or_nothing(template.and_then(|template| self.run(renderer.layouts, &template)))
+            }
+        })
+    }
+
+    /// Decides what becomes of a complete document: it stands alone, or its content is extracted
+    /// to go into a layout.
+    fn fit_document(
+        &mut self,
+        html: String,
+        node: &Node<'_>,
+        page: &Page,
+        may_stand_alone: bool,
+    ) -> Body {
+        let attributes = &page.attributes;
+        let look = &attributes.look;
+        let wants_layout =
+            attributes.layout.is_some() || look.select.is_some() || look.detail_layout.is_some();
+        // Sanitizing leaves only a fragment.
+        let may_stand_alone = may_stand_alone && !attributes.sanitize;
+
+        let stands_alone = may_stand_alone && (!wants_layout || extract::is_frameset(&html));
+        if !stands_alone && let Some(content) = self.extract_content(&html, node) {
+            return Body::fragment(content);
+        }
+        if may_stand_alone {
+            Body { html: document::stripped(html, look.strip.as_deref()), is_document: true }
+        } else {
+            Body::fragment(preformatted(&html))
+        }
+    }
+
+    /// Extracts the content of a complete document, or reports that it cannot.
+    fn extract_content(&mut self, html: &str, node: &Node<'_>) -> Option<String> {
+        let attributes = node.attributes();
+        let select = attributes.look.select.as_deref();
+        let strip = attributes.look.strip.as_deref();
+
+        let Some(content) = extract::extract_content(html, &node.url(), select, strip) else {
+            let message =
+                "this document has too many tags that are never closed to go into a layout";
+            self.work.report(self.problem_at("<", message).as_warning());
             return None;
         };
-        if let Some(selector) = look.select.as_ref().filter(|_| !lifted.is_selected) {
-            warn(selector, format!("`select` finds no {selector} here, so the whole body is used"));
+        if let Some(selector) = select
+            && !content.is_selected
+        {
+            let message = format!("`select` finds no {selector} here, so the whole body is used");
+            self.work.report(self.problem_at(selector, message).as_warning());
         }
+
+        // The attributes of `<html>` and `<body>` bypass the sanitizer, and could run code.
         if !attributes.sanitize {
-            self.frame = lifted.frame;
+            self.frame = content.frame;
         }
-        Some(lifted.html)
+        Some(content.html)
     }
 
-    /// The text of the page with this URL or id, if the reader may read it.
+    /// Renders the body of the page whose URL or id is `name`. The result is empty if the reader
+    /// may not read that page.
     pub(in crate::render) fn include(&self, name: &str) -> String {
-        let (work, authorizer) = (self.work, self.work.renderer.authorizer);
-        let Some(node) = work.renderer.site.page_named(name) else {
-            work.report(
-                self.problem_at(name, format!("there is no page {name} to include")).as_warning(),
-            );
+        let session = self.work;
+        let Some(node) = session.renderer.site.page_named(name) else {
+            let message = format!("there is no page {name} to include");
+            session.report(self.problem_at(name, message).as_warning());
             return String::new();
         };
-        let is_fit = |version: &Node<'_>| {
-            !node.is_in_language_folder()
-                && version.page().is_some()
-                && self.node.as_ref().is_none_or(|own| own.place() != version.place())
-                && authorizer.visibility_of(version) == Visibility::Open
+        let translation = node.version_in(self.menu_lang());
+        let node = match translation {
+            Some(translation) if self.may_stand_in(&translation, &node) => translation,
+            _ => node.clone(),
         };
-        let node = node.version_in(self.menu_lang()).filter(is_fit).unwrap_or(node.clone());
-        // Markup that nobody has reviewed could send what it includes to its author.
-        let mut readers =
-            [Some(authorizer.clone()), authorizer.visitor_if_previewing()].into_iter().flatten();
-        if !readers.all(|authorizer| authorizer.visibility_of(&node) == Visibility::Open) {
+        if !self.may_include(&node) {
             return String::new();
         }
-        work.notes().included.extend(node.page().map(|page| (page.path.clone(), Some(page.blob))));
-        let mut other = PageRender::of(work, &node);
-        let failure =
-            match work.nested(&format!("page {}", node.place()), || other.unnested_body(false)) {
-                Some(Ok((html, _))) => return moved_from(&node, &html),
-                Some(Err(error)) => error.to_string(),
-                None if work.budget.check_time().is_err() => "the page takes too long".to_owned(),
-                None => "the page includes itself, or includes nest more than 16 deep".to_owned(),
-            };
-        self.or_nothing(Err(self.problem_at(name, format!("{name} is not included: {failure}"))))
+
+        if let Some(page) = node.page() {
+            session.notes().included.insert((page.path.clone(), Some(page.blob)));
+        }
+        let mut included = PageRender::of(session, &node);
+        let reason = match session.nested(&nesting_key(&node), || included.render_body(false)) {
+            Some(Ok(body)) => return moved_from(&node, &body.html),
+            Some(Err(error)) => error.to_string(),
+            None if session.budget.check_time().is_err() => "the page takes too long".to_owned(),
+            None => "the page includes itself, or includes nest more than 16 deep".to_owned(),
+        };
+        self.or_nothing(Err(self.problem_at(name, format!("{name} is not included: {reason}"))))
+    }
+
+    /// Whether `translation` is included in place of `named`, the page that was asked for.
+    fn may_stand_in(&self, translation: &Node<'_>, named: &Node<'_>) -> bool {
+        // A translation may include its own original, and must then not get itself.
+        let is_this_page =
+            self.node.as_ref().is_some_and(|node| node.place() == translation.place());
+        !named.is_in_language_folder()
+            && translation.page().is_some()
+            && !is_this_page
+            && self.work.renderer.authorizer.visibility_of(translation) == Visibility::Open
+    }
+
+    fn may_include(&self, node: &Node<'_>) -> bool {
+        let authorizer = self.work.renderer.authorizer;
+        // A preview has markup that nobody has reviewed, which could send what it includes to its
+        // author. So it includes only what a visitor may read too.
+        let visitor = authorizer.visitor_if_previewing();
+        authorizer.visibility_of(node) == Visibility::Open
+            && visitor.is_none_or(|visitor| visitor.visibility_of(node) == Visibility::Open)
     }
 }
 
-/// `html` from the page `node`, with relative links that work on any other.
+/// Identifies a page among those being rendered, so that one which includes itself is caught.
+fn nesting_key(node: &Node<'_>) -> String {
+    format!("page {}", node.place())
+}
+
+fn preformatted(text: &str) -> String {
+    format!("<pre>{}</pre>", escape(text))
+}
+
+/// Makes the relative links of `html`, which comes from the page `node`, work on any other page.
 pub(in crate::render) fn moved_from(node: &Node<'_>, html: &str) -> String {
-    let base = node.url();
-    document::with_links(html, |link| match link.starts_with('#') {
-        true => link.to_owned(),
-        false => url::resolve(&base, link),
-    })
+    document::with_links_resolved(html, &node.url())
 }

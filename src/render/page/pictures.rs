@@ -1,111 +1,136 @@
-//! `<img>` with its size, its smaller versions, and lazy loading.
+//! Gives an `<img>` its size, its smaller versions, and lazy loading.
 
 use super::session::PageRender;
 use crate::access::Found;
 use crate::images::{self, Resizing, Size};
-use crate::render::html::markup;
+use crate::render::html::markup::{self, Edits};
 use crate::render::{Request, escape};
 use crate::site::{BlobId, SitePath, url};
 
-const WIDTHS: [u32; 5] = [400, 800, 1200, 1600, 2400];
+/// The widths that a `srcset` offers, in pixels.
+const WIDTHS: [u32; 5] = [400, 800, 1200, 1600, MAX_WIDTH];
+const MAX_WIDTH: u32 = 2400;
+/// The attributes that Markdown gives an image.
+const PLAIN_ATTRIBUTES: [&str; 3] = ["src", "alt", "title"];
 
 impl PageRender<'_> {
-    /// A picture that already says how large it is, or how it loads, stays as it was written.
+    /// Improves each plain `<img>` in `html`. One with any other attribute, such as its size or
+    /// how it loads, stays as it was written.
     pub(in crate::render) fn with_pictures(&self, html: String) -> String {
         if !html.contains("<img ") {
             return html;
         }
-        let improved = |mut image: markup::Element| {
+
+        let mut edits = Edits::new();
+        for mut image in markup::select(&html, "img") {
             let is_plain =
-                image.attributes.iter().all(|(name, _)| ["src", "alt", "title"].contains(&&**name));
-            let (_, src) = image
-                .attributes
-                .extract_if(.., |(name, _)| name == "src")
-                .next()
-                .filter(|_| is_plain)?;
-            Some((image.start_tag, self.picture(&src, image.attributes)))
-        };
-        markup::splice(
-            &html,
-            markup::select(&html, "img").into_iter().filter_map(improved).collect(),
-        )
+                image.attributes.iter().all(|(name, _)| PLAIN_ATTRIBUTES.contains(&name.as_str()));
+            let src_index = image.attributes.iter().position(|(name, _)| name == "src");
+            if is_plain && let Some(index) = src_index {
+                let (_, src) = image.attributes.remove(index);
+                edits.push((image.start_tag, self.picture(&src, image.attributes)));
+            }
+        }
+        markup::splice(&html, edits)
     }
 
+    /// Prints an `<img>` for `link`. The given `attributes` override those that it would get.
     pub(in crate::render) fn picture(
         &self,
         link: &str,
         mut attributes: Vec<(String, String)>,
     ) -> String {
         let link = url::tidy(link);
-        let mut usual = vec![("alt", String::new())];
-        if let Some((size, resizing)) = self.measure(&link) {
-            let Size { width, height } = resizing.plan(size);
-            usual.extend([("width", width.to_string()), ("height", height.to_string())]);
-            // A screen with small pixels can use twice the width.
-            let most = resizing.scaled(2.0).plan(size).width.min(
-                WIDTHS[WIDTHS.len() - 1]
-                    .max(width.min(size.width) * u32::from(resizing.has_size())),
-            );
-            let mut widths: Vec<_> =
-                WIDTHS.into_iter().chain([width]).filter(|it| *it < most).chain([most]).collect();
-            widths.sort_unstable();
-            widths.dedup();
-            let path = url::split_tail(&link).0.replace(',', "%2C");
-            let version = |wide: u32| {
-                format!(
-                    "{path}?{} {wide}w",
-                    resizing.at_width(wide, Size { width, height }).query()
-                )
-            };
-            if images::is_still(&path) {
-                usual.push((
-                    "srcset",
-                    widths.into_iter().map(version).collect::<Vec<_>>().join(", "),
-                ));
-                usual.push(("sizes", format!("(max-width: {width}px) 100vw, {width}px")));
+        let mut defaults = vec![("alt", String::new())];
+        if let Some((original, resizing)) = self.measure(&link) {
+            defaults.extend(size_attributes(&link, original, resizing));
+        }
+        defaults.push(("loading", "lazy".into()));
+
+        for (name, value) in defaults {
+            if attributes.iter().all(|(given, _)| given != name) {
+                attributes.push((name.to_owned(), value));
             }
         }
-        usual.push(("loading", "lazy".into()));
-        usual.retain(|(name, _)| attributes.iter().all(|(own, _)| own != name));
-        attributes.extend(usual.into_iter().map(|(name, value)| (name.to_owned(), value)));
-        let attributes: String = attributes
-            .iter()
-            .map(|(name, value)| format!(r#" {name}="{}""#, escape(value)))
-            .collect();
-        format!(r#"<img src="{}"{attributes}>"#, escape(&link))
+        format!(r#"<img src="{}"{}>"#, escape(&link), markup::print_attributes(&attributes))
     }
 
-    /// Notes that this page changes when that file does, or when it comes.
+    /// The asset at the URL path `address`, if the reader may have it.
+    ///
+    /// It also records that this render depends on that file, so that the cached page is dropped
+    /// when the file changes or, if it is missing, when it appears.
     pub(super) fn asset_at(&self, address: &str) -> Option<BlobId> {
-        let site = self.work.renderer.site;
-        if let Found::Asset(path, blob) = self.work.renderer.authorizer.find(site, address) {
+        let renderer = self.work.renderer;
+        let site = renderer.site;
+        if let Found::Asset(path, blob) = renderer.authorizer.find(site, address) {
             self.work.notes().included.insert((path.clone(), Some(blob)));
             return Some(blob);
         }
-        let place = site.place_for(url::decode(address)?.trim_start_matches('/'));
-        // A translation finds the files that are beside its original.
-        for place in [&*place, site.settings().languages.original(&place)] {
-            let path = SitePath::new(&format!("content/{place}")).ok()?;
+
+        let tree_path = site.place_for(url::decode(address)?.trim_start_matches('/'));
+        // A translation also finds the files that are beside its original.
+        for candidate in [&*tree_path, site.settings().languages.original(&tree_path)] {
+            let path = SitePath::new(&format!("content/{candidate}")).ok()?;
             let blob = site.files().get(&path).map(|entry| entry.id);
             self.work.notes().included.insert((path, blob));
         }
         None
     }
 
-    /// `None` unless it is one of the site's own pictures, and this reader may have it.
+    /// The size of the picture's file, and the resizing that the query of `link` asks for.
+    /// Returns `None` unless it is one of the site's own pictures, and the reader may have it.
     fn measure(&self, link: &str) -> Option<(Size, Resizing)> {
         let renderer = self.work.renderer;
-        let request = Request::new(&url::resolve(self.page()["url"].as_str().unwrap_or("/"), link));
+        let page_url = self.page()["url"].as_str().unwrap_or("/");
+        let request = Request::new(&url::resolve(page_url, link));
         if url::is_elsewhere(link)
             || !images::can_be_resized(&request.path)
             || self.work.budget.check_time().is_err()
         {
             return None;
         }
+
+        // A picture that cannot be measured, or whose query is wrong, must not fail the page. It
+        // is printed without a size, and the request for the picture itself meets the error.
         let blob = self.asset_at(&request.path)?;
-        Some((
-            renderer.sizes.of(blob, renderer.blobs).ok()?,
-            Resizing::read(&request.query).ok()?.unwrap_or_default(),
-        ))
+        let original = renderer.sizes.of(blob, renderer.blobs).ok()?;
+        let resizing = Resizing::read(&request.query).ok()?.unwrap_or_default();
+        Some((original, resizing))
     }
+}
+
+/// `width` and `height`, and for a picture that cannot be animated, `srcset` and `sizes`.
+fn size_attributes(link: &str, original: Size, resizing: Resizing) -> Vec<(&'static str, String)> {
+    let shown = resizing.plan(original);
+    let mut attributes =
+        vec![("width", shown.width.to_string()), ("height", shown.height.to_string())];
+
+    // In a `srcset`, commas separate the candidates.
+    let path = url::split_tail(link).0.replace(',', "%2C");
+    if images::is_still(&path) {
+        let candidates: Vec<_> = srcset_widths(original, shown, resizing)
+            .into_iter()
+            .map(|width| format!("{path}?{} {width}w", resizing.at_width(width, shown).query()))
+            .collect();
+        attributes.push(("srcset", candidates.join(", ")));
+        attributes.push(("sizes", format!("(max-width: {0}px) 100vw, {0}px", shown.width)));
+    }
+    attributes
+}
+
+/// The widths to offer, in ascending order.
+fn srcset_widths(original: Size, shown: Size, resizing: Resizing) -> Vec<u32> {
+    // Only a link that asks for a size can exceed the usual limit.
+    let requested = if resizing.has_size() { shown.width.min(original.width) } else { 0 };
+    // A screen with small pixels can use twice the width.
+    let doubled = resizing.scaled(2.0).plan(original).width;
+    let widest = doubled.min(MAX_WIDTH.max(requested));
+
+    let mut widths = Vec::from(WIDTHS);
+    widths.push(shown.width);
+    widths.retain(|width| *width < widest);
+    widths.push(widest);
+    widths.sort_unstable();
+    widths.dedup();
+    widths
 }
