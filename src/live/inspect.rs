@@ -1,4 +1,4 @@
-//! Finds what only rendering shows: parts that fail, and links that lead nowhere.
+//! Finds the problems that only rendering shows: parts that fail, and links that lead nowhere.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -7,45 +7,59 @@ use rayon::prelude::*;
 use super::Snapshot;
 use crate::access::{Actor, Authorizer, Found};
 use crate::render::{Feed, Request, base_of, links_in};
-use crate::site::{Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, text, url};
+use crate::site::source::links::{self, Link};
+use crate::site::{Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, text, url};
 use crate::store::Repo;
 
-/// A link that leads nowhere, with its line if it is in the page's own file.
-struct Broken<'s> {
+const MAX_QUOTED_CHARS: usize = 200;
+const LEADS_NOWHERE: &str = "leads to no published page or file";
+
+/// What rendering one page has shown.
+#[derive(Default)]
+struct Findings<'s> {
+    problems: Vec<Problem>,
+    broken_links: Vec<BrokenLink<'s>>,
+}
+
+/// A link on `page` that leads nowhere.
+struct BrokenLink<'s> {
     page: &'s Page,
-    link: String,
+    url: String,
+    /// `None` if the link is not in the page's own file, and so comes from a layout or a hook.
     line: Option<usize>,
 }
 
 impl Snapshot {
-    /// Renders every page, the hidden ones too.
+    /// Renders every page, the hidden ones too, and returns the problems that this shows.
     pub fn inspect(&self, repo: &Repo) -> BTreeSet<Problem> {
         let files = self.site.files().keys();
-        let nodes = files.filter_map(|path| self.site.served(path));
-        self.inspect_pages(repo, &self.authorizer(Actor::Operator), &nodes.collect::<Vec<_>>())
+        let nodes: Vec<_> = files.filter_map(|path| self.site.served(path)).collect();
+        self.inspect_pages(repo, &self.authorizer(Actor::Operator), &nodes)
     }
 
+    /// Renders `nodes` as `authorizer` sees them, and returns the problems that this shows.
     pub fn inspect_pages(
         &self,
         repo: &Repo,
         authorizer: &Authorizer,
         nodes: &[Node<'_>],
     ) -> BTreeSet<Problem> {
-        let results: Vec<_> =
-            nodes.par_iter().filter_map(|node| self.inspect_page(repo, authorizer, node)).collect();
-        let (mut problems, mut in_layouts) = (BTreeSet::new(), HashSet::new());
-        let redirects: HashSet<_> = nodes.iter().filter_map(Node::redirect).collect();
-        for (failures, links) in results {
-            problems.extend(failures);
-            for Broken { page, link, line } in links {
+        let findings: Vec<_> =
+            nodes.par_iter().map(|node| self.inspect_page(repo, authorizer, node)).collect();
+
+        let redirect_targets: HashSet<_> = nodes.iter().filter_map(Node::redirect).collect();
+        let mut reported_in_layouts = HashSet::new();
+        let mut problems = BTreeSet::new();
+        for page_findings in findings {
+            problems.extend(page_findings.problems);
+            for BrokenLink { page, url, line } in page_findings.broken_links {
                 let message = match line {
-                    Some(_) => format!("the link to {link} leads to no published page or file"),
-                    // A menu links straight to where a redirect leads, which has been reported.
-                    None if redirects.contains(&*link) => continue,
-                    None if in_layouts.insert(link.clone()) => {
-                        format!(
-                            "the link to {link}, from a layout or a hook, leads to no published page or file"
-                        )
+                    Some(_) => format!("the link to {url} {LEADS_NOWHERE}"),
+                    // A menu links straight to a redirect's target. The redirect has been reported.
+                    None if redirect_targets.contains(&*url) => continue,
+                    // A layout's link is on many pages, and is reported on the first.
+                    None if reported_in_layouts.insert(url.clone()) => {
+                        format!("the link to {url}, from a layout or a hook, {LEADS_NOWHERE}")
                     }
                     None => continue,
                 };
@@ -60,55 +74,107 @@ impl Snapshot {
         repo: &Repo,
         authorizer: &Authorizer,
         node: &Node<'s>,
-    ) -> Option<(Vec<Problem>, Vec<Broken<'s>>)> {
-        // The site has reported a page that cannot be read.
-        let page = node.page().filter(|page| !page.is_unreadable())?;
-        if let Some(target) = node.redirect() {
-            let is_sound = page.attributes.placement.pattern.is_some()
-                || self.leads_somewhere(authorizer, &authorizer.link_to(node));
-            let problem = (!is_sound).then(|| {
-                page.warning(
-                    "redirect",
-                    format!("the redirect to {target} leads to no published page or file"),
-                )
-            });
-            return Some((Vec::from_iter(problem), Vec::new()));
-        }
-        let address = node.url();
-        let rendered = self.renderer(repo, authorizer).page(node, &Request::new(&address)).ok()?;
-        // A draft may link to other drafts, and a pattern's links have gaps until it is asked for.
-        let is_final = node.restrictions().is_live(authorizer.now)
-            && page.attributes.placement.pattern.is_none();
-        let mut links = if is_final { links_in(&rendered.html) } else { Vec::new() };
-        let base = base_of(&rendered.html, &address);
-        // These stay on the page, even on one that has no address, as "not found" has none.
-        links.retain(|link| !(link.starts_with('#') && base == address));
-        links.retain(|link| !self.leads_somewhere(authorizer, &url::resolve(&base, link.trim())));
-        let source = (!links.is_empty()).then(|| repo.read(page.blob, MAX_SOURCE_BYTES).ok());
-        let source = text::decode_lines(&source.flatten().unwrap_or_default());
-        let broken = |link: String| {
-            let path = url::split_tail(&link).0;
-            let plain = url::decode(path).unwrap_or(path.into());
-            let line =
-                source.lines().position(|line| line.contains(path) || line.contains(&*plain));
-            Broken { page, line: line.map(|index| index + 1), link: text::one_line(&link, 200) }
+    ) -> Findings<'s> {
+        // The site has already reported a page whose attributes cannot be read.
+        let Some(page) = node.page().filter(|page| !page.is_unreadable()) else {
+            return Findings::default();
         };
-        Some((rendered.problems, links.into_iter().map(broken).collect()))
+
+        let mut findings = Findings::default();
+        if let Some(target) = node.redirect() {
+            // A pattern's target is not known until a request fills it in.
+            let has_pattern = page.attributes.placement.pattern.is_some();
+            if !has_pattern && !self.leads_somewhere(authorizer, &authorizer.link_to(node)) {
+                let message = format!("the redirect to {target} {LEADS_NOWHERE}");
+                findings.problems.push(page.warning("redirect", message));
+            }
+            return findings;
+        }
+
+        self.inspect_rendered(repo, authorizer, node, page).unwrap_or_else(|error| {
+            findings.problems.push(Problem::warning(&page.path, 1, error));
+            findings
+        })
     }
 
+    fn inspect_rendered<'s>(
+        &self,
+        repo: &Repo,
+        authorizer: &Authorizer,
+        node: &Node<'s>,
+        page: &'s Page,
+    ) -> Result<Findings<'s>, ReadError> {
+        let page_url = node.url();
+        let rendered = self.renderer(repo, authorizer).page(node, &Request::new(&page_url))?;
+        let problems = rendered.problems;
+
+        // A draft may link to other drafts, and a pattern's links have gaps until it is requested.
+        let is_final = node.restrictions().is_live(authorizer.now)
+            && page.attributes.placement.pattern.is_none();
+        let mut urls = if is_final { links_in(&rendered.html) } else { Vec::new() };
+        let base = base_of(&rendered.html, &page_url);
+        // A link to a fragment stays on the page, even on "not found", which has no URL to check.
+        urls.retain(|link| !(link.starts_with('#') && base == page_url));
+        urls.retain(|link| !self.leads_somewhere(authorizer, &url::resolve(&base, link.trim())));
+        if urls.is_empty() {
+            return Ok(Findings { problems, broken_links: Vec::new() });
+        }
+
+        let source = text::decode_lines(&repo.read(page.blob, MAX_SOURCE_BYTES)?);
+        let source_links = links::in_source(&source, page.format);
+        let broken_links = urls.iter().map(|link| BrokenLink {
+            page,
+            url: text::one_line(link, MAX_QUOTED_CHARS),
+            line: line_of(link, &source, &source_links),
+        });
+        Ok(Findings { problems, broken_links: broken_links.collect() })
+    }
+
+    /// Whether a request for `link` would be answered. Links to other sites are not checked, nor
+    /// are Pleach's own URLs, except those of the theme.
     fn leads_somewhere(&self, authorizer: &Authorizer, link: &str) -> bool {
-        let path = url::split_tail(link).0;
+        let (path, _) = url::split_tail(link);
         if let Some(name) = path.strip_prefix("/_/theme/") {
             return url::decode(name).is_some_and(|name| self.layouts.theme_file(&name).is_some());
         }
-        url::is_elsewhere(link)
-            || path.starts_with("/_/")
-            || matches!(path, "/admin" | "/admin/" | "/site.git")
-            || Feed::at(&Request::new(path)).is_some()
-            || match authorizer.find(&self.site, path) {
-                // A preview opens the drafts that its change touches.
-                Found::Page(node, _) => authorizer.can_see(&node),
-                found => !matches!(found, Found::Missing),
-            }
+        let is_reserved =
+            path.starts_with("/_/") || matches!(path, "/admin" | "/admin/" | "/site.git");
+        if url::is_elsewhere(link) || is_reserved || Feed::at(&Request::new(path)).is_some() {
+            return true;
+        }
+        match authorizer.find(&self.site, path) {
+            // A preview can see the drafts that its change touches.
+            Found::Page(node, _) => authorizer.can_see(&node),
+            Found::Missing => false,
+            _ => true,
+        }
+    }
+}
+
+/// The line of `source`, from 1, that a rendered `link` comes from.
+fn line_of(link: &str, source: &str, source_links: &[Link<'_>]) -> Option<usize> {
+    if let Some(written) = source_links.iter().find(|written| written.url == link) {
+        return Some(text::line_at(source, written.range.start));
+    }
+
+    // The link may come from an attribute or a helper's argument, or rendering may have escaped it.
+    let (path, _) = url::split_tail(link);
+    let decoded = url::decode(path).unwrap_or(path.into());
+    let index = source.lines().position(|line| line.contains(path) || line.contains(&*decoded))?;
+    Some(index + 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::site::Format;
+
+    #[test]
+    fn a_broken_link_is_reported_on_its_own_line() {
+        let source = "`/gone` is a path.\n\n[A link](/gone)\n\n[Another](</a b>)\n";
+        let source_links = links::in_source(source, Format::Markdown);
+        assert_eq!(line_of("/gone", source, &source_links), Some(3));
+        assert_eq!(line_of("/a%20b", source, &source_links), Some(5));
+        assert_eq!(line_of("/from-a-layout", source, &source_links), None);
     }
 }

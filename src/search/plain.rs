@@ -1,4 +1,4 @@
-//! A page's text, without its markup.
+//! Extracts the text that a reader sees in a page, for the search index and its snippets.
 
 use std::cell::{Cell, RefCell};
 
@@ -9,23 +9,34 @@ use pulldown_cmark::Event;
 use crate::site::source::markdown::{self, Markdown};
 use crate::site::{Blobs, Format, MAX_SOURCE_BYTES, Page, body_of};
 
-/// Elements that can stand inside a word.
+/// Elements that can stand inside a word. Any other element separates words.
 const INLINE: [&str; 16] = [
     "a", "abbr", "b", "code", "em", "font", "i", "mark", "s", "small", "span", "strong", "sub",
     "sup", "u", "wbr",
 ];
 
+/// The body of `page` without its markup.
+///
+/// If the file cannot be read, that is logged and the text is empty, so that one damaged page
+/// does not stop the search of all the others.
 pub fn text_of(page: &Page, blobs: &dyn Blobs) -> String {
-    let (body, _) =
-        body_of(&blobs.read(page.blob, MAX_SOURCE_BYTES).unwrap_or_default(), page.format);
+    let bytes = match blobs.read(page.blob, MAX_SOURCE_BYTES) {
+        Ok(bytes) => bytes,
+        Err(error) => {
+            tracing::warn!("the text of {} is left out of the search: {error}", page.path);
+            return String::new();
+        }
+    };
+    let (body, _) = body_of(&bytes, page.format);
+
     let look = &page.attributes.look;
-    match page.format {
+    let text = match page.format {
         Format::Text => body,
         Format::Markdown => of_markdown(&body),
         Format::Html | Format::Htm => of_html(&body, look.select.as_deref(), look.strip.as_deref()),
         Format::Template => of_html(&outside_blocks(&body), None, None),
-    }
-    .replace("!!subpageslist!!", "")
+    };
+    text.replace("!!subpageslist!!", "")
 }
 
 fn of_markdown(source: &str) -> String {
@@ -54,55 +65,79 @@ fn of_markdown(source: &str) -> String {
     text
 }
 
+/// The text in what `select` matches, or in all of `html` if that has none, less what `strip`
+/// matches.
 fn of_html(html: &str, select: Option<&str>, strip: Option<&str>) -> String {
-    // Each is where the last piece of text that a selector had began.
-    let (selected, stripped) = (Cell::new(None), Cell::new(None));
-    let (text, start) = (RefCell::new(String::new()), |chunk: &TextChunk<'_>| {
-        Some(chunk.source_location().bytes().start)
-    });
+    let text = RefCell::new(String::new());
     let mut settings = Settings::new().append_element_content_handler(element!("*", |element| {
-        text.borrow_mut().extend((!INLINE.contains(&&*element.tag_name())).then_some(' '));
+        if !INLINE.contains(&&*element.tag_name()) {
+            text.borrow_mut().push(' ');
+        }
         Ok(())
     }));
-    for (selector, mark) in [(select, &selected), (Some("template"), &stripped), (strip, &stripped)]
-    {
-        if let Some(selector) = selector {
-            settings = settings.append_element_content_handler(text!(selector, move |chunk| {
-                mark.set(start(chunk));
-                Ok(())
-            }));
-        }
+
+    // A selector's handler sees each chunk of text before the document's handler does. It marks
+    // the chunk by noting where it starts.
+    let start_of = |chunk: &TextChunk<'_>| Some(chunk.source_location().bytes().start);
+    let last_selected = Cell::new(None);
+    let last_stripped = Cell::new(None);
+    let marks =
+        [(select, &last_selected), (Some("template"), &last_stripped), (strip, &last_stripped)];
+    for (selector, mark) in marks {
+        let Some(selector) = selector else { continue };
+        settings = settings.append_element_content_handler(text!(selector, move |chunk| {
+            mark.set(start_of(chunk));
+            Ok(())
+        }));
     }
     let settings = settings.append_document_content_handler(doc_text!(|chunk| {
-        let is_kept =
-            stripped.get() != start(chunk) && (select.is_none() || selected.get() == start(chunk));
-        if is_kept && chunk.text_type() == TextType::Data {
+        let is_selected = select.is_none() || last_selected.get() == start_of(chunk);
+        let is_stripped = last_stripped.get() == start_of(chunk);
+        // Scripts, styles and the title have other types of text.
+        if is_selected && !is_stripped && chunk.text_type() == TextType::Data {
             text.borrow_mut().push_str(chunk.as_str());
         }
         Ok(())
     }));
+
     let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
-    // Markup that the parser gives up on still has whatever came before it.
+    // If the parser gives up on ambiguous markup, the text before that is still worth having.
     let _ = parser.write(html.as_bytes()).and_then(|()| parser.end());
-    match text.take() {
-        text if select.is_some() && text.trim().is_empty() => of_html(html, None, strip),
-        text => html_escape::decode_html_entities(&text).into_owned(),
+
+    let text = text.take();
+    if select.is_some() && text.trim().is_empty() {
+        return of_html(html, None, strip);
     }
+    html_escape::decode_html_entities(&text).into_owned()
 }
 
-/// What a template prints whoever reads it. A block may be for some readers only.
+/// The markup that a template prints for every reader. Expressions are left out, and so is the
+/// content of each block, which may be meant for some readers only.
 fn outside_blocks(source: &str) -> String {
-    let (mut text, mut depth, mut rest) = (String::new(), 0_usize, source);
-    while let Some((before, tag)) = rest.split_once("{{") {
-        text.extend((depth == 0).then_some([before, " "]).into_iter().flatten());
-        let tag = tag.trim_start_matches(['~', ' ']);
-        depth = (depth + usize::from(tag.starts_with('#')))
-            .saturating_sub(usize::from(tag.starts_with('/')));
-        rest = tag
-            .split_once(if tag.starts_with("!--") { "--}}" } else { "}}" })
-            .map_or("", |(_, after)| after.trim_start_matches('}'));
+    let mut markup = String::new();
+    let mut depth = 0_usize;
+    let mut rest = source;
+    while let Some((before, expression)) = rest.split_once("{{") {
+        if depth == 0 {
+            markup += before;
+            markup.push(' ');
+        }
+
+        let expression = expression.trim_start_matches(['~', ' ']);
+        if expression.starts_with('#') {
+            depth += 1;
+        } else if expression.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        }
+
+        let closing = if expression.starts_with("!--") { "--}}" } else { "}}" };
+        let after = expression.split_once(closing).map_or("", |(_, after)| after);
+        rest = after.trim_start_matches('}');
     }
-    if depth == 0 { text + rest } else { text }
+    if depth == 0 {
+        markup += rest;
+    }
+    markup
 }
 
 #[cfg(test)]
@@ -115,7 +150,8 @@ mod tests {
 
     #[test]
     fn only_what_a_reader_sees_is_text() {
-        let html = "<title>T</title><style>a{}</style><nav>Menu</nav><main><p>O<b>ne</b></p><p>&eacute;<!-- no --><script>no</script><i class=x>ad</i></main>";
+        let html = "<title>T</title><style>a{}</style><nav>Menu</nav><main><p>O<b>ne</b></p>\
+            <p>&eacute;<!-- no --><script>no</script><i class=x>ad</i></main>";
         assert_eq!(words(&of_html(html, Some("main"), Some(".x"))), "One é");
         assert_eq!(words(&of_html(html, Some("article"), None)), "Menu One é ad");
         assert_eq!(
