@@ -2,16 +2,13 @@
 
 use serde_json::Value;
 
-use super::fields::fold_key;
 use super::links::{self, Link};
+use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::{Fields, Format, url};
 
 /// Given the URL of a link, returns the URL to put in its place, or `None` to leave it.
 pub type Relink<'a> = &'a mut dyn FnMut(&str) -> Option<String>;
 
-/// Attributes that hold the page's own URLs or names, which are not links.
-const OWN_ADDRESSES: [&str; 8] =
-    ["aliases", "redirectfrom", "url", "permalink", "path", "pattern", "slug", "id"];
 /// Keys whose value is a link even if it does not start with `/`.
 const PICTURE_KEYS: [&str; 3] = ["logo", "src", "image"];
 
@@ -41,7 +38,8 @@ fn is_internal(link: &str) -> bool {
 pub fn in_attributes(attributes: &Fields, relink: Relink<'_>) -> Fields {
     let mut changed = Fields::new();
     for (key, old) in attributes {
-        if OWN_ADDRESSES.contains(&&*fold_key(key)) {
+        // What only one page can have is its own URL or name, and never a link.
+        if meaning_by_name(key).is_some_and(|meaning| meaning.attribute.is_unique()) {
             continue;
         }
         let mut new = old.clone();

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use crate::site::attributes::Attributes;
+use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::source::front_matter::{self, Syntax};
 use crate::site::source::{fields, html, markdown, shortcodes};
 use crate::site::text::{self, Decoded};
@@ -45,18 +46,6 @@ pub(super) struct Origin {
     path: SitePath,
     line: usize,
 }
-
-/// The keys whose faults show only against the rest of the site, each with its spellings.
-const DISPUTED: [&[&str]; 8] = [
-    &["aliases", "redirectfrom"],
-    &["slug"],
-    &["url", "permalink", "path"],
-    &["home"],
-    &["id"],
-    &["parents"],
-    &["redirect", "redirectto"],
-    &["slots"],
-];
 
 /// The text of some attributes: a page's front matter, or its whole attribute file.
 struct AttributeBlock<'a> {
@@ -223,11 +212,12 @@ impl Page {
 
     fn record_origins(&mut self, block: &AttributeBlock<'_>, fields: &Fields) {
         for key in fields.keys() {
-            let folded = fields::fold_key(key);
-            if let Some(spellings) = DISPUTED.iter().find(|spellings| spellings.contains(&&*folded))
+            if let Some(meaning) = meaning_by_name(key)
+                && meaning.attribute.is_checked_against_site
             {
+                let path = block.path.clone();
                 let line = block.line_of(key);
-                self.origins.push(Origin { key: spellings[0], path: block.path.clone(), line });
+                self.origins.push(Origin { key: meaning.attribute.key, path, line });
             }
         }
     }
