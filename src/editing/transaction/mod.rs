@@ -3,6 +3,8 @@
 mod checks;
 pub mod placement;
 mod rules;
+#[cfg(test)]
+mod tests;
 
 pub use self::checks::{Assessment, Publishable, dry_run};
 pub(super) use self::checks::{runs_code, usable_diff};
