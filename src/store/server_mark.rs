@@ -78,7 +78,10 @@ impl Store {
         while self.server_address().is_some() && start.elapsed() < PATIENCE {
             let served =
                 fs::read_to_string(self.private(SERVED)).ok().as_deref().and_then(CommitId::parse);
-            if served.is_some_and(|served| self.repo.contains(served, wanted).unwrap_or(false)) {
+            if let Some(served) = served
+                && self.repo.is_commit(served)?
+                && self.repo.contains(served, wanted)?
+            {
                 break;
             }
             thread::sleep(Duration::from_millis(2));

@@ -216,7 +216,14 @@ impl Disk {
                 if let Err(error) = (&file).take(stamp.size + 1).read_to_end(&mut bytes) {
                     return Ok(Reading::Failed(error));
                 }
-                let old_bytes = || reader.repo.bytes(old?.id).ok();
+                // If the old version cannot be read, it excuses nothing in the new one.
+                let old_bytes = || {
+                    reader
+                        .repo
+                        .bytes(old?.id)
+                        .inspect_err(|error| tracing::warn!("{path}: {error}"))
+                        .ok()
+                };
                 if let Some(problem) =
                     reader.repo.rules.reason_to_hold_back(path, &bytes, &old_bytes)
                 {

@@ -4,7 +4,7 @@ use git2::Signature;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::{CommitId, Repo, TreeId, optional};
+use super::{CommitId, Repo, TreeId, optional, search_result};
 use crate::site::text;
 use crate::store::Result;
 
@@ -137,7 +137,7 @@ impl Repo {
 
     /// `None` if the two have no history in common.
     pub fn merge_base(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
-        self.with(|git| Ok(optional(git.merge_base(one.0, other.0))?.map(CommitId)))
+        self.with(|git| Ok(search_result(git.merge_base(one.0, other.0))?.map(CommitId)))
     }
 
     /// Whether `head` is `earlier`, or comes after it.

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::commits::CommitInfo;
 use super::{CommitId, Repo, TreeId};
 use crate::site::SitePath;
 use crate::store::{Result, Store};
@@ -40,8 +41,8 @@ impl Dates {
         if let Some(kept) = kept.and_then(|json| serde_json::from_slice::<Self>(&json).ok()) {
             (self.as_of, self.times) = (kept.as_of, kept.times);
         }
-        let known = self.as_of.map_or(Ok(TreeId::empty()), |commit| repo.tree_of(commit));
-        // History can be rewritten, and then pruned.
+        let known =
+            self.as_of.and_then(|commit| commit_if_readable(repo, commit)).map(|it| it.tree);
         let changes = repo.diff(known.unwrap_or(TreeId::empty()), repo.tree_of(tip)?)?;
         let mut undated = HashSet::new();
         for (path, entry) in changes {
@@ -51,8 +52,7 @@ impl Dates {
         let (mut next, mut steps) = (Some(repo.info(tip)?), 0);
         while let Some(commit) = next.filter(|_| !undated.is_empty()) {
             steps += 1;
-            // A shallow clone lacks the parents of its oldest commits.
-            next = commit.parents.first().and_then(|parent| repo.info(*parent).ok());
+            next = commit.parents.first().and_then(|parent| commit_if_readable(repo, *parent));
             let before = next.as_ref().map_or(TreeId::empty(), |parent| parent.tree);
             let changed = repo.diff(before, commit.tree)?.into_keys();
             self.times.extend(
@@ -67,5 +67,20 @@ impl Dates {
             let _ = std::fs::write(file, serde_json::to_vec(self).unwrap_or_default());
         }
         Ok(())
+    }
+}
+
+/// A commit can be missing for good reasons: a shallow clone lacks the parents of its oldest
+/// commits, and history can be rewritten and then pruned. A damaged one is logged and treated the
+/// same, because inexact dates are no reason to stop serving.
+fn commit_if_readable(repo: &Repo, id: CommitId) -> Option<CommitInfo> {
+    match repo.info(id) {
+        Ok(info) => Some(info),
+        Err(error) => {
+            if !matches!(repo.is_commit(id), Ok(false)) {
+                tracing::warn!("pages' dates ignore the history from {} back: {error}", id.short());
+            }
+            None
+        }
     }
 }

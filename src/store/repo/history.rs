@@ -7,11 +7,13 @@ use serde::Serialize;
 
 use super::commits::CommitInfo;
 use super::{CommitId, Repo, TreeId};
-use crate::site::{BlobId, Blobs, FileEntry, SitePath};
+use crate::site::{BlobId, FileEntry, SitePath};
 use crate::store::Result;
 
 /// How many files that one commit deleted are compared with a file that it added.
 const MAX_CANDIDATES: usize = 200;
+/// How much of a deleted file's text an added file must have, to count as the same file.
+const MIN_PERCENT_KEPT: usize = 50;
 
 #[derive(Serialize)]
 pub struct Version {
@@ -133,22 +135,20 @@ impl Repo {
         if let Some(same) = deleted.iter().find(|(_, entry)| entry.id == added.id) {
             return Ok(Some(same.clone()));
         }
-        let read = |entry: FileEntry| self.read(entry.id, Self::STREAM_ABOVE).unwrap_or_default();
-        let new = read(added);
-        let new_lines: HashSet<_> =
-            new.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).collect();
-        let percent_kept = |entry: FileEntry| {
-            let old = read(entry);
-            let kept = old
-                .split_inclusive(|byte| *byte == b'\n')
-                .filter(|line| new_lines.contains(line.trim_ascii()));
-            (100 * kept.map(<[u8]>::len).sum::<usize>()).checked_div(old.len()).unwrap_or(0)
-        };
-        let scored = deleted.into_iter().take(MAX_CANDIDATES).map(|old| (percent_kept(old.1), old));
-        Ok(scored
-            .filter(|(percent, _)| *percent >= 50)
-            .max_by_key(|(percent, _)| *percent)
-            .map(|(_, old)| old))
+
+        let new_text = self.bytes_within(added, Self::STREAM_ABOVE)?.unwrap_or_default();
+        let new_lines = new_text.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).collect();
+        let mut best_match = None;
+        let mut best_percent = MIN_PERCENT_KEPT;
+        for (path, entry) in deleted.into_iter().take(MAX_CANDIDATES) {
+            let old_text = self.bytes_within(entry, Self::STREAM_ABOVE)?.unwrap_or_default();
+            let percent = percent_kept(&old_text, &new_lines);
+            if percent >= best_percent {
+                best_percent = percent;
+                best_match = Some((path, entry));
+            }
+        }
+        Ok(best_match)
     }
 
     /// Offers `accept` each published version of the file at `path`, newest first, until it
@@ -172,4 +172,14 @@ impl Repo {
         }
         Ok(None)
     }
+}
+
+/// How many bytes in a hundred of `old_text` are in lines that are among `new_lines`.
+fn percent_kept(old_text: &[u8], new_lines: &HashSet<&[u8]>) -> usize {
+    let kept_bytes: usize = old_text
+        .split_inclusive(|byte| *byte == b'\n')
+        .filter(|line| new_lines.contains(line.trim_ascii()))
+        .map(<[u8]>::len)
+        .sum();
+    (100 * kept_bytes).checked_div(old_text.len()).unwrap_or(0)
 }

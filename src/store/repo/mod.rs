@@ -124,3 +124,12 @@ fn optional<T>(found: Result<T, git2::Error>) -> Result<Option<T>> {
         found => Ok(Some(found?)),
     }
 }
+
+/// Like [`optional`], for a search that reads objects on its way. libgit2 reports a missing object
+/// as "not found" too, but that is damage, and says nothing about what was searched for.
+fn search_result<T>(found: Result<T, git2::Error>) -> Result<Option<T>> {
+    match found {
+        Err(error) if error.class() == git2::ErrorClass::Odb => Err(error.into()),
+        found => optional(found),
+    }
+}

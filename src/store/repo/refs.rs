@@ -96,7 +96,10 @@ fn try_move(
                 ErrorCode::Modified | ErrorCode::Exists | ErrorCode::NotFound
             ) =>
         {
-            let now = git.refname_to_id(name.as_str()).ok().map(CommitId);
+            let now = match git.refname_to_id(name.as_str()) {
+                Err(absent) if absent.code() == ErrorCode::NotFound => None,
+                target => Some(CommitId(target?)),
+            };
             if now == from { Err(error) } else { Ok(false) }
         }
         outcome => outcome.map(|()| true),

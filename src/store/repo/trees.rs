@@ -5,7 +5,7 @@ use std::path::Path;
 
 use git2::{Oid, Repository, Tree, TreeEntry};
 
-use super::{Repo, TreeId, blob_id, git_mode, mode_of, oid, optional};
+use super::{Repo, TreeId, blob_id, git_mode, mode_of, oid, search_result};
 use crate::site::{FileChanges, FileEntry, InvalidPath, SitePath};
 use crate::store::Result;
 
@@ -114,7 +114,7 @@ impl Repo {
 }
 
 fn lookup(git: &Repository, tree: TreeId, path: &SitePath) -> Result<Option<TreeEntry<'static>>> {
-    optional(git.find_tree(tree.0)?.get_path(Path::new(path.as_str())))
+    search_result(git.find_tree(tree.0)?.get_path(Path::new(path.as_str())))
 }
 
 fn compare_folders(

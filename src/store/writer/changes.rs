@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use jiff::SignedDuration;
 
-use super::Writer;
+use super::{Writer, reflog};
 use crate::clock;
 use crate::store::change::{CLOSED, OPEN};
 use crate::store::{
@@ -82,8 +82,17 @@ impl Writer<'_> {
 
     /// Whether a person made `branch` in the site folder, or has it checked out there.
     fn is_someones_own(&self, branch: &BranchName) -> Result<bool> {
-        let log = std::fs::read(self.store.folder.in_git(&format!("logs/{}", branch.reference())))
-            .unwrap_or_default();
+        let path = self.store.folder.in_git(&format!("logs/{}", branch.reference()));
+        let log = match std::fs::read(&path) {
+            Ok(log) => log,
+            Err(error) if reflog::is_missing(&error) => Vec::new(),
+            Err(error) => {
+                tracing::warn!(
+                    "the branch {branch} is kept, since its reflog cannot be read: {error}"
+                );
+                return Ok(true);
+            }
+        };
         let made_here = String::from_utf8_lossy(&log).lines().next().is_some_and(|first| {
             first.contains("\tbranch: ")
                 || first.contains("\tclone: ")
@@ -124,10 +133,12 @@ impl Writer<'_> {
         }
         let changed = self.repo.diff(self.repo.fork_tree(tip, head)?, self.repo.tree_of(head)?)?;
         let tree = self.repo.tree_of(tip)?;
-        let has = |(path, entry)| {
-            self.repo.entry(tree, path).is_ok_and(|published| Some(&published) == Some(entry))
-        };
-        Ok(!changed.is_empty() && changed.iter().all(has))
+        for (path, entry) in &changed {
+            if self.repo.entry(tree, path)? != *entry {
+                return Ok(false);
+            }
+        }
+        Ok(!changed.is_empty())
     }
 
     /// Makes the records agree with branches that git has made, moved, merged or deleted.
@@ -141,7 +152,11 @@ impl Writer<'_> {
         branches.remove(&self.store.branch.reference());
         let mut checked = HashSet::new();
         for (name, commit) in self.repo.refs(OPEN)? {
-            let Ok(mut change) = self.store.read_record(&name, commit) else { continue };
+            let mut change = match self.store.read_record(&name, commit) {
+                // Listing the changes reports it.
+                Err(StoreError::Record(_)) => continue,
+                change => change?,
+            };
             let (recorded, branch) = (change.head, change.record.branch.reference());
             // A list of refs can miss one that git is packing just then.
             let head = branches

@@ -121,11 +121,16 @@ impl Writer<'_> {
     /// are still being written.
     pub(in crate::store) fn serve_rewritten(
         &mut self,
-        mut paths: BTreeSet<SitePath>,
+        paths: BTreeSet<SitePath>,
     ) -> Result<BTreeSet<SitePath>> {
         let Some(served) = self.state.announced else { return Ok(BTreeSet::new()) };
-        paths.retain(|path| self.repo.entry(served.tree, path).is_ok_and(|entry| entry.is_some()));
-        self.serve(&paths, true)
+        let mut rewritten = BTreeSet::new();
+        for path in paths {
+            if self.repo.entry(served.tree, &path)?.is_some() {
+                rewritten.insert(path);
+            }
+        }
+        self.serve(&rewritten, true)
     }
 
     /// Serves what is at `paths` now, new files and deletions included.

@@ -125,10 +125,18 @@ impl Writer<'_> {
             for step in
                 reflog::moves_since(&self.store.folder, &self.store.branch, disk.reached, tip)
             {
-                let Ok(tree) = self.repo.tree_of(step.to) else { continue };
-                written.extend(disk.drops.extract_if(.., |path, entry| {
-                    self.repo.entry(tree, path).is_ok_and(|then| then == *entry)
-                }));
+                // The reflog can name a commit that has been pruned.
+                if !self.repo.is_commit(step.to)? {
+                    continue;
+                }
+                let tree = self.repo.tree_of(step.to)?;
+                for (path, entry) in std::mem::take(&mut disk.drops) {
+                    if self.repo.entry(tree, &path)? == entry {
+                        written.insert(path, entry);
+                    } else {
+                        disk.drops.insert(path, entry);
+                    }
+                }
             }
         }
         disk.base = self.repo.apply(disk.base, &written)?;

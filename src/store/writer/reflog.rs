@@ -1,7 +1,7 @@
 //! Reads how the published branch came to move, which tells whether the work tree moved with it.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 
 use crate::store::{BranchName, CommitId, SiteFolder};
 
@@ -34,11 +34,16 @@ pub fn moves_since(
 ) -> Vec<Move> {
     let mut tail = Vec::new();
     // With no log, every move counts as one that left the work tree behind, which is the safe guess.
-    let _ =
+    let read =
         File::open(folder.in_git(&format!("logs/{}", branch.reference()))).and_then(|mut log| {
             log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
             log.read_to_end(&mut tail)
         });
+    if let Err(error) = read
+        && !is_missing(&error)
+    {
+        tracing::warn!("the reflog of {branch} cannot be read: {error}");
+    }
     let (mut moves, mut at) = (Vec::new(), tip);
     for step in String::from_utf8_lossy(&tail).lines().rev().filter_map(parse) {
         // A move is logged before it is made, so a crash can leave one that never happened.
@@ -49,6 +54,12 @@ pub fn moves_since(
     }
     moves.reverse();
     if at == commit { moves } else { Vec::new() }
+}
+
+/// Whether `error` only means that a branch has no reflog. Git can leave behind the log of a
+/// deleted branch `a`, or the folder of a deleted branch `a/b/c`, where that of `a/b` would be.
+pub fn is_missing(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::IsADirectory)
 }
 
 fn parse(line: &str) -> Option<Move> {

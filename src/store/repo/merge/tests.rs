@@ -238,3 +238,26 @@ fn a_moved_page_that_cannot_be_read_fails_the_merge() {
     fork.lose(Repo::id_of(MOVED_TEXT.as_bytes()).unwrap());
     assert!(fork.merge().is_err());
 }
+
+#[test]
+fn a_folder_that_cannot_be_read_is_not_taken_for_an_empty_one() {
+    let fork = Fork::new(&[("content/a.md", TEXT)], &[], &[]);
+    let repo = &fork.scratch.repo;
+    let tree = repo.tree_of(fork.ours).unwrap();
+    let content = repo.with(|git| Ok(git.find_tree(tree.0)?.get_path("content".as_ref())?.id()));
+    assert_eq!(repo.entry(tree, &path("content/b.md")).unwrap(), None);
+
+    fork.lose(content.unwrap());
+    assert!(repo.entry(tree, &path("content/a.md")).is_err());
+}
+
+#[test]
+fn a_commit_that_cannot_be_read_is_not_taken_for_the_end_of_the_history() {
+    let fork = Fork::new(&[], &[("content/a.md", "A")], &[("content/b.md", "B")]);
+    let repo = &fork.scratch.repo;
+    let unrelated = repo.commit(TreeId::empty(), &[], &Author::pleach(), "Unrelated").unwrap();
+    assert_eq!(repo.merge_base(fork.ours, unrelated).unwrap(), None);
+
+    fork.lose(repo.info(fork.ours).unwrap().parents[0]);
+    assert!(repo.merge_base(fork.ours, fork.theirs).is_err());
+}
