@@ -2,24 +2,20 @@
 //! It moves files and knows nothing of pages or permissions.
 
 mod approval;
-mod backup;
 mod change;
 mod disk;
 mod error;
 mod folder;
 mod git;
-mod git_hooks;
-mod incoming;
 mod index;
 mod locks;
 mod maintenance;
 mod page_rules;
 mod pause;
-mod remote;
 mod repo;
 mod scratch;
 mod server_mark;
-mod upload;
+mod transport;
 mod watcher;
 mod writer;
 
@@ -30,20 +26,18 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 pub use approval::Approver;
-pub use backup::{BACKUP_MANIFEST, Refs};
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use disk::UncommittedPages;
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
-pub use incoming::Incoming;
 pub use page_rules::{BundleRules, PageRules};
-pub use remote::{Heads, Remote};
 pub use repo::{
     Author, BlobBatch, BranchName, CommitId, Dates, HeldBlobs, RefName, Repo, Side, TreeId, Version,
 };
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
+pub use transport::{BACKUP_MANIFEST, Heads, Incoming, Refs, Remote};
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;
 

@@ -2,16 +2,16 @@
 
 mod busy;
 mod ignore;
-mod look;
-mod place;
+mod scan;
 mod stamp;
 mod walk;
+mod write;
 
 use std::collections::{HashMap, HashSet};
 
 use git2::Index;
 
-pub use look::{Scan, UncommittedPages};
+pub use scan::{Scan, UncommittedPages};
 pub use stamp::Stamp;
 pub use walk::walk;
 

@@ -13,10 +13,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use super::error::At;
-use super::git::{self, Running};
-use super::{BranchName, CommitId, RefName, Result, Store, StoreError, Writer};
 use crate::site::{text, url};
+use crate::store::error::At;
+use crate::store::git::{self, Running};
+use crate::store::{BranchName, CommitId, RefName, Result, Store, StoreError, Writer};
 
 /// Keeps what was fetched, and tells the next fetch what it need not send.
 const FETCHED: &str = "refs/pleach/fetched";
@@ -239,7 +239,7 @@ impl Store {
             &remote.url,
             &wanted,
         ];
-        super::locks::remove_if_abandoned(
+        crate::store::locks::remove_if_abandoned(
             &self.folder,
             &self.folder.in_git(&format!("{FETCHED}.lock")),
         )?;

@@ -6,9 +6,9 @@ use std::process::Stdio;
 
 use tempfile::TempDir;
 
-use super::error::At;
-use super::git::Running;
-use super::{CommitId, Repo, Result, SiteFolder, Store};
+use crate::store::error::At;
+use crate::store::git::Running;
+use crate::store::{CommitId, Repo, Result, SiteFolder, Store};
 
 pub struct Incoming {
     folder: SiteFolder,

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::process::Stdio;
 use std::thread;
 
-use super::git::Running;
-use super::{Result, Store};
+use crate::store::git::Running;
+use crate::store::{Result, Store};
 
 const SETTINGS: [&str; 4] = [
     "uploadpack.allowFilter=true",

@@ -14,7 +14,7 @@ use rustix::io::Errno;
 use tempfile::TempPath;
 
 use super::ignore::FOLDER_SETTINGS;
-use super::look::open;
+use super::scan::open;
 use super::{Disk, Known, Stamp};
 use crate::site::{FileChanges, FileEntry, FileMode, SitePath};
 use crate::store::error::At;

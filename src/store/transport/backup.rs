@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::process::Stdio;
 
-use super::git::Running;
-use super::{CommitId, RefName, Result, Store, StoreError, Writer};
+use crate::store::git::Running;
+use crate::store::{CommitId, RefName, Result, Store, StoreError, Writer};
 
 /// The file that tells a backup from any other zip.
 pub const BACKUP_MANIFEST: &str = "pleach-backup.json";

@@ -5,8 +5,8 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use super::error::At;
-use super::{Repo, Result, Store};
+use crate::store::error::At;
+use crate::store::{Repo, Result, Store};
 
 const TEMPLATE: &str = include_str!("git-hook.sh");
 const HOOKS: [&str; 2] = ["pre-receive", "post-receive"];

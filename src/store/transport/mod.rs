@@ -1,0 +1,11 @@
+//! Moves objects and refs between this repository and others: pushes, fetches and backups.
+
+mod backup;
+mod git_hooks;
+mod incoming;
+mod remote;
+mod upload;
+
+pub use backup::{BACKUP_MANIFEST, Refs};
+pub use incoming::Incoming;
+pub use remote::{Heads, Remote};
