@@ -1,4 +1,4 @@
-//! A change is a branch, and a record of whose it is and how far it has come.
+//! Reads changes. A change is a proposed edit: a branch, and a record of its owner and its stage.
 //!
 //! The record is the message of a commit at `refs/pleach/open/ID` or `refs/pleach/closed/ID`.
 //! That commit's parent is the change's head, which keeps the work when the branch is deleted.
@@ -13,17 +13,20 @@ use super::disk::Stamp;
 use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
 use crate::clock;
 
-pub(super) const OPEN: &str = "refs/pleach/open/";
-pub(super) const CLOSED: &str = "refs/pleach/closed/";
-const FORMAT: u32 = 1;
+pub(super) const OPEN_RECORDS: &str = "refs/pleach/open/";
+pub(super) const CLOSED_RECORDS: &str = "refs/pleach/closed/";
+/// The version of the record's JSON. A record with any other is not read.
+const RECORD_FORMAT: u32 = 1;
 
+// The first part of the names that Pleach gives to branches.
 const EDIT: &str = "edit";
 const SUBMIT: &str = "submit";
 const DROP: &str = "drop";
 const MIRROR: &str = "mirror";
-const FOLDERS: [&str; 4] = [EDIT, SUBMIT, DROP, MIRROR];
+const BRANCH_FOLDERS: [&str; 4] = [EDIT, SUBMIT, DROP, MIRROR];
 
-/// Eight hexadecimal digits. They are random, so that two machines never pick the same.
+/// Identifies a change, with eight hexadecimal digits. They are random, so that two copies of a
+/// site can each open changes without agreeing on numbers.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct ChangeId(String);
@@ -34,12 +37,13 @@ impl ChangeId {
     }
 
     pub fn parse(text: &str) -> Option<Self> {
-        let valid = text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-        valid.then(|| Self(text.to_ascii_lowercase()))
+        let is_valid = text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+        is_valid.then(|| Self(text.to_ascii_lowercase()))
     }
 
-    pub(super) fn reference(&self, shelf: &str) -> RefName {
-        RefName(format!("{shelf}{self}"))
+    /// The ref of this change's open or closed record, depending on `prefix`.
+    pub(super) fn reference(&self, prefix: &str) -> RefName {
+        RefName(format!("{prefix}{self}"))
     }
 }
 
@@ -57,10 +61,13 @@ impl fmt::Display for ChangeId {
     }
 }
 
+/// How far a change has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Stage {
+    /// Its author is still working on it.
     Draft,
+    /// It is waiting for review.
     Open,
     Merged,
     Rejected,
@@ -74,11 +81,14 @@ pub enum Origin {
     Upload,
     Submission,
     Push,
+    /// Files put on disk that conflicted with a newer published version.
     Drop,
-    /// What was pushed to the mirror, and could not simply be merged.
+    /// Commits that were pushed to the mirror, and could not be merged automatically.
     Mirror,
 }
 
+/// What Pleach knows about a change besides its commits. It is stored as JSON, so the names of
+/// these fields are a stored format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
     format: u32,
@@ -92,9 +102,10 @@ pub struct Record {
     /// The account that the change belongs to.
     pub owner: Option<String>,
     pub created: Timestamp,
+    /// Present once the change is merged or rejected.
     pub closing: Option<Closing>,
-    /// The file that a submission adds, which the next one of that title must not take. Or the
-    /// commit that a change from the mirror stands for.
+    /// For a submission, the path of the file that it adds, which a later submission with the same
+    /// title must not take. For a change from the mirror, the commit that it stands for.
     pub claims: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub comments: Vec<Comment>,
@@ -107,12 +118,14 @@ pub struct Comment {
     pub text: String,
 }
 
+/// When, by whom and why a change was merged or rejected.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Closing {
     pub at: Timestamp,
     pub by: Option<String>,
     pub reason: Option<String>,
-    /// Where the change left the published branch. After a merge, git no longer knows.
+    /// The commit at which the change forked from the published branch. Git cannot work this out
+    /// once the change is merged.
     pub base: Option<CommitId>,
 }
 
@@ -128,6 +141,7 @@ impl Closing {
 }
 
 impl Record {
+    /// The record of a change that is waiting for review, and belongs to no account.
     pub fn new(
         id: ChangeId,
         branch: BranchName,
@@ -135,17 +149,16 @@ impl Record {
         title: String,
         author: String,
     ) -> Self {
-        let (stage, created) = (Stage::Open, clock::now());
         Self {
-            format: FORMAT,
+            format: RECORD_FORMAT,
             id,
             branch,
             title,
             origin,
-            stage,
+            stage: Stage::Open,
             author,
             owner: None,
-            created,
+            created: clock::now(),
             closing: None,
             claims: None,
             comments: Vec::new(),
@@ -167,31 +180,37 @@ impl Record {
                 format!("{EDIT}/{}", owner.unwrap_or("command-line"))
             }
         };
+
         let id = ChangeId::random();
         let slug = crate::site::url::slug(&title);
-        let words: Vec<_> = slug.split('-').filter(|word| !word.is_empty()).take(5).collect();
-        let name = [words, vec![&id.0]].concat().join("-");
-        let record = Self::new(id, format!("{prefix}/{name}").try_into()?, origin, title, author);
+        let mut words: Vec<_> = slug.split('-').filter(|word| !word.is_empty()).take(5).collect();
+        words.push(&id.0);
+        let branch = BranchName::try_from(format!("{prefix}/{}", words.join("-")))?;
+
+        let record = Self::new(id, branch, origin, title, author);
         Ok(Self { owner: owner.map(str::to_owned), ..record })
     }
 }
 
 impl BranchName {
-    /// Whether it is in a folder that [`Record::on_new_branch`] uses.
+    /// Whether the branch is in a folder that [`Record::on_new_branch`] uses.
     pub fn is_named_by_pleach(&self) -> bool {
-        self.as_str().split_once('/').is_some_and(|(folder, _)| FOLDERS.contains(&folder))
+        self.as_str().split_once('/').is_some_and(|(folder, _)| BRANCH_FOLDERS.contains(&folder))
     }
 
-    /// Whether it has the name of such a folder. Git cannot hold both.
+    /// Whether the branch has the name of such a folder. Git cannot have both a branch `edit/ann`
+    /// and branches below that name.
     pub fn is_reserved(&self) -> bool {
         match *self.as_str().split('/').collect::<Vec<_>>() {
-            [folder] => FOLDERS.contains(&folder),
+            [folder] => BRANCH_FOLDERS.contains(&folder),
             [folder, _] => folder == EDIT,
             _ => false,
         }
     }
 }
 
+/// A proposed edit of the site, as it was when it was read. The [`Writer`](super::Writer) opens,
+/// updates and closes changes.
 #[derive(Clone, Debug)]
 pub struct Change {
     pub record: Record,
@@ -205,28 +224,28 @@ impl Change {
 }
 
 impl Store {
-    /// Moves whenever any process opens, edits or closes a change. `None` if it is too fresh to
-    /// be sure of, since file times tick slowly.
+    /// A value that differs whenever any process has opened, updated or closed a change. It is
+    /// `None` just after that, because file times tick too slowly to show a second update.
     pub fn changes_stamp(&self) -> Option<[Stamp; 2]> {
-        let stamps =
-            [OPEN, CLOSED].map(|shelf| Stamp::at(&self.folder.in_git(shelf)).unwrap_or_default());
-        Some(stamps).filter(|stamps| {
-            !stamps.iter().any(|stamp| stamp.is_newer_than(Duration::from_secs(1)))
-        })
+        let stamps = [OPEN_RECORDS, CLOSED_RECORDS]
+            .map(|prefix| Stamp::at(&self.folder.in_git(prefix)).unwrap_or_default());
+        let is_too_recent = stamps.iter().any(|stamp| stamp.is_newer_than(Duration::from_secs(1)));
+        (!is_too_recent).then_some(stamps)
     }
 
     /// Drafts and changes that await review, newest first.
     pub fn open_changes(&self) -> Result<Vec<Change>> {
-        self.changes_on(OPEN)
+        self.changes_below(OPEN_RECORDS)
     }
 
     /// Merged and rejected changes, newest first.
     pub fn closed_changes(&self) -> Result<Vec<Change>> {
-        self.changes_on(CLOSED)
+        self.changes_below(CLOSED_RECORDS)
     }
 
+    /// The change with this id, whether it is open or closed.
     pub fn change(&self, id: &ChangeId) -> Result<Option<Change>> {
-        for name in [id.reference(OPEN), id.reference(CLOSED)] {
+        for name in [id.reference(OPEN_RECORDS), id.reference(CLOSED_RECORDS)] {
             if let Some(commit) = self.repo.target(&name)? {
                 return self.read_change(&name, commit).map(Some);
             }
@@ -234,15 +253,17 @@ impl Store {
         Ok(None)
     }
 
+    /// The open change that uses `branch`.
     pub fn change_on(&self, branch: &BranchName) -> Result<Option<Change>> {
         Ok(self.open_changes()?.into_iter().find(|change| change.record.branch == *branch))
     }
 
-    fn changes_on(&self, shelf: &str) -> Result<Vec<Change>> {
+    fn changes_below(&self, prefix: &str) -> Result<Vec<Change>> {
         let mut changes = Vec::new();
-        for (name, commit) in self.repo.refs(shelf)? {
+        for (name, commit) in self.repo.refs(prefix)? {
             match self.read_change(&name, commit) {
                 Ok(change) => changes.push(change),
+                // One record that cannot be understood must not hide all the others.
                 Err(error @ StoreError::Record(_)) => tracing::warn!("{error}"),
                 Err(error) => return Err(error),
             }
@@ -251,6 +272,7 @@ impl Store {
         Ok(changes)
     }
 
+    /// Like [`Self::read_record`], but an open change has the current head of its branch.
     fn read_change(&self, name: &RefName, commit: CommitId) -> Result<Change> {
         let mut change = self.read_record(name, commit)?;
         if !change.is_closed() {
@@ -260,15 +282,15 @@ impl Store {
         Ok(change)
     }
 
-    /// The change as it was recorded, wherever its branch is now.
+    /// The change as it was recorded, even if its branch has moved since.
     pub(super) fn read_record(&self, name: &RefName, commit: CommitId) -> Result<Change> {
         let info = self.repo.info(commit)?;
-        let record = serde_json::from_str::<Record>(&info.message)
-            .ok()
-            .filter(|record| record.format == FORMAT);
-        match (record, info.parents.first()) {
-            (Some(record), Some(&head)) => Ok(Change { record, head }),
-            _ => Err(StoreError::Record(name.clone())),
+        if let Ok(record) = serde_json::from_str::<Record>(&info.message)
+            && record.format == RECORD_FORMAT
+            && let Some(&head) = info.parents.first()
+        {
+            return Ok(Change { record, head });
         }
+        Err(StoreError::Record(name.clone()))
     }
 }

@@ -8,20 +8,25 @@ use crate::site::ReadError;
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
 
+/// A failure of git or of the disk, or a state of the repository that a person has to fix. Each
+/// message is fit to show.
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error("{}: {source}", path.display())]
     Io { path: PathBuf, source: io::Error },
     #[error("the repository cannot be read or written: {}", .0.message())]
     Git(#[from] git2::Error),
+    /// The git program failed, as opposed to libgit2.
     #[error("git {command} failed: {reason}")]
     Program { command: String, reason: String },
     #[error(
-        "Pleach needs the git program, and it is not on the PATH: install it, as with `apt install git`"
+        "Pleach needs the git program, and it is not on the PATH: install it, \
+         as with `apt install git`"
     )]
     NoGit,
     #[error(transparent)]
     Read(#[from] ReadError),
+    /// A ref was not where it had last been seen. [`Store::write`](super::Store::write) retries.
     #[error("{0} was moved by someone else meanwhile")]
     Moved(RefName),
     #[error("the published branch can only be moved by publishing")]
@@ -34,6 +39,7 @@ pub enum StoreError {
     BranchName(String),
     #[error("{} is a linked work tree or a submodule: a site needs its own .git", .0.display())]
     LinkedRepository(PathBuf),
+    /// A person is using git in the site folder.
     #[error("publishing is paused, because {0}")]
     Paused(String),
     #[error("this site is already being served, at {0}")]
@@ -52,7 +58,7 @@ impl StoreError {
     }
 }
 
-/// Adds the path to an I/O error, which does not say it.
+/// Adds the path to an I/O error, whose own message does not name the file.
 pub trait At<T> {
     fn at(self, path: &Path) -> Result<T>;
 }

@@ -12,6 +12,7 @@ use crate::site::SitePath;
 const PRIVATE: &str = "pleach";
 const SCRATCH: &str = "tmp";
 
+/// The absolute paths of a site's work tree and of its repository.
 #[derive(Clone, Debug)]
 pub struct SiteFolder {
     root: PathBuf,
@@ -19,6 +20,7 @@ pub struct SiteFolder {
 }
 
 impl SiteFolder {
+    /// The site in `root`, which must exist. Its repository is in `.git` there, if it has one.
     pub fn new(root: &Path) -> Result<Self> {
         let root = root.canonicalize().at(root)?;
         Ok(Self { git_dir: root.join(".git"), root })
@@ -28,7 +30,7 @@ impl SiteFolder {
         Self { git_dir: git_dir.to_owned(), ..self }
     }
 
-    /// Whether the repository is a preview's own, and not the site's.
+    /// Whether the repository is a temporary one outside the site, as it is for a preview.
     pub(super) fn is_apart(&self) -> bool {
         !self.git_dir.starts_with(&self.root)
     }
@@ -41,20 +43,23 @@ impl SiteFolder {
         self.git_dir.clone()
     }
 
+    /// The path of `name` inside the repository's folder.
     pub fn in_git(&self, name: &str) -> PathBuf {
-        self.git_dir().join(name)
+        self.git_dir.join(name)
     }
 
+    /// The path of a file that Pleach keeps for itself, which is never committed or served.
     pub fn private(&self, name: &str) -> PathBuf {
         self.in_git(PRIVATE).join(name)
     }
 
-    /// For files on their way somewhere else. It shares a file system with the work tree.
+    /// The folder for temporary files. It is on the work tree's file system, so they can be
+    /// renamed into place.
     pub fn scratch(&self) -> PathBuf {
         self.private(SCRATCH)
     }
 
-    /// When the file at `path` was last written.
+    /// When the file at `path` was last written, if there is one and that can be found out.
     pub fn modified(&self, path: &SitePath) -> Option<SystemTime> {
         fs::symlink_metadata(path.on_disk(&self.root)).and_then(|meta| meta.modified()).ok()
     }
@@ -64,7 +69,8 @@ impl SiteFolder {
         DirBuilder::new().recursive(true).mode(0o700).create(&scratch).at(&scratch)
     }
 
-    /// Removes what a crash left half made. Only for the server, while it is the writer.
+    /// Removes the temporary files that a crash left. Only a server that is starting may do this,
+    /// while it holds the writer's lock.
     pub(super) fn clear_scratch(&self) -> Result<()> {
         let scratch = self.scratch();
         fs::remove_dir_all(&scratch).at(&scratch)?;

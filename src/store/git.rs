@@ -1,18 +1,19 @@
-//! Runs the git program, for what libgit2 does not do: transport, packs and upkeep.
+//! Runs the git program, for what libgit2 does not do: transport, packs and maintenance.
 
 use std::ffi::OsStr;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use super::{Result, StoreError};
 use crate::site::text;
 
-/// The variables that say how to run and to connect, and not where a repository is.
-const KEPT: [&str; 6] =
+/// The prefixes of git's environment variables that are passed on. They say how to run and how to
+/// connect. The others could point git at another repository.
+const INHERITED_VARIABLES: [&str; 6] =
     ["GIT_CONFIG_", "GIT_EXEC_PATH", "GIT_SSH", "GIT_SSL_", "GIT_PROXY_", "GIT_ASKPASS"];
 
-/// So that a command fails before it has begun, and not halfway.
+/// Lets a command that needs git fail before it has begun, and not halfway through.
 pub fn check_installed() -> Result<()> {
     let has_git = |path| std::env::split_paths(&path).any(|folder| folder.join("git").is_file());
     if std::env::var_os("PATH").is_none_or(has_git) { Ok(()) } else { Err(StoreError::NoGit) }
@@ -23,15 +24,18 @@ pub fn command<S: AsRef<OsStr>>(git_dir: &Path, args: impl IntoIterator<Item = S
     let mut command = Command::new("git");
     for (name, _) in std::env::vars_os() {
         let name = name.to_string_lossy();
-        if name.starts_with("GIT_") && !KEPT.iter().any(|kept| name.starts_with(kept)) {
+        let is_inherited = INHERITED_VARIABLES.iter().any(|prefix| name.starts_with(prefix));
+        if name.starts_with("GIT_") && !is_inherited {
             command.env_remove(&*name);
         }
     }
+
     // Past the threshold, git streams a file and does not hold it in memory.
     for setting in ["core.fsync=all", "core.bigFileThreshold=8m"] {
         command.args(["-c", setting]);
     }
-    // From `/`, it is not mistaken for a person who works in the site folder.
+    // It runs in `/`, so that the check for abandoned locks does not mistake it for a person's
+    // git command in the site folder.
     command.arg("--git-dir").arg(git_dir).args(args).current_dir("/").env("LC_ALL", "C");
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
@@ -52,33 +56,41 @@ impl Running {
         Ok(Self { name, child })
     }
 
-    /// Closes the command's input and waits. For commands that print little, or whose output
-    /// has been read.
+    /// Has `write` produce the command's whole input, and then closes the pipe.
+    pub fn send(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let written = self.child.stdin.take().map_or(Ok(()), |mut input| write(&mut input));
+        written.map_err(|error| self.explain(error))
+    }
+
+    /// Closes the command's input and waits for it to succeed. Unless it prints very little, read
+    /// its output first, or it will block.
     pub fn finish(&mut self) -> Result<()> {
         drop(self.child.stdin.take());
-        let mut complaint = Vec::new();
+        let mut message = Vec::new();
         if let Some(mut stderr) = self.child.stderr.take() {
-            stderr.read_to_end(&mut complaint).map_err(|error| self.failure(error))?;
+            stderr.read_to_end(&mut message).map_err(|error| self.failure(error))?;
         }
+
         match self.child.wait().map_err(|error| self.failure(error))? {
             status if status.success() => Ok(()),
-            status if complaint.is_empty() => Err(self.failure(status)),
-            _ => Err(self.failure(text::one_line(&String::from_utf8_lossy(&complaint), 500))),
+            status if message.is_empty() => Err(self.failure(status)),
+            _ => Err(self.failure(text::one_line(&String::from_utf8_lossy(&message), 500))),
         }
     }
 
-    /// What to report when a pipe to the command broke: its own complaint, if it has one.
+    /// The error to report when a pipe to the command broke. Git's own message is preferred.
     pub fn explain(&mut self, error: io::Error) -> StoreError {
         drop(self.child.stdout.take());
         self.finish().err().unwrap_or_else(|| self.failure(error))
     }
 
-    fn failure(&self, reason: impl ToString) -> StoreError {
+    pub fn failure(&self, reason: impl ToString) -> StoreError {
         failure(self.name, reason)
     }
 }
 
-fn failure(name: &str, reason: impl ToString) -> StoreError {
+/// The error for a git command that failed for this reason.
+pub fn failure(name: &str, reason: impl ToString) -> StoreError {
     StoreError::Program { command: name.to_owned(), reason: reason.to_string() }
 }
 

@@ -1,5 +1,14 @@
-//! Git and the work tree: the one writer, the watcher, changes as branches, and recovery.
-//! It moves files and knows nothing of pages or permissions.
+//! Git and the work tree. The store deals in files: it knows nothing of permissions, and what it
+//! must know of pages it asks through [`PageRules`].
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `repo` | Objects, trees, history and merges, from any thread |
+//! | `writer` | Moves refs, and reconciles the work tree with the published branch |
+//! | `disk`, `index` | The work tree's files and git's index, on the writer's behalf |
+//! | `watcher` | Tells the writer when files or refs have changed |
+//! | `change` | Proposed changes, each a branch with a record |
+//! | `transport` | Pushes, fetches and backups |
 
 mod approval;
 mod change;
@@ -43,24 +52,35 @@ pub use writer::Writer;
 
 use crate::site::{Area, Problem};
 
-/// For threads that load or render the site. Templates and scripts recurse, and on a thread with
-/// less, each run has to map a stack of its own.
+/// The stack size for threads that load or render the site. Templates and scripts recurse, and on
+/// a thread with a smaller stack, each run has to allocate one of its own.
 pub const STACK_BYTES: usize = 64 << 20;
 
-/// How often a write starts again because a push over SSH moved the branch under it.
+/// How often a write is tried, if the git program keeps moving a ref first, as a push over SSH can.
 const WRITE_ATTEMPTS: usize = 8;
 
-/// What should be served: the published commit, plus whole files that await their own.
+/// The commit that the work tree last reflected.
+const CHECKED_OUT_REF: &str = "refs/pleach/checked-out";
+/// What was last fetched from a remote. It keeps those objects, and shortens the next fetch.
+const FETCHED_REF: &str = "refs/pleach/fetched";
+/// The refs that describe this one copy of the site, and so stay out of clones and backups.
+const LOCAL_REFS: [&str; 2] = [CHECKED_OUT_REF, FETCHED_REF];
+
+/// A version of the site to serve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Revision {
+    /// The head of the published branch.
     pub commit: CommitId,
+    /// That commit's files, plus any drops that are whole and have yet to be committed.
     pub tree: TreeId,
 }
 
+/// What the store tells its [listener](Store::listen).
 pub enum StoreEvent {
+    /// This is what should be served from here on.
     Revision(Revision),
-    /// Pages that are whole on disk, and can be read while they are being stored, which takes
-    /// syncs. With none, that is over, whether or not it worked.
+    /// These pages are whole on disk, and can be served while they are being stored. The same
+    /// event with no pages means that storing them has ended, whether or not it worked.
     Uncommitted(UncommittedPages),
 }
 
@@ -68,54 +88,60 @@ type Listener = Box<dyn Fn(StoreEvent) -> Result<()> + Send + Sync>;
 
 /// Why the disk and the served site differ, if they do.
 #[derive(Clone, Default)]
-struct Troubles {
+struct DiskStatus {
     /// Why the disk is not being followed at all.
-    halt: Option<String>,
-    files: BTreeSet<Problem>,
+    halt_reason: Option<String>,
+    /// What is wrong with single files.
+    problems: BTreeSet<Problem>,
 }
 
 /// One site's repository and work tree.
+///
+/// Each process opens one for a site, and its threads share it. Reading never waits. Whatever moves
+/// a ref or changes the work tree goes through [`Store::write`], one writer at a time across all
+/// processes. No write discards a file that someone has put on disk before that file is in git.
 pub struct Store {
     folder: SiteFolder,
     repo: Arc<Repo>,
     branch: BranchName,
     index: index::IndexKeeper,
     writer: Mutex<writer::State>,
-    /// The writer's, copied so that asking never waits for a write.
-    troubles: Mutex<Troubles>,
+    /// A copy of the writer's status, so that reading it never waits for a write.
+    status: Mutex<DiskStatus>,
     listener: OnceLock<Listener>,
 }
 
 impl Store {
-    /// Opens the site in `root`, and makes its repository if it has none. `branch` replaces the
-    /// published branch.
+    /// Opens the site in `root`, and creates its repository if it has none. If `branch` is given,
+    /// it becomes the published branch.
     pub fn open_with(
         root: &Path,
         branch: Option<&str>,
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
         let folder = SiteFolder::new(root)?;
-        Self::with(Repo::open_or_init(&folder, branch, rules)?, folder, branch)
+        Self::new(Repo::open_or_init(&folder, branch, rules)?, folder, branch)
     }
 
-    /// Follows the files in `root`, with a repository in `apart`. The site's own is not touched.
+    /// Follows the files in `root`, with a new repository in `git_dir`. The site's own repository
+    /// is not touched.
     pub fn open_apart_with(
         root: &Path,
-        apart: &Path,
+        git_dir: &Path,
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
-        let folder = SiteFolder::new(root)?.with_git_dir(apart);
-        Self::with(Repo::init_apart(&folder, rules)?, folder, None)
+        let folder = SiteFolder::new(root)?.with_git_dir(git_dir);
+        Self::new(Repo::init_apart(&folder, rules)?, folder, None)
     }
 
-    fn with(repo: Repo, folder: SiteFolder, branch: Option<&str>) -> Result<Self> {
+    fn new(repo: Repo, folder: SiteFolder, branch: Option<&str>) -> Result<Self> {
         let repo = Arc::new(repo);
         folder.make_private_folder()?;
-        let branch = repo.settle_published_branch(branch)?;
+        let branch = repo.choose_published_branch(branch)?;
         Ok(Self {
             index: index::IndexKeeper::start(folder.clone(), repo.clone()),
             writer: Mutex::new(writer::State::new(&folder)?),
-            troubles: Mutex::default(),
+            status: Mutex::default(),
             listener: OnceLock::new(),
             folder,
             repo,
@@ -131,6 +157,7 @@ impl Store {
         &self.folder
     }
 
+    /// The published branch.
     pub fn branch(&self) -> &BranchName {
         &self.branch
     }
@@ -147,37 +174,41 @@ impl Store {
         Ok(self.repo.target(&self.branch.reference())?.is_some())
     }
 
-    /// Where private state called `name` belongs.
+    /// The same as [`SiteFolder::private`].
     pub fn private(&self, name: &str) -> PathBuf {
         self.folder.private(name)
     }
 
+    /// Everything that keeps the disk and the served site from being the same.
     pub fn troubles(&self) -> Vec<Problem> {
-        let Troubles { halt, files } = self.troubles.lock().clone();
-        halt.map(|reason| Problem::warning(&Area::Content.path(), 1, reason))
-            .into_iter()
-            .chain(files)
-            .collect()
+        let DiskStatus { halt_reason, problems } = self.status.lock().clone();
+        let halt = halt_reason.map(|reason| Problem::warning(&Area::Content.path(), 1, reason));
+        halt.into_iter().chain(problems).collect()
     }
 
-    /// Why nothing can be published just now, if that is so.
+    /// Why the work tree is not being followed at the moment, if it is not.
     pub fn halt(&self) -> Option<String> {
-        self.troubles.lock().halt.clone()
+        self.status.lock().halt_reason.clone()
     }
 
-    /// Has `listener` told of each new revision before the write that made it returns.
+    /// Sets the store's one listener. It hears of each new revision before the write that made the
+    /// revision returns. A second listener is ignored.
     pub fn listen(&self, listener: impl Fn(StoreEvent) -> Result<()> + Send + Sync + 'static) {
         self.listener.get_or_init(|| Box::new(listener));
     }
 
-    /// Waits for the write under way and for git's index, before the process ends.
+    fn notify(&self, event: StoreEvent) -> Result<()> {
+        self.listener.get().map_or(Ok(()), |listener| listener(event))
+    }
+
+    /// Call this before the process ends. It waits for the current write and for git's index.
     pub fn finish(&self) {
         let _writer = self.writer.lock();
         self.index.stop();
     }
 
-    /// Runs `work` as the only writer, in any process. `work` is run again if a ref that it
-    /// meant to move was moved by the git program first.
+    /// Runs `work` as the only writer in any process. If the git program moves a ref that `work`
+    /// meant to move, `work` runs again from its start, so it must be safe to repeat.
     pub fn write<T, E: Retry>(
         &self,
         mut work: impl FnMut(&mut Writer<'_>) -> Result<T, E>,
@@ -193,8 +224,9 @@ impl Store {
     }
 }
 
-/// An error that can hold a [`StoreError`].
+/// An error that the work given to [`Store::write`] can return.
 pub trait Retry: From<StoreError> {
+    /// Whether this is, or wraps, [`StoreError::Moved`].
     fn is_lost_race(&self) -> bool;
 }
 
@@ -204,8 +236,8 @@ impl Retry for StoreError {
     }
 }
 
-/// Lets every other thread go before this one, and those that it starts. Only Linux can say that
-/// of one thread.
+/// Lowers the scheduling priority of this thread and of those that it starts. It does nothing
+/// except on Linux, since other systems set priorities for whole processes.
 pub fn lower_priority() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10);

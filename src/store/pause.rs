@@ -2,8 +2,8 @@
 
 use super::{Result, Store};
 
-/// Files that git keeps while a command waits for its user.
-const UNFINISHED: [(&str, &str); 6] = [
+/// Files that git keeps while a command waits for its user, each with that command.
+const IN_PROGRESS_FILES: [(&str, &str); 6] = [
     ("MERGE_HEAD", "merge"),
     ("rebase-merge", "rebase"),
     ("rebase-apply", "rebase"),
@@ -13,27 +13,29 @@ const UNFINISHED: [(&str, &str); 6] = [
 ];
 
 impl Store {
-    /// Why the files on disk are not the published site just now, if they are not. The reason
-    /// completes "paused, because".
+    /// If the files on disk are someone's work in progress and not the published site, says why.
+    /// The text completes the sentence "publishing is paused, because".
     pub(super) fn pause_reason(&self) -> Result<Option<String>> {
-        if let Some((_, what)) =
-            UNFINISHED.iter().find(|(file, _)| self.folder.in_git(file).exists())
-        {
-            return Ok(Some(format!(
-                "a git {what} is in progress in the site folder: finish or abort it"
-            )));
+        for (file, command) in IN_PROGRESS_FILES {
+            if self.folder.in_git(file).exists() {
+                return Ok(Some(format!(
+                    "a git {command} is in progress in the site folder: finish or abort it"
+                )));
+            }
         }
+
         let published = &self.branch;
-        let other = match self.repo.checked_out_branch()? {
-            Some(branch) if branch == *published => None,
-            Some(branch) => Some(format!("the branch {branch}")),
-            None => Some("a commit on no branch".to_owned()),
-        };
-        if let Some(other) = other {
+        let checked_out = self.repo.checked_out_branch()?;
+        if checked_out.as_ref() != Some(published) {
+            let other = match checked_out {
+                Some(branch) => format!("the branch {branch}"),
+                None => "a commit on no branch".to_owned(),
+            };
             return Ok(Some(format!(
                 "{other} is checked out in the site folder: run `git switch {published}` there"
             )));
         }
+
         let reason = "git has unresolved conflicts in the site folder: see `git status` there";
         Ok(self.index.has_conflicts()?.then(|| reason.to_owned()))
     }

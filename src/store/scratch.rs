@@ -6,7 +6,7 @@ use tempfile::TempDir;
 
 use super::disk::Disk;
 use super::error::At;
-use super::writer::everything;
+use super::writer::site_areas;
 use super::{Author, PageRules, Repo, Result, Revision, SiteFolder, TreeId};
 use crate::site::Problem;
 
@@ -41,7 +41,7 @@ impl Scratch {
         let folder = SiteFolder::new(root)?.with_git_dir(git_dir.path());
         let repo = Repo::init_apart(&folder, rules)?;
 
-        let scan = Disk::new(folder).look(&repo, TreeId::empty(), &everything(), &|_| false)?;
+        let scan = Disk::new(folder).scan(&repo, TreeId::empty(), &site_areas(), &|_| false)?;
         let tree = repo.apply(TreeId::empty(), &scan.changes)?;
         let commit = repo.commit(tree, &[], &Author::pleach(), "On disk")?;
         let revision = Revision { commit, tree };

@@ -25,7 +25,7 @@ impl Site {
         typed.clone()
     }
 
-    /// What the URLs of the files in `folder` begin with, unescaped and with no slash at either end.
+    /// What the URLs of the files in `folder` begin with, unescaped and without outer slashes.
     pub fn address_of_folder(&self, folder: &SitePath) -> String {
         self.with_slugs(folder.in_content().unwrap_or_default())
     }

@@ -1,4 +1,4 @@
-//! The work tree: what is in it, and how to change it without overwriting anyone.
+//! The work tree: reading what is in it, and changing it without overwriting anyone's edit.
 
 mod busy;
 mod ignore;
@@ -19,22 +19,27 @@ use super::repo::{blob_id, mode_of};
 use super::{Repo, Result, SiteFolder};
 use crate::site::{FileEntry, SitePath};
 
+/// The work tree, and what Pleach knows of the files in it.
+///
+/// Only the writer has one. People and programs change the same files at any time, so a file is
+/// replaced or removed only while it still looks as it did when its bytes were stored.
 pub struct Disk {
     folder: SiteFolder,
-    /// Files that need not be read again. The repository has the blob of each.
-    known: HashMap<SitePath, Known>,
-    /// Files that the watcher saw written to and has not seen closed.
+    /// Each file as Pleach last read or wrote it. The repository has the blob of each.
+    known: HashMap<SitePath, KnownFile>,
+    /// Files that the watcher has seen written to, and has not seen closed.
     pub unclosed: HashSet<SitePath>,
     /// Set on a network file system, where this machine does not know of every writer.
     pub has_remote_writers: bool,
 }
 
 #[derive(Clone, Copy)]
-struct Known {
+struct KnownFile {
     stamp: Stamp,
     entry: FileEntry,
-    /// File times tick slowly, so a file read just after a write can change and keep its stamp.
-    settled: bool,
+    /// False if the file was read just after it was written. File times tick slowly, so it may
+    /// have changed again and kept its stamp.
+    is_settled: bool,
 }
 
 impl Disk {
@@ -42,10 +47,10 @@ impl Disk {
         Self { folder, known: HashMap::new(), unclosed: HashSet::new(), has_remote_writers: false }
     }
 
-    /// Whether `path` looks as it did when Pleach last read or wrote it.
-    pub fn looks_familiar(&self, path: &SitePath) -> bool {
-        Stamp::at(&path.on_disk(self.folder.root()))
-            == self.known.get(path).map(|known| known.stamp)
+    /// Whether `path` looks as it did when Pleach last read, wrote or removed it.
+    pub fn looks_unchanged(&self, path: &SitePath) -> bool {
+        let known_stamp = self.known.get(path).map(|known| known.stamp);
+        Stamp::at(&path.on_disk(self.folder.root())) == known_stamp
     }
 
     /// The stamp of the file at `path`, if it is known to hold `entry`.
@@ -53,32 +58,31 @@ impl Disk {
         self.known.get(path).filter(|known| known.entry == entry).map(|known| known.stamp)
     }
 
-    /// Learns from git's index which files are unchanged, so that a start reads none of them.
+    /// Learns from git's index which files are unchanged, so that a start need not read them.
     pub fn learn_from_index(&mut self) -> Result<()> {
         let index_path = self.folder.in_git("index");
-        let Some(written) = Stamp::at(&index_path) else { return Ok(()) };
+        let Some(index_stamp) = Stamp::at(&index_path) else { return Ok(()) };
+
         for indexed in Index::open(&index_path)?.iter() {
-            let (Ok(path), Some(mode)) =
-                (SitePath::from_bytes(&indexed.path), mode_of(indexed.mode))
-            else {
-                continue;
-            };
-            let stamp = Stamp::at(&path.on_disk(self.folder.root()));
-            if let Some(stamp) =
-                stamp.filter(|stamp| stamp.matches(&indexed) && stamp.modified < written.modified)
+            if let Ok(path) = SitePath::from_bytes(&indexed.path)
+                && let Some(mode) = mode_of(indexed.mode)
+                && let Some(stamp) = Stamp::at(&path.on_disk(self.folder.root()))
+                && stamp.matches(&indexed)
+                // A file written in the same tick as the index may have changed unnoticed.
+                && stamp.modified < index_stamp.modified
             {
                 let entry = FileEntry { id: blob_id(indexed.id), mode };
-                self.known.insert(path, Known { stamp, entry, settled: true });
+                self.known.insert(path, KnownFile { stamp, entry, is_settled: true });
             }
         }
         Ok(())
     }
 
-    fn remembered(&self, path: &SitePath, stamp: Stamp) -> Option<FileEntry> {
+    /// What the file at `path` holds, if its `stamp` proves that without reading it.
+    fn cached_entry(&self, path: &SitePath, stamp: Stamp) -> Option<FileEntry> {
+        let known = self.known.get(path)?;
         // Nobody rewrites a large file within one tick, and reading it again would take long.
-        let trusted = |known: &&Known| {
-            known.stamp == stamp && (known.settled || stamp.size > Repo::STREAM_ABOVE)
-        };
-        self.known.get(path).filter(trusted).map(|known| known.entry)
+        let is_reliable = known.is_settled || stamp.size > Repo::STREAM_ABOVE;
+        (known.stamp == stamp && is_reliable).then_some(known.entry)
     }
 }

@@ -1,4 +1,4 @@
-//! Finds where the disk differs from a tree, and stores what it finds there.
+//! Finds where the disk differs from a tree, and stores the files that differ as blobs.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
@@ -7,8 +7,8 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
-use super::walk::is_absent;
-use super::{Disk, Known, Stamp, walk};
+use super::walk::{Walk, is_absent, unreadable};
+use super::{Disk, KnownFile, Stamp, walk};
 use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
 use crate::store::repo::{BlobBatch, HeldBlobs, mode_of};
 use crate::store::{Repo, Result, TreeId};
@@ -16,236 +16,310 @@ use crate::store::{Repo, Result, TreeId};
 /// Longer than a tick of the clock that file times come from.
 const SETTLES_AFTER: Duration = Duration::from_millis(25);
 
-const MAX_GLANCED: usize = 8;
+/// If more files than this change at once, none is served before it has been stored.
+const MAX_UNCOMMITTED_PAGES: usize = 8;
 
+/// How the disk differs from a tree.
 #[derive(Default)]
 pub struct Scan {
-    /// The repository has the bytes of each.
+    /// The repository has the blob of each of these files.
     pub changes: FileChanges,
-    /// Files that are still being written.
+    /// Files that are still being written, and should be scanned again.
     pub busy: BTreeSet<SitePath>,
-    /// What could not be read.
+    /// Files that could not be read, or that are held back from publishing.
     pub problems: Vec<Problem>,
 }
 
-/// Pages as they are on disk, with nothing stored.
+/// Pages as they are on disk, read into memory so that they can be served before they are stored.
 #[derive(Default)]
 pub struct UncommittedPages {
     pub pages: FileChanges,
+    /// Keeps the pages readable through the repository.
     pub blobs: HeldBlobs,
 }
 
+/// The result of reading one file.
 enum Reading {
     Whole(FileEntry),
+    /// Someone was writing to it.
     Busy,
     Failed(io::Error),
-    /// Left on disk, unpublished, until its author has mended it.
+    /// It stays on disk, unpublished, until its author has fixed this problem.
     HeldBack(Problem),
 }
 
-/// The parts of one look that every file needs.
-struct Reader<'r> {
+/// A file that a scan is about to read.
+struct Candidate<'p> {
+    path: &'p SitePath,
+    /// Its stamp when it was listed.
+    stamp: Stamp,
+    /// What the tree has at its path.
+    old: Option<FileEntry>,
+}
+
+/// The state of one scan.
+struct Scanner<'r> {
     repo: &'r Repo,
     batch: BlobBatch<'r>,
-    /// False where the file system has no executable bit to believe.
+    /// False where the file system's executable bit means nothing.
     trusts_modes: bool,
+    scan: Scan,
+    files_read: Vec<(SitePath, KnownFile)>,
+}
+
+impl<'r> Scanner<'r> {
+    fn new(repo: &'r Repo, batch: BlobBatch<'r>, trusts_modes: bool) -> Self {
+        Self { repo, batch, trusts_modes, scan: Scan::default(), files_read: Vec::new() }
+    }
+
+    fn mode_of(&self, file: &Candidate<'_>) -> FileMode {
+        match mode_of(file.stamp.mode).unwrap_or(FileMode::Plain) {
+            FileMode::Link => FileMode::Link,
+            mode if self.trusts_modes => mode,
+            _ => file.old.filter(|old| old.is_regular()).map_or(FileMode::Plain, |old| old.mode),
+        }
+    }
+
+    fn reason_to_hold_back(&self, file: &Candidate<'_>, bytes: &[u8]) -> Option<Problem> {
+        // If the old version cannot be read, it excuses nothing in the new one.
+        let old_bytes = || {
+            let bytes = self.repo.bytes(file.old?.id);
+            bytes.inspect_err(|error| tracing::warn!("{}: {error}", file.path)).ok()
+        };
+        self.repo.rules.reason_to_hold_back(file.path, bytes, &old_bytes)
+    }
 }
 
 impl Disk {
-    /// Compares `paths`, and all below them, with `tree`. A new file that git ignores is left
-    /// out unless `wanted` says otherwise.
-    pub fn look(
+    /// Compares `paths`, and everything below them, with `tree`. A new file that git ignores is
+    /// left out, unless `include_ignored` accepts its path.
+    pub fn scan(
         &mut self,
         repo: &Repo,
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
-        wanted: &dyn Fn(&SitePath) -> bool,
+        include_ignored: &dyn Fn(&SitePath) -> bool,
     ) -> Result<Scan> {
-        let mut look = Scan::default();
         if paths.is_empty() {
-            return Ok(look);
+            return Ok(Scan::default());
         }
+
         let trusts_modes = repo.setting("core.filemode")?.is_none_or(|value| value != "false");
-        let mut reader = Reader { repo, batch: repo.batch(), trusts_modes };
-        let mut read = Vec::new();
-        for path in
-            paths.iter().filter(|path| !path.ancestors().any(|above| paths.contains(&above)))
-        {
-            self.compare(
-                &mut reader,
-                path,
-                repo.files_at(tree, path)?,
-                wanted,
-                &mut look,
-                &mut read,
-            )?;
+        let mut scanner = Scanner::new(repo, repo.batch(), trusts_modes);
+        for path in paths {
+            let is_below_another = path.ancestors().any(|folder| paths.contains(&folder));
+            if !is_below_another {
+                self.scan_at(&mut scanner, tree, path, include_ignored)?;
+            }
         }
-        // A file is known only once its blob is safe.
-        reader.batch.finish()?;
-        self.known.extend(read);
-        Ok(look)
+
+        // A known file may be overwritten, so none becomes known until its blob is stored.
+        scanner.batch.finish()?;
+        self.known.extend(scanner.files_read);
+        Ok(scanner.scan)
     }
 
-    /// The pages among a few `paths` that differ from `tree`.
+    /// Reads the pages at `paths` that `tree` has with other bytes, and stores nothing.
+    ///
+    /// The result is empty unless all of `paths` are pages, because a page must not be served
+    /// ahead of the attribute file that changed with it.
     pub fn uncommitted(
         &self,
         repo: &Repo,
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
     ) -> Result<UncommittedPages> {
-        let (mut reader, mut pages) = (
-            Reader { repo, batch: repo.unstored_batch(), trusts_modes: false },
-            FileChanges::new(),
-        );
+        let mut scanner = Scanner::new(repo, repo.unstored_batch(), false);
         let is_page =
-            |path: &&SitePath| path.in_content().is_some() && repo.rules.has_page_extension(path);
-        // A page and its attribute file are served together.
-        for path in paths
-            .iter()
-            .filter(|_| paths.len() <= MAX_GLANCED && paths.iter().all(|path| is_page(&path)))
-        {
-            let (old, found) =
-                (repo.entry(tree, path)?, walk(self.folder.root(), path, &mut |_| false));
-            if let Some(stamp) =
-                found.files.get(path).filter(|stamp| stamp.size <= Repo::STREAM_ABOVE)
-                && let Reading::Whole(entry) = self.read(&mut reader, path, *stamp, old)?
+            |path: &SitePath| path.in_content().is_some() && repo.rules.has_page_extension(path);
+        if paths.len() > MAX_UNCOMMITTED_PAGES || !paths.iter().all(is_page) {
+            return Ok(UncommittedPages::default());
+        }
+
+        let mut pages = FileChanges::new();
+        for path in paths {
+            let old = repo.entry(tree, path)?;
+            let on_disk = walk(self.folder.root(), path, &mut |_| false);
+            if let Some(&stamp) = on_disk.files.get(path)
+                && stamp.size <= Repo::STREAM_ABOVE
+                && let Reading::Whole(entry) =
+                    self.read(&mut scanner, &Candidate { path, stamp, old })?
                 && old.is_some_and(|old| old.id != entry.id)
             {
                 pages.insert(path.clone(), Some(entry));
             }
         }
-        Ok(UncommittedPages { pages, blobs: reader.batch.into_held() })
+        Ok(UncommittedPages { pages, blobs: scanner.batch.into_held() })
     }
 
-    fn compare(
+    /// Scans the file at `top`, or the files below it.
+    fn scan_at(
         &mut self,
-        reader: &mut Reader<'_>,
+        scanner: &mut Scanner<'_>,
+        tree: TreeId,
         top: &SitePath,
-        mut expected: BTreeMap<SitePath, FileEntry>,
-        wanted: &dyn Fn(&SitePath) -> bool,
-        look: &mut Scan,
-        read: &mut Vec<(SitePath, Known)>,
+        include_ignored: &dyn Fn(&SitePath) -> bool,
     ) -> Result<()> {
-        let repo = reader.repo;
-        let tracked: BTreeSet<_> = expected.keys().flat_map(SitePath::ancestors).collect();
-        let is_submodule = |entry: &FileEntry| entry.mode == FileMode::Submodule;
-        let root = self.folder.root();
-        let mut found = walk(root, top, &mut |folder| {
-            let is_left_out = || {
-                expected.get(folder).is_some_and(is_submodule)
-                    || is_submodule_checkout(root, folder)
-                    || repo.is_ignored(folder).unwrap_or(false)
-            };
-            tracked.contains(folder) || !is_left_out()
-        });
-        if top.ancestors().any(|folder| is_submodule_checkout(root, &folder)) {
-            found.files.retain(|path, _| expected.contains_key(path));
-        }
-        look.problems.extend(found.problems);
-        for (path, stamp) in found.files {
-            let old = expected.remove(&path);
-            if old.is_none() && !wanted(&path) && repo.is_ignored(&path)? {
-                continue;
-            }
-            let settled = !stamp.is_newer_than(SETTLES_AFTER);
-            match self.read(reader, &path, stamp, old)? {
-                Reading::Whole(entry) => {
-                    look.changes.extend((old != Some(entry)).then(|| (path.clone(), Some(entry))));
-                    read.push((path, Known { stamp, entry, settled }));
-                }
-                Reading::HeldBack(problem) => look.problems.push(problem),
-                Reading::Busy => _ = look.busy.insert(path),
-                Reading::Failed(error) if is_absent(&error) => _ = look.busy.insert(path),
-                Reading::Failed(error) => {
-                    look.problems.push(Problem::warning(
-                        &path,
-                        1,
-                        format!("this cannot be read: {error}"),
-                    ));
-                }
+        let repo = scanner.repo;
+        let mut tracked = repo.files_at(tree, top)?;
+        let on_disk = self.list_files(repo, top, &tracked);
+        scanner.scan.problems.extend(on_disk.problems);
+
+        for (path, stamp) in on_disk.files {
+            let old = tracked.remove(&path);
+            if old.is_some() || include_ignored(&path) || !repo.is_ignored(&path)? {
+                self.scan_file(scanner, &Candidate { path: &path, stamp, old })?;
             }
         }
-        for (path, entry) in expected {
-            let out_of_sight = |folder: &SitePath| *folder != path && path.starts_with(folder);
-            let unreadable = look.problems.iter().any(|problem| problem.path == path);
-            if !(is_submodule(&entry) || unreadable || found.unread.iter().any(out_of_sight)) {
+
+        // The tracked files that are left were deleted, unless the walk could not have seen them.
+        for (path, entry) in tracked {
+            let is_unreadable = scanner.scan.problems.iter().any(|problem| problem.path == path);
+            let is_in_skipped_folder = on_disk
+                .skipped_folders
+                .iter()
+                .any(|folder| *folder != path && path.starts_with(folder));
+            if entry.mode != FileMode::Submodule && !is_unreadable && !is_in_skipped_folder {
                 self.known.remove(&path);
-                look.changes.insert(path, None);
+                scanner.scan.changes.insert(path, None);
             }
         }
         Ok(())
     }
 
-    fn read(
+    /// Walks `top`. It skips submodules and ignored folders, unless they hold `tracked` files.
+    fn list_files(
         &self,
-        reader: &mut Reader<'_>,
-        path: &SitePath,
-        stamp: Stamp,
-        old: Option<FileEntry>,
-    ) -> Result<Reading> {
-        if let Some(entry) = self.remembered(path, stamp) {
+        repo: &Repo,
+        top: &SitePath,
+        tracked: &BTreeMap<SitePath, FileEntry>,
+    ) -> Walk {
+        let root = self.folder.root();
+        let tracked_folders: BTreeSet<_> = tracked.keys().flat_map(SitePath::ancestors).collect();
+        let is_excluded = |folder: &SitePath| {
+            tracked.get(folder).is_some_and(|entry| entry.mode == FileMode::Submodule)
+                || is_submodule_checkout(root, folder)
+                // If this fails, so does the same check on each new file, which reports it.
+                || repo.is_ignored(folder).unwrap_or(false)
+        };
+
+        let mut on_disk =
+            walk(root, top, &mut |folder| tracked_folders.contains(folder) || !is_excluded(folder));
+        if top.ancestors().any(|folder| is_submodule_checkout(root, &folder)) {
+            on_disk.files.retain(|path, _| tracked.contains_key(path));
+        }
+        on_disk
+    }
+
+    /// Reads one file, and adds the outcome to the scan.
+    fn scan_file(&self, scanner: &mut Scanner<'_>, file: &Candidate<'_>) -> Result<()> {
+        let Candidate { path, stamp, old } = *file;
+        let is_settled = !stamp.is_newer_than(SETTLES_AFTER);
+        match self.read(scanner, file)? {
+            Reading::Whole(entry) => {
+                if old != Some(entry) {
+                    scanner.scan.changes.insert(path.clone(), Some(entry));
+                }
+                scanner.files_read.push((path.clone(), KnownFile { stamp, entry, is_settled }));
+            }
+            Reading::HeldBack(problem) => scanner.scan.problems.push(problem),
+            Reading::Failed(error) if !is_absent(&error) => {
+                scanner.scan.problems.push(unreadable(path, &error));
+            }
+            // A file that has vanished since it was listed may be about to be replaced.
+            Reading::Busy | Reading::Failed(_) => {
+                scanner.scan.busy.insert(path.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads a file and stores its blob. It counts as whole only if nobody changed it meanwhile.
+    fn read(&self, scanner: &mut Scanner<'_>, file: &Candidate<'_>) -> Result<Reading> {
+        if let Some(entry) = self.cached_entry(file.path, file.stamp) {
             return Ok(Reading::Whole(entry));
         }
-        let on_disk = path.on_disk(self.folder.root());
-        let mode = match mode_of(stamp.mode).unwrap_or(FileMode::Plain) {
-            FileMode::Link => FileMode::Link,
-            mode if reader.trusts_modes => mode,
-            _ => old.filter(|old| old.is_regular()).map_or(FileMode::Plain, |old| old.mode),
+
+        let disk_path = file.path.on_disk(self.folder.root());
+        let reading = match scanner.mode_of(file) {
+            FileMode::Link => match fs::read_link(&disk_path) {
+                Ok(target) => {
+                    let id = self.store(scanner, file, target.as_os_str().as_encoded_bytes())?;
+                    Reading::Whole(FileEntry { id, mode: FileMode::Link })
+                }
+                Err(error) => Reading::Failed(error),
+            },
+            mode => match open_without_following(&disk_path) {
+                Ok(handle) => self.read_regular(scanner, file, handle, mode)?,
+                Err(error) => Reading::Failed(error),
+            },
         };
-        let stored = [old, self.known.get(path).map(|known| known.entry)]
-            .map(|entry| entry.map(|entry| entry.id));
-        let mut keep = |bytes: &[u8]| -> Result<BlobId> {
-            let id = BlobBatch::id_of(bytes)?;
-            if stored.contains(&Some(id)) { Ok(id) } else { reader.batch.add(bytes) }
-        };
-        let id = if mode == FileMode::Link {
-            match fs::read_link(&on_disk) {
-                Ok(target) => Some(keep(target.as_os_str().as_encoded_bytes())?),
-                Err(error) => return Ok(Reading::Failed(error)),
-            }
+
+        Ok(match reading {
+            Reading::Whole(_) if Stamp::at(&disk_path) != Some(file.stamp) => Reading::Busy,
+            reading => reading,
+        })
+    }
+
+    fn read_regular(
+        &self,
+        scanner: &mut Scanner<'_>,
+        file: &Candidate<'_>,
+        mut handle: File,
+        mode: FileMode,
+    ) -> Result<Reading> {
+        if self.is_being_written(file.path, &handle) {
+            return Ok(Reading::Busy);
+        }
+
+        let size = file.stamp.size;
+        let id = if size > Repo::STREAM_ABOVE {
+            let Some(id) = scanner.repo.write_stream(&mut handle, size)? else {
+                return Ok(Reading::Busy);
+            };
+            id
         } else {
-            let mut file = match open(&on_disk) {
-                Ok(file) if self.is_being_written(path, &file) => return Ok(Reading::Busy),
-                Ok(file) => file,
-                Err(error) => return Ok(Reading::Failed(error)),
-            };
-            let id = if stamp.size > Repo::STREAM_ABOVE {
-                reader.repo.write_stream(&mut file, stamp.size)?
-            } else {
-                let mut bytes = Vec::with_capacity(stamp.size as usize + 1);
-                if let Err(error) = (&file).take(stamp.size + 1).read_to_end(&mut bytes) {
-                    return Ok(Reading::Failed(error));
-                }
-                // If the old version cannot be read, it excuses nothing in the new one.
-                let old_bytes = || {
-                    reader
-                        .repo
-                        .bytes(old?.id)
-                        .inspect_err(|error| tracing::warn!("{path}: {error}"))
-                        .ok()
-                };
-                if let Some(problem) =
-                    reader.repo.rules.reason_to_hold_back(path, &bytes, &old_bytes)
-                {
-                    return Ok(Reading::HeldBack(problem));
-                }
-                (bytes.len() as u64 == stamp.size).then(|| keep(&bytes)).transpose()?
-            };
-            id.filter(|_| !self.is_being_written(path, &file))
+            // Asking for one byte more shows whether the file has grown.
+            let mut bytes = Vec::with_capacity(size as usize + 1);
+            if let Err(error) = (&handle).take(size + 1).read_to_end(&mut bytes) {
+                return Ok(Reading::Failed(error));
+            }
+            if let Some(problem) = scanner.reason_to_hold_back(file, &bytes) {
+                return Ok(Reading::HeldBack(problem));
+            }
+            if bytes.len() as u64 != size {
+                return Ok(Reading::Busy);
+            }
+            self.store(scanner, file, &bytes)?
         };
-        let unchanged = Stamp::at(&on_disk) == Some(stamp);
-        Ok(id
-            .filter(|_| unchanged)
-            .map_or(Reading::Busy, |id| Reading::Whole(FileEntry { id, mode })))
+
+        if self.is_being_written(file.path, &handle) {
+            return Ok(Reading::Busy);
+        }
+        Ok(Reading::Whole(FileEntry { id, mode }))
+    }
+
+    /// Adds the file's bytes to the batch, unless the repository is known to have them already.
+    fn store(
+        &self,
+        scanner: &mut Scanner<'_>,
+        file: &Candidate<'_>,
+        bytes: &[u8],
+    ) -> Result<BlobId> {
+        let id = Repo::id_of(bytes)?;
+        let is_stored = file.old.is_some_and(|old| old.id == id)
+            || self.known.get(file.path).is_some_and(|known| known.entry.id == id);
+        if is_stored { Ok(id) } else { scanner.batch.add(bytes) }
     }
 }
 
-/// Its files belong to another repository, even once the submodule has been removed.
+/// Whether `folder` is the work tree of a submodule. Its files belong to another repository, even
+/// after the submodule has been removed from this one.
 fn is_submodule_checkout(root: &Path, folder: &SitePath) -> bool {
     folder.on_disk(root).join(".git").is_file()
 }
 
-/// The file may have become a link or a pipe since it was listed.
-pub(super) fn open(path: &Path) -> io::Result<File> {
+/// Opens a file that may have been replaced by a link or a pipe since it was listed.
+pub(super) fn open_without_following(path: &Path) -> io::Result<File> {
     File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
 }

@@ -1,4 +1,4 @@
-//! What the file system says about a file without its being read.
+//! A file's metadata, which shows whether it has changed without reading it.
 
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -7,16 +7,18 @@ use std::time::{Duration, SystemTime};
 
 use git2::{IndexEntry, IndexTime};
 
+/// The metadata of a file at one moment. If two stamps differ, the file was touched in between.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stamp {
-    /// Seconds and nanoseconds.
+    /// The file's `mtime`, as seconds and nanoseconds.
     pub modified: (i64, i64),
-    /// Unlike `modified`, no program can set this back.
+    /// Its `ctime`. No program can set this back, but a rename or a new hard link moves it.
     pub changed: (i64, i64),
     pub inode: u64,
     pub size: u64,
     pub mode: u32,
-    pub owner: (u32, u32),
+    pub user_id: u32,
+    pub group_id: u32,
 }
 
 impl Stamp {
@@ -27,16 +29,19 @@ impl Stamp {
             inode: meta.ino(),
             size: meta.size(),
             mode: meta.mode(),
-            owner: (meta.uid(), meta.gid()),
+            user_id: meta.uid(),
+            group_id: meta.gid(),
         }
     }
 
-    /// Of a symbolic link itself, not of its target.
+    /// The stamp of the file at `path`, and for a symbolic link that of the link itself. `None`
+    /// if there is no file or it cannot be examined. A scan reports the latter as a problem.
     pub fn at(path: &Path) -> Option<Self> {
         fs::symlink_metadata(path).ok().map(|meta| Self::of(&meta))
     }
 
-    /// Whether the file changed within `span` of now. A time in the future is a wrong clock.
+    /// Whether the file changed within `span` of now. A time in the future comes from a wrong
+    /// clock, so one that is far ahead does not count as new.
     pub fn is_newer_than(&self, span: Duration) -> bool {
         let (seconds, nanoseconds) = self.changed;
         let since_epoch =
@@ -49,12 +54,15 @@ impl Stamp {
 
     /// Whether this is the same file with the same bytes, though perhaps renamed.
     pub fn same_content(&self, other: &Self) -> bool {
-        (self.inode, self.size, self.modified) == (other.inode, other.size, other.modified)
+        self.inode == other.inode && self.size == other.size && self.modified == other.modified
     }
 
+    /// Whether git's index has this stamp. It keeps only the low 32 bits of each number.
     pub(super) fn matches(&self, indexed: &IndexEntry) -> bool {
         let time = |time: IndexTime| (i64::from(time.seconds()), i64::from(time.nanoseconds()));
-        (self.modified, self.changed, self.inode as u32, self.size as u32)
-            == (time(indexed.mtime), time(indexed.ctime), indexed.ino, indexed.file_size)
+        self.modified == time(indexed.mtime)
+            && self.changed == time(indexed.ctime)
+            && self.inode as u32 == indexed.ino
+            && self.size as u32 == indexed.file_size
     }
 }

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 
 use git2::{Index, IndexEntry, IndexTime};
 
-use super::{Shared, Updates};
+use super::{IndexUpdate, Shared, Updates};
 use crate::site::{Area, FileChanges, FileEntry, SitePath};
 use crate::store::disk::Stamp;
 use crate::store::error::At;
@@ -12,61 +12,62 @@ use crate::store::repo::{git_mode, oid};
 use crate::store::{Result, TreeId};
 
 impl Shared {
-    /// The site's own files that the index does not have as `tree` has them.
+    /// The changes that would make the index agree with `tree`, within the site's own folders.
     pub(super) fn stale_entries(&self, tree: TreeId) -> Result<FileChanges> {
         let mut stale = FileChanges::new();
         for area in Area::ALL {
-            stale.extend(
-                self.repo
-                    .files_at(tree, &area.path())?
-                    .into_iter()
-                    .map(|(path, entry)| (path, Some(entry))),
-            );
+            let files = self.repo.files_at(tree, &area.path())?;
+            stale.extend(files.into_iter().map(|(path, entry)| (path, Some(entry))));
         }
-        for indexed in Index::open(&self.folder.in_git("index"))?.iter() {
-            let Some(path) =
-                SitePath::from_bytes(&indexed.path).ok().filter(SitePath::is_site_file)
-            else {
+
+        for indexed in Index::open(&self.index_path())?.iter() {
+            let Ok(path) = SitePath::from_bytes(&indexed.path) else { continue };
+            if !path.is_site_file() {
                 continue;
-            };
-            let wanted = *stale.entry(path.clone()).or_default();
-            if wanted.is_some_and(|entry| {
-                (oid(entry.id), git_mode(entry.mode)) == (indexed.id, indexed.mode)
-            }) {
+            }
+            // A path that only the index has is entered here as a removal.
+            let expected = *stale.entry(path.clone()).or_default();
+            if let Some(entry) = expected
+                && oid(entry.id) == indexed.id
+                && git_mode(entry.mode) == indexed.mode
+            {
                 stale.remove(&path);
             }
         }
         Ok(stale)
     }
 
-    /// libgit2 wants the lock of any index that it writes, so it is given a copy.
+    /// Writes the next version of the index at [`Self::copy_path`]. libgit2 cannot write the real
+    /// one, because it insists on taking the lock that Pleach is holding.
     pub(super) fn write_copy(&self, updates: &Updates) -> Result<()> {
-        let (original, copy) = (self.folder.in_git("index"), self.folder.private("index"));
-        for leftover in [&copy, &self.folder.private("index.lock")] {
+        let original = self.index_path();
+        let copy = self.copy_path();
+        for leftover in [&copy, &copy.with_extension("lock")] {
             if leftover.exists() {
                 fs::remove_file(leftover).at(leftover)?;
             }
         }
-        if original.exists() {
-            fs::hard_link(&original, &copy)
-                .or_else(|_| fs::copy(&original, &copy).map(drop))
-                .at(&copy)?;
+        // A link is enough, since libgit2 replaces the file and does not write into it.
+        if original.exists() && fs::hard_link(&original, &copy).is_err() {
+            fs::copy(&original, &copy).at(&copy)?;
         }
+
         let mut index = Index::open(&copy)?;
-        for path in updates.iter().filter(|(_, update)| update.is_none()).map(|(path, _)| path) {
+        for (path, _) in updates.iter().filter(|(_, update)| update.is_none()) {
             index.remove_path(path.as_str().as_ref())?;
         }
         for (path, update) in updates {
-            if let Some((entry, stamp)) = update {
+            if let Some(IndexUpdate { entry, stamp }) = update {
                 index.add(&index_entry(path, *entry, stamp.unwrap_or_default()))?;
             }
         }
+
         index.write()?;
         File::open(&copy).and_then(|file| file.sync_all()).at(&copy)
     }
 }
 
-/// The index keeps the low 32 bits of each number.
+/// The index keeps only the low 32 bits of each number.
 fn index_entry(path: &SitePath, entry: FileEntry, stamp: Stamp) -> IndexEntry {
     let time =
         |(seconds, nanoseconds): (i64, i64)| IndexTime::new(seconds as i32, nanoseconds as u32);
@@ -76,8 +77,8 @@ fn index_entry(path: &SitePath, entry: FileEntry, stamp: Stamp) -> IndexEntry {
         dev: 0,
         ino: stamp.inode as u32,
         mode: git_mode(entry.mode),
-        uid: stamp.owner.0,
-        gid: stamp.owner.1,
+        uid: stamp.user_id,
+        gid: stamp.group_id,
         file_size: stamp.size as u32,
         id: oid(entry.id),
         flags: 0,

@@ -1,26 +1,37 @@
-//! `index.lock`, taken as git takes it, and marked so that a Pleach can tell when its owner died.
+//! Takes and releases `index.lock`, in a way that lets one Pleach finish the work of another.
+//!
+//! Git only asks whether the file exists. Pleach also holds a file lock on it, which the system
+//! releases if the process dies, and writes into it the commit that the index then matched.
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 
-use super::{Shared, State};
+use super::{IndexUpdate, Shared, State};
 use crate::store::disk::Stamp;
 use crate::store::error::At;
 use crate::store::{CommitId, Result, TreeId, locks};
 
-/// Opens Pleach's own lock file, before the commit that the index reflected when it was made.
-const MARK: &str = "pleach ";
+/// A lock file made by Pleach holds this, followed by the commit.
+const SIGNATURE: &str = "pleach ";
 
 impl Shared {
-    pub(super) fn try_lock(&self, state: &mut State, reflected: Option<CommitId>) -> Result<bool> {
-        let path = self.folder.in_git("index.lock");
+    /// Makes one attempt, and returns whether this process has the lock.
+    pub(super) fn try_lock(
+        &self,
+        state: &mut State,
+        indexed_commit: Option<CommitId>,
+    ) -> Result<bool> {
+        let path = self.lock_path();
         if let Ok(file) = File::open(&path) {
             return self.take_over(state, file);
         }
-        // The lock file appears whole and already held, so it never looks abandoned.
+
+        // The lock file appears complete and already held, so it never looks abandoned.
         let mut file = tempfile::NamedTempFile::new_in(self.folder.scratch()).at(&path)?;
         file.as_file().lock().at(&path)?;
-        write!(file, "{MARK}{}", reflected.map(String::from).unwrap_or_default()).at(&path)?;
+        let commit = indexed_commit.map(String::from).unwrap_or_default();
+        write!(file, "{SIGNATURE}{commit}").at(&path)?;
+
         match file.persist_noclobber(&path) {
             Ok(file) => state.lock = Some(file),
             Err(failed) if failed.error.kind() == ErrorKind::AlreadyExists => {}
@@ -29,41 +40,59 @@ impl Shared {
         Ok(state.lock.is_some())
     }
 
-    /// Takes on the lock of a Pleach that died, with the work that it left undone.
+    /// If `file` is the lock of a Pleach that has died, takes it over with the updates that were
+    /// left undone. Returns whether it did.
     pub(super) fn take_over(&self, state: &mut State, file: File) -> Result<bool> {
-        let path = self.folder.in_git("index.lock");
         let mut text = String::new();
-        let readable = (&file).take(64).read_to_string(&mut text).is_ok();
-        let Some(reflected) = text.strip_prefix(MARK).filter(|_| readable) else {
+        // Git's own lock file is a binary index, so failing to read it as text is normal.
+        let is_text = (&file).take(64).read_to_string(&mut text).is_ok();
+        let Some(indexed_commit) = text.strip_prefix(SIGNATURE).filter(|_| is_text) else {
+            // While this process has the file open, it would seem to be in use.
             drop(file);
-            return locks::remove_if_abandoned(&self.folder, &path).map(|()| false);
+            locks::remove_if_abandoned(&self.folder, &self.lock_path())?;
+            return Ok(false);
         };
-        if file.try_lock().is_err()
-            || Stamp::at(&path) != Some(Stamp::of(&file.metadata().at(&path)?))
-        {
+        if file.try_lock().is_err() || !self.is_current_lock(&file)? {
             return Ok(false);
         }
-        let tree = |commit: Option<CommitId>| {
-            commit.map_or(Ok(TreeId::empty()), |id| self.repo.tree_of(id))
+
+        let head = match self.repo.checked_out_branch()? {
+            Some(branch) => self.repo.target(&branch.reference())?,
+            None => None,
         };
-        let branch = self.repo.checked_out_branch()?;
-        let head =
-            branch.map(|branch| self.repo.target(&branch.reference())).transpose()?.flatten();
-        let mut behind = self.repo.diff(tree(CommitId::parse(reflected))?, tree(head)?)?;
-        // The index may have been written once or more under this lock.
-        behind.append(&mut self.stale_entries(tree(head)?)?);
-        state.pending.extend(
-            behind.into_iter().map(|(path, entry)| (path, entry.map(|entry| (entry, None)))),
-        );
+        let indexed_tree = self.tree_or_empty(CommitId::parse(indexed_commit))?;
+        let head_tree = self.tree_or_empty(head)?;
+        let mut missing = self.repo.diff(indexed_tree, head_tree)?;
+        // The index may have been written under this lock, so it can be anywhere in between.
+        missing.append(&mut self.stale_entries(head_tree)?);
+
+        for (path, entry) in missing {
+            state.pending.insert(path, entry.map(|entry| IndexUpdate { entry, stamp: None }));
+        }
         state.lock = Some(file);
         Ok(true)
     }
 
+    /// Removes the lock, unless updates are still pending.
     pub(super) fn unlock_if_done(&self, state: &mut State) -> Result<()> {
-        let path = self.folder.in_git("index.lock");
-        // The file stays held until it has gone, or another Pleach could take it over.
-        let Some(lock) = state.lock.take_if(|_| state.pending.is_empty()) else { return Ok(()) };
-        let is_ours = Stamp::at(&path) == Some(Stamp::of(&lock.metadata().at(&path)?));
-        if is_ours { fs::remove_file(&path).at(&path) } else { Ok(()) }
+        // `lock` stays open until the file is gone, or another Pleach could take it over.
+        if state.pending.is_empty()
+            && let Some(lock) = state.lock.take()
+            && self.is_current_lock(&lock)?
+        {
+            let path = self.lock_path();
+            fs::remove_file(&path).at(&path)?;
+        }
+        Ok(())
+    }
+
+    /// Whether `file` is still the one at `index.lock`, and has not been removed or replaced.
+    fn is_current_lock(&self, file: &File) -> Result<bool> {
+        let path = self.lock_path();
+        Ok(Stamp::at(&path) == Some(Stamp::of(&file.metadata().at(&path)?)))
+    }
+
+    fn tree_or_empty(&self, commit: Option<CommitId>) -> Result<TreeId> {
+        commit.map_or(Ok(TreeId::empty()), |commit| self.repo.tree_of(commit))
     }
 }

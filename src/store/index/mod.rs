@@ -1,13 +1,14 @@
-//! Keeps git's index in step, so that `git status` in the site is clean.
+//! Keeps git's index in step with the published branch, so that `git status` in the site is clean.
 //!
-//! Writing the index costs as much as the site is large, so it happens in the background. Until
-//! then `index.lock` is held: a `git commit` from the stale index would undo what was published.
+//! The cost of writing the index grows with the site, so it is written in the background. Until
+//! then `index.lock` is held, because a `git commit` from a stale index would undo a publish.
 
 mod file;
 mod lock;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -20,22 +21,36 @@ use super::error::At;
 use super::{CommitId, Repo, Result, SiteFolder, StoreError, TreeId};
 use crate::site::{FileEntry, SitePath};
 
-/// Git moves HEAD just after it has written the index, and a script runs its next command.
-const AFTER_GIT: Duration = Duration::from_millis(150);
-/// Long enough for a `git status` to finish, or an abandoned lock to be replaced.
-const BRIEF_LOCK: Duration = Duration::from_millis(30);
+/// How long git counts as still at work after it has written the index. It moves HEAD just
+/// afterwards, and a script may run its next command.
+const GIT_SETTLE_TIME: Duration = Duration::from_millis(150);
+/// An index that is written all the time is an editor polling `git status`, so waiting for git to
+/// settle ends after this long.
+const MAX_SETTLE_WAIT: Duration = GIT_SETTLE_TIME.saturating_mul(3);
+/// Long enough for a `git status` to finish, or for an abandoned lock to be replaced.
+const MIN_LOCK_TIMEOUT: Duration = Duration::from_millis(30);
+/// Files that stay staged for this long have been forgotten, and Pleach commits them.
+const STAGED_FILES_TIMEOUT: Duration = Duration::from_secs(600);
+const RETRY_WRITE_AFTER: Duration = Duration::from_secs(5);
 
-/// After this, what someone staged has been forgotten, and is committed for them.
-const LEFT_STAGED_FOR: Duration = Duration::from_secs(600);
+/// What the index should say about one file.
+#[derive(Clone, Copy)]
+pub struct IndexUpdate {
+    pub entry: FileEntry,
+    /// The stamp of the file on disk, if it is known to hold `entry`. It saves git reading it.
+    pub stamp: Option<Stamp>,
+}
 
-/// What each path holds now, and the file on disk that is known to hold it.
-pub type Updates = BTreeMap<SitePath, Option<(FileEntry, Option<Stamp>)>>;
+/// Updates by path. `None` removes the path from the index.
+pub type Updates = BTreeMap<SitePath, Option<IndexUpdate>>;
 
+/// Owns `index.lock` on the writer's behalf, and the thread that writes the index.
 pub struct IndexKeeper {
     shared: Arc<Shared>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
+/// What the keeper shares with its thread.
 struct Shared {
     folder: SiteFolder,
     repo: Arc<Repo>,
@@ -45,50 +60,53 @@ struct Shared {
 
 #[derive(Default)]
 struct State {
+    /// `index.lock`, while this process holds it.
     lock: Option<File>,
-    writer_active: bool,
+    /// While this is set, the thread neither writes the index nor unlocks it.
+    is_writer_active: bool,
     pending: Updates,
     /// The last index that was seen to have no conflicts.
-    clean: Option<Stamp>,
-    /// When git was last seen to have written the index.
-    used_at: Option<Instant>,
+    last_clean: Option<Stamp>,
     /// The last index that this process wrote.
-    written: Option<Stamp>,
-    stopping: bool,
+    last_written: Option<Stamp>,
+    /// When git was last seen to have written the index.
+    git_wrote_at: Option<Instant>,
+    is_stopping: bool,
 }
 
 impl IndexKeeper {
     pub fn start(folder: SiteFolder, repo: Arc<Repo>) -> Self {
         let shared =
             Arc::new(Shared { folder, repo, state: Mutex::default(), wake: Condvar::new() });
-        let keeper = shared.clone();
-        Self { shared, thread: Some(thread::spawn(move || keeper.run())).into() }
+        let for_thread = shared.clone();
+        Self { shared, thread: Some(thread::spawn(move || for_thread.run())).into() }
     }
 
     /// Keeps git commands away from the index and the work tree until [`Self::release`].
-    /// `reflected` is the commit that the index shows.
-    pub fn hold(&self, reflected: Option<CommitId>, patience: Duration) -> Result<()> {
+    /// `indexed_commit` is the commit that the index matches.
+    pub fn hold(&self, indexed_commit: Option<CommitId>, timeout: Duration) -> Result<()> {
         let start = Instant::now();
+        let is_git_settling = |state: &State| {
+            start.elapsed() < MAX_SETTLE_WAIT && self.shared.was_just_written_by_git(state)
+        };
+
         loop {
             let mut state = self.shared.state.lock();
-            // An index that is always fresh is someone's editor polling, and no reason to wait.
-            let fresh = |state: &State| {
-                start.elapsed() < AFTER_GIT * 3 && self.shared.is_fresh_from_git(state)
-            };
-            if state.lock.is_none()
-                && !fresh(&state)
-                && self.shared.try_lock(&mut state, reflected)?
-                && fresh(&state)
-            {
-                self.shared.unlock_if_done(&mut state)?;
+            if state.lock.is_none() && !is_git_settling(&state) {
+                let is_locked = self.shared.try_lock(&mut state, indexed_commit)?;
+                // Git may have written the index between the check and the lock.
+                if is_locked && is_git_settling(&state) {
+                    self.shared.unlock_if_done(&mut state)?;
+                }
             }
             if state.lock.is_some() {
-                state.writer_active = true;
+                state.is_writer_active = true;
                 return Ok(());
             }
-            let waiting_for_git = fresh(&state);
+
+            let is_waiting_for_git = is_git_settling(&state);
             drop(state);
-            if start.elapsed() >= patience.max(BRIEF_LOCK) && !waiting_for_git {
+            if start.elapsed() >= timeout.max(MIN_LOCK_TIMEOUT) && !is_waiting_for_git {
                 let reason =
                     "a git command in the site folder holds .git/index.lock: let it finish";
                 return Err(StoreError::Paused(reason.to_owned()));
@@ -97,66 +115,76 @@ impl IndexKeeper {
         }
     }
 
-    /// Clears away a lock that a crash left, and finishes the writing that it stood for.
-    pub fn mend(&self) -> Result<()> {
+    /// Takes over a lock that a crash left, along with the writing that was still to be done.
+    pub fn recover(&self) -> Result<()> {
         let mut state = self.shared.state.lock();
-        match File::open(self.shared.folder.in_git("index.lock")) {
+        match File::open(self.shared.lock_path()) {
             Ok(file) if state.lock.is_none() => self.shared.take_over(&mut state, file).map(drop),
+            // A lock that cannot be opened counts as someone else's, and the next write says so.
             _ => Ok(()),
         }
     }
 
+    /// Queues `updates`, to be written after [`Self::release`].
     pub fn update(&self, updates: Updates) {
         self.shared.state.lock().pending.extend(updates);
     }
 
+    /// Lets the background thread write what is pending and then unlock the index.
     pub fn release(&self) {
         let mut state = self.shared.state.lock();
-        state.writer_active = false;
+        state.is_writer_active = false;
         self.shared.wake.notify_all();
     }
 
-    /// Whether a command other than Pleach has the index locked.
-    pub fn is_taken(&self) -> bool {
+    /// Whether another process has the index locked.
+    pub fn is_locked_by_others(&self) -> bool {
         let state = self.shared.state.lock();
-        state.lock.is_none() && self.shared.folder.in_git("index.lock").exists()
+        state.lock.is_none() && self.shared.lock_path().exists()
     }
 
+    /// Whether the index has unresolved conflicts. It is read only if it has changed, and that
+    /// is also how the keeper notices that git has written it.
     pub fn has_conflicts(&self) -> Result<bool> {
-        let path = self.shared.folder.in_git("index");
+        let path = self.shared.index_path();
         let mut state = self.shared.state.lock();
         let stamp = Stamp::at(&path);
-        if !is_same(stamp, state.clean) {
-            if !is_same(stamp, state.written) {
-                state.used_at = Some(Instant::now());
-            }
-            if Index::open(&path)?.has_conflicts() {
-                return Ok(true);
-            }
-            state.clean = stamp;
+        if is_same_index(stamp, state.last_clean) {
+            return Ok(false);
         }
+
+        if !is_same_index(stamp, state.last_written) {
+            state.git_wrote_at = Some(Instant::now());
+        }
+        if Index::open(&path)?.has_conflicts() {
+            return Ok(true);
+        }
+        state.last_clean = stamp;
         Ok(false)
     }
 
-    /// Whether a person has lately staged any of the site's files, for a commit of their own.
+    /// Whether a person has recently staged any of the site's files, for a commit of their own.
     pub fn has_staged_files(&self, published: TreeId) -> Result<bool> {
         let mut state = self.shared.state.lock();
-        if state.lock.is_some() || state.used_at.is_none_or(|at| at.elapsed() > LEFT_STAGED_FOR) {
+        let is_recent = state.git_wrote_at.is_some_and(|at| at.elapsed() <= STAGED_FILES_TIMEOUT);
+        if state.lock.is_some() || !is_recent {
             return Ok(false);
         }
-        // Reading the whole index again can wait until git has been used again.
+
         if self.shared.stale_entries(published)?.is_empty() {
-            state.used_at = None;
+            // There is no need to read the whole index again until git has written it again.
+            state.git_wrote_at = None;
+            return Ok(false);
         }
-        Ok(state.used_at.is_some())
+        Ok(true)
     }
 
-    /// Returns once all that is pending has been written.
+    /// Ends the background thread, once it has written all that is pending.
     pub fn stop(&self) {
-        self.shared.state.lock().stopping = true;
+        self.shared.state.lock().is_stopping = true;
         self.shared.wake.notify_all();
         if self.thread.lock().take().is_some_and(|thread| thread.join().is_err()) {
-            tracing::error!("git's index may be out of date; the next start mends it");
+            tracing::error!("git's index may be out of date; the next start fixes it");
         }
     }
 }
@@ -167,32 +195,51 @@ impl Drop for IndexKeeper {
     }
 }
 
-/// Making the copy moves the index's `changed` time, which must not pass for git's doing: the
-/// whole index would be read again for every edit.
-fn is_same(one: Option<Stamp>, other: Option<Stamp>) -> bool {
-    one.zip(other).map_or(one == other, |(one, other)| one.same_content(&other))
+/// Compares two stamps of the index, ignoring `ctime`. Making the copy changes that time, and if
+/// this were taken for git's doing, the whole index would be read again for every edit.
+fn is_same_index(one: Option<Stamp>, other: Option<Stamp>) -> bool {
+    match (one, other) {
+        (Some(one), Some(other)) => one.same_content(&other),
+        _ => one == other,
+    }
 }
 
 impl Shared {
-    fn is_fresh_from_git(&self, state: &State) -> bool {
-        let stamp = Stamp::at(&self.folder.in_git("index"));
-        !is_same(stamp, state.written) && stamp.is_some_and(|stamp| stamp.is_newer_than(AFTER_GIT))
+    fn index_path(&self) -> PathBuf {
+        self.folder.in_git("index")
     }
 
+    fn lock_path(&self) -> PathBuf {
+        self.folder.in_git("index.lock")
+    }
+
+    /// Where the next version of the index is prepared.
+    fn copy_path(&self) -> PathBuf {
+        self.folder.private("index")
+    }
+
+    fn was_just_written_by_git(&self, state: &State) -> bool {
+        let stamp = Stamp::at(&self.index_path());
+        !is_same_index(stamp, state.last_written)
+            && stamp.is_some_and(|stamp| stamp.is_newer_than(GIT_SETTLE_TIME))
+    }
+
+    /// The body of the background thread.
     fn run(&self) {
         let mut state = self.state.lock();
         loop {
-            if state.lock.is_some() && !state.writer_active {
+            if state.lock.is_some() && !state.is_writer_active {
                 let Err(error) = self.flush(&mut state) else { continue };
                 tracing::error!(
                     "git's index cannot be written, and stays locked until it can: {error}"
                 );
-                if !state.stopping {
-                    self.wake.wait_for(&mut state, Duration::from_secs(5));
+                if !state.is_stopping {
+                    self.wake.wait_for(&mut state, RETRY_WRITE_AFTER);
                     continue;
                 }
             }
-            if state.stopping {
+
+            if state.is_stopping {
                 return;
             }
             self.wake.wait(&mut state);
@@ -201,25 +248,25 @@ impl Shared {
 
     /// Writes what is pending, or unlocks the index if nothing is.
     fn flush(&self, state: &mut MutexGuard<'_, State>) -> Result<()> {
-        let (index, copy) = (self.folder.in_git("index"), self.folder.private("index"));
         if state.pending.is_empty() {
             return self.unlock_if_done(state);
         }
+
+        // This is the slow step, so the writer may go on queueing updates during it.
         let mut updates = std::mem::take(&mut state.pending);
-        match MutexGuard::unlocked(state, || self.write_copy(&updates)) {
-            Ok(()) => {
-                let was_clean = is_same(state.clean, Stamp::at(&index));
-                fs::rename(&copy, &index).at(&index)?;
-                state.written = Stamp::at(&index);
-                state.clean = state.written.filter(|_| was_clean);
-                Ok(())
-            }
-            Err(error) => {
-                updates.append(&mut state.pending);
-                state.pending = updates;
-                Err(error)
-            }
+        if let Err(error) = MutexGuard::unlocked(state, || self.write_copy(&updates)) {
+            // Put them back, with the newer updates on top.
+            updates.append(&mut state.pending);
+            state.pending = updates;
+            return Err(error);
         }
+
+        let index = self.index_path();
+        let was_clean = is_same_index(state.last_clean, Stamp::at(&index));
+        fs::rename(self.copy_path(), &index).at(&index)?;
+        state.last_written = Stamp::at(&index);
+        state.last_clean = if was_clean { state.last_written } else { None };
+        Ok(())
     }
 }
 
@@ -233,7 +280,8 @@ mod tests {
         let site = tempfile::tempdir().unwrap();
         fs::create_dir(site.path().join("content")).unwrap();
         let store = Store::open(site.path(), None).unwrap();
-        let (keeper, index) = (&store.index, store.folder.in_git("index"));
+        let keeper = &store.index;
+        let index = store.folder.in_git("index");
         let commit = |name: &str| {
             fs::write(site.path().join("content").join(name), name).unwrap();
             store.write(|writer| writer.catch_up()).unwrap();
@@ -247,6 +295,6 @@ mod tests {
         thread::sleep(Duration::from_millis(20));
         commit("b.md");
         assert_ne!(Stamp::at(&index), before);
-        assert_eq!(keeper.shared.state.lock().clean, Stamp::at(&index));
+        assert_eq!(keeper.shared.state.lock().last_clean, Stamp::at(&index));
     }
 }

@@ -1,4 +1,4 @@
-//! Files' bytes, in and out. A large file is streamed, and many files become one pack.
+//! Reads and stores the bytes of files. A large file is streamed, and many files become one pack.
 
 use std::io::{self, Read, Write};
 use std::process::Stdio;
@@ -12,29 +12,32 @@ use crate::store::error::At;
 use crate::store::git::Running;
 use crate::store::{Result, StoreError};
 
-/// A loose object costs two syncs, and a pack costs a process.
+/// A batch stores this many blobs one by one, and the rest in a pack. Each loose object costs two
+/// syncs, while a pack costs starting the git program.
 const LOOSE_PER_BATCH: usize = 32;
 
 impl Repo {
-    /// Files past this size are never held in memory whole.
+    /// A file of more bytes than this is streamed, and never held in memory whole.
     pub const STREAM_ABOVE: u64 = 4 << 20;
 
     pub fn has_blob(&self, id: BlobId) -> Result<bool> {
-        self.with(|git| Ok(super::optional(git.odb()?.read_header(oid(id)))?.is_some()))
+        self.with_handle(|git| Ok(super::optional(git.odb()?.read_header(oid(id)))?.is_some()))
     }
 
+    /// The length of a blob in bytes, found without reading it.
     pub fn size(&self, id: BlobId) -> Result<u64> {
-        if let Some(bytes) = self.held(id) {
+        if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.len() as u64);
         }
-        self.with(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
+        self.with_handle(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
     }
 
+    /// A whole blob, in memory. [`Blobs::read`] does the same with a limit on its size.
     pub fn bytes(&self, id: BlobId) -> Result<Vec<u8>> {
-        if let Some(bytes) = self.held(id) {
+        if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.to_vec());
         }
-        self.with(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
+        self.with_handle(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
 
     /// The file's bytes. `None` if it has more than `limit`, or is a submodule and so has none.
@@ -45,12 +48,14 @@ impl Repo {
         self.bytes(entry.id).map(Some)
     }
 
+    /// Writes a blob of any size to `out`.
     pub fn copy_to(&self, id: BlobId, out: &mut dyn Write) -> Result<()> {
         let scratch = self.folder.scratch();
         if self.size(id)? <= Self::STREAM_ABOVE {
             return out.write_all(&self.bytes(id)?).at(&scratch);
         }
-        // libgit2 cannot stream from a pack.
+
+        // libgit2 cannot stream from a pack, so the git program does it.
         let mut git =
             Running::start("cat-file", &mut self.git(&["cat-file", "blob", &id.to_string()]))?;
         if let Some(mut bytes) = git.child.stdout.take() {
@@ -59,42 +64,48 @@ impl Repo {
         git.finish()
     }
 
+    /// The id that these bytes have as a blob. Nothing is stored.
     pub fn id_of(bytes: &[u8]) -> Result<BlobId> {
-        BlobBatch::id_of(bytes)
+        Ok(blob_id(Oid::hash_object(ObjectType::Blob, bytes)?))
     }
 
     pub fn write_blob(&self, bytes: &[u8]) -> Result<BlobId> {
-        self.with(|git| Ok(blob_id(git.odb()?.write(ObjectType::Blob, bytes)?)))
+        self.with_handle(|git| Ok(blob_id(git.odb()?.write(ObjectType::Blob, bytes)?)))
     }
 
-    /// `None` if `source` does not hold exactly `size` bytes.
+    /// Stores the first `size` bytes of `source` as a blob. `None` if it has fewer.
     pub fn write_stream(&self, source: &mut dyn Read, size: u64) -> Result<Option<BlobId>> {
-        self.with(|git| {
+        self.with_handle(|git| {
             let odb = git.odb()?;
             let mut writer =
                 odb.writer(usize::try_from(size).unwrap_or(usize::MAX), ObjectType::Blob)?;
             let mut buffered = io::BufReader::with_capacity(1 << 18, source.take(size));
             let copied = io::copy(&mut buffered, &mut writer).map_err(|error| {
-                // git2 hides the cause, and the system still has it.
+                // git2 drops the cause of a failed write, but `errno` still has it.
                 if error.raw_os_error().is_some() { error } else { io::Error::last_os_error() }
             });
-            let whole = copied.at(&self.folder.in_git("objects"))? == size;
-            Ok(if whole { Some(blob_id(writer.finalize()?)) } else { None })
+
+            if copied.at(&self.folder.in_git("objects"))? != size {
+                return Ok(None);
+            }
+            Ok(Some(blob_id(writer.finalize()?)))
         })
     }
 
+    /// Starts storing many blobs at once.
     pub fn batch(&self) -> BlobBatch<'_> {
-        BlobBatch { repo: self, written: 0, packer: None, held: None }
+        BlobBatch { repo: self, count: 0, packer: None, held: None }
     }
 
-    /// Stores nothing. Its blobs can be read at once, and for as long as they are held.
+    /// A batch that keeps its blobs in memory only. They can be read at once, and until the
+    /// batch or the [`HeldBlobs`] that it turns into is dropped.
     pub(in crate::store) fn unstored_batch(&self) -> BlobBatch<'_> {
-        self.unstored.write().retain(|_, bytes| bytes.strong_count() > 0);
+        self.unstored_blobs.write().retain(|_, bytes| bytes.strong_count() > 0);
         BlobBatch { held: Some(HeldBlobs::default()), ..self.batch() }
     }
 
-    fn held(&self, id: BlobId) -> Option<Arc<Vec<u8>>> {
-        self.unstored.read().get(&id).and_then(Weak::upgrade)
+    fn unstored_bytes(&self, id: BlobId) -> Option<Arc<Vec<u8>>> {
+        self.unstored_blobs.read().get(&id).and_then(Weak::upgrade)
     }
 }
 
@@ -108,56 +119,61 @@ impl Blobs for Repo {
     }
 }
 
-/// Keeps blobs readable that are not stored, and may never be.
+/// Keeps blobs readable that are not in the repository, and may never be.
 #[derive(Default)]
 pub struct HeldBlobs(Vec<Arc<Vec<u8>>>);
 
-/// Blobs that can be read once [`BlobBatch::finish`] has returned.
+/// Stores many blobs cheaply. They can be read once [`BlobBatch::finish`] has returned.
 pub struct BlobBatch<'r> {
     repo: &'r Repo,
-    written: usize,
+    count: usize,
+    /// The `git fast-import` that writes the pack, once the batch is large enough for one.
     packer: Option<Running>,
-    /// Only in a batch that stores nothing.
+    /// Present only in a batch that stores nothing.
     held: Option<HeldBlobs>,
 }
 
 impl BlobBatch<'_> {
-    pub fn id_of(bytes: &[u8]) -> Result<BlobId> {
-        Ok(blob_id(Oid::hash_object(ObjectType::Blob, bytes)?))
-    }
-
     pub fn add(&mut self, bytes: &[u8]) -> Result<BlobId> {
         if let Some(HeldBlobs(held)) = &mut self.held {
-            let id = Self::id_of(bytes)?;
-            // Whoever holds these bytes already must not lose them when this batch ends.
-            let bytes = self.repo.held(id).unwrap_or_else(|| bytes.to_vec().into());
-            self.repo.unstored.write().insert(id, Arc::downgrade(&bytes));
+            let id = Repo::id_of(bytes)?;
+            // If these bytes are held already, share them. Replacing them would make them
+            // unreadable for the earlier holder as soon as this one is dropped.
+            let bytes = self.repo.unstored_bytes(id).unwrap_or_else(|| bytes.to_vec().into());
+            self.repo.unstored_blobs.write().insert(id, Arc::downgrade(&bytes));
             held.push(bytes);
             return Ok(id);
         }
-        self.written += 1;
-        if self.written <= LOOSE_PER_BATCH {
-            return self.repo.write_blob(bytes);
+
+        self.count += 1;
+        if self.count <= LOOSE_PER_BATCH {
+            self.repo.write_blob(bytes)
+        } else {
+            self.add_to_pack(bytes)
         }
+    }
+
+    fn add_to_pack(&mut self, bytes: &[u8]) -> Result<BlobId> {
         let packer = match &mut self.packer {
             Some(packer) => packer,
-            none => {
+            unstarted => {
                 let args =
                     ["-c", "fastimport.unpackLimit=0", "fast-import", "--quiet", "--depth=0"];
-                none.insert(Running::start(
-                    "fast-import",
-                    self.repo.git(&args).stdin(Stdio::piped()),
-                )?)
+                let mut command = self.repo.git(&args);
+                unstarted.insert(Running::start("fast-import", command.stdin(Stdio::piped()))?)
             }
         };
+
         let record = [format!("blob\ndata {}\n", bytes.len()).as_bytes(), bytes, b"\n"].concat();
-        if let Some(Err(error)) = packer.child.stdin.as_mut().map(|input| input.write_all(&record))
+        if let Some(input) = &mut packer.child.stdin
+            && let Err(error) = input.write_all(&record)
         {
             return Err(packer.explain(error));
         }
-        Self::id_of(bytes)
+        Repo::id_of(bytes)
     }
 
+    /// Waits until every blob is in the repository.
     pub fn finish(self) -> Result<()> {
         self.packer.map_or(Ok(()), |mut packer| packer.finish())
     }

@@ -1,4 +1,4 @@
-//! Makes and reads commits.
+//! Makes and reads commits, and answers how they are related.
 
 use git2::Signature;
 use jiff::Timestamp;
@@ -9,8 +9,9 @@ use crate::site::text;
 use crate::store::Result;
 
 const MAX_NAME_CHARS: usize = 100;
+const MAX_SUBJECT_CHARS: usize = 200;
 
-/// Who a commit is by.
+/// The author of a commit. Its committer is always Pleach.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Author {
     name: String,
@@ -18,20 +19,21 @@ pub struct Author {
 }
 
 impl Author {
-    /// Leaves out what git cannot hold in a name or an address.
+    /// Removes the characters that git does not allow in a name or an email address.
     pub fn new(name: &str, email: &str) -> Self {
-        let clean = |text: &str, otherwise: &str| {
+        let clean = |text: &str, fallback: &str| {
             let text = text::one_line(&text.replace(['<', '>'], " "), MAX_NAME_CHARS);
-            if text.contains(char::is_alphanumeric) { text } else { otherwise.to_owned() }
+            if text.contains(char::is_alphanumeric) { text } else { fallback.to_owned() }
         };
         Self { name: clean(name, "Anonymous"), email: clean(email, "nobody@pleach.invalid") }
     }
 
+    /// The author of commits that no person asked for.
     pub fn pleach() -> Self {
         Self::new("Pleach", "pleach@pleach.invalid")
     }
 
-    /// A visitor's own address stays out of git.
+    /// A visitor gets a placeholder for an email address, so that the real one stays out of git.
     pub fn visitor(name: &str) -> Self {
         Self::new(name, "visitor@pleach.invalid")
     }
@@ -45,6 +47,7 @@ impl Author {
     }
 }
 
+/// What a commit says about itself.
 #[derive(Clone, Debug, Serialize)]
 pub struct CommitInfo {
     #[serde(rename = "commit")]
@@ -58,12 +61,14 @@ pub struct CommitInfo {
 }
 
 impl CommitInfo {
+    /// The first line of the message, made safe and short enough to show.
     pub fn subject(&self) -> String {
-        text::one_line(self.message.lines().next().unwrap_or_default(), 200)
+        text::one_line(self.message.lines().next().unwrap_or_default(), MAX_SUBJECT_CHARS)
     }
 }
 
 impl Repo {
+    /// Writes a commit. No ref is moved, so nobody sees it yet.
     pub fn commit(
         &self,
         tree: TreeId,
@@ -72,29 +77,25 @@ impl Repo {
         message: &str,
     ) -> Result<CommitId> {
         let message = format!("{}\n", message.replace('\0', "").trim_end());
-        self.with(|git| {
+        self.with_handle(|git| {
             if tree == TreeId::empty() {
-                // Not every git command does without it.
+                // Some git commands fail unless the empty tree is really stored.
                 git.treebuilder(None)?.write()?;
             }
+
             let parents = parents
                 .iter()
                 .map(|parent| git.find_commit(parent.0))
                 .collect::<Result<Vec<_>, _>>()?;
-            let (author, committer) = (author.signature()?, Author::pleach().signature()?);
+            let parents: Vec<_> = parents.iter().collect();
+            let author = author.signature()?;
+            let committer = Author::pleach().signature()?;
             let tree = git.find_tree(tree.0)?;
-            Ok(CommitId(git.commit(
-                None,
-                &author,
-                &committer,
-                &message,
-                &tree,
-                &Vec::from_iter(&parents),
-            )?))
+            Ok(CommitId(git.commit(None, &author, &committer, &message, &tree, &parents)?))
         })
     }
 
-    /// A merge commit, which takes its title from `theirs`.
+    /// Writes a merge commit, which takes its subject from `theirs`.
     pub fn join(
         &self,
         tree: TreeId,
@@ -107,14 +108,14 @@ impl Repo {
 
     /// Whether `id` names a commit here, and not some other object or none.
     pub fn is_commit(&self, id: CommitId) -> Result<bool> {
-        self.with(|git| {
-            Ok(optional(git.odb()?.read_header(id.0))?
-                .is_some_and(|(_, kind)| kind == git2::ObjectType::Commit))
+        self.with_handle(|git| {
+            let header = optional(git.odb()?.read_header(id.0))?;
+            Ok(matches!(header, Some((_, git2::ObjectType::Commit))))
         })
     }
 
     pub fn info(&self, id: CommitId) -> Result<CommitInfo> {
-        self.with(|git| {
+        self.with_handle(|git| {
             let commit = git.find_commit(id.0)?;
             let author = commit.author();
             Ok(CommitInfo {
@@ -132,25 +133,26 @@ impl Repo {
     }
 
     pub fn tree_of(&self, id: CommitId) -> Result<TreeId> {
-        self.with(|git| Ok(TreeId(git.find_commit(id.0)?.tree_id())))
+        self.with_handle(|git| Ok(TreeId(git.find_commit(id.0)?.tree_id())))
     }
 
-    /// `None` if the two have no history in common.
+    /// The latest commit in the history of both. `None` if they have no history in common.
     pub fn merge_base(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
-        self.with(|git| Ok(search_result(git.merge_base(one.0, other.0))?.map(CommitId)))
+        self.with_handle(|git| Ok(search_result(git.merge_base(one.0, other.0))?.map(CommitId)))
     }
 
-    /// Whether `head` is `earlier`, or comes after it.
+    /// Whether `earlier` is `head` or one of its ancestors. It is an error if either is missing.
     pub fn contains(&self, head: CommitId, earlier: CommitId) -> Result<bool> {
-        Ok(head == earlier || self.with(|git| Ok(git.graph_descendant_of(head.0, earlier.0)?))?)
+        Ok(head == earlier
+            || self.with_handle(|git| Ok(git.graph_descendant_of(head.0, earlier.0)?))?)
     }
 
-    /// Like [`Self::contains`], for an `id` from elsewhere, which may name nothing here.
+    /// Like [`Self::contains`], for an `id` from outside, which this repository may not have.
     pub fn has_in_history(&self, head: CommitId, id: CommitId) -> Result<bool> {
         Ok(self.is_commit(id)? && self.contains(head, id)?)
     }
 
-    /// The tree that `head` started from when it left the history of `tip`.
+    /// The tree at which the history of `head` left that of `tip`. It is empty if they share none.
     pub fn fork_tree(&self, tip: CommitId, head: CommitId) -> Result<TreeId> {
         self.merge_base(tip, head)?.map_or(Ok(TreeId::empty()), |base| self.tree_of(base))
     }

@@ -11,62 +11,87 @@ use super::{CommitId, Repo, TreeId};
 use crate::site::SitePath;
 use crate::store::{Result, Store};
 
-/// After a walk this long, the dates are kept for the next start.
+/// If finding the dates took this many commits, they are saved for the next start.
 const LONG_WALK: usize = 200;
 
+/// The time of the last commit that changed each file. It is a cache, which
+/// [`Dates::catch_up`] brings up to date.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Dates {
+    /// The commit for which `times` is right.
     as_of: Option<CommitId>,
     times: HashMap<String, Timestamp>,
     #[serde(skip)]
-    file: Option<PathBuf>,
+    cache_file: Option<PathBuf>,
 }
 
 impl Dates {
+    /// Dates that are saved between starts, among the store's private files.
     pub fn kept_in(store: &Store) -> Self {
-        Self { file: Some(store.private("dates.json")), ..Self::default() }
+        Self { cache_file: Some(store.private("dates.json")), ..Self::default() }
     }
 
     pub fn of(&self, path: &SitePath) -> Option<Timestamp> {
         self.times.get(path.as_str()).copied()
     }
 
-    /// Goes back from `tip` only until each file that differs from last time has its date.
+    /// Makes the dates right for `tip`. It goes back through the history only until it has dated
+    /// each file that has changed since the last call.
     pub fn catch_up(&mut self, repo: &Repo, tip: CommitId) -> Result<()> {
-        let kept = self
-            .file
-            .as_ref()
-            .filter(|_| self.as_of.is_none())
-            .and_then(|file| std::fs::read(file).ok());
-        if let Some(kept) = kept.and_then(|json| serde_json::from_slice::<Self>(&json).ok()) {
-            (self.as_of, self.times) = (kept.as_of, kept.times);
+        if self.as_of.is_none() {
+            self.load();
         }
-        let known =
-            self.as_of.and_then(|commit| commit_if_readable(repo, commit)).map(|it| it.tree);
-        let changes = repo.diff(known.unwrap_or(TreeId::empty()), repo.tree_of(tip)?)?;
+
+        let dated_commit = self.as_of.and_then(|commit| commit_if_readable(repo, commit));
+        let dated_tree = dated_commit.map_or(TreeId::empty(), |commit| commit.tree);
         let mut undated = HashSet::new();
-        for (path, entry) in changes {
+        for (path, entry) in repo.diff(dated_tree, repo.tree_of(tip)?)? {
             self.times.remove(path.as_str());
-            undated.extend(entry.map(|_| path));
+            if entry.is_some() {
+                undated.insert(path);
+            }
         }
-        let (mut next, mut steps) = (Some(repo.info(tip)?), 0);
-        while let Some(commit) = next.filter(|_| !undated.is_empty()) {
-            steps += 1;
+
+        let mut next = Some(repo.info(tip)?);
+        let mut commits_read = 0;
+        while let Some(commit) = next
+            && !undated.is_empty()
+        {
+            commits_read += 1;
             next = commit.parents.first().and_then(|parent| commit_if_readable(repo, *parent));
             let before = next.as_ref().map_or(TreeId::empty(), |parent| parent.tree);
-            let changed = repo.diff(before, commit.tree)?.into_keys();
-            self.times.extend(
-                changed
-                    .filter(|path| undated.remove(path))
-                    .map(|path| (path.to_string(), commit.time)),
-            );
+            for path in repo.diff(before, commit.tree)?.into_keys() {
+                if undated.remove(&path) {
+                    self.times.insert(path.to_string(), commit.time);
+                }
+            }
         }
+
         self.as_of = Some(tip);
-        if let Some(file) = self.file.as_ref().filter(|_| steps >= LONG_WALK) {
-            // One that is missing or torn only means another walk.
-            let _ = std::fs::write(file, serde_json::to_vec(self).unwrap_or_default());
+        if commits_read >= LONG_WALK {
+            self.save();
         }
         Ok(())
+    }
+
+    /// A cache file that is missing or damaged is ignored: it only costs another walk.
+    fn load(&mut self) {
+        if let Some(file) = &self.cache_file
+            && let Ok(json) = std::fs::read(file)
+            && let Ok(saved) = serde_json::from_slice::<Self>(&json)
+        {
+            self.as_of = saved.as_of;
+            self.times = saved.times;
+        }
+    }
+
+    fn save(&self) {
+        if let Some(file) = &self.cache_file
+            && let Ok(json) = serde_json::to_vec(self)
+            && let Err(error) = std::fs::write(file, json)
+        {
+            tracing::debug!("the next start will have to find pages' dates again: {error}");
+        }
     }
 }
 

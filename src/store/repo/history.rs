@@ -1,4 +1,4 @@
-//! What a file was before. The published history is the line of first parents.
+//! The earlier versions of a file. The published history is the chain of first parents.
 
 use std::collections::HashSet;
 
@@ -15,6 +15,7 @@ const MAX_CANDIDATES: usize = 200;
 /// How much of a deleted file's text an added file must have, to count as the same file.
 const MIN_PERCENT_KEPT: usize = 50;
 
+/// What one published commit did to a file.
 #[derive(Serialize)]
 pub struct Version {
     pub commit: CommitId,
@@ -24,14 +25,16 @@ pub struct Version {
     pub author: String,
     pub time: Timestamp,
     pub title: String,
-    /// `None` where it was deleted.
+    /// The file after the commit. `None` if the commit deleted it.
     #[serde(skip)]
     pub entry: Option<FileEntry>,
+    /// The file before the commit. `None` if the commit added it.
     #[serde(skip)]
     pub earlier: Option<FileEntry>,
+    /// Differs from `path` only if the commit moved the file.
     #[serde(skip)]
     pub earlier_path: SitePath,
-    /// Before the commit, and after it.
+    /// The whole site before the commit, and after it.
     #[serde(skip)]
     pub trees: [TreeId; 2],
 }
@@ -45,6 +48,12 @@ pub enum Event {
     Deleted,
 }
 
+/// A commit, and what it has at the path that is being followed.
+struct FileInCommit {
+    commit: CommitInfo,
+    entry: Option<FileEntry>,
+}
+
 impl Repo {
     /// The commits that changed the file at `path`, newest first, following it through renames.
     pub fn versions(
@@ -52,71 +61,86 @@ impl Repo {
         from: CommitId,
         path: &SitePath,
     ) -> impl Iterator<Item = Result<Version>> + '_ {
-        let (mut next, mut path) = (Some(from), path.clone());
+        let mut next = Some(from);
+        let mut path = path.clone();
         std::iter::from_fn(move || self.next_version(&mut next, &mut path).transpose())
     }
 
+    /// Finds the latest change at or before `next`. It leaves `next` and `path` ready for the
+    /// following call, and ends the search after an error.
     fn next_version(
         &self,
         next: &mut Option<CommitId>,
         path: &mut SitePath,
     ) -> Result<Option<Version>> {
-        let mut current = next.take().map(|commit| self.state_at(commit, path)).transpose()?;
-        while let Some((info, entry)) = current {
-            current =
-                info.parents.first().map(|parent| self.state_at(*parent, path)).transpose()?;
-            let (before, mut earlier) = current
-                .as_ref()
-                .map_or((TreeId::empty(), None), |(parent, entry)| (parent.tree, *entry));
-            if entry == earlier {
-                continue;
+        let Some(start) = next.take() else { return Ok(None) };
+        let mut current = self.file_in_commit(start, path)?;
+        loop {
+            let parent_id = current.commit.parents.first().copied();
+            let parent = parent_id.map(|id| self.file_in_commit(id, path)).transpose()?;
+            if current.entry != parent.as_ref().and_then(|parent| parent.entry) {
+                let version = self.version(path, current, parent)?;
+                *next = parent_id;
+                *path = version.earlier_path.clone();
+                return Ok(Some(version));
             }
-            let name = path.clone();
-            let status = match (entry, earlier) {
-                (None, _) => Event::Deleted,
-                (_, Some(_)) => Event::Modified,
-                (Some(entry), None) => {
-                    self.renamed_from(before, info.tree, entry)?.map_or(Event::Added, |old| {
-                        (*path, earlier) = (old.0, Some(old.1));
-                        Event::Moved
-                    })
-                }
-            };
-            *next = info.parents.first().copied();
-            // A merge is by its reviewer, and the words are by whoever wrote its branch.
-            let author = info
-                .parents
-                .get(1)
-                .map_or(Ok(info.author.clone()), |head| self.info(*head).map(|head| head.author))?;
-            let title = info.subject().trim_start_matches("Merge: ").to_owned();
-            return Ok(Some(Version {
-                commit: info.id,
-                path: name,
-                status,
-                author,
-                time: info.time,
-                title,
-                entry,
-                earlier,
-                earlier_path: path.clone(),
-                trees: [before, info.tree],
-            }));
+
+            let Some(parent) = parent else { return Ok(None) };
+            current = parent;
         }
-        Ok(None)
     }
 
-    fn state_at(
+    /// Describes how the file at `path` differs between a commit and its first parent.
+    fn version(
         &self,
-        commit: CommitId,
         path: &SitePath,
-    ) -> Result<(CommitInfo, Option<FileEntry>)> {
-        let info = self.info(commit)?;
-        let entry = self.entry(info.tree, path)?;
-        Ok((info, entry))
+        FileInCommit { commit, entry }: FileInCommit,
+        parent: Option<FileInCommit>,
+    ) -> Result<Version> {
+        let tree_before = parent.as_ref().map_or(TreeId::empty(), |parent| parent.commit.tree);
+        let mut earlier = parent.and_then(|parent| parent.entry);
+        let mut earlier_path = path.clone();
+        let status = match (entry, earlier) {
+            (None, _) => Event::Deleted,
+            (Some(_), Some(_)) => Event::Modified,
+            (Some(added), None) => match self.renamed_from(tree_before, commit.tree, added)? {
+                Some((old_path, old_entry)) => {
+                    earlier_path = old_path;
+                    earlier = Some(old_entry);
+                    Event::Moved
+                }
+                None => Event::Added,
+            },
+        };
+
+        // The author of a merge commit is the reviewer. Credit whoever wrote the merged branch.
+        let author = match commit.parents.get(1) {
+            Some(merged_head) => self.info(*merged_head)?.author,
+            None => commit.author.clone(),
+        };
+        Ok(Version {
+            commit: commit.id,
+            path: path.clone(),
+            status,
+            author,
+            time: commit.time,
+            title: commit.subject().trim_start_matches("Merge: ").to_owned(),
+            entry,
+            earlier,
+            earlier_path,
+            trees: [tree_before, commit.tree],
+        })
     }
 
-    /// The deleted file that `added` is most like, if half of its text lives on. Git's own
-    /// measure would lose a short page to the lines that a move adds to it.
+    fn file_in_commit(&self, commit: CommitId, path: &SitePath) -> Result<FileInCommit> {
+        let commit = self.info(commit)?;
+        let entry = self.entry(commit.tree, path)?;
+        Ok(FileInCommit { commit, entry })
+    }
+
+    /// The deleted file that `added` most resembles, if `added` has at least half of its text.
+    /// Git's own measure also counts new lines, so it would miss a short page that a move has
+    /// added front matter to.
     fn renamed_from(
         &self,
         before: TreeId,
@@ -124,20 +148,21 @@ impl Repo {
         added: FileEntry,
     ) -> Result<Option<(SitePath, FileEntry)>> {
         let mut deleted = Vec::new();
-        for (path, _) in self.diff(before, after)?.into_iter().filter(|(_, entry)| entry.is_none())
-        {
-            deleted.extend(
-                self.entry(before, &path)?
-                    .filter(|entry| entry.is_regular())
-                    .map(|entry| (path, entry)),
-            );
+        for (path, new_entry) in self.diff(before, after)? {
+            if new_entry.is_none()
+                && let Some(entry) = self.entry(before, &path)?
+                && entry.is_regular()
+            {
+                deleted.push((path, entry));
+            }
         }
         if let Some(same) = deleted.iter().find(|(_, entry)| entry.id == added.id) {
             return Ok(Some(same.clone()));
         }
 
         let new_text = self.bytes_within(added, Self::STREAM_ABOVE)?.unwrap_or_default();
-        let new_lines = new_text.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).collect();
+        let new_lines: HashSet<_> =
+            new_text.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).collect();
         let mut best_match = None;
         let mut best_percent = MIN_PERCENT_KEPT;
         for (path, entry) in deleted.into_iter().take(MAX_CANDIDATES) {
@@ -151,24 +176,26 @@ impl Repo {
         Ok(best_match)
     }
 
-    /// Offers `accept` each published version of the file at `path`, newest first, until it
-    /// takes one or the file's history under that name begins.
+    /// Offers `accept` each published version of the file at `path`, newest first, and returns
+    /// its first `Some`. The search ends at the commit that added the file under that name.
     pub fn find_earlier<T>(
         &self,
         from: CommitId,
         path: &SitePath,
         mut accept: impl FnMut(BlobId) -> Option<T>,
     ) -> Result<Option<T>> {
-        let (mut next, mut offered) = (Some(from), None);
-        while let Some((info, Some(entry))) =
-            next.map(|commit| self.state_at(commit, path)).transpose()?
-        {
-            if offered.replace(entry.id) != Some(entry.id)
-                && let Some(found) = accept(entry.id)
+        let mut next = Some(from);
+        let mut last_offered = None;
+        while let Some(id) = next {
+            let file = self.file_in_commit(id, path)?;
+            let Some(entry) = file.entry else { break };
+            if last_offered != Some(entry.id)
+                && let Some(accepted) = accept(entry.id)
             {
-                return Ok(Some(found));
+                return Ok(Some(accepted));
             }
-            next = info.parents.first().copied();
+            last_offered = Some(entry.id);
+            next = file.commit.parents.first().copied();
         }
         Ok(None)
     }

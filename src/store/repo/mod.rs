@@ -1,5 +1,7 @@
-//! Git's objects and refs, from any thread. Writing an object changes nothing that anyone sees,
-//! so only the moving of refs is kept for the writer.
+//! Reads and writes git's objects and refs, from any thread.
+//!
+//! Writing an object changes nothing that anyone sees, so any code may do it. Only the writer
+//! moves refs.
 
 mod blobs;
 mod commits;
@@ -32,48 +34,59 @@ pub use merge::Side;
 use super::{PageRules, Result, SiteFolder};
 use crate::site::BlobId;
 
-/// More handles than this are closed when they come back, with their caches.
-const IDLE_HANDLES: usize = 8;
-const BURST: usize = 5000;
+/// How many libgit2 handles are kept for reuse. Any more are closed, with their caches.
+const MAX_IDLE_HANDLES: usize = 8;
+/// After this many uses, the handles' caches are large enough to be worth freeing.
+const USES_BEFORE_TRIM: usize = 5000;
 
+/// A site's git repository.
+///
+/// A [`Store`](super::Store) or a [`Scratch`](super::Scratch) opens it, and threads share it
+/// freely. Its methods take and return plain ids and paths, so no other module sees libgit2.
 pub struct Repo {
     folder: SiteFolder,
     pub(super) rules: &'static dyn PageRules,
-    /// Objects of a push that has not been accepted yet.
+    /// The folder with the objects of a push that has not been accepted yet.
     quarantine: Option<PathBuf>,
-    /// A libgit2 handle serves one thread at a time.
-    idle: Mutex<Vec<Repository>>,
-    /// See [`HeldBlobs`].
-    unstored: RwLock<HashMap<BlobId, Weak<Vec<u8>>>>,
-    /// How often a handle has been used since they were last closed.
-    uses: AtomicUsize,
+    /// A libgit2 handle can serve only one thread at a time, so there is a pool of them.
+    idle_handles: Mutex<Vec<Repository>>,
+    /// Blobs that are only in memory, for as long as some [`HeldBlobs`] holds them.
+    unstored_blobs: RwLock<HashMap<BlobId, Weak<Vec<u8>>>>,
+    /// How often a handle has been used since the idle ones were last closed.
+    handle_uses: AtomicUsize,
 }
 
 impl Repo {
-    fn at(folder: &SiteFolder, rules: &'static dyn PageRules) -> Self {
+    fn new(folder: &SiteFolder, rules: &'static dyn PageRules) -> Self {
         Self {
             folder: folder.clone(),
             rules,
             quarantine: None,
-            idle: Mutex::default(),
-            unstored: RwLock::default(),
-            uses: 0.into(),
+            idle_handles: Mutex::default(),
+            unstored_blobs: RwLock::default(),
+            handle_uses: 0.into(),
         }
     }
 
     /// The same repository, with the objects in `quarantine` readable too.
     pub(super) fn with_quarantine(&self, quarantine: &Path) -> Self {
-        Self { quarantine: Some(quarantine.to_owned()), ..Self::at(&self.folder, self.rules) }
+        Self { quarantine: Some(quarantine.to_owned()), ..Self::new(&self.folder, self.rules) }
     }
 
-    pub(super) fn with<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
-        self.uses.fetch_add(1, Relaxed);
-        let idle = self.idle.lock().pop();
-        let handle = idle.map_or_else(|| self.open_handle(), Ok)?;
+    /// Lends `work` a libgit2 handle from the pool.
+    pub(super) fn with_handle<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
+        self.handle_uses.fetch_add(1, Relaxed);
+        let pooled = self.idle_handles.lock().pop();
+        let handle = match pooled {
+            Some(handle) => handle,
+            None => self.open_handle()?,
+        };
+
         let outcome = work(&handle);
-        let mut idle = self.idle.lock();
-        if idle.len() < IDLE_HANDLES {
-            idle.push(handle);
+
+        let mut idle_handles = self.idle_handles.lock();
+        if idle_handles.len() < MAX_IDLE_HANDLES {
+            idle_handles.push(handle);
         }
         outcome
     }
@@ -81,7 +94,7 @@ impl Repo {
     fn open_handle(&self) -> Result<Repository> {
         let handle = Repository::open(self.folder.git_dir())?;
         if handle.is_bare() {
-            // For its ignore rules.
+            // libgit2 needs a work tree to find the `.gitignore` files.
             handle.set_workdir(self.folder.root(), false)?;
         }
         if let Some(quarantine) = &self.quarantine {
@@ -90,34 +103,34 @@ impl Repo {
         Ok(handle)
     }
 
-    /// Lets go of packs that a repack has deleted, which open handles would keep on disk.
+    /// Frees the handles' caches, and the disk space of packs that a repack has deleted.
     pub(super) fn close_idle_handles(&self) {
-        self.uses.store(0, Relaxed);
-        self.idle.lock().clear();
+        self.handle_uses.store(0, Relaxed);
+        self.idle_handles.lock().clear();
     }
 
-    /// Gives back the memory that a burst of reading took, once it is over. `last` is what the
-    /// call before returned.
-    pub fn trim_idle_handles(&self, last: usize) -> usize {
-        let uses = self.uses.load(Relaxed);
-        if uses >= BURST && uses == last {
+    /// Gives back the memory that a burst of reading took, once the burst is over. Call it at
+    /// intervals, each time with the number that the previous call returned.
+    pub fn trim_idle_handles(&self, previous_uses: usize) -> usize {
+        let uses = self.handle_uses.load(Relaxed);
+        if uses >= USES_BEFORE_TRIM && uses == previous_uses {
             self.close_idle_handles();
         }
         uses
     }
 
-    /// The git program, ready to run on this repository.
+    /// A command that runs the git program on this repository.
     pub fn git(&self, args: &[&str]) -> std::process::Command {
         let mut command = super::git::command(&self.folder.git_dir(), args);
         if let Some(quarantine) = &self.quarantine {
-            // The quarantine names the real objects in its own `info/alternates`.
+            // Git still finds the other objects, through the quarantine's `info/alternates`.
             command.env("GIT_OBJECT_DIRECTORY", quarantine);
         }
         command
     }
 }
 
-/// Turns "not found" into `None`.
+/// Turns libgit2's "not found" into `None`, and keeps every other error.
 fn optional<T>(found: Result<T, git2::Error>) -> Result<Option<T>> {
     match found {
         Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),

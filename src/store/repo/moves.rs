@@ -23,7 +23,7 @@ struct Label {
 }
 
 impl Repo {
-    /// The files that `changes` remove from `base`, each with the one added file that it has become.
+    /// The files that `changes` remove from `base`, each with the added file that it has become.
     pub(super) fn find_moves(
         &self,
         base: TreeId,

@@ -1,4 +1,4 @@
-//! Reads refs, and moves them only from where they were last seen.
+//! Reads refs, and moves each one only if it is still where the caller last saw it.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -11,55 +11,59 @@ use crate::store::error::At;
 use crate::store::{Result, StoreError, locks};
 
 /// How long to wait while the git program has a ref locked.
-const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
 
 impl Repo {
-    /// What `name` points at. For an annotated tag, that is the tag and no commit.
+    /// What `name` points at. For an annotated tag, that is the tag object and not its commit.
     pub fn target(&self, name: &RefName) -> Result<Option<CommitId>> {
-        self.with(|git| Ok(optional(git.refname_to_id(name.as_str()))?.map(CommitId)))
+        self.with_handle(|git| Ok(optional(git.refname_to_id(name.as_str()))?.map(CommitId)))
     }
 
     /// Every ref below `prefix`, which ends in a slash.
     pub fn refs(&self, prefix: &str) -> Result<BTreeMap<RefName, CommitId>> {
-        self.with(|git| {
-            let mut found = BTreeMap::new();
+        self.with_handle(|git| {
+            let mut refs = BTreeMap::new();
             for reference in git.references_glob(&format!("{prefix}*"))? {
                 let reference = reference?;
                 let name = str::from_utf8(reference.name_bytes()).ok().and_then(RefName::new);
-                found.extend(name.zip(reference.target().map(CommitId)));
+                // A symbolic ref has no target of its own, and is left out.
+                if let Some(name) = name
+                    && let Some(target) = reference.target()
+                {
+                    refs.insert(name, CommitId(target));
+                }
             }
-            Ok(found)
+            Ok(refs)
         })
     }
 
-    /// `None` when HEAD is detached.
+    /// The branch that the work tree is on. `None` when HEAD is detached.
     pub(in crate::store) fn checked_out_branch(&self) -> Result<Option<BranchName>> {
         let path = self.folder.in_git("HEAD");
         let head = fs::read_to_string(&path).at(&path)?;
         Ok(head.trim().strip_prefix("ref: ").and_then(RefName::new).and_then(|name| name.branch()))
     }
 
-    /// Moves, creates or deletes a ref, if it is still at `from`. `why` goes into the reflog.
+    /// Moves, creates or deletes a ref, if it is still at `from`. `None` means that the ref does
+    /// not exist. If it is elsewhere, the error is [`StoreError::Moved`].
     pub(in crate::store) fn move_ref(
         &self,
         name: &RefName,
         from: Option<CommitId>,
         to: Option<CommitId>,
-        why: &str,
+        reflog_message: &str,
     ) -> Result<()> {
         let start = Instant::now();
         loop {
-            match self.with(|git| Ok(try_move(git, name, from, to, why)))? {
+            match self.with_handle(|git| Ok(try_move(git, name, from, to, reflog_message)))? {
                 Ok(true) => return Ok(()),
                 Ok(false) => return Err(StoreError::Moved(name.clone())),
                 Err(error)
-                    if error.code() == ErrorCode::Locked && start.elapsed() < LOCK_PATIENCE =>
+                    if error.code() == ErrorCode::Locked && start.elapsed() < LOCK_TIMEOUT =>
                 {
-                    for lock in [name.as_str(), "packed-refs"] {
-                        locks::remove_if_abandoned(
-                            &self.folder,
-                            &self.folder.in_git(&format!("{lock}.lock")),
-                        )?;
+                    for locked in [name.as_str(), "packed-refs"] {
+                        let lock = self.folder.in_git(&format!("{locked}.lock"));
+                        locks::remove_if_abandoned(&self.folder, &lock)?;
                     }
                     thread::sleep(Duration::from_millis(5));
                 }
@@ -69,39 +73,36 @@ impl Repo {
     }
 }
 
-/// False if the ref was not at `from`.
+/// Makes one attempt. Returns false if the ref was not at `from`.
 fn try_move(
     git: &Repository,
     name: &RefName,
     from: Option<CommitId>,
     to: Option<CommitId>,
-    why: &str,
+    reflog_message: &str,
 ) -> Result<bool, git2::Error> {
     // libgit2 takes the zero id to mean that the ref must not exist.
     let expected = from.map_or(Oid::ZERO_SHA1, |from| from.0);
     let outcome = match to {
-        Some(to) => {
-            git.reference_matching(name.as_str(), to.0, from.is_some(), expected, why).map(drop)
-        }
+        Some(to) => git
+            .reference_matching(name.as_str(), to.0, from.is_some(), expected, reflog_message)
+            .map(drop),
         None if from.is_none() => Ok(()),
         None => match git.find_reference(name.as_str()) {
             Ok(reference) if reference.target() != Some(expected) => return Ok(false),
             found => found.and_then(|mut reference| reference.delete()),
         },
     };
-    match outcome {
-        Err(error)
-            if matches!(
-                error.code(),
-                ErrorCode::Modified | ErrorCode::Exists | ErrorCode::NotFound
-            ) =>
-        {
-            let now = match git.refname_to_id(name.as_str()) {
-                Err(absent) if absent.code() == ErrorCode::NotFound => None,
-                target => Some(CommitId(target?)),
-            };
-            if now == from { Err(error) } else { Ok(false) }
-        }
-        outcome => outcome.map(|()| true),
+
+    let Err(error) = outcome else { return Ok(true) };
+    if !matches!(error.code(), ErrorCode::Modified | ErrorCode::Exists | ErrorCode::NotFound) {
+        return Err(error);
     }
+
+    // These codes have other causes too, so check that the ref really is somewhere else.
+    let current = match git.refname_to_id(name.as_str()) {
+        Err(absent) if absent.code() == ErrorCode::NotFound => None,
+        target => Some(CommitId(target?)),
+    };
+    if current == from { Err(error) } else { Ok(false) }
 }

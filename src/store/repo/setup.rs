@@ -1,4 +1,4 @@
-//! Opens or makes the repository, and settles which branch is published.
+//! Opens or creates the repository, and decides which branch is published.
 
 use std::sync::Once;
 
@@ -12,6 +12,7 @@ const DEFAULT_BRANCH: &str = "main";
 const BRANCH_SETTING: &str = "pleach.branch";
 
 impl Repo {
+    /// Opens the repository in the site folder. If there is none, it is created on `branch`.
     pub(in crate::store) fn open_or_init(
         folder: &SiteFolder,
         branch: Option<&str>,
@@ -21,28 +22,30 @@ impl Repo {
         if folder.git_dir().is_file() {
             return Err(StoreError::LinkedRepository(folder.root().to_owned()));
         }
-        // A crash can leave a `.git` without its HEAD, and making it again is harmless.
+
+        // A crash can leave a `.git` that has no HEAD. Initialising it again is harmless.
         if !folder.in_git("HEAD").exists() {
             let branch = BranchName::try_from(branch.unwrap_or(DEFAULT_BRANCH).to_owned())?;
             let mut options = RepositoryInitOptions::new();
             options.initial_head(branch.as_str()).external_template(false);
             Repository::init_opts(folder.root(), &options)?;
         }
-        Ok(Self::at(folder, rules))
+        Ok(Self::new(folder, rules))
     }
 
-    /// A new repository outside the site's folder, which leaves no trace in it.
+    /// Creates a repository outside the site folder, and leaves that folder untouched.
     pub(in crate::store) fn init_apart(
         folder: &SiteFolder,
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
         configure_libgit2();
         Repository::init_bare(folder.git_dir())?;
-        Ok(Self::at(folder, rules))
+        Ok(Self::new(folder, rules))
     }
 
-    /// The published branch: `wanted`, else the recorded one, else the one checked out.
-    pub(in crate::store) fn settle_published_branch(
+    /// Returns the branch to publish, and records it for the next start. It is `wanted` if that
+    /// is given, or else the one recorded earlier, or else the one that is checked out.
+    pub(in crate::store) fn choose_published_branch(
         &self,
         wanted: Option<&str>,
     ) -> Result<BranchName> {
@@ -52,15 +55,18 @@ impl Repo {
             Some(name) => BranchName::try_from(name)?,
             None => checked_out.clone().ok_or(StoreError::Detached)?,
         };
+        // The branch that is checked out has no ref until its first commit.
         if checked_out.as_ref() != Some(&branch) && self.target(&branch.reference())?.is_none() {
             return Err(StoreError::NoBranch(branch));
         }
-        if recorded.is_none() {
-            self.folder.exclude_litter().at(&self.folder.git_dir())?;
+
+        let is_first_start = recorded.is_none();
+        if is_first_start {
+            self.folder.exclude_junk_files().at(&self.folder.git_dir())?;
         }
         if recorded.as_deref() != Some(branch.as_str()) {
-            // Git would refuse a push over SSH to the branch that is checked out. Pleach brings
-            // the work tree along itself.
+            // By default git refuses a push over SSH to the branch that is checked out. It is
+            // safe here, because Pleach updates the work tree itself.
             self.set_setting("receive.denyCurrentBranch", "ignore")?;
             self.set_setting(BRANCH_SETTING, branch.as_str())?;
         }
@@ -69,11 +75,12 @@ impl Repo {
 
     /// A git setting, from any of the files that git reads.
     pub(in crate::store) fn setting(&self, name: &str) -> Result<Option<String>> {
-        self.with(|git| optional(git.config()?.get_string(name)))
+        self.with_handle(|git| optional(git.config()?.get_string(name)))
     }
 
+    /// Writes a git setting to this repository's own configuration.
     pub(in crate::store) fn set_setting(&self, name: &str, value: &str) -> Result<()> {
-        self.with(|git| {
+        self.with_handle(|git| {
             Ok(git.config()?.open_level(git2::ConfigLevel::Local)?.set_str(name, value)?)
         })
     }
@@ -86,7 +93,7 @@ impl Repo {
 fn configure_libgit2() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        // Git itself does not hash what it reads either. This call also starts libgit2.
+        // Like git itself, do not hash every object that is read. This call also starts libgit2.
         git2::opts::strict_hash_verification(false);
         // SAFETY: every repository is opened after this, so no other thread is in libgit2. The
         // fsync option takes one int.
@@ -94,7 +101,7 @@ fn configure_libgit2() {
             let fsync = libgit2_sys::GIT_OPT_ENABLE_FSYNC_GITDIR as libc::c_int;
             [
                 libgit2_sys::git_libgit2_opts(fsync, 1 as libc::c_int) == 0,
-                // Or a large folder would be parsed again for every file looked up in it.
+                // With the default limit, a large folder is parsed again for every lookup in it.
                 git2::opts::set_cache_object_limit(ObjectType::Tree, 8 << 20).is_ok(),
                 git2::opts::set_cache_max_size(24 << 20).is_ok(),
             ]

@@ -1,4 +1,4 @@
-//! Compares and builds trees at a cost that follows the change, not the site.
+//! Compares and builds trees at a cost that depends on the size of the change, not of the site.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,59 +11,46 @@ use crate::store::Result;
 
 const FOLDER_MODE: i32 = 0o040_000;
 
+/// How one tree differs from another.
 #[derive(Default)]
 pub struct Difference {
     pub changes: FileChanges,
-    /// What differs too, but has a name that a site cannot hold.
+    /// The new or changed entries that are left out of `changes`, because a site cannot hold
+    /// their names.
     pub unusable: Vec<InvalidPath>,
 }
 
-fn file_of(entry: &TreeEntry<'_>) -> Option<FileEntry> {
-    mode_of(entry.filemode().cast_unsigned())
-        .map(|mode| FileEntry { id: blob_id(entry.id()), mode })
-}
-
-fn folder_of(entry: &TreeEntry<'_>) -> Option<Oid> {
-    (entry.filemode() == FOLDER_MODE).then(|| entry.id())
-}
-
 impl Repo {
-    /// The file at `path`. `None` for a folder too.
+    /// The file at `path`. `None` if there is nothing there, or a folder.
     pub fn entry(&self, tree: TreeId, path: &SitePath) -> Result<Option<FileEntry>> {
-        self.with(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(file_of)))
+        self.with_handle(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_file)))
     }
 
     pub fn is_folder(&self, tree: TreeId, path: &SitePath) -> Result<bool> {
-        self.with(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(folder_of).is_some()))
+        self.with_handle(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_folder).is_some()))
     }
 
-    /// The files and folders directly inside the folder at `path`.
+    /// The files and folders directly inside the folder at `path`, except those with names that
+    /// a site cannot hold.
     pub fn children(&self, tree: TreeId, path: &SitePath) -> Result<Vec<SitePath>> {
-        self.with(|git| {
-            let folder = lookup(git, tree, path)?
-                .as_ref()
-                .and_then(folder_of)
-                .map(|id| git.find_tree(id))
-                .transpose()?;
-            Ok(entries(folder.as_ref())
-                .filter_map(|entry| path.join(entry.name().ok()?).ok())
-                .collect())
+        self.with_handle(|git| {
+            let Some(id) = lookup(git, tree, path)?.as_ref().and_then(as_folder) else {
+                return Ok(Vec::new());
+            };
+            let folder = git.find_tree(id)?;
+            Ok(folder.iter().filter_map(|entry| path.join(entry.name().ok()?).ok()).collect())
         })
     }
 
     /// The file at `path`, or every file below it.
     pub fn files_at(&self, tree: TreeId, path: &SitePath) -> Result<BTreeMap<SitePath, FileEntry>> {
-        self.with(|git| {
-            let mut found = Difference::default();
-            compare_entries(
-                git,
-                path.as_str().as_bytes(),
-                None,
-                lookup(git, tree, path)?.as_ref(),
-                &mut found,
-            )?;
-            Ok(found.changes.into_iter().filter_map(|(path, entry)| Some((path, entry?))).collect())
-        })
+        // Compared with nothing, every file counts as added.
+        let mut added = Difference::default();
+        self.with_handle(|git| {
+            let top = lookup(git, tree, path)?;
+            compare_entries(git, path.as_str().as_bytes(), None, top.as_ref(), &mut added)
+        })?;
+        Ok(added.changes.into_iter().filter_map(|(path, entry)| Some((path, entry?))).collect())
     }
 
     /// The changes that turn `from` into `to`.
@@ -71,45 +58,55 @@ impl Repo {
         Ok(self.difference(from, to)?.changes)
     }
 
+    /// Like [`Self::diff`], and also reports the names that it had to leave out.
     pub fn difference(&self, from: TreeId, to: TreeId) -> Result<Difference> {
-        let mut found = Difference::default();
-        self.with(|git| compare_folders(git, b"", Some(from.0), Some(to.0), &mut found))?;
-        Ok(found)
+        let mut difference = Difference::default();
+        self.with_handle(|git| {
+            compare_folders(git, b"", Some(from.0), Some(to.0), &mut difference)
+        })?;
+        Ok(difference)
     }
 
-    /// A path in `changes` that would be both a file and a folder, were they applied to `tree`.
+    /// The first path in `changes` for which one name would have to be both a file and a folder,
+    /// if they were applied to `tree`.
     pub fn collision(&self, tree: TreeId, changes: &FileChanges) -> Result<Option<SitePath>> {
-        for path in changes.iter().filter_map(|(path, entry)| entry.map(|_| path)) {
+        for (path, _) in changes.iter().filter(|(_, entry)| entry.is_some()) {
             for folder in path.ancestors() {
-                let file = changes
-                    .get(&folder)
-                    .map_or_else(|| self.entry(tree, &folder), |new| Ok(*new))?;
-                if file.is_some() {
+                let file_in_the_way = match changes.get(&folder) {
+                    Some(changed) => *changed,
+                    None => self.entry(tree, &folder)?,
+                };
+                if file_in_the_way.is_some() {
                     return Ok(Some(path.clone()));
                 }
             }
-            let stays = |below: &SitePath| below != path && changes.get(below) != Some(&None);
-            if self.files_at(tree, path)?.keys().any(stays) {
+
+            let stays_below = |file: &SitePath| file != path && changes.get(file) != Some(&None);
+            if self.files_at(tree, path)?.keys().any(stays_below) {
                 return Ok(Some(path.clone()));
             }
         }
         Ok(None)
     }
 
-    /// `tree` with `changes` made. A file replaces a folder of its name, and the other way round.
+    /// Writes the tree that results from making `changes` to `tree`. A file replaces a folder of
+    /// the same name, and a folder replaces a file.
     pub fn apply(&self, tree: TreeId, changes: &FileChanges) -> Result<TreeId> {
         if changes.is_empty() {
             return Ok(tree);
         }
-        let mut top = Edits::default();
+
+        let mut top = NestedChanges::default();
         for (path, entry) in changes {
-            let edits = path
-                .as_str()
-                .split('/')
-                .fold(&mut top, |edits, name| edits.below.entry(name).or_default());
-            edits.file = Some(*entry);
+            let mut nested = &mut top;
+            for name in path.as_str().split('/') {
+                nested = nested.below.entry(name).or_default();
+            }
+            nested.file = Some(*entry);
         }
-        self.with(|git| Ok(build(git, Some(tree.0), &top)?.map_or(TreeId::empty(), TreeId)))
+
+        let new_tree = self.with_handle(|git| write_folder(git, Some(tree.0), &top))?;
+        Ok(new_tree.map_or(TreeId::empty(), TreeId))
     }
 }
 
@@ -117,103 +114,145 @@ fn lookup(git: &Repository, tree: TreeId, path: &SitePath) -> Result<Option<Tree
     search_result(git.find_tree(tree.0)?.get_path(Path::new(path.as_str())))
 }
 
+fn as_file(entry: &TreeEntry<'_>) -> Option<FileEntry> {
+    let mode = mode_of(entry.filemode().cast_unsigned())?;
+    Some(FileEntry { id: blob_id(entry.id()), mode })
+}
+
+fn as_folder(entry: &TreeEntry<'_>) -> Option<Oid> {
+    (entry.filemode() == FOLDER_MODE).then(|| entry.id())
+}
+
+/// What two versions of a folder have under one name.
+#[derive(Default)]
+struct EntryPair<'t> {
+    old: Option<TreeEntry<'t>>,
+    new: Option<TreeEntry<'t>>,
+}
+
+/// Adds to `difference` all that differs between two versions of the folder at `prefix`.
 fn compare_folders(
     git: &Repository,
     prefix: &[u8],
     old: Option<Oid>,
     new: Option<Oid>,
-    found: &mut Difference,
+    difference: &mut Difference,
 ) -> Result<()> {
     if old == new {
         return Ok(());
     }
-    let open = |id: Option<Oid>| id.map(|id| git.find_tree(id)).transpose();
-    let (old, new) = (open(old)?, open(new)?);
-    let mut pairs: BTreeMap<Vec<u8>, [Option<TreeEntry<'_>>; 2]> = BTreeMap::new();
-    let (mut olds, mut news) = (entries(old.as_ref()).peekable(), entries(new.as_ref()).peekable());
-    loop {
-        // Both lists are in git's order, so what is unchanged comes up on both sides at once.
-        let side = match (olds.peek(), news.peek()) {
-            (None, None) => break,
-            (Some(a), Some(b))
-                if (a.id(), a.filemode(), a.name_bytes())
-                    == (b.id(), b.filemode(), b.name_bytes()) =>
-            {
-                (_, _) = (olds.next(), news.next());
-                continue;
-            }
-            (Some(a), Some(b)) => usize::from(a > b),
-            (a, _) => usize::from(a.is_none()),
-        };
-        if let Some(entry) = if side == 0 { olds.next() } else { news.next() } {
-            let name = entry.name_bytes().to_vec();
-            pairs.entry(name).or_default()[side] = Some(entry);
-        }
-    }
-    for (name, [old, new]) in pairs {
-        compare_entries(git, &[prefix, &name].concat(), old.as_ref(), new.as_ref(), found)?;
+
+    let old = old.map(|id| git.find_tree(id)).transpose()?;
+    let new = new.map(|id| git.find_tree(id)).transpose()?;
+    for (name, pair) in differing_entries(old.as_ref(), new.as_ref()) {
+        let path = [prefix, &name].concat();
+        compare_entries(git, &path, pair.old.as_ref(), pair.new.as_ref(), difference)?;
     }
     Ok(())
 }
 
-fn entries<'t>(tree: Option<&'t Tree<'_>>) -> impl Iterator<Item = TreeEntry<'t>> {
-    tree.into_iter().flat_map(Tree::iter)
+/// The entries that are not the same in both versions of a folder, by name.
+fn differing_entries<'t>(
+    old: Option<&'t Tree<'_>>,
+    new: Option<&'t Tree<'_>>,
+) -> BTreeMap<Vec<u8>, EntryPair<'t>> {
+    let mut old_entries = old.into_iter().flat_map(Tree::iter).peekable();
+    let mut new_entries = new.into_iter().flat_map(Tree::iter).peekable();
+    let mut pairs: BTreeMap<Vec<u8>, EntryPair<'t>> = BTreeMap::new();
+    loop {
+        // Both lists are in git's order, so an unchanged entry comes up on both sides at once.
+        let old_comes_first = match (old_entries.peek(), new_entries.peek()) {
+            (None, None) => return pairs,
+            (Some(old), Some(new)) if is_same_entry(old, new) => {
+                old_entries.next();
+                new_entries.next();
+                continue;
+            }
+            (Some(old), Some(new)) => old <= new,
+            (old, _) => old.is_some(),
+        };
+
+        let next = if old_comes_first { old_entries.next() } else { new_entries.next() };
+        if let Some(entry) = next {
+            let pair = pairs.entry(entry.name_bytes().to_vec()).or_default();
+            let side = if old_comes_first { &mut pair.old } else { &mut pair.new };
+            *side = Some(entry);
+        }
+    }
 }
 
+fn is_same_entry(one: &TreeEntry<'_>, other: &TreeEntry<'_>) -> bool {
+    one.id() == other.id()
+        && one.filemode() == other.filemode()
+        && one.name_bytes() == other.name_bytes()
+}
+
+/// Adds to `difference` all that differs at and below `path`. Either version can be a file, a
+/// folder or nothing.
 fn compare_entries(
     git: &Repository,
     path: &[u8],
     old: Option<&TreeEntry<'_>>,
     new: Option<&TreeEntry<'_>>,
-    found: &mut Difference,
+    difference: &mut Difference,
 ) -> Result<()> {
     // The limit on a path's depth is also what bounds this recursion.
-    let checked = match SitePath::from_bytes(path) {
-        Ok(checked) => checked,
+    let site_path = match SitePath::from_bytes(path) {
+        Ok(site_path) => site_path,
         Err(invalid) => {
-            found.unusable.extend(new.map(|_| invalid));
+            if new.is_some() {
+                difference.unusable.push(invalid);
+            }
             return Ok(());
         }
     };
-    if old.and_then(file_of) != new.and_then(file_of) {
-        found.changes.insert(checked, new.and_then(file_of));
+
+    let new_file = new.and_then(as_file);
+    if old.and_then(as_file) != new_file {
+        difference.changes.insert(site_path, new_file);
     }
-    compare_folders(
-        git,
-        &[path, b"/"].concat(),
-        old.and_then(folder_of),
-        new.and_then(folder_of),
-        found,
-    )
+
+    let prefix = [path, b"/"].concat();
+    compare_folders(git, &prefix, old.and_then(as_folder), new.and_then(as_folder), difference)
 }
 
+/// The changes at and below one name, nested as the folders are.
 #[derive(Default)]
-struct Edits<'p> {
-    /// What becomes of the file of this name, if anything does.
+struct NestedChanges<'p> {
+    /// The change to the file of this name, if there is one. `Some(None)` deletes it.
     file: Option<Option<FileEntry>>,
-    below: BTreeMap<&'p str, Edits<'p>>,
+    below: BTreeMap<&'p str, NestedChanges<'p>>,
 }
 
-/// `None` if the folder ends up empty.
-fn build(git: &Repository, old: Option<Oid>, edits: &Edits<'_>) -> Result<Option<Oid>> {
+/// Writes the folder `old` with `changes` made inside it. `None` if it ends up empty.
+fn write_folder(
+    git: &Repository,
+    old: Option<Oid>,
+    changes: &NestedChanges<'_>,
+) -> Result<Option<Oid>> {
+    let id_and_mode = |file: FileEntry| (oid(file.id), git_mode(file.mode).cast_signed());
     let old = old.map(|id| git.find_tree(id)).transpose()?;
     let mut builder = git.treebuilder(old.as_ref())?;
-    for (name, edits) in &edits.below {
-        let existing = builder.get(name)?.map(|entry| (file_of(&entry), folder_of(&entry)));
+
+    for (name, nested) in &changes.below {
+        let existing = builder.get(name)?.map(|entry| (as_file(&entry), as_folder(&entry)));
         let (old_file, old_folder) = existing.unwrap_or_default();
-        let folder =
-            if edits.below.is_empty() { old_folder } else { build(git, old_folder, edits)? };
-        let file = |entry: FileEntry| (oid(entry.id), git_mode(entry.mode).cast_signed());
-        let entry = match (edits.file, folder) {
-            (Some(Some(new)), _) => Some(file(new)),
+        let new_folder = if nested.below.is_empty() {
+            old_folder
+        } else {
+            write_folder(git, old_folder, nested)?
+        };
+
+        let new_entry = match (nested.file, new_folder) {
+            (Some(Some(new_file)), _) => Some(id_and_mode(new_file)),
             (_, Some(folder)) => Some((folder, FOLDER_MODE)),
             (Some(None), None) => None,
-            (None, None) => old_file.map(file),
+            (None, None) => old_file.map(id_and_mode),
         };
-        match entry {
-            Some((id, mode)) => _ = builder.insert(name, id, mode)?,
-            None if existing.is_some() => builder.remove(name)?,
-            None => {}
+        if let Some((id, mode)) = new_entry {
+            builder.insert(name, id, mode)?;
+        } else if existing.is_some() {
+            builder.remove(name)?;
         }
     }
     Ok(if builder.is_empty() { None } else { Some(builder.write()?) })

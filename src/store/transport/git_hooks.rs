@@ -12,23 +12,22 @@ const TEMPLATE: &str = include_str!("git-hook.sh");
 const HOOKS: [&str; 2] = ["pre-receive", "post-receive"];
 
 impl Store {
-    /// Makes the hooks run `program`. A hook that Pleach did not write is left as it is.
+    /// Makes git's hooks run `program`. A hook that Pleach did not write is left as it is.
     pub fn install_git_hooks(&self, program: &Path) -> Result<()> {
         let folder = self.folder.in_git("hooks");
         fs::create_dir_all(&folder).at(&folder)?;
+
+        // The first two lines are what marks a hook as Pleach's.
         let heading: String = TEMPLATE.split_inclusive('\n').take(2).collect();
-        let quoted = format!("'{}'", program.to_string_lossy().replace('\'', r"'\''"));
+        let quoted_program = format!("'{}'", program.to_string_lossy().replace('\'', r"'\''"));
         for name in HOOKS {
-            let (path, script) =
-                (folder.join(name), TEMPLATE.replace("@HOOK@", name).replace("@PROGRAM@", &quoted));
+            let path = folder.join(name);
+            let script = TEMPLATE.replace("@HOOK@", name).replace("@PROGRAM@", &quoted_program);
+            // A hook that cannot be read as text is someone else's.
             let is_outdated = fs::read_to_string(&path)
                 .is_ok_and(|old| old.starts_with(&heading) && old != script);
             if path.symlink_metadata().is_err() || is_outdated {
-                let mut file = tempfile::NamedTempFile::new_in(&folder).at(&folder)?;
-                file.write_all(script.as_bytes())
-                    .and_then(|()| fs::set_permissions(&file, Permissions::from_mode(0o755)))
-                    .at(&path)?;
-                file.persist(&path).at(&path)?;
+                write_executable(&folder, &path, &script)?;
             }
         }
         Ok(())
@@ -36,8 +35,18 @@ impl Store {
 
     /// The repository as a `pre-receive` hook should see it, with the objects being pushed.
     pub fn repo_in_hook(&self) -> Repo {
-        let quarantine = std::env::var_os("GIT_QUARANTINE_PATH");
-        self.repo
-            .with_quarantine(&quarantine.map_or_else(|| self.folder.in_git("objects"), Into::into))
+        let objects = match std::env::var_os("GIT_QUARANTINE_PATH") {
+            Some(quarantine) => quarantine.into(),
+            None => self.folder.in_git("objects"),
+        };
+        self.repo.with_quarantine(&objects)
     }
+}
+
+/// Replaces the file in one step, so that a push never runs half of a script.
+fn write_executable(folder: &Path, path: &Path, script: &str) -> Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(folder).at(folder)?;
+    file.write_all(script.as_bytes()).at(path)?;
+    fs::set_permissions(&file, Permissions::from_mode(0o755)).at(path)?;
+    file.persist(path).at(path).map(drop)
 }

@@ -10,6 +10,7 @@ use crate::store::error::At;
 use crate::store::git::Running;
 use crate::store::{CommitId, Repo, Result, SiteFolder, Store};
 
+/// A received pack, in quarantine. Unless it is accepted, dropping this deletes it.
 pub struct Incoming {
     folder: SiteFolder,
     repo: Repo,
@@ -17,8 +18,8 @@ pub struct Incoming {
 }
 
 impl Store {
-    /// Streams `pack` to disk and checks it. Every object that `heads` need must be in it, or
-    /// here already. A `max_bytes` of 0 is no limit.
+    /// Streams `pack` to disk and checks it. Every object that `heads` need must be in the pack
+    /// or in the repository already. A `max_bytes` of 0 means no limit.
     pub fn receive(
         &self,
         pack: &mut dyn Read,
@@ -32,12 +33,15 @@ impl Store {
         }
         let objects = self.folder.in_git("objects").into_os_string().into_encoded_bytes();
         fs::write(quarantine.path().join("info/alternates"), objects).at(&scratch)?;
+
         let repo = self.repo.with_quarantine(quarantine.path());
         let incoming = Incoming { folder: self.folder.clone(), repo, quarantine };
         if !heads.is_empty() {
             let limit = format!("--max-input-size={max_bytes}");
             let index_pack = ["index-pack", "--stdin", "--fix-thin", "--strict", &limit];
             incoming.feed("index-pack", &index_pack, |input| io::copy(pack, input).map(drop))?;
+
+            // This fails if any object that the heads lead to is missing.
             let rev_list = ["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"];
             incoming.feed("rev-list", &rev_list, |input| {
                 heads.iter().try_for_each(|head| writeln!(input, "{head}"))
@@ -53,6 +57,7 @@ impl Incoming {
         &self.repo
     }
 
+    /// Runs a git command in the quarantine, with `input` writing its standard input.
     fn feed(
         &self,
         name: &'static str,
@@ -61,21 +66,21 @@ impl Incoming {
     ) -> Result<()> {
         let mut git =
             Running::start(name, self.repo.git(args).stdin(Stdio::piped()).stdout(Stdio::null()))?;
-        match git.child.stdin.take().map(|mut stdin| input(&mut stdin)) {
-            Some(Err(error)) => Err(git.explain(error)),
-            _ => git.finish(),
-        }
+        git.send(input)?;
+        git.finish()
     }
 
     /// Moves the objects into the repository. Doing so again does nothing.
     pub fn accept(&self) -> Result<()> {
-        let (from, to) = (self.quarantine.path().join("pack"), self.folder.in_git("objects/pack"));
+        let from = self.quarantine.path().join("pack");
+        let to = self.folder.in_git("objects/pack");
         let mut files =
             fs::read_dir(&from).and_then(Iterator::collect::<io::Result<Vec<_>>>).at(&from)?;
-        // Git takes a pack for whole as soon as its index is there.
+        // Git treats a pack as complete as soon as its index exists, so the index moves last.
         files.sort_by_key(|file| {
             file.path().extension().is_some_and(|extension| extension == "idx")
         });
+
         for file in files {
             fs::rename(file.path(), to.join(file.file_name())).at(&to)?;
         }

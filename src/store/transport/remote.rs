@@ -1,10 +1,12 @@
-//! Another repository, reached through the git program, so that SSH keys and credential helpers work.
+//! Talks to another repository. It uses the git program, so SSH keys and credential helpers work.
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::process::{Command, ExitStatus};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -16,31 +18,36 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use crate::site::{text, url};
 use crate::store::error::At;
 use crate::store::git::{self, Running};
-use crate::store::{BranchName, CommitId, RefName, Result, Store, StoreError, Writer};
+use crate::store::{
+    BranchName, CommitId, FETCHED_REF, RefName, Result, Store, StoreError, Writer, locks,
+};
 
-/// Keeps what was fetched, and tells the next fetch what it need not send.
-const FETCHED: &str = "refs/pleach/fetched";
 const REPLICA_SETTING: &str = "pleach.replica";
-const LISTING_PATIENCE: Duration = Duration::from_secs(45);
-const TRANSFER_PATIENCE: Duration = Duration::from_secs(3600);
-const HANG_UP_PATIENCE: Duration = Duration::from_secs(2);
+/// For commands that send no objects.
+const LISTING_TIMEOUT: Duration = Duration::from_secs(45);
+const TRANSFER_TIMEOUT: Duration = Duration::from_secs(3600);
+const HANG_UP_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_OUTPUT_BYTES: u64 = 64 << 20;
 
-/// It is shown without its password.
+/// A mirror, or the source of a replica. It is displayed without its password.
+///
+/// A remote and its clones run one git command at a time.
 #[derive(Clone)]
 pub struct Remote {
     url: String,
-    /// `user:password`, which is kept off git's command line.
+    /// `user:password`. It is kept off git's command line, which other users can see.
     login: Option<String>,
-    line: Arc<Line>,
+    connection: Arc<Connection>,
 }
 
 #[derive(Default)]
-struct Line {
+struct Connection {
     is_hung_up: AtomicBool,
     /// Held while git runs.
     in_use: Mutex<()>,
 }
 
+/// The branches of a remote.
 #[derive(Default)]
 pub struct Heads {
     branches: BTreeMap<RefName, CommitId>,
@@ -53,8 +60,35 @@ impl Heads {
         self.branches.get(&branch.reference()).copied()
     }
 
+    /// Every branch with its head, in the order of their names.
     pub fn all(&self) -> impl Iterator<Item = (BranchName, CommitId)> {
         self.branches.iter().filter_map(|(name, head)| Some((name.branch()?, *head)))
+    }
+
+    /// Reads the output of `git ls-remote --symref`.
+    fn parse(listing: &str) -> Self {
+        let mut heads = Self::default();
+        for (target, name) in listing.lines().filter_map(|line| line.split_once('\t')) {
+            if name == "HEAD"
+                && let Some(default) = target.strip_prefix("ref: ")
+            {
+                heads.usual = RefName::new(default).and_then(|default| default.branch());
+            } else if let Some(name) = RefName::new(name)
+                && let Some(head) = CommitId::parse(target)
+            {
+                heads.branches.insert(name, head);
+            }
+        }
+
+        // In a new bare repository, HEAD may name a branch that nobody has pushed. Then `main`
+        // is taken if it exists, and otherwise the first branch.
+        if heads.usual.is_none() {
+            heads.usual = heads
+                .all()
+                .map(|(branch, _)| branch)
+                .min_by_key(|branch| branch.as_str() != "main");
+        }
+        heads
     }
 }
 
@@ -65,159 +99,159 @@ impl fmt::Display for Remote {
 }
 
 impl Remote {
-    pub fn new(typed: &str) -> Self {
-        let over_http = typed
-            .split_once("://")
-            .filter(|(scheme, _)| scheme.to_ascii_lowercase().starts_with("http"));
-        if let Some((scheme, (login, place))) =
-            over_http.and_then(|(scheme, rest)| Some((scheme, rest.rsplit_once('@')?)))
+    /// Takes a URL or a path, as git does. An HTTP URL may include a user name and a password.
+    pub fn new(address: &str) -> Self {
+        let connection = Arc::default();
+        if let Some((scheme, rest)) = address.split_once("://")
+            && scheme.to_ascii_lowercase().starts_with("http")
+            && let Some((login, location)) = rest.rsplit_once('@')
         {
             let login = url::decode(login).unwrap_or(login.into());
             let login = if login.contains(':') { login.into() } else { format!("{login}:") };
-            return Self {
-                url: format!("{scheme}://{place}"),
-                login: Some(login),
-                line: Arc::default(),
-            };
+            return Self { url: format!("{scheme}://{location}"), login: Some(login), connection };
         }
-        // Git is run from another folder.
-        let whole = (!typed.contains(':')).then(|| std::path::absolute(typed).ok()).flatten();
-        Self {
-            url: whole.map_or(typed.into(), |path| path.display().to_string()),
-            login: None,
-            line: Arc::default(),
+
+        // Git is run from another folder, so a relative path has to be made absolute.
+        if !address.contains(':')
+            && let Ok(path) = std::path::absolute(address)
+        {
+            return Self { url: path.display().to_string(), login: None, connection };
         }
+        Self { url: address.into(), login: None, connection }
     }
 
-    /// Ends the git that is running, which would outlive this process, and starts no other.
+    /// Ends the running git command, which would outlive this process, and refuses any more.
     pub fn hang_up(&self) {
-        self.line.is_hung_up.store(true, Ordering::SeqCst);
-        drop(self.line.in_use.try_lock_for(HANG_UP_PATIENCE));
+        self.connection.is_hung_up.store(true, Ordering::SeqCst);
+        // Getting the lock means that the command has ended.
+        drop(self.connection.in_use.try_lock_for(HANG_UP_TIMEOUT));
     }
 
     pub fn is_hung_up(&self) -> bool {
-        self.line.is_hung_up.load(Ordering::SeqCst)
+        self.connection.is_hung_up.load(Ordering::SeqCst)
     }
 
     /// The address of the site, if this is a Pleach server's repository.
     pub fn site_address(&self) -> Option<&str> {
-        self.url
-            .trim_end_matches('/')
-            .strip_suffix("/site.git")
-            .filter(|site| site.starts_with("http") && site.matches('/').count() == 2)
+        let site = self.url.trim_end_matches('/').strip_suffix("/site.git")?;
+        (site.starts_with("http") && site.matches('/').count() == 2).then_some(site)
     }
 
-    /// A Pleach server holds its answer, for a while, for as long as it serves `known`.
+    /// Lists the remote's branches. A Pleach server that is serving the commit `known` delays its
+    /// answer until it has something newer, or a while has passed.
     pub fn heads(&self, known: Option<CommitId>) -> Result<Heads> {
-        let wait = known
-            .filter(|_| self.url.starts_with("http"))
-            .map(|commit| format!("http.{}.extraHeader=Pleach-Wait: {commit}", self.url));
-        let mut args: Vec<_> = wait.iter().flat_map(|setting| ["-c", setting]).collect();
-        args.extend(["ls-remote", "--symref", "--", &self.url, "HEAD", "refs/heads/*"]);
-        let mut heads = Heads::default();
-        for line in self.run("ls-remote", Path::new("/dev/null"), &args, LISTING_PATIENCE)?.lines()
+        let wait_header;
+        let mut args = Vec::new();
+        if let Some(commit) = known
+            && self.url.starts_with("http")
         {
-            let (target, name) = line.split_once('\t').unwrap_or_default();
-            match target.strip_prefix("ref: ") {
-                Some(usual) if name == "HEAD" => {
-                    heads.usual = RefName::new(usual).and_then(|name| name.branch())
-                }
-                _ => heads.branches.extend(RefName::new(name).zip(CommitId::parse(target))),
-            }
+            wait_header = format!("http.{}.extraHeader=Pleach-Wait: {commit}", self.url);
+            args.extend(["-c", &wait_header]);
         }
-        // A new bare repository's HEAD may name a branch that nobody has pushed.
-        let first =
-            heads.all().map(|(branch, _)| branch).min_by_key(|branch| branch.as_str() != "main");
-        heads.usual = heads.usual.take().or(first);
-        Ok(heads)
+        args.extend(["ls-remote", "--symref", "--", &self.url, "HEAD", "refs/heads/*"]);
+
+        // Listing needs no local repository.
+        let listing = self.run("ls-remote", Path::new("/dev/null"), &args, LISTING_TIMEOUT)?;
+        Ok(Heads::parse(&listing))
     }
 
+    /// Runs a git command that talks to this remote, and returns its output.
     fn run(
         &self,
         name: &'static str,
         git_dir: &Path,
         args: &[&str],
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<String> {
-        let mut settings =
-            ["-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=40"].map(String::from).to_vec();
-        settings.extend(
-            self.login
-                .iter()
-                .map(|_| format!("--config-env=http.{}.extraHeader=PLEACH_LOGIN", self.url)),
-        );
-        let mut command =
-            git::command(git_dir, settings.iter().map(String::as_str).chain(args.iter().copied()));
-        command.env("GIT_TERMINAL_PROMPT", "0").process_group(0);
-        command.envs(self.login.iter().map(|login| {
-            ("PLEACH_LOGIN", format!("Authorization: Basic {}", BASE64_STANDARD.encode(login)))
-        }));
-        // Files cannot fill up, as pipes that nobody reads would.
-        let temporary = std::env::temp_dir();
-        let (mut out, mut complaints) =
-            (tempfile::tempfile().at(&temporary)?, tempfile::tempfile().at(&temporary)?);
-        command
-            .stdout(out.try_clone().at(&temporary)?)
-            .stderr(complaints.try_clone().at(&temporary)?);
-        let failure = |reason: String| StoreError::Program { command: name.into(), reason };
-        let _in_use = self.line.in_use.lock();
+        // The output goes to files, because a pipe that nobody reads would fill up and block git.
+        let temp_dir = std::env::temp_dir();
+        let stdout = tempfile::tempfile().at(&temp_dir)?;
+        let stderr = tempfile::tempfile().at(&temp_dir)?;
+        let mut command = self.command(git_dir, args);
+        command.stdout(stdout.try_clone().at(&temp_dir)?).stderr(stderr.try_clone().at(&temp_dir)?);
+
+        let _in_use = self.connection.in_use.lock();
         if self.is_hung_up() {
-            return Err(failure("the server is stopping".into()));
+            return Err(git::failure(name, "the server is stopping"));
         }
-        let (mut git, start) = (Running::start(name, &mut command)?, Instant::now());
+        let mut git = Running::start(name, &mut command)?;
+
+        if self.wait(&mut git, timeout)?.success() {
+            read_output(stdout).at(&temp_dir)
+        } else {
+            Err(git.failure(self.reword_error(&read_output(stderr).at(&temp_dir)?)))
+        }
+    }
+
+    fn command(&self, git_dir: &Path, args: &[&str]) -> Command {
+        let settings = ["-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=40"];
+        let mut command = git::command(git_dir, settings);
+        if let Some(login) = &self.login {
+            let header = format!("Authorization: Basic {}", BASE64_STANDARD.encode(login));
+            command.arg(format!("--config-env=http.{}.extraHeader=PLEACH_LOGIN", self.url));
+            command.env("PLEACH_LOGIN", header);
+        }
+        // In a process group of its own, git can be ended along with the helpers that it starts.
+        command.args(args).env("GIT_TERMINAL_PROMPT", "0").process_group(0);
+        command
+    }
+
+    /// Waits for git to exit, and ends it after `timeout` or a hang-up.
+    fn wait(&self, git: &mut Running, timeout: Duration) -> Result<ExitStatus> {
+        let start = Instant::now();
+        let process_group = Pid::from_child(&git.child);
         let mut was_asked_to_end = false;
-        let status = loop {
-            if self.is_hung_up() && !std::mem::replace(&mut was_asked_to_end, true) {
-                // Unlike a kill, this lets git remove its locks.
-                let _ = kill_process_group(Pid::from_child(&git.child), Signal::TERM);
+        loop {
+            // Sending a signal fails only if git has ended already.
+            if self.is_hung_up() && !was_asked_to_end {
+                was_asked_to_end = true;
+                // Unlike KILL, this lets git remove its lock files.
+                let _ = kill_process_group(process_group, Signal::TERM);
             }
-            match git.child.try_wait().map_err(|error| failure(error.to_string()))? {
-                Some(status) => break status,
-                None if start.elapsed() < patience => std::thread::sleep(
-                    (start.elapsed() / 10)
-                        .clamp(Duration::from_millis(2), Duration::from_millis(25)),
-                ),
-                None => {
-                    let _ = kill_process_group(Pid::from_child(&git.child), Signal::KILL);
-                    return Err(failure(format!(
-                        "{self} did not answer within {} seconds",
-                        patience.as_secs()
-                    )));
-                }
+            if let Some(status) = git.child.try_wait().map_err(|error| git.failure(error))? {
+                return Ok(status);
             }
-        };
-        let read = |file: &mut std::fs::File| -> io::Result<String> {
-            let mut bytes = Vec::new();
-            file.rewind().and_then(|()| file.take(64 << 20).read_to_end(&mut bytes))?;
-            Ok(String::from_utf8_lossy(&bytes).into_owned())
-        };
-        if status.success() {
-            return read(&mut out).at(&temporary);
+            if start.elapsed() >= timeout {
+                let _ = kill_process_group(process_group, Signal::KILL);
+                let seconds = timeout.as_secs();
+                return Err(git.failure(format!("{self} did not answer within {seconds} seconds")));
+            }
+
+            let pause = start.elapsed() / 10;
+            std::thread::sleep(pause.clamp(Duration::from_millis(2), Duration::from_millis(25)));
         }
-        Err(failure(match read(&mut complaints).at(&temporary)? {
-            said if said.contains("terminal prompts disabled") && self.login.is_some() => {
-                format!("{self} refused the token or password: it may be wrong, expired or revoked")
-            }
-            said if said.contains("terminal prompts disabled") => format!(
-                "{self} wants a user name and a token that may clone, as in https://NAME:TOKEN@HOST/…"
-            ),
-            said => text::one_line(
-                &said
-                    .lines()
-                    .filter(|line| !line.starts_with("hint:"))
-                    .collect::<Vec<_>>()
-                    .join(" "),
-                400,
-            ),
-        }))
+    }
+
+    /// Turns what git printed into one line that says what to do.
+    fn reword_error(&self, stderr: &str) -> String {
+        if !stderr.contains("terminal prompts disabled") {
+            let lines: Vec<_> = stderr.lines().filter(|line| !line.starts_with("hint:")).collect();
+            text::one_line(&lines.join(" "), 400)
+        } else if self.login.is_some() {
+            format!("{self} refused the token or password: it may be wrong, expired or revoked")
+        } else {
+            format!(
+                "{self} wants a user name and a token that may clone, as in \
+                 https://NAME:TOKEN@HOST/…"
+            )
+        }
     }
 }
 
+fn read_output(mut file: File) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    file.rewind()?;
+    file.take(MAX_OUTPUT_BYTES).read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
 impl Writer<'_> {
-    /// Returns the ref that keeps `tip`.
+    /// Keeps `tip` reachable before a replica follows a rewritten history. Returns the ref that
+    /// keeps it.
     pub fn keep_rewritten(&mut self, tip: CommitId) -> Result<RefName> {
         let name = RefName(format!("refs/pleach/rewritten/{}", tip.short()));
         match self.move_other_ref(&name, None, Some(tip)) {
+            // If the ref exists, an earlier attempt made it.
             Ok(()) | Err(StoreError::Moved(_)) => Ok(name),
             Err(error) => Err(error),
         }
@@ -225,9 +259,12 @@ impl Writer<'_> {
 }
 
 impl Store {
-    /// Returns the head that it found there.
+    /// Fetches the remote's `branch`, and returns its head. No local branch moves.
     pub fn fetch(&self, remote: &Remote, branch: &BranchName) -> Result<CommitId> {
-        let wanted = format!("+{}:{FETCHED}", branch.reference());
+        let lock = self.folder.in_git(&format!("{FETCHED_REF}.lock"));
+        locks::remove_if_abandoned(&self.folder, &lock)?;
+
+        let refspec = format!("+{}:{FETCHED_REF}", branch.reference());
         let args = [
             "fetch",
             "--quiet",
@@ -237,57 +274,39 @@ impl Store {
             "--no-recurse-submodules",
             "--",
             &remote.url,
-            &wanted,
+            &refspec,
         ];
-        crate::store::locks::remove_if_abandoned(
-            &self.folder,
-            &self.folder.in_git(&format!("{FETCHED}.lock")),
-        )?;
-        remote.run("fetch", &self.folder.git_dir(), &args, TRANSFER_PATIENCE)?;
-        self.repo
-            .target(&RefName(FETCHED.into()))?
-            .ok_or_else(|| StoreError::NoBranch(branch.clone()))
+        remote.run("fetch", &self.folder.git_dir(), &args, TRANSFER_TIMEOUT)?;
+
+        let head = self.repo.target(&RefName(FETCHED_REF.into()))?;
+        head.ok_or_else(|| StoreError::NoBranch(branch.clone()))
     }
 
-    /// Never by force.
+    /// Moves the remote's `branch` forward to `head`. It never pushes by force.
     pub fn push(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<()> {
-        let args = [
-            "push",
-            "--quiet",
-            "--no-verify",
-            "--",
-            &remote.url,
-            &format!("{head}:{}", branch.reference()),
-        ];
-        remote.run("push", &self.folder.git_dir(), &args, TRANSFER_PATIENCE).map(drop)
+        let refspec = format!("{head}:{}", branch.reference());
+        let args = ["push", "--quiet", "--no-verify", "--", &remote.url, &refspec];
+        remote.run("push", &self.folder.git_dir(), &args, TRANSFER_TIMEOUT).map(drop)
     }
 
-    /// Only if it is still at `head`.
+    /// Deletes the remote's `branch`, if it is still at `head`.
     pub fn delete_there(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<()> {
-        let (lease, name) = (
-            format!("--force-with-lease={}:{head}", branch.reference()),
-            format!(":{}", branch.reference()),
-        );
-        remote
-            .run(
-                "push",
-                &self.folder.git_dir(),
-                &["push", "--quiet", "--no-verify", &lease, "--", &remote.url, &name],
-                LISTING_PATIENCE,
-            )
-            .map(drop)
+        let lease = format!("--force-with-lease={}:{head}", branch.reference());
+        let refspec = format!(":{}", branch.reference());
+        let args = ["push", "--quiet", "--no-verify", &lease, "--", &remote.url, &refspec];
+        remote.run("push", &self.folder.git_dir(), &args, LISTING_TIMEOUT).map(drop)
     }
 
-    /// Whether it has had no history but its source's, so that following a rewrite loses nothing.
+    /// Whether all of this repository's history came from its source. If so, it loses nothing by
+    /// following a rewrite of that history.
     pub fn is_replica(&self) -> Result<bool> {
         Ok(self.repo.setting(REPLICA_SETTING)?.as_deref() == Some("true"))
     }
 
     pub fn set_replica(&self, is_replica: bool) -> Result<()> {
-        if self.is_replica()? == is_replica {
-            Ok(())
-        } else {
-            self.repo.set_setting(REPLICA_SETTING, &is_replica.to_string())
+        if self.is_replica()? != is_replica {
+            self.repo.set_setting(REPLICA_SETTING, &is_replica.to_string())?;
         }
+        Ok(())
     }
 }

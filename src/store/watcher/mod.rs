@@ -1,4 +1,6 @@
-//! Follows the site folder. An event is only a hint to look: the disk is what counts.
+//! Watches the site folder, and has the writer serve and commit what changes there.
+//!
+//! Events can be late, lost or wrong, so each is only a hint to scan the disk.
 
 mod batch;
 mod events;
@@ -14,13 +16,15 @@ use self::batch::Batch;
 use self::events::Events;
 use self::poll::Poller;
 use super::error::At;
-use super::writer::everything;
+use super::writer::site_areas;
 use super::{Result, STACK_BYTES, Store, Writer};
 use crate::site::SitePath;
 
-/// Git can make a ref in a new folder before that folder is watched.
-const SECOND_LOOK_AT_REFS: Duration = Duration::from_millis(200);
+/// The refs are read again this long after they change, because git can make a ref in a new
+/// folder before that folder is being watched.
+const RECHECK_REFS_AFTER: Duration = Duration::from_millis(200);
 
+/// How the watcher learns of changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WatchMode {
     Events,
@@ -28,51 +32,56 @@ pub enum WatchMode {
     Poll,
 }
 
+/// A message to the watcher's thread.
 #[derive(Debug)]
 enum Hint {
     /// Bytes are going into this file.
     Writing(SitePath),
-    /// A writer has closed this file, or renamed it into place.
+    /// A program has closed this file after writing, or renamed it into place.
     Finished(SitePath),
     Removed(SitePath),
-    /// Anything else happened here, or below here.
+    /// Something else happened at this path, or below it.
     Changed(SitePath),
+    /// A branch or HEAD may have moved.
     Refs,
-    /// Events were lost.
+    /// Anything may have changed, as when events were lost.
     Everything,
-    /// Events cannot be had for the whole site.
-    Blind(String),
+    /// The system cannot send events for the whole site, for this reason.
+    CannotWatch(String),
     Stop,
 }
 
-/// Stops when it is dropped, after committing what is waiting.
+/// The thread that follows a site's folder while it is served.
+///
+/// Dropping it commits whatever is waiting, and then stops the thread.
 pub struct Watcher {
     hints: Sender<Hint>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Watcher {
-    /// Starts watching, then catches up with the disk, so that nothing falls between the two.
+    /// Starts watching, and only then catches up with the disk, so that no change is missed.
     pub fn start(store: Arc<Store>, mode: WatchMode) -> Result<Self> {
         let (hints, inbox) = mpsc::channel();
-        let mut follower = Follower {
+        let mut worker = Worker {
             store,
             hints: hints.clone(),
             events: None,
             poller: None,
             batch: Batch::default(),
             refs_moved: false,
-            refs_again: None,
+            recheck_refs_at: None,
         };
         match mode {
-            WatchMode::Events => follower.watch(),
-            WatchMode::Poll => follower.poll(),
+            WatchMode::Events => worker.start_events(),
+            WatchMode::Poll => worker.start_polling(),
         }
-        follower.store.write(|writer| writer.catch_up())?;
-        let root = follower.store.folder.root().to_owned();
+        worker.store.write(|writer| writer.catch_up())?;
+
+        let root = worker.store.folder.root().to_owned();
         let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
-            // A fault in one file's handling must not end all reloading. The panic has been logged.
-            while catch_unwind(AssertUnwindSafe(|| follower.run(&inbox))).is_err() {}
+            // A panic over one file must not end all reloading. It has been logged already.
+            while catch_unwind(AssertUnwindSafe(|| worker.run(&inbox))).is_err() {}
         });
         Ok(Self { hints, thread: Some(thread.at(&root)?) })
     }
@@ -80,96 +89,106 @@ impl Watcher {
 
 impl Drop for Watcher {
     fn drop(&mut self) {
-        let stopped = self.hints.send(Hint::Stop).is_ok()
+        let has_stopped = self.hints.send(Hint::Stop).is_ok()
             && self.thread.take().is_some_and(|thread| thread.join().is_ok());
-        if !stopped {
+        if !has_stopped {
             tracing::error!("the watcher failed; the next start commits what it missed");
         }
     }
 }
 
-struct Follower {
+/// The state of the watcher's thread.
+struct Worker {
     store: Arc<Store>,
     hints: Sender<Hint>,
     events: Option<Events>,
     poller: Option<Poller>,
     batch: Batch,
     refs_moved: bool,
-    refs_again: Option<Instant>,
+    recheck_refs_at: Option<Instant>,
 }
 
-impl Follower {
-    fn watch(&mut self) {
+impl Worker {
+    fn start_events(&mut self) {
         match Events::start(self.store.folder.clone(), self.hints.clone()) {
             Ok(events) => self.events = Some(events),
-            Err(error) => self.go_blind(&error.to_string()),
+            Err(error) => self.fall_back_to_polling(&error.to_string()),
         }
     }
 
-    fn poll(&mut self) {
+    fn start_polling(&mut self) {
         self.events = None;
         self.poller.replace(Poller::start(self.store.folder.clone(), self.hints.clone()));
         self.store.writer.lock().disk.has_remote_writers = true;
     }
 
-    fn go_blind(&mut self, reason: &str) {
+    fn fall_back_to_polling(&mut self, reason: &str) {
         tracing::warn!(
             "the site folder cannot be watched ({reason}), so it is polled. On Linux, raise \
              fs.inotify.max_user_watches"
         );
-        self.poll();
-        self.batch.extend(everything());
+        self.start_polling();
+        self.batch.extend(site_areas());
     }
 
+    /// Handles hints and deadlines until it is told to stop.
     fn run(&mut self, inbox: &Receiver<Hint>) {
         let store = self.store.clone();
         let mut hints = Vec::new();
         loop {
-            let stopping = hints.iter().any(|hint| matches!(hint, Hint::Stop));
-            hints.iter().for_each(|hint| self.keep_watching(hint));
+            let is_stopping = hints.iter().any(|hint| matches!(hint, Hint::Stop));
+            for hint in &hints {
+                self.renew_watches(hint);
+            }
+
             let outcome = store.write(|writer| {
                 for hint in hints.drain(..) {
-                    self.note(writer, hint);
+                    self.record(writer, hint);
                 }
-                self.act(writer, stopping)
+                self.do_due_work(writer, is_stopping)
             });
             if let Err(error) = outcome {
                 tracing::debug!("the site folder will be looked at again: {error}");
-                self.batch.try_again();
+                self.batch.ensure_started();
             }
-            if stopping {
+
+            if is_stopping {
                 return;
             }
-            // The lock may have failed before any hint was read.
-            hints.clear();
-            let due = self.batch.next_deadline().into_iter().chain(self.refs_again).min();
-            match inbox.recv_timeout(
-                due.map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now())),
-            ) {
-                Ok(hint) => hints.extend([hint].into_iter().chain(inbox.try_iter())),
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => hints.push(Hint::Stop),
-            }
+            hints = self.wait_for_hints(inbox);
         }
     }
 
-    /// A folder that was swapped for another, or made while events were lost, has no watch yet.
-    fn keep_watching(&mut self, hint: &Hint) {
+    /// Returns all hints that have arrived, or none if a deadline comes first.
+    fn wait_for_hints(&self, inbox: &Receiver<Hint>) -> Vec<Hint> {
+        let deadline = self.batch.next_deadline().into_iter().chain(self.recheck_refs_at).min();
+        let timeout = deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        match inbox.recv_timeout(timeout) {
+            Ok(hint) => [hint].into_iter().chain(inbox.try_iter()).collect(),
+            Err(RecvTimeoutError::Timeout) => Vec::new(),
+            Err(RecvTimeoutError::Disconnected) => vec![Hint::Stop],
+        }
+    }
+
+    /// Watches a top folder that was swapped for another, or was made while events were lost.
+    fn renew_watches(&mut self, hint: &Hint) {
         let Some(events) = &mut self.events else { return };
         let outcome = match hint {
             Hint::Changed(path) | Hint::Finished(path) if path.parent().is_none() => {
                 events.renew(path)
             }
-            Hint::Everything => everything().iter().try_for_each(|area| events.renew(area)),
-            Hint::Blind(reason) => return self.go_blind(reason),
+            Hint::Everything => site_areas().iter().try_for_each(|area| events.renew(area)),
+            Hint::CannotWatch(reason) => return self.fall_back_to_polling(reason),
             _ => Ok(()),
         };
         if let Err(error) = outcome {
-            self.go_blind(&error.to_string());
+            self.fall_back_to_polling(&error.to_string());
         }
     }
 
-    fn note(&mut self, writer: &mut Writer<'_>, hint: Hint) {
+    /// Adds a hint to the batch. A file that looks as Pleach left it does not count as activity.
+    fn record(&mut self, writer: &mut Writer<'_>, hint: Hint) {
         let disk = writer.disk();
         match hint {
             Hint::Writing(path) => {
@@ -178,46 +197,52 @@ impl Follower {
             }
             Hint::Finished(path) => {
                 disk.unclosed.remove(&path);
-                self.batch.finished(path.clone(), !disk.looks_familiar(&path));
+                self.batch.finished(path.clone(), !disk.looks_unchanged(&path));
             }
             Hint::Removed(path) => {
                 disk.unclosed.remove(&path);
-                self.batch.removed(path.clone(), !disk.looks_familiar(&path));
+                self.batch.removed(path.clone(), !disk.looks_unchanged(&path));
             }
-            Hint::Changed(path) => self.batch.add(path.clone(), !disk.looks_familiar(&path)),
+            Hint::Changed(path) => self.batch.add(path.clone(), !disk.looks_unchanged(&path)),
             Hint::Everything => {
                 disk.unclosed.clear();
-                self.batch.extend(everything());
+                self.batch.extend(site_areas());
                 self.refs_moved = true;
             }
             Hint::Refs => self.refs_moved = true,
-            Hint::Blind(_) | Hint::Stop => {}
+            Hint::CannotWatch(_) | Hint::Stop => {}
         }
     }
 
-    fn act(&mut self, writer: &mut Writer<'_>, stopping: bool) -> Result<()> {
+    /// Follows moved refs, then serves or commits whatever has waited long enough.
+    fn do_due_work(&mut self, writer: &mut Writer<'_>, is_stopping: bool) -> Result<()> {
         let now = Instant::now();
-        for path in self.batch.take_silent_writers(now) {
+        for path in self.batch.take_timed_out_writes(now) {
             writer.disk().unclosed.remove(&path);
         }
-        if self.refs_moved || self.refs_again.is_some_and(|due| due <= now) {
-            self.refs_again =
-                std::mem::take(&mut self.refs_moved).then(|| now + SECOND_LOOK_AT_REFS);
+
+        if self.refs_moved || self.recheck_refs_at.is_some_and(|due| due <= now) {
+            self.recheck_refs_at = self.refs_moved.then(|| now + RECHECK_REFS_AFTER);
+            self.refs_moved = false;
             writer.follow_refs()?;
         }
+
         let rewritten = self.batch.take_rewritten(now);
         if !rewritten.is_empty() {
-            self.batch.still_open(writer.serve_rewritten(rewritten)?);
+            let still_open = writer.serve_rewritten(rewritten)?;
+            self.batch.retry_rewritten(still_open);
         }
-        let outcome = match self.batch.take_to_commit(now, stopping) {
-            Some(paths) if stopping => writer.commit_drops(&paths),
+
+        let outcome = match self.batch.take_to_commit(now, is_stopping) {
+            Some(paths) if is_stopping => writer.commit_drops(&paths),
             Some(paths) => writer.commit_drops_unless_staged(&paths),
             None => self.batch.take_to_serve(now).map_or(Ok(()), |paths| writer.serve_drops(paths)),
         };
-        let (later, halted) = writer.take_unfinished();
-        self.batch.extend(later);
-        if halted {
-            self.batch.try_again();
+
+        // Whatever could not be finished goes into the next batch.
+        self.batch.extend(writer.take_paths_to_rescan());
+        if writer.is_halted() {
+            self.batch.ensure_started();
         }
         outcome
     }

@@ -1,8 +1,8 @@
-//! Opens, moves and closes changes, and keeps their records in step with the branches.
+//! Opens, updates and closes changes, and keeps their records in step with the branches.
 //!
-//! A record is written before its branch is made, and a closed one before the branch is deleted.
-//! So the work is reachable at every step, and [`Writer::review_branches`] finishes any that a
-//! crash cut short.
+//! A record is written before its branch is made, and a closed record before the branch is
+//! deleted. So the work is reachable at every step, and [`Writer::sync_records`] finishes whatever
+//! a crash cut short.
 
 use std::collections::HashSet;
 
@@ -10,25 +10,26 @@ use jiff::SignedDuration;
 
 use super::{Writer, reflog};
 use crate::clock;
-use crate::store::change::{CLOSED, OPEN};
+use crate::store::change::{CLOSED_RECORDS, OPEN_RECORDS};
 use crate::store::{
     Author, BranchName, Change, ChangeId, Closing, CommitId, Origin, Record, Result, Stage,
     StoreError, TreeId,
 };
 
 /// How long a merged or rejected change is listed, and a rejected one can be restored.
-const KEPT_FOR: SignedDuration = SignedDuration::from_hours(30 * 24);
+const KEEP_CLOSED_FOR: SignedDuration = SignedDuration::from_hours(30 * 24);
 
-/// Heads that need no second look while the published branch is at `tip`.
+/// The branches, each at one head, that [`Writer::sync_records`] need not examine again while the
+/// published branch is at `tip`.
 #[derive(Default)]
-pub struct Checked {
+pub struct SyncedBranches {
     tip: Option<CommitId>,
     heads: HashSet<(BranchName, CommitId)>,
 }
 
-impl Checked {
-    /// Pleach's own commits merge no branch unawares.
-    pub fn follow(&mut self, from: Option<CommitId>, to: CommitId) {
+impl SyncedBranches {
+    /// Stays valid across a commit by Pleach, which closes any change that it merges.
+    pub fn follow_own_commit(&mut self, from: Option<CommitId>, to: CommitId) {
         if self.tip == from {
             self.tip = Some(to);
         }
@@ -36,90 +37,88 @@ impl Checked {
 }
 
 impl Writer<'_> {
+    /// Records a new or restored change, and makes its branch at `head` unless it is there.
     pub fn open_change(&mut self, record: Record, head: CommitId) -> Result<Change> {
         let change = Change { record, head };
-        self.shelve(&change, OPEN)?;
+        self.write_record(&change, OPEN_RECORDS)?;
+
         let branch = change.record.branch.reference();
-        if self.repo.target(&branch)? != Some(head) {
-            let made = self.repo.move_ref(&branch, None, Some(head), "pleach: open change");
-            made.inspect_err(|_| drop(self.unshelve(&change.record.id, OPEN)))?;
+        if self.repo.target(&branch)? != Some(head)
+            && let Err(error) = self.repo.move_ref(&branch, None, Some(head), "pleach: open change")
+        {
+            // The first error is the one to report. If the record stays, the next sync closes it.
+            let _ = self.delete_record(&change.record.id, OPEN_RECORDS);
+            return Err(error);
         }
-        self.unshelve(&change.record.id, CLOSED)?;
+
+        self.delete_record(&change.record.id, CLOSED_RECORDS)?;
         Ok(change)
     }
 
-    /// Stores `change`, whose branch was at `old_head`.
+    /// Stores `change`, and moves its branch, which must still be at `old_head`.
     pub fn update_change(&mut self, change: &Change, old_head: CommitId) -> Result<()> {
         if change.head != old_head {
-            self.repo.move_ref(
-                &change.record.branch.reference(),
-                Some(old_head),
-                Some(change.head),
-                "pleach: save",
-            )?;
+            let branch = change.record.branch.reference();
+            self.repo.move_ref(&branch, Some(old_head), Some(change.head), "pleach: save")?;
         }
-        self.shelve(change, OPEN)
+        self.write_record(change, OPEN_RECORDS)
     }
 
-    /// Records the end of a change, and deletes its branch if it has one.
+    /// Records the end of a change, and deletes its branch unless that is a person's own.
     pub fn close_change(
         &mut self,
         mut change: Change,
         stage: Stage,
         closing: Closing,
     ) -> Result<Change> {
-        (change.record.stage, change.record.closing) = (stage, Some(closing));
-        self.shelve(&change, CLOSED)?;
+        change.record.stage = stage;
+        change.record.closing = Some(closing);
+        self.write_record(&change, CLOSED_RECORDS)?;
+
         let branch = &change.record.branch;
         if self.repo.target(&branch.reference())? == Some(change.head)
-            && !self.is_someones_own(branch)?
+            && !self.is_personal_branch(branch)?
         {
             self.repo.move_ref(&branch.reference(), Some(change.head), None, "")?;
         }
-        self.unshelve(&change.record.id, OPEN)?;
+
+        self.delete_record(&change.record.id, OPEN_RECORDS)?;
         Ok(change)
     }
 
     /// Whether a person made `branch` in the site folder, or has it checked out there.
-    fn is_someones_own(&self, branch: &BranchName) -> Result<bool> {
-        let path = self.store.folder.in_git(&format!("logs/{}", branch.reference()));
-        let log = match std::fs::read(&path) {
-            Ok(log) => log,
-            Err(error) if reflog::is_missing(&error) => Vec::new(),
+    fn is_personal_branch(&self, branch: &BranchName) -> Result<bool> {
+        match reflog::was_created_locally(&self.store.folder, branch) {
+            Ok(true) => Ok(true),
+            Ok(false) => Ok(self.repo.checked_out_branch()?.as_ref() == Some(branch)),
+            // Keeping a branch loses nothing, so it is the safe answer.
             Err(error) => {
-                tracing::warn!(
-                    "the branch {branch} is kept, since its reflog cannot be read: {error}"
-                );
-                return Ok(true);
+                tracing::warn!("the branch {branch} is kept, as its reflog is unreadable: {error}");
+                Ok(true)
             }
-        };
-        let made_here = String::from_utf8_lossy(&log).lines().next().is_some_and(|first| {
-            first.contains("\tbranch: ")
-                || first.contains("\tclone: ")
-                || first.contains("\tcommit")
-        });
-        Ok(made_here || self.repo.checked_out_branch()?.as_ref() == Some(branch))
+        }
     }
 
-    fn shelve(&self, change: &Change, shelf: &str) -> Result<()> {
+    /// `prefix` says whether this is the open record or the closed one.
+    fn write_record(&self, change: &Change, prefix: &str) -> Result<()> {
         let json = serde_json::to_string_pretty(&change.record).expect("a record is plain data");
         let commit = self.repo.commit(TreeId::empty(), &[change.head], &Author::pleach(), &json)?;
-        let name = change.record.id.reference(shelf);
+        let name = change.record.id.reference(prefix);
         self.repo.move_ref(&name, self.repo.target(&name)?, Some(commit), "")
     }
 
-    fn unshelve(&self, id: &ChangeId, shelf: &str) -> Result<()> {
-        let name = id.reference(shelf);
+    fn delete_record(&self, id: &ChangeId, prefix: &str) -> Result<()> {
+        let name = id.reference(prefix);
         self.repo.move_ref(&name, self.repo.target(&name)?, None, "")
     }
 
-    /// Closes the changes that a push to the published branch has merged. `before` is where
-    /// that branch was.
-    pub fn close_landed(&mut self, before: CommitId, by: Option<&str>) -> Result<()> {
+    /// Closes the changes that a push to the published branch has merged. `old_tip` is where that
+    /// branch was before, and `by` is the account that pushed.
+    pub fn close_landed(&mut self, old_tip: CommitId, by: Option<&str>) -> Result<()> {
         let tip = self.store.tip()?;
         for change in self.store.open_changes()? {
             if self.has_landed(tip, change.head)? {
-                let base = self.repo.merge_base(before, change.head)?;
+                let base = self.repo.merge_base(old_tip, change.head)?;
                 self.close_change(change, Stage::Merged, Closing::now(by, None, base))?;
             }
         }
@@ -131,110 +130,139 @@ impl Writer<'_> {
         if self.repo.contains(tip, head)? {
             return Ok(true);
         }
-        let changed = self.repo.diff(self.repo.fork_tree(tip, head)?, self.repo.tree_of(head)?)?;
-        let tree = self.repo.tree_of(tip)?;
-        for (path, entry) in &changed {
-            if self.repo.entry(tree, path)? != *entry {
+
+        let changes = self.repo.diff(self.repo.fork_tree(tip, head)?, self.repo.tree_of(head)?)?;
+        let tip_tree = self.repo.tree_of(tip)?;
+        for (path, entry) in &changes {
+            if self.repo.entry(tip_tree, path)? != *entry {
                 return Ok(false);
             }
         }
-        Ok(!changed.is_empty())
+        Ok(!changes.is_empty())
     }
 
     /// Makes the records agree with branches that git has made, moved, merged or deleted.
-    pub(super) fn review_branches(&mut self) -> Result<()> {
+    pub(super) fn sync_records(&mut self) -> Result<()> {
         let tip = self.store.tip()?;
-        let before = self.state.checked.tip.filter(|before| *before != tip);
-        if self.state.checked.tip.replace(tip) != Some(tip) {
-            self.state.checked.heads.clear();
+        let old_tip = self.state.synced.tip.filter(|old_tip| *old_tip != tip);
+        if self.state.synced.tip.replace(tip) != Some(tip) {
+            self.state.synced.heads.clear();
         }
-        let mut branches = self.repo.refs("refs/heads/")?;
-        branches.remove(&self.store.branch.reference());
-        let mut checked = HashSet::new();
-        for (name, commit) in self.repo.refs(OPEN)? {
-            let mut change = match self.store.read_record(&name, commit) {
-                // Listing the changes reports it.
+
+        let mut unrecorded = self.repo.refs("refs/heads/")?;
+        unrecorded.remove(&self.store.branch.reference());
+        let mut synced = HashSet::new();
+        for (name, commit) in self.repo.refs(OPEN_RECORDS)? {
+            let change = match self.store.read_record(&name, commit) {
+                // Listing the changes reports a record that cannot be understood.
                 Err(StoreError::Record(_)) => continue,
                 change => change?,
             };
-            let (recorded, branch) = (change.head, change.record.branch.reference());
-            // A list of refs can miss one that git is packing just then.
-            let head = branches
-                .remove(&branch)
-                .map_or_else(|| self.repo.target(&branch), |head| Ok(Some(head)))?;
-            change.head = head.unwrap_or(recorded);
-            let key = (change.record.branch.clone(), change.head);
-            if head.is_some() && self.state.checked.heads.contains(&key) {
-                checked.insert(key);
-            } else if head.is_none()
-                && self.repo.target(&change.record.id.reference(CLOSED))?.is_some()
-            {
-                self.unshelve(&change.record.id, OPEN)?;
-            } else if self.has_landed(tip, change.head)? {
-                let base = before
-                    .map(|before| self.repo.merge_base(before, change.head))
-                    .transpose()?
-                    .flatten();
-                self.close_change(change, Stage::Merged, Closing::now(None, None, base))?;
-            } else if head.is_none() {
-                let base = self.repo.merge_base(tip, change.head)?;
-                self.close_change(
-                    change,
-                    Stage::Rejected,
-                    Closing::now(None, Some("Its branch was deleted."), base),
-                )?;
+            let branch = change.record.branch.clone();
+            let head = match unrecorded.remove(&branch.reference()) {
+                Some(head) => Some(head),
+                // A list of refs can miss one that git is packing at that moment.
+                None => self.repo.target(&branch.reference())?,
+            };
+
+            let Some(head) = head else {
+                self.close_branchless(change, tip, old_tip)?;
+                continue;
+            };
+            let key = (branch, head);
+            if self.state.synced.heads.contains(&key) {
+                synced.insert(key);
+            } else if self.has_landed(tip, head)? {
+                self.close_as_merged(Change { head, ..change }, old_tip)?;
             } else {
-                if change.head != recorded {
-                    self.shelve(&change, OPEN)?;
-                }
-                self.unshelve(&change.record.id, CLOSED)?;
-                checked.insert(key);
+                self.keep_open(change, head)?;
+                synced.insert(key);
             }
         }
+
         let checked_out = self.repo.checked_out_branch()?;
-        for key in branches.into_iter().filter_map(|(name, head)| Some((name.branch()?, head))) {
-            if checked_out.as_ref() != Some(&key.0) {
-                if !self.state.checked.heads.contains(&key) {
-                    self.adopt(tip, &key.0, key.1)?;
-                }
-                checked.insert(key);
+        for (name, head) in unrecorded {
+            let Some(branch) = name.branch() else { continue };
+            // The branch that a person has checked out is work in progress, and not a proposal.
+            if checked_out.as_ref() == Some(&branch) {
+                continue;
             }
+            let key = (branch, head);
+            if !self.state.synced.heads.contains(&key) {
+                self.adopt(tip, &key.0, head)?;
+            }
+            synced.insert(key);
         }
-        self.state.checked.heads = checked;
+
+        self.state.synced.heads = synced;
         Ok(())
     }
 
-    /// Makes a change of a branch that came in over SSH or was made in the site folder.
+    /// Closes a change that has an open record, and whose branch is gone.
+    fn close_branchless(
+        &mut self,
+        change: Change,
+        tip: CommitId,
+        old_tip: Option<CommitId>,
+    ) -> Result<()> {
+        let id = &change.record.id;
+        if self.repo.target(&id.reference(CLOSED_RECORDS))?.is_some() {
+            // A crash interrupted its closing just before the last step.
+            return self.delete_record(id, OPEN_RECORDS);
+        }
+        if self.has_landed(tip, change.head)? {
+            return self.close_as_merged(change, old_tip);
+        }
+
+        let base = self.repo.merge_base(tip, change.head)?;
+        let closing = Closing::now(None, Some("Its branch was deleted."), base);
+        self.close_change(change, Stage::Rejected, closing).map(drop)
+    }
+
+    /// Closes a change that git merged. Where it forked is known only if `old_tip` is.
+    fn close_as_merged(&mut self, change: Change, old_tip: Option<CommitId>) -> Result<()> {
+        let base = match old_tip {
+            Some(old_tip) => self.repo.merge_base(old_tip, change.head)?,
+            None => None,
+        };
+        self.close_change(change, Stage::Merged, Closing::now(None, None, base)).map(drop)
+    }
+
+    /// Records that the change's branch is at `head`, and removes any closed record that a crash
+    /// has left.
+    fn keep_open(&self, mut change: Change, head: CommitId) -> Result<()> {
+        if change.head != head {
+            change.head = head;
+            self.write_record(&change, OPEN_RECORDS)?;
+        }
+        self.delete_record(&change.record.id, CLOSED_RECORDS)
+    }
+
+    /// Opens a change for a branch that came in over SSH or was made in the site folder.
     fn adopt(&mut self, tip: CommitId, branch: &BranchName, head: CommitId) -> Result<()> {
         let is_this = |closed: &Change| closed.record.branch == *branch && closed.head == head;
-        let is_known = || {
-            Ok::<_, StoreError>(
-                self.store.change_on(branch)?.is_some()
-                    || self.store.closed_changes()?.iter().any(is_this),
-            )
-        };
-        if self.has_landed(tip, head)? || is_known()? {
+        if self.has_landed(tip, head)?
+            || self.store.change_on(branch)?.is_some()
+            || self.store.closed_changes()?.iter().any(is_this)
+        {
             return Ok(());
         }
+
         let info = self.repo.info(head)?;
-        let record = Record::new(
-            ChangeId::random(),
-            branch.clone(),
-            Origin::Push,
-            info.subject(),
-            info.author,
-        );
+        let id = ChangeId::random();
+        let record = Record::new(id, branch.clone(), Origin::Push, info.subject(), info.author);
         self.open_change(record, head).map(drop)
     }
 
+    /// Deletes the records of changes that were closed more than [`KEEP_CLOSED_FOR`] ago.
     pub(in crate::store) fn forget_old_changes(&mut self) -> Result<()> {
+        let is_old = |closing: &Closing| clock::now().duration_since(closing.at) > KEEP_CLOSED_FOR;
         for change in self.store.closed_changes()? {
-            let is_old = |closing: &Closing| clock::now().duration_since(closing.at) > KEPT_FOR;
-            // The record of a branch that stays is what keeps it from being adopted again.
-            let branch_stays =
+            // While the branch exists, its closed record is what stops it being adopted again.
+            let branch_remains =
                 self.repo.target(&change.record.branch.reference())? == Some(change.head);
-            if change.record.closing.as_ref().is_some_and(is_old) && !branch_stays {
-                self.unshelve(&change.record.id, CLOSED)?;
+            if change.record.closing.as_ref().is_some_and(is_old) && !branch_remains {
+                self.delete_record(&change.record.id, CLOSED_RECORDS)?;
             }
         }
         Ok(())

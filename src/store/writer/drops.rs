@@ -1,4 +1,5 @@
-//! Files that people put on disk: served as soon as they are whole, and committed afterwards.
+//! Drops, which are files that people put on disk. Each is served as soon as it is whole, and
+//! committed afterwards.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -6,49 +7,57 @@ use std::time::Duration;
 use super::{LOCK_TIMEOUT, Writer, reflog};
 use crate::site::{Area, Problem, SitePath};
 use crate::store::disk::{Scan, UncommittedPages};
-use crate::store::{
-    Author, CommitId, Result, Revision, Store, StoreError, StoreEvent, TreeId, locks,
-};
+use crate::store::{Author, CommitId, Result, Store, StoreError, StoreEvent, TreeId, locks};
 
-pub(super) fn dropper() -> Author {
+/// The author of commits of dropped files, since the disk does not say who put them there.
+pub(super) fn drop_author() -> Author {
     Author::new("File drop", "drop@pleach.invalid")
 }
 
-pub(in crate::store) fn everything() -> BTreeSet<SitePath> {
+/// The top-level files and folders that Pleach follows. Scanning these scans the whole site.
+pub(in crate::store) fn site_areas() -> BTreeSet<SitePath> {
     Area::ALL.map(Area::path).into()
 }
 
-/// Ends the serving of pages that are not stored, however the attempt to store them ends.
-struct Early<'s>(&'s Store);
+/// Which changes on disk to serve ahead of their commit.
+#[derive(Clone, Copy, PartialEq)]
+enum Serve {
+    /// New versions of files that are being served. Deletions wait.
+    Rewrites,
+    Everything,
+}
 
-impl Drop for Early<'_> {
+/// When it is dropped, this tells the listener to stop serving [`UncommittedPages`], whether or
+/// not they have been stored.
+struct UncommittedGuard<'s>(&'s Store);
+
+impl Drop for UncommittedGuard<'_> {
     fn drop(&mut self) {
-        let _ = self
-            .0
-            .listener
-            .get()
-            .map(|listener| listener(StoreEvent::Uncommitted(UncommittedPages::default())));
+        if let Err(error) = self.0.notify(StoreEvent::Uncommitted(UncommittedPages::default())) {
+            tracing::warn!("pages that were not stored may still be served: {error}");
+        }
     }
 }
 
 impl Writer<'_> {
     /// Catches up with all that happened while no server ran: edits, pushes or a crash. The
-    /// site is served afterwards even if that fails, unless it has no commit at all.
+    /// site is served afterwards even if the disk cannot be followed, provided it has a commit.
     pub fn catch_up(&mut self) -> Result<()> {
         self.recover()?;
         self.make_first_commit()?;
-        match self.commit_drops(&everything()) {
+        match self.commit_drops(&site_areas()) {
             Err(error @ StoreError::Moved(_)) => return Err(error),
+            // The failure is in the store's status, and the watcher tries again.
             Err(_) => self.announce()?,
             Ok(()) => {}
         }
-        self.review_branches()
+        self.sync_records()
     }
 
-    /// Clears away the locks that a crash left.
+    /// Prepares for a start: learns which files are unchanged, and clears the locks of a crash.
     pub fn recover(&mut self) -> Result<()> {
         self.state.disk.learn_from_index()?;
-        self.store.index.mend()?;
+        self.store.index.recover()?;
         locks::remove_all_abandoned(&self.store.folder)
     }
 
@@ -57,45 +66,49 @@ impl Writer<'_> {
         if self.repo.target(&self.store.branch.reference())?.is_some() {
             return Ok(());
         }
-        self.take_work_tree(LOCK_TIMEOUT)?;
-        let files = self.look(TreeId::empty(), &everything(), &|_| false)?.changes;
+
+        self.lock_work_tree(LOCK_TIMEOUT)?;
+        let files = self.scan(TreeId::empty(), &site_areas(), &|_| false)?.changes;
         let tree = self.repo.apply(TreeId::empty(), &files)?;
-        let commit = self.repo.commit(tree, &[], &dropper(), "Start the site")?;
-        self.move_branch(None, commit, reflog::DROP)?;
+        let commit = self.repo.commit(tree, &[], &drop_author(), "Start the site")?;
+
+        self.move_branch(None, commit, reflog::COMMIT_DROPS)?;
         self.update_index(files);
         self.set_checked_out(commit)
     }
 
-    /// Gives a new repository, in an empty folder, its published branch and its files.
+    /// Starts the published branch of a new repository at `commit`, and writes its files into the
+    /// empty site folder.
     pub fn begin_at(&mut self, commit: CommitId) -> Result<()> {
-        // Or after a crash, the files that are not there yet would pass for deleted.
-        self.set_checked_out(self.repo.commit(
-            TreeId::empty(),
-            &[],
-            &Author::pleach(),
-            "Nothing yet",
-        )?)?;
+        // Record first that the work tree is empty. Otherwise, after a crash, the files that had
+        // not been written yet would look as if someone had deleted them.
+        let empty = self.repo.commit(TreeId::empty(), &[], &Author::pleach(), "Nothing yet")?;
+        self.set_checked_out(empty)?;
+
         self.move_branch(None, commit, "clone")?;
-        self.settle(&BTreeSet::new(), LOCK_TIMEOUT)
+        self.reconcile_and_announce(&BTreeSet::new(), LOCK_TIMEOUT)
     }
 
-    /// Commits what differs on disk at `paths`, as one commit.
+    /// Commits what differs on disk at `paths`, as one commit. If that fails, the paths are
+    /// scanned again later.
     pub(in crate::store) fn commit_drops(&mut self, paths: &BTreeSet<SitePath>) -> Result<()> {
-        self.settle(paths, Duration::ZERO)
-            .inspect_err(|_| self.state.later.extend(paths.iter().cloned()))
+        self.reconcile_and_announce(paths, Duration::ZERO)
+            .inspect_err(|_| self.state.to_rescan.extend(paths.iter().cloned()))
     }
 
-    /// Like [`Self::commit_drops`], but only serves them while someone is preparing a commit.
+    /// Like [`Self::commit_drops`], but while someone has files staged for a commit of their own,
+    /// the drops are only served.
     pub(in crate::store) fn commit_drops_unless_staged(
         &mut self,
         paths: &BTreeSet<SitePath>,
     ) -> Result<()> {
-        // If it cannot be told, the commit will meet the same failure and report it.
+        // If this check fails, the commit will meet the same failure and report it.
         if !self.is_commit_being_prepared().unwrap_or(false) {
             return self.commit_drops(paths);
         }
-        self.state.later.extend(paths.iter().cloned());
-        self.settle(&BTreeSet::new(), Duration::ZERO)?;
+
+        self.state.to_rescan.extend(paths.iter().cloned());
+        self.reconcile_and_announce(&BTreeSet::new(), Duration::ZERO)?;
         self.serve_drops(paths)
     }
 
@@ -105,7 +118,7 @@ impl Writer<'_> {
         Ok(is_current && self.store.index.has_staged_files(self.repo.tree_of(tip)?)?)
     }
 
-    /// Commits the files that are being served from the disk.
+    /// Commits the drops that are being served ahead of their commit, and returns the new tip.
     pub fn commit_served(&mut self) -> Result<CommitId> {
         let served: Vec<_> = self.state.overlay.keys().cloned().collect();
         self.commit_disk_changes(&served)
@@ -114,11 +127,11 @@ impl Writer<'_> {
     /// Brings the work tree and the open changes up to date with refs that git has moved.
     pub fn follow_refs(&mut self) -> Result<()> {
         self.commit_disk_changes([])?;
-        self.review_branches()
+        self.sync_records()
     }
 
-    /// Serves new versions of the files at `paths` that are served already. Returns those that
-    /// are still being written.
+    /// Serves the new versions of those files at `paths` that are being served already. Returns
+    /// the ones that are still being written.
     pub(in crate::store) fn serve_rewritten(
         &mut self,
         paths: BTreeSet<SitePath>,
@@ -130,91 +143,99 @@ impl Writer<'_> {
                 rewritten.insert(path);
             }
         }
-        self.serve(&rewritten, true)
+        self.serve(&rewritten, Serve::Rewrites)
     }
 
-    /// Serves what is at `paths` now, new files and deletions included.
+    /// Serves whatever is at `paths`, including new files and deletions.
     pub(in crate::store) fn serve_drops(&mut self, paths: &BTreeSet<SitePath>) -> Result<()> {
-        self.serve(paths, false).map(drop)
+        self.serve(paths, Serve::Everything).map(drop)
     }
 
-    fn serve(
-        &mut self,
-        paths: &BTreeSet<SitePath>,
-        are_rewritten: bool,
-    ) -> Result<BTreeSet<SitePath>> {
-        let store = self.store;
-        let undisturbed =
-            || Ok::<_, StoreError>(!store.index.is_taken() && store.pause_reason()?.is_none());
-        // Anything less simple waits for its commit, which can merge.
+    /// Adds the drops at `paths` to the overlay. Returns the files that are still being written.
+    fn serve(&mut self, paths: &BTreeSet<SitePath>, scope: Serve) -> Result<BTreeSet<SitePath>> {
         let checked_out = self.checked_out()?;
-        let simple = |served: &Revision| Some(served.commit) == checked_out;
-        let Some(served) = self.state.announced.filter(simple).filter(|_| !paths.is_empty()) else {
-            return Ok(BTreeSet::new());
-        };
-        if !undisturbed()? {
+        let Some(served) = self.state.announced else { return Ok(BTreeSet::new()) };
+        // If the work tree is behind the branch, drops wait for their commit, which can merge.
+        if checked_out != Some(served.commit) || paths.is_empty() || self.is_git_at_work()? {
             return Ok(BTreeSet::new());
         }
-        let _early = Early(store);
-        let uncommitted = if are_rewritten {
-            self.state.disk.uncommitted(self.repo, served.tree, paths)?
-        } else {
-            UncommittedPages::default()
-        };
-        if !uncommitted.pages.is_empty() && undisturbed()? {
-            store
-                .listener
-                .get()
-                .map(|listener| listener(StoreEvent::Uncommitted(uncommitted)))
-                .transpose()?;
+
+        // Storing a file waits for the disk, so pages are served from memory in the meantime.
+        let _guard = UncommittedGuard(self.store);
+        if scope == Serve::Rewrites {
+            let uncommitted = self.state.disk.uncommitted(self.repo, served.tree, paths)?;
+            if !uncommitted.pages.is_empty() && !self.is_git_at_work()? {
+                self.store.notify(StoreEvent::Uncommitted(uncommitted))?;
+            }
         }
-        let mut look = self.look(served.tree, paths, &|_| false)?;
-        look.changes.retain(|_, entry| entry.is_some() || !are_rewritten);
-        if !look.changes.is_empty() && undisturbed()? {
-            self.state.overlay.append(&mut look.changes);
+
+        let mut scan = self.scan(served.tree, paths, &|_| false)?;
+        if scope == Serve::Rewrites {
+            scan.changes.retain(|_, entry| entry.is_some());
+        }
+        if !scan.changes.is_empty() && !self.is_git_at_work()? {
+            self.state.overlay.append(&mut scan.changes);
             self.announce()?;
         }
-        Ok(look.busy)
+        Ok(scan.busy)
     }
 
-    /// Looks at the disk, and keeps what is wrong with it for the status.
-    pub(super) fn look(
+    /// Whether the files on disk may be the doing of a git command. One can start at any moment,
+    /// so this is asked again after each read of the disk.
+    fn is_git_at_work(&self) -> Result<bool> {
+        Ok(self.store.index.is_locked_by_others() || self.store.pause_reason()?.is_some())
+    }
+
+    /// Scans the disk at `paths`, and keeps the problems that it finds for the store's status.
+    pub(super) fn scan(
         &mut self,
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
-        wanted: &dyn Fn(&SitePath) -> bool,
+        include_ignored: &dyn Fn(&SitePath) -> bool,
     ) -> Result<Scan> {
-        let mut look = self.state.disk.look(self.repo, tree, paths, wanted)?;
-        for area in [Area::Settings, Area::Content].map(Area::path) {
-            // More likely an accident or a swap half done than anyone's wish. Losing site.toml
-            // would also open a closed site.
-            let on_disk = area.on_disk(self.store.folder.root());
-            let vanished = if area.area() == Some(Area::Settings) {
-                !on_disk.exists()
-            } else {
-                !on_disk.is_dir() || on_disk.is_symlink()
-            };
-            if vanished
-                && look.changes.extract_if(.., |path, _| path.starts_with(&area)).count() > 0
-            {
-                let message = "this has gone from the disk, and its last version is still \
-                               served. To remove it, commit that with git";
-                look.problems.push(Problem::warning(&area, 1, message));
-            }
-        }
-        let problems = &mut self.state.troubles.files;
-        let before: BTreeSet<_> =
+        let mut scan = self.state.disk.scan(self.repo, tree, paths, include_ignored)?;
+        self.keep_vanished_areas(&mut scan);
+
+        let problems = &mut self.state.status.problems;
+        let reported: BTreeSet<_> =
             problems.extract_if(.., |problem| is_covered(&problem.path, paths)).collect();
-        for problem in look.problems.iter().filter(|problem| !before.contains(problem)) {
+        for problem in scan.problems.iter().filter(|problem| !reported.contains(problem)) {
             tracing::warn!("{problem}");
         }
-        problems.extend(look.problems.iter().cloned());
-        Ok(look)
+        problems.extend(scan.problems.iter().cloned());
+        Ok(scan)
     }
 
-    /// The paths that should be looked at again soon, and whether to try again regardless.
-    pub(in crate::store) fn take_unfinished(&mut self) -> (BTreeSet<SitePath>, bool) {
-        (std::mem::take(&mut self.state.later), self.state.troubles.halt.is_some())
+    /// Turns the loss of `site.toml` or of all of `content/` from a deletion into a problem. It is
+    /// more likely an accident or a half-finished swap, and losing `site.toml` would make a
+    /// private site public.
+    fn keep_vanished_areas(&self, scan: &mut Scan) {
+        for area in [Area::Settings, Area::Content] {
+            let top = area.path();
+            let disk_path = top.on_disk(self.store.folder.root());
+            let has_vanished = if area == Area::Settings {
+                !disk_path.exists()
+            } else {
+                !disk_path.is_dir() || disk_path.is_symlink()
+            };
+
+            if has_vanished && scan.changes.keys().any(|path| path.starts_with(&top)) {
+                scan.changes.retain(|path, _| !path.starts_with(&top));
+                let message = "this has gone from the disk, and its last version is still \
+                               served. To remove it, commit that with git";
+                scan.problems.push(Problem::warning(&top, 1, message));
+            }
+        }
+    }
+
+    /// Hands the watcher the paths that should be scanned again soon.
+    pub(in crate::store) fn take_paths_to_rescan(&mut self) -> BTreeSet<SitePath> {
+        std::mem::take(&mut self.state.to_rescan)
+    }
+
+    /// Whether the last attempt to follow the disk failed.
+    pub(in crate::store) fn is_halted(&self) -> bool {
+        self.state.status.halt_reason.is_some()
     }
 }
 
@@ -232,18 +253,20 @@ mod tests {
 
     #[test]
     fn a_page_that_was_shown_and_never_stored_is_readable_while_it_is_held() {
-        let (site, path) = (tempfile::tempdir().unwrap(), SitePath::new("content/a.md").unwrap());
+        let site = tempfile::tempdir().unwrap();
+        let path = SitePath::new("content/a.md").unwrap();
         let file = path.on_disk(site.path());
         fs::create_dir(site.path().join("content")).unwrap();
         fs::write(&file, "First").unwrap();
         let store = Store::open(site.path(), None).unwrap();
-        let ((glances, shown), rewritten) = (mpsc::channel(), file.clone());
-        store.listen(move |news| {
-            if let StoreEvent::Uncommitted(uncommitted) = news
+        let (sender, shown) = mpsc::channel();
+        let rewritten = file.clone();
+        store.listen(move |event| {
+            if let StoreEvent::Uncommitted(uncommitted) = event
                 && !uncommitted.pages.is_empty()
             {
                 fs::write(&rewritten, "The third").unwrap();
-                glances.send(uncommitted).unwrap();
+                sender.send(uncommitted).unwrap();
             }
             Ok(())
         });

@@ -1,65 +1,96 @@
-//! Says in a commit message what some changes did.
+//! Writes a commit message for changes that came without one.
 
 use std::collections::HashMap;
 
-use crate::site::{FileChanges, SitePath};
+use crate::site::{BlobId, FileChanges, SitePath};
 use crate::store::{Repo, Result, TreeId};
 
 const MAX_SUBJECT_CHARS: usize = 72;
-const MAX_LISTED: usize = 200;
-const VERBS: [&str; 4] = ["add", "update", "move", "delete"];
+const MAX_LISTED_FILES: usize = 200;
+
+/// The files of a commit, by what happened to them.
+#[derive(Default)]
+struct Summary {
+    added: Vec<String>,
+    updated: Vec<String>,
+    /// Each reads "OLD to NEW".
+    moved: Vec<String>,
+    deleted: Vec<String>,
+}
 
 impl Repo {
-    /// A subject such as "Add content/a.md", and a list of the files if it cannot name them all.
+    /// A commit message for making `changes` to `before`, such as "Add content/a.md". If the
+    /// subject cannot name all of the files, it counts them, and the body lists them.
     pub fn describe(&self, before: TreeId, changes: &FileChanges) -> Result<String> {
-        let mut gone: HashMap<_, Vec<&SitePath>> = HashMap::new();
-        for path in changes.iter().filter(|(_, entry)| entry.is_none()).map(|(path, _)| path) {
-            gone.entry(self.entry(before, path)?.map(|entry| entry.id)).or_default().push(path);
+        let mut removed: HashMap<Option<BlobId>, Vec<&SitePath>> = HashMap::new();
+        for (path, _) in changes.iter().filter(|(_, entry)| entry.is_none()) {
+            let old_blob = self.entry(before, path)?.map(|entry| entry.id);
+            removed.entry(old_blob).or_default().push(path);
         }
-        let [mut added, mut updated, mut moved]: [Vec<String>; 3] = Default::default();
-        for (path, entry) in changes.iter().filter_map(|(path, entry)| Some((path, (*entry)?))) {
+
+        let mut summary = Summary::default();
+        for (path, entry) in changes {
+            let Some(entry) = entry else { continue };
             if self.entry(before, path)?.is_some() {
-                updated.push(path.to_string());
-            } else if let Some(from) = gone.get_mut(&Some(entry.id)).and_then(Vec::pop) {
-                moved.push(format!("{from} to {path}"));
+                summary.updated.push(path.to_string());
+            } else if let Some(old_path) = removed.get_mut(&Some(entry.id)).and_then(Vec::pop) {
+                summary.moved.push(format!("{old_path} to {path}"));
             } else {
-                added.push(path.to_string());
+                summary.added.push(path.to_string());
             }
         }
-        let mut deleted: Vec<_> = gone.into_values().flatten().map(SitePath::to_string).collect();
-        deleted.sort();
-        Ok(compose(&[added, updated, moved, deleted]))
+
+        summary.deleted = removed.into_values().flatten().map(SitePath::to_string).collect();
+        summary.deleted.sort();
+        Ok(summary.message())
     }
 }
 
-fn compose(groups: &[Vec<String>; 4]) -> String {
-    let groups = || VERBS.iter().zip(groups).filter(|(_, files)| !files.is_empty());
-    let subject = |name: &dyn Fn(&[String]) -> String| {
-        capital(
-            &groups()
-                .map(|(verb, files)| format!("{verb} {}", name(files)))
-                .collect::<Vec<_>>()
-                .join("; "),
-        )
-    };
-    let total: usize = groups().map(|(_, files)| files.len()).sum();
-    let named = subject(&|files| files[..files.len().min(MAX_SUBJECT_CHARS)].join(", "));
-    if total <= 1 || named.chars().count() <= MAX_SUBJECT_CHARS {
-        return named;
+impl Summary {
+    fn message(&self) -> String {
+        let total: usize = self.groups().map(|(_, files)| files.len()).sum();
+        // More names than the subject has characters could never fit.
+        let naming = self.subject(|files| files[..files.len().min(MAX_SUBJECT_CHARS)].join(", "));
+        if total <= 1 || naming.chars().count() <= MAX_SUBJECT_CHARS {
+            return naming;
+        }
+
+        let counting = self.subject(|files| match files.len() {
+            1 => "1 file".to_owned(),
+            count => format!("{count} files"),
+        });
+        let lines = self.groups().flat_map(|(verb, files)| {
+            files.iter().map(move |file| capitalise(&format!("{verb} {file}\n")))
+        });
+        let mut body: String = lines.take(MAX_LISTED_FILES).collect();
+        if total > MAX_LISTED_FILES {
+            body += &format!("… and {} more\n", total - MAX_LISTED_FILES);
+        }
+        format!("{counting}\n\n{body}")
     }
-    let counted = subject(&|files| {
-        format!("{} file{}", files.len(), if files.len() == 1 { "" } else { "s" })
-    });
-    let lines = groups().flat_map(|(verb, files)| {
-        files.iter().map(move |file| capital(&format!("{verb} {file}\n")))
-    });
-    let rest = (total > MAX_LISTED).then(|| format!("… and {} more\n", total - MAX_LISTED));
-    format!("{counted}\n\n{}", lines.take(MAX_LISTED).chain(rest).collect::<String>())
+
+    /// One clause for each verb, with `object` putting that verb's files into words.
+    fn subject(&self, object: impl Fn(&[String]) -> String) -> String {
+        let clauses: Vec<_> =
+            self.groups().map(|(verb, files)| format!("{verb} {}", object(files))).collect();
+        capitalise(&clauses.join("; "))
+    }
+
+    /// Each verb that has any files, with those files.
+    fn groups(&self) -> impl Iterator<Item = (&'static str, &Vec<String>)> {
+        let groups = [
+            ("add", &self.added),
+            ("update", &self.updated),
+            ("move", &self.moved),
+            ("delete", &self.deleted),
+        ];
+        groups.into_iter().filter(|(_, files)| !files.is_empty())
+    }
 }
 
-fn capital(text: &str) -> String {
-    let mut letters = text.chars();
-    letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
+fn capitalise(text: &str) -> String {
+    let mut chars = text.chars();
+    chars.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(chars).collect()
 }
 
 #[cfg(test)]
@@ -70,10 +101,10 @@ mod tests {
     fn a_few_files_are_named_and_many_are_counted() {
         let files = |count| (0..count).map(|n| format!("content/{n}.md")).collect::<Vec<_>>();
         assert_eq!(
-            compose(&[files(2), vec![], vec![], files(1)]),
+            Summary { added: files(2), deleted: files(1), ..Summary::default() }.message(),
             "Add content/0.md, content/1.md; delete content/0.md"
         );
-        let long = compose(&[files(300), files(1), vec![], vec![]]);
+        let long = Summary { added: files(300), updated: files(1), ..Summary::default() }.message();
         assert!(long.starts_with("Add 300 files; update 1 file\n\nAdd content/0.md\n"), "{long}");
         assert!(long.ends_with("Add content/199.md\n… and 101 more\n"), "{long}");
     }

@@ -13,49 +13,55 @@ use std::time::Duration;
 
 use parking_lot::MutexGuard;
 
-pub(super) use self::drops::everything;
+pub(super) use self::drops::site_areas;
 use super::approval::Approval;
 use super::disk::Disk;
 use super::error::At;
 use super::{
-    CommitId, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError, StoreEvent, Troubles,
-    locks,
+    CommitId, DiskStatus, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError,
+    StoreEvent, locks,
 };
 use crate::site::{FileChanges, SitePath};
 
 /// How long a person's save waits for a git command in the site folder.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
-const LOCK: &str = "writer.lock";
+const LOCK_FILE: &str = "writer.lock";
 
+/// What the writer remembers from one write to the next.
 pub struct State {
-    /// Shuts out the writers of other processes.
+    /// Locked during a write, to shut out the writers of other processes.
     lock: File,
     pub disk: Disk,
-    /// Whole files that are served already, and await their commit.
+    /// The drops that are being served on top of the published commit, until they are committed.
     overlay: FileChanges,
+    /// The revision that the listener last heard of.
     announced: Option<Revision>,
-    /// Paths that deserve another look, for the watcher to collect.
-    later: BTreeSet<SitePath>,
-    troubles: Troubles,
-    checked: changes::Checked,
+    /// Paths that should be scanned again, for the watcher to collect.
+    to_rescan: BTreeSet<SitePath>,
+    status: DiskStatus,
+    synced: changes::SyncedBranches,
 }
 
 impl State {
     pub fn new(folder: &SiteFolder) -> Result<Self> {
         std::sync::LazyLock::force(&locks::STARTED);
-        let path = folder.private(LOCK);
+        let path = folder.private(LOCK_FILE);
         Ok(Self {
             lock: File::options().create(true).append(true).open(&path).at(&path)?,
             disk: Disk::new(folder.clone()),
             overlay: FileChanges::new(),
             announced: None,
-            later: BTreeSet::new(),
-            troubles: Troubles::default(),
-            checked: changes::Checked::default(),
+            to_rescan: BTreeSet::new(),
+            status: DiskStatus::default(),
+            synced: changes::SyncedBranches::default(),
         })
     }
 }
 
+/// The exclusive right to move refs and to change the work tree.
+///
+/// [`Store::write`] lends one out, and no other exists meanwhile in any process. Its methods order
+/// their steps so that a crash between any two loses nothing, and the next start finishes the job.
 pub struct Writer<'s> {
     store: &'s Store,
     repo: &'s Repo,
@@ -65,7 +71,7 @@ pub struct Writer<'s> {
 impl<'s> Writer<'s> {
     pub(super) fn lock(store: &'s Store) -> Result<Self> {
         let state = store.writer.lock();
-        state.lock.lock().at(&store.private(LOCK))?;
+        state.lock.lock().at(&store.private(LOCK_FILE))?;
         Ok(Self { store, repo: &store.repo, state })
     }
 
@@ -73,13 +79,13 @@ impl<'s> Writer<'s> {
         &mut self.state.disk
     }
 
-    /// Commits what is on disk at `paths`, so that an edit of them builds on it, and returns
+    /// Commits any drops at `paths`, so that an edit of those files builds on them, and returns
     /// the published commit. While publishing is paused, the disk is left alone.
     pub fn commit_disk_changes<'p>(
         &mut self,
         paths: impl IntoIterator<Item = &'p SitePath>,
     ) -> Result<CommitId> {
-        match self.settle(&paths.into_iter().cloned().collect(), LOCK_TIMEOUT) {
+        match self.reconcile_and_announce(&paths.into_iter().cloned().collect(), LOCK_TIMEOUT) {
             Ok(()) | Err(StoreError::Paused(_)) => self.store.tip(),
             Err(error) => Err(error),
         }
@@ -87,12 +93,12 @@ impl<'s> Writer<'s> {
 
     /// Moves the published branch. Returns once the commit is durable and being served.
     pub fn publish(&mut self, approval: Approval) -> Result<()> {
-        self.take_work_tree(LOCK_TIMEOUT)?;
+        self.lock_work_tree(LOCK_TIMEOUT)?;
         crash_point("committed");
         self.move_branch(Some(approval.from), approval.to, approval.reason)?;
-        // The commit stands now, whatever becomes of the work tree. That is tried again later.
+        // The commit is published even if the work tree cannot be updated. That is retried later.
         if let Err(error) = self.reconcile(&BTreeSet::new(), LOCK_TIMEOUT) {
-            self.halt(Some(&error));
+            self.set_halt_reason(Some(&error));
         }
         self.announce()
     }
@@ -110,67 +116,75 @@ impl<'s> Writer<'s> {
         self.repo.move_ref(name, from, to, "pleach: push")
     }
 
-    fn move_branch(&mut self, from: Option<CommitId>, to: CommitId, why: &str) -> Result<()> {
-        self.repo.move_ref(
-            &self.store.branch.reference(),
-            from,
-            Some(to),
-            &reflog::message(why),
-        )?;
-        self.state.checked.follow(from, to);
+    fn move_branch(&mut self, from: Option<CommitId>, to: CommitId, reason: &str) -> Result<()> {
+        let branch = self.store.branch.reference();
+        self.repo.move_ref(&branch, from, Some(to), &reflog::message(reason))?;
+        self.state.synced.follow_own_commit(from, to);
         crash_point("branch-moved");
         Ok(())
     }
 
-    /// Keeps git commands out of the work tree for as long as this writer lives.
-    fn take_work_tree(&mut self, patience: Duration) -> Result<()> {
+    /// Keeps git commands out of the work tree for as long as this writer lives. The pause is
+    /// checked twice, because the command that held the lock may have left a merge unfinished.
+    fn lock_work_tree(&mut self, timeout: Duration) -> Result<()> {
         self.refuse_if_paused()?;
-        self.store.index.hold(self.checked_out()?, patience)?;
+        self.store.index.hold(self.checked_out()?, timeout)?;
         self.refuse_if_paused()
     }
 
     fn refuse_if_paused(&mut self) -> Result<()> {
         let Some(reason) = self.store.pause_reason()? else { return Ok(()) };
-        // The files on disk are someone's work in progress now.
+        // The files on disk are someone's work in progress, so stop serving the uncommitted ones.
         let overlay = std::mem::take(&mut self.state.overlay);
-        self.state.later.extend(overlay.into_keys());
+        self.state.to_rescan.extend(overlay.into_keys());
         Err(StoreError::Paused(reason))
     }
 
     /// Reconciles, then serves the published branch whether or not that worked.
-    fn settle(&mut self, paths: &BTreeSet<SitePath>, patience: Duration) -> Result<()> {
-        let outcome = self.reconcile(paths, patience);
+    fn reconcile_and_announce(
+        &mut self,
+        paths: &BTreeSet<SitePath>,
+        timeout: Duration,
+    ) -> Result<()> {
+        let outcome = self.reconcile(paths, timeout);
+        // A lost race is retried at once, and says nothing about the state of the disk.
         if !matches!(outcome, Err(StoreError::Moved(_))) {
-            self.halt(outcome.as_ref().err());
+            self.set_halt_reason(outcome.as_ref().err());
         }
         self.announce().and(outcome)
     }
 
-    fn halt(&mut self, cause: Option<&StoreError>) {
-        let halt = cause.map(StoreError::to_string);
-        match &halt {
-            same if *same == self.state.troubles.halt => {}
+    /// Records why the disk is not being followed, or that it is again. Only a change is logged.
+    fn set_halt_reason(&mut self, cause: Option<&StoreError>) {
+        let reason = cause.map(StoreError::to_string);
+        if reason == self.state.status.halt_reason {
+            return;
+        }
+        match &reason {
             Some(reason) => tracing::warn!("{reason}"),
             None => tracing::info!("following the site folder again"),
         }
-        self.state.troubles.halt = halt;
+        self.state.status.halt_reason = reason;
     }
 
+    /// Tells the listener what to serve, if that has changed: the published commit and the overlay.
     fn announce(&mut self) -> Result<()> {
-        let Some(commit) = self.repo.target(&self.store.branch.reference())? else {
-            return Err(StoreError::NoBranch(self.store.branch.clone()));
-        };
+        let commit = self.store.tip()?;
         let tree = self.repo.tree_of(commit)?;
         let state = &mut *self.state;
-        if let Some(last) =
-            state.announced.filter(|last| last.commit != commit && !state.overlay.is_empty())
+
+        // A newly published version of a file takes the place of a drop at the same path.
+        if let Some(last) = state.announced
+            && last.commit != commit
+            && !state.overlay.is_empty()
         {
             let published = self.repo.diff(self.repo.tree_of(last.commit)?, tree)?;
             state.overlay.retain(|path, _| !published.contains_key(path));
         }
+
         let revision = Revision { commit, tree: self.repo.apply(tree, &state.overlay)? };
-        if let Some(listener) =
-            self.store.listener.get().filter(|_| state.announced != Some(revision))
+        if state.announced != Some(revision)
+            && let Some(listener) = self.store.listener.get()
         {
             listener(StoreEvent::Revision(revision))?;
             state.announced = Some(revision);
@@ -182,15 +196,15 @@ impl<'s> Writer<'s> {
 impl Drop for Writer<'_> {
     fn drop(&mut self) {
         let state = &self.state;
-        self.store.troubles.lock().clone_from(&state.troubles);
+        self.store.status.lock().clone_from(&state.status);
         self.store.index.release();
-        // Closing the file would unlock it too, so there is nothing to do about a failure.
+        // Nothing can be done about a failure here. The lock ends with the process at the latest.
         let _ = state.lock.unlock();
     }
 }
 
-/// Lets the recovery tests end the process at a named step. Release builds leave it out.
-pub fn crash_point(step: &str) {
+/// Lets the recovery tests kill the process at a named step. It does nothing in a release build.
+pub(super) fn crash_point(step: &str) {
     if cfg!(debug_assertions)
         && std::env::var_os("PLEACH_CRASH_AT").is_some_and(|wanted| wanted == step)
     {

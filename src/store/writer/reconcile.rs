@@ -1,200 +1,225 @@
-//! Brings the work tree and the published branch together, whichever of them has moved.
+//! Brings the work tree and the published branch together, whichever of them has changed.
 //!
 //! `refs/pleach/checked-out` is the commit that the work tree last reflected. What differs from
 //! it on disk is someone's drop, and what differs from it in the branch has yet to be written.
-//! So a stale file is never taken for an edit, and running this again after a crash is safe.
+//! So a stale file is never mistaken for an edit, and running this again after a crash is safe.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::drops::{dropper, is_covered};
+use super::drops::{drop_author, is_covered};
 use super::{Writer, crash_point, reflog};
 use crate::site::{FileChanges, Problem, SitePath};
-use crate::store::{Author, CommitId, Origin, Record, RefName, Result, StoreError, TreeId};
-
-const CHECKED_OUT: &str = "refs/pleach/checked-out";
+use crate::store::disk::Scan;
+use crate::store::index::IndexUpdate;
+use crate::store::{
+    Author, CHECKED_OUT_REF, CommitId, Origin, Record, RefName, Result, StoreError, TreeId,
+};
 
 /// The message of a commit that stands for a work tree with some files still to be written.
-/// Its parents are the last published commit that the work tree reflected in full, and the one
-/// that it was then being brought to.
-const PARTLY: &str = "The work tree, partly updated\n";
+/// Its parents are [`WorkTree::complete_at`] and [`WorkTree::updated_to`].
+const PARTLY_UPDATED: &str = "The work tree, partly updated\n";
 
 /// What the work tree holds.
-struct OnDisk {
+struct WorkTree {
     /// The last published commit that it reflected in full.
-    origin: CommitId,
-    /// The last one that Pleach finished writing, as far as it could.
-    reached: CommitId,
-    /// What Pleach last left there.
+    complete_at: CommitId,
+    /// The last published commit that Pleach wrote to it, except for files that were in use.
+    updated_to: CommitId,
+    /// The files that Pleach last left there.
     base: TreeId,
-    /// What people have done to that since.
+    /// What people have done to those files since.
     drops: FileChanges,
 }
 
 impl Writer<'_> {
+    /// The commit that the work tree last reflected.
     pub(super) fn checked_out(&self) -> Result<Option<CommitId>> {
-        self.repo.target(&RefName(CHECKED_OUT.into()))
+        self.repo.target(&RefName(CHECKED_OUT_REF.into()))
     }
 
     pub(super) fn set_checked_out(&mut self, commit: CommitId) -> Result<()> {
-        self.repo.move_ref(&RefName(CHECKED_OUT.into()), self.checked_out()?, Some(commit), "")
+        self.repo.move_ref(&RefName(CHECKED_OUT_REF.into()), self.checked_out()?, Some(commit), "")
     }
 
     /// Commits the drops at `paths` and at every path that the branch has changed, then writes
-    /// the branch's files.
+    /// the branch's files to disk. It waits up to `timeout` for a running git command.
     pub(super) fn reconcile(
         &mut self,
         paths: &BTreeSet<SitePath>,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<()> {
         self.refuse_if_paused()?;
         let tip = self.store.tip()?;
-        let checked_out = self.follow_work_tree(tip)?;
-        let info = self.repo.info(checked_out)?;
-        let published = self.repo.diff(info.tree, self.repo.tree_of(tip)?)?;
+        let checked_out = self.follow_local_commits(tip)?;
+        let mut work_tree = self.work_tree_at(checked_out)?;
+        let checked_out_tree = work_tree.base;
+        let unwritten = self.repo.diff(checked_out_tree, self.repo.tree_of(tip)?)?;
 
         let mut paths = paths.clone();
-        paths.extend(published.keys().cloned());
-        let mut look = self.look(info.tree, &paths, &|path| published.contains_key(path))?;
-        let (origin, reached) = match info.parents[..] {
-            [origin, reached] if info.message == PARTLY => (origin, reached),
-            _ => (checked_out, checked_out),
-        };
-        let can_write = published.keys().any(|path| !look.busy.contains(path));
-        if reached != tip || can_write || !look.changes.is_empty() {
-            self.take_work_tree(patience)?;
+        paths.extend(unwritten.keys().cloned());
+        let mut scan = self.scan(checked_out_tree, &paths, &|path| unwritten.contains_key(path))?;
+
+        let can_write = unwritten.keys().any(|path| !scan.busy.contains(path));
+        if work_tree.updated_to != tip || can_write || !scan.changes.is_empty() {
+            self.lock_work_tree(timeout)?;
             if self.store.tip()? != tip {
                 return Err(StoreError::Moved(self.store.branch.reference()));
             }
-            // A git command may have been halfway through the first look.
-            let again = self.look(info.tree, &look.changes.keys().cloned().collect(), &|path| {
-                look.changes.contains_key(path)
-            })?;
-            look.changes.retain(|path, _| again.changes.contains_key(path));
-            look.changes.extend(again.changes);
-            look.busy.extend(again.busy);
+            self.confirm_scan(checked_out_tree, &mut scan)?;
 
-            let mut disk = OnDisk { origin, reached, base: info.tree, drops: look.changes };
+            work_tree.drops = scan.changes;
             // Outside the site's own folders, an uncommitted edit is left to its author.
-            let theirs: FileChanges =
-                disk.drops.extract_if(.., |path, _| path.area().is_none()).collect();
-            self.set_aside_own_writes(&mut disk, &published, tip)?;
-            let tip = self.commit(&disk, tip)?;
-            let written = self.check_out(&disk, tip, &theirs, &look.busy);
-            self.update_index(self.repo.diff(info.tree, self.repo.tree_of(tip)?)?);
-            written?;
+            let outside_edits: FileChanges =
+                work_tree.drops.extract_if(.., |path, _| path.area().is_none()).collect();
+            self.exclude_published_versions(&mut work_tree, &unwritten, tip)?;
+            let tip = self.publish_drops(&work_tree, tip)?;
+
+            // The index has to follow the branch even if some files could not be written.
+            let outcome = self.check_out(&work_tree, tip, &outside_edits, &scan.busy);
+            self.update_index(self.repo.diff(checked_out_tree, self.repo.tree_of(tip)?)?);
+            outcome?;
         }
-        self.state.overlay.retain(|path, _| look.busy.contains(path) || !is_covered(path, &paths));
-        self.state.later.extend(look.busy);
+
+        self.state.overlay.retain(|path, _| scan.busy.contains(path) || !is_covered(path, &paths));
+        self.state.to_rescan.extend(scan.busy);
         Ok(())
     }
 
-    /// The commit that the work tree reflects, after any commits that were made in it.
-    fn follow_work_tree(&mut self, tip: CommitId) -> Result<CommitId> {
+    /// Returns the commit that the work tree reflects, after taking account of git commands, such
+    /// as `git commit`, that have moved the branch and the files together.
+    fn follow_local_commits(&mut self, tip: CommitId) -> Result<CommitId> {
         let Some(start) = self.checked_out()? else {
-            return self.set_checked_out(tip).map(|()| tip);
+            self.set_checked_out(tip)?;
+            return Ok(tip);
         };
         if start == tip {
             return Ok(tip);
         }
+
         let moves = reflog::moves_since(&self.store.folder, &self.store.branch, start, tip);
-        let reached = moves
-            .iter()
-            .take_while(|step| step.took_work_tree)
-            .last()
-            .map_or(start, |step| step.to);
-        if reached != start {
-            self.set_checked_out(reached)?;
-            let moved = self.repo.diff(self.repo.tree_of(start)?, self.repo.tree_of(reached)?)?;
-            self.state.later.extend(moved.into_keys().filter(|path| path.area().is_some()));
+        let last_local_move = moves.iter().take_while(|step| step.updated_work_tree).last();
+        let current = last_local_move.map_or(start, |step| step.to);
+        if current != start {
+            self.set_checked_out(current)?;
+            let changes = self.repo.diff(self.repo.tree_of(start)?, self.repo.tree_of(current)?)?;
+            self.state.to_rescan.extend(changes.into_keys().filter(|path| path.area().is_some()));
         }
-        Ok(reached)
+        Ok(current)
     }
 
-    /// A file that holds a version which the branch has had since is no drop: it was written
-    /// before a crash, or by git.
-    fn set_aside_own_writes(
+    /// The work tree as the commit `checked_out` records it, with no drops yet.
+    fn work_tree_at(&self, checked_out: CommitId) -> Result<WorkTree> {
+        let info = self.repo.info(checked_out)?;
+        let (complete_at, updated_to) = match info.parents[..] {
+            [complete_at, updated_to] if info.message == PARTLY_UPDATED => {
+                (complete_at, updated_to)
+            }
+            _ => (checked_out, checked_out),
+        };
+        Ok(WorkTree { complete_at, updated_to, base: info.tree, drops: FileChanges::new() })
+    }
+
+    /// Scans the changed files again, with the work tree locked. A git command may have been
+    /// halfway through its work during the first scan.
+    fn confirm_scan(&mut self, tree: TreeId, scan: &mut Scan) -> Result<()> {
+        let changed: BTreeSet<_> = scan.changes.keys().cloned().collect();
+        let second_scan = self.scan(tree, &changed, &|path| changed.contains(path))?;
+        scan.changes = second_scan.changes;
+        scan.busy.extend(second_scan.busy);
+        Ok(())
+    }
+
+    /// Moves from the drops to the base each file that holds a version which the branch has had
+    /// since the last update. Git wrote such a file, or Pleach did before a crash.
+    fn exclude_published_versions(
         &self,
-        disk: &mut OnDisk,
-        published: &FileChanges,
+        work_tree: &mut WorkTree,
+        unwritten: &FileChanges,
         tip: CommitId,
     ) -> Result<()> {
-        let mut written: FileChanges =
-            disk.drops.extract_if(.., |path, entry| published.get(path) == Some(entry)).collect();
-        if !disk.drops.is_empty() {
-            for step in
-                reflog::moves_since(&self.store.folder, &self.store.branch, disk.reached, tip)
-            {
+        let drops = &mut work_tree.drops;
+        let mut published: FileChanges =
+            drops.extract_if(.., |path, entry| unwritten.get(path) == Some(entry)).collect();
+
+        if !drops.is_empty() {
+            let start = work_tree.updated_to;
+            for step in reflog::moves_since(&self.store.folder, &self.store.branch, start, tip) {
                 // The reflog can name a commit that has been pruned.
                 if !self.repo.is_commit(step.to)? {
                     continue;
                 }
                 let tree = self.repo.tree_of(step.to)?;
-                for (path, entry) in std::mem::take(&mut disk.drops) {
-                    if self.repo.entry(tree, &path)? == entry {
-                        written.insert(path, entry);
-                    } else {
-                        disk.drops.insert(path, entry);
+                for (path, entry) in &*drops {
+                    if self.repo.entry(tree, path)? == *entry {
+                        published.insert(path.clone(), *entry);
                     }
                 }
+                drops.retain(|path, _| !published.contains_key(path));
             }
         }
-        disk.base = self.repo.apply(disk.base, &written)?;
+
+        work_tree.base = self.repo.apply(work_tree.base, &published)?;
         Ok(())
     }
 
     /// Commits the drops on top of `tip`, and returns the new tip. Those that cannot be merged
     /// become a change to review.
-    fn commit(&mut self, disk: &OnDisk, tip: CommitId) -> Result<CommitId> {
+    fn publish_drops(&mut self, work_tree: &WorkTree, tip: CommitId) -> Result<CommitId> {
         let tip_tree = self.repo.tree_of(tip)?;
-        let (mut mergeable, mut losers) = (disk.drops.clone(), FileChanges::new());
+        let mut mergeable = work_tree.drops.clone();
+        let mut conflicting = FileChanges::new();
         let changes = loop {
-            let merge = self.repo.merge(disk.base, tip_tree, &mergeable)?;
+            let merge = self.repo.merge(work_tree.base, tip_tree, &mergeable)?;
             if merge.is_clean() {
                 break merge.changes;
             }
-            let any_named = mergeable.keys().any(|path| merge.conflicts.contains(path));
-            losers.extend(
-                mergeable.extract_if(.., |path, _| !any_named || merge.conflicts.contains(path)),
-            );
+            if mergeable.keys().any(|path| merge.conflicts.contains(path)) {
+                conflicting
+                    .extend(mergeable.extract_if(.., |path, _| merge.conflicts.contains(path)));
+            } else {
+                // The conflict is at a path that no drop has, so any of them may be its cause.
+                conflicting.append(&mut mergeable);
+            }
         };
-        if !losers.is_empty() {
-            self.keep_for_review(disk, &losers)?;
+
+        if !conflicting.is_empty() {
+            self.keep_for_review(work_tree.complete_at, &conflicting)?;
         }
         if changes.is_empty() {
             return Ok(tip);
         }
+
         let message = self.repo.describe(tip_tree, &changes)?;
-        let commit =
-            self.repo.commit(self.repo.apply(tip_tree, &changes)?, &[tip], &dropper(), &message)?;
-        self.move_branch(
-            Some(tip),
-            commit,
-            if disk.base == tip_tree { reflog::DROP } else { "merge dropped files" },
-        )?;
+        let tree = self.repo.apply(tip_tree, &changes)?;
+        let commit = self.repo.commit(tree, &[tip], &drop_author(), &message)?;
+        let is_as_on_disk = work_tree.base == tip_tree;
+        let reason = if is_as_on_disk { reflog::COMMIT_DROPS } else { "merge dropped files" };
+        self.move_branch(Some(tip), commit, reason)?;
+
         if !self.store.folder.is_apart() {
-            tracing::info!(
-                "committed {}: {}",
-                commit.short(),
-                message.lines().next().unwrap_or_default()
-            );
+            let subject = message.lines().next().unwrap_or_default();
+            tracing::info!("committed {}: {subject}", commit.short());
         }
         Ok(commit)
     }
 
-    fn keep_for_review(&mut self, disk: &OnDisk, files: &FileChanges) -> Result<()> {
-        let origin_tree = self.repo.tree_of(disk.origin)?;
-        let tree = self.repo.apply(origin_tree, files)?;
-        // A try that was cut short may have kept them already.
-        for branch in self.repo.refs("refs/heads/drop/")?.into_values() {
-            if self.repo.tree_of(branch)? == tree {
+    /// Opens a change that makes the dropped `files` on top of `parent`.
+    fn keep_for_review(&mut self, parent: CommitId, files: &FileChanges) -> Result<()> {
+        let parent_tree = self.repo.tree_of(parent)?;
+        let tree = self.repo.apply(parent_tree, files)?;
+        // An earlier attempt that was cut short may have opened this change already.
+        for head in self.repo.refs("refs/heads/drop/")?.into_values() {
+            if self.repo.tree_of(head)? == tree {
                 return Ok(());
             }
         }
-        let message = self.repo.describe(origin_tree, files)?;
-        let head = self.repo.commit(tree, &[disk.origin], &dropper(), &message)?;
+
+        let author = drop_author();
+        let message = self.repo.describe(parent_tree, files)?;
+        let head = self.repo.commit(tree, &[parent], &author, &message)?;
         let title = message.lines().next().unwrap_or_default().to_owned();
-        let record = Record::on_new_branch(Origin::Drop, None, title, dropper().name().to_owned())?;
+        let record = Record::on_new_branch(Origin::Drop, None, title, author.name().to_owned())?;
         tracing::warn!(
             "a dropped file clashes with a newer version, and is kept as change {}: {}",
             record.id,
@@ -203,53 +228,71 @@ impl Writer<'_> {
         self.open_change(record, head).map(drop)
     }
 
-    /// Writes the files of `tip`, except those that are `theirs` or `busy`.
+    /// Writes the files of `tip` to disk, except over `outside_edits` and `busy` files, and
+    /// records how far that got.
     fn check_out(
         &mut self,
-        disk: &OnDisk,
+        work_tree: &WorkTree,
         tip: CommitId,
-        theirs: &FileChanges,
+        outside_edits: &FileChanges,
         busy: &BTreeSet<SitePath>,
     ) -> Result<()> {
-        let (now, wanted) = (self.repo.apply(disk.base, &disk.drops)?, self.repo.tree_of(tip)?);
-        let mut writes = self.repo.diff(now, wanted)?;
-        writes.retain(|path, _| !theirs.contains_key(path));
-        let mut left: BTreeSet<_> =
+        let disk_tree = self.repo.apply(work_tree.base, &work_tree.drops)?;
+        let tip_tree = self.repo.tree_of(tip)?;
+        let mut writes = self.repo.diff(disk_tree, tip_tree)?;
+        writes.retain(|path, _| !outside_edits.contains_key(path));
+        let mut skipped: BTreeSet<_> =
             writes.extract_if(.., |path, _| busy.contains(path)).map(|(path, _)| path).collect();
+
         if !writes.is_empty() {
-            for path in self.state.disk.place(self.repo, &writes)? {
-                let message = "the published version is served, and cannot be written here while something else is in its place";
-                self.state.troubles.files.insert(Problem::warning(&path, 1, message));
-                left.insert(path);
+            for path in self.state.disk.write(self.repo, &writes)? {
+                let message = "the published version is served, and cannot be written here \
+                               while something else is in its place";
+                self.state.status.problems.insert(Problem::warning(&path, 1, message));
+                skipped.insert(path);
             }
         }
         crash_point("files-placed");
-        let unwritten: FileChanges = left
-            .iter()
-            .map(|path| Ok((path.clone(), self.repo.entry(now, path)?)))
-            .collect::<Result<_>>()?;
-        let reflected = self.repo.apply(wanted, &unwritten)?;
-        if reflected == wanted {
+
+        let mut stale_files = FileChanges::new();
+        for path in skipped {
+            let entry = self.repo.entry(disk_tree, &path)?;
+            stale_files.insert(path, entry);
+        }
+        let new_disk_tree = self.repo.apply(tip_tree, &stale_files)?;
+        if new_disk_tree == tip_tree {
             self.set_checked_out(tip)?;
-        } else if (
-            disk.reached,
-            self.checked_out()?.map(|commit| self.repo.tree_of(commit)).transpose()?,
-        ) != (tip, Some(reflected))
-        {
-            let partly =
-                self.repo.commit(reflected, &[disk.origin, tip], &Author::pleach(), PARTLY)?;
-            self.set_checked_out(partly)?;
+        } else {
+            self.record_partial_update(work_tree, tip, new_disk_tree)?;
         }
         crash_point("recorded");
         Ok(())
     }
 
+    /// Records that the work tree holds `disk_tree`, which is `tip` with some files out of date.
+    fn record_partial_update(
+        &mut self,
+        work_tree: &WorkTree,
+        tip: CommitId,
+        disk_tree: TreeId,
+    ) -> Result<()> {
+        let recorded = self.checked_out()?.map(|commit| self.repo.tree_of(commit)).transpose()?;
+        if work_tree.updated_to == tip && recorded == Some(disk_tree) {
+            return Ok(());
+        }
+
+        let parents = [work_tree.complete_at, tip];
+        let commit = self.repo.commit(disk_tree, &parents, &Author::pleach(), PARTLY_UPDATED)?;
+        self.set_checked_out(commit)
+    }
+
+    /// Queues `changes` for git's index, which is written in the background.
     pub(super) fn update_index(&self, changes: FileChanges) {
-        let disk = &self.state.disk;
-        let stamped = changes.into_iter().map(|(path, entry)| {
-            let update = entry.map(|entry| (entry, disk.stamp_of(&path, entry)));
+        let updates = changes.into_iter().map(|(path, entry)| {
+            let update = entry
+                .map(|entry| IndexUpdate { entry, stamp: self.state.disk.stamp_of(&path, entry) });
             (path, update)
         });
-        self.store.index.update(stamped.collect());
+        self.store.index.update(updates.collect());
     }
 }

@@ -184,7 +184,7 @@ impl Repo {
         let mut options = MergeOptions::new();
         options.find_renames(true).patience(true).skip_reuc(true).file_favor(favor);
 
-        self.with(|git| {
+        self.with_handle(|git| {
             let base = git.find_tree(base.0)?;
             let ours = git.find_tree(ours.0)?;
             let theirs = git.find_tree(theirs.0)?;

@@ -244,7 +244,8 @@ fn a_folder_that_cannot_be_read_is_not_taken_for_an_empty_one() {
     let fork = Fork::new(&[("content/a.md", TEXT)], &[], &[]);
     let repo = &fork.scratch.repo;
     let tree = repo.tree_of(fork.ours).unwrap();
-    let content = repo.with(|git| Ok(git.find_tree(tree.0)?.get_path("content".as_ref())?.id()));
+    let content =
+        repo.with_handle(|git| Ok(git.find_tree(tree.0)?.get_path("content".as_ref())?.id()));
     assert_eq!(repo.entry(tree, &path("content/b.md")).unwrap(), None);
 
     fork.lose(content.unwrap());
