@@ -108,3 +108,120 @@ fn parse(line: &str) -> Option<Move> {
         WORK_TREE_COMMANDS.contains(&command) || reason == message(COMMIT_DROPS);
     Some(Move { from, to, updated_work_tree })
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
+
+    use super::*;
+    use crate::testing::property_config;
+
+    /// Messages as git and Pleach log them, each with whether the work tree moved too.
+    const MESSAGES: [(&str, bool); 14] = [
+        ("\tcommit: Fix\ta typo", true),
+        ("\tcommit (amend): Fix a typo", true),
+        ("\tmerge topic: Fast-forward", true),
+        ("\tpull --rebase (finish): refs/heads/main onto 1234567", true),
+        ("\trebase (finish): refs/heads/main onto 1234567", true),
+        ("\treset: moving to HEAD~1", true),
+        ("\tam: Fix a typo", true),
+        ("\tpleach: commit dropped files", true),
+        ("\tpleach: merge dropped files", false),
+        ("\tpleach: commit", false),
+        ("\tpush", false),
+        ("\tbranch: Reset to commit", false),
+        ("\tamended by a script", false),
+        ("", false),
+    ];
+
+    fn commit(number: usize) -> CommitId {
+        CommitId::parse(&format!("{:040x}", number + 1)).unwrap()
+    }
+
+    fn line(from: usize, to: usize, name: &str, message: &str) -> String {
+        let identity = format!("{name} <ann@example.org> 1700000000 +0100");
+        format!("{} {} {identity}{message}\n", commit(from), commit(to))
+    }
+
+    /// A log that moves a branch from commit 0 to 1, to 2 and so on, with the moves in it. Before
+    /// some of them is an entry for a move that a crash prevented.
+    fn history() -> impl Strategy<Value = (String, Vec<Move>)> {
+        let step = ("\\PC{0,12}", select(&MESSAGES[..]), any::<bool>());
+        vec(step, 1..8).prop_map(|steps| {
+            let mut log = String::new();
+            let mut moves = Vec::new();
+            for (from, (name, (message, updated_work_tree), crashed)) in steps.iter().enumerate() {
+                if *crashed {
+                    log += &line(from, from + 100, name, "\tcommit: Never made");
+                }
+                log += &line(from, from + 1, name, message);
+                moves.push(Move {
+                    from: commit(from),
+                    to: commit(from + 1),
+                    updated_work_tree: *updated_work_tree,
+                });
+            }
+            (log, moves)
+        })
+    }
+
+    #[test]
+    fn only_the_moves_since_the_last_visit_to_a_commit_count() {
+        let log = [(0, 1), (1, 0), (0, 2)].map(|(from, to)| line(from, to, "Ann", "\tpush"));
+        assert_eq!(
+            moves_in(log.concat().as_bytes(), commit(0), commit(2)),
+            [Move { from: commit(0), to: commit(2), updated_work_tree: false }]
+        );
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn the_moves_that_happened_are_read_back((log, moves) in history(), start: Index) {
+            let start = start.index(moves.len() + 1);
+            let found = moves_in(log.as_bytes(), commit(start), commit(moves.len()));
+            prop_assert_eq!(found, &moves[start..]);
+        }
+
+        #[test]
+        fn a_log_that_begins_midway_gives_every_move_or_none(
+            (log, moves) in history(),
+            cut: Index,
+        ) {
+            let tail = &log.as_bytes()[cut.index(log.len())..];
+            let found = moves_in(tail, commit(0), commit(moves.len()));
+            prop_assert!(found.is_empty() || found == moves, "{found:?}");
+        }
+
+        #[test]
+        fn a_damaged_log_gives_an_unbroken_chain_or_nothing(
+            (log, moves) in history(),
+            damage in vec((any::<Index>(), any::<u8>()), 0..6),
+        ) {
+            let mut log = log.into_bytes();
+            for (position, byte) in damage {
+                *position.get_mut(&mut log) = byte;
+            }
+
+            let tip = commit(moves.len());
+            let found = moves_in(&log, commit(0), tip);
+            let mut position = commit(0);
+            for step in &found {
+                prop_assert_eq!(step.from, position);
+                position = step.to;
+            }
+            prop_assert!(found.is_empty() || position == tip);
+        }
+
+        /// A crash can cut off the last entry, whose move then never happened.
+        #[test]
+        fn a_torn_last_entry_changes_nothing((log, moves) in history(), cut: Index) {
+            let next = line(moves.len(), 200, "Ann", "\tcommit: Never made");
+            let log = log + &next[..cut.index(next.len())];
+            prop_assert_eq!(moves_in(log.as_bytes(), commit(0), commit(moves.len())), moves);
+        }
+    }
+}
