@@ -2,17 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::Value;
-
 use super::{Draft, page_format};
 use crate::editing::queries::links::{Source, linking_to};
 use crate::editing::{EditError, Result};
 use crate::site::tree::bundle::{Destinations, MoveError, stem};
 use crate::site::{Fields, Site, SitePath, patch, references, url};
-
-/// What only one page can have.
-const UNIQUE: [&str; 8] =
-    ["id", "aliases", "url", "home", "pattern", "translation_key", "owner", "slug"];
 
 impl From<MoveError> for EditError {
     fn from(error: MoveError) -> Self {
@@ -91,8 +85,7 @@ impl Draft<'_> {
             };
             // Below the copy, a slug is still the only one of its kind.
             let is_top = old == path || tops.contains(old);
-            let unique = UNIQUE.iter().filter(|key| **key != "slug" || is_top);
-            let mut attributes: Fields = unique.map(|key| ((*key).into(), Value::Null)).collect();
+            let mut attributes = self.stored(new)?.unique_keys_cleared(is_top);
             if page.attributes.owner.is_some() {
                 attributes.insert("owner".into(), self.authorizer.actor.account().into());
             }
