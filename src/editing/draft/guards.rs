@@ -1,50 +1,50 @@
-//! Refuses a move or a removal that would make something public by the way.
+//! Refuses a move or a removal that would make something public as a side effect.
 
 use std::cell::LazyCell;
-use std::collections::BTreeMap;
 
 use super::Draft;
 use crate::editing::{EditError, Result};
+use crate::site::tree::bundle::Destinations;
 use crate::site::{Node, SitePath};
 
 impl Draft<'_> {
-    /// `site.toml` goes by names, which a move does not rewrite.
-    pub(super) fn check_stays_hidden(
-        &self,
-        path: &SitePath,
-        moves: &BTreeMap<SitePath, SitePath>,
-    ) -> Result<()> {
+    /// Refuses to move `path` out from under a rule or a default that hides it. `site.toml`
+    /// matches pages by their paths, and a move does not rewrite it.
+    pub(super) fn check_stays_hidden(&self, path: &SitePath, moves: &Destinations) -> Result<()> {
         let site = &self.start.site;
-        let moved =
-            path.children_dir().filter(|_| site.page_in(path).is_some()).unwrap_or(path.clone());
-        match moved.in_content().filter(|name| site.settings().stops_hiding(name, moves)) {
-            Some(name) => Err(EditError::Invalid(format!(
-                "site.toml keeps “{name}” from visitors by that name, so this could make it public: \
-                 an administrator has to add the new name to those `paths` first"
-            ))),
-            None => Ok(()),
+        let children_dir = site.page_in(path).and_then(|_| path.children_dir());
+        if let Some(name) = children_dir.as_ref().unwrap_or(path).in_content()
+            && site.settings().stops_hiding(name, moves)
+        {
+            return Err(EditError::Invalid(format!(
+                "site.toml keeps “{name}” from visitors by that name, so this could make it \
+                 public: an administrator has to add the new name to those `paths` first"
+            )));
         }
+        Ok(())
     }
 
-    /// A page with a language in its path can guard files that do not go with it.
+    /// Refuses to take away a page that restricts files which stay behind. That can happen to a
+    /// page with a language in its path, which also guards the same tree path in other languages.
     pub(super) fn check_nothing_is_exposed(&self) -> Result<()> {
-        let (before, after) = (&self.start.site, LazyCell::new(|| self.site()));
-        let languages = &before.settings().languages;
+        let before = &self.start.site;
+        let after = LazyCell::new(|| self.site());
         let is_guard = |node: &Node<'_>| node.is_in_language_folder() && node.attributes().guard();
+        let is_exposed = |file: &&SitePath| {
+            !self.changes.contains_key(*file)
+                && after.restrictions_at(file).lack_any_of(&before.restrictions_at(file))
+        };
+
         for path in &self.vacated {
-            let Some(node) = before.served(path).filter(is_guard) else { continue };
-            let folders = languages.all().map(|lang| format!("{lang}/")).chain([String::new()]);
-            let mut kin = folders.flat_map(|folder| {
-                before.files_from(&format!("content/{folder}{}", node.shared_place()))
-            });
-            let is_exposed = |file: &&SitePath| {
-                !self.changes.contains_key(*file)
-                    && after.restrictions_at(file).lack_any_of(&before.restrictions_at(file))
-            };
-            if let Some(file) = kin.find(is_exposed) {
-                return Err(EditError::Invalid(format!(
-                    "{path} is what keeps {file} from visitors: move or delete the two together"
-                )));
+            let Some(guard) = before.served(path).filter(is_guard) else { continue };
+            let language_folders = before.settings().languages.all().map(|lang| format!("{lang}/"));
+            for folder in language_folders.chain([String::new()]) {
+                let prefix = format!("content/{folder}{}", guard.shared_place());
+                if let Some(file) = before.files_from(&prefix).find(is_exposed) {
+                    return Err(EditError::Invalid(format!(
+                        "{path} is what keeps {file} from visitors: move or delete the two together"
+                    )));
+                }
             }
         }
         Ok(())

@@ -1,53 +1,75 @@
-//! Turns edits into changes to one version of the site. Nothing is stored until the end, so a
-//! draft can also be looked at and thrown away.
+//! Turns edits, such as "move this page", into changes to files.
 
+mod follow;
 mod guards;
 mod order;
 mod page;
 mod page_rules;
 mod relocate;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 pub(super) use self::page::page_format;
 use super::{Edit, EditError, Result};
 use crate::access::Authorizer;
 use crate::live::Snapshot;
+use crate::site::tree::bundle::Destinations;
 use crate::site::{
     BlobId, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, ReadError, Site, SitePath,
     patch,
 };
 use crate::store::Repo;
 
+/// The file changes that a series of edits makes to one snapshot of the site.
+///
+/// An action makes a draft, [applies](Self::apply) its edits and [finishes](Self::finish) it.
+/// Nothing is stored until then, so a draft can also be previewed and thrown away. A draft does not
+/// decide whether the actor may make or publish its changes: that is checked afterwards.
 pub struct Draft<'a> {
     repo: &'a Repo,
     start: &'a Snapshot,
     authorizer: &'a Authorizer,
+    /// How the files differ from `start` so far.
     changes: FileChanges,
-    fresh: HashMap<BlobId, Vec<u8>>,
-    /// Old paths and new ones, of files and of folders.
-    moves: BTreeMap<SitePath, SitePath>,
-    named: HashSet<SitePath>,
-    /// The pages and folders that were asked to move or to go.
+    /// The bytes of the files that the edits have written.
+    unstored_blobs: HashMap<BlobId, Vec<u8>>,
+    /// The files and folders that have moved, for links to follow.
+    moves: Destinations,
+    /// The paths that edits have been applied to. Each may be named only once.
+    edited_paths: HashSet<SitePath>,
+    /// The pages and folders that were asked to be moved or removed.
     vacated: Vec<SitePath>,
 }
 
 impl Blobs for Draft<'_> {
     fn read(&self, id: BlobId, limit: u64) -> Result<Vec<u8>, ReadError> {
-        self.fresh.get(&id).map_or_else(|| self.repo.read(id, limit), |bytes| Ok(bytes.clone()))
+        match self.unstored_blobs.get(&id) {
+            Some(bytes) => Ok(bytes.clone()),
+            None => self.repo.read(id, limit),
+        }
     }
 }
 
 impl<'a> Draft<'a> {
     pub fn new(repo: &'a Repo, start: &'a Snapshot, authorizer: &'a Authorizer) -> Self {
-        let (changes, fresh, moves, named, vacated) = Default::default();
-        Self { repo, start, authorizer, changes, fresh, moves, named, vacated }
+        Self {
+            repo,
+            start,
+            authorizer,
+            changes: FileChanges::new(),
+            unstored_blobs: HashMap::new(),
+            moves: Destinations::new(),
+            edited_paths: HashSet::new(),
+            vacated: Vec::new(),
+        }
     }
 
+    /// Makes one edit to the file, folder or page at `path`, on top of the edits before it.
     pub fn apply(&mut self, path: &SitePath, edit: &Edit) -> Result<()> {
-        if !self.named.insert(path.clone()) {
+        if !self.edited_paths.insert(path.clone()) {
             return Err(EditError::Invalid(format!("{path} is named twice")));
         }
+
         match edit {
             Edit::Bytes(bytes) => self.write(path, bytes.clone()),
             Edit::Text(text) => {
@@ -70,30 +92,36 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Stores the files that were written.
+    /// Makes links follow the moves, stores the new files as blobs, and returns all the changes.
+    /// Nothing is committed.
     pub fn finish(mut self) -> Result<FileChanges> {
         self.check_nothing_is_exposed()?;
         self.follow_moves()?;
+
         let mut batch = self.repo.batch();
         for entry in self.changes.values().flatten() {
-            self.fresh.remove(&entry.id).map(|bytes| batch.add(&bytes)).transpose()?;
+            if let Some(bytes) = self.unstored_blobs.remove(&entry.id) {
+                batch.add(&bytes)?;
+            }
         }
         batch.finish()?;
         Ok(self.changes)
     }
 
-    /// The pages as the edits so far leave them.
+    /// The site as the edits so far leave it, with the settings that it started with.
     pub fn site(&self) -> Site {
         self.start.site.with_changes(&self.changes, self.start.site.settings().clone(), self)
     }
 
+    /// The file at `path`, as the edits so far leave it.
     fn entry(&self, path: &SitePath) -> Result<Option<FileEntry>> {
-        self.changes
-            .get(path)
-            .map_or_else(|| Ok(self.repo.entry(self.start.revision.tree, path)?), |new| Ok(*new))
+        match self.changes.get(path) {
+            Some(changed) => Ok(*changed),
+            None => Ok(self.repo.entry(self.start.revision.tree, path)?),
+        }
     }
 
-    /// No bytes, if there is no such file.
+    /// The bytes of the file at `path`. They are empty if there is no such file.
     fn bytes(&self, path: &SitePath) -> Result<Vec<u8>> {
         match self.entry(path)? {
             Some(entry) if entry.is_regular() => Ok(self.read(entry.id, MAX_SOURCE_BYTES)?),
@@ -112,11 +140,18 @@ impl<'a> Draft<'a> {
                 bytes.len()
             )));
         }
-        let (id, old) = (Repo::id_of(&bytes)?, self.entry(path)?.filter(|old| old.is_regular()));
-        self.fresh.insert(id, bytes);
-        self.set(path, Some(old.map_or(FileEntry::plain(id), |old| FileEntry { id, ..old })))
+
+        let id = Repo::id_of(&bytes)?;
+        // An executable file stays executable.
+        let entry = match self.entry(path)? {
+            Some(old) if old.is_regular() => FileEntry { id, ..old },
+            _ => FileEntry::plain(id),
+        };
+        self.unstored_blobs.insert(id, bytes);
+        self.set(path, Some(entry))
     }
 
+    /// Puts `entry` at `path`. If that is what the draft started with, it is no change.
     fn set(&mut self, path: &SitePath, entry: Option<FileEntry>) -> Result<()> {
         self.changes.remove(path);
         if entry != self.entry(path)? {

@@ -1,12 +1,10 @@
-//! Moves, copies and removes a page with all that belongs to it.
+//! Moves, copies and removes a page or a folder with its whole bundle.
 
-use std::collections::BTreeMap;
-
+use super::follow::is_editable_page;
 use super::{Draft, page_format};
-use crate::editing::queries::links::{Source, linking_to};
 use crate::editing::{EditError, Result};
+use crate::site::SitePath;
 use crate::site::tree::bundle::{Destinations, MoveError, stem};
-use crate::site::{Fields, Site, SitePath, patch, references, url};
 
 impl From<MoveError> for EditError {
     fn from(error: MoveError) -> Self {
@@ -15,6 +13,92 @@ impl From<MoveError> for EditError {
 }
 
 impl Draft<'_> {
+    pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
+        self.vacated.push(path.clone());
+        for file in self.destinations(path, path)?.keys() {
+            self.set(file, None)?;
+        }
+        Ok(())
+    }
+
+    /// Moves the files. Links are rewritten when the draft is finished, once for all of its moves.
+    pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
+        let mut moves = self.destinations(path, to)?;
+        moves.retain(|old, new| old != new);
+        self.check_stays_hidden(path, &moves)?;
+        self.vacated.push(path.clone());
+
+        // All of the old paths are freed first, since one file may move to where another was.
+        let mut entries = Vec::new();
+        for old in moves.keys() {
+            entries.push(self.entry(old)?);
+            self.set(old, None)?;
+        }
+        for new in moves.values() {
+            self.check_free(new)?;
+        }
+
+        for ((old, new), entry) in moves.into_iter().zip(entries) {
+            self.set(&new, entry)?;
+            // Folders are recorded too, because a link can lead to a folder's generated list.
+            for (old_folder, new_folder) in old.ancestors().zip(new.ancestors()) {
+                if old_folder.as_str().starts_with(stem(path)) {
+                    self.moves.insert(old_folder, new_folder);
+                }
+            }
+            self.moves.insert(old, new);
+        }
+        Ok(())
+    }
+
+    /// Copies the bundle without its ratings. The copy of a page is hidden, so that visitors do
+    /// not see it before someone has edited it.
+    pub(super) fn copy(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
+        let mut copies = self.destinations(path, to)?;
+        copies.retain(|old, _| old.rated_page().is_none());
+        for new in copies.values() {
+            self.check_free(new)?;
+        }
+        for (old, new) in &copies {
+            self.set(new, self.entry(old)?)?;
+        }
+
+        self.distinguish_copies(path, &copies)?;
+
+        // A link from one copied file to another should lead to the copy.
+        let after = self.site();
+        for (old, new) in &copies {
+            if is_editable_page(&after, new) {
+                self.relink(old, new, &after, &copies)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes from each copied page what only its original may have. The copy of `root` also gets a
+    /// new title, and is hidden.
+    fn distinguish_copies(&mut self, root: &SitePath, copies: &Destinations) -> Result<()> {
+        let site = &self.start.site;
+        let top_level = site.bundle(root).top_level();
+        for (old, new) in copies {
+            let Some(page) = site.page_in(old).filter(|page| page.link.is_none()) else { continue };
+
+            let is_top = old == root || top_level.contains(old);
+            let mut attributes = self.stored(new)?.unique_keys_cleared(is_top);
+            if page.attributes.owner.is_some() {
+                attributes.insert("owner".into(), self.authorizer.actor.account().into());
+            }
+            if old == root
+                && let Some(node) = site.node_of(old)
+            {
+                attributes.insert("title".into(), format!("{} (copy)", node.title()).into());
+                attributes.insert("enabled".into(), false.into());
+            }
+            self.patch_page(new, attributes, None)?;
+        }
+        Ok(())
+    }
+
     /// Each file in the bundle of `path`, and where it goes if `path` is moved `to` there.
     fn destinations(&self, path: &SitePath, to: &SitePath) -> Result<Destinations> {
         let site = &self.start.site;
@@ -42,156 +126,5 @@ impl Draft<'_> {
         let stored = self.repo.files_at(self.start.revision.tree, path)?.into_keys();
         let changed = self.changes.keys().filter(|file| file.starts_with(path)).cloned();
         Ok(stored.chain(changed).collect())
-    }
-
-    pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
-        self.vacated.push(path.clone());
-        self.destinations(path, path)?.keys().try_for_each(|file| self.set(file, None))
-    }
-
-    pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
-        let mut moves = self.destinations(path, to)?;
-        moves.retain(|old, new| old != new);
-        self.check_stays_hidden(path, &moves)?;
-        self.vacated.push(path.clone());
-        let entries = moves.keys().map(|old| self.entry(old)).collect::<Result<Vec<_>>>()?;
-        moves.keys().try_for_each(|old| self.set(old, None))?;
-        moves.values().try_for_each(|new| self.check_free(new))?;
-        for ((old, new), entry) in moves.into_iter().zip(entries) {
-            self.set(&new, entry)?;
-            // A link can lead to a folder's generated list.
-            for (old, new) in old
-                .ancestors()
-                .zip(new.ancestors())
-                .filter(|(old, _)| old.starts_with(path) || old.as_str().starts_with(stem(path)))
-            {
-                self.moves.insert(old, new);
-            }
-            self.moves.insert(old, new);
-        }
-        Ok(())
-    }
-
-    /// The copy of a page is hidden, until someone has made it differ.
-    pub(super) fn copy(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
-        let mut copies = self.destinations(path, to)?;
-        copies.retain(|old, _| old.rated_page().is_none());
-        copies.values().try_for_each(|new| self.check_free(new))?;
-        copies.iter().try_for_each(|(old, new)| self.set(new, self.entry(old)?))?;
-        let tops = self.start.site.bundle(path).top_level();
-        for (old, new) in &copies {
-            let Some(page) = self.start.site.page_in(old).filter(|page| page.link.is_none()) else {
-                continue;
-            };
-            // Below the copy, a slug is still the only one of its kind.
-            let is_top = old == path || tops.contains(old);
-            let mut attributes = self.stored(new)?.unique_keys_cleared(is_top);
-            if page.attributes.owner.is_some() {
-                attributes.insert("owner".into(), self.authorizer.actor.account().into());
-            }
-            if let Some(node) = self.start.site.node_of(old).filter(|_| old == path) {
-                attributes.insert("title".into(), format!("{} (copy)", node.title()).into());
-                attributes.insert("enabled".into(), false.into());
-            }
-            self.patch_page(new, attributes, None)?;
-        }
-        let after = self.site();
-        for (old, new) in &copies {
-            if after.page_in(new).is_some_and(|page| page.link.is_none() && !page.is_unreadable()) {
-                self.relink(old, new, &after, &copies)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Pages that have moved keep their ids, their old URLs redirect, and links follow them.
-    pub(super) fn follow_moves(&mut self) -> Result<()> {
-        if self.moves.is_empty() {
-            return Ok(());
-        }
-        let (before, after, moves) =
-            (&self.start.site, self.site(), std::mem::take(&mut self.moves));
-        let is_moved = |file: &SitePath| moves.contains_key(file);
-        let mut affected: Vec<_> =
-            linking_to(before, self.repo, &is_moved)?.into_iter().map(|page| &page.path).collect();
-        affected.extend(moves.keys().filter(|old| before.page_in(old).is_some()));
-        affected.sort();
-        affected.dedup();
-        for old in affected {
-            let new = moves.get(old).unwrap_or(old);
-            let is_sound =
-                after.page_in(new).is_some_and(|page| page.link.is_none() && !page.is_unreadable());
-            // A page that is not theirs to edit keeps its links, which redirect.
-            if is_sound && self.authorizer.may_touch(new, false).is_ok() {
-                self.relink(old, new, &after, &moves)?;
-                self.leave_redirect(old, new, &after)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn relink(
-        &mut self,
-        old: &SitePath,
-        new: &SitePath,
-        after: &Site,
-        moves: &BTreeMap<SitePath, SitePath>,
-    ) -> Result<()> {
-        let before = &self.start.site;
-        let Some((was_at, is_at)) = before.url_for(old).zip(after.url_for(new)) else {
-            return Ok(());
-        };
-        let mut relink = |link: &str| {
-            // A picture that comes with this very edit is not in the old site.
-            let added = || {
-                SitePath::new(&format!(
-                    "content{}",
-                    url::decode(url::split_tail(&url::resolve(&was_at, link)).0)?
-                ))
-                .ok()
-            };
-            let target = before
-                .target_of(&was_at, link)
-                .or_else(|| added().filter(|file| moves.contains_key(file)))?;
-            let target = moves.get(&target).unwrap_or(&target);
-            let url = after
-                .url_for(target)
-                .filter(|_| after.target_of(&is_at, link).as_ref() != Some(target))?;
-            Some(url.replace('(', "%28").replace(')', "%29") + url::split_tail(link).1)
-        };
-        let source = Source::of(&self.bytes(new)?, page_format(new)?);
-        let body = references::in_text(&source.body, page_format(new)?, &mut relink);
-        let attributes = references::in_attributes(&self.stored(new)?.merged(), &mut relink);
-        self.patch_page(new, attributes, (body != source.body).then_some(&body))
-    }
-
-    fn leave_redirect(&mut self, old: &SitePath, new: &SitePath, after: &Site) -> Result<()> {
-        let Some((was, is)) = self.start.site.node_of(old).zip(after.node_of(new)) else {
-            return Ok(());
-        };
-        let mut attributes = Fields::new();
-        // What was never published has no readers to lead on.
-        let is_known = self.authorizer.published().files().contains_key(old);
-        if is_known
-            && was.id() != is.id()
-            && patch::value_of(&self.stored(new)?.merged(), "id").is_none()
-        {
-            attributes.insert("id".into(), was.id().into());
-        }
-        // It came from the old name, or from the old folder's defaults.
-        if let (Some(date), None) = (was.attributes().date, is.attributes().date) {
-            let date = self.start.site.settings().timezone.to_datetime(date).to_string();
-            attributes.insert("date".into(), date.trim_end_matches("T00:00:00").into());
-        }
-        let plain = |address: &str| {
-            url::decode(address).map(|address| address.trim_matches('/').to_owned())
-        };
-        let mut aliases = is.attributes().aliases.clone();
-        aliases.retain(|alias| plain(alias) != plain(&is.url()));
-        aliases.extend((is_known && was.url() != is.url() && !was.is_home()).then(|| was.url()));
-        if aliases != is.attributes().aliases {
-            attributes.insert("aliases".into(), Some(aliases).filter(|all| !all.is_empty()).into());
-        }
-        self.patch_page(new, attributes, None)
     }
 }
