@@ -6,6 +6,8 @@ mod order;
 mod page;
 mod page_rules;
 mod relocate;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{HashMap, HashSet};
 
