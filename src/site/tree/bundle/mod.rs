@@ -191,7 +191,7 @@ impl Site {
     }
 
     /// The same page or folder in each language's folder, each with that language.
-    pub fn translations_in_folders(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
+    fn translations_in_folders(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
         let languages = &self.settings.languages;
         let is_page = self.page_in(path).is_some();
         let name = if is_page { self.place_of(path) } else { path.in_content().map(Into::into) };
@@ -231,7 +231,7 @@ impl Site {
 
     /// The folder that belongs to the page. A translation with a language suffix has none, and
     /// neither has the top of the site.
-    pub fn folder_of(&self, page: &SitePath) -> Option<SitePath> {
+    fn folder_of(&self, page: &SitePath) -> Option<SitePath> {
         if self.translated_path(page).is_some() {
             return None;
         }
