@@ -91,7 +91,12 @@ impl Repo {
             let author = author.signature()?;
             let committer = Author::pleach().signature()?;
             let tree = git.find_tree(tree.0)?;
-            Ok(CommitId(git.commit(None, &author, &committer, &message, &tree, &parents)?))
+
+            // libgit2's own `commit` reports success when it cannot store the object, as on a full
+            // disk. So the object is built first, and then written by a call that can fail.
+            let object =
+                git.commit_create_buffer(&author, &committer, &message, &tree, &parents)?;
+            Ok(CommitId(git.odb()?.write(git2::ObjectType::Commit, &object)?))
         })
     }
 
