@@ -10,6 +10,7 @@ use crate::render::{Feed, Request, base_of, links_in};
 use crate::site::source::links::{self, Link};
 use crate::site::{Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, text, url};
 use crate::store::Repo;
+use crate::urls;
 
 const MAX_QUOTED_CHARS: usize = 200;
 const LEADS_NOWHERE: &str = "leads to no published page or file";
@@ -134,11 +135,12 @@ impl Snapshot {
     /// are Pleach's own URLs, except those of the theme.
     fn leads_somewhere(&self, authorizer: &Authorizer, link: &str) -> bool {
         let (path, _) = url::split_tail(link);
-        if let Some(name) = path.strip_prefix("/_/theme/") {
+        if let Some(name) = urls::THEME.strip(path) {
             return url::decode(name).is_some_and(|name| self.layouts.theme_file(&name).is_some());
         }
-        let is_reserved =
-            path.starts_with("/_/") || matches!(path, "/admin" | "/admin/" | "/site.git");
+        let is_reserved = path.starts_with(urls::OWN_PREFIX)
+            || path == urls::GIT.route()
+            || matches!(urls::ADMIN_SHORTCUT.strip(path), Some("" | "/"));
         if url::is_elsewhere(link) || is_reserved || Feed::at(&Request::new(path)).is_some() {
             return true;
         }

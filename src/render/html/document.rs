@@ -3,6 +3,7 @@
 use super::markup::{self, Element};
 use crate::site::source::links::{self, Role};
 use crate::site::url;
+use crate::urls;
 
 /// Returns `html` without the elements that `selector` matches.
 pub fn stripped(html: String, selector: Option<&str>) -> String {
@@ -33,7 +34,7 @@ pub fn base_of(html: &str, page_url: &str) -> String {
 
 /// Returns `html` without the forms that are sent to Pleach, and the `action` of each of those.
 pub fn without_own_forms(html: &str) -> (String, Vec<String>) {
-    let forms = markup::select(html, "form[action^='/_/']");
+    let forms = markup::select(html, &format!("form[action^='{}']", urls::own_prefix_url()));
     let actions = forms.iter().filter_map(|form| form.attribute("action")).map(str::to_owned);
     (without_elements(html, &forms), actions.collect())
 }
@@ -43,7 +44,7 @@ pub fn without_own_forms(html: &str) -> (String, Vec<String>) {
 pub fn with_links_below(prefix: &str, html: &str) -> String {
     with_links(html, |link| {
         let is_from_top = link.starts_with('/') && !link.starts_with("//");
-        let is_reserved = link.starts_with("/_/") && !link.starts_with("/_/theme/");
+        let is_reserved = link.starts_with(urls::OWN_PREFIX) && !urls::THEME.covers(link);
         if is_from_top && !is_reserved { format!("{prefix}{link}") } else { link.to_owned() }
     })
 }
