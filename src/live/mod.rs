@@ -4,6 +4,7 @@ mod assets;
 mod body;
 mod feeds;
 mod inspect;
+mod page_rules;
 mod pages;
 mod pictures;
 mod snapshot;

@@ -4,7 +4,6 @@ mod follow;
 mod guards;
 mod order;
 mod page;
-mod page_rules;
 mod relocate;
 #[cfg(test)]
 mod tests;

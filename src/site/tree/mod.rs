@@ -1,6 +1,8 @@
 //! The page tree: a site's folders, pages and assets, and what each inherits from above.
 
+mod all_pages;
 pub mod bundle;
+mod by_file;
 pub mod cursor;
 pub mod family;
 pub mod folder;

@@ -8,10 +8,6 @@
 //! | Its folder, with subpages and assets | `a/b.md`, `a/photo.jpg` |
 //! | The same again in each language's folder | `fr/a.md`, `fr/a/b.md` |
 
-#[path = "../all_pages.rs"]
-mod all_pages;
-#[path = "../by_file.rs"]
-mod by_file;
 mod paths;
 #[cfg(test)]
 mod tests;
