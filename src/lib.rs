@@ -39,7 +39,6 @@ mod site;
 mod store;
 mod sync;
 #[cfg(test)]
-#[allow(dead_code)]
 mod testing;
 mod transfer;
 #[allow(dead_code)]

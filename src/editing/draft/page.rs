@@ -27,7 +27,6 @@ impl Stored {
 
     /// The edit that removes what a copy must not take from its original, under every spelling.
     /// `is_top` is false for a page inside a copied folder, whose siblings are copies too.
-    #[allow(dead_code)]
     pub fn unique_keys_cleared(&self, is_top: bool) -> Fields {
         let mut cleared = keys_not_copied(&self.front_matter, is_top);
         cleared.extend(keys_not_copied(&self.attribute_file, is_top));

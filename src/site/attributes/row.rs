@@ -36,7 +36,6 @@ pub struct Attribute {
     pub is_verbatim: bool,
     /// Whether some faults in the value show only against the rest of the site, so that a page has
     /// to remember the line that sets it.
-    #[allow(dead_code)]
     pub is_checked_against_site: bool,
     /// The value for filters and sorting. Without it, they see the custom field, if there is one.
     pub filter_value: Option<fn(&Attributes) -> Value>,

@@ -1,19 +1,17 @@
-//! `/_/search`, `/_/tags`, and the API's search.
+//! The search page, and the pages that list tags.
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::visit::Visit;
 use crate::render::{Request, SystemPage};
-use crate::search::{Filter, Query};
+use crate::search::Filter;
 use crate::site::url;
 use crate::urls;
-use crate::web::api::Paging;
-use crate::web::http::{language, request};
+use crate::web::http::language;
 use crate::web::{App, Failure, Result, Shared};
 
 /// The parameters that hold the search's words and the page number. The search form replaces
@@ -75,29 +73,4 @@ fn results_language(visit: &Visit<'_>, request: &Request) -> String {
     filtered_by
         .unwrap_or_else(|| language::of_visitor(languages, request, &visit.request.headers))
         .to_owned()
-}
-
-#[allow(dead_code)]
-pub async fn api(State(app): Shared, request: Parts) -> Result<Json<Value>> {
-    let Visit { context, .. } = Visit::start(&app, &request).await?;
-    let (asked, paging): (_, Paging) =
-        (Request::new(&request.uri.to_string()), request::query(&request.uri)?);
-    let filter = Filter::read(&asked.query, &context.site().settings().timezone);
-    if !filter.errors.is_empty() {
-        return Err(Failure::new(StatusCode::UNPROCESSABLE_ENTITY, filter.errors.join(" ")));
-    }
-    app.run(move |_| {
-        let search = context.renderer().search();
-        // Asking for nothing finds nothing, and not the whole site.
-        let limit = if filter.is_empty() { 0 } else { usize::MAX };
-        let sort = asked.parameter("sort").filter(|sort| !sort.is_empty()).map(str::to_owned);
-        let query = Query { limit, sort, ..search.everywhere(filter) };
-        let (matches, words) = (search.find(&query), &query.filter.words);
-        let (total, is_complete) = (matches.total(), matches.is_complete);
-        let result = |node: crate::site::Node<'_>| json!({ "url": node.url(), "title": node.title(), "snippet": search.snippet(&node, words) });
-        let results: Vec<_> = matches.part(paging.offset, paging.limit.unwrap_or(10).min(100)).into_iter().map(result).collect();
-        let suggestion = (total == 0).then(|| search.suggest(&query));
-        Ok(Json(json!({ "total": total, "results": results, "complete": is_complete, "suggestion": suggestion })))
-    })
-    .await
 }
