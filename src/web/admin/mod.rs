@@ -1,27 +1,16 @@
 //! The admin, in a browser. Its screens are rendered here, and the scripts in `browser/` improve on them.
 
-mod access;
-mod actions;
+mod account;
 mod bar;
-mod changes;
-mod confirm;
-mod conflicts;
+mod content;
 mod dashboard;
-mod diffs;
 mod editor;
 mod fields;
-mod files;
 pub mod form_data;
-mod groups;
-mod history;
-mod login;
-mod pages;
-mod people;
-mod recovery;
+mod review;
 mod screen;
 mod settings;
 mod statics;
-mod transfer;
 
 use std::sync::Arc;
 
@@ -36,13 +25,16 @@ use axum::routing::{get, post};
 
 pub use self::bar::bar;
 
+use self::account::{access, confirm, groups, login, people, recovery};
+use self::content::{actions, files, history, pages, transfer};
 use self::form_data::FormData;
+use self::review::{changes, conflicts};
 use self::screen::Screen;
 use super::http::{request, send};
 use super::{App, Result};
 use crate::access::Actor;
 use crate::accounts::Purpose;
-use crate::editing::{Context, review};
+use crate::editing::Context;
 use crate::site::{MAX_SOURCE_BYTES, url};
 
 /// For a form that holds no page.
@@ -138,8 +130,8 @@ impl App {
     ) -> Response {
         self.show(actor, move |context| {
             let asked = request::query(&uri)?;
-            let done =
-                FormData::parsed(&asked, "done")?.and_then(|id| review::summary(context, &id).ok());
+            let done = FormData::parsed(&asked, "done")?
+                .and_then(|id| crate::editing::review::summary(context, &id).ok());
             Ok(work(context, &asked)?.with("done", done))
         })
         .await

@@ -4,13 +4,13 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::{Value, json};
 
-use super::screen::pager;
-use super::{Editor, Screen};
 use crate::editing::queries::{self, Listing, SourceVersion};
 use crate::editing::upload_tokens::{self, is_picture};
 use crate::render::BUILT_IN;
 use crate::site::{Area, Blobs, SitePath, patch};
 use crate::web::Shared;
+use crate::web::admin::screen::pager;
+use crate::web::admin::{Editor, Screen};
 
 const FILES_SHOWN: usize = 60;
 const MAX_EDITED_BYTES: u64 = 2 << 20;

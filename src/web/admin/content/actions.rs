@@ -7,13 +7,14 @@ use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::editor::{self, uploads};
-use super::{Editor, FormData, Screen, pages};
+use super::pages;
 use crate::editing::actions::{self, Intent, Save};
 use crate::editing::queries::links::Referrers;
 use crate::editing::transaction::placement;
 use crate::editing::{Context, Edit, EditError, PageEdit, queries};
 use crate::site::{Fields, Site, SitePath, url};
+use crate::web::admin::editor::{self, uploads};
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::{Failure, Result, Shared};
 
 const NAMES_SHOWN: usize = 20;

@@ -7,8 +7,6 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::diffs::{self, FILES_SHOWN};
-use super::screen::pager;
-use super::{Editor, FormData, Screen};
 use crate::editing::actions::{self, Intent};
 use crate::editing::queries::Listing;
 use crate::editing::review::{self, ChangeDetail, ChangeQuery, FileDiff};
@@ -16,6 +14,8 @@ use crate::editing::{Context, EditError};
 use crate::live::Snapshot;
 use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{ChangeId, CommitId};
+use crate::web::admin::screen::pager;
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::http::error::sentence;
 use crate::web::public::preview::BEFORE;
 use crate::web::{Failure, Result, Shared};

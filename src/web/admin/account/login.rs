@@ -6,10 +6,10 @@ use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::Actor;
 use crate::accounts::same_secret;
 use crate::editing::Context;
+use crate::web::admin::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::web::guards::identity::{login_cookie, set_login_cookie};
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result, Shared};

@@ -4,11 +4,11 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::screen::pager;
-use super::{Editor, FormData, Screen};
 use crate::editing::queries::{self, Listing, PageQuery};
 use crate::editing::review::{self, StateFilter};
 use crate::site::{SitePath, url};
+use crate::web::admin::screen::pager;
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const PAGES_SHOWN: usize = 50;

@@ -7,10 +7,10 @@ use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{MAX_SHORT_FORM_BYTES, Member, Screen};
 use crate::accounts::UserChange;
 use crate::editing::Context;
 use crate::editing::people::{self, NewAccount};
+use crate::web::admin::{MAX_SHORT_FORM_BYTES, Member, Screen};
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};
 

@@ -8,8 +8,8 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
-use super::screen::NeedsPassword;
-use super::{FormData, MAX_FORM_BYTES, Screen};
+use crate::web::admin::screen::NeedsPassword;
+use crate::web::admin::{FormData, MAX_FORM_BYTES, Screen};
 use crate::web::guards::identity::{PASSWORD_HEADER, set_login_cookie};
 use crate::web::http::request;
 use crate::web::{App, Failure, Result, Shared};

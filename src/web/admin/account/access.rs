@@ -5,9 +5,9 @@ use axum::response::Response;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Editor, Screen};
 use crate::editing::{EditError, queries};
 use crate::web::Shared;
+use crate::web::admin::{Editor, Screen};
 use crate::web::http::request;
 
 #[derive(Default, Deserialize)]

@@ -9,11 +9,12 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use super::changes::parse_id;
-use super::{Editor, FormData, Screen, diffs};
+use super::diffs;
 use crate::editing::Context;
 use crate::editing::review::{self, Choice, Conflicts, FileConflict, Resolution};
 use crate::site::text;
 use crate::store::ChangeId;
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::{Failure, Result, Shared};
 
 const CONTEXT_LINES: usize = 2;

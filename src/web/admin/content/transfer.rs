@@ -5,11 +5,11 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::{Editor, FormData, Screen};
 use crate::editing::Context;
 use crate::editing::actions::Intent;
 use crate::site::SitePath;
 use crate::transfer::{self, Import, Imported, Outcome, Selectors};
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const LINES_SHOWN: usize = 500;

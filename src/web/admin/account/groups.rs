@@ -7,10 +7,10 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::{Member, Screen};
 use crate::accounts::UserChange;
 use crate::editing::{Context, people};
 use crate::site::Who;
+use crate::web::admin::{Member, Screen};
 use crate::web::{Result, Shared};
 
 const BUILT_IN: [(&str, &str); 3] = [

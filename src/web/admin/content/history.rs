@@ -7,14 +7,14 @@ use axum::http::Uri;
 use axum::response::Response;
 use serde_json::json;
 
-use super::diffs::{self, FILES_SHOWN};
-use super::screen::pager;
-use super::{Editor, FormData, Screen};
 use crate::editing::actions::{self, Intent};
 use crate::editing::review::Differ;
 use crate::editing::{Context, EditError, queries};
 use crate::site::SitePath;
 use crate::store::CommitId;
+use crate::web::admin::review::diffs::{self, FILES_SHOWN};
+use crate::web::admin::screen::pager;
+use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const VERSIONS_SHOWN: usize = 20;

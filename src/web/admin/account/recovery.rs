@@ -11,10 +11,10 @@ use axum::routing::{MethodRouter, get};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::access::Actor;
 use crate::accounts::{AccountError, Purpose};
 use crate::editing::Context;
+use crate::web::admin::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::web::http::request;
 use crate::web::{App, Result, Shared};
 

@@ -1,0 +1,5 @@
+//! The screens for reviewing changes.
+
+pub(super) mod changes;
+pub(super) mod conflicts;
+pub(super) mod diffs;
