@@ -1,12 +1,16 @@
-//! The admin, in a browser. Its screens are rendered here, and the scripts in `browser/` improve on them.
+//! The admin. Its screens are rendered on the server, and the scripts in `browser/` enhance them.
 
 mod account;
 mod bar;
 mod content;
 mod dashboard;
 mod editor;
+mod extractors;
 mod fields;
-pub mod form_data;
+mod form_data;
+mod pager;
+mod registry;
+mod respond;
 mod review;
 mod screen;
 mod settings;
@@ -15,149 +19,69 @@ mod statics;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::body::Body;
-use axum::extract::FromRequestParts;
-use axum::http::request::Parts;
-use axum::http::{Method, Uri};
+use axum::http::Uri;
 use axum::middleware::from_fn_with_state;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{get, post};
 
 pub use self::bar::bar;
 
 use self::account::{access, confirm, groups, login, people, recovery};
 use self::content::{actions, files, history, pages, transfer};
+use self::extractors::{Editor, Member};
 use self::form_data::FormData;
 use self::review::{changes, conflicts};
 use self::screen::Screen;
-use super::http::{request, send};
-use super::{App, Result};
-use crate::access::Actor;
+use super::App;
+use super::http::send;
 use crate::accounts::Purpose;
-use crate::editing::Context;
 use crate::site::{MAX_SOURCE_BYTES, url};
+use crate::urls;
 
-/// For a form that holds no page.
+/// The limit for a form that does not hold the text of a page.
 const MAX_SHORT_FORM_BYTES: usize = 64 << 10;
-/// A form can spell a byte with three.
+/// The limit for a form that may hold a whole page. Percent-encoding can triple its size.
 const MAX_FORM_BYTES: usize = 4 * MAX_SOURCE_BYTES as usize;
 
+/// The routes of the admin, and of logging in.
 pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
+    let admin_with_slash = format!("{}/", urls::ADMIN.route());
     Router::new()
-        .route("/_/login", get(login::form).post(login::log_in))
-        .route("/_/logout", get(login::logout_form).post(login::log_out))
-        .route("/_/setup", get(login::setup_form).post(login::set_up))
-        .route("/_/admin", get(dashboard::show))
-        .route("/_/admin/pages", get(pages::list))
-        .route("/_/admin/act", get(actions::ask).post(actions::act))
-        .route("/_/admin/files", get(files::list))
-        .route("/_/admin/file", get(files::show))
-        .route("/_/admin/settings", get(settings::show).post(settings::save))
-        .route("/_/admin/transfer", get(transfer::show).post(transfer::import))
-        .route("/_/admin/groups", get(groups::list).post(groups::change))
-        .route("/_/admin/history/deleted", get(history::deleted).post(history::bring_back))
-        .route("/_/admin/history/{commit}", get(history::commit).post(history::revert))
-        .route("/_/admin/", get(async || send::see_other("/_/admin")))
-        .route("/_/admin/access", get(access::explain))
-        .route("/_/admin/new", get(editor::new_page))
-        .route("/_/admin/edit", get(editor::open).post(editor::save))
-        .route("/_/admin/history", get(history::list).post(history::restore))
-        .route("/_/admin/changes", get(changes::list).post(changes::reject_many))
-        .route("/_/admin/changes/{id}", get(changes::show))
-        .route("/_/admin/changes/{id}/resolve", get(conflicts::show).post(conflicts::resolve))
-        .route("/_/admin/changes/{id}/{decision}", post(changes::decide))
-        .route("/_/admin/people", get(people::list).post(people::add))
-        .route("/_/admin/people/{name}", get(people::show).post(people::change))
+        .route(urls::LOGIN.route(), get(login::form).post(login::log_in))
+        .route(urls::LOGOUT.route(), get(login::logout_form).post(login::log_out))
+        .route(urls::SETUP.route(), get(login::setup_form).post(login::set_up))
+        .route(urls::ADMIN.route(), get(dashboard::show))
+        .route(&admin_with_slash, get(async || send::see_other(&urls::ADMIN.url())))
+        .route(urls::ADMIN_PAGES.route(), get(pages::list))
+        .route(urls::ADMIN_ACT.route(), get(actions::ask).post(actions::act))
+        .route(urls::ADMIN_FILES.route(), get(files::list))
+        .route(urls::ADMIN_FILE.route(), get(files::show))
+        .route(urls::ADMIN_NEW.route(), get(editor::new_page))
+        .route(urls::ADMIN_EDIT.route(), get(editor::open).post(editor::save))
+        .route(urls::ADMIN_SETTINGS.route(), get(settings::show).post(settings::save))
+        .route(urls::ADMIN_TRANSFER.route(), get(transfer::show).post(transfer::import))
+        .route(urls::ADMIN_HISTORY.route(), get(history::list).post(history::restore))
+        .route(urls::ADMIN_DELETED.route(), get(history::deleted).post(history::bring_back))
+        .route(urls::ADMIN_COMMIT.route(), get(history::commit).post(history::revert))
+        .route(urls::ADMIN_CHANGES.route(), get(changes::list).post(changes::reject_many))
+        .route(urls::ADMIN_CHANGE.route(), get(changes::show))
+        .route(urls::ADMIN_RESOLVE.route(), get(conflicts::show).post(conflicts::resolve))
+        .route(urls::ADMIN_DECIDE.route(), post(changes::decide))
+        .route(urls::ADMIN_PEOPLE.route(), get(people::list).post(people::add))
+        .route(urls::ADMIN_PERSON.route(), get(people::show).post(people::change))
+        .route(urls::ADMIN_GROUPS.route(), get(groups::list).post(groups::change))
+        .route(urls::ADMIN_ACCESS.route(), get(access::explain))
+        // This layer applies only to the routes above it.
         .route_layer(from_fn_with_state(app.clone(), confirm::when_needed))
-        .route("/_/reset", recovery::route(Purpose::Reset))
-        .route("/_/invitation", recovery::route(Purpose::Invitation))
-        .route("/_/unlock", recovery::route(Purpose::Unlock))
-        .route("/_/admin/preview", post(editor::preview))
-        .route("/_/admin/static/{*name}", get(statics::send))
+        .route(urls::RESET.route(), recovery::route(Purpose::Reset))
+        .route(urls::INVITATION.route(), recovery::route(Purpose::Invitation))
+        .route(urls::UNLOCK.route(), recovery::route(Purpose::Unlock))
+        .route(urls::ADMIN_PREVIEW.route(), post(editor::preview))
+        .route(urls::ADMIN_STATIC.route(), get(statics::send))
 }
 
 /// Sends a visitor to log in, and then back to `uri`.
 pub fn to_login(uri: &Uri) -> Response {
     let back = uri.path_and_query().map_or("/", |path| path.as_str());
-    send::see_other(&format!("/_/login?next={}", url::encode(back)))
-}
-
-/// Someone who is logged in.
-struct Member(Actor);
-
-impl FromRequestParts<Arc<App>> for Member {
-    type Rejection = Response;
-
-    async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
-        let actor = app
-            .actor(&request.headers)
-            .await
-            .map_err(|failure| Screen::failed(&failure).into_response())?;
-        if actor.is_visitor() {
-            return Err(if request.method == Method::POST {
-                send::see_other("/_/login")
-            } else {
-                to_login(&request.uri)
-            });
-        }
-        Ok(Self(actor))
-    }
-}
-
-/// A member who may edit.
-struct Editor(Actor);
-
-impl FromRequestParts<Arc<App>> for Editor {
-    type Rejection = Response;
-
-    async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
-        let Member(actor) = Member::from_request_parts(request, app).await?;
-        let context = app.cms.context(actor.clone());
-        match context.authorizer().may_edit() {
-            Ok(()) => Ok(Self(actor)),
-            Err(denied) => Err(Screen::failed(&denied.into()).seen_by(&context).into_response()),
-        }
-    }
-}
-
-impl App {
-    /// Shows the screen that `work` makes of the query, with word of any change that led there.
-    async fn visit(
-        &self,
-        actor: Actor,
-        uri: Uri,
-        work: impl FnOnce(&Context, &FormData) -> Result<Screen> + Send + 'static,
-    ) -> Response {
-        self.show(actor, move |context| {
-            let asked = request::query(&uri)?;
-            let done = FormData::parsed(&asked, "done")?
-                .and_then(|id| crate::editing::review::summary(context, &id).ok());
-            Ok(work(context, &asked)?.with("done", done))
-        })
-        .await
-    }
-
-    /// The same for a form.
-    async fn take(
-        &self,
-        actor: Actor,
-        body: Body,
-        work: impl FnOnce(&Context, &FormData) -> Result<Screen> + Send + 'static,
-    ) -> Response {
-        let typed = request::form(body, MAX_FORM_BYTES).await;
-        self.show(actor, move |context| work(context, &typed?)).await
-    }
-
-    /// Runs `work` for `actor`, and shows the screen that it makes, or its failure.
-    async fn show(
-        &self,
-        actor: Actor,
-        work: impl FnOnce(&Context) -> Result<Screen> + Send + 'static,
-    ) -> Response {
-        let shown = self.run_as(actor, move |context| {
-            let screen = work(context).unwrap_or_else(|failure| Screen::failed(&failure));
-            Ok(screen.seen_by(context).into_response())
-        });
-        shown.await.unwrap_or_else(|failure| Screen::failed(&failure).into_response())
-    }
+    send::see_other(&format!("{}?next={}", urls::LOGIN.url(), url::encode(back)))
 }

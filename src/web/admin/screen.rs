@@ -1,114 +1,52 @@
 //! One screen of the admin: a template, its data, and the frame around it.
 
-use std::sync::LazyLock;
-
 use axum::Extension;
 use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
-use handlebars::{
-    Handlebars, Helper, HelperDef, JsonRender, RenderContext, RenderError, RenderErrorReason,
-    ScopedJson, handlebars_helper,
-};
-use include_dir::{Dir, include_dir};
-use jiff::Timestamp;
 use serde_json::{Value, json};
 
+use super::registry::TEMPLATES;
+use super::statics::has_editors;
 use crate::accounts::random_secret;
-use crate::clock;
 use crate::editing::actions::Saved;
 use crate::editing::{Context, review};
-use crate::render::escape;
-use crate::site::{Item, Level, url};
-use crate::urls::Endpoint;
+use crate::site::{Item, Level};
+use crate::urls;
 use crate::web::Failure;
 use crate::web::http::send;
 
-/// Only a script with the nonce runs, since the site's own files share this origin. The editors
-/// write styles into the document.
-const POLICY: &str = "default-src 'none'; style-src 'self' 'unsafe-inline'; img-src 'self' https: data:; \
-                      connect-src 'self'; frame-src 'self'; form-action 'self'; frame-ancestors 'none'; \
-                      base-uri 'none'";
+/// The content security policy, apart from `script-src`. Inline styles are allowed because the
+/// editors write styles into the document.
+const POLICY: &str = "default-src 'none'; style-src 'self' 'unsafe-inline'; \
+                      img-src 'self' https: data:; connect-src 'self'; frame-src 'self'; \
+                      form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
-pub(super) static TEMPLATES: LazyLock<Handlebars<'static>> = LazyLock::new(|| {
-    static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/web/admin/templates");
-    handlebars_helper!(query: |text: str| url::encode(text));
-    handlebars_helper!(legible: |address: str| url::decode(address).unwrap_or(address.into()).into_owned());
-    handlebars_helper!(short: |commit: str| commit.chars().take(8).collect::<String>());
-    handlebars_helper!(ago: |time: str| time.parse().map(since).unwrap_or_default());
-    handlebars_helper!(day: |time: str| time.chars().take(10).collect::<String>());
-    handlebars_helper!(message: |text: str| with_code(text));
-    handlebars_helper!(icon: |name: str| format!(r##"<svg class="icon" aria-hidden="true"><use href="#i-{name}"/></svg>"##));
-    handlebars_helper!(size: |bytes: u64| match bytes {
-        ..1000 => format!("{bytes} bytes"),
-        1000..1_000_000 => format!("{} KB", bytes / 1000),
-        _ => format!("{:.1} MB", bytes as f64 / 1e6),
-    });
-    handlebars_helper!(count: |number: u64, noun: str| format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" }));
-    let mut registry = Handlebars::new();
-    registry.register_escape_fn(escape);
-    // An indented partial would indent the text in a <textarea>.
-    registry.set_prevent_indent(true);
-    registry.register_helper("icon", Box::new(icon));
-    registry.register_helper("size", Box::new(size));
-    registry.register_helper("count", Box::new(count));
-    registry.register_helper("query", Box::new(query));
-    registry.register_helper("legible", Box::new(legible));
-    registry.register_helper("short", Box::new(short));
-    registry.register_helper("ago", Box::new(ago));
-    registry.register_helper("day", Box::new(day));
-    registry.register_helper("message", Box::new(message));
-    registry.register_helper("pleach_url", Box::new(PleachUrl));
-    for file in FILES.files() {
-        let name = file.path().with_extension("");
-        let registered = registry.register_template_string(
-            &name.to_string_lossy(),
-            String::from_utf8_lossy(file.contents()),
-        );
-        registered.expect("the admin's templates compile");
-    }
-    registry
-});
-
-/// The helper `pleach_url NAME [PARAMETER…]`, which links to one of Pleach's own endpoints.
-struct PleachUrl;
-
-impl HelperDef for PleachUrl {
-    fn call_inner<'reg: 'rc, 'rc>(
-        &self,
-        helper: &Helper<'rc>,
-        _: &'reg Handlebars<'reg>,
-        _: &'rc handlebars::Context,
-        _: &mut RenderContext<'reg, 'rc>,
-    ) -> Result<ScopedJson<'rc>, RenderError> {
-        let mut arguments = helper.params().iter().map(|argument| argument.value().render());
-        let name = arguments.next().unwrap_or_default();
-        let Some(endpoint) = Endpoint::named(&name) else {
-            return Err(RenderErrorReason::Other(format!("no endpoint is named `{name}`")).into());
-        };
-
-        let parameters: Vec<String> = arguments.collect();
-        let parameters: Vec<&str> = parameters.iter().map(String::as_str).collect();
-        let url =
-            if parameters.is_empty() { endpoint.url() } else { endpoint.url_with(&parameters) };
-        Ok(ScopedJson::Derived(url.into()))
-    }
-}
-
-/// Marks a response that refused only for want of the password.
+/// Marks a response that was refused only because the request did not include the password.
 #[derive(Clone)]
 pub struct NeedsPassword;
 
+/// What a handler of the admin answers with.
+///
+/// A handler supplies a template and its own data. The frame's data, the security headers and the
+/// rendering are added on the way out, so no screen can lack them.
 pub enum Screen {
-    Shown { template: &'static str, status: StatusCode, data: Value },
+    Shown {
+        template: &'static str,
+        status: StatusCode,
+        data: Value,
+    },
+    /// A redirect to this URL.
     Elsewhere(String),
 }
 
 impl Screen {
+    /// `data` must be a JSON object. `title` is added to it as `heading`.
     pub fn new(template: &'static str, title: &str, mut data: Value) -> Self {
         data["heading"] = title.into();
         Self::Shown { template, status: StatusCode::OK, data }
     }
 
+    /// A screen that shows nothing but `failure`.
     pub fn failed(failure: &Failure) -> Self {
         let title = match failure.status {
             StatusCode::FORBIDDEN => "No access",
@@ -118,6 +56,30 @@ impl Screen {
         Self::new("failure", title, json!({})).with_failure(failure)
     }
 
+    /// Redirects after a save: to `back` if that is in the admin and the save did all that was
+    /// asked, and otherwise to the change's own screen.
+    pub fn after(saved: Saved, back: Option<&str>) -> Result<Self, Failure> {
+        let Some(change) = saved.change else {
+            let detail = "nothing has changed, so there is nothing to save";
+            return Err(Failure::new(StatusCode::OK, detail));
+        };
+        if saved.note.is_some() {
+            return Ok(Self::Elsewhere(format!("{}?saved=held", change.review_url)));
+        }
+
+        let location = match back {
+            Some(back)
+                if is_admin_url(back) && back.bytes().all(|byte| byte.is_ascii_graphic()) =>
+            {
+                let separator = if back.contains('?') { '&' } else { '?' };
+                format!("{back}{separator}done={}", change.id)
+            }
+            _ => format!("{}?saved=yes", change.review_url),
+        };
+        Ok(Self::Elsewhere(location))
+    }
+
+    /// Adds one variable for the template.
     pub fn with(mut self, name: &str, value: impl serde::Serialize) -> Self {
         if let Self::Shown { data, .. } = &mut self {
             data[name] = json!(value);
@@ -125,40 +87,21 @@ impl Screen {
         self
     }
 
-    /// Where to go after a save: `back`, if it did all that was asked, and otherwise to its change.
-    pub fn after(saved: Saved, back: Option<&str>) -> Result<Self, Failure> {
-        let unchanged =
-            || Failure::new(StatusCode::OK, "nothing has changed, so there is nothing to save");
-        let change = saved.change.ok_or_else(unchanged)?;
-        let is_own = |back: &&str| {
-            back.starts_with("/_/admin") && back.bytes().all(|byte| byte.is_ascii_graphic())
-        };
-        Ok(Self::Elsewhere(match back.filter(is_own).filter(|_| saved.note.is_none()) {
-            Some(back) => {
-                format!("{back}{}done={}", if back.contains('?') { '&' } else { '?' }, change.id)
-            }
-            None => format!(
-                "{}?saved={}",
-                change.review_url,
-                if saved.note.is_some() { "held" } else { "yes" }
-            ),
-        }))
-    }
-
+    /// Shows `failure` on the screen, and answers with its status.
     pub fn with_failure(mut self, failure: &Failure) -> Self {
         if let Self::Shown { status, data, .. } = &mut self {
-            (*status, data["error"]) = (failure.status, failure.sentence().into());
+            *status = failure.status;
+            data["error"] = failure.sentence().into();
             data["needs_password"] = failure.needs_password().into();
         }
         self
     }
 
     /// Adds what the frame shows on every screen.
-    pub fn seen_by(mut self, context: &Context) -> Self {
+    pub fn with_frame(mut self, context: &Context) -> Self {
         if let Self::Shown { data, .. } = &mut self {
-            let settings = context.site().settings().clone();
             let authorizer = context.authorizer();
-            data["site_name"] = settings.name.as_str().into();
+            data["site_name"] = context.site().settings().name.as_str().into();
             data["me"] = json!({
                 "name": context.actor().account(),
                 "edits": authorizer.may_edit().is_ok(),
@@ -172,23 +115,39 @@ impl Screen {
 
 impl IntoResponse for Screen {
     fn into_response(self) -> Response {
-        let (template, status, mut data) = match self {
-            Self::Shown { template, status, data } => (template, status, data),
-            Self::Elsewhere(location) => return send::see_other(&location),
-        };
-        let nonce = random_secret();
-        let scripts =
-            if data["me"]["edits"] == true { format!("'nonce-{nonce}'") } else { "'none'".into() };
-        let policy = format!("{POLICY}; script-src {scripts}");
-        (data["nonce"], data["has_editors"]) = (nonce.into(), super::statics::has_editors().into());
-        let guards =
-            [(header::CONTENT_SECURITY_POLICY, &*policy), (header::REFERRER_POLICY, "same-origin")];
-        let mark = (data["needs_password"] == true).then_some(Extension(NeedsPassword));
-        match TEMPLATES.render(template, &data) {
-            Ok(html) => (status, guards, mark, Html(html)).into_response(),
-            Err(error) => Failure::internal(&error).plain(),
+        match self {
+            Self::Shown { template, status, data } => render(template, status, data),
+            Self::Elsewhere(location) => send::see_other(&location),
         }
     }
+}
+
+fn render(template: &str, status: StatusCode, mut data: Value) -> Response {
+    // The site's own files share this origin, so only a script that has the nonce may run.
+    let nonce = random_secret();
+    let scripts =
+        if data["me"]["edits"] == true { format!("'nonce-{nonce}'") } else { "'none'".into() };
+    let policy = format!("{POLICY}; script-src {scripts}");
+    let headers =
+        [(header::CONTENT_SECURITY_POLICY, &*policy), (header::REFERRER_POLICY, "same-origin")];
+
+    data["nonce"] = nonce.into();
+    data["has_editors"] = has_editors().into();
+    let marker = (data["needs_password"] == true).then_some(Extension(NeedsPassword));
+    match TEMPLATES.render(template, &data) {
+        Ok(html) => (status, headers, marker, Html(html)).into_response(),
+        Err(error) => Failure::internal(&error).plain(),
+    }
+}
+
+/// Whether a link that came with a request leads to the admin, and not to somewhere else.
+pub fn is_admin_url(url: &str) -> bool {
+    url.starts_with(&urls::ADMIN.url())
+}
+
+/// The failure for a form whose button is not one that the screen has.
+pub fn no_such_action() -> Failure {
+    Failure::new(StatusCode::NOT_FOUND, "there is no such action")
 }
 
 /// The links to the parts of a long list before and after the one at `offset`.
@@ -199,34 +158,4 @@ pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value 
     "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
         "next": offset.checked_add(shown).filter(|next| *next < total).map(link),
     })
-}
-
-/// With commas between thousands.
-fn grouped(number: u64) -> String {
-    if number < 1000 {
-        number.to_string()
-    } else {
-        format!("{},{:03}", grouped(number / 1000), number % 1000)
-    }
-}
-
-/// A message as HTML. Messages put names in backticks, for terminals.
-fn with_code(message: &str) -> String {
-    let html = |(index, part)| {
-        if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) }
-    };
-    message.split('`').enumerate().map(html).collect()
-}
-
-fn since(time: Timestamp) -> String {
-    let count = |number: i64, unit: &str| {
-        format!("{number} {unit}{} ago", if number == 1 { "" } else { "s" })
-    };
-    match clock::now().duration_since(time).as_mins() {
-        ..1 => "just now".to_owned(),
-        minutes @ ..60 => count(minutes, "minute"),
-        minutes @ ..1440 => count(minutes / 60, "hour"),
-        minutes @ ..43_200 => count(minutes / 1440, "day"),
-        _ => time.strftime("on %-d %B %Y").to_string(),
-    }
 }
