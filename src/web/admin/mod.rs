@@ -47,7 +47,7 @@ const MAX_FORM_BYTES: usize = 4 * MAX_SOURCE_BYTES as usize;
 pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
     let admin_with_slash = format!("{}/", urls::ADMIN.route());
     Router::new()
-        .route(urls::LOGIN.route(), get(login::form).post(login::log_in))
+        .route(urls::LOGIN.route(), get(login::login_form).post(login::log_in))
         .route(urls::LOGOUT.route(), get(login::logout_form).post(login::log_out))
         .route(urls::SETUP.route(), get(login::setup_form).post(login::set_up))
         .route(urls::ADMIN.route(), get(dashboard::show))

@@ -12,30 +12,38 @@ use crate::web::http::request;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Asked {
+struct AccessQuery {
+    /// Empty for a visitor.
     user: String,
+    /// Empty for the home page.
     page: String,
 }
 
 pub async fn explain(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     app.show(actor, move |context| {
-        let Asked { user, page } = request::query(&uri)?;
+        let AccessQuery { user, page } = request::query(&uri)?;
         let page = if page.trim().is_empty() { "/" } else { page.trim() };
-        let (explanation, failure) =
-            match queries::explain(context, Some(&*user).filter(|user| !user.is_empty()), page) {
-                Err(denied @ EditError::Denied(_)) => return Err(denied.into()),
-                Err(error) => (None, Some(error.into())),
-                Ok(explanation) => (Some(explanation), None),
-            };
+        let account = if user.is_empty() { None } else { Some(user.as_str()) };
+
+        // The screen lists every account, so someone who is denied must not get it at all.
+        let explanation = match queries::explain(context, account, page) {
+            Err(denied @ EditError::Denied(_)) => return Err(denied.into()),
+            explanation => explanation,
+        };
+
         let data = json!({
             "section": "people",
-        "tab": "access",
+            "tab": "access",
             "users": context.accounts().users()?,
             "user": user,
             "page": page,
-            "explanation": explanation,
+            "explanation": explanation.as_ref().ok(),
         });
-        Ok(failure.iter().fold(Screen::new("access", "Access", data), Screen::with_failure))
+        let screen = Screen::new("access", "Access", data);
+        Ok(match explanation {
+            Ok(_) => screen,
+            Err(error) => screen.with_failure(&error.into()),
+        })
     })
     .await
 }

@@ -9,87 +9,87 @@ use serde_json::json;
 use crate::access::Actor;
 use crate::accounts::same_secret;
 use crate::editing::Context;
+use crate::urls;
 use crate::web::admin::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::web::guards::identity::{login_cookie, set_login_cookie};
 use crate::web::http::{request, send};
 use crate::web::{App, Failure, Result, Shared};
 
+/// The fields of the login screen and of the set-up screen.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
-struct Form {
+struct LoginForm {
     name: String,
     password: String,
     email: String,
-    /// Where to go afterwards.
+    /// Where to go after logging in.
     next: String,
     /// The secret of the set-up link.
     token: String,
 }
 
-impl Form {
-    /// A field in the body outranks the same one in the query.
+impl LoginForm {
+    /// Reads the body. `next` and `token` come from the query if the body lacks them.
     async fn read(uri: &Uri, body: Body) -> Result<Self> {
-        let (asked, mut form): (Self, Self) =
-            (request::query(uri)?, request::form(body, MAX_SHORT_FORM_BYTES).await?);
-        for (field, fallback) in [(&mut form.next, asked.next), (&mut form.token, asked.token)] {
-            if field.is_empty() {
-                *field = fallback;
-            }
+        let query: Self = request::query(uri)?;
+        let mut form: Self = request::form(body, MAX_SHORT_FORM_BYTES).await?;
+
+        if form.next.is_empty() {
+            form.next = query.next;
+        }
+        if form.token.is_empty() {
+            form.token = query.token;
         }
         form.name = form.name.trim().to_owned();
         Ok(form)
     }
 
     fn login_screen(&self, context: &Context) -> Result<Screen> {
-        Ok(Screen::new(
-            "login",
-            "Log in",
-            json!({ "name": self.name, "next": self.next, "has_admin": context.accounts().has_admin()? }),
-        ))
+        let has_admin = context.accounts().has_admin()?;
+        let data = json!({ "name": self.name, "next": self.next, "has_admin": has_admin });
+        Ok(Screen::new("login", "Log in", data))
     }
 
     fn setup_screen(&self) -> Screen {
-        Screen::new(
-            "setup",
-            "Welcome",
-            json!({ "name": self.name, "email": self.email, "token": self.token }),
-        )
+        let data = json!({ "name": self.name, "email": self.email, "token": self.token });
+        Screen::new("setup", "Welcome", data)
     }
 
-    /// Only a path on this site: a link must not be able to send someone elsewhere.
+    /// `next`, if it is a path on this site. A link must not be able to send someone elsewhere.
     fn destination(&self) -> Option<&str> {
-        let plain = self.next.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
-        (plain && self.next.starts_with('/') && !self.next.starts_with("//")).then_some(&self.next)
+        let is_plain = self.next.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
+        let is_local = self.next.starts_with('/') && !self.next.starts_with("//");
+        (is_plain && is_local).then_some(&self.next)
     }
 }
 
-pub async fn form(app: Shared, uri: Uri) -> Response {
-    app.show(Actor::Visitor, move |context| request::query::<Form>(&uri)?.login_screen(context))
-        .await
+pub async fn login_form(app: Shared, uri: Uri) -> Response {
+    app.show(Actor::Visitor, move |context| {
+        request::query::<LoginForm>(&uri)?.login_screen(context)
+    })
+    .await
 }
 
 pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Response {
-    let form = match Form::read(&uri, body).await {
+    let form = match LoginForm::read(&uri, body).await {
         Ok(form) => form,
         Err(failure) => return Screen::failed(&failure).into_response(),
     };
-    let given = form.clone();
+
+    let attempt = form.clone();
     let outcome = app.run(move |cms| {
-        let wrong = || {
-            Failure::new(
-                StatusCode::UNAUTHORIZED,
-                "the name or the password is wrong. Ten wrong tries in a row lock it for an hour",
-            )
+        let Some(user) = cms.accounts().by_password(&attempt.name, &attempt.password)? else {
+            let detail =
+                "the name or the password is wrong. Ten wrong tries in a row lock it for an hour";
+            return Err(Failure::new(StatusCode::UNAUTHORIZED, detail));
         };
-        let user = cms.accounts().by_password(&given.name, &given.password)?.ok_or_else(wrong)?;
-        let cookie = cms.accounts().log_in(&user.name)?;
-        let home = if cms.context(Actor::User(user)).authorizer().may_edit().is_ok() {
-            "/_/admin"
-        } else {
-            "/"
-        };
-        Ok(enter(Some(&cookie), &headers, given.destination().unwrap_or(home)))
+        let secret = cms.accounts().log_in(&user.name)?;
+
+        let may_edit = cms.context(Actor::User(user)).authorizer().may_edit().is_ok();
+        let home = if may_edit { urls::ADMIN.url() } else { "/".to_owned() };
+        Ok(redirect_with_login(Some(&secret), &headers, attempt.destination().unwrap_or(&home)))
     });
+
     match outcome.await {
         Ok(response) => response,
         Err(failure) => {
@@ -107,46 +107,55 @@ pub async fn logout_form(app: Shared) -> Response {
 
 pub async fn log_out(app: Shared, headers: HeaderMap) -> Response {
     let outcome = app.run(move |cms| {
-        login_cookie(&headers).map(|cookie| cms.accounts().log_out(cookie)).transpose()?;
-        Ok(enter(None, &headers, "/_/login"))
+        if let Some(secret) = login_cookie(&headers) {
+            cms.accounts().log_out(secret)?;
+        }
+        Ok(redirect_with_login(None, &headers, &urls::LOGIN.url()))
     });
     outcome.await.unwrap_or_else(|failure| Screen::failed(&failure).into_response())
 }
 
 pub async fn setup_form(app: Shared, uri: Uri) -> Response {
-    let form = check_link(&app, request::query(&uri)).await;
+    let form = check_setup_link(&app, request::query(&uri)).await;
     app.show(Actor::Visitor, move |_| Ok(form?.setup_screen())).await
 }
 
+/// Makes the first administrator, and logs them in.
 pub async fn set_up(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Response {
-    let form = match check_link(&app, Form::read(&uri, body).await).await {
+    let form = match check_setup_link(&app, LoginForm::read(&uri, body).await).await {
         Ok(form) => form,
         Err(failure) => return Screen::failed(&failure).into_response(),
     };
+
     let screen = form.setup_screen();
     let outcome = app.run(move |cms| {
         cms.accounts().add_first_admin(&form.name, form.email.trim(), &form.password)?;
-        Ok(enter(Some(&cms.accounts().log_in(&form.name)?), &headers, "/_/admin"))
+        let secret = cms.accounts().log_in(&form.name)?;
+        Ok(redirect_with_login(Some(&secret), &headers, &urls::ADMIN.url()))
     });
+
     match outcome.await {
         Ok(response) => response,
         Err(failure) => app.show(Actor::Visitor, move |_| Ok(screen.with_failure(&failure))).await,
     }
 }
 
-async fn check_link(app: &App, form: Result<Form>) -> Result<Form> {
+/// Returns the form if it has this run's set-up secret and the site still has no administrator.
+async fn check_setup_link(app: &App, form: Result<LoginForm>) -> Result<LoginForm> {
     let form = form?;
     if same_secret(&form.token, &app.setup_secret)
         && !app.run(|cms| Ok(cms.accounts().has_admin()?)).await?
     {
         return Ok(form);
     }
+
     let detail = "this set-up link has been used, or is from an earlier start. While a site has \
                   no administrator, each start prints a new one";
     Err(Failure::new(StatusCode::NOT_FOUND, detail))
 }
 
-fn enter(cookie: Option<&str>, headers: &HeaderMap, destination: &str) -> Response {
-    ([(header::SET_COOKIE, set_login_cookie(cookie, headers))], send::see_other(destination))
-        .into_response()
+/// Redirects, and sets the login cookie to `secret`, or clears it if there is none.
+fn redirect_with_login(secret: Option<&str>, headers: &HeaderMap, destination: &str) -> Response {
+    let cookie = set_login_cookie(secret, headers);
+    ([(header::SET_COOKIE, cookie)], send::see_other(destination)).into_response()
 }

@@ -1,4 +1,4 @@
-//! Ways in without a password: an invitation, a reset, an unlock.
+//! The one-time links that accept an invitation, reset a password or unlock an account.
 
 use std::sync::Arc;
 use std::thread;
@@ -14,32 +14,37 @@ use serde_json::json;
 use crate::access::Actor;
 use crate::accounts::{AccountError, Purpose};
 use crate::editing::Context;
+use crate::urls;
 use crate::web::admin::{MAX_SHORT_FORM_BYTES, Screen};
 use crate::web::http::request;
 use crate::web::{App, Result, Shared};
 
-/// Only a real account costs a write, and the time must not tell.
-const RESET_TAKES: Duration = Duration::from_millis(250);
+/// Asking for a reset writes to the database only if the account exists. Every request takes at
+/// least this long, so that its timing does not reveal which accounts do.
+const MIN_RESET_DURATION: Duration = Duration::from_millis(250);
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Form {
+struct RecoveryForm {
+    /// The link's secret. It is empty when someone asks for a reset link.
     token: String,
-    /// A name or an address, when asking for a reset.
+    /// An account's name or email address, when someone asks for a reset link.
     name: String,
     password: String,
 }
 
-/// Opening a link changes nothing, since mail scanners open links too.
+/// The handlers for links of one purpose. Opening a link changes nothing, since mail scanners open
+/// links too: only its form does.
 pub fn route(purpose: Purpose) -> MethodRouter<Arc<App>> {
     let open = async move |app: Shared, request: Parts| {
         app.show(Actor::Visitor, move |context| {
-            screen(context, purpose, &request::query::<Form>(&request.uri)?.token)
+            let query: RecoveryForm = request::query(&request.uri)?;
+            screen(context, purpose, &query.token)
         })
         .await
     };
     get(open).post(async move |app: Shared, request: Parts, body: Body| {
-        send(&app, purpose, request, body).await
+        submit(&app, purpose, request, body).await
     })
 }
 
@@ -47,40 +52,43 @@ fn screen(context: &Context, purpose: Purpose, token: &str) -> Result<Screen> {
     if purpose == Purpose::Reset && token.is_empty() {
         return Ok(Screen::new("reset", "Forgotten password", json!({})));
     }
+
     let heading =
         if purpose == Purpose::Unlock { "Unlock your password" } else { "Choose a password" };
     let name = context.accounts().link_holder(purpose, token)?;
-    Ok(Screen::new(
-        "link",
-        heading,
-        json!({ "name": name, "token": token, "purpose": purpose.name() }),
-    ))
+    let data = json!({ "name": name, "token": token, "purpose": purpose.name() });
+    Ok(Screen::new("link", heading, data))
 }
 
-async fn send(app: &App, purpose: Purpose, request: Parts, body: Body) -> Response {
-    let form = request::form::<Form>(body, MAX_SHORT_FORM_BYTES).await;
-    let admitted = app.throttle.admit(&request);
+async fn submit(app: &App, purpose: Purpose, request: Parts, body: Body) -> Response {
+    let form = request::form::<RecoveryForm>(body, MAX_SHORT_FORM_BYTES).await;
+    let within_rate_limit = app.throttle.admit(&request);
+
     app.show(Actor::Visitor, move |context| {
-        let form = form?;
-        let token = if form.token.is_empty() {
-            request::query::<Form>(&request.uri)?.token
-        } else {
-            form.token
-        };
-        if purpose == Purpose::Reset && token.is_empty() {
-            admitted?;
-            let start = Instant::now();
-            context.accounts().ask_for_reset(form.name.trim())?;
-            thread::sleep(RESET_TAKES.saturating_sub(start.elapsed()));
-            return Ok(Screen::new("reset", "Check your mail", json!({ "sent": true })));
+        let mut form = form?;
+        if form.token.is_empty() {
+            form.token = request::query::<RecoveryForm>(&request.uri)?.token;
         }
-        match context.accounts().use_link(purpose, &token, &form.password) {
-            Ok(name) => Ok(Screen::Elsewhere(format!("/_/login?name={name}"))),
+        if purpose == Purpose::Reset && form.token.is_empty() {
+            within_rate_limit?;
+            return send_reset_link(context, form.name.trim());
+        }
+
+        match context.accounts().use_link(purpose, &form.token, &form.password) {
+            Ok(name) => Ok(Screen::Elsewhere(format!("{}?name={name}", urls::LOGIN.url()))),
             Err(error @ AccountError::Invalid(_)) => {
-                Ok(screen(context, purpose, &token)?.with_failure(&error.into()))
+                Ok(screen(context, purpose, &form.token)?.with_failure(&error.into()))
             }
             Err(error) => Err(error.into()),
         }
     })
     .await
+}
+
+/// The answer is the same whether or not there is such an account.
+fn send_reset_link(context: &Context, name_or_email: &str) -> Result<Screen> {
+    let start = Instant::now();
+    context.accounts().ask_for_reset(name_or_email)?;
+    thread::sleep(MIN_RESET_DURATION.saturating_sub(start.elapsed()));
+    Ok(Screen::new("reset", "Check your mail", json!({ "sent": true })))
 }
