@@ -30,7 +30,7 @@ use self::account::{access, confirm, groups, login, people, recovery};
 use self::content::{actions, files, history, pages, transfer};
 use self::extractors::{Editor, Member};
 use self::form_data::FormData;
-use self::review::{changes, conflicts};
+use self::review::{changes, conflicts, queue};
 use self::screen::Screen;
 use super::App;
 use super::http::send;
@@ -60,10 +60,10 @@ pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route(urls::ADMIN_EDIT.route(), get(editor::open).post(editor::save))
         .route(urls::ADMIN_SETTINGS.route(), get(settings::show).post(settings::save))
         .route(urls::ADMIN_TRANSFER.route(), get(transfer::show).post(transfer::import))
-        .route(urls::ADMIN_HISTORY.route(), get(history::list).post(history::restore))
-        .route(urls::ADMIN_DELETED.route(), get(history::deleted).post(history::bring_back))
+        .route(urls::ADMIN_HISTORY.route(), get(history::list).post(history::restore_version))
+        .route(urls::ADMIN_DELETED.route(), get(history::deleted).post(history::restore_deleted))
         .route(urls::ADMIN_COMMIT.route(), get(history::commit).post(history::revert))
-        .route(urls::ADMIN_CHANGES.route(), get(changes::list).post(changes::reject_many))
+        .route(urls::ADMIN_CHANGES.route(), get(queue::list).post(queue::reject_many))
         .route(urls::ADMIN_CHANGE.route(), get(changes::show))
         .route(urls::ADMIN_RESOLVE.route(), get(conflicts::show).post(conflicts::resolve))
         .route(urls::ADMIN_DECIDE.route(), post(changes::decide))

@@ -149,13 +149,3 @@ pub fn is_admin_url(url: &str) -> bool {
 pub fn no_such_action() -> Failure {
     Failure::new(StatusCode::NOT_FOUND, "there is no such action")
 }
-
-/// The links to the parts of a long list before and after the one at `offset`.
-pub fn pager(address: &str, offset: usize, shown: usize, total: usize) -> Value {
-    let link = |offset: usize| format!("{address}&offset={offset}");
-    json!({
-    "first": offset.saturating_add(1), "last": total.min(offset.saturating_add(shown)), "total": total,
-    "previous": (offset > 0).then(|| link(offset.saturating_sub(shown))),
-        "next": offset.checked_add(shown).filter(|next| *next < total).map(link),
-    })
-}

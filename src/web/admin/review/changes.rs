@@ -1,84 +1,55 @@
-//! The queue of changes, and one change with all that a reviewer needs.
+//! One change with all that a reviewer needs, and the decisions that can be made about it.
+
+use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::Path;
-use axum::http::{StatusCode, Uri};
+use axum::http::Uri;
 use axum::response::Response;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::diffs::{self, FILES_SHOWN};
 use crate::editing::actions::{self, Intent};
-use crate::editing::queries::Listing;
-use crate::editing::review::{self, ChangeDetail, ChangeQuery, FileDiff};
+use crate::editing::review::{self, ChangeDetail, ChangeView, FileDiff};
 use crate::editing::{Context, EditError};
 use crate::live::Snapshot;
-use crate::site::{FileChanges, Site, SitePath};
+use crate::site::{FileChanges, SitePath};
 use crate::store::{ChangeId, CommitId};
-use crate::web::admin::screen::pager;
+use crate::web::admin::form_data::Input;
+use crate::web::admin::pager::Pager;
+use crate::web::admin::screen::no_such_action;
 use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::http::error::sentence;
 use crate::web::public::preview::BEFORE;
-use crate::web::{Failure, Result, Shared};
+use crate::web::{Result, Shared};
 
-const CHANGES_SHOWN: usize = 50;
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct ReviewQuery {
+    /// The file whose page is shown before and after the change.
+    compare: String,
+    /// How the save that led here went, for the screen to announce.
+    saved: String,
+    /// A comment that was not sent because its form failed.
+    text: Input,
+}
 
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct DecisionForm {
+    /// The version of the change that the reviewer saw.
+    head: Option<CommitId>,
+    /// A comment.
+    text: String,
+    reason: String,
+    /// The screen to return to. Only the "Undo" button beside a notice sends it.
+    back: Input,
+}
+
+/// Reads a change's id from a URL or a form. Anything malformed is simply not found.
 pub fn parse_id(id: &str) -> Result<ChangeId> {
     Ok(ChangeId::parse(id).ok_or_else(|| EditError::NotFound("such change".into()))?)
-}
-
-fn query_in(asked: &FormData) -> Result<ChangeQuery> {
-    Ok(ChangeQuery {
-        state: asked.parsed("state")?.unwrap_or_default(),
-        origin: asked.parsed("origin")?,
-        q: asked.line("q"),
-    })
-}
-
-fn queue(context: &Context, asked: &FormData) -> Result<Screen> {
-    let query = query_in(asked)?;
-    let Listing { total, items: changes } =
-        review::changes(context, &query, asked.offset(), CHANGES_SHOWN)?;
-    let data = json!({
-        "section": "changes",
-        "filter": query,
-        "changes": changes,
-        "rejected": asked.line("rejected").parse::<u64>().ok(),
-        "may_reject": changes.iter().any(|change| change.closed.is_none()) && context.authorizer().publishes_somewhere(),
-        "pager": pager(&address_of(&query), asked.offset(), CHANGES_SHOWN, total),
-    });
-    Ok(Screen::new("changes", "Changes", data))
-}
-
-fn address_of(query: &ChangeQuery) -> String {
-    format!("/_/admin/changes?{}", serde_urlencoded::to_string(query).unwrap_or_default())
-}
-
-pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, queue).await
-}
-
-/// Each is given as its id and the head that was listed.
-pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, typed| {
-        let reject = |chosen: &str| -> Result<()> {
-            let (id, head) = chosen.split_once(' ').unwrap_or((chosen, ""));
-            Ok(review::reject(
-                context,
-                &parse_id(id)?,
-                CommitId::parse(head),
-                &typed.line("reason"),
-            )
-            .map(drop)?)
-        };
-        let (done, failed): (Vec<_>, Vec<_>) =
-            typed.all("chosen").map(reject).partition(Result::is_ok);
-        if let Some(Err(failure)) = failed.first() {
-            return Ok(queue(context, typed)?.with("rejected", done.len()).with_failure(failure));
-        }
-
-        Ok(Screen::Elsewhere(format!("{}&rejected={}", address_of(&query_in(typed)?), done.len())))
-    })
-    .await
 }
 
 pub async fn show(
@@ -87,55 +58,65 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |context, asked| change_screen(context, &parse_id(&id)?, asked))
-        .await
+    app.visit(actor, uri, move |context, query| screen(context, &parse_id(&id)?, query)).await
 }
 
-/// Where `file` lands in `after`, if its page has moved since the change was made. `merged` is what
-/// the change does to the published site.
-fn landing(after: &Site, merged: &FileChanges, file: &FileDiff) -> Option<SitePath> {
-    let new = file.new.filter(|_| !merged.contains_key(&file.path))?;
-    match file.old {
-        Some(_) => after.moved_from(&file.path)?.source(),
-        None => merged.iter().find(|(_, entry)| **entry == Some(new)).map(|(path, _)| path.clone()),
+/// Carries out a decision. If it fails, the change's screen comes back with the reason.
+pub async fn decide(
+    app: Shared,
+    Editor(actor): Editor,
+    Path((id, decision)): Path<(String, String)>,
+    body: Body,
+) -> Response {
+    app.take(actor, body, move |context, fields| {
+        let id = parse_id(&id)?;
+        let form: DecisionForm = fields.decode()?;
+
+        let to_change = |change: ChangeView| Screen::Elsewhere(change.review_url);
+        let to_comments =
+            |change: ChangeView| Screen::Elsewhere(format!("{}?said#comments", change.review_url));
+        let outcome = match decision.as_str() {
+            "submit" => review::send_for_review(context, &id, form.head).map(to_change),
+            "merge" => review::merge(context, &id, form.head).map(to_change),
+            "reject" => comment_and_reject(context, &id, &form).map(to_change),
+            "restore" => review::restore(context, &id, form.head).map(to_change),
+            "comment" => review::comment(context, &id, &form.text).map(to_comments),
+            "revert" => {
+                // "Undo" beside a notice takes effect at once. Any other revert is looked at first.
+                let intent = form.back.is_present().then_some(Intent::Publish);
+                match actions::revert_change(context, &id, intent) {
+                    Ok(saved) => return Screen::after(saved, form.back.text().as_deref()),
+                    Err(error) => Err(error),
+                }
+            }
+            _ => return Err(no_such_action()),
+        };
+        outcome.or_else(|error| Ok(screen(context, &id, fields)?.with_failure(&error.into())))
+    })
+    .await
+}
+
+fn comment_and_reject(
+    context: &Context,
+    id: &ChangeId,
+    form: &DecisionForm,
+) -> Result<ChangeView, EditError> {
+    if !form.text.is_empty() {
+        review::comment(context, id, &form.text)?;
     }
+    review::reject(context, id, form.head, &form.reason)
 }
 
-fn change_screen(context: &Context, id: &ChangeId, asked: &FormData) -> Result<Screen> {
+fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen> {
+    let query: ReviewQuery = fields.decode()?;
+    let pager = Pager::from_query(fields, FILES_SHOWN)?;
     let ChangeDetail { view, files, email, may_publish } = review::detail(context, id)?;
-    let before = context.snapshot().clone();
-    let (after, prefix) = match &view.preview_url {
-        Some(preview) => (context.preview(view.head)?, preview.trim_end_matches('/')),
-        None => (before.clone(), ""),
-    };
-    let (merged, authorizer) =
-        (context.repo().diff(before.revision.tree, after.revision.tree)?, context.authorizer());
-    let moved_to = |file: &FileDiff| {
-        landing(&after.site, &merged, file).filter(|path| authorizer.may_read_source(path).is_ok())
-    };
-    let url_in = |snapshot: &Snapshot, prefix: &str, file: &FileDiff| {
-        let path = moved_to(file).unwrap_or(file.path.clone()).subject();
-        let node = snapshot.site.node_of(&path).filter(|node| node.page().is_some())?;
-        Some(format!("{prefix}{}", node.url()))
-    };
-    let describe = |file: &FileDiff| {
-        let mut shown = diffs::shown(context, file);
-        shown["url"] = url_in(&after, prefix, file).into();
-        shown["moved_to"] = json!(moved_to(file));
-        shown
-    };
-    let pages = || files.iter().filter(|file| url_in(&after, "", file).is_some());
-    let compared = files.iter().find(|file| file.path.as_str() == asked.line("compare"));
-    let compared = compared
-        .or_else(|| pages().next())
-        .or_else(|| files.iter().find(|file| url_in(&before, "", file).is_some()));
-    let side = |snapshot, prefix: &str| {
-        compared.map_or(Some(format!("{prefix}/")), |file| url_in(snapshot, prefix, file))
-    };
-    // A page that the site does not show yet is not there to compare with.
-    let was_shown = compared
-        .and_then(|file| before.site.node_of(&file.path.subject()))
-        .is_none_or(|it| authorizer.can_see(&it));
+
+    let comparison = Comparison::new(context, &view)?;
+    let compared = comparison.file_to_show(&files, &query.compare);
+    let shown_files: Vec<Value> =
+        pager.slice(&files).iter().map(|file| comparison.describe(file)).collect();
+
     let data = json!({
         "section": "changes",
         "change": view,
@@ -143,54 +124,107 @@ fn change_screen(context: &Context, id: &ChangeId, asked: &FormData) -> Result<S
         "may_publish": may_publish,
         "runs_code": files.iter().any(|file| file.runs_code),
         "is_mine": view.is_owned_by(context.actor()),
-        "saved": asked.line("saved"),
-        "comment": asked.get("text"),
+        "saved": query.saved,
+        "comment": query.text.text(),
         "halt": context.store().halt().as_deref().map(sentence),
         "problems": review::findings(context, id)?,
         "compared": compared.map(|file| &file.path),
-        "before_url": side(&before, &format!("{prefix}{BEFORE}")).filter(|_| was_shown),
-        "after_url": side(&after, prefix),
-        "files": files.iter().skip(asked.offset()).take(FILES_SHOWN).map(describe).collect::<Vec<Value>>(),
-        "pager": pager(&format!("{}?", view.review_url), asked.offset(), FILES_SHOWN, files.len()),
+        "before_url": comparison.url_before(compared),
+        "after_url": comparison.url_after(compared),
+        "files": shown_files,
+        "pager": pager.links(&format!("{}?", view.review_url), files.len()),
     });
     Ok(Screen::new("change", &view.title, data))
 }
 
-pub async fn decide(
-    app: Shared,
-    Editor(actor): Editor,
-    Path((id, verb)): Path<(String, String)>,
-    body: Body,
-) -> Response {
-    app.take(actor, body, move |context, typed| {
-        let (id, head) = (parse_id(&id)?, typed.parsed("head")?);
-        let to_change = |change: review::ChangeView| Screen::Elsewhere(change.review_url);
-        let outcome = match verb.as_str() {
-            "submit" => review::send_for_review(context, &id, head).map(to_change),
-            "merge" => review::merge(context, &id, head).map(to_change),
-            "reject" => {
-                let comment = Some(typed.line("text")).filter(|text| !text.is_empty());
-                let said = comment.map(|text| review::comment(context, &id, &text)).transpose();
-                said.and_then(|_| review::reject(context, &id, head, &typed.line("reason")))
-                    .map(to_change)
-            }
-            "restore" => review::restore(context, &id, head).map(to_change),
-            "comment" => review::comment(context, &id, &typed.line("text"))
-                .map(|it| Screen::Elsewhere(format!("{}?said#comments", it.review_url))),
-            // "Undo" beside the news of a change takes effect at once. Elsewhere it is looked at first.
-            "revert" => {
-                match actions::revert_change(
-                    context,
-                    &id,
-                    typed.has("back").then_some(Intent::Publish),
-                ) {
-                    Ok(saved) => return Screen::after(saved, typed.get("back").as_deref()),
-                    Err(error) => Err(error),
-                }
-            }
-            _ => return Err(Failure::new(StatusCode::NOT_FOUND, "there is no such action")),
+/// The published site beside the site as a change would leave it.
+struct Comparison<'a> {
+    context: &'a Context,
+    before: Arc<Snapshot>,
+    /// The same as `before` if the change has no preview.
+    after: Arc<Snapshot>,
+    /// What merging the change would do to the published files.
+    merged: FileChanges,
+    /// What the preview's URLs start with. It is empty if the change has no preview.
+    preview_prefix: &'a str,
+}
+
+impl<'a> Comparison<'a> {
+    fn new(context: &'a Context, change: &'a ChangeView) -> Result<Self> {
+        let before = context.snapshot().clone();
+        let after = if change.preview_url.is_some() {
+            context.preview(change.head)?
+        } else {
+            before.clone()
         };
-        outcome.or_else(|error| Ok(change_screen(context, &id, typed)?.with_failure(&error.into())))
-    })
-    .await
+        let merged = context.repo().diff(before.revision.tree, after.revision.tree)?;
+        let preview_prefix =
+            change.preview_url.as_deref().unwrap_or_default().trim_end_matches('/');
+        Ok(Self { context, before, after, merged, preview_prefix })
+    }
+
+    /// The file at `requested`, or else the first that is a page after the change, or else the
+    /// first that was a page before it.
+    fn file_to_show<'f>(&self, files: &'f [FileDiff], requested: &str) -> Option<&'f FileDiff> {
+        let first_page_in = |snapshot: &Snapshot| {
+            files.iter().find(|file| self.page_url(snapshot, "", file).is_some())
+        };
+        files
+            .iter()
+            .find(|file| file.path.as_str() == requested)
+            .or_else(|| first_page_in(&self.after))
+            .or_else(|| first_page_in(&self.before))
+    }
+
+    fn describe(&self, file: &FileDiff) -> Value {
+        let mut data = diffs::describe(self.context, file);
+        data["url"] = self.url_after(Some(file)).into();
+        data["moved_to"] = json!(self.moved_to(file));
+        data
+    }
+
+    /// The URL of `file`'s page as it is published, or of the home page if there is no file.
+    fn url_before(&self, file: Option<&FileDiff>) -> Option<String> {
+        let prefix = format!("{}{BEFORE}", self.preview_prefix);
+        let Some(file) = file else { return Some(format!("{prefix}/")) };
+
+        // A page that the site does not show yet is not there to compare with.
+        if let Some(node) = self.before.site.node_of(&file.path.subject())
+            && !self.context.authorizer().can_see(&node)
+        {
+            return None;
+        }
+        self.page_url(&self.before, &prefix, file)
+    }
+
+    /// The URL of `file`'s page in the preview, or of the home page if there is no file.
+    fn url_after(&self, file: Option<&FileDiff>) -> Option<String> {
+        match file {
+            Some(file) => self.page_url(&self.after, self.preview_prefix, file),
+            None => Some(format!("{}/", self.preview_prefix)),
+        }
+    }
+
+    fn page_url(&self, snapshot: &Snapshot, prefix: &str, file: &FileDiff) -> Option<String> {
+        let path = self.moved_to(file).unwrap_or_else(|| file.path.clone()).subject();
+        let node = snapshot.site.node_of(&path).filter(|node| node.page().is_some())?;
+        Some(format!("{prefix}{}", node.url()))
+    }
+
+    /// Where `file` will end up, if its page has moved since the change was made and the actor may
+    /// read the new path.
+    fn moved_to(&self, file: &FileDiff) -> Option<SitePath> {
+        let new = file.new?;
+        if self.merged.contains_key(&file.path) {
+            return None;
+        }
+
+        let path = if file.old.is_some() {
+            self.after.site.moved_from(&file.path)?.source()?
+        } else {
+            let (path, _) = self.merged.iter().find(|(_, entry)| **entry == Some(new))?;
+            path.clone()
+        };
+        self.context.authorizer().may_read_source(&path).is_ok().then_some(path)
+    }
 }

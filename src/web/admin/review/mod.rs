@@ -3,3 +3,4 @@
 pub(super) mod changes;
 pub(super) mod conflicts;
 pub(super) mod diffs;
+pub(super) mod queue;
