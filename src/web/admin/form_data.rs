@@ -68,41 +68,6 @@ impl FormData {
         self.all(name).next().is_some()
     }
 
-    /// Empty if there is none.
-    pub fn line(&self, name: &str) -> String {
-        self.all(name).next_back().unwrap_or_default().trim().to_owned()
-    }
-
-    pub fn paths(&self, name: &str) -> Result<Vec<SitePath>> {
-        self.all(name).map(|path| Ok(SitePath::new(path)?)).collect()
-    }
-
-    /// `None` if it is missing or empty.
-    pub fn parsed<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        let text = Some(self.line(name)).filter(|text| !text.is_empty());
-        let parsed = text.map(|text| serde_json::from_value(text.into())).transpose();
-        parsed.map_err(|error| Failure::bad_request(format!("`{name}` cannot be read: {error}")))
-    }
-
-    pub fn offset(&self) -> usize {
-        self.line("offset").parse().unwrap_or(0)
-    }
-
-    pub fn read_as<T: DeserializeOwned>(&self) -> Result<T> {
-        serde_urlencoded::from_str(&serde_urlencoded::to_string(&self.0).unwrap_or_default())
-            .map_err(|error| Failure::bad_request(format!("the form cannot be read: {error}")))
-    }
-
-    /// The screen at `path` with these fields as its query, from the start of its list.
-    pub fn address(&self, path: &str) -> String {
-        let kept: Vec<_> = self
-            .0
-            .iter()
-            .filter(|(name, _)| !["offset", "done", "rows"].contains(&&**name))
-            .collect();
-        format!("{path}?{}", serde_urlencoded::to_string(kept).unwrap_or_default())
-    }
-
     /// A copy with only the fields whose names `is_wanted` accepts.
     pub fn filtered(&self, is_wanted: impl Fn(&str) -> bool) -> Self {
         Self(self.0.iter().filter(|(name, _)| is_wanted(name)).cloned().collect())

@@ -1,12 +1,13 @@
-//! The site's settings and globals.
+//! The form for the site's settings and globals, which edits `site.toml`.
 
 use axum::body::Body;
-use axum::http::Uri;
+use axum::http::{StatusCode, Uri};
 use axum::response::Response;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::fields::{self, Form};
+use super::form_data::BaseForm;
 use super::{Editor, FormData, Screen};
 use crate::editing::actions::{self, Intent, Save};
 use crate::editing::queries::{self, SourceVersion};
@@ -16,6 +17,7 @@ use crate::site::{
     Area, Attributes, Blobs, Fields, MAX_SOURCE_BYTES, parse_toml_file, patch, text,
 };
 use crate::store::CommitId;
+use crate::urls;
 use crate::web::{Result, Shared};
 
 const FIELDS: [Field<'_>; 9] = [
@@ -55,11 +57,85 @@ const FIELDS: [Field<'_>; 9] = [
     ),
 ];
 
+/// `site.toml` as it was when the form was opened.
+struct StoredSettings {
+    values: Fields,
+    base: CommitId,
+}
+
+impl StoredSettings {
+    /// Reads the version that `form` names, or else the published one. Only an administrator may.
+    fn read(context: &Context, form: &FormData) -> Result<Self> {
+        let BaseForm { base } = form.decode()?;
+        context.authorizer().may_manage_account(None, false)?;
+
+        let path = Area::Settings.path();
+        let version = base.map_or(SourceVersion::Published, SourceVersion::Commit);
+        let (entry, base) = match queries::source(context, &path, version) {
+            Ok(found) => found,
+            Err(EditError::NotFound(_)) => {
+                return Ok(Self { values: Fields::new(), base: context.commit_served()? });
+            }
+            Err(error) => return Err(error.into()),
+        };
+
+        let source = text::decode_lines(&context.repo().read(entry.id, MAX_SOURCE_BYTES)?);
+        let values =
+            parse_toml_file(&path, &source).map_err(|problem| EditError::Broken(vec![problem]))?;
+        Ok(Self { values, base })
+    }
+
+    fn globals(&self) -> Fields {
+        patch::value_of(&self.values, "globals")
+            .and_then(|globals| globals.as_object().cloned())
+            .unwrap_or_default()
+    }
+}
+
+pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+    app.visit(actor, uri, |context, _| match screen(context, &FormData::default()) {
+        // A file that cannot be parsed has to be fixed as text.
+        Err(failure) if failure.status == StatusCode::UNPROCESSABLE_ENTITY => {
+            Ok(Screen::Elsewhere(format!("{}?path=site.toml", urls::ADMIN_EDIT.url())))
+        }
+        screen => screen,
+    })
+    .await
+}
+
+pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+    app.take(actor, body, |context, form| {
+        publish(context, form).or_else(|failure| Ok(screen(context, form)?.with_failure(&failure)))
+    })
+    .await
+}
+
+fn screen(context: &Context, form: &FormData) -> Result<Screen> {
+    let stored = StoredSettings::read(context, form)?;
+    let inputs = Form {
+        stored: &stored.values,
+        typed: form,
+        defaults: &Attributes::default(),
+        zone: &TimeZone::UTC,
+    };
+
+    let data = json!({
+        "section": "settings",
+        "base": stored.base,
+        "fields": inputs.show(&FIELDS, &options),
+        "pairs": fields::pairs(&stored.globals(), form),
+    });
+    Ok(Screen::new("settings", "Settings", data))
+}
+
+/// The choices for the setting `key`, as values and labels. An empty value is the default.
 fn options(key: &str) -> Value {
-    let zones = || jiff::tz::db().available().map(|name| json!([name.as_str(), name.as_str()]));
     match key {
         "timezone" => {
-            json!({ "options": std::iter::once(json!(["", "UTC"])).chain(zones()).collect::<Vec<_>>() })
+            let zones =
+                jiff::tz::db().available().map(|name| json!([name.as_str(), name.as_str()]));
+            let options: Vec<_> = std::iter::once(json!(["", "UTC"])).chain(zones).collect();
+            json!({ "options": options })
         }
         "url_style" => json!({ "options": [["", "/about"], ["html", "/about.html"]] }),
         "access.default" => json!({ "options": [
@@ -72,86 +148,35 @@ fn options(key: &str) -> Value {
     }
 }
 
-/// `site.toml` as it was when the form was opened.
-fn stored(context: &Context, typed: &FormData) -> Result<(Fields, CommitId)> {
-    let (path, base) = (Area::Settings.path(), typed.parsed("base")?);
-    context.authorizer().may_manage_account(None, false)?;
-    match queries::source(
-        context,
-        &path,
-        base.map_or(SourceVersion::Published, SourceVersion::Commit),
-    ) {
-        Ok((entry, base)) => {
-            let source = text::decode_lines(&context.repo().read(entry.id, MAX_SOURCE_BYTES)?);
-            Ok((
-                parse_toml_file(&path, &source)
-                    .map_err(|problem| EditError::Broken(vec![problem]))?,
-                base,
-            ))
-        }
-        Err(EditError::NotFound(_)) => Ok((Fields::new(), context.commit_served()?)),
-        Err(error) => Err(error.into()),
+fn publish(context: &Context, form: &FormData) -> Result<Screen> {
+    let stored = StoredSettings::read(context, form)?;
+    let inputs = Form {
+        stored: &stored.values,
+        typed: form,
+        defaults: &Attributes::default(),
+        zone: &TimeZone::UTC,
+    };
+    let mut changed = inputs.changed(&FIELDS)?;
+
+    // The globals are one table, so changing any of them means giving all that remain.
+    let mut globals = stored.globals();
+    let changed_globals = fields::changed_pairs(&globals, form)?;
+    if !changed_globals.is_empty() {
+        globals.extend(changed_globals);
+        globals.retain(|_, value| !value.is_null());
+        changed.insert("globals".into(), globals.into());
     }
-}
 
-fn globals(stored: &Fields) -> Fields {
-    patch::value_of(stored, "globals")
-        .and_then(|globals| globals.as_object().cloned())
-        .unwrap_or_default()
-}
-
-fn screen(context: &Context, typed: &FormData) -> Result<Screen> {
-    let (stored, base) = stored(context, typed)?;
-    let form =
-        Form { stored: &stored, typed, defaults: &Attributes::default(), zone: &TimeZone::UTC };
-    let data = json!({ "section": "settings", "base": base, "fields": form.show(&FIELDS, &options), "pairs": fields::pairs(&globals(&stored), typed) });
-    Ok(Screen::new("settings", "Settings", data))
-}
-
-pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, _| match screen(context, &FormData::default()) {
-        // A file that cannot be read has to be mended as text.
-        Err(failure) if failure.status.as_u16() == 422 => {
-            Ok(Screen::Elsewhere("/_/admin/edit?path=site.toml".into()))
-        }
-        screen => screen,
-    })
-    .await
-}
-
-pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, typed| {
-        let save = || {
-            let (stored, base) = stored(context, typed)?;
-            let mut changed = Form {
-                stored: &stored,
-                typed,
-                defaults: &Attributes::default(),
-                zone: &TimeZone::UTC,
-            }
-            .changed(&FIELDS)?;
-            let mut globals = globals(&stored);
-            let pairs = fields::changed_pairs(&globals, typed)?;
-            if !pairs.is_empty() {
-                globals.extend(pairs);
-                globals.retain(|_, value| !value.is_null());
-                changed.insert("globals".into(), globals.into());
-            }
-            let edits = if changed.is_empty() {
-                Vec::new()
-            } else {
-                vec![(Area::Settings.path(), Edit::Settings(changed))]
-            };
-            let save = Save {
-                title: "Change the settings".into(),
-                base: Some(base),
-                change: None,
-                intent: Some(Intent::Publish),
-                edits,
-            };
-            Screen::after(actions::save(context, &save)?, Some("/_/admin/settings"))
-        };
-        save().or_else(|failure| Ok(screen(context, typed)?.with_failure(&failure)))
-    })
-    .await
+    let mut edits = Vec::new();
+    if !changed.is_empty() {
+        edits.push((Area::Settings.path(), Edit::Settings(changed)));
+    }
+    let save = Save {
+        title: "Change the settings".into(),
+        base: Some(stored.base),
+        change: None,
+        intent: Some(Intent::Publish),
+        edits,
+    };
+    Screen::after(actions::save(context, &save)?, Some(&urls::ADMIN_SETTINGS.url()))
 }

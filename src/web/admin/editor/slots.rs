@@ -1,4 +1,7 @@
-//! A page's slots, as fields of its form. A value that is not text travels as JSON.
+//! A page's slots, as fields of its form.
+//!
+//! Each slot has two fields, `editor:NAME` and `slot:NAME`. A value that is not text is sent as
+//! JSON.
 
 use std::collections::BTreeMap;
 
@@ -10,65 +13,90 @@ use crate::live::Snapshot;
 use crate::render::{Control, Editors, Filled};
 use crate::web::admin::FormData;
 
-fn holds_json(editors: Editors<'_>, editor: &str) -> bool {
-    matches!(
-        editors.control(editor),
-        Ok(Control::Image | Control::Pages | Control::Widgets | Control::Tabs)
-    )
+/// What a slot's two fields hold.
+struct SlotInput {
+    editor: String,
+    text: String,
 }
 
-/// The editor's name and the value, as they are stored.
-fn stored(slot: &OpenSlot) -> (String, String) {
-    let spelled =
-        |value: &Value| value.as_str().map_or_else(|| format!("{value:#}"), str::to_owned);
-    let filled = slot.filled.as_ref();
-    filled.map_or((slot.declared.editor.clone(), String::new()), |it| {
-        (it.editor.clone(), spelled(&it.value))
-    })
+impl SlotInput {
+    fn stored(slot: &OpenSlot) -> Self {
+        let Some(filled) = &slot.filled else {
+            return Self { editor: slot.declared.editor.clone(), text: String::new() };
+        };
+        let text = match &filled.value {
+            Value::String(text) => text.clone(),
+            value => format!("{value:#}"),
+        };
+        Self { editor: filled.editor.clone(), text }
+    }
+
+    /// What the form has, or what is stored for a field that the form lacks.
+    fn current(slot: &OpenSlot, form: &FormData) -> Self {
+        let name = &slot.declared.name;
+        let stored = Self::stored(slot);
+        Self {
+            editor: form.get(&format!("editor:{name}")).unwrap_or(stored.editor),
+            text: form.get(&format!("slot:{name}")).unwrap_or(stored.text),
+        }
+    }
+
+    /// The value to store, which is null for an empty slot.
+    fn value(&self, editors: Editors<'_>) -> serde_json::Result<Value> {
+        let text = self.text.as_str();
+        if text.trim().is_empty() {
+            return Ok(Value::Null);
+        }
+
+        let holds_json = matches!(
+            editors.control(&self.editor),
+            Ok(Control::Image | Control::Pages | Control::Widgets | Control::Tabs)
+        );
+        if !holds_json {
+            return Ok(text.into());
+        }
+
+        // These editors also accept plain text, such as a path, which is not broken JSON.
+        match serde_json::from_str(text) {
+            Err(_) if !text.trim_start().starts_with(['[', '{']) => Ok(text.into()),
+            parsed => parsed,
+        }
+    }
 }
 
-fn current(slot: &OpenSlot, typed: &FormData) -> (String, String) {
-    let field = |name: &str| typed.get(&format!("{name}:{}", slot.declared.name));
-    let (editor, value) = stored(slot);
-    (field("editor").unwrap_or(editor), field("slot").unwrap_or(value))
+/// An editor's name without the differences in spelling that do not matter.
+fn normalized(editor: &str) -> String {
+    editor.replace(['-', '_', ' '], "").to_lowercase()
 }
 
-pub fn fields(page: &OpenPage, snapshot: &Snapshot, typed: &FormData) -> Vec<Value> {
+/// The template data for each of the page's slots.
+pub fn fields(page: &OpenPage, snapshot: &Snapshot, form: &FormData) -> Vec<Value> {
     let editors = snapshot.editors();
-    let field = |slot: &OpenSlot| {
-        let (editor, value) = current(slot, typed);
-        let known = editors
-            .names()
-            .find(|name| *name == editor.replace(['-', '_', ' '], "").to_lowercase());
-        json!({ "slot": slot, "editor": known.unwrap_or(&editor), "value": value })
+    let describe = |slot: &OpenSlot| {
+        let SlotInput { editor, text } = SlotInput::current(slot, form);
+        let known_editor = editors.names().find(|name| *name == normalized(&editor));
+        json!({ "slot": slot, "editor": known_editor.unwrap_or(&editor), "value": text })
     };
-    page.slots.iter().map(field).collect()
+    page.slots.iter().map(describe).collect()
 }
 
-/// The slots that were changed in the form.
+/// The slots that the form changes, by name. One that it empties is `None`.
 pub fn changed(
     page: &OpenPage,
     snapshot: &Snapshot,
-    typed: &FormData,
+    form: &FormData,
 ) -> Result<BTreeMap<String, Option<Filled>>, EditError> {
-    let (editors, mut changed) = (snapshot.editors(), BTreeMap::new());
+    let editors = snapshot.editors();
+    let meaning = |filled: &Filled| (normalized(&filled.editor), filled.value.clone());
+
+    let mut changed = BTreeMap::new();
     for slot in &page.slots {
-        let (editor, text) = current(slot, typed);
-        let value = match serde_json::from_str(&text) {
-            _ if text.trim().is_empty() => Value::Null,
-            _ if !holds_json(editors, &editor) => text.into(),
-            Ok(value) => value,
-            Err(_) if !text.trim_start().starts_with(['[', '{']) => text.into(),
-            Err(error) => {
-                return Err(EditError::Invalid(format!(
-                    "“{}” cannot be read: {error}",
-                    slot.declared.label
-                )));
-            }
-        };
-        let filled = (!value.is_null()).then_some(Filled { editor, value });
-        let meaning =
-            |it: &Filled| (it.editor.replace(['-', '_', ' '], "").to_lowercase(), it.value.clone());
+        let input = SlotInput::current(slot, form);
+        let value = input.value(editors).map_err(|error| {
+            EditError::Invalid(format!("“{}” cannot be read: {error}", slot.declared.label))
+        })?;
+
+        let filled = (!value.is_null()).then_some(Filled { editor: input.editor, value });
         if filled.as_ref().map(meaning) != slot.filled.as_ref().map(meaning) {
             changed.insert(slot.declared.name.clone(), filled);
         }

@@ -1,4 +1,4 @@
-//! The files that were uploaded for a form, which lists them as JSON.
+//! The files that were uploaded while a form was open, which the form lists as JSON.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,43 +7,60 @@ use crate::site::{SitePath, url};
 use crate::web::admin::FormData;
 use crate::web::{Failure, Result};
 
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct UploadsForm {
+    /// A JSON array of [`Upload`]s.
+    uploads: Option<String>,
+}
+
 #[derive(Deserialize, Serialize)]
 struct Upload {
+    /// Where the file is to go.
     path: String,
-    upload: String,
+    #[serde(rename = "upload")]
+    token: String,
 }
 
-fn listed(typed: &FormData) -> Result<Vec<Upload>> {
-    let list = Some(typed.line("uploads")).filter(|list| !list.is_empty());
-    let list = list.map(|list| serde_json::from_str(&list)).transpose();
-    Ok(list
-        .map_err(|_| Failure::bad_request("the list of uploads cannot be read"))?
-        .unwrap_or_default())
+fn listed_in(fields: &FormData) -> Result<Vec<Upload>> {
+    let Some(list) = fields.decode::<UploadsForm>()?.uploads else { return Ok(Vec::new()) };
+    serde_json::from_str(&list)
+        .map_err(|_| Failure::bad_request("the list of uploads cannot be read"))
 }
 
-pub fn uploads(context: &Context, typed: &FormData) -> Result<Vec<(SitePath, Edit)>> {
-    let edit = |Upload { path, upload }| match SitePath::new(&path)? {
-        path if path.is_site_file() => {
-            Ok((path, Edit::Stored(Some(upload_tokens::verify(context, &upload)?))))
+/// The edits that add a form's uploads to the site.
+pub fn uploads(context: &Context, fields: &FormData) -> Result<Vec<(SitePath, Edit)>> {
+    let mut edits = Vec::new();
+    for upload in listed_in(fields)? {
+        let path = SitePath::new(&upload.path)?;
+        if !path.is_site_file() {
+            return Err(Failure::bad_request(format!("{path} is not part of the site")));
         }
-        path => Err(Failure::bad_request(format!("{path} is not part of the site"))),
-    };
-    listed(typed)?.into_iter().map(edit).collect()
+        edits.push((path, Edit::Stored(Some(upload_tokens::verify(context, &upload.token)?))));
+    }
+    Ok(edits)
 }
 
-/// The form, with the uploads in the folder `from` under `content/`, and the links to them, moved.
-pub fn with_uploads_moved(typed: &FormData, from: &str, to: &SitePath) -> Result<FormData> {
-    let (mut list, mut typed) = (listed(typed)?, typed.clone());
-    typed.0.retain(|(name, _)| name != "uploads");
-    let folder =
+/// A copy of a form in which the uploads in `content/{from}` go to the folder `to` instead. Links
+/// to them are rewritten in every field.
+pub fn with_uploads_moved(fields: &FormData, from: &str, to: &SitePath) -> Result<FormData> {
+    let mut uploads = listed_in(fields)?;
+    let mut moved = fields.filtered(|name| name != "uploads");
+
+    // A bare parenthesis could end a Markdown link.
+    let encoded_folder =
         url::encode(to.in_content().unwrap_or_default()).replace('(', "%28").replace(')', "%29");
-    for upload in &mut list {
+    for upload in &mut uploads {
         let Some(name) = upload.path.strip_prefix(&format!("content/{from}/")) else { continue };
-        let [old, new] = [from, &folder]
-            .map(|folder| format!("/{folder}/{}", url::encode(name)).replace("//", "/"));
-        typed.0.iter_mut().for_each(|(_, value)| *value = value.replace(&old, &new));
+        let link_in = |folder: &str| format!("/{folder}/{}", url::encode(name)).replace("//", "/");
+        let old_link = link_in(from);
+        let new_link = link_in(&encoded_folder);
+        for (_, value) in &mut moved.0 {
+            *value = value.replace(&old_link, &new_link);
+        }
         upload.path = format!("{to}/{name}");
     }
-    typed.0.push(("uploads".into(), serde_json::json!(list).to_string()));
-    Ok(typed)
+
+    moved.0.push(("uploads".into(), serde_json::json!(uploads).to_string()));
+    Ok(moved)
 }
