@@ -32,9 +32,9 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
     let ftp = app.options.ftp_address.map(|address| ftp_server(address, &headers));
     let sync_status = app.sync_status();
 
-    app.visit(actor, uri, move |context, query| {
+    app.show_for_query(actor, uri, move |context, query| {
         if query.decode::<DashboardQuery>()?.at {
-            return Ok(Screen::Elsewhere(query.list_url(&urls::ADMIN_PAGES.url())));
+            return Ok(Screen::Redirect(query.list_url(&urls::ADMIN_PAGES.url())));
         }
 
         let problems = queries::problems(context);

@@ -24,7 +24,7 @@ struct NoticeQuery {
 impl App {
     /// Shows the screen that `work` makes from the request's query. If a save led there, the screen
     /// also announces the change that was saved.
-    pub(super) async fn visit(
+    pub(super) async fn show_for_query(
         &self,
         actor: Actor,
         uri: Uri,
@@ -40,7 +40,7 @@ impl App {
     }
 
     /// Shows the screen that `work` makes from the form in the request's body.
-    pub(super) async fn take(
+    pub(super) async fn show_for_form(
         &self,
         actor: Actor,
         body: Body,

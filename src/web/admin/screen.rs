@@ -30,13 +30,8 @@ pub struct NeedsPassword;
 /// A handler supplies a template and its own data. The frame's data, the security headers and the
 /// rendering are added on the way out, so no screen can lack them.
 pub enum Screen {
-    Shown {
-        template: &'static str,
-        status: StatusCode,
-        data: Value,
-    },
-    /// A redirect to this URL.
-    Elsewhere(String),
+    Shown { template: &'static str, status: StatusCode, data: Value },
+    Redirect(String),
 }
 
 impl Screen {
@@ -58,13 +53,13 @@ impl Screen {
 
     /// Redirects after a save: to `back` if that is in the admin and the save did all that was
     /// asked, and otherwise to the change's own screen.
-    pub fn after(saved: Saved, back: Option<&str>) -> Result<Self, Failure> {
+    pub fn after_save(saved: Saved, back: Option<&str>) -> Result<Self, Failure> {
         let Some(change) = saved.change else {
             let detail = "nothing has changed, so there is nothing to save";
             return Err(Failure::new(StatusCode::OK, detail));
         };
         if saved.note.is_some() {
-            return Ok(Self::Elsewhere(format!("{}?saved=held", change.review_url)));
+            return Ok(Self::Redirect(format!("{}?saved=held", change.review_url)));
         }
 
         let location = match back {
@@ -76,7 +71,7 @@ impl Screen {
             }
             _ => format!("{}?saved=yes", change.review_url),
         };
-        Ok(Self::Elsewhere(location))
+        Ok(Self::Redirect(location))
     }
 
     /// Adds one variable for the template.
@@ -117,7 +112,7 @@ impl IntoResponse for Screen {
     fn into_response(self) -> Response {
         match self {
             Self::Shown { template, status, data } => render(template, status, data),
-            Self::Elsewhere(location) => send::see_other(&location),
+            Self::Redirect(location) => send::see_other(&location),
         }
     }
 }

@@ -93,10 +93,10 @@ impl StoredSettings {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, _| match screen(context, &FormData::default()) {
+    app.show_for_query(actor, uri, |context, _| match screen(context, &FormData::default()) {
         // A file that cannot be parsed has to be fixed as text.
         Err(failure) if failure.status == StatusCode::UNPROCESSABLE_ENTITY => {
-            Ok(Screen::Elsewhere(format!("{}?path=site.toml", urls::ADMIN_EDIT.url())))
+            Ok(Screen::Redirect(format!("{}?path=site.toml", urls::ADMIN_EDIT.url())))
         }
         screen => screen,
     })
@@ -104,7 +104,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, form| {
+    app.show_for_form(actor, body, |context, form| {
         publish(context, form).or_else(|failure| Ok(screen(context, form)?.with_failure(&failure)))
     })
     .await
@@ -178,5 +178,5 @@ fn publish(context: &Context, form: &FormData) -> Result<Screen> {
         intent: Some(Intent::Publish),
         edits,
     };
-    Screen::after(actions::save(context, &save)?, Some(&urls::ADMIN_SETTINGS.url()))
+    Screen::after_save(actions::save(context, &save)?, Some(&urls::ADMIN_SETTINGS.url()))
 }

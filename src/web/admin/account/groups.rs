@@ -43,12 +43,12 @@ struct Group<'a> {
 }
 
 pub async fn list(app: Shared, Member(actor): Member, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, _| screen(context)).await
+    app.show_for_query(actor, uri, |context, _| screen(context)).await
 }
 
 /// Adds an account to a group, or removes it from one.
 pub async fn change(app: Shared, Member(actor): Member, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let form: MembershipForm = fields.decode()?;
         let is_removal = form.remove.is_present();
         let name = if is_removal { form.remove.line() } else { form.add.as_str() };
@@ -61,7 +61,7 @@ pub async fn change(app: Shared, Member(actor): Member, body: Body) -> Response 
 
         let change = UserChange { groups: Some(groups), ..UserChange::default() };
         match people::change_user(context, name, &change) {
-            Ok(_) => Ok(Screen::Elsewhere(urls::ADMIN_GROUPS.url())),
+            Ok(_) => Ok(Screen::Redirect(urls::ADMIN_GROUPS.url())),
             Err(error) => Ok(screen(context)?.with_failure(&error.into())),
         }
     })

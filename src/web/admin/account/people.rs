@@ -118,7 +118,7 @@ fn apply(context: &Context, name: &str, form: PersonForm, origin: &str) -> Resul
         ("unlock", _) => change.locked = Some(false),
         ("remove", _) => {
             people::remove_user(context, name)?;
-            return Ok(Screen::Elsewhere(urls::ADMIN_PEOPLE.url()));
+            return Ok(Screen::Redirect(urls::ADMIN_PEOPLE.url()));
         }
         ("invite", _) => {
             let invitation = format!("{origin}{}", people::invite(context, name)?);
@@ -132,7 +132,7 @@ fn apply(context: &Context, name: &str, form: PersonForm, origin: &str) -> Resul
     }
 
     let user = people::change_user(context, name, &change)?;
-    Ok(Screen::Elsewhere(urls::ADMIN_PERSON.url_with(&[&user.name])))
+    Ok(Screen::Redirect(urls::ADMIN_PERSON.url_with(&[&user.name])))
 }
 
 fn list_screen(context: &Context, form: &PersonForm) -> Result<Screen> {

@@ -75,7 +75,7 @@ async fn submit(app: &App, purpose: Purpose, request: Parts, body: Body) -> Resp
         }
 
         match context.accounts().use_link(purpose, &form.token, &form.password) {
-            Ok(name) => Ok(Screen::Elsewhere(format!("{}?name={name}", urls::LOGIN.url()))),
+            Ok(name) => Ok(Screen::Redirect(format!("{}?name={name}", urls::LOGIN.url()))),
             Err(error @ AccountError::Invalid(_)) => {
                 Ok(screen(context, purpose, &form.token)?.with_failure(&error.into()))
             }

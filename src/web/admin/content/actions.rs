@@ -88,12 +88,13 @@ struct BulkAction<'a> {
 
 /// Shows an action's question.
 pub async fn ask(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, query| BulkAction::read(context, query)?.question()).await
+    app.show_for_query(actor, uri, |context, query| BulkAction::read(context, query)?.question())
+        .await
 }
 
 /// Carries out an action, unless its question has yet to be answered.
 pub async fn act(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let bulk = BulkAction::read(context, fields)?;
         if !bulk.action.asks_first() {
             bulk.carry_out()
@@ -247,7 +248,7 @@ impl<'a> BulkAction<'a> {
         let BaseForm { base } = self.fields.decode()?;
         let base = if self.action == Action::Folder { None } else { base };
         let save = Save { title, base, change: None, intent: Some(Intent::Publish), edits };
-        Screen::after(actions::save(self.context, &save)?, Some(&self.form.back))
+        Screen::after_save(actions::save(self.context, &save)?, Some(&self.form.back))
     }
 
     /// Explains why "Show" does nothing to pages that are not hidden by an attribute of their own.

@@ -47,7 +47,7 @@ struct FileQuery {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, fields| {
+    app.show_for_query(actor, uri, |context, fields| {
         let query: FolderQuery = fields.decode()?;
         let pager = Pager::from_query(fields, FILES_SHOWN)?;
         let folder = query.listed_folder()?;
@@ -85,7 +85,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 
 /// Shows one file, and the pages that link to it.
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, fields| {
+    app.show_for_query(actor, uri, |context, fields| {
         let path = SitePath::new(&fields.decode::<FileQuery>()?.path)?;
         let (entry, _) = queries::source(context, &path, SourceVersion::Published)?;
 

@@ -62,7 +62,7 @@ fn parse_commit(text: &str) -> Result<CommitId> {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, fields| {
+    app.show_for_query(actor, uri, |context, fields| {
         let query: FileHistoryQuery = fields.decode()?;
         match site_paths(&query.path)?.pop() {
             Some(path) => file_history(context, &path, &query, fields),
@@ -127,11 +127,14 @@ fn file_history(
 }
 
 pub async fn restore_version(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let form: RestoreForm = fields.decode()?;
         let path = SitePath::new(&form.path)?;
         let commit = parse_commit(&form.commit)?;
-        Screen::after(actions::restore_version(context, &path, commit, Some(Intent::Review))?, None)
+        Screen::after_save(
+            actions::restore_version(context, &path, commit, Some(Intent::Review))?,
+            None,
+        )
     })
     .await
 }
@@ -143,7 +146,7 @@ pub async fn commit(
     Path(commit): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |context, fields| {
+    app.show_for_query(actor, uri, move |context, fields| {
         let CommitQuery { since } = fields.decode()?;
         let pager = Pager::from_query(fields, FILES_SHOWN)?;
         let (event, files) = queries::compare(context, parse_commit(&commit)?, since)?;
@@ -168,14 +171,14 @@ pub async fn commit(
 pub async fn revert(app: Shared, Editor(actor): Editor, Path(commit): Path<String>) -> Response {
     app.show(actor, move |context| {
         let saved = actions::revert_commit(context, parse_commit(&commit)?, Some(Intent::Review))?;
-        Screen::after(saved, None)
+        Screen::after_save(saved, None)
     })
     .await
 }
 
 /// Lists the pages that have been deleted.
 pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, query| {
+    app.show_for_query(actor, uri, |context, query| {
         // The one extra page tells the pager whether the list goes on.
         let pager = Pager::from_query(query, EVENTS_SHOWN)?;
         let pages = queries::deleted_pages(context, pager.end().saturating_add(1))?;
@@ -191,11 +194,14 @@ pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 pub async fn restore_deleted(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let form: RestoreForm = fields.decode()?;
         let path = SitePath::new(&form.path)?;
         let commit = parse_commit(&form.commit)?;
-        Screen::after(actions::restore_deleted(context, &path, commit, Some(Intent::Review))?, None)
+        Screen::after_save(
+            actions::restore_deleted(context, &path, commit, Some(Intent::Review))?,
+            None,
+        )
     })
     .await
 }

@@ -45,7 +45,7 @@ pub fn page_query(fields: &FormData) -> Result<PageQuery> {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, screen).await
+    app.show_for_query(actor, uri, screen).await
 }
 
 fn screen(context: &Context, fields: &FormData) -> Result<Screen> {
@@ -60,7 +60,7 @@ fn screen(context: &Context, fields: &FormData) -> Result<Screen> {
         && !is_listed(context, at)?
     {
         let done = url::encode(view.done.line());
-        return Ok(Screen::Elsewhere(format!("{}?done={done}", urls::ADMIN_PAGES.url())));
+        return Ok(Screen::Redirect(format!("{}?done={done}", urls::ADMIN_PAGES.url())));
     }
 
     // A row that is dragged to the top goes after the last row of the previous page of the list,

@@ -34,12 +34,13 @@ struct ImportForm {
 }
 
 pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, query| Ok(form_screen(context, &query.decode()?))).await
+    app.show_for_query(actor, uri, |context, query| Ok(form_screen(context, &query.decode()?)))
+        .await
 }
 
 pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Response {
     let max_bytes = app.options.max_upload_bytes;
-    app.take(actor, body, move |context, fields| {
+    app.show_for_form(actor, body, move |context, fields| {
         let form: ImportForm = fields.decode()?;
         Ok(match run_import(context, &form, max_bytes) {
             Ok(imported) => report_screen(imported, &form, fields),

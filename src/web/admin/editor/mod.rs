@@ -132,7 +132,7 @@ struct FormEdits {
 }
 
 pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, query| {
+    app.show_for_query(actor, uri, |context, query| {
         // A link may suggest a slug and a format, but must not put words into someone's form.
         let suggested = query.filtered(|name| ["slug", "format"].contains(&name));
         Editing { mode: Mode::New, fields: &suggested, ..Editing::read(context, query)? }.screen()
@@ -141,7 +141,7 @@ pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response 
 }
 
 pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, |context, query| {
+    app.show_for_query(actor, uri, |context, query| {
         // A link must not put words into someone's form.
         let blank = FormData::default();
         let mut editing = Editing { fields: &blank, base: None, ..Editing::read(context, query)? };
@@ -162,7 +162,7 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 
 /// Saves the form. Whatever goes wrong, the form comes back with all that was typed.
 pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let editing = Editing::read(context, fields)?;
         let form: EditorForm = fields.decode()?;
         editing.save(&form).or_else(|failure| match editing.screen() {
@@ -404,13 +404,13 @@ impl<'a> Editing<'a> {
         if let Some(change) = &saved.change
             && self.change.as_ref().is_some_and(|edited| *edited != change.id)
         {
-            return Ok(Screen::Elsewhere(format!("{}?saved=split", change.review_url)));
+            return Ok(Screen::Redirect(format!("{}?saved=split", change.review_url)));
         }
 
         // A blank `change` opens the published version.
         let change_id = match (button, &saved.change) {
             (Button::Review | Button::Amend | Button::Delete, _) => {
-                return Screen::after(saved, None);
+                return Screen::after_save(saved, None);
             }
             (Button::Draft | Button::Keep, Some(change)) => change.id.to_string(),
             (Button::Publish, _) | (_, None) => String::new(),
@@ -418,6 +418,6 @@ impl<'a> Editing<'a> {
         let path = url::encode(path.as_str());
         let mode = if self.mode == Mode::Source { "&mode=source" } else { "" };
         let editor_url = format!("{}?path={path}{mode}&change={change_id}", urls::ADMIN_EDIT.url());
-        Screen::after(saved, Some(&editor_url))
+        Screen::after_save(saved, Some(&editor_url))
     }
 }

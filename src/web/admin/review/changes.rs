@@ -58,7 +58,8 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |context, query| screen(context, &parse_id(&id)?, query)).await
+    app.show_for_query(actor, uri, move |context, query| screen(context, &parse_id(&id)?, query))
+        .await
 }
 
 /// Carries out a decision. If it fails, the change's screen comes back with the reason.
@@ -68,13 +69,13 @@ pub async fn decide(
     Path((id, decision)): Path<(String, String)>,
     body: Body,
 ) -> Response {
-    app.take(actor, body, move |context, fields| {
+    app.show_for_form(actor, body, move |context, fields| {
         let id = parse_id(&id)?;
         let form: DecisionForm = fields.decode()?;
 
-        let to_change = |change: ChangeView| Screen::Elsewhere(change.review_url);
+        let to_change = |change: ChangeView| Screen::Redirect(change.review_url);
         let to_comments =
-            |change: ChangeView| Screen::Elsewhere(format!("{}?said#comments", change.review_url));
+            |change: ChangeView| Screen::Redirect(format!("{}?said#comments", change.review_url));
         let outcome = match decision.as_str() {
             "submit" => review::send_for_review(context, &id, form.head).map(to_change),
             "merge" => review::merge(context, &id, form.head).map(to_change),
@@ -85,7 +86,7 @@ pub async fn decide(
                 // "Undo" beside a notice takes effect at once. Any other revert is looked at first.
                 let intent = form.back.is_present().then_some(Intent::Publish);
                 match actions::revert_change(context, &id, intent) {
-                    Ok(saved) => return Screen::after(saved, form.back.text().as_deref()),
+                    Ok(saved) => return Screen::after_save(saved, form.back.text().as_deref()),
                     Err(error) => Err(error),
                 }
             }

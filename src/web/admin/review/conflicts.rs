@@ -43,8 +43,10 @@ pub async fn show(
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
-    app.visit(actor, uri, move |context, _| screen(context, &parse_id(&id)?, &FormData::default()))
-        .await
+    app.show_for_query(actor, uri, move |context, _| {
+        screen(context, &parse_id(&id)?, &FormData::default())
+    })
+    .await
 }
 
 pub async fn resolve(
@@ -53,7 +55,7 @@ pub async fn resolve(
     Path(id): Path<String>,
     body: Body,
 ) -> Response {
-    app.take(actor, body, move |context, fields| {
+    app.show_for_form(actor, body, move |context, fields| {
         let id = parse_id(&id)?;
         let form: ResolveForm = fields.decode()?;
 
@@ -69,7 +71,7 @@ pub async fn resolve(
             return Ok(screen(context, &id, fields)?.with_failure(&error.into()));
         }
         let change_url = urls::ADMIN_CHANGE.url_with(&[&id.to_string()]);
-        Ok(Screen::Elsewhere(format!("{change_url}?saved=resolved")))
+        Ok(Screen::Redirect(format!("{change_url}?saved=resolved")))
     })
     .await
 }
@@ -94,7 +96,7 @@ fn resolution_of(fields: &FormData, path: &SitePath) -> Resolution {
 fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen> {
     let Conflicts { change, tip, files } = review::conflicts(context, id)?;
     if change.conflicts.is_empty() {
-        return Ok(Screen::Elsewhere(change.review_url));
+        return Ok(Screen::Redirect(change.review_url));
     }
 
     let files: Vec<Value> = files.iter().map(|file| describe(context, file, fields)).collect();

@@ -48,12 +48,12 @@ struct RejectForm {
 }
 
 pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
-    app.visit(actor, uri, screen).await
+    app.show_for_query(actor, uri, screen).await
 }
 
 /// Rejects every chosen change that it can, and reports the first failure.
 pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Response {
-    app.take(actor, body, |context, fields| {
+    app.show_for_form(actor, body, |context, fields| {
         let form: RejectForm = fields.decode()?;
 
         let mut rejected = 0_usize;
@@ -69,7 +69,7 @@ pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Resp
             return Ok(screen(context, fields)?.with("rejected", rejected).with_failure(failure));
         }
         let filter = fields.decode::<QueueQuery>()?.filter();
-        Ok(Screen::Elsewhere(format!("{}&rejected={rejected}", list_url(&filter))))
+        Ok(Screen::Redirect(format!("{}&rejected={rejected}", list_url(&filter))))
     })
     .await
 }
