@@ -1,4 +1,4 @@
-//! The control connection: commands in, replies out.
+//! The control connection, which carries the client's commands and the server's replies.
 
 use std::collections::VecDeque;
 use std::io;
@@ -12,37 +12,37 @@ use tokio::net::tcp::OwnedReadHalf;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
+use super::command::Command;
 use super::reply::Reply;
 
-const MAX_LINE_BYTES: usize = 4096;
 /// How many commands can wait for a transfer to end.
-const MAX_WAITING: usize = 1000;
-/// For a handshake, or for the other side to take or send one piece.
+const MAX_QUEUED_COMMANDS: usize = 1000;
+/// How long to wait for a TLS handshake, or for the client to send or accept more bytes.
 pub const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 
+/// A stream of bytes to and from the client, with or without TLS.
 pub trait Connection: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Connection for T {}
 
-pub struct Command {
-    /// In upper case.
-    pub verb: String,
-    /// `None` if it is not UTF-8.
-    pub argument: Option<String>,
-}
-
+/// A session's control connection. It can be read during a transfer, to notice an ABOR.
 pub struct Control {
     stream: Box<dyn Connection>,
+    /// Bytes that have arrived and have not been parsed yet.
     unread: Vec<u8>,
-    waiting: VecDeque<Command>,
+    /// Commands that arrived during a transfer, to be answered after it.
+    queued: VecDeque<Command>,
+    /// Whether the connection has switched to TLS.
     pub is_secure: bool,
 }
 
-/// Reads until the socket is empty. A read stops short at urgent data, and tokio's own reader
-/// would then wait for more with the end of an ABOR still unread.
-struct PastUrgent(OwnedReadHalf);
+/// A reader that only waits once the socket is really empty.
+///
+/// The kernel ends a read early at urgent data. Tokio's own reader takes a short read to mean that
+/// the socket is empty, and would wait with the end of an ABOR still unread.
+struct UrgentDataReader(OwnedReadHalf);
 
-impl AsyncRead for PastUrgent {
+impl AsyncRead for UrgentDataReader {
     fn poll_read(
         self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -52,71 +52,56 @@ impl AsyncRead for PastUrgent {
             ready!(self.0.as_ref().poll_read_ready(context))?;
             match self.0.try_read_buf(buffer) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                read => return Poll::Ready(read.map(drop)),
+                result => return Poll::Ready(result.map(drop)),
             }
         }
-    }
-}
-
-impl Command {
-    fn parse(line: &[u8]) -> Self {
-        // Telnet's "interrupt" and "synch" come before an ABOR.
-        let line = &line[line.iter().position(u8::is_ascii_alphabetic).unwrap_or(line.len())..];
-        let line = line.strip_suffix(b"\r").unwrap_or(line);
-        let (verb, argument) =
-            line.split_at(line.iter().position(|byte| *byte == b' ').unwrap_or(line.len()));
-        let argument = String::from_utf8(argument.get(1..).unwrap_or_default().to_vec()).ok();
-        Self { verb: String::from_utf8_lossy(verb).to_ascii_uppercase(), argument }
     }
 }
 
 impl Control {
     pub fn new(stream: TcpStream) -> io::Result<Self> {
         stream.set_nodelay(true)?;
-        // Clients send ABOR as urgent data, which would otherwise cost the line its last byte.
+        // Clients send ABOR as urgent data, and without this the line would lose its last byte.
         rustix::net::sockopt::set_socket_oobinline(&stream, true)?;
         let (reader, writer) = stream.into_split();
-        Ok(Self::over(tokio::io::join(PastUrgent(reader), writer)))
+        Ok(Self::over(tokio::io::join(UrgentDataReader(reader), writer)))
     }
 
     fn over(stream: impl Connection + 'static) -> Self {
         Self {
             stream: Box::new(stream),
             unread: Vec::new(),
-            waiting: VecDeque::new(),
+            queued: VecDeque::new(),
             is_secure: false,
         }
     }
 
+    /// Returns the oldest command that has not been answered, waiting for one if need be.
     pub async fn next_command(&mut self) -> io::Result<Command> {
-        match self.waiting.pop_front() {
+        match self.queued.pop_front() {
             Some(command) => Ok(command),
             None => self.read().await,
         }
     }
 
-    /// Returns when the client gives up the transfer under way, by leaving or with one of `verbs`.
-    /// Commands are kept for afterwards, and nothing is lost if this is cancelled.
-    pub async fn given_up(&mut self, verbs: &[&str]) {
-        while self.waiting.len() < MAX_WAITING
-            && !self.waiting.iter().any(|command| verbs.contains(&&*command.verb))
+    /// Returns when the client aborts the current transfer, by sending one of `verbs`, by
+    /// disconnecting, or by sending more commands than can be queued.
+    ///
+    /// Every command is queued to be answered later, so cancelling this future loses nothing.
+    pub async fn wait_for_abort(&mut self, verbs: &[&str]) {
+        while self.queued.len() < MAX_QUEUED_COMMANDS
+            && !self.queued.iter().any(|command| verbs.contains(&&*command.verb))
         {
+            // A failed read ends the transfer. The next read fails too, and ends the session.
             let Ok(command) = self.read().await else { return };
-            self.waiting.push_back(command);
+            self.queued.push_back(command);
         }
     }
 
     async fn read(&mut self) -> io::Result<Command> {
         loop {
-            if let Some(end) =
-                self.unread.iter().take(MAX_LINE_BYTES).position(|byte| *byte == b'\n')
-            {
-                let command = Command::parse(&self.unread[..end]);
-                self.unread.drain(..=end);
+            if let Some(command) = Command::take_from(&mut self.unread)? {
                 return Ok(command);
-            }
-            if self.unread.len() >= MAX_LINE_BYTES {
-                return Err(io::Error::other("a command can have 4,096 bytes at most"));
             }
             if self.stream.read_buf(&mut self.unread).await? == 0 {
                 return Err(io::ErrorKind::UnexpectedEof.into());
@@ -132,13 +117,12 @@ impl Control {
         timeout(IDLE_TIMEOUT, send).await?
     }
 
-    /// Anything that was sent early, in the clear, is dropped: it could be anyone's.
-    pub async fn secure(&mut self, tls: TlsAcceptor) -> io::Result<()> {
+    /// Switches to TLS. Commands that were sent before the handshake are discarded, because anyone
+    /// on the network could have inserted them.
+    pub async fn start_tls(&mut self, acceptor: TlsAcceptor) -> io::Result<()> {
         let plain = std::mem::replace(&mut self.stream, Box::new(tokio::io::empty()));
-        *self = Self {
-            is_secure: true,
-            ..Self::over(timeout(IDLE_TIMEOUT, tls.accept(plain)).await??)
-        };
+        let encrypted = timeout(IDLE_TIMEOUT, acceptor.accept(plain)).await??;
+        *self = Self { is_secure: true, ..Self::over(encrypted) };
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! Data connections. Only the machine that holds the control connection is ever on the other end.
+//! Opens data connections, and only ever with the machine that holds the control connection.
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
@@ -17,90 +17,111 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 
 /// How the next data connection will be made.
-pub enum Rendezvous {
+pub enum DataMode {
+    /// The client connects to the server.
     Passive(TcpListener),
+    /// The server connects to the client.
     Active(SocketAddr),
 }
 
 impl Session {
-    /// PASV.
-    pub async fn listen_on_ipv4(&mut self) -> Result {
-        let addresses = match &self.server.options.passive_address {
-            Some(host) => lookup_host((host.as_str(), 0))
-                .await
-                .map(|found| found.map(|address| address.ip()).collect())
-                .unwrap_or_default(),
-            None => vec![self.own_ip],
-        };
+    /// Answers PASV, whose reply can only hold an IPv4 address.
+    pub async fn enter_passive_mode(&mut self) -> Result {
+        let addresses = self.public_addresses().await;
         let Some(IpAddr::V4(address)) = addresses.into_iter().find(IpAddr::is_ipv4) else {
             return Err(Reply::new(425, "The server has no IPv4 address to give: use EPSV"));
         };
-        let ([a, b, c, d], [high, low]) = (address.octets(), self.listen().await?.to_be_bytes());
+
+        let port = self.listen().await?;
+        let [a, b, c, d] = address.octets();
+        let [high, low] = port.to_be_bytes();
         Ok(Reply::new(227, format!("Entering Passive Mode ({a},{b},{c},{d},{high},{low})")))
     }
 
-    /// EPSV.
-    pub async fn listen_on_any(&mut self, protocol: &str) -> Result {
+    /// The addresses at which the client can reach this server.
+    async fn public_addresses(&self) -> Vec<IpAddr> {
+        let Some(host) = &self.server.options.passive_address else {
+            return vec![self.server_ip];
+        };
+        match lookup_host((host.as_str(), 0)).await {
+            Ok(addresses) => addresses.map(|address| address.ip()).collect(),
+            Err(_) => Vec::new(),
+        }
+    }
+
+    /// Answers EPSV, whose reply holds only a port.
+    pub async fn enter_extended_passive_mode(&mut self, protocol: &str) -> Result {
+        // With `EPSV ALL`, the client only promises not to use the other modes.
         if protocol.eq_ignore_ascii_case("ALL") {
             return Ok(Reply::new(200, "Understood"));
         }
-        Ok(Reply::new(
-            229,
-            format!("Entering Extended Passive Mode (|||{}|)", self.listen().await?),
-        ))
+
+        let port = self.listen().await?;
+        Ok(Reply::new(229, format!("Entering Extended Passive Mode (|||{port}|)")))
     }
 
+    /// Listens on a free passive port, and returns its number.
     async fn listen(&mut self) -> Result<u16> {
-        self.rendezvous = None;
+        // This frees the port of an earlier PASV that was never used.
+        self.data_mode = None;
+
+        // A random start makes the port hard to guess. Any start works if there is no randomness.
         let ports = self.server.options.passive_ports.clone();
         let start = getrandom::u32().unwrap_or(0) as usize % ports.len();
         for port in ports.clone().skip(start).chain(ports.take(start)) {
-            if let Ok(listener) = TcpListener::bind((self.own_ip, port)).await {
-                self.rendezvous = Some(Rendezvous::Passive(listener));
+            if let Ok(listener) = TcpListener::bind((self.server_ip, port)).await {
+                self.data_mode = Some(DataMode::Passive(listener));
                 return Ok(port);
             }
         }
         Err(Reply::new(425, "All the server's passive ports are in use"))
     }
 
-    /// PORT and EPRT.
-    pub fn call_back_at(&mut self, argument: &str) -> Result {
+    /// Answers PORT and EPRT.
+    pub fn enter_active_mode(&mut self, argument: &str) -> Result {
         let address =
             parse_address(argument).ok_or_else(|| Reply::new(501, "That is not an address"))?;
-        if address.ip().to_canonical() != self.client_ip || address.port() < FIRST_UNPRIVILEGED_PORT
-        {
+
+        // Otherwise a client could make the server send a file to another machine or service.
+        let is_client = address.ip().to_canonical() == self.client_ip;
+        if !is_client || address.port() < FIRST_UNPRIVILEGED_PORT {
             return Err(Reply::new(
                 504,
                 "The server connects only to your own address, from port 1024 up: use passive mode",
             ));
         }
-        self.rendezvous = Some(Rendezvous::Active(address));
+
+        self.data_mode = Some(DataMode::Active(address));
         Ok(Reply::new(200, "Understood"))
     }
 
-    /// Tells the client to begin, and returns the connection.
+    /// Tells the client to begin the transfer, and returns the data connection once it is open.
     pub async fn open_data(&mut self) -> Result<Box<dyn Connection>> {
-        let rendezvous =
-            self.rendezvous.take().ok_or_else(|| Reply::new(425, "Send PASV or EPSV first"))?;
+        let mode =
+            self.data_mode.take().ok_or_else(|| Reply::new(425, "Send PASV or EPSV first"))?;
         let options = &self.server.options;
         if options.requires_tls && !self.protects_data {
             return Err(Reply::new(521, "Data needs TLS too: send PROT P"));
         }
+
         let failed = |error: io::Error| {
             Reply::new(425, format!("The data connection could not be opened: {error}"))
         };
         self.control.send(&Reply::new(150, "Go ahead")).await.map_err(failed)?;
-        let connect = rendezvous
-            .connect(self.client_ip, options.tls.as_deref().filter(|_| self.protects_data));
-        let connect = tokio::time::timeout(CONNECT_TIMEOUT, connect);
+
+        let tls = if self.protects_data { options.tls.as_deref() } else { None };
+        let connect = tokio::time::timeout(CONNECT_TIMEOUT, mode.connect(self.client_ip, tls));
         tokio::select! {
             connection = connect => connection.map_err(io::Error::from).flatten().map_err(failed),
-            () = self.control.given_up(&["ABOR"]) => Err(Reply::new(426, "The transfer was given up")),
+            () = self.control.wait_for_abort(&["ABOR"]) => {
+                Err(Reply::new(426, "The transfer was given up"))
+            }
         }
     }
 }
 
-impl Rendezvous {
+impl DataMode {
+    /// Makes the connection. In passive mode, connections from other machines are ignored.
     async fn connect(
         self,
         client: IpAddr,
@@ -116,18 +137,21 @@ impl Rendezvous {
             },
         };
         stream.set_nodelay(true)?;
+
         let Some(mut tls) = tls.cloned() else { return Ok(Box::new(stream)) };
-        // A client that only uploads never reads a ticket, and its close would then be a reset.
+        // A client that only uploads never reads a session ticket. Closing a socket with unread
+        // data resets the connection, which would lose the end of the upload.
         tls.send_tls13_tickets = 0;
         Ok(Box::new(TlsAcceptor::from(Arc::new(tls)).accept(stream).await?))
     }
 }
 
-/// `1,2,3,4,5,6`, or `|1|1.2.3.4|1286|`.
+/// Parses the argument of PORT (`1,2,3,4,5,6`) or of EPRT (`|1|1.2.3.4|1286|`).
 fn parse_address(text: &str) -> Option<SocketAddr> {
     if let ["", _, address, port, ""] = text.split('|').collect::<Vec<_>>()[..] {
         return Some(SocketAddr::new(address.parse().ok()?, port.parse().ok()?));
     }
+
     let numbers =
         text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<Vec<u8>>>()?;
     let [a, b, c, d, high, low] = numbers[..] else { return None };

@@ -3,104 +3,123 @@
 use std::time::Duration;
 
 use super::Session;
-use super::listing::{facts, time_of};
+use super::listing::{facts, modified_stamp};
+use super::path::{client_path, quoted, resolve};
 use super::reply::{Reply, Result};
-use crate::editing::drive::Deletion;
-use crate::site::{Area, SitePath};
+use crate::editing::drive::{Deletion, DriveEntry};
+use crate::site::SitePath;
 
-/// How long a deletion waits for the rename that it was making way for.
-const WAY_KEPT_FOR: Duration = Duration::from_secs(2);
-
-/// The path as the client knows it.
-fn shown(path: &SitePath) -> String {
-    format!("/{}", path.in_content().unwrap_or_default())
-}
-
-fn quoted(path: &SitePath) -> String {
-    format!("\"{}\"", shown(path).replace('"', "\"\""))
-}
+/// How long a deferred deletion waits for another file to be renamed onto its path.
+const RENAME_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Session {
-    /// `..` stops at the top, as it does in any file system.
+    /// Finds the path that a command's argument means, starting from the current folder.
     pub fn resolve(&self, name: &str) -> Result<SitePath> {
-        let top = Area::Content.path();
-        let start = if name.starts_with('/') { top.clone() } else { self.folder.clone() };
-        name.split('/').try_fold(start, |path, name| match name {
-            "" | "." => Ok(path),
-            ".." => Ok(path.parent().unwrap_or_else(|| top.clone())),
-            name => Ok(path.join(name)?),
-        })
+        Ok(resolve(&self.folder, name)?)
     }
 
-    pub fn name_folder(&self) -> Reply {
+    /// Answers PWD.
+    pub fn current_folder(&self) -> Reply {
         Reply::new(257, format!("{} is the current folder", quoted(&self.folder)))
     }
 
-    pub async fn enter(&mut self, name: &str) -> Result {
+    /// Answers CWD and CDUP.
+    pub async fn change_folder(&mut self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let folder =
-            self.run(move |drive| Ok(drive.entry(&path)?.file.is_none().then_some(path))).await?;
-        self.folder = folder.ok_or_else(|| Reply::new(550, "That is a file"))?;
-        Ok(Reply::new(250, format!("Now in {}", shown(&self.folder))))
+        if self.entry(&path).await?.file.is_some() {
+            return Err(Reply::new(550, "That is a file"));
+        }
+
+        self.folder = path;
+        Ok(Reply::new(250, format!("Now in {}", client_path(&self.folder))))
     }
 
+    /// Answers MLST, SIZE and MDTM.
     pub async fn describe(&self, verb: &str, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let (name, item) = (shown(&path), self.run(move |drive| drive.entry(&path)).await?);
+        let entry = self.entry(&path).await?;
+
         Ok(match verb {
-            "MLST" => Reply::new(250, "Facts").with([format!("{} {name}", facts(&item))]),
-            _ if item.file.is_none() => Reply::new(550, "That is a folder"),
-            "SIZE" => Reply::new(213, item.size),
-            _ => Reply::new(213, time_of(&item)),
+            "MLST" => {
+                let line = format!("{} {}", facts(&entry), client_path(&path));
+                Reply::new(250, "Facts").with_details([line])
+            }
+            _ if entry.file.is_none() => Reply::new(550, "That is a folder"),
+            "SIZE" => Reply::new(213, entry.size),
+            _ => Reply::new(213, modified_stamp(&entry)),
         })
     }
 
+    /// Answers DELE.
     pub async fn delete(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let (to_delete, later) =
-            (path.clone(), self.run(move |drive| drive.finish_deletion(&path)));
-        if self.run(move |drive| drive.delete(&to_delete)).await? == Deletion::Done {
+        let target = path.clone();
+        if self.run(move |drive| drive.delete(&target)).await? == Deletion::Done {
             return Ok(Reply::new(250, "Deleted"));
         }
+
+        self.finish_deletion_later(path);
+        Ok(Reply::new(
+            250,
+            "Set aside for the rename. If none follows, it is deleted, \
+             provided that you may delete",
+        ))
+    }
+
+    /// Finishes a deferred deletion after [`RENAME_TIMEOUT`], or when the server stops if that is
+    /// sooner. It happens even if the client has disconnected by then.
+    fn finish_deletion_later(&self, path: SitePath) {
+        let deletion = self.run(move |drive| drive.finish_deletion(&path));
         let stopping = self.server.stopping.clone();
-        self.server.deletions.spawn(async move {
-            stopping.run_until_cancelled(tokio::time::sleep(WAY_KEPT_FOR)).await;
-            if let Err(refusal) = later.await {
+        let task = async move {
+            stopping.run_until_cancelled(tokio::time::sleep(RENAME_TIMEOUT)).await;
+            if let Err(refusal) = deletion.await {
                 tracing::warn!(
                     "a file that was to be deleted over FTP stays: {}",
                     refusal.encode().trim_end()
                 );
             }
-        });
-        Ok(Reply::new(
-            250,
-            "Set aside for the rename. If none follows, it is deleted, provided that you may delete",
-        ))
+        };
+        self.server.deletions.spawn(task);
     }
 
+    /// Answers MKD.
     pub async fn make_folder(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let made = Reply::new(257, format!("{} is made", quoted(&path)));
-        self.run(move |drive| drive.make_folder(&path)).await.map(|()| made)
+        let reply = Reply::new(257, format!("{} is made", quoted(&path)));
+        self.run(move |drive| drive.make_folder(&path)).await?;
+        Ok(reply)
     }
 
+    /// Answers RMD.
     pub async fn remove_folder(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        self.run(move |drive| drive.remove_folder(&path)).await.map(|()| Reply::new(250, "Removed"))
+        self.run(move |drive| drive.remove_folder(&path)).await?;
+        Ok(Reply::new(250, "Removed"))
     }
 
+    /// Answers RNFR, the first half of a rename.
     pub async fn rename_from(&mut self, name: &str) -> Result {
-        self.renaming = None;
+        // If this command fails, an RNTO must not rename the file of an earlier RNFR.
+        self.rename_source = None;
         let path = self.resolve(name)?;
-        self.renaming = Some(self.run(move |drive| drive.entry(&path).map(|_| path)).await?);
+        self.entry(&path).await?;
+
+        self.rename_source = Some(path);
         Ok(Reply::new(350, "Give the new name"))
     }
 
+    /// Answers RNTO, the second half of a rename.
     pub async fn rename_to(&mut self, name: &str) -> Result {
-        let (from, to) = (
-            self.renaming.take().ok_or_else(|| Reply::new(503, "Send RNFR first"))?,
-            self.resolve(name)?,
-        );
-        self.run(move |drive| drive.rename(&from, &to)).await.map(|()| Reply::new(250, "Renamed"))
+        let from = self.rename_source.take().ok_or_else(|| Reply::new(503, "Send RNFR first"))?;
+        let to = self.resolve(name)?;
+        self.run(move |drive| drive.rename(&from, &to)).await?;
+        Ok(Reply::new(250, "Renamed"))
+    }
+
+    /// Looks up a file or folder. It is an error if there is none that the user may see.
+    async fn entry(&self, path: &SitePath) -> Result<DriveEntry> {
+        let path = path.clone();
+        self.run(move |drive| drive.entry(&path)).await
     }
 }

@@ -1,4 +1,4 @@
-//! Folders, listed in the three ways that clients ask for.
+//! Lists folders, in the three formats that clients ask for.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -10,58 +10,61 @@ use crate::editing::drive::DriveEntry;
 const RECENT: SignedDuration = SignedDuration::from_hours(180 * 24);
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Style {
-    /// Like `ls -l`.
+pub enum ListFormat {
+    /// For LIST: like `ls -l`.
     Long,
+    /// For NLST: only the names.
     Names,
+    /// For MLSD: the machine-readable "facts" of RFC 3659.
     Facts,
 }
 
 impl Session {
-    pub async fn list(&mut self, mut name: &str, style: Style) -> Result {
+    /// Answers LIST, NLST and MLSD.
+    pub async fn list(&mut self, mut name: &str, format: ListFormat) -> Result {
         // Clients pass options, such as `-la`, as if to `ls`.
-        while style != Style::Facts && name.starts_with('-') {
+        while format != ListFormat::Facts && name.starts_with('-') {
             name = name.split_once(' ').map_or("", |(_, rest)| rest);
         }
+
         let path = self.resolve(name)?;
-        let items = self.run(move |drive| drive.list(&path)).await?;
-        let listing: String = items
+        let entries = self.run(move |drive| drive.list(&path)).await?;
+
+        let listing: String = entries
             .iter()
-            .map(|(path, item)| format!("{}{}\r\n", before_name(item, style), path.name()))
+            .map(|(path, entry)| format!("{}{}\r\n", line_prefix(entry, format), path.name()))
             .collect();
         self.send_data(listing.as_bytes()).await
     }
 }
 
-fn before_name(item: &DriveEntry, style: Style) -> String {
-    match style {
-        Style::Names => String::new(),
-        Style::Facts => format!("{} ", facts(item)),
-        Style::Long => {
-            let mode = if item.file.is_some() { "-rw-r--r--" } else { "drwxr-xr-x" };
-            let format = if Timestamp::now().duration_since(modified(item)) < RECENT {
-                "%b %e %H:%M"
-            } else {
-                "%b %e  %Y"
-            };
-            format!("{mode} 1 pleach pleach {:>12} {} ", item.size, modified(item).strftime(format))
+/// What comes before the name on an entry's line.
+fn line_prefix(entry: &DriveEntry, format: ListFormat) -> String {
+    match format {
+        ListFormat::Names => String::new(),
+        ListFormat::Facts => format!("{} ", facts(entry)),
+        ListFormat::Long => {
+            let mode = if entry.file.is_some() { "-rw-r--r--" } else { "drwxr-xr-x" };
+            let time = modified(entry);
+            let is_recent = Timestamp::now().duration_since(time) < RECENT;
+            let date = time.strftime(if is_recent { "%b %e %H:%M" } else { "%b %e  %Y" });
+            format!("{mode} 1 pleach pleach {:>12} {date} ", entry.size)
         }
     }
 }
 
-pub fn facts(item: &DriveEntry) -> String {
-    format!(
-        "type={};size={};modify={};",
-        if item.file.is_some() { "file" } else { "dir" },
-        item.size,
-        time_of(item)
-    )
+/// Describes an entry for MLSD and MLST.
+pub fn facts(entry: &DriveEntry) -> String {
+    let kind = if entry.file.is_some() { "file" } else { "dir" };
+    format!("type={kind};size={};modify={};", entry.size, modified_stamp(entry))
 }
 
-pub fn time_of(item: &DriveEntry) -> String {
-    modified(item).strftime("%Y%m%d%H%M%S").to_string()
+/// When an entry last changed, in UTC, as MDTM and MLSD write it.
+pub fn modified_stamp(entry: &DriveEntry) -> String {
+    modified(entry).strftime("%Y%m%d%H%M%S").to_string()
 }
 
-fn modified(item: &DriveEntry) -> Timestamp {
-    item.modified.try_into().unwrap_or_default()
+/// A commit can carry any date. One that is out of range is shown as 1970.
+fn modified(entry: &DriveEntry) -> Timestamp {
+    entry.modified.try_into().unwrap_or_default()
 }

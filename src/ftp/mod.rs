@@ -1,14 +1,17 @@
-//! The FTP door, whose root is `content/`: RFC 959, with the extensions for IPv6 (2428), listing
-//! and resuming (3659) and TLS (4217).
+//! The FTP entry point, whose root is `content/`. It implements RFC 959, with the extensions for
+//! IPv6 (RFC 2428), listing and resuming (RFC 3659) and TLS (RFC 4217).
 //!
-//! An upload ends when its data connection closes, whether it is whole or was given up, and only
-//! the control connection tells which. libunftp 0.24 does not read that during a transfer, nor
-//! end TLS after an upload, which fails Python's client. So the protocol is spoken here.
+//! An upload ends when its data connection closes, whether it is complete or was aborted, and only
+//! the control connection tells which. libunftp 0.24 does not read the control connection during a
+//! transfer. Nor does it shut TLS down after an upload, which makes Python's client fail. That is
+//! why the protocol is implemented here.
 
+mod command;
 mod control;
 mod data;
 mod files;
 mod listing;
+mod path;
 mod reply;
 mod session;
 mod transfer;
@@ -27,17 +30,23 @@ use crate::editing::Cms;
 use crate::editing::drive::Holdings;
 
 const MAX_SESSIONS: usize = 1000;
+/// The pause after a failed accept, so that running out of descriptors does not cause a busy loop.
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 
+/// How the FTP server is set up, from the flags of `pleach serve`.
 pub struct Options {
     /// Turns on explicit FTPS.
     pub tls: Option<Arc<ServerConfig>>,
+    /// Whether logins and transfers are refused without TLS.
     pub requires_tls: bool,
     pub max_upload_bytes: u64,
+    /// The ports for data connections. The range must not be empty.
     pub passive_ports: RangeInclusive<u16>,
     /// The address to tell clients, if it is not the one that they reached.
     pub passive_address: Option<String>,
 }
 
+/// What all sessions share.
 struct Server {
     cms: Arc<Cms>,
     options: Options,
@@ -61,6 +70,7 @@ pub async fn serve(
         deletions: TaskTracker::new(),
         stopping: stopping.clone(),
     });
+
     let sessions = TaskTracker::new();
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, _)| Session::new(server.clone(), stream)) {
@@ -68,14 +78,15 @@ pub async fn serve(
                 tracing::warn!("FTP has no room for another client")
             }
             Ok(session) => {
-                drop(sessions.spawn(stopping.clone().run_until_cancelled_owned(session.converse())))
+                sessions.spawn(stopping.clone().run_until_cancelled_owned(session.serve()));
             }
             Err(error) => {
                 tracing::warn!("an FTP connection could not be accepted: {error}");
-                tokio::time::sleep(Duration::from_millis(100)).await;
+                tokio::time::sleep(ACCEPT_RETRY_DELAY).await;
             }
         }
     }
+
     server.deletions.close();
     server.deletions.wait().await;
 }

@@ -1,4 +1,4 @@
-//! What the server says, and how an error is worded for FTP.
+//! The server's replies, and how an error is worded for FTP.
 
 use std::fmt::Display;
 
@@ -6,9 +6,13 @@ use crate::editing::EditError;
 use crate::site::{InvalidPath, text};
 use crate::store::StoreError;
 
-/// Both sides are sent. An `Err` only ends the command early.
+const MAX_ERROR_CHARS: usize = 500;
+
+/// The outcome of a command. The client is sent the reply either way: `Err` is only there so that
+/// `?` can end a command early.
 pub type Result<T = Reply> = std::result::Result<T, Reply>;
 
+/// A status code and its text, for the control connection.
 pub struct Reply {
     code: u16,
     text: String,
@@ -18,19 +22,23 @@ pub struct Reply {
 
 impl Reply {
     pub fn new(code: u16, text: impl Display) -> Self {
-        // A name keeps its spaces, and nothing can start a line of its own.
+        // The text can quote the client, so line breaks are removed. Runs of spaces are left as
+        // they are, because they can be part of a file's name.
         Self { code, text: text.to_string().replace(char::is_control, " "), details: Vec::new() }
     }
 
-    pub fn with(self, details: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    /// Makes this a reply of several lines.
+    pub fn with_details(self, details: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { details: details.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Logs a fault of the server's, and returns a reply that gives none of its details away.
     pub fn internal(cause: &dyn Display) -> Self {
         tracing::error!("{cause}");
         Self::new(451, "Something went wrong on the server, and its log says what")
     }
 
+    /// The reply as it is sent. Details are indented, so that none can pass for a status line.
     pub fn encode(&self) -> String {
         let Self { code, text, details } = self;
         match &details[..] {
@@ -51,7 +59,7 @@ impl From<EditError> for Reply {
             EditError::TooLarge(_) => 552,
             _ => 550,
         };
-        Self::new(code, text::one_line(&error.to_string(), 500))
+        Self::new(code, text::one_line(&error.to_string(), MAX_ERROR_CHARS))
     }
 }
 

@@ -1,4 +1,4 @@
-//! One client's conversation: logging in, and which command means what.
+//! One client's session: logs the user in, and passes each command to its handler.
 
 use std::io;
 use std::net::IpAddr;
@@ -9,36 +9,53 @@ use tokio::net::TcpStream;
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::control::{Command, Control, IDLE_TIMEOUT};
-use super::data::Rendezvous;
-use super::listing::Style;
+use super::command::Command;
+use super::control::{Control, IDLE_TIMEOUT};
+use super::data::DataMode;
+use super::listing::ListFormat;
 use super::reply::{Reply, Result};
-use crate::access::Actor;
+use crate::access::{Actor, User};
+use crate::accounts::{AccountError, Accounts};
 use crate::editing::EditError;
 use crate::editing::drive::Drive;
 use crate::site::{Area, SitePath};
 
+/// How long a client that has logged in may stay silent.
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_FAILED_LOGINS: u8 = 3;
 const FEATURES: [&str; 8] =
     ["EPRT", "EPSV", "MDTM", "MLST type*;size*;modify*;", "REST STREAM", "SIZE", "TVFS", "UTF8"];
 const TLS_FEATURES: [&str; 3] = ["AUTH TLS", "PBSZ", "PROT"];
+/// The arguments of AUTH that all mean TLS.
+const TLS_MECHANISMS: [&str; 3] = ["TLS", "TLS-C", "SSL"];
 
+/// The state of one client's connection, from the greeting to the last reply.
+///
+/// [`super::serve`] makes one for each connection and runs it as a task. It answers one command at
+/// a time, in order. The handlers are in this module's siblings, and reach the site only through
+/// [`Session::run`]. That looks the user up again each time, so a revoked token or a disabled
+/// account takes effect at the next command.
 pub struct Session {
     pub server: Arc<Server>,
     pub control: Control,
-    pub own_ip: IpAddr,
+    /// The address that the client connected to.
+    pub server_ip: IpAddr,
     pub client_ip: IpAddr,
+    /// Whether data connections use TLS. PROT sets it.
     pub protects_data: bool,
-    pub rendezvous: Option<Rendezvous>,
+    /// Set by PASV, EPSV, PORT or EPRT, and used up by the next transfer.
+    pub data_mode: Option<DataMode>,
+    /// The current folder.
     pub folder: SitePath,
     /// Set by REST, for the next transfer.
     pub offset: u64,
-    /// Set by RNFR.
-    pub renaming: Option<SitePath>,
-    claimed_name: String,
-    /// The token, or the login that the password made. Either can be ended at any time.
-    proof: Option<String>,
+    /// Set by RNFR, for the next RNTO.
+    pub rename_source: Option<SitePath>,
+    /// Set by USER, for the next PASS. It has not been verified.
+    user_name: String,
+    /// The user's token, or the secret of the login that their password started. Either can be
+    /// revoked at any time. It is `None` until they log in.
+    credential: Option<String>,
     failed_logins: u8,
 }
 
@@ -46,83 +63,90 @@ impl Session {
     pub fn new(server: Arc<Server>, stream: TcpStream) -> io::Result<Self> {
         Ok(Self {
             server,
-            own_ip: stream.local_addr()?.ip().to_canonical(),
+            server_ip: stream.local_addr()?.ip().to_canonical(),
             client_ip: stream.peer_addr()?.ip().to_canonical(),
             control: Control::new(stream)?,
             protects_data: false,
-            rendezvous: None,
+            data_mode: None,
             folder: Area::Content.path(),
             offset: 0,
-            renaming: None,
-            claimed_name: String::new(),
-            proof: None,
+            rename_source: None,
+            user_name: String::new(),
+            credential: None,
             failed_logins: 0,
         })
     }
 
-    pub async fn converse(mut self) {
-        let farewell = self
+    /// Answers commands until the client quits, disconnects or times out.
+    pub async fn serve(mut self) {
+        let last_reply = self
             .answer_commands()
             .await
             .unwrap_or_else(|error| Reply::new(421, format!("Closing: {error}")));
-        // The client may have gone already.
-        if self.control.send(&farewell).await.is_ok() {
+
+        // The client may have disconnected already, so a failure here is not worth reporting.
+        if self.control.send(&last_reply).await.is_ok() {
             let _ = self.control.close().await;
         }
     }
 
-    /// Returns the last reply.
+    /// Greets the client and answers its commands. Returns the last reply, which is not yet sent.
     async fn answer_commands(&mut self) -> io::Result<Reply> {
-        self.control
-            .send(&Reply::new(
-                220,
-                "Pleach. Log in with your user name, and your password or a token",
-            ))
-            .await?;
+        let greeting = "Pleach. Log in with your user name, and your password or a token";
+        self.control.send(&Reply::new(220, greeting)).await?;
+
         while self.failed_logins < MAX_FAILED_LOGINS {
-            let patience = if self.proof.is_some() { COMMAND_TIMEOUT } else { IDLE_TIMEOUT };
-            let Command { verb, argument } =
-                tokio::time::timeout(patience, self.control.next_command()).await??;
-            let tls = self.server.options.tls.clone().filter(|_| !self.control.is_secure);
-            let reply = match (verb.as_str(), argument, tls) {
-                ("QUIT", ..) => return Ok(Reply::new(221, "Goodbye")),
-                ("AUTH", Some(kind), Some(tls))
-                    if ["TLS", "TLS-C", "SSL"].contains(&&*kind.to_ascii_uppercase()) =>
-                {
-                    self.control.send(&Reply::new(234, "Begin TLS")).await?;
-                    self.control.secure(tls.into()).await?;
-                    continue;
-                }
-                (_, Some(argument), _) => {
-                    self.answer(&verb, &argument).await.unwrap_or_else(|refusal| refusal)
-                }
-                (_, None, _) => {
-                    Reply::new(501, "Names must be in UTF-8: set your client to use that")
-                }
-            };
-            self.control.send(&reply).await?;
+            let timeout = if self.credential.is_some() { COMMAND_TIMEOUT } else { IDLE_TIMEOUT };
+            let command = tokio::time::timeout(timeout, self.control.next_command()).await??;
+            if command.verb == "QUIT" {
+                return Ok(Reply::new(221, "Goodbye"));
+            }
+
+            self.handle(&command).await?;
         }
         Ok(Reply::new(421, "Too many failed logins"))
     }
 
+    /// Carries out a command and sends its reply. It fails only if the control connection does.
+    async fn handle(&mut self, command: &Command) -> io::Result<()> {
+        let Some(argument) = &command.argument else {
+            let refusal = Reply::new(501, "Names must be in UTF-8: set your client to use that");
+            return self.control.send(&refusal).await;
+        };
+
+        // This reply has to be sent before the handshake, so `answer` cannot return it.
+        if command.verb == "AUTH"
+            && TLS_MECHANISMS.contains(&argument.to_ascii_uppercase().as_str())
+            && !self.control.is_secure
+            && let Some(tls) = self.server.options.tls.clone()
+        {
+            self.control.send(&Reply::new(234, "Begin TLS")).await?;
+            return self.control.start_tls(tls.into()).await;
+        }
+
+        let reply = self.answer(&command.verb, argument).await.unwrap_or_else(|refusal| refusal);
+        self.control.send(&reply).await
+    }
+
+    /// Answers the commands about the session itself. The order of the arms matters: those after
+    /// "Log in first" need a login.
     async fn answer(&mut self, verb: &str, argument: &str) -> Result {
-        let (has_tls, setting) = (self.server.options.tls.is_some(), argument.to_ascii_uppercase());
+        let has_tls = self.server.options.tls.is_some();
+        let setting = argument.to_ascii_uppercase();
+
         Ok(match (verb, setting.as_str()) {
-            ("FEAT", _) => Reply::new(211, "Features")
-                .with(FEATURES.into_iter().chain(TLS_FEATURES.into_iter().filter(|_| has_tls))),
+            ("FEAT", _) if has_tls => {
+                Reply::new(211, "Features").with_details(FEATURES.into_iter().chain(TLS_FEATURES))
+            }
+            ("FEAT", _) => Reply::new(211, "Features").with_details(FEATURES),
             ("SYST", _) => Reply::new(215, "UNIX Type: L8"),
             ("NOOP", _) | ("OPTS", "UTF8 ON" | "UTF-8 ON") => Reply::new(200, "Understood"),
             ("OPTS", option) if option.starts_with("MLST") => {
                 Reply::new(200, "MLST OPTS type;size;modify;")
             }
-            ("AUTH", _) => Reply::new(
-                502,
-                if has_tls {
-                    "Only AUTH TLS is offered, once"
-                } else {
-                    "The server has no certificate for TLS"
-                },
-            ),
+
+            ("AUTH", _) if has_tls => Reply::new(502, "Only AUTH TLS is offered, once"),
+            ("AUTH", _) => Reply::new(502, "The server has no certificate for TLS"),
             ("PBSZ" | "PROT", _) if !self.control.is_secure => {
                 Reply::new(503, "Send AUTH TLS first")
             }
@@ -131,19 +155,22 @@ impl Session {
                 self.protects_data = setting == "P";
                 Reply::new(200, "Understood")
             }
-            ("USER" | "PASS", _) if self.proof.is_some() => {
+
+            ("USER" | "PASS", _) if self.credential.is_some() => {
                 Reply::new(503, "You are logged in already")
             }
             ("USER" | "PASS", _) if self.server.options.requires_tls && !self.control.is_secure => {
                 Reply::new(530, "This server needs TLS: set your client to use explicit FTPS")
             }
             ("USER", _) => {
-                argument.clone_into(&mut self.claimed_name);
+                argument.clone_into(&mut self.user_name);
                 Reply::new(331, "Give your password or a token")
             }
             ("PASS", _) => self.log_in(argument).await?,
-            _ if self.proof.is_none() => Reply::new(530, "Log in first"),
-            // Files are stored byte for byte in either type: pages read the same with any line ends.
+            _ if self.credential.is_none() => Reply::new(530, "Log in first"),
+
+            // Files are stored byte for byte in either type, since pages read the same with any
+            // line ending.
             ("TYPE", "I" | "A" | "A N" | "L 8") | ("MODE", "S") | ("STRU", "F") => {
                 Reply::new(200, "Understood")
             }
@@ -156,24 +183,25 @@ impl Session {
             }
             ("STAT", "") => Reply::new(211, "Logged in"),
             ("ABOR", _) => {
-                self.rendezvous = None;
+                self.data_mode = None;
                 Reply::new(226, "No transfer is under way")
             }
-            _ => self.answer_about_files(verb, argument).await?,
+            _ => self.answer_file_command(verb, argument).await?,
         })
     }
 
-    async fn answer_about_files(&mut self, verb: &str, argument: &str) -> Result {
+    /// Answers the commands about files, folders and data connections.
+    async fn answer_file_command(&mut self, verb: &str, argument: &str) -> Result {
         match verb {
-            "PASV" => self.listen_on_ipv4().await,
-            "EPSV" => self.listen_on_any(argument).await,
-            "PORT" | "EPRT" => self.call_back_at(argument),
-            "PWD" | "XPWD" => Ok(self.name_folder()),
-            "CWD" | "XCWD" => self.enter(argument).await,
-            "CDUP" | "XCUP" => self.enter("..").await,
-            "LIST" => self.list(argument, Style::Long).await,
-            "NLST" => self.list(argument, Style::Names).await,
-            "MLSD" => self.list(argument, Style::Facts).await,
+            "PASV" => self.enter_passive_mode().await,
+            "EPSV" => self.enter_extended_passive_mode(argument).await,
+            "PORT" | "EPRT" => self.enter_active_mode(argument),
+            "PWD" | "XPWD" => Ok(self.current_folder()),
+            "CWD" | "XCWD" => self.change_folder(argument).await,
+            "CDUP" | "XCUP" => self.change_folder("..").await,
+            "LIST" => self.list(argument, ListFormat::Long).await,
+            "NLST" => self.list(argument, ListFormat::Names).await,
+            "MLSD" => self.list(argument, ListFormat::Facts).await,
             "MLST" | "SIZE" | "MDTM" => self.describe(verb, argument).await,
             "REST" => self.restart_at(argument),
             "RETR" => self.download(argument).await,
@@ -187,54 +215,76 @@ impl Session {
         }
     }
 
+    /// Answers PASS, whose argument is a password or a token.
     async fn log_in(&mut self, secret: &str) -> Result {
-        let (cms, name, secret) =
-            (self.server.cms.clone(), std::mem::take(&mut self.claimed_name), secret.to_owned());
-        let found = spawn_blocking(move || {
-            if let Some(user) = cms.accounts().by_token(&secret)? {
-                return Ok(Some((user, secret)));
-            }
-            let user = cms.accounts().by_password(&name, &secret)?;
-            user.map(|user| cms.accounts().log_in(&user.name).map(|login| (user, login)))
-                .transpose()
-        })
-        .await;
-        let Some((user, proof)) =
-            found.map_err(|panic| Reply::internal(&panic))?.map_err(EditError::from)?
-        else {
+        let cms = self.server.cms.clone();
+        let name = std::mem::take(&mut self.user_name);
+        let secret = secret.to_owned();
+        let login = run_blocking(move || Ok(authenticate(cms.accounts(), &name, secret)?)).await?;
+        let Some(Login { user, credential }) = login else {
             self.failed_logins += 1;
             return Err(Reply::new(530, "The name or the password is wrong"));
         };
-        self.server
-            .cms
-            .context(Actor::User(user.clone()))
-            .authorizer()
-            .may_edit()
-            .map_err(|denied| Reply::new(530, denied))?;
-        self.proof = Some(proof);
+
+        let context = self.server.cms.context(Actor::User(user.clone()));
+        context.authorizer().may_edit().map_err(|denied| Reply::new(530, denied))?;
+
+        self.credential = Some(credential);
         Ok(Reply::new(230, format!("Welcome, {}", user.name)))
     }
 
-    /// Runs `work` where it may block, as whoever is logged in. It can outlive the session.
+    /// Runs `work` on the user's drive, on a thread where it may block.
+    ///
+    /// Nothing happens until the future is awaited. It borrows nothing, so it can outlive the
+    /// session. If the credential has been revoked by then, the actor is a visitor.
     pub fn run<T, W>(&self, work: W) -> impl Future<Output = Result<T>> + use<T, W>
     where
         T: Send + 'static,
         W: FnOnce(&Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
     {
-        let (server, proof) = (self.server.clone(), self.proof.clone().unwrap_or_default());
+        let server = self.server.clone();
+        let credential = self.credential.clone().unwrap_or_default();
         let live = server.cms.live().clone();
-        let work = move || {
+
+        let work_as_user = move || {
             let accounts = server.cms.accounts();
-            let actor = accounts
-                .by_token(&proof)?
-                .or(accounts.by_login(&proof)?)
-                .map_or(Actor::Visitor, Actor::User);
+            let user = accounts.by_token(&credential)?.or(accounts.by_login(&credential)?);
+            let actor = user.map_or(Actor::Visitor, Actor::User);
             let holding = server.holdings.of(actor.account().unwrap_or_default());
             work(&Drive::open(&server.cms.context(actor), &holding)?)
         };
         async move {
             live.catch_up().await;
-            Ok(spawn_blocking(work).await.map_err(|panic| Reply::internal(&panic))??)
+            run_blocking(work_as_user).await
         }
     }
+}
+
+/// A user who has proved who they are, and the secret that identifies them from then on.
+struct Login {
+    user: Arc<User>,
+    credential: String,
+}
+
+/// Tries `secret` as a token, whatever `name` is, and then as that user's password.
+fn authenticate(
+    accounts: &Accounts,
+    name: &str,
+    secret: String,
+) -> std::result::Result<Option<Login>, AccountError> {
+    if let Some(user) = accounts.by_token(&secret)? {
+        return Ok(Some(Login { user, credential: secret }));
+    }
+
+    let Some(user) = accounts.by_password(name, &secret)? else { return Ok(None) };
+    let credential = accounts.log_in(&user.name)?;
+    Ok(Some(Login { user, credential }))
+}
+
+/// Runs `work` on a thread where it may block, and turns an error or a panic into a reply.
+async fn run_blocking<T: Send + 'static>(
+    work: impl FnOnce() -> std::result::Result<T, EditError> + Send + 'static,
+) -> Result<T> {
+    let outcome = spawn_blocking(work).await;
+    Ok(outcome.map_err(|panic| Reply::internal(&panic))??)
 }
