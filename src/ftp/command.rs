@@ -31,6 +31,14 @@ impl Command {
         Ok(Some(command))
     }
 
+    /// The verb, if it is safe to log. A first word that is not shaped like a verb could hold a
+    /// password, as it does when a tab follows PASS.
+    pub fn loggable_verb(&self) -> &str {
+        let is_verb = matches!(self.verb.len(), 3 | 4)
+            && self.verb.bytes().all(|byte| byte.is_ascii_uppercase());
+        if is_verb { self.verb.as_str() } else { "unknown" }
+    }
+
     /// Parses a line whose final LF has been removed.
     fn parse(line: &[u8]) -> Self {
         // Clients send Telnet's "interrupt" and "synch" codes before an ABOR, so whatever comes

@@ -45,7 +45,11 @@ impl Session {
         };
         match lookup_host((host.as_str(), 0)).await {
             Ok(addresses) => addresses.map(|address| address.ip()).collect(),
-            Err(_) => Vec::new(),
+            Err(error) => {
+                // The client can still use EPSV, which needs no address.
+                tracing::warn!("the passive address {host} cannot be looked up: {error}");
+                Vec::new()
+            }
         }
     }
 
@@ -69,9 +73,12 @@ impl Session {
         let ports = self.server.options.passive_ports.clone();
         let start = getrandom::u32().unwrap_or(0) as usize % ports.len();
         for port in ports.clone().skip(start).chain(ports.take(start)) {
-            if let Ok(listener) = TcpListener::bind((self.server_ip, port)).await {
-                self.data_mode = Some(DataMode::Passive(listener));
-                return Ok(port);
+            match TcpListener::bind((self.server_ip, port)).await {
+                Ok(listener) => {
+                    self.data_mode = Some(DataMode::Passive(listener));
+                    return Ok(port);
+                }
+                Err(error) => tracing::debug!("passive port {port} cannot be used: {error}"),
             }
         }
         Err(Reply::new(425, "All the server's passive ports are in use"))

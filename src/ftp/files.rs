@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use tracing::Instrument;
+
 use super::Session;
 use super::listing::{facts, modified_stamp};
 use super::path::{client_path, quoted, resolve};
@@ -80,7 +82,7 @@ impl Session {
                 );
             }
         };
-        self.server.deletions.spawn(task);
+        self.server.deletions.spawn(task.in_current_span());
     }
 
     /// Answers MKD.

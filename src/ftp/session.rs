@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tokio::net::TcpStream;
 use tokio::task::spawn_blocking;
+use tracing::{Instrument, Span};
 
 use super::Server;
 use super::command::Command;
@@ -102,7 +103,8 @@ impl Session {
                 return Ok(Reply::new(221, "Goodbye"));
             }
 
-            self.handle(&command).await?;
+            let span = tracing::info_span!("ftp", verb = %command.loggable_verb());
+            self.handle(&command).instrument(span).await?;
         }
         Ok(Reply::new(421, "Too many failed logins"))
     }
@@ -281,10 +283,12 @@ fn authenticate(
     Ok(Some(Login { user, credential }))
 }
 
-/// Runs `work` on a thread where it may block, and turns an error or a panic into a reply.
+/// Runs `work` in the current span, on a thread where it may block. An error or a panic becomes a
+/// reply.
 async fn run_blocking<T: Send + 'static>(
     work: impl FnOnce() -> std::result::Result<T, EditError> + Send + 'static,
 ) -> Result<T> {
-    let outcome = spawn_blocking(work).await;
+    let span = Span::current();
+    let outcome = spawn_blocking(move || span.in_scope(work)).await;
     Ok(outcome.map_err(|panic| Reply::internal(&panic))??)
 }

@@ -29,6 +29,12 @@ fn aborted() -> Reply {
     Reply::new(426, "The transfer did not finish, so nothing was changed")
 }
 
+/// Clients often drop a data connection on purpose, so the cause is logged only for debugging.
+fn connection_lost(cause: &io::Error) -> Reply {
+    tracing::debug!("the data connection failed: {cause}");
+    aborted()
+}
+
 fn scratch_error(source: io::Error) -> EditError {
     StoreError::Io { path: "a transfer's temporary file".into(), source }.into()
 }
@@ -122,7 +128,7 @@ impl Session {
             sent = copy_all(source, data) => match sent {
                 Ok(_) => Ok(Reply::new(226, "Sent")),
                 Err(CopyError::Reading(error)) => Err(scratch_error(error).into()),
-                Err(CopyError::Writing(_)) => Err(aborted()),
+                Err(CopyError::Writing(error)) => Err(connection_lost(&error)),
             },
             () = self.control.wait_for_abort(&["ABOR"]) => Err(aborted()),
         }
@@ -164,7 +170,7 @@ impl Session {
         let size = tokio::select! {
             received = copy_all((&mut data).take(limit + 1), file) => match received {
                 Ok(length) => offset + length,
-                Err(CopyError::Reading(_)) => return Err(aborted()),
+                Err(CopyError::Reading(error)) => return Err(connection_lost(&error)),
                 Err(CopyError::Writing(error)) => return Err(scratch_error(error).into()),
             },
             () = self.control.wait_for_abort(&UPLOAD_ABORT_VERBS) => return Err(aborted()),
