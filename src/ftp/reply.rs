@@ -22,14 +22,13 @@ pub struct Reply {
 
 impl Reply {
     pub fn new(code: u16, text: impl Display) -> Self {
-        // The text can quote the client, so line breaks are removed. Runs of spaces are left as
-        // they are, because they can be part of a file's name.
-        Self { code, text: text.to_string().replace(char::is_control, " "), details: Vec::new() }
+        Self { code, text: without_controls(&text.to_string()), details: Vec::new() }
     }
 
     /// Makes this a reply of several lines.
-    pub fn with_details(self, details: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { details: details.into_iter().map(Into::into).collect(), ..self }
+    pub fn with_details(self, details: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let details = details.into_iter().map(|line| without_controls(line.as_ref())).collect();
+        Self { details, ..self }
     }
 
     /// Logs a fault of the server's, and returns a reply that gives none of its details away.
@@ -46,6 +45,12 @@ impl Reply {
             lines => format!("{code}-{text}\r\n {}\r\n{code} End\r\n", lines.join("\r\n ")),
         }
     }
+}
+
+/// Stops text that quotes a user from starting a line of its own. Runs of spaces are left as they
+/// are, because they can be part of a file's name.
+fn without_controls(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 impl From<EditError> for Reply {
