@@ -164,3 +164,45 @@ fn parse_address(text: &str) -> Option<SocketAddr> {
     let [a, b, c, d, high, low] = numbers[..] else { return None };
     Some(([a, b, c, d], u16::from_be_bytes([high, low])).into())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::property_config;
+
+    #[test]
+    fn an_address_needs_all_its_parts_in_range() {
+        assert_eq!(parse_address("127, 0,0,1,5,6"), Some(([127, 0, 0, 1], 1286).into()));
+        for text in ["", "127,0,0,1,5", "127,0,0,1,5,6,7", "127,0,0,1,5,256", "|2|::1|65536|"] {
+            assert_eq!(parse_address(text), None, "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn a_port_argument_round_trips(octets in any::<[u8; 4]>(), port in any::<u16>()) {
+            let [a, b, c, d] = octets;
+            let text = format!("{a},{b},{c},{d},{},{}", port / 256, port % 256);
+            prop_assert_eq!(parse_address(&text), Some(SocketAddr::from((octets, port))));
+        }
+
+        #[test]
+        fn an_eprt_argument_round_trips(ip in any::<IpAddr>(), port in any::<u16>()) {
+            let protocol = if ip.is_ipv4() { 1 } else { 2 };
+            let text = format!("|{protocol}|{ip}|{port}|");
+            prop_assert_eq!(parse_address(&text), Some(SocketAddr::new(ip, port)));
+        }
+
+        #[test]
+        fn other_text_is_refused_without_a_panic(
+            text in prop_oneof!["(?s).{0,40}", "[0-9a-f|,.: +-]{0,30}", "([0-9]{1,3}[,|]?){0,8}"],
+        ) {
+            let has_the_parts = text.matches(',').count() == 5 || text.matches('|').count() == 4;
+            prop_assert!(parse_address(&text).is_none() || has_the_parts);
+        }
+    }
+}

@@ -73,3 +73,36 @@ impl From<InvalidPath> for Reply {
         Self::new(553, error)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::property_config;
+
+    /// Any text, with many line breaks and things that look like a status line.
+    const TEXT: &str = "(?s)(.|\r|\n|\r\n|250 |250-){0,12}";
+
+    #[test]
+    fn replies_have_the_form_that_clients_expect() {
+        assert_eq!(Reply::new(257, "a  b\nc").encode(), "257 a  b c\r\n");
+        let features = Reply::new(211, "Features").with_details(["SIZE", "UTF8"]);
+        assert_eq!(features.encode(), "211-Features\r\n SIZE\r\n UTF8\r\n211 End\r\n");
+    }
+
+    proptest! {
+        #![proptest_config(property_config())]
+
+        #[test]
+        fn no_text_can_start_a_line(text in TEXT, details in prop::collection::vec(TEXT, 0..4)) {
+            let encoded = Reply::new(250, text).with_details(&details).encode();
+            let lines: Vec<_> = encoded.strip_suffix("\r\n").unwrap().split("\r\n").collect();
+            prop_assert!(!lines.iter().any(|line| line.contains(char::is_control)));
+
+            prop_assert_eq!(lines.len(), if details.is_empty() { 1 } else { details.len() + 2 });
+            let first_ending = lines.iter().position(|line| line.starts_with("250 "));
+            prop_assert_eq!(first_ending, Some(lines.len() - 1));
+        }
+    }
+}
