@@ -10,6 +10,7 @@ use crate::editing::actions::{self, Intent, Saved};
 use crate::editing::review::{self, StateFilter, unified};
 use crate::editing::{Cms, Context, EditError};
 use crate::store::{ChangeId, CommitId, Store};
+use crate::urls;
 
 #[derive(Subcommand)]
 pub enum ChangesCommand {
@@ -85,8 +86,9 @@ impl ChangesCommand {
                 review::merge(context, &id, head).map_err(|error| match error {
                     EditError::Conflict(_) => {
                         let origin = links::admin_origin(cms.store()).unwrap_or_default();
+                        let link = urls::ADMIN_CHANGE.url_with(&[&id.to_string()]);
                         CliError::Input(format!(
-                            "{error}\nSettle that in a clone, or at {origin}/_/admin/changes/{id}"
+                            "{error}\nSettle that in a clone, or at {origin}{link}"
                         ))
                     }
                     error => error.into(),
