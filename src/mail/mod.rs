@@ -1,4 +1,4 @@
-//! Sends the mail in the outbox, and tries again until it has gone.
+//! Sends the email in the outbox, and retries what could not be sent.
 
 use std::error::Error;
 use std::fs;
@@ -17,119 +17,187 @@ use crate::accounts::{Email, Queued, random_secret};
 use crate::editing::{Cms, review};
 use crate::site::text;
 
-/// Each is a subject, an empty line and a body.
-static LETTERS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/mail/letters");
+/// One template for each kind of email: a subject, an empty line and a body. Rows in the outbox
+/// refer to a template by its name, so the names must not change.
+static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/mail/letters");
 
-const ROUND: Duration = Duration::from_millis(500);
-const LONGEST_WAIT: Duration = Duration::from_secs(3600);
-/// With the waits doubling up to the longest, this is about three days.
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+/// The extra pause after the outbox or the changes could not be read.
+const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(10);
+const MAX_RETRY_DELAY: Duration = Duration::from_secs(3600);
+/// With the delay doubling up to [`MAX_RETRY_DELAY`], this takes about three days.
 const MAX_ATTEMPTS: u32 = 84;
+const MAX_SITE_NAME_CHARS: usize = 100;
+const MAX_SUBJECT_CHARS: usize = 200;
 
-type Failure = Box<dyn Error>;
+type AnyError = Box<dyn Error>;
 
+/// Why an email was not sent.
+struct SendError {
+    cause: AnyError,
+    /// Whether a later attempt could succeed.
+    is_temporary: bool,
+}
+
+/// The background thread that sends email. `pleach serve` starts one, unless it is read-only.
+///
+/// Other code only adds rows to the outbox, so that no request waits for a mail server.
+/// The mailer also queues the notifications about changes. A row is removed only once its email has
+/// been sent or given up, so a restart loses none, though a crash can send one twice.
 pub struct Mailer {
     pub cms: Arc<Cms>,
-    /// Without one, mail is written under the private state.
+    /// The mail server. Without one, each email is written to a file in the private state.
     pub smtp: Option<SmtpTransport>,
+    /// The sender. The default is `pleach@` and the site's host.
     pub from: Option<Address>,
-    /// For links, where the site has no `base_url`. No request's Host header ever is.
+    /// What links start with if the site has no `base_url`. A request's Host header is never used
+    /// for this, because whoever asks for a reset link could forge it.
     pub origin: String,
+    /// What links to the admin start with, if it has an address of its own.
     pub admin_origin: Option<String>,
 }
 
 impl Mailer {
-    /// Runs until the process ends. What is unsent then stays in the outbox.
+    /// Starts the thread, which runs until the process ends.
     pub fn start(self) {
         thread::spawn(move || {
-            let mut seen = None;
+            // The state of the changes when their notifications were last queued.
+            let mut notified_stamp = None;
             loop {
                 let stamp = self.cms.store().changes_stamp();
-                let news = if stamp.is_none() || stamp != seen {
+                let queued = if stamp.is_none() || stamp != notified_stamp {
                     review::queue_notifications(&self.cms.context(Actor::Operator))
                 } else {
                     Ok(())
                 };
-                seen = stamp.filter(|_| news.is_ok());
-                if let Err(error) = news.map_err(Failure::from).and_then(|()| self.deliver_due()) {
+                notified_stamp = if queued.is_ok() { stamp } else { None };
+
+                if let Err(error) = queued.map_err(AnyError::from).and_then(|()| self.send_due()) {
                     tracing::warn!("mail is held up: {error}");
-                    thread::sleep(ROUND * 20);
+                    thread::sleep(PAUSE_AFTER_ERROR);
                 }
-                thread::sleep(ROUND);
+                thread::sleep(POLL_INTERVAL);
             }
         });
     }
 
-    fn deliver_due(&self) -> Result<(), Failure> {
-        for Queued { id, letter, attempts } in self.cms.accounts().emails_due()? {
-            let outcome = self
-                .compose(&letter)
-                .map_err(|error| (error, false))
-                .and_then(|message| self.deliver(id, &message));
-            let retry_in = outcome.err().and_then(|(error, may_pass)| {
-                let retries = may_pass && attempts < MAX_ATTEMPTS;
-                tracing::warn!(
-                    "mail {id} was not sent, and {}: {error}",
-                    if retries { "will be tried again" } else { "is dropped" }
-                );
-                retries.then(|| Duration::from_secs(1 << attempts.min(12)).min(LONGEST_WAIT))
-            });
-            self.cms.accounts().finish_attempt(id, retry_in)?;
+    /// Makes one attempt at each email that is due. Fails only if the outbox cannot be used.
+    fn send_due(&self) -> Result<(), AnyError> {
+        for queued in self.cms.accounts().emails_due()? {
+            let retry_in = self.attempt(&queued);
+            self.cms.accounts().finish_attempt(queued.id, retry_in)?;
         }
         Ok(())
     }
 
-    /// A failure says whether it may pass.
-    fn deliver(&self, id: i64, message: &Message) -> Result<(), (Failure, bool)> {
-        if let Some(smtp) = &self.smtp {
-            // Only a refusal of the recipient is final. A wrong password can be mended.
-            let is_final = |error: &lettre::transport::smtp::Error| {
-                error.status().is_some_and(|code| (550..=553).contains(&u16::from(code)))
-            };
-            return smtp
-                .send(message)
-                .map(drop)
-                .map_err(|error| (error.to_string().into(), !is_final(&error)));
+    /// Tries to send an email. Returns how long to wait, if it should be tried again.
+    fn attempt(&self, queued: &Queued) -> Option<Duration> {
+        let id = queued.id;
+        match self.send(id, &queued.letter) {
+            Ok(()) => None,
+            Err(SendError { cause, is_temporary: true }) if queued.attempts < MAX_ATTEMPTS => {
+                tracing::warn!("mail {id} was not sent, and will be tried again: {cause}");
+                Some(retry_delay(queued.attempts))
+            }
+            Err(SendError { cause, .. }) => {
+                tracing::warn!("mail {id} was not sent, and is dropped: {cause}");
+                None
+            }
         }
+    }
+
+    fn send(&self, id: i64, email: &Email) -> Result<(), SendError> {
+        let message =
+            self.compose(email).map_err(|cause| SendError { cause, is_temporary: false })?;
+        let Some(smtp) = &self.smtp else {
+            return self
+                .write_to_file(id, &message)
+                .map_err(|error| SendError { cause: error.into(), is_temporary: true });
+        };
+
+        smtp.send(&message).map(drop).map_err(|error| {
+            // Only a refusal of the recipient is final. Anything else, such as a wrong password for
+            // the mail server, can still be fixed.
+            let is_final =
+                error.status().is_some_and(|code| (550..=553).contains(&u16::from(code)));
+            SendError { cause: error.into(), is_temporary: !is_final }
+        })
+    }
+
+    fn write_to_file(&self, id: i64, message: &Message) -> std::io::Result<()> {
         let folder = self.cms.store().private("mail");
         let path = folder.join(format!("{id}.eml"));
-        fs::create_dir_all(&folder)
-            .and_then(|()| fs::write(&path, message.formatted()))
-            .map_err(|error| (error.into(), true))?;
+        fs::create_dir_all(&folder)?;
+        fs::write(&path, message.formatted())?;
         tracing::info!("there is no --smtp, so a mail was written to {}", path.display());
         Ok(())
     }
 
-    fn compose(&self, letter: &Email) -> Result<Message, Failure> {
+    /// Renders an email with the site's current name and address.
+    fn compose(&self, email: &Email) -> Result<Message, AnyError> {
         let settings = self.cms.live().current().snapshot.site.settings().clone();
-        let (home, site) = (
-            settings.base_url.as_ref().unwrap_or(&self.origin),
-            text::one_line(&settings.name, 100),
-        );
-        let mut facts = letter.facts.clone();
-        facts["url"] = format!(
-            "{}{}",
-            self.admin_origin.as_ref().unwrap_or(home),
-            facts["link"].as_str().unwrap_or_default()
-        )
-        .into();
-        (facts["home"], facts["site"]) = (home.as_str().into(), site.as_str().into());
+        let site_origin = settings.base_url.as_ref().unwrap_or(&self.origin);
+        let admin_origin = self.admin_origin.as_ref().unwrap_or(site_origin);
+        let site_name = text::one_line(&settings.name, MAX_SITE_NAME_CHARS);
 
-        let template =
-            LETTERS.get_file(format!("{}.hbs", letter.kind)).and_then(|file| file.contents_utf8());
-        let (subject, body) =
-            template.and_then(|text| text.split_once("\n\n")).ok_or("its kind is not known")?;
-        let mut plain = Handlebars::new();
-        plain.register_escape_fn(handlebars::no_escape);
+        let mut variables = email.facts.clone();
+        let url = format!("{admin_origin}{}", variables["link"].as_str().unwrap_or_default());
+        variables["url"] = url.into();
+        variables["home"] = site_origin.as_str().into();
+        variables["site"] = site_name.as_str().into();
 
-        let host = home.split(['/', ':']).nth(3).unwrap_or_default();
-        let own = || Address::new("pleach", host).or_else(|_| Address::new("pleach", "localhost"));
-        let from = self.from.clone().map_or_else(own, Ok)?;
+        let (subject, body) = template(&email.kind).ok_or("its kind is not known")?;
+        let mut renderer = Handlebars::new();
+        renderer.register_escape_fn(handlebars::no_escape);
+        let subject = renderer.render_template(subject, &variables)?;
+        let body = renderer.render_template(body, &variables)?;
+
+        let from = self.sender(site_origin)?;
         Ok(Message::builder()
             .message_id(Some(format!("<{}@{}>", random_secret(), from.domain())))
-            .from(Mailbox::new(Some(site), from))
-            .to(Mailbox::new(None, letter.to.parse()?))
-            .subject(text::one_line(&plain.render_template(subject, &facts)?, 200))
+            .from(Mailbox::new(Some(site_name), from))
+            .to(Mailbox::new(None, email.to.parse()?))
+            .subject(text::one_line(&subject, MAX_SUBJECT_CHARS))
             .header(ContentType::TEXT_PLAIN)
-            .body(plain.render_template(body, &facts)?)?)
+            .body(body)?)
+    }
+
+    fn sender(&self, site_origin: &str) -> Result<Address, AnyError> {
+        if let Some(address) = &self.from {
+            return Ok(address.clone());
+        }
+
+        // The pieces of `https://host:port` are the scheme, two empty ones, and then the host.
+        let host = site_origin.split(['/', ':']).nth(3).unwrap_or_default();
+        Ok(Address::new("pleach", host).or_else(|_| Address::new("pleach", "localhost"))?)
+    }
+}
+
+/// The templates for the subject and the body of one kind of email.
+fn template(kind: &str) -> Option<(&'static str, &'static str)> {
+    TEMPLATES.get_file(format!("{kind}.hbs"))?.contents_utf8()?.split_once("\n\n")
+}
+
+/// How long to wait before the next attempt. It doubles with each earlier failure.
+fn retry_delay(earlier_failures: u32) -> Duration {
+    Duration::from_secs(1 << earlier_failures.min(12)).min(MAX_RETRY_DELAY)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_that_an_outbox_can_hold_has_a_template() {
+        for kind in ["accepted", "declined", "invitation", "reset", "review", "unlock"] {
+            assert!(template(kind).is_some(), "{kind}");
+        }
+    }
+
+    #[test]
+    fn retries_slow_down_and_go_on_for_three_days() {
+        assert_eq!([0, 1, 11, 12, 83].map(|n| retry_delay(n).as_secs()), [1, 2, 2048, 3600, 3600]);
+        let total: Duration = (0..MAX_ATTEMPTS).map(retry_delay).sum();
+        assert_eq!(total.as_secs() / 86_400, 3);
     }
 }
