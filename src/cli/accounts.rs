@@ -4,7 +4,7 @@ use std::io::{self, BufRead, IsTerminal, Write};
 
 use clap::{Args, Subcommand};
 
-use super::{CliError, Result, table};
+use super::{CliError, Result, links, table};
 use crate::accounts::{Accounts, NewUser, UserChange};
 use crate::store::Store;
 
@@ -58,15 +58,17 @@ pub struct Password {
 }
 
 impl Password {
-    /// `None` if there is nobody to ask.
+    /// Reads or prompts for the password. Returns `None` if there is no terminal to prompt on.
     fn read(&self) -> Result<Option<String>> {
         if self.password_stdin {
             let line = io::stdin().lock().lines().next().transpose()?.unwrap_or_default();
+            // Some Windows programs start their output with a byte order mark.
             return Ok(Some(line.trim_start_matches('\u{feff}').to_owned()));
         }
         if !io::stdin().is_terminal() {
             return Ok(None);
         }
+
         let password = rpassword::prompt_password("Password: ")?;
         if password != rpassword::prompt_password("The same again: ")? {
             return Err(CliError::Input("the two passwords differ".into()));
@@ -78,83 +80,87 @@ impl Password {
 impl UserCommand {
     pub fn run(self, store: &Store, out: &mut dyn Write) -> Result<()> {
         let accounts = Accounts::open(store)?;
-        let change = |name: &str, change: UserChange, done: &str| {
-            accounts.change_user(name, &change).map(|()| format!("{done} {name}"))
+        let apply = |name: &str, change: UserChange, past_tense: &str| {
+            accounts.change_user(name, &change).map(|()| format!("{past_tense} {name}"))
         };
-        let none = UserChange::default();
-        let done = match self {
+        let unchanged = UserChange::default();
+
+        let message = match self {
             Self::Add { name, email, groups, password } => {
                 let password = password.read()?;
-                accounts.add_user(&NewUser {
+                let user = NewUser {
                     name: &name,
                     email: &email.unwrap_or_default(),
                     groups: &groups,
                     password: password.as_deref(),
-                })?;
-                for group in groups.iter().filter(|group| !Accounts::is_built_in_group(group)) {
-                    eprintln!(
-                        "note: {group} is not admins, reviewers or editors, so it only opens the \
-                         zone of that name"
-                    );
-                }
-                let lacks = if password.is_none() {
+                };
+                accounts.add_user(&user)?;
+                note_zone_groups(&groups);
+
+                let advice = if password.is_none() {
                     ", with no password: give them one with `pleach user passwd`, or a token"
                 } else {
                     ""
                 };
-                format!("added {name}{lacks}")
+                format!("added {name}{advice}")
             }
-            Self::List => {
-                let state = |disabled, locked| {
-                    match (disabled, locked) {
-                        (true, _) => "disabled",
-                        (_, true) => "locked",
-                        _ => "",
-                    }
-                    .to_owned()
-                };
-                let rows = accounts.users()?.into_iter().map(|user| {
-                    [
-                        user.name,
-                        user.email,
-                        user.groups.join(","),
-                        state(user.disabled, user.locked),
-                    ]
-                });
-                return Ok(table::write(out, rows.collect())?);
-            }
+            Self::List => return list_users(&accounts, out),
             Self::Passwd { name, password } => {
-                let nobody = || {
-                    CliError::Input("there is no terminal to ask on: use --password-stdin".into())
+                let Some(password) = password.read()? else {
+                    let advice = "there is no terminal to ask on: use --password-stdin";
+                    return Err(CliError::Input(advice.into()));
                 };
-                let password = Some(password.read()?.ok_or_else(nobody)?);
-                change(&name, UserChange { password, ..none }, "set the password of")?
+                let change = UserChange { password: Some(password), ..unchanged };
+                apply(&name, change, "set the password of")?
             }
             Self::Set { name, email, groups } => {
-                change(&name, UserChange { email, groups, ..none }, "changed")?
+                apply(&name, UserChange { email, groups, ..unchanged }, "changed")?
             }
             Self::Invite { name } => {
-                format!(
-                    "{}{}",
-                    super::links::admin_origin(store).unwrap_or_default(),
-                    accounts.invite(&name)?
-                )
+                let origin = links::admin_origin(store).unwrap_or_default();
+                format!("{origin}{}", accounts.invite(&name)?)
             }
             Self::Unlock { name } => {
-                change(&name, UserChange { locked: Some(false), ..none }, "unlocked")?
+                apply(&name, UserChange { locked: Some(false), ..unchanged }, "unlocked")?
             }
             Self::Disable { name } => {
-                change(&name, UserChange { disabled: Some(true), ..none }, "disabled")?
+                apply(&name, UserChange { disabled: Some(true), ..unchanged }, "disabled")?
             }
             Self::Enable { name } => {
-                change(&name, UserChange { disabled: Some(false), ..none }, "enabled")?
+                apply(&name, UserChange { disabled: Some(false), ..unchanged }, "enabled")?
             }
             Self::Remove { name } => {
-                accounts.remove_user(&name).map(|()| format!("removed {name}"))?
+                accounts.remove_user(&name)?;
+                format!("removed {name}")
             }
         };
-        Ok(writeln!(out, "{done}")?)
+        Ok(writeln!(out, "{message}")?)
     }
+}
+
+/// Points out each group that is not built in, since it may be a misspelling of one that is.
+fn note_zone_groups(groups: &[String]) {
+    for group in groups.iter().filter(|group| !Accounts::is_built_in_group(group)) {
+        eprintln!(
+            "note: {group} is not admins, reviewers or editors, so it only opens the zone of that \
+             name"
+        );
+    }
+}
+
+fn list_users(accounts: &Accounts, out: &mut dyn Write) -> Result<()> {
+    let mut rows = Vec::new();
+    for user in accounts.users()? {
+        let state = if user.disabled {
+            "disabled"
+        } else if user.locked {
+            "locked"
+        } else {
+            ""
+        };
+        rows.push([user.name, user.email, user.groups.join(","), state.to_owned()]);
+    }
+    Ok(table::write(out, rows)?)
 }
 
 #[derive(Subcommand)]
@@ -181,24 +187,10 @@ impl TokenCommand {
         let accounts = Accounts::open(store)?;
         match self {
             Self::Create { name, label, days } => {
-                writeln!(out, "{}", accounts.create_token(&name, &label, days)?.1)?
+                let (_id, secret) = accounts.create_token(&name, &label, days)?;
+                writeln!(out, "{secret}")?;
             }
-            Self::List => {
-                let tokens = accounts.tokens()?.into_iter();
-                let rows = tokens.map(|token| {
-                    [
-                        token.id.to_string(),
-                        token.user,
-                        token.created.strftime("%F").to_string(),
-                        token
-                            .expires
-                            .map(|end| end.strftime("until %F").to_string())
-                            .unwrap_or_default(),
-                        token.label,
-                    ]
-                });
-                table::write(out, rows.collect())?;
-            }
+            Self::List => list_tokens(&accounts, out)?,
             Self::Revoke { id } => {
                 accounts.revoke_token(id)?;
                 writeln!(out, "revoked token {id}")?;
@@ -206,4 +198,15 @@ impl TokenCommand {
         }
         Ok(())
     }
+}
+
+fn list_tokens(accounts: &Accounts, out: &mut dyn Write) -> Result<()> {
+    let mut rows = Vec::new();
+    for token in accounts.tokens()? {
+        let created = token.created.strftime("%F").to_string();
+        let expires =
+            token.expires.map(|end| end.strftime("until %F").to_string()).unwrap_or_default();
+        rows.push([token.id.to_string(), token.user, created, expires, token.label]);
+    }
+    Ok(table::write(out, rows)?)
 }

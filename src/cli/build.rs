@@ -1,19 +1,20 @@
-//! `pleach build`.
+//! `pleach build`, which writes the public site as static files.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use parking_lot::Mutex;
 
-use super::{CliError, Result, Which, progress, starter};
+use super::{CliError, Result, SiteArg, progress, starter};
 use crate::live::Snapshot;
 use crate::site::{Area, Problem, SitePath};
 use crate::store::{Repo, Scratch};
 use crate::transfer::{Build, Content};
 
-/// Lists what a build wrote, so that the next one can take away what is no longer public.
+/// The file that lists what a build wrote, as one JSON string to a line. The next build removes
+/// those files, so that a page that has been hidden does not stay behind.
 const RECORD: &str = ".pleach-build";
 
 #[derive(Args)]
@@ -22,17 +23,18 @@ pub struct BuildCommand {
     out: PathBuf,
 
     #[command(flatten)]
-    which: Which,
+    site: SiteArg,
 }
 
 impl BuildCommand {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        let site = self.which.existing()?;
+        let site = self.site.existing()?;
         if site.join(".git/pleach").is_dir() {
-            let cms = self.which.load()?;
+            let cms = self.site.load()?;
             return self.write(&cms.live().current().snapshot, cms.store().repo(), out);
         }
-        // A clone is left as it is.
+
+        // This is a plain clone or folder, so it is read through a scratch repository.
         let files = Scratch::of(site)?;
         self.write(&Snapshot::empty().moved_to(&files.repo, files.revision)?, &files.repo, out)
     }
@@ -43,76 +45,104 @@ impl BuildCommand {
         if let Some(error) = errors.find(|error| error.path == Area::Settings.path()) {
             return Err(CliError::Input(format!("nothing is built: {error}")));
         }
-        let (build, record) = (Build::of(snapshot, repo)?, Mutex::new(self.clear()?));
+
+        let build = Build::of(snapshot, repo)?;
+        let record = Mutex::new(self.remove_earlier_build()?);
         let bar = progress::counter("Writing");
         build.run(|name, content| {
             let path = self.out.join(name);
-            let create = || {
-                writeln!(record.lock(), "{}", serde_json::json!(name))?;
-                path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create(&path))
-            };
             let failed = |error| CliError::File(path.clone(), error);
-            match (create(), content) {
-                (Ok(mut file), Content::Made(bytes)) => file.write_all(&bytes).map_err(failed)?,
-                (Ok(mut file), Content::Stored(blob)) => repo.copy_to(blob, &mut file)?,
-                (Err(error), _) if is_of_the_name(&error) => {
-                    bar.suspend(|| eprintln!("warning: {name} is left out: {error}"))
+            let mut file = match create_recorded(&path, name, &record) {
+                Ok(file) => file,
+                Err(error) if is_unusable_name(&error) => {
+                    bar.suspend(|| eprintln!("warning: {name} is left out: {error}"));
+                    bar.inc(1);
+                    return Ok(());
                 }
-                (Err(error), _) => return Err(failed(error)),
+                Err(error) => return Err(failed(error)),
+            };
+
+            match content {
+                Content::Made(bytes) => file.write_all(&bytes).map_err(failed)?,
+                Content::Stored(blob) => repo.copy_to(blob, &mut file)?,
             }
             bar.inc(1);
             Ok(())
         })?;
         bar.finish_and_clear();
+
         let mut problems = build.problems.into_inner();
         problems.extend(snapshot.problems().filter(|problem| problem.is_error()).cloned());
-        problems.iter().try_for_each(|problem| writeln!(out, "{problem}"))?;
+        for problem in &problems {
+            writeln!(out, "{problem}")?;
+        }
         writeln!(out, "wrote {} files in {}", bar.position(), self.out.display())?;
-        let needs = build.needs_server.into_inner();
-        if !needs.is_empty() {
+
+        let server_features = build.needs_server.into_inner();
+        if !server_features.is_empty() {
             writeln!(out, "These need `pleach serve`:")?;
         }
-        needs.iter().try_for_each(|need| writeln!(out, "  {need}"))?;
+        for feature in &server_features {
+            writeln!(out, "  {feature}")?;
+        }
+
         if problems.iter().any(Problem::is_error) {
             return Err(CliError::Input("the errors above may have left pages out".into()));
         }
         Ok(())
     }
 
-    /// Takes away an earlier build, and nothing else. Returns the new record.
-    fn clear(&self) -> Result<File> {
-        let (record, failed) =
-            (self.out.join(RECORD), |error| CliError::File(self.out.clone(), error));
-        self.which.check_outside(&self.out)?;
+    /// Removes the files that an earlier build wrote, and no others. Returns a new, empty record.
+    fn remove_earlier_build(&self) -> Result<File> {
+        self.site.ensure_outside(&self.out)?;
+        let record = self.out.join(RECORD);
+        let failed = |error| CliError::File(self.out.clone(), error);
+
         let earlier = fs::read_to_string(&record).ok();
-        if earlier.is_none() && !starter::is_vacant(&self.out)? {
+        if earlier.is_none() && !starter::is_missing_or_empty(&self.out)? {
             return Err(CliError::Input(format!(
                 "{} has files that no build wrote: choose a folder that is missing or empty",
                 self.out.display()
             )));
         }
-        let names = earlier
-            .iter()
-            .flat_map(|text| text.lines())
-            .filter_map(|line| serde_json::from_str::<String>(line).ok());
-        for path in names.filter_map(|name| SitePath::new(&name).ok()) {
-            match fs::remove_file(path.on_disk(&self.out)) {
-                Err(error) if error.kind() != ErrorKind::NotFound && !is_of_the_name(&error) => {
-                    return Err(failed(error));
-                }
-                _ => {
-                    _ = path
-                        .ancestors()
-                        .try_for_each(|folder| fs::remove_dir(folder.on_disk(&self.out)))
+
+        for path in earlier.unwrap_or_default().lines().filter_map(recorded_path) {
+            if let Err(error) = fs::remove_file(path.on_disk(&self.out))
+                && error.kind() != ErrorKind::NotFound
+                && !is_unusable_name(&error)
+            {
+                return Err(failed(error));
+            }
+            // Remove the folders that this leaves empty. The first that is not empty ends the loop.
+            for folder in path.ancestors() {
+                if fs::remove_dir(folder.on_disk(&self.out)).is_err() {
+                    break;
                 }
             }
         }
+
         fs::create_dir_all(&self.out).and_then(|()| File::create(record)).map_err(failed)
     }
 }
 
-/// Whether this one name is at fault, as when it is wanted for both a file and a folder.
-fn is_of_the_name(error: &io::Error) -> bool {
+/// Creates an output file. Its name is recorded first, so that the record is complete even if the
+/// build is interrupted.
+fn create_recorded(path: &Path, name: &str, record: &Mutex<File>) -> io::Result<File> {
+    writeln!(record.lock(), "{}", serde_json::json!(name))?;
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder)?;
+    }
+    File::create(path)
+}
+
+/// Reads one line of the record. A line that is damaged, or leads out of the folder, is ignored.
+fn recorded_path(line: &str) -> Option<SitePath> {
+    let name: String = serde_json::from_str(line).ok()?;
+    SitePath::new(&name).ok()
+}
+
+/// Whether an error concerns only this one name, as when both a file and a folder need it.
+fn is_unusable_name(error: &io::Error) -> bool {
     use ErrorKind::{AlreadyExists, InvalidFilename, IsADirectory, NotADirectory};
     matches!(error.kind(), NotADirectory | IsADirectory | AlreadyExists | InvalidFilename)
 }

@@ -1,4 +1,4 @@
-//! `pleach changes`.
+//! `pleach changes`, which reviews changes as the operator.
 
 use std::io::Write;
 
@@ -6,7 +6,7 @@ use clap::Subcommand;
 
 use super::{CliError, Result, links, table};
 use crate::access::Actor;
-use crate::editing::actions::{self, Intent, Saved};
+use crate::editing::actions::{self, Intent};
 use crate::editing::review::{self, StateFilter, unified};
 use crate::editing::{Cms, Context, EditError};
 use crate::store::{ChangeId, CommitId, Store};
@@ -62,62 +62,67 @@ fn commit_id(text: &str) -> std::result::Result<CommitId, &'static str> {
 impl ChangesCommand {
     pub fn run(self, store: Store, out: &mut dyn Write) -> Result<()> {
         let cms = Cms::for_command(store)?;
-        // This loads the site. With no server running, it is also the first look at what came over SSH.
+        // This loads the site. If no server is running, it also picks up what was pushed over SSH.
         cms.store()
             .write(|writer| writer.make_first_commit().and_then(|()| writer.follow_refs()))?;
+
         let context = &cms.context(Actor::Operator);
         let change = match self {
-            Self::List { state } => {
-                let changes =
-                    review::changes(context, &state.into(), 0, usize::MAX)?.items.into_iter();
-                let rows = changes.map(|change| {
-                    [
-                        change.id.to_string(),
-                        change.state.to_string(),
-                        change.author,
-                        change.title,
-                        change.branch.to_string(),
-                    ]
-                });
-                return Ok(table::write(out, rows.collect())?);
-            }
+            Self::List { state } => return list(context, state, out),
             Self::Show { id } => return show(context, &id, out),
-            Self::Merge { id, head } => {
-                review::merge(context, &id, head).map_err(|error| match error {
-                    EditError::Conflict(_) => {
-                        let origin = links::admin_origin(cms.store()).unwrap_or_default();
-                        let link = urls::ADMIN_CHANGE.url_with(&[&id.to_string()]);
-                        CliError::Input(format!(
-                            "{error}\nSettle that in a clone, or at {origin}{link}"
-                        ))
-                    }
-                    error => error.into(),
-                })?
-            }
+            Self::Merge { id, head } => review::merge(context, &id, head)
+                .map_err(|error| with_conflict_advice(error, cms.store(), &id))?,
             Self::Reject { id, reason } => review::reject(context, &id, None, &reason)?,
             Self::Revert { id } => {
-                match actions::revert_change(context, &id, Some(Intent::Publish))? {
-                    Saved { change: Some(change), note } => {
-                        note.iter().for_each(|note| eprintln!("note: {note}"));
-                        change
-                    }
-                    Saved { change: None, .. } => {
-                        return Ok(writeln!(out, "the site is already like that")?);
-                    }
+                let saved = actions::revert_change(context, &id, Some(Intent::Publish))?;
+                let Some(change) = saved.change else {
+                    return Ok(writeln!(out, "the site is already like that")?);
+                };
+                if let Some(note) = saved.note {
+                    eprintln!("note: {note}");
                 }
+                change
             }
             Self::Restore { id } => review::restore(context, &id, None)?,
         };
+
         cms.store().wait_until_served()?;
         Ok(writeln!(out, "{} is {}: {}", change.id, change.state, change.title)?)
     }
 }
 
+/// If a merge failed because of a conflict, adds where that can be resolved.
+fn with_conflict_advice(error: EditError, store: &Store, id: &ChangeId) -> CliError {
+    if !matches!(error, EditError::Conflict(_)) {
+        return error.into();
+    }
+
+    let origin = links::admin_origin(store).unwrap_or_default();
+    let link = urls::ADMIN_CHANGE.url_with(&[&id.to_string()]);
+    CliError::Input(format!("{error}\nSettle that in a clone, or at {origin}{link}"))
+}
+
+fn list(context: &Context, state: StateFilter, out: &mut dyn Write) -> Result<()> {
+    let changes = review::changes(context, &state.into(), 0, usize::MAX)?.items;
+    let rows = changes.into_iter().map(|change| {
+        [
+            change.id.to_string(),
+            change.state.to_string(),
+            change.author,
+            change.title,
+            change.branch.to_string(),
+        ]
+    });
+    Ok(table::write(out, rows.collect())?)
+}
+
 fn show(context: &Context, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
     let detail = review::detail(context, id)?;
-    let (change, origin) = (&detail.view, links::site_origin(context.store()).unwrap_or_default());
+    let change = &detail.view;
+    let origin = links::site_origin(context.store()).unwrap_or_default();
+
     let conflicts: Vec<_> = change.conflicts.iter().map(ToString::to_string).collect();
-    let facts = [
+    let fields = [
         ("Change", Some(change.id.to_string())),
         ("Title", Some(change.title.clone())),
         ("State", Some(change.state.to_string())),
@@ -130,11 +135,10 @@ fn show(context: &Context, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
         ("Head", Some(change.head.to_string())),
         ("Preview", change.preview_url.as_ref().map(|path| format!("{origin}{path}"))),
     ];
-    table::write(
-        out,
-        facts.into_iter().filter_map(|(name, fact)| Some([format!("{name}:"), fact?])).collect(),
-    )?;
-    // A stranger's page must not steer the reviewer's terminal.
+    let rows = fields.into_iter().filter_map(|(label, value)| Some([format!("{label}:"), value?]));
+    table::write(out, rows.collect())?;
+
+    // Anyone can submit a page, so its escape sequences must not reach the reviewer's terminal.
     let diff = unified(&detail.files)
         .replace("\r\n", "\n")
         .replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}");

@@ -1,4 +1,4 @@
-//! `pleach check`.
+//! `pleach check`, which lists a site's problems without changing anything in its folder.
 
 use std::collections::BTreeSet;
 use std::io::Write;
@@ -29,27 +29,31 @@ impl Check {
         if !starter::is_site(&self.dir) {
             return Err(CliError::NoSite(self.dir, "`pleach check DIR`"));
         }
+
         let bar = progress::spinner("Checking each page");
         let files = Scratch::of(&self.dir)?;
         let snapshot = Snapshot::empty().moved_to(&files.repo, files.revision)?;
         let users = Accounts::users_if_any(&SiteFolder::new(&self.dir)?)?;
+
         let mut problems: BTreeSet<_> =
             snapshot.problems().chain(&files.problems).cloned().collect();
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
         problems.extend(snapshot.inspect(&files.repo));
         problems.extend(snapshot.hooks.failures());
         bar.finish_and_clear();
+
         if self.json {
             writeln!(out, "{:#}", json!({ "problems": problems }))?;
         } else {
-            problems.iter().try_for_each(|problem| writeln!(out, "{problem}"))?;
+            for problem in &problems {
+                writeln!(out, "{problem}")?;
+            }
         }
+
         match problems.iter().filter(|problem| problem.is_error()).count() {
             0 => Ok(()),
-            errors => Err(CliError::Input(format!(
-                "the site has {errors} error{}",
-                if errors == 1 { "" } else { "s" }
-            ))),
+            1 => Err(CliError::Input("the site has 1 error".into())),
+            count => Err(CliError::Input(format!("the site has {count} errors"))),
         }
     }
 }

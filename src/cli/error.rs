@@ -9,11 +9,13 @@ use crate::store::StoreError;
 
 pub type Result<T> = std::result::Result<T, CliError>;
 
+/// An error as the user sees it, after `error: `.
 #[derive(Debug, thiserror::Error)]
 pub enum CliError {
     #[error(
         "there is no site in {0}: name its folder with {1}, or start one with `pleach init DIR`"
     )]
+    /// Holds the folder, and how this command is told of another one.
     NoSite(PathBuf, &'static str),
     #[error(
         "{0} has files but no content/ folder, so it is not a Pleach site, and was left alone.\n\
@@ -30,8 +32,10 @@ pub enum CliError {
     File(PathBuf, io::Error),
     #[error("cannot listen on {address}: {source}. Choose another address with {flag}")]
     Listen { flag: &'static str, address: String, source: io::Error },
+    /// A complete message about something that the user can fix.
     #[error("{0}")]
     Input(String),
+    /// An I/O error with no path to name, which is usually a failure to print.
     #[error(transparent)]
     Output(#[from] io::Error),
     #[error(transparent)]

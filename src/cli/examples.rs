@@ -2,7 +2,7 @@
 
 use clap::Command;
 
-/// A command's help has those that begin with its name.
+/// A command's help shows the examples that begin with its full name.
 const EXAMPLES: &str = "\
 pleach serve my-site
 pleach serve my-site --listen 0.0.0.0:443 --tls-cert chain.pem --tls-key key.pem
@@ -35,14 +35,18 @@ pleach changes reject 1a2b3c4d --reason Spam
 pleach changes revert 1a2b3c4d
 pleach changes restore 1a2b3c4d
 pleach completions bash";
-const MOST: usize = 4;
+const MAX_EXAMPLES: usize = 4;
 
-/// `above` is the words that come before the name of `command`.
-pub fn added_to(command: Command, above: &str) -> Command {
-    let name = format!("{above}{} ", command.get_name());
-    let own = EXAMPLES.lines().filter(|example| format!("{example} ").starts_with(&name));
-    let help: String = own.take(MOST).map(|example| format!("\n  {example}")).collect();
-    command.after_help(format!("Examples:{help}")).mut_subcommands(|below| added_to(below, &name))
+/// Adds examples to the help of `command` and its subcommands. `prefix` is the words that are typed
+/// before the command's name, with a space at the end.
+pub fn add_to_help(command: Command, prefix: &str) -> Command {
+    let name = format!("{prefix}{} ", command.get_name());
+    let examples = EXAMPLES.lines().filter(|example| format!("{example} ").starts_with(&name));
+    let help: String =
+        examples.take(MAX_EXAMPLES).map(|example| format!("\n  {example}")).collect();
+    command
+        .after_help(format!("Examples:{help}"))
+        .mut_subcommands(|subcommand| add_to_help(subcommand, &name))
 }
 
 #[cfg(test)]
@@ -53,14 +57,15 @@ mod tests {
 
     #[test]
     fn every_command_has_an_example_and_every_example_can_be_run() {
-        let whole = added_to(crate::cli::Cli::command(), "");
-        let mut commands = vec![&whole];
+        let root = add_to_help(crate::cli::Cli::command(), "");
+        let mut commands = vec![&root];
         while let Some(command) = commands.pop() {
             assert!(command.get_after_help().unwrap().to_string().contains("pleach "), "{command}");
-            commands.extend(command.get_subcommands().filter(|below| !below.is_hide_set()));
+            commands
+                .extend(command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()));
         }
         for example in EXAMPLES.lines() {
-            whole.clone().try_get_matches_from(example.split(' ')).unwrap();
+            root.clone().try_get_matches_from(example.split(' ')).unwrap();
         }
     }
 }

@@ -1,16 +1,20 @@
-//! What the links that commands print start with. They are the same as in mail.
+//! The origins of the links that commands print. Links in email follow the same rules.
 
 use crate::site::{Area, Settings};
 use crate::store::Store;
 
-/// `base_url`, else the address of the running server.
+/// The site's `base_url`, or else the address of the running server.
 pub fn site_origin(store: &Store) -> Option<String> {
-    let source = std::fs::read(store.folder().root().join(Area::Settings.path().as_str())).ok();
-    source
-        .and_then(|bytes| Settings::parse(&bytes).ok()?.base_url)
-        .or_else(|| store.server_address())
+    base_url(store).or_else(|| store.server_address())
 }
 
+/// The admin's own address if it has one, or else the site's.
 pub fn admin_origin(store: &Store) -> Option<String> {
     store.admin_address().or_else(|| site_origin(store))
+}
+
+fn base_url(store: &Store) -> Option<String> {
+    let path = Area::Settings.path().on_disk(store.folder().root());
+    let source = std::fs::read(path).ok()?;
+    Settings::parse(&source).ok()?.base_url
 }

@@ -1,4 +1,6 @@
-//! The command line door.
+//! The command-line entry point: parses the arguments, starts the log and runs a command.
+//!
+//! Doc comments on the types that derive clap's traits are the help text that users see.
 
 mod accounts;
 mod backup;
@@ -11,26 +13,26 @@ mod git_hook;
 mod links;
 mod progress;
 mod serve;
+mod site_arg;
 mod starter;
 mod table;
 mod transfer;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use self::error::{CliError, Result};
-use crate::editing::Cms;
-use crate::site::Area;
-use crate::store::Store;
+use self::site_arg::SiteArg;
 
+/// The default of `--max-upload`.
 const MAX_UPLOAD_MB: u32 = 1024;
+const USAGE_EXIT_CODE: u8 = 2;
 
 /// Serves a website straight from a folder of files under git.
 #[derive(Parser)]
@@ -104,34 +106,24 @@ struct OnSite<C: Subcommand> {
     command: C,
 
     #[command(flatten)]
-    which: Which,
+    site: SiteArg,
 }
 
-#[derive(Args)]
-struct Which {
-    /// The site's folder
-    #[arg(long, global = true, env = "PLEACH_SITE", default_value = ".", value_name = "DIR")]
-    site: PathBuf,
-}
-
+/// Runs a command line, which starts with the program's name, and reports any error.
 pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let cli = match examples::added_to(Cli::command(), "")
-        .try_get_matches_from(args)
-        .and_then(|given| Cli::from_arg_matches(&given))
-    {
+    let cli = match parse(args) {
         Ok(cli) => cli,
         Err(usage) => {
-            return if usage.print().is_ok() && !usage.use_stderr() {
-                ExitCode::SUCCESS
-            } else {
-                ExitCode::from(2)
-            };
+            // Clap returns `--help` and `--version` as errors too, which go to standard output.
+            let is_success = usage.print().is_ok() && !usage.use_stderr();
+            return if is_success { ExitCode::SUCCESS } else { ExitCode::from(USAGE_EXIT_CODE) };
         }
     };
+
     start_log(cli.log, cli.log_format);
     match cli.command.run(&mut io::stdout()) {
         Ok(()) => ExitCode::SUCCESS,
-        // Whoever was reading, such as `head`, has what they wanted.
+        // The reader, such as `head`, closed the pipe because it has all that it wants.
         Err(CliError::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
             ExitCode::SUCCESS
         }
@@ -146,18 +138,24 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
     }
 }
 
+fn parse(args: impl IntoIterator<Item = OsString>) -> std::result::Result<Cli, clap::Error> {
+    let matches = examples::add_to_help(Cli::command(), "").try_get_matches_from(args)?;
+    Cli::from_arg_matches(&matches)
+}
+
 fn start_log(level: tracing::Level, format: LogFormat) {
-    let lines = tracing_subscriber::fmt::layer()
+    let layer = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)
         .log_internal_errors(false);
-    let lines = match format {
-        LogFormat::Text => lines.with_ansi(io::stderr().is_terminal()).boxed(),
-        LogFormat::Json => lines.json().flatten_event(true).boxed(),
+    let layer = match format {
+        LogFormat::Text => layer.with_ansi(io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => layer.json().flatten_event(true).boxed(),
     };
-    // A program that embeds Pleach may have a subscriber of its own.
+
+    // A program that embeds Pleach may have a subscriber already, which then stays.
     let _ = tracing_subscriber::registry()
-        .with(lines)
+        .with(layer)
         .with(Targets::new().with_target("pleach", level))
         .try_init();
 }
@@ -167,9 +165,10 @@ impl Command {
         if !matches!(self, Self::Completions { .. } | Self::User(_) | Self::Token(_)) {
             crate::store::check_git_is_installed()?;
         }
+
         match self {
             Self::Completions { shell } => {
-                // The generator panics if it cannot write.
+                // The generator panics if a write fails, so it is given a buffer.
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "pleach", &mut script);
                 Ok(out.write_all(&script)?)
@@ -183,64 +182,9 @@ impl Command {
             Self::Import(import) => import.run(out),
             Self::Export(export) => export.run(out),
             Self::Build(build) => build.run(out),
-            Self::User(OnSite { command, which }) => command.run(&which.open()?, out),
-            Self::Token(OnSite { command, which }) => command.run(&which.open()?, out),
-            Self::Changes(OnSite { command, which }) => command.run(which.primary()?.open()?, out),
+            Self::User(OnSite { command, site }) => command.run(&site.open()?, out),
+            Self::Token(OnSite { command, site }) => command.run(&site.open()?, out),
+            Self::Changes(OnSite { command, site }) => command.run(site.primary()?.open()?, out),
         }
     }
-}
-
-impl Which {
-    fn existing(&self) -> Result<&Path> {
-        if starter::is_site(&self.site) {
-            Ok(&self.site)
-        } else {
-            Err(CliError::NoSite(self.site.clone(), "--site DIR"))
-        }
-    }
-
-    fn open(&self) -> Result<Store> {
-        Ok(Store::open(self.existing()?, None)?)
-    }
-
-    /// For a command that publishes.
-    fn primary(&self) -> Result<&Self> {
-        if self.open()?.is_replica()? {
-            Err(CliError::Replica(self.site.clone()))
-        } else {
-            Ok(self)
-        }
-    }
-
-    /// For what a command writes, which would be published from there.
-    fn check_outside(&self, path: &Path) -> Result<()> {
-        let real =
-            |path: &Path| real_path(path).map_err(|error| CliError::File(path.into(), error));
-        let (whole, site) = (real(path)?, real(&self.site)?);
-        if Area::ALL.iter().any(|area| whole.starts_with(area.path().on_disk(&site))) {
-            return Err(CliError::Input(format!(
-                "{} is part of the site itself: choose a place outside it",
-                path.display()
-            )));
-        }
-        Ok(())
-    }
-
-    /// With the edits on disk, which a server takes in itself once they are whole.
-    fn load(&self) -> Result<Arc<Cms>> {
-        let cms = Cms::for_command(self.open()?)?;
-        let is_served = cms.store().server_address().is_some();
-        cms.store()
-            .write(|writer| if is_served { writer.follow_refs() } else { writer.catch_up() })?;
-        Ok(cms)
-    }
-}
-
-/// With its links followed, as far as it exists.
-fn real_path(path: &Path) -> io::Result<PathBuf> {
-    let whole = std::path::absolute(path)?;
-    let real = whole
-        .ancestors()
-        .find_map(|above| Some(above.canonicalize().ok()?.join(whole.strip_prefix(above).ok()?)));
-    Ok(real.unwrap_or(whole))
 }

@@ -15,23 +15,26 @@ static HOOKS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/hooks");
 const SETTINGS: &str = include_str!("../../site.toml");
 
 /// What a folder can hold and still count as empty.
-const NOT_FILES: [&str; 4] = [".git", ".DS_Store", "Thumbs.db", "lost+found"];
+const IGNORED_NAMES: [&str; 4] = [".git", ".DS_Store", "Thumbs.db", "lost+found"];
 
-/// A site whose `content/` has vanished is still one, and is served from its repository.
+/// Whether a folder holds a site. One that has lost its `content/` still counts, because it is
+/// served from its repository.
 pub fn is_site(dir: &Path) -> bool {
     dir.join("content").is_dir() || dir.join(".git/pleach").is_dir()
 }
 
-pub fn is_vacant(dir: &Path) -> Result<bool> {
+/// Whether a site can be put in a folder without overwriting anything.
+pub fn is_missing_or_empty(dir: &Path) -> Result<bool> {
     match fs::read_dir(dir) {
         Ok(entries) => Ok(entries
             .flatten()
-            .all(|entry| NOT_FILES.iter().any(|name| entry.file_name() == *name))),
+            .all(|entry| IGNORED_NAMES.iter().any(|name| entry.file_name() == *name))),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(true),
         Err(error) => Err(CliError::File(dir.to_owned(), error)),
     }
 }
 
+/// Writes the starter site's files, without committing them.
 pub fn write(dir: &Path) -> Result<()> {
     let write = || {
         for (name, files) in [("layouts", &BUILT_IN), ("hooks", &HOOKS), ("content", &CONTENT)] {
@@ -43,10 +46,12 @@ pub fn write(dir: &Path) -> Result<()> {
     write().map_err(|error| CliError::File(dir.to_owned(), error))
 }
 
+/// Runs `pleach init`, which writes the starter site and makes its first commit.
 pub fn init(dir: &Path, out: &mut dyn Write) -> Result<()> {
-    if !is_vacant(dir)? {
+    if !is_missing_or_empty(dir)? {
         return Err(CliError::NotEmpty(dir.to_owned()));
     }
+
     write(dir)?;
     Store::open(dir, None)?.write(|writer| writer.catch_up())?;
     Ok(writeln!(out, "wrote the starter site: serve it with `pleach serve {}`", dir.display())?)

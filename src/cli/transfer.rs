@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::{CliError, Result, Which, progress, starter, table};
+use super::{CliError, Result, SiteArg, links, progress, starter, table};
 use crate::access::Actor;
 use crate::editing::actions::{Intent, Saved};
 use crate::editing::review::ChangeState;
@@ -15,7 +15,8 @@ use crate::editing::{Cms, EditError};
 use crate::site::{SitePath, text};
 use crate::transfer::{self, Import, Imported, Outcome, Report, Selectors, SheetFormat, Source};
 
-const PROBLEMS_SHOWN: usize = 50;
+const MAX_PROBLEMS_SHOWN: usize = 50;
+const MAX_LINE_CHARS: usize = 400;
 
 #[derive(Args)]
 pub struct ImportCommand {
@@ -23,7 +24,7 @@ pub struct ImportCommand {
     path: PathBuf,
 
     /// The folder to put it in
-    #[arg(long, default_value = "/", value_name = "/FOLDER", value_parser = folder)]
+    #[arg(long, default_value = "/", value_name = "/FOLDER", value_parser = parse_folder)]
     into: SitePath,
 
     /// Put the pages into this layout of the site's, such as `page`. Otherwise they keep their own look
@@ -51,12 +52,13 @@ pub struct ImportCommand {
     json: bool,
 
     /// Refuse a zip that unpacks to more than this
-    #[arg(long, env = "PLEACH_MAX_UPLOAD", default_value_t = super::MAX_UPLOAD_MB, value_name = "MB")]
+    #[arg(long, env = "PLEACH_MAX_UPLOAD")]
+    #[arg(default_value_t = super::MAX_UPLOAD_MB, value_name = "MB")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     max_upload: u32,
 
     #[command(flatten)]
-    which: Which,
+    site: SiteArg,
 }
 
 #[derive(Args)]
@@ -65,150 +67,175 @@ pub struct ExportCommand {
     file: PathBuf,
 
     /// Only the pages in this folder
-    #[arg(long, alias = "from", default_value = "/", value_name = "/FOLDER", value_parser = folder)]
+    #[arg(long, alias = "from", default_value = "/")]
+    #[arg(value_name = "/FOLDER", value_parser = parse_folder)]
     folder: SitePath,
 
     #[command(flatten)]
-    which: Which,
+    site: SiteArg,
 }
 
-fn folder(typed: &str) -> std::result::Result<SitePath, crate::site::InvalidPath> {
-    SitePath::folder_in("content", typed)
+fn parse_folder(argument: &str) -> std::result::Result<SitePath, crate::site::InvalidPath> {
+    SitePath::folder_in("content", argument)
 }
 
 impl ImportCommand {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        let source = match self.path.is_dir() {
-            true => Source::Folder(self.path.clone()),
-            false => Source::File(
-                File::open(&self.path).map_err(|error| CliError::File(self.path.clone(), error))?,
-            ),
-        };
-        // An import can be the start of a site, which a dry run makes elsewhere.
-        let is_new = !starter::is_site(&self.which.site) && starter::is_vacant(&self.which.site)?;
-        let elsewhere = (is_new && self.dry_run).then(tempfile::tempdir).transpose()?;
-        let which =
-            Which { site: elsewhere.as_ref().map_or(&*self.which.site, |it| it.path()).to_owned() };
+        let source = self.open_source()?;
+
+        // An import can start a new site. A dry run makes that site in a temporary folder.
+        let is_new =
+            !starter::is_site(&self.site.dir) && starter::is_missing_or_empty(&self.site.dir)?;
+        let temporary = if is_new && self.dry_run { Some(tempfile::tempdir()?) } else { None };
+        let dir = temporary.as_ref().map_or(&*self.site.dir, |folder| folder.path());
+        let site = SiteArg { dir: dir.to_owned() };
         if is_new {
-            fs::create_dir_all(which.site.join("content"))
-                .map_err(|error| CliError::File(which.site.clone(), error))?;
+            fs::create_dir_all(dir.join("content"))
+                .map_err(|error| CliError::File(dir.to_owned(), error))?;
         }
-        let asked = Import {
+
+        let cms = site.primary()?.load()?;
+        let bar = progress::counter("Reading");
+        let imported =
+            transfer::import(&cms.context(Actor::Operator), source, &self.options(), &bar);
+        bar.finish_and_clear();
+        let Imported { report, saved } = imported?;
+        cms.store().wait_until_served()?;
+        cms.store().finish();
+
+        if self.json {
+            let change = saved.as_ref().and_then(|saved| saved.change.as_ref());
+            writeln!(out, "{:#}", json!({ "report": report, "change": change }))?;
+        } else {
+            self.print_report(&report, out)?;
+            writeln!(out, "{}", self.conclusion(&cms, saved.as_ref()))?;
+        }
+
+        if let Some(note) = saved.and_then(|saved| saved.note) {
+            return Err(CliError::Input(format!("it is not published: {note}")));
+        }
+        match report.count(Outcome::Failed) {
+            0 => Ok(()),
+            count => Err(CliError::Input(format!("{count} failed: the report above says why"))),
+        }
+    }
+
+    fn open_source(&self) -> Result<Source> {
+        if self.path.is_dir() {
+            return Ok(Source::Folder(self.path.clone()));
+        }
+        let file =
+            File::open(&self.path).map_err(|error| CliError::File(self.path.clone(), error))?;
+        Ok(Source::File(file))
+    }
+
+    fn options(&self) -> Import {
+        Import {
             into: self.into.clone(),
             layout: self.layout.clone(),
             selectors: Selectors { select: self.select.clone(), strip: self.strip.clone() },
             is_dry_run: self.dry_run,
             intent: Some(if self.publish { Intent::Publish } else { Intent::Review }),
             max_bytes: u64::from(self.max_upload) << 20,
-        };
-        let (cms, bar) = (which.primary()?.load()?, progress::counter("Reading"));
-        let imported = transfer::import(&cms.context(Actor::Operator), source, &asked, &bar);
-        bar.finish_and_clear();
-        let Imported { report, saved } = imported?;
-        cms.store().wait_until_served()?;
-        cms.store().finish();
-        if self.json {
-            let change = saved.as_ref().and_then(|saved| saved.change.as_ref());
-            writeln!(out, "{:#}", json!({ "report": report, "change": change }))?;
-        } else {
-            self.tell(&report, out)?;
-            writeln!(out, "{}", self.ending(&cms, saved.as_ref()))?;
-        }
-        match (report.count(Outcome::Failed), saved.and_then(|saved| saved.note)) {
-            (0, None) => Ok(()),
-            (_, Some(note)) => Err(CliError::Input(format!("it is not published: {note}"))),
-            (count, _) => {
-                Err(CliError::Input(format!("{count} failed: the report above says why")))
-            }
         }
     }
 
-    fn tell(&self, report: &Report, out: &mut dyn Write) -> Result<()> {
-        let plain = |words: &str| text::one_line(words, 400);
-        let rows = report.lines.iter().filter(|line| line.is_notable()).map(|line| {
-            let name =
-                line.row.map_or(plain(&line.name), |row| format!("row {row}: {}", line.name));
-            let words = line
-                .url
-                .iter()
-                .chain(&line.note)
-                .map(|it| plain(it))
-                .collect::<Vec<_>>()
-                .join("  ");
-            [name, line.outcome.words().into(), words]
-        });
-        table::write(out, rows.collect())?;
-        for problem in report.problems.iter().take(PROBLEMS_SHOWN) {
-            writeln!(out, "{}", plain(&problem.to_string()))?;
+    fn print_report(&self, report: &Report, out: &mut dyn Write) -> Result<()> {
+        // The report quotes the imported files, which can hold line breaks and escape sequences.
+        let one_line = |words: &str| text::one_line(words, MAX_LINE_CHARS);
+
+        let mut rows = Vec::new();
+        for line in report.lines.iter().filter(|line| line.is_notable()) {
+            let name = match line.row {
+                Some(row) => format!("row {row}: {}", line.name),
+                None => one_line(&line.name),
+            };
+            let details: Vec<_> =
+                line.url.iter().chain(&line.note).map(|detail| one_line(detail)).collect();
+            rows.push([name, line.outcome.words().into(), details.join("  ")]);
         }
-        if let Some(more @ 1..) = report.problems.len().checked_sub(PROBLEMS_SHOWN) {
+        table::write(out, rows)?;
+
+        for problem in report.problems.iter().take(MAX_PROBLEMS_SHOWN) {
+            writeln!(out, "{}", one_line(&problem.to_string()))?;
+        }
+        let more = report.problems.len().saturating_sub(MAX_PROBLEMS_SHOWN);
+        if more > 0 {
             writeln!(out, "and {more} more problems, which --json lists")?;
         }
-        report.notes.iter().try_for_each(|note| writeln!(out, "{}", plain(note)))?;
-        let Selectors { select, strip } = &report.suggested;
-        if select.is_some() || strip.is_some() {
-            let flag = |name, value: &Option<String>| {
-                value.as_ref().map(|it| format!(" --{name} '{it}'")).unwrap_or_default()
-            };
-            let layout = self.layout.as_deref().unwrap_or("page");
-            writeln!(out, "Most pages share a frame. To give them the site's own, import with:")?;
-            writeln!(out, "  --layout {layout}{}{}", flag("select", select), flag("strip", strip))?;
+
+        for note in &report.notes {
+            writeln!(out, "{}", one_line(note))?;
         }
+        self.print_suggestion(&report.suggested, out)?;
         Ok(writeln!(out, "Read {}: {}.", report.source, report.summary())?)
     }
 
-    fn ending(&self, cms: &Cms, saved: Option<&Saved>) -> String {
-        let site = if self.which.site == Path::new(".") {
+    /// Prints the flags that would put the pages into the site's layout, if the import found any.
+    fn print_suggestion(&self, suggested: &Selectors, out: &mut dyn Write) -> Result<()> {
+        if suggested.select.is_none() && suggested.strip.is_none() {
+            return Ok(());
+        }
+
+        writeln!(out, "Most pages share a frame. To give them the site's own, import with:")?;
+        write!(out, "  --layout {}", self.layout.as_deref().unwrap_or("page"))?;
+        if let Some(select) = &suggested.select {
+            write!(out, " --select '{select}'")?;
+        }
+        if let Some(strip) = &suggested.strip {
+            write!(out, " --strip '{strip}'")?;
+        }
+        Ok(writeln!(out)?)
+    }
+
+    /// The last line of the output, which says what became of the import and what to do next.
+    fn conclusion(&self, cms: &Cms, saved: Option<&Saved>) -> String {
+        let Some(saved) = saved else {
+            return "This was a dry run, so nothing was imported.".into();
+        };
+        let Some(change) = &saved.change else { return "Nothing changes.".into() };
+        let id = &change.id;
+        if change.state == ChangeState::Merged {
+            return format!("It is published, as change {id}.");
+        }
+
+        let location = links::admin_origin(cms.store())
+            .map(|origin| format!(" at {origin}{}", change.review_url))
+            .unwrap_or_default();
+        let site_flag = if self.site.dir == Path::new(".") {
             String::new()
         } else {
-            format!(" --site {}", self.which.site.display())
+            format!(" --site {}", self.site.dir.display())
         };
-        match saved.map(|saved| &saved.change) {
-            None => "This was a dry run, so nothing was imported.".into(),
-            Some(None) => "Nothing changes.".into(),
-            Some(Some(change)) if change.state == ChangeState::Merged => {
-                format!("It is published, as change {}.", change.id)
-            }
-            Some(Some(change)) => {
-                let review = super::links::admin_origin(cms.store())
-                    .map(|origin| format!(" at {origin}{}", change.review_url));
-                format!(
-                    "Change {0} waits for review{1}. To publish it: pleach changes merge {0}{site}",
-                    change.id,
-                    review.unwrap_or_default()
-                )
-            }
-        }
+        let command = format!("pleach changes merge {id}{site_flag}");
+        format!("Change {id} waits for review{location}. To publish it: {command}")
     }
 }
 
 impl ExportCommand {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        let format = match self.file.extension().map(|ending| ending.to_ascii_lowercase()) {
-            Some(ending) if ending == "xlsx" => SheetFormat::Xlsx,
-            Some(ending) if ending == "csv" => SheetFormat::Csv,
-            _ => {
-                return Err(EditError::Invalid(format!(
-                    "the name {} should end in .xlsx or .csv",
-                    self.file.display()
-                ))
-                .into());
-            }
-        };
-        self.which.check_outside(&self.file)?;
-        let (cms, mut bytes) = (self.which.load()?, Vec::new());
-        let count = transfer::export_sheet(
-            &cms.context(Actor::Operator),
-            &self.folder,
-            format,
-            &mut bytes,
-        )?;
+        let format = self.format()?;
+        self.site.ensure_outside(&self.file)?;
+
+        let cms = self.site.load()?;
+        let context = cms.context(Actor::Operator);
+        let mut bytes = Vec::new();
+        let count = transfer::export_sheet(&context, &self.folder, format, &mut bytes)?;
         fs::write(&self.file, bytes).map_err(|error| CliError::File(self.file.clone(), error))?;
-        Ok(writeln!(
-            out,
-            "wrote {count} page{} to {}",
-            if count == 1 { "" } else { "s" },
-            self.file.display()
-        )?)
+
+        let noun = if count == 1 { "page" } else { "pages" };
+        Ok(writeln!(out, "wrote {count} {noun} to {}", self.file.display())?)
+    }
+
+    fn format(&self) -> Result<SheetFormat> {
+        match self.file.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "xlsx" => Ok(SheetFormat::Xlsx),
+            Some(extension) if extension == "csv" => Ok(SheetFormat::Csv),
+            _ => {
+                let message =
+                    format!("the name {} should end in .xlsx or .csv", self.file.display());
+                Err(EditError::Invalid(message).into())
+            }
+        }
     }
 }

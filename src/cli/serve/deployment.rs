@@ -12,7 +12,7 @@ use crate::web::Throttle;
 #[derive(Args)]
 pub struct DeploymentArgs {
     /// An address for the admin alone, such as https://admin.example.org, which leads to this server too
-    #[arg(long, env = "PLEACH_ADMIN_URL", value_name = "URL", value_parser = origin)]
+    #[arg(long, env = "PLEACH_ADMIN_URL", value_name = "URL", value_parser = parse_origin)]
     pub admin_url: Option<String>,
 
     /// The mail server, as smtps://USER:PASSWORD@HOST, smtp://HOST?tls=required or smtp://HOST:PORT
@@ -25,7 +25,7 @@ pub struct DeploymentArgs {
 
     /// A proxy, or a network of them, whose X-Forwarded-For is believed. Repeat it for more than one
     #[arg(long, env = "PLEACH_TRUSTED_PROXY", value_name = "ADDR")]
-    #[arg(value_delimiter = ',', value_parser = network)]
+    #[arg(value_delimiter = ',', value_parser = parse_network)]
     trusted_proxy: Vec<IpNet>,
 
     /// How many submissions, ratings and reset requests one address may send in ten minutes
@@ -41,22 +41,27 @@ pub struct DeploymentArgs {
     pub access_log: bool,
 }
 
-pub fn origin(url: &str) -> std::result::Result<String, &'static str> {
+/// Checks that a URL is only a scheme and a host, and spells it as a browser would.
+pub fn parse_origin(url: &str) -> std::result::Result<String, &'static str> {
     let url = url.trim_end_matches('/').to_ascii_lowercase();
     let is_host = |host: &str| {
         !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-.:[]".contains(c))
     };
+
     match url.split_once("://") {
-        // A browser leaves the usual port out of its Host header.
+        // A browser leaves the default port out of its Host header.
         Some(("http", host)) if is_host(host) => Ok(url.trim_end_matches(":80").to_owned()),
         Some(("https", host)) if is_host(host) => Ok(url.trim_end_matches(":443").to_owned()),
         _ => Err("it should be like https://admin.example.org, with no path"),
     }
 }
 
-fn network(text: &str) -> std::result::Result<IpNet, &'static str> {
-    let one = || text.trim().parse::<IpAddr>().map(IpNet::from);
-    text.trim().parse().or_else(|_| one()).map_err(|_| "it should be like 10.0.0.1 or 10.0.0.0/8")
+/// Parses a network, or a single address as a network of one.
+fn parse_network(text: &str) -> std::result::Result<IpNet, &'static str> {
+    let text = text.trim();
+    text.parse::<IpNet>()
+        .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
+        .map_err(|_| "it should be like 10.0.0.1 or 10.0.0.0/8")
 }
 
 impl DeploymentArgs {
@@ -64,14 +69,12 @@ impl DeploymentArgs {
         Throttle::new(self.rate_limit, self.trusted_proxy.clone())
     }
 
-    /// Read here and not by clap, whose error would print the password.
+    /// The mail server, if one was given. Its URL is parsed here because clap's error would print
+    /// it, with its password.
     pub fn smtp(&self) -> Result<Option<SmtpTransport>> {
-        let transport = self
-            .smtp
-            .as_deref()
-            .map(|url| SmtpTransport::from_url(url).map(|builder| builder.build()));
-        transport
-            .transpose()
-            .map_err(|error| CliError::Input(format!("--smtp cannot be used: {error}")))
+        let Some(url) = &self.smtp else { return Ok(None) };
+        let builder = SmtpTransport::from_url(url)
+            .map_err(|error| CliError::Input(format!("--smtp cannot be used: {error}")))?;
+        Ok(Some(builder.build()))
     }
 }

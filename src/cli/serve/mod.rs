@@ -1,39 +1,40 @@
-//! `pleach serve`.
+//! `pleach serve`: starts the parts of the server in order, and stops them again.
 
-pub mod certificate;
-pub mod deployment;
-pub mod listen;
-pub mod remotes;
+mod certificate;
+mod deployment;
+mod listen;
+mod process;
+mod remotes;
 
 use std::io::Write;
+use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use lettre::SmtpTransport;
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
 
 use self::deployment::DeploymentArgs;
-use self::listen::Listen;
-use self::remotes::Remotes;
+use self::listen::{BoundFtp, ListenArgs};
+use self::remotes::RemoteArgs;
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
 use crate::mail::Mailer;
-use crate::store::{Remote, STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
+use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::sync::{RemoteSync, SyncOptions};
 use crate::web::{self, App};
 
-const FIRST_UPKEEP: Duration = Duration::from_secs(5);
-const REST_AFTER: Duration = Duration::from_secs(1);
-const UPKEEP_INTERVAL: Duration = Duration::from_secs(300);
+const MEGABYTE: u64 = 1 << 20;
+const FIRST_MAINTENANCE_DELAY: Duration = Duration::from_secs(5);
+const TRIM_INTERVAL: Duration = Duration::from_secs(1);
+const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(300);
 
 #[derive(Args)]
 pub struct Serve {
@@ -42,7 +43,7 @@ pub struct Serve {
     dir: PathBuf,
 
     #[command(flatten)]
-    listen: Listen,
+    listen: ListenArgs,
 
     #[command(flatten)]
     deployment: DeploymentArgs,
@@ -73,134 +74,153 @@ pub struct Serve {
     read_only: bool,
 
     #[command(flatten)]
-    remotes: Remotes,
+    remotes: RemoteArgs,
 }
 
 impl Serve {
+    /// Serves the site until SIGINT or SIGTERM.
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        raise_file_limit();
+        process::raise_file_limit();
         let runtime = self.runtime()?;
         let in_runtime = runtime.enter();
-        let stopping = stop_on_signal()?;
+        let stopping = process::stop_on_signal()?;
         let sync_options = self.remotes.sync_options();
         let remote = sync_options.as_ref().map(|options| options.remote.clone());
-        let while_starting = tokio::spawn(exit_at_once(stopping.clone(), remote.clone()));
-        let (bar, apart) = (
-            progress::spinner("Reading the site"),
-            self.read_only.then(tempfile::tempdir).transpose()?,
-        );
-        let store = match self.open(sync_options.as_ref(), apart.as_ref().map(|apart| apart.path()))
-        {
+        let early_exit = tokio::spawn(process::exit_on_stop(stopping.clone(), remote.clone()));
+
+        // Open the store, and claim it so that no second server can use it.
+        let bar = progress::spinner("Reading the site");
+        let preview_dir = if self.read_only { Some(tempfile::tempdir()?) } else { None };
+        let preview_path = preview_dir.as_ref().map(|dir| dir.path());
+        let store = match self.open_store(sync_options.as_ref(), preview_path) {
+            // The signal interrupted a clone, which is not a failure.
             Err(_) if stopping.is_cancelled() => return Ok(()),
             opened => opened?,
         };
         let mark = Arc::new(ServerMark::claim(&store)?);
-        let (tls, smtp) = (self.listen.tls()?, self.deployment.smtp()?);
-        let (listener, ftp) = (self.listen.http()?, self.listen.ftp(tls.clone())?);
-        let (scheme, address) =
-            (if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
-        // A browser refuses a link to 0.0.0.0.
-        let origin = match address.ip().is_unspecified() {
-            true => format!("{scheme}://localhost:{}", address.port()),
-            false => format!("{scheme}://{address}"),
-        };
+
+        // Check the flags and bind the ports first, because loading the site can take long.
+        let tls = self.listen.tls()?;
+        let smtp = self.deployment.smtp()?;
+        let listener = self.listen.bind_http()?;
+        let ftp = self.listen.bind_ftp(tls.clone())?;
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let address = listener.local_addr()?;
+        let origin = origin_for_links(scheme, address);
         mark.set_addresses(&origin, self.deployment.admin_url.as_deref());
-        let cms = Cms::new(store, Some(mark), self.page_cache.saturating_mul(1 << 20))?;
+
+        // Load the site. After this, a signal stops the server gracefully.
+        let cms = Cms::new(store, Some(mark), self.page_cache.saturating_mul(MEGABYTE))?;
         let watcher = self.load(&cms)?;
         let remote_sync =
             sync_options.map(|options| RemoteSync::start(cms.clone(), options)).transpose()?;
-        while_starting.abort();
+        early_exit.abort();
         bar.finish_and_clear();
 
-        let admin_origin = self.deployment.admin_url.clone();
-        let is_read_only = self.read_only || self.remotes.is_replica();
+        let ftp_address = ftp.as_ref().map(|ftp| ftp.listener.local_addr()).transpose()?;
         let options = web::Options {
             origin: origin.clone(),
-            admin_origin: admin_origin.clone(),
-            ftp_address: ftp.as_ref().map(|(listener, _)| listener.local_addr()).transpose()?,
+            admin_origin: self.deployment.admin_url.clone(),
+            ftp_address,
             max_upload_bytes: self.listen.max_upload_bytes(),
-            is_read_only,
+            is_read_only: self.is_read_only(),
             primary_origin: self.remotes.primary_origin(),
-            webhook_secret: self.remotes.webhook_secret,
+            webhook_secret: self.remotes.webhook_secret.clone(),
             cdn_seconds: self.deployment.cdn_max_age,
             logs_access: self.deployment.access_log,
             remote_sync,
             stopping: stopping.clone(),
         };
-        let resize_pool = web::ResizePool::new(Pictures::new(
-            cms.store(),
-            self.image_cache.saturating_mul(1 << 20),
-        ))?;
+        let pictures = Pictures::new(cms.store(), self.image_cache.saturating_mul(MEGABYTE));
+        let resize_pool = web::ResizePool::new(pictures)?;
         let app = App::new(cms.clone(), options, self.deployment.throttle(), resize_pool)?;
-        let (mut news, mut others) =
-            (format!("listening on {scheme}://{address}\n"), JoinSet::new());
-        if let Some((listener, options)) = ftp {
-            news.push_str(&format!("ftp on {}\n", listener.local_addr()?));
-            others.spawn(ftp::serve(
-                cms.clone(),
-                options,
-                TcpListener::from_std(listener)?,
-                stopping,
-            ));
+
+        // Start FTP and email, and say where the server can be reached.
+        let mut banner = format!("listening on {scheme}://{address}\n");
+        let mut other_servers = JoinSet::new();
+        if let Some(BoundFtp { listener, options }) = ftp {
+            banner.push_str(&format!("ftp on {}\n", listener.local_addr()?));
+            let listener = TcpListener::from_std(listener)?;
+            other_servers.spawn(ftp::serve(cms.clone(), options, listener, stopping));
         }
-        if !is_read_only {
-            Mailer {
-                cms: cms.clone(),
-                smtp,
-                from: self.deployment.mail_from,
-                origin,
-                admin_origin,
-            }
-            .start();
+        if !self.is_read_only() {
+            self.start_mailer(cms.clone(), smtp, origin);
             if !cms.accounts().has_admin()? {
-                news.push_str(&format!("create the first administrator at {}\n", app.setup_link()));
+                let link = app.setup_link();
+                banner.push_str(&format!("create the first administrator at {link}\n"));
             }
         }
-        // The site is worth serving even if nobody reads this.
-        let _ = out.write_all(news.as_bytes()).and_then(|()| out.flush());
-        tokio::spawn(keep_up(cms.clone()));
+        // The site is worth serving even if standard output is closed.
+        let _ = out.write_all(banner.as_bytes()).and_then(|()| out.flush());
+
+        // Serve until a signal arrives.
+        tokio::spawn(maintain_repository(cms.clone()));
         tokio::spawn(trim_idle_handles(cms.clone()));
         let listener = TcpListener::from_std(listener)?;
         drop(in_runtime);
         runtime.block_on(web::serve(app, listener, tls));
-        runtime.block_on(others.join_all());
+        runtime.block_on(other_servers.join_all());
 
-        // What was under way is tried again at the next start.
-        remote.inspect(Remote::hang_up);
+        // Shut down. A fetch or a push that is interrupted here is tried again at the next start.
+        if let Some(remote) = &remote {
+            remote.hang_up();
+        }
         drop(watcher);
         cms.store().finish();
         runtime.shutdown_background();
         Ok(())
     }
 
+    /// Whether this server refuses all edits, as a preview and a replica do.
+    fn is_read_only(&self) -> bool {
+        self.read_only || self.remotes.is_replica()
+    }
+
+    fn start_mailer(&self, cms: Arc<Cms>, smtp: Option<SmtpTransport>, origin: String) {
+        let from = self.deployment.mail_from.clone();
+        let admin_origin = self.deployment.admin_url.clone();
+        Mailer { cms, smtp, from, origin, admin_origin }.start();
+    }
+
     fn runtime(&self) -> std::io::Result<Runtime> {
-        let half = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let half_the_cores =
+            std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
         tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(self.threads.map_or(half, usize::from))
+            .worker_threads(self.threads.map_or(half_the_cores, usize::from))
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()
     }
 
-    /// `apart` is where a preview keeps its repository.
-    fn open(&self, sync_options: Option<&SyncOptions>, apart: Option<&Path>) -> Result<Store> {
+    /// Opens the site's store. An empty folder is filled first, from the remote if there is one and
+    /// otherwise with the starter site.
+    ///
+    /// With `--read-only`, the repository is made in `preview_dir` and not in the site's folder.
+    fn open_store(
+        &self,
+        sync_options: Option<&SyncOptions>,
+        preview_dir: Option<&Path>,
+    ) -> Result<Store> {
         if let Some(SyncOptions { remote, role, .. }) = sync_options {
             remotes::clone_into(&self.dir, remote, *role, self.branch.as_deref())?;
         }
         if !starter::is_site(&self.dir) {
-            if !starter::is_vacant(&self.dir)? || apart.is_some() {
+            if !starter::is_missing_or_empty(&self.dir)? || preview_dir.is_some() {
                 return Err(CliError::NotASite(self.dir.clone()));
             }
             starter::write(&self.dir)?;
             tracing::info!("wrote the starter site in {}", self.dir.display());
         }
-        Ok(apart.map_or_else(
-            || Store::open(&self.dir, self.branch.as_deref()),
-            |apart| Store::open_apart(&self.dir, apart),
-        )?)
+
+        let store = match preview_dir {
+            Some(preview_dir) => Store::open_apart(&self.dir, preview_dir)?,
+            None => Store::open(&self.dir, self.branch.as_deref())?,
+        };
+        Ok(store)
     }
 
-    /// Loads the site, and starts whatever keeps it up to date. A replica does not look at its folder.
+    /// Loads the site, and starts the search index and the watcher that keep it up to date. A
+    /// replica has no watcher, because it ignores edits in its folder.
     fn load(&self, cms: &Cms) -> Result<Option<Watcher>> {
         let store = cms.store();
         cms.live()
@@ -208,68 +228,49 @@ impl Serve {
             .snapshot
             .index
             .follow(store.private("search"), store.repo().clone())?;
-        let watcher = if self.remotes.is_replica() {
+
+        if self.remotes.is_replica() {
             store.write(|writer| writer.recover().and_then(|()| writer.commit_disk_changes([])))?;
-            None
-        } else {
-            store.set_replica(false)?;
-            if let Err(error) =
-                store.install_git_hooks(&std::env::current_exe().unwrap_or_default())
-            {
-                tracing::warn!("pushes over SSH will go live unchecked: {error}");
-            }
-            Some(Watcher::start(
-                store.clone(),
-                if self.poll { WatchMode::Poll } else { WatchMode::Events },
-            )?)
-        };
-        Ok(watcher)
+            return Ok(None);
+        }
+
+        store.set_replica(false)?;
+        let program = std::env::current_exe().unwrap_or_default();
+        if let Err(error) = store.install_git_hooks(&program) {
+            tracing::warn!("pushes over SSH will go live unchecked: {error}");
+        }
+
+        let mode = if self.poll { WatchMode::Poll } else { WatchMode::Events };
+        Ok(Some(Watcher::start(store.clone(), mode)?))
     }
 }
 
+/// What links to this server start with. A browser refuses 0.0.0.0, so that becomes `localhost`.
+fn origin_for_links(scheme: &str, address: SocketAddr) -> String {
+    if address.ip().is_unspecified() {
+        format!("{scheme}://localhost:{}", address.port())
+    } else {
+        format!("{scheme}://{address}")
+    }
+}
+
+/// Frees the memory of the repository's handles whenever they go unused for a while.
 async fn trim_idle_handles(cms: Arc<Cms>) {
     let mut uses = 0;
     loop {
-        tokio::time::sleep(REST_AFTER).await;
+        tokio::time::sleep(TRIM_INTERVAL).await;
         uses = cms.store().repo().trim_idle_handles(uses);
     }
 }
 
-fn stop_on_signal() -> Result<CancellationToken> {
-    let stopping = CancellationToken::new();
-    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
-        let (mut signal, stopping) = (signal(kind)?, stopping.clone());
-        tokio::spawn(async move {
-            signal.recv().await;
-            stopping.cancel();
-        });
-    }
-    Ok(stopping)
-}
-
-/// A start can take long, and is safe to cut short. Git would not hear the signal for itself.
-async fn exit_at_once(stopping: CancellationToken, remote: Option<Remote>) {
-    stopping.cancelled().await;
-    remote.inspect(Remote::hang_up);
-    std::process::exit(0);
-}
-
-async fn keep_up(cms: Arc<Cms>) {
-    tokio::time::sleep(FIRST_UPKEEP).await;
+async fn maintain_repository(cms: Arc<Cms>) {
+    tokio::time::sleep(FIRST_MAINTENANCE_DELAY).await;
     loop {
         let cms = cms.clone();
+        // A panic has been printed already, and the next round may still succeed.
         if let Ok(Err(error)) = tokio::task::spawn_blocking(move || cms.maintain()).await {
             tracing::warn!("the repository's upkeep failed, and will be tried again: {error}");
         }
-        tokio::time::sleep(UPKEEP_INTERVAL).await;
-    }
-}
-
-/// Each connection and each pack takes a descriptor, and the usual soft limit is 1,024.
-fn raise_file_limit() {
-    let limit = getrlimit(Resource::Nofile);
-    let wanted = limit.maximum.unwrap_or(u64::MAX).min(1 << 16).max(limit.current.unwrap_or(0));
-    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }) {
-        tracing::debug!("the limit on open files stays as it is: {error}");
+        tokio::time::sleep(MAINTENANCE_INTERVAL).await;
     }
 }

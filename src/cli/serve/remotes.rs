@@ -1,4 +1,4 @@
-//! The flags that tie `serve` to another repository, and the first clone from it.
+//! The flags that connect `serve` to another repository, and the first clone from it.
 
 use std::path::Path;
 use std::time::Duration;
@@ -13,14 +13,15 @@ use crate::sync::{Role, SyncOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Other machines")]
-pub struct Remotes {
+pub struct RemoteArgs {
     /// Keep the site in step with this git remote, both ways
     #[arg(long, env = "PLEACH_MIRROR", value_name = "URL", hide_env_values = true)]
     #[arg(conflicts_with_all = ["follow", "read_only"])]
     mirror: Option<String>,
 
     /// Push the branches of open changes there too
-    #[arg(long, env = "PLEACH_MIRROR_CHANGES", value_parser = BoolishValueParser::new(), requires = "mirror")]
+    #[arg(long, env = "PLEACH_MIRROR_CHANGES")]
+    #[arg(value_parser = BoolishValueParser::new(), requires = "mirror")]
     mirror_changes: bool,
 
     /// Be a read replica of a primary, as https://NAME:TOKEN@HOST/site.git, or of any git remote
@@ -29,7 +30,8 @@ pub struct Remotes {
     follow: Option<String>,
 
     /// Where a replica sends logins, submissions and the admin [default: the primary that it follows]
-    #[arg(long, env = "PLEACH_PRIMARY", value_name = "URL", value_parser = deployment::origin, requires = "follow")]
+    #[arg(long, env = "PLEACH_PRIMARY")]
+    #[arg(value_name = "URL", value_parser = deployment::parse_origin, requires = "follow")]
     primary: Option<String>,
 
     /// How often to ask a forge for news
@@ -43,13 +45,13 @@ pub struct Remotes {
     pub webhook_secret: Option<String>,
 }
 
-impl Remotes {
+impl RemoteArgs {
+    /// How to sync with the remote, if `--mirror` or `--follow` gave one.
     pub fn sync_options(&self) -> Option<SyncOptions> {
-        let mirror = self
-            .mirror
-            .as_ref()
-            .map(|url| (url, Role::Mirror { with_changes: self.mirror_changes }));
-        let (url, role) = mirror.or(self.follow.as_ref().map(|url| (url, Role::Replica)))?;
+        let (url, role) = match &self.mirror {
+            Some(url) => (url, Role::Mirror { with_changes: self.mirror_changes }),
+            None => (self.follow.as_ref()?, Role::Replica),
+        };
         let interval = Duration::from_secs(self.fetch_every.into());
         Some(SyncOptions { remote: Remote::new(url), role, interval })
     }
@@ -58,32 +60,43 @@ impl Remotes {
         self.follow.is_some()
     }
 
+    /// Where a replica redirects what it cannot do itself: `--primary`, or else the site that it
+    /// follows, if the remote is one.
     pub fn primary_origin(&self) -> Option<String> {
-        self.primary
-            .clone()
-            .or_else(|| Some(Remote::new(self.follow.as_ref()?).site_address()?.to_owned()))
+        if self.primary.is_some() {
+            return self.primary.clone();
+        }
+        let remote = Remote::new(self.follow.as_ref()?);
+        Some(remote.site_address()?.to_owned())
     }
 }
 
-/// Fills a folder that has no site yet from the remote, unless that is a mirror with nothing in it.
+/// Clones the remote into `dir`, unless that has files or commits already.
+///
+/// A remote without the branch is an error for a replica. For a mirror, nothing is cloned.
 pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>) -> Result<()> {
-    // A first clone that was cut short has left a repository with no branch.
-    if !starter::is_vacant(dir)? || starter::is_site(dir) && Store::open(dir, None)?.has_begun()? {
+    if !starter::is_missing_or_empty(dir)? {
         return Ok(());
     }
+    // A first clone that was interrupted leaves a repository with no commits, and is tried again.
+    if starter::is_site(dir) && Store::open(dir, None)?.has_begun()? {
+        return Ok(());
+    }
+
     let heads = remote.heads(None)?;
     let branch = match branch {
         Some(name) => Some(name.to_owned().try_into()?),
         None => heads.usual.clone(),
     };
     let Some(branch) = branch.filter(|branch| heads.of(branch).is_some()) else {
-        let nothing = || {
-            CliError::Input(format!(
-                "{remote} has no such branch, or none at all, so there is nothing to follow"
-            ))
-        };
-        return if role == Role::Replica { Err(nothing()) } else { Ok(()) };
+        if role != Role::Replica {
+            return Ok(());
+        }
+        return Err(CliError::Input(format!(
+            "{remote} has no such branch, or none at all, so there is nothing to follow"
+        )));
     };
+
     std::fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
     let store = Store::open(dir, Some(branch.as_str()))?;
     store.set_replica(role == Role::Replica)?;
