@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use clap::Args;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
+use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
@@ -134,8 +135,10 @@ impl Restore {
     }
 
     fn read_manifest(&self, zip: &mut ZipArchive<File>) -> Result<Manifest> {
-        let entry =
-            zip.by_name(BACKUP_MANIFEST).map_err(|_| self.invalid_backup("it has no manifest"))?;
+        let entry = zip.by_name(BACKUP_MANIFEST).map_err(|error| match error {
+            ZipError::FileNotFound => self.invalid_backup("it has no manifest"),
+            error => self.invalid_backup(error),
+        })?;
         let manifest: Manifest =
             serde_json::from_reader(entry).map_err(|error| self.invalid_backup(error))?;
         if manifest.format != FORMAT {

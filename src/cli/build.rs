@@ -98,7 +98,15 @@ impl BuildCommand {
         let record = self.out.join(RECORD);
         let failed = |error| CliError::File(self.out.clone(), error);
 
-        let earlier = fs::read_to_string(&record).ok();
+        let earlier = match fs::read_to_string(&record) {
+            Ok(text) => Some(text),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                None
+            }
+            Err(error) => return Err(CliError::File(record, error)),
+        };
         if earlier.is_none() && !starter::is_missing_or_empty(&self.out)? {
             return Err(CliError::Input(format!(
                 "{} has files that no build wrote: choose a folder that is missing or empty",

@@ -13,8 +13,16 @@ pub fn admin_origin(store: &Store) -> Option<String> {
     store.admin_address().or_else(|| site_origin(store))
 }
 
+/// A link is not worth failing a command for, so settings that cannot be used count as having none.
 fn base_url(store: &Store) -> Option<String> {
     let path = Area::Settings.path().on_disk(store.folder().root());
-    let source = std::fs::read(path).ok()?;
-    Settings::parse(&source).ok()?.base_url
+    match std::fs::read(&path) {
+        // `pleach check` reports what is wrong with settings that do not parse.
+        Ok(source) => Settings::parse(&source).ok()?.base_url,
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
+        Err(error) => {
+            tracing::warn!("links ignore base_url, as {} cannot be read: {error}", path.display());
+            None
+        }
+    }
 }

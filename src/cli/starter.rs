@@ -25,13 +25,19 @@ pub fn is_site(dir: &Path) -> bool {
 
 /// Whether a site can be put in a folder without overwriting anything.
 pub fn is_missing_or_empty(dir: &Path) -> Result<bool> {
-    match fs::read_dir(dir) {
-        Ok(entries) => Ok(entries
-            .flatten()
-            .all(|entry| IGNORED_NAMES.iter().any(|name| entry.file_name() == *name))),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(true),
-        Err(error) => Err(CliError::File(dir.to_owned(), error)),
+    let failed = |error| CliError::File(dir.to_owned(), error);
+    let entries = match fs::read_dir(dir) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
+        entries => entries.map_err(failed)?,
+    };
+
+    for entry in entries {
+        let name = entry.map_err(failed)?.file_name();
+        if !IGNORED_NAMES.iter().any(|ignored| name == *ignored) {
+            return Ok(false);
+        }
     }
+    Ok(true)
 }
 
 /// Writes the starter site's files, without committing them.

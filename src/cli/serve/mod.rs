@@ -235,7 +235,10 @@ impl Serve {
         }
 
         store.set_replica(false)?;
-        let program = std::env::current_exe().unwrap_or_default();
+        let program = std::env::current_exe().unwrap_or_else(|error| {
+            tracing::warn!("git's hooks cannot be told where this program is: {error}");
+            PathBuf::new()
+        });
         if let Err(error) = store.install_git_hooks(&program) {
             tracing::warn!("pushes over SSH will go live unchecked: {error}");
         }
