@@ -1,4 +1,4 @@
-//! A site's files as a zip.
+//! Exports a site's files as a zip.
 
 use std::io::{Seek, Write};
 
@@ -14,7 +14,7 @@ use crate::store::StoreError;
 pub fn export_zip(context: &Context, out: impl Write + Seek) -> Result<()> {
     context.authorizer().may_edit()?;
     let repo = context.repo();
-    let failed = |error: ZipError| StoreError::Io {
+    let write_error = |error: ZipError| StoreError::Io {
         path: context.store().folder().scratch(),
         source: error.into(),
     };
@@ -25,11 +25,11 @@ pub fn export_zip(context: &Context, out: impl Write + Seek) -> Result<()> {
             if entry.is_regular() && context.authorizer().may_read_source(&path).is_ok() {
                 let is_large = repo.size(entry.id)? >= u32::MAX.into();
                 let options = SimpleFileOptions::default().large_file(is_large);
-                zip.start_file(path.as_str(), options).map_err(failed)?;
+                zip.start_file(path.as_str(), options).map_err(write_error)?;
                 repo.copy_to(entry.id, &mut zip)?;
             }
         }
     }
-    zip.finish().map_err(failed)?;
+    zip.finish().map_err(write_error)?;
     Ok(())
 }

@@ -1,48 +1,54 @@
-//! What other tools' ways of making an address have in common.
+//! What the rules by which Hugo, Jekyll and Zola make URLs have in common.
 
 use crate::site::{Fields, find_folded, is_index, values};
 
-/// `Err` has a part of a pattern that could not be filled in.
+/// A page's URL on the old site, or the placeholder in its pattern that could not be filled in.
 pub type Address = Result<String, String>;
 
-/// Each one once, with no opening slash and no empty name.
-pub fn tidy(addresses: Vec<Address>) -> Result<Vec<String>, String> {
-    let tidy = |address: String| {
-        let names: Vec<_> = address.split('/').filter(|name| !name.is_empty()).collect();
-        names.join("/") + if address.ends_with('/') && !names.is_empty() { "/" } else { "" }
-    };
-    let mut all = addresses.into_iter().map(|it| it.map(tidy)).collect::<Result<Vec<_>, _>>()?;
-    all.dedup();
-    Ok(all)
+/// Removes opening and doubled slashes, and then any address that repeats the one before it.
+pub fn normalize(addresses: Vec<Address>) -> Result<Vec<String>, String> {
+    let mut normalized = Vec::new();
+    for address in addresses {
+        let address = address?;
+        let segments: Vec<_> = address.split('/').filter(|segment| !segment.is_empty()).collect();
+        let end = if address.ends_with('/') && !segments.is_empty() { "/" } else { "" };
+        normalized.push(segments.join("/") + end);
+    }
+    normalized.dedup();
+    Ok(normalized)
 }
 
-/// By its own name only: what is a synonym to Pleach is none to another tool.
-pub fn text_of(own: &Fields, key: &str) -> Option<String> {
-    let (_, value) = find_folded(own, key)?;
+/// The text of an attribute, unless it is empty. Pleach's other spellings of `key` are not tried,
+/// because the other tools do not know them.
+pub fn text_of(attributes: &Fields, key: &str) -> Option<String> {
+    let (_, value) = find_folded(attributes, key)?;
     values::text(value).ok().filter(|text| !text.is_empty())
 }
 
-/// For an index, they are those of its own folder.
+/// Splits a page's path into its folder and its name without the extension. An index file stands
+/// for its folder, so `a/b/index.md` gives `a` and `b`.
 pub fn folder_and_name(path: &str) -> (&str, &str) {
     let stem = path.rsplit_once('.').map_or(path, |(stem, _)| stem);
-    let (folder, own) = stem.rsplit_once('/').unwrap_or(("", stem));
-    if is_index(own) { folder.rsplit_once('/').unwrap_or(("", folder)) } else { (folder, own) }
+    let (folder, name) = stem.rsplit_once('/').unwrap_or(("", stem));
+    if is_index(name) { folder.rsplit_once('/').unwrap_or(("", folder)) } else { (folder, name) }
 }
 
-/// The runs of what `is_kept`, with a hyphen between each two.
-pub fn hyphenated(text: &str, is_kept: impl Fn(char) -> bool) -> String {
-    text.split(|c| !is_kept(c)).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-")
+/// Joins the words of `text` with hyphens. A word is a run of characters that pass `is_in_word`.
+pub fn hyphenated(text: &str, is_in_word: impl Fn(char) -> bool) -> String {
+    text.split(|c| !is_in_word(c)).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-")
 }
 
-/// `pattern` with a part for each `:name`.
-pub fn filled(pattern: &str, part: impl Fn(&str) -> Option<String>) -> Address {
+/// Replaces each `:placeholder` in `pattern` with what `value_of` gives for it.
+pub fn fill_pattern(pattern: &str, value_of: impl Fn(&str) -> Option<String>) -> Address {
     let mut pieces = pattern.split(':');
-    let start = pieces.next().unwrap_or_default().to_owned();
-    pieces.try_fold(start, |address, piece| {
+    let mut address = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
         let end =
             piece.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(piece.len());
-        // In `:year_:month`, the underscore is no part of a name.
+        // In `:year_:month`, the underscore is not part of the placeholder.
         let (name, rest) = piece.split_at(piece[..end].trim_end_matches('_').len());
-        Ok(address + part(name).ok_or_else(|| format!(":{name}"))?.as_str() + rest)
-    })
+        address.push_str(&value_of(name).ok_or_else(|| format!(":{name}"))?);
+        address.push_str(rest);
+    }
+    Ok(address)
 }

@@ -1,9 +1,9 @@
-//! Brings in files: first as they are, and then with what each page needs to go on working.
+//! Imports a site's files: first as they are, and then with what each page needs to go on working.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::bundle::{Bundle, Item};
 use super::jekyll::Jekyll;
+use super::source_files::{LinkTarget, SourceFile, SourceFiles};
 use super::tools::Tool;
 use super::{ImportRun, Line, Outcome, Report};
 use crate::editing::{EditError, Result};
@@ -12,238 +12,308 @@ use crate::site::{
     FileChanges, FileEntry, FileMode, Format, Restrictions, SitePath, can_be_served,
 };
 use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo};
+use crate::urls;
 
-/// The name that each file had.
+/// For each imported file's path in the site, the name that it had in the source.
 pub type Names = BTreeMap<SitePath, String>;
 
+/// For each imported page that takes the URL of an existing page, the file of that page.
+type Replaced = BTreeMap<SitePath, SitePath>;
+
+/// Why one file is not imported. The import goes on without it.
+struct Rejection {
+    outcome: Outcome,
+    reason: String,
+}
+
+impl Rejection {
+    fn failed(reason: impl Into<String>) -> Self {
+        Self { outcome: Outcome::Failed, reason: reason.into() }
+    }
+
+    fn left_out(reason: &str) -> Self {
+        Self { outcome: Outcome::LeftOut, reason: reason.into() }
+    }
+
+    fn line(&self, name: &str) -> Line {
+        Line::new(name, self.outcome, Some(self.reason.clone()))
+    }
+}
+
 impl ImportRun<'_> {
-    pub(super) fn files(&self, mut bundle: Bundle) -> Result<(FileChanges, Report)> {
-        let items = std::mem::take(&mut bundle.items);
-        if items.iter().any(|item| item.name.rsplit('/').next() == Some(BACKUP_MANIFEST)) {
+    /// Works out the changes that bring in a folder or a zip.
+    pub(super) fn import_files(&self, mut source: SourceFiles) -> Result<(FileChanges, Report)> {
+        let files = std::mem::take(&mut source.files);
+        if files.iter().any(|file| file.name.rsplit('/').next() == Some(BACKUP_MANIFEST)) {
             return Err(EditError::Invalid(
                 "it holds a Pleach backup, with accounts that must not be published: bring that \
                  back with `pleach restore`"
                     .into(),
             ));
         }
-        let tool = Tool::of(&items, &mut bundle);
-        let mut report = Report { source: tool.words(), ..Report::default() };
-        report.notes.extend(bundle.unwrapped.iter().map(|top| {
-            format!("All of the zip is in {top}, which is taken for the top of the site.")
-        }));
-        report.lines.extend(
-            bundle
-                .unusable
-                .drain(..)
-                .map(|(name, why)| Line::new(&name, Outcome::Failed, Some(why))),
-        );
-        if matches!(tool, Tool::Hugo(_) | Tool::Zola(_)) {
-            report
-                .notes
-                .push("Its lists of tags and its feed are now at /_/tags and /feed.xml.".into());
-        }
-        let (mut changes, names) = self.store(&items, &mut bundle, &tool, &mut report)?;
+        let tool = Tool::detect(&files, &mut source)?;
+        let mut report = initial_report(&source, &tool);
+
+        let (mut changes, names) = self.store_files(&files, &mut source, &tool, &mut report)?;
         if names.is_empty() && report.count(Outcome::Failed) == 0 {
             return Err(EditError::Invalid("there are no pages or files in it".into()));
         }
-        let rivals = self.rivals(&names);
-        changes.extend(rivals.values().map(|rival| (rival.clone(), None)));
+
+        let replaced = self.replaced_pages(&names);
+        changes.extend(replaced.values().map(|old| (old.clone(), None)));
         if let Some(path) = self.repo.collision(self.start.revision.tree, &changes)? {
             return Err(EditError::Invalid(format!(
                 "{path} would make one name both a file and a folder"
             )));
         }
+
         changes.extend(self.adapt(&self.with_changes(&changes)?, &names, &tool, &mut report)?);
 
+        // Pages with errors are taken out again, and the pages that they would replace stay.
         let mut after = self.with_changes(&changes)?;
-        let failed = self.faults(&after, &names);
-        if !failed.is_empty() {
-            changes.retain(|path, _| !failed.contains_key(&path.subject()));
-            rivals
-                .iter()
-                .filter(|(path, _)| failed.contains_key(*path))
-                .for_each(|(_, rival)| _ = changes.remove(rival));
+        let rejected = self.broken_pages(&after, &names);
+        if !rejected.is_empty() {
+            changes.retain(|path, _| !rejected.contains_key(&path.subject()));
+            for (path, old) in &replaced {
+                if rejected.contains_key(path) {
+                    changes.remove(old);
+                }
+            }
             after = self.with_changes(&changes)?;
         }
+
         let changes = self.repo.diff(self.start.revision.tree, after.revision.tree)?;
-        let touched: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
+        let changed_pages: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
         for (path, name) in &names {
-            let is_open = |snapshot: &Snapshot| {
-                snapshot.site.restrictions_at(path) == Restrictions::default()
+            let line = if let Some(rejection) = rejected.get(&path.subject()) {
+                rejection.line(name)
+            } else if changed_pages.contains(path) || changes.contains_key(path) {
+                let line = self.line_for_change(path, name, replaced.get(path), &after)?;
+                Line { url: after.site.url_for(path), ..line }
+            } else {
+                Line { url: after.site.url_for(path), ..Line::new(name, Outcome::Unchanged, None) }
             };
-            let opens =
-                self.start.site.page_in(path).is_some() && !is_open(self.start) && is_open(&after);
-            let rival = rivals.get(path).map(|rival| format!("it replaces {rival}"));
-            let rival = rival.or(opens.then(|| "it was not public, and now is".into()));
-            let (outcome, note) = match failed.get(&path.subject()) {
-                Some((outcome, why)) => (*outcome, Some(why.clone())),
-                None if !(touched.contains(path) || changes.contains_key(path)) => {
-                    (Outcome::Unchanged, None)
-                }
-                None if rival.is_some()
-                    || self.repo.entry(self.start.revision.tree, path)?.is_some() =>
-                {
-                    (Outcome::Updated, rival)
-                }
-                None => (Outcome::Added, None),
-            };
-            let url = after.site.url_for(path).filter(|_| outcome > Outcome::LeftOut);
-            report.lines.push(Line { url, ..Line::new(name, outcome, note) });
+            report.lines.push(line);
         }
-        self.progress.begin("Checking links", 0);
-        let pages: Vec<_> = names.keys().filter_map(|path| after.site.served(path)).collect();
-        let previewer = self.authorizer.clone().in_preview(after.site.clone());
-        report
-            .problems
-            .extend(after.problems().filter(|problem| names.contains_key(&problem.path)).cloned());
-        report.problems.extend(after.inspect_pages(self.repo, &previewer, &pages));
+
+        self.report_problems(&after, &names, &mut report);
         Ok((changes, report))
     }
 
-    fn store(
+    /// Stores the content of every file that can be imported, and reports the others.
+    fn store_files(
         &self,
-        items: &[Item],
-        bundle: &mut Bundle,
+        files: &[SourceFile],
+        source: &mut SourceFiles,
         tool: &Tool,
         report: &mut Report,
     ) -> Result<(FileChanges, Names)> {
-        let (mut changes, mut names, mut passed_over) =
-            (FileChanges::new(), Names::new(), BTreeSet::new());
-        let (mut batch, is_excluded) = (self.repo.batch(), tool.exclusions());
-        self.progress.begin("Reading", items.len());
-        for item in items {
+        let mut changes = FileChanges::new();
+        let mut names = Names::new();
+        // The tool's own files are reported by their top folder, rather than one by one.
+        let mut not_content = BTreeSet::new();
+        let mut batch = self.repo.batch();
+        let is_excluded = tool.exclusions();
+
+        self.progress.begin("Reading", files.len());
+        for file in files {
             self.progress.step();
-            let Some(target) = tool.target(&item.name, &self.asked.into) else {
-                passed_over.extend(
-                    item.name.split_inclusive('/').next().filter(|name| !name.starts_with('.')),
-                );
+            let Some(target) = tool.target(&file.name, &self.asked.into) else {
+                if !file.name.starts_with('.') {
+                    not_content.extend(file.name.split_inclusive('/').next());
+                }
                 continue;
             };
-            let (outcome, why) = match SitePath::new(&target) {
-                _ if is_excluded(&item.name) => {
-                    (Outcome::LeftOut, "the old site did not publish it".into())
+
+            let rejection = match SitePath::new(&target) {
+                _ if is_excluded(&file.name) => {
+                    Rejection::left_out("the old site did not publish it")
                 }
-                Err(invalid) => (Outcome::Failed, invalid.to_string()),
-                Ok(path) if self.context.repo().is_ignored(&path)? => {
-                    (Outcome::LeftOut, "git ignores it".into())
-                }
-                Ok(path) if !path.in_content().is_none_or(can_be_served) => {
-                    (Outcome::LeftOut, "a file of such a name is never served".into())
-                }
-                Ok(path) if let Some(guard) = self.guard_at(&path) => (
-                    Outcome::Failed,
-                    format!(
-                        "it would take the place of {guard}, which is not public: delete that first"
-                    ),
-                ),
-                Ok(path) if names.contains_key(&path) => {
-                    (Outcome::Failed, format!("{} has the same place", names[&path]))
-                }
-                Ok(path) => {
-                    self.authorizer.may_touch(&path, false)?;
-                    match self.store_one(item, &path, bundle, tool, &mut batch)? {
-                        Err(refusal) => refusal,
-                        Ok(entry) => {
-                            changes.insert(path.clone(), Some(entry));
-                            names.insert(path, item.name.clone());
-                            continue;
-                        }
+                Err(invalid) => Rejection::failed(invalid.to_string()),
+                Ok(path) if let Some(rejection) = self.check_target(&path, &names)? => rejection,
+                Ok(path) => match self.store_file(file, &path, source, tool, &mut batch)? {
+                    Err(rejection) => rejection,
+                    Ok(entry) => {
+                        changes.insert(path.clone(), Some(entry));
+                        names.insert(path, file.name.clone());
+                        continue;
                     }
-                }
+                },
             };
-            report.lines.push(Line::new(&item.name, outcome, Some(why)));
+            report.lines.push(rejection.line(&file.name));
         }
         batch.finish()?;
-        let why = || Some("it is not content".to_owned());
-        report
-            .lines
-            .extend(passed_over.into_iter().map(|name| Line::new(name, Outcome::LeftOut, why())));
+
+        for name in not_content {
+            report.lines.push(Rejection::left_out("it is not content").line(name));
+        }
         Ok((changes, names))
     }
 
-    fn store_one(
+    /// Says why no file can be imported to `path`, if there is a reason. A path that the actor may
+    /// not write fails the whole import.
+    fn check_target(&self, path: &SitePath, names: &Names) -> Result<Option<Rejection>> {
+        let rejection = if self.context.repo().is_ignored(path)? {
+            Rejection::left_out("git ignores it")
+        } else if !path.in_content().is_none_or(can_be_served) {
+            Rejection::left_out("a file of such a name is never served")
+        } else if let Some(guard) = self.guard_at(path) {
+            Rejection::failed(format!(
+                "it would take the place of {guard}, which is not public: delete that first"
+            ))
+        } else if let Some(other) = names.get(path) {
+            Rejection::failed(format!("{other} has the same place"))
+        } else {
+            self.authorizer.may_touch(path, false)?;
+            return Ok(None);
+        };
+        Ok(Some(rejection))
+    }
+
+    /// Stores one file's content. The outer error ends the import, and the inner one concerns only
+    /// this file.
+    fn store_file(
         &self,
-        item: &Item,
+        file: &SourceFile,
         path: &SitePath,
-        bundle: &mut Bundle,
+        source: &mut SourceFiles,
         tool: &Tool,
         batch: &mut BlobBatch<'_>,
-    ) -> Result<Result<FileEntry, (Outcome, String)>> {
-        if let Some(link) = &item.link {
-            let target = link.as_ref().and_then(|name| tool.target(name, &self.asked.into));
-            let Some(target) = target.as_ref().and_then(|target| target.strip_prefix("content/"))
-            else {
-                return Ok(Err((
-                    Outcome::LeftOut,
-                    "it is a link to something outside the site".into(),
-                )));
+    ) -> Result<Result<FileEntry, Rejection>> {
+        if let Some(link) = &file.link {
+            let Some(target) = self.relative_target(link, path, tool) else {
+                return Ok(Err(Rejection::left_out("it is a link to something outside the site")));
             };
-            let target = "../".repeat(path.ancestors().count() - 1) + target.trim_end_matches('/');
             return Ok(Ok(FileEntry { id: batch.add(target.as_bytes())?, mode: FileMode::Link }));
         }
-        let id = if item.size > Repo::STREAM_ABOVE {
-            bundle.open(item).map(|mut file| self.repo.write_stream(&mut file, item.size))
-        } else {
-            let served = bundle.read(item, u64::MAX).map(|bytes| match tool {
-                Tool::Jekyll(_) => Jekyll::as_served(&item.name, bytes),
-                _ => Some(bytes),
-            });
-            let Some(bytes) = served.transpose() else {
-                return Ok(Err((
-                    Outcome::LeftOut,
-                    "it is a template that only Jekyll can fill in".into(),
-                )));
+
+        if file.size > Repo::STREAM_ABOVE {
+            let id = match source.open(file) {
+                Ok(mut content) => self.repo.write_stream(&mut content, file.size)?,
+                Err(error) => return Ok(Err(Rejection::failed(error.to_string()))),
             };
-            bytes.map(|bytes| batch.add(&bytes).map(Some))
+            let entry = id.map(FileEntry::plain);
+            return Ok(entry.ok_or_else(|| Rejection::failed("it changed while it was read")));
+        }
+
+        let served = match (source.read(file, u64::MAX), tool) {
+            (Ok(bytes), Tool::Jekyll(_)) => Jekyll::as_served(&file.name, bytes),
+            (Ok(bytes), _) => Some(bytes),
+            (Err(error), _) => return Ok(Err(Rejection::failed(error.to_string()))),
         };
-        Ok(match id {
-            Ok(id) => id?
-                .map(FileEntry::plain)
-                .ok_or((Outcome::Failed, "it changed while it was read".into())),
-            Err(error) => Err((Outcome::Failed, error.to_string())),
-        })
+        let Some(bytes) = served else {
+            return Ok(Err(Rejection::left_out("it is a template that only Jekyll can fill in")));
+        };
+        Ok(Ok(FileEntry::plain(batch.add(&bytes)?)))
     }
 
-    /// Another file with the address of `path`, that keeps itself and what is below it from visitors.
+    /// What a symbolic link at `path` must say to reach its imported target. `None` if the target
+    /// does not end up in `content/`.
+    fn relative_target(&self, link: &LinkTarget, path: &SitePath, tool: &Tool) -> Option<String> {
+        let LinkTarget::Inside(name) = link else { return None };
+        let target = tool.target(name, &self.asked.into)?;
+        let in_content = target.strip_prefix("content/")?.trim_end_matches('/');
+        Some("../".repeat(path.ancestors().count() - 1) + in_content)
+    }
+
+    /// Finds another file that has the URL of `path` and hides itself, and the pages below it, from
+    /// visitors. Replacing it would make them public.
     fn guard_at(&self, path: &SitePath) -> Option<&SitePath> {
-        let page = self
-            .start
-            .site
-            .node_of(path)
-            .filter(|_| path.format() != Some(Format::Text))?
-            .page()?;
-        let guards = page.attributes.guard() || page.is_unreadable();
-        (guards && page.path != *path).then_some(&page.path)
+        if path.format() == Some(Format::Text) {
+            return None;
+        }
+        let page = self.start.site.node_of(path)?.page()?;
+        let is_guard = page.attributes.guard() || page.is_unreadable();
+        (is_guard && page.path != *path).then_some(&page.path)
     }
 
-    /// The site's pages whose addresses the new ones take.
-    fn rivals(&self, names: &Names) -> BTreeMap<SitePath, SitePath> {
-        let rival = |path: &SitePath| {
-            let node = self.start.site.node_of(path)?;
-            let is_page = path.format() != Some(Format::Text) && !node.is_through_link();
-            let rival = node.page().filter(|page| is_page && !names.contains_key(&page.path))?;
-            self.authorizer
-                .may_touch(&rival.path, true)
-                .ok()
-                .map(|()| (path.clone(), rival.path.clone()))
-        };
-        names.keys().filter_map(rival).collect()
+    /// Finds the existing pages whose URLs the imported ones take. One that the actor may not
+    /// delete is left where it is.
+    fn replaced_pages(&self, names: &Names) -> Replaced {
+        let mut replaced = Replaced::new();
+        for path in names.keys() {
+            if path.format() != Some(Format::Text)
+                && let Some(node) = self.start.site.node_of(path)
+                && !node.is_through_link()
+                && let Some(old) = node.page()
+                && !names.contains_key(&old.path)
+                && self.authorizer.may_touch(&old.path, true).is_ok()
+            {
+                replaced.insert(path.clone(), old.path.clone());
+            }
+        }
+        replaced
     }
 
-    /// A page that cannot be read may have been a draft, so what is below it stays out too.
-    fn faults(&self, after: &Snapshot, names: &Names) -> BTreeMap<SitePath, (Outcome, String)> {
-        let mut failed = BTreeMap::new();
+    /// Finds the imported pages that have errors. Such a page may have been a draft, so the rest of
+    /// its bundle is rejected with it.
+    fn broken_pages(&self, after: &Snapshot, names: &Names) -> BTreeMap<SitePath, Rejection> {
+        let mut rejected = BTreeMap::new();
         for error in after.errors_since(self.start) {
             let page = error.path.subject();
             let Some(name) = names.get(&page) else { continue };
-            for below in after.site.bundle(&page).paths() {
-                failed.entry(below).or_insert_with(|| {
-                    (Outcome::Skipped, format!("it goes with {name}, which failed"))
+            for member in after.site.bundle(&page).paths() {
+                rejected.entry(member).or_insert_with(|| Rejection {
+                    outcome: Outcome::Skipped,
+                    reason: format!("it goes with {name}, which failed"),
                 });
             }
-            failed
-                .insert(page, (Outcome::Failed, format!("line {}: {}", error.line, error.message)));
+            let reason = format!("line {}: {}", error.line, error.message);
+            rejected.insert(page, Rejection::failed(reason));
         }
-        failed
+        rejected
     }
+
+    /// The report's line for a file that is added or updated.
+    fn line_for_change(
+        &self,
+        path: &SitePath,
+        name: &str,
+        replaced: Option<&SitePath>,
+        after: &Snapshot,
+    ) -> Result<Line> {
+        let is_public =
+            |snapshot: &Snapshot| snapshot.site.restrictions_at(path) == Restrictions::default();
+        let becomes_public =
+            self.start.site.page_in(path).is_some() && !is_public(self.start) && is_public(after);
+        let note = match replaced {
+            Some(old) => Some(format!("it replaces {old}")),
+            None if becomes_public => Some("it was not public, and now is".to_owned()),
+            None => None,
+        };
+
+        let existed = note.is_some() || self.repo.entry(self.start.revision.tree, path)?.is_some();
+        Ok(Line::new(name, if existed { Outcome::Updated } else { Outcome::Added }, note))
+    }
+
+    /// Reports the problems in the imported files, with those that only rendering finds.
+    fn report_problems(&self, after: &Snapshot, names: &Names, report: &mut Report) {
+        self.progress.begin("Checking links", 0);
+        let problems = after.problems().filter(|problem| names.contains_key(&problem.path));
+        report.problems.extend(problems.cloned());
+
+        let pages: Vec<_> = names.keys().filter_map(|path| after.site.served(path)).collect();
+        let previewer = self.authorizer.clone().in_preview(after.site.clone());
+        report.problems.extend(after.inspect_pages(self.repo, &previewer, &pages));
+    }
+}
+
+/// A report with what is known before any file is stored.
+fn initial_report(source: &SourceFiles, tool: &Tool) -> Report {
+    let mut report = Report { source: tool.words(), ..Report::default() };
+    if let Some(wrapper) = &source.wrapper {
+        let note =
+            format!("All of the zip is in {wrapper}, which is taken for the top of the site.");
+        report.notes.push(note);
+    }
+    if matches!(tool, Tool::Hugo(_) | Tool::Zola(_)) {
+        let tags = urls::TAGS.url();
+        report
+            .notes
+            .push(format!("Its lists of tags and its feed are now at {tags} and /feed.xml."));
+    }
+    for file in &source.unusable {
+        report.lines.push(Line::new(&file.name, Outcome::Failed, Some(file.reason.clone())));
+    }
+    report
 }

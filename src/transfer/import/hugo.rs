@@ -1,4 +1,4 @@
-//! The addresses that Hugo gave its pages.
+//! Works out the URLs that Hugo gave its pages.
 
 use std::collections::HashSet;
 
@@ -8,13 +8,14 @@ use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use super::addresses::{Address, filled, folder_and_name, text_of};
+use super::addresses::{Address, fill_pattern, folder_and_name, text_of};
 use crate::site::url::is_letter;
 use crate::site::{Fields, patch, split_dated, values};
 
-/// Where a page's date comes from, in order.
+/// The attributes that Hugo takes a page's date from, in order of preference.
 const DATE_KEYS: [&str; 6] = ["date", "publishdate", "pubdate", "published", "lastmod", "modified"];
 
+/// The settings of a Hugo site that decide its URLs.
 #[derive(Default)]
 pub struct Hugo {
     pub config: Fields,
@@ -28,7 +29,7 @@ pub struct Hugo {
     sections: HashSet<String>,
 }
 
-/// A site does not say which Hugo built it, and they differ over a few names.
+/// A site does not say which Hugo built it, and releases make different URLs of a few names.
 #[derive(Clone, Copy, PartialEq)]
 enum Release {
     /// As 0.168 does.
@@ -38,6 +39,7 @@ enum Release {
 }
 
 impl Hugo {
+    /// `names` are those of all the site's files.
     pub fn new<'a>(config: Fields, names: impl Iterator<Item = &'a str>) -> Self {
         let sections =
             names.filter_map(|name| name.strip_prefix("content/")?.split_once("/_index."));
@@ -55,13 +57,13 @@ impl Hugo {
         }
     }
 
-    /// The likeliest first. `name` is in `content/`.
-    pub fn addresses(&self, name: &str, own: &Fields) -> Vec<Address> {
+    /// The page's URL in each release, the likeliest first. `name` is relative to `content/`.
+    pub fn addresses(&self, name: &str, attributes: &Fields) -> Vec<Address> {
         let pattern = self.pattern(name);
         let address = |release| {
             let address = match &pattern {
-                Some(pattern) => self.by_pattern(pattern, name, own, release)?,
-                None => self.by_path(name, own, release),
+                Some(pattern) => self.by_pattern(pattern, name, attributes, release)?,
+                None => self.by_path(name, attributes, release),
             };
             let is_file = self.has_ugly_urls && (release == Release::Earlier || !is_list(name));
             Ok(address.trim_end_matches('/').to_owned() + if is_file { ".html" } else { "/" })
@@ -69,102 +71,132 @@ impl Hugo {
         [Release::Current, Release::Earlier].map(address).into()
     }
 
+    /// The `permalinks` pattern that applies to the page.
     fn pattern(&self, name: &str) -> Option<String> {
-        let (all, (folder, own)) = (&self.permalinks, folder_and_name(name));
-        let top = folder.split('/').next().filter(|top| !top.is_empty());
-        let pattern = match is_list(name) {
-            true => all["section"][top.unwrap_or(own)].as_str(),
-            false => all["page"][top.unwrap_or("/")].as_str().or(all[top.unwrap_or("/")].as_str()),
+        let (folder, stem) = folder_and_name(name);
+        let section = folder.split('/').next().filter(|section| !section.is_empty());
+        let pattern = if is_list(name) {
+            self.permalinks["section"][section.unwrap_or(stem)].as_str()
+        } else {
+            let section = section.unwrap_or("/");
+            self.permalinks["page"][section].as_str().or(self.permalinks[section].as_str())
         };
         pattern.map(Into::into)
     }
 
-    fn by_path(&self, name: &str, own: &Fields, release: Release) -> String {
+    /// The URL of a page that no pattern applies to.
+    fn by_path(&self, name: &str, attributes: &Fields, release: Release) -> String {
+        let hyphenates_each_space = release == Release::Current && !self.keeps_case;
+        let sanitize_path = |path: &str| {
+            if hyphenates_each_space {
+                self.sanitize(&path.replace(' ', "-"))
+            } else {
+                self.sanitize(path)
+            }
+        };
+
         let (folder, stem) = folder_and_name(name);
-        let keeps_gaps = release == Release::Current && !self.keeps_case;
-        let part =
-            |it: &str| self.tidied(&if keeps_gaps { it.replace(' ', "-") } else { it.into() });
-        let slug = self.slug(name, own).filter(|_| release == Release::Current || !is_list(name));
-        format!("{}/{}", part(folder), slug.map_or_else(|| part(stem), |slug| self.tidied(&slug)))
+        let uses_slug = release == Release::Current || !is_list(name);
+        let last = match self.slug(name, attributes) {
+            Some(slug) if uses_slug => self.sanitize(&slug),
+            _ => sanitize_path(stem),
+        };
+        format!("{}/{last}", sanitize_path(folder))
     }
 
-    fn by_pattern(&self, pattern: &str, name: &str, own: &Fields, release: Release) -> Address {
+    fn by_pattern(
+        &self,
+        pattern: &str,
+        name: &str,
+        attributes: &Fields,
+        release: Release,
+    ) -> Address {
         if let Some((_, range)) = pattern.split_once(":sections[") {
             return Err(format!(":sections[{}", range.split('/').next().unwrap_or(range)));
         }
-        let ((_, stem), slug) = (folder_and_name(name), self.slug(name, own));
-        let title = match (text_of(own, "title").unwrap_or(stem.into()), release) {
-            (title, Release::Current) => title.replace('/', "-"),
-            (title, Release::Earlier) => title,
-        };
+
+        let (_, stem) = folder_and_name(name);
+        let slug = self.slug(name, attributes);
+        let mut title = text_of(attributes, "title").unwrap_or(stem.into());
+        if release == Release::Current {
+            title = title.replace('/', "-");
+        }
         let sections = self.sections_of(name);
-        let part = |part: &str| match part {
+
+        let value_of = |placeholder: &str| match placeholder {
             "title" => Some(title.clone()),
             "slug" => Some(slug.clone().unwrap_or(title.clone())),
             "filename" | "contentbasename" => Some(stem.into()),
             "slugorfilename" | "slugorcontentbasename" => Some(slug.clone().unwrap_or(stem.into())),
             "section" => sections.split('/').next().map(Into::into),
             "sections" => Some(sections.into()),
-            part => Some(self.date(name, own)?.strftime(date_format(part)?).to_string()),
+            _ => Some(self.date(name, attributes)?.strftime(date_format(placeholder)?).to_string()),
         };
-        filled(pattern, |name| Some(self.tidied(&part(name)?.replace('+', " "))))
+        fill_pattern(pattern, |placeholder| {
+            Some(self.sanitize(&value_of(placeholder)?.replace('+', " ")))
+        })
     }
 
-    /// The nearest folder that is a section, as every one at the top is.
+    /// The nearest folder above the page that is a section. Every top-level folder is one.
     fn sections_of<'a>(&self, name: &'a str) -> &'a str {
         let mut folder = name.rsplit_once('/').map_or("", |(folder, _)| folder);
-        while let Some((above, _)) =
-            folder.rsplit_once('/').filter(|_| !self.sections.contains(folder))
+        while !self.sections.contains(folder)
+            && let Some((above, _)) = folder.rsplit_once('/')
         {
             folder = above;
         }
         folder
     }
 
-    /// The date and the slug in a file's name, if the settings have them read.
+    /// The date and the slug in a file's name, if the settings tell Hugo to read them.
     fn dated<'a>(&self, name: &'a str) -> Option<(Date, &'a str)> {
         split_dated(folder_and_name(name).1).filter(|_| self.reads_dates_in_names)
     }
 
-    fn slug(&self, name: &str, own: &Fields) -> Option<String> {
-        text_of(own, "slug").or_else(|| Some(self.dated(name)?.1.into()))
+    fn slug(&self, name: &str, attributes: &Fields) -> Option<String> {
+        text_of(attributes, "slug").or_else(|| Some(self.dated(name)?.1.into()))
     }
 
-    /// The day as it was written, whatever its time zone.
-    fn date(&self, name: &str, own: &Fields) -> Option<Date> {
+    /// The page's date as it was written, whatever its time zone.
+    fn date(&self, name: &str, attributes: &Fields) -> Option<Date> {
         let day = |text: String| {
             let spelled_out = || values::time(&text.as_str().into(), &TimeZone::UTC).ok();
             let written = text.get(..10).and_then(|day| day.parse().ok());
             written.or_else(|| Some(TimeZone::UTC.to_datetime(spelled_out()?).date()))
         };
-        let stated = || DATE_KEYS.iter().find_map(|key| day(text_of(own, key)?));
+        let stated = || DATE_KEYS.iter().find_map(|key| day(text_of(attributes, key)?));
         self.dated(name).map(|(date, _)| date).or_else(stated)
     }
 
-    /// What Hugo makes of a title or a path.
-    fn tidied(&self, text: &str) -> String {
-        let text: String = match self.drops_accents {
-            true => text.nfd().filter(|c| !is_combining_mark(*c)).nfc().collect(),
-            false => text.into(),
+    /// Makes a title or a path fit for a URL, as Hugo does.
+    fn sanitize(&self, text: &str) -> String {
+        let mut text: String = if self.drops_accents {
+            text.nfd().filter(|c| !is_combining_mark(*c)).nfc().collect()
+        } else {
+            text.into()
         };
-        let kept = text
-            .replace(|c: char| !(is_letter(c) || c.is_whitespace() || "./_-~@+#".contains(c)), "");
-        let mut tidied = String::new();
-        for word in kept.split_whitespace() {
-            let is_joined = tidied.is_empty() || tidied.ends_with('-') || word.starts_with('-');
-            tidied.extend([if is_joined { "" } else { "-" }, word]);
+        text.retain(|c| is_letter(c) || c.is_whitespace() || "./_-~@+#".contains(c));
+
+        let mut sanitized = String::new();
+        for word in text.split_whitespace() {
+            if !(sanitized.is_empty() || sanitized.ends_with('-') || word.starts_with('-')) {
+                sanitized.push('-');
+            }
+            sanitized.push_str(word);
         }
-        if self.keeps_case { tidied } else { tidied.to_lowercase() }
+        if self.keeps_case { sanitized } else { sanitized.to_lowercase() }
     }
 }
 
+/// Whether the file is a section's own page, which Hugo calls a list page.
 fn is_list(name: &str) -> bool {
     name.rsplit('/').next().is_some_and(|name| name.starts_with("_index."))
 }
 
-/// Hugo has names for the parts of a date, and takes Go's too.
-fn date_format(part: &str) -> Option<&'static str> {
-    Some(match part {
+/// The `strftime` format for a placeholder. Hugo has names of its own, and accepts the parts of
+/// Go's reference date.
+fn date_format(placeholder: &str) -> Option<&'static str> {
+    Some(match placeholder {
         "year" | "2006" => "%Y",
         "06" => "%y",
         "month" | "01" => "%m",
@@ -192,7 +224,7 @@ mod tests {
         let fields = |value: Value| value.as_object().cloned().unwrap();
         let posts = |pattern: &str| json!({ "permalinks": { "posts": pattern } });
         let title = |title: &str| json!({ "title": title });
-        for (config, name, own, expected) in [
+        for (config, name, attributes, expected) in [
             (posts("/:title/"), "posts/a.md", title("What's new in v1.2?"), "whats-new-in-v1.2/"),
             (posts("/:title/"), "posts/a.md", title("Café & C++ tips_x"), "café-c-tips_x/"),
             (posts("/:title/"), "posts/a.md", title("Part 1/2"), "part-1-2/ part-1/2/"),
@@ -219,7 +251,8 @@ mod tests {
             ),
         ] {
             let hugo = Hugo::new(fields(config), ["content/posts/own/_index.md"].into_iter());
-            let addresses = super::super::addresses::tidy(hugo.addresses(name, &fields(own)));
+            let addresses =
+                super::super::addresses::normalize(hugo.addresses(name, &fields(attributes)));
             assert_eq!(addresses.unwrap().join(" "), expected, "{name}");
         }
     }

@@ -1,19 +1,23 @@
-//! Which tool made a site, and which of its files it published.
+//! Recognises the tool that made a site, and answers for it which files it published, and where.
 
 use globset::{Glob, GlobSet};
 use jiff::civil::Date;
 use regex::RegexSet;
 
 use super::addresses::{self, text_of};
-use super::bundle::{Bundle, Item};
 use super::hugo::Hugo;
 use super::jekyll::Jekyll;
-use super::zola;
+use super::source_files::{SourceFile, SourceFiles};
+use super::{unreadable, zola};
+use crate::editing::Result;
 use crate::site::{Fields, Format, SitePath, parse_config, patch, values};
 
 const MAX_CONFIG_BYTES: u64 = 1 << 20;
-const MARKDOWN_ENDINGS: [&str; 5] = ["markdown", "mdown", "mkdown", "mkdn", "mkd"];
+const MARKDOWN_EXTENSIONS: [&str; 5] = ["markdown", "mdown", "mkdown", "mkdn", "mkd"];
 
+/// The program that built the old site, with its settings.
+///
+/// In its methods, `name` is the path of a file from the top of the old site.
 pub enum Tool {
     /// Files that were served as they are.
     Plain,
@@ -26,44 +30,41 @@ pub enum Tool {
 }
 
 impl Tool {
-    pub fn of(items: &[Item], bundle: &mut Bundle) -> Self {
-        let has = |start: &str| items.iter().any(|item| item.name.starts_with(start));
-        let mut config = |stems: &[&str]| {
-            let is_config = |item: &&Item| {
-                let (stem, ending) = item
-                    .name
-                    .trim_start_matches("config/_default/")
-                    .split_once('.')
-                    .unwrap_or_default();
-                item.link.is_none()
-                    && stems.contains(&stem)
-                    && ["toml", "yaml", "yml", "json"].contains(&ending)
-            };
-            let item = items.iter().find(is_config)?;
-            Some(
-                parse_config(&item.name, &bundle.read(item, MAX_CONFIG_BYTES).ok()?)
-                    .unwrap_or_default(),
-            )
-        };
-        let is_own = |item: &Item| SitePath::new(&item.name).is_ok_and(|path| path.is_site_file());
-        match (
-            config(&["hugo", "config", "zola"]).filter(|_| has("content/")),
-            config(&["_config"]),
-        ) {
-            _ if has("content/") && has("site.toml") => Self::Pleach,
-            (Some(config), _) if config.contains_key("base_url") => Self::Zola(config),
-            (Some(config), _) => Self::Hugo(Hugo::new(config, items.iter().map(|it| &*it.name))),
-            (None, config) if config.is_some() || has("_posts/") => {
-                Self::Jekyll(Jekyll::new(config.unwrap_or_default()).into())
+    /// Recognises the tool by the names of the site's files and by its settings.
+    pub fn detect(files: &[SourceFile], source: &mut SourceFiles) -> Result<Self> {
+        let has = |prefix: &str| files.iter().any(|file| file.name.starts_with(prefix));
+
+        if has("content/") {
+            if has("site.toml") {
+                return Ok(Self::Pleach);
             }
-            _ if items.iter().all(|item| is_own(item) || item.name.starts_with('.')) => {
-                Self::Pleach
+            if let Some(config) = read_config(&["hugo", "config", "zola"], files, source)? {
+                if config.contains_key("base_url") {
+                    return Ok(Self::Zola(config));
+                }
+                return Ok(Self::Hugo(Hugo::new(config, files.iter().map(|file| &*file.name))));
             }
-            _ if items.iter().any(|item| item.name.ends_with("_index.md")) => Self::Markdown,
-            _ => Self::Plain,
         }
+
+        let config = read_config(&["_config"], files, source)?;
+        if config.is_some() || has("_posts/") {
+            return Ok(Self::Jekyll(Jekyll::new(config.unwrap_or_default()).into()));
+        }
+
+        let fits_pleach = |file: &SourceFile| {
+            file.name.starts_with('.')
+                || SitePath::new(&file.name).is_ok_and(|path| path.is_site_file())
+        };
+        Ok(if files.iter().all(fits_pleach) {
+            Self::Pleach
+        } else if files.iter().any(|file| file.name.ends_with("_index.md")) {
+            Self::Markdown
+        } else {
+            Self::Plain
+        })
     }
 
+    /// What the report calls a site that this tool made.
     pub fn words(&self) -> &'static str {
         match self {
             Self::Plain => "a site of plain files",
@@ -92,25 +93,27 @@ impl Tool {
         Some(format!("{into}/{}", as_page_name(&inside)))
     }
 
-    /// Those that a page may have had, the likeliest first, unless it says so itself. `Err` has a
-    /// part of a pattern that could not be filled in.
-    pub fn addresses(&self, name: &str, own: &Fields) -> Result<Vec<String>, String> {
-        let says = |key| text_of(own, key).is_some();
-        addresses::tidy(match (self, name.strip_prefix("content/")) {
-            (Self::Markdown, _) if !["url", "path", "permalink"].into_iter().any(says) => {
-                let by_zola = Ok(zola::address(name, own, &Fields::new()));
-                [Hugo::default().addresses(name, own), vec![by_zola]].concat()
+    /// The URLs that a page may have had, the likeliest first. There are none if the page states
+    /// its URL in an attribute that Pleach reads. The error is a placeholder in the tool's pattern
+    /// that could not be filled in.
+    pub fn addresses(&self, name: &str, attributes: &Fields) -> Result<Vec<String>, String> {
+        let states = |key| text_of(attributes, key).is_some();
+        addresses::normalize(match (self, name.strip_prefix("content/")) {
+            (Self::Markdown, _) if !["url", "path", "permalink"].into_iter().any(states) => {
+                let by_zola = Ok(zola::address(name, attributes, &Fields::new()));
+                [Hugo::default().addresses(name, attributes), vec![by_zola]].concat()
             }
-            (Self::Zola(config), Some(name)) if !says("path") => {
-                vec![Ok(zola::address(name, own, config))]
+            (Self::Zola(config), Some(name)) if !states("path") => {
+                vec![Ok(zola::address(name, attributes, config))]
             }
-            (Self::Hugo(hugo), Some(name)) if !says("url") => hugo.addresses(name, own),
-            (Self::Jekyll(jekyll), _) => jekyll.addresses(name, own),
+            (Self::Hugo(hugo), Some(name)) if !states("url") => hugo.addresses(name, attributes),
+            (Self::Jekyll(jekyll), _) => jekyll.addresses(name, attributes),
             _ => Vec::new(),
         })
     }
 
-    /// Whether a page with no attributes was served as its file is. Among HTML files, Markdown was.
+    /// Whether the tool served a page that has no attributes unchanged, instead of rendering it. In
+    /// a plain site that has HTML files, that is true of Markdown too.
     pub fn copied(
         &self,
         name: &str,
@@ -130,7 +133,7 @@ impl Tool {
         matches!(self, Self::Jekyll(jekyll) if jekyll.target(name).as_deref() != Some(name))
     }
 
-    /// Whether a page with a date to come was kept back until then.
+    /// Whether a page with a date in the future was held back until then.
     pub fn waits_for_date(&self, name: &str) -> bool {
         match self {
             Self::Hugo(hugo) => !hugo.builds_future,
@@ -144,40 +147,42 @@ impl Tool {
         if let Self::Jekyll(jekyll) = self { jekyll.date_in(name) } else { None }
     }
 
-    /// Tells, by its name, a file that the tool's settings or its habits kept off the site.
+    /// Returns a test for the files that the tool's settings or conventions left off the site.
     pub fn exclusions(&self) -> impl Fn(&str) -> bool {
-        let listed = |key| {
+        let list_setting = |key| {
             self.config()
                 .and_then(|config| values::list(&patch::value_of(config, key)?).ok())
                 .unwrap_or_default()
         };
-        let globs = listed("ignored_content").into_iter().map(|glob| format!("content/{glob}"));
-        let globs =
-            GlobSet::new(globs.filter_map(|glob| Glob::new(&glob).ok())).unwrap_or_default();
-        let ignored = RegexSet::new(listed("ignoreFiles")).unwrap_or_default();
+        let globs = list_setting("ignored_content")
+            .into_iter()
+            .filter_map(|glob| Glob::new(&format!("content/{glob}")).ok());
+        let globs = GlobSet::new(globs).unwrap_or_default();
+        let regexes = RegexSet::new(list_setting("ignoreFiles")).unwrap_or_default();
+
         move |name| match self {
             Self::Jekyll(jekyll) => jekyll.excludes(name),
-            // An editor's scratch file.
+            // Hugo skips the scratch files of text editors.
             Self::Hugo(_) if name.starts_with("content/") && name.contains("/#") => true,
-            _ => globs.is_match(name) || ignored.is_match(name),
+            _ => globs.is_match(name) || regexes.is_match(name),
         }
     }
 
-    /// Whether the tool kept a page back for a reason that Pleach would not see. `is_resource` is
-    /// for a page beside an `index.md`.
+    /// Whether the tool hid a page for a reason that Pleach would not see. `is_resource` says that
+    /// the page is in the folder of another page's `index.md`.
     pub fn hides(&self, name: &str, attributes: &Fields, is_resource: bool) -> bool {
-        let of = |key: &str| patch::value_of(attributes, key).unwrap_or_default();
+        let value = |key: &str| patch::value_of(attributes, key).unwrap_or_default();
         match self {
             Self::Jekyll(jekyll) => jekyll.hides(name, attributes),
             Self::Hugo(_) | Self::Zola(_) | Self::Markdown => {
-                let render = &of("_build")["render"];
-                matches!(self, Self::Hugo(_)) && is_resource
-                    || of("headless") == true
-                    || of("render") == false && !name.ends_with("_index.md")
+                let render = &value("_build")["render"];
+                (matches!(self, Self::Hugo(_)) && is_resource)
+                    || value("headless") == true
+                    || (value("render") == false && !name.ends_with("_index.md"))
                     || *render == false
                     || *render == "never"
                     || *render == "link"
-                    || values::each(&of("cascade")).iter().any(|rule| rule["draft"] == true)
+                    || values::each(&value("cascade")).iter().any(|rule| rule["draft"] == true)
             }
             Self::Plain | Self::Pleach => false,
         }
@@ -191,10 +196,31 @@ impl Tool {
     }
 }
 
-/// `name` with `.md` for any of Markdown's other endings.
+/// Reads the first settings file that has one of these `stems`. One that does not parse counts as
+/// empty, since it still shows which tool made the site.
+fn read_config(
+    stems: &[&str],
+    files: &[SourceFile],
+    source: &mut SourceFiles,
+) -> Result<Option<Fields>> {
+    let is_config = |file: &&SourceFile| {
+        let name = file.name.trim_start_matches("config/_default/");
+        let (stem, extension) = name.split_once('.').unwrap_or_default();
+        file.link.is_none()
+            && stems.contains(&stem)
+            && ["toml", "yaml", "yml", "json"].contains(&extension)
+    };
+    let Some(file) = files.iter().find(is_config) else { return Ok(None) };
+
+    let bytes =
+        source.read(file, MAX_CONFIG_BYTES).map_err(|error| unreadable(&file.name, error))?;
+    Ok(Some(parse_config(&file.name, &bytes).unwrap_or_default()))
+}
+
+/// Replaces any of Markdown's other extensions with `.md`.
 pub fn as_page_name(name: &str) -> String {
     match name.rsplit_once('.') {
-        Some((stem, ending)) if MARKDOWN_ENDINGS.contains(&ending) => format!("{stem}.md"),
+        Some((stem, extension)) if MARKDOWN_EXTENSIONS.contains(&extension) => format!("{stem}.md"),
         _ => name.to_owned(),
     }
 }

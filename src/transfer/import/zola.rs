@@ -1,4 +1,4 @@
-//! The addresses that Zola gave its pages.
+//! Works out the URLs that Zola gave its pages.
 
 use std::sync::LazyLock;
 
@@ -13,12 +13,16 @@ static DATED: LazyLock<Regex> = LazyLock::new(|| {
         .expect("the pattern is valid")
 });
 
-/// `name` is in `content/`.
-pub fn address(name: &str, own: &Fields, config: &Fields) -> String {
+/// The page's URL. `name` is relative to `content/`.
+pub fn address(name: &str, attributes: &Fields, config: &Fields) -> String {
     let (folder, stem) = folder_and_name(name);
     let rules = config.get("slugify").cloned().unwrap_or_default();
-    let date = DATED.find(stem).filter(|_| rules["paths_keep_dates"] != true);
-    let slug = text_of(own, "slug").unwrap_or(date.map_or(stem, |it| &stem[it.end()..]).into());
+    let undated = match DATED.find(stem) {
+        Some(date) if rules["paths_keep_dates"] != true => &stem[date.end()..],
+        _ => stem,
+    };
+
+    let slug = text_of(attributes, "slug").unwrap_or(undated.into());
     let slug = match rules["paths"].as_str() {
         _ if name.ends_with("_index.md") => stem.into(),
         Some("off") => slug,

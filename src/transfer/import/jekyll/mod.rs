@@ -1,4 +1,4 @@
-//! Which of a Jekyll site's files it published, and as what.
+//! Works out which of a site's files Jekyll published, and as what.
 
 mod permalinks;
 
@@ -26,32 +26,35 @@ const NOT_CONTENT: [&str; 9] = [
 const ALWAYS_EXCLUDED: [&str; 5] =
     ["gemfiles", "vendor/bundle/", "vendor/cache/", "vendor/gems/", "vendor/ruby/"];
 
+/// A post's name. The groups are the date, its year, and the rest.
 static DATED: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"^(([0-9]{2}|[0-9]{4})-[0-9]{1,2}-[0-9]{1,2})-(.*)").expect("the pattern is valid")
 });
 
+/// A Jekyll site's settings. In its methods, `name` is a file's path from the top of the site.
 pub struct Jekyll {
     config: Fields,
-    excluded: Names,
-    included: Names,
+    excluded: PathPatterns,
+    included: PathPatterns,
     defaults: Vec<Defaults>,
 }
 
 /// Paths as Jekyll's settings give them: each is a glob, or the start of a path.
-struct Names {
-    starts: Vec<String>,
+struct PathPatterns {
+    prefixes: Vec<String>,
     globs: GlobSet,
 }
 
+/// One entry of the `defaults` setting.
 struct Defaults {
     path: String,
-    covers: Names,
+    covers: PathPatterns,
     collection: Option<String>,
     values: Fields,
 }
 
 /// Where a file is in Jekyll's terms.
-struct Source<'a> {
+struct Location<'a> {
     /// `pages` for a file that is in no collection.
     collection: &'a str,
     /// The folders around `_posts`, which are its categories.
@@ -60,23 +63,23 @@ struct Source<'a> {
     inside: &'a str,
 }
 
-impl Names {
+impl PathPatterns {
     fn new(listed: Vec<String>) -> Self {
-        let starts: Vec<_> =
-            listed.iter().map(|it| it.trim_start_matches('/').to_owned()).collect();
-        let globs = starts
+        let prefixes: Vec<_> =
+            listed.iter().map(|path| path.trim_start_matches('/').to_owned()).collect();
+        let globs = prefixes
             .iter()
             .flat_map(|glob| [glob.clone(), format!("{}/**", glob.trim_end_matches('/'))]);
         let globs = GlobSet::new(globs.filter_map(|glob| Glob::new(&glob).ok()));
-        Self { starts, globs: globs.unwrap_or_default() }
+        Self { prefixes, globs: globs.unwrap_or_default() }
     }
 
-    fn has(&self, name: &str) -> bool {
-        self.starts.iter().any(|start| name.starts_with(start)) || self.globs.is_match(name)
+    fn matches(&self, name: &str) -> bool {
+        self.prefixes.iter().any(|prefix| name.starts_with(prefix)) || self.globs.is_match(name)
     }
 }
 
-impl Source<'_> {
+impl Location<'_> {
     fn is_page(&self) -> bool {
         self.collection == "pages"
     }
@@ -87,32 +90,40 @@ impl Source<'_> {
         (folder, name.rsplit_once('.').map_or(name, |(stem, _)| stem).trim_end_matches('.'))
     }
 
-    /// The date that begins its name, with or without its zeros, and the rest of that.
+    /// Splits its name into a date, which may lack leading zeros, and the rest. Only files in
+    /// collections are dated.
     fn dated(&self) -> Option<(Date, &str)> {
         let parts = DATED.captures(self.folder_and_stem().1).filter(|_| !self.is_page())?;
-        let form = if parts[2].len() == 2 { "%y-%m-%d" } else { "%Y-%m-%d" };
-        Some((Date::strptime(form, &parts[1]).ok()?, parts.get(3)?.as_str()))
+        let format = if parts[2].len() == 2 { "%y-%m-%d" } else { "%Y-%m-%d" };
+        Some((Date::strptime(format, &parts[1]).ok()?, parts.get(3)?.as_str()))
+    }
+}
+
+impl Defaults {
+    /// `None` for an entry that sets no values.
+    fn parse(entry: &Value) -> Option<Self> {
+        let path = entry["scope"]["path"].as_str().unwrap_or_default().to_owned();
+        Some(Self {
+            covers: PathPatterns::new(vec![path.clone()]),
+            path,
+            collection: entry["scope"]["type"].as_str().map(Into::into),
+            values: entry["values"].as_object()?.clone(),
+        })
     }
 }
 
 impl Jekyll {
     pub fn new(config: Fields) -> Self {
-        let listed = |key| config.get(key).and_then(|it| values::list(it).ok()).unwrap_or_default();
-        let defaults = config.get("defaults").into_iter().flat_map(values::each).filter_map(|it| {
-            let path = it["scope"]["path"].as_str().unwrap_or_default().to_owned();
-            Some(Defaults {
-                covers: Names::new(vec![path.clone()]),
-                path,
-                collection: it["scope"]["type"].as_str().map(Into::into),
-                values: it["values"].as_object()?.clone(),
-            })
-        });
+        let list_setting =
+            |key| config.get(key).and_then(|value| values::list(value).ok()).unwrap_or_default();
+        let mut excluded = list_setting("exclude");
+        excluded.extend(ALWAYS_EXCLUDED.map(String::from));
+        let defaults = config.get("defaults").into_iter().flat_map(values::each);
+
         Self {
-            excluded: Names::new(
-                [listed("exclude"), ALWAYS_EXCLUDED.map(Into::into).into()].concat(),
-            ),
-            included: Names::new(listed("include")),
-            defaults: defaults.collect(),
+            excluded: PathPatterns::new(excluded),
+            included: PathPatterns::new(list_setting("include")),
+            defaults: defaults.filter_map(Defaults::parse).collect(),
             config,
         }
     }
@@ -123,110 +134,131 @@ impl Jekyll {
         if NOT_CONTENT.contains(&first) || first.starts_with("_config.") {
             return None;
         }
-        // A page can be given its old address, and any other file must stay there.
-        if self.source(name).is_page() && !is_markup(name) {
+
+        // A page that moves can be given its old URL, but any other file has to stay where it was.
+        if self.locate(name).is_page() && !is_markup(name) {
             return Some(name.to_owned());
         }
+
+        // Names that start with an underscore, such as `_posts`, lose it.
         Some(format!("/{}", self.in_collections(name)).replace("/_", "/")[1..].to_owned())
     }
 
+    /// Whether Jekyll left the file off the site.
     pub fn excludes(&self, name: &str) -> bool {
-        let source = self.source(name);
-        let is_output = match source.collection {
+        let location = self.locate(name);
+        let is_output = match location.collection {
             "pages" => true,
             "posts" | "drafts" => is_markup(name),
             other => self.collection(other)["output"] == true,
         };
-        let is_special = |part: &str| part.starts_with(['_', '#', '~']) && !self.included.has(part);
-        let is_excluded = self.excluded.has(name) && !self.included.has(name);
+        let is_special =
+            |part: &str| part.starts_with(['_', '#', '~']) && !self.included.matches(part);
+        let is_excluded = self.excluded.matches(name) && !self.included.matches(name);
         !is_output
             || is_excluded
-            || source.above.split('/').chain(source.inside.split('/')).any(is_special)
+            || location.above.split('/').chain(location.inside.split('/')).any(is_special)
     }
 
-    /// Whether it kept a page back for a reason that the page's own attributes do not give.
-    pub fn hides(&self, name: &str, own: &Fields) -> bool {
-        let source = self.source(name);
-        source.collection == "drafts"
-            || source.collection == "posts" && source.dated().is_none()
-            || self.attribute(name, own, "published") == Some(false.into())
+    /// Whether Jekyll hid a page for a reason that the page's attributes do not give.
+    pub fn hides(&self, name: &str, attributes: &Fields) -> bool {
+        let location = self.locate(name);
+        location.collection == "drafts"
+            || (location.collection == "posts" && location.dated().is_none())
+            || self.attribute(name, attributes, "published") == Some(false.into())
     }
 
+    /// Whether Jekyll held the page back if its date was in the future.
     pub fn waits_for_date(&self, name: &str) -> bool {
-        !self.source(name).is_page() && self.config.get("future") != Some(&true.into())
+        !self.locate(name).is_page() && self.config.get("future") != Some(&true.into())
     }
 
+    /// The date in the file's name.
     pub fn date_in(&self, name: &str) -> Option<Date> {
-        self.source(name).dated().map(|(date, _)| date)
+        self.locate(name).dated().map(|(date, _)| date)
     }
 
-    /// Whether it served a page's file as it was.
+    /// Whether Jekyll served a page's file unchanged.
     pub fn copied(&self, name: &str, bytes: &[u8]) -> bool {
-        !(matches!(self.source(name).collection, "posts" | "drafts")
+        !(matches!(self.locate(name).collection, "posts" | "drafts")
             || patch::has_front_matter(bytes, Format::Markdown))
     }
 
-    /// Jekyll rendered any file with front matter, not only pages. `None` if it took Liquid or a
-    /// compiler to do so.
+    /// What Jekyll served for a file that is not a page. It renders any file that has front matter,
+    /// so that is removed. `None` if the file also needs Liquid or a compiler.
     pub fn as_served(name: &str, bytes: Vec<u8>) -> Option<Vec<u8>> {
         if is_markup(name)
             || !(bytes.starts_with(b"---") && patch::has_front_matter(&bytes, Format::Markdown))
         {
             return Some(bytes);
         }
+
         let body = body_of(&bytes, Format::Markdown).0;
-        let is_compiled = [".scss", ".sass", ".coffee"].iter().any(|it| name.ends_with(it));
-        (!(is_compiled || body.contains("{{") || body.contains("{%"))).then(|| body.into_bytes())
+        let is_compiled = [".scss", ".sass", ".coffee"].iter().any(|end| name.ends_with(end));
+        let has_liquid = body.contains("{{") || body.contains("{%");
+        if is_compiled || has_liquid { None } else { Some(body.into_bytes()) }
     }
 
-    fn source<'a>(&self, name: &'a str) -> Source<'a> {
+    /// Finds the collection that a file is in. `_posts` and `_drafts` can be at any depth, while
+    /// other collections are only at the top.
+    fn locate<'a>(&self, name: &'a str) -> Location<'a> {
         let within = self.in_collections(name);
         let mut start = 0;
         for (end, _) in within.match_indices('/') {
             let label = within[start..end].strip_prefix('_');
             let is_collection = |label: &&str| {
                 matches!(*label, "posts" | "drafts")
-                    || start == 0 && !self.collection(label).is_null()
+                    || (start == 0 && !self.collection(label).is_null())
             };
             if let Some(collection) = label.filter(is_collection) {
-                return Source { collection, above: &within[..start], inside: &within[end + 1..] };
+                return Location {
+                    collection,
+                    above: &within[..start],
+                    inside: &within[end + 1..],
+                };
             }
             start = end + 1;
         }
-        Source { collection: "pages", above: "", inside: name }
+        Location { collection: "pages", above: "", inside: name }
     }
 
     /// `name` without the folder that `collections_dir` gathers the collections in.
     fn in_collections<'a>(&self, name: &'a str) -> &'a str {
         let folder = self.config.get("collections_dir").and_then(Value::as_str);
-        let inside =
-            folder.and_then(|it| name.strip_prefix(it.trim_matches('/'))?.strip_prefix('/'));
+        let inside = folder
+            .and_then(|folder| name.strip_prefix(folder.trim_matches('/'))?.strip_prefix('/'));
         inside.filter(|inside| inside.starts_with('_')).unwrap_or(name)
     }
 
-    /// Its settings.
+    /// A collection's settings, or null if there is no such collection.
     fn collection(&self, label: &str) -> &Value {
-        self.config.get("collections").map_or(&Value::Null, |all| &all[label])
+        self.config.get("collections").map_or(&Value::Null, |collections| &collections[label])
     }
 
     /// A file's own value, or else its default.
-    fn attribute(&self, name: &str, own: &Fields, key: &str) -> Option<Value> {
-        own.get(key).or_else(|| self.default_for(name, key)).filter(|it| !it.is_null()).cloned()
+    fn attribute(&self, name: &str, attributes: &Fields, key: &str) -> Option<Value> {
+        attributes
+            .get(key)
+            .or_else(|| self.default_for(name, key))
+            .filter(|value| !value.is_null())
+            .cloned()
     }
 
-    /// The longest path decides, then having a type, then coming last.
+    /// The value that `defaults` gives a file. Among the entries that apply, the one with the
+    /// longest path wins, then one that names a collection, then the last.
     fn default_for(&self, name: &str, key: &str) -> Option<&Value> {
-        let collection = self.source(name).collection;
-        let applies = |it: &&Defaults| {
-            it.values.contains_key(key)
-                && it.collection.as_ref().is_none_or(|only| only == collection)
-                && (it.covers.has(name) || it.covers.has(self.in_collections(name)))
+        let collection = self.locate(name).collection;
+        let applies = |entry: &&Defaults| {
+            entry.values.contains_key(key)
+                && entry.collection.as_ref().is_none_or(|only| only == collection)
+                && (entry.covers.matches(name) || entry.covers.matches(self.in_collections(name)))
         };
-        let all = self.defaults.iter().filter(applies);
-        all.max_by_key(|it| (it.path.len(), it.collection.is_some()))?.values.get(key)
+        let entries = self.defaults.iter().filter(applies);
+        entries.max_by_key(|entry| (entry.path.len(), entry.collection.is_some()))?.values.get(key)
     }
 }
 
 fn is_markup(name: &str) -> bool {
-    Format::split(&as_page_name(name)).is_some_and(|(_, it)| it.is_html() || it == Format::Markdown)
+    Format::split(&as_page_name(name))
+        .is_some_and(|(_, format)| format.is_html() || format == Format::Markdown)
 }
