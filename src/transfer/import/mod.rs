@@ -229,8 +229,9 @@ impl ImportRun<'_> {
         self.import_files(SourceFiles::in_zip(zip)?)
     }
 
-    fn import_sheet(&self, table: sheet::Table) -> Result<(FileChanges, Report)> {
-        self.rows(&self.without_stale_cells(table)?)
+    fn import_sheet(&self, mut table: sheet::Table) -> Result<(FileChanges, Report)> {
+        self.mark_stale_cells(&mut table)?;
+        self.import_rows(&table)
     }
 
     fn max_sheet_bytes(&self) -> u64 {

@@ -1,4 +1,4 @@
-//! A page as a row. An import compares with the same row, so what is untouched changes nothing.
+//! Exports pages as the rows of a sheet.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
@@ -16,6 +16,8 @@ use crate::store::StoreError;
 /// The attributes that the fixed columns stand for.
 const IN_FIXED_COLUMNS: [&str; 4] = ["id", "title", "slug", "parents"];
 
+/// A page as a row. An import compares cells with this same row, so a cell that nobody has touched
+/// changes nothing.
 pub struct PageRow<'s> {
     pub node: Node<'s>,
     pub page: &'s Page,
@@ -23,7 +25,7 @@ pub struct PageRow<'s> {
     pub body: String,
 }
 
-/// A URL as people read it, unless that would make it mean another.
+/// Decodes a URL for people to read, unless it would then mean another URL or several.
 fn legible(address: &str) -> String {
     url::decode(address)
         .filter(|plain| !plain.contains([';', '%', '?', '#']))
@@ -38,19 +40,23 @@ impl<'s> PageRow<'s> {
         Ok(Self { attributes: draft.stored(&page.path)?.merged(), body, node, page })
     }
 
-    /// Where two pages have one id, the second goes by its file.
+    /// The page's id, or the path of its file if that id finds another page.
     fn id(&self) -> String {
-        let (node, id) = (&self.node, self.node.id());
-        let is_its_own = node.site().node_with_id(&id).is_some_and(|it| it.place() == node.place());
-        if is_its_own { id.into() } else { self.page.path.to_string() }
+        let id = self.node.id();
+        let found = self.node.site().node_with_id(&id);
+        if found.is_some_and(|found| found.place() == self.node.place()) {
+            id.into()
+        } else {
+            self.page.path.to_string()
+        }
     }
 
     pub fn slug(&self) -> String {
-        let own = self.node.attributes().placement.slug.as_deref();
-        own.unwrap_or(if self.node.is_top() { "" } else { self.node.name() }).to_owned()
+        let stated = self.node.attributes().placement.slug.as_deref();
+        stated.unwrap_or(if self.node.is_top() { "" } else { self.node.name() }).to_owned()
     }
 
-    /// Its own parent comes first.
+    /// The URLs of the page's parents, starting with the one that it is stored below.
     fn parents(&self) -> impl Iterator<Item = String> {
         let site = self.node.site();
         let others = self.node.attributes().placement.parents.iter();
@@ -59,9 +65,10 @@ impl<'s> PageRow<'s> {
         self.node.parent().map(|parent| parent.url()).into_iter().chain(others)
     }
 
+    /// What an export puts in this column.
     pub fn cell(&self, column: &Column) -> Value {
         let joined = |addresses: &mut dyn Iterator<Item = String>| {
-            addresses.map(|it| legible(&it)).collect::<Vec<_>>().join("; ")
+            addresses.map(|address| legible(&address)).collect::<Vec<_>>().join("; ")
         };
         let text = match column {
             Column::Id => self.id(),
@@ -80,16 +87,17 @@ impl<'s> PageRow<'s> {
         columns::fitted(text.into())
     }
 
-    /// With its key as the page spells it.
+    /// The attribute for the column of `key`: the key to set it by, and its value.
     pub fn attribute(&self, key: &str) -> Option<(String, Value)> {
-        let spelled = || self.attributes.iter().find(|(own, _)| folded(own) == folded(key));
+        let spelled = || self.attributes.iter().find(|(name, _)| folded(name) == folded(key));
         let known =
             columns::value_in_column(&self.attributes, key).map(|value| (key.to_owned(), value));
-        known.or_else(|| spelled().map(|(own, value)| (own.clone(), value.clone())))
+        known.or_else(|| spelled().map(|(name, value)| (name.clone(), value.clone())))
     }
 }
 
-/// The pages in `folder` that the actor may edit, with its own. Returns how many there are.
+/// Writes a row for each page in `folder` that the actor may edit, and for the folder's own page.
+/// Returns how many pages that is.
 pub fn export_sheet(
     context: &Context,
     folder: &SitePath,
@@ -105,7 +113,8 @@ pub fn export_sheet(
     let site = context.site();
     let draft = Draft::new(context.repo(), context.snapshot(), authorizer);
 
-    let (folder, mut pages) = (&site.folder_meant(folder), site.pages());
+    let folder = &site.folder_meant(folder);
+    let mut pages = site.pages();
     pages.retain(|page| {
         let is_inside = page.path.starts_with(folder)
             || site.assets_folder(&page.path).as_ref() == Some(folder);
@@ -117,6 +126,7 @@ pub fn export_sheet(
     if pages.is_empty() && folder.in_content().is_some() {
         return Err(EditError::NotFound(format!("page in {folder}")));
     }
+
     let rows = pages
         .par_iter()
         .filter_map(|page| site.served(&page.path))
@@ -124,22 +134,30 @@ pub fn export_sheet(
     let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
     rows.sort_by(|a, b| a.node.place().cmp(b.node.place()));
 
+    format
+        .write(&cells_of(&rows, &commit.to_string()), out)
+        .map_err(|source| StoreError::Io { path: "the sheet".into(), source })?;
+    Ok(rows.len())
+}
+
+/// The fixed columns, and then one for each attribute that any of the pages has.
+fn columns_for(rows: &[PageRow<'_>]) -> Vec<Column> {
     let spellings: BTreeSet<_> = rows.iter().flat_map(|row| row.attributes.keys()).collect();
     let mut keys: BTreeMap<_, _> =
         spellings.into_iter().map(|key| usual(key)).map(|key| (folded(key), key)).collect();
-    keys.retain(|key, _| !key.is_empty() && !IN_FIXED_COLUMNS.contains(&&**key));
-    let all: Vec<_> = Column::FIXED
-        .into_iter()
-        .chain(keys.into_values().map(|key| Column::Attribute(key.into())))
-        .collect();
-    let header = all.iter().chain([&Column::Origin]).map(|it| it.header().into()).collect();
-    let origin = || Value::from(commit.to_string());
-    let cells = rows
-        .par_iter()
-        .map(|row| all.iter().map(|column| row.cell(column)).chain([origin()]).collect());
-    let cells: Vec<Vec<Value>> = rayon::iter::once(header).chain(cells).collect();
-    format
-        .write(&cells, out)
-        .map_err(|source| StoreError::Io { path: "the sheet".into(), source })?;
-    Ok(rows.len())
+    keys.retain(|key, _| !key.is_empty() && !IN_FIXED_COLUMNS.contains(&key.as_str()));
+
+    let attributes = keys.into_values().map(|key| Column::Attribute(key.into()));
+    Column::FIXED.into_iter().chain(attributes).collect()
+}
+
+/// The header and the rows. Each row ends with the commit that it is exported from.
+fn cells_of(rows: &[PageRow<'_>], commit: &str) -> Vec<Vec<Value>> {
+    let columns = columns_for(rows);
+    let header: Vec<Value> =
+        columns.iter().chain([&Column::Origin]).map(|column| column.header().into()).collect();
+    let cells = rows.par_iter().map(|row| {
+        columns.iter().map(|column| row.cell(column)).chain([Value::from(commit)]).collect()
+    });
+    rayon::iter::once(header).chain(cells).collect()
 }

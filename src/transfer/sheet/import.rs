@@ -1,25 +1,33 @@
-//! Turns rows into changes. A row that fails takes those below it along, and the rest go in.
+//! Turns the rows of a sheet into changes.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde_json::Value;
 
 use super::columns::{self, Column, folded};
 use super::export::PageRow;
-use super::placing::{Placed, Placing};
+use super::order::parents_first;
+use super::placing::{Placed, Placer};
 use super::read::Table;
-use super::tree::{Entry, in_order};
+use super::tree::Entry;
 use crate::editing::{Draft, Edit, EditError, PageEdit, Result};
-use crate::site::{Attributes, Fields, FileChanges, SitePath, keys, text};
+use crate::live::Snapshot;
+use crate::site::{Attributes, Fields, FileChanges, Site, SitePath, keys, text};
 use crate::transfer::import::ImportRun;
 use crate::transfer::{Line, Outcome, Report};
 
-/// Each round leaves out the rows that the last one found at fault.
+/// How often the rows are tried. Each round leaves out the rows that failed in the one before.
 const MAX_ROUNDS: usize = 8;
 
-/// What becomes of one row.
+/// The attribute columns, by the key to use for a page that does not have the attribute yet.
+type AttributeColumns<'t> = BTreeMap<String, &'t Column>;
+
+/// What to do for one row.
 struct Step {
+    /// The row's index in the table.
     index: usize,
-    /// Its file before, or the one to make.
+    /// The page's file before the import, or the file to create.
     path: SitePath,
     edit: Edit,
     placed: Placed,
@@ -27,124 +35,117 @@ struct Step {
     changed: Vec<String>,
 }
 
+/// What to do in one round.
+#[derive(Default)]
+struct Plan {
+    steps: Vec<Step>,
+    /// For the index of each row that is skipped, the number of the failed row above it.
+    skipped: HashMap<usize, usize>,
+}
+
+/// Why the row at `index` cannot be imported.
+struct Fault {
+    index: usize,
+    reason: String,
+}
+
+/// What a row's changed cells set.
+#[derive(Default)]
+struct CellChanges {
+    attributes: Fields,
+    content: Option<String>,
+    headers: Vec<String>,
+}
+
 impl<'s> ImportRun<'s> {
-    pub(in crate::transfer) fn rows(&self, table: &'s Table) -> Result<(FileChanges, Report)> {
+    /// Works out the changes that import a sheet. A row that fails is left out with the rows below
+    /// it, and the rest go in.
+    ///
+    /// Some faults show only once the edits are applied. Leaving out those rows can change where
+    /// others go, so all are then planned again.
+    pub(in crate::transfer) fn import_rows(
+        &self,
+        table: &'s Table,
+    ) -> Result<(FileChanges, Report)> {
         let mut entries = self.entries(table);
-        let (order, keys) = (in_order(&mut entries), self.keys(table));
+        let order = parents_first(&mut entries);
+        let attribute_columns = self.attribute_columns(table);
+
         for _ in 0..MAX_ROUNDS {
-            let (steps, skipped) = self.plan(table, &mut entries, &order, &keys);
+            let plan = self.plan(table, &mut entries, &order, &attribute_columns);
             let mut faults = Vec::new();
-            let changes = self.carry_out(&steps, &mut faults)?;
+            let changes = self.apply_steps(&plan.steps, &mut faults)?;
             let after = self.with_changes(&changes)?;
-            let by_path: HashMap<_, _> =
-                steps.iter().map(|step| (&step.placed.path, step.index)).collect();
-            let errors = after.errors_since(self.start).into_iter();
-            faults.extend(
-                errors.filter_map(|error| {
-                    Some((*by_path.get(&error.path.subject())?, error.message))
-                }),
-            );
-            for (path, entry) in &changes {
-                let one = FileChanges::from([(path.clone(), *entry)]);
-                let row = by_path.get(&path.subject()).filter(|row| {
-                    entries[**row].old.as_ref().is_none_or(|old| old.page.path == path.subject())
-                });
-                faults.extend(row.and_then(|row| {
-                    Some((
-                        *row,
-                        self.authorizer
-                            .may_propose(&one, &self.start.site, &after.site)
-                            .err()?
-                            .to_string(),
-                    ))
-                }));
-            }
-            for step in steps.iter().filter(|step| step.placed.moves && !changes.is_empty()) {
-                let from = self.start.site.restrictions_at(&step.path);
-                let to = after.site.restrictions_at(&step.placed.path);
-                let denied = self.authorizer.may_leave_zones(&step.path, &from, &to).err();
-                faults.extend(denied.map(|denied| (step.index, denied.to_string())));
-            }
+            faults.extend(self.faults_in_result(&entries, &plan.steps, &changes, &after));
+
             if faults.is_empty() {
-                let mut report = Report {
-                    source: "a sheet",
-                    notes: Vec::from_iter(table.note.clone()),
-                    ..Report::default()
-                };
-                report.notes.extend(table.rows.iter().any(|row| !row.stale.is_empty()).then(|| {
-                    "To have the sheet win over what is newer, delete its column “Exported from”.".into()
-                }));
-                report
-                    .problems
-                    .extend(after.problems().filter(|it| changes.contains_key(&it.path)).cloned());
-                let steps: HashMap<_, _> = steps.iter().map(|step| (step.index, step)).collect();
-                let line = |(index, entry)| {
-                    line(table, entry, steps.get(&index).copied(), skipped.get(&index), &after.site)
-                };
-                report.lines.extend(entries.iter().enumerate().map(line));
+                let report = report_for(table, &entries, &plan, &changes, &after);
                 return Ok((changes, report));
             }
-            faults
-                .into_iter()
-                .for_each(|(index, fault)| _ = entries[index].fault.get_or_insert(fault));
+            for fault in faults {
+                entries[fault.index].fault.get_or_insert(fault.reason);
+            }
         }
         Err(EditError::Invalid(
             "these rows keep getting in each other's way: import fewer at a time".into(),
         ))
     }
 
-    /// The attribute columns, each with the key for a page that does not have it yet.
-    fn keys(&self, table: &'s Table) -> BTreeMap<String, &'s Column> {
-        let own =
-            self.start.site.pages().into_iter().flat_map(|page| page.attributes.custom.keys());
-        let mut own: Vec<_> = own.collect::<std::collections::HashSet<_>>().into_iter().collect();
-        own.sort();
-        let key = |column: &'s Column| {
-            let Column::Attribute(header) = column else { return None };
-            let in_use =
-                || own.iter().find(|key| folded(key) == folded(header)).map(|key| (*key).clone());
-            let plain = || header.to_lowercase().split_whitespace().collect::<Vec<_>>().join("_");
-            Some((
-                keys::known(header).map(Into::into).or_else(in_use).unwrap_or_else(plain),
-                column,
-            ))
-        };
-        table.columns.keys().filter_map(key).collect()
+    /// A column's key is the built-in one, or else the spelling that the site already uses, or else
+    /// its header in snake case.
+    fn attribute_columns(&self, table: &'s Table) -> AttributeColumns<'s> {
+        let pages = self.start.site.pages().into_iter();
+        let site_keys: BTreeSet<_> = pages.flat_map(|page| page.attributes.custom.keys()).collect();
+
+        let mut by_key = AttributeColumns::new();
+        for column in table.columns.keys() {
+            let Column::Attribute(header) = column else { continue };
+            let key: String = if let Some(key) = keys::known(header) {
+                key.into()
+            } else if let Some(key) = site_keys.iter().find(|key| folded(key) == folded(header)) {
+                (*key).clone()
+            } else {
+                header.to_lowercase().split_whitespace().collect::<Vec<_>>().join("_")
+            };
+            by_key.insert(key, column);
+        }
+        by_key
     }
 
-    /// With the rows that are skipped, each with the number of the row that failed.
+    /// Makes a step for each row that can be imported, and gives a fault to each that cannot.
     fn plan(
         &self,
         table: &Table,
         entries: &mut [Entry<'_>],
         order: &[usize],
-        keys: &BTreeMap<String, &Column>,
-    ) -> (Vec<Step>, HashMap<usize, usize>) {
-        let (mut placing, mut steps, mut skipped) =
-            (Placing::new(&self.start.site, &self.asked.into), Vec::new(), HashMap::new());
+        attribute_columns: &AttributeColumns<'_>,
+    ) -> Plan {
+        let mut placer = Placer::new(&self.start.site, &self.asked.into);
+        let mut plan = Plan::default();
+
         self.progress.begin("Reading rows", order.len());
         for &index in order {
             self.progress.step();
-            let blame = |row: &usize| {
-                entries[*row]
-                    .fault
-                    .as_ref()
-                    .map(|_| entries[*row].row.number)
-                    .or(skipped.get(row).copied())
-            };
-            match (&entries[index].fault, entries[index].above.iter().find_map(blame)) {
-                (Some(_), _) => {}
-                _ if entries[index].row.is_of_deleted_page => {}
-                (None, Some(number)) => _ = skipped.insert(index, number),
-                (None, None) => {
-                    match self.step(table, index, &entries[index], keys, &mut placing) {
-                        Ok(step) => steps.push(step),
-                        Err(error) => entries[index].fault = Some(error.to_string()),
-                    }
-                }
+            let entry = &entries[index];
+            if entry.fault.is_some() || entry.row.is_of_deleted_page {
+                continue;
+            }
+
+            let failed_above = entry.above.iter().find_map(|above| match entries[*above].fault {
+                Some(_) => Some(entries[*above].row.number),
+                None => plan.skipped.get(above).copied(),
+            });
+            if let Some(number) = failed_above {
+                plan.skipped.insert(index, number);
+                continue;
+            }
+
+            match self.step(table, index, entry, attribute_columns, &mut placer) {
+                Ok(step) => plan.steps.push(step),
+                Err(error) => entries[index].fault = Some(error.to_string()),
             }
         }
-        (steps, skipped)
+        plan
     }
 
     fn step(
@@ -152,162 +153,252 @@ impl<'s> ImportRun<'s> {
         table: &Table,
         index: usize,
         entry: &Entry<'_>,
-        keys: &BTreeMap<String, &Column>,
-        placing: &mut Placing<'_>,
+        attribute_columns: &AttributeColumns<'_>,
+        placer: &mut Placer<'_>,
     ) -> Result<Step> {
-        let (old, zone) = (entry.old.as_ref(), &self.start.site.settings().timezone);
-        let (mut attributes, mut changed) = (Fields::new(), Vec::new());
-        for (key, column) in keys {
-            let (was, had) = (
-                old.map(|old| old.cell(column)).unwrap_or_default(),
-                old.and_then(|old| old.attribute(key)),
-            );
-            if let Some(cell) = table.changed(entry.row, column, &was, zone) {
-                let value = columns::value_for(
-                    key,
-                    had.as_ref().map(|(_, value)| value),
-                    cell,
-                    table.is_typed,
-                );
-                attributes.insert(
-                    had.map_or(key.clone(), |(own, _)| own),
-                    value.map_err(EditError::Invalid)?,
-                );
-                changed.push(key.clone());
-            }
-        }
-        let mut new_text = |column: Column| {
-            let was = old.map(|old| old.cell(&column)).unwrap_or_default();
-            let cell = table.changed(entry.row, &column, &was, zone)?;
-            changed.push(column.header());
-            Some(cell.as_str().map_or_else(
-                || columns::text(cell),
-                |text| text.trim_start_matches(['\r', '\n']).trim_end().into(),
-            ))
-        };
-        attributes.extend(new_text(Column::Name).map(|name| {
-            (
-                "title".into(),
-                Some(text::one_line(&name, usize::MAX)).filter(|it| !it.is_empty()).into(),
-            )
-        }));
-        let content = new_text(Column::Content);
-        if let Some(fault) = Attributes::default().overlay(&attributes, zone).pop() {
-            return Err(EditError::Invalid(fault.message));
-        }
+        let old = entry.old.as_ref();
+        let CellChanges { mut attributes, content, headers: mut changed } =
+            self.cell_changes(table, entry, attribute_columns)?;
+
         let is_html =
             content.as_ref().is_some_and(|text| text.starts_with('<') && text.ends_with('>'));
-        let mut placed = placing.place(index, entry, if is_html { ".html" } else { ".md" })?;
+        let mut placed = placer.place(index, entry, if is_html { ".html" } else { ".md" })?;
         attributes.append(&mut placed.attributes);
-        changed.extend(
-            [(entry.slug.is_some(), "Slug"), (entry.parents.is_some(), "Parents")]
-                .into_iter()
-                .filter(|(is, _)| *is)
-                .map(|(_, name)| name.to_owned()),
-        );
-        let path = old.map_or(&placed.path, |old| &old.page.path).clone();
+        if entry.slug.is_some() {
+            changed.push(Column::Slug.header());
+        }
+        if entry.parents.is_some() {
+            changed.push(Column::Parents.header());
+        }
+
         if old.is_none() {
-            let id = Some(table.text(entry.row, &Column::Id)).filter(|id| !id.is_empty());
-            let usual = [
-                ("id", id),
+            let id = table.text(entry.row, &Column::Id);
+            let defaults = [
+                ("id", (!id.is_empty()).then_some(id)),
                 ("layout", self.asked.layout.clone()),
                 ("owner", self.authorizer.actor.account().map(Into::into)),
             ];
-            usual
-                .into_iter()
-                .for_each(|(key, value)| _ = attributes.entry(key).or_insert(value.into()));
+            for (key, value) in defaults {
+                attributes.entry(key).or_insert(value.into());
+            }
             if table.columns.contains_key(&Column::Content)
                 && table.cell(entry.row, &Column::Content).is_none()
             {
                 placed.note = Some("its text was left out of the sheet, so it has none".into());
             }
         }
+
+        let path = old.map_or(&placed.path, |old| &old.page.path).clone();
         if !changed.is_empty() {
             self.authorizer.may_touch(&path, placed.moves)?;
             self.authorizer.may_touch(&placed.path, false)?;
         }
-        let (body, move_to) =
-            (content.map(|text| as_body(old, &text)), placed.moves.then(|| placed.path.clone()));
+
         let edit = Edit::Page(PageEdit {
             attributes,
-            body,
-            move_to,
+            body: content.map(|text| as_body(old, &text)),
+            move_to: placed.moves.then(|| placed.path.clone()),
             is_new: old.is_none(),
             ..PageEdit::default()
         });
         Ok(Step { index, path, edit, placed, changed })
     }
 
-    fn carry_out(&self, steps: &[Step], faults: &mut Vec<(usize, String)>) -> Result<FileChanges> {
+    /// Compares a row's attributes, name and content with its page, and checks the new values.
+    fn cell_changes(
+        &self,
+        table: &Table,
+        entry: &Entry<'_>,
+        attribute_columns: &AttributeColumns<'_>,
+    ) -> Result<CellChanges> {
+        let old = entry.old.as_ref();
+        let zone = &self.start.site.settings().timezone;
+        let changed_cell = |column: &Column| {
+            let old_cell = old.map(|old| old.cell(column)).unwrap_or_default();
+            table.changed(entry.row, column, &old_cell, zone)
+        };
+
+        let mut changes = CellChanges::default();
+        for (key, column) in attribute_columns {
+            let Some(cell) = changed_cell(column) else { continue };
+            let (stored_key, old_value) = old.and_then(|old| old.attribute(key)).unzip();
+            let value = columns::value_for(key, old_value.as_ref(), cell, table.is_typed)
+                .map_err(EditError::Invalid)?;
+            changes.attributes.insert(stored_key.unwrap_or_else(|| key.clone()), value);
+            changes.headers.push(key.clone());
+        }
+
+        if let Some(cell) = changed_cell(&Column::Name) {
+            let title = text::one_line(&trimmed_text(cell), usize::MAX);
+            let title = if title.is_empty() { Value::Null } else { title.into() };
+            changes.attributes.insert("title".into(), title);
+            changes.headers.push(Column::Name.header());
+        }
+        if let Some(cell) = changed_cell(&Column::Content) {
+            changes.content = Some(trimmed_text(cell));
+            changes.headers.push(Column::Content.header());
+        }
+
+        if let Some(problem) = Attributes::default().overlay(&changes.attributes, zone).pop() {
+            return Err(EditError::Invalid(problem.message));
+        }
+        Ok(changes)
+    }
+
+    /// Applies the steps to a draft. If any fails, it is added to `faults` and nothing changes.
+    fn apply_steps(&self, steps: &[Step], faults: &mut Vec<Fault>) -> Result<FileChanges> {
         let mut steps: Vec<_> = steps.iter().filter(|step| !step.changed.is_empty()).collect();
-        // A page is edited before it moves, and moves before the one above it. New pages come last.
+        // Edits come first, while paths still hold. Then come moves, deepest first, and new pages.
         steps.sort_by_cached_key(|step| {
-            let node = self
-                .start
-                .site
-                .served(&step.path)
-                .filter(|_| !matches!(&step.edit, Edit::Page(page) if page.is_new));
+            let is_new = matches!(&step.edit, Edit::Page(page) if page.is_new);
+            let node = if is_new { None } else { self.start.site.served(&step.path) };
             (node.is_none(), step.placed.moves, Reverse(node.map(|node| node.ancestors().len())))
         });
+
         let mut draft = Draft::new(self.repo, self.start, self.authorizer);
         self.progress.begin("Writing pages", steps.len());
         for step in steps {
             self.progress.step();
             match draft.apply(&step.path, &step.edit) {
+                Ok(_) => {}
                 Err(error @ EditError::Store(_)) => return Err(error),
-                outcome => {
-                    faults.extend(outcome.err().map(|error| (step.index, error.to_string())))
-                }
+                Err(error) => faults.push(Fault { index: step.index, reason: error.to_string() }),
             }
         }
         if faults.is_empty() { draft.finish() } else { Ok(FileChanges::new()) }
     }
+
+    /// Finds the rows for which the save would refuse the whole import: those that give a page an
+    /// error, and those that do what the actor may not.
+    fn faults_in_result(
+        &self,
+        entries: &[Entry<'_>],
+        steps: &[Step],
+        changes: &FileChanges,
+        after: &Snapshot,
+    ) -> Vec<Fault> {
+        let rows_by_path: HashMap<_, _> =
+            steps.iter().map(|step| (&step.placed.path, step.index)).collect();
+        let mut faults = Vec::new();
+
+        for error in after.errors_since(self.start) {
+            if let Some(&index) = rows_by_path.get(&error.path.subject()) {
+                faults.push(Fault { index, reason: error.message });
+            }
+        }
+
+        for (path, entry) in changes {
+            let page = path.subject();
+            let Some(&index) = rows_by_path.get(&page) else { continue };
+            // Taken alone, the file of a page that has moved would look like a new page.
+            if entries[index].old.as_ref().is_some_and(|old| old.page.path != page) {
+                continue;
+            }
+            let change = FileChanges::from([(path.clone(), *entry)]);
+            if let Err(denied) = self.authorizer.may_propose(&change, &self.start.site, &after.site)
+            {
+                faults.push(Fault { index, reason: denied.to_string() });
+            }
+        }
+
+        if !changes.is_empty() {
+            for step in steps.iter().filter(|step| step.placed.moves) {
+                let from = self.start.site.restrictions_at(&step.path);
+                let to = after.site.restrictions_at(&step.placed.path);
+                if let Err(denied) = self.authorizer.may_leave_zones(&step.path, &from, &to) {
+                    faults.push(Fault { index: step.index, reason: denied.to_string() });
+                }
+            }
+        }
+        faults
+    }
 }
 
-/// With the blank lines around it that the page had, which a cell does not show.
+/// A cell's text without the blank lines around it. The first line keeps its indentation.
+fn trimmed_text(cell: &Value) -> String {
+    match cell.as_str() {
+        Some(text) => text.trim_start_matches(['\r', '\n']).trim_end().into(),
+        None => columns::text(cell),
+    }
+}
+
+/// Puts back the blank lines that the page had around its body, which a cell does not show. A page
+/// that had no body gets one line break on each side.
 fn as_body(old: Option<&PageRow<'_>>, text: &str) -> String {
-    let old = old.map(|old| &*old.body).filter(|body| !body.trim().is_empty()).unwrap_or("\n.\n");
-    let (start, end) =
-        (old.len() - old.trim_start_matches(['\r', '\n']).len(), old.trim_end().len());
+    let Some(old) = old.map(|old| &*old.body).filter(|body| !body.trim().is_empty()) else {
+        return format!("\n{text}\n");
+    };
+    let start = old.len() - old.trim_start_matches(['\r', '\n']).len();
+    let end = old.trim_end().len();
     format!("{}{text}{}", &old[..start], &old[end..])
 }
 
-fn line(
+fn report_for(
+    table: &Table,
+    entries: &[Entry<'_>],
+    plan: &Plan,
+    changes: &FileChanges,
+    after: &Snapshot,
+) -> Report {
+    let mut report = Report { source: "a sheet", ..Report::default() };
+    report.notes.extend(table.note.clone());
+    if table.rows.iter().any(|row| !row.stale.is_empty()) {
+        let note = "To have the sheet win over what is newer, delete its column “Exported from”.";
+        report.notes.push(note.into());
+    }
+
+    let problems = after.problems().filter(|problem| changes.contains_key(&problem.path));
+    report.problems.extend(problems.cloned());
+
+    let steps: HashMap<_, _> = plan.steps.iter().map(|step| (step.index, step)).collect();
+    for (index, entry) in entries.iter().enumerate() {
+        let step = steps.get(&index).copied();
+        let failed_above = plan.skipped.get(&index).copied();
+        report.lines.push(line_for(table, entry, step, failed_above, &after.site));
+    }
+    report
+}
+
+/// The report's line for a row. `failed_above` is the number of the row that it is skipped for.
+fn line_for(
     table: &Table,
     entry: &Entry<'_>,
     step: Option<&Step>,
-    blamed: Option<&usize>,
-    after: &crate::site::Site,
+    failed_above: Option<usize>,
+    after: &Site,
 ) -> Line {
-    let (outcome, note) = match (step, &entry.old) {
+    let (outcome, mut note) = match step {
         _ if entry.row.is_of_deleted_page => {
             (Outcome::LeftOut, Some("its page has been deleted since the export".into()))
         }
-        (None, _) if entry.fault.is_some() => (Outcome::Failed, entry.fault.clone()),
-        (None, _) => (
+        None if entry.fault.is_some() => (Outcome::Failed, entry.fault.clone()),
+        None => (
             Outcome::Skipped,
-            blamed.map(|number| format!("it is below row {number}, which failed")),
+            failed_above.map(|number| format!("it is below row {number}, which failed")),
         ),
-        (Some(step), None) => (Outcome::Added, step.placed.note.clone()),
-        (Some(step), _) if step.changed.is_empty() => (Outcome::Unchanged, None),
-        (Some(step), _) => (
-            Outcome::Updated,
-            Some(
-                [step.changed.join(", ")]
-                    .into_iter()
-                    .chain(step.placed.note.clone())
-                    .collect::<Vec<_>>()
-                    .join(": "),
-            ),
-        ),
+        Some(step) if entry.old.is_none() => (Outcome::Added, step.placed.note.clone()),
+        Some(step) if step.changed.is_empty() => (Outcome::Unchanged, None),
+        Some(step) => {
+            let changed = step.changed.join(", ");
+            match &step.placed.note {
+                Some(note) => (Outcome::Updated, Some(format!("{changed}: {note}"))),
+                None => (Outcome::Updated, Some(changed)),
+            }
+        }
     };
+
     let stale = entry.row.stale.iter().map(Column::header).collect::<Vec<_>>().join(", ");
-    let kept = (!stale.is_empty()).then(|| format!("the site's newer {stale} is kept"));
-    let note = note.into_iter().chain(kept).reduce(|note, kept| format!("{note}; {kept}"));
+    if !stale.is_empty() {
+        let remark = format!("the site's newer {stale} is kept");
+        note = Some(match note {
+            Some(note) => format!("{note}; {remark}"),
+            None => remark,
+        });
+    }
+
     let names =
         [Column::Name, Column::Id, Column::Slug].map(|column| table.text(entry.row, &column));
-    let name =
-        text::one_line(names.iter().find(|name| !name.is_empty()).map_or("", String::as_str), 60);
+    let name = names.into_iter().find(|name| !name.is_empty()).unwrap_or_default();
     let node = step.and_then(|step| {
         after
             .served(&step.placed.path)
@@ -316,6 +407,6 @@ fn line(
     Line {
         row: Some(entry.row.number),
         url: node.map(|node| node.url()),
-        ..Line::new(&name, outcome, note)
+        ..Line::new(&text::one_line(&name, 60), outcome, note)
     }
 }

@@ -1,8 +1,9 @@
-//! Pages as the rows of a spreadsheet.
+//! Exports pages as the rows of a spreadsheet, and imports such rows.
 
 mod columns;
 mod export;
 mod import;
+mod order;
 mod placing;
 mod read;
 mod stale;

@@ -1,5 +1,6 @@
 //! Reads a workbook or CSV as people save them, and finds the header.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::File;
 use std::io::{BufReader, Read};
@@ -14,35 +15,48 @@ use crate::editing::{EditError, Result};
 use crate::site::text;
 use crate::transfer::import::unreadable;
 
-/// Unpacked. A sheet is held in memory whole.
+/// The most that a sheet may unpack to, since all of it is held in memory.
 pub const MAX_BYTES: u64 = 512 << 20;
 const MAX_ROWS: usize = 200_000;
 const MAX_CELLS: usize = 10_000_000;
 /// How many rows that are not empty can come before the header.
 const MAX_ABOVE_HEADER: usize = 30;
-/// Is its own last record, unless a quote has swallowed it.
-const END: &str = "\u{1}";
+/// A line that is added to the end of CSV. If it is not read as the last record, a quote was left
+/// open.
+const END_MARKER: &str = "\u{1}";
 
+/// A row that is not empty.
 #[derive(Default)]
 pub struct Row {
-    /// As the spreadsheet numbers it.
+    /// The number that a spreadsheet shows for the row, starting at 1.
     pub number: usize,
-    /// Those that are not empty, by their column.
+    /// The cells that are not empty, by their column's index.
     cells: BTreeMap<usize, Value>,
-    /// How many cells a line of CSV has. It says nothing of the columns after those.
+    /// How many cells a line of CSV has. Columns after those count as absent, not as empty.
     width: Option<usize>,
+    /// Why the row cannot be imported.
     pub fault: Option<String>,
-    /// The columns in which the site has moved on since the export, and the row has not.
+    /// The columns that have changed on the site since the export, but not in the row.
     pub stale: Vec<Column>,
     /// Whether the row is as it was exported, and its page has been deleted since.
     pub is_of_deleted_page: bool,
 }
 
+/// The rows below a sheet's header, and what each column means.
 pub struct Table {
+    /// The index of each column.
     pub(super) columns: HashMap<Column, usize>,
     pub(super) rows: Vec<Row>,
+    /// Whether cells have types, as in a workbook. In CSV, every cell is text.
     pub(super) is_typed: bool,
+    /// A remark for the report.
     pub(super) note: Option<String>,
+}
+
+/// The row that looks most like a header.
+struct Header {
+    index: usize,
+    score: usize,
 }
 
 fn too_large(max_bytes: u64) -> EditError {
@@ -59,135 +73,166 @@ fn no_header() -> EditError {
     )
 }
 
-/// How much the likeliest header looks like one, and its place.
-fn find_header(rows: &[Row]) -> Option<(usize, std::cmp::Reverse<usize>)> {
-    let weight = |cell: &Value| {
-        let text = cell.as_str().filter(|text| text.len() < 100)?;
-        let column = Column::headed(text).filter(|column| Column::FIXED.contains(column))?;
-        // "Title" may well be a word above the header.
-        Some((
-            column.header(),
-            if columns::folded(text) == columns::folded(&column.header()) { 3 } else { 2 },
-        ))
-    };
-    let score = |row: &Row| {
-        row.cells.values().filter_map(weight).collect::<HashMap<_, usize>>().values().sum()
-    };
-    let scores = rows
-        .iter()
+/// Finds the row near the top with the best score. The first of equals wins.
+fn find_header(rows: &[Row]) -> Option<Header> {
+    rows.iter()
         .take(MAX_ABOVE_HEADER)
         .enumerate()
-        .map(|(index, row)| (score(row), std::cmp::Reverse(index)));
-    scores.max().filter(|(score, _)| *score > 0)
+        .map(|(index, row)| Header { index, score: header_score(row) })
+        .filter(|header| header.score > 0)
+        .max_by_key(|header| (header.score, Reverse(header.index)))
+}
+
+/// Scores a row by the fixed columns that it names.
+fn header_score(row: &Row) -> usize {
+    let mut scores = HashMap::new();
+    for text in row.cells.values().filter_map(Value::as_str) {
+        if text.len() < 100
+            && let Some(column) = Column::headed(text)
+            && Column::FIXED.contains(&column)
+        {
+            // Another spelling counts for less, since "Title" may well be a word above the header.
+            let is_usual = columns::folded(text) == columns::folded(&column.header());
+            scores.insert(column, if is_usual { 3 } else { 2 });
+        }
+    }
+    scores.values().sum()
+}
+
+/// Finds the delimiter that gives the best header. A comma is tried last, so it wins a tie.
+fn find_delimiter(source: &str) -> Option<u8> {
+    let scored = b"|\t;,".iter().filter_map(|&delimiter| {
+        let top: Vec<_> = csv_rows(source, delimiter).take(MAX_ABOVE_HEADER).collect();
+        Some((delimiter, find_header(&top)?.score))
+    });
+    scored.max_by_key(|(_, score)| *score).map(|(delimiter, _)| delimiter)
 }
 
 impl Table {
-    /// The sheet with the best header. Cells are read one by one, since a grid of them can be vast.
+    /// Reads the workbook's sheet that has the best header.
     pub fn in_workbook(file: File, max_bytes: u64) -> Result<Self> {
         let damaged = |error: calamine::XlsxError| unreadable("the workbook", error);
         let mut book = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
-        let (mut bytes, mut count, mut best) = (0, 0, (0, String::new(), Vec::new()));
+
+        let mut text_bytes = 0;
+        let mut cell_count = 0;
+        let mut best_score = 0;
+        let mut best_name = String::new();
+        let mut best_rows = Vec::new();
         for name in book.sheet_names() {
-            // A chart is a sheet with no cells.
+            // A chart is listed as a sheet, but has no cells to read.
             let Ok(mut cells) = book.worksheet_cells_reader(&name) else { continue };
+
+            // Cells are read one by one, since the grid that spans them can be vast.
             let mut rows = BTreeMap::<usize, Row>::new();
             while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
-                let (number, column) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
+                let number = cell.pos.0 as usize + 1;
+                let column = cell.pos.1 as usize;
                 let Some(value) = value_of(cell.value, cell.formula) else { continue };
                 let row = rows.entry(number).or_insert_with(|| Row { number, ..Row::default() });
                 match value {
                     Ok(value) => {
-                        bytes += value.as_str().map_or(0, |text| text.len() as u64);
+                        text_bytes += value.as_str().map_or(0, |text| text.len() as u64);
                         row.cells.insert(column, value);
                     }
                     Err(error) => {
                         row.fault = Some(format!("its cell in column {} is {error}", column + 1))
                     }
                 }
-                count += 1;
-                if bytes > max_bytes || count > MAX_CELLS || rows.len() > MAX_ROWS {
+
+                cell_count += 1;
+                if text_bytes > max_bytes || cell_count > MAX_CELLS || rows.len() > MAX_ROWS {
                     return Err(too_large(max_bytes));
                 }
             }
+
             let rows: Vec<_> = rows.into_values().collect();
-            if let Some((score, _)) = find_header(&rows).filter(|(score, _)| *score > best.0) {
-                best = (score, name, rows);
+            if let Some(header) = find_header(&rows)
+                && header.score > best_score
+            {
+                best_score = header.score;
+                best_name = name;
+                best_rows = rows;
             }
         }
-        let note =
-            (book.sheet_names().len() > 1).then(|| format!("Only the sheet “{}” is read.", best.1));
-        Ok(Self { note, ..Self::of(best.2, true)? })
+
+        let mut table = Self::from_rows(best_rows, true)?;
+        if book.sheet_names().len() > 1 {
+            table.note = Some(format!("Only the sheet “{best_name}” is read."));
+        }
+        Ok(table)
     }
 
+    /// Reads CSV, after detecting its encoding and its delimiter.
     pub fn in_csv(file: File, max_bytes: u64) -> Result<Self> {
-        let mut bytes = Vec::new();
-        if file.metadata().is_ok_and(|about| about.len() > max_bytes) {
+        let read_error = |error: std::io::Error| unreadable("the file", error);
+        if file.metadata().map_err(read_error)?.len() > max_bytes {
             return Err(too_large(max_bytes));
         }
-        file.take(max_bytes)
-            .read_to_end(&mut bytes)
-            .map_err(|error| unreadable("the file", error))?;
-        let source = format!("{}\n{END}", text::decode_lines(&bytes).trim_end_matches('\u{1a}'));
-        let score = |delimiter: &u8| {
-            find_header(&records(&source, *delimiter).take(MAX_ABOVE_HEADER).collect::<Vec<_>>())
-                .map(|(score, _)| score)
-        };
-        let delimiter = b"|\t;,"
-            .iter()
-            .max_by_key(|delimiter| score(delimiter))
-            .filter(|delimiter| score(delimiter).is_some());
-        let (mut rows, mut count) = (Vec::new(), 0);
-        for row in records(&source, *delimiter.ok_or_else(no_header)?) {
-            count += row.cells.len();
+        let mut bytes = Vec::new();
+        file.take(max_bytes).read_to_end(&mut bytes).map_err(read_error)?;
+
+        // Old DOS programs end a file with Ctrl-Z.
+        let source =
+            format!("{}\n{END_MARKER}", text::decode_lines(&bytes).trim_end_matches('\u{1a}'));
+        let delimiter = find_delimiter(&source).ok_or_else(no_header)?;
+
+        let mut rows = Vec::new();
+        let mut cell_count = 0;
+        for row in csv_rows(&source, delimiter) {
+            cell_count += row.cells.len();
             rows.push(row);
-            if count > MAX_CELLS || rows.len() > MAX_ROWS {
+            if cell_count > MAX_CELLS || rows.len() > MAX_ROWS {
                 return Err(too_large(max_bytes));
             }
         }
-        match rows.pop() {
-            Some(last) if last.cells.get(&0).is_none_or(|cell| cell != END) => Err(unreadable(
-                "the sheet",
-                format!("a quote that opens in row {} is never closed", last.number),
-            )),
-            _ => Self::of(rows, false),
+
+        if let Some(last) = rows.pop()
+            && last.cells.get(&0).is_none_or(|cell| cell != END_MARKER)
+        {
+            let reason = format!("a quote that opens in row {} is never closed", last.number);
+            return Err(unreadable("the sheet", reason));
         }
+        Self::from_rows(rows, false)
     }
 
-    fn of(mut rows: Vec<Row>, is_typed: bool) -> Result<Self> {
-        let (_, std::cmp::Reverse(at)) = find_header(&rows).ok_or_else(no_header)?;
-        let header = rows.drain(..=at).next_back().unwrap_or_default();
-        let (mut columns, mut seen) = (HashMap::new(), HashSet::new());
-        for (index, column) in header
-            .cells
-            .iter()
-            .filter_map(|(index, cell)| Some((*index, Column::headed(&columns::text(cell))?)))
-        {
+    /// Finds the header, and drops it and the rows above it.
+    fn from_rows(mut rows: Vec<Row>, is_typed: bool) -> Result<Self> {
+        let header_index = find_header(&rows).ok_or_else(no_header)?.index;
+        let header = rows.drain(..=header_index).next_back().unwrap_or_default();
+
+        let mut columns = HashMap::new();
+        let mut meanings = HashSet::new();
+        for (index, cell) in &header.cells {
+            let Some(column) = Column::headed(&columns::text(cell)) else { continue };
             let meaning = columns::usual(&column.header()).to_owned();
-            if !seen.insert(columns::folded(&meaning)) {
-                return Err(unreadable(
-                    "the sheet",
-                    format!("two columns in row {} mean {meaning}", header.number),
-                ));
+            if !meanings.insert(columns::folded(&meaning)) {
+                let reason = format!("two columns in row {} mean {meaning}", header.number);
+                return Err(unreadable("the sheet", reason));
             }
-            columns.insert(column, index);
+            columns.insert(column, *index);
         }
-        for row in rows.iter_mut().filter(|_| !is_typed) {
-            // A comma that should have been quoted has moved all the cells after it.
-            if row.cells.last_key_value().map(|(last, _)| last) > header.cells.keys().next_back() {
-                row.fault = Some("it has more cells than the header".into());
+
+        if !is_typed {
+            // A comma that should have been quoted moves all the cells after it to the right.
+            for row in &mut rows {
+                if row.cells.keys().next_back() > header.cells.keys().next_back() {
+                    row.fault = Some("it has more cells than the header".into());
+                }
             }
         }
         Ok(Self { columns, rows, is_typed, note: None })
     }
 
-    /// `None` if there is no such column, or the cell is stale or says that its value was left out.
+    /// A row's cell, which is null if it is empty. `None` means that the row does not set this
+    /// column: the cell is absent, is stale, or says that its value was left out.
     pub(super) fn cell<'r>(&self, row: &'r Row, column: &Column) -> Option<&'r Value> {
-        let index = self
-            .columns
-            .get(column)
-            .filter(|_| !row.stale.contains(column))
-            .filter(|index| row.width.is_none_or(|width| **index < width))?;
-        Some(row.cells.get(index).unwrap_or(&Value::Null)).filter(|cell| *cell != columns::LEFT_OUT)
+        let index = self.columns.get(column)?;
+        if row.stale.contains(column) || row.width.is_some_and(|width| *index >= width) {
+            return None;
+        }
+        let cell = row.cells.get(index).unwrap_or(&Value::Null);
+        (cell != columns::LEFT_OUT).then_some(cell)
     }
 
     /// The cell, if someone has changed it from `old`.
@@ -206,38 +251,45 @@ impl Table {
         self.cell(row, column).filter(|cell| !is_same(cell))
     }
 
-    /// Empty if there is none.
+    /// The text of a row's cell, which is empty if the row does not set this column.
     pub(super) fn text(&self, row: &Row, column: &Column) -> String {
         self.cell(row, column).map(columns::text).unwrap_or_default()
     }
 }
 
-/// Those that are not empty.
-fn records(source: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+/// Parses the rows of CSV that are not empty.
+fn csv_rows(source: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
         .delimiter(delimiter)
         .from_reader(source.as_bytes());
+
     let mut number = 0;
-    let row = move |record: csv::StringRecord| {
-        // The reader passes over blank lines, which a spreadsheet counts.
+    let to_row = move |record: csv::StringRecord| {
+        // The reader skips blank lines, which a spreadsheet counts.
         let start = record.position().map_or(0, |position| position.byte() as usize);
         number += 1 + source.bytes().skip(start).take_while(|byte| *byte == b'\n').count();
-        let unmarked = |text: &str| {
-            text.strip_prefix('\'').filter(|rest| looks_like_a_formula(rest)).unwrap_or(text).into()
-        };
+
         let cells = record.iter().enumerate().filter(|(_, text)| !text.trim().is_empty());
         Row {
             width: Some(record.len()),
             number,
-            cells: cells.map(|(column, text)| (column, unmarked(text))).collect(),
+            cells: cells.map(|(column, text)| (column, unguarded(text).into())).collect(),
             ..Row::default()
         }
     };
-    reader.into_records().map_while(Result::ok).map(row).filter(|row| !row.cells.is_empty())
+    // Reading cannot fail: the source is UTF-8 in memory, and rows may be of any length.
+    reader.into_records().map_while(Result::ok).map(to_row).filter(|row| !row.cells.is_empty())
 }
 
+/// Removes the apostrophe that stops a spreadsheet from taking text for a formula.
+fn unguarded(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| looks_like_a_formula(rest)).unwrap_or(text)
+}
+
+/// The value of a workbook's cell, or the error that it shows, such as `#REF!`. `None` if it is
+/// blank.
 fn value_of(cell: DataRef<'_>, formula: Option<String>) -> Option<Result<Value, String>> {
     let text = |text: &str| (!text.trim().is_empty()).then(|| Ok(text.into()));
     Some(Ok(match cell {
@@ -260,7 +312,7 @@ fn value_of(cell: DataRef<'_>, formula: Option<String>) -> Option<Result<Value, 
         }
         .into(),
         DataRef::Error(error) => return Some(Err(error.to_string())),
-        // A program that writes text with `=` before it, and works nothing out, meant the text.
+        // A formula with no value comes from a program that was given text starting with `=`.
         DataRef::Empty => format!("={}", formula?).into(),
     }))
 }
