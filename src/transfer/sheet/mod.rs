@@ -7,6 +7,8 @@ mod order;
 mod placing;
 mod read;
 mod stale;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod write;
 
