@@ -10,11 +10,8 @@ use super::SheetFormat;
 use super::columns::{self, Column, cell_for, folded, usual};
 use crate::editing::Draft;
 use crate::editing::{Context, EditError, Result};
-use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, url};
+use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, keys, url};
 use crate::store::StoreError;
-
-/// The attributes that the fixed columns stand for.
-const IN_FIXED_COLUMNS: [&str; 4] = ["id", "title", "slug", "parents"];
 
 /// A page as a row. An import compares cells with this same row, so a cell that nobody has touched
 /// changes nothing.
@@ -143,12 +140,19 @@ pub fn export_sheet(
 /// The fixed columns, and then one for each attribute that any of the pages has.
 fn columns_for(rows: &[PageRow<'_>]) -> Vec<Column> {
     let spellings: BTreeSet<_> = rows.iter().flat_map(|row| row.attributes.keys()).collect();
-    let mut keys: BTreeMap<_, _> =
+    let mut by_folded: BTreeMap<_, _> =
         spellings.into_iter().map(|key| usual(key)).map(|key| (folded(key), key)).collect();
-    keys.retain(|key, _| !key.is_empty() && !IN_FIXED_COLUMNS.contains(&key.as_str()));
+    by_folded.retain(|key, _| !key.is_empty() && !has_fixed_column(key));
 
-    let attributes = keys.into_values().map(|key| Column::Attribute(key.into()));
+    let attributes = by_folded.into_values().map(|key| Column::Attribute(key.into()));
     Column::FIXED.into_iter().chain(attributes).collect()
+}
+
+/// Whether `key` is a built-in attribute that a fixed column stands for, as Name does for `title`.
+/// A custom field with such a header, like `name`, still needs a column.
+fn has_fixed_column(key: &str) -> bool {
+    keys::known(key).is_some()
+        && Column::headed(key).is_some_and(|column| Column::FIXED.contains(&column))
 }
 
 /// The header and the rows. Each row ends with the commit that it is exported from.
