@@ -9,7 +9,7 @@ mod page;
 mod request;
 mod template;
 
-pub use editors::{Control, Editors, Filled};
+pub use editors::{Control, Editors, Filled, Vocabulary};
 pub use feeds::{Feed, ORIGIN};
 pub use html::active_content::runs_code;
 pub use html::document::{base_of, links_in, with_links, with_links_below, without_own_forms};
@@ -18,7 +18,7 @@ pub use page::{Rendered, Renderer, SystemPage};
 pub use request::Request;
 pub use template::Compiled;
 pub use template::catalogue::Catalogue;
-pub use template::context::{joined, number};
+pub use template::context::number;
 pub use template::layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};
 pub use template::slots::Slot;
 

@@ -3,11 +3,12 @@
 use std::fmt;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::SitePath;
 
 /// Whether a problem stops a file from being used.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
     /// The file cannot be used. A save or push that adds an error is not published.
@@ -17,7 +18,7 @@ pub enum Severity {
 }
 
 /// A diagnostic about one line of a file. It is shown as `path:line: message`, and sorts that way.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
 pub struct Problem {
     pub path: SitePath,
     /// Counted from 1. A problem with the whole file is put on the first line.

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::disk::Stamp;
 use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
@@ -74,7 +75,7 @@ pub enum Stage {
 }
 
 /// How a change came in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Origin {
     Edit,
@@ -111,7 +112,7 @@ pub struct Record {
     pub comments: Vec<Comment>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Comment {
     pub by: String,
     pub at: Timestamp,
@@ -119,7 +120,7 @@ pub struct Comment {
 }
 
 /// When, by whom and why a change was merged or rejected.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Closing {
     pub at: Timestamp,
     pub by: Option<String>,

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+pub use self::vocabulary::Vocabulary;
 use super::page::session::PageRender;
 use super::template::slots::DEFAULT_EDITOR;
 use crate::hooks::Hooks;

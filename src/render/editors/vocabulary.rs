@@ -1,25 +1,26 @@
 //! The choices that the admin's forms offer: the site's layouts, editors and components.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::render::{Control, Editors, Renderer};
 
 /// The names that a page can use. The API returns this, so its fields' names are public.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Vocabulary<'a> {
     pub layouts: Vec<&'a str>,
     editors: Vec<EditorChoice<'a>>,
     components: Vec<Component<'a>>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct EditorChoice<'a> {
     name: &'a str,
     label: Option<&'a str>,
     control: Option<Control>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Component<'a> {
     name: &'a str,
     about: &'a str,

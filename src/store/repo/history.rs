@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use jiff::Timestamp;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::commits::CommitInfo;
 use super::{CommitId, Repo, TreeId};
@@ -16,7 +17,7 @@ const MAX_CANDIDATES: usize = 200;
 const MIN_PERCENT_KEPT: usize = 50;
 
 /// What one published commit did to a file.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Version {
     pub commit: CommitId,
     /// The file's name in that commit.
@@ -39,8 +40,9 @@ pub struct Version {
     pub trees: [TreeId; 2],
 }
 
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
+#[schema(as = VersionStatus)]
 pub enum Event {
     Added,
     Modified,

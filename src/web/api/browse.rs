@@ -8,6 +8,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::extract::{Editor, FilePath, Paging, QueryString};
 use crate::editing::queries::links::Referrers;
 use crate::editing::queries::{self, FileRow, PageQuery, PageRow};
+use crate::render::Vocabulary;
 use crate::site::SitePath;
 use crate::web::{Result, Shared};
 
@@ -97,7 +98,7 @@ pub async fn links(
     get,
     path = "/vocabulary",
     operation_id = "vocabulary",
-    responses((status = 200, description = "What pages can be built from.", body = Object))
+    responses((status = 200, description = "What pages can be built from.", body = Vocabulary))
 )]
 pub async fn vocabulary(app: Shared, Editor(actor): Editor) -> Response {
     // The vocabulary borrows from the context, so it is serialised before that is dropped.

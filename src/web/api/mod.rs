@@ -33,9 +33,6 @@ use crate::urls;
 
 /// The API's routes, to be nested below [`urls::API`].
 pub fn routes() -> Router<Arc<App>> {
-    // Nothing else uses this re-export, which can be deleted together with this line.
-    let _ = crate::render::joined;
-
     Router::from(operations())
         .route("/changes/{id}/{decision}", post(changes::unknown_decision))
         .method_not_allowed_fallback(async || {

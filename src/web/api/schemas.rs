@@ -7,7 +7,7 @@ use utoipa::{PartialSchema, ToSchema};
 
 use crate::render::Slot;
 use crate::site::{Problem, SitePath};
-use crate::store::{BranchName, ChangeId, Closing, Comment, CommitId, Origin, Version};
+use crate::store::{BranchName, ChangeId, CommitId};
 use crate::transfer::SheetFormat;
 
 /// Gives each type a schema, and a name for it in the description.
@@ -37,11 +37,6 @@ schemas! {
 
 // The members of these are not described.
 schemas! {
-    Origin as "Origin" = string();
-    Closing as "Closing" = ObjectBuilder::new();
-    Comment as "Comment" = ObjectBuilder::new();
-    Version as "Version" = ObjectBuilder::new();
-    Problem as "Problem" = ObjectBuilder::new();
     Slot as "Slot" = ObjectBuilder::new();
 }
 
