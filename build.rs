@@ -8,7 +8,7 @@ const EMBEDDED: [&str; 6] = [
     "content",
     "layouts",
     "hooks",
-    "src/mail/letters",
+    "src/mail/templates",
     "src/web/admin/templates",
     "src/web/admin/browser",
 ];

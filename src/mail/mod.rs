@@ -19,7 +19,7 @@ use crate::site::text;
 
 /// One template for each kind of email: a subject, an empty line and a body. Rows in the outbox
 /// refer to a template by its name, so the names must not change.
-static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/mail/letters");
+static TEMPLATES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/mail/templates");
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// The extra pause after the outbox or the changes could not be read.
