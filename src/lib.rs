@@ -41,7 +41,6 @@ mod sync;
 #[cfg(test)]
 mod testing;
 mod transfer;
-#[allow(dead_code)]
 mod urls;
 mod web;
 

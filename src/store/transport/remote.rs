@@ -21,6 +21,7 @@ use crate::store::git::{self, Running};
 use crate::store::{
     BranchName, CommitId, FETCHED_REF, RefName, Result, Store, StoreError, Writer, locks,
 };
+use crate::urls;
 
 const REPLICA_SETTING: &str = "pleach.replica";
 /// For commands that send no objects.
@@ -133,7 +134,7 @@ impl Remote {
 
     /// The address of the site, if this is a Pleach server's repository.
     pub fn site_address(&self) -> Option<&str> {
-        let site = self.url.trim_end_matches('/').strip_suffix("/site.git")?;
+        let site = self.url.trim_end_matches('/').strip_suffix(urls::GIT.route())?;
         (site.starts_with("http") && site.matches('/').count() == 2).then_some(site)
     }
 
