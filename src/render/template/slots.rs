@@ -3,13 +3,14 @@
 use handlebars::Template;
 use handlebars::template::{HelperTemplate, Parameter, TemplateElement};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 /// The editor of a slot whose declaration names none.
 pub const DEFAULT_EDITOR: &str = "markdown";
 
 /// A named part of a layout that each page fills for itself, as declared by
 /// `{{slot "name" editor="…" label="…" inherit=true}}`.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 pub struct Slot {
     pub name: String,
     /// What the admin's form calls it.

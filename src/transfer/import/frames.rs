@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use dom_query::{NodeId, NodeRef};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::render::extract;
 
@@ -24,7 +25,7 @@ const MAX_CLASSES: usize = 8;
 const MAX_STRIP_SELECTORS: usize = 8;
 
 /// The CSS selectors that turn a complete document into content for a layout.
-#[derive(Clone, Default, PartialEq, Serialize)]
+#[derive(Clone, Default, PartialEq, Serialize, ToSchema)]
 pub struct Selectors {
     /// Matches the part to keep.
     pub select: Option<String>,

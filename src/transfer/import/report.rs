@@ -41,11 +41,9 @@ pub struct Report {
     pub source: &'static str,
     pub lines: Vec<Line>,
     /// Problems in the imported content. Each message appears once.
-    #[schema(value_type = Vec<Object>)]
     pub problems: Vec<Problem>,
     pub notes: Vec<String>,
     /// CSS selectors that would separate the pages' content from the layout that they share.
-    #[schema(value_type = Object)]
     pub suggested: Selectors,
 }
 

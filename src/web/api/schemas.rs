@@ -5,7 +5,6 @@ use std::borrow::Cow;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::render::Slot;
 use crate::site::{Problem, SitePath};
 use crate::store::{BranchName, ChangeId, CommitId};
 use crate::transfer::SheetFormat;
@@ -33,11 +32,6 @@ schemas! {
     BranchName as "BranchName" = string();
     SitePath as "SitePath" = string().description(Some("A path from the site's folder."));
     SheetFormat as "SheetFormat" = string().enum_values(Some(["xlsx", "csv"]));
-}
-
-// The members of these are not described.
-schemas! {
-    Slot as "Slot" = ObjectBuilder::new();
 }
 
 fn string() -> ObjectBuilder {
