@@ -134,7 +134,8 @@ impl Authorizer {
 
         // For a page behind a symbolic link, the rules for both the target and the link apply.
         if node.is_through_link() {
-            visibility = visibility.min(self.visibility(Item::Place(node.place()), restrictions));
+            visibility =
+                visibility.min(self.visibility(Item::TreePath(node.tree_path()), restrictions));
         }
 
         if visibility > Visibility::Hidden && self.is_empty_generated_list(node) {
@@ -147,7 +148,7 @@ impl Authorizer {
     /// Showing it would give away the name of a folder of drafts.
     fn is_empty_generated_list(&self, node: &Node<'_>) -> bool {
         node.page().is_none()
-            && !node.place().is_empty()
+            && !node.tree_path().is_root()
             && !node.children().any(|child| self.can_see(&child))
     }
 

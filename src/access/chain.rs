@@ -177,7 +177,7 @@ impl Authorizer {
         let path = match (page, item) {
             (Some(page), _) => page.path.to_string(),
             (None, Item::File(path)) => path.to_string(),
-            (None, Item::Place(place)) => format!("content/{place}"),
+            (None, Item::TreePath(tree_path)) => format!("content/{tree_path}"),
             (None, Item::Site) => String::new(),
         };
         let groups = match &self.actor {

@@ -4,7 +4,7 @@
 //! a page's attributes to answer at any URL.
 
 use super::{Authorizer, Denied};
-use crate::site::{Attributes, Item, Level, Page, Site, SitePath, url};
+use crate::site::{Attributes, Item, Level, Page, Site, SitePath, TreePathBuf, UrlPath, url};
 
 impl Authorizer {
     /// Requires the `edit` level wherever the page at `path` claims a URL or a parent that it did
@@ -22,10 +22,10 @@ impl Authorizer {
         let mut previous_holders = Vec::new();
         for address in newly_claimed_urls(page, old, after) {
             let address = url::nfc(address.trim_start_matches('/'));
-            let node = before.page_at(&format!("/{}", url::encode(&address)));
+            let node = before.page_at(&UrlPath::from_address(&address));
             let holder = node.and_then(|node| node.page()).map(|page| &page.path);
-            let place = before.place_for(&address);
-            let item = holder.map_or(Item::Place(&place), Item::File);
+            let tree_path = tree_path_at(before, &address);
+            let item = holder.map_or(Item::TreePath(tree_path.as_path()), Item::File);
             let action = || format!("claim the address /{address} for {path}");
             self.need_level(Level::Edit, item, action)?;
             previous_holders.extend(holder);
@@ -35,8 +35,9 @@ impl Authorizer {
         for name in parents.iter().filter(|name| !old.placement.parents.contains(name)) {
             // A parent that does not exist may be added later, so its tree path is checked instead.
             let parent = after.parent_named(name);
-            let place = after.place_for(name.trim_start_matches('/'));
-            let item = parent.as_ref().map_or(Item::Place(&place), |parent| parent.item());
+            let tree_path = tree_path_at(after, name.trim_start_matches('/'));
+            let item =
+                parent.as_ref().map_or(Item::TreePath(tree_path.as_path()), |parent| parent.item());
             self.need_level(Level::Edit, item, || format!("list {path} under {name}"))?;
         }
         Ok(previous_holders)
@@ -51,18 +52,21 @@ fn newly_claimed_urls(page: &Page, old: &Attributes, site: &Site) -> Vec<String>
     }
 
     let placement = &page.attributes.placement;
-    let place = site.place_of(&page.path).unwrap_or_default();
+    let tree_path = site.tree_path_of(&page.path).unwrap_or_default();
     if placement.url != old.placement.url {
         urls.extend(placement.url.clone());
     }
     if placement.home && !old.placement.home {
-        let lang = site.settings().languages.split_place(&place).map_or("", |(lang, _)| lang);
+        let lang = tree_path
+            .as_path()
+            .split_language(&site.settings().languages)
+            .map_or("", |(lang, _)| lang);
         urls.push(format!("{lang}/"));
     }
     if placement.slug != old.placement.slug
         && let Some(slug) = &placement.slug
     {
-        urls.push(format!("{}/{slug}", folder_of(place.trim_end_matches('/'))));
+        urls.push(format!("{}/{slug}", folder_of(tree_path.as_path().without_slash().as_str())));
     }
     // A pattern can match anything in the folder that holds its first placeholder.
     if placement.pattern != old.placement.pattern
@@ -71,6 +75,12 @@ fn newly_claimed_urls(page: &Page, old: &Attributes, site: &Site) -> Vec<String>
         urls.push(format!("{}/*", folder_of(&pattern.start)));
     }
     urls
+}
+
+/// The tree path whose rules apply to `address`. A malformed address is tidied and not skipped, so
+/// that odd spelling cannot avoid the check.
+fn tree_path_at(site: &Site, address: &str) -> TreePathBuf {
+    TreePathBuf::normalized(site.without_slugs(address))
 }
 
 /// Everything before the last slash.

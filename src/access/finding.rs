@@ -80,7 +80,7 @@ impl Authorizer {
         if node.redirect().is_some() && self.visibility_of(node) == Visibility::Open {
             return self.redirect_destination(node);
         }
-        node.url()
+        node.url().into()
     }
 
     /// Follows the redirects from `start`. It stops at a page that the actor may not read, because
@@ -105,7 +105,7 @@ impl Authorizer {
                 break;
             }
         }
-        node.url() + url::tidy(tail).as_str()
+        format!("{}{}", node.url(), url::tidy(tail))
     }
 
     /// In a preview, a page that the change adds or edits can be opened even if it is not live.

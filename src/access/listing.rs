@@ -49,7 +49,7 @@ impl Authorizer {
                     continue;
                 };
                 // One page's children are all different, so a flat list needs no check.
-                if depth > 1 && !seen.insert(node.place().to_owned()) {
+                if depth > 1 && !seen.insert(node.tree_path().to_buf()) {
                     continue;
                 }
                 if stack.len() < depth {
@@ -105,7 +105,7 @@ impl Authorizer {
                 }
 
                 let may_hold_lang = is_in_lang || lang.is_some_and(|lang| node.may_hold(lang));
-                if may_hold_lang && seen.insert(node.place().to_owned()) {
+                if may_hold_lang && seen.insert(node.tree_path().to_buf()) {
                     stack.push(children(&node, lang));
                 }
             }

@@ -150,8 +150,8 @@ impl ImportCommand {
                 Some(row) => format!("row {row}: {}", line.name),
                 None => one_line(&line.name),
             };
-            let details: Vec<_> =
-                line.url.iter().chain(&line.note).map(|detail| one_line(detail)).collect();
+            let details = line.url.as_deref().into_iter().chain(line.note.as_deref());
+            let details: Vec<_> = details.map(one_line).collect();
             rows.push([name, line.outcome.words().into(), details.join("  ")]);
         }
         table::write(out, rows)?;

@@ -25,11 +25,11 @@ struct Entry {
 impl Entry {
     /// `indexes` has the index of every listed page, by its tree path.
     fn new(node: &Node<'_>, authorizer: &Authorizer, indexes: &HashMap<&str, usize>) -> Self {
-        let index_of = |node: &Node<'_>| indexes.get(node.place()).copied();
+        let index_of = |node: &Node<'_>| indexes.get(node.tree_path().as_str()).copied();
         let attributes = node.attributes();
         let mut entry = Self {
             id: node.id().into(),
-            url: node.url(),
+            url: node.url().into(),
             title: node.title(),
             description: attributes.description.clone(),
             lang: node.lang().into(),
@@ -82,8 +82,11 @@ pub struct Page<'t> {
 impl Tree {
     pub(super) fn of(site: &Site, authorizer: &Authorizer) -> Self {
         let nodes: Vec<_> = authorizer.walk(site.root()).map(|(node, _)| node).collect();
-        let indexes: HashMap<_, _> =
-            nodes.iter().enumerate().map(|(index, node)| (node.place(), index)).collect();
+        let indexes: HashMap<_, _> = nodes
+            .iter()
+            .enumerate()
+            .map(|(index, node)| (node.tree_path().as_str(), index))
+            .collect();
 
         let mut entries = Entries::default();
         let mut depths: Vec<Option<usize>> = Vec::new();

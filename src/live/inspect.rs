@@ -115,7 +115,7 @@ impl Snapshot {
         let mut urls = if is_final { links_in(&rendered.html) } else { Vec::new() };
         let base = base_of(&rendered.html, &page_url);
         // A link to a fragment stays on the page, even on "not found", which has no URL to check.
-        urls.retain(|link| !(link.starts_with('#') && base == page_url));
+        urls.retain(|link| !(link.starts_with('#') && base == page_url.as_str()));
         urls.retain(|link| !self.leads_somewhere(authorizer, &url::resolve(&base, link.trim())));
         if urls.is_empty() {
             return Ok(Findings { problems, broken_links: Vec::new() });

@@ -21,7 +21,7 @@ use super::{Body, Published, Snapshot};
 use crate::access::Authorizer;
 use crate::clock;
 use crate::render::{Rendered, Request};
-use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath};
+use crate::site::{Amp, BlobId, Node, Problem, Site, SitePath, TreePathBuf};
 
 /// Used to estimate the number of entries, which tunes the cache and does not limit it.
 const TYPICAL_PAGE_BYTES: u64 = 16 << 10;
@@ -36,7 +36,7 @@ const MAX_RUNTIME_PROBLEMS: usize = 200;
 #[derive(Clone, PartialEq, Eq)]
 pub struct PageKey {
     /// The page's tree path, or `None` for the "not found" page.
-    place: Option<String>,
+    tree_path: Option<TreePathBuf>,
     blob: Option<BlobId>,
     /// How many of the site's `publish_at` and `expire_at` times have passed.
     schedule_position: usize,
@@ -59,7 +59,7 @@ impl PageKey {
 
         let has_amp = node.is_some_and(|node| node.attributes().head.amp == Amp::Generated);
         Some(Self {
-            place: node.map(|node| node.place().to_owned()),
+            tree_path: node.map(|node| node.tree_path().to_buf()),
             blob: node.and_then(Node::page).map(|page| page.blob),
             schedule_position: site.schedule_position(authorizer.now),
             lang: request.lang.clone(),
@@ -71,7 +71,11 @@ impl PageKey {
     /// new version replaces the old. For the usual rendering it is just the page's URL, which lets
     /// [`Published::known_page`] find it without a key.
     fn cache_name(&self, site: &Site) -> String {
-        let path = self.place.as_ref().map(|place| site.url_of(place)).unwrap_or_default();
+        let path = self
+            .tree_path
+            .as_ref()
+            .map(|tree_path| String::from(site.url_of(tree_path.as_path())))
+            .unwrap_or_default();
         match (&self.lang, self.as_amp) {
             (None, false) => path,
             (lang, as_amp) => format!("{path}?{}&{as_amp}", lang.as_deref().unwrap_or_default()),
@@ -81,7 +85,9 @@ impl PageKey {
     /// The request to render the cached page for. It is built from the key alone, so that one
     /// visitor's request cannot put anything into the page that the next visitor gets.
     fn canonical_request(&self, site: &Site) -> Request {
-        let path = site.url_of(self.place.as_deref().unwrap_or_default());
+        let path = String::from(
+            site.url_of(self.tree_path.as_ref().map(TreePathBuf::as_path).unwrap_or_default()),
+        );
         let query = if self.as_amp { "?amp=1" } else { "" };
         Request { lang: self.lang.clone(), ..Request::new(&(path + query)) }
     }

@@ -59,7 +59,7 @@ pub struct Query<'a> {
 
 impl Query<'_> {
     fn covers_whole_site(&self) -> bool {
-        self.parent.place().is_empty() && self.depth >= ANY_DEPTH
+        self.parent.tree_path().is_root() && self.depth >= ANY_DEPTH
     }
 
     fn accepts_language_of(&self, node: &Node<'_>) -> bool {
@@ -172,8 +172,9 @@ impl<'a> Search<'a> {
 
         if !query.covers_whole_site() {
             let descendants = self.authorizer.below(&query.parent, query.lang, query.depth);
-            let places: HashSet<_> = descendants.map(|node| node.place().to_owned()).collect();
-            nodes.retain(|node| places.contains(node.place()));
+            let tree_paths: HashSet<_> =
+                descendants.map(|node| node.tree_path().to_buf()).collect();
+            nodes.retain(|node| tree_paths.contains(node.tree_path().as_str()));
         }
         nodes.retain(|node| self.passes(&query.filter, node));
         nodes

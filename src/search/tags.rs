@@ -28,7 +28,7 @@ impl Search<'_> {
         });
 
         // The first page to use a tag decides its spelling, so the order has to be a fixed one.
-        nodes.sort_by(|a, b| a.place().cmp(b.place()));
+        nodes.sort_by(|a, b| a.tree_path().cmp(&b.tree_path()));
 
         let mut tags = Tags::new();
         for tag in nodes.iter().flat_map(|node| &node.attributes().tags) {

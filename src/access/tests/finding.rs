@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::access::Found;
+use crate::site::TreePath;
 
 fn find_in(site: &Site, authorizer: &Authorizer, url: &str) -> String {
     match authorizer.find(site, url) {
@@ -71,7 +72,10 @@ fn redirects_are_followed_only_through_pages_that_are_open() {
     assert_eq!(find(&site.user("ann", &["z"]), "/a"), "redirect /c#top");
     assert_eq!(find(&site.visitor(), "/a"), "redirect /b#top");
     assert_eq!(find(&site.visitor(), "/d"), "redirect /e");
-    assert_eq!(site.visitor().link_to(&site.site.node_at("b").unwrap()), "/b");
+    assert_eq!(
+        site.visitor().link_to(&site.site.node_at(TreePath::new("b").unwrap()).unwrap()),
+        "/b"
+    );
 }
 
 #[test]

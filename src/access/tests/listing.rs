@@ -1,10 +1,10 @@
 //! What menus and lists show to an actor.
 
 use super::*;
-use crate::site::Node;
+use crate::site::{Node, TreePath};
 
 fn urls<'s>(nodes: impl IntoIterator<Item = Node<'s>>) -> String {
-    nodes.into_iter().map(|node| node.url()).collect::<Vec<_>>().join(" ")
+    nodes.into_iter().map(|node| node.url().to_string()).collect::<Vec<_>>().join(" ")
 }
 
 fn menu(authorizer: &Authorizer, lang: &str) -> String {
@@ -53,8 +53,10 @@ fn a_walk_reaches_an_open_page_below_one_that_a_rule_hides() {
     ];
     let site = Fixture::new(&settings, &pages);
     let visitor = site.visitor();
-    let walked: Vec<_> =
-        visitor.walk(site.site.root()).map(|(node, depth)| (node.url(), depth)).collect();
+    let walked: Vec<_> = visitor
+        .walk(site.site.root())
+        .map(|(node, depth)| (node.url().to_string(), depth))
+        .collect();
     assert_eq!(walked, [("/".to_owned(), 0), ("/a/open".to_owned(), 2)]);
 }
 
@@ -62,8 +64,12 @@ fn a_walk_reaches_an_open_page_below_one_that_a_rule_hides() {
 fn previous_and_next_skip_what_is_not_in_the_menu() {
     let pages = [("a.md", ""), ("b.md", "draft = true"), ("c.md", "nav = false"), ("d.md", "")];
     let site = Fixture::new("", &pages);
-    let neighbour =
-        |place, after| urls(site.visitor().neighbour(&site.site.node_at(place).unwrap(), after));
+    let neighbour = |tree_path, after| {
+        urls(
+            site.visitor()
+                .neighbour(&site.site.node_at(TreePath::new(tree_path).unwrap()).unwrap(), after),
+        )
+    };
     assert_eq!(neighbour("a", true), "/d");
     assert_eq!(neighbour("d", false), "/a");
     assert_eq!(neighbour("d", true), "");
@@ -76,7 +82,7 @@ fn keywords_are_not_inherited_from_a_page_that_the_actor_may_not_read() {
         ("a/b.md", "keywords = ['oak']"),
     ];
     let site = Fixture::new("keywords = ['trees']", &pages);
-    let node = site.site.node_at("a/b").unwrap();
+    let node = site.site.node_at(TreePath::new("a/b").unwrap()).unwrap();
     assert_eq!(site.visitor().keywords(&node), ["oak", "trees"]);
     assert_eq!(site.user("ann", &["z"]).keywords(&node), ["oak", "secret", "trees"]);
 }
@@ -88,7 +94,7 @@ fn each_language_lists_its_own_pages_and_a_draft_is_no_translation() {
     let visitor = site.visitor();
     let node = |file| site.site.node_of(&content(file)).unwrap();
     assert_eq!(menu(&visitor, "en"), "/a /b");
-    assert_eq!(menu(&visitor, "fr"), node("a.fr.md").url());
+    assert_eq!(menu(&visitor, "fr"), node("a.fr.md").url().as_str());
     assert_eq!(urls(visitor.translations(&node("a.fr.md"))), urls(["a.md", "a.fr.md"].map(node)));
     assert_eq!(urls(visitor.translations(&node("b.md"))), "/b");
 }

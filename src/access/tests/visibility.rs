@@ -2,6 +2,7 @@
 
 use super::Visibility::{Hidden, Open, Overview, Zoned};
 use super::*;
+use crate::site::TreePath;
 
 #[test]
 fn the_level_decides_how_much_shows_and_a_zone_shows_no_more_than_that() {
@@ -43,7 +44,11 @@ fn drafts_unreadable_pages_and_all_below_them_are_hidden_even_from_admins() {
     let pages = [("a.md", "draft = true"), ("a/b.md", ""), ("c.md", "zones = [")];
     let admin = Fixture::new("", &pages).user("root", &["admins"]);
     assert_eq!(pages.map(|(file, _)| visibility(&admin, file)), [Hidden; 3]);
-    assert_eq!(admin.visibility_when_live(&admin.published().node_at("a").unwrap()), Open);
+    assert_eq!(
+        admin
+            .visibility_when_live(&admin.published().node_at(TreePath::new("a").unwrap()).unwrap()),
+        Open
+    );
 }
 
 #[test]
@@ -62,7 +67,9 @@ fn a_schedule_includes_its_start_and_not_its_end() {
 #[test]
 fn a_folder_with_no_index_shows_only_if_something_in_it_does() {
     let site = Fixture::new("", &[("plans/a.md", "draft = true"), ("news/a.md", "")]);
-    let folder = |place| site.visitor().visibility_of(&site.site.node_at(place).unwrap());
+    let folder = |tree_path| {
+        site.visitor().visibility_of(&site.site.node_at(TreePath::new(tree_path).unwrap()).unwrap())
+    };
     assert_eq!(folder("plans/"), Hidden);
     assert_eq!(folder("news/"), Open);
 }
@@ -117,7 +124,9 @@ fn publishing_a_draft_in_a_preview_shows_its_subpages_only_to_their_editors() {
     let preview = site.propose(&[("a.md", "")], &[]).after;
     let seen_by = |authorizer: Authorizer| {
         let authorizer = authorizer.in_preview(preview.clone());
-        ["a", "a/b"].map(|place| authorizer.visibility_of(&preview.node_at(place).unwrap()))
+        ["a", "a/b"].map(|tree_path| {
+            authorizer.visibility_of(&preview.node_at(TreePath::new(tree_path).unwrap()).unwrap())
+        })
     };
     assert_eq!(seen_by(site.visitor()), [Open, Hidden]);
     assert_eq!(seen_by(site.user("ed", &["editors"])), [Open, Open]);

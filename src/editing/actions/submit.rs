@@ -114,9 +114,9 @@ fn free_path(
         let stem = if number == 1 { slug.clone() } else { format!("{slug}-{number}") };
         let path = folder.join(&format!("{stem}{language}.md"))?;
 
-        let url_is_taken = site
-            .place_of(&path)
-            .is_some_and(|place| !matches!(site.route(&site.url_of(&place)), Route::Missing));
+        let url_is_taken = site.tree_path_of(&path).is_some_and(|tree_path| {
+            !matches!(site.route(&site.url_of(tree_path.as_path())), Route::Missing)
+        });
         // With a language in its name, the file would pass for a translation of that page.
         let has_original = site.node_of(&folder.join(&format!("{stem}.md"))?).is_some();
         let name_is_taken = claimed.contains(path.as_str())

@@ -108,7 +108,7 @@ impl Draft<'_> {
         let mut aliases = new_node.attributes().aliases.clone();
         aliases.retain(|alias| comparable(alias) != comparable(&new_node.url()));
         if was_published && old_node.url() != new_node.url() && !old_node.is_home() {
-            aliases.push(old_node.url());
+            aliases.push(old_node.url().into());
         }
         if aliases != new_node.attributes().aliases {
             let value = if aliases.is_empty() { Value::Null } else { aliases.into() };

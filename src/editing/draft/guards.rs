@@ -39,7 +39,7 @@ impl Draft<'_> {
             let Some(guard) = before.served(path).filter(is_guard) else { continue };
             let language_folders = before.settings().languages.all().map(|lang| format!("{lang}/"));
             for folder in language_folders.chain([String::new()]) {
-                let prefix = format!("content/{folder}{}", guard.shared_place());
+                let prefix = format!("content/{folder}{}", guard.shared_tree_path());
                 if let Some(file) = before.files_from(&prefix).find(is_exposed) {
                     return Err(EditError::Invalid(format!(
                         "{path} is what keeps {file} from visitors: move or delete the two together"

@@ -15,7 +15,8 @@ impl Draft<'_> {
             return Err(EditError::NotFound(format!("page {path}")));
         };
         let siblings = node.parent().into_iter().flat_map(|parent| parent.own_children());
-        let mut pages: Vec<_> = siblings.filter(|other| other.place() != node.place()).collect();
+        let mut pages: Vec<_> =
+            siblings.filter(|other| other.tree_path() != node.tree_path()).collect();
 
         let mut position = 0;
         if let Some(after) = after {

@@ -197,8 +197,11 @@ impl Draft<'_> {
     fn clear_other_homes(&mut self, path: &SitePath) -> Result<()> {
         let site = &self.start.site;
         let language_of = |path: &SitePath| {
-            let tree_path = site.place_of(path)?;
-            site.settings().languages.split_place(&tree_path).map(|(lang, _)| lang.to_owned())
+            let tree_path = site.tree_path_of(path)?;
+            site.settings()
+                .languages
+                .split_language_folder(tree_path.as_str())
+                .map(|(lang, _)| lang.to_owned())
         };
         for (page, _) in site.claimants() {
             let is_other_home = page.attributes.placement.home && page.path != *path;

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::{Listing, fold, has_words};
 use crate::editing::upload_tokens::{self, is_picture};
 use crate::editing::{Context, Result};
-use crate::site::{Item, Site, SitePath, part_of};
+use crate::site::{Item, Site, SitePath, UrlPath, part_of};
 
 /// One file or folder in a list.
 #[derive(Serialize, ToSchema)]
@@ -19,7 +19,7 @@ pub struct FileRow {
     #[schema(required = true)]
     pub size: Option<u64>,
     #[schema(required = true)]
-    pub url: Option<String>,
+    pub url: Option<UrlPath>,
     /// If it is a picture, a URL at which the actor can see it, even while it is hidden.
     #[schema(required = true)]
     pub picture: Option<String>,

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use crate::editing::{Context, Result, read_within};
 use crate::site::{
-    Blobs, Fields, FileEntry, Format, MAX_SOURCE_BYTES, Page, Site, SitePath, body_of,
+    Blobs, Fields, FileEntry, Format, MAX_SOURCE_BYTES, Page, Site, SitePath, UrlPath, body_of,
     parse_toml_file, patch, references, text,
 };
 
@@ -31,7 +31,7 @@ pub struct Referrers {
 pub struct Referrer {
     pub path: SitePath,
     pub title: String,
-    pub url: String,
+    pub url: UrlPath,
     /// Whether this page is a redirect.
     pub redirects: bool,
 }
@@ -103,7 +103,7 @@ pub(in crate::editing) fn linking_to<'s>(
     is_target: &(dyn Fn(&SitePath) -> bool + Sync),
 ) -> Result<Vec<&'s Page>> {
     let if_linking = |page: &'s Page| -> Result<Option<&'s Page>> {
-        let page_url = site.url_of(&site.place_of(&page.path).unwrap_or_default());
+        let page_url = site.url_of(site.tree_path_of(&page.path).unwrap_or_default().as_path());
         let links = links_of(site, blobs, page)?;
         let linked = links.iter().filter_map(|link| site.target_of(&page_url, link));
 

@@ -114,8 +114,8 @@ fn title_if_gone(context: &Context, tree: TreeId, path: &SitePath) -> Result<Opt
     let site = context.site();
     let is_page =
         path.format().is_some_and(|format| format != Format::Text) && path.rated_page().is_none();
-    let Some(place) = site.place_of(path).filter(|_| is_page) else { return Ok(None) };
-    if site.page_at(&site.url_of(&place)).is_some_and(|node| node.page().is_some()) {
+    let Some(tree_path) = site.tree_path_of(path).filter(|_| is_page) else { return Ok(None) };
+    if site.page_at(&site.url_of(tree_path.as_path())).is_some_and(|node| node.page().is_some()) {
         return Ok(None);
     }
 

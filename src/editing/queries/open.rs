@@ -14,7 +14,7 @@ use crate::editing::{Context, Draft, Edit, EditError, Result};
 use crate::live::Snapshot;
 use crate::render::{Filled, Renderer, Request, Slot, with_links};
 use crate::site::{
-    Blobs, Fields, Item, MAX_SOURCE_BYTES, Site, SitePath, body_of, patch, text, url,
+    Blobs, Fields, Item, MAX_SOURCE_BYTES, Site, SitePath, UrlPath, body_of, patch, text, url,
 };
 use crate::store::CommitId;
 
@@ -23,7 +23,7 @@ use crate::store::CommitId;
 pub struct OpenPage {
     pub path: SitePath,
     #[schema(required = true)]
-    pub url: Option<String>,
+    pub url: Option<UrlPath>,
     /// The commit to name as the base of an edit.
     pub base: CommitId,
     /// Its attributes as its files spell them, without those that it inherits.

@@ -12,7 +12,7 @@ use super::{Listing, fold, has_words};
 use crate::access::Authorizer;
 use crate::editing::review::{changed_paths, or_skip};
 use crate::editing::{Context, EditError, Result, blank_as_none};
-use crate::site::{Item, Level, Node, Page, SitePath, part_of};
+use crate::site::{Item, Level, Node, Page, SitePath, TreePathBuf, UrlPath, part_of};
 use crate::store::Origin;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -63,7 +63,7 @@ pub struct PageRow {
     pub path: Option<SitePath>,
     pub has_file: bool,
     pub title: String,
-    pub url: String,
+    pub url: UrlPath,
     /// The value of `at` that lists its children.
     pub at: String,
     /// The folder for the pages below it.
@@ -199,9 +199,10 @@ fn is_listed(authorizer: &Authorizer, node: &Node<'_>) -> bool {
 
 fn listed_node_at<'c>(context: &'c Context, at: &str) -> Result<Node<'c>> {
     let site = context.site();
-    let node = at.strip_prefix('/').and_then(|place| site.node_near(place));
+    let tree_path = at.strip_prefix('/').map(TreePathBuf::normalized);
+    let node = tree_path.and_then(|tree_path| site.node_near(tree_path.as_path()));
     node.or_else(|| site.parent_named(at))
-        .filter(|node| node.place().is_empty() || is_listed(context.authorizer(), node))
+        .filter(|node| node.tree_path().is_root() || is_listed(context.authorizer(), node))
         .ok_or_else(|| EditError::NotFound(format!("page at {at}")))
 }
 
@@ -229,15 +230,15 @@ fn row(authorizer: &Authorizer, node: &Node<'_>, in_open_changes: &HashSet<SiteP
     let may_delete =
         path.as_ref().is_some_and(|path| authorizer.has_level(Level::Delete, Item::File(path)));
     let is_fixed = node.is_top() || node.page().is_some_and(|page| site.has_original(&page.path));
-    let is_displaced =
-        node.is_top() && site.page_at(&node.url()).is_some_and(|home| home.place() != node.place());
+    let is_displaced = node.is_top()
+        && site.page_at(&node.url()).is_some_and(|home| home.tree_path() != node.tree_path());
     let new_page = node.children_folder().and_then(|folder| folder.join("new.md").ok());
 
     PageRow {
         has_file: path.is_some() && node.page().is_some(),
-        title: if may_know_title { node.title() } else { node.url() },
+        title: if may_know_title { node.title() } else { node.url().into() },
         url: node.url(),
-        at: format!("/{}", node.place()),
+        at: format!("/{}", node.tree_path()),
         folder: node.children_folder(),
         state: state_of(node, authorizer.now),
         date: node.attributes().date.filter(|_| path.is_some()),

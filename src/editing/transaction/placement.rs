@@ -68,7 +68,7 @@ pub fn can_name_file(site: &Site, page: Option<&SitePath>, slug: &str) -> bool {
     // The versions of a page in the languages' folders find each other by their files' names.
     let has_versions = |node: Node<'_>| {
         node.is_in_language_folder()
-            && node.versions().iter().any(|version| version.place() != node.place())
+            && node.versions().iter().any(|version| version.tree_path() != node.tree_path())
     };
     !(site.served(page).is_some_and(has_versions) || ends_in_language(site, slug) || is_index(slug))
 }

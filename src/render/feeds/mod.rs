@@ -127,7 +127,8 @@ impl<'a> Renderer<'a> {
         pages.retain(|page| {
             let attributes = page.attributes();
             let is_copy = attributes.head.canonical.as_ref().is_some_and(|canonical| {
-                url::tidy(canonical.strip_prefix(base_url).unwrap_or(canonical)) != page.url()
+                url::tidy(canonical.strip_prefix(base_url).unwrap_or(canonical))
+                    != page.url().as_str()
             });
             let is_replaced = page.is_top() && home_urls.contains(&page.url());
             !(attributes.noindex || is_copy || is_replaced || page.redirect().is_some())

@@ -68,7 +68,7 @@ fn links(render: &PageRender<'_>) -> Vec<LanguageLink> {
         Some(LanguageLink {
             lang: lang.to_owned(),
             name: renderer.layouts.name_of_language(lang),
-            url: page.url() + query.as_deref().unwrap_or_default(),
+            url: String::from(page.url()) + query.as_deref().unwrap_or_default(),
             active: lang == render.menu_lang(),
             translated: translation.is_some(),
         })

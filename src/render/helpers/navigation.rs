@@ -65,7 +65,7 @@ fn menu_parent<'a>(current: Option<&Node<'a>>, top: Node<'a>, level: usize) -> O
     }
     let current = current?;
     let from_root = current.trail().into_iter().chain([current.clone()]);
-    from_root.skip_while(|node| node.shared_place() != top.shared_place()).nth(level - 1)
+    from_root.skip_while(|node| node.shared_tree_path() != top.shared_tree_path()).nth(level - 1)
 }
 
 /// `{{breadcrumb}}` prints the way from the home page to this one.
@@ -90,7 +90,7 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         let crumb = |page: &Node<'_>| {
             context::joined(
                 context::list_item(page, authorizer),
-                json!({ "label": label(page), "active": page.place() == node.place() }),
+                json!({ "label": label(page), "active": page.tree_path() == node.tree_path() }),
             )
         };
         return call.print_items(trail.iter().chain([node]).map(crumb).collect(), out);

@@ -170,7 +170,7 @@ impl PageRender<'_> {
     fn may_stand_in(&self, translation: &Node<'_>, named: &Node<'_>) -> bool {
         // A translation may include its own original, and must then not get itself.
         let is_this_page =
-            self.node.as_ref().is_some_and(|node| node.place() == translation.place());
+            self.node.as_ref().is_some_and(|node| node.tree_path() == translation.tree_path());
         !named.is_in_language_folder()
             && translation.page().is_some()
             && !is_this_page
@@ -189,7 +189,7 @@ impl PageRender<'_> {
 
 /// Identifies a page among those being rendered, so that one which includes itself is caught.
 fn nesting_key(node: &Node<'_>) -> String {
-    format!("page {}", node.place())
+    format!("page {}", node.tree_path())
 }
 
 fn preformatted(text: &str) -> String {

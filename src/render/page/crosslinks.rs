@@ -51,7 +51,7 @@ impl PageRender<'_> {
 
         let files = relative.into_iter().chain(below_ancestors);
         let mut nodes = files.filter_map(|file| renderer.site.node_of(&file));
-        Some(nodes.find(|node| renderer.authorizer.can_see(node))?.url())
+        Some(nodes.find(|node| renderer.authorizer.can_see(node))?.url().into())
     }
 
     /// Other generators serve the page `/a` as `/a/`, where the link `b` means `/a/b`. Returns

@@ -152,7 +152,7 @@ impl PageRender<'_> {
     /// Records that this page lists its subpages, which its layout reads as `page.has_list`.
     fn record_subpages_list(&self) {
         if let Some(node) = &self.node {
-            self.work.notes().pages_with_list.insert(node.place().to_owned());
+            self.work.notes().pages_with_list.insert(node.tree_path().to_buf());
         }
     }
 

@@ -116,8 +116,15 @@ impl<'a> Menu<'a> {
             url: self.render.work.renderer.authorizer.link_to(page),
             kind: page.kind(),
             level,
-            active: self.render.node.as_ref().is_some_and(|node| node.place() == page.place()),
-            trail: self.trail.iter().any(|ancestor| ancestor.shared_place() == page.shared_place()),
+            active: self
+                .render
+                .node
+                .as_ref()
+                .is_some_and(|node| node.tree_path() == page.tree_path()),
+            trail: self
+                .trail
+                .iter()
+                .any(|ancestor| ancestor.shared_tree_path() == page.shared_tree_path()),
             has_children: !children.is_empty() || self.children(page).next().is_some(),
             classes: Vec::new(),
             children: Vec::new(),

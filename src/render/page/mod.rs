@@ -122,10 +122,9 @@ impl PageRender<'_> {
 
     /// Sets the `content` variable, and those that tell a layout what the content has already.
     fn set_content(&mut self, content: String) {
-        let has_list = self
-            .node
-            .as_ref()
-            .is_some_and(|node| self.work.notes().pages_with_list.contains(node.place()));
+        let has_list = self.node.as_ref().is_some_and(|node| {
+            self.work.notes().pages_with_list.contains(node.tree_path().as_str())
+        });
         let has_heading = content.contains("<h1") || content.contains("<H1");
 
         let data = self.context.data_mut();

@@ -67,7 +67,8 @@ impl PageRender<'_> {
             return Some(blob);
         }
 
-        let tree_path = site.place_for(url::decode(address)?.trim_start_matches('/'));
+        let tree_path =
+            site.without_slugs(url::decode(address)?.trim_start_matches('/')).into_owned();
         // A translation also finds the files that are beside its original.
         for candidate in [&*tree_path, site.settings().languages.original(&tree_path)] {
             let path = SitePath::new(&format!("content/{candidate}")).ok()?;

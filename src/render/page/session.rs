@@ -15,7 +15,9 @@ use crate::render::html::extract::Frame;
 use crate::render::request::Request;
 use crate::render::template::layouts::Layouts;
 use crate::render::template::{Budget, Compiled, context};
-use crate::site::{Area, BlobId, MAX_SOURCE_BYTES, Node, Page, Problem, SitePath, text};
+use crate::site::{
+    Area, BlobId, MAX_SOURCE_BYTES, Node, Page, Problem, SitePath, TreePathBuf, text,
+};
 
 /// How deep pages, slots and components may be inside one another.
 const MAX_NESTING: usize = 16;
@@ -59,7 +61,7 @@ pub struct RenderState {
     /// The highest page number that any list is showing, for the canonical URL.
     pub highest_page_number: usize,
     /// The tree paths of the pages whose body lists their subpages, so that the layout need not.
-    pub pages_with_list: BTreeSet<String>,
+    pub pages_with_list: BTreeSet<TreePathBuf>,
     /// The headings that a table of contents links to, and that have yet to be given their ids.
     pub missing_ids: Vec<MissingId>,
     /// The `choose` blocks that are open, outermost first.

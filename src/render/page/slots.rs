@@ -93,7 +93,8 @@ impl PageRender<'_> {
         }
 
         // Relative links in an inherited value were written for the page that stores it.
-        let is_inherited = self.node.as_ref().is_none_or(|node| node.place() != source.place());
+        let is_inherited =
+            self.node.as_ref().is_none_or(|node| node.tree_path() != source.tree_path());
         Some(if is_inherited { body::moved_from(&source, &html) } else { html })
     }
 

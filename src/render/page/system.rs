@@ -8,7 +8,7 @@ use crate::access::Visibility;
 use crate::render::request::Request;
 use crate::render::template::context;
 use crate::render::template::layouts::DEFAULT_LAYOUT;
-use crate::site::{Node, ReadError};
+use crate::site::{Node, ReadError, TreePath};
 
 /// A page that has no source file. Its content comes from a partial that the site can replace,
 /// and each variant holds the data for that partial.
@@ -105,7 +105,7 @@ impl Renderer<'_> {
         let translated = request.lang.as_ref().map(|lang| format!("{lang}/404"));
         let tree_paths = translated.as_deref().into_iter().chain(["404"]);
         let custom_page = tree_paths
-            .filter_map(|tree_path| self.site.node_at(tree_path))
+            .filter_map(|tree_path| self.site.node_at(TreePath::new(tree_path)?))
             .find(|node| self.authorizer.visibility_of(node) == Visibility::Open);
         let Some(node) = custom_page else {
             return Ok(self.system_page(SystemPage::NotFound, request));

@@ -110,7 +110,7 @@ fn home_url(node: &Node<'_>, authorizer: &Authorizer) -> String {
     if node.site().settings().languages.are_several()
         && let Some(home) = authorizer.home_in(node.site(), node.site_lang())
     {
-        return home.url();
+        return home.url().into();
     }
     "/".to_owned()
 }

@@ -196,13 +196,13 @@ pub fn value_of(fields: &Fields, key: &str) -> Option<Value> {
     let Some(Meaning { attribute, spelling }) = meaning_by_name(key) else { return named_value() };
 
     let found = occurrences(fields, attribute);
-    if named.is_some_and(|(name, _)| found.iter().all(|place| place.key != name)) {
+    if named.is_some_and(|(name, _)| found.iter().all(|occurrence| occurrence.key != name)) {
         return named_value();
     }
 
     let mut in_force = None::<Value>;
-    for place in found {
-        let value = place.spelling.convert(place.value).into_owned();
+    for occurrence in found {
+        let value = occurrence.spelling.convert(occurrence.value).into_owned();
         in_force = Some(match in_force {
             Some(earlier) => combine(attribute.precedence, earlier, value),
             None => value,
@@ -242,7 +242,8 @@ pub fn changes_for(fields: &Fields, key: &str, value: &Value) -> Fields {
     let Some(Meaning { attribute, spelling }) = meaning else { return only_named() };
 
     let found = occurrences(fields, attribute);
-    let is_named_custom = named.is_some_and(|name| found.iter().all(|place| place.key != name));
+    let is_named_custom =
+        named.is_some_and(|name| found.iter().all(|occurrence| occurrence.key != name));
     // Removing `draft` must not remove an `enabled = false` beside it, and publish the page.
     let removes_one_spelling = value.is_null() && named.is_some() && spelling.name != attribute.key;
     if found.is_empty() || removes_one_spelling || (value.is_null() && is_named_custom) {
@@ -251,14 +252,17 @@ pub fn changes_for(fields: &Fields, key: &str, value: &Value) -> Fields {
 
     let value = spelling.convert(value);
     let mut changes = if is_named_custom { only_named() } else { Fields::new() };
-    for (index, place) in found.iter().enumerate() {
+    for (index, occurrence) in found.iter().enumerate() {
         let would_repeat = attribute.precedence == Precedence::Joined && index > 0;
-        let mut new =
-            if would_repeat { Value::Null } else { place.spelling.convert(&value).into_owned() };
-        if let Some(entry) = place.entry {
-            new = with_entry(fields.get(place.key), entry, new);
+        let mut new = if would_repeat {
+            Value::Null
+        } else {
+            occurrence.spelling.convert(&value).into_owned()
+        };
+        if let Some(entry) = occurrence.entry {
+            new = with_entry(fields.get(occurrence.key), entry, new);
         }
-        changes.insert(place.key.to_owned(), new);
+        changes.insert(occurrence.key.to_owned(), new);
     }
     changes
 }

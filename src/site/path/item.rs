@@ -15,7 +15,7 @@ pub enum Item<'a> {
     /// A file or a folder, whether or not there is one. Outside `content/`, it counts as the site.
     File(&'a SitePath),
     /// A tree path, for what has no file: a generated list, or a page that is not there yet.
-    Place(&'a str),
+    TreePath(TreePath<'a>),
 }
 
 impl Item<'_> {
@@ -25,12 +25,12 @@ impl Item<'_> {
         let mut spellings = match self {
             Self::Site => Vec::new(),
             Self::File(path) => spellings_of_file(path, languages),
-            Self::Place(tree_path) => spellings_of_tree_path(tree_path, languages),
+            Self::TreePath(tree_path) => spellings_of_tree_path(tree_path, languages),
         };
 
         let outside_language_folder: Vec<_> = spellings
             .iter()
-            .filter_map(|spelling| languages.split_place(spelling))
+            .filter_map(|spelling| languages.split_language_folder(spelling))
             .map(|(_, rest)| rest.to_owned())
             .collect();
         spellings.extend(outside_language_folder);
@@ -39,9 +39,9 @@ impl Item<'_> {
     }
 }
 
-fn spellings_of_tree_path(tree_path: &str, languages: &Languages) -> Vec<String> {
-    let is_folder = tree_path.is_empty() || tree_path.ends_with('/');
-    let stem = if is_folder { format!("{tree_path}index") } else { tree_path.to_owned() };
+fn spellings_of_tree_path(tree_path: TreePath<'_>, languages: &Languages) -> Vec<String> {
+    let stem =
+        if tree_path.is_folder() { format!("{tree_path}index") } else { tree_path.to_string() };
     spellings_of_stems(&[languages.original(&stem), &stem])
 }
 
@@ -87,7 +87,7 @@ impl Site {
         match item {
             Item::Site => None,
             Item::File(path) => self.page_in(path.described_page().as_ref().unwrap_or(path)),
-            Item::Place(tree_path) => self.node_at_typed(TreePath::new(tree_path)?)?.page(),
+            Item::TreePath(tree_path) => self.node_at(tree_path)?.page(),
         }
     }
 }
@@ -97,7 +97,7 @@ impl Node<'_> {
     pub fn item(&self) -> Item<'_> {
         match self.page() {
             Some(page) => Item::File(&page.path),
-            None => Item::Place(self.tree_path().as_str()),
+            None => Item::TreePath(self.tree_path()),
         }
     }
 }
@@ -129,7 +129,10 @@ mod tests {
 
     #[test]
     fn a_generated_list_is_matched_as_its_folder_and_as_an_index() {
-        assert_eq!(spellings(Item::Place("fr/a/")), ["a", "a/index", "fr/a", "fr/a/index"]);
-        assert_eq!(spellings(Item::Place("")), ["", "index"]);
+        assert_eq!(
+            spellings(Item::TreePath(TreePath::new("fr/a/").unwrap())),
+            ["a", "a/index", "fr/a", "fr/a/index"]
+        );
+        assert_eq!(spellings(Item::TreePath(TreePath::default())), ["", "index"]);
     }
 }

@@ -115,7 +115,7 @@ impl<'a> TreePath<'a> {
 
     /// Splits `fr/a/b` into `fr` and `a/b`, if French is one of the `languages`.
     pub fn split_language(self, languages: &Languages) -> Option<(&str, Self)> {
-        let (lang, rest) = languages.split_place(self.0)?;
+        let (lang, rest) = languages.split_language_folder(self.0)?;
         Some((lang, Self(rest)))
     }
 

@@ -1,6 +1,7 @@
 //! The path of a URL on this site, and its unescaped form, the address.
 
 use std::fmt;
+use std::ops::Deref;
 
 use serde::Serialize;
 
@@ -34,6 +35,21 @@ impl UrlPath {
 pub(in crate::site) fn address_in(request_path: &str) -> Option<String> {
     let decoded = url::decode(request_path)?;
     Some(url::nfc(decoded.strip_prefix('/')?).into_owned())
+}
+
+/// A checked path can go wherever any link can.
+impl Deref for UrlPath {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<UrlPath> for serde_json::Value {
+    fn from(path: UrlPath) -> Self {
+        path.0.into()
+    }
 }
 
 impl fmt::Display for UrlPath {

@@ -8,7 +8,7 @@ use crate::site::path::url_path::UrlPath;
 
 impl Site {
     /// The canonical URL of a page at `tree_path`, whether or not there is one.
-    pub fn url_of_typed(&self, tree_path: TreePath<'_>) -> UrlPath {
+    pub fn url_of(&self, tree_path: TreePath<'_>) -> UrlPath {
         UrlPath::from_address(&self.address_of(tree_path))
     }
 
@@ -18,7 +18,7 @@ impl Site {
             return address.into();
         }
 
-        let address = self.with_slugs_typed(tree_path);
+        let address = self.with_slugs(tree_path);
         if self.settings.html_urls && !tree_path.is_folder() {
             return [&address, ".html"].concat().into();
         }

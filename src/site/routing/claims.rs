@@ -124,7 +124,7 @@ impl Claims {
     fn add_id(&mut self, site: &Site, page: &Page, tree_path: TreePath<'_>, id: &str) {
         // A translation often starts as a copy of its original, with the id left in. That is not
         // worth a warning, and the id stays with the original.
-        let owner = self.ids.get(id).and_then(|owner| site.node_at_typed(owner.as_path())?.page());
+        let owner = self.ids.get(id).and_then(|owner| site.node_at(owner.as_path())?.page());
         if let Some(owner) = owner {
             if !page.is_translation {
                 self.problems.push(page.warning("id", format!("{} has the same id", owner.path)));
@@ -152,7 +152,7 @@ impl Claims {
                 Some((lang, _)) => format!("{lang}/"),
                 None => String::new(),
             };
-            match self.owner_of(&address).and_then(|owner| site.node_at_typed(owner)?.page()) {
+            match self.owner_of(&address).and_then(|owner| site.node_at(owner)?.page()) {
                 Some(home) => {
                     let message = format!("{} is the home page, and there is only one", home.path);
                     self.problems.push(page.warning("home", message));
@@ -167,7 +167,7 @@ impl Claims {
         let Some(home) = self.owner_of("").map(TreePath::to_buf) else { return };
         for lang in site.settings.languages.all() {
             if !self.address_owners.contains_key(lang)
-                && let Some(node) = site.node_at_typed(home.as_path().in_language(lang).as_path())
+                && let Some(node) = site.node_at(home.as_path().in_language(lang).as_path())
                 && node.page().is_some()
             {
                 self.grant(node.tree_path(), format!("{lang}/"));
@@ -213,12 +213,12 @@ impl Claims {
             return Some(home.to_buf());
         }
         let tree_path = site.tree_path_for(key(address))?;
-        let node = site.node_near_typed(tree_path.as_path())?;
+        let node = site.node_near(tree_path.as_path())?;
 
         // Even if `a.md` moves away, `a/` is not free while `a/index.md` is served there.
         if address.ends_with('/')
             && node.attributes().placement.url.is_some()
-            && let Some(index) = site.node_near_typed(tree_path.as_path().to_folder().as_path())
+            && let Some(index) = site.node_near(tree_path.as_path().to_folder().as_path())
             && index.page().is_some()
             && self.custom_address(index.tree_path()).is_none()
         {
@@ -247,7 +247,7 @@ impl Site {
     }
 
     fn has_original_with_id(&self, translation: TreePath<'_>, id: &str) -> bool {
-        let original = self.node_at_typed(translation.without_language(&self.settings.languages));
+        let original = self.node_at(translation.without_language(&self.settings.languages));
         original.is_some_and(|original| original.id() == id)
     }
 }

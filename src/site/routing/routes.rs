@@ -82,7 +82,7 @@ impl Site {
         let address = address_in(request_path).filter(|address| !address.starts_with("_/"));
         self.claims().patterns.iter().filter_map(move |(pattern, tree_path)| {
             let captures = pattern.captures(address.as_ref()?)?;
-            Some((self.node_at_typed(tree_path.as_path())?, captures))
+            Some((self.node_at(tree_path.as_path())?, captures))
         })
     }
 
@@ -95,14 +95,14 @@ impl Site {
     }
 
     fn find_by_custom_address(&self, address: &str) -> Option<Route<'_>> {
-        self.node_at_typed(self.claims().owner_of(address)?).map(Route::Page)
+        self.node_at(self.claims().owner_of(address)?).map(Route::Page)
     }
 
     fn find_by_alias(&self, address: &str) -> Option<Route<'_>> {
         let aliases = &self.claims().aliases;
         let address = address.trim_end_matches('/');
         let tree_path = aliases.get(address).or_else(|| aliases.get(names::html_stem(address)?))?;
-        self.node_at_typed(tree_path.as_path()).map(Route::Redirect)
+        self.node_at(tree_path.as_path()).map(Route::Redirect)
     }
 
     /// Finds `a.fr.html` by that name, which was its URL until the site listed French.

@@ -81,7 +81,7 @@ enum Direction {
 impl Site {
     /// The tree path that `address` means, going by slugs alone. There need not be anything there.
     /// Returns `None` if the address has an empty name or is not in NFC.
-    pub fn tree_path_for(&self, address: &str) -> Option<TreePathBuf> {
+    pub(in crate::site) fn tree_path_for(&self, address: &str) -> Option<TreePathBuf> {
         TreePathBuf::new(self.without_slugs(address).into_owned())
     }
 
@@ -91,7 +91,7 @@ impl Site {
     }
 
     /// The address of `tree_path`, going by slugs alone.
-    pub(in crate::site) fn with_slugs_typed<'a>(&self, tree_path: TreePath<'a>) -> Cow<'a, str> {
+    pub(in crate::site) fn with_slugs<'a>(&self, tree_path: TreePath<'a>) -> Cow<'a, str> {
         self.replace_segments(tree_path.as_str(), Direction::NamesToSlugs)
     }
 

@@ -41,7 +41,7 @@ fn outcome(site: &Site, request_path: &str) -> String {
             Some(page) => format!("page {}", page.path.in_content().unwrap()),
             None => format!("list /{}", node.tree_path()),
         },
-        Route::Redirect(node) => format!("redirect {}", node.url_typed()),
+        Route::Redirect(node) => format!("redirect {}", node.url()),
         Route::Asset(asset) => format!("asset {}", asset.path.in_content().unwrap()),
         Route::Missing => "missing".to_owned(),
     }
@@ -405,7 +405,7 @@ fn a_symbolic_link_keeps_its_own_url_and_cannot_leave_the_content() {
 #[test]
 fn escapes_are_decoded_once_and_names_are_compared_in_nfc() {
     let site = site("", &[("cafe\u{301}.md", ""), ("100% #1?.md", ""), ("a/b.md", "")]);
-    let url_of = |file| site.node_of(&path(file)).unwrap().url_typed();
+    let url_of = |file| site.node_of(&path(file)).unwrap().url();
     assert_eq!(url_of("content/cafe\u{301}.md"), "/caf%C3%A9");
     assert_eq!(url_of("content/100% #1?.md"), "/100%25%20%231%3F");
 
@@ -521,7 +521,7 @@ proptest! {
         let site = source.build();
         for node in site.files().keys().filter_map(|file| site.node_of(file)) {
             // A top gives up its URL to a page that has `home`.
-            let url = node.url_typed();
+            let url = node.url();
             let Route::Page(found) = site.route(url.as_str()) else {
                 return Err(TestCaseError::fail(format!("{url}: {}", outcome(&site, url.as_str()))));
             };
@@ -542,7 +542,7 @@ proptest! {
         for request_path in &request_paths {
             let by_pattern = site.matches(request_path).map(|(node, _)| node);
             for node in by_pattern.chain(site.page_at(request_path)) {
-                let url = node.url_typed();
+                let url = node.url();
                 prop_assert!(!url.as_str().contains("//"), "{} leads to {}", request_path, url);
                 prop_assert!(node.trail().len() <= node.tree_path().names().count());
             }

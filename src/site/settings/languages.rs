@@ -88,14 +88,14 @@ impl Languages {
     }
 
     /// Splits a tree path such as `fr/a/b` into its language and `a/b`.
-    pub fn split_place<'t>(&self, tree_path: &'t str) -> Option<(&str, &'t str)> {
+    pub fn split_language_folder<'t>(&self, tree_path: &'t str) -> Option<(&str, &'t str)> {
         let (folder, original) = tree_path.split_once('/')?;
         Some((self.all().find(|listed| *listed == folder)?, original))
     }
 
     /// A tree path without its language's folder.
     pub fn original<'t>(&self, tree_path: &'t str) -> &'t str {
-        self.split_place(tree_path).map_or(tree_path, |(_, original)| original)
+        self.split_language_folder(tree_path).map_or(tree_path, |(_, original)| original)
     }
 }
 

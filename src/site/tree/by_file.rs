@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use crate::site::{Node, Route, Site, SitePath, url};
+use crate::site::{Node, Route, Site, SitePath, TreePathBuf, UrlPath, url};
 
 impl Site {
     /// The files whose paths begin with `prefix`, in order.
@@ -18,7 +18,7 @@ impl Site {
         if !exists
             && let Some(address) = typed.in_content()
             && let Ok(folder) =
-                SitePath::new(&format!("content/{}", self.place_for(&url::nfc(address))))
+                SitePath::new(&format!("content/{}", self.without_slugs(&url::nfc(address))))
         {
             return folder;
         }
@@ -27,7 +27,8 @@ impl Site {
 
     /// What the URLs of the files in `folder` begin with, unescaped and without outer slashes.
     pub fn address_of_folder(&self, folder: &SitePath) -> String {
-        self.with_slugs(folder.in_content().unwrap_or_default())
+        let tree_path = TreePathBuf::normalized(folder.in_content().unwrap_or_default());
+        self.with_slugs(tree_path.as_path()).into_owned()
     }
 
     /// The page in the file at `path`, unless another file has taken its URL.
@@ -40,9 +41,9 @@ impl Site {
         if self.files().contains_key(path) {
             return None;
         }
-        let old_tree_path = self.place_of(path)?;
-        let node = self.page_at(&self.url_of(&old_tree_path))?;
-        (node.page().is_some() && node.place() != old_tree_path).then_some(node)
+        let old_tree_path = self.tree_path_of(path)?;
+        let node = self.page_at(&self.url_of(old_tree_path.as_path()))?;
+        (node.page().is_some() && node.tree_path() != old_tree_path.as_path()).then_some(node)
     }
 
     /// The page in a file, or the generated list of a folder.
@@ -51,7 +52,7 @@ impl Site {
             return self.node_of(path);
         }
         match path.in_content() {
-            Some(folder) => self.node_near(&format!("{}/", url::nfc(folder))),
+            Some(folder) => self.node_near(TreePathBuf::normalized(format!("{folder}/")).as_path()),
             None => (path.as_str() == "content").then(|| self.root()),
         }
     }
@@ -67,11 +68,11 @@ impl Site {
     }
 
     /// The URL at which a page, a folder's list or an asset is served.
-    pub fn url_for(&self, path: &SitePath) -> Option<String> {
+    pub fn url_for(&self, path: &SitePath) -> Option<UrlPath> {
         let is_asset = self.files().contains_key(path) && self.page_in(path).is_none();
         if is_asset {
-            let address = self.with_slugs(&url::nfc(path.in_content()?));
-            return Some(format!("/{}", url::encode(&address)));
+            let tree_path = TreePathBuf::normalized(path.in_content()?);
+            return Some(UrlPath::from_address(&self.with_slugs(tree_path.as_path())));
         }
         self.node_for(path).map(|node| node.url())
     }

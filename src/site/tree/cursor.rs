@@ -169,7 +169,7 @@ impl<'s> FolderCursor<'s> {
         let mut node = self.node(INDEX, Kind::Subject, Some(self.clone()));
         if node.page.is_none() {
             // A generated list has no attributes through which `[[defaults]]` could reach it.
-            let zones = self.site.settings.default_zones(Item::Place(self.tree_path.as_str()));
+            let zones = self.site.settings.default_zones(Item::TreePath(self.tree_path()));
             node.restrictions.zones.extend(zones);
         }
         node

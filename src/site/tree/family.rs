@@ -51,7 +51,7 @@ impl<'s> Node<'s> {
     pub fn children_in(&self, lang: Option<&str>) -> Children<'s> {
         let site = self.site;
         let paths = self.child_paths(lang);
-        Box::new((0..paths.len()).filter_map(move |i| site.node_at_typed(paths[i].as_path())))
+        Box::new((0..paths.len()).filter_map(move |i| site.node_at(paths[i].as_path())))
     }
 
     /// The children of `parent` that come `after` this page, or else before it, nearest first.
@@ -63,7 +63,7 @@ impl<'s> Node<'s> {
         };
 
         let count = paths.len();
-        let node_at = move |i: usize| site.node_at_typed(paths[i].as_path());
+        let node_at = move |i: usize| site.node_at(paths[i].as_path());
         if after {
             Box::new((position + 1..count).filter_map(node_at))
         } else {
@@ -84,7 +84,7 @@ impl<'s> Node<'s> {
             Some(lang) => self.translated_children(lang),
             None => {
                 let adopted = self.adopted_children().iter();
-                let adopted = adopted.filter_map(|path| self.site.node_at_typed(path.as_path()));
+                let adopted = adopted.filter_map(|path| self.site.node_at(path.as_path()));
                 self.own_children().chain(adopted).collect()
             }
         };

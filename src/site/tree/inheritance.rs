@@ -59,7 +59,7 @@ impl Site {
 
         // Where there is an original, the other languages inherit from that and not from this page.
         let has_original = shared != tree_path
-            && self.node_at_typed(shared).is_some_and(|original| original.page().is_some());
+            && self.node_at(shared).is_some_and(|original| original.page().is_some());
         if has_original {
             return self.has_heirs_at(tree_path, path);
         }

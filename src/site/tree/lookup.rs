@@ -36,17 +36,17 @@ impl Site {
     /// The node at the tree path of the file `path`. Its page may come from another file that
     /// competes for that tree path.
     pub fn node_of(&self, path: &SitePath) -> Option<Node<'_>> {
-        self.node_at_typed(self.tree_path_of(path)?.as_path())
+        self.node_at(self.tree_path_of(path)?.as_path())
     }
 
     /// The node at exactly this tree path. Every folder has one, even if it holds no pages.
-    pub fn node_at_typed(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
+    pub fn node_at(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
         let (cursor, stem) = self.descend(tree_path)?;
         if stem == INDEX { Some(cursor.own_page()) } else { cursor.page(stem) }
     }
 
     /// The page at `tree_path`, or else the one whose path differs only by the trailing slash.
-    pub fn node_near_typed(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
+    pub fn node_near(&self, tree_path: TreePath<'_>) -> Option<Node<'_>> {
         if tree_path.is_root() {
             return Some(self.root());
         }
@@ -61,8 +61,7 @@ impl Site {
     /// The page with this [id](Node::id). A page whose id comes from its path wins over any page
     /// that sets the same `id` attribute.
     pub fn node_with_id(&self, id: &str) -> Option<Node<'_>> {
-        self.node_with_id_as_path(id)
-            .or_else(|| self.node_at_typed(self.claims().ids.get(id)?.as_path()))
+        self.node_with_id_as_path(id).or_else(|| self.node_at(self.claims().ids.get(id)?.as_path()))
     }
 
     /// Reads `id` as a path, first as a translation's (`a/b.fr`) and then as it stands.
@@ -71,8 +70,8 @@ impl Site {
             let text = url::nfc(if stem == ROOT_ID { "" } else { stem });
             let tree_path = TreePath::new(&text)?;
             let node = match lang {
-                Some(lang) => self.node_near_typed(tree_path.in_language(lang).as_path())?,
-                None => self.node_near_typed(tree_path)?,
+                Some(lang) => self.node_near(tree_path.in_language(lang).as_path())?,
+                None => self.node_near(tree_path)?,
             };
             (node.id() == id).then_some(node)
         };
@@ -99,7 +98,7 @@ impl Site {
         if let Some(tree_path) = TreePath::new(name.trim_start_matches('/'))
             && tree_path.without_language(&self.settings.languages).is_root()
         {
-            return self.node_at_typed(tree_path);
+            return self.node_at(tree_path);
         }
         self.page_named(name)
     }

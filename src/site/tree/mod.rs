@@ -14,7 +14,6 @@ pub mod rating;
 pub mod relations;
 pub mod restrictions;
 mod summary;
-mod untyped;
 mod update;
 mod versions;
 

@@ -121,8 +121,8 @@ impl<'s> Node<'s> {
     }
 
     /// Its canonical URL, to which every other spelling redirects.
-    pub fn url_typed(&self) -> UrlPath {
-        self.site.url_of_typed(self.tree_path())
+    pub fn url(&self) -> UrlPath {
+        self.site.url_of(self.tree_path())
     }
 
     /// Its language tag, declared or inherited. The site need not list it.

@@ -74,7 +74,7 @@ impl RelationsBuilder {
             }
             if visited.insert(node.tree_path.clone()) {
                 let adoptive = self.adoptive_parents.get(&node.tree_path).into_iter().flatten();
-                pending.extend(adoptive.filter_map(|path| node.site.node_at_typed(path.as_path())));
+                pending.extend(adoptive.filter_map(|path| node.site.node_at(path.as_path())));
                 pending.extend(node.parent());
             }
         }

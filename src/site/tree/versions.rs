@@ -18,7 +18,7 @@ impl Node<'_> {
     /// The page at the same position outside the languages' folders, which may be this one.
     pub fn original(&self) -> Option<Self> {
         match self.tree_path().split_language(&self.site.settings.languages) {
-            Some((_, original)) => self.site.node_near_typed(original),
+            Some((_, original)) => self.site.node_near(original),
             None => Some(self.clone()),
         }
     }
@@ -28,7 +28,7 @@ impl Node<'_> {
         let languages = &self.site.settings.languages;
         let lang = languages.exact(lang)?;
         let tree_path = self.tree_path().without_language(languages).in_language(lang);
-        self.site.node_near_typed(tree_path.as_path())
+        self.site.node_near(tree_path.as_path())
     }
 
     /// Every version of this page, by position or by `translation_key`, starting with itself.
@@ -44,7 +44,7 @@ impl Node<'_> {
         if let Some(key) = translation_key
             && let Some(paths) = site.claims().translation_keys.get(key)
         {
-            versions.extend(paths.iter().filter_map(|path| site.node_at_typed(path.as_path())));
+            versions.extend(paths.iter().filter_map(|path| site.node_at(path.as_path())));
         }
 
         // A generated list is not a translation of a page that somebody wrote.

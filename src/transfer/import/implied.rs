@@ -85,7 +85,7 @@ impl ImportRun<'_> {
         let url_key = node.attributes().placement.url.as_ref().map(|url| address_key(url));
         let leads_here = |address: &str| {
             let found = node.site().page_at(&url::encode(address));
-            found.is_some_and(|found| found.place() == node.place())
+            found.is_some_and(|found| found.tree_path() == node.tree_path())
         };
         Ok(tool
             .addresses(name, stored)?
@@ -115,7 +115,7 @@ fn address_attributes(node: &Node<'_>, stored: &Fields, tool: &Tool, lost: &[Str
     }
 
     // Hugo resolves an alias without an opening slash from the page's folder.
-    let base = format!("/{}", node.place().trim_end_matches('/'));
+    let base = format!("/{}", node.tree_path().without_slash());
     let resolved = attributes.aliases.iter().map(|alias| match tool {
         Tool::Hugo(_) => url::resolve(&base, alias),
         _ => alias.clone(),

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::site::Problem;
+use crate::site::{Problem, UrlPath};
 use crate::transfer::Selectors;
 
 /// What became of one file or row.
@@ -29,7 +29,7 @@ pub struct Line {
     /// The file's name, or the row's.
     pub name: String,
     pub outcome: Outcome,
-    pub url: Option<String>,
+    pub url: Option<UrlPath>,
     pub note: Option<String>,
 }
 

@@ -41,7 +41,7 @@ impl<'s> PageRow<'s> {
     fn id(&self) -> String {
         let id = self.node.id();
         let found = self.node.site().node_with_id(&id);
-        if found.is_some_and(|found| found.place() == self.node.place()) {
+        if found.is_some_and(|found| found.tree_path() == self.node.tree_path()) {
             id.into()
         } else {
             self.page.path.to_string()
@@ -57,9 +57,10 @@ impl<'s> PageRow<'s> {
     fn parents(&self) -> impl Iterator<Item = String> {
         let site = self.node.site();
         let others = self.node.attributes().placement.parents.iter();
-        let others =
-            others.map(|name| site.parent_named(name).map_or(name.clone(), |parent| parent.url()));
-        self.node.parent().map(|parent| parent.url()).into_iter().chain(others)
+        let others = others.map(|name| {
+            site.parent_named(name).map_or(name.clone(), |parent| String::from(parent.url()))
+        });
+        self.node.parent().map(|parent| String::from(parent.url())).into_iter().chain(others)
     }
 
     /// What an export puts in this column.
@@ -73,7 +74,9 @@ impl<'s> PageRow<'s> {
             Column::Slug => self.slug(),
             Column::Parents => joined(&mut self.parents()),
             Column::Urls => joined(
-                &mut [self.node.url()].into_iter().chain(self.node.attributes().aliases.clone()),
+                &mut [String::from(self.node.url())]
+                    .into_iter()
+                    .chain(self.node.attributes().aliases.clone()),
             ),
             Column::Content => self.body.trim_start_matches(['\r', '\n']).trim_end().to_owned(),
             Column::Origin => return Value::Null,
@@ -129,7 +132,7 @@ pub fn export_sheet(
         .filter_map(|page| site.served(&page.path))
         .map(|node| PageRow::of(node, &draft));
     let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
-    rows.sort_by(|a, b| a.node.place().cmp(b.node.place()));
+    rows.sort_by(|a, b| a.node.tree_path().cmp(&b.node.tree_path()));
 
     format
         .write(&cells_of(&rows, &commit.to_string()), out)

@@ -171,7 +171,7 @@ impl<'s> Placer<'s> {
         let (mut name, note) = self.free_name(&parent, &slug, Some(node))?;
         if is_translation {
             // Its file's name ties it to its original, so the new slug has to be an attribute.
-            let aliases = node.attributes().aliases.iter().cloned().chain([node.url()]);
+            let aliases = node.attributes().aliases.iter().cloned().chain([node.url().into()]);
             attributes.insert("slug".into(), name.into());
             attributes.insert("aliases".into(), aliases.collect());
             let placed = Placed { path, moves: false, attributes, note };
@@ -229,7 +229,7 @@ impl<'s> Placer<'s> {
         loop {
             let holder = site.page_at(&address(&unmoved, &url::encode(&name)));
             let is_held = holder.is_some_and(|holder| match claimant {
-                Some(claimant) => claimant.place() != holder.place(),
+                Some(claimant) => claimant.tree_path() != holder.tree_path(),
                 // A new page can become the page of a folder that has none.
                 None => holder.page().is_some(),
             });

@@ -205,7 +205,7 @@ impl<'s, 'a> ParentFinder<'s, 'a> {
         let mut old_addresses = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
             let Some(old) = &entry.old else { continue };
-            by_tree_path.insert(old.node.place().into(), index);
+            by_tree_path.insert(old.node.tree_path().into(), index);
             by_address.insert(address(&old.node.url()), index);
             old_addresses.insert(index, address(&old.node.url()));
         }
@@ -280,7 +280,7 @@ impl<'s, 'a> ParentFinder<'s, 'a> {
     /// Finds an existing page, or its row if it has one.
     fn page(&self, address: &str) -> Option<Parent<'s>> {
         let node = self.site.parent_named(&format!("/{}", url::encode(address)))?;
-        let row = self.by_tree_path.get(node.place()).filter(|_| !node.is_top());
+        let row = self.by_tree_path.get(node.tree_path().as_str()).filter(|_| !node.is_top());
         Some(row.map_or_else(|| Parent::Page(node.into()), |row| Parent::Row(*row)))
     }
 
@@ -292,7 +292,7 @@ impl<'s, 'a> ParentFinder<'s, 'a> {
         };
         let mut lineage = [(**node).clone()].into_iter().chain(node.ancestors().into_iter().rev());
         lineage.find_map(|node| {
-            self.by_tree_path.get(node.place()).copied().filter(|_| !node.is_top())
+            self.by_tree_path.get(node.tree_path().as_str()).copied().filter(|_| !node.is_top())
         })
     }
 }

@@ -108,7 +108,7 @@ impl Build<'_> {
 
     /// A page's URL in the copy.
     fn page_url(&self, node: &Node<'_>) -> String {
-        let address = node.url();
+        let address = String::from(node.url());
 
         // An HTML file keeps its name, since its scripts and styles may depend on how deep it is.
         if let Some(file) = node.page().and_then(|page| page.path.in_content().map(url_from_top))
@@ -158,7 +158,7 @@ impl Build<'_> {
         let site = &self.snapshot.site;
         let pages = site.pages().into_iter().filter_map(|page| site.served(&page.path));
         for node in self.authorizer.walk(site.root()).map(|(node, _)| node).chain(pages) {
-            let mut live_urls = vec![node.url()];
+            let mut live_urls = vec![String::from(node.url())];
             for alias in &node.attributes().aliases {
                 if self.authorizer.can_see(&node)
                     && let Some(alias) = url::decode(alias.trim_start_matches('/'))
@@ -172,7 +172,7 @@ impl Build<'_> {
                     fallbacks.push(OutputFile::new(static_url, live_url));
                 }
             }
-            addresses.push(node.url());
+            addresses.push(node.url().into());
         }
     }
 
@@ -204,7 +204,7 @@ impl Build<'_> {
                 }
                 addresses.push(file_url);
             }
-            addresses.extend(site.url_for(path));
+            addresses.extend(site.url_for(path).map(String::from));
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::site::{Problem, SitePath};
+use crate::site::{Problem, SitePath, UrlPath};
 use crate::store::{BranchName, ChangeId, CommitId};
 use crate::transfer::SheetFormat;
 
@@ -31,6 +31,7 @@ schemas! {
     ChangeId as "ChangeId" = string().pattern(Some("^[0-9a-f]{8}$"));
     BranchName as "BranchName" = string();
     SitePath as "SitePath" = string().description(Some("A path from the site's folder."));
+    UrlPath as "UrlPath" = string().description(Some("The path of a URL on the site."));
     SheetFormat as "SheetFormat" = string().enum_values(Some(["xlsx", "csv"]));
 }
 

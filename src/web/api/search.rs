@@ -9,6 +9,7 @@ use super::{Paging, invalid};
 use crate::editing::Context;
 use crate::render::Request;
 use crate::search::{Filter, Query};
+use crate::site::UrlPath;
 use crate::web::http::request;
 use crate::web::{Result, Shared};
 
@@ -29,7 +30,7 @@ pub struct SearchResults {
 
 #[derive(Serialize, ToSchema)]
 struct SearchResult {
-    url: String,
+    url: UrlPath,
     title: String,
     /// HTML.
     snippet: String,

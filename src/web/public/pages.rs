@@ -76,7 +76,7 @@ impl Visit<'_> {
         let site = &self.snapshot().site;
         let lang = language::of_visitor(&site.settings().languages, request, &self.request.headers);
         let home = self.context.authorizer().home_in(site, lang)?.url();
-        (home != "/").then_some(home)
+        (home != "/").then(|| home.into())
     }
 
     async fn route(&self, request: Request) -> Result<Response> {
@@ -167,7 +167,7 @@ impl Visit<'_> {
         // Below a language's folder, the "not found" page is in that language.
         if request.lang.is_none() {
             let languages = &self.snapshot().site.settings().languages;
-            let in_folder = languages.split_place(request.path.trim_start_matches('/'));
+            let in_folder = languages.split_language_folder(request.path.trim_start_matches('/'));
             request.lang = in_folder.map(|(lang, _)| lang.to_owned());
         }
         self.page(None, request).await

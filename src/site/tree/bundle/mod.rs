@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 pub use self::paths::{BundlePaths, stem};
 use self::paths::{in_language_folder, replace_prefix};
 use crate::site::path::names;
-use crate::site::{Format, InvalidPath, Node, Site, SitePath};
+use crate::site::{Format, InvalidPath, Node, Site, SitePath, TreePathBuf};
 
 /// A page, a folder or a file, with everything that is moved, copied or deleted along with it.
 ///
@@ -190,17 +190,22 @@ impl Site {
     fn translations_in_folders(&self, path: &SitePath) -> Vec<(&str, SitePath)> {
         let languages = &self.settings.languages;
         let is_page = self.page_in(path).is_some();
-        let name = if is_page { self.place_of(path) } else { path.in_content().map(Into::into) };
+        let name = if is_page {
+            self.tree_path_of(path).map(String::from)
+        } else {
+            path.in_content().map(Into::into)
+        };
         let name = name.unwrap_or_default();
         let name = name.trim_end_matches('/');
         // The top of the site has none, and neither has what is in a language's folder already.
-        if name.is_empty() || languages.split_place(&format!("{name}/")).is_some() {
+        if name.is_empty() || languages.split_language_folder(&format!("{name}/")).is_some() {
             return Vec::new();
         }
 
         let mut translations = Vec::new();
         for lang in languages.all() {
-            let page = self.node_near(&format!("{lang}/{name}")).and_then(|node| node.page());
+            let page = TreePathBuf::new(format!("{lang}/{name}"))
+                .and_then(|translation| self.node_near(translation.as_path())?.page());
             // A page with a language suffix is found here too, but it is a sidecar file.
             if let Some(page) = page.filter(|page| is_page && !page.is_translation) {
                 translations.push((lang, page.path.clone()));
@@ -237,7 +242,7 @@ impl Site {
         }
 
         // If both `a.md` and `a/index.md` exist, the folder belongs to the index page.
-        let folder_node = self.node_at(&format!("{}/", self.place_of(page)?));
+        let folder_node = self.node_at(self.tree_path_of(page)?.as_path().to_folder().as_path());
         if folder_node.is_some_and(|node| node.page().is_some()) {
             return None;
         }

@@ -84,7 +84,7 @@ impl<'l> BundlePaths<'l> {
 
     /// Splits `content/fr/a.md` into `fr` and `content/a.md`.
     fn split_language_folder(self, path: &SitePath) -> Option<(&'l str, SitePath)> {
-        let (lang, rest) = self.0.split_place(path.in_content()?)?;
+        let (lang, rest) = self.0.split_language_folder(path.in_content()?)?;
         Some((lang, SitePath::new(&format!("content/{rest}")).ok()?))
     }
 

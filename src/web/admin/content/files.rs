@@ -105,7 +105,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
             "folder": path.parent(),
             "trail": breadcrumbs(&path),
             "size": context.repo().size(entry.id)?,
-            "url": context.site().url_for(&path).or(theme_url),
+            "url": context.site().url_for(&path).map(String::from).or(theme_url),
             "picture": picture_url,
             "is_text": is_text,
             "referrers": queries::referrers(context, std::slice::from_ref(&path))?.pages,

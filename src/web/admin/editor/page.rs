@@ -397,7 +397,8 @@ impl<'a> PageEditor<'a> {
             .remove("aliases")
             .or_else(|| patch::value_of(&self.page.attributes, "aliases"))
             .and_then(|aliases| values::list(&aliases).ok());
-        let aliases = old_aliases.into_iter().flatten().chain(self.page.url.clone());
+        let aliases =
+            old_aliases.into_iter().flatten().chain(self.page.url.clone().map(String::from));
 
         attributes.insert("aliases".into(), aliases.collect());
         attributes.insert("slug".into(), slug.into());
