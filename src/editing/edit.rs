@@ -13,8 +13,10 @@ pub enum Edit {
     Bytes(Vec<u8>),
     /// Replaces the file's text, as a form does. The file keeps its encoding and its line ends.
     Text(String),
-    /// Puts a blob that the repository already has at the path. `None` leaves no file there,
-    /// whether or not there is one now.
+    /// Replaces the file with one that the actor has uploaded.
+    Upload(FileEntry),
+    /// Puts back a version that the repository already has. `None` leaves no file there, whether
+    /// or not there is one now.
     Stored(Option<FileEntry>),
     /// Deletes one file, which must exist.
     DeleteFile,
@@ -73,7 +75,10 @@ impl Edit {
 
     /// Whether the result is the same whatever the one file held before.
     pub(super) fn replaces_whole_file(&self) -> bool {
-        matches!(self, Self::Bytes(_) | Self::Text(_) | Self::Stored(_) | Self::DeleteFile)
+        matches!(
+            self,
+            Self::Bytes(_) | Self::Text(_) | Self::Upload(_) | Self::Stored(_) | Self::DeleteFile
+        )
     }
 
     pub(super) fn destination(&self) -> Option<&SitePath> {

@@ -76,6 +76,7 @@ impl<'a> Draft<'a> {
             Edit::Text(text) => {
                 self.write(path, patch::whole_text(&self.bytes(path)?, path.format(), text))
             }
+            Edit::Upload(entry) => self.set(path, Some(*entry)),
             Edit::Stored(entry) => self.set(path, *entry),
             Edit::DeleteFile if self.entry(path)?.is_none() => {
                 Err(EditError::NotFound(format!("file {path}")))

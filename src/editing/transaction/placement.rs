@@ -1,8 +1,9 @@
 //! The rules for where a file goes when a person gives it a name or a folder, and not a whole path.
 
 use crate::access::Authorizer;
+use crate::editing::queries::OpenPage;
 use crate::editing::{EditError, Result};
-use crate::site::{Item, Level, Node, Site, SitePath, is_index};
+use crate::site::{Fields, Item, Level, Node, Site, SitePath, is_index, patch, values};
 
 /// A longer slug is kept as an attribute, since a file's name could not hold it.
 const MAX_NAME_BYTES: usize = 200;
@@ -71,6 +72,17 @@ pub fn can_name_file(site: &Site, page: Option<&SitePath>, slug: &str) -> bool {
             && node.versions().iter().any(|version| version.tree_path() != node.tree_path())
     };
     !(site.served(page).is_some_and(has_versions) || ends_in_language(site, slug) || is_index(slug))
+}
+
+/// Adds the `slug` attribute to the attributes that an edit of `page` sets. The page's present URL
+/// becomes an alias, so that links to it still work.
+pub fn set_slug_attribute(edited: &mut Fields, page: &OpenPage, slug: &str) {
+    let aliases = edited.remove("aliases").or_else(|| patch::value_of(&page.attributes, "aliases"));
+    let mut aliases = aliases.and_then(|aliases| values::list(&aliases).ok()).unwrap_or_default();
+    aliases.extend(page.url.clone().map(String::from));
+
+    edited.insert("aliases".into(), aliases.into());
+    edited.insert("slug".into(), slug.into());
 }
 
 fn ends_in_language(site: &Site, name: &str) -> bool {

@@ -42,7 +42,7 @@ pub async fn when_needed(app: Shared, request: Request, next: Next) -> Response 
 /// Passes a form to its handler with any credentials that came in it, or asks for them.
 async fn run_confirmed(app: &App, request: Request, next: Next) -> Result<Response> {
     let (mut head, body) = request.into_parts();
-    let is_member = app.member(&head.headers).await.is_ok();
+    let is_member = !app.account(&head.headers).await?.is_visitor();
     let limit = if is_member { MAX_FORM_BYTES } else { MAX_VISITOR_FORM_BYTES };
     let bytes = bytes::Bytes::from(request::bytes(body, limit).await?);
 

@@ -368,7 +368,7 @@ impl<'a> PageEditor<'a> {
             attributes.insert("slug".into(), Value::Null);
             return file_named(&slug);
         }
-        self.set_slug_attribute(attributes, &slug);
+        placement::set_slug_attribute(attributes, &self.page, &slug);
         if self.is_new() { file_named(&url::slug(&slug)) } else { file_named(&current_name) }
     }
 
@@ -389,18 +389,5 @@ impl<'a> PageEditor<'a> {
             return Err(EditError::Invalid(reason.into()).into());
         }
         Ok(slug)
-    }
-
-    /// Sets the `slug` attribute. The current URL becomes an alias, so that links still work.
-    fn set_slug_attribute(&self, attributes: &mut Fields, slug: &str) {
-        let old_aliases = attributes
-            .remove("aliases")
-            .or_else(|| patch::value_of(&self.page.attributes, "aliases"))
-            .and_then(|aliases| values::list(&aliases).ok());
-        let aliases =
-            old_aliases.into_iter().flatten().chain(self.page.url.clone().map(String::from));
-
-        attributes.insert("aliases".into(), aliases.collect());
-        attributes.insert("slug".into(), slug.into());
     }
 }

@@ -33,10 +33,7 @@ pub fn uploads(context: &Context, fields: &FormData) -> Result<Vec<(SitePath, Ed
     let mut edits = Vec::new();
     for upload in listed_in(fields)? {
         let path = SitePath::new(&upload.path)?;
-        if !path.is_site_file() {
-            return Err(Failure::bad_request(format!("{path} is not part of the site")));
-        }
-        edits.push((path, Edit::Stored(Some(upload_tokens::verify(context, &upload.token)?))));
+        edits.push((path, Edit::Upload(upload_tokens::verify(context, &upload.token)?)));
     }
     Ok(edits)
 }

@@ -64,10 +64,6 @@ impl FileRequest {
                  `move_to`, `copy_to` and `put_after`"
             )));
         };
-
-        if matches!(edit, Edit::Stored(_)) && !path.is_site_file() {
-            return Err(invalid(format!("{path} is not part of the site")));
-        }
         Ok((path, edit))
     }
 
@@ -84,7 +80,7 @@ impl FileRequest {
             edits.push(if self.recursive { Edit::DeleteBundle } else { Edit::DeleteFile });
         }
         if let Some(token) = self.upload {
-            edits.push(Edit::Stored(Some(upload_tokens::verify(context, &token)?)));
+            edits.push(Edit::Upload(upload_tokens::verify(context, &token)?));
         }
         if let Some(target) = self.move_to {
             edits.push(Edit::Move(SitePath::new(&target)?));
