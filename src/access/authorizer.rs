@@ -75,7 +75,7 @@ impl Authorizer {
     }
 
     /// Answers about the pages of `preview`, still under the published site's rules.
-    pub fn in_preview(self, preview: Site) -> Self {
+    pub fn with_preview(self, preview: Site) -> Self {
         Self { preview: Some(preview), ..self }
     }
 

@@ -161,7 +161,7 @@ impl Authorizer {
             if self.actor.is_in(ADMINS) {
                 continue;
             }
-            let Some(answer) = self.hooks.ask(resolver, &question()) else {
+            let Some(answer) = self.hooks.ask_resolver(resolver, &question()) else {
                 return Outcome::Failed(resolver);
             };
             if let Some(allows) = answer {

@@ -137,7 +137,7 @@ impl Authorizer {
 
         // Deleting a page reveals nothing, unless its zones guarded files that stay.
         let Some(new_page) = after.page_of(item) else {
-            return old_page.is_some() && !old.zones.is_empty() && after.has_files_below(path);
+            return old_page.is_some() && !old.zones.is_empty() && after.has_heirs(path);
         };
         // An unreadable page is hidden, and cannot be published until it is fixed.
         if new_page.is_unreadable() {

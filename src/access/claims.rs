@@ -72,7 +72,7 @@ fn newly_claimed_urls(page: &Page, old: &Attributes, site: &Site) -> Vec<String>
     if placement.pattern != old.placement.pattern
         && let Some(pattern) = &placement.pattern
     {
-        urls.push(format!("{}/*", folder_of(&pattern.start)));
+        urls.push(format!("{}/*", folder_of(&pattern.literal_prefix)));
     }
     urls
 }

@@ -29,7 +29,8 @@ impl Authorizer {
     pub fn find<'s>(&self, site: &'s Site, path: &str) -> Found<'s> {
         self.find_by_route(site, path)
             .or_else(|| {
-                site.matches(path).find_map(|(node, captures)| self.open(node, Some(captures)))
+                site.pattern_matches(path)
+                    .find_map(|(node, captures)| self.open(node, Some(captures)))
             })
             .unwrap_or(Found::Missing)
     }
@@ -92,8 +93,8 @@ impl Authorizer {
 
         for _ in 0..MAX_REDIRECTS {
             let Some(target) = node.redirect() else { break };
-            let Some(next) = node.named_by_redirect().filter(|next| self.can_see(next)) else {
-                return url::tidy(&url::resolve(&node.url(), target));
+            let Some(next) = node.redirect_target().filter(|next| self.can_see(next)) else {
+                return url::escape_for_header(&url::resolve(&node.url(), target));
             };
 
             let (_, target_tail) = url::split_tail(target);
@@ -105,7 +106,7 @@ impl Authorizer {
                 break;
             }
         }
-        format!("{}{}", node.url(), url::tidy(tail))
+        format!("{}{}", node.url(), url::escape_for_header(tail))
     }
 
     /// In a preview, a page that the change adds or edits can be opened even if it is not live.

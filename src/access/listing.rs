@@ -12,7 +12,7 @@ type Nodes<'s> = Box<dyn Iterator<Item = Node<'s>> + 's>;
 
 impl Authorizer {
     /// The children of `parent` that are listed in `lang`, in order.
-    pub fn listed<'s>(
+    pub fn menu_children<'s>(
         &'s self,
         parent: &Node<'s>,
         lang: &'s str,
@@ -30,7 +30,7 @@ impl Authorizer {
 
     /// The pages that are listed at most `depth` levels below `top`, each before its descendants.
     /// A page with several parents comes only once. Without a `lang`, every language is included.
-    pub fn below<'s>(
+    pub fn listed_descendants<'s>(
         &'s self,
         top: &Node<'s>,
         lang: Option<&'s str>,
@@ -63,7 +63,7 @@ impl Authorizer {
     /// The page after `node` in its parent's menu, or the one before it if `after` is false.
     pub fn neighbour<'s>(&self, node: &Node<'s>, after: bool) -> Option<Node<'s>> {
         let lang = language_filter(node.site(), node.site_lang());
-        let parent = node.trail().pop()?;
+        let parent = node.breadcrumbs().pop()?;
         node.siblings(&parent, lang, after)
             .find(|sibling| sibling.is_in_menus() && self.is_listed(sibling, lang))
     }
@@ -104,7 +104,8 @@ impl Authorizer {
                     return true;
                 }
 
-                let may_hold_lang = is_in_lang || lang.is_some_and(|lang| node.may_hold(lang));
+                let may_hold_lang =
+                    is_in_lang || lang.is_some_and(|lang| node.has_descendant_in(lang));
                 if may_hold_lang && seen.insert(node.tree_path().to_buf()) {
                     stack.push(children(&node, lang));
                 }

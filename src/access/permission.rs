@@ -22,7 +22,7 @@ impl Authorizer {
 
     /// Checks that the actor might be able to edit something, which is the condition for using the
     /// admin, the API and FTP at all. Each file is checked again when it is read or written.
-    pub fn may_edit(&self) -> Result<(), Denied> {
+    pub fn may_use_editing_tools(&self) -> Result<(), Denied> {
         let by_rule = self.rules_that_could_apply().any(|rule| rule.level >= Some(Level::Edit));
         let by_group = BUILT_IN_GROUPS.iter().any(|(group, ..)| self.actor.is_in(group));
         let by_default = self.published.settings().access.default >= Level::Edit;

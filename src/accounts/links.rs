@@ -17,13 +17,13 @@ const MIN_TIME_BETWEEN_RESETS: SignedDuration = SignedDuration::from_mins(15);
 
 /// What a link is for. A user has at most one link of each kind.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum LinkPurpose {
     Reset,
     Invitation,
     Unlock,
 }
 
-impl Purpose {
+impl LinkPurpose {
     /// The word for it in the database, and in the name of the email's template.
     pub fn name(self) -> &'static str {
         match self {
@@ -56,12 +56,12 @@ impl Accounts {
             let message = format!("the account {name} is disabled: enable it first");
             return Err(AccountError::Invalid(message));
         }
-        self.atomically(|database| issue(database, name, Purpose::Invitation))
+        self.atomically(|database| issue(database, name, LinkPurpose::Invitation))
     }
 
     /// Queues a reset link for each user who has this name or address. The result is the same if
     /// there is no such user, so that it does not reveal who has an account.
-    pub fn ask_for_reset(&self, name_or_email: &str) -> Result<()> {
+    pub fn request_reset(&self, name_or_email: &str) -> Result<()> {
         let query = "
             SELECT name FROM users
             WHERE (name = ?1 OR email = ?1 COLLATE NOCASE) AND email != '' AND NOT disabled
@@ -69,25 +69,30 @@ impl Accounts {
         self.atomically(|database| {
             let recently = now() - MIN_TIME_BETWEEN_RESETS.as_secs();
             for name in select_strings(database, query, params![name_or_email, recently])? {
-                issue(database, &name, Purpose::Reset)?;
+                issue(database, &name, LinkPurpose::Reset)?;
             }
             Ok(())
         })
     }
 
     /// The name of the user whose link has this secret. Fails if the link does not work any more.
-    pub fn link_holder(&self, purpose: Purpose, secret: &str) -> Result<String> {
+    pub fn link_holder(&self, purpose: LinkPurpose, secret: &str) -> Result<String> {
         holder(&self.database.lock(), purpose, secret)
     }
 
     /// Uses up a link, and returns its user's name. Every link ends a lockout. A reset or an
     /// invitation also sets `new_password`, which an unlock link ignores.
-    pub fn use_link(&self, purpose: Purpose, secret: &str, new_password: &str) -> Result<String> {
+    pub fn use_link(
+        &self,
+        purpose: LinkPurpose,
+        secret: &str,
+        new_password: &str,
+    ) -> Result<String> {
         // The link is checked first, so that a stranger's guess does not cost a password hash.
         self.link_holder(purpose, secret)?;
         let hash = match purpose {
-            Purpose::Reset | Purpose::Invitation => Some(password::hash(new_password)?),
-            Purpose::Unlock => None,
+            LinkPurpose::Reset | LinkPurpose::Invitation => Some(password::hash(new_password)?),
+            LinkPurpose::Unlock => None,
         };
 
         self.atomically(|database| {
@@ -109,7 +114,7 @@ impl Accounts {
 
 /// Makes a link that replaces the user's last one of its kind, queues its email, and returns its
 /// path.
-pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Result<String> {
+pub(super) fn issue(database: &Connection, name: &str, purpose: LinkPurpose) -> Result<String> {
     let user = users::read_user(database, name)?;
     let secret = random_secret();
     let created = now();
@@ -120,12 +125,12 @@ pub(super) fn issue(database: &Connection, name: &str, purpose: Purpose) -> Resu
     )?;
 
     let link = format!("{}?token={secret}", purpose.endpoint().url());
-    let facts = json!({ "name": user.name, "link": link });
-    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), facts })?;
+    let variables = json!({ "name": user.name, "link": link });
+    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), variables })?;
     Ok(link)
 }
 
-fn holder(database: &Connection, purpose: Purpose, secret: &str) -> Result<String> {
+fn holder(database: &Connection, purpose: LinkPurpose, secret: &str) -> Result<String> {
     let query = "SELECT name FROM links JOIN users ON user = name
                  WHERE hash = ? AND purpose = ? AND expires > ? AND NOT disabled";
     let values = params![fingerprint(secret), purpose.name(), now()];

@@ -8,7 +8,7 @@ use jiff::SignedDuration;
 use rusqlite::{Connection, OptionalExtension, Params, params};
 
 use super::database::now;
-use super::links::{self, Purpose};
+use super::links::{self, LinkPurpose};
 use super::secret::fingerprint;
 use super::users::{read_user, unlock};
 use super::{Accounts, Result, password, random_secret};
@@ -144,7 +144,7 @@ fn record_failure(database: &Connection, name: &str) -> Result<()> {
     if failures >= MAX_FAILURES {
         let lock = "UPDATE users SET failures = 0, locked_until = ? WHERE name = ?";
         database.execute(lock, params![now() + LOCKOUT.as_secs(), name])?;
-        links::issue(database, name, Purpose::Unlock)?;
+        links::issue(database, name, LinkPurpose::Unlock)?;
     }
     Ok(())
 }

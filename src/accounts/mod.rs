@@ -20,9 +20,9 @@ use rusqlite::{Connection, TransactionBehavior};
 
 pub use self::error::AccountError;
 use self::error::Result;
-pub use self::links::Purpose;
+pub use self::links::LinkPurpose;
 pub use self::logins::LOGIN_LIFETIME;
-pub use self::outbox::{Email, Queued};
+pub use self::outbox::{Email, QueuedEmail};
 pub use self::secret::{random_secret, same_secret};
 pub use self::tokens::Token;
 pub use self::users::{NewUser, UserChange};

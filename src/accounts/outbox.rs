@@ -18,13 +18,13 @@ pub struct Email {
     /// The name of the template.
     pub kind: String,
     /// The template's variables.
-    pub facts: Value,
+    pub variables: Value,
 }
 
 /// An email in the outbox.
-pub struct Queued {
+pub struct QueuedEmail {
     pub id: i64,
-    pub letter: Email,
+    pub email: Email,
     /// How many times sending it has failed.
     pub attempts: u32,
 }
@@ -34,13 +34,13 @@ pub(super) fn add(database: &Connection, email: &Email) -> Result<()> {
         return Ok(());
     }
     let insert = "INSERT INTO outbox (recipient, kind, facts) VALUES (?, ?, ?)";
-    database.execute(insert, [&email.to, &email.kind, &email.facts.to_string()])?;
+    database.execute(insert, [&email.to, &email.kind, &email.variables.to_string()])?;
     Ok(())
 }
 
 impl Accounts {
     /// The emails that are not waiting for a retry, oldest first.
-    pub fn emails_due(&self) -> Result<Vec<Queued>> {
+    pub fn emails_due(&self) -> Result<Vec<QueuedEmail>> {
         let query =
             "SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= ? ORDER BY id";
         let database = self.database.lock();
@@ -48,12 +48,13 @@ impl Accounts {
         let rows = statement.query_map([now()], |row| {
             let id = row.get(0)?;
             // One damaged row must not hold up the rest of the queue, so it is only logged.
-            let facts = serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_else(|error| {
-                tracing::warn!("the details of mail {id} cannot be read: {error}");
-                Value::Null
-            });
-            let email = Email { to: row.get(1)?, kind: row.get(2)?, facts };
-            Ok(Queued { id, letter: email, attempts: row.get(4)? })
+            let variables =
+                serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_else(|error| {
+                    tracing::warn!("the details of mail {id} cannot be read: {error}");
+                    Value::Null
+                });
+            let email = Email { to: row.get(1)?, kind: row.get(2)?, variables };
+            Ok(QueuedEmail { id, email, attempts: row.get(4)? })
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)
     }

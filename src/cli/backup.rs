@@ -75,7 +75,7 @@ impl Backup {
         let accounts = scratch.path().join(ACCOUNTS);
         let refs = store.write(|writer| {
             cms.accounts().copy_to(&accounts)?;
-            Ok::<_, EditError>(store.refs_to_keep(writer)?)
+            Ok::<_, EditError>(store.refs_to_back_up(writer)?)
         })?;
 
         // The zip has a temporary name until it is complete, so a failure spares the last backup.
@@ -168,7 +168,7 @@ impl Restore {
         Accounts::open(&store)?;
 
         let mut pack = zip.by_name(PACK).map_err(|error| self.invalid_backup(error))?;
-        store.take_pack(&manifest.refs, &mut pack).map_err(|error| match error {
+        store.restore_pack(&manifest.refs, &mut pack).map_err(|error| match error {
             StoreError::Program { .. } if !error.is_disk_full() => self.invalid_backup(error),
             error => error.into(),
         })

@@ -36,7 +36,7 @@ impl BuildCommand {
 
         // This is a plain clone or folder, so it is read through a scratch repository.
         let files = Scratch::of(site)?;
-        self.write(&Snapshot::empty().moved_to(&files.repo, files.revision)?, &files.repo, out)
+        self.write(&Snapshot::empty().at_revision(&files.repo, files.revision)?, &files.repo, out)
     }
 
     fn write(&self, snapshot: &Snapshot, repo: &Repo, out: &mut dyn Write) -> Result<()> {
@@ -46,7 +46,7 @@ impl BuildCommand {
             return Err(CliError::Input(format!("nothing is built: {error}")));
         }
 
-        let build = Build::of(snapshot, repo)?;
+        let build = Build::new(snapshot, repo)?;
         let record = Mutex::new(self.remove_earlier_build()?);
         let bar = progress::counter("Writing");
         build.run(|name, content| {

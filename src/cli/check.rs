@@ -32,7 +32,7 @@ impl Check {
 
         let bar = progress::spinner("Checking each page");
         let files = Scratch::of(&self.dir)?;
-        let snapshot = Snapshot::empty().moved_to(&files.repo, files.revision)?;
+        let snapshot = Snapshot::empty().at_revision(&files.repo, files.revision)?;
         let users = Accounts::users_if_any(&SiteFolder::new(&self.dir)?)?;
 
         let mut problems: BTreeSet<_> =

@@ -152,7 +152,7 @@ impl ImportCommand {
             };
             let details = line.url.as_deref().into_iter().chain(line.note.as_deref());
             let details: Vec<_> = details.map(one_line).collect();
-            rows.push([name, line.outcome.words().into(), details.join("  ")]);
+            rows.push([name, line.outcome.label().into(), details.join("  ")]);
         }
         table::write(out, rows)?;
 

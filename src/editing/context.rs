@@ -37,7 +37,7 @@ impl Context {
 
     /// The same request, looking at the proposed site `preview` under the published rules.
     pub fn in_preview(self, preview: Site) -> Self {
-        Self { authorizer: self.authorizer.in_preview(preview), ..self }
+        Self { authorizer: self.authorizer.with_preview(preview), ..self }
     }
 
     pub fn actor(&self) -> &Actor {

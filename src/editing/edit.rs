@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::access::Actor;
-use crate::render::Filled;
+use crate::render::SlotValue;
 use crate::site::{Fields, FileEntry, SitePath};
 
 /// One step of a save. It is given together with the path that it applies to, and a
@@ -39,7 +39,7 @@ pub struct PageEdit {
     /// The attributes to set. `null` removes one.
     pub attributes: Fields,
     /// The slots to fill. `None` empties one, and those that are not named stay as they are.
-    pub slots: BTreeMap<String, Option<Filled>>,
+    pub slots: BTreeMap<String, Option<SlotValue>>,
     pub body: Option<String>,
     pub move_to: Option<SitePath>,
     /// Whether the page is to be created, and so must not exist yet.

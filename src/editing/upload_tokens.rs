@@ -21,7 +21,7 @@ pub fn is_picture(name: &str) -> bool {
 ///
 /// Git prunes them if no save uses them within two weeks.
 pub fn store(context: &Context, bytes: &mut dyn Read, size: u64) -> Result<String> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let blob = context.repo().write_stream(bytes, size)?;
     let blob = blob.ok_or_else(|| EditError::Invalid("the file did not arrive whole".into()))?;
     Ok(sign(context, blob))

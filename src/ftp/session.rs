@@ -229,7 +229,7 @@ impl Session {
         };
 
         let context = self.server.cms.context(Actor::User(user.clone()));
-        context.authorizer().may_edit().map_err(|denied| Reply::new(530, denied))?;
+        context.authorizer().may_use_editing_tools().map_err(|denied| Reply::new(530, denied))?;
 
         self.credential = Some(credential);
         Ok(Reply::new(230, format!("Welcome, {}", user.name)))

@@ -40,7 +40,7 @@ impl Script {
     /// permission resolver, the stand-in denies every permission, so that a typo cannot open the
     /// site. So does the stand-in for a script whose source cannot be read at all, which is `None`.
     /// Any other broken script has no stand-in.
-    pub fn standing_in_for(path: &SitePath, source: Option<&[u8]>) -> Option<Self> {
+    pub fn fallback_for(path: &SitePath, source: Option<&[u8]>) -> Option<Self> {
         let may_decide_permissions = source
             .map(text::decode_lines)
             .is_none_or(|source| source.contains("resolvers") && source.contains("\"permission\""));
@@ -129,7 +129,7 @@ impl Hooks {
 
     /// Puts `question` to a script's resolver. Returns `Some(Some(answer))` if it decides,
     /// `Some(None)` if it abstains, and `None` if it fails, which is recorded and logged.
-    pub fn ask(&self, resolver: &Resolver, question: &Value) -> Option<Option<bool>> {
+    pub fn ask_resolver(&self, resolver: &Resolver, question: &Value) -> Option<Option<bool>> {
         let function = resolver.function.as_ref()?;
         let failure = match function.call(&[question]).map(|output| output.value) {
             Ok(answer @ (Value::Null | Value::Bool(_))) => return Some(answer.as_bool()),
@@ -207,7 +207,7 @@ mod tests {
     #[test]
     fn a_script_that_may_decide_permissions_gets_a_stand_in() {
         let path = SitePath::new("hooks/a.rhai").unwrap();
-        let has_stand_in = |source: Option<&[u8]>| Script::standing_in_for(&path, source).is_some();
+        let has_stand_in = |source: Option<&[u8]>| Script::fallback_for(&path, source).is_some();
         assert!(has_stand_in(Some(b"fn resolvers() { [#{ chain: \"permission\"")));
         assert!(has_stand_in(None));
         assert!(!has_stand_in(Some(b"fn on_submission(")));

@@ -9,18 +9,18 @@ use image::codecs::webp::WebPDecoder;
 use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageEncoder, ImageFormat, ImageReader, Limits};
 
-use super::error::Unusable;
+use super::error::ImageError;
 use super::resizing::{Format, Resizing, Size};
 
 const MAX_PIXELS: u64 = 100_000_000;
 const DEFAULT_QUALITY: u8 = 80;
 
-fn damaged(error: impl std::fmt::Display) -> Unusable {
-    Unusable::Damaged(crate::site::text::one_line(&error.to_string(), 200))
+fn damaged(error: impl std::fmt::Display) -> ImageError {
+    ImageError::Damaged(crate::site::text::one_line(&error.to_string(), 200))
 }
 
 /// Reads the headers, and refuses a picture that would take too much memory to decode.
-fn open(bytes: &[u8]) -> Result<(impl ImageDecoder, Option<ImageFormat>), Unusable> {
+fn open(bytes: &[u8]) -> Result<(impl ImageDecoder, Option<ImageFormat>), ImageError> {
     let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(damaged)?;
     let format = reader.format();
 
@@ -32,7 +32,7 @@ fn open(bytes: &[u8]) -> Result<(impl ImageDecoder, Option<ImageFormat>), Unusab
     let decoder = reader.into_decoder().map_err(damaged)?;
     match decoder.dimensions() {
         (width, height) if u64::from(width) * u64::from(height) > MAX_PIXELS => {
-            Err(Unusable::TooManyPixels(width, height))
+            Err(ImageError::TooManyPixels(width, height))
         }
         (0, _) | (_, 0) => Err(damaged("it has no pixels")),
         _ => Ok((decoder, format)),
@@ -51,7 +51,7 @@ fn oriented_size((width, height): (u32, u32), orientation: Orientation) -> Size 
 }
 
 /// Reads a picture's size from its headers, without decoding it.
-pub(super) fn measure(bytes: &[u8]) -> Result<Size, Unusable> {
+pub(super) fn measure(bytes: &[u8]) -> Result<Size, ImageError> {
     let (mut decoder, _) = open(bytes)?;
     Ok(oriented_size(
         decoder.dimensions(),
@@ -78,7 +78,7 @@ fn is_animated(bytes: &[u8], format: Option<ImageFormat>) -> bool {
 
 /// Makes the version of the picture in `bytes` that `resizing` describes. An animation is returned
 /// unchanged, unless a format is asked for.
-pub fn convert(bytes: &[u8], resizing: Resizing) -> Result<Vec<u8>, Unusable> {
+pub fn convert(bytes: &[u8], resizing: Resizing) -> Result<Vec<u8>, ImageError> {
     let (mut decoder, source_format) = open(bytes)?;
     if resizing.format.is_none() && is_animated(bytes, source_format) {
         return Ok(bytes.to_vec());
@@ -90,7 +90,7 @@ pub fn convert(bytes: &[u8], resizing: Resizing) -> Result<Vec<u8>, Unusable> {
     // Damaged metadata is ignored, because the pixels are still of use without it.
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
     let profile = decoder.icc_profile().ok().flatten().filter(|profile| is_rgb_profile(profile));
-    let size = resizing.plan(oriented_size(decoder.dimensions(), orientation));
+    let size = resizing.output_size(oriented_size(decoder.dimensions(), orientation));
 
     let picture = DynamicImage::from_decoder(decoder).map_err(damaged)?;
     // Rotating is cheaper after shrinking, so the picture is resized as it is stored.
@@ -123,7 +123,7 @@ fn is_rgb_profile(profile: &[u8]) -> bool {
 
 /// Scales `picture` to `size`, as 8-bit RGB or RGBA. With `crops`, it keeps its proportions and
 /// loses its edges.
-fn resize(picture: DynamicImage, size: Size, crops: bool) -> Result<DynamicImage, Unusable> {
+fn resize(picture: DynamicImage, size: Size, crops: bool) -> Result<DynamicImage, ImageError> {
     let picture = if picture.color().has_alpha() {
         DynamicImage::from(picture.into_rgba8())
     } else {
@@ -144,7 +144,7 @@ fn encode(
     format: Format,
     quality: u8,
     profile: Option<Vec<u8>>,
-) -> Result<Vec<u8>, Unusable> {
+) -> Result<Vec<u8>, ImageError> {
     let mut bytes = Vec::new();
     match format {
         Format::Jpeg => {
@@ -161,7 +161,7 @@ fn write_with(
     mut encoder: impl ImageEncoder,
     picture: &DynamicImage,
     profile: Option<Vec<u8>>,
-) -> Result<(), Unusable> {
+) -> Result<(), ImageError> {
     if let Some(profile) = profile {
         encoder.set_icc_profile(profile).map_err(damaged)?;
     }
@@ -169,7 +169,7 @@ fn write_with(
 }
 
 /// This uses libwebp, because the `image` crate writes only lossless WebP.
-fn encode_webp(picture: &DynamicImage, quality: u8) -> Result<Vec<u8>, Unusable> {
+fn encode_webp(picture: &DynamicImage, quality: u8) -> Result<Vec<u8>, ImageError> {
     let has_alpha = picture.color().has_alpha();
     let layout = if has_alpha { webp::PixelLayout::Rgba } else { webp::PixelLayout::Rgb };
     let encoder = webp::Encoder::new(picture.as_bytes(), layout, picture.width(), picture.height());

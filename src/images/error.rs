@@ -4,7 +4,7 @@ use crate::site::ReadError;
 
 /// It holds messages and not source errors, so that it can be cloned out of a cache.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Unusable {
+pub enum ImageError {
     #[error("this picture is {0} by {1} pixels, and one of over 100 megapixels is not resized")]
     TooManyPixels(u32, u32),
     #[error("this file is over 128 MB, so it is not resized")]
@@ -13,7 +13,7 @@ pub enum Unusable {
     Damaged(String),
 }
 
-impl From<ReadError> for Unusable {
+impl From<ReadError> for ImageError {
     fn from(error: ReadError) -> Self {
         match error {
             ReadError::TooLarge { .. } => Self::TooManyBytes,

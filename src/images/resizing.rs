@@ -43,7 +43,7 @@ pub struct Resizing {
 
 impl Resizing {
     /// Reads the [`PARAMETERS`] in `query`. Returns `None` if they ask for no change.
-    pub fn read(query: &[(String, String)]) -> Result<Option<Self>, String> {
+    pub fn from_query(query: &[(String, String)]) -> Result<Option<Self>, String> {
         let mut resizing = Self::default();
         for (name, value) in query.iter().filter(|(_, value)| !value.is_empty()) {
             let wrong = |expected: &str| format!("`{name}` should be {expected}");
@@ -95,7 +95,7 @@ impl Resizing {
     }
 
     /// The size of the result for a picture of the size `source`, which is never enlarged.
-    pub fn plan(self, source: Size) -> Size {
+    pub fn output_size(self, source: Size) -> Size {
         let requested =
             Size { width: self.width.unwrap_or(MAX_SIDE), height: self.height.unwrap_or(MAX_SIDE) };
         if self.crops && self.width.is_some() && self.height.is_some() {

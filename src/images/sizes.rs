@@ -3,7 +3,7 @@
 use quick_cache::sync::Cache;
 
 use super::convert;
-use super::error::Unusable;
+use super::error::ImageError;
 use super::resizing::Size;
 use crate::site::{BlobId, Blobs};
 
@@ -13,26 +13,26 @@ const CACHE_ENTRIES: usize = 20_000;
 
 /// Remembers each picture's size, or why it has none, because measuring reads the whole file.
 /// A blob's contents never change, so an entry is never out of date.
-pub struct Sizes(Cache<BlobId, Result<Size, Unusable>>);
+pub struct SizeCache(Cache<BlobId, Result<Size, ImageError>>);
 
-impl Default for Sizes {
+impl Default for SizeCache {
     fn default() -> Self {
         Self(Cache::new(CACHE_ENTRIES))
     }
 }
 
-impl Sizes {
+impl SizeCache {
     /// The size of the picture in `blob`. A failure to read it is not cached, since it may pass.
-    pub fn of(&self, blob: BlobId, blobs: &dyn Blobs) -> Result<Size, Unusable> {
+    pub fn of(&self, blob: BlobId, blobs: &dyn Blobs) -> Result<Size, ImageError> {
         self.0.get_or_insert_with(&blob, || {
             let bytes = blobs.read(blob, MAX_SOURCE_BYTES)?;
-            Ok::<_, Unusable>(convert::measure(&bytes))
+            Ok::<_, ImageError>(convert::measure(&bytes))
         })?
     }
 
     /// Records that a picture with a valid header failed to convert, so that the next request for
     /// it is refused without decoding it again.
-    pub fn note_unusable(&self, blob: BlobId, reason: &Unusable) {
+    pub fn record_failure(&self, blob: BlobId, reason: &ImageError) {
         self.0.insert(blob, Err(reason.clone()));
     }
 }

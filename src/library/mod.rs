@@ -49,7 +49,7 @@ impl Site {
 
         let files = Scratch::of(folder).map_err(Error::new)?;
         let snapshot =
-            Snapshot::empty().moved_to(&files.repo, files.revision).map_err(Error::new)?;
+            Snapshot::empty().at_revision(&files.repo, files.revision).map_err(Error::new)?;
         Ok(Self { files: files.into(), snapshot, time: None })
     }
 

@@ -141,7 +141,7 @@ impl Snapshot {
         let is_reserved = path.starts_with(urls::OWN_PREFIX)
             || path == urls::GIT.route()
             || matches!(urls::ADMIN_SHORTCUT.strip(path), Some("" | "/"));
-        if url::is_elsewhere(link) || is_reserved || Feed::at(&Request::new(path)).is_some() {
+        if url::is_external(link) || is_reserved || Feed::at(&Request::new(path)).is_some() {
             return true;
         }
         match authorizer.find(&self.site, path) {

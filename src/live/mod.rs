@@ -96,7 +96,7 @@ impl Live {
             settled_serial: watch::Sender::new(FIRST_SERIAL),
             assets: Assets::new(store),
             previews: Cache::new(MAX_CACHED_PREVIEWS),
-            dates: Dates::kept_in(store).into(),
+            dates: Dates::cached_in(store).into(),
         }
     }
 
@@ -160,13 +160,13 @@ impl Live {
     /// Only the store's writer calls this, so two updates never run at the same time.
     pub fn update(&self, revision: Revision) -> Result<Vec<Problem>> {
         let old = self.current();
-        let snapshot = old.snapshot.moved_to(&self.repo, revision)?;
+        let snapshot = old.snapshot.at_revision(&self.repo, revision)?;
 
         let old_problems: BTreeSet<_> = old.snapshot.problems().collect();
         let new_problems = snapshot.problems().filter(|problem| !old_problems.contains(problem));
         let new_problems = new_problems.take(MAX_NEW_PROBLEMS).cloned().collect();
 
-        snapshot.index.tell(&snapshot.site);
+        snapshot.index.update(&snapshot.site);
         let new = Arc::new(self.next_version(&old, snapshot));
         self.current.store(new.clone());
         self.settle_on(new);

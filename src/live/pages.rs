@@ -2,8 +2,8 @@
 //!
 //! A request tries three ways to get its page, from the cheapest to the dearest:
 //!
-//! 1. [`Published::known_page`] looks up the URL's path, with no routing and no access check.
-//! 2. [`Published::kept_page`] looks up a [`PageKey`], after routing and the access check.
+//! 1. [`Published::cached_page_at`] looks up the URL's path, with no routing and no access check.
+//! 2. [`Published::cached_page`] looks up a [`PageKey`], after routing and the access check.
 //! 3. [`Published::get_or_render`] renders the page, and so can block.
 //!
 //! The first is the hottest path in the server. It must not allocate, or wait for a render.
@@ -69,7 +69,7 @@ impl PageKey {
 
     /// The name under which the page is cached. It leaves out the blob and the schedule, so that a
     /// new version replaces the old. For the usual rendering it is just the page's URL, which lets
-    /// [`Published::known_page`] find it without a key.
+    /// [`Published::cached_page_at`] find it without a key.
     fn cache_name(&self, site: &Site) -> String {
         let path = self
             .tree_path
@@ -114,7 +114,7 @@ impl CacheEntry {
             body: take_body(&mut page).compressible(),
             reads_query: page.reads_query,
             reads_index: page.reads_index,
-            included: page.included.into(),
+            included: page.dependencies.into(),
             verified_serial: AtomicU64::new(0),
         }
     }
@@ -146,7 +146,7 @@ impl Published {
     ///
     /// That is safe because it answers only if another visitor was given this page at this path
     /// from this very version of the site, and no scheduled time has passed since.
-    pub fn known_page(&self, path: &str) -> Option<Body> {
+    pub fn cached_page_at(&self, path: &str) -> Option<Body> {
         let entry = self.pages.cache().get(path)?;
         if entry.verified_serial.load(Relaxed) != self.serial {
             return None;
@@ -156,14 +156,14 @@ impl Published {
     }
 
     /// The cached page for a request that has been routed and allowed. Never renders or waits.
-    pub fn kept_page(&self, key: &PageKey, request: &Request) -> Option<Body> {
+    pub fn cached_page(&self, key: &PageKey, request: &Request) -> Option<Body> {
         let name = key.cache_name(&self.snapshot.site);
         let entry = self.pages.cache().get(&name)?;
         self.answer_from(&entry, key, &name, request)
     }
 
     /// The entry's body, if it is right for `request`. This also marks the entry as verified for
-    /// [`Self::known_page`].
+    /// [`Self::cached_page_at`].
     fn answer_from(
         &self,
         entry: &CacheEntry,

@@ -51,12 +51,12 @@ impl Pictures {
     }
 
     /// The picture, if it is in memory. Never blocks.
-    pub fn recent(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
+    pub fn in_memory(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
         self.in_memory.get(&file_name(blob, resizing))
     }
 
     /// The picture, if it is on disk.
-    pub fn stored(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
+    pub fn on_disk(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
         let name = file_name(blob, resizing);
         let bytes = match fs::read(self.folder.join(&name)) {
             Ok(bytes) if bytes.is_empty() => return None,
@@ -73,7 +73,7 @@ impl Pictures {
     }
 
     /// Caches a picture that has just been made, and returns its body even if it cannot be written.
-    pub fn keep(&self, blob: BlobId, resizing: Resizing, bytes: Vec<u8>) -> Body {
+    pub fn insert(&self, blob: BlobId, resizing: Resizing, bytes: Vec<u8>) -> Body {
         let name = file_name(blob, resizing);
         let body = Body::new(bytes);
         if let Err(error) = self.write_file(&name, &body.bytes) {

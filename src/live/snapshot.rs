@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::access::{Actor, Authorizer};
 use crate::hooks::{Hooks, Script};
-use crate::images::Sizes;
-use crate::render::{Catalogue, Compiled, Editors, LayoutFile, Layouts, Renderer};
+use crate::images::SizeCache;
+use crate::render::{Catalogue, CompiledTemplate, Editors, LayoutFile, Layouts, Renderer};
 use crate::search::{Index, Memo};
 use crate::site::{
     Area, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, Problem, ReadError, Settings,
@@ -16,7 +16,7 @@ use crate::store::{CommitId, Repo, Result, Revision, TreeId};
 
 /// One version of the whole site, ready to serve: its pages, settings, layouts and hooks.
 ///
-/// A snapshot never changes. [`moved_to`](Self::moved_to) makes the next one, which reads only the
+/// A snapshot never changes. [`at_revision`](Self::at_revision) makes the next one, which reads only the
 /// files that differ and shares the rest. So cloning is cheap, and so is building a snapshot for a
 /// preview, or to check a change before it is published.
 ///
@@ -31,7 +31,7 @@ pub struct Snapshot {
     /// The search index, which all versions of a site share.
     pub index: Arc<Index>,
     /// The dimensions of pictures, which all versions of a site share.
-    pub sizes: Arc<Sizes>,
+    pub sizes: Arc<SizeCache>,
     /// Which search results each actor may see.
     search_memo: Arc<Memo>,
     /// The files that do not compile.
@@ -59,7 +59,7 @@ impl Snapshot {
     }
 
     /// The site at `revision`. Only the files that differ from this snapshot's are read.
-    pub fn moved_to(&self, repo: &Repo, revision: Revision) -> Result<Self> {
+    pub fn at_revision(&self, repo: &Repo, revision: Revision) -> Result<Self> {
         let changes = repo.diff(self.revision.tree, revision.tree)?;
         let mut next = Self { revision, ..self.clone() };
 
@@ -102,7 +102,7 @@ impl Snapshot {
 
     /// The site with the files of `tree`, which need not be committed. The revision's commit stays.
     pub fn with_tree(&self, repo: &Repo, tree: TreeId) -> Result<Self> {
-        self.moved_to(repo, Revision { tree, ..self.revision })
+        self.at_revision(repo, Revision { tree, ..self.revision })
     }
 
     /// The editors that this site's slots can use, including those that its hooks add.
@@ -152,7 +152,7 @@ impl Snapshot {
     /// Whether both have the same outline, layouts and hooks. If so, a page whose own files are
     /// unchanged renders the same in both, and every actor may see the same pages.
     pub(super) fn differs_only_in_bodies_from(&self, other: &Self) -> bool {
-        self.has_same_code_as(other) && self.site.outline() == other.site.outline()
+        self.has_same_code_as(other) && self.site.outline_version() == other.site.outline_version()
     }
 
     /// Layouts and hooks are copied on write, so they have not changed if they are still shared.
@@ -194,7 +194,7 @@ impl Snapshot {
             && let Some(entry) = entry
         {
             let source = repo.read(entry.id, MAX_SOURCE_BYTES).ok();
-            script = Script::standing_in_for(path, source.as_deref());
+            script = Script::fallback_for(path, source.as_deref());
         }
 
         Arc::make_mut(&mut self.hooks).set(path, script);
@@ -217,7 +217,8 @@ impl Snapshot {
                 Arc::make_mut(&mut self.layouts).set_catalogue(lang, catalogue);
             }
             Some(file) => {
-                let compile = |source: &[u8]| Compiled::new(path, &text::decode_lines(source), 0);
+                let compile =
+                    |source: &[u8]| CompiledTemplate::new(path, &text::decode_lines(source), 0);
                 let template = self.compile_or_fall_back(repo, path, entry, compile)?;
                 Arc::make_mut(&mut self.layouts).set_template(file, template);
             }
@@ -236,7 +237,7 @@ impl Snapshot {
         let Ok(source) = repo.read(entry.id, MAX_SOURCE_BYTES) else { return };
 
         let (body, lines_above) = body_of(&source, Format::Template);
-        if let Err(problem) = Compiled::new(path, &body, lines_above) {
+        if let Err(problem) = CompiledTemplate::new(path, &body, lines_above) {
             self.broken_files.insert(path.clone(), problem);
         }
     }

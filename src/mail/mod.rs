@@ -13,7 +13,7 @@ use lettre::message::{Mailbox, Message};
 use lettre::{Address, SmtpTransport, Transport};
 
 use crate::access::Actor;
-use crate::accounts::{Email, Queued, random_secret};
+use crate::accounts::{Email, QueuedEmail, random_secret};
 use crate::editing::{Cms, review};
 use crate::site::text;
 
@@ -91,9 +91,9 @@ impl Mailer {
     }
 
     /// Tries to send an email. Returns how long to wait, if it should be tried again.
-    fn attempt(&self, queued: &Queued) -> Option<Duration> {
+    fn attempt(&self, queued: &QueuedEmail) -> Option<Duration> {
         let id = queued.id;
-        match self.send(id, &queued.letter) {
+        match self.send(id, &queued.email) {
             Ok(()) => None,
             Err(SendError { cause, is_temporary: true }) if queued.attempts < MAX_ATTEMPTS => {
                 tracing::warn!("mail {id} was not sent, and will be tried again: {cause}");
@@ -140,7 +140,7 @@ impl Mailer {
         let admin_origin = self.admin_origin.as_ref().unwrap_or(site_origin);
         let site_name = text::one_line(&settings.name, MAX_SITE_NAME_CHARS);
 
-        let mut variables = email.facts.clone();
+        let mut variables = email.variables.clone();
         let url = format!("{admin_origin}{}", variables["link"].as_str().unwrap_or_default());
         variables["url"] = url.into();
         variables["home"] = site_origin.as_str().into();

@@ -9,14 +9,14 @@ mod page;
 mod request;
 mod template;
 
-pub use editors::{Control, Editors, Filled, Vocabulary};
+pub use editors::{Control, Editors, SlotValue, Vocabulary};
 pub use feeds::{Feed, ORIGIN};
 pub use html::active_content::runs_code;
-pub use html::document::{base_of, links_in, with_links, with_links_below, without_own_forms};
+pub use html::document::{base_of, links_in, rewrite_links, with_links_below, without_own_forms};
 pub use html::extract::{self, has_match, is_frameset};
 pub use page::{Rendered, Renderer, SystemPage};
 pub use request::Request;
-pub use template::Compiled;
+pub use template::CompiledTemplate;
 pub use template::catalogue::Catalogue;
 pub use template::context::number;
 pub use template::layouts::{BUILT_IN, LayoutFile, Layouts, ThemeFile};

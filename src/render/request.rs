@@ -16,10 +16,10 @@ pub struct Request {
     pub lang: Option<String>,
     /// Whether to put comments around the page's body and slots, so that the in-place editor can
     /// find them.
-    pub marks_parts: bool,
+    pub marks_editable_parts: bool,
     /// Whether the layouts are being run only to find their errors. Such a render skips text
     /// searches, so that it does not wait for the search index.
-    pub is_a_trial: bool,
+    pub is_dry_run: bool,
 }
 
 impl Request {

@@ -11,7 +11,7 @@ use super::scoring::Scoring;
 use super::words::Words;
 use super::{Search, is_searchable};
 use crate::access::Visibility;
-use crate::site::{SitePath, part_of};
+use crate::site::{SitePath, sorted_slice};
 
 /// Which pages a search is among.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -82,7 +82,7 @@ impl Hits {
         }
 
         let order = |a: &Hit, b: &Hit| by_score(a, b).then_with(|| self.path(a).cmp(self.path(b)));
-        part_of(hits, offset, limit, order).iter().map(|hit| self.path(hit).clone()).collect()
+        sorted_slice(hits, offset, limit, order).iter().map(|hit| self.path(hit).clone()).collect()
     }
 }
 

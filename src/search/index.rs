@@ -26,7 +26,7 @@ const RETRY_DELAY: Duration = Duration::from_secs(5);
 /// [`Search`](super::Search) filters the hits for its actor against its own snapshot. So an index
 /// that lags behind can miss a page or match old words, but never returns a page that is hidden.
 ///
-/// A server calls [`follow`](Self::follow). A background thread then keeps the index on disk, and
+/// A server calls [`start_indexing`](Self::start_indexing). A background thread then keeps the index on disk, and
 /// publishing never waits for it. That copy is only a cache, which is rebuilt if it is damaged.
 /// Without `follow`, as in a command or the library, the first query builds an index in memory.
 #[derive(Default)]
@@ -56,8 +56,8 @@ pub(super) struct IndexView {
 
 impl Index {
     /// Starts a thread that keeps the index in `folder`, and updates it for each version of the
-    /// site that is passed to [`tell`](Self::tell). The thread runs until the process ends.
-    pub fn follow(
+    /// site that is passed to [`update`](Self::update). The thread runs until the process ends.
+    pub fn start_indexing(
         self: &Arc<Self>,
         folder: PathBuf,
         blobs: Arc<dyn Blobs + Send>,
@@ -72,7 +72,7 @@ impl Index {
     }
 
     /// Notes that `site` is the newest version, and returns without waiting for it to be indexed.
-    pub fn tell(&self, site: &Site) {
+    pub fn update(&self, site: &Site) {
         let mut state = self.state.lock();
         state.pending_site = Some(site.clone());
         state.is_up_to_date = false;

@@ -104,7 +104,10 @@ impl Indexer {
         let previous = self.planned_site.replace(site.clone());
 
         // A page can inherit its language, so a change to the outline can affect any page.
-        if previous.as_ref().is_none_or(|previous| previous.outline() != site.outline()) {
+        if previous
+            .as_ref()
+            .is_none_or(|previous| previous.outline_version() != site.outline_version())
+        {
             self.stale = self.all_stale_pages(site);
         }
 
@@ -114,7 +117,7 @@ impl Indexer {
             let (DiffItem::Add(path, _)
             | DiffItem::Remove(path, _)
             | DiffItem::Update { new: (path, _), .. }) = difference;
-            self.stale.push_front(path.subject());
+            self.stale.push_front(path.owning_page());
         }
     }
 

@@ -99,7 +99,7 @@ impl<'a> Matches<'a> {
     }
 
     /// At most `limit` of the pages, in order, after skipping the first `offset`.
-    pub fn part(self, offset: usize, limit: usize) -> Vec<Node<'a>> {
+    pub fn range(self, offset: usize, limit: usize) -> Vec<Node<'a>> {
         match self.results {
             Results::Hits(hits) => {
                 hits.best(offset, limit).iter().filter_map(|path| self.site.node_of(path)).collect()
@@ -150,7 +150,7 @@ impl<'a> Search<'a> {
             && (query.is_search || is_tag_list())
             && self.authorizer.can_see(parent);
 
-        let descendants = self.authorizer.below(parent, query.lang, query.depth);
+        let descendants = self.authorizer.listed_descendants(parent, query.lang, query.depth);
         let candidates = includes_parent.then(|| parent.clone()).into_iter().chain(descendants);
         let matches = candidates.filter(|node| {
             (!query.is_search || is_searchable(node)) && self.passes(&query.filter, node)
@@ -171,7 +171,8 @@ impl<'a> Search<'a> {
             .collect();
 
         if !query.covers_whole_site() {
-            let descendants = self.authorizer.below(&query.parent, query.lang, query.depth);
+            let descendants =
+                self.authorizer.listed_descendants(&query.parent, query.lang, query.depth);
             let tree_paths: HashSet<_> =
                 descendants.map(|node| node.tree_path().to_buf()).collect();
             nodes.retain(|node| tree_paths.contains(node.tree_path().as_str()));

@@ -11,7 +11,7 @@ pub mod source;
 pub mod tree;
 
 pub use attributes::{Amp, Attributes, Kind, keys};
-pub use paging::part_of;
+pub use paging::sorted_slice;
 pub use path::item::Item;
 pub use path::names::{Format, can_be_served, is_index, is_upload_in_progress};
 pub use path::site_path::{Area, InvalidPath, SitePath};
@@ -19,7 +19,7 @@ pub use path::tree_path::{TreePath, TreePathBuf};
 pub use path::url;
 pub use path::url_path::UrlPath;
 pub use problem::Problem;
-pub use routing::claims::key as address_key;
+pub use routing::claims::address_key;
 pub use routing::pattern::Pattern;
 pub use routing::routes::Route;
 pub use settings::Settings;

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 /// The `limit` items that would start at `offset` if `items` were sorted by `order`. Only those
 /// items are sorted, and not the rest.
-pub fn part_of<T>(
+pub fn sorted_slice<T>(
     mut items: Vec<T>,
     offset: usize,
     limit: usize,
@@ -31,7 +31,7 @@ mod tests {
 
     #[test]
     fn a_part_is_a_slice_of_the_sorted_list() {
-        let part = |offset, limit| part_of(vec![5, 1, 4, 2, 3], offset, limit, i32::cmp);
+        let part = |offset, limit| sorted_slice(vec![5, 1, 4, 2, 3], offset, limit, i32::cmp);
         assert_eq!(part(0, 2), [1, 2]);
         assert_eq!(part(2, 2), [3, 4]);
         assert_eq!(part(3, usize::MAX), [4, 5]);

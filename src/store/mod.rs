@@ -170,7 +170,7 @@ impl Store {
     }
 
     /// False until a new site has its first commit.
-    pub fn has_begun(&self) -> Result<bool> {
+    pub fn has_commits(&self) -> Result<bool> {
         Ok(self.repo.target(&self.branch.reference())?.is_some())
     }
 
@@ -180,14 +180,14 @@ impl Store {
     }
 
     /// Everything that keeps the disk and the served site from being the same.
-    pub fn troubles(&self) -> Vec<Problem> {
+    pub fn disk_problems(&self) -> Vec<Problem> {
         let DiskStatus { halt_reason, problems } = self.status.lock().clone();
         let halt = halt_reason.map(|reason| Problem::warning(&Area::Content.path(), 1, reason));
         halt.into_iter().chain(problems).collect()
     }
 
     /// Why the work tree is not being followed at the moment, if it is not.
-    pub fn halt(&self) -> Option<String> {
+    pub fn halt_reason(&self) -> Option<String> {
         self.status.lock().halt_reason.clone()
     }
 

@@ -12,7 +12,7 @@ use crate::store::StoreError;
 
 /// Writes the published files that the actor may read to `out`.
 pub fn export_zip(context: &Context, out: impl Write + Seek) -> Result<()> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let repo = context.repo();
     let write_error = |error: ZipError| StoreError::Io {
         path: context.store().folder().scratch(),

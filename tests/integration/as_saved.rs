@@ -98,7 +98,7 @@ fn values_are_read_as_typed_and_doubts_are_reported() {
     let server = site.serve();
     assert_eq!(server.page("/a"), "2024|2021-03-03T14:30:00Z|A, B|2024,B,S,");
     server.page("/2020-01-02-b").has("B|2020-01-02");
-    let said = Ran::of(site.binary().args(["check", site.name()]), "").stdout;
+    let said = CommandOutput::of(site.binary().args(["check", site.name()]), "").stdout;
     said.has(
         "content/doubt.md:3: `publish_at` should be a date whose day and month are not ambiguous",
     )

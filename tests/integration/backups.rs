@@ -7,8 +7,8 @@ use crate::support::*;
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
 
-fn restore(file: &str, site: &Site) -> Ran {
-    Ran::of(site.binary().args(["restore", file, site.name()]), "")
+fn restore(file: &str, site: &Site) -> CommandOutput {
+    CommandOutput::of(site.binary().args(["restore", file, site.name()]), "")
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn a_backup_made_under_writes_brings_back_pages_history_changes_and_accounts() {
 #[test]
 fn a_site_and_a_backup_in_format_1_open_whole() {
     let (unpacked, restored) = (Site::with(&[]), Site::missing());
-    Ran::of(
+    CommandOutput::of(
         unpacked.command("tar").args([
             "--no-same-owner",
             "-xzf",
@@ -95,7 +95,7 @@ fn accounts_from_a_newer_pleach_are_refused_and_left_alone() {
     let file = site.path(".git/pleach/private.sqlite");
     rusqlite::Connection::open(&file).unwrap().pragma_update(None, "user_version", 999).unwrap();
     let before = std::fs::read(&file).unwrap();
-    Ran::of(site.binary().args(["serve", site.name(), "--listen", "127.0.0.1:0"]), "")
+    CommandOutput::of(site.binary().args(["serve", site.name(), "--listen", "127.0.0.1:0"]), "")
         .refused()
         .has("newer Pleach");
     assert_eq!(std::fs::read(&file).unwrap(), before);

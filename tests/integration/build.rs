@@ -21,7 +21,7 @@ for url in found:
         if link.startswith(top) and link not in found and not re.search('/_/(admin|submit)|[0-9]/admin', link): found.append(link)
 ";
 
-fn build(site: &Site) -> Ran {
+fn build(site: &Site) -> CommandOutput {
     site.pleach(&["build", site.beside("out").name()])
 }
 
@@ -89,7 +89,7 @@ fn nothing_that_a_visitor_may_not_read_is_written_or_left_from_before() {
     site.write("content/secret-soon.md", closed);
     out.write("CNAME", "example.org");
     build(&site).ok();
-    assert_eq!(Ran::of(out.command("grep").args(["-ril", "secret", "."]), "").stdout, "");
+    assert_eq!(CommandOutput::of(out.command("grep").args(["-ril", "secret", "."]), "").stdout, "");
     assert!(!out.path("secret-soon").exists() && out.path("CNAME").exists());
     site.pleach(&["build", site.home().to_str().unwrap()]).refused().has("no build wrote");
     site.pleach(&["build", site.path("content/out").to_str().unwrap()])

@@ -18,7 +18,7 @@ fn rsync_and_unzip_are_picked_up_whole() {
     let source = site.beside("source");
     source.write("a.html", "<p>A");
     source.write("deep/er/b.html", "<p>B");
-    Ran::of(
+    CommandOutput::of(
         source.command("rsync").args([
             "-a",
             "--delete",
@@ -32,7 +32,7 @@ fn rsync_and_unzip_are_picked_up_whole() {
         "python3 -m zipfile -c ../z.zip deep && python3 -m zipfile -e ../z.zip '{}/content/unzipped'",
         site.name()
     );
-    Ran::of(source.command("sh").args(["-c", &zip]), "").ok();
+    CommandOutput::of(source.command("sh").args(["-c", &zip]), "").ok();
     site.wait_until_clean();
     assert_eq!(files_in(&site), "a.html deep/er/b.html unzipped/deep/er/b.html");
     server.page("/unzipped/deep/er/b").has("B");

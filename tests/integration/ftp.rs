@@ -27,18 +27,18 @@ impl Host {
         Ftp::log_in(&self.address, name, PASSWORD).unwrap()
     }
 
-    fn lftp(&self, name: &str, script: &str) -> Ran {
+    fn lftp(&self, name: &str, script: &str) -> CommandOutput {
         let script = format!(
             "set cmd:fail-exit yes; set net:max-retries 1; set ssl:verify-certificate no; open \
              -u '{name},{PASSWORD}' {}; {script}",
             self.address
         );
-        Ran::of(self.site.beside("").command("lftp").args(["-c", &script]), "")
+        CommandOutput::of(self.site.beside("").command("lftp").args(["-c", &script]), "")
     }
 
-    fn curl(&self, name: &str, path: &str, args: &[&str], input: &str) -> Ran {
+    fn curl(&self, name: &str, path: &str, args: &[&str], input: &str) -> CommandOutput {
         let mut curl = self.site.beside("").command("curl");
-        Ran::of(
+        CommandOutput::of(
             curl.args([
                 "-sS",
                 "-u",
@@ -56,7 +56,7 @@ impl Host {
         let start = format!(
             "import ftplib, io\nftp = ftplib.{class}(timeout=60)\nftp.connect('{host}', {port})\nftp.login('rev', '{PASSWORD}')\n"
         );
-        Ran::of(self.site.command("python3").arg("-"), &(start + script)).ok()
+        CommandOutput::of(self.site.command("python3").arg("-"), &(start + script)).ok()
     }
 }
 
@@ -306,7 +306,7 @@ fn a_certificate_turns_on_ftps_and_https() {
 data = ftp.transfercmd('STOR a.html'); data.sendall(b'<p>Half'); ftp.putcmd('ABOR'); print(ftp.getline()[:3])";
     assert_eq!(host.ftplib("FTP_TLS", script), "426");
     for (path, words) in [("a", "By curl"), ("b", "By lftp"), ("c", "By ftplib")] {
-        Ran::of(
+        CommandOutput::of(
             home.command("curl").args([
                 "-sS",
                 "--cacert",
@@ -324,10 +324,13 @@ data = ftp.transfercmd('STOR a.html'); data.sendall(b'<p>Half'); ftp.putcmd('ABO
 #[test]
 fn off_loopback_ftp_needs_tls_or_a_flag() {
     let site = Site::with(&[]);
-    Ran::of(site.binary().args(["serve", "--listen", "127.0.0.1:0", "--ftp", "0.0.0.0:0"]), "")
-        .refused()
-        .has("--tls-cert")
-        .has("--ftp-insecure");
+    CommandOutput::of(
+        site.binary().args(["serve", "--listen", "127.0.0.1:0", "--ftp", "0.0.0.0:0"]),
+        "",
+    )
+    .refused()
+    .has("--tls-cert")
+    .has("--ftp-insecure");
 }
 
 #[test]

@@ -263,7 +263,9 @@ fn a_push_is_checked_from_the_published_commit_whatever_the_client_claims() {
     // The command says that the branch already has the commit which only an admin may push.
     let command = format!("{forbidden} {} refs/heads/main\0report-status", clone.head());
     let mut push = format!("{:04x}{command}0000", command.len() + 4).into_bytes();
-    let pack = Ran::of(clone.command("git").args(["pack-objects", "--all", "../whole"]), "").ok();
+    let pack =
+        CommandOutput::of(clone.command("git").args(["pack-objects", "--all", "../whole"]), "")
+            .ok();
     push.extend(std::fs::read(clone.home().join(format!("whole-{pack}.pack"))).unwrap());
 
     let reviewer = server.user("other", "reviewers");

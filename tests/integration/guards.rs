@@ -180,7 +180,7 @@ fn no_spelling_of_a_path_reaches_git_or_leaves_the_site() {
         [site.beside("").read("outside.txt"), site.git(&["config", "test.word"])],
         ["Quince", "Quince"]
     );
-    Ran::of(
+    CommandOutput::of(
         site.beside("").command("grep").args(["-rlx", "Written", "--exclude-dir=content", "."]),
         "",
     )

@@ -70,7 +70,7 @@ fn an_amp_version_and_its_page_link_to_each_other() {
 /// The texts of the elements of that name, as a real XML parser finds them.
 fn texts(site: &Site, xml: &str, name: &str) -> Vec<String> {
     let script = "import sys, xml.etree.ElementTree as T\nfor it in T.parse(sys.stdin.buffer).iterfind('.//{*}' + sys.argv[1]): print(it.text.replace('\\n', ''))";
-    Ran::of(site.command("python3").args(["-c", script, name]), xml)
+    CommandOutput::of(site.command("python3").args(["-c", script, name]), xml)
         .ok()
         .lines()
         .map(str::to_owned)
@@ -92,7 +92,7 @@ fn the_sitemap_has_priorities_and_dates_from_git() {
     site.git(&["add", "."]);
     let dated =
         ["GIT_COMMITTER_DATE", "GIT_AUTHOR_DATE"].map(|name| (name, "2020-01-02T03:04:05Z"));
-    Ran::of(site.command("git").args(["commit", "-m", "Start"]).envs(dated), "").ok();
+    CommandOutput::of(site.command("git").args(["commit", "-m", "Start"]).envs(dated), "").ok();
     let server = site.serve();
     let map = server.page("/sitemap.xml");
     assert_eq!(

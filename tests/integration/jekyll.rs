@@ -14,7 +14,8 @@ fn check(config: &str, files: &[(&str, &str, Option<&str>)]) {
     site.pleach(&["build", out.name()]).ok();
     for (number, (name, _, address)) in files.iter().enumerate() {
         let text = format!("Page{number}x");
-        let is_public = Ran::of(out.command("grep").args(["-rq", &text, out.name()]), "").succeeded;
+        let is_public =
+            CommandOutput::of(out.command("grep").args(["-rq", &text, out.name()]), "").succeeded;
         assert_eq!(is_public, address.is_some(), "{name}");
         address.inspect(|address| _ = server.visit(address).has(&text));
     }

@@ -144,7 +144,7 @@ fn a_page_that_includes_itself_is_a_problem_and_others_are_served() {
         .user("root", "admins")
         .problems()
         .has("content/b.md:3: /a is not included: the page includes itself");
-    Ran::of(site.binary().args(["check", site.name()]), "").stdout.has("includes itself");
+    CommandOutput::of(site.binary().args(["check", site.name()]), "").stdout.has("includes itself");
 }
 
 #[test]
@@ -187,13 +187,13 @@ fn check_names_each_broken_link_with_its_line() {
         &[("b.md", ""), ("draft/index.md", "draft = true")],
         &[("content/a.md", text), ("content/draft/p.png", "")],
     );
-    let said = Ran::of(site.binary().args(["check", site.name()]), "").ok();
+    let said = CommandOutput::of(site.binary().args(["check", site.name()]), "").ok();
     assert_eq!(said.lines().count(), 2, "{said}");
     said.has("content/a.md:3: warning: the link to gone#top")
         .has("content/a.md:5: warning: the link to /draft/p.png");
     let starter = Site::missing();
     starter.serve().stop();
-    assert_eq!(Ran::of(starter.binary().args(["check", starter.name()]), "").ok(), "");
+    assert_eq!(CommandOutput::of(starter.binary().args(["check", starter.name()]), "").ok(), "");
 }
 
 #[test]

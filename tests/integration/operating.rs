@@ -23,7 +23,7 @@ fn tls_speaks_http2_and_takes_a_new_certificate_without_a_restart() {
     site.add_user("ann", "admins");
     let curl = |trusted: &str, path: &str, more: &[&str]| {
         let mut curl = site.command("curl");
-        Ran::of(
+        CommandOutput::of(
             curl.args([
                 "-sSi",
                 "--noproxy",
@@ -166,10 +166,13 @@ fn a_stop_finishes_the_request_under_way_and_commits_what_was_dropped() {
 #[test]
 fn completions_load_and_a_missing_git_is_named_before_anything_is_written() {
     let site = Site::missing();
-    let script = Ran::of(site.binary().args(["completions", "bash"]), "").ok();
+    let script = CommandOutput::of(site.binary().args(["completions", "bash"]), "").ok();
     let ask = "COMP_WORDS=(pleach bac); COMP_CWORD=1; _pleach pleach bac pleach; echo $COMPREPLY";
-    assert_eq!(Ran::of(&mut site.command("bash"), &format!("{script}\n{ask}")).ok(), "backup");
-    Ran::of(site.binary().env("PATH", "/nowhere").args(["serve", site.name()]), "")
+    assert_eq!(
+        CommandOutput::of(&mut site.command("bash"), &format!("{script}\n{ask}")).ok(),
+        "backup"
+    );
+    CommandOutput::of(site.binary().env("PATH", "/nowhere").args(["serve", site.name()]), "")
         .refused()
         .has("needs the git program");
     assert!(!site.root.exists());

@@ -369,7 +369,7 @@ fn check_finds_rules_that_do_nothing_and_clones_that_see_too_much() {
         ("site.toml", &rules.concat()),
         ("content/docs/plan.md", "+++\nzones = ['staff']\n+++\n"),
     ]);
-    let check = |flags: &[&str]| Ran::of(site.binary().arg("check").args(flags), "");
+    let check = |flags: &[&str]| CommandOutput::of(site.binary().arg("check").args(flags), "");
     let said = check(&[]).ok();
     said.has("site.toml:5: warning: this rule has no effect")
         .has("site.toml:9: warning: this rule has no effect: its paths")

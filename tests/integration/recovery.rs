@@ -9,7 +9,7 @@ fn decoded(site: &Site, raw: &str) -> String {
     let script = "import email, email.policy, sys
 mail = email.message_from_string(sys.stdin.read(), policy=email.policy.default)
 print(*(f'{name}: {value}' for name, value in mail.items()), mail.get_content(), sep='\\n')";
-    Ran::of(site.command("python3").args(["-c", script]), raw).ok() + "\n"
+    CommandOutput::of(site.command("python3").args(["-c", script]), raw).ok() + "\n"
 }
 
 /// The mail with this number, from a site that has no mail server.

@@ -185,7 +185,7 @@ fn a_revoked_token_is_named_as_the_cause_and_locks_no_password() {
     site.pleach(&["token", "revoke", "1"]).ok();
     let (url, copy) = (primary.git_url("ann", &token), site.sibling("copy"));
     for _ in 0..11 {
-        Ran::of(site.binary().args(["serve", copy.name(), "--follow", &url]), "")
+        CommandOutput::of(site.binary().args(["serve", copy.name(), "--follow", &url]), "")
             .refused()
             .has("refused the token");
     }

@@ -28,7 +28,7 @@ fn export(site: &Site, name: &str) {
     site.pleach(&["export", site.beside(name).name()]).ok().has("9 pages");
 }
 
-fn import_csv(site: &Site, text: impl AsRef<[u8]>, flags: &[&str]) -> Ran {
+fn import_csv(site: &Site, text: impl AsRef<[u8]>, flags: &[&str]) -> CommandOutput {
     std::fs::write(site.home().join("in.csv"), text).unwrap();
     site.import("in.csv", flags)
 }

@@ -2,8 +2,8 @@
 
 use crate::support::*;
 
-fn try_serve(site: &Site) -> Ran {
-    Ran::of(site.binary().args(["serve", site.name(), "--listen", "127.0.0.1:0"]), "")
+fn try_serve(site: &Site) -> CommandOutput {
+    CommandOutput::of(site.binary().args(["serve", site.name(), "--listen", "127.0.0.1:0"]), "")
 }
 
 #[test]
@@ -39,10 +39,10 @@ fn every_link_in_the_starter_site_works() {
 #[test]
 fn init_writes_a_committed_site_and_only_into_an_empty_folder() {
     let site = Site::missing();
-    Ran::of(site.binary().args(["init", site.name()]), "").ok();
+    CommandOutput::of(site.binary().args(["init", site.name()]), "").ok();
     assert_eq!(site.git(&["status", "--porcelain"]), "");
     assert_eq!(site.git(&["ls-tree", "--name-only", "main"]), "content\nhooks\nlayouts\nsite.toml");
-    Ran::of(site.binary().args(["init", site.name()]), "").refused().has("is not empty");
+    CommandOutput::of(site.binary().args(["init", site.name()]), "").refused().has("is not empty");
 }
 
 #[test]

@@ -195,7 +195,7 @@ impl Round<'_> {
             }
             // Or a slow machine could end every round before the slowest door is through.
             let start = Instant::now();
-            while self.run.doors_used() < DOORS && start.elapsed() < PATIENCE {
+            while self.run.doors_used() < DOORS && start.elapsed() < TIMEOUT {
                 thread::sleep(Duration::from_millis(10));
             }
             thread::sleep(lifetime);

@@ -176,9 +176,9 @@ fn publishing_needs_the_right_on_every_file() {
 #[test]
 fn the_editing_tools_are_for_those_who_could_edit_something() {
     let site = Fixture::new(&rule("group:support", "help", "level = 'edit'"), &[]);
-    site.user("ann", &["support"]).may_edit().unwrap();
-    site.user("ed", &["editors"]).may_edit().unwrap();
-    site.user("bob", &["staff"]).may_edit().unwrap_err();
+    site.user("ann", &["support"]).may_use_editing_tools().unwrap();
+    site.user("ed", &["editors"]).may_use_editing_tools().unwrap();
+    site.user("bob", &["staff"]).may_use_editing_tools().unwrap_err();
 }
 
 #[test]

@@ -109,7 +109,7 @@ fn a_preview_opens_the_drafts_that_its_change_touches_and_no_others() {
     let site = Fixture::new("", &[("other.md", "draft = true"), ("other/old.png", "")]);
     let written = [("new.md", "title = 'New'\ndraft = true"), ("other/new.png", "")];
     let preview = site.propose(&written, &[]).after;
-    let visitor = site.visitor().in_preview(preview.clone());
+    let visitor = site.visitor().with_preview(preview.clone());
     for (url, expected) in [
         ("/new", "page New"),
         ("/other/new.png", "asset content/other/new.png"),

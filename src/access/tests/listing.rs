@@ -8,7 +8,7 @@ fn urls<'s>(nodes: impl IntoIterator<Item = Node<'s>>) -> String {
 }
 
 fn menu(authorizer: &Authorizer, lang: &str) -> String {
-    urls(authorizer.listed(&authorizer.published().root(), lang))
+    urls(authorizer.menu_children(&authorizer.published().root(), lang))
 }
 
 #[test]
@@ -34,7 +34,7 @@ fn a_list_goes_to_its_depth_and_has_each_page_once() {
     let pages = [("a.md", ""), ("a/x.md", "parents = ['/b']"), ("a/x/y.md", ""), ("b.md", "")];
     let site = Fixture::new("", &pages);
     let visitor = site.visitor();
-    let below = |depth| urls(visitor.below(&site.site.root(), None, depth));
+    let below = |depth| urls(visitor.listed_descendants(&site.site.root(), None, depth));
     assert_eq!([0, 1, 2, 3].map(below), ["", "/a /b", "/a /a/x /b", "/a /a/x /a/x/y /b"]);
 }
 

@@ -27,7 +27,7 @@ fn a_visitor_never_has_more_than_comment() {
     let site = Fixture::new(&rule("everyone", "**", "level = 'admin'\nrights = ['clone']"), &[]);
     assert_eq!(level(&site.visitor(), "a.md"), Level::Comment);
     assert!(rights(&site.visitor(), "a.md").is_empty());
-    assert!(site.visitor().may_edit().is_err());
+    assert!(site.visitor().may_use_editing_tools().is_err());
     assert_eq!(level(&site.user("ann", &[]), "a.md"), Level::Admin);
 }
 

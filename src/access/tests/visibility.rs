@@ -108,7 +108,7 @@ fn submitting_and_rating_need_comment_an_open_page_and_a_server() {
 fn a_preview_keeps_the_published_zones_and_adds_its_own() {
     let site = Fixture::new("", &[("a/index.md", "zones = ['z']"), ("a/b.md", ""), ("c.md", "")]);
     let preview = site.propose(&[("a/index.md", ""), ("c.md", "zones = ['z']")], &[]).after;
-    let visitor = site.visitor().in_preview(preview.clone());
+    let visitor = site.visitor().with_preview(preview.clone());
     for file in ["a/index.md", "a/b.md", "c.md"] {
         assert_eq!(
             visitor.visibility_of(&preview.node_of(&content(file)).unwrap()),
@@ -123,7 +123,7 @@ fn publishing_a_draft_in_a_preview_shows_its_subpages_only_to_their_editors() {
     let site = Fixture::new("", &[("a.md", "draft = true"), ("a/b.md", "")]);
     let preview = site.propose(&[("a.md", "")], &[]).after;
     let seen_by = |authorizer: Authorizer| {
-        let authorizer = authorizer.in_preview(preview.clone());
+        let authorizer = authorizer.with_preview(preview.clone());
         ["a", "a/b"].map(|tree_path| {
             authorizer.visibility_of(&preview.node_at(TreePath::new(tree_path).unwrap()).unwrap())
         })

@@ -227,7 +227,7 @@ impl Serve {
             .current()
             .snapshot
             .index
-            .follow(store.private("search"), store.repo().clone())?;
+            .start_indexing(store.private("search"), store.repo().clone())?;
 
         if self.remotes.is_replica() {
             store.write(|writer| writer.recover().and_then(|()| writer.commit_disk_changes([])))?;

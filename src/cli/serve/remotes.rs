@@ -79,14 +79,14 @@ pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>)
         return Ok(());
     }
     // A first clone that was interrupted leaves a repository with no commits, and is tried again.
-    if starter::is_site(dir) && Store::open(dir, None)?.has_begun()? {
+    if starter::is_site(dir) && Store::open(dir, None)?.has_commits()? {
         return Ok(());
     }
 
     let heads = remote.heads(None)?;
     let branch = match branch {
         Some(name) => Some(name.to_owned().try_into()?),
-        None => heads.usual.clone(),
+        None => heads.default_branch.clone(),
     };
     let Some(branch) = branch.filter(|branch| heads.of(branch).is_some()) else {
         if role != Role::Replica {
@@ -101,5 +101,5 @@ pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>)
     let store = Store::open(dir, Some(branch.as_str()))?;
     store.set_replica(role == Role::Replica)?;
     let head = store.fetch(remote, &branch)?;
-    Ok(store.write(|writer| writer.begin_at(head))?)
+    Ok(store.write(|writer| writer.start_at(head))?)
 }

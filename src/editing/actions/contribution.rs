@@ -41,7 +41,7 @@ pub(super) fn readable_page<'c>(
         (_, path) => path,
     };
     let site = context.site();
-    let node = site.page_at(path).or_else(|| Some(site.matches(path).next()?.0));
+    let node = site.page_at(path).or_else(|| Some(site.pattern_matches(path).next()?.0));
 
     let is_readable = |node: &Node<'_>| {
         context.authorizer().visibility_of(node) == Visibility::Open && !node.is_404_page()

@@ -53,7 +53,7 @@ pub fn push(
     pack: &mut dyn Read,
     max_bytes: u64,
 ) -> Result<Vec<PushOutcome>> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let heads: Vec<_> = updates.iter().filter_map(|update| update.new).collect();
     let incoming = context.store().receive(pack, &heads, max_bytes)?;
 
@@ -177,7 +177,7 @@ fn push_published(
         }
         checked = transaction.assess_in(repo, repo.tree_of(tip)?, &merge.changes)?.publishable()?;
         incoming.accept()?;
-        head = repo.join(checked.tree(), [tip, new], &context.actor().author())?;
+        head = repo.commit_merge(checked.tree(), [tip, new], &context.actor().author())?;
     }
 
     transaction.publish(checked, tip, head, "push")?;

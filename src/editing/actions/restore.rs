@@ -113,7 +113,7 @@ pub fn restore_deleted(
     // The pages above it give it its address, and may be what kept it from visitors.
     for parent in node.ancestors().iter().filter_map(|ancestor| ancestor.page()) {
         for file in old_site.sidecar_files(&parent.path) {
-            let replacement = context.site().node_of(&file.subject());
+            let replacement = context.site().node_of(&file.owning_page());
             if replacement.is_none_or(|node| node.page().is_none()) {
                 restore(file)?;
             }
@@ -127,7 +127,7 @@ pub fn restore_deleted(
 
 /// Undoes a published commit. For a merge, that is all that it brought in.
 pub fn revert_commit(context: &Context, commit: CommitId, intent: Option<Intent>) -> Result<Saved> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     context.check_in_history(commit, &[context.store().tip()?])?;
 
     let repo = context.repo();

@@ -100,7 +100,8 @@ fn free_path(
     let folder = parent
         .children_folder()
         .ok_or_else(|| EditError::Invalid("the list is too deep to add to".into()))?;
-    let language = parent.suffix_of_children().map(|lang| format!(".{lang}")).unwrap_or_default();
+    let language =
+        parent.language_suffix_of_children().map(|lang| format!(".{lang}")).unwrap_or_default();
     let claimed: HashSet<_> =
         waiting.iter().filter_map(|change| change.record.claims.as_deref()).collect();
 

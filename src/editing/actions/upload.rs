@@ -53,7 +53,7 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
 
 /// The files that are being served, with the actor's own uploads that await review.
 pub fn tree_with_uploads(context: &Context) -> Result<TreeId> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     match gathered_uploads(context)? {
         Some(change) => Ok(context.preview(change.head)?.revision.tree),
         None => Ok(context.snapshot().revision.tree),

@@ -40,7 +40,7 @@ impl Draft<'_> {
             let language_folders = before.settings().languages.all().map(|lang| format!("{lang}/"));
             for folder in language_folders.chain([String::new()]) {
                 let prefix = format!("content/{folder}{}", guard.shared_tree_path());
-                if let Some(file) = before.files_from(&prefix).find(is_exposed) {
+                if let Some(file) = before.files_with_prefix(&prefix).find(is_exposed) {
                     return Err(EditError::Invalid(format!(
                         "{path} is what keeps {file} from visitors: move or delete the two together"
                     )));

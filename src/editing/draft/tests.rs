@@ -46,7 +46,7 @@ fn edit(files: &[(&str, &str)], edits: &[(&str, Edit)]) -> Result<Edited> {
     }
     let scratch = Scratch::of(folder.path())?;
     let repo = &scratch.repo;
-    let start = Snapshot::empty().moved_to(repo, scratch.revision)?;
+    let start = Snapshot::empty().at_revision(repo, scratch.revision)?;
     let authorizer = start.authorizer(Actor::Operator);
 
     let mut draft = Draft::new(repo, &start, &authorizer);

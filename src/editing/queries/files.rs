@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::{Listing, fold, has_words};
 use crate::editing::upload_tokens::{self, is_picture};
 use crate::editing::{Context, Result};
-use crate::site::{Item, Site, SitePath, UrlPath, part_of};
+use crate::site::{Item, Site, SitePath, UrlPath, sorted_slice};
 
 /// One file or folder in a list.
 #[derive(Serialize, ToSchema)]
@@ -45,14 +45,14 @@ pub fn files(
     offset: usize,
     limit: usize,
 ) -> Result<Listing<FileRow>> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let found = match words {
         Some(words) => matching_assets(context, folder, &fold(words)),
         None => children(context, folder)?,
     };
 
     let total = found.len();
-    let shown = part_of(found, offset, limit, |a, b| a.sort_key().cmp(&b.sort_key()));
+    let shown = sorted_slice(found, offset, limit, |a, b| a.sort_key().cmp(&b.sort_key()));
     let items = shown.into_iter().map(|found| row(context, found)).collect::<Result<_>>()?;
     Ok(Listing { total, items })
 }
@@ -64,7 +64,7 @@ fn matching_assets(context: &Context, folder: &SitePath, words: &str) -> Vec<Fou
             && has_words(words, [path.in_content().unwrap_or_default(), kind])
             && context.authorizer().may_read_source(path).is_ok()
     };
-    let below = context.site().files_from(&format!("{folder}/"));
+    let below = context.site().files_with_prefix(&format!("{folder}/"));
     below.filter(matches).map(|path| Found { path: path.clone(), is_file: true }).collect()
 }
 
@@ -79,7 +79,8 @@ fn children(context: &Context, folder: &SitePath) -> Result<Vec<Found>> {
         // The site knows only the files in `content/`, so git is asked about the others.
         let is_file = site.files().contains_key(&path)
             || (folder.in_content().is_none() && repo.entry(tree, &path)?.is_some());
-        let leads_to_readable = || !is_file && site.files_from(&format!("{path}/")).any(may_read);
+        let leads_to_readable =
+            || !is_file && site.files_with_prefix(&format!("{path}/")).any(may_read);
         if may_read(&path) || leads_to_readable() {
             found.push(Found { path, is_file });
         }

@@ -42,7 +42,7 @@ pub struct DeletedPage {
 
 /// Up to `limit` published commits that the actor may read, newest first, starting at `from`.
 pub fn log(context: &Context, from: Option<CommitId>, limit: usize) -> Result<Vec<LogEntry>> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let tip = context.store().tip()?;
     if let Some(from) = from {
         context.check_in_history(from, &[tip])?;
@@ -66,7 +66,7 @@ pub fn compare(
     commit: CommitId,
     since: Option<CommitId>,
 ) -> Result<(LogEntry, Vec<FileDiff>)> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let repo = context.repo();
     let tip = context.store().tip()?;
     for named in since.into_iter().chain([commit]) {
@@ -87,7 +87,7 @@ pub fn compare(
 
 /// Up to `limit` pages that recent commits deleted, and whose URLs still have no page.
 pub fn deleted_pages(context: &Context, limit: usize) -> Result<Vec<DeletedPage>> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let repo = context.repo();
 
     let mut deleted = Vec::<DeletedPage>::new();

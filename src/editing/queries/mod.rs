@@ -36,7 +36,7 @@ pub struct Listing<T> {
 /// What is wrong with the site, on disk or as it is served, in the files that the actor may read.
 pub fn problems(context: &Context) -> BTreeSet<Problem> {
     let mut problems = context.published().problems();
-    problems.extend(context.store().troubles());
+    problems.extend(context.store().disk_problems());
     problems.retain(|problem| context.authorizer().may_read_source(&problem.path).is_ok());
     problems
 }

@@ -12,7 +12,7 @@ use crate::editing::draft::page_format;
 use crate::editing::upload_tokens::picture_url;
 use crate::editing::{Context, Draft, Edit, EditError, Result};
 use crate::live::Snapshot;
-use crate::render::{Filled, Renderer, Request, Slot, with_links};
+use crate::render::{Renderer, Request, Slot, SlotValue, rewrite_links};
 use crate::site::{
     Blobs, Fields, Item, MAX_SOURCE_BYTES, Site, SitePath, UrlPath, body_of, patch, text, url,
 };
@@ -45,7 +45,7 @@ pub struct OpenSlot {
     pub declared: Slot,
     /// There is nothing here if the page does not fill the slot.
     #[schema(required = true)]
-    pub filled: Option<Filled>,
+    pub filled: Option<SlotValue>,
     /// Why the stored value cannot be read, if that is so.
     #[schema(required = true)]
     pub error: Option<String>,
@@ -114,13 +114,13 @@ pub fn try_out(
     let site = draft.site();
     let node = site.node_of(path).ok_or_else(|| EditError::NotFound(format!("page {path}")))?;
     let page_url = node.url();
-    let previewer = authorizer.clone().in_preview(site.clone());
+    let previewer = authorizer.clone().with_preview(site.clone());
     let renderer =
         Renderer { site: &site, blobs: &draft, ..start.renderer(context.repo(), &previewer) };
     let html = renderer.page(&node, &Request::new(&page_url))?.html;
 
     // The result is shown at another URL, and its pictures may not be published yet.
-    Ok(with_links(&html, |link| {
+    Ok(rewrite_links(&html, |link| {
         let target = site.target_of(&page_url, link);
         match target.and_then(|file| picture_url(context, &site, &file)) {
             Some(picture) => picture + url::split_tail(link).1,

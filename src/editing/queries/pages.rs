@@ -12,7 +12,7 @@ use super::{Listing, fold, has_words};
 use crate::access::Authorizer;
 use crate::editing::review::{changed_paths, or_skip};
 use crate::editing::{Context, EditError, Result, blank_as_none};
-use crate::site::{Item, Level, Node, Page, SitePath, TreePathBuf, UrlPath, part_of};
+use crate::site::{Item, Level, Node, Page, SitePath, TreePathBuf, UrlPath, sorted_slice};
 use crate::store::Origin;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -93,7 +93,7 @@ pub fn pages(
     limit: usize,
 ) -> Result<Listing<PageRow>> {
     let authorizer = context.authorizer();
-    authorizer.may_edit()?;
+    authorizer.may_use_editing_tools()?;
     let in_open_changes = files_in_open_changes(context)?;
 
     if let Some(at) = &query.at {
@@ -108,7 +108,7 @@ pub fn pages(
     let pages = matching_pages(context, query);
     let total = pages.len();
     let mut items = Vec::new();
-    for page in part_of(pages, offset, limit, |a, b| compare(query.sort, a, b)) {
+    for page in sorted_slice(pages, offset, limit, |a, b| compare(query.sort, a, b)) {
         // A file that has lost its URL to another is listed under its own path.
         if let Some(node) = context.site().node_of(&page.path) {
             let path = Some(page.path.clone());
@@ -222,7 +222,7 @@ fn row(authorizer: &Authorizer, node: &Node<'_>, in_open_changes: &HashSet<SiteP
     // A language's folder, and the lists in it, may stand only for files that are elsewhere.
     let exists = |path: &SitePath| {
         node.page().is_some()
-            || (!node.is_top() && site.files_from(&format!("{path}/")).next().is_some())
+            || (!node.is_top() && site.files_with_prefix(&format!("{path}/")).next().is_some())
     };
     let path = node.source().filter(|path| may_read_source(authorizer, node) && exists(path));
     let may_know_title = path.is_some() || authorizer.can_see(node);

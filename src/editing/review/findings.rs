@@ -42,7 +42,7 @@ fn affected_pages(
     after: &Snapshot,
 ) -> Result<BTreeSet<SitePath>> {
     let changes = context.repo().diff(before.revision.tree, after.revision.tree)?;
-    let mut pages: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
+    let mut pages: BTreeSet<_> = changes.keys().map(SitePath::owning_page).collect();
 
     let now = context.authorizer().now;
     let is_live = |snapshot: &Snapshot, path| {
@@ -77,7 +77,7 @@ fn problems_in(
         .take(MAX_PAGES)
         .collect();
 
-    let previewer = authorizer.clone().in_preview(site.clone());
+    let previewer = authorizer.clone().with_preview(site.clone());
     let mut problems = snapshot.inspect_pages(context.repo(), &previewer, &nodes);
     problems.extend(snapshot.problems().cloned());
     problems

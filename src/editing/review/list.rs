@@ -88,7 +88,7 @@ pub fn changes(
     offset: usize,
     limit: usize,
 ) -> Result<Listing<ChangeView>> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     let store = context.store();
     let mut changes = match query.state {
         StateFilter::Open | StateFilter::Draft | StateFilter::Conflict => store.open_changes()?,

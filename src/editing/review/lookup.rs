@@ -7,7 +7,7 @@ use crate::store::{Change, ChangeId, Stage, TreeId};
 
 /// The change `id`. If the actor may not read it, the error says that there is none.
 pub fn readable_change(context: &Context, id: &ChangeId) -> Result<Change> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     match context.store().change(id)? {
         Some(change) if may_read(context, &change)? => Ok(change),
         _ => Err(EditError::NotFound(format!("change {id}"))),

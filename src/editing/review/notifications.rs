@@ -40,7 +40,7 @@ pub fn queue_notifications(context: &Context) -> Result<()> {
 fn emails_to_reviewers(context: &Context, change: &Change) -> Result<Vec<Email>> {
     let record = &change.record;
     let paths = changed_paths(context, change)?;
-    let facts =
+    let variables =
         json!({ "title": record.title, "author": record.author, "link": review_url(&record.id) });
 
     let mut emails = Vec::new();
@@ -50,7 +50,7 @@ fn emails_to_reviewers(context: &Context, change: &Change) -> Result<Vec<Email>>
         }
         let to = user.email.clone();
         if context.snapshot().authorizer(Actor::User(user.into())).may_publish(&paths).is_ok() {
-            emails.push(Email { to, kind: "review".into(), facts: facts.clone() });
+            emails.push(Email { to, kind: "review".into(), variables: variables.clone() });
         }
     }
     Ok(emails)
@@ -62,6 +62,6 @@ fn email_to_submitter(address: String, Change { record, .. }: Change) -> Email {
     Email {
         to: address,
         kind: kind.into(),
-        facts: json!({ "title": record.title, "reason": reason }),
+        variables: json!({ "title": record.title, "reason": reason }),
     }
 }

@@ -16,7 +16,7 @@ pub fn is_valid_name(name: &str) -> bool {
 /// The folder that a person means by `typed`, in the same part of the site as `near`.
 pub fn folder_named(site: &Site, typed: &str, near: &SitePath) -> Result<SitePath> {
     let top = near.as_str().split('/').next().unwrap_or_default();
-    Ok(site.folder_meant(&SitePath::folder_in(top, typed)?))
+    Ok(site.resolve_folder(&SitePath::folder_in(top, typed)?))
 }
 
 /// The path that `path` has once it is put in `folder` and called `name`. Either can be left as

@@ -13,7 +13,7 @@ impl Transaction<'_, '_> {
     /// Checks the paths that a save names, before any of its files are read.
     pub(in crate::editing) fn check_edits(&self, edits: &[(SitePath, Edit)]) -> Result<()> {
         let authorizer = self.context.authorizer();
-        authorizer.may_edit()?;
+        authorizer.may_use_editing_tools()?;
 
         for (path, edit) in edits {
             match edit {

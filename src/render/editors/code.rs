@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, as_text};
 use crate::hooks::Program;
-use crate::render::Compiled;
+use crate::render::CompiledTemplate;
 use crate::render::page::session::PageRender;
 use crate::site::{Area, Page, Problem};
 
@@ -30,13 +30,13 @@ impl Editor for Template {
 
     fn write(&self, value: &Value, _: Editors<'_>) -> Result<Value> {
         let source = as_text(value)?;
-        Compiled::new(&Area::Content.path(), &source, 0).map_err(describe)?;
+        CompiledTemplate::new(&Area::Content.path(), &source, 0).map_err(describe)?;
         Ok(source.into())
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        let template = Compiled::new(&page.path, &as_text(value)?, 0).map_err(describe)?;
-        render.run(render.work.renderer.layouts, &template).map_err(describe)
+        let template = CompiledTemplate::new(&page.path, &as_text(value)?, 0).map_err(describe)?;
+        render.run(render.session.renderer.layouts, &template).map_err(describe)
     }
 
     fn control(&self) -> Control {
@@ -60,7 +60,7 @@ impl Editor for Script {
     }
 
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        render.work.budget.check_time().map_err(|_| "the page takes too long")?;
+        render.session.budget.check_time().map_err(|_| "the page takes too long")?;
         let program = Program::compile(&page.path, &as_text(value)?).map_err(describe)?;
         let variables = render.context.data();
         let output = program.evaluate(variables).map_err(|error| describe(error.problem))?;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Control, DEFAULT_EDITOR, Editor, Editors, Filled, Result, as_list, as_text};
+use super::{Control, DEFAULT_EDITOR, Editor, Editors, Result, SlotValue, as_list, as_text};
 use crate::render::escape;
 use crate::render::page::session::PageRender;
 use crate::site::Page;
@@ -37,7 +37,7 @@ impl Editor for Widgets {
 
     fn render(&self, value: &Value, render: &PageRender<'_>, _: &Page) -> Result<String> {
         let widget = |widget: &Value| {
-            render.work.budget.check_time().map_err(|_| "the page takes too long")?;
+            render.session.budget.check_time().map_err(|_| "the page takes too long")?;
             let name = widget["widget"].as_str().unwrap_or_default();
             let mut settings = widget["settings"].as_object().cloned().unwrap_or_default();
             // A component prints `component` unescaped, so a setting must not supply it.
@@ -57,11 +57,15 @@ impl Editor for Widgets {
 
 impl Tabs {
     /// Applies `convert` to each tab's value. A tab has the same three keys in both its forms.
-    fn map_values(tabs: &Value, convert: impl Fn(Filled) -> Result<Value>) -> Result<Vec<Value>> {
+    fn map_values(
+        tabs: &Value,
+        convert: impl Fn(SlotValue) -> Result<Value>,
+    ) -> Result<Vec<Value>> {
         let tab = |tab: &Value| {
             tab.as_object().ok_or("a tab should be a table of `title`, `editor` and `value`")?;
             let editor = tab["editor"].as_str().unwrap_or(DEFAULT_EDITOR);
-            let value = convert(Filled { editor: editor.to_owned(), value: tab["value"].clone() })?;
+            let value =
+                convert(SlotValue { editor: editor.to_owned(), value: tab["value"].clone() })?;
             Ok(json!({ "title": as_text(&tab["title"])?, "editor": editor, "value": value }))
         };
         as_list(tabs).iter().map(tab).collect()
@@ -86,7 +90,7 @@ impl Editor for Tabs {
     fn render(&self, value: &Value, render: &PageRender<'_>, page: &Page) -> Result<String> {
         let tabs = Self::map_values(value, |tab| tab.render(render, page).map(Value::from))?;
         let number = {
-            let mut state = render.work.notes();
+            let mut state = render.session.state();
             state.tab_sets += 1;
             state.tab_sets
         };

@@ -95,15 +95,20 @@ fn built_in(name: &str) -> Option<&'static dyn Editor> {
 
 /// A slot's value in its normal form, with the name of its editor.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Filled {
+#[schema(as = Filled)]
+pub struct SlotValue {
     pub editor: String,
     #[serde(default)]
     pub value: Value,
 }
 
-impl Filled {
+impl SlotValue {
     pub(super) fn render(&self, render: &PageRender<'_>, page: &Page) -> Result<String> {
-        Editors::of(render.work.renderer.hooks).get(&self.editor)?.render(&self.value, render, page)
+        Editors::of(render.session.renderer.hooks).get(&self.editor)?.render(
+            &self.value,
+            render,
+            page,
+        )
     }
 }
 
@@ -150,17 +155,17 @@ impl<'a> Editors<'a> {
 
     /// Reads a stored value. It is either a table of `editor` and `value`, or a bare value for
     /// `default_editor`.
-    pub fn read(self, stored: &Value, default_editor: &str) -> Result<Filled> {
+    pub fn read(self, stored: &Value, default_editor: &str) -> Result<SlotValue> {
         let (editor, value) = match stored.get("editor") {
             Some(name) => (name.as_str().ok_or("`editor` should be a name")?, &stored["value"]),
             None => (default_editor, stored),
         };
-        Ok(Filled { editor: editor.to_owned(), value: self.get(editor)?.read(value, self)? })
+        Ok(SlotValue { editor: editor.to_owned(), value: self.get(editor)?.read(value, self)? })
     }
 
     /// The stored form of `filled`. It is a bare value if that is for `default_editor`, and could
     /// not be mistaken for a table that names an editor.
-    pub fn write(self, filled: &Filled, default_editor: &str) -> Result<Value> {
+    pub fn write(self, filled: &SlotValue, default_editor: &str) -> Result<Value> {
         let value = self.get(&filled.editor)?.write(&filled.value, self)?;
         let is_bare = filled.editor == default_editor && value.get("editor").is_none();
         Ok(if is_bare { value } else { json!({ "editor": filled.editor, "value": value }) })

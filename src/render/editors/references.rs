@@ -20,11 +20,11 @@ fn as_name(value: &Value) -> Result<String> {
 /// The page that `name` refers to, if the actor can see it. A page that does not exist is reported
 /// against `page`, which stores the reference. A hidden one is left out silently.
 fn visible_page<'a>(name: &Value, render: &PageRender<'a>, page: &Page) -> Option<Node<'a>> {
-    let renderer = render.work.renderer;
+    let renderer = render.session.renderer;
     let name = name.as_str().filter(|name| !name.is_empty())?;
     let Some(node) = renderer.site.page_named(name) else {
         let message = format!("a slot names the page {name}, and there is none");
-        render.work.report(page.warning("slots", message));
+        render.session.report(page.warning("slots", message));
         return None;
     };
     renderer.authorizer.can_see(&node).then_some(node)

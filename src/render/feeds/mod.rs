@@ -127,7 +127,7 @@ impl<'a> Renderer<'a> {
         pages.retain(|page| {
             let attributes = page.attributes();
             let is_copy = attributes.head.canonical.as_ref().is_some_and(|canonical| {
-                url::tidy(canonical.strip_prefix(base_url).unwrap_or(canonical))
+                url::escape_for_header(canonical.strip_prefix(base_url).unwrap_or(canonical))
                     != page.url().as_str()
             });
             let is_replaced = page.is_top() && home_urls.contains(&page.url());
@@ -187,8 +187,8 @@ fn sitemap_data(pages: &[Node<'_>], modified: Modified<'_>) -> Value {
 
 /// The body of the page at `page_url` with absolute links, since a feed is read outside its site.
 fn entry_content(html: &str, origin: &str, page_url: &str) -> String {
-    document::with_links(&placeholder::remove_all(html), |link| {
+    document::rewrite_links(&placeholder::remove_all(html), |link| {
         let link = url::resolve(page_url, link);
-        if url::is_elsewhere(&link) { link } else { format!("{origin}{link}") }
+        if url::is_external(&link) { link } else { format!("{origin}{link}") }
     })
 }

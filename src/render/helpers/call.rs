@@ -115,7 +115,7 @@ impl<'c, 'reg: 'rc, 'rc> Call<'c, 'reg, 'rc> {
     pub fn parent(&self, default: Option<Node<'c>>) -> Option<Node<'c>> {
         let Some(option) = self.helper.hash_get("parent") else { return default };
         let name = option.value().as_str()?;
-        let session = self.render.work;
+        let session = self.render.session;
         let parent = session.renderer.site.parent_named(name);
 
         // This is reported only for content. A layout may name a section that some sites lack.

@@ -45,7 +45,7 @@ pub fn switcher(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 }
 
 fn links(render: &PageRender<'_>) -> Vec<LanguageLink> {
-    let renderer = render.work.renderer;
+    let renderer = render.session.renderer;
     let settings = renderer.site.settings();
     let translations =
         render.node.as_ref().map(|node| renderer.authorizer.translations(node)).unwrap_or_default();

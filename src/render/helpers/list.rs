@@ -42,7 +42,7 @@ fn filter_parameters(call: &Call<'_, '_, '_>) -> Result<Vec<(String, String)>> {
 
 /// The filter of the options. With `from_url`, the filter in the URL overrides it.
 fn filter_of(call: &Call<'_, '_, '_>) -> Result<Filter> {
-    let session = call.render.work;
+    let session = call.render.session;
     let timezone = &session.renderer.site.settings().timezone;
     let filter = Filter::read(&filter_parameters(call)?, timezone);
     if let Some(error) = filter.errors.first() {
@@ -59,7 +59,7 @@ fn filter_of(call: &Call<'_, '_, '_>) -> Result<Filter> {
 fn query_of<'c>(call: &Call<'c, '_, '_>) -> Result<Option<Query<'c>>> {
     let render = call.render;
     let Some(parent) = call.parent(render.node.clone()) else { return Ok(None) };
-    let is_by_language = render.work.renderer.site.settings().languages.are_several()
+    let is_by_language = render.session.renderer.site.settings().languages.are_several()
         && call.option("lang").is_none();
     let is_deep = call.option("depth").is_some_and(|depth| depth == "all");
     Ok(Some(Query {
@@ -75,11 +75,11 @@ fn query_of<'c>(call: &Call<'c, '_, '_>) -> Result<Option<Query<'c>>> {
 
 /// `{{list}}` prints its block, or a partial, for each page that matches its options.
 pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let session = call.render.work;
+    let session = call.render.session;
     let Some(query) = query_of(call)? else { return call.print_branch(false, out) };
     let words = &query.filter.words;
     let searches_text = !words.is_empty();
-    if searches_text && session.request.is_a_trial {
+    if searches_text && session.request.is_dry_run {
         return call.print_branch(false, out);
     }
 
@@ -87,7 +87,7 @@ pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let matches = search.find(&query);
     let total = matches.total();
     let window = window_of(call, total)?;
-    session.notes().reads_index |= searches_text;
+    session.state().reads_index |= searches_text;
 
     let mut variables =
         vec![("total", total.into()), ("unfinished", (!matches.is_complete).into())];
@@ -96,7 +96,7 @@ pub fn list(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     }
 
     let template = item_template(call)?;
-    let pages = matches.part(window.skip, window.take);
+    let pages = matches.range(window.skip, window.take);
     let items = pages.into_iter().enumerate().map(|(index, page)| {
         let mut item = context::list_item(&page, search.authorizer);
         if searches_text && session.budget.check_time().is_ok() {
@@ -120,7 +120,7 @@ fn window_of(call: &Call<'_, '_, '_>, total: usize) -> Result<Window> {
     };
     let paging = call.render.paging(total, per_page);
 
-    let mut state = call.render.work.notes();
+    let mut state = call.render.session.state();
     state.paging = Some(paging);
     state.has_pager = false;
     state.highest_page_number = state.highest_page_number.max(paging.current);
@@ -138,7 +138,7 @@ fn item_template<'rc>(call: &Call<'_, '_, 'rc>) -> Result<Option<&'rc Template>>
 
 /// `{{#tags}}` prints its block for each tag that the actor can see, with its count and its URL.
 pub fn tags(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let tags = call.render.work.renderer.search().tags();
+    let tags = call.render.session.renderer.search().tags();
     let item = |(index, (name, count)): (usize, &(String, usize))| {
         (index.into(), json!({ "name": name, "count": count, "url": url_of_tag(name) }))
     };
@@ -156,12 +156,12 @@ fn url_of_tag(name: &str) -> String {
 
 /// `{{query "name"}}` is the value of a parameter in the URL.
 pub fn query_parameter(call: &mut Call<'_, '_, '_>) -> Result<Value> {
-    Ok(call.render.work.track_query().parameter(&call.text(0)?).into())
+    Ok(call.render.session.track_query().parameter(&call.text(0)?).into())
 }
 
 /// `{{query_errors}}` is the list of what is wrong with the filter in the URL.
 pub fn query_errors(call: &mut Call<'_, '_, '_>) -> Result<Value> {
-    let session = call.render.work;
+    let session = call.render.session;
     let timezone = &session.renderer.site.settings().timezone;
     Ok(Filter::read(&session.track_query().query, timezone).errors.into())
 }

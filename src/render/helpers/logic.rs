@@ -38,9 +38,9 @@ pub fn each(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 /// `{{#choose}}`, inside which only the first `when` or `otherwise` that matches is printed.
 pub fn choose(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let subject = call.arguments().next().cloned();
-    call.render.work.notes().choose_blocks.push(ChooseBlock { subject, has_matched: false });
+    call.render.session.state().choose_blocks.push(ChooseBlock { subject, has_matched: false });
     let printed = call.print_branch(true, out);
-    call.render.work.notes().choose_blocks.pop();
+    call.render.session.state().choose_blocks.pop();
     printed
 }
 
@@ -63,7 +63,7 @@ fn take_branch(
     call: &Call<'_, '_, '_>,
     matches: impl FnOnce(Option<&Value>) -> Result<bool>,
 ) -> Result<bool> {
-    let mut state = call.render.work.notes();
+    let mut state = call.render.session.state();
     let block =
         state.choose_blocks.last_mut().ok_or_else(|| call.error("belongs inside `choose`"))?;
     let is_chosen = !block.has_matched && matches(block.subject.as_ref())?;

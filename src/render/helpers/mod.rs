@@ -54,7 +54,7 @@ pub fn bind<'a>(render_context: &mut RenderContext<'a, 'a>, render: &'a PageRend
     let built_in = Dispatcher { render, script: None };
     render_context.register_local_helper(relay::TARGET, Box::new(built_in));
 
-    for (name, script) in &render.work.renderer.hooks.extensions.helpers {
+    for (name, script) in &render.session.renderer.hooks.extensions.helpers {
         let scripted = Dispatcher { render, script: Some(script) };
         render_context.register_local_helper(name, Box::new(scripted));
     }

@@ -13,13 +13,13 @@ const DEFAULT_DEPTH: usize = 2;
 
 /// `{{navigation}}` prints the menu of the whole site, or of the page that `parent` names.
 pub fn navigation(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    let top = call.parent(Some(call.render.work.renderer.site.root()));
+    let top = call.parent(Some(call.render.session.renderer.site.root()));
     print_menu(call, top, call.integer_option("from_level")?.unwrap_or(1), out)
 }
 
 /// `{{branch}}` prints the menu of the top-level section that the page is in.
 pub fn branch(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
-    print_menu(call, Some(call.render.work.renderer.site.root()), 2, out)
+    print_menu(call, Some(call.render.session.renderer.site.root()), 2, out)
 }
 
 /// Prints a menu that starts `from_level` levels below `top`.
@@ -64,14 +64,14 @@ fn menu_parent<'a>(current: Option<&Node<'a>>, top: Node<'a>, level: usize) -> O
         return Some(top);
     }
     let current = current?;
-    let from_root = current.trail().into_iter().chain([current.clone()]);
+    let from_root = current.breadcrumbs().into_iter().chain([current.clone()]);
     from_root.skip_while(|node| node.shared_tree_path() != top.shared_tree_path()).nth(level - 1)
 }
 
 /// `{{breadcrumb}}` prints the way from the home page to this one.
 pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let render = call.render;
-    let authorizer = render.work.renderer.authorizer;
+    let authorizer = render.session.renderer.authorizer;
     let Some(node) = render.node.as_ref().filter(|node| !node.is_home() && !node.is_404_page())
     else {
         return call.print_branch(false, out);
@@ -81,14 +81,14 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let label = |node: &Node<'_>| {
         if node.is_top() { render.translate(&node.label(), None).to_owned() } else { node.label() }
     };
-    let mut trail = node.trail();
+    let mut trail = node.breadcrumbs();
     trail.retain(|ancestor| {
         authorizer.can_see(ancestor) && (ancestor.is_top() || !ancestor.is_home())
     });
 
     if call.helper.is_block() {
         let crumb = |page: &Node<'_>| {
-            context::joined(
+            context::merge_objects(
                 context::list_item(page, authorizer),
                 json!({ "label": label(page), "active": page.tree_path() == node.tree_path() }),
             )
@@ -111,7 +111,7 @@ pub fn breadcrumb(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 /// `{{previous}}` and `{{next}}` link to the sibling before or after this page.
 pub fn neighbour(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, is_next: bool) -> Result {
     let render = call.render;
-    let authorizer = render.work.renderer.authorizer;
+    let authorizer = render.session.renderer.authorizer;
     match render.node.as_ref().and_then(|node| authorizer.neighbour(node, is_next)) {
         None => call.print_branch(false, out),
         Some(page) if call.helper.is_block() => {

@@ -31,7 +31,7 @@ pub fn pager(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 /// list that is still to come, so `None` is returned and it waits for the end of the render. A
 /// block cannot wait.
 fn claim_recent_list(call: &Call<'_, '_, '_>) -> Option<Paging> {
-    let mut state = call.render.work.notes();
+    let mut state = call.render.session.state();
     let had_pager = std::mem::replace(&mut state.has_pager, true);
     if had_pager && !call.helper.is_block() { None } else { state.paging }
 }

@@ -63,7 +63,7 @@ pub fn decorate(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
         scope.set_block_param(name, BlockParamHolder::Value(value.value().clone()));
     }
     scope.set_block_param("component", BlockParamHolder::Value(component.into()));
-    scope.set_base_value(context::joined(
+    scope.set_base_value(context::merge_objects(
         call.look_up("this")?.unwrap_or_default(),
         call.options().into(),
     ));
@@ -88,12 +88,12 @@ pub fn asset(call: &mut Call<'_, '_, '_>, out: &mut dyn Output, kind: AssetKind)
 
     if call.helper.is_block() {
         let code = call.block_as_text()?;
-        call.render.work.notes().assets.inline(kind, code.trim(), &attributes, weight);
+        call.render.session.state().assets.inline(kind, code.trim(), &attributes, weight);
     } else if call.helper.params().is_empty() {
         out.write(&kind.placeholder())?;
     }
     for url in call.arguments().map(JsonRender::render).filter(|url| !url.is_empty()) {
-        call.render.work.notes().assets.link(kind, &url, &attributes, weight);
+        call.render.session.state().assets.link(kind, &url, &attributes, weight);
     }
     Ok(())
 }
@@ -105,7 +105,7 @@ pub fn image(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let (resizing, attributes): (Vec<_>, Vec<_>) = options
         .map(|(name, value)| (name, value.render()))
         .partition(|(name, _)| images::PARAMETERS.contains(&&**name));
-    if let Err(reason) = Resizing::read(&resizing) {
+    if let Err(reason) = Resizing::from_query(&resizing) {
         return Err(call.error(format!("cannot use its options: {reason}")));
     }
     if src.is_empty() {

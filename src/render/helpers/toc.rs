@@ -43,7 +43,7 @@ pub fn toc(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
 /// The headings of the page's body, in order. An id is chosen for each that has none, and is
 /// added to the heading when the render ends.
 fn headings(render: &PageRender<'_>) -> Vec<Heading> {
-    let html = &render.text;
+    let html = &render.body_html;
     let elements = markup::select(html, "h1, h2, h3, h4, h5, h6, [id]");
 
     // A new id must differ from every id in the body, including those further down.
@@ -74,7 +74,7 @@ fn headings(render: &PageRender<'_>) -> Vec<Heading> {
         };
         headings.push(Heading { level: digit - b'0', id, title, children: Vec::new() });
     }
-    render.work.notes().missing_ids = missing_ids;
+    render.session.state().missing_ids = missing_ids;
     headings
 }
 

@@ -45,7 +45,7 @@ pub fn date(call: &mut Call<'_, '_, '_>) -> Result<Value> {
         Some(given) => given.clone(),
         None => call.look_up("this.date")?.unwrap_or_default(),
     };
-    let timezone = &call.render.work.renderer.site.settings().timezone;
+    let timezone = &call.render.session.renderer.site.settings().timezone;
     let Ok(time) = values::time(&value, timezone) else { return Ok(value) };
     let time = time.to_zoned_datetime(timezone.clone());
 

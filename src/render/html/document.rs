@@ -42,7 +42,7 @@ pub fn without_own_forms(html: &str) -> (String, Vec<String>) {
 /// Puts `prefix` before every link that starts at the top of the site. Pleach's own URLs stay as
 /// they are, except those of the theme, whose files belong to the site.
 pub fn with_links_below(prefix: &str, html: &str) -> String {
-    with_links(html, |link| {
+    rewrite_links(html, |link| {
         let is_from_top = link.starts_with('/') && !link.starts_with("//");
         let is_reserved = link.starts_with(urls::OWN_PREFIX) && !urls::THEME.covers(link);
         if is_from_top && !is_reserved { format!("{prefix}{link}") } else { link.to_owned() }
@@ -52,12 +52,9 @@ pub fn with_links_below(prefix: &str, html: &str) -> String {
 /// Resolves the relative links of `html` against `base`, so that they work on any page.
 /// A link to a fragment stays, because its target moves along with it.
 pub fn with_links_resolved(html: &str, base: &str) -> String {
-    with_links(
-        html,
-        |link| {
-            if link.starts_with('#') { link.to_owned() } else { url::resolve(base, link) }
-        },
-    )
+    rewrite_links(html, |link| {
+        if link.starts_with('#') { link.to_owned() } else { url::resolve(base, link) }
+    })
 }
 
 /// The URLs that `html` links to or loads.
@@ -68,7 +65,7 @@ pub fn links_in(html: &str) -> Vec<String> {
 }
 
 /// Replaces each link with what `rewrite` makes of it. Both are spelled as markup, with `&amp;`.
-pub fn with_links(html: &str, rewrite: impl Fn(&str) -> String) -> String {
+pub fn rewrite_links(html: &str, rewrite: impl Fn(&str) -> String) -> String {
     let mut links = links::in_rendered(html);
     // Only a component knows what its arguments mean.
     links.retain(|link| !matches!(link.role, Role::Argument | Role::PageName));

@@ -42,7 +42,7 @@ pub struct ExtractedContent {
 pub fn parse(html: &str) -> Option<Document> {
     // A `<` in a script or a style opens no element.
     let tags_only = document::stripped(html.to_owned(), Some("script, style"));
-    if markup::is_tangled(&tags_only, MAX_DEPTH) {
+    if markup::nests_too_deeply(&tags_only, MAX_DEPTH) {
         return None;
     }
 
@@ -138,7 +138,7 @@ impl Frame {
     }
 
     /// Adds these attributes to the `<html>` and `<body>` of `layout`, a rendered page.
-    pub fn put_on(&self, layout: String) -> String {
+    pub fn apply_to(&self, layout: String) -> String {
         if self.html.is_empty() && self.body.is_empty() {
             return layout;
         }

@@ -129,7 +129,7 @@ fn parse(html: &str, settings: Settings<'_, '_>) {
 ///
 /// A parser's work grows with the square of the depth, and it copies each formatting element that
 /// is left open into every later block. This estimates both by counting tags.
-pub fn is_tangled(html: &str, max_depth: usize) -> bool {
+pub fn nests_too_deeply(html: &str, max_depth: usize) -> bool {
     const MAX_COPIES: usize = 2_000_000;
     const NEVER_NEST: [&str; 17] = [
         "br", "hr", "img", "input", "wbr", "col", "area", "meta", "link", "source", "option", "p",

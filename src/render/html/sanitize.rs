@@ -71,7 +71,7 @@ pub fn without_code(html: &str) -> String {
 }
 
 fn clean_with(cleaner: &Builder<'_>, html: &str) -> String {
-    if markup::is_tangled(html, MAX_DEPTH) {
+    if markup::nests_too_deeply(html, MAX_DEPTH) {
         format!("<pre>{}</pre>", escape(html))
     } else {
         cleaner.clean(html).to_string()

@@ -3,7 +3,7 @@
 use super::session::PageRender;
 use crate::access::Visibility;
 use crate::render::html::{document, extract, sanitize};
-use crate::render::{Compiled, escape, markdown};
+use crate::render::{CompiledTemplate, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, Page, ReadError, body_of, is_complete_document};
 
 /// A page's body as HTML.
@@ -29,7 +29,7 @@ impl PageRender<'_> {
         &mut self,
         may_stand_alone: bool,
     ) -> Result<(String, bool), ReadError> {
-        let session = self.work;
+        let session = self.session;
         let key = self.node.as_ref().map(nesting_key).unwrap_or_default();
         let body = match session.nested(&key, || self.render_body(may_stand_alone)) {
             Some(body) => body?,
@@ -42,7 +42,9 @@ impl PageRender<'_> {
         let node = self.node.clone();
         let Some((node, page)) = node.as_ref().and_then(|node| Some((node, node.page()?))) else {
             // A folder without a page of its own shows a list of its children.
-            return Ok(Body::fragment(self.or_built_in(|layouts| layouts.partial("children"))));
+            return Ok(Body::fragment(
+                self.run_with_fallback(|layouts| layouts.partial("children")),
+            ));
         };
 
         let html = self.source_as_html(page)?;
@@ -62,13 +64,13 @@ impl PageRender<'_> {
         if page.format == Format::Markdown {
             html = self.with_pictures(html);
         }
-        self.text = html;
-        Ok(Body { html: self.with_embeds(&self.text), is_document })
+        self.body_html = html;
+        Ok(Body { html: self.with_embeds(&self.body_html), is_document })
     }
 
     /// Reads the page's file, and converts what is below its front matter to HTML.
     fn source_as_html(&self, page: &Page) -> Result<String, ReadError> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let bytes = renderer.blobs.read(page.blob, MAX_SOURCE_BYTES)?;
         let (source, lines_above) = body_of(&bytes, page.format);
         Ok(match page.format {
@@ -76,7 +78,7 @@ impl PageRender<'_> {
             Format::Text => preformatted(&source),
             Format::Html | Format::Htm => source,
             Format::Template => {
-                let template = Compiled::new(&page.path, &source, lines_above);
+                let template = CompiledTemplate::new(&page.path, &source, lines_above);
                 self.or_nothing(template.and_then(|template| self.run(renderer.layouts, &template)))
             }
         })
@@ -118,14 +120,14 @@ impl PageRender<'_> {
         let Some(content) = extract::extract_content(html, &node.url(), select, strip) else {
             let message =
                 "this document has too many tags that are never closed to go into a layout";
-            self.work.report(self.problem_at("<", message).as_warning());
+            self.session.report(self.problem_at("<", message).as_warning());
             return None;
         };
         if let Some(selector) = select
             && !content.is_selected
         {
             let message = format!("`select` finds no {selector} here, so the whole body is used");
-            self.work.report(self.problem_at(selector, message).as_warning());
+            self.session.report(self.problem_at(selector, message).as_warning());
         }
 
         // The attributes of `<html>` and `<body>` bypass the sanitizer, and could run code.
@@ -138,7 +140,7 @@ impl PageRender<'_> {
     /// Renders the body of the page whose URL or id is `name`. The result is empty if the reader
     /// may not read that page.
     pub(in crate::render) fn include(&self, name: &str) -> String {
-        let session = self.work;
+        let session = self.session;
         let Some(node) = session.renderer.site.page_named(name) else {
             let message = format!("there is no page {name} to include");
             session.report(self.problem_at(name, message).as_warning());
@@ -154,11 +156,11 @@ impl PageRender<'_> {
         }
 
         if let Some(page) = node.page() {
-            session.notes().included.insert((page.path.clone(), Some(page.blob)));
+            session.state().dependencies.insert((page.path.clone(), Some(page.blob)));
         }
         let mut included = PageRender::of(session, &node);
         let reason = match session.nested(&nesting_key(&node), || included.render_body(false)) {
-            Some(Ok(body)) => return moved_from(&node, &body.html),
+            Some(Ok(body)) => return with_links_resolved_from(&node, &body.html),
             Some(Err(error)) => error.to_string(),
             None if session.budget.check_time().is_err() => "the page takes too long".to_owned(),
             None => "the page includes itself, or includes nest more than 16 deep".to_owned(),
@@ -174,11 +176,11 @@ impl PageRender<'_> {
         !named.is_in_language_folder()
             && translation.page().is_some()
             && !is_this_page
-            && self.work.renderer.authorizer.visibility_of(translation) == Visibility::Open
+            && self.session.renderer.authorizer.visibility_of(translation) == Visibility::Open
     }
 
     fn may_include(&self, node: &Node<'_>) -> bool {
-        let authorizer = self.work.renderer.authorizer;
+        let authorizer = self.session.renderer.authorizer;
         // A preview has markup that nobody has reviewed, which could send what it includes to its
         // author. So it includes only what a visitor may read too.
         let visitor = authorizer.visitor_if_previewing();
@@ -197,6 +199,6 @@ fn preformatted(text: &str) -> String {
 }
 
 /// Makes the relative links of `html`, which comes from the page `node`, work on any other page.
-pub(in crate::render) fn moved_from(node: &Node<'_>, html: &str) -> String {
+pub(in crate::render) fn with_links_resolved_from(node: &Node<'_>, html: &str) -> String {
     document::with_links_resolved(html, &node.url())
 }

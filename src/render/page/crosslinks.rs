@@ -18,9 +18,9 @@ impl PageRender<'_> {
         }
 
         let page_url = node.url();
-        document::with_links(&html, |link| {
+        document::rewrite_links(&html, |link| {
             let (path, tail) = url::split_tail(link);
-            let fixed = if path.is_empty() || url::is_elsewhere(link) {
+            let fixed = if path.is_empty() || url::is_external(link) {
                 None
             } else if matches!(Format::split(path), Some((_, Format::Markdown))) {
                 self.url_of_file(page, path).map(|url| escape(&url))
@@ -35,7 +35,7 @@ impl PageRender<'_> {
 
     /// The URL of the page whose file `link` names, if the reader may see that page.
     fn url_of_file(&self, from: &Page, link: &str) -> Option<String> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let link = url::decode(link)?;
         // Zola writes `@/` for the top of its content.
         let from_top = link.strip_prefix("@/").or(link.strip_prefix('/'));
@@ -66,7 +66,7 @@ impl PageRender<'_> {
     }
 
     fn is_served(&self, path: &str) -> bool {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         // Asking for an asset also records that this page depends on whether it exists.
         let may_be_asset = path.rsplit('/').next().is_some_and(|name| name.contains('.'));
         (may_be_asset && self.asset_at(path).is_some())

@@ -41,7 +41,7 @@ impl PageRender<'_> {
     pub(in crate::render) fn with_embeds(&self, html: &str) -> String {
         let mut expansions = Expansions {
             html,
-            budget: &self.work.budget,
+            budget: &self.session.budget,
             edits: Edits::new(),
             bytes_left: MAX_OUTPUT_BYTES,
         };
@@ -50,7 +50,7 @@ impl PageRender<'_> {
 
         if !(has_all_components && has_all_lists) {
             let message = "the page's components take more than 5 seconds or 64 MB";
-            self.work.report(self.problem_at(COMPONENT, message));
+            self.session.report(self.problem_at(COMPONENT, message));
         }
         markup::splice(html, expansions.edits)
     }
@@ -122,7 +122,7 @@ impl PageRender<'_> {
 
         // The length serves as a key, since the content of a nested component is always shorter.
         let key = format!("content {}", content.len());
-        let Some(content) = self.work.nested(&key, || self.with_embeds(content)) else {
+        let Some(content) = self.session.nested(&key, || self.with_embeds(content)) else {
             return Err(self.problem_at(COMPONENT, "components nest more than 16 deep"));
         };
         arguments.insert("component".into(), content.into());
@@ -135,7 +135,7 @@ impl PageRender<'_> {
         name: &str,
         arguments: Fields,
     ) -> Result<String, Problem> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let arguments = Value::from(arguments);
         if let Some(widget) = renderer.hooks.extensions.widgets.get(name) {
             return Ok(self.html_from_hook(&widget.function, &[&arguments, self.page()]));
@@ -152,14 +152,15 @@ impl PageRender<'_> {
     /// Records that this page lists its subpages, which its layout reads as `page.has_list`.
     fn record_subpages_list(&self) {
         if let Some(node) = &self.node {
-            self.work.notes().pages_with_list.insert(node.tree_path().to_buf());
+            self.session.state().pages_with_list.insert(node.tree_path().to_buf());
         }
     }
 
     fn subpages_list(&self) -> String {
         self.record_subpages_list();
-        let authorizer = self.work.renderer.authorizer;
-        let children = self.node.iter().flat_map(|node| authorizer.listed(node, self.menu_lang()));
+        let authorizer = self.session.renderer.authorizer;
+        let children =
+            self.node.iter().flat_map(|node| authorizer.menu_children(node, self.menu_lang()));
         self.links_to(children, "subpages")
     }
 
@@ -175,7 +176,7 @@ impl PageRender<'_> {
 
     /// An `<a>` that leads to `page` and shows its title.
     pub(in crate::render) fn link_to(&self, page: &Node<'_>) -> String {
-        let url = self.work.renderer.authorizer.link_to(page);
+        let url = self.session.renderer.authorizer.link_to(page);
         format!(r#"<a href="{}">{}</a>"#, escape(&url), escape(&page.title()))
     }
 }

@@ -25,7 +25,7 @@ impl PageRender<'_> {
         arguments: &[&Value],
     ) -> Option<Output> {
         let id = (function.path().clone(), function.name.clone());
-        if self.work.notes().failed_hooks.contains(&id) {
+        if self.session.state().failed_hooks.contains(&id) {
             return None;
         }
 
@@ -35,8 +35,8 @@ impl PageRender<'_> {
                 Some(output)
             }
             Err(error) => {
-                self.work.report(error.problem);
-                self.work.notes().failed_hooks.insert(id);
+                self.session.report(error.problem);
+                self.session.state().failed_hooks.insert(id);
                 None
             }
         }
@@ -50,7 +50,7 @@ impl PageRender<'_> {
                 Effect::AddJs { url, weight } => (AssetKind::Js, url, weight),
                 _ => continue,
             };
-            self.work.notes().assets.link(kind, url, "", *weight);
+            self.session.state().assets.link(kind, url, "", *weight);
         }
     }
 
@@ -71,7 +71,7 @@ impl PageRender<'_> {
 
     /// Raises `before_render`, whose listeners can set template variables.
     pub(super) fn before_render(&mut self) {
-        for listener in self.work.renderer.hooks.listeners("before_render") {
+        for listener in self.session.renderer.hooks.listeners("before_render") {
             let arguments = [self.page(), &self.context.data()["site"]];
             let Some(output) = self.call_hook(&listener, &arguments) else { continue };
 
@@ -79,12 +79,12 @@ impl PageRender<'_> {
                 match effect {
                     Effect::SetVariable { name, .. } if RESERVED_VARIABLES.contains(&&*name) => {
                         let rule = format!("not set `{name}`, which is Pleach's");
-                        self.work.report(listener.should(&rule));
+                        self.session.report(listener.should(&rule));
                     }
                     Effect::SetVariable { name, value } => self.context.data_mut()[name] = value,
                     Effect::Inject { .. } | Effect::Replace { .. } => {
                         let rule = "leave changing the HTML to `after_render`";
-                        self.work.report(listener.should(rule));
+                        self.session.report(listener.should(rule));
                     }
                     // `call_hook` has applied these.
                     Effect::AddCss { .. } | Effect::AddJs { .. } => {}
@@ -95,22 +95,22 @@ impl PageRender<'_> {
 
     /// Raises `after_render`. Each listener can return a new document, and can edit it by effects.
     pub(super) fn after_render(&self, mut html: String) -> String {
-        for listener in self.work.renderer.hooks.listeners("after_render") {
+        for listener in self.session.renderer.hooks.listeners("after_render") {
             let arguments = [self.page(), &html.as_str().into(), &self.context.data()["site"]];
             let Some(output) = self.call_hook(&listener, &arguments) else { continue };
             if let Value::String(replacement) = output.value {
                 html = replacement;
             }
 
-            self.work.budget.renew();
+            self.session.budget.renew();
             for effect in output.effects {
                 match edits_for(&effect, &html) {
-                    Some(edits) if self.work.budget.check_time().is_ok() => {
+                    Some(edits) if self.session.budget.check_time().is_ok() => {
                         html = markup::splice(&html, edits);
                     }
                     _ => {
                         let rule = "change the page within 5 seconds and 64 MB";
-                        self.work.report(listener.should(rule));
+                        self.session.report(listener.should(rule));
                         break;
                     }
                 }
@@ -122,7 +122,7 @@ impl PageRender<'_> {
     /// Raises `on_region` for `{{region "name"}}`, and joins the HTML of all its listeners.
     pub(in crate::render) fn region(&self, name: &str) -> String {
         let arguments = [&name.into(), self.page(), &self.context.data()["site"]];
-        let listeners = self.work.renderer.hooks.listeners("on_region");
+        let listeners = self.session.renderer.hooks.listeners("on_region");
         listeners.iter().map(|listener| self.html_from_hook(listener, &arguments)).collect()
     }
 }

@@ -35,16 +35,16 @@ impl PageRender<'_> {
 
     /// The page's description, or else the site's slogan.
     fn description(&self) -> Option<&str> {
-        let slogan = self.work.renderer.site.settings().slogan.as_deref();
+        let slogan = self.session.renderer.site.settings().slogan.as_deref();
         self.page()["description"].as_str().or(slogan)
     }
 
     /// Resolves `link` against the page's URL, and adds the site's `base_url` if it has one.
     fn absolute_url(&self, link: &str) -> String {
         let page_url = self.page()["url"].as_str().unwrap_or("/");
-        let link = url::tidy(&url::resolve(page_url, link));
-        match &self.work.renderer.site.settings().base_url {
-            Some(base_url) if !url::is_elsewhere(&link) => format!("{base_url}{link}"),
+        let link = url::escape_for_header(&url::resolve(page_url, link));
+        match &self.session.renderer.site.settings().base_url {
+            Some(base_url) if !url::is_external(&link) => format!("{base_url}{link}"),
             _ => link,
         }
     }
@@ -94,7 +94,7 @@ impl PageRender<'_> {
     /// The `canonical` attribute, or else the page's URL. Each later page of a list has different
     /// content, so its number is part of its canonical URL.
     fn canonical_url(&self, node: &Node<'_>) -> String {
-        let page_number = self.work.notes().highest_page_number;
+        let page_number = self.session.state().highest_page_number;
         match &node.attributes().head.canonical {
             Some(canonical) => self.absolute_url(canonical),
             None if page_number > 1 => self.absolute_url(&format!("?page={page_number}")),
@@ -118,7 +118,7 @@ impl PageRender<'_> {
         }
 
         // The page counts among its own translations.
-        let translations = self.work.renderer.authorizer.translations(node);
+        let translations = self.session.renderer.authorizer.translations(node);
         if translations.len() > 1 {
             for translation in &translations {
                 let href = self.absolute_url(&translation.url());
@@ -136,7 +136,7 @@ impl PageRender<'_> {
             ("description", self.description()),
             ("type", Some(if attributes.date.is_some() { "article" } else { "website" })),
             ("url", Some(canonical_url)),
-            ("site_name", Some(&self.work.renderer.site.settings().name)),
+            ("site_name", Some(&self.session.renderer.site.settings().name)),
             ("image", self.page()["logo"].as_str()),
         ];
 

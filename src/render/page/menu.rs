@@ -61,11 +61,11 @@ pub struct Menu<'a> {
 
 impl<'a> Menu<'a> {
     pub fn new(render: &'a PageRender<'a>, options: MenuOptions) -> Self {
-        let hooks = render.work.renderer.hooks;
+        let hooks = render.session.renderer.hooks;
         Self {
             render,
             options,
-            trail: render.node.iter().flat_map(Node::trail).collect(),
+            trail: render.node.iter().flat_map(Node::breadcrumbs).collect(),
             filter_hooks: hooks.listeners("before_navigation"),
             edit_hooks: hooks.listeners("after_navigation"),
             entry_count: Cell::new(0),
@@ -74,9 +74,9 @@ impl<'a> Menu<'a> {
 
     /// The children of `parent` that belong in a menu.
     pub fn children(&self, parent: &Node<'a>) -> impl Iterator<Item = Node<'a>> {
-        let authorizer = self.render.work.renderer.authorizer;
+        let authorizer = self.render.session.renderer.authorizer;
         authorizer
-            .listed(parent, self.render.menu_lang())
+            .menu_children(parent, self.render.menu_lang())
             .filter(Node::is_in_menus)
             .filter(move |child| self.passes_filter_hooks(child))
     }
@@ -84,7 +84,7 @@ impl<'a> Menu<'a> {
     /// Only a hook that returns `false` leaves a page out. One that fails does not.
     fn passes_filter_hooks(&self, page: &Node<'_>) -> bool {
         self.filter_hooks.iter().all(|hook| {
-            let item = context::list_item(page, self.render.work.renderer.authorizer);
+            let item = context::list_item(page, self.render.session.renderer.authorizer);
             let output = self.render.call_hook(hook, &[&item, self.render.page()]);
             output.is_none_or(|output| output.value != false)
         })
@@ -100,7 +100,7 @@ impl<'a> Menu<'a> {
     }
 
     fn entry(&self, page: &Node<'a>, level: usize) -> Result<Entry, RenderError> {
-        self.render.work.budget.check_time()?;
+        self.render.session.budget.check_time()?;
         let entry_count = self.entry_count.get();
         if entry_count > MAX_ENTRIES {
             return Err(render_error("a menu can have 200,000 entries at most"));
@@ -113,7 +113,7 @@ impl<'a> Menu<'a> {
             title: page.title(),
             label: page.label(),
             description: page.attributes().description.clone(),
-            url: self.render.work.renderer.authorizer.link_to(page),
+            url: self.render.session.renderer.authorizer.link_to(page),
             kind: page.kind(),
             level,
             active: self
@@ -167,8 +167,8 @@ impl<'a> Menu<'a> {
 
     /// Shows `entry` to an `after_navigation` hook, and takes over the fields that it changes.
     fn apply_edit_hook(&self, hook: &Function, entry: &mut Entry, page: &Node<'_>) {
-        let item = context::list_item(page, self.render.work.renderer.authorizer);
-        let item = context::joined(item, json!(entry));
+        let item = context::list_item(page, self.render.session.renderer.authorizer);
+        let item = context::merge_objects(item, json!(entry));
         let Some(output) = self.render.call_hook(hook, &[&item, self.render.page()]) else {
             return;
         };

@@ -36,7 +36,7 @@ use self::session::{PageRender, RenderSession};
 pub use self::system::SystemPage;
 use super::html::amp;
 use super::request::Request;
-use super::template::Compiled;
+use super::template::CompiledTemplate;
 use super::template::layouts::{DEFAULT_LAYOUT, Layouts};
 use crate::site::{Amp, Node, Problem, ReadError, url};
 
@@ -50,7 +50,7 @@ impl Renderer<'_> {
         let mut render = PageRender::of(&session, node);
         if request.captures.is_some() {
             // A page with a pattern has many URLs, and templates get the one that was requested.
-            render.context.data_mut()["page"]["url"] = url::tidy(&request.path).into();
+            render.context.data_mut()["page"]["url"] = url::escape_for_header(&request.path).into();
         }
         let attributes = node.attributes();
         let as_amp = request.asks_for_amp() && attributes.head.amp == Amp::Generated;
@@ -69,7 +69,7 @@ impl Renderer<'_> {
 
         if as_amp {
             render.set_content(amp::content(&content));
-            let html = render.or_built_in(|layouts| layouts.layout("amp"));
+            let html = render.run_with_fallback(|layouts| layouts.layout("amp"));
             return Ok(render.take_result(render.with_amp_head(&html)));
         }
 
@@ -83,7 +83,7 @@ impl Renderer<'_> {
     /// Runs each layout once on the root page, to find the errors that compiling cannot, such as a
     /// missing partial.
     pub fn try_layouts(self) -> Vec<Problem> {
-        let request = Request { is_a_trial: true, ..Request::new("/") };
+        let request = Request { is_dry_run: true, ..Request::new("/") };
         let session = RenderSession::new(self, &request);
         let mut render = PageRender::of(&session, &self.site.root());
         render.before_render();
@@ -103,13 +103,16 @@ impl PageRender<'_> {
     /// Runs the template that `pick` chooses from the site's layouts, or the default layout if it
     /// finds none. A failure is reported, and the built-in layouts are tried in the same way. If
     /// they fail too, the content is returned bare.
-    pub(super) fn or_built_in(&self, pick: impl Fn(&Layouts) -> Option<&Compiled>) -> String {
-        for layouts in [self.work.renderer.layouts, Layouts::built_in()] {
+    pub(super) fn run_with_fallback(
+        &self,
+        pick: impl Fn(&Layouts) -> Option<&CompiledTemplate>,
+    ) -> String {
+        for layouts in [self.session.renderer.layouts, Layouts::built_in()] {
             let Some(template) = pick(layouts).or(layouts.layout(DEFAULT_LAYOUT)) else { continue };
-            self.work.budget.renew();
+            self.session.budget.renew();
             match self.run(layouts, template) {
                 Ok(html) => return html,
-                Err(problem) => self.work.report(problem),
+                Err(problem) => self.session.report(problem),
             }
         }
         self.context.data()["content"].as_str().unwrap_or_default().to_owned()
@@ -117,13 +120,13 @@ impl PageRender<'_> {
 
     fn report_missing_layout(&self, name: &str, consequence: &str) {
         let message = format!("there is no layouts/{name}.hbs, so {consequence}");
-        self.work.report(self.problem_at(name, message).as_warning());
+        self.session.report(self.problem_at(name, message).as_warning());
     }
 
     /// Sets the `content` variable, and those that tell a layout what the content has already.
     fn set_content(&mut self, content: String) {
         let has_list = self.node.as_ref().is_some_and(|node| {
-            self.work.notes().pages_with_list.contains(node.tree_path().as_str())
+            self.session.state().pages_with_list.contains(node.tree_path().as_str())
         });
         let has_heading = content.contains("<h1") || content.contains("<H1");
 
@@ -136,7 +139,7 @@ impl PageRender<'_> {
     /// Wraps `content` in the detail layout `name`. If that is missing or fails, this is reported
     /// and `content` is returned as it is.
     fn in_detail_layout(&mut self, content: String, name: &str) -> String {
-        let layouts = self.work.renderer.layouts;
+        let layouts = self.session.renderer.layouts;
         self.set_content(content.clone());
 
         let Some(layout) = layouts.layout(name) else {
@@ -144,7 +147,7 @@ impl PageRender<'_> {
             return content;
         };
         self.run(layouts, layout).unwrap_or_else(|problem| {
-            self.work.report(problem);
+            self.session.report(problem);
             content
         })
     }
@@ -152,31 +155,31 @@ impl PageRender<'_> {
     /// Wraps `content` in the layout `name`, and finishes the document.
     fn in_layout(mut self, content: String, name: &str) -> Rendered {
         self.set_content(content);
-        let html = self.or_built_in(|layouts| layouts.layout(name));
-        let html = self.frame.put_on(html);
+        let html = self.run_with_fallback(|layouts| layouts.layout(name));
+        let html = self.frame.apply_to(html);
         self.finish(&html, false)
     }
 
     /// Adds what could not be known while the layout ran. `is_document` says that `html` is the
     /// page's own complete document, which had no layout.
     fn finish(&self, html: &str, is_document: bool) -> Rendered {
-        let missing_ids = std::mem::take(&mut self.work.notes().missing_ids);
+        let missing_ids = std::mem::take(&mut self.session.state().missing_ids);
         let html = self.with_head(&anchors::with_ids(html, missing_ids), is_document);
         let html = self.after_render(html);
         let html = self.with_deferred_pager(html);
-        let html = self.work.notes().assets.print_into(html);
+        let html = self.session.state().assets.print_into(html);
         self.take_result(html)
     }
 
     /// Pairs `html` with what the session has recorded, and leaves the session's state empty.
     fn take_result(&self, html: String) -> Rendered {
-        let state = std::mem::take(&mut *self.work.notes());
+        let state = std::mem::take(&mut *self.session.state());
         Rendered {
             html,
             problems: state.problems.into_iter().collect(),
             reads_query: state.reads_query,
             reads_index: state.reads_index,
-            included: state.included.into_iter().collect(),
+            dependencies: state.dependencies.into_iter().collect(),
         }
     }
 }

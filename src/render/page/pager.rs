@@ -15,7 +15,7 @@ pub fn deferred() -> String {
 impl PageRender<'_> {
     /// Divides a list of `total` items into pages, and picks the one that the URL asks for.
     pub(in crate::render) fn paging(&self, total: usize, per_page: usize) -> Paging {
-        let requested = || self.work.track_query().parameter(PAGE_PARAMETER)?.parse().ok();
+        let requested = || self.session.track_query().parameter(PAGE_PARAMETER)?.parse().ok();
         Paging::new(total, per_page, requested)
     }
 
@@ -40,7 +40,7 @@ impl PageRender<'_> {
 
     /// The requested URL with another page number. The first page has no number in its URL.
     fn url_of_page(&self, number: usize) -> String {
-        let request = self.work.track_query();
+        let request = self.session.track_query();
         let mut parameters = request.query.clone();
         parameters.retain(|(name, _)| name != PAGE_PARAMETER);
         if number > 1 {
@@ -49,7 +49,7 @@ impl PageRender<'_> {
         let query = serde_urlencoded::to_string(parameters).unwrap_or_default();
 
         // A link that began with two slashes would lead to another host.
-        let path = url::tidy(&request.path);
+        let path = url::escape_for_header(&request.path);
         let path = path.trim_start_matches('/');
         let separator = if query.is_empty() { "" } else { "?" };
         format!("/{path}{separator}{query}")
@@ -69,7 +69,7 @@ impl PageRender<'_> {
         if !placeholder::is_in(&html, &placeholder) {
             return html;
         }
-        let paging = self.work.notes().paging;
+        let paging = self.session.state().paging;
         let pager = paging.map(|paging| self.pager_html(paging)).unwrap_or_default();
         html.replace(&placeholder, &pager)
     }

@@ -40,7 +40,7 @@ impl PageRender<'_> {
         link: &str,
         mut attributes: Vec<(String, String)>,
     ) -> String {
-        let link = url::tidy(link);
+        let link = url::escape_for_header(link);
         let mut defaults = vec![("alt", String::new())];
         if let Some((original, resizing)) = self.measure(&link) {
             defaults.extend(size_attributes(&link, original, resizing));
@@ -60,10 +60,10 @@ impl PageRender<'_> {
     /// It also records that this render depends on that file, so that the cached page is dropped
     /// when the file changes or, if it is missing, when it appears.
     pub(super) fn asset_at(&self, address: &str) -> Option<BlobId> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let site = renderer.site;
         if let Found::Asset(path, blob) = renderer.authorizer.find(site, address) {
-            self.work.notes().included.insert((path.clone(), Some(blob)));
+            self.session.state().dependencies.insert((path.clone(), Some(blob)));
             return Some(blob);
         }
 
@@ -73,7 +73,7 @@ impl PageRender<'_> {
         for candidate in [&*tree_path, site.settings().languages.original(&tree_path)] {
             let path = SitePath::new(&format!("content/{candidate}")).ok()?;
             let blob = site.files().get(&path).map(|entry| entry.id);
-            self.work.notes().included.insert((path, blob));
+            self.session.state().dependencies.insert((path, blob));
         }
         None
     }
@@ -81,12 +81,12 @@ impl PageRender<'_> {
     /// The size of the picture's file, and the resizing that the query of `link` asks for.
     /// Returns `None` unless it is one of the site's own pictures, and the reader may have it.
     fn measure(&self, link: &str) -> Option<(Size, Resizing)> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let page_url = self.page()["url"].as_str().unwrap_or("/");
         let request = Request::new(&url::resolve(page_url, link));
-        if url::is_elsewhere(link)
+        if url::is_external(link)
             || !images::can_be_resized(&request.path)
-            || self.work.budget.check_time().is_err()
+            || self.session.budget.check_time().is_err()
         {
             return None;
         }
@@ -95,14 +95,14 @@ impl PageRender<'_> {
         // is printed without a size, and the request for the picture itself meets the error.
         let blob = self.asset_at(&request.path)?;
         let original = renderer.sizes.of(blob, renderer.blobs).ok()?;
-        let resizing = Resizing::read(&request.query).ok()?.unwrap_or_default();
+        let resizing = Resizing::from_query(&request.query).ok()?.unwrap_or_default();
         Some((original, resizing))
     }
 }
 
 /// `width` and `height`, and for a picture that cannot be animated, `srcset` and `sizes`.
 fn size_attributes(link: &str, original: Size, resizing: Resizing) -> Vec<(&'static str, String)> {
-    let shown = resizing.plan(original);
+    let shown = resizing.output_size(original);
     let mut attributes =
         vec![("width", shown.width.to_string()), ("height", shown.height.to_string())];
 
@@ -124,7 +124,7 @@ fn srcset_widths(original: Size, shown: Size, resizing: Resizing) -> Vec<u32> {
     // Only a link that asks for a size can exceed the usual limit.
     let requested = if resizing.has_size() { shown.width.min(original.width) } else { 0 };
     // A screen with small pixels can use twice the width.
-    let doubled = resizing.scaled(2.0).plan(original).width;
+    let doubled = resizing.scaled(2.0).output_size(original).width;
     let widest = doubled.min(MAX_WIDTH.max(requested));
 
     let mut widths = Vec::from(WIDTHS);

@@ -2,7 +2,7 @@
 
 use crate::access::Authorizer;
 use crate::hooks::Hooks;
-use crate::images::Sizes;
+use crate::images::SizeCache;
 use crate::render::html::markup::{find_last_tag, find_tag};
 use crate::render::template::layouts::Layouts;
 use crate::search::{Index, Memo, Search};
@@ -31,7 +31,7 @@ pub struct Renderer<'a> {
     /// The cache of which search results and tags each actor may see.
     pub memo: &'a Memo,
     /// The cached dimensions of pictures.
-    pub sizes: &'a Sizes,
+    pub sizes: &'a SizeCache,
 }
 
 impl<'a> Renderer<'a> {
@@ -59,12 +59,12 @@ pub struct Rendered {
     /// Whether the page searched the index, so that an edit to any page's text could change it.
     pub reads_index: bool,
     /// The other files that the page depends on. One without an id was looked for and not found.
-    pub included: Vec<(SitePath, Option<BlobId>)>,
+    pub dependencies: Vec<(SitePath, Option<BlobId>)>,
 }
 
 impl Rendered {
     /// Adds `markup` at the end of the body. A frameset has no body, and is left as it is.
-    pub fn ending_in(mut self, markup: &str) -> Self {
+    pub fn append_to_body(mut self, markup: &str) -> Self {
         if !markup.is_empty() && find_tag(&self.html, "<frameset").is_none() {
             let end = find_last_tag(&self.html, "</body>").unwrap_or(self.html.len());
             self.html.insert_str(end, markup);

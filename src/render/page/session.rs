@@ -14,7 +14,7 @@ use crate::render::helpers;
 use crate::render::html::extract::Frame;
 use crate::render::request::Request;
 use crate::render::template::layouts::Layouts;
-use crate::render::template::{Budget, Compiled, context};
+use crate::render::template::{Budget, CompiledTemplate, context};
 use crate::site::{
     Area, BlobId, MAX_SOURCE_BYTES, Node, Page, Problem, SitePath, TreePathBuf, text,
 };
@@ -35,7 +35,7 @@ pub struct RenderSession<'a> {
     pub budget: Budget,
     /// One thread does the whole render. The mutex is there because Handlebars gives helpers only
     /// shared references, and requires them to be `Sync`.
-    notes: Mutex<RenderState>,
+    state: Mutex<RenderState>,
 }
 
 /// What the steps of a render record for later steps, and for the caller.
@@ -50,7 +50,7 @@ pub struct RenderState {
     pub reads_query: bool,
     pub reads_index: bool,
     /// The other files that the page depends on. One without an id was looked for and not found.
-    pub included: BTreeSet<(SitePath, Option<BlobId>)>,
+    pub dependencies: BTreeSet<(SitePath, Option<BlobId>)>,
 
     /// The styles and scripts that have been asked for.
     pub assets: Assets,
@@ -85,29 +85,29 @@ pub struct ChooseBlock {
 
 impl<'a> RenderSession<'a> {
     pub fn new(renderer: Renderer<'a>, request: &'a Request) -> Self {
-        Self { renderer, request, budget: Budget::default(), notes: Mutex::default() }
+        Self { renderer, request, budget: Budget::default(), state: Mutex::default() }
     }
 
     /// Locks the shared state. Drop the guard before rendering anything: the lock is not
     /// reentrant, so a helper that took it again would deadlock.
-    pub fn notes(&self) -> MutexGuard<'_, RenderState> {
-        self.notes.lock()
+    pub fn state(&self) -> MutexGuard<'_, RenderState> {
+        self.state.lock()
     }
 
     /// Records a problem for the caller, and lets the render go on.
     pub fn report(&self, problem: Problem) {
-        self.notes().problems.insert(problem);
+        self.state().problems.insert(problem);
     }
 
     /// Whether the code that is running was called from a page's body or a slot's value, and not
     /// directly from a layout.
     pub fn is_in_content(&self) -> bool {
-        !self.notes().nesting.is_empty()
+        !self.state().nesting.is_empty()
     }
 
     /// Returns the request, and records that the result depends on its query.
     pub fn track_query(&self) -> &'a Request {
-        self.notes().reads_query = true;
+        self.state().reads_query = true;
         self.request
     }
 
@@ -116,7 +116,7 @@ impl<'a> RenderSession<'a> {
     /// Returns `None` without calling it if `key` is being rendered already, which would never
     /// end, or if the render is too deep or out of time.
     pub fn nested<T>(&self, key: &str, render: impl FnOnce() -> T) -> Option<T> {
-        let mut state = self.notes();
+        let mut state = self.state();
         let is_cycle = state.nesting.iter().any(|outer| outer == key);
         if is_cycle || state.nesting.len() >= MAX_NESTING || self.budget.check_time().is_err() {
             return None;
@@ -125,7 +125,7 @@ impl<'a> RenderSession<'a> {
         drop(state);
 
         let rendered = render();
-        self.notes().nesting.pop();
+        self.state().nesting.pop();
         Some(rendered)
     }
 }
@@ -137,14 +137,14 @@ impl<'a> RenderSession<'a> {
 /// fails reports a [`Problem`] to the session and leaves its part out, so that bad content never
 /// takes a whole page down.
 pub struct PageRender<'a> {
-    pub work: &'a RenderSession<'a>,
+    pub session: &'a RenderSession<'a>,
     /// `None` for a [`SystemPage`](super::SystemPage).
     pub node: Option<Node<'a>>,
     /// The template variables: `site`, `page`, `params`, those that hooks set, and, once the body
     /// is rendered, `content`.
     pub context: Context,
     /// The page's body as HTML, before its components are expanded. `{{toc}}` reads it.
-    pub text: String,
+    pub body_html: String,
     /// If the body was extracted from a complete document, the attributes of its `<html>` and
     /// `<body>`, which are carried over to the layout.
     pub frame: Frame,
@@ -159,10 +159,10 @@ impl<'a> PageRender<'a> {
         data["page"] = page;
 
         Self {
-            work: session,
+            session,
             node,
             context: Context::from(data),
-            text: String::new(),
+            body_html: String::new(),
             frame: Frame::default(),
         }
     }
@@ -184,30 +184,30 @@ impl<'a> PageRender<'a> {
 
     /// The language of the page's menus and lists.
     pub fn menu_lang(&self) -> &str {
-        let languages = &self.work.renderer.site.settings().languages;
-        self.work.request.lang.as_deref().unwrap_or_else(|| languages.counted_as(self.lang()))
+        let languages = &self.session.renderer.site.settings().languages;
+        self.session.request.lang.as_deref().unwrap_or_else(|| languages.counted_as(self.lang()))
     }
 
     /// Translates `key` into the page's language. `count` chooses among plural forms.
     pub fn translate<'t>(&'t self, key: &'t str, count: Option<f64>) -> &'t str {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         renderer.layouts.translate(key, self.lang(), renderer.site.settings(), count)
     }
 
     /// Runs `template` with this page's variables, and with the partials of `layouts`.
-    pub fn run(&self, layouts: &Layouts, template: &Compiled) -> Result<String, Problem> {
+    pub fn run(&self, layouts: &Layouts, template: &CompiledTemplate) -> Result<String, Problem> {
         self.run_in(layouts, template, &self.context)
     }
 
     /// Runs `template` with this page's variables and those of the object `extra`.
-    pub fn run_with(&self, template: &Compiled, extra: Value) -> Result<String, Problem> {
-        let context = Context::from(context::joined(self.context.data().clone(), extra));
-        self.run_in(self.work.renderer.layouts, template, &context)
+    pub fn run_with(&self, template: &CompiledTemplate, extra: Value) -> Result<String, Problem> {
+        let context = Context::from(context::merge_objects(self.context.data().clone(), extra));
+        self.run_in(self.session.renderer.layouts, template, &context)
     }
 
     /// Runs the partial `name` with the variables of `extra` added. A missing one prints nothing.
     pub fn run_partial(&self, name: &str, extra: Value) -> Result<String, Problem> {
-        match self.work.renderer.layouts.partial(name) {
+        match self.session.renderer.layouts.partial(name) {
             Some(template) => self.run_with(template, extra),
             None => Ok(String::new()),
         }
@@ -216,10 +216,10 @@ impl<'a> PageRender<'a> {
     fn run_in(
         &self,
         layouts: &Layouts,
-        template: &Compiled,
+        template: &CompiledTemplate,
         data: &Context,
     ) -> Result<String, Problem> {
-        template.render(&layouts.registry, data, &self.work.budget, |render_context| {
+        template.render(&layouts.registry, data, &self.session.budget, |render_context| {
             helpers::bind(render_context, self)
         })
     }
@@ -228,7 +228,7 @@ impl<'a> PageRender<'a> {
     /// asks for them. `slot` is empty for the page's body. What is nested in other content is not
     /// marked, because it cannot be edited from here.
     pub fn marked_for_editing(&self, slot: &str, html: String) -> String {
-        if !self.work.request.marks_parts || self.work.is_in_content() {
+        if !self.session.request.marks_editable_parts || self.session.is_in_content() {
             return html;
         }
         format!("<!--pleach {}-->{html}<!--/pleach-->", hex::encode(slot))
@@ -237,7 +237,7 @@ impl<'a> PageRender<'a> {
     /// Reports a part that failed and leaves it out, so that the rest of the page is served.
     pub fn or_nothing(&self, part: Result<String, Problem>) -> String {
         part.unwrap_or_else(|problem| {
-            self.work.report(problem);
+            self.session.report(problem);
             String::new()
         })
     }
@@ -253,7 +253,7 @@ impl<'a> PageRender<'a> {
 
     /// The number of the first line of `page` that contains `needle`, or 1 if none does.
     fn line_with(&self, page: &Page, needle: &str) -> usize {
-        let source = match self.work.renderer.blobs.read(page.blob, MAX_SOURCE_BYTES) {
+        let source = match self.session.renderer.blobs.read(page.blob, MAX_SOURCE_BYTES) {
             Ok(source) => source,
             Err(error) => {
                 // The problem is still worth reporting without its line.

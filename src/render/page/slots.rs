@@ -73,7 +73,7 @@ impl PageRender<'_> {
         editor: &str,
         inherit: bool,
     ) -> Option<String> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let source = match &self.node {
             Some(node) => renderer.slot_source(node, name, inherit)?,
             // A system page has no values of its own, but inherits as if it were below the root.
@@ -83,7 +83,7 @@ impl PageRender<'_> {
         let page = source.page()?;
 
         let result = self
-            .work
+            .session
             .nested(&format!("slot {name}"), || self.slot_value(page, name, editor))
             .unwrap_or_else(|| Err("the value calls for the slot itself".into()))
             .map_err(|reason| page.error("slots", slot_message(name, &reason)));
@@ -95,12 +95,12 @@ impl PageRender<'_> {
         // Relative links in an inherited value were written for the page that stores it.
         let is_inherited =
             self.node.as_ref().is_none_or(|node| node.tree_path() != source.tree_path());
-        Some(if is_inherited { body::moved_from(&source, &html) } else { html })
+        Some(if is_inherited { body::with_links_resolved_from(&source, &html) } else { html })
     }
 
     /// Renders the value that `page` stores for the slot `name`.
     fn slot_value(&self, page: &Page, name: &str, editor: &str) -> Result<String, String> {
-        let renderer = self.work.renderer;
+        let renderer = self.session.renderer;
         let editors = Editors::of(renderer.hooks);
 
         // When the value was saved, only the layouts' declarations decided whether it counted as

@@ -93,7 +93,7 @@ impl Renderer<'_> {
         render.context.data_mut()[page.variable()] = data.clone();
         render.before_render();
 
-        let content = render.or_built_in(|layouts| layouts.partial(page.partial()));
+        let content = render.run_with_fallback(|layouts| layouts.partial(page.partial()));
         let uses_404_layout =
             matches!(page, SystemPage::NotFound) && self.layouts.layout("404").is_some();
         render.in_layout(content, if uses_404_layout { "404" } else { DEFAULT_LAYOUT })
@@ -113,7 +113,7 @@ impl Renderer<'_> {
 
         let mut rendered = self.page(&node, request)?;
         if let Some(page) = node.page() {
-            rendered.included.push((page.path.clone(), Some(page.blob)));
+            rendered.dependencies.push((page.path.clone(), Some(page.blob)));
         }
         Ok(rendered)
     }

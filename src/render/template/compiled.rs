@@ -15,13 +15,13 @@ const MAX_REASON_LENGTH: usize = 200;
 /// page. Its blocks are guarded, so running it cannot overflow the stack or go on for ever.
 /// A clone shares the compiled form.
 #[derive(Clone)]
-pub struct Compiled {
+pub struct CompiledTemplate {
     pub(super) path: SitePath,
     pub(super) declarations: Arc<Declarations>,
     template: Arc<Template>,
 }
 
-impl Compiled {
+impl CompiledTemplate {
     /// Compiles `source`, which comes from the file at `path`. `lines_above` is the number of lines
     /// before it in that file, such as front matter, so that errors name the right line.
     pub fn new(path: &SitePath, source: &str, lines_above: usize) -> Result<Self, Problem> {
@@ -100,8 +100,8 @@ impl Compiled {
 mod tests {
     use super::*;
 
-    fn compile(source: &str) -> Result<Compiled, Problem> {
-        Compiled::new(&SitePath::new("layouts/a.hbs").unwrap(), source, 0)
+    fn compile(source: &str) -> Result<CompiledTemplate, Problem> {
+        CompiledTemplate::new(&SitePath::new("layouts/a.hbs").unwrap(), source, 0)
     }
 
     #[test]

@@ -46,7 +46,10 @@ pub fn teaser(node: &Node<'_>, authorizer: &Authorizer) -> Value {
 /// The [`teaser`], and what a list adds to it for a page that the actor may read.
 fn summary(node: &Node<'_>, authorizer: &Authorizer) -> Value {
     let attributes = node.attributes();
-    let logo = attributes.logo.as_ref().map(|logo| url::tidy(&url::resolve(&node.url(), logo)));
+    let logo = attributes
+        .logo
+        .as_ref()
+        .map(|logo| url::escape_for_header(&url::resolve(&node.url(), logo)));
     let rating =
         node.mean_rating().map(|(count, mean)| json!({ "count": count, "mean": number(mean) }));
 
@@ -58,7 +61,7 @@ fn summary(node: &Node<'_>, authorizer: &Authorizer) -> Value {
         "rating": rating,
         "fields": attributes.custom,
     });
-    joined(teaser(node, authorizer), details)
+    merge_objects(teaser(node, authorizer), details)
 }
 
 /// The `page` variable: the [`summary`], and what only the page's own layout needs.
@@ -89,7 +92,7 @@ pub fn page(node: &Node<'_>, authorizer: &Authorizer) -> Value {
         "submit_url": submit_url,
         "edit_url": edit_url,
     });
-    joined(summary(node, authorizer), details)
+    merge_objects(summary(node, authorizer), details)
 }
 
 /// The `page` variable of a system page, such as "Page not found".
@@ -144,7 +147,7 @@ pub fn number(number: f64) -> Value {
 
 /// Adds the fields of `extra` to `object`, replacing those of the same name. If either is not an
 /// object, `object` is returned unchanged.
-pub fn joined(mut object: Value, extra: Value) -> Value {
+pub fn merge_objects(mut object: Value, extra: Value) -> Value {
     if let Value::Object(fields) = &mut object
         && let Value::Object(extra_fields) = extra
     {

@@ -7,7 +7,7 @@ use handlebars::Handlebars;
 use include_dir::{Dir, File, include_dir};
 
 use super::catalogue::{Catalogue, Catalogues};
-use super::compiled::Compiled;
+use super::compiled::CompiledTemplate;
 use super::slots::Slot;
 use crate::render::helpers;
 use crate::site::{
@@ -81,9 +81,9 @@ pub enum ThemeFile {
 pub struct Layouts {
     /// Has the built-in helpers, and a copy of each partial for Handlebars to find.
     pub(in crate::render) registry: Handlebars<'static>,
-    layouts: BTreeMap<String, Compiled>,
-    partials: BTreeMap<String, Compiled>,
-    components: BTreeMap<String, Compiled>,
+    layouts: BTreeMap<String, CompiledTemplate>,
+    partials: BTreeMap<String, CompiledTemplate>,
+    components: BTreeMap<String, CompiledTemplate>,
     catalogues: Catalogues,
     /// The site's theme files, by name in Unicode NFC. The built-in ones are not in here.
     theme: BTreeMap<String, BlobId>,
@@ -117,7 +117,7 @@ impl Layouts {
                 Some(role) => role,
             };
             let source = helpers::bypass_hooks(&text::decode_lines(file.contents()));
-            let template = Compiled::new(&path, &source, 0);
+            let template = CompiledTemplate::new(&path, &source, 0);
             layouts.set_template(role, Some(template.expect("the built-in layouts compile")));
         }
         layouts
@@ -125,7 +125,7 @@ impl Layouts {
 
     /// Adds or replaces a layout, partial or component. `None` removes the site's template, which
     /// brings back the built-in one of that name if there is one.
-    pub fn set_template(&mut self, file: LayoutFile<'_>, template: Option<Compiled>) {
+    pub fn set_template(&mut self, file: LayoutFile<'_>, template: Option<CompiledTemplate>) {
         let (templates, name) = match file {
             LayoutFile::Layout(name) => (&mut self.layouts, name),
             LayoutFile::Partial(name) => (&mut self.partials, name),
@@ -160,7 +160,7 @@ impl Layouts {
         };
     }
 
-    fn template(&self, file: LayoutFile<'_>) -> Option<&Compiled> {
+    fn template(&self, file: LayoutFile<'_>) -> Option<&CompiledTemplate> {
         match file {
             LayoutFile::Layout(name) => self.layouts.get(name),
             LayoutFile::Partial(name) => self.partial(name),
@@ -170,20 +170,22 @@ impl Layouts {
     }
 
     /// The layout `name`, which a page may give with or without `.hbs`.
-    pub(in crate::render) fn layout(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn layout(&self, name: &str) -> Option<&CompiledTemplate> {
         self.layouts.get(name.strip_suffix(".hbs").unwrap_or(name))
     }
 
-    pub(in crate::render) fn partial(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn partial(&self, name: &str) -> Option<&CompiledTemplate> {
         self.partials.get(name)
     }
 
-    pub(in crate::render) fn component(&self, name: &str) -> Option<&Compiled> {
+    pub(in crate::render) fn component(&self, name: &str) -> Option<&CompiledTemplate> {
         self.components.get(name)
     }
 
     /// Each component with its name.
-    pub(in crate::render) fn components(&self) -> impl Iterator<Item = (&String, &Compiled)> {
+    pub(in crate::render) fn components(
+        &self,
+    ) -> impl Iterator<Item = (&String, &CompiledTemplate)> {
         self.components.iter()
     }
 
@@ -192,7 +194,7 @@ impl Layouts {
     }
 
     /// The templates that can wrap a page, which leaves out partials and components.
-    pub(in crate::render) fn page_layouts(&self) -> impl Iterator<Item = &Compiled> {
+    pub(in crate::render) fn page_layouts(&self) -> impl Iterator<Item = &CompiledTemplate> {
         self.layouts.values()
     }
 

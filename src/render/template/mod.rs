@@ -7,5 +7,5 @@ pub mod layouts;
 mod limits;
 pub mod slots;
 
-pub use self::compiled::Compiled;
+pub use self::compiled::CompiledTemplate;
 pub(super) use self::limits::{BoundedOutput, Budget, MAX_OUTPUT_BYTES, render_error};

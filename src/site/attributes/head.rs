@@ -53,7 +53,7 @@ pub(super) fn set_amp(page: &mut Attributes, value: &Value) -> Result<(), Expect
     page.head.amp = match (values::flag(value), values::link(value)) {
         (Ok(true), _) => Amp::Generated,
         (Ok(false), _) => Amp::None,
-        (_, Ok(link)) if link.starts_with('/') || url::is_elsewhere(&link) => Amp::At(link),
+        (_, Ok(link)) if link.starts_with('/') || url::is_external(&link) => Amp::At(link),
         _ => return Err(Expected("true, false or a URL")),
     };
     Ok(())

@@ -87,7 +87,7 @@ impl Condition {
             Self::Always => true,
             Self::IsFlag => values::flag(value).is_ok(),
             Self::IsNotFlag => values::flag(value).is_err(),
-            Self::IsLocal => value.as_str().is_some_and(|text| !url::is_elsewhere(text)),
+            Self::IsLocal => value.as_str().is_some_and(|text| !url::is_external(text)),
         }
     }
 }

@@ -43,7 +43,7 @@ impl Globs {
 
     /// Whether a pattern spells out this page or folder, or something in it, so that renaming it
     /// would stop the pattern from matching.
-    pub fn name(&self, name: &str) -> bool {
+    pub fn mention(&self, name: &str) -> bool {
         let name = url::nfc(name);
         let mut rests = self.patterns.iter().filter_map(|pattern| pattern.strip_prefix(&*name));
         rests.any(|rest| rest.is_empty() || rest.starts_with(['/', '.']))

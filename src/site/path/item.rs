@@ -47,7 +47,7 @@ fn spellings_of_tree_path(tree_path: TreePath<'_>, languages: &Languages) -> Vec
 
 /// An attribute file or a rating has the spellings of its page.
 fn spellings_of_file(path: &SitePath, languages: &Languages) -> Vec<String> {
-    let subject = path.subject();
+    let subject = path.owning_page();
     let Some(file) = subject.in_content().map(url::nfc) else { return Vec::new() };
     let (stem, extension) = split_extension(&file);
 

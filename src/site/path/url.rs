@@ -29,7 +29,7 @@ pub fn decode(path: &str) -> Option<Cow<'_, str>> {
 }
 
 /// Makes a link that someone typed safe to put in a header. Escapes in it stay as they are.
-pub fn tidy(link: &str) -> String {
+pub fn escape_for_header(link: &str) -> String {
     const UNSAFE: &AsciiSet =
         &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'`');
     utf8_percent_encode(link, UNSAFE).to_string()
@@ -42,7 +42,7 @@ pub fn scheme(link: &str) -> Option<&str> {
 }
 
 /// Whether `link` has a scheme or a host, and so may lead off the site.
-pub fn is_elsewhere(link: &str) -> bool {
+pub fn is_external(link: &str) -> bool {
     link.starts_with("//") || scheme(link).is_some()
 }
 
@@ -55,7 +55,7 @@ pub fn split_tail(link: &str) -> (&str, &str) {
 /// if the link has no host.
 pub fn split_origin(link: &str) -> (&str, &str) {
     let host_start = match link.find("//") {
-        Some(slashes) if is_elsewhere(link) => slashes + 2,
+        Some(slashes) if is_external(link) => slashes + 2,
         _ => return ("", link),
     };
     let host_end = link[host_start..].find('/').map_or(link.len(), |slash| host_start + slash);
@@ -64,7 +64,7 @@ pub fn split_origin(link: &str) -> (&str, &str) {
 
 /// Where a browser goes if it follows `link` on the page at `base`, which is a whole URL or a path.
 pub fn resolve(base: &str, link: &str) -> String {
-    if is_elsewhere(link) {
+    if is_external(link) {
         return link.to_owned();
     }
     let (origin, base_path) = split_origin(base);

@@ -20,7 +20,7 @@ use crate::site::{Node, Page, Pattern, Problem, Site, url};
 pub struct Claims {
     /// The address that `url` or `home` gives a page.
     custom_addresses: HashMap<TreePathBuf, String>,
-    /// The page that has each of those addresses, by the address's [`key`].
+    /// The page that has each of those addresses, by the address's [`address_key`].
     address_owners: HashMap<String, TreePathBuf>,
     /// The page that each alias leads to. An alias is an address with no trailing slash.
     pub(super) aliases: HashMap<String, TreePathBuf>,
@@ -37,7 +37,7 @@ pub struct Claims {
 }
 
 /// What all spellings of an address have in common: `a` for `a`, `a/`, `a.html` and `a/index.html`.
-pub fn key(address: &str) -> &str {
+pub fn address_key(address: &str) -> &str {
     let stem = names::html_stem(address).unwrap_or(address).trim_matches('/');
     let (folder, name) = stem.rsplit_once('/').unwrap_or(("", stem));
     if names::is_index(name) { folder } else { stem }
@@ -66,7 +66,7 @@ impl Claims {
                 claims.add_id(site, page, tree_path, id);
             }
         }
-        claims.patterns.sort_by_key(|(pattern, _)| Reverse(pattern.start.len()));
+        claims.patterns.sort_by_key(|(pattern, _)| Reverse(pattern.literal_prefix.len()));
 
         // Home pages come first, because `home` overrules a page's `url`.
         claims.add_homes(site, &claimants);
@@ -82,11 +82,11 @@ impl Claims {
 
     /// The page that `url` or `home` puts at `address`, or at another spelling of it.
     pub(super) fn owner_of(&self, address: &str) -> Option<TreePath<'_>> {
-        self.address_owners.get(key(address)).map(TreePathBuf::as_path)
+        self.address_owners.get(address_key(address)).map(TreePathBuf::as_path)
     }
 
     fn grant(&mut self, tree_path: TreePath<'_>, address: String) {
-        self.address_owners.insert(key(&address).into(), tree_path.to_buf());
+        self.address_owners.insert(address_key(&address).into(), tree_path.to_buf());
         self.custom_addresses.insert(tree_path.to_buf(), address);
     }
 
@@ -99,7 +99,7 @@ impl Claims {
 
         let decoded = url::decode(alias).unwrap_or(alias.into());
         let address = url::nfc(decoded.trim_matches('/'));
-        self.add_moved_folders(site, key(&address), tree_path.without_slash());
+        self.add_moved_folders(site, address_key(&address), tree_path.without_slash());
         self.aliases.insert(address.into(), tree_path.to_buf());
     }
 
@@ -188,7 +188,7 @@ impl Claims {
             }
             requests.push(SlugRequest {
                 from: tree_path.as_str().into(),
-                to: key(address).into(),
+                to: address_key(address).into(),
                 holder: self.holder_of(site, address).map(|holder| holder.as_str().into()),
             });
             requesters.push((page, tree_path, address));
@@ -196,7 +196,7 @@ impl Claims {
 
         let granted = resolve_slug_conflicts(&requests);
         for (index, (page, tree_path, address)) in requesters.into_iter().enumerate() {
-            if granted.get(key(address)) == Some(&index) {
+            if granted.get(address_key(address)) == Some(&index) {
                 self.grant(tree_path, address.clone());
             } else {
                 let message =
@@ -212,7 +212,7 @@ impl Claims {
         if let Some(home) = self.owner_of(address) {
             return Some(home.to_buf());
         }
-        let tree_path = site.tree_path_for(key(address))?;
+        let tree_path = site.tree_path_for(address_key(address))?;
         let node = site.node_near(tree_path.as_path())?;
 
         // Even if `a.md` moves away, `a/` is not free while `a/index.md` is served there.

@@ -25,7 +25,7 @@ const ONE_SEGMENT: &str = "[^/]+";
 pub struct Pattern {
     /// The text before the first placeholder, without the leading slash. The longer it is, the more
     /// specific the pattern.
-    pub start: String,
+    pub literal_prefix: String,
     regex: Regex,
 }
 
@@ -59,7 +59,7 @@ impl Pattern {
             .build()
             .map_err(|_| EXPECTED)?;
         let start = text.split(OPENERS).next().unwrap_or_default().to_owned();
-        Ok(Self { start, regex })
+        Ok(Self { literal_prefix: start, regex })
     }
 
     /// The text that fills each placeholder, if `address` matches. A trailing slash is ignored.

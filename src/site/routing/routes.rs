@@ -78,7 +78,7 @@ impl Site {
 
     /// The pages whose `pattern` matches a URL, the most specific first, each with its captures.
     /// No pattern matches Pleach's own URLs.
-    pub fn matches(&self, request_path: &str) -> impl Iterator<Item = (Node<'_>, Fields)> {
+    pub fn pattern_matches(&self, request_path: &str) -> impl Iterator<Item = (Node<'_>, Fields)> {
         let address = address_in(request_path).filter(|address| !address.starts_with("_/"));
         self.claims().patterns.iter().filter_map(move |(pattern, tree_path)| {
             let captures = pattern.captures(address.as_ref()?)?;

@@ -263,7 +263,7 @@ fn one_alias_shows_where_a_whole_folder_has_gone() {
 fn patterns_match_with_the_most_specific_first() {
     let site = site("", &[("any.md", "pattern = '/*'"), ("member.md", "pattern = '/team/:name'")]);
     let matches = |request_path| -> Value {
-        let matches = site.matches(request_path);
+        let matches = site.pattern_matches(request_path);
         matches.map(|(node, captures)| json!([node.tree_path(), captures])).collect()
     };
 
@@ -540,11 +540,11 @@ proptest! {
         source.files.extend(links.into_iter().map(|(name, target)| (name, format!("-> {target}"))));
         let site = source.build();
         for request_path in &request_paths {
-            let by_pattern = site.matches(request_path).map(|(node, _)| node);
+            let by_pattern = site.pattern_matches(request_path).map(|(node, _)| node);
             for node in by_pattern.chain(site.page_at(request_path)) {
                 let url = node.url();
                 prop_assert!(!url.as_str().contains("//"), "{} leads to {}", request_path, url);
-                prop_assert!(node.trail().len() <= node.tree_path().names().count());
+                prop_assert!(node.breadcrumbs().len() <= node.tree_path().names().count());
             }
         }
     }

@@ -83,7 +83,7 @@ impl Settings {
     pub fn stops_hiding(&self, name: &str, moves: &BTreeMap<SitePath, SitePath>) -> bool {
         let loses_a_file = |globs: &Globs, inherits: bool| {
             let covers = |path| globs.cover(Item::File(path), inherits);
-            globs.name(name) && moves.iter().any(|(old, new)| covers(old) && !covers(new))
+            globs.mention(name) && moves.iter().any(|(old, new)| covers(old) && !covers(new))
         };
         let hides = |rule: &&Rule| rule.level.is_some_and(|level| level < Level::Read);
         let mut hiding_rules = self.access.rules.iter().filter(hides);

@@ -31,7 +31,7 @@ fn rewrite_internal(text: &str, mut links: Vec<Link<'_>>, relink: Relink<'_>) ->
 fn is_internal(link: &str) -> bool {
     let has_path = !(link.is_empty() || link.starts_with(['#', '?']));
     let is_computed = link.contains("{{");
-    has_path && !is_computed && !url::is_elsewhere(link)
+    has_path && !is_computed && !url::is_external(link)
 }
 
 /// Rewrites the links in a page's attributes, and returns only the attributes that changed.
@@ -70,7 +70,7 @@ fn in_value(key: &str, value: &mut Value, relink: Relink<'_>) {
         Value::String(text) => {
             let is_link = text.starts_with('/') || PICTURE_KEYS.contains(&key);
             if is_link
-                && !url::is_elsewhere(text)
+                && !url::is_external(text)
                 && let Some(new) = relink(text)
             {
                 *text = new;

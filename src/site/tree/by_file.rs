@@ -6,15 +6,18 @@ use crate::site::{Node, Route, Site, SitePath, TreePathBuf, UrlPath, url};
 
 impl Site {
     /// The files whose paths begin with `prefix`, in order.
-    pub fn files_from<'s>(&'s self, prefix: &str) -> impl Iterator<Item = &'s SitePath> + use<'s> {
+    pub fn files_with_prefix<'s>(
+        &'s self,
+        prefix: &str,
+    ) -> impl Iterator<Item = &'s SitePath> + use<'s> {
         let later_files = self.files().range::<_, str>((Bound::Included(prefix), Bound::Unbounded));
         let prefix = prefix.to_owned();
         later_files.map(|(path, _)| path).take_while(move |path| path.as_str().starts_with(&prefix))
     }
 
     /// The folder that someone means by `typed`. If no folder has that name, it is read as a URL.
-    pub fn folder_meant(&self, typed: &SitePath) -> SitePath {
-        let exists = self.files_from(&format!("{typed}/")).next().is_some();
+    pub fn resolve_folder(&self, typed: &SitePath) -> SitePath {
+        let exists = self.files_with_prefix(&format!("{typed}/")).next().is_some();
         if !exists
             && let Some(address) = typed.in_content()
             && let Ok(folder) =

@@ -137,7 +137,7 @@ impl<'s> Node<'s> {
 
     /// The ancestors as breadcrumbs show them. In a language's folder they start at that folder,
     /// and not at the root.
-    pub fn trail(&self) -> Vec<Self> {
+    pub fn breadcrumbs(&self) -> Vec<Self> {
         let mut trail = self.ancestors();
         if self.is_in_language_folder() {
             trail.remove(0);

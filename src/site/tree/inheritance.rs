@@ -14,7 +14,7 @@ impl Site {
     /// The restrictions on a file at `path`, whether or not there is one. An attribute file or a
     /// rating has those of its page.
     pub fn restrictions_at(&self, path: &SitePath) -> Restrictions<'_> {
-        let path = path.subject();
+        let path = path.owning_page();
         if let Some(node) = self.node_of(&path)
             && node.page().is_some()
         {
@@ -51,7 +51,7 @@ impl Site {
 
     /// Whether any other file would inherit from a page at `path`: a file in its folder, a
     /// translation or a rating.
-    pub fn has_files_below(&self, path: &SitePath) -> bool {
+    pub fn has_heirs(&self, path: &SitePath) -> bool {
         let Some(tree_path) = self.tree_path_of(path) else { return false };
         let tree_path = tree_path.as_path();
         let languages = &self.settings.languages;

@@ -83,7 +83,7 @@ impl Site {
     /// The page that a layout or an attribute names, by its URL or its id. A name with no leading
     /// slash is tried as an id first.
     pub fn page_named(&self, name: &str) -> Option<Node<'_>> {
-        if name.is_empty() || url::is_elsewhere(name) {
+        if name.is_empty() || url::is_external(name) {
             return None;
         }
         if name.starts_with('/') {

@@ -43,7 +43,7 @@ pub struct Site {
     pub(super) settings: Arc<Settings>,
     pub(super) root: Arc<Folder>,
     files: OrdMap<SitePath, FileEntry>,
-    outline: u64,
+    outline_version: u64,
     outline_cache: Arc<OutlineCache>,
 }
 
@@ -91,8 +91,8 @@ impl Site {
     ///
     /// It does not go up when only a page's body or an asset changes. While it stays the same, a
     /// page has no reason to look different unless its own file changed.
-    pub fn outline(&self) -> u64 {
-        self.outline
+    pub fn outline_version(&self) -> u64 {
+        self.outline_version
     }
 
     /// The first moment after `now` at which a page appears or expires.

@@ -214,7 +214,7 @@ impl<'s> Node<'s> {
             return page.path.children_dir();
         }
 
-        let folder = match self.suffix_of_children() {
+        let folder = match self.language_suffix_of_children() {
             Some(_) => self.shared_tree_path(),
             None => self.tree_path(),
         };
@@ -223,13 +223,13 @@ impl<'s> Node<'s> {
 
     /// The language that its children's file names must carry, as `b.fr.md` does. Returns `None`
     /// if they need none, as when they are stored in `content/fr/`.
-    pub fn suffix_of_children(&self) -> Option<&'s str> {
+    pub fn language_suffix_of_children(&self) -> Option<&'s str> {
         let (lang, _) = self.tree_path().split_language(&self.site.settings.languages)?;
         let uses_suffix = match self.page {
             Some(page) => page.is_translation,
             None => {
                 let folder = format!("content/{}/", self.tree_path().without_slash());
-                self.site.files_from(&folder).next().is_none()
+                self.site.files_with_prefix(&folder).next().is_none()
             }
         };
         uses_suffix.then_some(lang)

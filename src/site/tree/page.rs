@@ -245,7 +245,7 @@ impl Page {
 
     /// Whether the rest of the site would look the same with `other` in place of this version,
     /// as it does when only the body has changed.
-    pub(super) fn same_from_outside(&self, other: &Self) -> bool {
+    pub(super) fn differs_only_in_body(&self, other: &Self) -> bool {
         self.attributes == other.attributes
             && self.link == other.link
             && self.origins == other.origins

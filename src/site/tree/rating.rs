@@ -75,7 +75,7 @@ impl SitePath {
     }
 
     /// The page that this file is an attribute file or a rating of, or else the file itself.
-    pub fn subject(&self) -> Self {
+    pub fn owning_page(&self) -> Self {
         self.rated_page().or_else(|| self.described_page()).unwrap_or_else(|| self.clone())
     }
 }

@@ -113,7 +113,7 @@ impl<'s> Node<'s> {
     }
 
     /// The page that its `redirect` names, if that is one of the site's.
-    pub fn named_by_redirect(&self) -> Option<Self> {
+    pub fn redirect_target(&self) -> Option<Self> {
         let (target, _) = url::split_tail(self.declared_redirect()?);
         self.site.page_named(target)
     }
@@ -130,7 +130,7 @@ impl<'s> Node<'s> {
     /// The page that would answer a visitor who follows its redirect, which may be by a pattern.
     fn next_in_redirect_chain(&self) -> Option<Self> {
         let (target, _) = url::split_tail(self.declared_redirect()?);
-        let by_pattern = || self.site.matches(target).next().map(|(node, _)| node);
-        self.named_by_redirect().or_else(by_pattern)
+        let by_pattern = || self.site.pattern_matches(target).next().map(|(node, _)| node);
+        self.redirect_target().or_else(by_pattern)
     }
 }

@@ -49,7 +49,7 @@ impl Site {
             outline_changed |= site.put_entry(path, entry) || was_symlink;
         }
         if outline_changed {
-            site.outline += 1;
+            site.outline_version += 1;
             site.outline_cache = Arc::default();
         }
         site
@@ -86,7 +86,7 @@ impl Site {
         };
 
         match (old_page, new_page) {
-            (Some(old), Some(new)) => !old.same_from_outside(&new),
+            (Some(old), Some(new)) => !old.differs_only_in_body(&new),
             (None, None) => rated_page.is_some() || is_symlink,
             _ => true,
         }

@@ -55,7 +55,7 @@ impl Node<'_> {
     }
 
     /// Whether any page in the folder of its children, at any depth, says that it is in `lang`.
-    pub fn may_hold(&self, lang: &str) -> bool {
+    pub fn has_descendant_in(&self, lang: &str) -> bool {
         let Some(cursor) = &self.children_cursor else { return false };
         let languages = &self.site.settings.languages;
         cursor.folder.summary().langs.iter().any(|tag| languages.counted_as(tag) == lang)

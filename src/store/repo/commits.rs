@@ -101,7 +101,7 @@ impl Repo {
     }
 
     /// Writes a merge commit, which takes its subject from `theirs`.
-    pub fn join(
+    pub fn commit_merge(
         &self,
         tree: TreeId,
         [ours, theirs]: [CommitId; 2],

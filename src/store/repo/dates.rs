@@ -27,7 +27,7 @@ pub struct Dates {
 
 impl Dates {
     /// Dates that are saved between starts, among the store's private files.
-    pub fn kept_in(store: &Store) -> Self {
+    pub fn cached_in(store: &Store) -> Self {
         Self { cache_file: Some(store.private("dates.json")), ..Self::default() }
     }
 

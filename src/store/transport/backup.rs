@@ -15,7 +15,7 @@ pub type Refs = BTreeMap<String, CommitId>;
 
 impl Store {
     /// The refs that belong in a backup. Asking for the writer ensures that none moves meanwhile.
-    pub fn refs_to_keep(&self, _: &Writer<'_>) -> Result<Refs> {
+    pub fn refs_to_back_up(&self, _: &Writer<'_>) -> Result<Refs> {
         let refs = self.repo.refs("refs/")?.into_iter();
         Ok(refs
             .filter(|(name, _)| !LOCAL_REFS.contains(&name.as_str()))
@@ -36,7 +36,7 @@ impl Store {
     }
 
     /// Fills a new repository from a backup, and writes the published files to disk.
-    pub fn take_pack(&self, refs: &Refs, pack: &mut dyn Read) -> Result<()> {
+    pub fn restore_pack(&self, refs: &Refs, pack: &mut dyn Read) -> Result<()> {
         let published = self.branch.reference();
         let Some(&tip) = refs.get(published.as_str()) else {
             return Err(StoreError::NoBranch(self.branch.clone()));
@@ -53,7 +53,7 @@ impl Store {
                     writer.move_other_ref(&name, None, Some(*target))?;
                 }
             }
-            writer.begin_at(tip)
+            writer.start_at(tip)
         })
     }
 }

@@ -53,7 +53,7 @@ struct Connection {
 pub struct Heads {
     branches: BTreeMap<RefName, CommitId>,
     /// The branch that a clone would check out.
-    pub usual: Option<BranchName>,
+    pub default_branch: Option<BranchName>,
 }
 
 impl Heads {
@@ -73,7 +73,7 @@ impl Heads {
             if name == "HEAD"
                 && let Some(default) = target.strip_prefix("ref: ")
             {
-                heads.usual = RefName::new(default).and_then(|default| default.branch());
+                heads.default_branch = RefName::new(default).and_then(|default| default.branch());
             } else if let Some(name) = RefName::new(name)
                 && let Some(head) = CommitId::parse(target)
             {
@@ -83,8 +83,8 @@ impl Heads {
 
         // In a new bare repository, HEAD may name a branch that nobody has pushed. Then `main`
         // is taken if it exists, and otherwise the first branch.
-        if heads.usual.is_none() {
-            heads.usual = heads
+        if heads.default_branch.is_none() {
+            heads.default_branch = heads
                 .all()
                 .map(|(branch, _)| branch)
                 .min_by_key(|branch| branch.as_str() != "main");
@@ -291,7 +291,12 @@ impl Store {
     }
 
     /// Deletes the remote's `branch`, if it is still at `head`.
-    pub fn delete_there(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<()> {
+    pub fn delete_remote_branch(
+        &self,
+        remote: &Remote,
+        branch: &BranchName,
+        head: CommitId,
+    ) -> Result<()> {
         let lease = format!("--force-with-lease={}:{head}", branch.reference());
         let refspec = format!(":{}", branch.reference());
         let args = ["push", "--quiet", "--no-verify", &lease, "--", &remote.url, &refspec];

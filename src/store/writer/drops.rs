@@ -79,7 +79,7 @@ impl Writer<'_> {
 
     /// Starts the published branch of a new repository at `commit`, and writes its files into the
     /// empty site folder.
-    pub fn begin_at(&mut self, commit: CommitId) -> Result<()> {
+    pub fn start_at(&mut self, commit: CommitId) -> Result<()> {
         // Record first that the work tree is empty. Otherwise, after a crash, the files that had
         // not been written yet would look as if someone had deleted them.
         let empty = self.repo.commit(TreeId::empty(), &[], &Author::pleach(), "Nothing yet")?;

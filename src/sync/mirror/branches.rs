@@ -62,7 +62,7 @@ impl Mirror<'_> {
         for (branch, head) in candidates {
             for change in closed.iter().filter(|change| change.record.branch == branch) {
                 if context.repo().has_in_history(change.head, head)? {
-                    context.store().delete_there(self.remote, &branch, head)?;
+                    context.store().delete_remote_branch(self.remote, &branch, head)?;
                     break;
                 }
             }
@@ -84,7 +84,7 @@ fn add_to_change(context: &Context, change: &Change, theirs: CommitId) -> Result
             return Ok(false);
         }
         let tree = repo.apply(repo.tree_of(ours)?, &merge.changes)?;
-        repo.join(tree, [ours, theirs], &Author::pleach())?
+        repo.commit_merge(tree, [ours, theirs], &Author::pleach())?
     };
 
     Transaction::run(context, "mirror", |transaction| {

@@ -70,7 +70,7 @@ fn publish(transaction: &mut Transaction<'_, '_>, tip: CommitId, theirs: CommitI
     let head = if repo.contains(theirs, tip)? {
         theirs
     } else {
-        repo.join(checked.tree(), [tip, theirs], &Author::pleach())?
+        repo.commit_merge(checked.tree(), [tip, theirs], &Author::pleach())?
     };
     transaction.publish(checked, tip, head, "mirror")?;
     Ok(transaction.writer().close_landed(tip, None)?)

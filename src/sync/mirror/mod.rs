@@ -99,7 +99,7 @@ impl<'r> Mirror<'r> {
                 );
             }
         } else if theirs.is_none()
-            && let Some(default_branch) = &heads.usual
+            && let Some(default_branch) = &heads.default_branch
             && heads.of(default_branch).is_some()
         {
             tracing::warn!(

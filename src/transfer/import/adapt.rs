@@ -91,7 +91,7 @@ impl ImportRun<'_> {
         apply_adaptations(&mut draft, &pages, adaptations, report);
         self.adapt_stylesheets(&mut draft, names, &prefixer)?;
 
-        if self.asked.selectors == Selectors::default() {
+        if self.options.selectors == Selectors::default() {
             report.suggested = self.suggest_selectors(&pages)?;
         }
         draft.finish()
@@ -118,7 +118,7 @@ impl ImportRun<'_> {
         let mut was_copied = false;
         if attributes.is_empty() {
             let bytes = self.repo.read(page.blob, MAX_SOURCE_BYTES)?;
-            was_copied = tool.copied(old_name, page.format, has_html, || bytes);
+            was_copied = tool.served_unchanged(old_name, page.format, has_html, || bytes);
         }
         if was_copied && page.format.is_html() && !tool.has_renamed(old_name) {
             return Ok(Implied::default());
@@ -161,14 +161,14 @@ impl ImportRun<'_> {
             return attributes;
         }
 
-        if let Some(layout) = &self.asked.layout {
+        if let Some(layout) = &self.options.layout {
             attributes.insert("layout".into(), layout.as_str().into());
         }
         if !is_document {
             return attributes;
         }
 
-        let Selectors { select, strip } = &self.asked.selectors;
+        let Selectors { select, strip } = &self.options.selectors;
         match select {
             Some(select) if has_match(body, select) => {
                 attributes.insert("select".into(), select.as_str().into());
@@ -231,7 +231,7 @@ impl ImportRun<'_> {
 
     /// The path that comes before the old site's own URLs. It is empty at the top of the site.
     pub(super) fn prefix(&self) -> String {
-        let address = self.start.site.address_of_folder(&self.asked.into);
+        let address = self.start.site.address_of_folder(&self.options.into);
         if address.is_empty() { address } else { format!("/{address}") }
     }
 }

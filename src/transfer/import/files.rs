@@ -73,7 +73,7 @@ impl ImportRun<'_> {
         let mut after = self.with_changes(&changes)?;
         let rejected = self.broken_pages(&after, &names);
         if !rejected.is_empty() {
-            changes.retain(|path, _| !rejected.contains_key(&path.subject()));
+            changes.retain(|path, _| !rejected.contains_key(&path.owning_page()));
             for (path, old) in &replaced {
                 if rejected.contains_key(path) {
                     changes.remove(old);
@@ -83,9 +83,9 @@ impl ImportRun<'_> {
         }
 
         let changes = self.repo.diff(self.start.revision.tree, after.revision.tree)?;
-        let changed_pages: BTreeSet<_> = changes.keys().map(SitePath::subject).collect();
+        let changed_pages: BTreeSet<_> = changes.keys().map(SitePath::owning_page).collect();
         for (path, name) in &names {
-            let line = if let Some(rejection) = rejected.get(&path.subject()) {
+            let line = if let Some(rejection) = rejected.get(&path.owning_page()) {
                 rejection.line(name)
             } else if changed_pages.contains(path) || changes.contains_key(path) {
                 let line = self.line_for_change(path, name, replaced.get(path), &after)?;
@@ -118,7 +118,7 @@ impl ImportRun<'_> {
         self.progress.begin("Reading", files.len());
         for file in files {
             self.progress.step();
-            let Some(target) = tool.target(&file.name, &self.asked.into) else {
+            let Some(target) = tool.target(&file.name, &self.options.into) else {
                 if !file.name.starts_with('.') {
                     not_content.extend(file.name.split_inclusive('/').next());
                 }
@@ -211,7 +211,7 @@ impl ImportRun<'_> {
     /// does not end up in `content/`.
     fn relative_target(&self, link: &LinkTarget, path: &SitePath, tool: &Tool) -> Option<String> {
         let LinkTarget::Inside(name) = link else { return None };
-        let target = tool.target(name, &self.asked.into)?;
+        let target = tool.target(name, &self.options.into)?;
         let in_content = target.strip_prefix("content/")?.trim_end_matches('/');
         Some("../".repeat(path.ancestors().count() - 1) + in_content)
     }
@@ -250,7 +250,7 @@ impl ImportRun<'_> {
     fn broken_pages(&self, after: &Snapshot, names: &Names) -> BTreeMap<SitePath, Rejection> {
         let mut rejected = BTreeMap::new();
         for error in after.errors_since(self.start) {
-            let page = error.path.subject();
+            let page = error.path.owning_page();
             let Some(name) = names.get(&page) else { continue };
             for member in after.site.bundle(&page).paths() {
                 rejected.entry(member).or_insert_with(|| Rejection {
@@ -293,14 +293,14 @@ impl ImportRun<'_> {
         report.problems.extend(problems.cloned());
 
         let pages: Vec<_> = names.keys().filter_map(|path| after.site.served(path)).collect();
-        let previewer = self.authorizer.clone().in_preview(after.site.clone());
+        let previewer = self.authorizer.clone().with_preview(after.site.clone());
         report.problems.extend(after.inspect_pages(self.repo, &previewer, &pages));
     }
 }
 
 /// A report with what is known before any file is stored.
 fn initial_report(source: &SourceFiles, tool: &Tool) -> Report {
-    let mut report = Report { source: tool.words(), ..Report::default() };
+    let mut report = Report { source: tool.description(), ..Report::default() };
     if let Some(wrapper) = &source.wrapper {
         let note =
             format!("All of the zip is in {wrapper}, which is taken for the top of the site.");

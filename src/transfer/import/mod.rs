@@ -79,7 +79,7 @@ impl Progress for () {}
 /// - For a sheet, `sheet/` reads the rows, sets aside cells that are older than the site, matches
 ///   rows to pages and parents, and turns each row into an edit.
 pub(super) struct ImportRun<'a> {
-    pub asked: &'a Import,
+    pub options: &'a Import,
     /// In a dry run, this is a scratch repository that is thrown away afterwards.
     pub repo: &'a Repo,
     /// The site as it was when the import began. All changes are relative to it.
@@ -114,17 +114,17 @@ pub fn import(
     progress: &dyn Progress,
 ) -> Result<Imported> {
     let authorizer = context.authorizer();
-    authorizer.may_edit()?;
+    authorizer.may_use_editing_tools()?;
 
     let start = &**context.snapshot();
-    let options = &Import { into: start.site.folder_meant(&options.into), ..options.clone() };
+    let options = &Import { into: start.site.resolve_folder(&options.into), ..options.clone() };
     let scratch = if options.is_dry_run {
         Some(Scratch::over(context.store().folder(), start.revision)?)
     } else {
         None
     };
     let repo = scratch.as_ref().map_or(context.repo(), |scratch| &scratch.repo);
-    let run = ImportRun { asked: options, repo, start, authorizer, progress, context };
+    let run = ImportRun { options, repo, start, authorizer, progress, context };
     run.check_options()?;
 
     let (changes, mut report) = run.read(source)?;
@@ -164,7 +164,7 @@ fn signature(mut file: &File) -> io::Result<Vec<u8>> {
 
 impl ImportRun<'_> {
     fn check_options(&self) -> Result<()> {
-        let Import { into, layout, selectors, .. } = self.asked;
+        let Import { into, layout, selectors, .. } = self.options;
 
         let is_served = into.in_content().is_none_or(|inside| can_be_served(&format!("{inside}/")));
         if into.area() != Some(Area::Content) || !is_served {
@@ -225,7 +225,7 @@ impl ImportRun<'_> {
         if has("mimetype") && has("content.xml") {
             return Err(unreadable("an OpenDocument file", "save it as .xlsx or .csv"));
         }
-        check_zip(&mut zip, self.asked.max_bytes)?;
+        check_zip(&mut zip, self.options.max_bytes)?;
         self.import_files(SourceFiles::in_zip(zip)?)
     }
 
@@ -235,7 +235,7 @@ impl ImportRun<'_> {
     }
 
     fn max_sheet_bytes(&self) -> u64 {
-        self.asked.max_bytes.min(sheet::MAX_BYTES)
+        self.options.max_bytes.min(sheet::MAX_BYTES)
     }
 
     /// The site as it would be after `changes`.

@@ -49,7 +49,7 @@ pub struct Report {
 
 impl Outcome {
     /// The outcome as it is shown to people.
-    pub fn words(self) -> &'static str {
+    pub fn label(self) -> &'static str {
         match self {
             Self::Failed => "failed",
             Self::Skipped => "skipped",
@@ -86,7 +86,7 @@ impl Report {
         for outcome in [Added, Updated, Unchanged, LeftOut, Failed, Skipped] {
             let count = self.count(outcome);
             if count > 0 {
-                parts.push(format!("{count} {}", outcome.words()));
+                parts.push(format!("{count} {}", outcome.label()));
             }
         }
         if parts.is_empty() { "no rows".into() } else { parts.join(", ") }

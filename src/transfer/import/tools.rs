@@ -65,7 +65,7 @@ impl Tool {
     }
 
     /// What the report calls a site that this tool made.
-    pub fn words(&self) -> &'static str {
+    pub fn description(&self) -> &'static str {
         match self {
             Self::Plain => "a site of plain files",
             Self::Markdown => "a folder of Markdown",
@@ -114,7 +114,7 @@ impl Tool {
 
     /// Whether the tool served a page that has no attributes unchanged, instead of rendering it. In
     /// a plain site that has HTML files, that is true of Markdown too.
-    pub fn copied(
+    pub fn served_unchanged(
         &self,
         name: &str,
         format: Format,
@@ -122,7 +122,7 @@ impl Tool {
         bytes: impl FnOnce() -> Vec<u8>,
     ) -> bool {
         match self {
-            Self::Jekyll(jekyll) => jekyll.copied(name, &bytes()),
+            Self::Jekyll(jekyll) => jekyll.served_unchanged(name, &bytes()),
             Self::Plain if is_among_html => true,
             _ => format.is_html(),
         }

@@ -104,7 +104,7 @@ pub fn export_sheet(
     format: SheetFormat,
     out: impl Write + Send,
 ) -> Result<usize> {
-    context.authorizer().may_edit()?;
+    context.authorizer().may_use_editing_tools()?;
     // The sheet names the commit that it was exported from, so that must hold all that is served.
     context.commit_served()?;
     let context = context.refreshed();
@@ -113,7 +113,7 @@ pub fn export_sheet(
     let site = context.site();
     let draft = Draft::new(context.repo(), context.snapshot(), authorizer);
 
-    let folder = &site.folder_meant(folder);
+    let folder = &site.resolve_folder(folder);
     let mut pages = site.pages();
     pages.retain(|page| {
         let is_inside = page.path.starts_with(folder)

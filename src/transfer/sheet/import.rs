@@ -120,7 +120,7 @@ impl<'s> ImportRun<'s> {
         order: &[usize],
         attribute_columns: &AttributeColumns<'_>,
     ) -> Plan {
-        let mut placer = Placer::new(&self.start.site, &self.asked.into);
+        let mut placer = Placer::new(&self.start.site, &self.options.into);
         let mut plan = Plan::default();
 
         self.progress.begin("Reading rows", order.len());
@@ -175,7 +175,7 @@ impl<'s> ImportRun<'s> {
             let id = table.text(entry.row, &Column::Id);
             let defaults = [
                 ("id", (!id.is_empty()).then_some(id)),
-                ("layout", self.asked.layout.clone()),
+                ("layout", self.options.layout.clone()),
                 ("owner", self.authorizer.actor.account().map(Into::into)),
             ];
             for (key, value) in defaults {
@@ -282,13 +282,13 @@ impl<'s> ImportRun<'s> {
         let mut faults = Vec::new();
 
         for error in after.errors_since(self.start) {
-            if let Some(&index) = rows_by_path.get(&error.path.subject()) {
+            if let Some(&index) = rows_by_path.get(&error.path.owning_page()) {
                 faults.push(Fault { index, reason: error.message });
             }
         }
 
         for (path, entry) in changes {
-            let page = path.subject();
+            let page = path.owning_page();
             let Some(&index) = rows_by_path.get(&page) else { continue };
             // Taken alone, the file of a page that has moved would look like a new page.
             if entries[index].old.as_ref().is_some_and(|old| old.page.path != page) {

@@ -198,7 +198,7 @@ impl<'s> Placer<'s> {
         Ok(ChildrenFolder {
             path: self.after_moves(&old_path),
             old_path,
-            lang: node.suffix_of_children().map(Into::into),
+            lang: node.language_suffix_of_children().map(Into::into),
         })
     }
 

@@ -68,7 +68,7 @@ impl<'s> ImportRun<'s> {
         reject_repeated_ids(table, &mut entries);
 
         let typed_parents: Vec<_> = entries.iter().map(|entry| new_parents(table, entry)).collect();
-        let into = &*site.address_of_folder(&self.asked.into);
+        let into = &*site.address_of_folder(&self.options.into);
         let finder = ParentFinder::new(site, into, &entries, &typed_parents);
         for (index, (entry, typed)) in entries.iter_mut().zip(typed_parents).enumerate() {
             if let Some(addresses) = typed {

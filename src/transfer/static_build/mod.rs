@@ -31,7 +31,7 @@ pub enum Content {
 /// One static build of a snapshot, for `pleach build`. It has only what a visitor may see, and it
 /// leaves writing to its caller.
 ///
-/// 1. [`Build::of`] notes which of the site's features need a server.
+/// 1. [`Build::new`] notes which of the site's features need a server.
 /// 2. [`Build::run`] lists every page, asset and old URL, and renders them in parallel. Each link
 ///    in a page is rewritten to the file that stands for its target.
 /// 3. Some files are known only from those links, such as resized pictures and later parts of
@@ -53,7 +53,7 @@ pub struct Build<'a> {
 
 impl<'a> Build<'a> {
     /// Prepares to build `snapshot`.
-    pub fn of(snapshot: &'a Snapshot, repo: &'a Repo) -> Result<Self> {
+    pub fn new(snapshot: &'a Snapshot, repo: &'a Repo) -> Result<Self> {
         let mut dates = Dates::default();
         dates.catch_up(repo, snapshot.revision.commit)?;
 
@@ -176,7 +176,7 @@ impl<'a> Build<'a> {
 
     /// An asset, resized if the request asks for that. `None` if its query is not valid.
     fn asset(&self, blob: BlobId, request: &Request) -> Result<Option<Content>> {
-        let resizing = match Resizing::read(&request.query) {
+        let resizing = match Resizing::from_query(&request.query) {
             Ok(Some(resizing)) => resizing,
             Ok(None) => return Ok(Some(Content::Stored(blob))),
             Err(_) => return Ok(None),
@@ -214,7 +214,7 @@ impl<'a> Build<'a> {
     /// A page that sends the browser on to `target`, since a plain file cannot set a status.
     fn redirect(&self, target: &str) -> Content {
         let target = match self.output_for(target) {
-            Some(file) if !url::is_elsewhere(target) => file.url + url::split_tail(target).1,
+            Some(file) if !url::is_external(target) => file.url + url::split_tail(target).1,
             _ => target.to_owned(),
         };
         let target = escape(&target);
@@ -253,10 +253,10 @@ impl<'a> Build<'a> {
         let allows_relative = live_path != NOT_FOUND.as_str();
 
         let linked = Mutex::new(Vec::new());
-        let html = render::with_links(html, |written| {
+        let html = render::rewrite_links(html, |written| {
             let link = html_escape::decode_html_entities(written.trim());
             let mut target = url::resolve(&live_base, &link);
-            if link.is_empty() || link.starts_with('#') || url::is_elsewhere(&target) {
+            if link.is_empty() || link.starts_with('#') || url::is_external(&target) {
                 return written.to_owned();
             }
 

@@ -60,7 +60,7 @@ fn page_variant(page: OutputFile, request: &Request) -> OutputFile {
 /// An asset keeps its URL, and a resized picture gets a file beside the original.
 fn asset_file(request: &Request) -> OutputFile {
     let path = &request.path;
-    if let Ok(Some(resizing)) = Resizing::read(&request.query)
+    if let Ok(Some(resizing)) = Resizing::from_query(&request.query)
         && images::can_be_resized(path)
         && let Some((stem, extension)) = path.rsplit_once('.')
     {
@@ -88,7 +88,7 @@ impl Build<'_> {
 
         let site = &self.snapshot.site;
         let found = match self.authorizer.find(site, path) {
-            Found::Redirect(target) if !url::is_elsewhere(&target) => {
+            Found::Redirect(target) if !url::is_external(&target) => {
                 self.authorizer.find(site, url::split_tail(&target).0)
             }
             found => found,
@@ -189,7 +189,7 @@ impl Build<'_> {
             let mut file_urls = Vec::new();
             if let Some(target) = self.link_target(path, *entry)? {
                 let folder = format!("{target}/");
-                for file in site.files_from(&folder) {
+                for file in site.files_with_prefix(&folder) {
                     let below = url_from_top(&file.as_str()[folder.len()..]);
                     file_urls.push(format!("{address}{below}"));
                 }

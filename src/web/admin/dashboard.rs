@@ -14,7 +14,7 @@ use crate::editing::review::{self, ChangeView, StateFilter};
 use crate::editing::{Context, queries};
 use crate::site::{Item, Page, Right};
 use crate::urls;
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 use crate::web::{Result, Shared};
 
 const ITEMS_SHOWN: usize = 6;
@@ -60,7 +60,8 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderM
 /// Where an FTP client should connect. A server that listens on every interface is given the host
 /// name by which the browser reached it.
 fn ftp_server(address: SocketAddr, headers: &HeaderMap) -> Value {
-    let requested = text_of(headers, header::HOST).and_then(|host| host.parse::<Authority>().ok());
+    let requested =
+        header_text(headers, header::HOST).and_then(|host| host.parse::<Authority>().ok());
     let host = match requested {
         Some(requested) if address.ip().is_unspecified() => requested.host().to_owned(),
         _ => address.ip().to_string(),

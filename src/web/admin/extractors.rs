@@ -45,7 +45,7 @@ impl FromRequestParts<Arc<App>> for Editor {
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
         let Member(actor) = Member::from_request_parts(request, app).await?;
         let context = app.cms.context(actor.clone());
-        match context.authorizer().may_edit() {
+        match context.authorizer().may_use_editing_tools() {
             Ok(()) => Ok(Self(actor)),
             Err(denied) => Err(Screen::failed(&denied.into()).with_frame(&context).into_response()),
         }

@@ -34,7 +34,7 @@ use self::review::{changes, conflicts, queue};
 use self::screen::Screen;
 use super::App;
 use super::http::send;
-use crate::accounts::Purpose;
+use crate::accounts::LinkPurpose;
 use crate::site::{MAX_SOURCE_BYTES, url};
 use crate::urls;
 
@@ -73,9 +73,9 @@ pub fn routes(app: &Arc<App>) -> Router<Arc<App>> {
         .route(urls::ADMIN_ACCESS.route(), get(access::explain))
         // This layer applies only to the routes above it.
         .route_layer(from_fn_with_state(app.clone(), confirm::when_needed))
-        .route(urls::RESET.route(), recovery::route(Purpose::Reset))
-        .route(urls::INVITATION.route(), recovery::route(Purpose::Invitation))
-        .route(urls::UNLOCK.route(), recovery::route(Purpose::Unlock))
+        .route(urls::RESET.route(), recovery::route(LinkPurpose::Reset))
+        .route(urls::INVITATION.route(), recovery::route(LinkPurpose::Invitation))
+        .route(urls::UNLOCK.route(), recovery::route(LinkPurpose::Unlock))
         .route(urls::ADMIN_PREVIEW.route(), post(editor::preview))
         .route(urls::ADMIN_STATIC.route(), get(statics::send))
 }

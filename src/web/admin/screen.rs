@@ -99,7 +99,7 @@ impl Screen {
             data["site_name"] = context.site().settings().name.as_str().into();
             data["me"] = json!({
                 "name": context.actor().account(),
-                "edits": authorizer.may_edit().is_ok(),
+                "edits": authorizer.may_use_editing_tools().is_ok(),
                 "administers": authorizer.has_level(Level::Admin, Item::Site),
             });
             data["waiting"] = review::waiting_count(context).into();

@@ -30,7 +30,7 @@ impl FromRequestParts<Arc<App>> for Member {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
-        app.member(&parts.headers).await.map(Self)
+        app.require_member(&parts.headers).await.map(Self)
     }
 }
 
@@ -41,8 +41,8 @@ impl FromRequestParts<Arc<App>> for Editor {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
-        let actor = app.member(&parts.headers).await?;
-        app.cms.context(actor.clone()).authorizer().may_edit()?;
+        let actor = app.require_member(&parts.headers).await?;
+        app.cms.context(actor.clone()).authorizer().may_use_editing_tools()?;
         Ok(Self(actor))
     }
 }

@@ -83,7 +83,7 @@ fn find(context: &Context, filter: Filter, sort: Option<String>, paging: &Paging
 
     let page_size = paging.limit.unwrap_or(DEFAULT_LIMIT).min(MAX_LIMIT);
     let mut results = Vec::new();
-    for node in matches.part(paging.offset, page_size) {
+    for node in matches.range(paging.offset, page_size) {
         let snippet = search.snippet(&node, &query.filter.words);
         results.push(SearchResult { url: node.url(), title: node.title(), snippet });
     }

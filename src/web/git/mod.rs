@@ -19,7 +19,7 @@ use flate2::read::MultiGzDecoder;
 use serde::Deserialize;
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
-use super::guards::identity::{credentials, text_of};
+use super::guards::identity::{credentials, header_text};
 use super::http::request;
 use super::{App, Failure, Result, Shared};
 use crate::access::Actor;
@@ -100,7 +100,7 @@ async fn blocking_reader(
     body: Body,
 ) -> Result<Box<dyn Read + Send>> {
     let raw = SyncIoBridge::new(StreamReader::new(request::chunks(body)));
-    match text_of(headers, header::CONTENT_ENCODING) {
+    match header_text(headers, header::CONTENT_ENCODING) {
         None | Some("identity") => Ok(Box::new(raw)),
         Some("gzip" | "x-gzip") => {
             // Making the decoder reads the gzip header, and that blocks.

@@ -22,7 +22,7 @@ const MAX_REFS: usize = 1000;
 /// Lists the refs that a client can push to, and what this server supports.
 pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
     app.run_as(actor, move |context| {
-        context.authorizer().may_edit()?;
+        context.authorizer().may_use_editing_tools()?;
 
         let mut out = Service::Receive.greeting();
         // The capabilities go on the first line only.

@@ -12,7 +12,7 @@ use tokio::sync::mpsc;
 use super::Service;
 use crate::access::Actor;
 use crate::store::{CommitId, Revision};
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 use crate::web::ops::span;
 use crate::web::{App, Failure, Result};
 
@@ -25,7 +25,7 @@ const LONG_POLL_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// The value of `GIT_PROTOCOL` for this client, which is empty for the original protocol.
 fn protocol(headers: &HeaderMap) -> &'static str {
-    let parameters = text_of(headers, "git-protocol").unwrap_or_default();
+    let parameters = header_text(headers, "git-protocol").unwrap_or_default();
     if parameters.split(':').any(|parameter| parameter == "version=2") { "version=2" } else { "" }
 }
 
@@ -33,7 +33,7 @@ fn protocol(headers: &HeaderMap) -> &'static str {
 /// served, this first waits for the site to change.
 pub async fn advertise(app: &App, actor: Actor, headers: &HeaderMap) -> Result<Body> {
     let protocol = protocol(headers);
-    if let Some(known) = text_of(headers, "pleach-wait").and_then(CommitId::parse) {
+    if let Some(known) = header_text(headers, "pleach-wait").and_then(CommitId::parse) {
         wait_for_change(app, known).await?;
     }
     app.run_as(actor, move |context| {

@@ -12,13 +12,13 @@ const COOKIE: &str = "pleach_login";
 pub const PASSWORD_HEADER: header::HeaderName = header::HeaderName::from_static("pleach-password");
 
 /// A header's value, if it is there and is ASCII text.
-pub fn text_of(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
+pub fn header_text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
 /// What follows `scheme` in the `Authorization` header.
 pub fn credentials<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> {
-    let (given_scheme, secret) = text_of(headers, header::AUTHORIZATION)?.split_once(' ')?;
+    let (given_scheme, secret) = header_text(headers, header::AUTHORIZATION)?.split_once(' ')?;
     given_scheme.eq_ignore_ascii_case(scheme).then(|| secret.trim())
 }
 
@@ -46,8 +46,8 @@ pub fn set_login_cookie(secret: Option<&str>, headers: &HeaderMap) -> String {
 }
 
 fn is_https(headers: &HeaderMap) -> bool {
-    text_of(headers, "x-forwarded-proto") == Some("https")
-        || text_of(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"))
+    header_text(headers, "x-forwarded-proto") == Some("https")
+        || header_text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"))
 }
 
 /// Whether another site made a browser send this write: a cross-site request forgery.
@@ -69,7 +69,7 @@ pub fn is_cross_site_write(request: &Request) -> bool {
     let Some((_, host)) = origin.to_str().ok().and_then(|origin| origin.split_once("://")) else {
         return true;
     };
-    !["host", "x-forwarded-host"].iter().any(|name| text_of(headers, *name) == Some(host))
+    !["host", "x-forwarded-host"].iter().any(|name| header_text(headers, *name) == Some(host))
 }
 
 impl App {
@@ -104,7 +104,7 @@ impl App {
     }
 
     /// Like [`Self::account`], but a visitor gets a 401.
-    pub(in crate::web) async fn member(&self, headers: &HeaderMap) -> Result<Actor> {
+    pub(in crate::web) async fn require_member(&self, headers: &HeaderMap) -> Result<Actor> {
         let actor = self.account(headers).await?;
         if actor.is_visitor() {
             let detail = "log in, or send a valid token as `Authorization: Bearer TOKEN`";
@@ -125,7 +125,7 @@ impl App {
         // A proxy may have replaced the `Host` header, so behind one `base_url` is more reliable.
         let prefers_base_url = base_url.is_some() && headers.contains_key("x-forwarded-for");
 
-        match text_of(headers, header::HOST) {
+        match header_text(headers, header::HOST) {
             Some(host) if is_host_name(host) && !prefers_base_url => {
                 let scheme = if is_https(headers) { "https" } else { "http" };
                 format!("{scheme}://{host}")

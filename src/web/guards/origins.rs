@@ -5,7 +5,7 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::Response;
 
-use super::identity::text_of;
+use super::identity::header_text;
 use crate::urls::{self, Endpoint};
 use crate::web::http::send;
 use crate::web::{App, Failure};
@@ -34,7 +34,7 @@ pub fn is_admin_host<B>(app: &App, request: &axum::http::Request<B>) -> bool {
     let Some(admin_origin) = &app.options.admin_origin else { return false };
     let host = match request.uri().authority() {
         Some(authority) => Some(authority.as_str()),
-        None => text_of(request.headers(), header::HOST),
+        None => header_text(request.headers(), header::HOST),
     };
     host.is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin_origin)))
 }

@@ -4,7 +4,7 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::Response;
 
-use super::identity::text_of;
+use super::identity::header_text;
 use crate::site::url;
 use crate::urls::{self, Endpoint};
 use crate::web::http::send;
@@ -34,7 +34,7 @@ pub fn forward_to_primary(app: &App, request: &Request) -> Option<Response> {
     }
 
     // If a load balancer sent this here under the primary's own name, a redirect would loop.
-    let host = text_of(request.headers(), header::HOST);
+    let host = header_text(request.headers(), header::HOST);
     if let Some(primary) = &app.options.primary_origin
         && primary.split_once("://").map(|(_, primary_host)| primary_host) != host
     {
@@ -53,5 +53,5 @@ pub fn is_forwarded_form(app: &App, request: &Request) -> bool {
         return false;
     }
     let Some(base_url) = app.base_url() else { return false };
-    text_of(request.headers(), header::ORIGIN) == Some(url::split_origin(&base_url).0)
+    header_text(request.headers(), header::ORIGIN) == Some(url::split_origin(&base_url).0)
 }

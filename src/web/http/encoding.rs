@@ -3,7 +3,7 @@
 use axum::http::{HeaderMap, header};
 
 use crate::live::{Body, Encoding};
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 use crate::web::{App, Result};
 
 /// Offers past this many are ignored, so that a long header costs little.
@@ -11,7 +11,7 @@ const MAX_OFFERS: usize = 16;
 
 /// The compression that the client prefers, if it accepts any. Brotli wins a tie.
 pub fn accepted(request: &HeaderMap) -> Option<Encoding> {
-    let offers = text_of(request, header::ACCEPT_ENCODING)?;
+    let offers = header_text(request, header::ACCEPT_ENCODING)?;
     // A range counts the uncompressed bytes.
     if request.contains_key(header::RANGE) {
         return None;

@@ -4,7 +4,7 @@ use axum::http::{HeaderMap, HeaderValue, header};
 
 use crate::render::Request;
 use crate::site::Languages;
-use crate::web::guards::identity::{cookie, text_of};
+use crate::web::guards::identity::{cookie, header_text};
 
 const COOKIE: &str = "pleach_lang";
 const COOKIE_SECONDS: u32 = 365 * 24 * 60 * 60;
@@ -22,7 +22,7 @@ fn chosen<'a>(languages: &'a Languages, request: &Request) -> Option<&'a str> {
 pub fn of_visitor<'a>(languages: &'a Languages, request: &Request, headers: &HeaderMap) -> &'a str {
     chosen(languages, request)
         .or_else(|| languages.exact(cookie(headers, COOKIE)?))
-        .or_else(|| languages.preferred(text_of(headers, header::ACCEPT_LANGUAGE)?))
+        .or_else(|| languages.preferred(header_text(headers, header::ACCEPT_LANGUAGE)?))
         .unwrap_or(languages.first())
 }
 

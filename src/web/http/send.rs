@@ -12,7 +12,7 @@ use futures_util::stream;
 use tracing::Span;
 
 use crate::live::{Asset, Body, Encoding, Unpacked};
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 
 pub const NOSNIFF: HeaderValue = HeaderValue::from_static("nosniff");
 const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
@@ -83,7 +83,7 @@ fn requested_range(request: &HeaderMap, etag: &[u8], size: u64) -> Option<Range<
     if request.get(header::IF_RANGE).is_some_and(|client_tag| client_tag.as_bytes() != etag) {
         return None;
     }
-    parse_range(text_of(request, header::RANGE)?, size)
+    parse_range(header_text(request, header::RANGE)?, size)
 }
 
 /// A 200 with the whole file, a 206 with a range of it, or a 416 if the range is empty.

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::sync::Role;
 use crate::web::Shared;
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 
 /// Always answers 200. A replica whose source is down is still healthy, since it has pages to
 /// serve, so it only reports how far behind it is.
@@ -18,7 +18,7 @@ pub async fn show(app: Shared, headers: HeaderMap) -> Response {
         _ => None,
     };
 
-    let accept = text_of(&headers, header::ACCEPT).unwrap_or_default();
+    let accept = header_text(&headers, header::ACCEPT).unwrap_or_default();
     if accept.contains("application/json") {
         let health = json!({ "status": "ok", "commit": commit, "lag_seconds": lag });
         return Json(health).into_response();

@@ -87,7 +87,7 @@ impl Exposition {
 
 /// Shows the metrics to an administrator.
 pub async fn show(app: Shared, headers: HeaderMap) -> Result<Response> {
-    let actor = app.member(&headers).await?;
+    let actor = app.require_member(&headers).await?;
     let context = app.cms.context(actor);
     context.authorizer().need_level(Level::Admin, Item::Site, || "read the metrics".into())?;
 
@@ -115,7 +115,7 @@ fn write_site(out: &mut Exposition, context: &Context) {
     out.gauge("problems", "Errors and warnings in its files.", queries::problems(context).len());
     out.gauge("changes_waiting", "Changes that wait for review.", review::waiting_count(context));
 
-    let is_paused = context.store().halt().is_some();
+    let is_paused = context.store().halt_reason().is_some();
     out.gauge("publishing_paused", "1 while nothing can be published.", u8::from(is_paused));
 }
 

@@ -6,7 +6,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use crate::accounts::same_secret;
-use crate::web::guards::identity::text_of;
+use crate::web::guards::identity::header_text;
 use crate::web::http::request;
 use crate::web::{Failure, Result, Shared};
 
@@ -30,7 +30,7 @@ pub async fn receive(app: Shared, headers: HeaderMap, body: Body) -> Result<Stat
 
 /// Whether the sender knows `secret`. GitHub signs the body with it, and GitLab sends it as it is.
 async fn is_authentic(secret: &str, headers: &HeaderMap, body: Body) -> Result<bool> {
-    let signature = text_of(headers, "x-hub-signature-256")
+    let signature = header_text(headers, "x-hub-signature-256")
         .and_then(|text| hex::decode(text.strip_prefix("sha256=")?).ok());
     if let Some(signature) = signature
         && let Ok(mac) = Hmac::<Sha256>::new_from_slice(secret.as_bytes())
@@ -38,5 +38,5 @@ async fn is_authentic(secret: &str, headers: &HeaderMap, body: Body) -> Result<b
         let payload = request::bytes(body, MAX_BYTES).await?;
         return Ok(mac.chain_update(payload).verify_slice(&signature).is_ok());
     }
-    Ok(text_of(headers, "x-gitlab-token").is_some_and(|token| same_secret(token, secret)))
+    Ok(header_text(headers, "x-gitlab-token").is_some_and(|token| same_secret(token, secret)))
 }

@@ -31,7 +31,7 @@ pub fn try_cached<B>(app: &App, request: &Request<B>) -> Option<Response> {
         return None;
     }
 
-    let mut body = published.known_page(path)?;
+    let mut body = published.cached_page_at(path)?;
     if let Some(encoding) = encoding::accepted(headers) {
         body = body.ready_in(Some(encoding))?.clone();
     }

@@ -104,7 +104,8 @@ impl Visit<'_> {
             Some(_) => None,
             None => PageKey::new(&self.snapshot().site, node, self.context.authorizer(), &request),
         };
-        let cached = key.as_ref().and_then(|key| self.context.published().kept_page(key, &request));
+        let cached =
+            key.as_ref().and_then(|key| self.context.published().cached_page(key, &request));
         if let Some(body) = cached {
             return self.send_page(status, body).await;
         }
@@ -116,7 +117,7 @@ impl Visit<'_> {
         self.render(status, key, request, move |renderer, request| {
             match path.as_ref().map(|path| renderer.authorizer.find(renderer.site, path)) {
                 Some(Found::Page(node, _)) => {
-                    renderer.page(&node, request).map(|page| page.ending_in(&toolbar))
+                    renderer.page(&node, request).map(|page| page.append_to_body(&toolbar))
                 }
                 _ => renderer.not_found(request),
             }
@@ -129,7 +130,9 @@ impl Visit<'_> {
     async fn toolbar(&self, node: Option<&Node<'_>>, request: &mut Request) -> Result<String> {
         let is_in_browser = self.preview.is_none() && login_cookie(&self.request.headers).is_some();
         let source = match node {
-            Some(node) if is_in_browser && self.context.authorizer().may_edit().is_ok() => {
+            Some(node)
+                if is_in_browser && self.context.authorizer().may_use_editing_tools().is_ok() =>
+            {
                 node.source()
             }
             _ => None,
@@ -141,7 +144,7 @@ impl Visit<'_> {
             Some(_) => None,
             None => Some(request.parameter("pleach") == Some("edit")),
         };
-        request.marks_parts = in_place == Some(true);
+        request.marks_editable_parts = in_place == Some(true);
 
         let actor = self.context.actor().clone();
         self.app
@@ -207,7 +210,7 @@ impl Visit<'_> {
     /// Redirects to `target`. A target on this site stays inside any preview, and gets the
     /// request's query unless it has one of its own.
     fn redirect(&self, status: StatusCode, target: &str) -> Response {
-        if url::is_elsewhere(target) {
+        if url::is_external(target) {
             return send::redirect(status, target);
         }
 

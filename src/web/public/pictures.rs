@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::Response;
 use tokio::sync::{Semaphore, oneshot};
 
-use crate::images::{self, MAX_SOURCE_BYTES, Resizing, Unusable};
+use crate::images::{self, ImageError, MAX_SOURCE_BYTES, Resizing};
 use crate::live::{Asset, Body, Pictures};
 use crate::site::{BlobId, Blobs};
 use crate::web::http::{request, send};
@@ -37,8 +37,8 @@ impl ResizePool {
     }
 }
 
-impl From<Unusable> for Failure {
-    fn from(why: Unusable) -> Self {
+impl From<ImageError> for Failure {
+    fn from(why: ImageError) -> Self {
         Self::new(StatusCode::UNPROCESSABLE_ENTITY, why.to_string())
     }
 }
@@ -57,7 +57,7 @@ impl App {
         } else {
             Vec::new()
         };
-        if let Some(resizing) = Resizing::read(&query).map_err(Failure::bad_request)? {
+        if let Some(resizing) = Resizing::from_query(&query).map_err(Failure::bad_request)? {
             let body = self.resized(blob, resizing).await?;
             return Ok(send::asset(headers, name_for_format(&body.bytes), Asset::Small(body)));
         }
@@ -75,14 +75,14 @@ impl App {
 
     /// Finds a resized picture in memory or on disk, or else makes it.
     async fn resized(&self, blob: BlobId, resizing: Resizing) -> Result<Body> {
-        if let Some(body) = self.resize_pool.cache.recent(blob, resizing) {
+        if let Some(body) = self.resize_pool.cache.in_memory(blob, resizing) {
             return Ok(body);
         }
 
         let cache = self.resize_pool.cache.clone();
         let sizes = self.cms.live().current().snapshot.sizes.clone();
         let reading = self.run(move |cms| {
-            let stored = cache.stored(blob, resizing);
+            let stored = cache.on_disk(blob, resizing);
             if stored.is_none() {
                 // Measuring refuses a source that is too large or plainly damaged, before it takes
                 // a slot in the queue.
@@ -109,13 +109,13 @@ impl App {
         let job = move || {
             let resize = || {
                 let bytes = images::convert(&repo.read(blob, MAX_SOURCE_BYTES)?, resizing)
-                    .inspect_err(|why| sizes.note_unusable(blob, why))?;
-                Ok::<_, Unusable>(cache.keep(blob, resizing, bytes))
+                    .inspect_err(|why| sizes.record_failure(blob, why))?;
+                Ok::<_, ImageError>(cache.insert(blob, resizing, bytes))
             };
             // While this job was queued, its client may have left, or another job may have made
             // the same picture.
             if !sender.is_closed() {
-                let _ = sender.send(cache.recent(blob, resizing).map_or_else(resize, Ok));
+                let _ = sender.send(cache.in_memory(blob, resizing).map_or_else(resize, Ok));
             }
             drop(slot);
         };
@@ -123,7 +123,7 @@ impl App {
 
         match receiver.await {
             Ok(outcome) => Ok(outcome?),
-            Err(_) => Err(Unusable::Damaged("it cannot be decoded".into()).into()),
+            Err(_) => Err(ImageError::Damaged("it cannot be decoded".into()).into()),
         }
     }
 }

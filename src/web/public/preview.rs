@@ -15,7 +15,7 @@ use crate::web::http::send;
 use crate::web::{App, Failure, Result, Shared};
 
 /// A token with this suffix shows the site without the change, for comparison.
-pub const BEFORE: &str = "-before";
+pub const BEFORE_SUFFIX: &str = "-before";
 
 pub async fn show(State(app): Shared, request: Parts) -> Response {
     let protections = [
@@ -48,11 +48,11 @@ async fn answer(app: &App, request: &Parts) -> Result<Response> {
 
 /// The version of the site that a preview's token opens.
 fn snapshot_for(context: &Context, token: &str) -> Result<Arc<Snapshot>> {
-    let Some(head) = review::previewed_head(context, token.trim_end_matches(BEFORE))? else {
+    let Some(head) = review::previewed_head(context, token.trim_end_matches(BEFORE_SUFFIX))? else {
         let detail = "there is no such preview: its change may have been merged or rejected";
         return Err(Failure::new(StatusCode::NOT_FOUND, detail));
     };
-    if token.ends_with(BEFORE) {
+    if token.ends_with(BEFORE_SUFFIX) {
         return Ok(context.snapshot().clone());
     }
     Ok(context.preview(head)?)

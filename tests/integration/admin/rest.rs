@@ -107,7 +107,7 @@ fn an_export_is_imported_into_another_site() {
     let zip = first.home().join("site.zip");
     std::fs::write(&zip, first.serve().user("ed", "editors").get("/_/api/v1/export").is(200).bytes)
         .unwrap();
-    Ran::of(first.command("python3").args(["-m", "zipfile", "-l"]).arg(&zip), "")
+    CommandOutput::of(first.command("python3").args(["-m", "zipfile", "-l"]).arg(&zip), "")
         .ok()
         .has("content/é/a.md");
     let (server, browser) = enter(&second, "rev", "reviewers");

@@ -23,13 +23,13 @@ pub struct Folder {
 }
 
 /// The outcome of a command that has finished.
-pub struct Ran {
+pub struct CommandOutput {
     pub succeeded: bool,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Ran {
+impl CommandOutput {
     /// Runs `command` to its end, with `input` on its standard input.
     pub fn of(command: &mut Command, input: &str) -> Self {
         let spawned =
@@ -137,7 +137,7 @@ impl Folder {
             .into_iter()
             .find(has_openpyxl)
             .expect("tests/run installs openpyxl");
-        Ran::of(self.command(python).current_dir(self.home()).arg("-"), script).ok()
+        CommandOutput::of(self.command(python).current_dir(self.home()).arg("-"), script).ok()
     }
 
     /// Writes each file, given as its path and its text.
@@ -146,8 +146,8 @@ impl Folder {
         self
     }
 
-    pub fn try_git(&self, args: &[&str]) -> Ran {
-        Ran::of(self.command("git").args(args), "")
+    pub fn try_git(&self, args: &[&str]) -> CommandOutput {
+        CommandOutput::of(self.command("git").args(args), "")
     }
 
     /// Runs git and asserts that it succeeds. Like a person, it retries if Pleach has locked the
@@ -260,7 +260,7 @@ impl Site {
     /// The binary, with `faults.c` preloaded.
     pub fn binary_with_faults(&self) -> Command {
         let library = self.home().join("faults.so");
-        Ran::of(
+        CommandOutput::of(
             self.command("cc")
                 .args(["-shared", "-fPIC", "-Wall", "-Werror", "-x", "c", "-", "-o"])
                 .arg(&library),
@@ -275,17 +275,21 @@ impl Site {
     /// A new site with the same files on disk, and no history.
     pub fn fresh_copy(&self) -> Self {
         let copy = Self::missing();
-        Ran::of(self.command("rsync").args(["-a", "--exclude=/.git", "./", copy.name()]), "").ok();
+        CommandOutput::of(
+            self.command("rsync").args(["-a", "--exclude=/.git", "./", copy.name()]),
+            "",
+        )
+        .ok();
         copy
     }
 
     /// Runs a `pleach` command on this site, with [`PASSWORD`] on its standard input.
-    pub fn pleach(&self, args: &[&str]) -> Ran {
-        Ran::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
+    pub fn pleach(&self, args: &[&str]) -> CommandOutput {
+        CommandOutput::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
     }
 
     /// Imports and publishes the file or folder called `name` that is beside the site.
-    pub fn import(&self, name: &str, flags: &[&str]) -> Ran {
+    pub fn import(&self, name: &str, flags: &[&str]) -> CommandOutput {
         self.pleach(&[&["import", self.beside(name).name(), "--publish"], flags].concat())
     }
 

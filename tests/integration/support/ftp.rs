@@ -3,14 +3,14 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpStream;
 
-use super::{PATIENCE, Text};
+use super::{TIMEOUT, Text};
 
 pub struct Ftp(BufReader<TcpStream>);
 
 impl Ftp {
     pub fn log_in(address: &str, name: &str, secret: &str) -> io::Result<Self> {
         let control = TcpStream::connect(address)?;
-        control.set_read_timeout(Some(PATIENCE))?;
+        control.set_read_timeout(Some(TIMEOUT))?;
         control.set_nodelay(true)?;
         let mut ftp = Self(BufReader::new(control));
         ftp.reply()?;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
 
-use super::{PATIENCE, text, wait_until};
+use super::{TIMEOUT, text, wait_until};
 
 /// Sends requests to one server, each with the headers that [`Client::with`] has added.
 #[derive(Clone)]
@@ -50,7 +50,7 @@ impl Client {
             .http_status_as_error(false)
             .max_redirects(0)
             .proxy(None)
-            .timeout_global(Some(PATIENCE));
+            .timeout_global(Some(TIMEOUT));
         Self { agent: config.build().into(), origin: origin.to_owned(), headers: Vec::new() }
     }
 

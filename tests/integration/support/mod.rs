@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 pub use browser::Browser;
 pub use clock::{DAY, HOUR, MINUTE};
-pub use folder::{Folder, PASSWORD, Ran, Site};
+pub use folder::{CommandOutput, Folder, PASSWORD, Site};
 pub use ftp::Ftp;
 pub use http::{Client, Reply};
 pub use neighbours::{spare_port, spawn};
@@ -21,12 +21,12 @@ pub use serde_json::{Value, json};
 pub use server::Server;
 
 /// The timeout for anything that a test waits for. Only a failing test ever reaches it.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Polls until `find` returns something. `what` completes the message "gave up waiting until …".
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut find: impl FnMut() -> Option<T>) -> T {
-    let timeout_seconds = number_from("PLEACH_TEST_PATIENCE", PATIENCE.as_secs());
+    let timeout_seconds = number_from("PLEACH_TEST_PATIENCE", TIMEOUT.as_secs());
     let start = Instant::now();
     loop {
         if let Some(found) = find() {

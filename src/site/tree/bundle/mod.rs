@@ -54,7 +54,7 @@ impl Bundle<'_> {
             }
 
             let Some(folder) = site.folder_moved_with(root) else { continue };
-            for file in site.files_from(&format!("{folder}/")) {
+            for file in site.files_with_prefix(&format!("{folder}/")) {
                 paths.extend(file.ancestors().take_while(|above| above.starts_with(&folder)));
                 paths.insert(file.clone());
             }
@@ -178,9 +178,9 @@ impl Site {
         let Some((stem, _)) = Format::split(page.as_str()) else { return Vec::new() };
         // A text file with the page's stem is an asset of its own, unless it has attributes.
         let is_about_a_page =
-            |file: &SitePath| file.subject() != *file || self.page_in(file).is_some();
+            |file: &SitePath| file.owning_page() != *file || self.page_in(file).is_some();
 
-        self.files_from(&format!("{stem}."))
+        self.files_with_prefix(&format!("{stem}."))
             .filter(|file| self.bundle_paths().is_named_after(file, page) && is_about_a_page(file))
             .cloned()
             .collect()
@@ -210,7 +210,7 @@ impl Site {
             if let Some(page) = page.filter(|page| is_page && !page.is_translation) {
                 translations.push((lang, page.path.clone()));
             } else if let Ok(folder) = in_language_folder(lang, name)
-                && self.files_from(&format!("{folder}/")).next().is_some()
+                && self.files_with_prefix(&format!("{folder}/")).next().is_some()
             {
                 translations.push((lang, folder));
             }

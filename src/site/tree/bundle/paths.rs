@@ -27,7 +27,7 @@ impl<'l> BundlePaths<'l> {
     /// The bundle folders of the pages that `file` would belong to, as a rating, a translation
     /// or a file below them. The nearest comes first.
     pub fn enclosing_bundles(self, file: &SitePath) -> Vec<SitePath> {
-        let subject = file.subject();
+        let subject = file.owning_page();
         let mut folders = Vec::new();
 
         if let Some(page) = file.rated_page() {
@@ -72,7 +72,7 @@ impl<'l> BundlePaths<'l> {
     /// Whether `file` has the stem of `page` in any language, or is the attribute file or a
     /// rating of a file that does.
     pub(super) fn is_named_after(self, file: &SitePath, page: &SitePath) -> bool {
-        let subject = file.subject();
+        let subject = file.owning_page();
         let Some((subject_stem, _)) = Format::split(subject.as_str()) else { return false };
         subject_stem == stem(page) || self.original_stem(subject_stem) == stem(page)
     }

@@ -179,7 +179,7 @@ impl Jekyll {
     }
 
     /// Whether Jekyll served a page's file unchanged.
-    pub fn copied(&self, name: &str, bytes: &[u8]) -> bool {
+    pub fn served_unchanged(&self, name: &str, bytes: &[u8]) -> bool {
         !(matches!(self.locate(name).collection, "posts" | "drafts")
             || patch::has_front_matter(bytes, Format::Markdown))
     }

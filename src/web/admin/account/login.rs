@@ -85,7 +85,7 @@ pub async fn log_in(app: Shared, uri: Uri, headers: HeaderMap, body: Body) -> Re
         };
         let secret = cms.accounts().log_in(&user.name)?;
 
-        let may_edit = cms.context(Actor::User(user)).authorizer().may_edit().is_ok();
+        let may_edit = cms.context(Actor::User(user)).authorizer().may_use_editing_tools().is_ok();
         let home = if may_edit { urls::ADMIN.url() } else { "/".to_owned() };
         Ok(redirect_with_login(Some(&secret), &headers, attempt.destination().unwrap_or(&home)))
     });

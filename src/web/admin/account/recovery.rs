@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::access::Actor;
-use crate::accounts::{AccountError, Purpose};
+use crate::accounts::{AccountError, LinkPurpose};
 use crate::editing::Context;
 use crate::urls;
 use crate::web::admin::{MAX_SHORT_FORM_BYTES, Screen};
@@ -35,7 +35,7 @@ struct RecoveryForm {
 
 /// The handlers for links of one purpose. Opening a link changes nothing, since mail scanners open
 /// links too: only its form does.
-pub fn route(purpose: Purpose) -> MethodRouter<Arc<App>> {
+pub fn route(purpose: LinkPurpose) -> MethodRouter<Arc<App>> {
     let open = async move |app: Shared, request: Parts| {
         app.show(Actor::Visitor, move |context| {
             let query: RecoveryForm = request::query(&request.uri)?;
@@ -48,19 +48,19 @@ pub fn route(purpose: Purpose) -> MethodRouter<Arc<App>> {
     })
 }
 
-fn screen(context: &Context, purpose: Purpose, token: &str) -> Result<Screen> {
-    if purpose == Purpose::Reset && token.is_empty() {
+fn screen(context: &Context, purpose: LinkPurpose, token: &str) -> Result<Screen> {
+    if purpose == LinkPurpose::Reset && token.is_empty() {
         return Ok(Screen::new("reset", "Forgotten password", json!({})));
     }
 
     let heading =
-        if purpose == Purpose::Unlock { "Unlock your password" } else { "Choose a password" };
+        if purpose == LinkPurpose::Unlock { "Unlock your password" } else { "Choose a password" };
     let name = context.accounts().link_holder(purpose, token)?;
     let data = json!({ "name": name, "token": token, "purpose": purpose.name() });
     Ok(Screen::new("link", heading, data))
 }
 
-async fn submit(app: &App, purpose: Purpose, request: Parts, body: Body) -> Response {
+async fn submit(app: &App, purpose: LinkPurpose, request: Parts, body: Body) -> Response {
     let form = request::form::<RecoveryForm>(body, MAX_SHORT_FORM_BYTES).await;
     let within_rate_limit = app.throttle.admit(&request);
 
@@ -69,7 +69,7 @@ async fn submit(app: &App, purpose: Purpose, request: Parts, body: Body) -> Resp
         if form.token.is_empty() {
             form.token = request::query::<RecoveryForm>(&request.uri)?.token;
         }
-        if purpose == Purpose::Reset && form.token.is_empty() {
+        if purpose == LinkPurpose::Reset && form.token.is_empty() {
             within_rate_limit?;
             return send_reset_link(context, form.name.trim());
         }
@@ -88,7 +88,7 @@ async fn submit(app: &App, purpose: Purpose, request: Parts, body: Body) -> Resp
 /// The answer is the same whether or not there is such an account.
 fn send_reset_link(context: &Context, name_or_email: &str) -> Result<Screen> {
     let start = Instant::now();
-    context.accounts().ask_for_reset(name_or_email)?;
+    context.accounts().request_reset(name_or_email)?;
     thread::sleep(MIN_RESET_DURATION.saturating_sub(start.elapsed()));
     Ok(Screen::new("reset", "Check your mail", json!({ "sent": true })))
 }

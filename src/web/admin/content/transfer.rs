@@ -87,7 +87,7 @@ fn report_screen(imported: Imported, form: &ImportForm, fields: &FormData) -> Sc
     let rows: Vec<_> = notable_lines
         .iter()
         .take(LINES_SHOWN)
-        .map(|line| json!({ "line": line, "words": line.outcome.words() }))
+        .map(|line| json!({ "line": line, "words": line.outcome.label() }))
         .collect();
 
     let data = json!({

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::editing::EditError;
 use crate::editing::queries::{OpenPage, OpenSlot};
 use crate::live::Snapshot;
-use crate::render::{Control, Editors, Filled};
+use crate::render::{Control, Editors, SlotValue};
 use crate::web::admin::FormData;
 
 /// What a slot's two fields hold.
@@ -85,9 +85,9 @@ pub fn changed(
     page: &OpenPage,
     snapshot: &Snapshot,
     form: &FormData,
-) -> Result<BTreeMap<String, Option<Filled>>, EditError> {
+) -> Result<BTreeMap<String, Option<SlotValue>>, EditError> {
     let editors = snapshot.editors();
-    let meaning = |filled: &Filled| (normalized(&filled.editor), filled.value.clone());
+    let meaning = |filled: &SlotValue| (normalized(&filled.editor), filled.value.clone());
 
     let mut changed = BTreeMap::new();
     for slot in &page.slots {
@@ -96,7 +96,7 @@ pub fn changed(
             EditError::Invalid(format!("“{}” cannot be read: {error}", slot.declared.label))
         })?;
 
-        let filled = (!value.is_null()).then_some(Filled { editor: input.editor, value });
+        let filled = (!value.is_null()).then_some(SlotValue { editor: input.editor, value });
         if filled.as_ref().map(meaning) != slot.filled.as_ref().map(meaning) {
             changed.insert(slot.declared.name.clone(), filled);
         }

@@ -21,7 +21,7 @@ use crate::web::admin::pager::Pager;
 use crate::web::admin::screen::no_such_action;
 use crate::web::admin::{Editor, FormData, Screen};
 use crate::web::http::error::sentence;
-use crate::web::public::preview::BEFORE;
+use crate::web::public::preview::BEFORE_SUFFIX;
 use crate::web::{Result, Shared};
 
 #[derive(Default, Deserialize)]
@@ -127,7 +127,7 @@ fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen>
         "is_mine": view.is_owned_by(context.actor()),
         "saved": query.saved,
         "comment": query.text.text(),
-        "halt": context.store().halt().as_deref().map(sentence),
+        "halt": context.store().halt_reason().as_deref().map(sentence),
         "problems": review::findings(context, id)?,
         "compared": compared.map(|file| &file.path),
         "before_url": comparison.url_before(compared),
@@ -186,11 +186,11 @@ impl<'a> Comparison<'a> {
 
     /// The URL of `file`'s page as it is published, or of the home page if there is no file.
     fn url_before(&self, file: Option<&FileDiff>) -> Option<String> {
-        let prefix = format!("{}{BEFORE}", self.preview_prefix);
+        let prefix = format!("{}{BEFORE_SUFFIX}", self.preview_prefix);
         let Some(file) = file else { return Some(format!("{prefix}/")) };
 
         // A page that the site does not show yet is not there to compare with.
-        if let Some(node) = self.before.site.node_of(&file.path.subject())
+        if let Some(node) = self.before.site.node_of(&file.path.owning_page())
             && !self.context.authorizer().can_see(&node)
         {
             return None;
@@ -207,7 +207,7 @@ impl<'a> Comparison<'a> {
     }
 
     fn page_url(&self, snapshot: &Snapshot, prefix: &str, file: &FileDiff) -> Option<String> {
-        let path = self.moved_to(file).unwrap_or_else(|| file.path.clone()).subject();
+        let path = self.moved_to(file).unwrap_or_else(|| file.path.clone()).owning_page();
         let node = snapshot.site.node_of(&path).filter(|node| node.page().is_some())?;
         Some(format!("{prefix}{}", node.url()))
     }

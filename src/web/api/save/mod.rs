@@ -16,7 +16,7 @@ use super::invalid;
 use crate::access::Actor;
 use crate::editing::actions::{self, Intent, Save};
 use crate::editing::{Edit, PageEdit};
-use crate::render::Filled;
+use crate::render::SlotValue;
 use crate::site::{Fields, SitePath};
 use crate::store::{ChangeId, CommitId};
 use crate::web::{App, Result, Shared};
@@ -43,7 +43,7 @@ pub struct SaveRequest {
     #[schema(value_type = Option<Object>)]
     attributes: Option<Fields>,
     #[schema(schema_with = slots_schema)]
-    slots: Option<BTreeMap<String, Option<Filled>>>,
+    slots: Option<BTreeMap<String, Option<SlotValue>>>,
     /// The text below the front matter. Only for `patchPage`.
     body: Option<String>,
     /// A new path. The page keeps its id, and its old URL redirects. Only for `patchPage`.
@@ -53,7 +53,7 @@ pub struct SaveRequest {
 /// utoipa cannot derive the schema of a map whose values may be null.
 fn slots_schema() -> ObjectBuilder {
     let filled_or_null = OneOfBuilder::new()
-        .item(Ref::from_schema_name(Filled::name()))
+        .item(Ref::from_schema_name(SlotValue::name()))
         .item(ObjectBuilder::new().schema_type(Type::Null));
     ObjectBuilder::new()
         .description(Some("Slots to fill, by name. `null` empties one. Only for `patchPage`."))
