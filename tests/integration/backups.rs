@@ -14,7 +14,9 @@ fn restore(file: &str, site: &Site) -> CommandOutput {
 #[test]
 fn a_backup_made_under_writes_brings_back_pages_history_changes_and_accounts() {
     let site = Site::with(&[("content/a.md", "First")]);
-    let (server, file, is_done) = (site.serve(), site.beside("all.zip"), AtomicBool::new(false));
+    let server = site.serve();
+    let file = site.beside("all.zip");
+    let is_done = AtomicBool::new(false);
     let token = site.add_user("rev", "reviewers");
     let reviewer = server.with_token(&token);
     reviewer.publish("content/a.md", "Second");
@@ -46,7 +48,8 @@ fn a_backup_made_under_writes_brings_back_pages_history_changes_and_accounts() {
     restored.log_in("rev", PASSWORD).page("/b").has("Waits");
     restore(file.name(), &again).refused().has("is not empty");
 
-    let (mut bytes, third) = (std::fs::read(&file.root).unwrap(), site.sibling("third"));
+    let mut bytes = std::fs::read(&file.root).unwrap();
+    let third = site.sibling("third");
     bytes[300] ^= 0xff;
     std::fs::write(&file.root, bytes).unwrap();
     restore(file.name(), &third).refused().has("not a whole Pleach backup");
@@ -58,7 +61,8 @@ fn a_backup_made_under_writes_brings_back_pages_history_changes_and_accounts() {
 
 #[test]
 fn a_site_and_a_backup_in_format_1_open_whole() {
-    let (unpacked, restored) = (Site::with(&[]), Site::missing());
+    let unpacked = Site::with(&[]);
+    let restored = Site::missing();
     CommandOutput::of(
         unpacked.command("tar").args([
             "--no-same-owner",
@@ -70,8 +74,8 @@ fn a_site_and_a_backup_in_format_1_open_whole() {
     .ok();
     restore(&format!("{FIXTURES}/backup-1.zip"), &restored).ok();
     for site in [unpacked, restored] {
-        let (server, token) =
-            (site.serve(), std::fs::read_to_string(format!("{FIXTURES}/token-1.txt")).unwrap());
+        let server = site.serve();
+        let token = std::fs::read_to_string(format!("{FIXTURES}/token-1.txt")).unwrap();
         server.page("/fruit/quince").has("Orchard: Quince").has("Second version").has("Hooked");
         server.get("/quince").is(301);
         server.get("/staff").is(303);

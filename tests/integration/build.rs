@@ -82,7 +82,8 @@ fn nothing_that_a_visitor_may_not_read_is_written_or_left_from_before() {
         ("secret-zone/file.pdf", ""),
         ("secret-soon.md", ""),
     ];
-    let (site, closed) = (Site::of_pages(&pages, &[]), with_attributes("zones = ['staff']", ""));
+    let site = Site::of_pages(&pages, &[]);
+    let closed = with_attributes("zones = ['staff']", "");
     let out = site.beside("out");
     build(&site).ok().has("1 of the pages are not for visitors").has("2999");
     out.read("secret-soon/index.html").has("Text of");

@@ -16,8 +16,9 @@ fn publish_from(client: &Client, base: &str, text: &str) -> Value {
 fn different_paragraphs_are_both_kept() {
     let site = site();
     let server = site.serve();
-    let (one, other, base) =
-        (server.user("one", "reviewers"), server.user("other", "reviewers"), site.head());
+    let one = server.user("one", "reviewers");
+    let other = server.user("other", "reviewers");
+    let base = site.head();
     publish_from(&one, &base, &PAGE.replace("first", "1st"));
     assert_eq!(publish_from(&other, &base, &PAGE.replace("third", "3rd"))["state"], "merged");
     server.page("/a").has("1st").has("3rd");
@@ -27,7 +28,8 @@ fn different_paragraphs_are_both_kept() {
 fn different_versions_of_one_line_leave_a_change_in_conflict() {
     let site = site();
     let server = site.serve();
-    let (reviewer, base) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let base = site.head();
     publish_from(&reviewer, &base, &PAGE.replace("first", "1st"));
     let second = publish_from(&reviewer, &base, &PAGE.replace("first", "opening"));
     assert_eq!(second["state"], "conflict");
@@ -68,7 +70,8 @@ fn two_drafts_of_one_page_are_two_changes() {
 fn an_edit_on_disk_is_committed_before_an_older_form_is_saved() {
     let site = site();
     let server = site.serve();
-    let (reviewer, base) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let base = site.head();
     site.write("content/a.md", PAGE.replace("first", "1st"));
     publish_from(&reviewer, &base, &PAGE.replace("third", "3rd"));
     site.read("content/a.md").has("1st").has("3rd");
@@ -79,7 +82,8 @@ fn an_edit_on_disk_is_committed_before_an_older_form_is_saved() {
 fn files_dropped_just_as_a_push_arrives_are_kept() {
     let site = Site::with(&[("content/a.md", PAGE), ("content/b.md", PAGE)]);
     let server = site.serve();
-    let (clone, reviewer) = (server.clone_as("dev", "reviewers"), server.user("rev", "reviewers"));
+    let clone = server.clone_as("dev", "reviewers");
+    let reviewer = server.user("rev", "reviewers");
     clone.write("content/a.md", PAGE.replace("first", "1st"));
     clone.write("content/b.md", PAGE.replace("first", "pushed"));
     clone.commit("content/pushed.md", "Pushed");
@@ -113,8 +117,8 @@ fn files_dropped_just_as_a_push_arrives_are_kept() {
 fn a_push_that_is_overtaken_is_merged_or_sent_back() {
     let site = site();
     let server = site.serve();
-    let (slow, quick) =
-        (server.clone_as("slow", "reviewers"), server.clone_as("quick", "reviewers"));
+    let slow = server.clone_as("slow", "reviewers");
+    let quick = server.clone_as("quick", "reviewers");
     slow.write_script(
         ".git/hooks/pre-push",
         &format!("#!/bin/sh\nunset GIT_DIR\ngit -C '{}' push\n", quick.name()),
@@ -137,9 +141,11 @@ fn fifty_saves_at_once_leave_one_whole_page_and_lose_none() {
     let version = |n: usize| format!("start-{n} {} end-{n}", "word ".repeat(2000));
     let site = Site::with(&[("content/a.md", &version(50))]);
     let server = site.serve();
-    let (reviewer, base) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let base = site.head();
     let saves: Vec<_> = std::thread::scope(|scope| {
-        let (reviewer, base) = (&reviewer, &base);
+        let reviewer = &reviewer;
+        let base = &base;
         let savers: Vec<_> = (0..50)
             .map(|n| scope.spawn(move || publish_from(reviewer, base, &version(n))))
             .collect();
@@ -212,7 +218,8 @@ fn a_conflict_in_a_renamed_page_is_one_choice() {
 fn an_edit_of_a_page_that_was_deleted_is_a_conflict() {
     let site = site();
     let server = site.serve();
-    let (reviewer, base) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let base = site.head();
     site.remove("content/a.md");
     assert_eq!(publish_from(&reviewer, &base, "Still wanted")["state"], "conflict");
     server.get("/a").is(404);

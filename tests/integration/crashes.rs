@@ -164,12 +164,14 @@ fn a_lock_that_a_living_process_holds_is_left_alone() {
 #[cfg_attr(not(target_os = "linux"), ignore = "preloads a library")]
 fn a_disk_that_fills_at_any_write_gives_a_clear_error_and_a_whole_page() {
     let site = site();
-    let (room, token) = (site.beside("").path("room"), site.add_user("rev", "reviewers"));
+    let room = site.beside("").path("room");
+    let token = site.add_user("rev", "reviewers");
     let server = site.serve_through(site.binary_with_faults(), |command| {
         _ = command.env("FAULT_FULL_DISK", &room)
     });
     let reviewer = server.with_token(&token);
-    let (mut published, mut refusals) = ("Old".to_owned(), 0);
+    let mut published = "Old".to_owned();
+    let mut refusals = 0;
     for writes in 0..16 {
         let attempt = format!("Attempt {writes}.");
         std::fs::write(&room, writes.to_string()).unwrap();

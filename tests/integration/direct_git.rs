@@ -110,8 +110,9 @@ fn a_manual_commit_is_picked_up() {
 fn another_branch_in_the_site_folder_pauses_publishing() {
     let site = site();
     let (server, ftp) = site.serve_ftp(&[]);
-    let (reviewer, clone, published) =
-        (server.user("rev", "reviewers"), server.clone_as("dev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let clone = server.clone_as("dev", "reviewers");
+    let published = site.head();
     site.git(&["switch", "-c", "experiment"]);
     site.commit("content/a.md", "An experiment");
     site.write("content/unfinished.md", "Not committed");
@@ -159,7 +160,8 @@ fn the_markers_of_a_persons_merge_or_rebase_are_never_served() {
     site.git(&["switch", "main"]);
     site.commit("content/a.md", "Main\n");
     let server = site.serve();
-    let (reviewer, published) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let published = site.head();
     let attempts: [(&[&str], &str, &[&str]); 3] = [
         (&["merge", "side"], "a git merge is in progress", &["merge", "--abort"]),
         (&["rebase", "side"], "a git rebase is in progress", &["rebase", "--abort"]),
@@ -214,7 +216,8 @@ fn staged_files_are_served_and_left_for_their_authors_commit() {
 fn a_submodules_files_are_never_taken_for_the_sites() {
     let site = site();
     let server = site.serve();
-    let (other, clone) = (site.beside("other"), clone_by_path(&site));
+    let other = site.beside("other");
+    let clone = clone_by_path(&site);
     other.git(&["init", "other"]);
     other.commit("x.md", "Theirs");
     let submodule = |folder: &Folder, args: &[&str]| {

@@ -96,7 +96,8 @@ fn a_file_that_is_open_for_writing_is_neither_served_nor_committed() {
 fn after_another_programs_cut_off_upload_the_old_file_is_in_the_history() {
     let site = Site::with(&[("content/a.html", "<p>The whole page")]);
     let server = site.serve();
-    let (reviewer, whole) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let whole = site.head();
     site.write("content/a.html", "<p>The wh");
     reviewer
         .api("POST", "history/content/a.html", json!({ "commit": whole, "publish": true }))

@@ -142,7 +142,8 @@ fn a_moved_page_keeps_its_id_and_its_old_url() {
 fn a_draft_is_added_to_and_stays_out_of_the_queue_until_it_is_sent() {
     let site = site();
     let server = site.serve();
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
     let draft = editor.save("content/a.md", "+++\nnot yet valid", json!({ "draft": true }));
     reviewer.publish("content/other.md", "Meanwhile");
     let again = editor.save("content/a.md", "Second try", json!({ "change": draft["id"] }));
@@ -164,7 +165,8 @@ fn a_draft_is_added_to_and_stays_out_of_the_queue_until_it_is_sent() {
 fn bad_saves_are_refused_with_their_cause() {
     let site = site();
     let server = site.serve();
-    let (editor, admin) = (server.user("ed", "editors"), server.user("admin", "admins"));
+    let editor = server.user("ed", "editors");
+    let admin = server.user("admin", "admins");
     let save = |client: &Client, file| {
         client.api("POST", "changes", json!({ "title": "T", "base": site.head(), "files": [file] }))
     };
@@ -209,7 +211,8 @@ fn bad_saves_are_refused_with_their_cause() {
 fn the_description_and_the_routes_agree() {
     let site = site();
     let server = site.serve();
-    let (reviewer, description) = (server.user("rev", "reviewers"), server.ask("openapi.json"));
+    let reviewer = server.user("rev", "reviewers");
+    let description = server.ask("openapi.json");
     let id = reviewer.save("content/b.md", "B", json!({}))["id"].take();
     site.pleach(&["token", "create", "rev"]).ok();
     let upload = reviewer.api("POST", "uploads", json!({})).is(201).json()["upload"].take();
@@ -293,7 +296,8 @@ fn a_move_takes_along_all_that_belongs_to_a_page() {
 fn a_save_into_someone_elses_change_keeps_their_edits() {
     let site = site();
     let server = site.serve();
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
     let change = editor.save("content/a.md", &PAGE.replace("one", "ONE"), json!({}));
     let clashing =
         reviewer.save("content/a.md", &PAGE.replace("one", "1"), json!({ "change": change["id"] }));

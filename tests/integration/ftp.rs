@@ -242,7 +242,8 @@ fn an_editors_uploads_gather_in_one_change_that_only_they_see() {
 #[test]
 fn uploading_again_does_not_settle_a_conflict_unseen() {
     let host = Host::new(&[]);
-    let (mut ftp, reviewer) = (host.client("ed"), host.server.log_in("rev", PASSWORD));
+    let mut ftp = host.client("ed");
+    let reviewer = host.server.log_in("rev", PASSWORD);
     ftp.store("b.html", "<p>B").and_then(|_| ftp.expect("DELE b.html", "250")).unwrap();
     assert!(reviewer.waiting().is_empty());
 

@@ -13,7 +13,8 @@ fn site() -> Site {
 fn cloning_needs_an_account_with_the_right() {
     let site = site();
     let server = site.serve();
-    let (clone, outsider) = (site.beside("clone"), site.add_user("out", "staff"));
+    let clone = site.beside("clone");
+    let outsider = site.add_user("out", "staff");
     site.add_user("ed", "editors");
     let try_clone = |url: &str| clone.try_git(&["clone", url, "clone"]);
     try_clone(&format!("{}/site.git", server.origin)).refused();
@@ -45,7 +46,8 @@ fn a_push_is_live_and_on_disk_when_it_returns() {
 fn the_published_branch_cannot_be_rewritten_or_deleted() {
     let site = site();
     let server = site.serve();
-    let (clone, before) = (server.clone_as("admin", "admins"), site.head());
+    let clone = server.clone_as("admin", "admins");
+    let before = site.head();
     clone.git(&["commit", "--amend", "-m", "Rewritten"]);
     clone.try_git(&["push", "--force"]).refused().has("would rewrite the history of main");
     clone.try_git(&["push", "origin", ":main"]).refused().has("cannot be deleted");
@@ -190,7 +192,8 @@ fn shallow_and_partial_clones_work_in_each_protocol() {
     let site = site();
     let server = site.serve();
     let token = site.add_user("rev", "reviewers");
-    let (url, reviewer) = (server.git_url("rev", &token), server.with_token(&token));
+    let url = server.git_url("rev", &token);
+    let reviewer = server.with_token(&token);
     reviewer.publish("content/a.md", "Second");
     for version in ["0", "1", "2"] {
         for (kind, option) in [("shallow", "--depth=1"), ("partial", "--filter=blob:none")] {
@@ -227,7 +230,8 @@ fn a_request_can_be_compressed_and_a_damaged_one_is_refused() {
     use std::io::Write;
     let site = site();
     let server = site.serve();
-    let (client, head) = (server.user("rev", "reviewers"), site.head());
+    let client = server.user("rev", "reviewers");
+    let head = site.head();
     let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     write!(zipped, "0032want {head}\n00000009done\n").unwrap();
     client

@@ -11,7 +11,8 @@ use crate::support::*;
 fn a_login_cookie_alone_cannot_change_accounts_or_code() {
     let site = Site::with(&[]);
     let server = site.serve();
-    let (by_token, by_cookie) = (server.user("boss", "admins"), server.log_in("boss", PASSWORD));
+    let by_token = server.user("boss", "admins");
+    let by_cookie = server.log_in("boss", PASSWORD);
     let layout = by_token.save("layouts/a.hbs", "A", json!({}));
     by_cookie.publish("content/a.md", "A");
     let attempts = |client: &Client| {
@@ -81,7 +82,8 @@ fn what_is_too_large_is_refused() {
     let mut ftp = Ftp::log_in(&ftp, "rev", PASSWORD).unwrap();
     ftp.store("a.bin", &"x".repeat(1 << 20)).unwrap();
     ftp.store("b.bin", &"x".repeat((1 << 20) + 1)).unwrap_err().to_string().has("1 MB at most");
-    let (clone, mut noise) = (server.clone_as("dev", "reviewers"), vec![0; 2 << 20]);
+    let clone = server.clone_as("dev", "reviewers");
+    let mut noise = vec![0; 2 << 20];
     Rng::with_seed(1).fill(&mut noise);
     clone.write("content/noise.bin", noise);
     clone.commit("content/b.md", "B");
@@ -138,9 +140,11 @@ fn no_spelling_of_a_path_reaches_git_or_leaves_the_site() {
         std::os::unix::fs::symlink(target, site.path(&format!("content/{link}"))).unwrap();
     }
     let (server, ftp) = site.serve_ftp(&[]);
-    let (token, mut rng) = (site.add_user("boss", "admins"), Rng::with_seed(1));
+    let token = site.add_user("boss", "admins");
+    let mut rng = Rng::with_seed(1);
     site.git(&["config", "test.word", "Quince"]);
-    let (admin, mut ftp) = (server.with_token(&token), Ftp::log_in(&ftp, "boss", &token).unwrap());
+    let admin = server.with_token(&token);
+    let mut ftp = Ftp::log_in(&ftp, "boss", &token).unwrap();
     for round in 0..400 {
         let path = (0..rng.usize(1..5))
             .map(|_| PARTS[rng.usize(..PARTS.len())])

@@ -23,8 +23,9 @@ fn summary(client: &Client, path: &str) -> Vec<String> {
 fn a_pages_history_goes_on_through_renames_and_any_version_can_be_restored() {
     let site = Site::with(&[("content/a.md", "First\n"), ("content/other.md", "Other\n")]);
     let server = site.serve();
-    let (editor, reviewer, first) =
-        (server.user("ed", "editors"), server.user("rev", "reviewers"), site.head());
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
+    let first = site.head();
     reviewer.decide(&editor.save("content/a.md", "Second\n", json!({})), "merge").is(200);
     reviewer
         .api("PATCH", "pages/content/a.md", json!({ "move_to": "content/b.md", "publish": true }))
@@ -112,8 +113,10 @@ fn the_admin_restores_and_undoes() {
 #[test]
 fn upkeep_repacks_and_forgets_changes_after_thirty_days() {
     let site = Site::with(&[("content/a.md", "A")]);
-    let (server, token) = (site.serve(), site.add_user("rev", "reviewers"));
-    let (reviewer, clone) = (server.with_token(&token), server.clone_as("dev", "reviewers"));
+    let server = site.serve();
+    let token = site.add_user("rev", "reviewers");
+    let reviewer = server.with_token(&token);
+    let clone = server.clone_as("dev", "reviewers");
     for n in 0..4 {
         clone.commit("content/a.md", &format!("Version {n}"));
         clone.push("main");

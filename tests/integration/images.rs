@@ -89,8 +89,8 @@ fn markdown_and_the_helper_print_srcset_and_follow_the_file() {
 
 #[test]
 fn a_huge_or_damaged_picture_is_refused_with_the_reason() {
-    let (site, jpeg) =
-        (Site::with(&[("content/text.png", "not a picture")]), picture(64, 64, ImageFormat::Jpeg));
+    let site = Site::with(&[("content/text.png", "not a picture")]);
+    let jpeg = picture(64, 64, ImageFormat::Jpeg);
     let mut huge = jpeg.clone();
     let frame = huge.windows(2).position(|marker| marker == [0xff, 0xc0]).unwrap();
     huge[frame + 5..frame + 9].copy_from_slice(&[0x27, 0x11, 0x27, 0x11]);
@@ -107,7 +107,8 @@ fn a_huge_or_damaged_picture_is_refused_with_the_reason() {
 
 #[test]
 fn results_are_kept_on_disk_by_content_within_a_limit() {
-    let (site, mut rng) = (Site::with(&[]), fastrand::Rng::with_seed(1));
+    let site = Site::with(&[]);
+    let mut rng = fastrand::Rng::with_seed(1);
     let mut noise = Cursor::new(Vec::new());
     RgbImage::from_fn(320, 320, |_, _| Rgb([rng.u8(..), rng.u8(..), rng.u8(..)]))
         .write_to(&mut noise, ImageFormat::Png)

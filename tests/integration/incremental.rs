@@ -114,8 +114,8 @@ fn all_that_is_served(visitor: &Client) -> Vec<String> {
             .map(|name| format!("{}/{name}", &folder[7..]))
     });
     let describe = |path: String| {
-        let (reply, zipped) =
-            (visitor.get(&path), visitor.with("accept-encoding", "gzip").get(&path));
+        let reply = visitor.get(&path);
+        let zipped = visitor.with("accept-encoding", "gzip").get(&path);
         // A compressed page has the tag of the plain one that it was made from.
         let path = format!("{path} {}", zipped.header("etag").trim_start_matches("W/"));
         format!("{path} {} {} {}", reply.status, reply.header("location"), reply.text())
@@ -124,7 +124,8 @@ fn all_that_is_served(visitor: &Client) -> Vec<String> {
 }
 
 fn check(seed: u64) {
-    let (site, mut rng) = (Site::with(&[]), Rng::with_seed(seed));
+    let site = Site::with(&[]);
+    let mut rng = Rng::with_seed(seed);
     let server = site.serve();
     for round in 0..6 {
         for _ in 0..12 {

@@ -10,7 +10,8 @@ fn check(config: &str, files: &[(&str, &str, Option<&str>)]) {
         old.write(name, format!("---\n{attributes}\n---\nPage{number}x"));
     }
     site.import("old", &[]).ok();
-    let (server, out) = (site.serve(), site.beside("out"));
+    let server = site.serve();
+    let out = site.beside("out");
     site.pleach(&["build", out.name()]).ok();
     for (number, (name, _, address)) in files.iter().enumerate() {
         let text = format!("Page{number}x");

@@ -29,7 +29,8 @@ fn menu(page: &str) -> String {
 #[test]
 fn translations_are_linked_and_menus_follow_the_page() {
     let server = serve("languages = ['en', 'fr']");
-    let (english, french) = (server.page("/about"), server.page("/fr/a-propos"));
+    let english = server.page("/about");
+    let french = server.page("/fr/a-propos");
     for page in [&english, &french] {
         page.has(r#"<link rel="alternate" hreflang="en" href="/about">"#)
             .has(r#"<link rel="alternate" hreflang="fr" href="/fr/a-propos">"#);
@@ -140,7 +141,8 @@ fn a_translation_is_where_its_original_is_and_inherits_through_it() {
 
 #[test]
 fn an_original_with_a_language_in_its_path_guards_as_any_other() {
-    let (zone, draft) = ("zones = ['club']", "draft = true");
+    let zone = "zones = ['club']";
+    let draft = "draft = true";
     let pages = [
         ("u.en.md", zone),
         ("u.fr.md", ""),

@@ -136,7 +136,8 @@ fn the_component_filters_by_a_field_and_a_misspelt_option_is_reported() {
     let page = |options| {
         format!("«<pleach-component name='list' parent='/shop/' {options}></pleach-component>»")
     };
-    let (anns, typo) = (page("field='author' value='Ann' sort='title'"), page("only='folder'"));
+    let anns = page("field='author' value='Ann' sort='title'");
+    let typo = page("only='folder'");
     let server =
         Site::of_pages(&PAGES, &[("content/anns.html", &anns), ("content/typo.html", &typo)])
             .serve();

@@ -7,7 +7,8 @@ const PAGE: &str = "one\n\ntwo\n\nthree\n";
 /// The site, its forge, and a team's clone of that.
 fn mirrored(flags: &[&str]) -> (Site, Server, Folder, Folder) {
     let site = Site::with(&[("content/a.md", PAGE)]);
-    let (forge, team) = (site.beside("forge.git"), site.beside("team"));
+    let forge = site.beside("forge.git");
+    let team = site.beside("team");
     forge.git(&["init", "--bare", "forge.git"]);
     let server =
         site.serve_flags(&[&["--mirror", forge.name(), "--fetch-every", "1"], flags].concat());
@@ -36,7 +37,8 @@ fn clash(site: &Site, forge: &Folder, team: &Folder, reviewer: &Client) -> Value
 #[test]
 fn edits_go_both_ways_and_wait_while_the_mirror_is_down() {
     let (site, server, forge, team) = mirrored(&[]);
-    let (reviewer, away) = (server.user("rev", "reviewers"), site.beside("away.git"));
+    let reviewer = server.user("rev", "reviewers");
+    let away = site.beside("away.git");
     team.commit("content/b.md", "From the forge");
     team.push("main");
     server.wait_for_text("/b", "From the forge");
@@ -164,7 +166,8 @@ fn a_rewrite_there_withdraws_what_waited_and_never_what_was_published() {
 #[test]
 fn another_projects_repository_is_not_sent_the_site_unasked() {
     let (_site, _server, forge, _team) = mirrored(&[]);
-    let (other, before) = (Site::with(&[("content/mine.md", "Mine")]), forge.head());
+    let other = Site::with(&[("content/mine.md", "Mine")]);
+    let before = forge.head();
     let server = other.serve_flags(&["--mirror", forge.name()]);
     let reviewer = server.user("rev", "reviewers");
     let change = wait_for("it asks", || reviewer.waiting().pop());
@@ -176,7 +179,8 @@ fn another_projects_repository_is_not_sent_the_site_unasked() {
 #[test]
 fn a_change_that_has_moved_on_both_sides_is_merged_or_warned_of() {
     let (site, server, forge, team) = mirrored(&["--mirror-changes"]);
-    let (reviewer, away) = (server.user("rev", "reviewers"), site.beside("away.git"));
+    let reviewer = server.user("rev", "reviewers");
+    let away = site.beside("away.git");
     let change = reviewer.save("content/b.md", "Draft", json!({}));
     let branch = text(&change["branch"]);
     let edit_both = |there: &str, here: &str| {

@@ -20,7 +20,8 @@ fn what_was_added_to_a_page_follows_it_whichever_is_published_first() {
         let pages = [STAFF, ("staff/a.md", ""), ("memo.md", "draft = true")];
         let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
         let server = site.serve();
-        let (admin, clone) = (server.user("root", "admins"), server.clone_as("dev", "admins"));
+        let admin = server.user("root", "admins");
+        let clone = server.clone_as("dev", "admins");
         clone.git(&["mv", "content/staff", "content/team"]);
         clone.git(&["mv", "content/memo.md", "content/note.md"]);
         clone.git(&["commit", "-m", "Rename"]);
@@ -134,7 +135,8 @@ fn a_name_that_the_settings_hide_is_not_given_up_by_accident() {
 fn a_version_from_before_a_move_is_restored_with_the_redirect() {
     let site = Site::of_pages(&[("a.md", "")], &[("content/a/f.pdf", "File")]);
     let server = site.serve();
-    let (reviewer, first) = (server.user("rev", "reviewers"), site.head());
+    let reviewer = server.user("rev", "reviewers");
+    let first = site.head();
     try_move(&reviewer, "content/a.md", "content/b.md").is(201);
     reviewer.publish("content/b.md", &site.read("content/b.md").replace("Text", "Newer"));
     reviewer

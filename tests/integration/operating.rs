@@ -139,8 +139,8 @@ fn a_warning_names_its_request_and_shows_no_secret() {
 fn a_stop_finishes_the_request_under_way_and_commits_what_was_dropped() {
     let site = Site::with(&[("content/a.md", "A")]);
     let mut server = site.serve();
-    let (token, address) =
-        (site.add_user("rev", "reviewers"), server.origin.replace("http://", ""));
+    let token = site.add_user("rev", "reviewers");
+    let address = server.origin.replace("http://", "");
     let body = json!({ "publish": true, "files": [{ "path": "content/late.md", "text": "Late" }] })
         .to_string();
     let mut stream = std::net::TcpStream::connect(&address).unwrap();

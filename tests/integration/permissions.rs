@@ -24,15 +24,16 @@ struct Person {
 
 impl Person {
     fn new(site: &Site, server: &Server, ftp: &str, name: &str) -> Self {
-        let (token, clone) = (site.add_user(name, "team"), site.beside(name));
+        let token = site.add_user(name, "team");
+        let clone = site.beside(name);
         clone.git(&["clone", &server.git_url(name, &token), name]);
         Self { client: server.with_token(&token), token, clone, ftp: ftp.to_owned() }
     }
 
     /// Each door's answer to writing `text` at `path`, or deleting it.
     fn proposes(&self, path: &str, text: Option<&str>) -> [bool; 4] {
-        let (file, base) =
-            (format!("content/{path}"), self.clone.git(&["rev-parse", "origin/main"]));
+        let file = format!("content/{path}");
+        let base = self.clone.git(&["rev-parse", "origin/main"]);
         let by_api = json!({ "path": file, "text": text, "delete": text.is_none() });
         let by_api =
             self.client.api("POST", "changes", json!({ "base": base, "files": [by_api] })).status;
@@ -94,7 +95,8 @@ fn check_every_level(model: &str) {
         for (name, url, rank) in [("child", "child", inherited), ("index", "", rank)] {
             let has =
                 |needed: &str| rank >= LEVELS.iter().position(|level| *level == needed).unwrap();
-            let (path, url) = (format!("{level}/{name}.md"), format!("/{level}/{url}"));
+            let path = format!("{level}/{name}.md");
+            let url = format!("/{level}/{url}");
             let case = format!("{model}, {path}");
 
             let shown = person.client.get(&url);
@@ -161,8 +163,8 @@ fn the_right_to_publish_goes_by_path_and_code_needs_a_right_of_its_own() {
         ("content/help/safe.md", "+++\nsanitize = true\n+++\n<script>1</script>"),
     ]);
     let (server, ftp) = site.serve_ftp(&[]);
-    let (person, reviewer) =
-        (Person::new(&site, &server, &ftp, "sam"), server.user("rev", "reviewers"));
+    let person = Person::new(&site, &server, &ftp, "sam");
+    let reviewer = server.user("rev", "reviewers");
     let cases = [
         ("help/a.md", "Plain, with `<script>` as code", ""),
         (
@@ -423,8 +425,9 @@ fn history_changes_and_previews_keep_what_was_or_will_be_closed() {
         ("content/launch/price.md", "Quince"),
     ]);
     let server = site.serve();
-    let (sam, admin, first) =
-        (server.user("sam", "team"), server.user("admin", "admins"), site.head());
+    let sam = server.user("sam", "team");
+    let admin = server.user("admin", "admins");
+    let first = site.head();
     site.remove("content/help/zoned.md");
     site.remove("content/hr");
     site.write("content/help/guide.md", "One line\nAnother line\n");

@@ -50,7 +50,8 @@ fn logs_in(server: &Server, password: &str) -> bool {
 fn ten_failures_through_any_door_lock_the_password_and_nothing_else() {
     let site = Site::with(&[("site.toml", "base_url = 'https://example.org'")]);
     let (server, ftp) = site.serve_ftp(&[]);
-    let (by_token, by_login) = (server.user("ed", "editors"), server.log_in("ed", PASSWORD));
+    let by_token = server.user("ed", "editors");
+    let by_login = server.log_in("ed", PASSWORD);
     let fail = |times: usize| {
         for n in 0..times {
             match n % 3 {
@@ -96,8 +97,8 @@ fn a_reset_works_once_within_an_hour_and_tells_nobody_who_has_an_account() {
     let site = Site::with(&[]);
     let (server, ftp) = site.serve_ftp(&[]);
     site.add_user("ed", "editors");
-    let (by_login, mut by_ftp) =
-        (server.log_in("ed", PASSWORD), Ftp::log_in(&ftp, "ed", PASSWORD).unwrap());
+    let by_login = server.log_in("ed", PASSWORD);
+    let mut by_ftp = Ftp::log_in(&ftp, "ed", PASSWORD).unwrap();
     let ask = |who: &str| {
         server
             .with("x-forwarded-host", "elsewhere.example")
@@ -174,7 +175,8 @@ fn reviewers_and_submitters_are_told_by_smtp_even_if_it_is_down_at_first() {
     let serve =
         || site.serve_with(|command| _ = command.args(["--smtp", &format!("smtp://{address}")]));
     site.add_user("ed", "editors");
-    let (token, server) = (site.add_user("rev", "reviewers"), serve());
+    let token = site.add_user("rev", "reviewers");
+    let server = serve();
     let form = [
         ("parent", "/"),
         ("title", "Café\r\nBcc: x@example.org"),

@@ -19,7 +19,8 @@ fn a_replica_hears_from_its_primary_and_outlives_it() {
         &[("site.toml", "base_url = 'https://www.example.org'\n[access]\ndefault = 'comment'")],
     );
     let address = format!("127.0.0.1:{}", spare_port());
-    let (primary, copy) = (site.serve_flags(&["--listen", &address]), site.sibling("copy"));
+    let primary = site.serve_flags(&["--listen", &address]);
+    let copy = site.sibling("copy");
     let token = site.add_user("copy", "editors");
     let url = primary.git_url("copy", &token);
     let flags = ["--follow", &url, NO_POLLING[0], NO_POLLING[1]];
@@ -136,7 +137,8 @@ fn a_site_with_a_history_of_its_own_is_not_made_to_follow_another() {
 #[test]
 fn a_replica_that_stops_leaves_no_git_waiting() {
     let site = Site::of_pages(&[("a.md", "")], &[]);
-    let (primary, copy) = (site.serve(), site.sibling("copy"));
+    let primary = site.serve();
+    let copy = site.sibling("copy");
     let url = primary.git_url("copy", &site.add_user("copy", "editors"));
     let replica = copy.serve_flags(&["--follow", &url]);
     let is_waiting = |process: &std::path::PathBuf| {
@@ -153,7 +155,8 @@ fn a_replica_that_stops_leaves_no_git_waiting() {
 
 #[test]
 fn a_first_clone_that_is_cut_short_leaves_no_git_waiting() {
-    let (copy, silent) = (Site::missing(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let copy = Site::missing();
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}/site.git", silent.local_addr().unwrap());
     let mut command = copy.binary();
     let mut replica = spawn(command.args(["serve", copy.name(), "--follow", &url])).unwrap();
@@ -181,9 +184,11 @@ fn a_preview_reloads_and_writes_nothing() {
 #[test]
 fn a_revoked_token_is_named_as_the_cause_and_locks_no_password() {
     let site = Site::with(&[("content/a.md", "A")]);
-    let (primary, token) = (site.serve(), site.add_user("ann", "admins"));
+    let primary = site.serve();
+    let token = site.add_user("ann", "admins");
     site.pleach(&["token", "revoke", "1"]).ok();
-    let (url, copy) = (primary.git_url("ann", &token), site.sibling("copy"));
+    let url = primary.git_url("ann", &token);
+    let copy = site.sibling("copy");
     for _ in 0..11 {
         CommandOutput::of(site.binary().args(["serve", copy.name(), "--follow", &url]), "")
             .refused()

@@ -52,7 +52,8 @@ fn a_preview_is_the_whole_site_in_a_sandbox() {
 fn only_what_was_reviewed_is_merged_and_only_by_a_reviewer() {
     let site = site();
     let server = site.serve();
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
     let change = editor.save("content/b.md", "Reviewed", json!({}));
     editor.decide(&change, "merge").is(403);
     server.user("other", "editors").decide(&change, "reject").is(403);
@@ -86,7 +87,8 @@ fn a_reviewer_cannot_merge_what_only_an_admin_may_touch() {
 fn a_rejected_change_can_be_restored() {
     let site = site();
     let server = site.serve();
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
     let change = editor.save("content/b.md", "Second thoughts", json!({}));
     reviewer
         .api(
@@ -135,7 +137,8 @@ fn the_terminal_reviews_with_no_server_running() {
     );
     let bad = editor.save("content/b.md", "B", json!({}));
     server.stop();
-    let (good, bad) = (text(&good["id"]), text(&bad["id"]));
+    let good = text(&good["id"]);
+    let bad = text(&bad["id"]);
     site.pleach(&["changes", "list"]).ok().has(&format!("{good}  open  ed  Use a digit")).has(bad);
     site.pleach(&["changes", "show", good])
         .ok()
@@ -156,8 +159,8 @@ fn a_change_that_is_squashed_in_a_clone_counts_as_merged() {
     let site = site();
     let server = site.serve();
     let editor = server.user("ed", "editors");
-    let (change, other) =
-        (editor.save("content/b.md", "B", json!({})), editor.save("content/c.md", "C", json!({})));
+    let change = editor.save("content/b.md", "B", json!({}));
+    let other = editor.save("content/c.md", "C", json!({}));
     let clone = server.clone_as("rev", "reviewers");
     clone.git(&["merge", "--squash", &format!("origin/{}", text(&change["branch"]))]);
     clone.git(&["commit", "-m", "Take the page"]);

@@ -225,7 +225,8 @@ fn a_zone_opens_only_to_its_members() {
         ("content/staff/plan.pdf", "Secret"),
     ]);
     let server = site.serve();
-    let (member, outsider) = (server.user("member", "staff"), server.user("outsider", "other"));
+    let member = server.user("member", "staff");
+    let outsider = server.user("outsider", "other");
     for path in ["/staff/", "/staff/plan.pdf"] {
         assert_eq!(member.get(path).is(200).header("cache-control"), "private, no-cache");
         assert_eq!(server.get(path).is(303).header("location"), format!("/_/login?next={path}"));

@@ -9,7 +9,8 @@ fn try_serve(site: &Site) -> CommandOutput {
 #[test]
 fn every_link_in_the_starter_site_works() {
     let server = Site::missing().serve();
-    let (mut seen, mut next) = (vec!["/".to_owned()], 0);
+    let mut seen = vec!["/".to_owned()];
+    let mut next = 0;
     while let Some(path) = seen.get(next).cloned() {
         let reply = server.get(&path);
         let expected = if path == "/admin" {

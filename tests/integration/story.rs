@@ -7,7 +7,8 @@ fn drop_push_edit_submit_review_merge_restart() {
     let site = Site::missing();
     let server = site.serve();
     server.page("/").has("A website that grows from a folder");
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
 
     // Someone drops a file.
     site.write("content/dropped.html", "<h1>Dropped</h1><p>By copy.</p>");

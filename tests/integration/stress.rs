@@ -213,8 +213,8 @@ impl Run {
         });
         site.serve().stop();
         site.beside("clone").git(&["clone", site.name(), "clone"]);
-        let (token, editor_token) =
-            (site.add_user("rev", "reviewers"), site.add_user("ed", "editors"));
+        let token = site.add_user("rev", "reviewers");
+        let editor_token = site.add_user("ed", "editors");
         Self {
             site,
             token,
@@ -274,14 +274,17 @@ impl Run {
 
 #[test]
 fn no_acknowledged_write_is_lost_and_no_reader_sees_a_broken_page() {
-    let (kills, seed) = (number_from("PLEACH_TEST_KILLS", 12), number_from("PLEACH_TEST_SEED", 1));
-    let (started, totals) = (AtomicU64::new(0), Mutex::new(BTreeMap::<_, usize>::new()));
+    let kills = number_from("PLEACH_TEST_KILLS", 12);
+    let seed = number_from("PLEACH_TEST_SEED", 1);
+    let started = AtomicU64::new(0);
+    let totals = Mutex::new(BTreeMap::<_, usize>::new());
     // Each check reads the whole site and its history, so a long run uses many sites, two at a time.
     let run_sites = || {
         while let first = started.fetch_add(KILLS_PER_SITE, SeqCst)
             && first < kills
         {
-            let (run, mut rng) = (Run::new(), Rng::with_seed(seed * kills + first));
+            let run = Run::new();
+            let mut rng = Rng::with_seed(seed * kills + first);
             let (mut server, mut ftp) = run.site.serve_ftp(&[]);
             for _ in first..kills.min(first + KILLS_PER_SITE) {
                 Round { run: &run, server: &server, ftp: &ftp }.until_killed(&mut rng);

@@ -53,7 +53,8 @@ fn the_address_stays_out_of_git() {
     let site = site();
     let server = site.serve();
     submit(&server, "/notes/", "Hello", "Text");
-    let (reviewer, editor) = (server.user("rev", "reviewers"), server.user("ed", "editors"));
+    let reviewer = server.user("rev", "reviewers");
+    let editor = server.user("ed", "editors");
     let change = reviewer.waiting().remove(0);
     assert_eq!(
         (&reviewer.reread(&change)["email"], &editor.reread(&change)["email"]),

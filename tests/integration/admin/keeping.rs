@@ -12,7 +12,8 @@ fn paste_picture(browser: &Browser) {
 #[test]
 fn work_that_was_added_to_a_change_meanwhile_is_not_published_unseen() {
     let server = Site::of_pages(&[("a.md", "")], &[]).serve();
-    let (editor, reviewer) = (server.user("ed", "editors"), server.user("rev", "reviewers"));
+    let editor = server.user("ed", "editors");
+    let reviewer = server.user("rev", "reviewers");
     let change = editor.save("content/a.md", "Seen", json!({}));
     editor.save("content/unseen.html", "<script>1</script>", json!({ "change": change["id"] }));
     let options = json!({ "change": change["id"], "base": change["head"], "publish": true });
@@ -47,7 +48,8 @@ fn a_page_that_is_brought_back_is_in_its_zone_again() {
     );
     let (server, browser) = enter(&site, "boss", "admins");
     browser.open("/_/admin/act?action=delete&path=content/g/index.md").click("Delete");
-    let (reviewer, earlier) = (server.user("rev", "reviewers"), site.git(&["rev-parse", "HEAD~"]));
+    let reviewer = server.user("rev", "reviewers");
+    let earlier = site.git(&["rev-parse", "HEAD~"]);
     let restore = json!({ "commit": earlier.trim(), "publish": true });
     reviewer.api("POST", "history/content/g/c.md", restore).is(403).text().has("out of its zone");
     browser.open("/_/admin/history/deleted").shows("Child").click("Bring back…").click("Publish");
@@ -75,7 +77,8 @@ fn a_translation_is_renamed_by_its_slug_and_stays_one() {
 fn an_edit_follows_a_short_page_that_was_renamed_meanwhile() {
     let site = Site::with(&[("content/w.md", "# W\n\nOne\n\nTwo\n")]);
     let server = site.serve();
-    let (editor, admin) = (server.user("ed", "editors"), server.user("boss", "admins"));
+    let editor = server.user("ed", "editors");
+    let admin = server.user("boss", "admins");
     let change = editor.save("content/w.md", "# W\n\nOne\n\nThree\n", json!({}));
     admin
         .api("PATCH", "pages/content/w.md", json!({ "move_to": "content/w2.md", "publish": true }))
@@ -186,7 +189,8 @@ fn a_double_click_makes_one_change() {
 fn typing_outlives_a_save_in_another_tab_and_is_merged_once_its_change_is_published() {
     let site = Site::with(&[("content/a.md", "One\n\nTwo\n\nThree\n")]);
     let (server, browser) = enter(&site, "ed", "editors");
-    let (reviewer, address) = (server.user("rev", "reviewers"), "/_/admin/edit?path=content/a.md");
+    let reviewer = server.user("rev", "reviewers");
+    let address = "/_/admin/edit?path=content/a.md";
     browser.open(address).fill("Text", "Uno\n\nTwo\n\nThree\n").click("Send for review");
     browser.click("Edit").add("Text", "Four");
     // What another tab does once it has saved.

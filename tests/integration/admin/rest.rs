@@ -103,7 +103,8 @@ fn a_sheet_is_checked_before_it_is_imported() {
 
 #[test]
 fn an_export_is_imported_into_another_site() {
-    let (first, second) = (Site::of_pages(&[("é/a.md", "")], &[]), Site::with(&[]));
+    let first = Site::of_pages(&[("é/a.md", "")], &[]);
+    let second = Site::with(&[]);
     let zip = first.home().join("site.zip");
     std::fs::write(&zip, first.serve().user("ed", "editors").get("/_/api/v1/export").is(200).bytes)
         .unwrap();
