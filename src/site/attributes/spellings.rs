@@ -70,6 +70,12 @@ impl Spelling {
         Self { sheet_column, ..self }
     }
 
+    /// Whether sites also use this name for a field of their own, as they do `path`. It then means
+    /// the attribute only on a page that has no other spelling of it.
+    pub fn may_be_custom(self, attribute: &Attribute) -> bool {
+        self.condition == Condition::IsLocal && self.name != attribute.key
+    }
+
     /// Turns a value in this spelling's terms into the usual key's terms, or back.
     pub fn convert<'v>(&self, value: &'v Value) -> Cow<'v, Value> {
         if self.is_inverted
@@ -176,6 +182,11 @@ fn occurrences<'f>(fields: &'f Fields, attribute: &Attribute) -> Vec<Occurrence<
             }
         }
     }
+
+    // The last one is in force, so a `path` before it is free to be a custom field.
+    if found.last().is_some_and(|last| !last.spelling.may_be_custom(attribute)) {
+        found.retain(|occurrence| !occurrence.spelling.may_be_custom(attribute));
+    }
     found
 }
 
@@ -240,6 +251,9 @@ pub fn changes_for(fields: &Fields, key: &str, value: &Value) -> Fields {
     let only_named = || Fields::from_iter([(named.unwrap_or(key).to_owned(), value.clone())]);
     let meaning = if value.is_null() { meaning_by_name(key) } else { meaning_of(key, value) };
     let Some(Meaning { attribute, spelling }) = meaning else { return only_named() };
+    if spelling.may_be_custom(attribute) {
+        return only_named();
+    }
 
     let found = occurrences(fields, attribute);
     let is_named_custom =
@@ -285,7 +299,13 @@ pub fn keys_not_copied(fields: &Fields, is_top: bool) -> Fields {
     };
     fields
         .iter()
-        .filter(|(key, value)| meaning_of(key, value).is_some_and(is_dropped))
+        .filter(|(key, value)| {
+            meaning_of(key, value).is_some_and(|meaning| {
+                let is_custom = meaning.spelling.may_be_custom(meaning.attribute)
+                    && is_likelier_custom(meaning.spelling, value);
+                is_dropped(meaning) && !is_custom
+            })
+        })
         .map(|(key, _)| (key.clone(), Value::Null))
         .collect()
 }

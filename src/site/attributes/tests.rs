@@ -49,10 +49,13 @@ fn with_spellings(page: &str, spellings: &[Spelling], value: &Value) -> String {
     page
 }
 
-/// Each page that has the attribute under one spelling, and one that has it under them all.
+/// Each page that has the attribute under one spelling, and one that has it under all those that
+/// cannot be a custom field.
 fn pages_with(attribute: &Attribute, value: &Value) -> Vec<String> {
     let spellings: Vec<_> = attribute.spellings().collect();
-    let sets = spellings.chunks(1).chain([&spellings[..]]);
+    let mut together = spellings.clone();
+    together.retain(|spelling| !spelling.may_be_custom(attribute));
+    let sets = spellings.chunks(1).chain([&together[..]]);
     sets.flat_map(|set| PAGES.map(|page| with_spellings(page, set, value))).collect()
 }
 
@@ -82,6 +85,10 @@ fn every_spelling_is_set_through_every_other() {
             let expected = parsed(&fields(json!({ attribute.key: new })));
             for page in pages_with(attribute, old) {
                 for spelling in attribute.spellings().filter(|spelling| spelling.table.is_none()) {
+                    // The next test has the pages on which `path` is a custom field.
+                    if spelling.may_be_custom(attribute) && !page.contains(spelling.name) {
+                        continue;
+                    }
                     let stored = front_matter(&patched(&page, spelled(spelling, new)));
                     assert_eq!(parsed(&stored), expected, "{} over {page}", spelling.name);
                     assert_eq!(value_of(&stored, attribute.key).as_ref(), Some(new), "{page}");
@@ -90,6 +97,18 @@ fn every_spelling_is_set_through_every_other() {
             }
         }
     }
+}
+
+#[test]
+fn a_path_beside_a_url_is_a_custom_field() {
+    let page = "+++\nurl = '/about/'\npath = 'docs/a.pdf'\n+++\n";
+    assert_eq!(patched(page, json!({ "path": "docs/b.pdf" })), page.replace("a.pdf", "b.pdf"));
+    assert_eq!(patched(page, json!({ "url": "/us/" })), page.replace("/about/", "/us/"));
+    assert_eq!(patched(page, json!({ "path": null })), "+++\nurl = '/about/'\n+++\n");
+
+    // In a copy, this `path` would take over as the URL. One that cannot be a URL is kept.
+    assert_eq!(keys_not_copied(&front_matter(page), true).len(), 2);
+    assert!(keys_not_copied(&fields(json!({ "path": "a?b" })), true).is_empty());
 }
 
 #[test]
