@@ -96,17 +96,21 @@ pub fn usual(key: &str) -> &str {
 }
 
 /// The value among a page's `attributes` that belongs in the column for `key`.
+///
+/// If the page has several spellings, the cell shows the first in the attribute table. People keep
+/// exported sheets, and an import takes any cell that differs from this value for an edit.
 pub fn value_in_column(attributes: &Fields, key: &str) -> Option<Value> {
-    let has_spellings = |meaning: &Meaning| !meaning.attribute.other_spellings.is_empty();
-    if !meanings_of(key).iter().any(has_spellings) {
+    let has_spellings = |meaning: &&Meaning| !meaning.attribute.other_spellings.is_empty();
+    let Some(Meaning { attribute, .. }) = meanings_of(key).iter().find(has_spellings) else {
         return patch::value_of(attributes, key);
-    }
-
-    let shares_column = |other: &str| {
-        folded(other) == folded(key) || !(has_separate_column(key) || has_separate_column(other))
     };
-    let in_column = attributes.iter().filter(|(other, _)| shares_column(other));
-    patch::value_of(&in_column.map(|(key, value)| (key.clone(), value.clone())).collect(), key)
+
+    let others = attribute.spellings().map(|spelling| spelling.name);
+    let sharing = others.filter(|other| !(has_separate_column(key) || has_separate_column(other)));
+    [key].into_iter().chain(sharing).find_map(|spelling| {
+        let (name, value) = attributes.iter().find(|(name, _)| folded(name) == folded(spelling))?;
+        patch::value_of(&Fields::from_iter([(name.clone(), value.clone())]), key)
+    })
 }
 
 fn has_separate_column(key: &str) -> bool {
@@ -229,4 +233,26 @@ pub fn value_for(
         return Ok(json);
     }
     Ok(text.to_lowercase().parse::<bool>().map_or(text.into(), Value::from))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_cell_shows_one_spelling_so_that_an_untouched_sheet_changes_nothing() {
+        let cell = |page: Value, key| value_in_column(page.as_object().unwrap(), key);
+        assert_eq!(cell(json!({ "draft": true }), "enabled"), Some(json!(false)));
+        assert_eq!(
+            cell(json!({ "draft": false, "published": false }), "enabled"),
+            Some(json!(true))
+        );
+        assert_eq!(
+            cell(json!({ "aliases": ["/a"], "redirect_from": ["/b"] }), "aliases"),
+            Some(json!(["/a"]))
+        );
+        assert_eq!(cell(json!({ "unpublishdate": "2099-01-01" }), "expire_at"), None);
+    }
 }
