@@ -1,11 +1,14 @@
 //! A page's attributes and custom fields, by the names that filters and sorting use.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::words::fold;
-use crate::site::attributes::schema::{Attribute, Type};
-use crate::site::attributes::spellings::meaning_by_name;
+use crate::site::attributes::schema::{ATTRIBUTES, Attribute, Type};
+use crate::site::attributes::spellings::{SheetColumn, Spelling};
 use crate::site::{Node, fold_key, url, values};
 
 /// WebinOne's name for when a page came out: `publish_at`, else `date`.
@@ -29,17 +32,30 @@ pub fn field_named(name: &str) -> String {
     }
 }
 
-/// The attribute that `name` spells, if the table gives filters a value for it.
+/// The attributes that the table gives filters a value for, by each of their folded names.
+static FILTERABLE: LazyLock<HashMap<String, &'static Attribute>> = LazyLock::new(|| {
+    let mut by_name = HashMap::new();
+    for attribute in ATTRIBUTES.iter().filter(|attribute| attribute.filter_value.is_some()) {
+        // A spelling that sheets do not merge with the usual key may name a site's own field.
+        let is_synonym = |spelling: &Spelling| {
+            spelling.sheet_column == SheetColumn::Usual && !spelling.is_inverted
+        };
+        for spelling in attribute.spellings().filter(is_synonym) {
+            by_name.insert(fold_key(spelling.name), attribute);
+        }
+    }
+    by_name
+});
+
+/// The attribute that the folded `name` spells. It is asked for every page in a filtered list.
 fn filterable(name: &str) -> Option<&'static Attribute> {
-    let meaning = meaning_by_name(name)?;
-    let is_filterable = meaning.attribute.filter_value.is_some() && !meaning.spelling.is_inverted;
-    is_filterable.then_some(meaning.attribute)
+    FILTERABLE.get(name).copied()
 }
 
 /// Whether only a date makes sense for `field`, which comes from [`field_named`].
 pub fn is_date(field: &str) -> bool {
     field == RELEASE_DATE
-        || meaning_by_name(field).is_some_and(|meaning| meaning.attribute.value_type == Type::Time)
+        || filterable(field).is_some_and(|attribute| attribute.value_type == Type::Time)
 }
 
 /// The value of `field`, which comes from [`field_named`].
@@ -108,5 +124,16 @@ pub fn sort_key(node: &Node<'_>, field: &str, is_open: &dyn Fn() -> bool) -> Opt
         Some(SortKey::Time(time))
     } else {
         values::text(value).ok().map(|text| SortKey::Text(fold(&text)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_that_a_site_may_use_for_its_own_field_is_no_synonym() {
+        let names = ["Publish Date", "expiry_date", "pubdate", "unpublishdate"].map(field_named);
+        assert_eq!(names, ["publishat", "expireat", "pubdate", "unpublishdate"]);
     }
 }
