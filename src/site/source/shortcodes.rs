@@ -19,7 +19,8 @@ static TAG: LazyLock<Regex> = LazyLock::new(|| {
 /// Returns the line of the first such tag, counted from the start of `body`, and one warning
 /// that covers all of them. A tag in Markdown's code is an example, and does not count.
 pub fn find(body: &str, format: Format) -> Option<(usize, String)> {
-    if !(body.contains("{{") || body.contains("{%")) {
+    // Few pages have any, and this runs for every page at start-up.
+    if !((body.contains("{{") || body.contains("{%")) && TAG.is_match(body)) {
         return None;
     }
 

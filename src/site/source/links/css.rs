@@ -8,15 +8,16 @@ use regex::Regex;
 use super::{Link, Role, Syntax};
 
 /// Each group captures a URL. Comments and other strings match without a group, which skips
-/// whatever looks like a link inside them.
+/// whatever looks like a link inside them. Neither needs its end: a search for one that failed
+/// would be repeated from each later quote, which takes quadratic time.
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let pattern = r#"(?isx)
         (?: url\(\s* | @import\s* )
             (?: "([^"\r\n]*)" | '([^'\r\n]*)' | &quot;([^\r\n]*?)&quot; )
         | url\(\s* ([^"'()\s]+)
         | /\* .*? (?: \*/ | \z )
-        | "(?: [^"\\\r\n] | \\. )*"
-        | '(?: [^'\\\r\n] | \\. )*'
+        | "(?: [^"\\\r\n] | \\. )* "?
+        | '(?: [^'\\\r\n] | \\. )* '?
     "#;
     Regex::new(pattern).expect("the pattern is valid")
 });

@@ -150,12 +150,16 @@ impl Finder<'_, '_> {
     fn add_element(&mut self, element: &Element<'_, '_>, offset: usize) {
         let tag = element.tag_name();
         let is_source = self.dialect != Dialect::Rendered;
+        // Each of these searches the attributes, so it is asked once and not for every attribute.
+        let is_stylesheet = tag == "link" && has_keyword(element, "rel", "stylesheet");
+        let redirects = is_source && tag == "meta" && has_keyword(element, "http-equiv", "refresh");
+
         let mut seen = Vec::new();
         for attribute in element.attributes() {
             let name = attribute.name();
-            let role = role_of(element, &tag, &name);
+            let role = role_of(&tag, is_stylesheet, &name);
             let is_css = is_source && name == "style";
-            let is_refresh = is_source && name == "content" && is_refresh(element, &tag);
+            let is_refresh = redirects && name == "content";
             if role.is_none() && !is_css && !is_refresh {
                 continue;
             }
@@ -240,19 +244,15 @@ impl Finder<'_, '_> {
     }
 }
 
-fn role_of(element: &Element<'_, '_>, tag: &str, attribute: &str) -> Option<Role> {
+fn role_of(tag: &str, is_stylesheet: bool, attribute: &str) -> Option<Role> {
     let applies = |on: On| match on {
         On::Any => true,
         On::Elements(tags) => tags.contains(&tag),
-        On::Stylesheet => tag == "link" && has_keyword(element, "rel", "stylesheet"),
+        On::Stylesheet => is_stylesheet,
         On::Custom => tag.contains('-'),
     };
     let row = LINK_ATTRIBUTES.iter().find(|(name, on, _)| *name == attribute && applies(*on));
     row.map(|(.., role)| *role)
-}
-
-fn is_refresh(element: &Element<'_, '_>, tag: &str) -> bool {
-    tag == "meta" && has_keyword(element, "http-equiv", "refresh")
 }
 
 fn has_keyword(element: &Element<'_, '_>, attribute: &str, keyword: &str) -> bool {

@@ -129,6 +129,17 @@ fn links_after_ambiguous_markup_or_long_text_are_found() {
     assert_eq!(urls(&html, Format::Html), ["/a", "/b"]);
 }
 
+/// A finder that took quadratic time would not finish these.
+#[test]
+fn hostile_markup_is_read_in_one_pass() {
+    let unclosed_strings =
+        format!("<style>{}\na {{ b: url(/c) }}</style>", r#"\"/**/"#.repeat(50_000));
+    assert_eq!(urls(&unclosed_strings, Format::Html), ["/c"]);
+
+    let many_attributes = format!("<link href=/a {}>", "href ".repeat(50_000));
+    assert_eq!(urls(&many_attributes, Format::Html), ["/a"]);
+}
+
 #[test]
 fn urls_are_decoded() {
     assert_eq!(urls("<a href='&#47;a&amp;b%20c?d&e'>", Format::Html), ["/a&b%20c?d&e"]);
