@@ -67,14 +67,22 @@ pub fn links_in(html: &str) -> Vec<String> {
 /// Replaces each link with what `rewrite` makes of it. Both are spelled as markup, with `&amp;`.
 pub fn rewrite_links(html: &str, rewrite: impl Fn(&str) -> String) -> String {
     let mut links = links::in_rendered(html);
-    // Only a component knows what its arguments mean.
-    links.retain(|link| !matches!(link.role, Role::Argument | Role::PageName));
+    // Only a component knows what its arguments mean. A form with a relative action is meant to
+    // be sent to whichever page shows it.
+    links.retain(|link| !matches!(link.role, Role::Argument | Role::PageName | Role::Form));
     links::rewrite_spellings(html, &links, |link| Some(rewrite(&html[link.range.clone()])))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_form_keeps_its_action() {
+        let html = r#"<form action="?go=1"><a href="?go=1">"#;
+        let rewritten = rewrite_links(html, |link| format!("/shop/{link}"));
+        assert_eq!(rewritten, r#"<form action="?go=1"><a href="/shop/?go=1">"#);
+    }
 
     #[test]
     fn only_links_from_the_top_move() {
