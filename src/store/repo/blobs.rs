@@ -40,12 +40,35 @@ impl Repo {
         self.with_handle(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
 
-    /// The file's bytes. `None` if it has more than `limit`, or is a submodule and so has none.
+    /// The file's bytes. `None` if it has more than `limit`, or has no [size here](Self::size_here).
     pub(super) fn bytes_within(&self, entry: FileEntry, limit: u64) -> Result<Option<Vec<u8>>> {
-        if entry.mode == FileMode::Submodule || self.size(entry.id)? > limit {
+        match self.size_here(entry)? {
+            Some(size) if size <= limit => self.bytes(entry.id).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// The file's size. `None` if the repository is not meant to have its bytes: it is a submodule,
+    /// or an old version that a partial clone has left out. Any other missing file is damage.
+    pub(super) fn size_here(&self, entry: FileEntry) -> Result<Option<u64>> {
+        if entry.mode == FileMode::Submodule {
             return Ok(None);
         }
-        self.bytes(entry.id).map(Some)
+        match self.size(entry.id) {
+            Err(_) if !self.has_blob(entry.id)? && self.is_partial_clone()? => Ok(None),
+            size => size.map(Some),
+        }
+    }
+
+    /// Git marks each pack of a partial clone with a `.promisor` file.
+    fn is_partial_clone(&self) -> Result<bool> {
+        let packs = self.folder.in_git("objects/pack");
+        for file in std::fs::read_dir(&packs).at(&packs)? {
+            if file.at(&packs)?.path().extension().is_some_and(|ending| ending == "promisor") {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Writes a blob of any size to `out`.

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Repo, TreeId};
-use crate::site::{BlobId, FileChanges, FileEntry, FileMode, SitePath};
+use crate::site::{BlobId, FileChanges, FileEntry, SitePath};
 use crate::store::Result;
 
 /// Something by which a file can be recognised after it has moved.
@@ -158,7 +158,7 @@ impl Repo {
     fn identities(&self, path: &SitePath, entry: FileEntry) -> Result<Vec<Identity>> {
         let mut identities = Vec::new();
         // All empty files are alike, so their bytes prove nothing.
-        if entry.mode != FileMode::Submodule && self.size(entry.id)? > 0 {
+        if self.size_here(entry)?.is_some_and(|size| size > 0) {
             identities.push(Identity::Bytes(entry.id));
         }
         identities.extend(self.page_id(path, entry)?.map(Identity::PageId));

@@ -240,6 +240,17 @@ fn a_moved_page_that_cannot_be_read_fails_the_merge() {
 }
 
 #[test]
+fn a_partial_clone_merges_without_the_old_files_that_it_left_out() {
+    let base = [("site.toml", "name = 'Old'"), ("content/a.md", "A")];
+    let fork = Fork::new(&base, &[("site.toml", "name = 'New'")], &[("content/b.md", "B")]);
+    fork.lose(Repo::id_of(b"name = 'Old'").unwrap());
+    assert!(fork.merge().is_err());
+
+    fs::write(fork.scratch.repo.folder.in_git("objects/pack/pack-1.promisor"), "").unwrap();
+    fork.assert_merges_to(&[("content/a.md", "A"), ("content/b.md", "B")]);
+}
+
+#[test]
 fn a_folder_that_cannot_be_read_is_not_taken_for_an_empty_one() {
     let fork = Fork::new(&[("content/a.md", TEXT)], &[], &[]);
     let repo = &fork.scratch.repo;
