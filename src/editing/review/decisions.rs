@@ -102,6 +102,7 @@ pub fn restore(context: &Context, id: &ChangeId, reviewed: Option<CommitId>) -> 
 
         let branch_is_reused =
             repo.target(&record.branch.reference())?.is_some_and(|at| at != head)
+                || record.branch == *context.store().branch()
                 || context.store().change_on(&record.branch)?.is_some();
         if branch_is_reused {
             record.branch = BranchName::try_from(format!("restored-{id}"))?;

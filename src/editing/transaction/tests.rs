@@ -10,7 +10,7 @@ use crate::access::User;
 use crate::editing::actions::{Intent, Save, save};
 use crate::editing::{Cms, Edit, queries};
 use crate::site::FileEntry;
-use crate::store::{Author, StoreError};
+use crate::store::{Author, Change, ChangeId, Origin, Record, StoreError};
 use crate::testing::{path, site_with};
 
 fn cms_with(files: &[(&str, &str)]) -> (TempDir, Arc<Cms>) {
@@ -87,6 +87,12 @@ fn the_writer_has_no_other_way_to_move_the_published_branch() {
     let branch = cms.store().branch().reference();
     let moved = cms.store().write(|writer| writer.move_other_ref(&branch, Some(tip), Some(head)));
     assert!(matches!(moved, Err(StoreError::Unapproved)));
+
+    let name = cms.store().branch().clone();
+    let record = Record::new(ChangeId::random(), name, Origin::Push, "Title".into(), "ann".into());
+    let change = Change { record, head };
+    let updated = cms.store().write(|writer| writer.update_change(&change, tip));
+    assert!(matches!(updated, Err(StoreError::Unapproved)));
 
     let followed =
         Transaction::run(&context, "test", |transaction| transaction.follow_source(head));

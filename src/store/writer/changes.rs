@@ -39,6 +39,7 @@ impl SyncedBranches {
 impl Writer<'_> {
     /// Records a new or restored change, and makes its branch at `head` unless it is there.
     pub fn open_change(&mut self, record: Record, head: CommitId) -> Result<Change> {
+        self.refuse_published_branch(&record.branch.reference())?;
         let change = Change { record, head };
         self.write_record(&change, OPEN_RECORDS)?;
 
@@ -59,6 +60,7 @@ impl Writer<'_> {
     pub fn update_change(&mut self, change: &Change, old_head: CommitId) -> Result<()> {
         if change.head != old_head {
             let branch = change.record.branch.reference();
+            self.refuse_published_branch(&branch)?;
             self.repo.move_ref(&branch, Some(old_head), Some(change.head), "pleach: save")?;
         }
         self.write_record(change, OPEN_RECORDS)
@@ -77,6 +79,7 @@ impl Writer<'_> {
 
         let branch = &change.record.branch;
         if self.repo.target(&branch.reference())? == Some(change.head)
+            && *branch != self.store.branch
             && !self.is_personal_branch(branch)?
         {
             self.repo.move_ref(&branch.reference(), Some(change.head), None, "")?;

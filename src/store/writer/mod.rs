@@ -110,10 +110,14 @@ impl<'s> Writer<'s> {
         from: Option<CommitId>,
         to: Option<CommitId>,
     ) -> Result<()> {
-        if *name == self.store.branch.reference() {
-            return Err(StoreError::Unapproved);
-        }
+        self.refuse_published_branch(name)?;
         self.repo.move_ref(name, from, to, "pleach: push")
+    }
+
+    /// Only [`Self::publish`] may move the published branch. A change can come to name it, if the
+    /// site is later served from that change's branch.
+    fn refuse_published_branch(&self, name: &RefName) -> Result<()> {
+        if *name == self.store.branch.reference() { Err(StoreError::Unapproved) } else { Ok(()) }
     }
 
     fn move_branch(&mut self, from: Option<CommitId>, to: CommitId, reason: &str) -> Result<()> {
