@@ -90,7 +90,9 @@ pub fn save(context: &Context, save: &Save) -> Result<Saved> {
 
 /// Like [`save`], for edits that bring files back from the tree `then`.
 pub(super) fn save_restored(context: &Context, save: &Save, then: TreeId) -> Result<Saved> {
-    save_with_check(context, save, |transaction| transaction.check_zones_kept(then, &save.edits))
+    // An old version can take long to load, so that is done before other writers have to wait.
+    let then = context.snapshot_of(then)?.site;
+    save_with_check(context, save, |transaction| transaction.check_zones_kept(&then, &save.edits))
 }
 
 fn save_with_check(

@@ -5,17 +5,15 @@ use super::save::save_in;
 use super::{Intent, Save};
 use crate::editing::review::{self, ChangeView, is_owner};
 use crate::editing::{Context, Edit, Result, Transaction};
-use crate::site::FileChanges;
+use crate::site::{FileChanges, SitePath};
 use crate::store::{Change, CommitId, Origin, TreeId};
 
 /// What one command of a file-transfer client does.
 pub struct Upload<'a> {
     /// The files to commit.
     pub changes: &'a FileChanges,
-    /// The files that are kept outside git, because git ignores their names.
-    pub held: &'a FileChanges,
-    /// The files as the client saw them, from [`tree_with_uploads`].
-    pub seen: TreeId,
+    /// Those of the deleted files that live on outside git, under names that git ignores.
+    pub moved_to_holding: &'a [&'a SitePath],
 }
 
 pub enum Uploaded {
@@ -28,7 +26,7 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
     let changes = upload.changes;
     let waiting = Transaction::run(context, "upload", |transaction| {
         let tip = transaction.commit_disk_changes(changes.keys())?;
-        transaction.check_removals(changes, upload.held, upload.seen)?;
+        transaction.check_removals(changes, upload.moved_to_holding)?;
 
         // A file that awaits review must not be published by being renamed.
         let gathered = gathered_uploads(transaction.context())?;

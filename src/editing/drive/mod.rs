@@ -2,7 +2,7 @@
 
 mod holding;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
@@ -140,7 +140,7 @@ impl<'a> Drive<'a> {
 
     /// Stores an uploaded file, and says in words what became of it.
     pub fn put(&self, path: &SitePath, entry: FileEntry) -> Result<String> {
-        Ok(match self.write(FileChanges::from([(path.clone(), Some(entry))]))? {
+        Ok(match self.write_one(path, Some(entry))? {
             None => "Received. Git ignores this name, so the file is not part of the site".into(),
             Some(Uploaded::Published) => "The site has this file".into(),
             Some(Uploaded::ForReview(change)) if change.conflicts.is_empty() => {
@@ -167,7 +167,7 @@ impl<'a> Drive<'a> {
         }
         drop(holding);
 
-        self.write(FileChanges::from([(path.clone(), None)]))?;
+        self.write_one(path, None)?;
         Ok(Deletion::Done)
     }
 
@@ -175,7 +175,7 @@ impl<'a> Drive<'a> {
     pub fn finish_deletion(&self, path: &SitePath) -> Result<()> {
         let is_still_due = self.holding.lock().deferred_deletions.remove(path);
         if is_still_due {
-            self.write(FileChanges::from([(path.clone(), None)]))?;
+            self.write_one(path, None)?;
         }
         Ok(())
     }
@@ -204,11 +204,14 @@ impl<'a> Drive<'a> {
             None => Ok(to.clone()),
         };
         let mut changes = FileChanges::new();
+        let mut old_paths = BTreeMap::new();
         for (path, entry) in files {
-            changes.insert(renamed(&path)?, Some(entry));
-            changes.insert(path, None);
+            let new_path = renamed(&path)?;
+            changes.insert(new_path.clone(), Some(entry));
+            changes.insert(path.clone(), None);
+            old_paths.insert(new_path, path);
         }
-        self.write(changes)?;
+        self.write(changes, &old_paths)?;
 
         let folders = &mut self.holding.lock().folders;
         let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
@@ -236,8 +239,18 @@ impl<'a> Drive<'a> {
         Ok(())
     }
 
+    fn write_one(&self, path: &SitePath, entry: Option<FileEntry>) -> Result<Option<Uploaded>> {
+        self.write(FileChanges::from([(path.clone(), entry)]), &BTreeMap::new())
+    }
+
     /// Commits the files that git can keep, and holds the others. Returns `None` if all were held.
-    fn write(&self, requested: FileChanges) -> Result<Option<Uploaded>> {
+    ///
+    /// For a rename, `old_paths` has the path that each new file comes from.
+    fn write(
+        &self,
+        requested: FileChanges,
+        old_paths: &BTreeMap<SitePath, SitePath>,
+    ) -> Result<Option<Uploaded>> {
         // Git drops a folder with its last file, and a client expects it to stay.
         let deleted = requested.iter().filter(|(_, entry)| entry.is_none());
         let emptied_folders: Vec<_> = deleted.filter_map(|(path, _)| path.parent()).collect();
@@ -255,7 +268,8 @@ impl<'a> Drive<'a> {
 
         let mut uploaded = None;
         if !changes.is_empty() {
-            let request = Upload { changes: &changes, held: &held, seen: self.tree };
+            let moved: Vec<_> = held.keys().filter_map(|path| old_paths.get(path)).collect();
+            let request = Upload { changes: &changes, moved_to_holding: &moved };
             uploaded = Some(upload(self.context, &request)?);
         }
 

@@ -2,11 +2,9 @@
 //!
 //! They come before [`Transaction::assess`], and never replace it.
 
-use std::collections::HashSet;
-
 use super::Transaction;
 use crate::editing::{Edit, EditError, Result};
-use crate::site::{FileChanges, Restrictions, SitePath};
+use crate::site::{FileChanges, Restrictions, Site, SitePath};
 use crate::store::TreeId;
 
 impl Transaction<'_, '_> {
@@ -48,10 +46,10 @@ impl Transaction<'_, '_> {
         Ok(())
     }
 
-    /// Checks that files which come back from the tree `then` return to the zones they were in.
+    /// Checks that files which come back from the site `then` return to the zones they were in.
     pub(in crate::editing) fn check_zones_kept(
         &self,
-        then: TreeId,
+        then: &Site,
         edits: &[(SitePath, Edit)],
     ) -> Result<()> {
         let mut restored = FileChanges::new();
@@ -62,7 +60,6 @@ impl Transaction<'_, '_> {
         }
 
         let now = self.context.site();
-        let then = self.context.snapshot_of(then)?.site;
         let after = now.with_changes(&restored, now.settings().clone(), self.context.repo());
         for path in restored.keys().filter(|path| !now.files().contains_key(*path)) {
             self.context.authorizer().may_leave_zones(
@@ -76,27 +73,22 @@ impl Transaction<'_, '_> {
 
     /// Checks the files that an upload deletes or renames.
     ///
-    /// `held` are the files that it keeps outside git, under names that git ignores. Those are in
+    /// `moved_to_holding` are those that it renames to a name which git ignores. A held file is in
     /// no zone, and can be renamed to anywhere later, so a page that goes there leaves its zones.
     pub(in crate::editing) fn check_removals(
         &self,
         changes: &FileChanges,
-        held: &FileChanges,
-        drive_tree: TreeId,
+        moved_to_holding: &[&SitePath],
     ) -> Result<()> {
         let authorizer = self.context.authorizer();
-        let site = self.context.site();
-        let held_blobs: HashSet<_> = held.values().flatten().map(|entry| entry.id).collect();
-
         for (path, _) in changes.iter().filter(|(_, entry)| entry.is_none()) {
             authorizer.may_touch(path, true)?;
+        }
 
-            let removed = self.context.repo().entry(drive_tree, path)?;
-            let is_held = removed.is_some_and(|entry| held_blobs.contains(&entry.id));
-            if is_held && site.files().contains_key(path) {
-                let no_restrictions = Restrictions::default();
-                authorizer.may_leave_zones(path, &site.restrictions_at(path), &no_restrictions)?;
-            }
+        let site = self.context.site();
+        for path in moved_to_holding.iter().filter(|path| site.files().contains_key(**path)) {
+            let no_restrictions = Restrictions::default();
+            authorizer.may_leave_zones(path, &site.restrictions_at(path), &no_restrictions)?;
         }
         Ok(())
     }
