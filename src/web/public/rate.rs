@@ -44,7 +44,8 @@ async fn rate(app: &App, request: &Parts, body: Body) -> Result<Response> {
     let rating: RatingSubmission = request::form(body, MAX_FORM_BYTES).await?;
     let mut form = form_data(&visit, &rating)?;
 
-    let context = visit.context.clone();
+    // The rules may have changed while the form was arriving.
+    let context = visit.context.refreshed();
     let outcome = match app.throttle.admit(request) {
         Ok(()) => app.run(move |_| Ok(actions::rate_page(&context, &rating)?)).await,
         Err(failure) => Err(failure),

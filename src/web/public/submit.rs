@@ -48,7 +48,8 @@ async fn submit(app: &App, request: &Parts, body: Body) -> Result<Response> {
         })?;
     let mut form = form_data(&visit, &submission)?;
 
-    let context = visit.context.clone();
+    // The rules may have changed while the form was arriving.
+    let context = visit.context.refreshed();
     let outcome = match app.throttle.admit(request) {
         Ok(()) => app.run(move |_| Ok(actions::submit_page(&context, &submission)?)).await,
         Err(failure) => Err(failure),

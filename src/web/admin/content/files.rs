@@ -56,6 +56,8 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
         }
 
         let base = context.commit_served()?;
+        // The list must not be older than `base`, or deleting from it could remove an unseen file.
+        let context = &context.refreshed();
         let Listing { total, items: files } =
             queries::files(context, &folder, query.q.as_deref(), pager.offset, pager.limit)?;
 
