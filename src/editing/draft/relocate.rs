@@ -84,7 +84,13 @@ impl Draft<'_> {
             let Some(page) = site.page_in(old).filter(|page| page.link.is_none()) else { continue };
 
             let is_top = old == root || top_level.contains(old);
-            let mut attributes = self.stored(new)?.unique_keys_cleared(is_top);
+            let stored = self.stored(new).map_err(|error| match error {
+                EditError::Invalid(_) => EditError::Invalid(format!(
+                    "the attributes of {old} cannot be read: fix them before you copy the page"
+                )),
+                other => other,
+            })?;
+            let mut attributes = stored.unique_keys_cleared(is_top);
             if page.attributes.owner.is_some() {
                 attributes.insert("owner".into(), self.authorizer.actor.account().into());
             }
