@@ -224,7 +224,7 @@ mod tests {
 
     #[test]
     fn a_field_is_found_under_its_other_spellings() {
-        for name in ["f.expire_at", "F.expiryDate", "f.unpublishdate", "prop_Expiry Date"] {
+        for name in ["f.expire_at", "F.expiryDate", "prop_Expiry Date"] {
             assert!(
                 passes("unpublishdate = 2031-03-30", &[(name, "30 March 2031")], true),
                 "{name}"

@@ -32,13 +32,13 @@ const PRIVATE_LIBRARIES: [(&str, &str); 7] = [
     ("hyper::", "web"),
 ];
 
-/// Code that may appear only in the files beside it.
+/// Patterns of code that may appear only in the files beside them.
 const ONE_PLACE: [(&str, &[&str]); 5] = [
     ("/_/", &["src/urls.rs"]),
     // The examples in the commands' help show whole URLs.
-    ("/site.git", &["src/urls.rs", "src/cli/examples.rs"]),
-    (".approver()", &["src/editing/transaction/mod.rs"]),
-    ("Parser::new", &["src/site/source/markdown.rs"]),
+    (r"/site\.git", &["src/urls.rs", "src/cli/examples.rs"]),
+    (r"\.approver\(\)", &["src/editing/transaction/mod.rs"]),
+    (r"\bParser::new", &["src/site/source/markdown.rs"]),
     // A listing compares with the times of files on disk, which tests' clocks do not move.
     ("Timestamp::now", &["src/clock.rs", "src/ftp/listing.rs"]),
 ];
@@ -123,8 +123,9 @@ fn a_rule_is_written_in_one_place() {
     let files = [sources("src", &["rs", "hbs", "js"]), sources("layouts", &["hbs"])].concat();
     let code: Vec<_> = files.iter().map(|path| (path.to_str().unwrap(), code_of(path))).collect();
     for (rule, homes) in ONE_PLACE {
+        let pattern = regex::Regex::new(rule).unwrap();
         let found: Vec<_> =
-            code.iter().filter(|(_, code)| code.contains(rule)).map(|(path, _)| *path).collect();
+            code.iter().filter(|(_, code)| pattern.is_match(code)).map(|(path, _)| *path).collect();
         assert!(found.contains(&homes[0]), "{rule} is not in {}", homes[0]);
         assert!(found.iter().all(|path| homes.contains(path)), "{rule} is in {found:?}");
     }
