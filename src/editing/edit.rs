@@ -7,7 +7,7 @@ use crate::render::SlotValue;
 use crate::site::{Fields, FileEntry, SitePath};
 
 /// One step of a save. It is given together with the path that it applies to, and a
-/// [`Draft`](super::Draft) works out which files that changes.
+/// [`PendingEdits`](super::PendingEdits) works out which files that changes.
 pub enum Edit {
     /// Replaces the file with exactly these bytes.
     Bytes(Vec<u8>),

@@ -7,10 +7,10 @@
 pub mod actions;
 mod cms;
 mod context;
-mod draft;
 pub mod drive;
 mod edit;
 mod error;
+mod pending;
 pub mod people;
 pub mod queries;
 pub mod review;
@@ -19,9 +19,9 @@ pub mod upload_tokens;
 
 pub use cms::Cms;
 pub use context::Context;
-pub use draft::Draft;
 pub use edit::{Edit, PageEdit};
 pub use error::{EditError, Result};
+pub use pending::PendingEdits;
 pub use transaction::Transaction;
 
 use crate::site::{Blobs, FileEntry, FileMode, ReadError};

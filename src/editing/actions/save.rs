@@ -3,7 +3,7 @@
 use super::{MAX_TITLE_CHARS, amend};
 use crate::editing::review::{self, ChangeView};
 use crate::editing::transaction::Assessment;
-use crate::editing::{Context, Draft, Edit, EditError, Result, Transaction};
+use crate::editing::{Context, Edit, EditError, PendingEdits, Result, Transaction};
 use crate::site::{FileChanges, SitePath, text};
 use crate::store::{Change, ChangeId, CommitId, Origin, Record, Stage, TreeId};
 
@@ -148,7 +148,7 @@ pub(super) fn prepare(
     let repo = context.repo();
     let snapshot = context.snapshot_of(start.tree)?;
 
-    let mut draft = Draft::new(repo, &snapshot, context.authorizer());
+    let mut pending = PendingEdits::new(repo, &snapshot, context.authorizer());
     for (path, edit) in &save.edits {
         if edit.overwrites()
             && !has_seen(path)
@@ -156,9 +156,9 @@ pub(super) fn prepare(
         {
             return Err(EditError::BaseRequired(path.clone()));
         }
-        draft.apply(path, edit)?;
+        pending.apply(path, edit)?;
     }
-    let changes = draft.finish()?;
+    let changes = pending.finish()?;
 
     let intent = intent.unwrap_or(Intent::Review);
     transaction.check_not_ignored(start.tree, &changes)?;

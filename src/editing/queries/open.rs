@@ -8,9 +8,9 @@ use utoipa::ToSchema;
 
 use super::links::links_of;
 use super::{SourceVersion, source};
-use crate::editing::draft::page_format;
+use crate::editing::pending::page_format;
 use crate::editing::upload_tokens::picture_url;
-use crate::editing::{Context, Draft, Edit, EditError, Result};
+use crate::editing::{Context, Edit, EditError, PendingEdits, Result};
 use crate::live::Snapshot;
 use crate::render::{Renderer, Request, Slot, SlotValue, rewrite_links};
 use crate::site::{
@@ -66,7 +66,8 @@ pub fn open_page(
     if patch::editable_text(&bytes, Some(format)).is_none() {
         return Err(EditError::Invalid(format!("{path} is not text, so it cannot be edited here")));
     }
-    let attributes = Draft::new(repo, &snapshot, context.authorizer()).stored(path)?.merged();
+    let attributes =
+        PendingEdits::new(repo, &snapshot, context.authorizer()).stored(path)?.merged();
 
     let page = OpenPage {
         path: path.clone(),
@@ -105,18 +106,18 @@ pub fn try_out(
     edits: &[(SitePath, Edit)],
 ) -> Result<String> {
     let authorizer = context.authorizer();
-    let mut draft = Draft::new(context.repo(), start, authorizer);
+    let mut pending = PendingEdits::new(context.repo(), start, authorizer);
     for (path, edit) in edits {
         authorizer.may_touch(path, false)?;
-        draft.apply(path, edit)?;
+        pending.apply(path, edit)?;
     }
 
-    let site = draft.site();
+    let site = pending.site();
     let node = site.node_of(path).ok_or_else(|| EditError::NotFound(format!("page {path}")))?;
     let page_url = node.url();
     let previewer = authorizer.clone().with_preview(site.clone());
     let renderer =
-        Renderer { site: &site, blobs: &draft, ..start.renderer(context.repo(), &previewer) };
+        Renderer { site: &site, blobs: &pending, ..start.renderer(context.repo(), &previewer) };
     let html = renderer.page(&node, &Request::new(&page_url))?.html;
 
     // The result is shown at another URL, and its pictures may not be published yet.

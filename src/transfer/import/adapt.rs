@@ -9,7 +9,7 @@ use super::files::Names;
 use super::implied::Implied;
 use super::tools::Tool;
 use super::{ImportRun, Report};
-use crate::editing::{Draft, Edit, EditError, PageEdit, Result};
+use crate::editing::{Edit, EditError, PageEdit, PendingEdits, Result};
 use crate::live::Snapshot;
 use crate::render::{has_match, is_frameset};
 use crate::site::{
@@ -69,7 +69,7 @@ impl ImportRun<'_> {
         report: &mut Report,
     ) -> Result<FileChanges> {
         let site = &after.site;
-        let mut draft = Draft::new(self.repo, after, self.authorizer);
+        let mut pending = PendingEdits::new(self.repo, after, self.authorizer);
         let pages = editable_pages(site, names);
         self.progress.begin("Adapting", pages.len());
 
@@ -77,7 +77,7 @@ impl ImportRun<'_> {
         let has_html = pages.iter().any(|imported| imported.page.format.is_html());
         let implied = pages
             .par_iter()
-            .map(|imported| self.implied_by_tool(imported, &draft, tool, has_html))
+            .map(|imported| self.implied_by_tool(imported, &pending, tool, has_html))
             .collect::<Result<Vec<_>>>()?;
         let old_urls = implied.iter().flat_map(|implied| &implied.addresses);
         let pending_urls = old_urls.map(|old_url| address_key(old_url).into()).collect();
@@ -88,25 +88,25 @@ impl ImportRun<'_> {
             .zip(implied)
             .map(|(imported, implied)| self.adaptation(imported.page, implied, &prefixer))
             .collect::<Result<Vec<_>>>()?;
-        apply_adaptations(&mut draft, &pages, adaptations, report);
-        self.adapt_stylesheets(&mut draft, names, &prefixer)?;
+        apply_adaptations(&mut pending, &pages, adaptations, report);
+        self.adapt_stylesheets(&mut pending, names, &prefixer)?;
 
         if self.options.selectors == Selectors::default() {
             report.suggested = self.suggest_selectors(&pages)?;
         }
-        draft.finish()
+        pending.finish()
     }
 
     /// What the old site's generator implied about a page, beyond what its files say.
     fn implied_by_tool(
         &self,
         imported: &ImportedPage<'_>,
-        draft: &Draft<'_>,
+        pending: &PendingEdits<'_>,
         tool: &Tool,
         has_html: bool,
     ) -> Result<Implied> {
         let ImportedPage { node, page, old_name } = imported;
-        let attributes = match draft.stored(&page.path) {
+        let attributes = match pending.stored(&page.path) {
             Ok(stored) => stored.merged(),
             // Attributes that cannot be parsed count as none. The report names such a page if it
             // needs an edit, because that edit fails in the same way.
@@ -188,7 +188,7 @@ impl ImportRun<'_> {
 
     fn adapt_stylesheets(
         &self,
-        draft: &mut Draft<'_>,
+        pending: &mut PendingEdits<'_>,
         names: &Names,
         prefixer: &LinkPrefixer<'_>,
     ) -> Result<()> {
@@ -203,7 +203,7 @@ impl ImportRun<'_> {
             let old = text::decode(&bytes).text;
             let new = references::in_stylesheet(&old, &mut |link| prefixer.prefixed(link));
             if new != old {
-                draft.apply(path, &Edit::Text(new))?;
+                pending.apply(path, &Edit::Text(new))?;
             }
         }
         Ok(())
@@ -253,7 +253,7 @@ fn editable_pages<'a>(site: &'a Site, names: &'a Names) -> Vec<ImportedPage<'a>>
 
 /// Edits the pages, and reports each distinct note once, with the first page that it is about.
 fn apply_adaptations(
-    draft: &mut Draft<'_>,
+    pending: &mut PendingEdits<'_>,
     pages: &[ImportedPage<'_>],
     adaptations: Vec<Adaptation>,
     report: &mut Report,
@@ -264,7 +264,8 @@ fn apply_adaptations(
             pages_by_note.entry(note).or_default().push(imported.old_name);
         }
         let changes_something = edit.body.is_some() || !edit.attributes.is_empty();
-        if changes_something && let Err(error) = draft.apply(&imported.page.path, &Edit::Page(edit))
+        if changes_something
+            && let Err(error) = pending.apply(&imported.page.path, &Edit::Page(edit))
         {
             report.notes.push(format!("{} is as it was: {error}", imported.old_name));
         }

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::SheetFormat;
 use super::columns::{self, Column, cell_for, folded, usual};
-use crate::editing::Draft;
+use crate::editing::PendingEdits;
 use crate::editing::{Context, EditError, Result};
 use crate::site::{Blobs, Fields, MAX_SOURCE_BYTES, Node, Page, SitePath, body_of, keys, url};
 use crate::store::StoreError;
@@ -30,11 +30,11 @@ fn legible(address: &str) -> String {
 }
 
 impl<'s> PageRow<'s> {
-    pub fn of(node: Node<'s>, draft: &Draft<'_>) -> Result<Self> {
+    pub fn of(node: Node<'s>, pending: &PendingEdits<'_>) -> Result<Self> {
         let page =
             node.page().ok_or_else(|| EditError::NotFound(format!("page at {}", node.url())))?;
-        let (body, _) = body_of(&draft.read(page.blob, MAX_SOURCE_BYTES)?, page.format);
-        Ok(Self { attributes: draft.stored(&page.path)?.merged(), body, node, page })
+        let (body, _) = body_of(&pending.read(page.blob, MAX_SOURCE_BYTES)?, page.format);
+        Ok(Self { attributes: pending.stored(&page.path)?.merged(), body, node, page })
     }
 
     /// The page's id, or the path of its file if that id finds another page.
@@ -111,7 +111,7 @@ pub fn export_sheet(
     let authorizer = context.authorizer();
     let commit = context.snapshot().revision.commit;
     let site = context.site();
-    let draft = Draft::new(context.repo(), context.snapshot(), authorizer);
+    let pending = PendingEdits::new(context.repo(), context.snapshot(), authorizer);
 
     let folder = &site.resolve_folder(folder);
     let mut pages = site.pages();
@@ -130,7 +130,7 @@ pub fn export_sheet(
     let rows = pages
         .par_iter()
         .filter_map(|page| site.served(&page.path))
-        .map(|node| PageRow::of(node, &draft));
+        .map(|node| PageRow::of(node, &pending));
     let mut rows: Vec<_> = rows.collect::<Result<_>>()?;
     rows.sort_by(|a, b| a.node.tree_path().cmp(&b.node.tree_path()));
 

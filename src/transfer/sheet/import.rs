@@ -11,7 +11,7 @@ use super::order::parents_first;
 use super::placing::{Placed, Placer};
 use super::read::Table;
 use super::tree::Entry;
-use crate::editing::{Draft, Edit, EditError, PageEdit, Result};
+use crate::editing::{Edit, EditError, PageEdit, PendingEdits, Result};
 use crate::live::Snapshot;
 use crate::site::{Attributes, Fields, FileChanges, Site, SitePath, keys, text};
 use crate::transfer::import::ImportRun;
@@ -245,7 +245,7 @@ impl<'s> ImportRun<'s> {
         Ok(changes)
     }
 
-    /// Applies the steps to a draft. If any fails, it is added to `faults` and nothing changes.
+    /// Applies the steps in memory. If any fails, it is added to `faults` and nothing changes.
     fn apply_steps(&self, steps: &[Step], faults: &mut Vec<Fault>) -> Result<FileChanges> {
         let mut steps: Vec<_> = steps.iter().filter(|step| !step.changed.is_empty()).collect();
         // Edits come first, while paths still hold. Then come moves, deepest first, and new pages.
@@ -255,17 +255,17 @@ impl<'s> ImportRun<'s> {
             (node.is_none(), step.placed.moves, Reverse(node.map(|node| node.ancestors().len())))
         });
 
-        let mut draft = Draft::new(self.repo, self.start, self.authorizer);
+        let mut pending = PendingEdits::new(self.repo, self.start, self.authorizer);
         self.progress.begin("Writing pages", steps.len());
         for step in steps {
             self.progress.step();
-            match draft.apply(&step.path, &step.edit) {
+            match pending.apply(&step.path, &step.edit) {
                 Ok(_) => {}
                 Err(error @ EditError::Store(_)) => return Err(error),
                 Err(error) => faults.push(Fault { index: step.index, reason: error.to_string() }),
             }
         }
-        if faults.is_empty() { draft.finish() } else { Ok(FileChanges::new()) }
+        if faults.is_empty() { pending.finish() } else { Ok(FileChanges::new()) }
     }
 
     /// Finds the rows for which the save would refuse the whole import: those that give a page an

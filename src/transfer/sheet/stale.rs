@@ -9,7 +9,7 @@ use super::columns::Column;
 use super::export::PageRow;
 use super::read::{Row, Table};
 use super::tree::page_of;
-use crate::editing::{Draft, EditError, Result};
+use crate::editing::{EditError, PendingEdits, Result};
 use crate::live::Snapshot;
 use crate::site::Node;
 use crate::store::CommitId;
@@ -104,7 +104,7 @@ impl ImportRun<'_> {
         node: Node<'s>,
         snapshot: &Snapshot,
     ) -> Result<Option<PageRow<'s>>> {
-        match PageRow::of(node, &Draft::new(self.repo, snapshot, self.authorizer)) {
+        match PageRow::of(node, &PendingEdits::new(self.repo, snapshot, self.authorizer)) {
             Ok(row) => Ok(Some(row)),
             Err(error @ EditError::Store(_)) => Err(error),
             Err(_) => Ok(None),

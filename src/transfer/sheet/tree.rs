@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::columns::{self, Column};
 use super::export::PageRow;
 use super::read::{Row, Table};
-use crate::editing::{Draft, Result};
+use crate::editing::{PendingEdits, Result};
 use crate::site::{Node, Site, SitePath, address_key, url};
 use crate::transfer::import::ImportRun;
 
@@ -62,9 +62,9 @@ impl<'s> ImportRun<'s> {
     /// Makes an entry for each row, in the same order.
     pub(super) fn entries(&self, table: &'s Table) -> Vec<Entry<'s>> {
         let site = &self.start.site;
-        let draft = Draft::new(self.repo, self.start, self.authorizer);
+        let pending = PendingEdits::new(self.repo, self.start, self.authorizer);
         let mut entries: Vec<_> =
-            table.rows.iter().map(|row| self.entry(table, row, &draft)).collect();
+            table.rows.iter().map(|row| self.entry(table, row, &pending)).collect();
         reject_repeated_ids(table, &mut entries);
 
         let typed_parents: Vec<_> = entries.iter().map(|entry| new_parents(table, entry)).collect();
@@ -83,8 +83,8 @@ impl<'s> ImportRun<'s> {
     }
 
     /// Finds a row's page and slug. Its parents can be found only once every row has those.
-    fn entry(&self, table: &'s Table, row: &'s Row, draft: &Draft<'_>) -> Entry<'s> {
-        let (old, mut fault) = match self.existing_page(table, row, draft) {
+    fn entry(&self, table: &'s Table, row: &'s Row, pending: &PendingEdits<'_>) -> Entry<'s> {
+        let (old, mut fault) = match self.existing_page(table, row, pending) {
             Ok(old) => (old, row.fault.clone()),
             Err(error) => (None, Some(error.to_string())),
         };
@@ -119,13 +119,13 @@ impl<'s> ImportRun<'s> {
         &self,
         table: &Table,
         row: &Row,
-        draft: &Draft<'_>,
+        pending: &PendingEdits<'_>,
     ) -> Result<Option<PageRow<'s>>> {
         let Some(node) = page_of(&self.start.site, table, row) else { return Ok(None) };
         if let Some(page) = node.page() {
             self.authorizer.may_read_source(&page.path)?;
         }
-        PageRow::of(node, draft).map(Some)
+        PageRow::of(node, pending).map(Some)
     }
 }
 

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Editor, Screen};
+use super::{EditingMember, Screen};
 use crate::editing::review::{self, ChangeView, StateFilter};
 use crate::editing::{Context, queries};
 use crate::site::{Item, Page, Right};
@@ -27,7 +27,12 @@ struct DashboardQuery {
     at: bool,
 }
 
-pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri, headers: HeaderMap) -> Response {
+pub async fn show(
+    app: Shared,
+    EditingMember(actor): EditingMember,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
     let clone_url = format!("{}{}", app.admin_origin(&headers), urls::GIT.url());
     let ftp = app.options.ftp_address.map(|address| ftp_server(address, &headers));
     let sync_status = app.sync_status();

@@ -37,9 +37,9 @@ impl FromRequestParts<Arc<App>> for Member {
 }
 
 /// A member who may edit some part of the site. Each action still checks its own rights.
-pub struct Editor(pub Actor);
+pub struct EditingMember(pub Actor);
 
-impl FromRequestParts<Arc<App>> for Editor {
+impl FromRequestParts<Arc<App>> for EditingMember {
     type Rejection = Response;
 
     async fn from_request_parts(request: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {

@@ -28,7 +28,7 @@ pub use self::bar::bar;
 
 use self::account::{access, confirm, groups, login, people, recovery};
 use self::content::{actions, files, history, pages, transfer};
-use self::extractors::{Editor, Member};
+use self::extractors::{EditingMember, Member};
 use self::form_data::FormData;
 use self::review::{changes, conflicts, queue};
 use self::screen::Screen;

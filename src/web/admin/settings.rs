@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::fields::{self, Form};
 use super::form_data::BaseForm;
-use super::{Editor, FormData, Screen};
+use super::{EditingMember, FormData, Screen};
 use crate::editing::actions::{self, Intent, Save};
 use crate::editing::queries::{self, SourceVersion};
 use crate::editing::{Context, Edit, EditError};
@@ -92,7 +92,7 @@ impl StoredSettings {
     }
 }
 
-pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn show(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, _| match screen(context, &FormData::default()) {
         // A file that cannot be parsed has to be fixed as text.
         Err(failure) if failure.status == StatusCode::UNPROCESSABLE_ENTITY => {
@@ -103,7 +103,7 @@ pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     .await
 }
 
-pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn save(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     app.show_for_form(actor, body, |context, form| {
         publish(context, form).or_else(|failure| Ok(screen(context, form)?.with_failure(&failure)))
     })

@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::extract::{Editor, FilePath, Paging, QueryString};
+use super::extract::{EditingMember, FilePath, Paging, QueryString};
 use crate::editing::queries::links::Referrers;
 use crate::editing::queries::{self, FileRow, PageQuery, PageRow};
 use crate::render::Vocabulary;
@@ -28,7 +28,7 @@ pub struct PageList {
 )]
 pub async fn pages(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<PageQuery>,
     QueryString(paging): QueryString<Paging>,
 ) -> Result<Json<PageList>> {
@@ -64,7 +64,7 @@ pub struct FileList {
 )]
 pub async fn files(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<FileQuery>,
     QueryString(paging): QueryString<Paging>,
 ) -> Result<Json<FileList>> {
@@ -87,7 +87,7 @@ pub async fn files(
 )]
 pub async fn links(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
 ) -> Result<Json<Referrers>> {
     app.run_as(actor, move |context| Ok(Json(queries::referrers(context, &[path])?))).await
@@ -100,7 +100,7 @@ pub async fn links(
     operation_id = "vocabulary",
     responses((status = 200, description = "What pages can be built from.", body = Vocabulary))
 )]
-pub async fn vocabulary(app: Shared, Editor(actor): Editor) -> Response {
+pub async fn vocabulary(app: Shared, EditingMember(actor): EditingMember) -> Response {
     // The vocabulary borrows from the context, so it is serialised before that is dropped.
     let context = app.cms.context(actor);
     Json(context.renderer().vocabulary()).into_response()

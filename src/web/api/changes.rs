@@ -4,7 +4,7 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::extract::{Editor, Paging, QueryString, Segments, SmallJson};
+use super::extract::{EditingMember, Paging, QueryString, Segments, SmallJson};
 use super::no_route;
 use crate::editing::review::{self, ChangeDetail, ChangeQuery, ChangeView};
 use crate::site::Problem;
@@ -27,7 +27,7 @@ pub struct ChangeList {
 )]
 pub async fn list(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<ChangeQuery>,
     QueryString(paging): QueryString<Paging>,
 ) -> Result<Json<ChangeList>> {
@@ -58,7 +58,7 @@ pub struct ChangeWithDiff {
 )]
 pub async fn show(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
 ) -> Result<Json<ChangeWithDiff>> {
     app.run_as(actor, move |context| {
@@ -94,7 +94,7 @@ pub struct DecisionRequest {
 )]
 pub async fn submit(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<DecisionRequest>,
 ) -> Result<Json<ChangeView>> {
@@ -120,7 +120,7 @@ pub async fn submit(
 )]
 pub async fn merge(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<DecisionRequest>,
 ) -> Result<Json<ChangeView>> {
@@ -141,7 +141,7 @@ pub async fn merge(
 )]
 pub async fn reject(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<DecisionRequest>,
 ) -> Result<Json<ChangeView>> {
@@ -164,7 +164,7 @@ pub async fn reject(
 )]
 pub async fn restore(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<DecisionRequest>,
 ) -> Result<Json<ChangeView>> {
@@ -174,7 +174,7 @@ pub async fn restore(
 /// Refuses a decision that does not exist. The sender, the id and the body are checked first, as
 /// they are for one that does.
 pub async fn unknown_decision(
-    _: Editor,
+    _: EditingMember,
     _: Segments<(ChangeId, String)>,
     _: SmallJson<DecisionRequest>,
 ) -> Failure {
@@ -201,7 +201,7 @@ pub struct CommentRequest {
 )]
 pub async fn comment(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<CommentRequest>,
 ) -> Result<Json<ChangeView>> {

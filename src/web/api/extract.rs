@@ -35,9 +35,9 @@ impl FromRequestParts<Arc<App>> for Member {
 }
 
 /// A member who may edit at least some of the site.
-pub struct Editor(pub Actor);
+pub struct EditingMember(pub Actor);
 
-impl FromRequestParts<Arc<App>> for Editor {
+impl FromRequestParts<Arc<App>> for EditingMember {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {

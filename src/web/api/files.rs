@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::extract::{Editor, FilePath, QueryString};
+use super::extract::{EditingMember, FilePath, QueryString};
 use crate::editing::queries::{self, OpenPage, SourceVersion};
 use crate::editing::review::{self, ChangeView};
 use crate::store::{ChangeId, CommitId};
@@ -50,7 +50,7 @@ pub struct PageWithChanges {
 )]
 pub async fn read_page(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
     QueryString(query): QueryString<VersionQuery>,
 ) -> Result<Json<PageWithChanges>> {
@@ -80,7 +80,7 @@ pub async fn read_page(
 )]
 pub async fn read_file(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
     QueryString(query): QueryString<VersionQuery>,
     headers: HeaderMap,

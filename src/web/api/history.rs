@@ -4,7 +4,7 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::extract::{Editor, FilePath, Paging, QueryString, Segments, SmallJson};
+use super::extract::{EditingMember, FilePath, Paging, QueryString, Segments, SmallJson};
 use super::invalid;
 use super::save::{SaveResponse, intent};
 use crate::editing::queries::log::{DeletedPage, LogEntry};
@@ -31,7 +31,7 @@ pub struct VersionList {
 )]
 pub async fn versions(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
     QueryString(paging): QueryString<Paging>,
 ) -> Result<Json<VersionList>> {
@@ -66,7 +66,7 @@ pub struct RestoreRequest {
 )]
 pub async fn restore_version(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
     SmallJson(request): SmallJson<RestoreRequest>,
 ) -> Result<SaveResponse> {
@@ -103,7 +103,7 @@ pub struct RevertRequest {
 )]
 pub async fn revert_commit(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(commit): Segments<CommitId>,
     SmallJson(request): SmallJson<RevertRequest>,
 ) -> Result<SaveResponse> {
@@ -123,7 +123,7 @@ pub async fn revert_commit(
 )]
 pub async fn revert_change(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<RevertRequest>,
 ) -> Result<SaveResponse> {
@@ -153,7 +153,7 @@ pub struct CommitList {
 )]
 pub async fn commits(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<LogQuery>,
     // Both routes for commits refuse a malformed `from` or `since`, whichever they use.
     _: QueryString<CommitQuery>,
@@ -192,7 +192,7 @@ pub struct CommitWithDiff {
 )]
 pub async fn commit(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(id): Segments<CommitId>,
     QueryString(query): QueryString<CommitQuery>,
     _: QueryString<LogQuery>,
@@ -220,7 +220,7 @@ pub struct DeletedPageList {
 )]
 pub async fn deleted_pages(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(paging): QueryString<Paging>,
 ) -> Result<Json<DeletedPageList>> {
     app.run_as(actor, move |context| {
@@ -241,7 +241,7 @@ pub async fn deleted_pages(
 )]
 pub async fn restore_deleted(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     FilePath(path): FilePath,
     SmallJson(request): SmallJson<RestoreRequest>,
 ) -> Result<SaveResponse> {

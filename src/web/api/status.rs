@@ -4,7 +4,7 @@ use axum::Json;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::extract::{Editor, QueryString};
+use super::extract::{EditingMember, QueryString};
 use crate::editing::queries::{self, Explanation};
 use crate::site::Problem;
 use crate::store::{BranchName, CommitId};
@@ -30,7 +30,7 @@ pub struct Status {
     operation_id = "getStatus",
     responses((status = 200, description = "The status.", body = Status))
 )]
-pub async fn status(app: Shared, Editor(actor): Editor) -> Result<Json<Status>> {
+pub async fn status(app: Shared, EditingMember(actor): EditingMember) -> Result<Json<Status>> {
     let mirror = app.sync_status();
     app.run_as(actor, move |context| {
         let snapshot = context.snapshot();
@@ -65,7 +65,7 @@ pub struct AccessQuery {
 )]
 pub async fn explain_access(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<AccessQuery>,
 ) -> Result<Json<Explanation>> {
     app.run_as(actor, move |context| {

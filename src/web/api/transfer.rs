@@ -12,7 +12,7 @@ use tokio_util::io::ReaderStream;
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{IntoParams, PartialSchema, ToSchema};
 
-use super::extract::{Editor, QueryString, SmallJson};
+use super::extract::{EditingMember, QueryString, SmallJson};
 use super::save::{SaveResponse, StoredSave, UnchangedSave, intent};
 use super::uploads::{scratch_failure, scratch_file};
 use crate::editing::Context;
@@ -48,7 +48,7 @@ pub struct ExportQuery {
 )]
 pub async fn export(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     QueryString(query): QueryString<ExportQuery>,
 ) -> Result<Response> {
     let format = query.format;
@@ -148,7 +148,7 @@ struct StoredImport {
 )]
 pub async fn import(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     SmallJson(request): SmallJson<ImportRequest>,
 ) -> Result<Response> {
     let folder = match request.into.as_deref() {

@@ -12,7 +12,7 @@ use serde::Serialize;
 use tokio::io::AsyncWriteExt;
 use utoipa::ToSchema;
 
-use super::extract::{Editor, Segments};
+use super::extract::{EditingMember, Segments};
 use crate::editing::{Cms, upload_tokens};
 use crate::store::StoreError;
 use crate::web::http::request;
@@ -36,7 +36,7 @@ pub struct Upload {
 )]
 pub async fn upload(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     body: Body,
 ) -> Result<(StatusCode, Json<Upload>)> {
     let (mut file, size) = receive(&app, body).await?;
@@ -89,7 +89,7 @@ async fn receive(app: &App, body: Body) -> Result<(File, u64)> {
 )]
 pub async fn read_upload(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments((token, name)): Segments<(String, String)>,
     uri: Uri,
     headers: HeaderMap,

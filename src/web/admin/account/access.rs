@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::editing::{EditError, queries};
 use crate::web::Shared;
-use crate::web::admin::{Editor, Screen};
+use crate::web::admin::{EditingMember, Screen};
 use crate::web::http::request;
 
 #[derive(Default, Deserialize)]
@@ -19,7 +19,7 @@ struct AccessQuery {
     page: String,
 }
 
-pub async fn explain(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn explain(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show(actor, move |context| {
         let AccessQuery { user, page } = request::query(&uri)?;
         let page = if page.trim().is_empty() { "/" } else { page.trim() };

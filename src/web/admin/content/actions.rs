@@ -17,7 +17,7 @@ use crate::site::{Fields, Site, SitePath, url};
 use crate::web::admin::editor::{self, uploads};
 use crate::web::admin::form_data::{BaseForm, Input, site_paths};
 use crate::web::admin::screen::{is_admin_url, no_such_action};
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Failure, Result, Shared};
 
 const NAMES_SHOWN: usize = 20;
@@ -87,13 +87,13 @@ struct BulkAction<'a> {
 }
 
 /// Shows an action's question.
-pub async fn ask(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn ask(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, query| BulkAction::read(context, query)?.question())
         .await
 }
 
 /// Carries out an action, unless its question has yet to be answered.
-pub async fn act(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn act(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     app.show_for_form(actor, body, |context, fields| {
         let bulk = BulkAction::read(context, fields)?;
         if !bulk.action.asks_first() {

@@ -12,7 +12,7 @@ use crate::site::{Area, Blobs, ReadError, SitePath, patch, url};
 use crate::urls;
 use crate::web::admin::form_data::site_paths;
 use crate::web::admin::pager::Pager;
-use crate::web::admin::{Editor, Screen};
+use crate::web::admin::{EditingMember, Screen};
 use crate::web::{Result, Shared};
 
 const FILES_SHOWN: usize = 60;
@@ -46,7 +46,7 @@ struct FileQuery {
     path: String,
 }
 
-pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn list(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, fields| {
         let query: FolderQuery = fields.decode()?;
         let pager = Pager::from_query(fields, FILES_SHOWN)?;
@@ -86,7 +86,7 @@ pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 /// Shows one file, and the pages that link to it.
-pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn show(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, fields| {
         let path = SitePath::new(&fields.decode::<FileQuery>()?.path)?;
         let (entry, _) = queries::source(context, &path, SourceVersion::Published)?;

@@ -18,7 +18,7 @@ use crate::urls;
 use crate::web::admin::form_data::site_paths;
 use crate::web::admin::pager::Pager;
 use crate::web::admin::review::diffs::{self, FILES_SHOWN};
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const VERSIONS_SHOWN: usize = 20;
@@ -61,7 +61,7 @@ fn parse_commit(text: &str) -> Result<CommitId> {
     Ok(CommitId::parse(text).ok_or_else(|| EditError::NotFound("such version".into()))?)
 }
 
-pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn list(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, fields| {
         let query: FileHistoryQuery = fields.decode()?;
         match site_paths(&query.path)?.pop() {
@@ -126,7 +126,11 @@ fn file_history(
     Ok(Screen::new("history", &format!("History of “{name}”"), data))
 }
 
-pub async fn restore_version(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn restore_version(
+    app: Shared,
+    EditingMember(actor): EditingMember,
+    body: Body,
+) -> Response {
     app.show_for_form(actor, body, |context, fields| {
         let form: RestoreForm = fields.decode()?;
         let path = SitePath::new(&form.path)?;
@@ -142,7 +146,7 @@ pub async fn restore_version(app: Shared, Editor(actor): Editor, body: Body) -> 
 /// Shows what one commit changed, or all that changed between an earlier commit and it.
 pub async fn commit(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Path(commit): Path<String>,
     uri: Uri,
 ) -> Response {
@@ -168,7 +172,11 @@ pub async fn commit(
     .await
 }
 
-pub async fn revert(app: Shared, Editor(actor): Editor, Path(commit): Path<String>) -> Response {
+pub async fn revert(
+    app: Shared,
+    EditingMember(actor): EditingMember,
+    Path(commit): Path<String>,
+) -> Response {
     app.show(actor, move |context| {
         let saved = actions::revert_commit(context, parse_commit(&commit)?, Some(Intent::Review))?;
         Screen::after_save(saved, None)
@@ -177,7 +185,7 @@ pub async fn revert(app: Shared, Editor(actor): Editor, Path(commit): Path<Strin
 }
 
 /// Lists the pages that have been deleted.
-pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn deleted(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, query| {
         // The one extra page tells the pager whether the list goes on.
         let pager = Pager::from_query(query, EVENTS_SHOWN)?;
@@ -193,7 +201,11 @@ pub async fn deleted(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
     .await
 }
 
-pub async fn restore_deleted(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn restore_deleted(
+    app: Shared,
+    EditingMember(actor): EditingMember,
+    body: Body,
+) -> Response {
     app.show_for_form(actor, body, |context, fields| {
         let form: RestoreForm = fields.decode()?;
         let path = SitePath::new(&form.path)?;

@@ -12,7 +12,7 @@ use crate::site::{SitePath, url};
 use crate::urls;
 use crate::web::admin::form_data::Input;
 use crate::web::admin::pager::Pager;
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const PAGES_SHOWN: usize = 50;
@@ -44,7 +44,7 @@ pub fn page_query(fields: &FormData) -> Result<PageQuery> {
     Ok(query)
 }
 
-pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn list(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, screen).await
 }
 

@@ -11,7 +11,7 @@ use crate::editing::actions::Intent;
 use crate::site::SitePath;
 use crate::transfer::{self, Import, Imported, Outcome, Selectors};
 use crate::web::admin::form_data::Input;
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const LINES_SHOWN: usize = 500;
@@ -33,12 +33,12 @@ struct ImportForm {
     for_real: bool,
 }
 
-pub async fn show(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn show(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, query| Ok(form_screen(context, &query.decode()?)))
         .await
 }
 
-pub async fn import(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn import(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     let max_bytes = app.options.max_upload_bytes;
     app.show_for_form(actor, body, move |context, fields| {
         let form: ImportForm = fields.decode()?;

@@ -15,7 +15,7 @@ use self::page::{PageEditor, Purpose};
 pub use self::uploads::uploads;
 use super::form_data::Input;
 use super::respond::summary_if_readable;
-use super::{Editor, FormData, MAX_FORM_BYTES, Screen};
+use super::{EditingMember, FormData, MAX_FORM_BYTES, Screen};
 use crate::editing::actions::{self, Intent, Save, Saved};
 use crate::editing::queries::{self, SourceVersion};
 use crate::editing::review::{self, ChangeState, ChangeView};
@@ -131,7 +131,7 @@ struct FormEdits {
     edits: Vec<(SitePath, Edit)>,
 }
 
-pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn new_page(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, query| {
         // A link may suggest a slug and a format, but must not put words into someone's form.
         let suggested = query.filtered(|name| ["slug", "format"].contains(&name));
@@ -140,7 +140,7 @@ pub async fn new_page(app: Shared, Editor(actor): Editor, uri: Uri) -> Response 
     .await
 }
 
-pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn open(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, |context, query| {
         // A link must not put words into someone's form.
         let blank = FormData::default();
@@ -161,7 +161,7 @@ pub async fn open(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
 }
 
 /// Saves the form. Whatever goes wrong, the form comes back with all that was typed.
-pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn save(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     app.show_for_form(actor, body, |context, fields| {
         let editing = Editing::read(context, fields)?;
         let form: EditorForm = fields.decode()?;
@@ -176,7 +176,7 @@ pub async fn save(app: Shared, Editor(actor): Editor, body: Body) -> Response {
 
 /// Renders the page as the form would leave it. The HTML is sent as plain text, so that a browser
 /// never runs it: the editor's script puts it in a sandboxed frame.
-pub async fn preview(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn preview(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     let fields = request::form::<FormData>(body, MAX_FORM_BYTES).await;
     let html = app.run_as(actor, move |context| {
         PageEditor::open(&Editing::read(context, &fields?)?)?.preview()

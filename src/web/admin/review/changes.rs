@@ -19,7 +19,7 @@ use crate::store::{ChangeId, CommitId};
 use crate::web::admin::form_data::Input;
 use crate::web::admin::pager::Pager;
 use crate::web::admin::screen::no_such_action;
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::http::error::sentence;
 use crate::web::public::preview::BEFORE_SUFFIX;
 use crate::web::{Result, Shared};
@@ -54,7 +54,7 @@ pub fn parse_id(id: &str) -> Result<ChangeId> {
 
 pub async fn show(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
@@ -65,7 +65,7 @@ pub async fn show(
 /// Carries out a decision. If it fails, the change's screen comes back with the reason.
 pub async fn decide(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Path((id, decision)): Path<(String, String)>,
     body: Body,
 ) -> Response {

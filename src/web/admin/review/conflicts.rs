@@ -20,7 +20,7 @@ use crate::site::{SitePath, text};
 use crate::store::{ChangeId, CommitId};
 use crate::urls;
 use crate::web::admin::form_data::site_paths;
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Failure, Result, Shared};
 
 /// How many lines that both versions agree on are shown above a hunk.
@@ -39,7 +39,7 @@ struct ResolveForm {
 
 pub async fn show(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Path(id): Path<String>,
     uri: Uri,
 ) -> Response {
@@ -51,7 +51,7 @@ pub async fn show(
 
 pub async fn resolve(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Path(id): Path<String>,
     body: Body,
 ) -> Response {

@@ -13,7 +13,7 @@ use crate::editing::review::{self, ChangeQuery, StateFilter};
 use crate::store::{CommitId, Origin};
 use crate::urls;
 use crate::web::admin::pager::Pager;
-use crate::web::admin::{Editor, FormData, Screen};
+use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::{Result, Shared};
 
 const CHANGES_SHOWN: usize = 50;
@@ -47,12 +47,12 @@ struct RejectForm {
     reason: String,
 }
 
-pub async fn list(app: Shared, Editor(actor): Editor, uri: Uri) -> Response {
+pub async fn list(app: Shared, EditingMember(actor): EditingMember, uri: Uri) -> Response {
     app.show_for_query(actor, uri, screen).await
 }
 
 /// Rejects every chosen change that it can, and reports the first failure.
-pub async fn reject_many(app: Shared, Editor(actor): Editor, body: Body) -> Response {
+pub async fn reject_many(app: Shared, EditingMember(actor): EditingMember, body: Body) -> Response {
     app.show_for_form(actor, body, |context, fields| {
         let form: RejectForm = fields.decode()?;
 

@@ -11,7 +11,7 @@ use utoipa::openapi::{ObjectBuilder, OneOfBuilder, Ref, Schema, Type};
 
 use self::file_edits::{Files, MAX_FILES};
 pub use self::response::{SaveResponse, StoredSave, UnchangedSave};
-use super::extract::{Editor, FilePath, LargeJson, Segments};
+use super::extract::{EditingMember, FilePath, LargeJson, Segments};
 use super::invalid;
 use crate::access::Actor;
 use crate::editing::actions::{self, Intent, Save};
@@ -83,7 +83,7 @@ impl SaveRequest {
 )]
 pub async fn save(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     LargeJson(request): LargeJson<SaveRequest>,
 ) -> Result<SaveResponse> {
     if request.edits_a_page() {
@@ -109,7 +109,7 @@ pub async fn save(
 )]
 pub async fn patch_page(
     app: Shared,
-    Editor(actor): Editor,
+    EditingMember(actor): EditingMember,
     Segments(path): Segments<String>,
     LargeJson(mut request): LargeJson<SaveRequest>,
 ) -> Result<SaveResponse> {

@@ -23,10 +23,10 @@ use crate::store::Repo;
 
 /// The file changes that a series of edits makes to one snapshot of the site.
 ///
-/// An action makes a draft, [applies](Self::apply) its edits and [finishes](Self::finish) it.
-/// Nothing is stored until then, so a draft can also be previewed and thrown away. A draft does not
-/// decide whether the actor may make or publish its changes: that is checked afterwards.
-pub struct Draft<'a> {
+/// An action makes one, [applies](Self::apply) its edits and [finishes](Self::finish) it. Nothing
+/// is stored until then, so the result can also be previewed and thrown away. Whether the actor may
+/// make or publish the changes is checked afterwards, by the transaction.
+pub struct PendingEdits<'a> {
     repo: &'a Repo,
     start: &'a Snapshot,
     authorizer: &'a Authorizer,
@@ -42,7 +42,7 @@ pub struct Draft<'a> {
     vacated: Vec<SitePath>,
 }
 
-impl Blobs for Draft<'_> {
+impl Blobs for PendingEdits<'_> {
     fn read(&self, id: BlobId, limit: u64) -> Result<Vec<u8>, ReadError> {
         match self.unstored_blobs.get(&id) {
             Some(bytes) => Ok(bytes.clone()),
@@ -51,7 +51,7 @@ impl Blobs for Draft<'_> {
     }
 }
 
-impl<'a> Draft<'a> {
+impl<'a> PendingEdits<'a> {
     pub fn new(repo: &'a Repo, start: &'a Snapshot, authorizer: &'a Authorizer) -> Self {
         Self {
             repo,
@@ -153,7 +153,7 @@ impl<'a> Draft<'a> {
         self.set(path, Some(entry))
     }
 
-    /// Puts `entry` at `path`. If that is what the draft started with, it is no change.
+    /// Puts `entry` at `path`. If that is what was there at the start, it is no change.
     fn set(&mut self, path: &SitePath, entry: Option<FileEntry>) -> Result<()> {
         self.changes.remove(path);
         if entry != self.entry(path)? {

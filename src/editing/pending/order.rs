@@ -1,6 +1,6 @@
 //! Puts a page among its siblings, by changing as few weights as possible.
 
-use super::Draft;
+use super::PendingEdits;
 use crate::editing::{Edit, EditError, Result};
 use crate::site::{SitePath, values};
 
@@ -8,7 +8,7 @@ use crate::site::{SitePath, values};
 const STEP: f64 = 10.0;
 const MAX_RENUMBERED: usize = 1000;
 
-impl Draft<'_> {
+impl PendingEdits<'_> {
     /// Puts the page at `path` right after its sibling `after`, or first if that is `None`.
     pub(super) fn reorder(&mut self, path: &SitePath, after: Option<&SitePath>) -> Result<()> {
         let Some(node) = self.start.site.node_for(path) else {

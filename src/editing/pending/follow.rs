@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Draft, page_format};
+use super::{PendingEdits, page_format};
 use crate::editing::Result;
 use crate::editing::queries::links::{Source, linking_to};
 use crate::site::tree::bundle::Destinations;
@@ -14,8 +14,8 @@ pub(super) fn is_editable_page(site: &Site, path: &SitePath) -> bool {
     site.page_in(path).is_some_and(|page| page.link.is_none() && !page.is_unreadable())
 }
 
-impl Draft<'_> {
-    /// Rewrites the links to and from every page that this draft has moved. Each such page also
+impl PendingEdits<'_> {
+    /// Rewrites the links to and from every page that these edits have moved. Each such page also
     /// keeps its id, and its old URL redirects.
     pub(super) fn follow_moves(&mut self) -> Result<()> {
         if self.moves.is_empty() {
@@ -57,7 +57,7 @@ impl Draft<'_> {
         let Some(new_url) = after.url_for(new) else { return Ok(()) };
 
         let mut rewrite = |link: &str| {
-            // A picture that was added by this same draft is not in the old site.
+            // A picture that was added by these same edits is not in the old site.
             let old_target = before.target_of(&old_url, link).or_else(|| {
                 file_named_by(&old_url, link).filter(|file| moves.contains_key(file))
             })?;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Draft;
+use super::PendingEdits;
 use crate::editing::queries::open::slots_of;
 use crate::editing::{EditError, PageEdit, Result};
 use crate::site::attributes::spellings::{is_set_in, keys_not_copied};
@@ -75,7 +75,7 @@ fn is_bare_document(bytes: &[u8], format: Format) -> bool {
         && is_complete_document(&body_of(bytes, format).0)
 }
 
-impl Draft<'_> {
+impl PendingEdits<'_> {
     /// Applies all of `edit` but its move. A folder without an index page gets one for its
     /// attributes.
     pub(super) fn edit_page(&mut self, path: &SitePath, edit: &PageEdit) -> Result<()> {

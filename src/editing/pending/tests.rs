@@ -49,11 +49,11 @@ fn edit(files: &[(&str, &str)], edits: &[(&str, Edit)]) -> Result<Edited> {
     let start = Snapshot::empty().at_revision(repo, scratch.revision)?;
     let authorizer = start.authorizer(Actor::Operator);
 
-    let mut draft = Draft::new(repo, &start, &authorizer);
+    let mut pending = PendingEdits::new(repo, &start, &authorizer);
     for (name, edit) in edits {
-        draft.apply(&path(name), edit)?;
+        pending.apply(&path(name), edit)?;
     }
-    let tree = repo.apply(start.revision.tree, &draft.finish()?)?;
+    let tree = repo.apply(start.revision.tree, &pending.finish()?)?;
 
     let site = start.with_tree(repo, tree)?.site;
     let text = |entry: &FileEntry| String::from_utf8(repo.bytes(entry.id).unwrap()).unwrap();

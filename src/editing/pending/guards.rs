@@ -2,12 +2,12 @@
 
 use std::cell::LazyCell;
 
-use super::Draft;
+use super::PendingEdits;
 use crate::editing::{EditError, Result};
 use crate::site::tree::bundle::Destinations;
 use crate::site::{Node, SitePath};
 
-impl Draft<'_> {
+impl PendingEdits<'_> {
     /// Refuses to move `path` out from under a rule or a default that hides it. `site.toml`
     /// matches pages by their paths, and a move does not rewrite it.
     pub(super) fn check_stays_hidden(&self, path: &SitePath, moves: &Destinations) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Moves, copies and removes a page or a folder with its whole bundle.
 
 use super::follow::is_editable_page;
-use super::{Draft, page_format};
+use super::{PendingEdits, page_format};
 use crate::editing::{EditError, Result};
 use crate::site::SitePath;
 use crate::site::tree::bundle::{Destinations, MoveError, stem};
@@ -12,7 +12,7 @@ impl From<MoveError> for EditError {
     }
 }
 
-impl Draft<'_> {
+impl PendingEdits<'_> {
     pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
         self.vacated.push(path.clone());
         for file in self.destinations(path, path)?.keys() {
@@ -21,7 +21,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    /// Moves the files. Links are rewritten when the draft is finished, once for all of its moves.
+    /// Moves the files. Links are rewritten when the edits are finished, once for all moves.
     pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
         let mut moves = self.destinations(path, to)?;
         moves.retain(|old, new| old != new);
@@ -126,7 +126,7 @@ impl Draft<'_> {
         Ok(destinations)
     }
 
-    /// The files at or below `path`, with those that this draft has added, such as a new picture.
+    /// The files at or below `path`, with those that these edits have added, such as a new picture.
     /// Those that it has removed are listed too.
     fn files_at(&self, path: &SitePath) -> Result<Vec<SitePath>> {
         let stored = self.repo.files_at(self.start.revision.tree, path)?.into_keys();
