@@ -15,6 +15,7 @@ mod ftp;
 mod git;
 mod guards;
 mod head;
+mod hidden;
 mod history;
 mod hooks;
 mod images;

@@ -1,0 +1,1 @@
+//! Front matter that is plainly meant to hide a page does so, even if it is malformed.

@@ -1,0 +1,1 @@
+//! An import leaves behind what the old site did not serve.

@@ -1,0 +1,1 @@
+//! Photos do not give away where they were taken.

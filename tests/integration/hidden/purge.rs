@@ -1,0 +1,1 @@
+//! `pleach purge` removes a file from the whole history.

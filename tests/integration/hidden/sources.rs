@@ -1,0 +1,1 @@
+//! No copy of a page's source is served.
