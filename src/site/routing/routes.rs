@@ -194,7 +194,7 @@ impl Site {
             return Some(Route::Page(node));
         }
 
-        if let Some(asset) = cursor.folder.asset(name) {
+        if let Some(asset) = cursor.folder.served_asset(name) {
             if asset.link.is_some() {
                 return self.follow_symlink(cursor, name, "", hops_left);
             }

@@ -76,6 +76,22 @@ fn a_page_has_one_url_and_its_other_spellings_redirect() {
 }
 
 #[test]
+fn only_a_file_that_a_url_leads_to_is_served() {
+    let served = ["a.html", "b/index.md", "b/c.fr.md", "b/e\u{301}.png", ".well-known/x"];
+    let unserved = ["a.md", "a", "b/index.md.toml", "b/.env", "b/c.png.part", "a.ratings/1.md"];
+    let files: Vec<_> = served.iter().chain(&unserved).map(|name| (*name, "")).collect();
+    let site = site(TWO_LANGUAGES, &files);
+
+    for (name, _) in files {
+        let file = path(&format!("content/{name}"));
+        assert_eq!(site.serves_file(&file), served.contains(&name), "{name}");
+    }
+    assert!(!site.serves_file(&path("content/a.htm")));
+    assert!(!site.serves_file(&path("content/b")));
+    assert_eq!(site.url_for(&path("content/b/.env")), None);
+}
+
+#[test]
 fn a_folder_is_its_index_or_a_generated_list() {
     let files = [("a/index.md", ""), ("b/_index.md", ""), ("c/x.md", ""), ("pictures/x.png", "")];
     assert_routes(

@@ -2,6 +2,7 @@
 
 use std::ops::Bound;
 
+use super::folder::Folder;
 use crate::site::{Node, Route, Site, SitePath, TreePathBuf, UrlPath, url};
 
 impl Site {
@@ -39,6 +40,31 @@ impl Site {
         self.node_of(path).filter(|node| node.page().is_some_and(|page| page.path == *path))
     }
 
+    /// Whether the file at `path` is served, as a page or as an asset, to those who may see it.
+    ///
+    /// An attribute file or a rating is not, although its page may show what is in it. Neither is a
+    /// file whose name is never served, nor one whose URL another file has.
+    pub fn serves_file(&self, path: &SitePath) -> bool {
+        let is_served_page = || {
+            let tree_path = self.tree_path_of(path)?;
+            let (folder, stem) = self.folder_holding(tree_path.as_str())?;
+            Some(folder.candidates(stem).first()?.path == *path)
+        };
+        let is_served_asset = || {
+            let file = url::nfc(path.in_content()?);
+            let (folder, name) = self.folder_holding(&file)?;
+            Some(folder.served_asset(name)?.path == *path)
+        };
+        is_served_page() == Some(true) || is_served_asset() == Some(true)
+    }
+
+    /// The folder that holds the last name of a path in the tree, and that name.
+    fn folder_holding<'p>(&self, path: &'p str) -> Option<(&Folder, &'p str)> {
+        let mut names = path.split('/');
+        let last = names.next_back()?;
+        Some((names.try_fold(&*self.root, Folder::subfolder)?, last))
+    }
+
     /// The page that has moved away from the file at `path`, found by the redirect that it left.
     pub fn moved_from(&self, path: &SitePath) -> Option<Node<'_>> {
         if self.files().contains_key(path) {
@@ -72,12 +98,11 @@ impl Site {
 
     /// The URL at which a page, a folder's list or an asset is served.
     pub fn url_for(&self, path: &SitePath) -> Option<UrlPath> {
-        let is_asset = self.files().contains_key(path) && self.page_in(path).is_none();
-        if is_asset {
-            let tree_path = TreePathBuf::normalized(path.in_content()?);
-            return Some(UrlPath::from_address(&self.with_slugs(tree_path.as_path())));
+        if !self.files().contains_key(path) || self.page_in(path).is_some() {
+            return self.node_for(path).map(|node| node.url());
         }
-        self.node_for(path).map(|node| node.url())
+        let tree_path = TreePathBuf::normalized(path.in_content()?);
+        self.serves_file(path).then(|| UrlPath::from_address(&self.with_slugs(tree_path.as_path())))
     }
 }
 

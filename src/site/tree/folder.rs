@@ -158,9 +158,15 @@ impl Folder {
         self.pages.get(stem).map_or(&[], Vec::as_slice)
     }
 
-    /// The asset that is served under this file name.
+    /// The first candidate for this file name. A page may have the name as its URL.
     pub fn asset(&self, name: &str) -> Option<&Asset> {
         self.assets.get(name)?.first()
+    }
+
+    /// The asset that is served under this file name, unless a page has that URL.
+    pub fn served_asset(&self, name: &str) -> Option<&Asset> {
+        let asset = self.asset(name)?;
+        (!self.pages.contains_key(name) && !self.subfolder_is_page(name)).then_some(asset)
     }
 
     pub fn subfolder(&self, name: &str) -> Option<&Self> {
