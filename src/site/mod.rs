@@ -10,6 +10,8 @@ pub mod settings;
 pub mod source;
 pub mod tree;
 
+#[allow(unused_imports)]
+pub use attributes::guards::mentions_guard;
 pub use attributes::{Amp, Attributes, Kind, keys};
 pub use paging::sorted_slice;
 pub use path::item::Item;

@@ -1,5 +1,6 @@
 //! Turns the keys and values of a page's front matter into typed attributes.
 
+pub mod guards;
 mod head;
 pub mod keys;
 mod look;
