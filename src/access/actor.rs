@@ -55,6 +55,11 @@ impl Actor {
         self.account().is_some_and(|account| account.eq_ignore_ascii_case(name))
     }
 
+    /// Whether a change whose record has this `owner` belongs to the actor.
+    pub fn owns_change(&self, owner: Option<&str>) -> bool {
+        owner.is_some() && owner == self.account()
+    }
+
     pub fn is_visitor(&self) -> bool {
         matches!(self, Self::Visitor)
     }

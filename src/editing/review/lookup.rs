@@ -52,7 +52,7 @@ pub fn check_may_alter(context: &Context, change: &Change) -> Result<()> {
 }
 
 pub fn is_owner(actor: &Actor, change: &Change) -> bool {
-    actor.account().is_some() && actor.account() == change.record.owner.as_deref()
+    actor.owns_change(change.record.owner.as_deref())
 }
 
 /// People may read their own changes, and any change whose files they may all read, both as they

@@ -7,8 +7,8 @@ use std::collections::HashSet;
 
 use serde_json::json;
 
-use super::changed_paths;
 use super::view::review_url;
+use super::{changed_paths, is_owner};
 use crate::access::Actor;
 use crate::accounts::Email;
 use crate::editing::{Context, Result};
@@ -45,12 +45,16 @@ fn emails_to_reviewers(context: &Context, change: &Change) -> Result<Vec<Email>>
 
     let mut emails = Vec::new();
     for user in context.accounts().users()? {
-        if user.disabled || record.owner.as_ref() == Some(&user.name) {
+        let actor = Actor::User(user.clone().into());
+        if user.disabled || is_owner(&actor, change) {
             continue;
         }
-        let to = user.email.clone();
-        if context.snapshot().authorizer(Actor::User(user.into())).may_publish(&paths).is_ok() {
-            emails.push(Email { to, kind: "review".into(), variables: variables.clone() });
+        if context.snapshot().authorizer(actor).may_publish(&paths).is_ok() {
+            emails.push(Email {
+                to: user.email,
+                kind: "review".into(),
+                variables: variables.clone(),
+            });
         }
     }
     Ok(emails)

@@ -70,7 +70,7 @@ pub struct ChangeView {
 
 impl ChangeView {
     pub fn is_owned_by(&self, actor: &Actor) -> bool {
-        self.owner.is_some() && self.owner.as_deref() == actor.account()
+        actor.owns_change(self.owner.as_deref())
     }
 }
 

@@ -77,7 +77,7 @@ fn ftp_server(address: SocketAddr, headers: &HeaderMap) -> Value {
 /// The changes in `state` that belong to the actor.
 fn actors_changes(context: &Context, state: StateFilter) -> Result<Vec<ChangeView>> {
     let mut changes = review::changes(context, &state.into(), 0, usize::MAX)?.items;
-    changes.retain(|change| change.owner.as_deref() == context.actor().account());
+    changes.retain(|change| change.is_owned_by(context.actor()));
     Ok(changes)
 }
 

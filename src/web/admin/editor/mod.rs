@@ -248,7 +248,7 @@ impl<'a> Editing<'a> {
     }
 
     fn is_actors(&self, change: &ChangeView) -> bool {
-        change.owner.as_deref() == self.context.actor().account()
+        change.is_owned_by(self.context.actor())
     }
 
     /// Switches to the actor's own unpublished edit of the file, if there is one.
