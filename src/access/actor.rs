@@ -15,6 +15,9 @@ pub const ADMINS: &str = "admins";
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub struct User {
     pub name: String,
+    /// What owners, rules, changes and scripts know the account by. The first account called `ann`
+    /// has the id `ann`, and one that is added after its removal has `ann+2`.
+    pub id: String,
     pub email: String,
     pub groups: Vec<String>,
     pub disabled: bool,
@@ -24,6 +27,13 @@ pub struct User {
     /// requests with that cookie, so the most dangerous actions ask for the password again.
     #[serde(skip)]
     pub by_cookie: bool,
+}
+
+impl User {
+    /// The account's id. A user who is invented to try a rule out has none, and goes by their name.
+    pub(super) fn id_or_name(&self) -> &str {
+        if self.id.is_empty() { &self.name } else { &self.id }
+    }
 }
 
 /// Whoever a request or a command acts for.
@@ -42,17 +52,26 @@ pub enum Actor {
 }
 
 impl Actor {
-    /// The name of the actor's account, if they have one.
+    /// The [id](User::id) of the actor's account, if they have one. Whatever is theirs is stored
+    /// under this, and never under their name, which can pass to someone else.
     pub fn account(&self) -> Option<&str> {
+        match self {
+            Self::User(user) => Some(user.id_or_name()),
+            Self::Visitor | Self::Operator => None,
+        }
+    }
+
+    /// The name that the actor logs in with, and that people are shown.
+    pub fn name(&self) -> Option<&str> {
         match self {
             Self::User(user) => Some(&user.name),
             Self::Visitor | Self::Operator => None,
         }
     }
 
-    /// Whether the actor's account has this name, ignoring case.
-    pub(super) fn is_named(&self, name: &str) -> bool {
-        self.account().is_some_and(|account| account.eq_ignore_ascii_case(name))
+    /// Whether an owner or a rule that gives this account id means the actor. Case is ignored.
+    pub(super) fn is_named(&self, id: &str) -> bool {
+        self.account().is_some_and(|account| account.eq_ignore_ascii_case(id))
     }
 
     /// Whether a change whose record has this `owner` belongs to the actor.

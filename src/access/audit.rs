@@ -60,7 +60,7 @@ fn why_useless(site: &Site, rule: &Rule, users: &[User]) -> Option<&'static str>
 }
 
 /// The enabled users, then an example of everyone to whom a rule gives `clone`. If no users are
-/// known, an example member of each built-in group stands in for them. Each name appears once.
+/// known, an example member of each built-in group stands in for them. Each appears once.
 fn possible_cloners(access: &Access, users: &[User]) -> Vec<User> {
     let mut people: Vec<_> = users.iter().filter(|user| !user.disabled).cloned().collect();
     for rule in access.rules.iter().filter(|rule| rule.rights.contains(&Right::Clone)) {
@@ -72,8 +72,8 @@ fn possible_cloners(access: &Access, users: &[User]) -> Vec<User> {
         }
     }
 
-    let mut names = BTreeSet::new();
-    people.retain(|person| names.insert(person.name.clone()));
+    let mut ids = BTreeSet::new();
+    people.retain(|person| ids.insert(person.id_or_name().to_owned()));
     people
 }
 
@@ -91,9 +91,9 @@ fn page_revealed_by_clone<'s>(site: &'s Site, authorizer: &Authorizer) -> Option
 fn example_user(who: &Who, users: &[User]) -> User {
     let named = |name: String| User { name, ..User::default() };
     match who {
-        Who::User(name) => {
-            let account = users.iter().find(|user| user.name.eq_ignore_ascii_case(name));
-            account.cloned().unwrap_or_else(|| named(name.clone()))
+        Who::User(id) => {
+            let account = users.iter().find(|user| user.id_or_name().eq_ignore_ascii_case(id));
+            account.cloned().unwrap_or_else(|| named(id.clone()))
         }
         Who::Group(group) => {
             User { groups: vec![group.clone()], ..named(format!("a member of {group}")) }

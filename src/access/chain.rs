@@ -90,9 +90,24 @@ impl Authorizer {
         let because = match outcome.script_reason() {
             Some(reason) => reason,
             None if allowed => "they are its `owner`, or an admin".to_owned(),
-            None => "they are not its `owner`".to_owned(),
+            None => self.why_not_owner(item),
         };
         Decision { permission: "owner".into(), allowed, because }
+    }
+
+    /// An `owner` that is the actor's name but not their id looks like theirs, so it is explained.
+    fn why_not_owner(&self, item: Item<'_>) -> String {
+        match (self.owner_of(item), &self.actor) {
+            (Some(owner), Actor::User(user)) if owner.eq_ignore_ascii_case(&user.name) => {
+                format!("its `owner` is an earlier {owner}, and their id is `{}`", user.id)
+            }
+            _ => "they are not its `owner`".to_owned(),
+        }
+    }
+
+    /// The account id in the `owner` attribute of the published page that `item` belongs to.
+    fn owner_of(&self, item: Item<'_>) -> Option<&str> {
+        self.published.page_of(item)?.attributes.owner.as_deref()
     }
 
     fn explain_permission(
@@ -130,11 +145,7 @@ impl Authorizer {
     }
 
     fn decide_ownership(&self, item: Item<'_>) -> Outcome<'_> {
-        let is_named_as_owner = || {
-            let page = self.published.page_of(item);
-            let owner = page.and_then(|page| page.attributes.owner.as_deref());
-            owner.is_some_and(|owner| self.actor.is_named(owner))
-        };
+        let is_named_as_owner = || self.owner_of(item).is_some_and(|id| self.actor.is_named(id));
         let is_owner = || self.actor.is_in(ADMINS) || is_named_as_owner();
         self.run_chain(Chain::Ownership, &is_owner, &|| self.question_about(item))
     }

@@ -8,7 +8,7 @@ use crate::site::{Item, Level, Right, Rule, Site, SitePath};
 
 impl Authorizer {
     /// Checks that the actor may look at an account, or change it if `writing`. Admins may manage
-    /// any account. Pass its name as `owner` if this is something that its user may do too.
+    /// any account. Pass its id as `owner` if this is something that its user may do too.
     pub fn may_manage_account(&self, owner: Option<&str>, writing: bool) -> Result<(), Denied> {
         let is_own_account = owner.is_some_and(|owner| self.actor.is_named(owner));
         if !is_own_account {

@@ -126,7 +126,8 @@ pub(super) fn issue(database: &Connection, name: &str, purpose: LinkPurpose) -> 
 
     let link = format!("{}?token={secret}", purpose.endpoint().url());
     let variables = json!({ "name": user.name, "link": link });
-    outbox::add(database, &Email { to: user.email, kind: purpose.name().to_owned(), variables })?;
+    let kind = purpose.name().to_owned();
+    outbox::add(database, &Email { to: user.email, user: Some(user.name), kind, variables })?;
     Ok(link)
 }
 

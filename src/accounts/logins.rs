@@ -65,10 +65,7 @@ impl Accounts {
 
     /// Verifies a password, and records the attempt unless the account is locked.
     fn try_password(&self, name: &str, password: &str) -> Result<Attempt> {
-        // The outer `Option` is for the user, and the inner one for their password.
-        let query = "SELECT password FROM users WHERE name = ? AND NOT disabled";
-        let row: Option<Option<String>> =
-            self.database.lock().query_row(query, [name], |row| row.get(0)).optional()?;
+        let row = stored_hash(&self.database.lock(), name)?;
 
         // This runs even if there is no such user, so that the time taken does not reveal that.
         let is_right = password::verify(password, row.as_ref().and_then(Option::as_deref));
@@ -79,6 +76,10 @@ impl Accounts {
         // The lock is checked only after the slow step. Otherwise any number of guesses sent at the
         // same time would all get past it.
         self.atomically(|database| {
+            // The name may have passed to another account during the slow step.
+            if stored_hash(database, name)? != row {
+                return Ok(Attempt::Wrong);
+            }
             if read_user(database, name)?.locked {
                 return Ok(if is_right { Attempt::RightButLocked } else { Attempt::Wrong });
             }
@@ -134,6 +135,12 @@ impl Accounts {
         self.database.lock().execute("DELETE FROM logins WHERE hash = ?", [fingerprint(cookie)])?;
         Ok(())
     }
+}
+
+/// The outer `Option` is for the enabled user, and the inner one for the hash of their password.
+fn stored_hash(database: &Connection, name: &str) -> Result<Option<Option<String>>> {
+    let query = "SELECT password FROM users WHERE name = ? AND NOT disabled";
+    Ok(database.query_row(query, [name], |row| row.get(0)).optional()?)
 }
 
 /// Counts a wrong password. At the limit, it locks the account and emails a link that unlocks it.

@@ -2,6 +2,7 @@
 
 mod database;
 mod error;
+mod ids;
 mod keys;
 mod links;
 mod logins;
@@ -9,6 +10,8 @@ mod outbox;
 mod password;
 mod secret;
 mod submitters;
+#[cfg(test)]
+mod tests;
 mod tokens;
 mod users;
 mod validation;
@@ -50,7 +53,12 @@ pub struct Accounts {
 impl Accounts {
     /// Opens the site's database. It is created or upgraded if need be.
     pub fn open(store: &Store) -> Result<Self> {
-        let database = database::open(&Self::file_in(store))?;
+        let database = database::open(&Self::file_in(store), |database, old_version| {
+            if old_version == 1 {
+                ids::retire_owners_without_accounts(database, store)?;
+            }
+            Ok(())
+        })?;
         let signing_key = keys::load_or_create(&database)?;
         Ok(Self { database: database.into(), signing_key })
     }

@@ -15,6 +15,8 @@ use crate::store::ChangeId;
 pub struct Email {
     /// The recipient's address. If it is empty, the email is not queued.
     pub to: String,
+    /// The name of the recipient's account, whose removal cancels the email. A visitor has none.
+    pub user: Option<String>,
     /// The name of the template.
     pub kind: String,
     /// The template's variables.
@@ -33,16 +35,17 @@ pub(super) fn add(database: &Connection, email: &Email) -> Result<()> {
     if email.to.is_empty() {
         return Ok(());
     }
-    let insert = "INSERT INTO outbox (recipient, kind, facts) VALUES (?, ?, ?)";
-    database.execute(insert, [&email.to, &email.kind, &email.variables.to_string()])?;
+    let insert = "INSERT INTO outbox (recipient, user, kind, facts) VALUES (?, ?, ?, ?)";
+    let facts = email.variables.to_string();
+    database.execute(insert, params![email.to, email.user, email.kind, facts])?;
     Ok(())
 }
 
 impl Accounts {
     /// The emails that are not waiting for a retry, oldest first.
     pub fn emails_due(&self) -> Result<Vec<QueuedEmail>> {
-        let query =
-            "SELECT id, recipient, kind, facts, attempts FROM outbox WHERE due <= ? ORDER BY id";
+        let query = "SELECT id, recipient, kind, facts, attempts, user FROM outbox
+                     WHERE due <= ? ORDER BY id";
         let database = self.database.lock();
         let mut statement = database.prepare_cached(query)?;
         let rows = statement.query_map([now()], |row| {
@@ -53,7 +56,7 @@ impl Accounts {
                     tracing::warn!("the details of mail {id} cannot be read: {error}");
                     Value::Null
                 });
-            let email = Email { to: row.get(1)?, kind: row.get(2)?, variables };
+            let email = Email { to: row.get(1)?, user: row.get(5)?, kind: row.get(2)?, variables };
             Ok(QueuedEmail { id, email, attempts: row.get(4)? })
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)

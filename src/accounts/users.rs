@@ -6,13 +6,15 @@ use utoipa::ToSchema;
 
 use super::database::{self, now, select_strings};
 use super::validation::check_name;
-use super::{AccountError, Accounts, DATABASE_FILE, Result, password};
+use super::{AccountError, Accounts, DATABASE_FILE, Result, ids, password};
 use crate::access::{ADMINS, User};
 use crate::store::SiteFolder;
 
 /// The details of an account that is to be created.
 pub struct NewUser<'a> {
     pub name: &'a str,
+    /// The id of an account that this one is to stand in for. Without it, the id is a new one.
+    pub id: Option<&'a str>,
     /// Empty if the user has no address.
     pub email: &'a str,
     pub groups: &'a [String],
@@ -41,7 +43,8 @@ impl Accounts {
     /// Adds an admin, unless the site has one. If two people follow the set-up link at the same
     /// time, only one succeeds.
     pub fn add_first_admin(&self, name: &str, email: &str, password: &str) -> Result<()> {
-        let new = NewUser { name, email, groups: &[ADMINS.to_owned()], password: Some(password) };
+        let groups = &[ADMINS.to_owned()];
+        let new = NewUser { name, id: None, email, groups, password: Some(password) };
         self.add_user_if(&new, |database| {
             if has_admin(database)? { Err(AccountError::AlreadySetUp) } else { Ok(()) }
         })
@@ -62,8 +65,15 @@ impl Accounts {
 
         self.atomically(|database| {
             precondition(database)?;
-            let insert = "INSERT OR IGNORE INTO users (name, email, password) VALUES (?, ?, ?)";
-            let rows_added = database.execute(insert, params![new.name, new.email, hash])?;
+            let generation = match new.id {
+                Some(id) => ids::claim(database, new.name, id)?,
+                None => ids::next_generation(database, new.name)?,
+            };
+
+            let insert = "INSERT OR IGNORE INTO users (name, generation, email, password)
+                          VALUES (?, ?, ?, ?)";
+            let rows_added =
+                database.execute(insert, params![new.name, generation, new.email, hash])?;
             if rows_added == 0 {
                 return Err(AccountError::Taken(new.name.to_owned()));
             }
@@ -76,13 +86,13 @@ impl Accounts {
         read_users(&self.database.lock())
     }
 
-    /// Like [`Self::users`], but does not create a database for a folder that has none.
+    /// Like [`Self::users`], but neither creates a database nor upgrades one.
     pub fn users_if_any(folder: &SiteFolder) -> Result<Vec<User>> {
         let path = folder.private(DATABASE_FILE);
         if !path.exists() {
             return Ok(Vec::new());
         }
-        read_users(&database::open(&path)?)
+        read_users(&database::open_unchanged(&path)?)
     }
 
     /// Whether the site has an admin who is not disabled.
@@ -128,37 +138,42 @@ impl Accounts {
         })
     }
 
-    /// Removes the user with their tokens, logins and links. Fails if they are the last admin.
-    pub fn remove_user(&self, name: &str) -> Result<()> {
+    /// Removes the user with their tokens, logins, links and unsent mail, and returns the id that
+    /// they had. Fails if they are the last admin.
+    pub fn remove_user(&self, name: &str) -> Result<String> {
         self.change_keeping_an_admin(name, |database| {
+            let id = ids::retire(database, name)?;
             database.execute("DELETE FROM users WHERE name = ?", [name])?;
-            Ok(())
+            Ok(id)
         })
     }
 
     /// Runs `work` on the user called `name`, and undoes it if it took away the last admin.
-    fn change_keeping_an_admin(
+    fn change_keeping_an_admin<T>(
         &self,
         name: &str,
-        work: impl FnOnce(&Connection) -> Result<()>,
-    ) -> Result<()> {
+        work: impl FnOnce(&Connection) -> Result<T>,
+    ) -> Result<T> {
         self.atomically(|database| {
             let user = read_user(database, name)?;
             let had_admin = has_admin(database)?;
-            work(database)?;
+            let outcome = work(database)?;
             if had_admin && !has_admin(database)? {
                 return Err(AccountError::LastAdmin(user.name));
             }
-            Ok(())
+            Ok(outcome)
         })
     }
 }
 
 pub(super) fn read_user(database: &Connection, name: &str) -> Result<User> {
-    let query = "SELECT name, email, disabled, locked_until > ? FROM users WHERE name = ?";
+    let query = "SELECT name, email, disabled, locked_until > ?, generation
+                 FROM users WHERE name = ?";
     let user = database.prepare_cached(query)?.query_row(params![now(), name], |row| {
+        let name: String = row.get(0)?;
         Ok(User {
-            name: row.get(0)?,
+            id: ids::id_of(&name, row.get(4)?),
+            name,
             email: row.get(1)?,
             disabled: row.get(2)?,
             locked: row.get(3)?,

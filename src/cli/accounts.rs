@@ -5,6 +5,7 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use clap::{Args, Subcommand};
 
 use super::{CliError, Result, links, table};
+use crate::access::User;
 use crate::accounts::{Accounts, NewUser, UserChange};
 use crate::store::Store;
 
@@ -21,6 +22,9 @@ pub enum UserCommand {
         groups: Vec<String>,
         #[command(flatten)]
         password: Password,
+        /// Take this id, such as ann or ann+2, with all the pages, rules and changes that name it
+        #[arg(long)]
+        id: Option<String>,
     },
     /// List the accounts
     List,
@@ -86,16 +90,20 @@ impl UserCommand {
         let unchanged = UserChange::default();
 
         let message = match self {
-            Self::Add { name, email, groups, password } => {
+            Self::Add { name, email, groups, password, id } => {
                 let password = password.read()?;
                 let user = NewUser {
                     name: &name,
+                    id: id.as_deref(),
                     email: &email.unwrap_or_default(),
                     groups: &groups,
                     password: password.as_deref(),
                 };
                 accounts.add_user(&user)?;
                 note_zone_groups(&groups);
+                if id.is_none() {
+                    note_new_id(&accounts.user(&name)?);
+                }
 
                 let advice = if password.is_none() {
                     ", with no password: give them one with `pleach user passwd`, or a token"
@@ -148,6 +156,16 @@ fn note_zone_groups(groups: &[String]) {
     }
 }
 
+/// Points out an id that is not the name, since owners and rules have to use it.
+fn note_new_id(User { name, id, .. }: &User) {
+    if id != name {
+        eprintln!(
+            "note: an earlier account was called {name} too, and this one gets nothing of it. To \
+             give this one a page or a rule, write owner = \"{id}\" or who = \"user:{id}\""
+        );
+    }
+}
+
 fn list_users(accounts: &Accounts, out: &mut dyn Write) -> Result<()> {
     let mut rows = Vec::new();
     for user in accounts.users()? {
@@ -158,7 +176,8 @@ fn list_users(accounts: &Accounts, out: &mut dyn Write) -> Result<()> {
         } else {
             ""
         };
-        rows.push([user.name, user.email, user.groups.join(","), state.to_owned()]);
+        let id = if user.id == user.name { String::new() } else { format!("id {}", user.id) };
+        rows.push([user.name, user.email, user.groups.join(","), state.to_owned(), id]);
     }
     Ok(table::write(out, rows)?)
 }

@@ -164,8 +164,9 @@ impl Restore {
             accounts.sync_all()
         };
         copy_accounts().map_err(|error| self.invalid_backup(error))?;
-        // Opening the database checks that it is usable.
-        Accounts::open(&store)?;
+        // Reading the database checks that it is usable. An upgrade needs the changes, so that is
+        // left to whoever opens it next.
+        Accounts::users_if_any(store.folder())?;
 
         let mut pack = zip.by_name(PACK).map_err(|error| self.invalid_backup(error))?;
         store.restore_pack(&manifest.refs, &mut pack).map_err(|error| match error {

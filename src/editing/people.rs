@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{Context, EditError, Result};
 use crate::access::User;
-use crate::accounts::{NewUser, Token, UserChange};
+use crate::accounts::{AccountError, NewUser, Token, UserChange};
 
 /// A request for a new account.
 #[derive(Default, Deserialize, ToSchema)]
@@ -26,21 +26,25 @@ enum Allowed<'a> {
     AdminsAndOwner(&'a str),
 }
 
-impl<'a> Allowed<'a> {
-    fn owner(self) -> Option<&'a str> {
-        match self {
-            Self::AdminsOnly => None,
-            Self::AdminsAndOwner(name) => Some(name),
+impl Allowed<'_> {
+    /// The id of the account that has the name now. A slow request can outlast its own account, and
+    /// must not then manage the next one of that name.
+    fn owner(self, context: &Context) -> Result<Option<String>> {
+        let Self::AdminsAndOwner(name) = self else { return Ok(None) };
+        match context.accounts().user(name) {
+            Ok(user) => Ok(Some(user.id)),
+            Err(AccountError::NoUser(_)) => Ok(None),
+            Err(error) => Err(error.into()),
         }
     }
 
     fn check_read(self, context: &Context) -> Result<()> {
-        Ok(context.authorizer().may_manage_account(self.owner(), false)?)
+        Ok(context.authorizer().may_manage_account(self.owner(context)?.as_deref(), false)?)
     }
 
     /// A login cookie alone is not enough for this: it also takes the password.
     fn check_change(self, context: &Context) -> Result<()> {
-        Ok(context.authorizer().may_manage_account(self.owner(), true)?)
+        Ok(context.authorizer().may_manage_account(self.owner(context)?.as_deref(), true)?)
     }
 }
 
@@ -58,7 +62,8 @@ pub fn user(context: &Context, name: &str) -> Result<User> {
 pub fn add_user(context: &Context, account: &NewAccount) -> Result<Option<String>> {
     Allowed::AdminsOnly.check_change(context)?;
     let NewAccount { name, email, groups, password } = account;
-    context.accounts().add_user(&NewUser { name, email, groups, password: password.as_deref() })?;
+    let user = NewUser { name, id: None, email, groups, password: password.as_deref() };
+    context.accounts().add_user(&user)?;
 
     if password.is_some() {
         return Ok(None);
@@ -85,13 +90,20 @@ pub fn change_user(context: &Context, name: &str, change: &UserChange) -> Result
 
 pub fn remove_user(context: &Context, name: &str) -> Result<()> {
     Allowed::AdminsOnly.check_change(context)?;
-    Ok(context.accounts().remove_user(name)?)
+    context.accounts().remove_user(name)?;
+    Ok(())
 }
 
 /// The tokens that the actor may know of.
 pub fn tokens(context: &Context) -> Result<Vec<Token>> {
-    let mut tokens = context.accounts().tokens()?;
-    tokens.retain(|token| Allowed::AdminsAndOwner(&token.user).check_read(context).is_ok());
+    let mut tokens = Vec::new();
+    for token in context.accounts().tokens()? {
+        match Allowed::AdminsAndOwner(&token.user).check_read(context) {
+            Ok(()) => tokens.push(token),
+            Err(EditError::Denied(_)) => {}
+            Err(error) => return Err(error),
+        }
+    }
     Ok(tokens)
 }
 

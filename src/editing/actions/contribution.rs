@@ -107,7 +107,7 @@ impl Contribution<'_> {
         let words: Vec<_> =
             self.name.split_whitespace().filter(|word| !word.contains('@')).collect();
         if words.is_empty() {
-            return context.actor().account().map(str::to_owned);
+            return context.actor().name().map(str::to_owned);
         }
         Some(words.join(" "))
     }

@@ -48,7 +48,7 @@ pub fn explain(context: &Context, user: Option<&str>, page: &str) -> Result<Expl
     };
 
     Ok(Explanation {
-        user: authorizer.actor.account().map(str::to_owned),
+        user: authorizer.actor.name().map(str::to_owned),
         sees,
         zones: restrictions.zones.iter().map(|zone| zone.to_vec()).collect(),
         decisions: authorizer.explain(item),

@@ -52,6 +52,7 @@ fn emails_to_reviewers(context: &Context, change: &Change) -> Result<Vec<Email>>
         if context.snapshot().authorizer(actor).may_publish(&paths).is_ok() {
             emails.push(Email {
                 to: user.email,
+                user: Some(user.name),
                 kind: "review".into(),
                 variables: variables.clone(),
             });
@@ -65,6 +66,7 @@ fn email_to_submitter(address: String, Change { record, .. }: Change) -> Email {
     let reason = record.closing.and_then(|closing| closing.reason);
     Email {
         to: address,
+        user: None,
         kind: kind.into(),
         variables: json!({ "title": record.title, "reason": reason }),
     }

@@ -54,7 +54,7 @@ pub struct ChangeView {
     pub title: String,
     /// A name to show. A visitor chooses their own.
     pub author: String,
-    /// The account that the change belongs to.
+    /// The `id` of the account that the change belongs to.
     #[schema(required = true)]
     pub owner: Option<String>,
     pub origin: Origin,

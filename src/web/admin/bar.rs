@@ -25,7 +25,7 @@ pub fn bar(context: &Context, source: &SitePath, in_place: Option<bool>) -> Opti
         "can_be_in_place": in_place.is_some(),
         "is_in_place": editable_path.is_some() && in_place == Some(true),
         "may_publish": authorizer.may_publish([source]).is_ok(),
-        "name": context.actor().account(),
+        "user_id": context.actor().account(),
         "has_editors": has_editors(),
     });
 

@@ -98,7 +98,8 @@ impl Screen {
             let authorizer = context.authorizer();
             data["site_name"] = context.site().settings().name.as_str().into();
             data["me"] = json!({
-                "name": context.actor().account(),
+                "name": context.actor().name(),
+                "id": context.actor().account(),
                 "edits": authorizer.may_use_editing_tools().is_ok(),
                 "administers": authorizer.has_level(Level::Admin, Item::Site),
             });

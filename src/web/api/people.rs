@@ -203,7 +203,7 @@ pub async fn create_token(
     Member(actor): Member,
     SmallJson(request): SmallJson<TokenRequest>,
 ) -> Result<(StatusCode, Json<CreatedToken>)> {
-    let name = request.user.as_deref().or(actor.account()).unwrap_or_default().to_owned();
+    let name = request.user.as_deref().or(actor.name()).unwrap_or_default().to_owned();
     app.run_as(actor, move |context| {
         let (id, token) = people::create_token(context, &name, &request.label, request.days)?;
         Ok((StatusCode::CREATED, Json(CreatedToken { id, token })))
