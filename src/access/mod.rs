@@ -14,6 +14,7 @@ mod denied;
 mod finding;
 mod listing;
 mod permission;
+mod removed;
 mod roles;
 #[cfg(test)]
 mod tests;
@@ -24,4 +25,5 @@ pub use authorizer::{Authorizer, Visibility};
 pub use chain::Decision;
 pub use denied::Denied;
 pub use finding::Found;
+pub use removed::{RemovedAccount, mentions_of};
 pub use roles::BUILT_IN_GROUPS;

@@ -7,6 +7,7 @@
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{AccountError, Result};
+use crate::access::RemovedAccount;
 use crate::store::Store;
 
 /// No name has this in it, and it needs no quoting in a branch's name, YAML or a shell.
@@ -63,6 +64,21 @@ pub(super) fn retire(database: &Connection, name: &str) -> Result<String> {
     let (name, generation): (String, u32) =
         database.query_row(insert, [name], |row| Ok((row.get(0)?, row.get(1)?)))?;
     Ok(id_of(&name, generation))
+}
+
+/// Every removed account, in order of name and then of generation.
+pub(super) fn read_removed(database: &Connection) -> Result<Vec<RemovedAccount>> {
+    let query = "SELECT removed.name, removed.generation, users.name, users.generation
+                 FROM removed_users AS removed LEFT JOIN users USING (name) ORDER BY 1, 2";
+    let mut statement = database.prepare(query)?;
+    let accounts = statement.query_map([], |row| {
+        let successor = match row.get::<_, Option<String>>(2)? {
+            Some(name) => Some(id_of(&name, row.get(3)?)),
+            None => None,
+        };
+        Ok(RemovedAccount { id: id_of(&row.get::<_, String>(0)?, row.get(1)?), successor })
+    })?;
+    Ok(accounts.collect::<rusqlite::Result<_>>()?)
 }
 
 /// Works out which accounts were removed from a database of version 1, which kept no record of

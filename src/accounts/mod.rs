@@ -28,7 +28,7 @@ pub use self::logins::LOGIN_LIFETIME;
 pub use self::outbox::{Email, QueuedEmail};
 pub use self::secret::{random_secret, same_secret};
 pub use self::tokens::Token;
-pub use self::users::{NewUser, UserChange};
+pub use self::users::{NewUser, Roster, UserChange};
 use crate::store::Store;
 
 const DATABASE_FILE: &str = "private.sqlite";

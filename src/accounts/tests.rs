@@ -24,6 +24,12 @@ fn an_id_is_never_given_out_twice_in_any_case() {
         assert_eq!(accounts.remove_user("Ann").unwrap(), id);
     }
     assert_eq!(add(&accounts, "anna", None).unwrap(), "anna");
+
+    add(&accounts, "Ann", None).unwrap();
+    let removed = accounts.removed_users().unwrap();
+    let ids: Vec<_> = removed.iter().map(|account| account.id.as_str()).collect();
+    assert_eq!(ids, ["ann", "ANN+2", "ann+3"]);
+    assert!(removed.iter().all(|account| account.successor.as_deref() == Some("Ann+4")));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::database::{self, now, select_strings};
 use super::validation::check_name;
 use super::{AccountError, Accounts, DATABASE_FILE, Result, ids, password};
-use crate::access::{ADMINS, User};
+use crate::access::{ADMINS, RemovedAccount, User};
 use crate::store::SiteFolder;
 
 /// The details of an account that is to be created.
@@ -20,6 +20,13 @@ pub struct NewUser<'a> {
     pub groups: &'a [String],
     /// An account without a password can only use tokens.
     pub password: Option<&'a str>,
+}
+
+/// The accounts that a site has, and those that it had.
+#[derive(Default)]
+pub struct Roster {
+    pub users: Vec<User>,
+    pub removed: Vec<RemovedAccount>,
 }
 
 /// An edit to an account. Each field that is `None` stays as it is.
@@ -86,13 +93,19 @@ impl Accounts {
         read_users(&self.database.lock())
     }
 
-    /// Like [`Self::users`], but neither creates a database nor upgrades one.
-    pub fn users_if_any(folder: &SiteFolder) -> Result<Vec<User>> {
+    /// Every account that has been removed, in order of name.
+    pub fn removed_users(&self) -> Result<Vec<RemovedAccount>> {
+        ids::read_removed(&self.database.lock())
+    }
+
+    /// Reads the accounts of the site in `folder`, without creating a database or upgrading one.
+    pub fn roster(folder: &SiteFolder) -> Result<Roster> {
         let path = folder.private(DATABASE_FILE);
         if !path.exists() {
-            return Ok(Vec::new());
+            return Ok(Roster::default());
         }
-        read_users(&database::open_unchanged(&path)?)
+        let database = database::open_unchanged(&path)?;
+        Ok(Roster { users: read_users(&database)?, removed: ids::read_removed(&database)? })
     }
 
     /// Whether the site has an admin who is not disabled.

@@ -5,9 +5,11 @@ use std::io::{self, BufRead, IsTerminal, Write};
 use clap::{Args, Subcommand};
 
 use super::{CliError, Result, links, table};
-use crate::access::User;
+use crate::access::{RemovedAccount, User};
 use crate::accounts::{Accounts, NewUser, UserChange};
-use crate::store::Store;
+use crate::editing::leftovers::{self, Leftovers};
+use crate::live::Snapshot;
+use crate::store::{Revision, Scratch, Stage, Store};
 
 #[derive(Subcommand)]
 pub enum UserCommand {
@@ -50,7 +52,7 @@ pub enum UserCommand {
     Disable { name: String },
     /// Let a disabled user in again
     Enable { name: String },
-    /// Delete an account and its tokens. Its commits stay
+    /// Delete an account and its tokens, and list the changes, pages and rules that it leaves
     Remove { name: String },
 }
 
@@ -137,10 +139,7 @@ impl UserCommand {
             Self::Enable { name } => {
                 apply(&name, UserChange { disabled: Some(false), ..unchanged }, "enabled")?
             }
-            Self::Remove { name } => {
-                accounts.remove_user(&name)?;
-                format!("removed {name}")
-            }
+            Self::Remove { name } => return remove_user(&accounts, store, &name, out),
         };
         Ok(writeln!(out, "{message}")?)
     }
@@ -164,6 +163,47 @@ fn note_new_id(User { name, id, .. }: &User) {
              give this one a page or a rule, write owner = \"{id}\" or who = \"user:{id}\""
         );
     }
+}
+
+fn remove_user(accounts: &Accounts, store: &Store, name: &str, out: &mut dyn Write) -> Result<()> {
+    let id = accounts.remove_user(name)?;
+    writeln!(out, "removed {name}")?;
+
+    // The account is gone, so the command has succeeded even if the site cannot be read.
+    match find_leftovers(store, RemovedAccount { id, successor: None }) {
+        Ok(Some(leftovers)) => write_leftovers(&leftovers, out)?,
+        Ok(None) => {}
+        Err(error) => eprintln!("note: what the account leaves cannot be listed: {error}"),
+    }
+    Ok(())
+}
+
+/// Looks in the published site, or in the files on disk if nothing has been published yet.
+fn find_leftovers(store: &Store, account: RemovedAccount) -> Result<Option<Leftovers>> {
+    let snapshot = if store.has_commits()? {
+        let commit = store.tip()?;
+        let tree = store.repo().tree_of(commit)?;
+        Snapshot::empty().at_revision(store.repo(), Revision { commit, tree })?
+    } else {
+        let files = Scratch::of(store.folder().root())?;
+        Snapshot::empty().at_revision(&files.repo, files.revision)?
+    };
+    Ok(leftovers::find(store, &snapshot.site, &[account])?.pop())
+}
+
+fn write_leftovers(leftovers: &Leftovers, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "It leaves these, which a new account of that name will not get:")?;
+    for record in &leftovers.changes {
+        let kind = if record.stage == Stage::Draft { "draft" } else { "open change" };
+        writeln!(out, "  {kind} {}: {}", record.id, record.title)?;
+    }
+    for problem in &leftovers.problems {
+        writeln!(out, "  {}:{}: {}", problem.path, problem.line, problem.message)?;
+    }
+    if leftovers.more_problems > 0 {
+        writeln!(out, "  and {} more, which `pleach check` lists", leftovers.more_problems)?;
+    }
+    Ok(())
 }
 
 fn list_users(accounts: &Accounts, out: &mut dyn Write) -> Result<()> {

@@ -166,7 +166,7 @@ impl Restore {
         copy_accounts().map_err(|error| self.invalid_backup(error))?;
         // Reading the database checks that it is usable. An upgrade needs the changes, so that is
         // left to whoever opens it next.
-        Accounts::users_if_any(store.folder())?;
+        Accounts::roster(store.folder())?;
 
         let mut pack = zip.by_name(PACK).map_err(|error| self.invalid_backup(error))?;
         store.restore_pack(&manifest.refs, &mut pack).map_err(|error| match error {

@@ -8,8 +8,8 @@ use clap::Args;
 use serde_json::json;
 
 use super::{CliError, Result, progress, starter};
-use crate::access::audit;
-use crate::accounts::Accounts;
+use crate::access::{audit, mentions_of};
+use crate::accounts::{Accounts, Roster};
 use crate::live::Snapshot;
 use crate::store::{Scratch, SiteFolder};
 
@@ -33,11 +33,12 @@ impl Check {
         let bar = progress::spinner("Checking each page");
         let files = Scratch::of(&self.dir)?;
         let snapshot = Snapshot::empty().at_revision(&files.repo, files.revision)?;
-        let users = Accounts::users_if_any(&SiteFolder::new(&self.dir)?)?;
+        let Roster { users, removed } = Accounts::roster(&SiteFolder::new(&self.dir)?)?;
 
         let mut problems: BTreeSet<_> =
             snapshot.problems().chain(&files.problems).cloned().collect();
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
+        problems.extend(mentions_of(&snapshot.site, &removed).concat());
         problems.extend(snapshot.inspect(&files.repo));
         problems.extend(snapshot.hooks.failures());
         bar.finish_and_clear();

@@ -10,6 +10,7 @@ mod context;
 pub mod drive;
 mod edit;
 mod error;
+pub mod leftovers;
 mod pending;
 pub mod people;
 pub mod queries;

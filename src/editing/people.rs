@@ -3,6 +3,7 @@
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::leftovers::{self, Leftovers};
 use super::{Context, EditError, Result};
 use crate::access::User;
 use crate::accounts::{AccountError, NewUser, Token, UserChange};
@@ -92,6 +93,12 @@ pub fn remove_user(context: &Context, name: &str) -> Result<()> {
     Allowed::AdminsOnly.check_change(context)?;
     context.accounts().remove_user(name)?;
     Ok(())
+}
+
+/// The changes, pages and rules that still name a removed account.
+pub fn left_behind(context: &Context) -> Result<Vec<Leftovers>> {
+    Allowed::AdminsOnly.check_read(context)?;
+    leftovers::find(context.store(), context.site(), &context.accounts().removed_users()?)
 }
 
 /// The tokens that the actor may know of.

@@ -1,7 +1,7 @@
 //! Levels and rights: groups, rules, the two models, ownership and resolvers.
 
 use super::*;
-use crate::access::audit;
+use crate::access::{RemovedAccount, audit, mentions_of};
 
 const PER_ITEM: &str = "[access]\nmodel = 'per-item'\n";
 
@@ -190,4 +190,57 @@ fn the_audit_reports_useless_rules_and_clones_that_reveal_a_zone() {
     assert!(problems[0].message.contains("its paths match nothing"));
     assert!(problems[1].message.contains("decide the same without it"));
     assert!(problems[2].message.starts_with("ed may not read this page"));
+}
+
+#[test]
+fn owners_rules_and_resolvers_go_by_id_and_not_by_name() {
+    let settings = [
+        rule("owner", "**", "level = 'edit'"),
+        rule("user:ann", "old-rule", "level = 'edit'"),
+        rule("user:Ann+2", "new-rule", "level = 'edit'"),
+    ];
+    let pages = [
+        ("old-owner.md", "owner = 'ann'"),
+        ("old-rule.md", ""),
+        ("old-helper.md", "helpers = ['ann']"),
+        ("new-owner.md", "owner = 'ann+2'"),
+        ("new-rule.md", ""),
+        ("new-helper.md", "helpers = ['ann+2']"),
+    ];
+    let site = Fixture::new(&settings.concat(), &pages).with_hook(
+        r#"fn resolvers() { [#{ id: "co_owners", chain: "ownership" }] }
+           fn co_owners(q) { if q.user in (q.fields.helpers ?? []) { true } }"#,
+    );
+    let first = site.user("ann", &[]);
+    let second =
+        site.authorizer(Actor::User(User { id: "ann+2".into(), ..user("ann", &[]) }.into()));
+
+    for (file, _) in pages {
+        assert_eq!(level(&first, file) == Level::Edit, file.starts_with("old"), "{file}");
+        assert_eq!(level(&second, file) == Level::Edit, file.starts_with("new"), "{file}");
+    }
+    assert!(second.may_manage_account(Some("ann+2"), false).is_ok());
+    assert!(first.may_manage_account(Some("ann+2"), false).is_err());
+}
+
+#[test]
+fn only_owners_and_rules_that_name_a_removed_account_are_reported() {
+    let settings =
+        [rule("user:bob", "a", "level = 'edit'"), rule("user:cy", "a", "level = 'edit'")];
+    let pages = [("a.md", "owner = 'ANN'"), ("b.md", "owner = 'ann+2'"), ("c.md", "owner = 'cy'")];
+    let site = Fixture::new(&settings.concat(), &pages);
+    let removed = [
+        RemovedAccount { id: "ann".into(), successor: Some("ann+2".into()) },
+        RemovedAccount { id: "Bob".into(), successor: None },
+    ];
+
+    let mentions = mentions_of(&site.site, &removed).concat();
+    assert_eq!(
+        mentions.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        [
+            "content/a.md:2: warning: the owner `ann` is a removed account: for the account that \
+             has its name now, write `ann+2`",
+            "site.toml:1: warning: `user:Bob` is a removed account: name another, or take it out",
+        ]
+    );
 }

@@ -5,6 +5,7 @@ use axum::response::Response;
 use serde::Deserialize;
 use serde_json::json;
 
+use super::people::with_leftovers;
 use crate::editing::{EditError, queries};
 use crate::web::Shared;
 use crate::web::admin::{EditingMember, Screen};
@@ -39,7 +40,7 @@ pub async fn explain(app: Shared, EditingMember(actor): EditingMember, uri: Uri)
             "page": page,
             "explanation": explanation.as_ref().ok(),
         });
-        let screen = Screen::new("access", "Access", data);
+        let screen = with_leftovers(Screen::new("access", "Access", data), context);
         Ok(match explanation {
             Ok(_) => screen,
             Err(error) => screen.with_failure(&error.into()),

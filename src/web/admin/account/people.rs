@@ -143,7 +143,16 @@ fn list_screen(context: &Context, form: &PersonForm) -> Result<Screen> {
         "form": form,
         "groups": form.group_names(),
     });
-    Ok(Screen::new("people", "People", data))
+    Ok(with_leftovers(Screen::new("people", "People", data), context))
+}
+
+/// Adds what removed accounts have left behind. If that cannot be read, the screen says so, and can
+/// still be used to manage accounts.
+pub(super) fn with_leftovers(screen: Screen, context: &Context) -> Screen {
+    match people::left_behind(context) {
+        Ok(leftovers) => screen.with("leftovers", leftovers),
+        Err(error) => screen.with_failure(&error.into()),
+    }
 }
 
 /// `secrets` holds a new token or invitation link, which is shown this once and never again.
