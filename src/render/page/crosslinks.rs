@@ -11,7 +11,7 @@ impl PageRender<'_> {
     /// Fixes such links in `html`, the rendered body of `page`.
     pub(super) fn with_crosslinks(&self, html: String, node: &Node<'_>, page: &Page) -> String {
         let is_markdown = page.format == Format::Markdown;
-        let may_need_fixing = html.contains(".md")
+        let may_need_fixing = [".md", ".markdown", ".mkd"].iter().any(|start| html.contains(start))
             || (is_markdown && (html.contains("<a href") || html.contains("<img")));
         if !may_need_fixing {
             return html;

@@ -22,6 +22,10 @@ const EXTENSIONS: [(&str, Format); 5] = [
     ("txt", Format::Text),
 ];
 
+/// Markdown's other extensions. Files with these were assets in earlier releases, so such a page
+/// gives way wherever it would take a URL from a page with one of the usual [`EXTENSIONS`].
+const ALTERNATIVE_EXTENSIONS: [&str; 6] = ["markdown", "mdown", "mdwn", "mkd", "mkdn", "mkdown"];
+
 /// Extensions that upload tools give a file until it is complete.
 const PARTIAL_EXTENSIONS: [&str; 3] = ["part", "filepart", "tmp"];
 
@@ -30,9 +34,14 @@ impl Format {
     /// in any case, is not that of a page.
     pub fn split(name: &str) -> Option<(&str, Self)> {
         let (stem, extension) = name.rsplit_once('.')?;
-        let (_, format) =
-            EXTENSIONS.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known))?;
-        Some((stem, *format))
+        Some((stem, Self::of_extension(extension)?))
+    }
+
+    pub(super) fn of_extension(extension: &str) -> Option<Self> {
+        match EXTENSIONS.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known)) {
+            Some((_, format)) => Some(*format),
+            None => is_among(extension, &ALTERNATIVE_EXTENSIONS).then_some(Self::Markdown),
+        }
     }
 
     pub fn is_html(self) -> bool {
@@ -46,6 +55,17 @@ pub fn html_stem(name: &str) -> Option<&str> {
     format.is_html().then_some(stem)
 }
 
+/// `name` without its extension, if that is one of Markdown's [others](ALTERNATIVE_EXTENSIONS).
+pub fn alternative_stem(name: &str) -> Option<&str> {
+    let (stem, extension) = name.rsplit_once('.')?;
+    is_among(extension, &ALTERNATIVE_EXTENSIONS).then_some(stem)
+}
+
+/// Whether `word` is one of `words`, in any case.
+pub(super) fn is_among(word: &str, words: &[&str]) -> bool {
+    words.iter().any(|known| word.eq_ignore_ascii_case(known))
+}
+
 /// Whether a page with this stem is its folder's own page. Hugo and Zola call that `_index`.
 pub fn is_index(stem: &str) -> bool {
     stem.eq_ignore_ascii_case("index") || stem.eq_ignore_ascii_case("_index")
@@ -54,8 +74,7 @@ pub fn is_index(stem: &str) -> bool {
 /// Whether this is a name that upload tools and editors give to a temporary file.
 pub fn is_upload_in_progress(name: &str) -> bool {
     let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
-    name.ends_with('~')
-        || PARTIAL_EXTENSIONS.iter().any(|partial| extension.eq_ignore_ascii_case(partial))
+    name.ends_with('~') || is_among(extension, &PARTIAL_EXTENSIONS)
 }
 
 /// Whether a path below `content/` may have a URL at all. Temporary files may not, nor may dot
@@ -73,6 +92,11 @@ impl SitePath {
     /// The format of a page with this file name.
     pub fn format(&self) -> Option<Format> {
         Format::split(self.name()).map(|(_, format)| format)
+    }
+
+    /// Whether this ends in `.markdown` or another of the [`ALTERNATIVE_EXTENSIONS`].
+    pub fn has_alternative_extension(&self) -> bool {
+        alternative_stem(self.as_str()).is_some()
     }
 
     /// For a page's file, the folder that holds, or would hold, the page's children. That is

@@ -48,7 +48,9 @@ impl Claims {
     /// itself.
     pub fn of(site: &Site) -> Self {
         let mut claims = Self::default();
-        let claimants = site.claimants();
+        let mut claimants = site.claimants();
+        // The first to ask for a name gets it, so the pages that give way ask last.
+        claimants.sort_by_key(|(page, _)| page.path.has_alternative_extension());
 
         for (page, node) in &claimants {
             let tree_path = node.tree_path();
@@ -72,6 +74,11 @@ impl Claims {
         claims.add_homes(site, &claimants);
         claims.add_translated_homes(site);
         claims.add_urls(site, &claimants);
+        for (page, node) in &claimants {
+            if page.path.has_alternative_extension() && !node.is_top() {
+                claims.give_way(site, page, node.tree_path());
+            }
+        }
         claims
     }
 
@@ -99,6 +106,9 @@ impl Claims {
 
         let decoded = url::decode(alias).unwrap_or(alias.into());
         let address = url::nfc(decoded.trim_matches('/'));
+        if page.path.has_alternative_extension() && self.aliases.contains_key(&*address) {
+            return;
+        }
         self.add_moved_folders(site, address_key(&address), tree_path.without_slash());
         self.aliases.insert(address.into(), tree_path.to_buf());
     }
@@ -145,14 +155,17 @@ impl Claims {
             .filter(|(page, node)| asks_to_be_home(page) && !node.restrictions().disabled)
             .collect();
         // An index page that says `home` only states the default, so any other page wins over it.
-        homes.sort_by_key(|(page, node)| (node.is_top(), &page.path));
+        homes.sort_by_key(|(page, node)| {
+            (page.path.has_alternative_extension(), node.is_top(), &page.path)
+        });
 
         for (page, node) in homes {
             let address = match node.tree_path().split_language(&site.settings.languages) {
                 Some((lang, _)) => format!("{lang}/"),
                 None => String::new(),
             };
-            match self.owner_of(&address).and_then(|owner| site.node_at(owner)?.page()) {
+            let home = self.owner_of(&address).and_then(|owner| site.node_at(owner)?.page());
+            match home.or_else(|| site.index_that_stays_home(&address, page)) {
                 Some(home) => {
                     let message = format!("{} is the home page, and there is only one", home.path);
                     self.problems.push(page.warning("home", message));
@@ -168,7 +181,8 @@ impl Claims {
         for lang in site.settings.languages.all() {
             if !self.address_owners.contains_key(lang)
                 && let Some(node) = site.node_at(home.as_path().in_language(lang).as_path())
-                && node.page().is_some()
+                && let Some(page) = node.page()
+                && site.index_that_stays_home(&format!("{lang}/"), page).is_none()
             {
                 self.grant(node.tree_path(), format!("{lang}/"));
             }
@@ -189,7 +203,7 @@ impl Claims {
             requests.push(SlugRequest {
                 from: tree_path.as_str().into(),
                 to: address_key(address).into(),
-                holder: self.holder_of(site, address).map(|holder| holder.as_str().into()),
+                holder: self.holder_of(site, address, page).map(|holder| holder.as_str().into()),
             });
             requesters.push((page, tree_path, address));
         }
@@ -207,13 +221,19 @@ impl Claims {
     }
 
     /// The page that has `address` before any `url` is granted, as a home page or by its file.
-    /// A generated list does not hold on to its address, unless it is a top.
-    fn holder_of(&self, site: &Site, address: &str) -> Option<TreePathBuf> {
+    /// A generated list does not hold on to its address, unless it is a top. Nor does a page that
+    /// gives way to the `requester`.
+    fn holder_of(&self, site: &Site, address: &str, requester: &Page) -> Option<TreePathBuf> {
         if let Some(home) = self.owner_of(address) {
             return Some(home.to_buf());
         }
         let tree_path = site.tree_path_for(address_key(address))?;
-        let node = site.node_near(tree_path.as_path())?;
+        let mut node = site.node_near(tree_path.as_path())?;
+        let gives_way = node.page().is_some_and(|page| page.path.has_alternative_extension());
+        if gives_way && !node.is_top() && !requester.path.has_alternative_extension() {
+            node = site.node_at(tree_path.as_path().to_folder().as_path())?;
+            site.usual_page_at(node.tree_path())?;
+        }
 
         // Even if `a.md` moves away, `a/` is not free while `a/index.md` is served there.
         if address.ends_with('/')
@@ -226,13 +246,66 @@ impl Claims {
         }
         (node.page().is_some() || node.is_top()).then_some(node.tree_path)
     }
+
+    /// If a page with a usual extension has any spelling of the address of `page`, as its own or as
+    /// an alias, leaves the address to that page. `page` then gets one with its extension in it.
+    fn give_way(&mut self, site: &Site, page: &Page, tree_path: TreePath<'_>) {
+        let own_address = site.with_slugs(tree_path);
+        let custom_address = self.custom_address(tree_path);
+        let key = address_key(custom_address.unwrap_or(&own_address)).to_owned();
+
+        let is_top = |address: &str| site.settings.languages.original(address).is_empty();
+        if custom_address.is_some_and(is_top) {
+            return;
+        }
+
+        let mut rivals = Vec::from_iter(self.address_owners.get(&key).cloned());
+        // A custom address has been checked against the files when it was granted.
+        if custom_address.is_none()
+            && let Some(by_file) = site.tree_path_for(&key)
+        {
+            rivals.extend([by_file.as_path().to_folder(), by_file]);
+        }
+        for ending in ["", ".html", ".htm", "/index.html"] {
+            rivals.extend(self.aliases.get(&format!("{key}{ending}")).cloned());
+        }
+        let with_page = |rival: TreePathBuf| Some((site.usual_page_at(rival.as_path())?, rival));
+        let Some((rival_page, rival)) = rivals.into_iter().find_map(with_page) else { return };
+
+        let index = if tree_path.is_folder() { "index" } else { "" };
+        let extension = page.path.name().rsplit('.').next().unwrap_or_default();
+        let address = format!("{own_address}{index}.{extension}");
+        let message = format!(
+            "/{key} leads to {}, so this page is at /{address}: give it another name or `url`",
+            rival_page.path
+        );
+        self.problems.push(Problem::warning(&page.path, 1, message));
+
+        self.address_owners.insert(key, rival);
+        self.address_owners.entry(address.clone()).or_insert_with(|| tree_path.to_buf());
+        self.custom_addresses.insert(tree_path.to_buf(), address);
+    }
 }
 
 impl Site {
-    /// The pages whose attributes have an effect outside their own folder, each with its node.
+    /// The pages whose attributes have an effect outside their own folder, or that may have to give
+    /// way to another, each with its node.
     pub fn claimants(&self) -> Vec<(&Page, Node<'_>)> {
         let pages = self.root.summary().claimants.iter();
         pages.filter_map(|page| Some((&**page, self.node_of(&page.path)?))).collect()
+    }
+
+    /// The page at `tree_path`, unless it is one of those that give way.
+    fn usual_page_at(&self, tree_path: TreePath<'_>) -> Option<&Page> {
+        let (cursor, stem) = self.descend(tree_path)?;
+        let page = cursor.folder.candidates(stem).first()?;
+        (!page.path.has_alternative_extension()).then_some(&**page)
+    }
+
+    /// The index of the top at `address`, if `page` must leave that address to it.
+    fn index_that_stays_home(&self, address: &str, page: &Page) -> Option<&Page> {
+        self.usual_page_at(TreePath::new(address)?)
+            .filter(|_| page.path.has_alternative_extension())
     }
 
     /// Whether no page is left in the folder at `address`. Assets cannot count, because they come

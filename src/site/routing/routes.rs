@@ -67,6 +67,7 @@ impl Site {
             .or(by_file)
             .or_else(|| self.find_by_alias(&address))
             .or_else(|| self.find_by_html_file_name(&address))
+            .or_else(|| self.find_by_markdown_file_name(tree_path?))
             .or_else(|| self.find_asset_beside_page(&address, tree_path))
             .or_else(|| self.find_in_moved_folder(&address));
         match found {
@@ -101,7 +102,8 @@ impl Site {
     fn find_by_alias(&self, address: &str) -> Option<Route<'_>> {
         let aliases = &self.claims().aliases;
         let address = address.trim_end_matches('/');
-        let tree_path = aliases.get(address).or_else(|| aliases.get(names::html_stem(address)?))?;
+        let stem = || names::html_stem(address).or_else(|| names::alternative_stem(address));
+        let tree_path = aliases.get(address).or_else(|| aliases.get(stem()?))?;
         self.node_at(tree_path.as_path()).map(Route::Redirect)
     }
 
@@ -110,6 +112,14 @@ impl Site {
         names::html_stem(address)?;
         let file = SitePath::new(&format!("content/{address}")).ok()?;
         self.served(&file).map(Route::Page)
+    }
+
+    /// Finds a page by the name `a.markdown`, which was its URL in releases that took it for an
+    /// asset. That name still leads to the page once its file is renamed to `a.md`.
+    fn find_by_markdown_file_name(&self, tree_path: TreePath<'_>) -> Option<Route<'_>> {
+        names::alternative_stem(tree_path.as_str())?;
+        let file = SitePath::new(&format!("content/{tree_path}")).ok()?;
+        self.node_of(&file).filter(|node| node.page().is_some()).map(Route::Page)
     }
 
     /// Finds an asset by a relative link from a page whose URL is not where its file is: a page

@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::slug_conflicts::{SlugRequest, resolve_slug_conflicts};
 use crate::site::path::names;
 use crate::site::path::tree_path::{TreePath, TreePathBuf};
-use crate::site::tree::folder::{Folder, INDEX, Name};
+use crate::site::tree::folder::{Folder, INDEX, Name, has_usual_page};
 use crate::site::{Problem, Site};
 
 /// The slugs that were granted to the pages and subfolders directly in one folder.
@@ -25,15 +25,32 @@ impl Slugs {
         let subfolders = folder.folders.iter();
         let indexes = subfolders.map(|(name, folder)| (name, folder.candidates(INDEX).first()));
 
+        let has_usual_page_named = |name: &str| {
+            let index = folder.subfolder(name).map(|subfolder| subfolder.candidates(INDEX));
+            has_usual_page(folder.candidates(name)) || index.is_some_and(has_usual_page)
+        };
+
+        let mut with_slugs: Vec<_> = pages
+            .chain(indexes)
+            .filter_map(|(name, page)| {
+                Some((name, page?, page?.attributes.placement.slug.as_deref()?))
+            })
+            .collect();
+        with_slugs.sort_by_key(|(_, page, _)| page.path.has_alternative_extension());
+
         let mut requests = Vec::new();
         let mut requesters = Vec::new();
         let mut seen_names = BTreeSet::new();
-        for (name, page) in pages.chain(indexes) {
-            let Some(page) = page else { continue };
-            let Some(slug) = page.attributes.placement.slug.as_deref() else { continue };
+        for (name, page, slug) in with_slugs {
+            let gives_way = page.path.has_alternative_extension();
+            if gives_way && has_usual_page_named(name) {
+                continue;
+            }
             // `a.md` and `a/index.md` share one name, and only the first slug for it counts.
             if seen_names.insert(name) {
-                let is_held = folder.pages.contains_key(slug) || folder.folders.contains_key(slug);
+                let is_held = folder.folders.contains_key(slug)
+                    || has_usual_page(folder.candidates(slug))
+                    || (gives_way && folder.pages.contains_key(slug));
                 let holder = is_held.then(|| slug.into());
                 requests.push(SlugRequest { from: name.clone(), to: slug.into(), holder });
                 requesters.push(page);

@@ -92,6 +92,87 @@ fn only_a_file_that_a_url_leads_to_is_served() {
 }
 
 #[test]
+fn markdowns_other_extensions_make_pages_that_their_file_names_lead_to() {
+    let files = [
+        ("a.markdown", ""),
+        ("a.fr.MKD", ""),
+        ("b/index.mdown", "slug = 'c'"),
+        ("b/d.markdown", "aliases = ['/old']"),
+        ("e.markdown", "home = true"),
+    ];
+    let site = site(TWO_LANGUAGES, &files);
+    assert_routes(
+        &site,
+        &[
+            ("/", "page e.markdown"),
+            ("/a", "page a.markdown"),
+            ("/fr/a", "page a.fr.MKD"),
+            ("/c/", "page b/index.mdown"),
+            ("/a.markdown", "redirect /a"),
+            ("/a.fr.MKD", "redirect /fr/a"),
+            ("/c/index.mdown", "redirect /c/"),
+            ("/b/d.markdown", "redirect /c/d"),
+            ("/old.markdown", "redirect /c/d"),
+            ("/z.markdown", "missing"),
+        ],
+    );
+    assert_eq!(problems(&site), [""; 0]);
+}
+
+#[test]
+fn a_page_with_another_extension_takes_no_url_from_a_usual_page() {
+    // Each case has a usual page, a newcomer, and the URL that the newcomer is left with.
+    let cases = [
+        (("a.hbs", ""), ("a.markdown", ""), "/a"),
+        (("a/index.md", ""), ("a.markdown", ""), "/a.markdown"),
+        (("a/index.md", ""), ("a.markdown", "slug = 'x'"), "/a.markdown"),
+        (("a.md", ""), ("a/index.markdown", ""), "/a/index.markdown"),
+        (("z.md", "slug = 'a'"), ("a.markdown", ""), "/a.markdown"),
+        (("z.md", "slug = 'x'"), ("a.markdown", "slug = 'x'"), "/a"),
+        (("z.md", "url = '/a/'"), ("a.markdown", ""), "/a.markdown"),
+        (("z.md", "url = '/a'"), ("a/index.markdown", ""), "/a/index.markdown"),
+        (("z.md", "url = '/x'"), ("a.markdown", "url = '/x'"), "/a"),
+        (("z.md", "aliases = ['/a.html']"), ("a.markdown", ""), "/a.markdown"),
+        (("z.md", "aliases = ['/x']"), ("a.markdown", "url = '/x'"), "/a.markdown"),
+        (("a.md", "aliases = ['/x']"), ("z.markdown", "aliases = ['/x']"), "/z"),
+        (("index.md", ""), ("a.markdown", "home = true"), "/a"),
+        (("z.md", "home = true"), ("a.markdown", "url = '/'"), "/a"),
+    ];
+    for (usual, newcomer, url) in cases {
+        let before = site("", &[usual]);
+        let after = site("", &[usual, newcomer]);
+        for request in ["/", "/a", "/a/", "/a.html", "/x", "/z"] {
+            if before.page_at(request).is_some_and(|node| node.page().is_some()) {
+                let expected = outcome(&before, request);
+                assert_eq!(outcome(&after, request), expected, "{request} {usual:?} {newcomer:?}");
+            }
+        }
+
+        let node = after.node_of(&path(&format!("content/{}", newcomer.0))).unwrap();
+        assert_eq!(node.url(), url, "{usual:?} {newcomer:?}");
+        assert!(matches!(after.route(url), Route::Page(at) if at.tree_path() == node.tree_path()));
+    }
+
+    assert_eq!(
+        problems(&site("", &[("a/index.md", ""), ("a.mkd", "")])),
+        [
+            "content/a.mkd: /a leads to content/a/index.md, so this page is at /a.mkd: give it another \
+          name or `url`"
+        ]
+    );
+}
+
+#[test]
+fn a_page_with_another_extension_lifts_no_guard() {
+    for guard in ["a.md", "a.hbs", "a/index.md", "a.en.md", "en/a/index.md"] {
+        let files =
+            [(guard, "draft = true"), ("a/b.png", ""), ("a.markdown", ""), ("a/index.mkd", "")];
+        let site = site(TWO_LANGUAGES, &files);
+        assert!(site.restrictions_at(&path("content/a/b.png")).disabled, "{guard}");
+    }
+}
+
+#[test]
 fn a_folder_is_its_index_or_a_generated_list() {
     let files = [("a/index.md", ""), ("b/_index.md", ""), ("c/x.md", ""), ("pictures/x.png", "")];
     assert_routes(

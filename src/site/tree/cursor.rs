@@ -3,7 +3,7 @@
 use std::iter;
 use std::sync::Arc;
 
-use super::folder::{Folder, INDEX, winning_attributes};
+use super::folder::{Folder, INDEX, has_usual_page, winning_attributes};
 use crate::site::path::tree_path::{TreePath, TreePathBuf};
 use crate::site::{Item, Kind, Node, Page, Restrictions, Site};
 
@@ -38,6 +38,10 @@ struct FolderPages<'s> {
 impl FolderPages<'_> {
     fn is_empty(self) -> bool {
         self.beside.is_empty() && self.index.is_empty()
+    }
+
+    fn has_usual_page(self) -> bool {
+        has_usual_page(self.beside) || has_usual_page(self.index)
     }
 
     /// The default kind of the pages in the folder, which follows from the folder's own kind.
@@ -96,9 +100,11 @@ impl<'s> FolderCursor<'s> {
 
         let mut inherited = self.restrictions().with_inherited_from(pages.beside);
         let is_outside_languages = folder_lang.is_none() && !self.is_in_language_folder();
+        // `a.markdown` does not take over from `a.en.md` as the guard of `a/`. Both guard it.
         if is_outside_languages
-            && pages.is_empty()
+            && !pages.has_usual_page()
             && let Some(translated) = self.translated_folder_pages(name, folder)
+            && (pages.is_empty() || translated.has_usual_page())
         {
             inherited = inherited
                 .with_inherited_from(translated.beside)

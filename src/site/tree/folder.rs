@@ -128,7 +128,8 @@ impl Folder {
         }
         if let Some(stem) = stem {
             if !pages.is_empty() {
-                pages.sort_by(|a, b| a.format.cmp(&b.format).then_with(|| a.path.cmp(&b.path)));
+                let rank = |page: &Page| (page.path.has_alternative_extension(), page.format);
+                pages.sort_by(|a, b| rank(a).cmp(&rank(b)).then_with(|| a.path.cmp(&b.path)));
                 self.pages.insert(stem.into(), pages);
             }
             if !ratings.is_empty() {
@@ -224,6 +225,11 @@ impl Folder {
     pub fn summary(&self) -> &Summary {
         self.summary.get_or_init(|| Summary::of(self).into())
     }
+}
+
+/// Whether a candidate is served that has one of the usual extensions, and so need not give way.
+pub(in crate::site) fn has_usual_page(candidates: &[Arc<Page>]) -> bool {
+    candidates.first().is_some_and(|page| !page.path.has_alternative_extension())
 }
 
 /// The attributes of the candidate that is served.

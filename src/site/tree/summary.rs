@@ -17,7 +17,8 @@ pub struct Summary {
     pub problems: Vec<Problem>,
     /// The moments at which a page appears or expires, in order.
     pub schedule: Vec<Timestamp>,
-    /// The pages whose attributes have an effect outside their folder.
+    /// The pages whose attributes have an effect outside their folder, or that may have to give way
+    /// to a page outside it.
     pub claimants: Vec<Arc<Page>>,
     /// The languages that pages say they are in.
     pub langs: BTreeSet<String>,
@@ -66,7 +67,7 @@ impl Summary {
         self.pages += 1;
         self.schedule.extend(attributes.publish_at);
         self.schedule.extend(attributes.expire_at);
-        if attributes.reach_far() {
+        if attributes.reach_far() || page.path.has_alternative_extension() {
             self.claimants.push(page.clone());
         }
         if let Some(lang) = &attributes.lang

@@ -18,8 +18,11 @@ import { Workspace } from "./workspace.js";
  * @property {import("./workspace.js").Upload[]} files
  */
 
-/** The language of a page's text, by the extension of its file. @type {Record<string, string>} */
-const LANGUAGES = { md: "markdown", html: "richtext", htm: "richtext", hbs: "template" };
+/**
+ * The language of a page's text, by the extension of its file. Any other extension is one of Markdown's.
+ * @type {Record<string, string>}
+ */
+const LANGUAGES = { html: "richtext", htm: "richtext", hbs: "template", txt: "text" };
 
 /**
  * Finds the editable parts of the document, by slot name. The page's text has the empty name.
@@ -122,7 +125,7 @@ async function start(bar) {
 
   const [leadingNewlines = ""] = /^\n*/.exec(page.body) ?? [];
   const makeTextControl = () => {
-    const language = LANGUAGES[path.split(".").pop()?.toLowerCase() ?? ""] ?? "text";
+    const language = LANGUAGES[path.split(".").pop()?.toLowerCase() ?? ""] ?? "markdown";
     const text = (work.body ?? page.body).slice(leadingNewlines.length);
     const onChange = (/** @type {string} */ typed) => {
       work.body = leadingNewlines + typed;

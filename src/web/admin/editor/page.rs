@@ -158,14 +158,18 @@ impl<'a> PageEditor<'a> {
             "vocabulary": vocabulary,
         });
 
-        let is_html = page.path.format().is_some_and(Format::is_html);
+        let (language, format) = match page.path.format() {
+            Some(Format::Html | Format::Htm) => ("richtext", "html"),
+            Some(Format::Markdown) => ("markdown", "md"),
+            _ => (language_of(&page.path), "md"),
+        };
         json!({
             "base": (!self.is_new()).then_some(page.base),
             "title": self.form.title.text().or_else(|| self.stored_line("title")),
             "usual_title": node.as_ref().map(Node::title),
             "text": self.form.text.text().unwrap_or_else(|| self.shown_body().to_owned()),
-            "language": if is_html { "richtext" } else { language_of(&page.path) },
-            "format": page.path.name().rsplit('.').next(),
+            "language": language,
+            "format": format,
             "place": self.location().map(|location| self.location_data(location)),
             "url": page.url,
             "slots": slots::fields(page, &self.snapshot, self.editing.fields),
