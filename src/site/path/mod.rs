@@ -9,6 +9,7 @@
 //! | Address | `fr/a/thé` | The URL before it is escaped, here with `slug = "thé"` |
 //! | [`UrlPath`](url_path::UrlPath) | `/fr/a/th%C3%A9` | Links and headers |
 
+pub(super) mod copies;
 pub mod globs;
 pub mod item;
 pub mod names;

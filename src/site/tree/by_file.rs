@@ -43,7 +43,7 @@ impl Site {
     /// Whether the file at `path` is served, as a page or as an asset, to those who may see it.
     ///
     /// An attribute file or a rating is not, although its page may show what is in it. Neither is a
-    /// file whose name is never served, nor one whose URL another file has.
+    /// source copy, a file whose name is never served, or one whose URL another file has.
     pub fn serves_file(&self, path: &SitePath) -> bool {
         let is_served_page = || {
             let tree_path = self.tree_path_of(path)?;

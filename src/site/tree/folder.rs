@@ -34,6 +34,8 @@ pub enum Entry {
     Asset(Asset),
     /// A rating, which is filed under the name of the page that it rates.
     Rating(Result<Rating, Problem>),
+    /// A copy of a page's source, which is not served, as the warning that says so.
+    SourceCopy(Problem),
 }
 
 /// A page or folder directly below a folder.
@@ -62,6 +64,8 @@ pub struct Folder {
     pub folders: OrdMap<Name, Arc<Folder>>,
     /// By the stem of the rated page.
     pub ratings: OrdMap<Name, Ratings>,
+    /// The warning about each copy of a page's source.
+    pub source_copies: OrdMap<SitePath, Problem>,
     children: OnceLock<Arc<[Child]>>,
     slugs: OnceLock<Arc<Slugs>>,
     summary: OnceLock<Arc<Summary>>,
@@ -112,12 +116,16 @@ impl Folder {
 
         // Swap the file's old entry for its new one, which may be of another kind.
         ratings.remove(file);
+        self.source_copies.remove(file);
         assets.retain(|asset| asset.path != *file);
         let replaced = pages.extract_if(.., |page| page.path == *file).last();
         match entry {
             Some(Entry::Page(page)) => pages.push(page),
             Some(Entry::Asset(asset)) => assets.push(asset),
             Some(Entry::Rating(rating)) => _ = ratings.insert(file.clone(), rating.into()),
+            Some(Entry::SourceCopy(problem)) => {
+                _ = self.source_copies.insert(file.clone(), problem)
+            }
             None => {}
         }
 
@@ -144,6 +152,7 @@ impl Folder {
             && self.assets.is_empty()
             && self.folders.is_empty()
             && self.ratings.is_empty()
+            && self.source_copies.is_empty()
     }
 
     /// Every page here that has this stem. The first is the one that is served.

@@ -13,6 +13,7 @@ pub mod page;
 pub mod rating;
 pub mod relations;
 pub mod restrictions;
+mod source_copies;
 mod summary;
 mod update;
 mod versions;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::folder::Folder;
+use super::source_copies::unhidden_copies;
 use crate::site::settings::languages::is_language_tag;
 use crate::site::{Page, Problem, SitePath};
 
@@ -34,6 +35,8 @@ impl Summary {
             ..Self::default()
         };
 
+        summary.problems.extend(folder.source_copies.values().cloned());
+        summary.problems.extend(unhidden_copies(folder));
         for rating in folder.ratings.values().flat_map(|ratings| ratings.values()) {
             if let Err(problem) = &**rating {
                 summary.problems.push(problem.clone());

@@ -35,6 +35,19 @@ impl Site {
             // An attribute file is read as part of its page.
             stale.insert(path.described_page().unwrap_or_else(|| path.clone()));
         }
+        // Whether `a.md.txt` is a copy depends on whether `a.md` is there. In the first version of a
+        // site, every file is stale already.
+        if !self.files.is_empty() {
+            let came_or_went = changes
+                .keys()
+                .filter(|path| self.files.contains_key(*path) != site.files.contains_key(*path));
+            for path in came_or_went {
+                let page = path.described_page().unwrap_or_else(|| path.clone());
+                if page.format().is_some() {
+                    stale.extend(site.files_with_prefix(page.as_str()).cloned());
+                }
+            }
+        }
         if !reads_pages_alike(&self.settings, &site.settings) {
             site.root = Arc::default();
             stale.extend(site.files.keys().cloned());
@@ -63,7 +76,7 @@ impl Site {
         let own_path = url::nfc(filed_as.in_content().unwrap_or_default());
         let translated_path = self.translated_path(filed_as);
 
-        let is_asset = matches!(&entry, Some(Entry::Asset(_)));
+        let is_asset = matches!(&entry, Some(Entry::Asset(_) | Entry::SourceCopy(_)));
         let is_symlink = matches!(&entry, Some(Entry::Asset(asset)) if asset.link.is_some());
         let new_page = match &entry {
             Some(Entry::Page(page)) => Some(page.clone()),
@@ -95,7 +108,15 @@ impl Site {
     /// Reads the file at `path`. Returns `None` if it is gone, or has no entry of its own.
     fn read_entry(&self, path: &SitePath, blobs: &dyn Blobs) -> Option<Entry> {
         let file = self.files.get(path)?;
-        if !names::can_be_served(path.in_content()?) || path.described_page().is_some() {
+        if path.described_page().is_some() {
+            return None;
+        }
+        if file.is_regular()
+            && let Some(warning) = self.source_copy_at(path, file.id, blobs)
+        {
+            return Some(Entry::SourceCopy(warning));
+        }
+        if !names::can_be_served(path.in_content()?) {
             return None;
         }
         if path.rated_page().is_some() {

@@ -4,7 +4,7 @@
 //!
 //! | Part | Example |
 //! | --- | --- |
-//! | Sidecar files | `a.md` itself, `a.md.toml`, `a.fr.md`, `a.ratings/1.md` |
+//! | Sidecar files | `a.md` itself, `a.md.toml`, `a.fr.md`, `a.ratings/1.md`, `a.md.txt` |
 //! | Its folder, with subpages and assets | `a/b.md`, `a/photo.jpg` |
 //! | The same again in each language's folder | `fr/a.md`, `fr/a/b.md` |
 
@@ -179,11 +179,14 @@ impl Site {
         // A text file with the page's stem is an asset of its own, unless it has attributes.
         let is_about_a_page =
             |file: &SitePath| file.owning_page() != *file || self.page_in(file).is_some();
+        let is_sidecar = |file: &&SitePath| {
+            // Left behind, such a copy would become an asset.
+            let original = self.original_beside(file);
+            let file = original.as_ref().unwrap_or(file);
+            self.bundle_paths().is_named_after(file, page) && is_about_a_page(file)
+        };
 
-        self.files_with_prefix(&format!("{stem}."))
-            .filter(|file| self.bundle_paths().is_named_after(file, page) && is_about_a_page(file))
-            .cloned()
-            .collect()
+        self.files_with_prefix(&format!("{stem}.")).filter(is_sidecar).cloned().collect()
     }
 
     /// The same page or folder in each language's folder, each with that language.
