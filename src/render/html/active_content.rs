@@ -6,8 +6,8 @@
 
 use serde_json::Value;
 
-use crate::render::page::embeds::COMPONENT;
 use crate::render::{Editors, Layouts, markdown};
+use crate::site::source::components::COMPONENT;
 use crate::site::{Format, Page, SitePath, body_of, text};
 
 /// Tags that run code, load a document that can, or change what other markup means.

@@ -10,7 +10,7 @@ use dom_query::{Document, Matcher, NodeRef};
 
 use super::{document, markup};
 use crate::render::escape;
-use crate::render::page::embeds::COMPONENT;
+use crate::site::source::components::COMPONENT;
 
 /// Browsers stop nesting elements at the same depth.
 const MAX_DEPTH: usize = 512;

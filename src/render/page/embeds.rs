@@ -7,12 +7,11 @@ use serde_json::Value;
 
 use super::session::PageRender;
 use crate::render::escape;
-use crate::render::html::markup::{self, Edits, Element};
+use crate::render::html::markup::{self, Edits};
 use crate::render::template::{Budget, MAX_OUTPUT_BYTES};
+use crate::site::source::components::{self, COMPONENT, Component};
 use crate::site::{Fields, Node, Problem};
 
-/// The name of the element that calls a component.
-pub const COMPONENT: &str = "pleach-component";
 const SUBPAGES_MARKER: &str = "!!subpageslist!!";
 /// The elements inside which the marker is left as it is written.
 const VERBATIM_ELEMENTS: &str = "pre, code, kbd, samp, script, style, textarea, title";
@@ -58,27 +57,17 @@ impl PageRender<'_> {
     /// Returns whether all of them were expanded within the limits.
     fn expand_components(&self, expansions: &mut Expansions<'_>) -> bool {
         let html = expansions.html;
-        if markup::find_tag(html, "<pleach-component").is_none() {
-            return true;
-        }
-
         let mut expanded_to = 0;
-        for element in markup::select(html, COMPONENT) {
-            let start_tag = &element.start_tag;
+        for element in components::find(html) {
             // A component inside another was expanded with the content of that one.
-            if start_tag.start < expanded_to {
+            if element.start_tag.start < expanded_to {
                 continue;
             }
-            let end_tag = match &element.end_tag {
-                Some(end_tag) if !end_tag.is_empty() => end_tag.clone(),
-                // A component that is never closed has no content.
-                _ => start_tag.end..start_tag.end,
-            };
-            expanded_to = end_tag.end;
+            expanded_to = element.outer().end;
 
-            let content = &html[start_tag.end..end_tag.start];
+            let content = &html[element.content()];
             let output = self.or_nothing(self.component_from_element(&element, content));
-            if !expansions.add(start_tag.start..end_tag.end, output) {
+            if !expansions.add(element.outer(), output) {
                 return false;
             }
         }
@@ -98,8 +87,12 @@ impl PageRender<'_> {
 
     /// Runs the component that `element` names, with the element's attributes as its arguments
     /// and `content` as its `component` variable.
-    fn component_from_element(&self, element: &Element, content: &str) -> Result<String, Problem> {
-        let name = element.attribute("name").unwrap_or_default();
+    fn component_from_element(
+        &self,
+        element: &Component,
+        content: &str,
+    ) -> Result<String, Problem> {
+        let name = element.name();
         let mut arguments: Fields = element
             .attributes
             .iter()
