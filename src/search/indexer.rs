@@ -22,7 +22,7 @@ use super::words::{Analyser, split};
 use crate::site::{Blobs, Node, Site, SitePath};
 
 /// Raise this whenever the same page would be indexed differently. It makes every document stale.
-const ANALYSIS_VERSION: u32 = 2;
+const ANALYSIS_VERSION: u32 = 3;
 /// The smallest memory budget that tantivy accepts.
 const WRITER_BYTES: usize = 15_000_000;
 /// A long build pauses this often, to let queries see what it has so far and to take in new edits.

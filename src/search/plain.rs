@@ -117,27 +117,60 @@ fn outside_blocks(source: &str) -> String {
     let mut markup = String::new();
     let mut depth = 0_usize;
     let mut rest = source;
-    while let Some((before, expression)) = rest.split_once("{{") {
+    while let Some((before, tag)) = rest.split_once("{{") {
         if depth == 0 {
             markup += before;
             markup.push(' ');
         }
 
-        let expression = expression.trim_start_matches(['~', ' ']);
-        if expression.starts_with('#') {
-            depth += 1;
-        } else if expression.starts_with('/') {
-            depth = depth.saturating_sub(1);
+        let is_escaped = before.ends_with('\\') && !before.ends_with("\\\\");
+        if is_escaped {
+            rest = tag.trim_start_matches('{');
+            continue;
         }
 
-        let closing = if expression.starts_with("!--") { "--}}" } else { "}}" };
-        let after = expression.split_once(closing).map_or("", |(_, after)| after);
-        rest = after.trim_start_matches('}');
+        let tag = tag.trim_start_matches(|c: char| c == '~' || c.is_whitespace());
+        if tag.starts_with('#') {
+            depth += 1;
+        } else if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        }
+        rest = after_tag(tag).unwrap_or_default().trim_start_matches('}');
     }
     if depth == 0 {
         markup += rest;
     }
     markup
+}
+
+/// What follows a template's tag, given the text after its `{{`. Returns `None` if it never ends.
+fn after_tag(tag: &str) -> Option<&str> {
+    fn after<'t>(text: &'t str, end: &str) -> Option<&'t str> {
+        text.split_once(end).map(|(_, after)| after)
+    }
+
+    // A raw block is skipped whole, since the tags inside it are only text.
+    if tag.starts_with("{{") {
+        return after(after(tag, "{{{{")?, "}}");
+    }
+    if tag.starts_with('!') {
+        return after(tag, if tag.starts_with("!--") { "--}}" } else { "}}" });
+    }
+
+    // A string or a `[key]` can have braces in it.
+    let mut closing = None;
+    let mut characters = tag.char_indices();
+    while let Some((offset, character)) = characters.next() {
+        match (closing, character) {
+            (Some('"' | '\''), '\\') => _ = characters.next(),
+            (Some(awaited), _) if awaited == character => closing = None,
+            (None, '"' | '\'') => closing = Some(character),
+            (None, '[') => closing = Some(']'),
+            (None, '}') if tag[offset..].starts_with("}}") => return Some(&tag[offset..]),
+            _ => {}
+        }
+    }
+    None
 }
 
 #[cfg(test)]
@@ -159,6 +192,24 @@ mod tests {
             "A bc d f"
         );
         assert_eq!(words(&outside_blocks("a{{{b}}}c{{#if d}}no{{/if}}{{!-- }} no --}}e")), "a c e");
+    }
+
+    #[test]
+    fn no_way_of_writing_a_block_lets_its_content_out() {
+        let blocks = [
+            "{{\n\t#if x}}no{{/if}}",
+            r"{{#if x}}\{{/if}}no{{/if}}",
+            r"{{#if x}}\\{{#if y}}no{{/if}}no{{/if}}",
+            "{{{{if x}}}}no{{{{/if}}}}",
+            "{{#if x}}{{{{raw}}}}{{/if}}{{{{/raw}}}}no{{/if}}",
+            r#"{{#if (eq x "\"}}{{/if}}")}}no{{/if}}"#,
+            "{{#if page.fields.[it's]}}no{{/if}}",
+            "{{default x '}} no'}}",
+            "{{! it's }}",
+        ];
+        for block in blocks {
+            assert_eq!(words(&outside_blocks(&format!("a{block}b"))), "a b", "{block}");
+        }
     }
 
     #[test]
