@@ -1,5 +1,6 @@
 //! Finds the components that some HTML calls, and what each of them encloses.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
@@ -74,6 +75,22 @@ pub fn withheld_ranges(html: &str, may_withhold: &dyn Fn(&str) -> bool) -> Vec<R
         }
     }
     ranges
+}
+
+/// `html` without its [`withheld_ranges`].
+pub fn without_withheld<'h>(html: &'h str, may_withhold: &dyn Fn(&str) -> bool) -> Cow<'h, str> {
+    let ranges = withheld_ranges(html, may_withhold);
+    if ranges.is_empty() {
+        return html.into();
+    }
+
+    let mut kept = String::new();
+    let mut copied_to = 0;
+    for range in ranges {
+        kept += &html[copied_to..range.start];
+        copied_to = range.end;
+    }
+    (kept + &html[copied_to..]).into()
 }
 
 /// Gives each of `end_tags` to the component that its author meant.
@@ -209,9 +226,8 @@ mod tests {
     #[test]
     fn what_is_withheld_is_found_inside_an_ordinary_component_too() {
         let html = in_full("<c name=note>a<c name=x>b<c name=x>d</c></c></c><c name=x></c>");
-        let ranges = withheld_ranges(&html, &|name| name != "note");
-        let withheld: Vec<_> = ranges.into_iter().map(|range| &html[range]).collect();
-        assert_eq!(withheld, [in_full("b<c name=x>d</c>")]);
+        let kept = in_full("<c name=note>a<c name=x></c></c><c name=x></c>");
+        assert_eq!(without_withheld(&html, &|name| name != "note"), kept);
     }
 
     proptest! {

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use pulldown_cmark::{Event, OffsetIter, Options, Parser, Tag, TagEnd};
 
+use super::components;
 use super::text::LineEnd;
 
 /// The extensions to CommonMark that pages may use.
@@ -105,18 +106,54 @@ pub fn is_code(event: &Event<'_>) -> bool {
     matches!(event, Event::Code(_) | Event::Start(Tag::CodeBlock(_)))
 }
 
-/// The text of the first heading, without its markup.
-pub fn first_heading(source: &str) -> Option<String> {
-    // This runs for every page at start-up, and most pages open with their heading. Later lines
-    // can change such a heading only by defining a `[label]` in it, so they need not be parsed.
-    let first_line = source.split(['\r', '\n']).find(|line| !line.is_empty())?;
-    let stands_alone = first_line.starts_with("# ") && !first_line.contains('[');
-    parse_first_heading(if stands_alone { first_line } else { source })
+/// Leaves out of `events` all that is inside a component for which `may_withhold` holds.
+pub fn without_withheld<'e>(
+    events: Vec<Event<'e>>,
+    may_withhold: &dyn Fn(&str) -> bool,
+) -> Vec<Event<'e>> {
+    // Only the raw HTML decides where components are, so a space stands for each other event.
+    let mut html = String::new();
+    let mut offsets = Vec::with_capacity(events.len());
+    for event in &events {
+        offsets.push(html.len());
+        html += match event {
+            Event::Html(markup) | Event::InlineHtml(markup) => &**markup,
+            _ => " ",
+        };
+    }
+
+    let mut withheld = components::withheld_ranges(&html, may_withhold).into_iter().peekable();
+    let mut kept = Vec::new();
+    for (event, offset) in events.into_iter().zip(offsets) {
+        while withheld.next_if(|range| range.end <= offset).is_some() {}
+        if withheld.peek().is_none_or(|range| offset < range.start) {
+            kept.push(event);
+        }
+    }
+    kept
 }
 
-fn parse_first_heading(source: &str) -> Option<String> {
+/// The text of the first heading, without its markup. What is inside a component for which
+/// `may_withhold` holds does not count.
+pub fn first_heading(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> Option<String> {
+    // This runs for every page at start-up, and most pages open with their heading. Later lines
+    // can change such a heading only by defining a `[label]` in it, or by closing a component that
+    // it opens, so they need not be parsed.
+    let first_line = source.split(['\r', '\n']).find(|line| !line.is_empty())?;
+    let stands_alone = first_line.starts_with("# ") && !first_line.contains(['[', '<']);
+    parse_first_heading(if stands_alone { first_line } else { source }, may_withhold)
+}
+
+fn parse_first_heading(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> Option<String> {
     let markdown = Markdown::new(source);
-    let mut events = markdown.events().map(|(event, _)| event);
+    let events = markdown.events().map(|(event, _)| event);
+    if components::are_mentioned_in(source) {
+        return first_heading_in(without_withheld(events.collect(), may_withhold).into_iter());
+    }
+    first_heading_in(events)
+}
+
+fn first_heading_in<'e>(mut events: impl Iterator<Item = Event<'e>>) -> Option<String> {
     events.find(|event| matches!(event, Event::Start(Tag::Heading { .. })))?;
 
     let mut heading = String::new();
@@ -161,9 +198,25 @@ mod tests {
             ("```\r# Code\r```\r\rTwo\rlines\r===\r", "Two lines"),
         ];
         for (source, title) in samples {
-            assert_eq!(first_heading(source).as_deref(), Some(title), "{source:?}");
+            assert_eq!(first_heading(source, &|_| true).as_deref(), Some(title), "{source:?}");
         }
-        assert_eq!(first_heading("Text\n\n    # Code"), None);
+        assert_eq!(first_heading("Text\n\n    # Code", &|_| true), None);
+    }
+
+    #[test]
+    fn a_title_has_nothing_that_a_component_may_withhold() {
+        let samples = [
+            ("<c name=staff>\n\n# No\n\n</c>\n\n## Title", "Title"),
+            ("# Title<c name=staff> *no*</c>", "Title"),
+            ("<c name=hero>\n\n# Title\n\n</c>", "Title"),
+            ("<c name=toc>\n\n# Title `</c>`", "Title </pleach-component>"),
+        ];
+        for (source, title) in samples {
+            let source =
+                source.replace("<c", "<pleach-component").replace("</c", "</pleach-component");
+            let heading = first_heading(&source, &|name| name != "hero");
+            assert_eq!(heading.as_deref(), Some(title), "{source:?}");
+        }
     }
 
     fn text_around_headings() -> impl Strategy<Value = String> {
@@ -182,7 +235,8 @@ mod tests {
         fn an_opening_heading_reads_alike_without_the_rest(rest in text_around_headings()) {
             let source = format!("# {rest}");
             let words = |heading: Option<String>| heading.map(|text| text.trim().to_owned());
-            prop_assert_eq!(words(first_heading(&source)), words(parse_first_heading(&source)));
+            let from_whole = parse_first_heading(&source, &|_| true);
+            prop_assert_eq!(words(first_heading(&source, &|_| true)), words(from_whole));
         }
     }
 }

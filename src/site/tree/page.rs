@@ -1,6 +1,8 @@
 //! Reads one page's attributes. Its body stays in the store until it is asked for.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -8,7 +10,7 @@ use jiff::tz::TimeZone;
 use crate::site::attributes::Attributes;
 use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::source::front_matter::{self, Syntax};
-use crate::site::source::{fields, html, markdown, shortcodes};
+use crate::site::source::{components, fields, html, markdown, shortcodes};
 use crate::site::text::{self, Decoded};
 use crate::site::{BlobId, Blobs, Fields, Format, Problem, ReadError, SitePath, keys, split_dated};
 
@@ -36,6 +38,9 @@ pub struct Page {
     pub is_translation: bool,
     /// Where the attributes are set whose faults show only against the rest of the site.
     pub(super) origins: Vec<Origin>,
+    /// The components that withhold nothing, and so may enclose the heading that gives the title.
+    /// It is dropped when the page is read, unless the page calls a component.
+    pub(super) ordinary_components: Option<Arc<BTreeSet<String>>>,
 }
 
 /// The line that sets an attribute, kept so that a fault found later can point to it.
@@ -110,6 +115,7 @@ impl Page {
             link: None,
             is_translation: false,
             origins: Vec::new(),
+            ordinary_components: None,
         }
     }
 
@@ -141,9 +147,14 @@ impl Page {
         let body_start = front_matter.as_ref().map_or(0, |front_matter| front_matter.body_start);
         let (above_body, body) = source.split_at(body_start);
 
+        self.ordinary_components.take_if(|_| !components::are_mentioned_in(body));
+        let ordinary = self.ordinary_components.clone();
+        let may_withhold = |name: &str| ordinary.as_ref().is_none_or(|all| !all.contains(name));
+
         if self.format.is_html() {
             let defaults = std::mem::take(&mut self.attributes);
-            self.attributes = html::read_attributes(body, defaults, zone);
+            let markup = components::without_withheld(body, &may_withhold);
+            self.attributes = html::read_attributes(&markup, defaults, zone);
         }
         if let Some(front_matter) = &front_matter {
             let block = AttributeBlock {
@@ -155,7 +166,7 @@ impl Page {
             self.overlay(&block, zone);
         }
         if self.format == Format::Markdown && self.attributes.title.is_none() {
-            self.attributes.title = title_from_heading(body);
+            self.attributes.title = title_from_heading(body, &may_withhold);
         }
 
         // Other generators expand their tags in HTML only if it has front matter.
@@ -278,7 +289,8 @@ pub fn title_in(path: &SitePath, bytes: &[u8]) -> Option<String> {
     page.attributes.title
 }
 
-fn title_from_heading(body: &str) -> Option<String> {
-    let title = text::one_line(&markdown::first_heading(body)?, html::MAX_TITLE_CHARS);
+fn title_from_heading(body: &str, may_withhold: &dyn Fn(&str) -> bool) -> Option<String> {
+    let title =
+        text::one_line(&markdown::first_heading(body, may_withhold)?, html::MAX_TITLE_CHARS);
     (!title.is_empty()).then_some(title)
 }
