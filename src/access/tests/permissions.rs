@@ -238,7 +238,7 @@ fn only_owners_and_rules_that_name_a_removed_account_are_reported() {
     assert_eq!(
         mentions.iter().map(ToString::to_string).collect::<Vec<_>>(),
         [
-            "content/a.md:2: warning: the owner `ann` is a removed account: for the account that \
+            "content/a.md:1: warning: the owner `ann` is a removed account: for the account that \
              has its name now, write `ann+2`",
             "site.toml:1: warning: `user:Bob` is a removed account: name another, or take it out",
         ]

@@ -50,8 +50,8 @@ fn a_new_account_gets_no_draft_page_rule_or_upload_until_an_admin_gives_it_one()
     site.pleach(&["user", "remove", "ANN"])
         .ok()
         .has(&format!("draft {}", text(&draft["id"])))
-        .has("site.toml:1")
-        .has("content/old.md:2");
+        .has("site.toml:5")
+        .has("content/old.md:1");
     let new = server.user("ann", "writers");
 
     old.get("/_/api/v1/status").is(401);
@@ -79,11 +79,11 @@ fn a_new_account_gets_no_draft_page_rule_or_upload_until_an_admin_gives_it_one()
     let access = admin.ask("access?user=ann&page=/open/mine/");
     assert_eq!(access["decisions"][0]["allowed"], true, "{access}");
 
-    check(&site).has("write `user:ann+2`").has("old.md:2: warning: the owner `ann` is a removed");
+    check(&site).has("write `user:ann+2`").has("old.md:1: warning: the owner `ann` is a removed");
     let admins_browser = server.log_in("root", PASSWORD);
     for screen in ["people", "access?user=ann&page=/old"] {
         let html = admins_browser.page(&format!("/_/admin/{screen}"));
-        html.has("The removed account ann").has("Save content/old.md").has("site.toml</a>, line 1");
+        html.has("The removed account ann").has("Save content/old.md").has("site.toml</a>, line 5");
     }
 
     admin.decide(&draft, "submit").is(200);
