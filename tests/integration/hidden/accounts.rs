@@ -19,6 +19,13 @@ paths = ["open"]
 level = "edit"
 "#;
 
+fn restored(fixture: &str) -> Site {
+    let site = Site::missing();
+    let backup = format!("{FIXTURES}/{fixture}");
+    CommandOutput::of(site.binary().args(["restore", &backup, site.name()]), "").ok();
+    site
+}
+
 fn check(site: &Site) -> String {
     CommandOutput::of(site.binary().args(["check", site.name()]), "").ok()
 }
@@ -124,9 +131,7 @@ fn an_invited_namesake_cannot_push_to_the_old_branch_and_the_old_id_brings_it_ba
 
 #[test]
 fn an_account_that_was_removed_from_a_version_1_database_is_known_by_its_changes() {
-    let site = Site::missing();
-    let backup = format!("{FIXTURES}/backup-1.zip");
-    CommandOutput::of(site.binary().args(["restore", &backup, site.name()]), "").ok();
+    let site = restored("backup-1.zip");
     check(&site);
 
     let database = rusqlite::Connection::open(site.path(".git/pleach/private.sqlite")).unwrap();
@@ -136,4 +141,18 @@ fn an_account_that_was_removed_from_a_version_1_database_is_known_by_its_changes
 
     site.pleach(&["user", "add", "ann"]).ok();
     site.pleach(&["user", "list"]).ok().has("id ann+2");
+}
+
+/// In it, bob and the first ann have been removed. Each of the two anns has a page and a draft.
+#[test]
+fn a_backup_with_a_version_2_database_keeps_its_ids() {
+    let site = restored("backup-accounts-2.zip");
+    let server = site.serve();
+
+    let ann = server.log_in("ann", PASSWORD);
+    assert_eq!(["quince.md", "medlar.md"].map(|page| source_status(&ann, page)), [403, 200]);
+    ann.ask("changes?state=draft").to_string().has("Second draft").lacks("First draft");
+
+    site.pleach(&["user", "add", "bob"]).ok();
+    check(&site).has("write `ann+2`").has("write `bob+2`");
 }
