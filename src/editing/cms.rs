@@ -102,6 +102,13 @@ fn keep_up_to_date(live: Arc<Live>, store: &Store, mark: Option<Arc<ServerMark>>
                     mark.note_served(revision.commit);
                 }
             }
+            StoreEvent::Purged(revision) => {
+                live.reload(revision)?;
+                if let Some(mark) = &mark {
+                    tracing::info!("the history was purged, and the site has been read again");
+                    mark.note_served(revision.commit);
+                }
+            }
             StoreEvent::Uncommitted(pages) => live.serve_uncommitted(pages),
         }
         Ok(())

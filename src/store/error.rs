@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::{BranchName, RefName};
-use crate::site::ReadError;
+use crate::site::{ReadError, SitePath};
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
 
@@ -46,6 +46,10 @@ pub enum StoreError {
     AlreadyServed(String),
     #[error("the record {0} was written by a newer Pleach, or is damaged")]
     Record(RefName),
+    #[error("the repository cannot be purged, because {0}")]
+    CannotPurge(String),
+    #[error("these commits would bring back {0}, which was purged: start from a new clone")]
+    Purged(SitePath),
     #[error("the site's files cannot be watched: {0}")]
     Watch(#[from] notify::Error),
 }

@@ -1,6 +1,6 @@
 //! Regular maintenance, so that years of small commits do not slow the repository.
 
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use super::git::Running;
 use super::{Result, Store};
@@ -20,11 +20,24 @@ impl Store {
     pub fn maintain(&self) -> Result<()> {
         self.write(|writer| writer.forget_old_changes())?;
 
-        let mut args: Vec<_> = GC_SETTINGS.iter().flat_map(|setting| ["-c", setting]).collect();
-        args.extend(["gc", "--auto", "--quiet"]);
-        Running::start("gc", self.repo.git(&args).stdout(Stdio::null()))?.finish()?;
+        Running::start("gc", self.gc(&[], "--auto").stdout(Stdio::null()))?.finish()?;
 
         self.repo.close_idle_handles();
         Ok(())
+    }
+
+    /// The command that deletes every object to which nothing leads, however new it is. Nobody may
+    /// write while it runs.
+    pub(super) fn command_to_prune(&self) -> Command {
+        self.gc(&["gc.bigPackThreshold=0"], "--prune=now")
+    }
+
+    fn gc(&self, settings: &[&str], flag: &str) -> Command {
+        let mut command = self.repo.git(&[]);
+        for setting in GC_SETTINGS.iter().chain(settings) {
+            command.arg("-c").arg(setting);
+        }
+        command.args(["gc", flag, "--quiet"]);
+        command
     }
 }

@@ -8,6 +8,7 @@
 //! | `disk`, `index` | The work tree's files and git's index, on the writer's behalf |
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
+//! | `purge` | Removes a file from the whole history |
 //! | `transport` | Pushes, fetches and backups |
 
 mod approval;
@@ -21,6 +22,7 @@ mod locks;
 mod maintenance;
 mod page_rules;
 mod pause;
+mod purge;
 mod repo;
 mod scratch;
 mod server_mark;
@@ -41,6 +43,7 @@ pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
 pub use page_rules::{BundleRules, PageRules};
+pub use purge::{Purge, Purged, Quotes};
 pub use repo::{
     Author, BlobBatch, BranchName, CommitId, Dates, HeldBlobs, RefName, Repo, Side, TreeId, Version,
 };
@@ -63,6 +66,8 @@ const WRITE_ATTEMPTS: usize = 8;
 const CHECKED_OUT_REF: &str = "refs/pleach/checked-out";
 /// What was last fetched from a remote. It keeps those objects, and shortens the next fetch.
 const FETCHED_REF: &str = "refs/pleach/fetched";
+/// The record of what has been purged. It is in backups, and is kept from clones.
+const PURGED_REF: &str = "refs/pleach/purged";
 /// The refs that describe this one copy of the site, and so stay out of clones and backups.
 const LOCAL_REFS: [&str; 2] = [CHECKED_OUT_REF, FETCHED_REF];
 
@@ -79,6 +84,8 @@ pub struct Revision {
 pub enum StoreEvent {
     /// This is what should be served from here on.
     Revision(Revision),
+    /// The same, after a purge. Nothing that was read earlier may be kept or built on.
+    Purged(Revision),
     /// These pages are whole on disk, and can be served while they are being stored. The same
     /// event with no pages means that storing them has ended, whether or not it worked.
     Uncommitted(UncommittedPages),

@@ -1,5 +1,7 @@
 //! Notices when a person is working with git in the site folder.
 
+use std::path::Path;
+
 use super::{Result, Store};
 
 /// Files that git keeps while a command waits for its user, each with that command.
@@ -12,16 +14,20 @@ const IN_PROGRESS_FILES: [(&str, &str); 6] = [
     ("BISECT_LOG", "bisect"),
 ];
 
+/// The git command that is waiting for its user in the work tree that has this `git_dir`.
+pub(super) fn command_in_progress(git_dir: &Path) -> Option<&'static str> {
+    let found = IN_PROGRESS_FILES.into_iter().find(|(file, _)| git_dir.join(file).exists());
+    found.map(|(_, command)| command)
+}
+
 impl Store {
     /// If the files on disk are someone's work in progress and not the published site, says why.
     /// The text completes the sentence "publishing is paused, because".
     pub(super) fn pause_reason(&self) -> Result<Option<String>> {
-        for (file, command) in IN_PROGRESS_FILES {
-            if self.folder.in_git(file).exists() {
-                return Ok(Some(format!(
-                    "a git {command} is in progress in the site folder: finish or abort it"
-                )));
-            }
+        if let Some(command) = command_in_progress(&self.folder.git_dir()) {
+            return Ok(Some(format!(
+                "a git {command} is in progress in the site folder: finish or abort it"
+            )));
         }
 
         let published = &self.branch;

@@ -11,7 +11,7 @@ use super::{CommitId, Result, SiteFolder, Store, StoreError};
 /// The file that the server keeps locked. Its two lines are the site's address and the admin's.
 const MARK_FILE: &str = "server";
 /// The file that holds the id of the commit being served.
-const SERVED_FILE: &str = "served";
+pub(super) const SERVED_FILE: &str = "served";
 /// How long a command waits for the server to pick up its commit.
 const SERVED_TIMEOUT: Duration = Duration::from_secs(10);
 const LOCK_ATTEMPTS: usize = 10;

@@ -58,6 +58,11 @@ impl Disk {
         self.known.get(path).filter(|known| known.entry == entry).map(|known| known.stamp)
     }
 
+    /// Forgets what each file holds, for when the repository may have lost those blobs.
+    pub fn forget_files(&mut self) {
+        self.known.clear();
+    }
+
     /// Learns from git's index which files are unchanged, so that a start need not read them.
     pub fn learn_from_index(&mut self) -> Result<()> {
         let index_path = self.folder.in_git("index");

@@ -107,12 +107,23 @@ impl IndexKeeper {
             let is_waiting_for_git = is_git_settling(&state);
             drop(state);
             if start.elapsed() >= timeout.max(MIN_LOCK_TIMEOUT) && !is_waiting_for_git {
-                let reason =
-                    "a git command in the site folder holds .git/index.lock: let it finish";
-                return Err(StoreError::Paused(reason.to_owned()));
+                return Err(locked_by_git());
             }
             thread::sleep(Duration::from_millis(5));
         }
+    }
+
+    /// Waits until all that is pending in any process is written, and nobody has the index locked.
+    pub fn wait_until_unlocked(&self, timeout: Duration) -> Result<()> {
+        self.release();
+        let start = Instant::now();
+        while self.shared.lock_path().exists() {
+            if start.elapsed() >= timeout {
+                return Err(locked_by_git());
+            }
+            thread::sleep(Duration::from_millis(5));
+        }
+        Ok(())
     }
 
     /// Takes over a lock that a crash left, along with the writing that was still to be done.
@@ -193,6 +204,11 @@ impl Drop for IndexKeeper {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+fn locked_by_git() -> StoreError {
+    let reason = "a git command in the site folder holds .git/index.lock: let it finish";
+    StoreError::Paused(reason.to_owned())
 }
 
 /// Compares two stamps of the index, ignoring `ctime`. Making the copy changes that time, and if

@@ -61,7 +61,7 @@ impl Repo {
     }
 
     /// Git marks each pack of a partial clone with a `.promisor` file.
-    fn is_partial_clone(&self) -> Result<bool> {
+    pub(in crate::store) fn is_partial_clone(&self) -> Result<bool> {
         let packs = self.folder.in_git("objects/pack");
         for file in std::fs::read_dir(&packs).at(&packs)? {
             if file.at(&packs)?.path().extension().is_some_and(|ending| ending == "promisor") {

@@ -35,6 +35,12 @@ impl Dates {
         self.times.get(path.as_str()).copied()
     }
 
+    /// Forgets every date, so that the next [`Self::catch_up`] finds them all again.
+    pub fn clear(&mut self) {
+        self.as_of = None;
+        self.times.clear();
+    }
+
     /// Makes the dates right for `tip`. It goes back through the history only until it has dated
     /// each file that has changed since the last call.
     pub fn catch_up(&mut self, repo: &Repo, tip: CommitId) -> Result<()> {

@@ -12,6 +12,7 @@ mod merge;
 mod moves;
 mod orphans;
 mod refs;
+mod renames;
 mod setup;
 mod trees;
 
@@ -26,6 +27,7 @@ use parking_lot::{Mutex, RwLock};
 pub use self::dates::Dates;
 pub use blobs::{BlobBatch, HeldBlobs};
 pub use commits::Author;
+pub(super) use commits::CommitInfo;
 pub use history::Version;
 pub use ids::{BranchName, CommitId, RefName, TreeId};
 pub(super) use ids::{blob_id, git_mode, mode_of, oid};
@@ -54,6 +56,8 @@ pub struct Repo {
     unstored_blobs: RwLock<HashMap<BlobId, Weak<Vec<u8>>>>,
     /// How often a handle has been used since the idle ones were last closed.
     handle_uses: AtomicUsize,
+    /// How often all handles have been closed. One that was lent out before is not kept.
+    handle_generation: AtomicUsize,
 }
 
 impl Repo {
@@ -65,6 +69,7 @@ impl Repo {
             idle_handles: Mutex::default(),
             unstored_blobs: RwLock::default(),
             handle_uses: 0.into(),
+            handle_generation: 0.into(),
         }
     }
 
@@ -76,6 +81,7 @@ impl Repo {
     /// Lends `work` a libgit2 handle from the pool.
     pub(super) fn with_handle<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
         self.handle_uses.fetch_add(1, Relaxed);
+        let generation = self.handle_generation.load(Relaxed);
         let pooled = self.idle_handles.lock().pop();
         let handle = match pooled {
             Some(handle) => handle,
@@ -85,7 +91,9 @@ impl Repo {
         let outcome = work(&handle);
 
         let mut idle_handles = self.idle_handles.lock();
-        if idle_handles.len() < MAX_IDLE_HANDLES {
+        if idle_handles.len() < MAX_IDLE_HANDLES
+            && generation == self.handle_generation.load(Relaxed)
+        {
             idle_handles.push(handle);
         }
         outcome
@@ -107,6 +115,14 @@ impl Repo {
     pub(super) fn close_idle_handles(&self) {
         self.handle_uses.store(0, Relaxed);
         self.idle_handles.lock().clear();
+    }
+
+    /// Also closes the handles that are in use, when their work is done. Any handle can go on
+    /// reading objects that have been deleted from the disk.
+    pub(super) fn close_handles(&self) {
+        let mut idle_handles = self.idle_handles.lock();
+        self.handle_generation.fetch_add(1, Relaxed);
+        idle_handles.clear();
     }
 
     /// Gives back the memory that a burst of reading took, once the burst is over. Call it at

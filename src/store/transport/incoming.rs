@@ -19,7 +19,8 @@ pub struct Incoming {
 
 impl Store {
     /// Streams `pack` to disk and checks it. Every object that `heads` need must be in the pack
-    /// or in the repository already. A `max_bytes` of 0 means no limit.
+    /// or in the repository already, and none may be a purged file. A `max_bytes` of 0 means no
+    /// limit.
     pub fn receive(
         &self,
         pack: &mut dyn Read,
@@ -46,6 +47,8 @@ impl Store {
             incoming.feed("rev-list", &rev_list, |input| {
                 heads.iter().try_for_each(|head| writeln!(input, "{head}"))
             })?;
+            // The pack is accepted whole, so one such head is enough to refuse all of them.
+            incoming.repo.refuse_purged(heads)?;
         }
         Ok(incoming)
     }

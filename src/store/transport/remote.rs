@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
@@ -19,7 +19,7 @@ use crate::site::{text, url};
 use crate::store::error::At;
 use crate::store::git::{self, Running};
 use crate::store::{
-    BranchName, CommitId, FETCHED_REF, RefName, Result, Store, StoreError, Writer, locks,
+    BranchName, CommitId, FETCHED_REF, RefName, Repo, Result, Store, StoreError, Writer, locks,
 };
 use crate::urls;
 
@@ -156,6 +156,23 @@ impl Remote {
         Ok(Heads::parse(&listing))
     }
 
+    /// Fetches the ref `name` into the repository in `git_dir`, as [`FETCHED_REF`].
+    fn fetch_into(&self, git_dir: &Path, name: &RefName) -> Result<()> {
+        let refspec = format!("+{name}:{FETCHED_REF}");
+        let args = [
+            "fetch",
+            "--quiet",
+            "--no-tags",
+            "--no-auto-gc",
+            "--no-write-fetch-head",
+            "--no-recurse-submodules",
+            "--",
+            &self.url,
+            &refspec,
+        ];
+        self.run("fetch", git_dir, &args, TRANSFER_TIMEOUT).map(drop)
+    }
+
     /// Runs a git command that talks to this remote, and returns its output.
     fn run(
         &self,
@@ -260,27 +277,40 @@ impl Writer<'_> {
 }
 
 impl Store {
-    /// Fetches the remote's `branch`, and returns its head. No local branch moves.
+    /// Fetches the remote's `branch`, and returns its head. No local branch moves. It fails with
+    /// [`StoreError::Purged`] if that branch has a file that was purged here.
     pub fn fetch(&self, remote: &Remote, branch: &BranchName) -> Result<CommitId> {
         let lock = self.folder.in_git(&format!("{FETCHED_REF}.lock"));
         locks::remove_if_abandoned(&self.folder, &lock)?;
 
-        let refspec = format!("+{}:{FETCHED_REF}", branch.reference());
-        let args = [
-            "fetch",
-            "--quiet",
-            "--no-tags",
-            "--no-auto-gc",
-            "--no-write-fetch-head",
-            "--no-recurse-submodules",
-            "--",
-            &remote.url,
-            &refspec,
-        ];
-        remote.run("fetch", &self.folder.git_dir(), &args, TRANSFER_TIMEOUT)?;
+        if self.repo.last_purge()?.is_some() {
+            self.fetch_unless_purged(remote, branch)?;
+        } else {
+            remote.fetch_into(&self.folder.git_dir(), &branch.reference())?;
+        }
 
         let head = self.repo.target(&RefName(FETCHED_REF.into()))?;
         head.ok_or_else(|| StoreError::NoBranch(branch.clone()))
+    }
+
+    /// Fetches into a temporary repository first, so that a purged file never reaches this one.
+    fn fetch_unless_purged(&self, remote: &Remote, branch: &BranchName) -> Result<()> {
+        let scratch = self.folder.scratch();
+        let temporary = tempfile::TempDir::with_prefix_in("fetch-", &scratch).at(&scratch)?;
+        let git_dir = temporary.path();
+        let repo = Repo::init_apart(&self.folder.clone().with_git_dir(git_dir), self.repo.rules)?;
+        // Git then asks only for the objects that this repository lacks.
+        let objects = self.folder.in_git("objects").into_os_string().into_encoded_bytes();
+        fs::write(git_dir.join("objects/info/alternates"), objects).at(git_dir)?;
+
+        let fetched = RefName(FETCHED_REF.into());
+        remote.fetch_into(git_dir, &branch.reference())?;
+        let head = repo.target(&fetched)?;
+        self.repo.with_quarantine(&git_dir.join("objects")).refuse_purged(head.as_slice())?;
+
+        let url = git_dir.display().to_string();
+        let checked = Remote { url, login: None, connection: remote.connection.clone() };
+        checked.fetch_into(&self.folder.git_dir(), &fetched)
     }
 
     /// Moves the remote's `branch` forward to `head`. It never pushes by force.

@@ -5,7 +5,7 @@ use std::process::Stdio;
 use std::thread;
 
 use crate::store::git::Running;
-use crate::store::{LOCAL_REFS, Result, Store};
+use crate::store::{LOCAL_REFS, PURGED_REF, Result, Store};
 
 const SETTINGS: [&str; 2] = [
     "uploadpack.allowFilter=true",
@@ -26,7 +26,7 @@ impl Store {
         for setting in SETTINGS {
             command.args(["-c", setting]);
         }
-        for name in LOCAL_REFS {
+        for name in LOCAL_REFS.into_iter().chain([PURGED_REF]) {
             command.args(["-c", &format!("uploadpack.hideRefs={name}")]);
         }
         command.args(["upload-pack", "--stateless-rpc"]);

@@ -11,7 +11,7 @@ use notify::{
 use super::Hint;
 use crate::site::SitePath;
 use crate::store::writer::site_areas;
-use crate::store::{Result, SiteFolder};
+use crate::store::{PURGED_REF, Result, SiteFolder};
 
 /// Only Linux reports that a file was closed. Elsewhere, the quiet period is the only sign.
 const REPORTS_CLOSES: bool = cfg!(target_os = "linux");
@@ -108,10 +108,11 @@ fn hint_for(kind: EventKind, path: &Path) -> Option<Hint> {
     })
 }
 
-/// Whether this file in `.git` says where a branch is, or what the work tree is on.
+/// Whether this file in `.git` says where a branch is, what the work tree is on, or that the
+/// history has been purged.
 fn affects_branches(name: &str) -> bool {
     let is_ref = name.starts_with("refs/heads") || name.ends_with("HEAD") || name == "packed-refs";
-    (is_ref || name.starts_with("rebase-")) && !name.ends_with(".lock")
+    (is_ref || name == PURGED_REF || name.starts_with("rebase-")) && !name.ends_with(".lock")
 }
 
 /// `path`, if it is valid and in a part of the site folder that Pleach follows.

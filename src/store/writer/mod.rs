@@ -4,6 +4,7 @@
 mod changes;
 mod drops;
 mod message;
+mod purge;
 mod reconcile;
 mod reflog;
 
@@ -40,6 +41,8 @@ pub struct State {
     to_rescan: BTreeSet<SitePath>,
     status: DiskStatus,
     synced: changes::SyncedBranches,
+    /// The record of the last purge that this process has caught up with.
+    last_purge: Option<CommitId>,
 }
 
 impl State {
@@ -54,6 +57,7 @@ impl State {
             to_rescan: BTreeSet::new(),
             status: DiskStatus::default(),
             synced: changes::SyncedBranches::default(),
+            last_purge: None,
         })
     }
 }
@@ -72,7 +76,9 @@ impl<'s> Writer<'s> {
     pub(super) fn lock(store: &'s Store) -> Result<Self> {
         let state = store.writer.lock();
         state.lock.lock().at(&store.private(LOCK_FILE))?;
-        Ok(Self { store, repo: &store.repo, state })
+        let mut writer = Self { store, repo: &store.repo, state };
+        writer.follow_purges()?;
+        Ok(writer)
     }
 
     pub(super) fn disk(&mut self) -> &mut Disk {
@@ -173,6 +179,10 @@ impl<'s> Writer<'s> {
 
     /// Tells the listener what to serve, if that has changed: the published commit and the overlay.
     fn announce(&mut self) -> Result<()> {
+        self.announce_as(StoreEvent::Revision)
+    }
+
+    fn announce_as(&mut self, event: fn(Revision) -> StoreEvent) -> Result<()> {
         let commit = self.store.tip()?;
         let tree = self.repo.tree_of(commit)?;
         let state = &mut *self.state;
@@ -190,7 +200,7 @@ impl<'s> Writer<'s> {
         if state.announced != Some(revision)
             && let Some(listener) = self.store.listener.get()
         {
-            listener(StoreEvent::Revision(revision))?;
+            listener(event(revision))?;
             state.announced = Some(revision);
         }
         Ok(())

@@ -148,7 +148,9 @@ impl From<StoreError> for Failure {
             StoreError::Paused(_) | StoreError::NoBranch(_) => {
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string())
             }
-            StoreError::Moved(_) => Self::new(StatusCode::CONFLICT, error.to_string()),
+            StoreError::Moved(_) | StoreError::Purged(_) => {
+                Self::new(StatusCode::CONFLICT, error.to_string())
+            }
             _ if error.is_disk_full() => disk_full(&error),
             _ => Self::internal(&error),
         }
