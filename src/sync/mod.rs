@@ -208,8 +208,19 @@ impl RemoteSync {
 
     /// The last commit that this very mirror was known to have, before the process started.
     fn last_shared_commit(&self, store: &Store) -> Option<CommitId> {
-        let line = fs::read_to_string(store.private(IN_STEP_FILE)).ok()?;
-        let (commit, url) = line.trim_end().split_once(' ')?;
-        CommitId::parse(commit).filter(|_| url == self.options.remote.to_string())
+        let (commit, url) = last_in_step(store)?;
+        (url == self.options.remote.to_string()).then_some(commit)
     }
+}
+
+/// The URL of the mirror with which the site was last in step, if that is known.
+pub fn last_mirror(store: &Store) -> Option<String> {
+    last_in_step(store).map(|(_, url)| url)
+}
+
+/// What [`IN_STEP_FILE`] says about a mirror.
+fn last_in_step(store: &Store) -> Option<(CommitId, String)> {
+    let line = fs::read_to_string(store.private(IN_STEP_FILE)).ok()?;
+    let (commit, url) = line.trim_end().split_once(' ')?;
+    Some((CommitId::parse(commit)?, url.to_owned()))
 }

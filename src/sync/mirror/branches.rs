@@ -28,7 +28,7 @@ impl Mirror<'_> {
             Some(theirs) if theirs == ours => {}
             Some(theirs) if self.conflicts.get(branch) == Some(&BranchHeads { ours, theirs }) => {}
             Some(theirs) if !context.repo().has_in_history(ours, theirs)? => {
-                let theirs = store.fetch(self.remote, branch)?;
+                let theirs = self.fetch(context, branch, theirs)?;
                 if !add_to_change(context, change, theirs)? {
                     tracing::warn!(
                         "what was pushed to {branch} on the mirror clashes with change {}, and is \

@@ -6,8 +6,9 @@ mod incoming;
 use std::collections::HashMap;
 
 use super::Attempt;
-use crate::editing::{Context, Result, Transaction};
-use crate::store::{BranchName, CommitId, Heads, Remote};
+use crate::editing::{Context, EditError, Result, Transaction};
+use crate::site::SitePath;
+use crate::store::{BranchName, CommitId, Heads, Remote, StoreError};
 
 /// A mirror, and what one attempt leaves for the next to know.
 pub(super) struct Mirror<'r> {
@@ -16,6 +17,8 @@ pub(super) struct Mirror<'r> {
     shared: Option<CommitId>,
     /// The branches that could not be merged, so that each is tried and reported only once.
     conflicts: HashMap<BranchName, BranchHeads>,
+    /// The heads that have a purged file, so that the old history is downloaded only once.
+    purged: HashMap<CommitId, SitePath>,
 }
 
 #[derive(PartialEq)]
@@ -26,7 +29,7 @@ struct BranchHeads {
 
 impl<'r> Mirror<'r> {
     pub fn new(remote: &'r Remote, shared: Option<CommitId>) -> Self {
-        Self { remote, shared, conflicts: HashMap::new() }
+        Self { remote, shared, conflicts: HashMap::new(), purged: HashMap::new() }
     }
 
     pub fn shared_commit(&self) -> Option<CommitId> {
@@ -48,6 +51,8 @@ impl<'r> Mirror<'r> {
             let head = self.fetch_unless_held(context, head)?;
             theirs = Some(head);
             waits_for = Transaction::run(context, "mirror", |transaction| {
+                // There may have been a purge since the fetch began.
+                context.repo().refuse_purged(&[head])?;
                 incoming::take_in(transaction, head)
             })?;
         }
@@ -70,14 +75,38 @@ impl<'r> Mirror<'r> {
 
     /// Fetches the mirror's published branch, unless an open change has its `head` already.
     /// Returns the head that is here now, which may be newer.
-    fn fetch_unless_held(&self, context: &Context, head: CommitId) -> Result<CommitId> {
+    fn fetch_unless_held(&mut self, context: &Context, head: CommitId) -> Result<CommitId> {
         let store = context.store();
         for change in store.open_changes()? {
             if context.repo().has_in_history(change.head, head)? {
                 return Ok(head);
             }
         }
-        Ok(store.fetch(self.remote, store.branch())?)
+        self.fetch(context, store.branch(), head)
+    }
+
+    /// Fetches `branch`, which was last seen at `head`, unless it has a file that was purged.
+    fn fetch(
+        &mut self,
+        context: &Context,
+        branch: &BranchName,
+        head: CommitId,
+    ) -> Result<CommitId> {
+        let path = match self.purged.remove(&head) {
+            Some(path) => path,
+            None => match context.store().fetch(self.remote, branch) {
+                Err(StoreError::Purged(path)) => path,
+                fetched => return Ok(fetched?),
+            },
+        };
+
+        let message = format!(
+            "the history of {branch} there still has {path}, which was purged here: in the site's \
+             folder, run `git push --force {} {branch}`",
+            self.remote
+        );
+        self.purged.insert(head, path);
+        Err(EditError::WrongState(message))
     }
 
     /// Warns if the push that was just made, to a branch that was at `theirs`, is unlikely to be
