@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::database::{now, select_strings};
 use super::{Accounts, Result};
-use crate::store::ChangeId;
+use crate::store::{ChangeId, Quotes};
 
 /// An email before it is rendered.
 pub struct Email {
@@ -73,6 +73,19 @@ impl Accounts {
             database.execute("DELETE FROM outbox WHERE id = ?", [id])?;
         }
         Ok(())
+    }
+
+    /// Takes the text of purged files out of the emails that have yet to be sent.
+    pub fn redact_outbox(&self, quotes: &Quotes) -> Result<()> {
+        self.atomically(|database| {
+            for facts in select_strings(database, "SELECT facts FROM outbox", [])? {
+                if let Some(redacted) = quotes.redact(&facts) {
+                    let update = "UPDATE outbox SET facts = ? WHERE facts = ?";
+                    database.execute(update, [redacted, facts])?;
+                }
+            }
+            Ok(())
+        })
     }
 
     /// The changes that reviewers have been told about, and whose closing has not been announced.

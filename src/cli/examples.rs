@@ -16,6 +16,7 @@ pleach export pages.xlsx --folder /shop
 pleach build public --site my-site
 pleach backup my-site.zip --site my-site
 pleach restore my-site.zip my-site
+pleach purge content/passwords.md --site my-site
 pleach user add ann --email ann@example.org --group editors
 pleach user list
 pleach user passwd ann

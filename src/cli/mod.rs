@@ -12,6 +12,7 @@ mod examples;
 mod git_hook;
 mod links;
 mod progress;
+mod purge;
 mod serve;
 mod site_arg;
 mod starter;
@@ -92,6 +93,8 @@ enum Command {
     Backup(backup::Backup),
     /// Make a site from a backup
     Restore(backup::Restore),
+    /// Remove a file or a folder from the site and from all of its history, for good
+    Purge(purge::PurgeCommand),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
     /// Run by the hooks in .git/hooks
@@ -175,6 +178,7 @@ impl Command {
             }
             Self::Backup(backup) => backup.run(out),
             Self::Restore(restore) => restore.run(out),
+            Self::Purge(purge) => purge.run(out),
             Self::Serve(serve) => serve.run(out),
             Self::GitHook { hook } => hook.run(out),
             Self::Check(check) => check.run(out),

@@ -2,6 +2,7 @@
 
 mod amend;
 mod contribution;
+mod purge;
 mod push;
 mod rate;
 mod restore;
@@ -9,6 +10,7 @@ mod save;
 mod submit;
 mod upload;
 
+pub use purge::{plan_purge, purge};
 pub use push::{PushOutcome, RefUpdate, check_direct_push, push};
 pub use rate::{RatingSubmission, rate_page};
 pub use restore::{restore_deleted, restore_version, revert_change, revert_commit};
