@@ -2,13 +2,13 @@
 
 mod convert;
 mod error;
+mod metadata;
 mod resizing;
-mod sizes;
 
 pub use self::convert::convert;
 pub use self::error::ImageError;
+pub use self::metadata::{MAX_SOURCE_BYTES, MetadataCache};
 pub use self::resizing::{PARAMETERS, Resizing, Size};
-pub use self::sizes::{MAX_SOURCE_BYTES, SizeCache};
 
 fn extension(name: &str) -> String {
     name.rsplit_once('.').map(|(_, extension)| extension.to_lowercase()).unwrap_or_default()

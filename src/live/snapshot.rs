@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::access::{Actor, Authorizer};
 use crate::hooks::{Hooks, Script};
-use crate::images::SizeCache;
+use crate::images::MetadataCache;
 use crate::render::{Catalogue, CompiledTemplate, Editors, LayoutFile, Layouts, Renderer};
 use crate::search::{Index, Memo};
 use crate::site::{
@@ -31,7 +31,7 @@ pub struct Snapshot {
     /// The search index, which all versions of a site share.
     pub index: Arc<Index>,
     /// The dimensions of pictures, which all versions of a site share.
-    pub sizes: Arc<SizeCache>,
+    pub metadata: Arc<MetadataCache>,
     /// Which search results each actor may see.
     search_memo: Arc<Memo>,
     /// The files that do not compile.
@@ -50,7 +50,7 @@ impl Snapshot {
             layouts: Layouts::built_in().clone().into(),
             hooks: Arc::default(),
             index: Arc::default(),
-            sizes: Arc::default(),
+            metadata: Arc::default(),
             search_memo: Arc::default(),
             broken_files: imbl::OrdMap::new(),
             failing_layouts: Arc::default(),
@@ -125,7 +125,7 @@ impl Snapshot {
             authorizer,
             index: &self.index,
             memo: &self.search_memo,
-            sizes: &self.sizes,
+            metadata: &self.metadata,
         }
     }
 

@@ -94,7 +94,7 @@ impl PageRender<'_> {
         // A picture that cannot be measured, or whose query is wrong, must not fail the page. It
         // is printed without a size, and the request for the picture itself meets the error.
         let blob = self.asset_at(&request.path)?;
-        let original = renderer.sizes.of(blob, renderer.blobs).ok()?;
+        let original = renderer.metadata.size_of(blob, renderer.blobs).ok()?;
         let resizing = Resizing::from_query(&request.query).ok()?.unwrap_or_default();
         Some((original, resizing))
     }

@@ -2,7 +2,7 @@
 
 use crate::access::Authorizer;
 use crate::hooks::Hooks;
-use crate::images::SizeCache;
+use crate::images::MetadataCache;
 use crate::render::html::markup::{find_last_tag, find_tag};
 use crate::render::template::layouts::Layouts;
 use crate::search::{Index, Memo, Search};
@@ -31,7 +31,7 @@ pub struct Renderer<'a> {
     /// The cache of which search results and tags each actor may see.
     pub memo: &'a Memo,
     /// The cached dimensions of pictures.
-    pub sizes: &'a SizeCache,
+    pub metadata: &'a MetadataCache,
 }
 
 impl<'a> Renderer<'a> {

@@ -80,13 +80,13 @@ impl App {
         }
 
         let cache = self.resize_pool.cache.clone();
-        let sizes = self.cms.live().current().snapshot.sizes.clone();
+        let metadata = self.cms.live().current().snapshot.metadata.clone();
         let reading = self.run(move |cms| {
             let stored = cache.on_disk(blob, resizing);
             if stored.is_none() {
                 // Measuring refuses a source that is too large or plainly damaged, before it takes
                 // a slot in the queue.
-                sizes.of(blob, &**cms.store().repo())?;
+                metadata.size_of(blob, &**cms.store().repo())?;
             }
             Ok(stored)
         });
@@ -103,13 +103,13 @@ impl App {
         };
 
         let cache = self.resize_pool.cache.clone();
-        let sizes = self.cms.live().current().snapshot.sizes.clone();
+        let metadata = self.cms.live().current().snapshot.metadata.clone();
         let repo = self.cms.store().repo().clone();
         let (sender, receiver) = oneshot::channel();
         let job = move || {
             let resize = || {
                 let bytes = images::convert(&repo.read(blob, MAX_SOURCE_BYTES)?, resizing)
-                    .inspect_err(|why| sizes.record_failure(blob, why))?;
+                    .inspect_err(|why| metadata.record_failure(blob, why))?;
                 Ok::<_, ImageError>(cache.insert(blob, resizing, bytes))
             };
             // While this job was queued, its client may have left, or another job may have made

@@ -13,17 +13,17 @@ const CACHE_ENTRIES: usize = 20_000;
 
 /// Remembers each picture's size, or why it has none, because measuring reads the whole file.
 /// A blob's contents never change, so an entry is never out of date.
-pub struct SizeCache(Cache<BlobId, Result<Size, ImageError>>);
+pub struct MetadataCache(Cache<BlobId, Result<Size, ImageError>>);
 
-impl Default for SizeCache {
+impl Default for MetadataCache {
     fn default() -> Self {
         Self(Cache::new(CACHE_ENTRIES))
     }
 }
 
-impl SizeCache {
+impl MetadataCache {
     /// The size of the picture in `blob`. A failure to read it is not cached, since it may pass.
-    pub fn of(&self, blob: BlobId, blobs: &dyn Blobs) -> Result<Size, ImageError> {
+    pub fn size_of(&self, blob: BlobId, blobs: &dyn Blobs) -> Result<Size, ImageError> {
         self.0.get_or_insert_with(&blob, || {
             let bytes = blobs.read(blob, MAX_SOURCE_BYTES)?;
             Ok::<_, ImageError>(convert::measure(&bytes))
