@@ -1,12 +1,17 @@
-//! Measures, resizes, crops and converts pictures. It does not know where they are stored.
+//! Measures, resizes, crops and converts pictures, and erases where they were taken.
 
 mod convert;
 mod error;
+mod location;
 mod metadata;
 mod resizing;
 
 pub use self::convert::convert;
 pub use self::error::ImageError;
+pub use self::location::{
+    Cleaned, Location, WITHOUT_LOCATION, asks_for_no_location, can_have_location, erase_location,
+    mentions_photo,
+};
 pub use self::metadata::{MAX_SOURCE_BYTES, MetadataCache};
 pub use self::resizing::{PARAMETERS, Resizing, Size};
 
