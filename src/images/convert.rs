@@ -10,6 +10,7 @@ use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageEncoder, ImageFormat, ImageReader, Limits};
 
 use super::error::ImageError;
+use super::location::erase_location;
 use super::resizing::{Format, Resizing, Size};
 
 const MAX_PIXELS: u64 = 100_000_000;
@@ -77,11 +78,13 @@ fn is_animated(bytes: &[u8], format: Option<ImageFormat>) -> bool {
 }
 
 /// Makes the version of the picture in `bytes` that `resizing` describes. An animation is returned
-/// unchanged, unless a format is asked for.
+/// with only its location erased, unless a format is asked for.
 pub fn convert(bytes: &[u8], resizing: Resizing) -> Result<Vec<u8>, ImageError> {
     let (mut decoder, source_format) = open(bytes)?;
     if resizing.format.is_none() && is_animated(bytes, source_format) {
-        return Ok(bytes.to_vec());
+        let mut animation = bytes.to_vec();
+        erase_location(&mut animation);
+        return Ok(animation);
     }
     if source_format == Some(ImageFormat::Jpeg) && is_truncated_jpeg(bytes) {
         return Err(damaged("it is cut short"));

@@ -16,6 +16,7 @@ use sha2::{Digest, Sha256};
 
 use super::Body;
 use super::body::{BySize, etag};
+use crate::images::Cleaned;
 use crate::site::BlobId;
 use crate::store::{Repo, Result, Store, StoreError};
 
@@ -64,13 +65,20 @@ pub struct Unpacked {
     pub etag: Bytes,
 }
 
+/// One of the two forms in which a blob is served.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Stored(BlobId),
+    WithoutLocation(BlobId),
+}
+
 /// The caches of assets. A blob never changes, so they serve every version of the site.
 pub struct Assets {
     repo: Arc<Repo>,
     scratch_folder: PathBuf,
-    small: Cache<BlobId, Body, BySize>,
+    small: Cache<Key, Body, BySize>,
     /// Temporary files, and long texts in memory.
-    large: Cache<BlobId, Asset, LargeAssetWeight>,
+    large: Cache<Key, Asset, LargeAssetWeight>,
     /// Keyed by the address and the length of the static bytes.
     built_in: Cache<(usize, usize), Body>,
 }
@@ -79,11 +87,11 @@ pub struct Assets {
 #[derive(Clone)]
 struct LargeAssetWeight;
 
-impl Weighter<BlobId, Asset> for LargeAssetWeight {
-    fn weight(&self, id: &BlobId, asset: &Asset) -> u64 {
+impl Weighter<Key, Asset> for LargeAssetWeight {
+    fn weight(&self, key: &Key, asset: &Asset) -> u64 {
         let weight = match asset {
             // Scaled so that `MEMORY_BYTES` of long texts would fill the cache.
-            Asset::Small(text) => BySize.weight(id, text) * (DISK_BYTES / MEMORY_BYTES),
+            Asset::Small(text) => BySize.weight(key, text) * (DISK_BYTES / MEMORY_BYTES),
             Asset::Large(unpacked) => unpacked.size,
         };
         // The minimum limits the number of files. The maximum lets a file of any size be cached.
@@ -125,17 +133,47 @@ impl Assets {
 
     /// The asset, if it is cached. Never blocks.
     pub fn cached(&self, id: BlobId) -> Option<Asset> {
-        self.small.get(&id).map(Asset::Small).or_else(|| self.large.get(&id))
+        self.get(Key::Stored(id))
+    }
+
+    /// Like [`Self::cached`], for [`Self::load_without_location`].
+    pub fn cached_without_location(&self, id: BlobId) -> Option<Asset> {
+        self.get(Key::WithoutLocation(id))
+    }
+
+    fn get(&self, key: Key) -> Option<Asset> {
+        self.small.get(&key).map(Asset::Small).or_else(|| self.large.get(&key))
     }
 
     /// The asset, which is read from the repository if it is not cached. This blocks.
     pub fn load(&self, id: BlobId) -> Result<Asset> {
+        let key = Key::Stored(id);
         let size = self.repo.size(id)?;
         if size > MAX_SMALL_ASSET_BYTES {
-            return self.large.get_or_insert_with(&id, || self.load_large(id, size));
+            return self.large.get_or_insert_with(&key, || self.load_large(id, size));
         }
         let read = || self.repo.bytes(id).map(|bytes| Body::new(bytes).compressible());
-        self.small.get_or_insert_with(&id, read).map(Asset::Small)
+        self.small.get_or_insert_with(&key, read).map(Asset::Small)
+    }
+
+    /// A photo or a video with its location erased, which is made if it is not cached. This blocks.
+    pub fn load_without_location(&self, id: BlobId) -> Result<Asset> {
+        let key = Key::WithoutLocation(id);
+        let size = self.repo.size(id)?;
+        let clean = || Cleaned::of_blob(&self.repo, id, &self.scratch_folder).map(|it| it.bytes);
+        if size <= MAX_SMALL_ASSET_BYTES {
+            return self
+                .small
+                .get_or_insert_with(&key, || clean().map(Body::new))
+                .map(Asset::Small);
+        }
+
+        self.large.get_or_insert_with(&key, || {
+            let bytes = clean()?;
+            self.unpack(size, |file| {
+                file.write_all(&bytes).map_err(|error| self.scratch_error(error))
+            })
+        })
     }
 
     fn load_large(&self, id: BlobId, size: u64) -> Result<Asset> {

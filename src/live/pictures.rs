@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 
 use super::Body;
 use super::body::BySize;
-use crate::images::Resizing;
+use crate::images::{Resizing, erase_location};
 use crate::site::BlobId;
 use crate::store::Store;
 
@@ -58,7 +58,7 @@ impl Pictures {
     /// The picture, if it is on disk.
     pub fn on_disk(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
         let name = file_name(blob, resizing);
-        let bytes = match fs::read(self.folder.join(&name)) {
+        let mut bytes = match fs::read(self.folder.join(&name)) {
             Ok(bytes) if bytes.is_empty() => return None,
             Ok(bytes) => bytes,
             Err(error) => {
@@ -67,6 +67,8 @@ impl Pictures {
             }
         };
 
+        // The folder outlives an upgrade, and may have an animation that kept its metadata.
+        erase_location(&mut bytes);
         let body = Body::new(bytes);
         self.record_use(name, &body);
         Some(body)

@@ -1,4 +1,4 @@
-//! Sends the site's files, and resizes a picture whose URL asks for another size or format.
+//! Sends the site's files, resized or without their location if their URLs ask for that.
 
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ impl From<ImageError> for Failure {
 }
 
 impl App {
-    /// Sends a file of the site, or the resized version of it that the query asks for.
+    /// Sends a file of the site, or the version of it that the query asks for.
     pub(in crate::web) async fn send_file(
         &self,
         name: &str,
@@ -52,14 +52,21 @@ impl App {
         uri: &Uri,
         headers: &HeaderMap,
     ) -> Result<Response> {
-        let query: Vec<_> = if uri.query().is_some() && images::can_be_resized(name) {
+        let query: Vec<_> = if uri.query().is_some() && images::can_have_location(name) {
             request::query(uri)?
         } else {
             Vec::new()
         };
-        if let Some(resizing) = Resizing::from_query(&query).map_err(Failure::bad_request)? {
+        if !query.is_empty()
+            && images::can_be_resized(name)
+            && let Some(resizing) = Resizing::from_query(&query).map_err(Failure::bad_request)?
+        {
             let body = self.resized(blob, resizing).await?;
             return Ok(send::asset(headers, name_for_format(&body.bytes), Asset::Small(body)));
+        }
+
+        if images::asks_for_no_location(&query) {
+            return Ok(send::asset(headers, name, self.without_location(blob).await?));
         }
 
         let asset = match self.cms.live().assets.cached(blob) {
@@ -71,6 +78,13 @@ impl App {
             large @ Asset::Large(_) => large,
         };
         Ok(send::asset(headers, name, asset))
+    }
+
+    async fn without_location(&self, blob: BlobId) -> Result<Asset> {
+        match self.cms.live().assets.cached_without_location(blob) {
+            Some(asset) => Ok(asset),
+            None => self.run(move |cms| Ok(cms.live().assets.load_without_location(blob)?)).await,
+        }
     }
 
     /// Finds a resized picture in memory or on disk, or else makes it.
