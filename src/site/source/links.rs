@@ -98,6 +98,15 @@ pub fn in_rendered(html: &str) -> Vec<Link<'_>> {
     links
 }
 
+/// All that may be a file's name in rendered HTML: the links of [`in_source`], and the values that
+/// other programs load, in `<meta content>` and in `data-` attributes. Tags without a dot in them
+/// are skipped.
+pub fn to_files(html: &str) -> Vec<Link<'_>> {
+    let mut links = html::links(html, html, Dialect::Files);
+    links.sort_by_key(|link| link.range.start);
+    links
+}
+
 /// The links in a stylesheet.
 pub fn in_stylesheet(css: &str) -> Vec<Link<'_>> {
     css::links(css, 0..css.len())

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use lol_html::html_content::{Element, TextChunk, TextType};
+use lol_html::html_content::{Attribute, Element, TextChunk, TextType};
 use lol_html::{ElementContentHandlers, HtmlRewriter, Selector, Settings, doc_comments};
 
 use super::{LINK_ATTRIBUTES, Link, On, Role, Syntax, css};
@@ -15,6 +15,7 @@ static LINKING: LazyLock<Selector> = LazyLock::new(|| selector(&linking_elements
 static LINKING_IN_SOURCE: LazyLock<Selector> = LazyLock::new(|| {
     selector(&format!("{}, [style], meta[http-equiv=refresh i]", linking_elements()))
 });
+static ANY: LazyLock<Selector> = LazyLock::new(|| selector("*"));
 /// The tokenizer reads the content of these as text, but some browsers show it as markup.
 static FALLBACK: LazyLock<Selector> =
     LazyLock::new(|| selector("noscript, noframes, noembed, iframe"));
@@ -22,6 +23,9 @@ static STYLE: LazyLock<Selector> = LazyLock::new(|| selector("style"));
 /// No browser reads the content of these as markup.
 static RAW_TEXT: LazyLock<Selector> =
     LazyLock::new(|| selector("script, style, textarea, title, xmp, plaintext"));
+
+/// How the names of those `data-` attributes end that have words for a reader, and no URL.
+const DATA_FOR_READERS: [&str; 5] = ["alt", "caption", "description", "name", "title"];
 
 fn selector(text: &str) -> Selector {
     text.parse().expect("the selector is valid")
@@ -42,6 +46,8 @@ pub(super) enum Dialect {
     Source,
     /// As in a source, and a tag may repeat an attribute, once in each branch of a condition.
     Template,
+    /// As in a source, and so does any value that a script or another site may take for a URL.
+    Files,
 }
 
 /// The links in `text`, in no order.
@@ -110,13 +116,17 @@ impl Finder<'_, '_> {
     fn scan(&mut self, range: Range<usize>) -> Vec<Range<usize>> {
         let offset = range.start;
         let markup = &self.markup[range];
-        let is_source = self.dialect != Dialect::Rendered;
+        let dialect = self.dialect;
+        let is_source = dialect != Dialect::Rendered;
         let mut fallbacks = Vec::new();
         let mut stylesheets = Vec::new();
 
         let on_element =
             ElementContentHandlers::default().element(|element: &mut Element<'_, '_>| {
-                self.add_element(element, offset);
+                let has_dot = || markup[element.source_location().bytes()].contains('.');
+                if dialect != Dialect::Files || has_dot() {
+                    self.add_element(element, offset);
+                }
                 Ok(())
             });
         let on_fallback = ElementContentHandlers::default().text(|chunk: &mut TextChunk<'_>| {
@@ -125,7 +135,11 @@ impl Finder<'_, '_> {
             }
             Ok(())
         });
-        let linking: &Selector = if is_source { &LINKING_IN_SOURCE } else { &LINKING };
+        let linking: &Selector = match dialect {
+            Dialect::Rendered => &LINKING,
+            Dialect::Source | Dialect::Template => &LINKING_IN_SOURCE,
+            Dialect::Files => &ANY,
+        };
         let mut settings = Settings::new()
             .append_element_content_handler((Cow::Borrowed(linking), on_element))
             .append_element_content_handler((Cow::Borrowed(&*FALLBACK), on_fallback));
@@ -157,7 +171,10 @@ impl Finder<'_, '_> {
         let mut seen = Vec::new();
         for attribute in element.attributes() {
             let name = attribute.name();
-            let role = role_of(&tag, is_stylesheet, &name);
+            let mut role = role_of(&tag, is_stylesheet, &name);
+            if self.dialect == Dialect::Files && !redirects && may_be_url(&name, attribute) {
+                role = Some(Role::Other);
+            }
             let is_css = is_source && name == "style";
             let is_refresh = redirects && name == "content";
             if role.is_none() && !is_css && !is_refresh {
@@ -171,7 +188,7 @@ impl Finder<'_, '_> {
             if let Some(location) = attribute.value_source_location() {
                 let value = shifted(location.bytes(), offset);
                 match role {
-                    Some(role) if name == "srcset" => self.add_srcset(value, role),
+                    Some(role) if name.ends_with("srcset") => self.add_srcset(value, role),
                     Some(role) => self.add_value(value, role),
                     None if is_css => self.add_css(value),
                     None => self.add_refresh(value),
@@ -253,6 +270,15 @@ fn role_of(tag: &str, is_stylesheet: bool, attribute: &str) -> Option<Role> {
     };
     let row = LINK_ATTRIBUTES.iter().find(|(name, on, _)| *name == attribute && applies(*on));
     row.map(|(.., role)| *role)
+}
+
+/// Whether an attribute that a browser does not follow may have a URL for another program.
+fn may_be_url(name: &str, attribute: &Attribute<'_>) -> bool {
+    match name.strip_prefix("data-") {
+        Some(rest) => !DATA_FOR_READERS.iter().any(|ending| rest.ends_with(ending)),
+        // Another site can use only a URL with a slash, and a title may be just a file's name.
+        None => name == "imagesrcset" || (name == "content" && attribute.value().contains('/')),
+    }
 }
 
 fn has_keyword(element: &Element<'_, '_>, attribute: &str, keyword: &str) -> bool {

@@ -179,6 +179,16 @@ fn each_link_has_its_role() {
 }
 
 #[test]
+fn files_are_named_in_styles_and_for_other_programs_too() {
+    let html = "é<a href=a.jpg data-title=no.jpg data-full=b.jpg data-srcset='c.jpg 1x, d.jpg 2x'>\
+        <a href=/no><p style='top: url(e.jpg)' title=no.jpg>no.jpg<style>p{top:url(f.jpg)}</style>\
+        <meta content=no.jpg><meta content=/g.jpg><meta http-equiv=refresh content='0;url=/h.jpg'>\
+        <noscript><img src=i.jpg></noscript>";
+    let urls: Vec<_> = to_files(html).into_iter().map(|link| link.url).collect();
+    assert_eq!(urls.join(" "), "a.jpg b.jpg c.jpg d.jpg e.jpg f.jpg /g.jpg /h.jpg i.jpg");
+}
+
+#[test]
 fn a_stylesheet_has_imports_and_urls() {
     let css = "@import '/a.css'; /* url(/no) */ p { background: url( /b.png ), url(\"/c d.png\") }";
     let urls: Vec<_> = in_stylesheet(css).into_iter().map(|link| link.url).collect();
