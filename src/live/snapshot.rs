@@ -30,7 +30,7 @@ pub struct Snapshot {
     pub hooks: Arc<Hooks>,
     /// The search index, which all versions of a site share.
     pub index: Arc<Index>,
-    /// The dimensions of pictures, which all versions of a site share.
+    /// What has been read from pictures, which all versions of a site share.
     pub metadata: Arc<MetadataCache>,
     /// Which search results each actor may see.
     search_memo: Arc<Memo>,
@@ -126,6 +126,7 @@ impl Snapshot {
             index: &self.index,
             memo: &self.search_memo,
             metadata: &self.metadata,
+            files_keep_locations: true,
         }
     }
 

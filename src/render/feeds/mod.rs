@@ -156,6 +156,7 @@ impl<'a> Renderer<'a> {
             let session = RenderSession::new(self, &request);
             let mut render = PageRender::of(&session, node);
             let (html, _) = render.body(false)?;
+            let html = render.without_locations(html);
             entries.push(json!({
                 "page": render.page(),
                 "published": published(node),

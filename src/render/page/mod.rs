@@ -10,6 +10,7 @@
 //! 4. What could not be known while the layout ran is filled in: the ids of headings
 //!    ([`anchors`]), the tags of the [`head`], the changes of the `after_render` hooks, a [`pager`]
 //!    that came before its list, and the styles and scripts ([`assets`]).
+//! 5. Links to photos that say where they were taken are led to copies that do not ([`locations`]).
 //!
 //! Each step is a method of [`PageRender`], in the file of its subject.
 
@@ -21,6 +22,7 @@ pub mod embeds;
 mod events;
 mod head;
 mod head_tags;
+mod locations;
 pub mod menu;
 pub mod pager;
 pub mod paging;
@@ -172,7 +174,9 @@ impl PageRender<'_> {
     }
 
     /// Pairs `html` with what the session has recorded, and leaves the session's state empty.
+    /// Every kind of page ends here, so this is also where its links are kept from locations.
     fn take_result(&self, html: String) -> Rendered {
+        let html = self.without_locations(html);
         let state = std::mem::take(&mut *self.session.state());
         Rendered {
             html,

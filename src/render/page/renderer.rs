@@ -30,8 +30,11 @@ pub struct Renderer<'a> {
     pub index: &'a Index,
     /// The cache of which search results and tags each actor may see.
     pub memo: &'a Memo,
-    /// The cached dimensions of pictures.
+    /// What has been read from pictures.
     pub metadata: &'a MetadataCache,
+    /// Whether a photo at its plain URL has its location in it, so that links must avoid that URL.
+    /// In a static copy it has not.
+    pub files_keep_locations: bool,
 }
 
 impl<'a> Renderer<'a> {

@@ -5,15 +5,18 @@ mod output;
 use std::collections::{BTreeSet, HashSet};
 use std::sync::LazyLock;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde_json::json;
 
 use self::output::OutputFile;
 use crate::access::{Actor, Authorizer, Found, Visibility};
-use crate::images::{self, Resizing};
+use crate::images::{self, Cleaned, Resizing};
 use crate::live::Snapshot;
-use crate::render::{self, Feed, ORIGIN, Rendered, Request, SystemPage, ThemeFile, escape};
+use crate::render::{
+    self, Feed, ORIGIN, Rendered, Renderer, Request, SystemPage, ThemeFile, escape,
+};
 use crate::site::{BlobId, Blobs, Problem, ReadError, text, url};
 use crate::store::{Dates, Repo, Result, StoreError};
 use crate::urls::{self, Endpoint};
@@ -23,7 +26,7 @@ static NOT_FOUND: LazyLock<String> = LazyLock::new(|| format!("{}404", urls::OWN
 
 /// What to write into one file of the copy.
 pub enum Content {
-    Made(Vec<u8>),
+    Made(Bytes),
     /// A blob to copy as it is. It may be too large to hold in memory.
     Stored(BlobId),
 }
@@ -93,6 +96,11 @@ impl<'a> Build<'a> {
         Ok(())
     }
 
+    fn renderer(&self) -> Renderer<'_> {
+        let live = self.snapshot.renderer(self.repo, &self.authorizer);
+        Renderer { files_keep_locations: false, ..live }
+    }
+
     fn note_need(&self, what: impl Into<String>) {
         self.needs_server.lock().insert(what.into());
     }
@@ -144,7 +152,7 @@ impl<'a> Build<'a> {
     /// What a visitor gets at the file's live URL. `None` if they get nothing.
     fn content_of(&self, file: &OutputFile) -> Result<Option<Content>> {
         let request = Request::new(&file.live_url);
-        let renderer = self.snapshot.renderer(self.repo, &self.authorizer);
+        let renderer = self.renderer();
         let name_below =
             |endpoint: Endpoint| url::decode(endpoint.strip(&request.path)?.trim_matches('/'));
 
@@ -178,21 +186,33 @@ impl<'a> Build<'a> {
     fn asset(&self, blob: BlobId, request: &Request) -> Result<Option<Content>> {
         let resizing = match Resizing::from_query(&request.query) {
             Ok(Some(resizing)) => resizing,
-            Ok(None) => return Ok(Some(Content::Stored(blob))),
+            Ok(None) => return self.unresized(blob, request).map(Some),
             Err(_) => return Ok(None),
         };
 
-        // A picture that cannot be resized is copied as it is, since a browser may still show it.
+        // A picture that cannot be resized is copied at its size, since a browser may still show it.
         let resized = match self.repo.read(blob, images::MAX_SOURCE_BYTES) {
             Ok(bytes) => images::convert(&bytes, resizing).ok(),
             Err(ReadError::TooLarge { .. }) => None,
             Err(error) => return Err(error.into()),
         };
-        Ok(Some(resized.map_or(Content::Stored(blob), Content::Made)))
+        match resized {
+            Some(bytes) => Ok(Some(Content::Made(bytes.into()))),
+            None => self.unresized(blob, request).map(Some),
+        }
+    }
+
+    /// An asset as it is stored, but for its location. A static server ignores queries, so one file
+    /// has to stand both for the plain URL and for the one that pages link to.
+    fn unresized(&self, blob: BlobId, request: &Request) -> Result<Content> {
+        if !images::can_have_location(&request.path) {
+            return Ok(Content::Stored(blob));
+        }
+        Ok(Content::Made(Cleaned::of_blob(self.repo, blob, &std::env::temp_dir())?.bytes))
     }
 
     fn feed(&self, feed: Feed) -> Result<Option<Content>> {
-        let renderer = self.snapshot.renderer(self.repo, &self.authorizer);
+        let renderer = self.renderer();
         let Some(mut text) = renderer.feed(feed, &|path| self.dates.of(path))? else {
             return Ok(None);
         };
@@ -242,7 +262,7 @@ impl<'a> Build<'a> {
             self.note_need(format!("the filters of {live_path}"));
         }
 
-        Content::Made(text::self_declared(self.rewrite_links(&html, live_path, &file.url)))
+        Content::Made(text::self_declared(self.rewrite_links(&html, live_path, &file.url)).into())
     }
 
     /// Points each link at its target's file. A link that already leads there is left as written.
