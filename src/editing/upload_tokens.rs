@@ -3,11 +3,13 @@
 //! A token is the blob's id and a signature of that id and their account. A bare id would not do,
 //! since anyone who learned the id of a hidden file could then read it.
 
-use std::io::Read;
+use std::fs::File;
 
 use super::{Context, EditError, Result};
 use crate::accounts::same_secret;
+use crate::images::{Cleaned, Location};
 use crate::site::{BlobId, FileEntry, Site, SitePath, url};
+use crate::store::StoreError;
 use crate::urls;
 
 /// How many hexadecimal digits a blob's id has.
@@ -17,14 +19,22 @@ pub fn is_picture(name: &str) -> bool {
     mime_guess::from_path(name).first().is_some_and(|kind| kind.type_() == "image")
 }
 
-/// Stores bytes for a save that is still to come, and returns their token.
+/// Stores a temporary file of `size` bytes for a save that is still to come. Returns its token, and
+/// what became of its location: that is erased first, so that the history never has it.
 ///
-/// Git prunes them if no save uses them within two weeks.
-pub fn store(context: &Context, bytes: &mut dyn Read, size: u64) -> Result<String> {
+/// Git prunes the bytes if no save uses them within two weeks.
+pub fn store(context: &Context, file: &mut File, size: u64) -> Result<(String, Location)> {
     context.authorizer().may_use_editing_tools()?;
-    let blob = context.repo().write_stream(bytes, size)?;
+    let Cleaned { bytes, location } = Cleaned::of_temporary_file(file)
+        .map_err(|source| StoreError::Io { path: context.store().folder().scratch(), source })?;
+
+    let blob = match location {
+        // Reading the file itself keeps a large archive out of the server's memory.
+        Location::Absent => context.repo().write_stream(file, size)?,
+        Location::Erased | Location::Remains => context.repo().write_stream(&mut &*bytes, size)?,
+    };
     let blob = blob.ok_or_else(|| EditError::Invalid("the file did not arrive whole".into()))?;
-    Ok(sign(context, blob))
+    Ok((sign(context, blob), location))
 }
 
 /// The file that `token` stands for, if the token was made for this actor.

@@ -14,6 +14,7 @@ use utoipa::ToSchema;
 
 use super::extract::{EditingMember, Segments};
 use crate::editing::{Cms, upload_tokens};
+use crate::images::Location;
 use crate::store::StoreError;
 use crate::web::http::request;
 use crate::web::{App, Failure, Result, Shared};
@@ -24,9 +25,13 @@ pub struct Upload {
     upload: String,
     /// In bytes.
     size: u64,
+    /// Whether the file said where it was taken, and that has been erased.
+    location_removed: bool,
+    /// Whether it may have location data that cannot be erased, such as a video's GPS track.
+    location_remains: bool,
 }
 
-/// Keep a file for a save that is to come.
+/// Keep a file for a save that is to come. A photo or a video loses its location data.
 #[utoipa::path(
     post,
     path = "/uploads",
@@ -41,8 +46,14 @@ pub async fn upload(
 ) -> Result<(StatusCode, Json<Upload>)> {
     let (mut file, size) = receive(&app, body).await?;
     app.run_as(actor, move |context| {
-        let token = upload_tokens::store(context, &mut file, size)?;
-        Ok((StatusCode::CREATED, Json(Upload { upload: token, size })))
+        let (token, location) = upload_tokens::store(context, &mut file, size)?;
+        let upload = Upload {
+            upload: token,
+            size,
+            location_removed: location == Location::Erased,
+            location_remains: location == Location::Remains,
+        };
+        Ok((StatusCode::CREATED, Json(upload)))
     })
     .await
 }

@@ -1,5 +1,6 @@
 // Calls Pleach's API, and spells paths and slugs as the server does.
 
+import { noteLocation } from "./locations.js";
 import { pleachUrl } from "./urls.js";
 
 const API = `${pleachUrl("api")}/`;
@@ -32,7 +33,8 @@ export async function callApi(route, method = "GET", body = undefined) {
 }
 
 /**
- * Uploads a file for a later save, and returns its upload token.
+ * Uploads a file for a later save, and returns its upload token. If the file had location data, the
+ * person is told.
  * @param {File} file
  * @param {(bytesSent: number) => void} onProgress
  * @returns {Promise<string>}
@@ -44,7 +46,9 @@ export async function stageUpload(file, onProgress) {
   request.open("POST", `${API}uploads`);
   request.send(file);
   await new Promise((resolve) => request.addEventListener("loadend", resolve));
-  return parseResponse(request.status, request.responseText).upload;
+  const staged = parseResponse(request.status, request.responseText);
+  noteLocation(file.name, staged);
+  return staged.upload;
 }
 
 /**

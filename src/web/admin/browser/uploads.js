@@ -2,6 +2,7 @@
 
 import { stageUpload } from "./api.js";
 import { errorNotice, findAll, findField, make } from "./dom.js";
+import { keepLocationNotice, restoreLocationNotice } from "./locations.js";
 
 /**
  * Uploads the files in turn, and returns their upload tokens, or `undefined` if any failed.
@@ -51,9 +52,11 @@ export function enhanceUpload(form) {
     uploadsField.value = JSON.stringify(
       files.map((file, index) => ({ path: `${form.dataset.upload}/${file.name}`, upload: tokens[index] })),
     );
+    keepLocationNotice();
     form.submit();
   };
 
+  restoreLocationNotice();
   form.hidden = false;
   for (const input of findAll(form, "[type=file]", HTMLInputElement))
     input.addEventListener("change", () => send([...(input.files ?? [])]));
