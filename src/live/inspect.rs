@@ -1,4 +1,5 @@
-//! Finds the problems that only rendering shows: parts that fail, and links that lead nowhere.
+//! Finds the problems that only rendering shows, such as links that lead nowhere, and the photos
+//! that have a location.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -6,9 +7,12 @@ use rayon::prelude::*;
 
 use super::Snapshot;
 use crate::access::{Actor, Authorizer, Found};
+use crate::images::{self, Cleaned, Location, WITHOUT_LOCATION};
 use crate::render::{Feed, Request, base_of, links_in};
 use crate::site::source::links::{self, Link};
-use crate::site::{Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, text, url};
+use crate::site::{
+    BlobId, Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, SitePath, text, url,
+};
 use crate::store::Repo;
 use crate::urls;
 
@@ -31,11 +35,21 @@ struct BrokenLink<'s> {
 }
 
 impl Snapshot {
-    /// Renders every page, the hidden ones too, and returns the problems that this shows.
+    /// Renders every page, the hidden ones too, and reads every photo and video. Returns the
+    /// problems that this shows. It takes too long for a server's start or for a publish.
     pub fn inspect(&self, repo: &Repo) -> BTreeSet<Problem> {
         let files = self.site.files().keys();
         let nodes: Vec<_> = files.filter_map(|path| self.site.served(path)).collect();
-        self.inspect_pages(repo, &self.authorizer(Actor::Operator), &nodes)
+        let mut problems = self.inspect_pages(repo, &self.authorizer(Actor::Operator), &nodes);
+
+        let mut photos: Vec<_> = self.site.files().iter().collect();
+        photos.retain(|(path, entry)| {
+            path.area().is_some() && entry.is_regular() && images::can_have_location(path.name())
+        });
+        problems.par_extend(
+            photos.into_par_iter().filter_map(|(path, entry)| inspect_photo(repo, path, entry.id)),
+        );
+        problems
     }
 
     /// Renders `nodes` as `authorizer` sees them, and returns the problems that this shows.
@@ -151,6 +165,27 @@ impl Snapshot {
             _ => true,
         }
     }
+}
+
+/// A warning if the photo or video at `path` has a location, or cannot be read.
+fn inspect_photo(repo: &Repo, path: &SitePath, blob: BlobId) -> Option<Problem> {
+    // A check writes nothing in the site's folder, so it cannot use the scratch folder there.
+    let cleaned = Cleaned::of_blob(repo, blob, &std::env::temp_dir());
+    let message = match cleaned.map(|cleaned| cleaned.location) {
+        Ok(Location::Absent) => return None,
+        Ok(Location::Erased) => format!(
+            "this file has location data (a GPS position or a place's name), which its plain URL \
+             gives away: upload it again in the admin, or replace it with the copy that its URL \
+             gives with `?{WITHOUT_LOCATION}`"
+        ),
+        Ok(Location::Remains) => {
+            "this file may have location data that Pleach cannot remove, such \
+             as a GPS track: export it again without its metadata"
+                .to_owned()
+        }
+        Err(error) => format!("this file cannot be checked for location data: {error}"),
+    };
+    Some(Problem::warning(path, 1, message))
 }
 
 /// The line of `source`, from 1, that a rendered `link` comes from.
