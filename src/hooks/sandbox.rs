@@ -169,6 +169,11 @@ impl Function {
         &self.program.path
     }
 
+    /// Whether the source of the function's script has `text` anywhere.
+    pub fn script_mentions(&self, text: &str) -> bool {
+        self.program.source.contains(text)
+    }
+
     /// A problem that reads "`name` should `what`", for a function that did something unexpected.
     pub fn should(&self, what: &str) -> Problem {
         Problem::error(

@@ -76,6 +76,9 @@ impl Snapshot {
                 Some(Area::Hooks) | None => {}
             }
         }
+        if !next.has_same_code_as(self) {
+            Arc::make_mut(&mut next.layouts).find_ordinary(&next.hooks);
+        }
         next.site = self.site.with_changes(&changes, settings, repo);
 
         let visitor = next.authorizer(Actor::Visitor);

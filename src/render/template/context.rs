@@ -9,6 +9,9 @@ use crate::access::{Authorizer, Visibility};
 use crate::site::{Level, Node, Settings, url};
 use crate::urls;
 
+/// The fields of the `page` variable that say what this reader may do.
+pub(super) const READER_FIELDS: [&str; 3] = ["edit_url", "rate_url", "submit_url"];
+
 /// The `site` variable.
 pub fn site(settings: &Settings) -> Value {
     json!({

@@ -8,7 +8,9 @@ use include_dir::{Dir, File, include_dir};
 
 use super::catalogue::{Catalogue, Catalogues};
 use super::compiled::CompiledTemplate;
+use super::ordinary::Ordinary;
 use super::slots::Slot;
+use crate::hooks::Hooks;
 use crate::render::helpers;
 use crate::site::{
     Attributes, BlobId, Format, Settings, SitePath, is_upload_in_progress, text, url,
@@ -87,6 +89,7 @@ pub struct Layouts {
     catalogues: Catalogues,
     /// The site's theme files, by name in Unicode NFC. The built-in ones are not in here.
     theme: BTreeMap<String, BlobId>,
+    pub(super) ordinary: Ordinary,
 }
 
 impl Layouts {
@@ -107,6 +110,7 @@ impl Layouts {
             components: BTreeMap::new(),
             catalogues: Catalogues::default(),
             theme: BTreeMap::new(),
+            ordinary: Ordinary::default(),
         };
 
         for file in BUILT_IN.files().chain(BUILT_IN.dirs().flat_map(Dir::files)) {
@@ -120,6 +124,7 @@ impl Layouts {
             let template = CompiledTemplate::new(&path, &source, 0);
             layouts.set_template(role, Some(template.expect("the built-in layouts compile")));
         }
+        layouts.find_ordinary(&Hooks::default());
         layouts
     }
 
@@ -201,12 +206,25 @@ impl Layouts {
     /// The slots of a page with these attributes: those of its detail layout, then of its layout,
     /// then of the partials that they use. Of several with one name, the first counts.
     pub fn slots_for(&self, page: &Attributes) -> Vec<Slot> {
+        let templates = self.with_partials(self.layouts_for(page).collect());
+        let mut slot_names = BTreeSet::new();
+        let slots = templates.iter().flat_map(|template| &template.declarations.slots);
+        slots.filter(|slot| slot_names.insert(&slot.name)).cloned().collect()
+    }
+
+    /// The detail layout of a page with these attributes, if it has one, and then its layout.
+    pub(super) fn layouts_for(&self, page: &Attributes) -> impl Iterator<Item = &CompiledTemplate> {
         let detail_layout = page.look.detail_layout.as_deref().and_then(|name| self.layout(name));
         let layout = page.layout.as_deref().and_then(|name| self.layout(name));
-        let layout = layout.or(self.layout(DEFAULT_LAYOUT));
+        detail_layout.into_iter().chain(layout.or(self.layout(DEFAULT_LAYOUT)))
+    }
 
+    /// `templates`, followed by the partials that they use, directly or not.
+    pub(super) fn with_partials<'l>(
+        &'l self,
+        mut templates: Vec<&'l CompiledTemplate>,
+    ) -> Vec<&'l CompiledTemplate> {
         // The list grows while it is walked. Partials can use each other, so each is added once.
-        let mut templates: Vec<_> = detail_layout.into_iter().chain(layout).collect();
         let mut partial_names = BTreeSet::new();
         let mut next = 0;
         while let Some(template) = templates.get(next).copied() {
@@ -219,10 +237,7 @@ impl Layouts {
             }
             next += 1;
         }
-
-        let mut slot_names = BTreeSet::new();
-        let slots = templates.iter().flat_map(|template| &template.declarations.slots);
-        slots.filter(|slot| slot_names.insert(&slot.name)).cloned().collect()
+        templates
     }
 
     /// Every declaration of a slot in any template, with the path of that template.

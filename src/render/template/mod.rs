@@ -5,6 +5,7 @@ mod compiled;
 pub mod context;
 pub mod layouts;
 mod limits;
+mod ordinary;
 pub mod slots;
 
 pub use self::compiled::CompiledTemplate;

@@ -40,6 +40,8 @@ pub(super) struct Declarations {
     pub slots: Vec<Slot>,
     /// The partials that it uses, which may declare more slots.
     pub partials: Vec<String>,
+    /// The variables that it changes with `{{set}}`.
+    pub assigned: Vec<String>,
     /// The comment at its very start, by which a component describes itself.
     pub opening_comment: String,
 }
@@ -94,6 +96,10 @@ impl Declarations {
             }
         }
 
+        if call.name.as_name() == Some("set") {
+            self.assigned.extend(call.hash.keys().cloned());
+        }
+
         for parameter in call.params.iter().chain(call.hash.values()) {
             if let Parameter::Subexpression(subexpression) = parameter {
                 self.visit_element(subexpression.as_element());
@@ -105,7 +111,7 @@ impl Declarations {
     }
 }
 
-fn string_literal(parameter: &Parameter) -> Option<&str> {
+pub(super) fn string_literal(parameter: &Parameter) -> Option<&str> {
     match parameter {
         Parameter::Literal(value) => value.as_str(),
         _ => None,
