@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::{Control, Editor, Editors, Result, as_text};
+use crate::render::escape;
 use crate::render::page::session::PageRender;
-use crate::render::{escape, markdown};
 use crate::site::Page;
 
 /// The control decides how the text is rendered. Rich text and HTML are both stored as HTML.
@@ -24,7 +24,7 @@ impl Editor for Text {
         Ok(match self.0 {
             Control::Text => escape(text.trim_end()).replace('\n', "<br>\n"),
             Control::Markdown => {
-                render.with_embeds(&render.with_pictures(markdown::to_html(&text)))
+                render.with_embeds(&render.with_pictures(render.markdown_as_html(&text)))
             }
             _ => render.with_embeds(&text),
         })

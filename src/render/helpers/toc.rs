@@ -1,12 +1,14 @@
 //! `{{toc}}`: links to the headings in the page's body.
 
+use std::collections::HashMap;
+
 use handlebars::Output;
 use serde::Serialize;
 use serde_json::json;
 
 use super::call::{Call, Result};
 use crate::render::escape;
-use crate::render::html::markup;
+use crate::render::html::markup::{self, Element};
 use crate::render::markdown::Anchors;
 use crate::render::page::anchors::MissingId;
 use crate::render::page::session::PageRender;
@@ -15,6 +17,7 @@ use crate::site::url;
 /// The table starts at `<h2>`, because `<h1>` is the page's title.
 const FIRST_LEVEL: u8 = 2;
 const DEFAULT_DEPTH: u8 = 2;
+const HEADINGS: &str = "h1, h2, h3, h4, h5, h6";
 
 #[derive(Serialize)]
 struct Heading {
@@ -40,11 +43,11 @@ pub fn toc(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     write_list(&tree, r#" class="toc""#, out)
 }
 
-/// The headings of the page's body, in order. An id is chosen for each that has none, and is
-/// added to the heading when the render ends.
+/// The headings of the page's body that the reader is shown, in order. An id is chosen for each
+/// that has none, and is added to the heading when the render ends.
 fn headings(render: &PageRender<'_>) -> Vec<Heading> {
     let html = &render.body_html;
-    let elements = markup::select(html, "h1, h2, h3, h4, h5, h6, [id]");
+    let elements = markup::select(html, &format!("{HEADINGS}, [id]"));
 
     // A new id must differ from every id in the body, including those further down.
     let mut anchors = Anchors::default();
@@ -52,6 +55,7 @@ fn headings(render: &PageRender<'_>) -> Vec<Heading> {
         anchors.claim(id.into());
     }
 
+    let shown_titles = shown_titles(render);
     let mut headings = Vec::new();
     let mut missing_ids = Vec::new();
     let mut previous_end = 0;
@@ -63,7 +67,11 @@ fn headings(render: &PageRender<'_>) -> Vec<Heading> {
         }
         previous_end = element.outer(html).end;
 
-        let title = element.text(html);
+        let title = match &shown_titles {
+            Some(titles) => titles.get(&key_of(element, html)).cloned(),
+            None => Some(element.text(html)),
+        };
+        let Some(title) = title else { continue };
         let id = if let Some(id) = element.attribute("id") {
             id.to_owned()
         } else {
@@ -76,6 +84,23 @@ fn headings(render: &PageRender<'_>) -> Vec<Heading> {
     }
     render.session.state().missing_ids = missing_ids;
     headings
+}
+
+/// The text of each heading that the body's components let through, by [`key_of`]. Returns `None`
+/// if they cannot withhold any.
+fn shown_titles(render: &PageRender<'_>) -> Option<HashMap<String, String>> {
+    let html = render.trial_of_body()?;
+    let headings = markup::select(html, HEADINGS);
+    // Of several headings with one id, the first is the one that a link leads to.
+    Some(headings.iter().rev().map(|heading| (key_of(heading, html), heading.text(html))).collect())
+}
+
+/// What a heading is recognised by once the components are expanded: its id, or else its text.
+fn key_of(heading: &Element, html: &str) -> String {
+    match heading.attribute("id") {
+        Some(id) => format!("id {id}"),
+        None => format!("text {}", heading.text(html)),
+    }
 }
 
 /// Adds `heading` below the last heading that outranks it, or else after `siblings`.

@@ -8,11 +8,17 @@ use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 
 use self::highlight::Highlighter;
 use super::escape;
-use crate::site::source::markdown::{Markdown, text_of};
+use crate::site::source::markdown::{Markdown, text_of, without_withheld};
 use crate::site::url;
 
 /// Raw HTML in `source` passes through, so the result is only as safe as its author.
 pub fn to_html(source: &str) -> String {
+    to_html_with_components(source, &|_| false)
+}
+
+/// Like [`to_html`], for a text whose components are going to be expanded. A heading's id has no
+/// words from inside a component for which `may_withhold` holds.
+pub fn to_html_with_components(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> String {
     let markdown = Markdown::new(source);
     let mut events = markdown.events().map(|(event, _)| event);
     let mut anchors = Anchors::default();
@@ -29,7 +35,7 @@ pub fn to_html(source: &str) -> String {
                 let mut content = take_until(&mut events, TagEnd::Heading(level));
                 let id = anchors.claim(match id {
                     Some(id) => id.to_string(),
-                    None => url::slug(&plain_text(&content)),
+                    None => slug_of(&content, may_withhold),
                 });
                 content.push(Event::InlineHtml(anchor_link(&id).into()));
                 content.push(Event::End(TagEnd::Heading(level)));
@@ -53,6 +59,13 @@ pub fn to_html(source: &str) -> String {
 /// Returns the events before `end`, and drops `end` itself.
 fn take_until<'m>(events: impl Iterator<Item = Event<'m>>, end: TagEnd) -> Vec<Event<'m>> {
     events.take_while(|event| *event != Event::End(end)).collect()
+}
+
+fn slug_of(heading: &[Event<'_>], may_withhold: &dyn Fn(&str) -> bool) -> String {
+    if heading.iter().any(|event| matches!(event, Event::InlineHtml(_))) {
+        return url::slug(&plain_text(&without_withheld(heading.to_vec(), may_withhold)));
+    }
+    url::slug(&plain_text(heading))
 }
 
 fn plain_text(events: &[Event<'_>]) -> String {
@@ -95,6 +108,14 @@ mod tests {
         let ids: Vec<_> =
             html.split(" id=\"").skip(1).map(|rest| rest.split('"').next().unwrap()).collect();
         assert_eq!(ids, ["a-b", "a-b-1", "a-b-1-1", "section", "mine"]);
+    }
+
+    #[test]
+    fn an_id_has_no_word_that_a_component_may_withhold() {
+        let source = "## A <pleach-component name=badge>b</pleach-component> \
+            <pleach-component name=staff>*c*</pleach-component>";
+        let html = to_html_with_components(source, &|name| name == "staff");
+        assert!(html.starts_with(r#"<h2 id="a-b">"#), "{html}");
     }
 
     #[test]

@@ -33,12 +33,13 @@ impl AssetKind {
 }
 
 /// The styles and scripts of one document.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Assets {
     /// Keyed by the URL, or by the code of an inline asset.
     by_source: HashMap<(AssetKind, String), Asset>,
 }
 
+#[derive(Clone)]
 struct Asset {
     /// Lighter assets are printed first.
     weight: i64,
@@ -48,6 +49,10 @@ struct Asset {
 }
 
 impl Assets {
+    pub fn count(&self) -> usize {
+        self.by_source.len()
+    }
+
     /// Adds the file at `url`. `attributes` is escaped markup, with a space before each attribute.
     pub fn link(&mut self, kind: AssetKind, url: &str, attributes: &str, weight: Option<i64>) {
         let link = escape(url);

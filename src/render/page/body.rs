@@ -65,6 +65,8 @@ impl PageRender<'_> {
             html = self.with_pictures(html);
         }
         self.body_html = html;
+        // A template page may have asked for a trial while it had no body yet.
+        self.body_trial.take();
         Ok(Body { html: self.with_embeds(&self.body_html), is_document })
     }
 
@@ -74,7 +76,7 @@ impl PageRender<'_> {
         let bytes = renderer.blobs.read(page.blob, MAX_SOURCE_BYTES)?;
         let (source, lines_above) = body_of(&bytes, page.format);
         Ok(match page.format {
-            Format::Markdown => markdown::to_html(&source),
+            Format::Markdown => self.markdown_as_html(&source),
             Format::Text => preformatted(&source),
             Format::Html | Format::Htm => source,
             Format::Template => {
@@ -82,6 +84,12 @@ impl PageRender<'_> {
                 self.or_nothing(template.and_then(|template| self.run(renderer.layouts, &template)))
             }
         })
+    }
+
+    /// Converts Markdown whose components are going to be expanded.
+    pub(in crate::render) fn markdown_as_html(&self, source: &str) -> String {
+        let layouts = self.session.renderer.layouts;
+        markdown::to_html_with_components(source, &|name| layouts.component_may_withhold(name))
     }
 
     /// Decides what becomes of a complete document: it stands alone, or its content is extracted

@@ -113,13 +113,69 @@ impl PageRender<'_> {
             self.record_subpages_list();
         }
 
+        let layouts = self.session.renderer.layouts;
+        if layouts.component_may_withhold(name) && components::are_mentioned_in(content) {
+            return self.component_around_others(name, arguments, content);
+        }
+        arguments.insert("component".into(), self.expanded_content(content)?.into());
+        self.component(name, arguments)
+    }
+
+    /// Runs a component that may withhold the components in its `content`. Those run first, so if
+    /// it does withhold them, the styles and scripts that they have asked for are taken back.
+    fn component_around_others(
+        &self,
+        name: &str,
+        arguments: Fields,
+        content: &str,
+    ) -> Result<String, Problem> {
+        let run_with = |content: String| {
+            let mut arguments = arguments.clone();
+            arguments.insert("component".into(), content.into());
+            self.component(name, arguments)
+        };
+
+        let assets_before = self.session.state().assets.clone();
+        let content = self.expanded_content(content)?;
+        let has_assets = self.session.state().assets.count() > assets_before.count();
+        let output = run_with(content.clone());
+        if !has_assets || output.as_ref().is_ok_and(|output| output.contains(&content)) {
+            return output;
+        }
+
+        // The component may have reworked its content. If so, other content gives other output.
+        let all_assets = std::mem::replace(&mut self.session.state().assets, assets_before);
+        let other_output = run_with(format!("Other {content}"));
+        if other_output != output {
+            self.session.state().assets = all_assets;
+        }
+        output
+    }
+
+    /// What a component encloses, with the embeds in it expanded.
+    fn expanded_content(&self, content: &str) -> Result<String, Problem> {
         // The length serves as a key, since the content of a nested component is always shorter.
         let key = format!("content {}", content.len());
-        let Some(content) = self.session.nested(&key, || self.with_embeds(content)) else {
-            return Err(self.problem_at(COMPONENT, "components nest more than 16 deep"));
+        let expanded = self.session.nested(&key, || self.with_embeds(content));
+        expanded.ok_or_else(|| self.problem_at(COMPONENT, "components nest more than 16 deep"))
+    }
+
+    /// The body with its components expanded, if one of them may withhold a part of it. This is a
+    /// trial in a session of its own, so it can be made while the body is still being rendered.
+    pub(in crate::render) fn trial_of_body(&self) -> Option<&str> {
+        let trial = || {
+            let renderer = self.session.renderer;
+            let may_withhold = |name: &str| renderer.layouts.component_may_withhold(name);
+            if components::withheld_ranges(&self.body_html, &may_withhold).is_empty() {
+                return None;
+            }
+
+            let session = self.session.for_trial();
+            let mut render = PageRender::new(&session, self.node.clone(), Value::Null);
+            render.context = self.context.clone();
+            Some(render.with_embeds(&self.body_html))
         };
-        arguments.insert("component".into(), content.into());
-        self.component(name, arguments)
+        self.body_trial.get_or_init(trial).as_deref()
     }
 
     /// Runs the widget that a hook registers as `name`, or else `layouts/components/NAME.hbs`.

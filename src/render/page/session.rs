@@ -1,6 +1,7 @@
 //! The state of a render that is in progress.
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use handlebars::Context;
 use parking_lot::{Mutex, MutexGuard};
@@ -88,6 +89,15 @@ impl<'a> RenderSession<'a> {
         Self { renderer, request, budget: Budget::default(), state: Mutex::default() }
     }
 
+    /// A session whose output is thrown away, and which records nothing in this one. It starts as
+    /// deep as this one is and ends when this one does, so the limits hold for both together.
+    pub fn for_trial(&self) -> Self {
+        // The trial may expand the very component that has asked for it, which is no cycle.
+        let nesting = self.state().nesting.iter().map(|key| format!("around {key}")).collect();
+        let state = RenderState { nesting, ..RenderState::default() };
+        Self { budget: self.budget.remainder(), state: state.into(), ..*self }
+    }
+
     /// Locks the shared state. Drop the guard before rendering anything: the lock is not
     /// reentrant, so a helper that took it again would deadlock.
     pub fn state(&self) -> MutexGuard<'_, RenderState> {
@@ -145,6 +155,8 @@ pub struct PageRender<'a> {
     pub context: Context,
     /// The page's body as HTML, before its components are expanded. `{{toc}}` reads it.
     pub body_html: String,
+    /// The result of [`Self::trial_of_body`].
+    pub(super) body_trial: OnceLock<Option<String>>,
     /// If the body was extracted from a complete document, the attributes of its `<html>` and
     /// `<body>`, which are carried over to the layout.
     pub frame: Frame,
@@ -163,6 +175,7 @@ impl<'a> PageRender<'a> {
             node,
             context: Context::from(data),
             body_html: String::new(),
+            body_trial: OnceLock::new(),
             frame: Frame::default(),
         }
     }

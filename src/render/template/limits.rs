@@ -53,6 +53,11 @@ impl Budget {
         }
     }
 
+    /// A budget with the depth and the time that this one has left.
+    pub fn remainder(&self) -> Self {
+        Self { depth: self.depth.load(Relaxed).into(), deadline: (*self.deadline.lock()).into() }
+    }
+
     /// Fails once the deadline has passed. Call it in any loop whose length a page controls.
     pub fn check_time(&self) -> HelperResult {
         if Instant::now() > *self.deadline.lock() {
