@@ -7,6 +7,7 @@ mod html;
 mod markdown;
 mod page;
 mod request;
+mod shown;
 mod template;
 
 pub use editors::{Control, Editors, SlotValue, Vocabulary};

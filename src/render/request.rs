@@ -17,9 +17,11 @@ pub struct Request {
     /// Whether to put comments around the page's body and slots, so that the in-place editor can
     /// find them.
     pub marks_editable_parts: bool,
-    /// Whether the layouts are being run only to find their errors. Such a render skips text
-    /// searches, so that it does not wait for the search index.
+    /// Whether the page is being rendered only to find errors, or to learn what it shows. Such a
+    /// render skips text searches, so that it does not wait for the search index.
     pub is_dry_run: bool,
+    /// Whether to put marks around the page's own text, to learn which of it reaches the reader.
+    pub marks_text: bool,
 }
 
 impl Request {

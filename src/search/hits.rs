@@ -4,10 +4,13 @@ use std::sync::Arc;
 
 use tantivy::{DocId, Score};
 
+use super::documents::Documents;
 use super::index::IndexView;
+use super::indexer::version_of;
 use super::memo::Audience;
 use super::schema::{SUMMARY_FIELDS, TEXT_FIELDS};
 use super::scoring::Scoring;
+use super::shown::Deadline;
 use super::words::Words;
 use super::{Search, is_searchable};
 use crate::access::Visibility;
@@ -30,16 +33,18 @@ pub(super) enum Reach {
     Nothing = 1,
     /// The title and the description.
     Summary,
+    /// The attributes, and as much of the body as the page shows when it is rendered for them.
+    Shown,
     Everything,
 }
 
 impl Reach {
-    pub const ALL: [Self; 3] = [Self::Nothing, Self::Summary, Self::Everything];
+    pub const ALL: [Self; 4] = [Self::Nothing, Self::Summary, Self::Shown, Self::Everything];
 }
 
 struct Hit {
     score: Score,
-    /// An index into [`Hits::segment_paths`].
+    /// An index into [`Hits::segments`].
     segment: u32,
     document: DocId,
 }
@@ -48,9 +53,9 @@ struct Hit {
 #[derive(Default)]
 pub(super) struct Hits {
     hits: Vec<Hit>,
-    /// For each segment of the index, the file of each document.
-    segment_paths: Vec<Arc<[SitePath]>>,
-    /// Whether the index covered every page.
+    /// The documents of each segment of the index.
+    segments: Vec<Arc<Documents>>,
+    /// Whether the index covered every page, and there was time to check every match.
     pub is_complete: bool,
 }
 
@@ -60,7 +65,7 @@ impl Hits {
     }
 
     fn path(&self, hit: &Hit) -> &SitePath {
-        &self.segment_paths[hit.segment as usize][hit.document as usize]
+        &self.segments[hit.segment as usize].paths[hit.document as usize]
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &SitePath> {
@@ -96,8 +101,8 @@ impl Search<'_> {
             return no_hits;
         }
 
-        match self.hits_in(&view, words, scope) {
-            Ok(hits) => Hits { is_complete, ..hits },
+        match self.hits_in(&view, is_complete, words, scope) {
+            Ok(hits) => hits,
             // A damaged index must not fail the page that has the search on it.
             Err(error) => {
                 tracing::warn!("the search index cannot be read: {error}");
@@ -106,13 +111,19 @@ impl Search<'_> {
         }
     }
 
-    fn hits_in(self, view: &IndexView, words: &Words, scope: Scope) -> tantivy::Result<Hits> {
+    fn hits_in(
+        self,
+        view: &IndexView,
+        is_up_to_date: bool,
+        words: &Words,
+        scope: Scope,
+    ) -> tantivy::Result<Hits> {
         let audience = Audience::of(self.site, self.authorizer);
-        let segments = view.searcher.segment_readers();
-        let segment_paths: Vec<_> = segments
-            .iter()
-            .map(|segment| view.paths.get(&segment.segment_id()).cloned().unwrap_or_default())
-            .collect();
+        let readers = view.searcher.segment_readers();
+        let segments: Vec<_> = readers.iter().map(|reader| view.documents_of(reader)).collect();
+        let deadline = Deadline::for_a_query(self.index);
+        let may_be_stale = !is_up_to_date && scope == Scope::Published;
+        let mut is_complete = is_up_to_date;
 
         // The first pass looks in every field, and keeps the pages that the actor may read. If it
         // met any of which they may see only the summary, a second pass looks in just those fields.
@@ -122,18 +133,33 @@ impl Search<'_> {
             let scoring = Scoring::new(words, fields, &view.searcher)?;
             let mut met_summary = false;
 
-            for (number, (segment, paths)) in (0..).zip(segments.iter().zip(&segment_paths)) {
+            for (number, (reader, documents)) in (0..).zip(readers.iter().zip(&segments)) {
+                let count = documents.paths.len();
                 let reaches =
-                    self.memo.reaches(audience.as_ref(), scope, segment.segment_id(), paths.len());
-                scoring.for_each_match(segment, |document, score| {
+                    self.memo.reaches(audience.as_ref(), scope, reader.segment_id(), count);
+                scoring.for_each_match(reader, |document, score| {
                     let Some(cached) = reaches.get(document as usize) else { return };
-                    if segment.is_deleted(document) {
+                    if reader.is_deleted(document) {
                         return;
                     }
-                    let reach =
-                        cached.get_or_decide(|| self.reach(&paths[document as usize], scope));
+                    let mut reach = cached.get_or_decide(|| self.reach(documents, document, scope));
                     met_summary |= reach == Reach::Summary;
-                    if reach == wanted {
+
+                    // An earlier version of a page may have words that were never public.
+                    if may_be_stale
+                        && reach == Reach::Everything
+                        && self.is_stale(documents, document)
+                    {
+                        reach = Reach::Shown;
+                    }
+                    let is_hit = if reach == Reach::Shown && wanted == Reach::Everything {
+                        let shows_words = self.shows_words(documents, document, words, deadline);
+                        is_complete &= shows_words.is_some();
+                        shows_words == Some(true)
+                    } else {
+                        reach == wanted
+                    };
+                    if is_hit {
                         hits.push(Hit { score, segment: number, document });
                     }
                 })?;
@@ -142,16 +168,21 @@ impl Search<'_> {
                 break;
             }
         }
-        Ok(Hits { hits, segment_paths, ..Hits::default() })
+        Ok(Hits { hits, segments, is_complete })
     }
 
-    fn reach(self, path: &SitePath, scope: Scope) -> Reach {
+    pub(super) fn reach(self, documents: &Documents, document: DocId, scope: Scope) -> Reach {
+        let path = &documents.paths[document as usize];
         // The index can lag behind the site, so the page may be gone.
         let Some(node) = self.site.served(path) else { return Reach::Nothing };
         match scope {
             Scope::Sources if self.authorizer.may_read_source(path).is_ok() => Reach::Everything,
             Scope::Published if is_searchable(&node) && self.authorizer.is_listed(&node, None) => {
+                let components = documents.components(document);
                 match self.authorizer.visibility_of(&node) {
+                    Visibility::Open if self.presenter.may_withhold(&node, components) => {
+                        Reach::Shown
+                    }
                     Visibility::Open => Reach::Everything,
                     Visibility::Overview | Visibility::Zoned => Reach::Summary,
                     Visibility::Hidden => Reach::Nothing,
@@ -159,5 +190,11 @@ impl Search<'_> {
             }
             Scope::Sources | Scope::Published => Reach::Nothing,
         }
+    }
+
+    /// Whether a document was made from another version of its page than the site has.
+    pub(super) fn is_stale(self, documents: &Documents, document: DocId) -> bool {
+        let node = self.site.served(&documents.paths[document as usize]);
+        node.is_none_or(|node| version_of(&node) != documents.versions[document as usize])
     }
 }

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
-use tantivy::Searcher;
 use tantivy::index::SegmentId;
+use tantivy::{Searcher, SegmentReader};
 
+use super::documents::Documents;
 use super::indexer::Indexer;
-use crate::site::{Blobs, Site, SitePath};
+use crate::site::{Blobs, Site};
 use crate::store::{STACK_BYTES, lower_priority};
 
 /// How long a query waits for a recent edit to be indexed.
@@ -22,9 +23,9 @@ const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 /// The full-text index of a site's pages, which all its snapshots share.
 ///
-/// It has every page, including drafts and pages in zones, and knows nothing about access. Each
-/// [`Search`](super::Search) filters the hits for its actor against its own snapshot. So an index
-/// that lags behind can miss a page or match old words, but never returns a page that is hidden.
+/// It has all the text of every page, including drafts and pages in zones, and knows nothing about
+/// access or templates. Each [`Search`](super::Search) filters the hits for its actor against its
+/// own snapshot. So an index that lags behind can miss a page, but never gives away hidden text.
 ///
 /// A server calls [`start_indexing`](Self::start_indexing). A background thread then keeps the index on disk, and
 /// publishing never waits for it. That copy is only a cache, which is rebuilt if it is damaged.
@@ -50,8 +51,13 @@ struct State {
 /// The index as it was at one moment. Later writes do not affect it.
 pub(super) struct IndexView {
     pub searcher: Searcher,
-    /// For each segment, the file of each document.
-    pub paths: HashMap<SegmentId, Arc<[SitePath]>>,
+    pub segments: HashMap<SegmentId, Arc<Documents>>,
+}
+
+impl IndexView {
+    pub fn documents_of(&self, segment: &SegmentReader) -> Arc<Documents> {
+        self.segments.get(&segment.segment_id()).cloned().unwrap_or_default()
+    }
 }
 
 impl Index {
@@ -69,6 +75,11 @@ impl Index {
             .stack_size(STACK_BYTES)
             .spawn(move || index.run_thread(&folder, &*blobs))?;
         Ok(())
+    }
+
+    /// Whether a server keeps the index, so that a query which is cut short can be asked again.
+    pub(super) fn is_served(&self) -> bool {
+        self.state.lock().has_thread
     }
 
     /// Notes that `site` is the newest version, and returns without waiting for it to be indexed.

@@ -9,12 +9,11 @@ use imbl::ordmap::DiffItem;
 use sha2::{Digest, Sha256};
 use tantivy::directory::MmapDirectory;
 use tantivy::index::SegmentId;
-use tantivy::schema::Value;
 use tantivy::{
-    IndexReader, IndexWriter, ReloadPolicy, Result, SegmentReader, TantivyDocument, TantivyError,
-    Term,
+    IndexReader, IndexWriter, ReloadPolicy, Result, TantivyDocument, TantivyError, Term,
 };
 
+use super::documents::Documents;
 use super::index::IndexView;
 use super::plain;
 use super::schema::FIELDS;
@@ -37,8 +36,8 @@ const MIN_SPELLING_BYTES: usize = 3;
 pub(super) struct Indexer {
     writer: IndexWriter,
     reader: IndexReader,
-    /// For each segment, the file of each document. A segment never changes, so it is read once.
-    segment_paths: HashMap<SegmentId, Arc<[SitePath]>>,
+    /// The documents of each segment. A segment never changes, so it is read once.
+    segments: HashMap<SegmentId, Arc<Documents>>,
     /// The version of each page that is in the index.
     versions: HashMap<SitePath, u64>,
     /// The site for which `stale` was worked out.
@@ -50,7 +49,8 @@ pub(super) struct Indexer {
 }
 
 impl Indexer {
-    /// Opens or creates the index in `folder`, or without one, in memory. Fails if it is damaged.
+    /// Opens or creates the index in `folder`, or without one, in memory. Fails if it is damaged,
+    /// or has the fields of another release.
     pub fn open(folder: Option<&Path>) -> Result<Self> {
         let index = match folder {
             Some(folder) => {
@@ -65,21 +65,24 @@ impl Indexer {
 
         let reader: IndexReader =
             index.reader_builder().reload_policy(ReloadPolicy::Manual).try_into()?;
-        let mut segment_paths = HashMap::new();
+        let mut segments = HashMap::new();
         let mut versions = HashMap::new();
         for segment in reader.searcher().segment_readers() {
-            let documents = stored_documents(segment)?;
-            for document in segment.doc_ids_alive().filter_map(|id| documents.get(id as usize)) {
-                versions.insert(document.path.clone(), document.version);
+            let documents = Documents::read(segment, None)?;
+            for id in segment.doc_ids_alive().map(|id| id as usize) {
+                if let Some((path, version)) =
+                    documents.paths.get(id).zip(documents.versions.get(id))
+                {
+                    versions.insert(path.clone(), *version);
+                }
             }
-            let paths = documents.into_iter().map(|document| document.path).collect();
-            segment_paths.insert(segment.segment_id(), paths);
+            segments.insert(segment.segment_id(), Arc::new(documents));
         }
 
         Ok(Self {
             writer: index.writer_with_num_threads(1, WRITER_BYTES)?,
             reader,
-            segment_paths,
+            segments,
             versions,
             planned_site: None,
             stale: VecDeque::new(),
@@ -184,31 +187,18 @@ impl Indexer {
         self.reader.reload()?;
         let searcher = self.reader.searcher();
 
-        let mut paths = HashMap::new();
+        let mut segments = HashMap::new();
         for segment in searcher.segment_readers() {
-            let segment_paths = match self.segment_paths.get(&segment.segment_id()) {
+            let documents = match self.segments.get(&segment.segment_id()) {
                 Some(known) => known.clone(),
-                None => self.read_paths(segment)?,
+                None => Documents::read(segment, self.planned_site.as_ref())?.into(),
             };
-            paths.insert(segment.segment_id(), segment_paths);
+            segments.insert(segment.segment_id(), documents);
         }
 
         // This also forgets the segments that have been merged away.
-        self.segment_paths.clone_from(&paths);
-        Ok(IndexView { searcher, paths })
-    }
-
-    /// The file of each document in a segment. Where the site has the same path, its copy is
-    /// shared, so that the paths are not in memory twice.
-    fn read_paths(&self, segment: &SegmentReader) -> Result<Arc<[SitePath]>> {
-        let shared_path = |StoredDocument { path, .. }| {
-            let site = self.planned_site.as_ref();
-            match site.and_then(|site| site.files().get_key_value(&path)) {
-                Some((shared, _)) => shared.clone(),
-                None => path,
-            }
-        };
-        Ok(stored_documents(segment)?.into_iter().map(shared_path).collect())
+        self.segments.clone_from(&segments);
+        Ok(IndexView { searcher, segments })
     }
 
     fn document(
@@ -221,12 +211,13 @@ impl Indexer {
         let lang = node.lang();
         let analyser = self.analysers.entry(lang.to_owned()).or_insert_with(|| Analyser::new(lang));
         let Metadata { title, description, keywords } = Metadata::of(node);
-        let body = node.page().map(|page| plain::text_of(page, blobs)).unwrap_or_default();
+        let body = node.page().map(|page| plain::read(page, blobs)).unwrap_or_default();
 
         let mut document = TantivyDocument::new();
         let mut spellings = String::new();
         let mut seen = HashSet::new();
-        for (field, text) in FIELDS.texts.into_iter().zip([&title, &description, &keywords, &body])
+        for (field, text) in
+            FIELDS.texts.into_iter().zip([&title, &description, &keywords, &body.text])
         {
             let mut stems = String::with_capacity(text.len());
             for word in split(text, true).into_iter().map(|range| &text[range]) {
@@ -247,6 +238,9 @@ impl Indexer {
         document.add_text(FIELDS.spellings, spellings);
         document.add_text(FIELDS.path, path.as_str());
         document.add_u64(FIELDS.version, version);
+        for name in &body.components {
+            document.add_text(FIELDS.components, name);
+        }
         document
     }
 }
@@ -258,14 +252,14 @@ fn node_to_index<'s>(site: &'s Site, path: &SitePath) -> Option<Node<'s>> {
 }
 
 /// The searchable text of a page, apart from its body.
-struct Metadata {
-    title: String,
-    description: String,
-    keywords: String,
+pub(super) struct Metadata {
+    pub title: String,
+    pub description: String,
+    pub keywords: String,
 }
 
 impl Metadata {
-    fn of(node: &Node<'_>) -> Self {
+    pub fn of(node: &Node<'_>) -> Self {
         let attributes = node.attributes();
         Self {
             title: node.title(),
@@ -277,7 +271,7 @@ impl Metadata {
 
 /// A hash of everything that a page's document is made from. The blob alone is not enough, because
 /// attributes can come from defaults, from a sidecar file or from a parent.
-fn version_of(node: &Node<'_>) -> u64 {
+pub(super) fn version_of(node: &Node<'_>) -> u64 {
     let mut hash = Sha256::new_with_prefix(ANALYSIS_VERSION.to_le_bytes());
     hash.update(node.page().map(|page| page.blob.0).unwrap_or_default());
 
@@ -290,25 +284,4 @@ fn version_of(node: &Node<'_>) -> u64 {
         hash.update(b"\0");
     }
     hash.finalize().first_chunk().copied().map_or(0, u64::from_le_bytes)
-}
-
-/// The fields of a document that can be read back from the index.
-struct StoredDocument {
-    path: SitePath,
-    version: u64,
-}
-
-/// Every document in a segment, including deleted ones, so that a document's id is its position.
-fn stored_documents(segment: &SegmentReader) -> Result<Vec<StoredDocument>> {
-    let read = |document: Result<TantivyDocument>| {
-        let document = document?;
-        let path =
-            document.get_first(FIELDS.path).and_then(|path| SitePath::new(path.as_str()?).ok());
-        let version = document.get_first(FIELDS.version).and_then(|version| version.as_u64());
-        match (path, version) {
-            (Some(path), Some(version)) => Ok(StoredDocument { path, version }),
-            _ => Err(TantivyError::InternalError("a document has no path".into())),
-        }
-    };
-    segment.get_store_reader(1)?.iter(None).map(read).collect()
 }

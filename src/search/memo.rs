@@ -5,24 +5,49 @@ use std::hash::Hash;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
+use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use tantivy::index::SegmentId;
 
 use super::hits::{Reach, Scope};
+use super::shown::ShownWords;
 use super::tags::Tags;
 use crate::access::{Actor, Authorizer};
-use crate::site::Site;
+use crate::site::{Site, TreePathBuf};
 
-/// Remembers what each actor may find. It is valid until the site's outline, rules or hooks change,
-/// and then the snapshot starts a new one.
+const MAX_SHOWN_WORDS_BYTES: u64 = 64 << 20;
+/// This tunes the cache of shown words, and does not limit it.
+const ESTIMATED_SHOWN_PAGES: usize = 10_000;
+
+/// Remembers what each actor may find. It is valid until the site's outline, rules, layouts or hooks
+/// change, and then the snapshot starts a new one.
 pub struct Memo {
     reaches: Cache<(Audience, Scope, SegmentId), Arc<[CachedReach]>>,
     tags: Cache<Audience, Arc<Tags>>,
+    /// Only for the pages that may withhold text. An entry knows if a page's body has changed.
+    pub(super) shown_words: Cache<(Audience, TreePathBuf), Arc<ShownWords>, ByBytes>,
+}
+
+#[derive(Clone)]
+pub(super) struct ByBytes;
+
+impl<K> Weighter<K, Arc<ShownWords>> for ByBytes {
+    fn weight(&self, _: &K, words: &Arc<ShownWords>) -> u64 {
+        words.bytes() as u64
+    }
 }
 
 impl Default for Memo {
     fn default() -> Self {
-        Self { reaches: Cache::new(512), tags: Cache::new(32) }
+        Self {
+            reaches: Cache::new(512),
+            tags: Cache::new(32),
+            shown_words: Cache::with_weighter(
+                ESTIMATED_SHOWN_PAGES,
+                MAX_SHOWN_WORDS_BYTES,
+                ByBytes,
+            ),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! Words are looked up in a full-text [`Index`], which has every page. Attributes are read from the
 //! site itself. Either way, a [`Search`] returns only what its actor may see.
 
+mod documents;
 mod filter;
 mod hits;
 mod index;
@@ -11,6 +12,7 @@ mod memo;
 mod plain;
 mod schema;
 mod scoring;
+mod shown;
 mod snippet;
 mod spelling;
 mod tags;
@@ -24,6 +26,8 @@ pub use self::filter::Filter;
 use self::hits::{Hits, Scope};
 pub use self::index::Index;
 pub use self::memo::Memo;
+pub use self::plain::of_html as text_of_html;
+pub use self::shown::{Presenter, ShownText};
 use self::words::Words;
 use crate::access::{Authorizer, Visibility};
 use crate::site::{Blobs, Node, Page, Site, SitePath};
@@ -39,6 +43,7 @@ pub struct Search<'a> {
     pub authorizer: &'a Authorizer,
     pub index: &'a Index,
     pub memo: &'a Memo,
+    pub presenter: &'a dyn Presenter,
 }
 
 /// Which pages to find, and in what order. Both searches and the lists in templates are queries.
@@ -79,7 +84,8 @@ impl Query<'_> {
 pub struct Matches<'a> {
     site: &'a Site,
     results: Results<'a>,
-    /// False if pages may be missing because the index is still being built.
+    /// False if pages may be missing because the index is still being built, or because there
+    /// was no time to render all those that may withhold text.
     pub is_complete: bool,
 }
 
@@ -223,7 +229,7 @@ impl<'a> Search<'a> {
     /// the index, so it works for a page that is not published. It makes no access check.
     pub fn has_words(self, page: &Page, words: &str) -> bool {
         let title = page.attributes.title.as_deref().unwrap_or_default();
-        let text = format!("{title} {}", plain::text_of(page, self.blobs));
+        let text = format!("{title} {}", plain::read(page, self.blobs).text);
         self.parse_words(words).are_all_in(&text)
     }
 

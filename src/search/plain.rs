@@ -6,6 +6,7 @@ use lol_html::html_content::{TextChunk, TextType};
 use lol_html::{HtmlRewriter, Settings, doc_text, element, text};
 use pulldown_cmark::Event;
 
+use crate::site::source::components::{self, Component};
 use crate::site::source::markdown::{self, Markdown};
 use crate::site::{Blobs, Format, MAX_SOURCE_BYTES, Page, body_of};
 
@@ -15,31 +16,53 @@ const INLINE: [&str; 16] = [
     "sup", "u", "wbr",
 ];
 
+/// The text of a page's body as it was written, before any component has had a say.
+#[derive(Default)]
+pub(super) struct Written {
+    pub text: String,
+    /// The names of the components that could enclose a part of the text, without repeats.
+    pub components: Vec<String>,
+}
+
 /// The body of `page` without its markup.
 ///
 /// If the file cannot be read, that is logged and the text is empty, so that one damaged page
 /// does not stop the search of all the others.
-pub fn text_of(page: &Page, blobs: &dyn Blobs) -> String {
+pub(super) fn read(page: &Page, blobs: &dyn Blobs) -> Written {
     let bytes = match blobs.read(page.blob, MAX_SOURCE_BYTES) {
         Ok(bytes) => bytes,
         Err(error) => {
             tracing::warn!("the text of {} is left out of the search: {error}", page.path);
-            return String::new();
+            return Written::default();
         }
     };
     let (body, _) = body_of(&bytes, page.format);
 
     let look = &page.attributes.look;
-    let text = match page.format {
-        Format::Text => body,
+    let (text, markup) = match page.format {
+        Format::Text => (body, String::new()),
         Format::Markdown => of_markdown(&body),
-        Format::Html | Format::Htm => of_html(&body, look.select.as_deref(), look.strip.as_deref()),
-        Format::Template => of_html(&outside_blocks(&body), None, None),
+        Format::Html | Format::Htm => {
+            (of_html(&body, look.select.as_deref(), look.strip.as_deref()), body)
+        }
+        Format::Template => (of_html(&outside_blocks(&body), None, None), body),
     };
-    text.replace("!!subpageslist!!", "")
+    Written { text: text.replace("!!subpageslist!!", ""), components: enclosing_names(&markup) }
 }
 
-fn of_markdown(source: &str) -> String {
+/// The names of the components in `markup` that are not plainly empty. One that is never closed
+/// counts, because it may be closed in the HTML that `markup` becomes.
+fn enclosing_names(markup: &str) -> Vec<String> {
+    let is_empty = |it: &Component| it.end_tag.is_some() && markup[it.content()].trim().is_empty();
+    let enclosing = components::find(markup).into_iter().filter(|it| !is_empty(it));
+    let mut names: Vec<_> = enclosing.map(|it| it.name().to_owned()).collect();
+    names.sort();
+    names.dedup();
+    names
+}
+
+/// Returns the text, and the source from its first tag on as HTML.
+fn of_markdown(source: &str) -> (String, String) {
     // Raw HTML such as `<script>` can hide what follows it. So from the first tag on, the text is
     // gathered as HTML and read as such. Most pages have no tag, and skip that second pass.
     let mut text = String::with_capacity(source.len());
@@ -62,12 +85,12 @@ fn of_markdown(source: &str) -> String {
     if !html.is_empty() {
         text += &of_html(&html, None, None);
     }
-    text
+    (text, html)
 }
 
 /// The text in what `select` matches, or in all of `html` if that has none, less what `strip`
 /// matches.
-fn of_html(html: &str, select: Option<&str>, strip: Option<&str>) -> String {
+pub fn of_html(html: &str, select: Option<&str>, strip: Option<&str>) -> String {
     let text = RefCell::new(String::new());
     let mut settings = Settings::new().append_element_content_handler(element!("*", |element| {
         if !INLINE.contains(&&*element.tag_name()) {
@@ -188,10 +211,19 @@ mod tests {
         assert_eq!(words(&of_html(html, Some("main"), Some(".x"))), "One é");
         assert_eq!(words(&of_html(html, Some("article"), None)), "Menu One é ad");
         assert_eq!(
-            words(&of_markdown("# A\n**b**c [d](e)\n\n<div>\nf<script>no</script>\n</div>\n")),
+            words(&of_markdown("# A\n**b**c [d](e)\n\n<div>\nf<script>no</script>\n</div>\n").0),
             "A bc d f"
         );
         assert_eq!(words(&outside_blocks("a{{{b}}}c{{#if d}}no{{/if}}{{!-- }} no --}}e")), "a c e");
+    }
+
+    #[test]
+    fn the_components_that_could_enclose_text_are_named() {
+        let source =
+            "<c name=toc></c> <c name=list /> `<c name=code>`\n\n<c name=a>b</c><c name=d>"
+                .replace("<c", "<pleach-component")
+                .replace("</c", "</pleach-component");
+        assert_eq!(enclosing_names(&of_markdown(&source).1), ["a", "d"]);
     }
 
     #[test]
@@ -223,7 +255,7 @@ mod tests {
             ("| a | b |\r|---|---|\r| c | d |\r", "a b c d"),
         ];
         for (source, expected) in samples {
-            assert_eq!(words(&of_markdown(source)), expected, "{source:?}");
+            assert_eq!(words(&of_markdown(source).0), expected, "{source:?}");
         }
     }
 }

@@ -17,6 +17,8 @@ pub(super) struct Fields {
     pub path: Field,
     /// A hash of everything that the document was made from, which shows whether it is stale.
     pub version: Field,
+    /// The name of each component that could enclose a part of the body.
+    pub components: Field,
     /// The stems of the words in the title, the description, the keywords and the body.
     pub texts: [Field; TEXT_FIELDS],
     /// The title's words, folded and joined into one term.
@@ -37,6 +39,7 @@ pub(super) static FIELDS: LazyLock<Fields> = LazyLock::new(|| {
     Fields {
         path: schema.add_text_field("path", STRING | STORED),
         version: schema.add_u64_field("version", STORED),
+        components: schema.add_text_field("components", STORED),
         texts: ["title", "description", "keywords", "body"]
             .map(|name| schema.add_text_field(name, terms(IndexRecordOption::WithFreqs))),
         whole_title: schema.add_text_field("whole_title", STRING),

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::Search;
 use super::words::Occurrence;
-use super::{Search, plain};
 use crate::site::Node;
 
 /// The greatest length of a snippet's text.
@@ -12,14 +12,11 @@ const SNIPPET_BYTES: usize = 220;
 const CONTEXT_BYTES: usize = 50;
 
 impl Search<'_> {
-    /// A snippet in HTML, with a `<mark>` around each of `words`. It comes from the page's body if
-    /// the actor may read that and it has any of the words. Otherwise the description is preferred.
+    /// A snippet in HTML, with a `<mark>` around each of `words`. It comes from what the actor is
+    /// shown of the page's body, if that has any of the words. Otherwise the description is preferred.
     pub fn snippet(self, node: &Node<'_>, words: &str) -> String {
         let words = self.parse_words(words);
-        let body = match node.page() {
-            Some(page) if self.is_open(node) => plain::text_of(page, self.blobs),
-            _ => String::new(),
-        };
+        let body = self.readable_body(node);
         let description = node.attributes().description.as_deref().unwrap_or_default();
 
         let in_body = words.occurrences_in(&body, node.lang());

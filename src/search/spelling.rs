@@ -3,11 +3,16 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use tantivy::Term;
 use tantivy::query::FuzzyTermQuery;
+use tantivy::schema::IndexRecordOption;
+use tantivy::{DocId, DocSet, TERMINATED, Term};
 
+use super::documents::Documents;
+use super::hits::{Reach, Scope};
 use super::index::IndexView;
+use super::indexer::Metadata;
 use super::schema::FIELDS;
+use super::shown::Deadline;
 use super::words::{fold, split};
 use super::{Filter, Query, Search};
 
@@ -22,7 +27,7 @@ impl<'a> Search<'a> {
     /// something.
     ///
     /// The index has the words of hidden pages too. To reveal none of them, every suggestion is
-    /// tried first as the actor's own query.
+    /// tried first as the actor's own query, and must be spelled that way in text that they get.
     pub fn suggest(self, query: &Query<'a>) -> Option<String> {
         let (view, _) = self.index.view(self.site, self.blobs);
         let view = view?;
@@ -32,6 +37,7 @@ impl<'a> Search<'a> {
             return None;
         }
 
+        let deadline = Deadline::for_a_query(self.index);
         let mut suggestion = String::new();
         let mut copied_to = 0;
         for range in words {
@@ -41,7 +47,7 @@ impl<'a> Search<'a> {
                 continue;
             }
             suggestion.push_str(&typed[copied_to..range.start]);
-            suggestion.push_str(&self.correct_word(&view, query, word)?);
+            suggestion.push_str(&self.correct_word(&view, query, word, deadline)?);
             copied_to = range.end;
         }
         if copied_to == 0 {
@@ -53,22 +59,79 @@ impl<'a> Search<'a> {
     }
 
     /// The closest word to `word` with which the query finds something.
-    fn correct_word(self, view: &IndexView, query: &Query<'a>, word: &str) -> Option<String> {
+    fn correct_word(
+        self,
+        view: &IndexView,
+        query: &Query<'a>,
+        word: &str,
+        deadline: Deadline,
+    ) -> Option<String> {
         let word = fold(word);
         if word.chars().count() < MIN_WORD_CHARS {
             return None;
         }
 
-        let candidates = match similar_words(view, &word) {
-            Ok(candidates) => candidates,
-            // The results are still worth showing without a suggestion.
-            Err(error) => {
-                tracing::warn!("the search index cannot be read: {error}");
-                return None;
+        let first_usable = || -> tantivy::Result<Option<String>> {
+            let candidates = similar_words(view, &word)?.into_iter().take(MAX_CANDIDATES);
+            for candidate in candidates.take_while(|_| !deadline.has_passed()) {
+                if self.finds_anything(query, &candidate)
+                    && self.is_spelling_shown(view, &candidate, deadline)?
+                {
+                    return Ok(Some(candidate));
+                }
+            }
+            Ok(None)
+        };
+        // The results are still worth showing without a suggestion.
+        first_usable().unwrap_or_else(|error| {
+            tracing::warn!("the search index cannot be read: {error}");
+            None
+        })
+    }
+
+    /// Whether any text that the actor gets has this very `spelling`. A query for it proves too
+    /// little, since a hidden word also finds the public ones that have its stem.
+    fn is_spelling_shown(
+        self,
+        view: &IndexView,
+        spelling: &str,
+        deadline: Deadline,
+    ) -> tantivy::Result<bool> {
+        let term = Term::from_field_text(FIELDS.spellings, spelling);
+        for segment in view.searcher.segment_readers() {
+            let documents = view.documents_of(segment);
+            let spellings = segment.inverted_index(FIELDS.spellings)?;
+            let Some(mut postings) = spellings.read_postings(&term, IndexRecordOption::Basic)?
+            else {
+                continue;
+            };
+            while postings.doc() != TERMINATED && !deadline.has_passed() {
+                let document = postings.doc();
+                if !segment.is_deleted(document)
+                    && self.shows_spelling(&documents, document, spelling)
+                {
+                    return Ok(true);
+                }
+                postings.advance();
+            }
+        }
+        Ok(false)
+    }
+
+    fn shows_spelling(self, documents: &Documents, document: DocId, spelling: &str) -> bool {
+        let path = documents.paths.get(document as usize);
+        let Some(node) = path.and_then(|path| self.site.served(path)) else { return false };
+        let Metadata { title, description, keywords } = Metadata::of(&node);
+        let texts = match self.reach(documents, document, Scope::Published) {
+            Reach::Nothing => return false,
+            Reach::Everything if !self.is_stale(documents, document) => return true,
+            Reach::Summary => vec![title, description],
+            Reach::Shown | Reach::Everything => {
+                vec![title, description, keywords, self.readable_body(&node)]
             }
         };
-        let mut candidates = candidates.into_iter().take(MAX_CANDIDATES);
-        candidates.find(|candidate| self.finds_anything(query, candidate))
+        let text = texts.join(" ");
+        split(&text, true).into_iter().any(|range| fold(&text[range]) == spelling)
     }
 
     /// Whether `query` finds any page if its words are replaced by `words`.

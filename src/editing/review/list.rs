@@ -120,7 +120,8 @@ pub fn waiting_count(context: &Context) -> usize {
 /// The drafts and open changes that add or edit a page with these words.
 pub fn changes_with_words(context: &Context, words: &str) -> Result<Vec<ChangeView>> {
     let repo = context.repo();
-    let search = context.renderer().search();
+    let renderer = context.renderer();
+    let search = renderer.search();
     let tip = context.snapshot().revision.commit;
 
     let mut found = Vec::new();

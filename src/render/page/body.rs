@@ -3,6 +3,7 @@
 use super::session::PageRender;
 use crate::access::Visibility;
 use crate::render::html::{document, extract, sanitize};
+use crate::render::shown::marks;
 use crate::render::{CompiledTemplate, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, Page, ReadError, body_of, is_complete_document};
 
@@ -30,6 +31,7 @@ impl PageRender<'_> {
         may_stand_alone: bool,
     ) -> Result<(String, bool), ReadError> {
         let session = self.session;
+        self.marks_text = session.request.marks_text;
         let key = self.node.as_ref().map(nesting_key).unwrap_or_default();
         let body = match session.nested(&key, || self.render_body(may_stand_alone)) {
             Some(body) => body?,
@@ -67,7 +69,10 @@ impl PageRender<'_> {
         self.body_html = html;
         // A template page may have asked for a trial while it had no body yet.
         self.body_trial.take();
-        Ok(Body { html: self.with_embeds(&self.body_html), is_document })
+
+        let has_alt_text = page.format == Format::Markdown;
+        let marked = self.marks_text.then(|| marks::add(&self.body_html, has_alt_text));
+        Ok(Body { html: self.with_embeds(marked.as_ref().unwrap_or(&self.body_html)), is_document })
     }
 
     /// Reads the page's file, and converts what is below its front matter to HTML.

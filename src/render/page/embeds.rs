@@ -12,7 +12,7 @@ use crate::render::template::{Budget, MAX_OUTPUT_BYTES};
 use crate::site::source::components::{self, COMPONENT, Component};
 use crate::site::{Fields, Node, Problem};
 
-const SUBPAGES_MARKER: &str = "!!subpageslist!!";
+pub const SUBPAGES_MARKER: &str = "!!subpageslist!!";
 /// The elements inside which the marker is left as it is written.
 const VERBATIM_ELEMENTS: &str = "pre, code, kbd, samp, script, style, textarea, title";
 

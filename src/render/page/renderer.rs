@@ -37,15 +37,16 @@ pub struct Renderer<'a> {
     pub files_keep_locations: bool,
 }
 
-impl<'a> Renderer<'a> {
+impl Renderer<'_> {
     /// Searches the same snapshot as the same actor.
-    pub fn search(self) -> Search<'a> {
+    pub fn search(&self) -> Search<'_> {
         Search {
             site: self.site,
             blobs: self.blobs,
             authorizer: self.authorizer,
             index: self.index,
             memo: self.memo,
+            presenter: self,
         }
     }
 }

@@ -157,6 +157,8 @@ pub struct PageRender<'a> {
     pub body_html: String,
     /// The result of [`Self::trial_of_body`].
     pub(super) body_trial: OnceLock<Option<String>>,
+    /// Whether the body's text is marked. That of an included page never is.
+    pub(super) marks_text: bool,
     /// If the body was extracted from a complete document, the attributes of its `<html>` and
     /// `<body>`, which are carried over to the layout.
     pub frame: Frame,
@@ -176,6 +178,7 @@ impl<'a> PageRender<'a> {
             context: Context::from(data),
             body_html: String::new(),
             body_trial: OnceLock::new(),
+            marks_text: false,
             frame: Frame::default(),
         }
     }

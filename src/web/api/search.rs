@@ -72,7 +72,8 @@ pub async fn search(app: Shared, uri: Uri, headers: HeaderMap) -> Result<Json<Se
 }
 
 fn find(context: &Context, filter: Filter, sort: Option<String>, paging: &Paging) -> SearchResults {
-    let search = context.renderer().search();
+    let renderer = context.renderer();
+    let search = renderer.search();
     // An empty filter finds nothing, rather than the whole site.
     let limit = if filter.is_empty() { 0 } else { usize::MAX };
     let query = Query { limit, sort, ..search.everywhere(filter) };
