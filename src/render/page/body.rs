@@ -23,7 +23,8 @@ impl Body {
 
 impl PageRender<'_> {
     /// Renders the page's body. Also returns whether the result is a complete document, which
-    /// needs no layout. It never is unless `may_stand_alone`.
+    /// needs no layout. It never is unless `may_stand_alone`. Without that, as for a feed or AMP,
+    /// the body is not going to pass through its layouts and hooks, so it lacks what they withhold.
     ///
     /// The body is empty if it is being rendered already, or the render is out of depth or time.
     pub(in crate::render) fn body(
@@ -31,6 +32,10 @@ impl PageRender<'_> {
         may_stand_alone: bool,
     ) -> Result<(String, bool), ReadError> {
         let session = self.session;
+        if !may_stand_alone && let Some(excerpt) = self.excerpt(true)? {
+            return Ok((excerpt, false));
+        }
+
         self.marks_text = session.request.marks_text;
         let key = self.node.as_ref().map(nesting_key).unwrap_or_default();
         let body = match session.nested(&key, || self.render_body(may_stand_alone)) {
@@ -38,6 +43,27 @@ impl PageRender<'_> {
             None => Body::default(),
         };
         Ok((body.html, body.is_document))
+    }
+
+    /// The body of a page that another includes.
+    fn included_body(&mut self) -> Result<Body, ReadError> {
+        match self.excerpt(false)? {
+            Some(excerpt) => Ok(Body::fragment(excerpt)),
+            None => self.render_body(false),
+        }
+    }
+
+    /// What stands in for the body, if the page's own layouts withhold a part of it. With
+    /// `skips_hooks`, what the `after_render` hooks would withhold counts too.
+    fn excerpt(&self, skips_hooks: bool) -> Result<Option<String>, ReadError> {
+        let renderer = self.session.renderer;
+        // Finding the excerpt takes dry runs, which must not look for excerpts in turn.
+        let Some(node) = self.node.as_ref().filter(|_| !self.session.request.is_dry_run) else {
+            return Ok(None);
+        };
+        let may_withhold = renderer.layouts.layout_may_withhold(node.attributes())
+            || (skips_hooks && renderer.layouts.hook_may_withhold());
+        if may_withhold { renderer.excerpt_of(node) } else { Ok(None) }
     }
 
     fn render_body(&mut self, may_stand_alone: bool) -> Result<Body, ReadError> {
@@ -172,7 +198,7 @@ impl PageRender<'_> {
             session.state().dependencies.insert((page.path.clone(), Some(page.blob)));
         }
         let mut included = PageRender::of(session, &node);
-        let reason = match session.nested(&nesting_key(&node), || included.render_body(false)) {
+        let reason = match session.nested(&nesting_key(&node), || included.included_body()) {
             Some(Ok(body)) => return with_links_resolved_from(&node, &body.html),
             Some(Err(error)) => error.to_string(),
             None if session.budget.check_time().is_err() => "the page takes too long".to_owned(),

@@ -2,7 +2,11 @@
 
 pub(super) mod marks;
 
-use super::{Renderer, Request};
+use std::sync::Arc;
+
+use super::page::session::{PageRender, RenderSession};
+use super::{Renderer, Request, escape};
+use crate::access::{Actor, Authorizer};
 use crate::search::{Presenter, ShownText};
 use crate::site::{Node, ReadError};
 
@@ -19,6 +23,44 @@ impl Presenter for Renderer<'_> {
         let text = marks::text_in(&marked.html, &real.html);
         Ok(ShownText { text, dependencies: real.dependencies })
     }
+}
+
+impl Renderer<'_> {
+    /// What has to stand in for the body of `node` where that goes without the page's layouts and
+    /// hooks, if they keep a part of it from this reader: the text that they do show, as HTML.
+    ///
+    /// Only what depends on the reader counts. A hook may reword a page for everyone, and a layout
+    /// may have no use for the body of a page that is written to be included.
+    pub(super) fn excerpt_of(self, node: &Node<'_>) -> Result<Option<String>, ReadError> {
+        if node.page().is_none() || self.search().shows_everything(node) {
+            return Ok(None);
+        }
+        let shown = self.shown_text(node)?.text;
+        if have_same_words(&shown, &self.text_of_body(node)?) {
+            return Ok(None);
+        }
+
+        // No hook has a say in what the operator may do.
+        let site = self.authorizer.published().clone();
+        let mut operator = Authorizer::new(Actor::Operator, site, Arc::default());
+        operator.now = self.authorizer.now;
+        let in_full = Renderer { authorizer: &operator, ..self }.shown_text(node)?.text;
+        Ok((!have_same_words(&shown, &in_full)).then(|| format!("<p>{}</p>", escape(&shown))))
+    }
+
+    /// The text of `node` that its components show to this reader.
+    fn text_of_body(self, node: &Node<'_>) -> Result<String, ReadError> {
+        let render = |marks_text| {
+            let request = trial_request(node, marks_text);
+            let session = RenderSession::new(self, &request);
+            PageRender::of(&session, node).body(false).map(|(html, _)| html)
+        };
+        Ok(marks::text_in(&render(true)?, &render(false)?))
+    }
+}
+
+fn have_same_words(a: &str, b: &str) -> bool {
+    a.split_whitespace().eq(b.split_whitespace())
 }
 
 /// A dry run searches nothing, so a page that has a search on it cannot ask for itself again.
