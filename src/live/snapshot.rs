@@ -79,7 +79,8 @@ impl Snapshot {
         if !next.has_same_code_as(self) {
             Arc::make_mut(&mut next.layouts).find_ordinary(&next.hooks);
         }
-        next.site = self.site.with_changes(&changes, settings, repo);
+        let site = self.site.with_ordinary_components(next.layouts.ordinary_components(), repo);
+        next.site = site.with_changes(&changes, settings, repo);
 
         let visitor = next.authorizer(Actor::Visitor);
         if !next.differs_only_in_bodies_from(self) {

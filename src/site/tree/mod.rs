@@ -18,6 +18,7 @@ mod summary;
 mod update;
 mod versions;
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
@@ -44,6 +45,8 @@ pub struct Site {
     pub(super) settings: Arc<Settings>,
     pub(super) root: Arc<Folder>,
     files: OrdMap<SitePath, FileEntry>,
+    /// The components that show every reader what they enclose, as the layouts have decided.
+    ordinary_components: Arc<BTreeSet<String>>,
     outline_version: u64,
     outline_cache: Arc<OutlineCache>,
 }

@@ -68,6 +68,24 @@ impl Site {
         site
     }
 
+    /// Returns this site as it is if `names` are the components that withhold nothing. A title may
+    /// come from inside one of those, so a change reads the pages that call components again.
+    pub fn with_ordinary_components(
+        &self,
+        names: &Arc<BTreeSet<String>>,
+        blobs: &dyn Blobs,
+    ) -> Self {
+        if *names == self.ordinary_components {
+            return self.clone();
+        }
+
+        let callers = self.pages().into_iter().filter(|page| page.ordinary_components.is_some());
+        let files: FileChanges =
+            callers.map(|page| (page.path.clone(), self.files.get(&page.path).copied())).collect();
+        let site = Self { ordinary_components: names.clone(), ..self.clone() };
+        site.with_changes(&files, self.settings.clone(), blobs)
+    }
+
     /// Replaces what the tree holds for the file at `path`. Returns whether that changes the
     /// outline, and so could change how other pages look.
     fn put_entry(&mut self, path: &SitePath, entry: Option<Entry>) -> bool {
@@ -152,6 +170,7 @@ impl Site {
         }
 
         page.attributes = self.settings.defaults_for(Item::File(path));
+        page.ordinary_components = Some(self.ordinary_components.clone());
         let attribute_file = self.attribute_file(path).map(|(path, file)| (path, file.id));
         Page::read(page, attribute_file, blobs, &self.settings.timezone)
     }
