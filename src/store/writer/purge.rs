@@ -22,10 +22,14 @@ impl Writer<'_> {
         self.recover()?;
         self.make_first_commit()?;
         self.refuse_if_paused()?;
-        if self.store.server_address().is_none() {
-            self.commit_drops_unless_staged(&site_areas())?;
+        self.follow_refs()?;
+        if self.store.server_address().is_some() {
+            return Ok(());
         }
-        self.follow_refs()
+
+        // What is staged can only be told from an index that is up to date.
+        self.store.index.wait_until_unlocked(INDEX_TIMEOUT)?;
+        self.commit_drops_unless_staged(&site_areas())
     }
 
     /// Removes files that are no longer published from the history, and deletes their bytes.
@@ -42,13 +46,13 @@ impl Writer<'_> {
             return Err(StoreError::CannotPurge(reason));
         }
 
+        self.store.index.wait_until_unlocked(INDEX_TIMEOUT)?;
         let rewritten = rewrite::rewrite(repo, folder, purge)?;
         record::add(repo, purge)?;
         crash_point("purge-recorded");
 
         // Once the refs have moved, a file that is still on disk would pass for a new drop.
         sweep::work_tree(folder, purge)?;
-        self.store.index.wait_until_unlocked(INDEX_TIMEOUT)?;
         sweep::indexes(purge)?;
         self.move_refs_at_once(&rewritten.ref_updates)?;
         crash_point("purge-refs-moved");
