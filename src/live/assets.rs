@@ -123,6 +123,12 @@ impl Assets {
         }
     }
 
+    /// Forgets every file of the site's, and so frees the temporary files.
+    pub(super) fn clear(&self) {
+        self.small.clear();
+        self.large.clear();
+    }
+
     /// The body for a file that is compiled into the program.
     pub fn built_in(&self, bytes: &'static [u8]) -> Body {
         let key = (bytes.as_ptr().addr(), bytes.len());

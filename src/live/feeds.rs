@@ -66,7 +66,7 @@ impl Live {
         let mut empty = Snapshot::empty();
         empty.index = self.current().snapshot.index.clone();
         let snapshot = empty.at_revision(&self.repo, revision)?;
-        snapshot.index.update(&snapshot.site);
+        snapshot.index.rebuild(&snapshot.site);
 
         let pages = Pages::new(self.page_cache_bytes).into();
         let new = Arc::new(Published::new(snapshot, pages, self.next_serial.fetch_add(1, Relaxed)));
@@ -74,6 +74,7 @@ impl Live {
         self.settle_on(new);
 
         self.previews.clear();
+        self.assets.clear();
         self.dates.lock().clear();
         self.revisions.send_replace(revision);
         Ok(())

@@ -1,7 +1,6 @@
 //! The search index as queries see it, and the thread that keeps it up to date.
 
 use std::collections::HashMap;
-use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -46,6 +45,8 @@ struct State {
     is_up_to_date: bool,
     /// Whether there is so much left to index that a query should not wait for it.
     is_far_behind: bool,
+    /// Whether the thread is to delete the index before it indexes `pending_site`.
+    must_rebuild: bool,
 }
 
 /// The index as it was at one moment. Later writes do not affect it.
@@ -90,14 +91,29 @@ impl Index {
         self.state_changed.notify_all();
     }
 
+    /// Like [`Self::update`], but the index is built again from nothing. Otherwise the words of a
+    /// deleted page stay in its segment until that is merged.
+    pub fn rebuild(&self, site: &Site) {
+        let mut state = self.state.lock();
+        state.pending_site = Some(site.clone());
+        state.must_rebuild = true;
+        state.is_up_to_date = false;
+        self.state_changed.notify_all();
+    }
+
     /// Keeps the index up to date. After any failure, it deletes the index and starts again.
     fn run_thread(&self, folder: &Path, blobs: &dyn Blobs) {
         lower_priority();
         let mut site = self.wait_for_site();
         loop {
             // A damaged file can make tantivy panic.
-            let work = AssertUnwindSafe(|| self.index_until_failure(folder, &mut site, blobs));
+            let work = AssertUnwindSafe(|| self.index_until_rebuild(folder, &mut site, blobs));
             let cause = match catch_unwind(work) {
+                Ok(Ok(())) => {
+                    // The folder may be gone already. If it stays, it is still a sound index.
+                    let _ = std::fs::remove_dir_all(folder);
+                    continue;
+                }
                 Ok(Err(error)) => error.to_string(),
                 Err(_panic) => "it is damaged".to_owned(),
             };
@@ -110,7 +126,8 @@ impl Index {
             drop(state);
 
             // If the folder cannot be removed, the next attempt fails too and logs its cause.
-            if std::fs::remove_dir_all(folder).is_err() || was_far_behind {
+            let is_left = std::fs::remove_dir_all(folder).is_err() && folder.exists();
+            if is_left || was_far_behind {
                 std::thread::sleep(RETRY_DELAY);
             }
         }
@@ -126,19 +143,24 @@ impl Index {
         }
     }
 
-    /// Indexes `site` and each later version, a batch at a time. `site` is left as the last version
-    /// that was taken, so that the caller can rebuild from it.
-    fn index_until_failure(
+    /// Indexes `site` and each later version, a batch at a time, until that fails or a rebuild is
+    /// asked for. `site` is left as the last version that was taken, for the caller to rebuild from.
+    fn index_until_rebuild(
         &self,
         folder: &Path,
         site: &mut Site,
         blobs: &dyn Blobs,
-    ) -> tantivy::Result<Infallible> {
+    ) -> tantivy::Result<()> {
         let mut indexer = Indexer::open(Some(folder))?;
         loop {
-            if let Some(newer) = self.state.lock().pending_site.take() {
+            let mut state = self.state.lock();
+            if let Some(newer) = state.pending_site.take() {
                 *site = newer;
             }
+            if std::mem::take(&mut state.must_rebuild) {
+                return Ok(());
+            }
+            drop(state);
 
             indexer.plan(site);
             self.state.lock().is_far_behind = indexer.is_far_behind();
