@@ -125,6 +125,9 @@ fn all_that_git_keeps_is_rewritten_even_if_the_purge_is_killed() {
     site.write("content/staged.md", "Staged");
     site.git(&["add", "--all"]);
     site.write("content/dropped.md", "Dropped");
+    for cache in ["images/1", "search/1.term", "tmp/1", "mail/1.eml"] {
+        site.write(&format!(".git/pleach/{cache}"), KEY);
+    }
     let log = || site.git(&["log", "--format=%an %ad %cd %s%n%N", "--date=raw", "main"]);
     let old_log = log();
 
@@ -146,4 +149,14 @@ fn all_that_git_keeps_is_rewritten_even_if_the_purge_is_killed() {
     assert_eq!(status, "A  content/staged.md\n?? content/dropped.md");
     assert_eq!(linked.git(&["status", "--porcelain"]), "?? content/keys.md");
     site.pleach(&["purge", "keys.md", "--yes"]).refused().has("as in content/page.md");
+}
+
+#[test]
+fn a_file_that_could_not_be_deleted_is_not_purged() {
+    let site = Site::of_pages(&[("a.md", "")], &[]);
+    let hook = r#"fn before_publish(file, change) { if file.deleted { refuse("It must stay") } }"#;
+    site.write("hooks/keep.rhai", hook);
+    site.pleach(&["purge", "content/a.md", "--yes"]).refused().has("It must stay");
+    site.committed("content/a.md").unwrap().has("Text of a.md");
+    assert_eq!(site.git(&["for-each-ref", "refs/pleach/purged"]), "");
 }
