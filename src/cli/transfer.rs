@@ -147,7 +147,7 @@ impl ImportCommand {
         let mut rows = Vec::new();
         for line in report.lines.iter().filter(|line| line.is_notable()) {
             let name = match line.row {
-                Some(row) => format!("row {row}: {}", line.name),
+                Some(row) => format!("row {row}: {}", one_line(&line.name)),
                 None => one_line(&line.name),
             };
             let details = line.url.as_deref().into_iter().chain(line.note.as_deref());

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::File;
 use std::io::{BufReader, Read};
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, Reader, SheetType, Xlsx};
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
@@ -119,9 +119,15 @@ impl Table {
         let mut best_score = 0;
         let mut best_name = String::new();
         let mut best_rows = Vec::new();
-        for name in book.sheet_names() {
-            // A chart is listed as a sheet, but has no cells to read.
-            let Ok(mut cells) = book.worksheet_cells_reader(&name) else { continue };
+        // A chart is listed as a sheet, but has no cells to read.
+        let sheets =
+            book.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+        let names: Vec<_> = sheets.map(|sheet| sheet.name.clone()).collect();
+        for name in names {
+            // Going on without this sheet could import another one in its place.
+            let mut cells = book
+                .worksheet_cells_reader(&name)
+                .map_err(|error| unreadable(&format!("the workbook's sheet {name:?}"), error))?;
 
             // Cells are read one by one, since the grid that spans them can be vast.
             let mut rows = BTreeMap::<usize, Row>::new();
