@@ -19,9 +19,16 @@ pub enum CliError {
     NoSite(PathBuf, &'static str),
     #[error(
         "{0} has files but no content/ folder, so it is not a Pleach site, and was left alone.\n\
-         To make a site of its pages, run `pleach import {0} --site my-site --publish`"
+         To make a site of its pages, run `pleach import {0} --site my-site`. That reports what \
+         stays out, and publishes nothing until you have reviewed it"
     )]
     NotASite(PathBuf),
+    #[error(
+        "{0} is a Kirby site, and was left alone: serving its content/ would publish its drafts and \
+         every field.\n\
+         To make a site of its public files, run `pleach import {0} --site my-site`"
+    )]
+    KirbySite(PathBuf),
     #[error("{0} is not empty: the starter site needs a folder that is missing or empty")]
     NotEmpty(PathBuf),
     #[error(

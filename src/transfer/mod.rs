@@ -7,6 +7,8 @@ mod static_build;
 
 pub use archive::export_zip;
 pub use import::frames::Selectors;
-pub use import::{Import, Imported, Line, Outcome, Progress, Report, Source, import, uploaded};
+pub use import::{
+    Import, Imported, Line, Outcome, Progress, Report, Source, import, is_kirby_site, uploaded,
+};
 pub use sheet::{SheetFormat, export_sheet};
 pub use static_build::{Build, Content};

@@ -29,6 +29,7 @@ use crate::live::Pictures;
 use crate::mail::Mailer;
 use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::sync::{RemoteSync, SyncOptions};
+use crate::transfer;
 use crate::web::{self, App};
 
 const MEGABYTE: u64 = 1 << 20;
@@ -203,6 +204,11 @@ impl Serve {
     ) -> Result<Store> {
         if let Some(SyncOptions { remote, role, .. }) = sync_options {
             remotes::clone_into(&self.dir, remote, *role, self.branch.as_deref())?;
+        }
+        let is_pleach =
+            self.dir.join("site.toml").exists() || self.dir.join(".git/pleach").is_dir();
+        if !is_pleach && transfer::is_kirby_site(&self.dir) {
+            return Err(CliError::KirbySite(self.dir.clone()));
         }
         if !starter::is_site(&self.dir) {
             if !starter::is_missing_or_empty(&self.dir)? || preview_dir.is_some() {

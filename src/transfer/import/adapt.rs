@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::files::Names;
 use super::implied::Implied;
 use super::tools::Tool;
+use super::unpublished::Unpublished;
 use super::{ImportRun, Report};
 use crate::editing::{Edit, EditError, PageEdit, PendingEdits, Result};
 use crate::live::Snapshot;
@@ -66,6 +67,7 @@ impl ImportRun<'_> {
         after: &Snapshot,
         names: &Names,
         tool: &Tool,
+        unpublished: &Unpublished,
         report: &mut Report,
     ) -> Result<FileChanges> {
         let site = &after.site;
@@ -77,7 +79,11 @@ impl ImportRun<'_> {
         let has_html = pages.iter().any(|imported| imported.page.format.is_html());
         let implied = pages
             .par_iter()
-            .map(|imported| self.implied_by_tool(imported, &pending, tool, has_html))
+            .map(|imported| {
+                let mut implied = self.implied_by_tool(imported, &pending, tool, has_html)?;
+                implied.add_guards(&imported.node, imported.old_name, unpublished);
+                Ok(implied)
+            })
             .collect::<Result<Vec<_>>>()?;
         let old_urls = implied.iter().flat_map(|implied| &implied.addresses);
         let pending_urls = old_urls.map(|old_url| address_key(old_url).into()).collect();

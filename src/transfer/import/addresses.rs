@@ -1,4 +1,4 @@
-//! What the rules by which Hugo, Jekyll and Zola make URLs have in common.
+//! What the rules by which other tools make URLs have in common.
 
 use crate::site::{Fields, find_folded, is_index, values};
 
@@ -51,4 +51,11 @@ pub fn fill_pattern(pattern: &str, value_of: impl Fn(&str) -> Option<String>) ->
         address.push_str(rest);
     }
     Ok(address)
+}
+
+/// A folder's name without the number that orders it, as in `01.blog`. The name may end in a slash.
+pub fn without_number(name: &str, separator: char) -> &str {
+    let rest = name.trim_start_matches(|c: char| c.is_ascii_digit());
+    let rest = rest.strip_prefix(separator).filter(|_| rest.len() < name.len());
+    rest.filter(|rest| !matches!(*rest, "" | "/")).unwrap_or(name)
 }

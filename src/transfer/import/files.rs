@@ -3,8 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::jekyll::Jekyll;
+use super::left_out::LeftOut;
+use super::old_site::OldSite;
 use super::source_files::{LinkTarget, SourceFile, SourceFiles};
 use super::tools::Tool;
+use super::unpublished::Unpublished;
 use super::{ImportRun, Line, Outcome, Report};
 use crate::editing::{EditError, Result};
 use crate::live::Snapshot;
@@ -51,12 +54,16 @@ impl ImportRun<'_> {
                     .into(),
             ));
         }
-        let tool = Tool::detect(&files, &mut source)?;
-        let mut report = initial_report(&source, &tool);
+        let timezone = self.start.site.settings().timezone.clone();
+        let old = OldSite::new(&files, &mut source, self.authorizer.now, timezone);
+        let tool = Tool::detect(&old)?;
+        let unpublished = tool.unpublished(&old)?;
+        let mut report = initial_report(&source, &tool, &unpublished);
 
-        let (mut changes, names) = self.store_files(&files, &mut source, &tool, &mut report)?;
+        let (mut changes, names) =
+            self.store_files(&files, &mut source, &tool, &unpublished, &mut report)?;
         if names.is_empty() && report.count(Outcome::Failed) == 0 {
-            return Err(EditError::Invalid("there are no pages or files in it".into()));
+            return Err(nothing_to_import(&report));
         }
 
         let replaced = self.replaced_pages(&names);
@@ -67,12 +74,20 @@ impl ImportRun<'_> {
             )));
         }
 
-        changes.extend(self.adapt(&self.with_changes(&changes)?, &names, &tool, &mut report)?);
+        let as_stored = self.with_changes(&changes)?;
+        changes.extend(self.adapt(&as_stored, &names, &tool, &unpublished, &mut report)?);
 
-        // Pages with errors are taken out again, and the pages that they would replace stay.
+        // Pages with errors are taken out again, and the pages that they would replace stay. So is
+        // whatever should be hidden and is not, until taking files out uncovers nothing more.
         let mut after = self.with_changes(&changes)?;
-        let rejected = self.broken_pages(&after, &names);
-        if !rejected.is_empty() {
+        let mut rejected = self.broken_pages(&after, &names);
+        let mut taken_out = 0;
+        loop {
+            self.reject_exposed(&after, &names, &unpublished, &mut rejected);
+            if rejected.len() == taken_out {
+                break;
+            }
+            taken_out = rejected.len();
             changes.retain(|path, _| !rejected.contains_key(&path.owning_page()));
             for (path, old) in &replaced {
                 if rejected.contains_key(path) {
@@ -89,7 +104,9 @@ impl ImportRun<'_> {
                 rejection.line(name)
             } else if changed_pages.contains(path) || changes.contains_key(path) {
                 let line = self.line_for_change(path, name, replaced.get(path), &after)?;
-                Line { url: after.site.url_for(path), ..line }
+                let hiding = self.hiding_note(path, name, &after, &unpublished);
+                let note = line.note.into_iter().chain(hiding).reduce(|a, b| format!("{a}; {b}"));
+                Line { url: after.site.url_for(path), note, ..line }
             } else {
                 Line { url: after.site.url_for(path), ..Line::new(name, Outcome::Unchanged, None) }
             };
@@ -106,29 +123,30 @@ impl ImportRun<'_> {
         files: &[SourceFile],
         source: &mut SourceFiles,
         tool: &Tool,
+        unpublished: &Unpublished,
         report: &mut Report,
     ) -> Result<(FileChanges, Names)> {
         let mut changes = FileChanges::new();
         let mut names = Names::new();
-        // The tool's own files are reported by their top folder, rather than one by one.
-        let mut not_content = BTreeSet::new();
+        let mut left_out = LeftOut::default();
         let mut batch = self.repo.batch();
-        let is_excluded = tool.exclusions();
 
         self.progress.begin("Reading", files.len());
         for file in files {
             self.progress.step();
             let Some(target) = tool.target(&file.name, &self.options.into) else {
-                if !file.name.starts_with('.') {
-                    not_content.extend(file.name.split_inclusive('/').next());
-                }
+                left_out.not_content(&file.name);
                 continue;
             };
 
-            let rejection = match SitePath::new(&target) {
-                _ if is_excluded(&file.name) => {
-                    Rejection::left_out("the old site did not publish it")
-                }
+            let path = SitePath::new(&target);
+            if let Some(reason) = unpublished.reason_to_leave_out(&file.name) {
+                let is_in_site = path.is_ok_and(|it| self.start.site.files().contains_key(&it));
+                left_out.unpublished(&file.name, reason, is_in_site);
+                continue;
+            }
+
+            let rejection = match path {
                 Err(invalid) => Rejection::failed(invalid.to_string()),
                 Ok(path) if let Some(rejection) = self.check_target(&path, &names)? => rejection,
                 Ok(path) => match self.store_file(file, &path, source, tool, &mut batch)? {
@@ -144,9 +162,7 @@ impl ImportRun<'_> {
         }
         batch.finish()?;
 
-        for name in not_content {
-            report.lines.push(Rejection::left_out("it is not content").line(name));
-        }
+        left_out.report(names.values(), report);
         Ok((changes, names))
     }
 
@@ -264,6 +280,50 @@ impl ImportRun<'_> {
         rejected
     }
 
+    /// Adds to `rejected` the files that the old site hid and this one would show, such as an asset
+    /// with no hidden page above it, or a page whose attributes could not be edited.
+    fn reject_exposed(
+        &self,
+        after: &Snapshot,
+        names: &Names,
+        unpublished: &Unpublished,
+        rejected: &mut BTreeMap<SitePath, Rejection>,
+    ) {
+        for (path, name) in names {
+            let Some(reason) = unpublished.reason_to_hide(name) else { continue };
+            let is_settled = rejected.contains_key(path) || path.owning_page() != *path;
+            if is_settled || !after.site.restrictions_at(path).is_live(self.authorizer.now) {
+                continue;
+            }
+
+            // What the page guards in some other way, as by its zones, must not stay without it.
+            if after.site.page_in(path).is_some_and(|page| page.attributes.guard()) {
+                for member in after.site.bundle(path).paths() {
+                    let reason = format!("it goes with {name}, which cannot be hidden");
+                    rejected.entry(member).or_insert_with(|| Rejection::left_out(&reason));
+                }
+            }
+            let reason = format!("{reason}, and nothing would hide it here");
+            rejected.insert(path.clone(), Rejection::left_out(&reason));
+        }
+    }
+
+    /// Says why visitors cannot see an imported file, if it is a draft or outside its schedule.
+    fn hiding_note(
+        &self,
+        path: &SitePath,
+        name: &str,
+        after: &Snapshot,
+        unpublished: &Unpublished,
+    ) -> Option<String> {
+        path.in_content()?;
+        let is_live = after.site.restrictions_at(path).is_live(self.authorizer.now);
+        let reason = unpublished.reason_to_hide(name);
+        let reason =
+            reason.unwrap_or("it, or a page above it, is disabled or outside its schedule");
+        (!is_live).then(|| format!("hidden: {reason}"))
+    }
+
     /// The report's line for a file that is added or updated.
     fn line_for_change(
         &self,
@@ -298,8 +358,20 @@ impl ImportRun<'_> {
     }
 }
 
+/// The error for an import that brings in no file. No report is shown then, so it gives a reason.
+fn nothing_to_import(report: &Report) -> EditError {
+    // A dotfile is never served, so its reason says nothing about the pages.
+    let telling = report.lines.iter().find(|line| !line.name.starts_with('.'));
+    EditError::Invalid(match telling {
+        Some(Line { name, note: Some(reason), .. }) => {
+            format!("there are no pages or files in it that can come in, such as {name}: {reason}")
+        }
+        _ => "there are no pages or files in it".into(),
+    })
+}
+
 /// A report with what is known before any file is stored.
-fn initial_report(source: &SourceFiles, tool: &Tool) -> Report {
+fn initial_report(source: &SourceFiles, tool: &Tool, unpublished: &Unpublished) -> Report {
     let mut report = Report { source: tool.description(), ..Report::default() };
     if let Some(wrapper) = &source.wrapper {
         let note =
@@ -312,6 +384,7 @@ fn initial_report(source: &SourceFiles, tool: &Tool) -> Report {
             .notes
             .push(format!("Its lists of tags and its feed are now at {tags} and /feed.xml."));
     }
+    report.notes.extend(unpublished.notes.iter().cloned());
     for file in &source.unusable {
         report.lines.push(Line::new(&file.name, Outcome::Failed, Some(file.reason.clone())));
     }

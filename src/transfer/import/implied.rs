@@ -1,11 +1,10 @@
 //! Writes down as attributes what another tool knew without them: where a page was, and whether it
 //! was public.
 
-use jiff::Timestamp;
-
 use super::ImportRun;
 use super::tools::Tool;
-use crate::site::{Fields, Node, SitePath, address_key, fold_key, patch, url};
+use super::unpublished::{Schedule, Unpublished};
+use crate::site::{Fields, Node, address_key, fold_key, patch, url};
 
 /// What an imported page needs in order to behave as it did on the old site.
 #[derive(Default)]
@@ -15,6 +14,34 @@ pub struct Implied {
     pub addresses: Vec<String>,
     /// Remarks for the import's report.
     pub notes: Vec<String>,
+}
+
+impl Implied {
+    /// Adds the attributes that keep the page from visitors as the old site did.
+    pub fn add_guards(&mut self, node: &Node<'_>, name: &str, unpublished: &Unpublished) {
+        let own = node.attributes();
+        if unpublished.needs_disabling(name) && !own.disabled {
+            self.attributes.insert("enabled".into(), false.into());
+            self.notes
+                .push("What the old site did not publish is hidden, with all below it".into());
+        }
+
+        let Schedule { publish_at, expire_at } = unpublished.schedule_of(name);
+        if let Some(start) = publish_at.filter(|start| own.publish_at < Some(*start)) {
+            self.attributes.insert("publish_at".into(), start.to_string().into());
+        }
+        if let Some(end) = expire_at.filter(|end| own.expire_at.is_none_or(|own| own > *end)) {
+            self.attributes.insert("expire_at".into(), end.to_string().into());
+        }
+
+        if unpublished.is_unlisted(name) && unpublished.reason_to_hide(name).is_none() {
+            let flags = [("nav", false), ("search", false), ("noindex", true)];
+            self.attributes.extend(flags.map(|(key, flag)| (key.into(), flag.into())));
+            let note =
+                "What the old site did not list is kept out of menus, search and the sitemap";
+            self.notes.push(note.into());
+        }
+    }
 }
 
 impl ImportRun<'_> {
@@ -27,13 +54,12 @@ impl ImportRun<'_> {
         tool: &Tool,
     ) -> Implied {
         let mut implied = Implied::default();
-        if tool.hides(name, stored, is_resource(node)) && !node.attributes().disabled {
-            implied.attributes.insert("enabled".into(), false.into());
-            let note = "What the old site did not publish is hidden, with all below it";
-            implied.notes.push(note.into());
+        if node.attributes().date.is_none()
+            && patch::value_of(stored, "date").is_none()
+            && let Some(named) = tool.date_in(name)
+        {
+            implied.attributes.insert("date".into(), named.to_string().into());
         }
-
-        implied.attributes.extend(self.implied_dates(node, stored, name, tool));
 
         match self.lost_addresses(node, stored, name, tool) {
             Ok(addresses) => implied.addresses = addresses,
@@ -43,31 +69,6 @@ impl ImportRun<'_> {
         }
         implied.attributes.extend(address_attributes(node, stored, tool, &implied.addresses));
         implied
-    }
-
-    /// A `date` that only the file's name had, and a `publish_at` if the tool held the page back
-    /// until its date.
-    fn implied_dates(&self, node: &Node<'_>, stored: &Fields, name: &str, tool: &Tool) -> Fields {
-        let attributes = node.attributes();
-        let mut dates = Fields::new();
-
-        let mut date = attributes.date;
-        if date.is_none()
-            && patch::value_of(stored, "date").is_none()
-            && let Some(named) = tool.date_in(name)
-        {
-            dates.insert("date".into(), named.to_string().into());
-            date = node.site().settings().timezone.to_timestamp(named.into()).ok();
-        }
-
-        let is_future = |date: &Timestamp| *date > self.authorizer.now;
-        if let Some(date) = date.filter(is_future)
-            && attributes.publish_at.is_none()
-            && tool.waits_for_date(name)
-        {
-            dates.insert("publish_at".into(), date.to_string().into());
-        }
-        dates
     }
 
     /// The page's old addresses that would not lead to it. The error is the part of the tool's
@@ -125,15 +126,4 @@ fn address_attributes(node: &Node<'_>, stored: &Fields, tool: &Tool, lost: &[Str
         added.insert("aliases".into(), aliases.into());
     }
     added
-}
-
-/// Whether the page is in the folder of another page's `index.md`. To Hugo, it is then only a
-/// resource of that page.
-fn is_resource(node: &Node<'_>) -> bool {
-    let Some(page) = node.page().filter(|page| !page.is_translation) else { return false };
-    let has_other_index = |folder: SitePath| {
-        let index = folder.join("index.md");
-        index.is_ok_and(|index| index != page.path && node.site().page_in(&index).is_some())
-    };
-    page.path.ancestors().any(|folder| folder.in_content().is_some() && has_other_index(folder))
 }

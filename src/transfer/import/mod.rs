@@ -2,14 +2,23 @@
 
 mod adapt;
 mod addresses;
+mod docusaurus;
 mod files;
 pub mod frames;
+mod grav;
 mod hugo;
 mod implied;
 mod jekyll;
+mod kirby;
+mod left_out;
+mod mkdocs;
+mod obsidian;
+mod old_site;
 mod report;
 mod source_files;
 mod tools;
+mod unpublished;
+mod web_root;
 mod zola;
 
 use std::collections::HashSet;
@@ -17,6 +26,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::PathBuf;
 
+pub use self::kirby::is_kirby_site;
 pub use self::report::{Line, Outcome, Report};
 use self::source_files::{SourceFiles, check_zip, open_zip};
 use super::{Selectors, sheet};
@@ -74,8 +84,9 @@ impl Progress for () {}
 /// Its methods turn the source into file changes and a report. They store blobs and trees, but
 /// never commit: only [`import`] saves, once, at the end.
 ///
-/// - For a folder or a zip, `files.rs` recognises the tool that made the site, stores the files,
-///   has `adapt.rs` give the pages their old URLs and a layout, and takes out pages with errors.
+/// - For a folder or a zip, `files.rs` recognises the tool that made the site, asks it what was
+///   not published, stores the other files, has `adapt.rs` give the pages their old URLs, a layout
+///   and their guards, and takes out pages with errors and whatever could not be hidden.
 /// - For a sheet, `sheet/` reads the rows, sets aside cells that are older than the site, matches
 ///   rows to pages and parents, and turns each row into an edit.
 pub(super) struct ImportRun<'a> {

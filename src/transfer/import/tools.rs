@@ -1,19 +1,19 @@
 //! Recognises the tool that made a site, and answers for it which files it published, and where.
 
-use globset::{Glob, GlobSet};
 use jiff::civil::Date;
-use regex::RegexSet;
 
 use super::addresses::{self, text_of};
+use super::grav::Grav;
 use super::hugo::Hugo;
 use super::jekyll::Jekyll;
-use super::source_files::{SourceFile, SourceFiles};
-use super::{unreadable, zola};
+use super::kirby::Kirby;
+use super::mkdocs::MkDocs;
+use super::old_site::{OldSite, split_folder};
+use super::unpublished::{Candidate, Unpublished};
+use super::{docusaurus, obsidian, web_root, zola};
 use crate::editing::Result;
-use crate::site::{Fields, Format, SitePath, parse_config, patch, values};
-
-const MAX_CONFIG_BYTES: u64 = 1 << 20;
-const MARKDOWN_EXTENSIONS: [&str; 5] = ["markdown", "mdown", "mkdown", "mkdn", "mkd"];
+use crate::site::path::names::alternative_stem;
+use crate::site::{Fields, Format, SitePath};
 
 /// The program that built the old site, with its settings.
 ///
@@ -27,41 +27,70 @@ pub enum Tool {
     Hugo(Hugo),
     Zola(Fields),
     Jekyll(Box<Jekyll>),
+    MkDocs(MkDocs),
+    Docusaurus,
+    Grav(Grav),
+    Kirby(Kirby),
 }
 
 impl Tool {
     /// Recognises the tool by the names of the site's files and by its settings.
-    pub fn detect(files: &[SourceFile], source: &mut SourceFiles) -> Result<Self> {
-        let has = |prefix: &str| files.iter().any(|file| file.name.starts_with(prefix));
-
-        if has("content/") {
-            if has("site.toml") {
-                return Ok(Self::Pleach);
-            }
-            if let Some(config) = read_config(&["hugo", "config", "zola"], files, source)? {
-                if config.contains_key("base_url") {
-                    return Ok(Self::Zola(config));
-                }
-                return Ok(Self::Hugo(Hugo::new(config, files.iter().map(|file| &*file.name))));
-            }
+    pub fn detect(old: &OldSite<'_>) -> Result<Self> {
+        if old.has_any("content/") && old.has("site.toml") {
+            return Ok(Self::Pleach);
+        }
+        if let Some(kirby) = Kirby::detect(old) {
+            return Ok(Self::Kirby(kirby));
+        }
+        if let Some(generator) = Self::detect_generator(old)? {
+            return Ok(generator);
+        }
+        if let Some(grav) = Grav::detect(old) {
+            return Ok(Self::Grav(grav));
         }
 
-        let config = read_config(&["_config"], files, source)?;
-        if config.is_some() || has("_posts/") {
-            return Ok(Self::Jekyll(Jekyll::new(config.unwrap_or_default()).into()));
-        }
-
-        let fits_pleach = |file: &SourceFile| {
-            file.name.starts_with('.')
-                || SitePath::new(&file.name).is_ok_and(|path| path.is_site_file())
+        let fits_pleach = |name: &str| {
+            name.starts_with('.') || SitePath::new(name).is_ok_and(|path| path.is_site_file())
         };
-        Ok(if files.iter().all(fits_pleach) {
+        Ok(if old.names().all(fits_pleach) {
             Self::Pleach
-        } else if files.iter().any(|file| file.name.ends_with("_index.md")) {
+        } else if old.names().any(|name| name.ends_with("_index.md")) {
             Self::Markdown
         } else {
             Self::Plain
         })
+    }
+
+    /// Recognises a generator of static sites by its settings.
+    fn detect_generator(old: &OldSite<'_>) -> Result<Option<Self>> {
+        let has_content = old.has_any("content/");
+        if has_content && let Some(name) = old.find_config(&["zola", "hugo", "config"]) {
+            let config = old.config(&name)?;
+            if config.contains_key("base_url") {
+                return Ok(Some(Self::Zola(config)));
+            }
+        }
+
+        // Hugo's settings can name another folder than `content/`.
+        let is_hugo = || {
+            let names_hugo = old.find_config(&["hugo", "config/_default/hugo"]).is_some();
+            let has_its_folders = old.has_any("archetypes/") || old.has_any("config/_default/");
+            (names_hugo || has_its_folders) && !old.has_html_at_top()
+        };
+        if (has_content || is_hugo())
+            && let Some(hugo) = Hugo::read(old)?
+        {
+            return Ok(Some(Self::Hugo(hugo)));
+        }
+
+        let config = old.find_config(&["_config"]).map(|name| old.config(&name)).transpose()?;
+        if config.is_some() || old.has_any("_posts/") {
+            return Ok(Some(Self::Jekyll(Jekyll::new(config.unwrap_or_default()).into())));
+        }
+        if docusaurus::is_site(old) {
+            return Ok(Some(Self::Docusaurus));
+        }
+        Ok(MkDocs::detect(old)?.map(Self::MkDocs))
     }
 
     /// What the report calls a site that this tool made.
@@ -73,24 +102,97 @@ impl Tool {
             Self::Hugo(_) => "a Hugo site",
             Self::Zola(_) => "a Zola site",
             Self::Jekyll(_) => "a Jekyll site",
+            Self::MkDocs(_) => "an MkDocs site",
+            Self::Docusaurus => "a Docusaurus site",
+            Self::Grav(_) => "a Grav site",
+            Self::Kirby(_) => "a Kirby site",
         }
     }
 
     /// Where a file goes, as a path of the site. `None` for a part of the tool itself.
     pub fn target(&self, name: &str, into: &SitePath) -> Option<String> {
+        let first = name.split('/').next().unwrap_or(name);
+        let is_setup = matches!((self, first), (Self::Pleach, "site.toml" | "layouts" | "hooks"));
+        if is_setup && into.in_content().is_none() {
+            return Some(name.into());
+        }
+        Some(format!("{into}/{}", self.place(name)?))
+    }
+
+    /// Where a file of content goes in the folder of the import.
+    fn place(&self, name: &str) -> Option<String> {
         let (first, rest) = name.split_once('/').unwrap_or((name, ""));
         let inside = match (self, first) {
-            (Self::Plain, _) => return Some(format!("{into}/{name}")),
+            (Self::Plain, _) => return Some(name.into()),
+            (Self::MkDocs(mkdocs), _) => return mkdocs.place(name),
+            (Self::Docusaurus, _) => return docusaurus::place(name),
+            (Self::Grav(grav), _) => return grav.place(name),
+            (Self::Kirby(kirby), _) => return kirby.place(name),
+            (Self::Hugo(hugo), _) if let Some(inside) = hugo.in_content(name) => inside.into(),
             (Self::Pleach | Self::Hugo(_) | Self::Zola(_), "content")
             | (Self::Hugo(_) | Self::Zola(_), "static") => rest.into(),
-            (Self::Pleach, "site.toml" | "layouts" | "hooks") if into.in_content().is_none() => {
-                return Some(name.into());
-            }
             (Self::Pleach | Self::Hugo(_) | Self::Zola(_), _) => return None,
             (Self::Jekyll(jekyll), _) => jekyll.target(name)?,
             (Self::Markdown, _) => name.to_owned(),
         };
-        Some(format!("{into}/{}", as_page_name(&inside)))
+        Some(as_page_name(&inside))
+    }
+
+    /// Finds the files of content that the old site did not serve to visitors.
+    pub fn unpublished(&self, old: &OldSite<'_>) -> Result<Unpublished> {
+        let mut unpublished = Unpublished::default();
+        // A site that has Pleach's settings keeps its own guards.
+        if matches!(self, Self::Pleach) && old.has("site.toml") {
+            return Ok(unpublished);
+        }
+
+        let candidate = |name| Some(Candidate { name, place: self.place(name)? });
+        let files: Vec<_> = old.names().filter_map(candidate).collect();
+        let found = &mut unpublished;
+        match self {
+            Self::Plain | Self::Markdown | Self::Pleach => {
+                // Without settings the tool is not known, so what any tool's marks say is believed.
+                if !matches!(self, Self::Pleach) {
+                    web_root::find_private_folders(old, &files, found);
+                }
+                Hugo::find_unpublished_by_attributes(old, &files, found)?;
+                zola::find_unrendered(old, &files, found);
+                MkDocs::find_drafts_by_folder(old, &files, found)?;
+                if docusaurus::is_content(old) {
+                    docusaurus::find_unpublished(old, &files, found);
+                }
+                obsidian::find_unpublished(old, &files, found)?;
+            }
+            Self::Hugo(hugo) => hugo.find_unpublished(old, &files, found)?,
+            Self::Zola(config) => {
+                zola::find_uncopied(old, config, &files, found)?;
+                zola::find_unrendered(old, &files, found);
+                Hugo::find_unpublished_by_attributes(old, &files, found)?;
+            }
+            Self::Jekyll(jekyll) => jekyll.find_unpublished(old, &files, found),
+            Self::MkDocs(mkdocs) => {
+                mkdocs.find_unpublished(&files, found);
+                MkDocs::find_drafts_by_folder(old, &files, found)?;
+            }
+            Self::Docusaurus => docusaurus::find_unpublished(old, &files, found),
+            Self::Grav(grav) => grav.find_unpublished(old, &files, found),
+            Self::Kirby(kirby) => kirby.find_unpublished(&files, found),
+        }
+        web_root::find_unpublished(old, self, &files, found);
+
+        unpublished.finish(old, &files);
+        Ok(unpublished)
+    }
+
+    /// Whether visitors' requests went to the folder that a file is in. Grav and Kirby read their
+    /// pages' folder themselves, so a rule that shuts all of it says nothing about the pages.
+    pub fn was_served_from(&self, name: &str) -> bool {
+        let inside = match self {
+            Self::Grav(grav) => grav.in_pages(name),
+            Self::Kirby(kirby) => kirby.in_content(name),
+            _ => None,
+        };
+        inside.is_none_or(|inside| !split_folder(inside).0.is_empty())
     }
 
     /// The URLs that a page may have had, the likeliest first. There are none if the page states
@@ -106,7 +208,12 @@ impl Tool {
             (Self::Zola(config), Some(name)) if !states("path") => {
                 vec![Ok(zola::address(name, attributes, config))]
             }
-            (Self::Hugo(hugo), Some(name)) if !states("url") => hugo.addresses(name, attributes),
+            (Self::Hugo(hugo), _)
+                if !states("url")
+                    && let Some(name) = hugo.in_content(name) =>
+            {
+                hugo.addresses(name, attributes)
+            }
             (Self::Jekyll(jekyll), _) => jekyll.addresses(name, attributes),
             _ => Vec::new(),
         })
@@ -133,94 +240,13 @@ impl Tool {
         matches!(self, Self::Jekyll(jekyll) if jekyll.target(name).as_deref() != Some(name))
     }
 
-    /// Whether a page with a date in the future was held back until then.
-    pub fn waits_for_date(&self, name: &str) -> bool {
-        match self {
-            Self::Hugo(hugo) => !hugo.builds_future,
-            Self::Jekyll(jekyll) => jekyll.waits_for_date(name),
-            _ => false,
-        }
-    }
-
     /// The date that a file's name gave it, in a spelling that Pleach may not read.
     pub fn date_in(&self, name: &str) -> Option<Date> {
         if let Self::Jekyll(jekyll) = self { jekyll.date_in(name) } else { None }
     }
-
-    /// Returns a test for the files that the tool's settings or conventions left off the site.
-    pub fn exclusions(&self) -> impl Fn(&str) -> bool {
-        let list_setting = |key| {
-            self.config()
-                .and_then(|config| values::list(&patch::value_of(config, key)?).ok())
-                .unwrap_or_default()
-        };
-        let globs = list_setting("ignored_content")
-            .into_iter()
-            .filter_map(|glob| Glob::new(&format!("content/{glob}")).ok());
-        let globs = GlobSet::new(globs).unwrap_or_default();
-        let regexes = RegexSet::new(list_setting("ignoreFiles")).unwrap_or_default();
-
-        move |name| match self {
-            Self::Jekyll(jekyll) => jekyll.excludes(name),
-            // Hugo skips the scratch files of text editors.
-            Self::Hugo(_) if name.starts_with("content/") && name.contains("/#") => true,
-            _ => globs.is_match(name) || regexes.is_match(name),
-        }
-    }
-
-    /// Whether the tool hid a page for a reason that Pleach would not see. `is_resource` says that
-    /// the page is in the folder of another page's `index.md`.
-    pub fn hides(&self, name: &str, attributes: &Fields, is_resource: bool) -> bool {
-        let value = |key: &str| patch::value_of(attributes, key).unwrap_or_default();
-        match self {
-            Self::Jekyll(jekyll) => jekyll.hides(name, attributes),
-            Self::Hugo(_) | Self::Zola(_) | Self::Markdown => {
-                let render = &value("_build")["render"];
-                (matches!(self, Self::Hugo(_)) && is_resource)
-                    || value("headless") == true
-                    || (value("render") == false && !name.ends_with("_index.md"))
-                    || *render == false
-                    || *render == "never"
-                    || *render == "link"
-                    || values::each(&value("cascade")).iter().any(|rule| rule["draft"] == true)
-            }
-            Self::Plain | Self::Pleach => false,
-        }
-    }
-
-    fn config(&self) -> Option<&Fields> {
-        match self {
-            Self::Hugo(Hugo { config, .. }) | Self::Zola(config) => Some(config),
-            _ => None,
-        }
-    }
-}
-
-/// Reads the first settings file that has one of these `stems`. One that does not parse counts as
-/// empty, since it still shows which tool made the site.
-fn read_config(
-    stems: &[&str],
-    files: &[SourceFile],
-    source: &mut SourceFiles,
-) -> Result<Option<Fields>> {
-    let is_config = |file: &&SourceFile| {
-        let name = file.name.trim_start_matches("config/_default/");
-        let (stem, extension) = name.split_once('.').unwrap_or_default();
-        file.link.is_none()
-            && stems.contains(&stem)
-            && ["toml", "yaml", "yml", "json"].contains(&extension)
-    };
-    let Some(file) = files.iter().find(is_config) else { return Ok(None) };
-
-    let bytes =
-        source.read(file, MAX_CONFIG_BYTES).map_err(|error| unreadable(&file.name, error))?;
-    Ok(Some(parse_config(&file.name, &bytes).unwrap_or_default()))
 }
 
 /// Replaces any of Markdown's other extensions with `.md`.
 pub fn as_page_name(name: &str) -> String {
-    match name.rsplit_once('.') {
-        Some((stem, extension)) if MARKDOWN_EXTENSIONS.contains(&extension) => format!("{stem}.md"),
-        _ => name.to_owned(),
-    }
+    alternative_stem(name).map_or_else(|| name.to_owned(), |stem| format!("{stem}.md"))
 }

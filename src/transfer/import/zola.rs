@@ -1,11 +1,16 @@
-//! Works out the URLs that Zola gave its pages.
+//! Works out which files Zola published, and the URLs that it gave its pages.
 
+use std::collections::HashSet;
 use std::sync::LazyLock;
 
+use globset::{Glob, GlobSet};
 use regex::Regex;
 
 use super::addresses::{folder_and_name, hyphenated, text_of};
-use crate::site::Fields;
+use super::old_site::{OldSite, bad_config, field, folders_above, is_false, split_folder, texts};
+use super::unpublished::{Candidate, Hiding, Unpublished};
+use crate::editing::Result;
+use crate::site::{Fields, Format, MAX_SOURCE_BYTES, body_of};
 
 /// The date, and perhaps the time, that Zola takes off the start of a name.
 static DATED: LazyLock<Regex> = LazyLock::new(|| {
@@ -32,6 +37,59 @@ pub fn address(name: &str, attributes: &Fields, config: &Fields) -> String {
         _ => hyphenated(&deunicode::deunicode(&slug), |c| c.is_ascii_alphanumeric()).to_lowercase(),
     };
     format!("{folder}/{slug}/")
+}
+
+/// Records the files that Zola's settings ignore, and those that it had no page to copy with.
+pub fn find_uncopied(
+    old: &OldSite<'_>,
+    config: &Fields,
+    files: &[Candidate<'_>],
+    found: &mut Unpublished,
+) -> Result<()> {
+    for (folder, key) in [("content/", "ignored_content"), ("static/", "ignored_static")] {
+        let globs: Result<Vec<_>, _> = texts(field(config, key)).map(Glob::new).collect();
+        let globs = globs.and_then(GlobSet::new).map_err(|error| bad_config(key, error))?;
+        for name in old.names_from(folder) {
+            let inside = &name[folder.len()..];
+            let folders = folders_above(inside).filter_map(|folder| folder.strip_suffix('/'));
+            if folders.chain([inside, name]).any(|path| globs.is_match(path)) {
+                found.leave_out(name, format!("Zola's `{key}` has it"));
+            }
+        }
+    }
+
+    let folders_with = |start: &str| -> HashSet<_> {
+        let names = old.names_from("content/").map(split_folder);
+        let indexes = names.filter(|(_, name)| name.starts_with(start) && name.ends_with(".md"));
+        indexes.map(|(folder, _)| folder).collect()
+    };
+    let pages = folders_with("index.");
+    let sections = folders_with("_index.");
+    for file in files.iter().filter(|file| file.name.starts_with("content/")) {
+        let is_copied = sections.contains(split_folder(file.name).0)
+            || folders_above(file.name).any(|folder| pages.contains(folder));
+        if !is_copied && file.format() != Some(Format::Markdown) {
+            let reason = "Zola copies only the files that are beside an `index.md` or `_index.md`";
+            found.leave_out_unless_linked(file.name, None, reason);
+        }
+    }
+    Ok(())
+}
+
+/// Records the pages that have `render = false`.
+pub fn find_unrendered(old: &OldSite<'_>, files: &[Candidate<'_>], found: &mut Unpublished) {
+    for page in files.iter().filter(|file| file.format().is_some()) {
+        // A section often has it only to sort or group its pages, and then has nothing to hide.
+        let is_bare_section = || {
+            let has_no_text =
+                |bytes: Vec<u8>| body_of(&bytes, Format::Markdown).0.trim().is_empty();
+            split_folder(page.name).1.starts_with("_index.")
+                && old.read(page.name, MAX_SOURCE_BYTES).is_ok_and(has_no_text)
+        };
+        if is_false(old.attribute(page.name, "render")) && !is_bare_section() {
+            found.hide(page.name, Hiding::Alone, "it has `render = false`");
+        }
+    }
 }
 
 #[cfg(test)]

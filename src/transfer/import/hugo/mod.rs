@@ -1,5 +1,10 @@
 //! Works out the URLs that Hugo gave its pages.
 
+mod cascade;
+mod config;
+mod globs;
+mod publishing;
+
 use std::collections::HashSet;
 
 use jiff::civil::Date;
@@ -9,17 +14,20 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::addresses::{Address, fill_pattern, folder_and_name, text_of};
+use super::old_site::{OldSite, field, folder_prefix};
+use crate::editing::Result;
 use crate::site::url::is_letter;
 use crate::site::{Fields, patch, split_dated, values};
 
 /// The attributes that Hugo takes a page's date from, in order of preference.
 const DATE_KEYS: [&str; 6] = ["date", "publishdate", "pubdate", "published", "lastmod", "modified"];
 
-/// The settings of a Hugo site that decide its URLs.
+/// The settings of a Hugo site that decide its URLs and what it published.
 #[derive(Default)]
 pub struct Hugo {
-    pub config: Fields,
-    pub builds_future: bool,
+    config: Fields,
+    /// What the names of the content's files start with.
+    content: String,
     permalinks: Value,
     has_ugly_urls: bool,
     keeps_case: bool,
@@ -39,14 +47,20 @@ enum Release {
 }
 
 impl Hugo {
+    /// Reads the site's settings. `None` if it has none.
+    pub fn read(old: &OldSite<'_>) -> Result<Option<Self>> {
+        Ok(config::read(old)?.map(|config| Self::new(config, old.names())))
+    }
+
     /// `names` are those of all the site's files.
-    pub fn new<'a>(config: Fields, names: impl Iterator<Item = &'a str>) -> Self {
-        let sections =
-            names.filter_map(|name| name.strip_prefix("content/")?.split_once("/_index."));
+    fn new<'a>(config: Fields, names: impl Iterator<Item = &'a str>) -> Self {
+        let content = folder_prefix(field(&config, "contentDir").as_str().unwrap_or_default());
+        let is_usual = content.is_empty() || content.starts_with("content/");
+        let content = if is_usual { "content/".to_owned() } else { content };
+        let sections = names.filter_map(|name| name.strip_prefix(&content)?.split_once("/_index."));
         let setting = |key| patch::value_of(&config, key).unwrap_or_default();
         let dates = &setting("frontmatter")["date"];
         Self {
-            builds_future: setting("buildFuture") == true,
             permalinks: setting("permalinks"),
             has_ugly_urls: setting("uglyURLs") == true,
             keeps_case: setting("disablePathToLower") == true,
@@ -54,7 +68,13 @@ impl Hugo {
             reads_dates_in_names: values::each(dates).contains(&":filename".into()),
             sections: sections.map(|(folder, _)| folder.into()).collect(),
             config,
+            content,
         }
+    }
+
+    /// The rest of a file's `name`, if it is in the folder of content.
+    pub fn in_content<'n>(&self, name: &'n str) -> Option<&'n str> {
+        name.strip_prefix(&self.content)
     }
 
     /// The page's URL in each release, the likeliest first. `name` is relative to `content/`.

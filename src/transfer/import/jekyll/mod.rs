@@ -9,7 +9,9 @@ use jiff::civil::Date;
 use regex::Regex;
 use serde_json::Value;
 
+use super::old_site::{OldSite, folder_prefix, is_false};
 use super::tools::as_page_name;
+use super::unpublished::{Candidate, Hiding, Schedule, Unpublished};
 use crate::site::{Fields, Format, body_of, patch, values};
 
 const NOT_CONTENT: [&str; 9] = [
@@ -65,8 +67,10 @@ struct Location<'a> {
 
 impl PathPatterns {
     fn new(listed: Vec<String>) -> Self {
-        let prefixes: Vec<_> =
-            listed.iter().map(|path| path.trim_start_matches('/').to_owned()).collect();
+        let prefixes: Vec<_> = listed
+            .iter()
+            .map(|path| path.trim_start_matches("./").trim_start_matches('/').to_owned())
+            .collect();
         let globs = prefixes
             .iter()
             .flat_map(|glob| [glob.clone(), format!("{}/**", glob.trim_end_matches('/'))]);
@@ -144,33 +148,83 @@ impl Jekyll {
         Some(format!("/{}", self.in_collections(name)).replace("/_", "/")[1..].to_owned())
     }
 
-    /// Whether Jekyll left the file off the site.
-    pub fn excludes(&self, name: &str) -> bool {
+    /// Records what Jekyll left off the site, or held back.
+    pub fn find_unpublished(
+        &self,
+        old: &OldSite<'_>,
+        files: &[Candidate<'_>],
+        found: &mut Unpublished,
+    ) {
+        let no_attributes = Fields::new();
+        for file in files {
+            let name = file.name;
+            if let Some(reason) = self.reason_to_exclude(name) {
+                found.leave_out(name, reason);
+                continue;
+            }
+
+            // Outside collections, Jekyll copies a file that has no front matter whatever its defaults.
+            let front_matter = old.front_matter(name);
+            let is_page = self.locate(name).is_page();
+            let is_markdown = file.format() == Some(Format::Markdown);
+            if front_matter.is_none() && !is_markdown && (is_page || file.format().is_none()) {
+                continue;
+            }
+
+            let attributes = front_matter.unwrap_or(&no_attributes);
+            if let Some(reason) = self.reason_to_hide(name, attributes) {
+                found.hide(name, Hiding::Alone, reason);
+            }
+            if !is_page && self.config.get("future") != Some(&true.into()) {
+                let stated = self.attribute(name, attributes, "date");
+                let stated = stated.and_then(|date| values::time(&date, &old.timezone).ok());
+                let named = || old.timezone.to_timestamp(self.date_in(name)?.into()).ok();
+                let publish_at = stated.or_else(named);
+                found.schedule(name, Schedule { publish_at, expire_at: None }, old.now);
+            }
+        }
+    }
+
+    /// Why Jekyll left the file off the site, if it did.
+    fn reason_to_exclude(&self, name: &str) -> Option<&'static str> {
         let location = self.locate(name);
+        let folder = |key| self.config.get(key).and_then(Value::as_str).map(folder_prefix);
+        let source = folder("source").unwrap_or_default();
+        let Some(in_source) = name.strip_prefix(&source) else {
+            return Some("it is outside Jekyll's `source`");
+        };
         let is_output = match location.collection {
             "pages" => true,
+            _ if !in_source.starts_with(&folder("collections_dir").unwrap_or_default()) => false,
             "posts" | "drafts" => is_markup(name),
             other => self.collection(other)["output"] == true,
         };
         let is_special =
             |part: &str| part.starts_with(['_', '#', '~']) && !self.included.matches(part);
-        let is_excluded = self.excluded.matches(name) && !self.included.matches(name);
-        !is_output
-            || is_excluded
-            || location.above.split('/').chain(location.inside.split('/')).any(is_special)
+
+        if self.excluded.matches(in_source) && !self.included.matches(in_source) {
+            Some("Jekyll's `exclude` has it")
+        } else if !is_output {
+            Some("Jekyll did not publish it with its collection")
+        } else if location.above.split('/').chain(location.inside.split('/')).any(is_special) {
+            Some("Jekyll skips names that start with `_`, `#` or `~`")
+        } else {
+            None
+        }
     }
 
-    /// Whether Jekyll hid a page for a reason that the page's attributes do not give.
-    pub fn hides(&self, name: &str, attributes: &Fields) -> bool {
+    /// Why Jekyll did not render a file that it had read, if it did not.
+    fn reason_to_hide(&self, name: &str, attributes: &Fields) -> Option<&'static str> {
         let location = self.locate(name);
-        location.collection == "drafts"
-            || (location.collection == "posts" && location.dated().is_none())
-            || self.attribute(name, attributes, "published") == Some(false.into())
-    }
-
-    /// Whether Jekyll held the page back if its date was in the future.
-    pub fn waits_for_date(&self, name: &str) -> bool {
-        !self.locate(name).is_page() && self.config.get("future") != Some(&true.into())
+        if location.collection == "drafts" {
+            Some("it is a draft")
+        } else if location.collection == "posts" && location.dated().is_none() {
+            Some("Jekyll skips a post whose name has no date")
+        } else if self.attribute(name, attributes, "published").is_some_and(|it| is_false(&it)) {
+            Some("it has `published: false`, itself or by `defaults`")
+        } else {
+            None
+        }
     }
 
     /// The date in the file's name.
