@@ -186,7 +186,11 @@ pub static ATTRIBUTES: &[Attribute] = &[
     Attribute::text("owner", |page, owner| page.owner = Some(owner))
         .unique(Uniqueness::NotCopied)
         .reserved()
-        .form(Group::OtherAddresses, "Owner", "A user’s name, for access rules."),
+        .form(
+            Group::OtherAddresses,
+            "Owner",
+            "A user’s name, or their id if it differs, for access rules.",
+        ),
     // What goes into its head.
     Attribute::text("meta_title", |page, title| page.meta_title = Some(title))
         .reserved()
