@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::site::attributes::schema::{ATTRIBUTES, Attribute};
 use crate::site::{Format, keys, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +51,9 @@ pub fn find(source: &str, format: Format) -> Result<Option<FrontMatter>, Unclose
     let (syntax, fence) = match opening.text.trim_start() {
         "+++" => (Syntax::Toml, "+++"),
         "---" => (Syntax::Yaml, "---"),
-        "{" if format == Format::Markdown => return Ok(find_json(&opening, blank_lines, lines)),
+        "{" if format == Format::Markdown => {
+            return find_json(source, &opening, blank_lines, lines);
+        }
         _ => return Ok(None),
     };
     let closing =
@@ -67,20 +70,32 @@ pub fn find(source: &str, format: Format) -> Result<Option<FrontMatter>, Unclose
 
 /// A `{` opens front matter only if a quoted key follows it, and a `}` closes it.
 fn find_json<'s>(
+    source: &str,
     opening: &Line<'_>,
     lines_above: usize,
     mut rest: impl Iterator<Item = Line<'s>>,
-) -> Option<FrontMatter> {
-    if !rest.next()?.text.trim_start().starts_with('"') {
-        return None;
+) -> Result<Option<FrontMatter>, Unclosed> {
+    let unclosed = Unclosed { line: lines_above + 1, fence: "}" };
+    if source[opening.span.end..].trim().is_empty() {
+        return Err(unclosed);
     }
-    let end = rest.find(|line| line.text == "}")?.span.end;
+    if !rest.next().is_some_and(|line| line.text.trim_start().starts_with('"')) {
+        return Ok(None);
+    }
+
+    let Some(end) = rest.find(|line| line.text == "}").map(|line| line.span.end) else {
+        let is_cut_off = source.matches('{').count() > source.matches('}').count();
+        return if is_cut_off { Err(unclosed) } else { Ok(None) };
+    };
     let inside = opening.span.start..end;
-    Some(FrontMatter { syntax: Syntax::Json, inside, lines_above, body_start: end })
+    Ok(Some(FrontMatter { syntax: Syntax::Json, inside, lines_above, body_start: end }))
 }
 
 /// Whether what follows a `---` is text, because `---` is also Markdown for a horizontal rule.
 fn is_prose(block: &str, is_closed: bool) -> bool {
+    if !is_closed && is_cut_off(block) {
+        return false;
+    }
     let mut lines =
         text::lines(block).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
     match lines.next() {
@@ -88,6 +103,14 @@ fn is_prose(block: &str, is_closed: bool) -> bool {
         Some(first) if is_closed => !sets_a_key(first) && !lines.any(sets_a_key),
         Some(first) => !sets_a_key(first),
     }
+}
+
+/// Whether the file ends straight after its opening fence, or in the middle of its first key. A
+/// program that sets a file's size before it writes leaves NULs in place of the rest.
+fn is_cut_off(block: &str) -> bool {
+    let written = block.trim_start().trim_end_matches('\0');
+    let mut spellings = ATTRIBUTES.iter().flat_map(Attribute::spellings);
+    spellings.any(|spelling| spelling.name.starts_with(written))
 }
 
 /// Several words before a colon are a sentence, unless they spell an attribute, as `publish at`
