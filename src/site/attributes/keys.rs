@@ -1,15 +1,13 @@
-//! Tells built-in keys from custom ones, and spots keys that are mistyped or misplaced.
+//! Tells built-in keys from custom ones, and spots keys that are mistyped.
 
-use serde_json::Value;
-
-use super::schema::{ATTRIBUTES, Guard, Type};
-use super::spellings::{Meaning, meanings_of};
-use crate::site::{Fields, fold_key, values};
+use super::schema::ATTRIBUTES;
+use super::spellings::meanings_of;
+use crate::site::fold_key;
 
 /// Words that are close to a built-in key, but are more likely a custom field than a typo.
 const ORDINARY_WORDS: &str = "authors data rating publisher publishes heads heat hero heap hope \
     hole homes land lane long king kinds logs logos slot strap stripe strips trip param dates \
-    dare titles labels layouts owners paths patch patterns extras searches expires expiry";
+    dare drift titles labels layouts owners paths patch patterns extras searches expires expiry";
 
 /// `key` as the table writes it, if it is a spelling of a built-in attribute.
 pub fn known(key: &str) -> Option<&'static str> {
@@ -33,28 +31,6 @@ pub fn near_miss(key: &str) -> Option<&'static str> {
 
     let max_edits = if folded.len() >= 8 { 2 } else { usize::from(closest.len() >= 4) };
     (1..=max_edits).contains(&edits).then_some(closest)
-}
-
-/// The keys that would hide a page if they were not inside a table, as `(table, key)`.
-pub fn buried_guards(fields: &Fields) -> impl Iterator<Item = (&str, &str)> {
-    // Hugo's `cascade` has such keys on purpose.
-    let tables = fields.iter().filter(|(name, _)| *name != "cascade");
-    tables.flat_map(|(table, value)| {
-        let entries = values::each(value).iter().filter_map(Value::as_object).flatten();
-        entries
-            .filter(|(key, value)| **value != false && meanings_of(key).iter().any(plainly_hides))
-            .map(move |(key, _)| (table.as_str(), key.as_str()))
-    })
-}
-
-/// Whether the mere presence of a key shows a wish to hide the page. A table may well have an
-/// `enabled` or a `published` of its own.
-fn plainly_hides(Meaning { attribute, spelling }: &Meaning) -> bool {
-    let is_telling = match attribute.value_type {
-        Type::Flag => spelling.is_inverted,
-        _ => spelling.name == attribute.key,
-    };
-    attribute.guard == Guard::Visibility && is_telling
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ mod row;
 #[cfg(test)]
 pub mod samples;
 pub mod schema;
+pub mod slips;
 pub mod spellings;
 #[cfg(test)]
 mod tests;

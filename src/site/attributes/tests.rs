@@ -7,7 +7,7 @@ use super::Attributes;
 use super::samples::samples;
 use super::schema::{ATTRIBUTES, Attribute, Guard, Type, Uniqueness};
 use super::spellings::{Spelling, keys_not_copied, meanings_of, value_of};
-use crate::site::{Fields, Format, Settings, keys, patch};
+use crate::site::{Fields, Format, Settings, patch};
 
 /// A page with one custom field, in TOML and in YAML.
 const PAGES: [&str; 2] = ["+++\nother = 1\n+++\nText", "---\nother: 1\n---\nText"];
@@ -227,15 +227,6 @@ fn the_reserved_keys_are_not_custom_fields() {
         "title id enabled publish_at expire_at zones zones_inherit nav label weight author date \
          tags lang layout sanitize aliases owner meta_title description noindex"
     );
-}
-
-#[test]
-fn the_guards_that_are_reported_inside_a_table() {
-    let spellings = ATTRIBUTES.iter().flat_map(Attribute::spellings);
-    let table: Fields = spellings.map(|spelling| (spelling.name.into(), true.into())).collect();
-    let stored = fields(json!({ "extra": table }));
-    let reported: Vec<_> = keys::buried_guards(&stored).map(|(_, key)| key).collect();
-    assert_eq!(reported, ["draft", "expire_at", "publish_at", "zones"]);
 }
 
 #[test]

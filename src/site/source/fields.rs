@@ -98,7 +98,12 @@ fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
             let line = error.location().map_or(1, |at| usize::try_from(at.line()).unwrap_or(1));
             // The line in the parser's message counts from the fence, not from the top of the file.
             let reason = error.without_snippet().to_string();
-            Err(fault(line, reason.split(" at line ").next().unwrap_or_default()))
+            let reason = reason.split(" at line ").next().unwrap_or_default();
+            // The parser's advice about a repeated key is for programmers.
+            Err(match reason.split_once(", set DuplicateKeyPolicy") {
+                Some((repeated, _)) => fault(line, &format!("{repeated}: keep one of them")),
+                None => fault(line, reason),
+            })
         }
     }
 }

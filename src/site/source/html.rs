@@ -6,8 +6,11 @@ use jiff::tz::TimeZone;
 use lol_html::html_content::{Element, TextChunk};
 use lol_html::{HtmlRewriter, Settings, element, text};
 
+use super::front_matter::Syntax;
 use crate::site::attributes::Attributes;
-use crate::site::text::one_line;
+use crate::site::attributes::guards::Attempt;
+use crate::site::attributes::slips::{Slip, Verdict};
+use crate::site::text::{line_at, one_line};
 use crate::site::values;
 
 /// A title that is taken from a page's text is cut off at this length.
@@ -80,8 +83,15 @@ impl FirstText {
 
 /// Returns `defaults`, overridden by the `<title>`, the `<meta>` tags and the language in `html`.
 /// If neither gives a title, the first heading does.
-pub fn read_attributes(html: &str, defaults: Attributes, zone: &TimeZone) -> Attributes {
+///
+/// A `<meta>` cannot set a guard. The first one that tries is returned as a slip.
+pub fn read_attributes(
+    html: &str,
+    defaults: Attributes,
+    zone: &TimeZone,
+) -> (Attributes, Option<Slip>) {
     let attributes = RefCell::new(defaults);
+    let slip = RefCell::new(None::<Slip>);
     let title = FirstText::default();
     let heading = FirstText::default();
     let is_past_head = Cell::new(false);
@@ -114,6 +124,7 @@ pub fn read_attributes(html: &str, defaults: Attributes, zone: &TimeZone) -> Att
         }))
         .append_element_content_handler(element!("html[lang], meta[name]", |element| {
             read_metadata(element, &mut attributes.borrow_mut(), zone);
+            slip.replace_with(|first| first.take().or_else(|| guard_in(element, html)));
             Ok(())
         }));
 
@@ -128,7 +139,23 @@ pub fn read_attributes(html: &str, defaults: Attributes, zone: &TimeZone) -> Att
     drop(parser);
 
     let attributes = attributes.into_inner();
-    Attributes { title: title.text().or(attributes.title).or_else(|| heading.text()), ..attributes }
+    let title = title.text().or(attributes.title).or_else(|| heading.text());
+    (Attributes { title, ..attributes }, slip.into_inner())
+}
+
+/// Reports a tag of `html` such as `<meta name="draft" content="true">`.
+fn guard_in(element: &Element<'_, '_>, html: &str) -> Option<Slip> {
+    let name = element.get_attribute("name")?;
+    let content = element.get_attribute("content")?;
+    let attempt = Attempt::of(&name, &content.into()).filter(Attempt::is_plain)?;
+
+    let message = format!(
+        "a `<meta>` cannot set `{}`: remove the tag, and put `{}` in the page's attribute file",
+        attempt.key(),
+        attempt.written(Syntax::Toml)
+    );
+    let line = line_at(html, element.source_location().bytes().start);
+    Some(Slip::new(line, message, Verdict::Plain, attempt))
 }
 
 /// Copies what an `<html>` or a `<meta>` tag says into `attributes`.
@@ -171,7 +198,7 @@ mod tests {
 
     #[test]
     fn the_head_becomes_attributes() {
-        let found = read_attributes(
+        let (found, _) = read_attributes(
             "<HTML LANG=fr><TITLE>Q &amp;\n A</TITLE><meta name=Description content='Why'><h1>No",
             Attributes::default(),
             &TimeZone::UTC,
@@ -183,7 +210,7 @@ mod tests {
 
     #[test]
     fn a_fragment_is_titled_by_its_first_heading() {
-        let found = read_attributes(
+        let (found, _) = read_attributes(
             "<svg><title>Icon</title></svg><h2>A <b>B</b></h2><h1>C</h1>",
             Attributes::default(),
             &TimeZone::UTC,

@@ -12,5 +12,6 @@ pub mod markers;
 pub mod patch;
 pub mod references;
 pub mod shortcodes;
+pub mod stray;
 pub mod text;
 pub mod values;

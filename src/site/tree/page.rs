@@ -7,12 +7,13 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use crate::site::attributes::Attributes;
+use crate::site::attributes::guards::Attempt;
 use crate::site::attributes::spellings::meaning_by_name;
+use crate::site::attributes::{Attributes, slips};
 use crate::site::source::front_matter::{self, Syntax};
-use crate::site::source::{components, fields, html, markdown, shortcodes};
+use crate::site::source::{components, fields, html, markdown, shortcodes, stray};
 use crate::site::text::{self, Decoded};
-use crate::site::{BlobId, Blobs, Fields, Format, Problem, ReadError, SitePath, keys, split_dated};
+use crate::site::{BlobId, Blobs, Fields, Format, Problem, ReadError, SitePath, split_dated};
 
 /// A page, a layout or any other file that Pleach parses is not read if it is larger than this.
 pub const MAX_SOURCE_BYTES: u64 = 16 << 20;
@@ -64,6 +65,29 @@ struct AttributeBlock<'a> {
 impl AttributeBlock<'_> {
     fn line_of(&self, key: &str) -> usize {
         self.lines_above + fields::line_of(self.text, key)
+    }
+
+    /// How to fix a syntax error on `line`, if that has a guard or something like a fence.
+    fn advice_for(&self, line: usize) -> Option<String> {
+        let index = line.checked_sub(1)?;
+        let mut lines: Vec<_> = text::lines(self.text).collect();
+        let faulty = *lines.get(index)?;
+        if self.syntax != Syntax::Json && stray::is_like_a_fence(faulty) {
+            let fence = if self.syntax == Syntax::Toml { "+++" } else { "---" };
+            return Some(match self.path.described_page() {
+                Some(_) => "An attribute file has no fences, so remove this line".into(),
+                None => format!("To end the front matter, write exactly `{fence}`"),
+            });
+        }
+
+        let attempt = Attempt::on_line(faulty, "").filter(|attempt| !attempt.is_doubtful)?;
+        let written = attempt.written(self.syntax);
+        let fixed = format!("{written}\n");
+        lines[index] = &fixed;
+        let is_enough = fields::parse(&lines.concat(), self.syntax).is_ok();
+
+        let place = if faulty.starts_with([' ', '\t']) { " at the start of the line" } else { "" };
+        is_enough.then(|| format!("Write `{written}`{place}"))
     }
 }
 
@@ -147,6 +171,9 @@ impl Page {
         let body_start = front_matter.as_ref().map_or(0, |front_matter| front_matter.body_start);
         let (above_body, body) = source.split_at(body_start);
 
+        let stray_guard = stray::find(&source, self.format, front_matter.as_ref());
+        self.problems.extend(stray_guard.as_ref().map(|slip| slip.problem(&self.path, 0)));
+
         self.ordinary_components.take_if(|_| !components::are_mentioned_in(body));
         let ordinary = self.ordinary_components.clone();
         let may_withhold = |name: &str| ordinary.as_ref().is_none_or(|all| !all.contains(name));
@@ -154,7 +181,11 @@ impl Page {
         if self.format.is_html() {
             let defaults = std::mem::take(&mut self.attributes);
             let markup = components::without_withheld(body, &may_withhold);
-            self.attributes = html::read_attributes(&markup, defaults, zone);
+            let (attributes, slip) = html::read_attributes(&markup, defaults, zone);
+            self.attributes = attributes;
+            if let Some(slip) = slip {
+                self.problems.push(slip.problem(&self.path, text::lines(above_body).count()));
+            }
         }
         if let Some(front_matter) = &front_matter {
             let block = AttributeBlock {
@@ -176,7 +207,7 @@ impl Page {
             let line = text::lines(above_body).count() + line;
             self.problems.push(Problem::warning(&self.path, line, message));
         }
-        front_matter.is_some()
+        front_matter.is_some() || stray_guard.is_some_and(|slip| slip.guard.is_some())
     }
 
     /// Overrides the page's attributes with those in `block`, and reports what is wrong there.
@@ -185,7 +216,11 @@ impl Page {
             Ok(fields) => fields,
             Err(error) => {
                 let line = block.lines_above + error.line;
-                self.problems.push(Problem::error(block.path, line, error));
+                let message = match block.advice_for(error.line) {
+                    Some(advice) => format!("{error}. {advice}"),
+                    None => error.to_string(),
+                };
+                self.problems.push(Problem::error(block.path, line, message));
                 return;
             }
         };
@@ -194,31 +229,10 @@ impl Page {
             let problem = if fault.hides_page { Problem::error } else { Problem::warning };
             self.problems.push(problem(block.path, block.line_of(fault.key), fault.message));
         }
-        self.warn_of_slips(block, &fields);
+        for slip in slips::find(&fields, block.text, block.syntax) {
+            self.problems.push(slip.problem(block.path, block.lines_above));
+        }
         self.record_origins(block, &fields);
-    }
-
-    /// Warns of keys that are valid, but are probably misplaced or mistyped.
-    fn warn_of_slips(&mut self, block: &AttributeBlock<'_>, fields: &Fields) {
-        let mut warn = |key: &str, message: String| {
-            self.problems.push(Problem::warning(block.path, block.line_of(key), message));
-        };
-
-        // In TOML, a key that is added at the end of a file lands in the last table.
-        if block.syntax == Syntax::Toml {
-            for (table, key) in keys::buried_guards(fields) {
-                let advice = "so it hides nothing: put it above the first table";
-                warn(key, format!("`{key}` is part of [{table}] here, {advice}"));
-            }
-        }
-        for key in fields.keys() {
-            if self.attributes.custom.contains_key(key)
-                && let Some(meant) = keys::near_miss(key)
-            {
-                let advice = format!("did you mean `{meant}`?");
-                warn(key, format!("`{key}` is taken as a field of the site's own: {advice}"));
-            }
-        }
     }
 
     fn record_origins(&mut self, block: &AttributeBlock<'_>, fields: &Fields) {

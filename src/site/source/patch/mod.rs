@@ -10,7 +10,8 @@ mod yaml;
 use serde_json::Value;
 
 use super::fields::{self, Fields};
-use super::front_matter::{self, Syntax};
+use super::front_matter::{self, FrontMatter, Syntax};
+use super::stray;
 use crate::site::Format;
 use crate::site::attributes::spellings;
 pub use crate::site::attributes::spellings::value_of;
@@ -42,8 +43,7 @@ pub fn page(
     let decoded = page::decode(bytes, format);
     let source = &*decoded.text;
     let line_end = LineEnd::of(source);
-    let found = front_matter::find(source, format)
-        .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
+    let found = whole_front_matter(source, format)?;
 
     let (old_head, old_body) = source.split_at(found.as_ref().map_or(0, |found| found.body_start));
     let body = match body {
@@ -74,6 +74,19 @@ pub fn page(
 
     let patched = head + body.as_str();
     Ok(if patched == source { bytes.to_vec() } else { decoded.encode(&patched) })
+}
+
+/// Finds a page's front matter, and fails if some of it has ended up in the body. A form would show
+/// that part as text, and saving it could publish the page.
+fn whole_front_matter(source: &str, format: Format) -> Result<Option<FrontMatter>, PatchError> {
+    let found = front_matter::find(source, format)
+        .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
+    match stray::find(source, format, found.as_ref()) {
+        Some(slip) if slip.guard.is_some() => {
+            Err(PatchError::Unreadable { line: slip.line, reason: slip.message })
+        }
+        _ => Ok(found),
+    }
 }
 
 /// The front matter for a page that had none, with its fences. It is empty if none is needed.
@@ -129,7 +142,7 @@ pub fn editable_text(bytes: &[u8], format: Option<Format>) -> Option<String> {
 /// be parsed, which the page reports among its own problems.
 pub fn front_matter(bytes: &[u8], format: Format) -> Option<Fields> {
     let source = page::decode(bytes, format).text;
-    match front_matter::find(&source, format).ok()? {
+    match whole_front_matter(&source, format).ok()? {
         Some(found) => fields::parse(&source[found.inside], found.syntax).ok(),
         None => Some(Fields::new()),
     }
