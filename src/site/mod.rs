@@ -10,7 +10,6 @@ pub mod settings;
 pub mod source;
 pub mod tree;
 
-#[allow(unused_imports)]
 pub use attributes::guards::mentions_guard;
 pub use attributes::{Amp, Attributes, Kind, keys};
 pub use paging::sorted_slice;

@@ -2,6 +2,7 @@
 
 pub mod defaults;
 pub mod languages;
+mod misplaced;
 pub mod rules;
 
 use jiff::tz::TimeZone;
@@ -10,7 +11,7 @@ use serde_json::Value;
 use self::defaults::Defaults;
 use super::source::fields::{self, Fields, fold_key};
 use super::values::{self, Expected};
-use super::{Access, Area, Languages, Level, Model, Problem, Rule, text};
+use super::{Access, Area, Languages, Level, Model, Problem, Rule, mentions_guard, text};
 
 /// What `site.toml` says, parsed and checked.
 ///
@@ -35,7 +36,7 @@ pub struct Settings {
     pub access: Access,
     /// Whether an imported row whose URL is taken is an error. Otherwise it gets a numbered URL.
     pub refuses_taken_urls: bool,
-    /// The settings that have no effect.
+    /// The settings that have no effect, and an error for each guard that is plainly misplaced.
     pub warnings: Vec<Problem>,
 }
 
@@ -95,6 +96,8 @@ impl Settings {
             }
         }
 
+        settings.catch_misplaced_guards(&fields, &source);
+
         if settings.filter_by_language && !settings.languages.are_several() {
             let line = fields::line_of(&source, "filter_by_language");
             let message = "`filter_by_language` has no effect unless `languages` lists several";
@@ -105,10 +108,11 @@ impl Settings {
     }
 
     /// The settings to use when `site.toml` is broken and has never been valid. If it seems to
-    /// contain access rules, or its bytes are not known, every page is hidden until it is fixed.
+    /// contain access rules or guards, or its bytes are not known, every page is hidden until it is fixed.
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
         let may_restrict_access = broken.is_none_or(|bytes| {
-            text::decode_lines(bytes).to_lowercase().split_whitespace().any(hints_at_access)
+            let source = text::decode_lines(bytes).to_lowercase();
+            source.split_whitespace().any(hints_at_access) || mentions_guard(&source)
         });
         let mut settings = Self::default();
         if may_restrict_access {
