@@ -8,6 +8,7 @@ pub mod family;
 pub mod folder;
 pub(super) mod inheritance;
 pub mod lookup;
+mod misnamed;
 pub mod node;
 pub mod page;
 pub mod rating;

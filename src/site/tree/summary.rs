@@ -106,6 +106,10 @@ impl Summary {
             let Some(asset) = candidates.first() else { continue };
 
             let advice = if let Some(page) = folder.candidates(described).first() {
+                // One that has a guard in it hides the page, and has an error of its own.
+                if page.problems.iter().any(|problem| problem.path == asset.path) {
+                    continue;
+                }
                 format!("for attributes, name it {}.toml", page.path.name())
             } else if folder.assets.contains_key(described) {
                 format!("{described} can have no attributes: put it in the folder of a page")

@@ -47,6 +47,7 @@ impl Site {
                     stale.extend(site.files_with_prefix(page.as_str()).cloned());
                 }
             }
+            stale.extend(changes.keys().flat_map(|path| site.pages_named_like(path)));
         }
         if !reads_pages_alike(&self.settings, &site.settings) {
             site.root = Arc::default();
@@ -172,7 +173,8 @@ impl Site {
         page.attributes = self.settings.defaults_for(Item::File(path));
         page.ordinary_components = Some(self.ordinary_components.clone());
         let attribute_file = self.attribute_file(path).map(|(path, file)| (path, file.id));
-        Page::read(page, attribute_file, blobs, &self.settings.timezone)
+        let page = Page::read(page, attribute_file, blobs, &self.settings.timezone)?;
+        Some(self.with_misnamed_guards(page, blobs))
     }
 
     /// Lets the language in a page's path overrule its attributes.
