@@ -25,18 +25,22 @@ fn no_copy_of_a_source_is_served_however_it_arrives() {
     admin.publish("content/wip.md.1", DRAFT);
 
     let checked = CommandOutput::of(site.binary().args(["check", site.name()]), "").ok();
+    let problems = admin.problems();
     site.pleach(&["build", site.beside("out").name()]).ok();
     for name in dropped.into_iter().chain(pushed).chain(["wip.md.1"]) {
         let url = format!("/{}", name.replace('#', "%23").replace(' ', "%20"));
         server.get(&url).is(404);
         admin.get(&url).is(404);
-        checked.has(&format!("content/{name}:1: warning: this is not served"));
+        problems.has(&format!("content/{name}:1: this is not served"));
         assert!(site.committed(&format!("content/{name}")).is_some(), "{name}");
         assert!(!site.beside("out").path(name).exists(), "{name}");
     }
     for name in assets {
         assert_eq!(server.page(&format!("/{name}")), "An asset");
         assert_eq!(site.beside("out").read(name), "An asset");
+    }
+    for name in dropped {
+        checked.has(&format!("content/{name}:1: warning: this is not served"));
     }
     checked.has("content/memo copy.html:1: warning: this is named like a copy of memo.html");
 }
