@@ -21,7 +21,9 @@ use crate::editing::queries::{self, SourceVersion};
 use crate::editing::review::{self, ChangeState, ChangeView};
 use crate::editing::{Context, Edit, EditError};
 use crate::render::BUILT_IN;
-use crate::site::{Area, Blobs, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, patch, url};
+use crate::site::{
+    Area, Blobs, Format, Item, Level, MAX_SOURCE_BYTES, Right, SitePath, patch, url,
+};
 use crate::store::{ChangeId, CommitId, Origin};
 use crate::urls;
 use crate::web::http::request;
@@ -207,7 +209,7 @@ pub fn edit_from(context: &Context, fields: &FormData) -> Result<(SitePath, Edit
 /// The language that the code editor highlights a file as.
 fn language_of(path: &SitePath) -> &'static str {
     match &*path.name().rsplit('.').next().unwrap_or_default().to_lowercase() {
-        "md" | "markdown" => "markdown",
+        _ if path.format() == Some(Format::Markdown) => "markdown",
         "html" | "htm" | "svg" | "xml" => "html",
         "hbs" => "template",
         "rhai" => "script",

@@ -158,18 +158,14 @@ impl<'a> PageEditor<'a> {
             "vocabulary": vocabulary,
         });
 
-        let (language, format) = match page.path.format() {
-            Some(Format::Html | Format::Htm) => ("richtext", "html"),
-            Some(Format::Markdown) => ("markdown", "md"),
-            _ => (language_of(&page.path), "md"),
-        };
+        let is_html = page.path.format().is_some_and(Format::is_html);
         json!({
             "base": (!self.is_new()).then_some(page.base),
             "title": self.form.title.text().or_else(|| self.stored_line("title")),
             "usual_title": node.as_ref().map(Node::title),
             "text": self.form.text.text().unwrap_or_else(|| self.shown_body().to_owned()),
-            "language": language,
-            "format": format,
+            "language": if is_html { "richtext" } else { language_of(&page.path) },
+            "format": if is_html { "html" } else { "md" },
             "place": self.location().map(|location| self.location_data(location)),
             "url": page.url,
             "slots": slots::fields(page, &self.snapshot, self.editing.fields),
