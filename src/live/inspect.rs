@@ -1,14 +1,14 @@
 //! Finds the problems that only rendering shows, such as links that lead nowhere, and the photos
 //! that have a location.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
 use super::Snapshot;
 use crate::access::{Actor, Authorizer, Found};
 use crate::images::{self, Cleaned, Location, WITHOUT_LOCATION};
-use crate::render::{Feed, Request, base_of, links_in};
+use crate::render::{Feed, Request, ThemeFile, base_of, links_in};
 use crate::site::source::links::{self, Link};
 use crate::site::{
     BlobId, Blobs, MAX_SOURCE_BYTES, Node, Page, Problem, ReadError, SitePath, text, url,
@@ -42,14 +42,20 @@ impl Snapshot {
         let nodes: Vec<_> = files.filter_map(|path| self.site.served(path)).collect();
         let mut problems = self.inspect_pages(repo, &self.authorizer(Actor::Operator), &nodes);
 
-        let mut photos: Vec<_> = self.site.files().iter().collect();
-        photos.retain(|(path, entry)| {
-            path.area().is_some() && entry.is_regular() && images::can_have_location(path.name())
-        });
-        problems.par_extend(
-            photos.into_par_iter().filter_map(|(path, entry)| inspect_photo(repo, path, entry.id)),
-        );
+        let photos = self.photos().into_par_iter();
+        problems.par_extend(photos.filter_map(|(path, blob)| inspect_photo(repo, &path, blob)));
         problems
+    }
+
+    /// The photos and videos in the content and in the theme.
+    fn photos(&self) -> BTreeMap<SitePath, BlobId> {
+        let files = self.site.files().iter().filter(|(_, entry)| entry.is_regular());
+        let content = files.map(|(path, entry)| (path.clone(), entry.id));
+        let theme = self.layouts.theme_names().filter_map(|name| {
+            let ThemeFile::Stored(blob) = self.layouts.theme_file(name)? else { return None };
+            Some((SitePath::new(&format!("layouts/theme/{name}")).ok()?, blob))
+        });
+        content.chain(theme).filter(|(path, _)| images::can_have_location(path.name())).collect()
     }
 
     /// Renders `nodes` as `authorizer` sees them, and returns the problems that this shows.
