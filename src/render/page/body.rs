@@ -96,8 +96,8 @@ impl PageRender<'_> {
         // A template page may have asked for a trial while it had no body yet.
         self.body_trial.take();
 
-        let has_alt_text = page.format == Format::Markdown;
-        let marked = self.marks_text.then(|| marks::add(&self.body_html, has_alt_text));
+        let is_markdown = page.format == Format::Markdown;
+        let marked = self.marks_text.then(|| marks::add(&self.body_html, is_markdown));
         Ok(Body { html: self.with_embeds(marked.as_ref().unwrap_or(&self.body_html)), is_document })
     }
 

@@ -4,8 +4,8 @@
 //! Looking for the page's words instead would be fooled by a menu that happens to have them.
 
 use std::collections::HashSet;
-use std::ops::Range;
 
+use crate::render::escape;
 use crate::render::html::markup::{self, Edits};
 use crate::render::page::embeds::SUBPAGES_MARKER;
 use crate::search::text_of_html;
@@ -14,23 +14,33 @@ use crate::search::text_of_html;
 const START: char = '\u{fdd0}';
 const END: char = '\u{fdd1}';
 
-/// Marks each run of text in `html`. With `has_alt_text`, what a picture's `alt` says is put after
-/// the picture as one more run.
-pub(in crate::render) fn add(html: &str, has_alt_text: bool) -> String {
+/// The numbers that Markdown gives to footnotes.
+const FOOTNOTE_NUMBERS: &str = "sup.footnote-reference, sup.footnote-definition-label";
+
+/// Marks each run of text in `html`. If that was Markdown, what a picture's `alt` says is put after
+/// the picture as one more run, and the numbers of footnotes are left out, as they are in the index.
+pub(in crate::render) fn add(html: &str, is_markdown: bool) -> String {
     let marked = |text: &str| format!("{START}{text}{END}");
+    let from_markdown = |selector: &str| {
+        if is_markdown { markup::select(html, selector) } else { Vec::new() }
+    };
+
+    let numbers = from_markdown(FOOTNOTE_NUMBERS);
+    let mut numbers = numbers.iter().map(|number| number.outer(html)).peekable();
     let mut edits = Edits::new();
     for range in markup::text_ranges(html) {
+        while numbers.next_if(|number| number.end <= range.start).is_some() {}
+        let is_number = numbers.peek().is_some_and(|number| number.start <= range.start);
         let text = &html[range.clone()];
         // A mark would keep an embed that stands alone from being seen as such.
-        if !["", SUBPAGES_MARKER].contains(&text.trim()) {
+        if !is_number && !["", SUBPAGES_MARKER].contains(&text.trim()) {
             edits.push((range, marked(text)));
         }
     }
 
-    let pictures = if has_alt_text { markup::select(html, "img[alt]") } else { Vec::new() };
-    for picture in pictures {
-        let Range { end, .. } = picture.start_tag;
-        let alt = crate::render::escape(picture.attribute("alt").unwrap_or_default());
+    for picture in from_markdown("img[alt]") {
+        let end = picture.start_tag.end;
+        let alt = escape(picture.attribute("alt").unwrap_or_default());
         edits.push((end..end, marked(&alt)));
     }
     markup::splice(html, edits)
@@ -84,6 +94,12 @@ mod tests {
     fn only_the_pages_own_text_is_followed() {
         let body = r#"<p>O<b>ne</b> &amp; <img alt="two"></p><script>no</script><p>three</p>"#;
         assert_eq!(shown(body, |html| format!("<nav>Menu</nav>{html}End")), "One & two three");
+    }
+
+    #[test]
+    fn a_footnotes_number_is_no_part_of_the_word_before_it() {
+        let body = crate::render::markdown::to_html("Oak[^a] tree\n\n[^a]: Note");
+        assert_eq!(shown(&body, str::to_owned), "Oak tree Note");
     }
 
     #[test]
