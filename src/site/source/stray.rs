@@ -122,6 +122,8 @@ struct GuardLine {
     is_commented: bool,
     /// Whether it is below a TOML header, where it may be that table's own key.
     is_in_table: bool,
+    /// Whether there is prose between the opening fence and this line.
+    follows_prose: bool,
 }
 
 /// Some lines that may have been meant as front matter.
@@ -213,8 +215,13 @@ impl Scan {
             Attempt::on_line(text, next_line).or_else(|| self.read_one_line_block(text))
         {
             self.read_key(indent);
-            let is_in_table = self.block.has_table;
-            self.block.guards.push(GuardLine { line: number, attempt, is_commented, is_in_table });
+            self.block.guards.push(GuardLine {
+                line: number,
+                attempt,
+                is_commented,
+                is_in_table: self.block.has_table,
+                follows_prose: self.block.has_prose,
+            });
         } else if !is_commented {
             self.read_other(text, indent);
         }
@@ -331,7 +338,9 @@ impl Scan {
         }
 
         let verdict = match block.above {
-            Above::Nothing if is_fenced => Verdict::Plain.milder_if(block.has_prose && !is_exact),
+            Above::Nothing if is_fenced => {
+                Verdict::Plain.milder_if(guard.follows_prose && !is_exact)
+            }
             Above::Nothing => Verdict::Plain.milder_if(!is_closed && !attempt.is_plain()),
             above if is_exact && is_tight && is_closed => {
                 let may_be_example =

@@ -53,7 +53,9 @@ fn a_save_neither_publishes_a_malformed_draft_nor_adds_one() {
     let editor = server.log_in("root", PASSWORD).page("/_/admin/edit?path=content/a.md");
     editor.has("name=\"mode\" value=\"source\"").has("draft: true");
 
-    let edit = json!({ "attributes": { "title": "T" }, "body": "New\n", "publish": true });
+    let base = admin.commit();
+    let edit =
+        json!({ "base": base, "attributes": { "title": "T" }, "body": "New\n", "publish": true });
     admin.api("PATCH", "pages/content/a.md", edit.clone()).is(422).text().has("line 3");
     assert_eq!(site.read("content/a.md"), BELOW_A_NOTE);
     admin.api("PATCH", "pages/content/b.md", edit).is(201);
