@@ -20,8 +20,8 @@ pub struct Rule<'v> {
 pub struct Subject<'a> {
     /// Such as `/posts/my-trip`.
     pub logical_path: String,
-    /// Such as `/posts/My trip/index.md`.
-    pub file_path: String,
+    /// Such as `/posts/My trip/index.md`. It is set when rules are read as before Hugo 0.123.
+    pub file_path: Option<String>,
     pub kind: &'static str,
     pub language: &'a str,
 }
@@ -54,8 +54,8 @@ impl<'v> Rule<'v> {
         let places = [self.values, member(self.values, "params")];
         let value = places.into_iter().map(|table| member(table, key)).find(|it| !it.is_null())?;
 
-        let file_path = if self.matches_files { &page.file_path } else { &page.logical_path };
-        let is_target = self.path.admit(&[&page.logical_path, file_path])
+        let file_path = page.file_path.as_deref().filter(|_| self.matches_files);
+        let is_target = self.path.admit(&[file_path.unwrap_or(&page.logical_path)])
             && self.kind.admit(&[page.kind])
             && self.language.admit(&[page.language]);
         is_target.then_some(value)

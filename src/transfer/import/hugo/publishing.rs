@@ -50,6 +50,8 @@ struct Content<'a> {
     leaves: HashMap<&'a str, Vec<&'a Item<'a>>>,
     /// The settings' `cascade` for each language, and under no name for all of them.
     cascades: HashMap<String, Vec<Rule<'a>>>,
+    /// Whether a target is compared with a page's file, and not with its logical path.
+    matches_files: bool,
     timezone: TimeZone,
     now: Timestamp,
 }
@@ -154,16 +156,28 @@ impl<'a> Content<'a> {
         let named = hugo.and_then(|hugo| field(&hugo.config, "timeZone").as_str());
         let timezone = named.and_then(|name| TimeZone::get(name).ok());
         let timezone = timezone.unwrap_or_else(|| old.timezone.clone());
-        Self { hugo, branches, leaves, cascades: HashMap::new(), timezone, now: old.now }
+        Self {
+            hugo,
+            branches,
+            leaves,
+            cascades: HashMap::new(),
+            matches_files: false,
+            timezone,
+            now: old.now,
+        }
     }
 
-    fn record(&self, items: &'a [Item<'a>], found: &mut Unpublished) {
-        // A resource goes by its page, so the pages come first.
-        for page in items.iter().filter(|item| item.is_page) {
-            self.record_page(page, found);
-        }
-        for resource in items.iter().filter(|item| !item.is_page) {
-            self.record_resource(resource, found);
+    fn record(mut self, items: &'a [Item<'a>], found: &mut Unpublished) {
+        // Releases read a target's path in two ways, and what either one keeps back is recorded.
+        for matches_files in [false, true] {
+            self.matches_files = matches_files;
+            // A resource goes by its page, so the pages come first.
+            for page in items.iter().filter(|item| item.is_page) {
+                self.record_page(page, found);
+            }
+            for resource in items.iter().filter(|item| !item.is_page) {
+                self.record_resource(resource, found);
+            }
         }
     }
 
@@ -329,7 +343,7 @@ impl<'a> Content<'a> {
         let logical_path = format!("/{folder}/{name}").replace("//", "/").replace(' ', "-");
         Subject {
             logical_path,
-            file_path: format!("/{}", page.path),
+            file_path: self.matches_files.then(|| format!("/{}", page.path)),
             kind: self.kind(page),
             language: &page.language,
         }

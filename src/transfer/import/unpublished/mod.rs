@@ -107,7 +107,10 @@ impl Unpublished {
         } else if schedule.expire_at.is_some_and(|end| end <= now) {
             self.hide(name, Hiding::Indirect, "it has expired");
         }
-        self.schedules.insert(name.into(), Schedule { publish_at, ..schedule });
+
+        let kept = self.schedules.entry(name.into()).or_default();
+        kept.publish_at = kept.publish_at.max(publish_at);
+        kept.expire_at = kept.expire_at.into_iter().chain(schedule.expire_at).min();
     }
 
     /// Records a page that only those who knew its URL could find.
