@@ -89,6 +89,13 @@ fn hugo_goes_by_build_options_and_cascades() {
             Public,
         ),
         ("content/f/a.md", "", Hidden),
+        (
+            "content/e/_index.md",
+            "@cascade: [{_target: {path: '/e/*'}, draft: false}, {_target: {kind: page}, draft: true}]",
+            Public,
+        ),
+        ("content/e/a.md", "", Public),
+        ("content/e/b/index.md", "", Hidden),
         ("content/p/_index.md", "@cascade: {params: {draft: true}}", Hidden),
         ("content/p/a.md", "@draft: false", Hidden),
         ("content/leaf/index.md", "@Build: {publishResources: false}", Public),
@@ -291,6 +298,9 @@ RewriteEngine On
 RewriteCond %{HTTP_USER_AGENT} bot [NC,OR]
 RewriteCond %{HTTP_REFERER} !example
 RewriteRule .* - [F]
+RewriteCond %{QUERY_STRING} (a)\1 [OR]
+RewriteCond %{REQUEST_URI} ^/either/
+RewriteRule .* - [F]
 RewriteRule ^inner/open - [L]
 RewriteRule ^inner/(?!also) - [F]
 RewriteCond %{REQUEST_URI} ^/paid/
@@ -307,6 +317,7 @@ RewriteRule . /index.php [L]"#;
         ("inner/a.html", "", Out),
         ("inner/open.html", "", Public),
         ("inner/also.html", "", Public),
+        ("either/a.html", "", Out),
         ("paid/a.pdf", "", Out),
         ("staff/.htaccess", login, Out),
         ("staff/a.html", "", Out),

@@ -127,20 +127,21 @@ impl Grants {
 }
 
 impl Condition {
-    /// Whether it holds when a browser with no cookies asks for the file. What is not known of such
-    /// a request, such as its host, makes it false.
+    /// What is not known of a visitor's request, such as its host, makes a condition false.
     fn holds(&self, place: &str) -> bool {
-        let value = match self.variable.as_str() {
-            "%{REQUEST_URI}" | "%{REQUEST_FILENAME}" | "%{SCRIPT_FILENAME}" => format!("/{place}"),
-            "%{THE_REQUEST}" => format!("GET /{place} HTTP/1.1"),
-            "%{REQUEST_METHOD}" => "GET".into(),
-            "%{HTTP_COOKIE}" | "%{HTTP:COOKIE}" | "%{REMOTE_USER}" | "%{REMOTE_ADDR}" => {
-                String::new()
-            }
-            _ => return false,
-        };
-        self.pattern.matches(&value)
+        request_value(&self.variable, place).is_some_and(|value| self.pattern.matches(&value))
     }
+}
+
+/// A variable's value when a browser with no cookies asks for the file at `place`, if it is known.
+fn request_value(variable: &str, place: &str) -> Option<String> {
+    Some(match variable {
+        "%{REQUEST_URI}" | "%{REQUEST_FILENAME}" | "%{SCRIPT_FILENAME}" => format!("/{place}"),
+        "%{THE_REQUEST}" => format!("GET /{place} HTTP/1.1"),
+        "%{REQUEST_METHOD}" => "GET".into(),
+        "%{HTTP_COOKIE}" | "%{HTTP:COOKIE}" | "%{REMOTE_USER}" | "%{REMOTE_ADDR}" => String::new(),
+        _ => return None,
+    })
 }
 
 impl Rewrite {
@@ -406,9 +407,12 @@ impl Parser {
 }
 
 fn condition(variable: &str, pattern: &str, flags: &[String]) -> Option<Condition> {
+    let variable = variable.to_uppercase();
     let (negation, test) = pattern.split_at(usize::from(pattern.starts_with('!')));
     // What is asked for is always a file that exists, and the empty pattern matches anything.
     let regex = match test {
+        // Such a condition is false whatever its pattern, which therefore need not be understood.
+        _ if request_value(&variable, "").is_none() => String::new(),
         "-f" | "-F" | "-s" => String::new(),
         "-d" | "-l" | "-L" | "-h" => r"\z.".into(),
         _ => match test.strip_prefix('=') {
@@ -417,7 +421,7 @@ fn condition(variable: &str, pattern: &str, flags: &[String]) -> Option<Conditio
         },
     };
     Some(Condition {
-        variable: variable.to_uppercase(),
+        variable,
         pattern: Pattern::new(&format!("{negation}{regex}"), flags.iter().any(|it| it == "nc"))?,
         is_joined_by_or: flags.iter().any(|flag| flag == "or" || flag == "ornext"),
     })
