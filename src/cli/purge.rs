@@ -42,6 +42,7 @@ impl PurgeCommand {
         drop(bar);
         if !self.yes {
             describe(out, "This would remove", &plan, &changes)?;
+            list_what_stays(out, cms.store(), &plan)?;
             confirm(out)?;
         }
 
@@ -51,6 +52,7 @@ impl PurgeCommand {
         // This is printed last, so that a reader who closes the pipe cannot stop the purge.
         if self.yes {
             describe(out, "Removed", &plan, &changes)?;
+            list_what_stays(out, cms.store(), &plan)?;
         }
         Ok(list_remaining_steps(out, cms.store(), &plan, &purged)?)
     }
@@ -76,8 +78,31 @@ fn describe(out: &mut dyn Write, verb: &str, plan: &Purge, changes: &[Change]) -
     list(out, "The same files under other names, which --no-renames would leave:", renamed)?;
 
     let changes = changes.iter().map(|it| format!("{}  {}", it.record.id, it.record.title));
-    list(out, "Open changes that lose their edits of those files, and keep the rest:", changes)?;
-    list(out, "These have or had the same bytes, and stay unless you purge them too:", &plan.copies)
+    list(out, "Open changes that lose their edits of those files, and keep the rest:", changes)
+}
+
+/// Lists what may still hold the secret, each with the command that removes it.
+fn list_what_stays(out: &mut dyn Write, store: &Store, plan: &Purge) -> io::Result<()> {
+    let site = shell_word(&store.folder().root().to_string_lossy());
+    let command = |path: &SitePath| {
+        // Without this, the name would be read as a flag.
+        let start = if path.as_str().starts_with('-') { "./" } else { "" };
+        format!("pleach purge {start}{} --site {site}", shell_word(path.as_str()))
+    };
+
+    let heading = "Each of these looks like a later or earlier name of the file. That is a guess, and it is\n\
+                   published or in an open change, so it stays. If it is the same file, run:";
+    list(out, heading, plan.lookalikes.iter().map(command))?;
+
+    let heading = "Other versions stay under these names, since they seem to be another file's. To remove all\n\
+                   that has had the name, including any file that has it today, run:";
+    let left = plan.versions_left.iter();
+    let left =
+        left.map(|(name, count)| format!("{}  # {}", command(name), counted(*count, "version")));
+    list(out, heading, left)?;
+
+    let heading = "These have or had the same bytes, and stay. To remove them, run:";
+    list(out, heading, plan.copies.iter().map(command))
 }
 
 fn confirm(out: &mut dyn Write) -> Result<()> {

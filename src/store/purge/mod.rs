@@ -20,10 +20,10 @@ pub(super) mod sweep;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
 
-use self::lineage::FileVersion;
+use self::lineage::{FileVersion, Lineage};
 pub use self::quotes::Quotes;
 use self::roots::Roots;
 use super::repo::CommitInfo;
@@ -40,6 +40,11 @@ pub struct Purge {
     pub follows_renames: bool,
     /// The versions that go, by name. Another file that has had one of the names keeps its own.
     pub versions: BTreeMap<SitePath, BTreeSet<BlobId>>,
+    /// How many versions stay under each of those names, since they seem to be another file's.
+    pub versions_left: BTreeMap<SitePath, usize>,
+    /// The files that stay because they are in use, and only likeness suggests that they are the
+    /// purged file under another name.
+    pub lookalikes: BTreeSet<SitePath>,
     /// The files that stay, and have or have had the same bytes as one of the versions.
     pub copies: BTreeSet<SitePath>,
     pub quotes: Quotes,
@@ -71,17 +76,16 @@ impl Store {
         self.refuse_incomplete_repository()?;
         let roots = Roots::find(repo, &self.folder)?;
         let commits = roots.commits(repo)?;
-        let all = lineage::trace(repo, &commits, roots.staged_files()?, follows_renames)?;
+        let lineage = lineage::trace(repo, &commits, roots.staged_files()?, follows_renames)?;
 
         // A purge that was cut short may have removed the rename that leads to a version.
         let earlier = record::versions_purged_as(repo, path)?;
         let was_purged = |version: &FileVersion| {
             earlier.as_ref().is_some_and(|earlier| earlier.has(&version.path, version.blob))
         };
-        let at_path = all.iter().filter(|version| version.path.starts_with(path));
-        let files: HashSet<_> = at_path.map(|version| version.file).collect();
+        let (files, lookalikes) = self.choose_files(&lineage, path)?;
         let mut versions: BTreeMap<SitePath, BTreeSet<BlobId>> = BTreeMap::new();
-        for version in &all {
+        for version in &lineage.versions {
             if files.contains(&version.file) || was_purged(version) {
                 versions.entry(version.path.clone()).or_default().insert(version.blob);
             }
@@ -91,10 +95,15 @@ impl Store {
         let mut blobs = all_blobs.clone();
         let mut copies = BTreeSet::new();
         let empty_file = Repo::id_of(b"")?;
-        for FileVersion { path, blob, .. } in all {
-            if all_blobs.contains(&blob)
-                && !versions.get(&path).is_some_and(|it| it.contains(&blob))
-            {
+        let mut versions_left: BTreeMap<SitePath, usize> = BTreeMap::new();
+        let all: HashSet<_> = lineage.versions.into_iter().map(|it| (it.path, it.blob)).collect();
+        for (path, blob) in all {
+            match versions.get(&path) {
+                Some(purged) if purged.contains(&blob) => continue,
+                Some(_) => *versions_left.entry(path.clone()).or_default() += 1,
+                None => {}
+            }
+            if all_blobs.contains(&blob) {
                 blobs.remove(&blob);
                 copies.extend((blob != empty_file).then_some(path));
             }
@@ -104,6 +113,8 @@ impl Store {
             path: path.clone(),
             follows_renames,
             versions,
+            versions_left,
+            lookalikes,
             copies,
             quotes: Quotes::of(repo, &all_blobs)?,
             linked_work_trees: roots.linked_work_trees()?,
@@ -113,6 +124,58 @@ impl Store {
             roots,
             commits,
         })
+    }
+
+    /// The files that go, and the [lookalikes](Purge::lookalikes), which do not.
+    ///
+    /// Likeness is a guess, so it may take neither a file that is published or in an open change,
+    /// nor what seem to be that file's own earlier versions.
+    fn choose_files(
+        &self,
+        lineage: &Lineage,
+        path: &SitePath,
+    ) -> Result<(HashSet<usize>, BTreeSet<SitePath>)> {
+        let at_path = lineage.versions.iter().filter(|version| version.path.starts_with(path));
+        let mut files: HashSet<_> = at_path.map(|version| version.file).collect();
+        let mut lookalikes = BTreeSet::new();
+        let groups = lineage.groups_like(&files);
+        if groups.is_empty() {
+            return Ok((files, lookalikes));
+        }
+
+        let in_use = self.versions_in_use()?;
+        let mut names_in_use: HashMap<usize, Vec<&SitePath>> = HashMap::new();
+        for FileVersion { file, path, blob } in &lineage.versions {
+            if in_use.get(path).is_some_and(|blobs| blobs.contains(blob)) {
+                names_in_use.entry(*file).or_default().push(path);
+            }
+        }
+
+        for group in groups {
+            let names = group.iter().filter_map(|file| names_in_use.get(file)).flatten();
+            let names: Vec<SitePath> = names.map(|name| (*name).clone()).collect();
+            if names.is_empty() {
+                files.extend(group);
+            }
+            lookalikes.extend(names);
+        }
+        Ok((files, lookalikes))
+    }
+
+    /// What is published, and what the open changes add or edit.
+    fn versions_in_use(&self) -> Result<HashMap<SitePath, Vec<BlobId>>> {
+        let repo = &*self.repo;
+        let tip = self.tip()?;
+        let mut files = vec![repo.diff(TreeId::empty(), repo.tree_of(tip)?)?];
+        for change in self.open_changes()? {
+            files.push(repo.diff(repo.fork_tree(tip, change.head)?, repo.tree_of(change.head)?)?);
+        }
+
+        let mut versions: HashMap<SitePath, Vec<BlobId>> = HashMap::new();
+        for (path, entry) in files.into_iter().flatten() {
+            versions.entry(path).or_default().extend(entry.map(|entry| entry.id));
+        }
+        Ok(versions)
     }
 
     /// Objects that are not here can be neither examined nor deleted.

@@ -78,6 +78,38 @@ fn a_restored_file_is_the_same_file_and_empty_files_are_all_different() {
 }
 
 #[test]
+fn a_file_that_is_deleted_and_added_again_is_followed_if_it_is_much_the_same() {
+    let history = History::new();
+    let edited = format!("{SECRET}seven\n");
+    let unrelated = history.commit(&[], &[("a.txt", "Another"), ("x", "X")]);
+    let mut tip = unrelated;
+    for text in [SECRET, &edited] {
+        let deleted = history.commit(&[tip], &[("x", "X")]);
+        tip = history.commit(&[deleted], &[("a.txt", text), ("x", "X")]);
+    }
+    history.set("refs/heads/main", history.commit(&[tip], &[("b.txt", &edited), ("x", "X")]));
+
+    assert_eq!(history.planned("b.txt", true), "a.txt 2, b.txt 1");
+    let plan = history.store.plan_purge(&path("b.txt"), true).unwrap();
+    assert_eq!(plan.versions_left, BTreeMap::from([(path("a.txt"), 1)]));
+}
+
+#[test]
+fn likeness_takes_neither_a_published_file_nor_its_past() {
+    let history = History::new();
+    let edited = |line: &str| format!("{SECRET}{line}\n");
+    let first = history.commit(&[], &[("a.txt", &edited("a"))]);
+    let second = history.commit(&[first], &[("b.txt", &edited("b"))]);
+    history.set("refs/heads/main", history.commit(&[second], &[("c.txt", &edited("c"))]));
+
+    assert_eq!(history.planned("a.txt", true), "a.txt 1");
+    assert_eq!(history.planned("b.txt", true), "a.txt 1, b.txt 1");
+    assert_eq!(history.planned("c.txt", true), "a.txt 1, b.txt 1, c.txt 1");
+    let plan = history.store.plan_purge(&path("a.txt"), true).unwrap();
+    assert_eq!(plan.lookalikes, BTreeSet::from([path("c.txt")]));
+}
+
+#[test]
 fn a_stored_record_keeps_a_file_out_unless_a_branch_has_it_again() {
     let history = History::new();
     let repo = &history.store.repo;

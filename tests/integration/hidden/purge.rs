@@ -160,3 +160,49 @@ fn a_file_that_could_not_be_deleted_is_not_purged() {
     site.committed("content/a.md").unwrap().has("Text of a.md");
     assert_eq!(site.git(&["for-each-ref", "refs/pleach/purged"]), "");
 }
+
+#[test]
+fn a_replaced_file_is_followed_and_other_versions_under_its_name_are_reported() {
+    let site = Site::with(&[]);
+    site.git(&["init"]);
+    site.commit("content/a.md", "A");
+    for text in ["Another page", &secret_page("")] {
+        site.commit("content/old.md", text);
+        site.git(&["rm", "content/old.md"]);
+        site.git(&["commit", "-m", "Delete it"]);
+    }
+    site.commit("content/old.md", &secret_page("One more line\n"));
+    site.git(&["mv", "content/old.md", SECRET]);
+    site.git(&["commit", "-m", "Rename it"]);
+
+    let report = purge(&site, SECRET);
+    report.has("content/old.md (2 versions)").has("Other versions stay");
+    report.has("pleach purge content/old.md --site ").has("# 1 version");
+    assert_gone(&site);
+    site.git(&["log", "-p"]).has("Another page");
+}
+
+#[test]
+fn a_file_in_use_that_is_only_alike_stays_until_it_is_named() {
+    let page = |name: &str| format!("# Staff\n\nWorks here.\n\nAsk at the desk.\n\n{name}\n");
+    let site = Site::with(&[("content/a.md", "A"), ("content/ann.md", &page("Ann"))]);
+    let server = site.serve();
+    let admin = server.user("root", "admins");
+    let clone = server.clone_as("eve", "admins");
+    for (branch, name) in [("proposal", "cat"), ("main", "bob")] {
+        clone.git(&["checkout", "-B", branch, "origin/main"]);
+        clone.remove("content/ann.md");
+        clone.commit(&format!("content/{name}.md"), &page(name));
+        clone.push(branch);
+    }
+    admin.publish("content/bob.md", &page(&"More about Bob.\n".repeat(50)));
+
+    let report = purge(&site, "content/ann.md");
+    report.has("looks like a later").has("pleach purge content/bob.md --site ");
+    report.has("pleach purge content/cat.md --site ");
+    server.page("/bob").has("More about Bob");
+    site.git(&["log", "-p", "--all"]).has("+bob").has("+cat").lacks("+Ann");
+
+    purge(&site, "content/bob.md");
+    server.get("/bob").is(404);
+}
