@@ -101,7 +101,8 @@ fn list_what_stays(out: &mut dyn Write, store: &Store, plan: &Purge) -> io::Resu
         left.map(|(name, count)| format!("{}  # {}", command(name), counted(*count, "version")));
     list(out, heading, left)?;
 
-    let heading = "These have or had the same bytes, and stay. To remove them, run:";
+    let heading =
+        "These stay, but have had the same bytes or are named like copies. To remove them, run:";
     list(out, heading, plan.copies.iter().map(command))
 }
 

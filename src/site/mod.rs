@@ -13,6 +13,7 @@ pub mod tree;
 pub use attributes::guards::mentions_guard;
 pub use attributes::{Amp, Attributes, Kind, keys};
 pub use paging::sorted_slice;
+pub use path::copies::named_like_copies;
 pub use path::item::Item;
 pub use path::names::{Format, can_be_served, is_index, is_upload_in_progress};
 pub use path::site_path::{Area, InvalidPath, SitePath};

@@ -1,12 +1,13 @@
 //! Purging a file: deleting it from the site, and then from the whole history. Only the operator
 //! can do this.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, Result, Transaction, review};
-use crate::site::{Area, SitePath};
-use crate::store::{Change, CommitId, Purge, Purged};
+use crate::site::{Area, SitePath, named_like_copies};
+use crate::store::{Change, CommitId, Purge, Purged, Store};
 
 /// Finds what purging the file or folder at `path` would remove, and the open changes that would
 /// lose some of their own work by it.
@@ -23,13 +24,16 @@ pub fn plan_purge(
 
     let store = cms.store();
     store.write(|writer| writer.prepare_for_purge())?;
-    let plan = store.plan_purge(path, follows_renames)?;
+    let mut plan = store.plan_purge(path, follows_renames)?;
     if plan.versions.is_empty() && !plan.is_on_disk && !plan.is_repeat {
         return Err(EditError::NotFound(format!(
             "{path} in the site or its history: give the path from the top of the site's folder, \
              as in content/page.md"
         )));
     }
+
+    let copies = copies_on_disk(store, &plan)?;
+    plan.copies.extend(copies);
 
     let context = cms.context(Actor::Operator);
     let mut affected = Vec::new();
@@ -40,6 +44,31 @@ pub fn plan_purge(
         }
     }
     Ok((plan, affected))
+}
+
+/// The files beside the purged ones that are named like their copies. An editor's backup is in no
+/// commit and is seldom identical, so only its name gives it away.
+fn copies_on_disk(store: &Store, plan: &Purge) -> Result<Vec<SitePath>> {
+    let other_names = plan.versions.keys().filter(|name| !name.starts_with(&plan.path));
+    let mut by_folder: BTreeMap<_, Vec<&SitePath>> = BTreeMap::new();
+    for path in other_names.chain([&plan.path]) {
+        by_folder.entry(path.parent()).or_default().push(path);
+    }
+
+    let mut copies = Vec::new();
+    for purged in by_folder.values() {
+        let neighbours = store.neighbours_on_disk(purged[0])?;
+        let staying: BTreeMap<_, _> = neighbours
+            .iter()
+            .filter(|path| **path != plan.path && !plan.versions.contains_key(*path))
+            .map(|path| (path.name(), path))
+            .collect();
+        let names: Vec<_> = staying.keys().copied().collect();
+        let originals: Vec<_> = purged.iter().map(|path| path.name()).collect();
+        let found = named_like_copies(&names, &originals);
+        copies.extend(found.into_iter().map(|name| staying[name].clone()));
+    }
+    Ok(copies)
 }
 
 /// Carries out `plan`, and returns once any running server has caught up.

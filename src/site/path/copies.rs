@@ -111,6 +111,42 @@ pub fn marks_a_copy(added: &str) -> bool {
     !added.starts_with(char::is_alphanumeric) && (is_marker || is_number || is_conflict)
 }
 
+/// Those of `names` that are named like a copy of one of the `originals`, which may be files of any
+/// type, or folders.
+pub fn named_like_copies<'n>(names: &[&'n str], originals: &[&str]) -> Vec<&'n str> {
+    let mut sorted: Vec<_> = names.iter().map(|name| (without_prefix(name), *name)).collect();
+    sorted.sort_unstable();
+
+    let mut copies = Vec::new();
+    for original in originals {
+        let bare = without_prefix(original);
+        let (stem, extension) = bare.split_at(bare.rfind('.').unwrap_or(bare.len()));
+        let first = sorted.partition_point(|(bare_name, _)| *bare_name < stem);
+        for &(bare_name, name) in &sorted[first..] {
+            let Some(added) = bare_name.strip_prefix(stem) else { break };
+            if name != *original && makes_a_copy(added, extension) {
+                copies.push(name);
+            }
+        }
+    }
+    copies
+}
+
+/// Leaves out what programs put before a copy's name, as in `#a.md#` and `.a.md.swp`.
+fn without_prefix(name: &str) -> &str {
+    name.strip_prefix("Copy of ").unwrap_or(name).trim_start_matches(['.', '#', '~', '$', '_'])
+}
+
+/// Whether a stem followed by `added` names a copy of that stem followed by `extension`.
+fn makes_a_copy(added: &str, extension: &str) -> bool {
+    // Without an extension, nothing tells a longer name from one that has been added to.
+    let extends_name = added.strip_prefix(extension).is_some_and(|rest| {
+        words(rest).next().is_none()
+            || (!extension.is_empty() && !rest.starts_with(char::is_alphanumeric))
+    });
+    extends_name || marks_a_copy(added.strip_suffix(extension).unwrap_or(added))
+}
+
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
 }
@@ -175,6 +211,18 @@ mod tests {
         for added in ["", "-2", "copy", "-local", "-of-old-trees", " 2 trees", ".de"] {
             assert!(!marks_a_copy(added), "{added}");
         }
+    }
+
+    #[test]
+    fn the_copies_of_given_files_are_found_among_their_neighbours() {
+        let copies = "k.md~|#k.md#|.k.md.swp|k.md.orig|k (1).md|k.bak|Copy of k.md|.env~|.env.bak";
+        let others = "k.md|k.fr.md|k.png|keys.md|keys.md~|.env|env-notes.md|a.md";
+        let names: Vec<_> = copies.split('|').chain(others.split('|')).collect();
+        let mut found = named_like_copies(&names, &["k.md", ".env"]);
+        let mut expected: Vec<_> = copies.split('|').collect();
+        found.sort_unstable();
+        expected.sort_unstable();
+        assert_eq!(found, expected);
     }
 
     proptest! {

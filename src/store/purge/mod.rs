@@ -45,7 +45,8 @@ pub struct Purge {
     /// The files that stay because they are in use, and only likeness suggests that they are the
     /// purged file under another name.
     pub lookalikes: BTreeSet<SitePath>,
-    /// The files that stay, and have or have had the same bytes as one of the versions.
+    /// The files that stay, and have or have had the same bytes as one of the versions. The caller
+    /// adds those that are named like copies, since the store does not know such names.
     pub copies: BTreeSet<SitePath>,
     pub quotes: Quotes,
     /// The folders of the repository's other work trees, whose files are left alone.
@@ -124,6 +125,23 @@ impl Store {
             roots,
             commits,
         })
+    }
+
+    /// All that is on disk in the folder that holds `path`, whether or not git ignores it.
+    pub fn neighbours_on_disk(&self, path: &SitePath) -> Result<Vec<SitePath>> {
+        let root = self.folder.root();
+        let folder = match path.parent() {
+            Some(parent) => sweep::find_on_disk(&self.folder, &parent)?,
+            None => Some(root.to_owned()),
+        };
+        let Some(folder) = folder.filter(|it| it.is_dir()) else { return Ok(Vec::new()) };
+
+        let mut neighbours = Vec::new();
+        for entry in roots::entries_of(&folder)? {
+            let in_site = entry.strip_prefix(root).unwrap_or(&entry);
+            neighbours.extend(SitePath::from_bytes(in_site.as_os_str().as_encoded_bytes()));
+        }
+        Ok(neighbours)
     }
 
     /// The files that go, and the [lookalikes](Purge::lookalikes), which do not.

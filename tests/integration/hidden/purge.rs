@@ -206,3 +206,25 @@ fn a_file_in_use_that_is_only_alike_stays_until_it_is_named() {
     purge(&site, "content/bob.md");
     server.get("/bob").is(404);
 }
+
+#[test]
+fn ignored_copies_beside_each_of_its_names_are_listed_and_can_be_purged() {
+    let site = Site::with(&[("content/a.md", "A"), (".gitignore", "*~\n*.swp\n")]);
+    site.git(&["init"]);
+    site.commit("content/drafts/k.md", &secret_page(""));
+    site.git(&["mv", "content/drafts/k.md", SECRET]);
+    site.git(&["commit", "-m", "Rename it"]);
+    let copies = ["content/keys.md~", "content/drafts/.k.md.swp"];
+    for copy in copies {
+        site.write(copy, secret_page(""));
+    }
+    site.write("content/a.md~", "A");
+
+    let report = purge(&site, SECRET);
+    report.lacks("a.md~");
+    for copy in copies {
+        report.has(copy);
+        purge(&site, copy);
+    }
+    assert_gone(&site);
+}
