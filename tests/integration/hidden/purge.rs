@@ -228,3 +228,21 @@ fn ignored_copies_beside_each_of_its_names_are_listed_and_can_be_purged() {
     }
     assert_gone(&site);
 }
+
+#[test]
+fn a_record_of_a_purge_in_format_1_still_keeps_the_file_out() {
+    let site = Site::missing();
+    let backup = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/backup-purged-1.zip");
+    CommandOutput::of(site.binary().args(["restore", backup, site.name()]), "").ok();
+    let server = site.serve();
+    let clone = server.clone_as("ann", "admins");
+
+    // These are the name and the bytes of the file that was purged before the backup was made.
+    clone.commit("content/keys.md", "The key is under the mat.\n");
+    clone.try_git(&["push", "origin", "main"]).refused().has("which was purged");
+
+    clone.git(&["reset", "--hard", "origin/main"]);
+    clone.commit("content/keys.md", "Ask for the key.\n");
+    clone.push("main");
+    server.page("/keys").has("Ask for the key");
+}
