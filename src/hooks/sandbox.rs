@@ -174,6 +174,18 @@ impl Function {
         self.program.source.contains(text)
     }
 
+    /// The names that the function's script gives to `set_variable`, or `None` if one of them is
+    /// not written out.
+    pub fn variables_set(&self) -> Option<Vec<&str>> {
+        let calls = self.program.source.split("set_variable").skip(1);
+        let names = calls.map(|call| {
+            let arguments = call.trim_start().strip_prefix('(')?.trim_start();
+            let (name, rest) = arguments.strip_prefix('"')?.split_once('"')?;
+            rest.trim_start().starts_with(',').then_some(name)
+        });
+        names.collect()
+    }
+
     /// A problem that reads "`name` should `what`", for a function that did something unexpected.
     pub fn should(&self, what: &str) -> Problem {
         Problem::error(

@@ -126,8 +126,10 @@ impl Snapshot {
         page: &'s Page,
     ) -> Result<Findings<'s>, ReadError> {
         let page_url = node.url();
-        let rendered = self.renderer(repo, authorizer).page(node, &Request::new(&page_url))?;
-        let problems = rendered.problems;
+        let renderer = self.renderer(repo, authorizer);
+        let rendered = renderer.page(node, &Request::new(&page_url))?;
+        let mut problems = rendered.problems;
+        problems.extend(renderer.check_withholding(page)?);
 
         // A draft may link to other drafts, and a pattern's links have gaps until it is requested.
         let is_final = node.restrictions().is_live(authorizer.now)

@@ -79,7 +79,7 @@ impl Snapshot {
         if !next.has_same_code_as(self) {
             Arc::make_mut(&mut next.layouts).find_ordinary(&next.hooks);
         }
-        let site = self.site.with_ordinary_components(next.layouts.ordinary_components(), repo);
+        let site = self.site.with_impartial_components(next.layouts.impartial_components(), repo);
         next.site = site.with_changes(&changes, settings, repo);
 
         let visitor = next.authorizer(Actor::Visitor);

@@ -37,6 +37,7 @@ use handlebars::{Handlebars, RenderContext};
 use self::dispatch::Dispatcher;
 pub use self::endpoints::bypass_hooks;
 use self::relay::Relay;
+pub(super) use self::table::depends_on_reader;
 use super::page::session::PageRender;
 
 /// Makes the names of the built-in helpers known to `registry`.

@@ -87,3 +87,35 @@ pub static BUILT_IN: LazyLock<HashMap<&str, (Bare, Action<'_>)>> = LazyLock::new
     }
     helpers
 });
+
+/// The helpers, besides the pure ones, whose result is the same whoever reads and whenever. Any
+/// other is taken to depend on the reader, so forgetting a new one here gives nothing away.
+const IMPARTIAL_HELPERS: &[&str] = &[
+    "if",
+    "unless",
+    "each",
+    "choose",
+    "when",
+    "otherwise",
+    "set",
+    "defaults",
+    "decorate",
+    "markdown",
+    "css",
+    "js",
+    "image",
+    "title",
+    "date",
+    "translate",
+    "tag_url",
+    endpoints::NAME,
+    endpoints::INTERNAL_NAME,
+];
+
+/// Whether the tag `name` may call a built-in helper whose result depends on who is reading, or
+/// when. A tag `is_bare` if it has no arguments and no block.
+pub fn depends_on_reader(name: &str, is_bare: bool) -> bool {
+    let is_helper = BUILT_IN.get(name).is_some_and(|(bare, _)| !is_bare || *bare != Bare::Field);
+    let is_pure = functions::PURE_HELPERS.iter().any(|(pure, _)| *pure == name);
+    is_helper && !is_pure && !IMPARTIAL_HELPERS.contains(&name)
+}

@@ -56,6 +56,26 @@ pub fn to_html_with_components(source: &str, may_withhold: &dyn Fn(&str) -> bool
     html
 }
 
+/// The headings whose ids lack some words because of `may_withhold`: the offset of each, with the
+/// id that all its words would give.
+pub(super) fn shortened_ids(
+    source: &str,
+    may_withhold: &dyn Fn(&str) -> bool,
+) -> Vec<(usize, String)> {
+    let markdown = Markdown::new(source);
+    let mut events = markdown.events();
+    let mut shortened = Vec::new();
+    while let Some((event, range)) = events.next() {
+        let Event::Start(Tag::Heading { level, id: None, .. }) = event else { continue };
+        let content = take_until(events.by_ref().map(|(event, _)| event), TagEnd::Heading(level));
+        let in_full = url::slug(&plain_text(&content));
+        if slug_of(&content, may_withhold) != in_full {
+            shortened.push((range.start, in_full));
+        }
+    }
+    shortened
+}
+
 /// Returns the events before `end`, and drops `end` itself.
 fn take_until<'m>(events: impl Iterator<Item = Event<'m>>, end: TagEnd) -> Vec<Event<'m>> {
     events.take_while(|event| *event != Event::End(end)).collect()

@@ -120,7 +120,8 @@ impl PageRender<'_> {
     /// Converts Markdown whose components are going to be expanded.
     pub(in crate::render) fn markdown_as_html(&self, source: &str) -> String {
         let layouts = self.session.renderer.layouts;
-        markdown::to_html_with_components(source, &|name| layouts.component_may_withhold(name))
+        let may_choose_readers = |name: &str| layouts.component_may_choose_readers(name);
+        markdown::to_html_with_components(source, &may_choose_readers)
     }
 
     /// Decides what becomes of a complete document: it stands alone, or its content is extracted

@@ -1,5 +1,6 @@
 //! Finds out how much of a page's text a reader is shown, by rendering the page for them.
 
+mod check;
 pub(super) mod marks;
 
 use std::sync::Arc;

@@ -6,6 +6,7 @@ pub mod context;
 pub mod layouts;
 mod limits;
 mod ordinary;
+mod readers;
 pub mod slots;
 
 pub use self::compiled::CompiledTemplate;

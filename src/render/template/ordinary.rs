@@ -11,13 +11,13 @@ use handlebars::Template;
 use handlebars::template::{DecoratorTemplate, HelperTemplate, Parameter, TemplateElement};
 
 use super::compiled::CompiledTemplate;
-use super::context::READER_FIELDS;
 use super::layouts::Layouts;
+use super::readers::asks_about_reader;
 use super::slots::string_literal;
 use crate::hooks::{Function, Hooks};
 use crate::site::{Attributes, SitePath};
 
-const COMPONENT_VARIABLE: &str = "component";
+pub(super) const COMPONENT_VARIABLE: &str = "component";
 const CONTENT_VARIABLE: &str = "content";
 /// The partial that prints the block with which its template was called.
 const PARTIAL_BLOCK: &str = "@partial-block";
@@ -29,7 +29,9 @@ const MAX_STEPS: usize = 100_000;
 #[derive(Clone, Default)]
 pub(super) struct Ordinary {
     /// By name.
-    components: Arc<BTreeSet<String>>,
+    components: BTreeSet<String>,
+    /// The components and widgets that treat all readers alike, which the ordinary ones do too.
+    impartial_components: Arc<BTreeSet<String>>,
     layouts: BTreeSet<SitePath>,
     /// Whether an `after_render` hook could take text out of a page for some readers only.
     has_filtering_hook: bool,
@@ -39,12 +41,21 @@ impl Layouts {
     /// Works out which templates are ordinary. Call it when the templates or the hooks change.
     pub fn find_ordinary(&mut self, hooks: &Hooks) {
         let mut components = BTreeSet::new();
-        for (name, template) in self.components() {
-            // A widget runs in place of the component of its name.
-            if !hooks.extensions.widgets.contains_key(name)
-                && self.always_prints(template, COMPONENT_VARIABLE, hooks)
-            {
+        let mut impartial = BTreeSet::new();
+        let widgets = &hooks.extensions.widgets;
+        // A widget runs in place of the component of its name.
+        for (name, template) in self.components().filter(|(name, _)| !widgets.contains_key(*name)) {
+            let is_ordinary = self.always_prints(template, COMPONENT_VARIABLE, hooks);
+            if is_ordinary {
                 components.insert(name.clone());
+            }
+            if is_ordinary || !self.may_choose_readers(template, hooks) {
+                impartial.insert(name.clone());
+            }
+        }
+        for (name, widget) in widgets {
+            if !asks_about_reader(&widget.function, 1) {
+                impartial.insert(name.clone());
             }
         }
 
@@ -54,12 +65,23 @@ impl Layouts {
             .map(|layout| layout.path.clone())
             .collect();
         let has_filtering_hook = hooks.listeners("after_render").iter().any(can_tell_readers_apart);
-        self.ordinary = Ordinary { components: components.into(), layouts, has_filtering_hook };
+        self.ordinary = Ordinary {
+            components,
+            impartial_components: impartial.into(),
+            layouts,
+            has_filtering_hook,
+        };
     }
 
-    /// The names of the components that show every reader what they enclose.
-    pub fn ordinary_components(&self) -> &Arc<BTreeSet<String>> {
-        &self.ordinary.components
+    /// The names of the components that show every reader the same part of what they enclose.
+    pub fn impartial_components(&self) -> &Arc<BTreeSet<String>> {
+        &self.ordinary.impartial_components
+    }
+
+    /// Whether the component `name` could show what it encloses to some readers only. One that is
+    /// missing could, since it may be misspelt or broken.
+    pub(in crate::render) fn component_may_choose_readers(&self, name: &str) -> bool {
+        !self.ordinary.impartial_components.contains(name)
     }
 
     /// Whether the component `name` could keep what it encloses from a reader.
@@ -95,7 +117,7 @@ impl Layouts {
 /// An `after_render` hook learns who is reading from its first argument, the page, or from its
 /// second, the HTML.
 fn can_tell_readers_apart(listener: &Function) -> bool {
-    listener.arity > 1 || READER_FIELDS.iter().any(|field| listener.script_mentions(field))
+    listener.arity > 1 || asks_about_reader(listener, 0)
 }
 
 /// The search for a place where a template prints a variable whatever its conditions come to.
@@ -276,6 +298,44 @@ mod tests {
         }
         assert!(Layouts::built_in().component_may_withhold("include"));
         assert!(!Layouts::built_in().layout_may_withhold(&Attributes::default()));
+    }
+
+    #[test]
+    fn a_component_chooses_its_readers_only_if_it_can_learn_of_them() {
+        let script = r#"fn helpers() { ["may_edit"] } fn may_edit(page) { page.edit_url != () }
+            fn before_render(page) { set_variable("is_staff", may_edit(page)); }"#;
+        let conditions = [
+            ("label", false),
+            ("(eq (lower page.title) (date page.date))", false),
+            ("(index site.globals key)", false),
+            ("@root.page.[edit_url]", true),
+            ("(lookup page 'rate_url')", true),
+            ("(index page key)", true),
+            ("(include '/club')", true),
+            ("(query 'key')", true),
+            ("(may_edit page)", true),
+            ("is_staff", true),
+        ];
+        for (condition, chooses) in conditions {
+            let source = "{{#if X}}{{{component}}}{{/if}}".replace('X', condition);
+            let layouts = layouts_with(&source, script);
+            assert_eq!(layouts.component_may_choose_readers("a"), chooses, "{condition}");
+        }
+
+        let samples = [
+            ("{{#with page}}{{{../component}}}{{/with}}{{tags}}", "", false),
+            ("{{page.edit_url}}", "", false),
+            ("{{> blank}}{{{component}}}", "", true),
+            ("{{> (concat 'bl' 'ank')}}{{{component}}}", "", true),
+            ("{{#list parent='/club'}}{{{../component}}}{{/list}}", "", true),
+            ("", r#"fn widgets() { ["a"] } fn a(it, page) { page.title }"#, false),
+            ("", r#"fn widgets() { ["a"] } fn a(it) { it.edit_url }"#, false),
+            ("", r#"fn widgets() { ["a"] } fn a(it, page) { page.edit_url }"#, true),
+        ];
+        for (source, script, chooses) in samples {
+            let layouts = layouts_with(source, script);
+            assert_eq!(layouts.component_may_choose_readers("a"), chooses, "{source}{script}");
+        }
     }
 
     #[test]

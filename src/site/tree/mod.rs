@@ -46,8 +46,8 @@ pub struct Site {
     pub(super) settings: Arc<Settings>,
     pub(super) root: Arc<Folder>,
     files: OrdMap<SitePath, FileEntry>,
-    /// The components that show every reader what they enclose, as the layouts have decided.
-    ordinary_components: Arc<BTreeSet<String>>,
+    /// The components that treat all readers alike, as the layouts have decided.
+    impartial_components: Arc<BTreeSet<String>>,
     outline_version: u64,
     outline_cache: Arc<OutlineCache>,
 }

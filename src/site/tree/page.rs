@@ -39,9 +39,9 @@ pub struct Page {
     pub is_translation: bool,
     /// Where the attributes are set whose faults show only against the rest of the site.
     pub(super) origins: Vec<Origin>,
-    /// The components that withhold nothing, and so may enclose the heading that gives the title.
+    /// The components that treat all readers alike, and so may enclose the title's heading.
     /// It is dropped when the page is read, unless the page calls a component.
-    pub(super) ordinary_components: Option<Arc<BTreeSet<String>>>,
+    pub(super) impartial_components: Option<Arc<BTreeSet<String>>>,
 }
 
 /// The line that sets an attribute, kept so that a fault found later can point to it.
@@ -139,7 +139,7 @@ impl Page {
             link: None,
             is_translation: false,
             origins: Vec::new(),
-            ordinary_components: None,
+            impartial_components: None,
         }
     }
 
@@ -174,9 +174,9 @@ impl Page {
         let stray_guard = stray::find(&source, self.format, front_matter.as_ref());
         self.problems.extend(stray_guard.as_ref().map(|slip| slip.problem(&self.path, 0)));
 
-        self.ordinary_components.take_if(|_| !components::are_mentioned_in(body));
-        let ordinary = self.ordinary_components.clone();
-        let may_withhold = |name: &str| ordinary.as_ref().is_none_or(|all| !all.contains(name));
+        self.impartial_components.take_if(|_| !components::are_mentioned_in(body));
+        let impartial = self.impartial_components.clone();
+        let may_withhold = |name: &str| impartial.as_ref().is_none_or(|all| !all.contains(name));
 
         if self.format.is_html() {
             let defaults = std::mem::take(&mut self.attributes);

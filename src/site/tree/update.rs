@@ -69,21 +69,21 @@ impl Site {
         site
     }
 
-    /// Returns this site as it is if `names` are the components that withhold nothing. A title may
-    /// come from inside one of those, so a change reads the pages that call components again.
-    pub fn with_ordinary_components(
+    /// Returns this site as it is if `names` are the components that treat all readers alike. A
+    /// title may come from inside those, so a change reads the pages that call components again.
+    pub fn with_impartial_components(
         &self,
         names: &Arc<BTreeSet<String>>,
         blobs: &dyn Blobs,
     ) -> Self {
-        if *names == self.ordinary_components {
+        if *names == self.impartial_components {
             return self.clone();
         }
 
-        let callers = self.pages().into_iter().filter(|page| page.ordinary_components.is_some());
+        let callers = self.pages().into_iter().filter(|page| page.impartial_components.is_some());
         let files: FileChanges =
             callers.map(|page| (page.path.clone(), self.files.get(&page.path).copied())).collect();
-        let site = Self { ordinary_components: names.clone(), ..self.clone() };
+        let site = Self { impartial_components: names.clone(), ..self.clone() };
         site.with_changes(&files, self.settings.clone(), blobs)
     }
 
@@ -171,7 +171,7 @@ impl Site {
         }
 
         page.attributes = self.settings.defaults_for(Item::File(path));
-        page.ordinary_components = Some(self.ordinary_components.clone());
+        page.impartial_components = Some(self.impartial_components.clone());
         let attribute_file = self.attribute_file(path).map(|(path, file)| (path, file.id));
         let page = Page::read(page, attribute_file, blobs, &self.settings.timezone)?;
         Some(self.with_misnamed_guards(page, blobs))

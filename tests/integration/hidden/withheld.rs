@@ -155,3 +155,31 @@ fn what_a_layout_or_a_hook_withholds_is_not_found_or_passed_on() {
     }
     server.page("/feed.xml").has("Damson").has("&lt;em&gt;Call");
 }
+
+fn report_on(site: &Site) -> String {
+    CommandOutput::of(site.binary().args(["check", site.name()]), "").ok()
+}
+
+#[test]
+fn ids_and_titles_lose_words_only_to_a_component_that_can_tell_readers_apart() {
+    let tip = "{{#if label}}<b>{{{component}}}</b>{{else if url}}<a>{{{component}}}</a>{{/if}}";
+    let page = "<c name=hero>\n\n# Welcome aboard\n\n</c>\n\n\
+        ## Install <c name=tip label=x>beta</c>\n\n## Run <c name=badge>fast</c>";
+    let site = club_with(&[
+        ("layouts/components/tip.hbs", tip),
+        ("layouts/components/hero.hbs", "{{#with page}}{{{../component}}}{{/with}}"),
+        ("hooks/a.rhai", r#"fn widgets() { ["badge"] } fn badge(it, page) { it.component }"#),
+        ("content/kept.md", page),
+        ("content/cut.md", "# A\n\n## B <c name=members>c</c>\n\n## D <c name=members>e</c> {#d}"),
+    ]);
+    let server = site.serve();
+
+    let kept = server.page("/kept");
+    kept.has("<title>Welcome aboard").has(r#"id="install-beta""#).has(r#"id="run-fast""#);
+    server.page("/cut").has(r#"<h2 id="b">"#);
+    report_on(&site)
+        .has("content/cut.md:3: warning: a part of this heading")
+        .has("`#b-c`")
+        .lacks("cut.md:5")
+        .lacks("kept.md");
+}
