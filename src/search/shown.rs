@@ -34,14 +34,18 @@ pub trait Presenter {
 #[derive(Default)]
 pub struct ShownText {
     pub text: String,
+    /// Whether the page lacks a link, an embed or another value that is in its body's markup.
+    pub lacks_values: bool,
     /// The other files that the result depends on. One without an id was looked for and not found.
     pub dependencies: Vec<(SitePath, Option<BlobId>)>,
 }
 
 /// The words by which one audience can find one page.
 pub(super) struct ShownWords {
-    /// The sorted hashes of their stems, or `None` if the page withholds nothing.
+    /// The sorted hashes of their stems, or `None` if the page withholds no word.
     stems: Option<Box<[u64]>>,
+    /// See [`ShownText::lacks_values`].
+    lacks_values: bool,
     /// The files that this was worked out from.
     files: Vec<(SitePath, Option<BlobId>)>,
 }
@@ -78,15 +82,20 @@ impl Search<'_> {
     pub(super) fn readable_body(self, node: &Node<'_>) -> String {
         let Some(page) = node.page().filter(|_| self.is_open(node)) else { return String::new() };
         let written = plain::read(page, self.blobs);
-        if !self.presenter.may_withhold(node, &written.components) || self.shows_everything(node) {
+        let has_all_words = |shown: Arc<ShownWords>| shown.stems.is_none();
+        if !self.presenter.may_withhold(node, &written.components)
+            || self.shown_words(node, Deadline(None)).is_some_and(has_all_words)
+        {
             return written.text;
         }
         self.shown_text(node).unwrap_or_default().text
     }
 
-    /// Whether the actor gets all the text of `node`, which they may read. The answer is cached.
+    /// Whether the actor gets all the text, links and embeds of `node`, which they may read. The
+    /// answer is cached.
     pub fn shows_everything(self, node: &Node<'_>) -> bool {
-        self.shown_words(node, Deadline(None)).is_some_and(|shown| shown.stems.is_none())
+        self.shown_words(node, Deadline(None))
+            .is_some_and(|shown| shown.stems.is_none() && !shown.lacks_values)
     }
 
     /// Whether the actor is shown all of `words` in a page whose document has them. Returns `None`
@@ -118,13 +127,13 @@ impl Search<'_> {
         }
 
         let page = node.page()?;
-        let ShownText { text, dependencies: mut files } = self.shown_text(node)?;
+        let ShownText { text, lacks_values, dependencies: mut files } = self.shown_text(node)?;
         files.push((page.path.clone(), Some(page.blob)));
         let written = plain::read(page, self.blobs).text;
         let is_everything = without_spaces(&text).eq(without_spaces(&written));
         let stems = (!is_everything).then(|| stems_of(node, &text));
 
-        let shown = Arc::new(ShownWords { stems, files });
+        let shown = Arc::new(ShownWords { stems, lacks_values, files });
         if let Some(key) = key {
             self.memo.shown_words.insert(key, shown.clone());
         }

@@ -2,11 +2,13 @@
 
 mod check;
 pub(super) mod marks;
+mod values;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::page::session::{PageRender, RenderSession};
-use super::{Renderer, Request, escape};
+use super::{Rendered, Renderer, Request, escape};
 use crate::access::{Actor, Authorizer};
 use crate::search::{Presenter, ShownText};
 use crate::site::{Node, ReadError};
@@ -19,10 +21,14 @@ impl Presenter for Renderer<'_> {
     }
 
     fn shown_text(&self, node: &Node<'_>) -> Result<ShownText, ReadError> {
-        let real = self.page(node, &trial_request(node, false))?;
-        let marked = self.page(node, &trial_request(node, true))?;
+        let real = self.trial_of_page(node, false)?;
+        let marked = self.trial_of_page(node, true)?;
         let text = marks::text_in(&marked.html, &real.html);
-        Ok(ShownText { text, dependencies: real.dependencies })
+
+        // Components have had their say in the body already.
+        let lacks_values = self.may_withhold(node, &[])
+            && !self.values_of_body(node)?.is_subset(&values::of(&real.html));
+        Ok(ShownText { text, lacks_values, dependencies: real.dependencies })
     }
 }
 
@@ -36,8 +42,9 @@ impl Renderer<'_> {
         if node.page().is_none() || self.search().shows_everything(node) {
             return Ok(None);
         }
-        let shown = self.shown_text(node)?.text;
-        if have_same_words(&shown, &self.text_of_body(node)?) {
+        let ShownText { text: shown, lacks_values, .. } = self.shown_text(node)?;
+        let lacks_words = !have_same_words(&shown, &self.text_of_body(node)?);
+        if !lacks_words && !lacks_values {
             return Ok(None);
         }
 
@@ -45,8 +52,31 @@ impl Renderer<'_> {
         let site = self.authorizer.published().clone();
         let mut operator = Authorizer::new(Actor::Operator, site, Arc::default());
         operator.now = self.authorizer.now;
-        let in_full = Renderer { authorizer: &operator, ..self }.shown_text(node)?.text;
-        Ok((!have_same_words(&shown, &in_full)).then(|| format!("<p>{}</p>", escape(&shown))))
+        let in_full = Renderer { authorizer: &operator, ..self };
+
+        let withholds = (lacks_words && !have_same_words(&shown, &in_full.shown_text(node)?.text))
+            || (lacks_values && self.withholds_values(in_full, node)?);
+        Ok(withholds.then(|| format!("<p>{}</p>", escape(&shown))))
+    }
+
+    /// Whether `in_full` shows a link or an embed of the body of `node` that this renderer does not.
+    fn withholds_values(self, in_full: Renderer<'_>, node: &Node<'_>) -> Result<bool, ReadError> {
+        let shown = values::of(&self.trial_of_page(node, false)?.html);
+        let in_full = values::of(&in_full.trial_of_page(node, false)?.html);
+        Ok(values::are_withheld(&self.values_of_body(node)?, &shown, &in_full))
+    }
+
+    /// Links to photos stay as the body has them, so that the two can be compared.
+    fn trial_of_page(self, node: &Node<'_>, marks_text: bool) -> Result<Rendered, ReadError> {
+        Self { files_keep_locations: false, ..self }.page(node, &trial_request(node, marks_text))
+    }
+
+    /// The links and embeds of `node` that its components show to this reader.
+    fn values_of_body(self, node: &Node<'_>) -> Result<HashSet<String>, ReadError> {
+        let request = trial_request(node, false);
+        let session = RenderSession::new(self, &request);
+        let (html, _) = PageRender::of(&session, node).body(true)?;
+        Ok(values::of(&html))
     }
 
     /// The text of `node` that its components show to this reader.

@@ -128,6 +128,8 @@ fn what_a_layout_or_a_hook_withholds_is_not_found_or_passed_on() {
         if page.edit_url == () { inject(".staff", "replace", ""); }
         replace_placeholder("PHONE", "01632");
     }"#;
+    let film = "Rowan\n\n<!--more-->\n\n<iframe src=\"https://video.example/SECRET\"></iframe>\n\n\
+        [![](x.png)](https://zoom.example/SECRET)";
     let site = club_with(&[
         ("layouts/teaser.hbs", teaser),
         ("hooks/a.rhai", hook),
@@ -137,14 +139,19 @@ fn what_a_layout_or_a_hook_withholds_is_not_found_or_passed_on() {
         ),
         ("content/filtered.md", "Damson <b class=staff>medlar</b>"),
         ("content/reworded.md", "*Call* PHONE"),
-        ("content/with.md", "<c name=include from=/paid></c>"),
+        ("content/film.md", &with_attributes("layout = 'teaser'\namp = true", film)),
+        (
+            "content/open.md",
+            &with_attributes("layout = 'teaser'", "[Quince](/paid)\n\n<!--more-->"),
+        ),
+        ("content/with.md", "<c name=include from=/paid></c><c name=include from=/film></c>"),
     ]);
     let server = site.serve();
 
     assert_eq!(found(&server.user("root", "admins"), "medlar"), "/filtered /paid");
     let member = server.user("zed", "club");
     assert_eq!(found(&member, "medlar"), "/paid");
-    member.page("/with").has("Medlar");
+    member.page("/with").has("Medlar").has("video.example/SECRET").has("zoom.example/SECRET");
 
     assert_eq!(
         ["medlar", "sloe", "damson", "call"].map(|words| found(&server, words)),
@@ -153,7 +160,10 @@ fn what_a_layout_or_a_hook_withholds_is_not_found_or_passed_on() {
     for url in ["/paid?amp=1", "/with", "/feed.xml", "/_/search?q=sloe"] {
         server.page(url).to_lowercase().has("sloe").lacks("medlar");
     }
-    server.page("/feed.xml").has("Damson").has("&lt;em&gt;Call");
+    for url in ["/film", "/film?amp=1", "/with", "/feed.xml"] {
+        server.page(url).has("Rowan").lacks("SECRET");
+    }
+    server.page("/feed.xml").has("Damson").has("&lt;em&gt;Call").has("Quince&lt;/a&gt;");
 }
 
 fn report_on(site: &Site) -> String {
