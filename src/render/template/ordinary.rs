@@ -115,9 +115,11 @@ impl Layouts {
 }
 
 /// An `after_render` hook learns who is reading from its first argument, the page, or from its
-/// second, the HTML.
+/// second, the HTML. It need not learn it at all to replace an element, since a layout can make
+/// a selector match for some readers only.
 fn can_tell_readers_apart(listener: &Function) -> bool {
-    listener.arity > 1 || asks_about_reader(listener, 0)
+    let can_replace = listener.script_mentions("inject") && listener.script_mentions("replace");
+    can_replace || listener.arity > 1 || asks_about_reader(listener, 0)
 }
 
 /// The search for a place where a template prints a variable whatever its conditions come to.
@@ -349,6 +351,8 @@ mod tests {
             ("fn after_render(page) { page.title; }", false),
             ("fn after_render(page) { page.edit_url; }", true),
             ("fn after_render(page, html) { html }", true),
+            (r#"fn after_render() { inject("main", "append", "!"); }"#, false),
+            (r#"fn after_render() { inject(".visitor b", "replace", ""); }"#, true),
         ];
         for (script, may_withhold) in scripts {
             assert_eq!(layouts_with("", script).hook_may_withhold(), may_withhold, "{script}");

@@ -193,3 +193,20 @@ fn ids_and_titles_lose_words_only_to_a_component_that_can_tell_readers_apart() {
         .lacks("cut.md:5")
         .lacks("kept.md");
 }
+
+#[test]
+fn a_hook_withholds_through_a_selector_that_matches_for_some_readers() {
+    let layout =
+        r#"<main class="{{#unless page.edit_url}}visitor{{/unless}}">{{{content}}}</main>"#;
+    let site = club_with(&[
+        ("layouts/page.hbs", layout),
+        ("hooks/a.rhai", r#"fn after_render() { inject(".visitor .staff", "replace", ""); }"#),
+        ("content/a.md", "Damson <b class=staff>medlar</b>"),
+    ]);
+    let server = site.serve();
+
+    assert_eq!(found(&server.user("root", "admins"), "medlar"), "/a");
+    assert_eq!(found(&server, "medlar"), "");
+    assert_eq!(answer(&server, "damson")["results"][0]["snippet"], "<mark>Damson</mark>");
+    server.page("/feed.xml").has("Damson").lacks("medlar");
+}
