@@ -8,6 +8,8 @@ use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 
 use self::highlight::Highlighter;
 use super::escape;
+use super::html::markup::{self, Edits};
+use crate::site::source::components;
 use crate::site::source::markdown::{Markdown, text_of, without_withheld};
 use crate::site::url;
 
@@ -53,7 +55,33 @@ pub fn to_html_with_components(source: &str, may_withhold: &dyn Fn(&str) -> bool
 
     let mut html = String::with_capacity(source.len() * 3 / 2);
     pulldown_cmark::html::push_html(&mut html, rewritten);
-    html
+    with_indented_end_tags(html, may_withhold)
+}
+
+/// Makes a real end tag of one that was indented, and so became a block of code, if the last
+/// component left open before it is one for which `may_withhold` holds. That end tag shows that
+/// the component was meant to have content, which would otherwise go to every reader.
+fn with_indented_end_tags(html: String, may_withhold: &dyn Fn(&str) -> bool) -> String {
+    const AS_CODE: &str = "<pre><code>&lt;/pleach-component&gt;";
+    const END_OF_CODE: &str = "</code></pre>";
+    if !html.contains(AS_CODE) {
+        return html;
+    }
+
+    let mut unclosed =
+        components::find(&html).into_iter().filter(|it| it.end_tag.is_none()).peekable();
+    let mut open = Vec::new();
+    let mut edits = Edits::new();
+    for (start, _) in html.match_indices(AS_CODE) {
+        let rest = html[start + AS_CODE.len()..].trim_start();
+        let Some(after) = rest.strip_prefix(END_OF_CODE) else { continue };
+        open.extend(std::iter::from_fn(|| unclosed.next_if(|it| it.start_tag.end <= start)));
+        if open.last().is_some_and(|component| may_withhold(component.name())) {
+            open.pop();
+            edits.push((start..html.len() - after.len(), "</pleach-component>".to_owned()));
+        }
+    }
+    markup::splice(&html, edits)
 }
 
 /// The headings whose ids lack some words because of `may_withhold`: the offset of each, with the
@@ -136,6 +164,14 @@ mod tests {
             <pleach-component name=staff>*c*</pleach-component>";
         let html = to_html_with_components(source, &|name| name == "staff");
         assert!(html.starts_with(r#"<h2 id="a-b">"#), "{html}");
+    }
+
+    #[test]
+    fn an_indented_end_tag_closes_only_a_component_that_may_withhold() {
+        let source = "<pleach-component name=a>\n\nText\n\n    </pleach-component>\n\nMore";
+        let html = to_html_with_components(source, &|_| true);
+        assert!(html.ends_with("<p>Text</p>\n</pleach-component>\n<p>More</p>\n"), "{html}");
+        assert!(to_html(source).contains("<pre><code>&lt;/pleach-component&gt;"));
     }
 
     #[test]

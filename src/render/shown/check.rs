@@ -1,7 +1,10 @@
 //! Finds where a page's use of a component for some readers may not do what its author expects.
 
+use pulldown_cmark::Event;
+
 use crate::render::{Renderer, markdown};
 use crate::site::source::components;
+use crate::site::source::markdown::Markdown;
 use crate::site::{Format, MAX_SOURCE_BYTES, Page, Problem, ReadError, body_of, text};
 
 /// How many are reported for one page. Finding the line of each takes a pass over the page.
@@ -16,7 +19,7 @@ impl Renderer<'_> {
             return Ok(Vec::new());
         }
 
-        let mut warnings = Vec::new();
+        let mut warnings = self.unclosed_components(&source, page.format);
         if page.format == Format::Markdown {
             let may_choose_readers = |name: &str| self.layouts.component_may_choose_readers(name);
             for (offset, id) in markdown::shortened_ids(&source, &may_choose_readers) {
@@ -34,4 +37,45 @@ impl Renderer<'_> {
         });
         Ok(problems.collect())
     }
+
+    /// The offset of each such component that lacks its end tag, with what to say about it.
+    fn unclosed_components(self, source: &str, format: Format) -> Vec<(usize, String)> {
+        // Paragraphs have a bearing on which component gets an end tag, so the HTML decides that.
+        let (written, rendered) = if format == Format::Markdown {
+            (components::find(&raw_html_in(source)), components::find(&markdown::to_html(source)))
+        } else {
+            (components::find(source), components::find(source))
+        };
+
+        let mut warnings = Vec::new();
+        for (index, component) in rendered.iter().enumerate() {
+            let name = component.name();
+            // Rendering reports a component that does not exist.
+            let exists = self.layouts.component(name).is_some()
+                || self.hooks.extensions.widgets.contains_key(name);
+            let may_choose_readers = exists && self.layouts.component_may_choose_readers(name);
+            if may_choose_readers && component.end_tag.is_none() {
+                let message = format!(
+                    "the component `{name}` is never closed, so text that is meant for some readers \
+                     only may reach everyone: give it, and each component inside it, a \
+                     `</pleach-component>` that is not indented, or end the start tag of one that \
+                     encloses nothing with ` />`"
+                );
+                warnings.push((written.get(index).map_or(0, |it| it.start_tag.start), message));
+            }
+        }
+        warnings
+    }
+}
+
+/// The HTML that is written in the Markdown `source`, at the same offsets, with spaces for the rest.
+fn raw_html_in(source: &str) -> String {
+    let mut html = String::with_capacity(source.len());
+    for (event, range) in Markdown::new(source).events() {
+        if matches!(event, Event::Html(_) | Event::InlineHtml(_)) && range.start >= html.len() {
+            html += &" ".repeat(range.start - html.len());
+            html += &source[range];
+        }
+    }
+    html
 }

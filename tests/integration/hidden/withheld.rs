@@ -210,3 +210,25 @@ fn a_hook_withholds_through_a_selector_that_matches_for_some_readers() {
     assert_eq!(answer(&server, "damson")["results"][0]["snippet"], "<mark>Damson</mark>");
     server.page("/feed.xml").has("Damson").lacks("medlar");
 }
+
+#[test]
+fn check_reports_a_component_for_members_that_is_never_closed() {
+    let taken = "+++\ntitle = 'A'\n+++\n`<c name=x>`\n\n<c name=members>\n\nMedlar\n\n\
+        <c name=toc>\n\n</c>";
+    let site = club_with(&[
+        ("content/taken.md", taken),
+        ("content/indented.md", "Sloe\n\n<c name=members>\n\nMedlar\n\n    </c>\n\nDamson"),
+        ("content/open.html", "<p>Sloe</p>\n<c name=members>Damson"),
+        ("content/sound.md", "<c name=toc>\n\n<c name=note>\n\n<c name=members />"),
+    ]);
+    let report = report_on(&site);
+    for place in ["taken.md:6", "indented.md:3", "open.html:2"] {
+        report.has(&format!("content/{place}: warning: the component `members` is never closed"));
+    }
+    report.lacks("sound.md");
+
+    let server = site.serve();
+    server.page("/indented").has("Members only").has("Damson").lacks("Medlar");
+    server.user("zed", "club").page("/indented").has("Medlar");
+    server.page("/open").has("Members onlyDamson");
+}
