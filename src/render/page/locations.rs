@@ -17,7 +17,8 @@ const MAX_READ_BYTES: u64 = 64 << 20;
 impl PageRender<'_> {
     /// Adds [`WITHOUT_LOCATION`] to each link in `html` that may lead to a location.
     pub(in crate::render) fn without_locations(&self, html: String) -> String {
-        if !self.session.renderer.files_keep_locations || !images::mentions_photo(&html) {
+        let may_name_photo = || images::mentions_photo(&html) || has_needless_escape(&html);
+        if !self.session.renderer.files_keep_locations || !may_name_photo() {
             return html;
         }
 
@@ -34,7 +35,8 @@ impl PageRender<'_> {
 
     /// The site's photo or video that a request for `link` would get as it is stored.
     fn original_at(&self, link: &str, base: &str) -> Option<BlobId> {
-        if !images::can_have_location(url::split_tail(link).0) {
+        let name = url::decode(url::split_tail(link).0)?;
+        if !images::can_have_location(&name) {
             return None;
         }
 
@@ -42,7 +44,7 @@ impl PageRender<'_> {
         let target = url::resolve(base, &url::escape_for_header(link));
         let base_url = renderer.site.settings().base_url.as_deref();
         let request = Request::new(on_site(&target, base_url)?);
-        let is_resized = images::can_be_resized(&request.path)
+        let is_resized = images::can_be_resized(&name)
             && matches!(Resizing::from_query(&request.query), Ok(Some(_)));
         if is_resized || images::asks_for_no_location(&request.query) {
             return None;
@@ -56,6 +58,25 @@ impl PageRender<'_> {
             ThemeFile::BuiltIn(_) => None,
         }
     }
+}
+
+/// Whether `html` spells a letter, a digit or a dot as a percent escape or a character reference,
+/// which can hide a photo's extension. Few pages do, so the others are still not parsed.
+fn has_needless_escape(html: &str) -> bool {
+    memchr::memchr2_iter(b'%', b'&', html.as_bytes()).any(|start| {
+        let number = |digits: &str, radix: u32| {
+            let length = digits.find(|c: char| !c.is_digit(radix)).unwrap_or(digits.len());
+            u8::from_str_radix(&digits[..length], radix).ok()
+        };
+        let rest = &html[start..];
+        let byte = match rest.as_bytes() {
+            [b'%', ..] => rest.get(1..3).and_then(|digits| number(digits, 16)),
+            [b'&', b'#', b'x' | b'X', ..] => number(&rest[3..], 16),
+            [b'&', b'#', ..] => number(&rest[2..], 10),
+            _ => rest.starts_with("&period;").then_some(b'.'),
+        };
+        byte.is_some_and(|byte| byte == b'.' || byte.is_ascii_alphanumeric())
+    })
 }
 
 /// `link` from the top of the site, unless it leads to another site. The scheme does not matter.
@@ -89,6 +110,14 @@ mod tests {
             assert_eq!(own(link), None, "{link}");
         }
         assert_eq!(on_site("https://example.org/a.jpg", None), None);
+    }
+
+    #[test]
+    fn only_an_escape_that_could_hide_an_extension_is_needless() {
+        for html in ["p%2Ejpg", "p.%6apg", "p&#46;jpg", "p&#x002e;jpg", "p&period;jpg"] {
+            assert!(has_needless_escape(html), "{html}");
+        }
+        assert!(!has_needless_escape("a%20b 5%é %aé it&#x27;s &amp; &#8230; &#x %"));
     }
 
     #[test]

@@ -99,8 +99,8 @@ pub fn in_rendered(html: &str) -> Vec<Link<'_>> {
 }
 
 /// All that may be a file's name in rendered HTML: the links of [`in_source`], and the values that
-/// other programs load, in `<meta content>` and in `data-` attributes. Tags without a dot in them
-/// are skipped.
+/// other programs load, in `<meta content>`, `xlink:href` and `data-` attributes. Tags without a
+/// dot or an escape in them are skipped.
 pub fn to_files(html: &str) -> Vec<Link<'_>> {
     let mut links = html::links(html, html, Dialect::Files);
     links.sort_by_key(|link| link.range.start);

@@ -47,7 +47,9 @@ fn site_with_photos() -> Site {
         ("site.toml", "base_url = 'https://example.org'"),
         ("content/a.md", markdown),
         ("content/b.hbs", "{{image 'p.jpg'}} {{image 'p.jpg' width=4}}"),
+        ("content/e.html", "<!doctype html><title>E</title><a href='p%2Ejpg'>P</a>"),
         ("content/h.html", document),
+        ("content/s.html", "<svg><image xlink:href=p.jpg /></svg><a href='p&#46;%6Apg'>P</a>"),
     ]);
     site.write("content/p.jpg", phone_photo());
     site.write("content/q.jpg", plain_photo());
@@ -77,7 +79,10 @@ fn pages_link_to_copies_without_the_location() {
         .has("url(/_/theme/t.jpg?location=none)")
         .has("src='v.mp4?location=none#t=1'");
 
-    for path in ["/p.jpg", "/_/theme/t.jpg", "/v.mp4"] {
+    server.page("/e").has("href='p%2Ejpg?location=none'");
+    server.page("/s").has("xlink:href=p.jpg?location=none").has("%6Apg?location=none'");
+
+    for path in ["/p.jpg", "/p%2Ejpg", "/_/theme/t.jpg", "/v.mp4"] {
         let original = server.get(path).is(200);
         let link = format!("{path}?location=none");
         let copy = server.get(&link).is(200);

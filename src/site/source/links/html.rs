@@ -123,8 +123,9 @@ impl Finder<'_, '_> {
 
         let on_element =
             ElementContentHandlers::default().element(|element: &mut Element<'_, '_>| {
-                let has_dot = || markup[element.source_location().bytes()].contains('.');
-                if dialect != Dialect::Files || has_dot() {
+                let may_have_dot =
+                    || markup[element.source_location().bytes()].contains(['.', '%', '&']);
+                if dialect != Dialect::Files || may_have_dot() {
                     self.add_element(element, offset);
                 }
                 Ok(())
@@ -272,12 +273,13 @@ fn role_of(tag: &str, is_stylesheet: bool, attribute: &str) -> Option<Role> {
     row.map(|(.., role)| *role)
 }
 
-/// Whether an attribute that a browser does not follow may have a URL for another program.
+/// Whether an attribute that is none of the [`LINK_ATTRIBUTES`] may have a file's URL.
 fn may_be_url(name: &str, attribute: &Attribute<'_>) -> bool {
     match name.strip_prefix("data-") {
         Some(rest) => !DATA_FOR_READERS.iter().any(|ending| rest.ends_with(ending)),
         // Another site can use only a URL with a slash, and a title may be just a file's name.
-        None => name == "imagesrcset" || (name == "content" && attribute.value().contains('/')),
+        None if name == "content" => attribute.value().contains('/'),
+        None => matches!(name, "imagesrcset" | "xlink:href"),
     }
 }
 
