@@ -2,7 +2,7 @@
 //! those objects. Each step can be repeated.
 
 use std::fs::{self, Metadata};
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use git2::Index;
@@ -26,6 +26,8 @@ const GIT_LEFTOVERS: [&str; 6] =
 const COMMIT_GRAPHS: [&str; 2] = ["objects/info/commit-graph", "objects/info/commit-graphs"];
 /// The private files that are made from the site's files, or can quote them.
 const CACHES: [&str; 4] = ["search", "images", "dates.json", "mail"];
+/// How many times a folder is emptied before a program that keeps filling it counts as an error.
+const REMOVAL_ATTEMPTS: usize = 20;
 
 /// Where `path` is in the site's folder, if anything is there. What is behind a symbolic link is
 /// not part of the work tree.
@@ -135,9 +137,20 @@ fn metadata_if_present(path: &Path) -> Result<Option<Metadata>> {
 /// Deletes the file or folder at `path`, if there is one.
 fn remove(path: &Path) -> Result<()> {
     let Some(metadata) = metadata_if_present(path)? else { return Ok(()) };
-    let removed = if metadata.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    let removed = if metadata.is_dir() { remove_folder(path) } else { fs::remove_file(path) };
     match removed {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
         removed => removed.at(path),
     }
+}
+
+/// A fetch or a push that is under way can add a file to its folder while that is being emptied.
+fn remove_folder(path: &Path) -> io::Result<()> {
+    for _ in 1..REMOVAL_ATTEMPTS {
+        match fs::remove_dir_all(path) {
+            Err(error) if error.kind() == ErrorKind::DirectoryNotEmpty => {}
+            removed => return removed,
+        }
+    }
+    fs::remove_dir_all(path)
 }
