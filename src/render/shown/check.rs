@@ -56,8 +56,8 @@ impl Renderer<'_> {
             let may_choose_readers = exists && self.layouts.component_may_choose_readers(name);
             if may_choose_readers && component.end_tag.is_none() {
                 let message = format!(
-                    "the component `{name}` is never closed, so text that is meant for some readers \
-                     only may reach everyone: give it, and each component inside it, a \
+                    "the component `{name}` is never closed, so text that is meant for some \
+                     readers only may reach everyone: give it, and each component inside it, a \
                      `</pleach-component>` that is not indented, or end the start tag of one that \
                      encloses nothing with ` />`"
                 );
@@ -68,7 +68,7 @@ impl Renderer<'_> {
     }
 }
 
-/// The HTML that is written in the Markdown `source`, at the same offsets, with spaces for the rest.
+/// The raw HTML in the Markdown `source`, at the same offsets, with spaces for the rest.
 fn raw_html_in(source: &str) -> String {
     let mut html = String::with_capacity(source.len());
     for (event, range) in Markdown::new(source).events() {

@@ -59,7 +59,7 @@ impl Renderer<'_> {
         Ok(withholds.then(|| format!("<p>{}</p>", escape(&shown))))
     }
 
-    /// Whether `in_full` shows a link or an embed of the body of `node` that this renderer does not.
+    /// Whether `in_full` shows a link or an embed of the body of `node` that `self` does not.
     fn withholds_values(self, in_full: Renderer<'_>, node: &Node<'_>) -> Result<bool, ReadError> {
         let shown = values::of(&self.trial_of_page(node, false)?.html);
         let in_full = values::of(&in_full.trial_of_page(node, false)?.html);

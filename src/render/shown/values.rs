@@ -26,7 +26,7 @@ pub(super) fn of(html: &str) -> HashSet<String> {
 }
 
 /// Whether a value of the `body` is in the document that is rendered `in_full`, and not in the one
-/// that is `shown`. A hook may rewrite links for everyone, so a link is also known by its last part.
+/// that is `shown`. A hook may rewrite links for everyone, so only their last parts count.
 pub(super) fn are_withheld(
     body: &HashSet<String>,
     shown: &HashSet<String>,

@@ -328,7 +328,7 @@ mod tests {
             ("{{#with page}}{{{../component}}}{{/with}}{{tags}}", "", false),
             ("{{page.edit_url}}", "", false),
             ("{{> blank}}{{{component}}}", "", true),
-            ("{{> (concat 'bl' 'ank')}}{{{component}}}", "", true),
+            ("{{> (concat 'ca' 'rd')}}", "", true),
             ("{{#list parent='/club'}}{{{../component}}}{{/list}}", "", true),
             ("", r#"fn widgets() { ["a"] } fn a(it, page) { page.title }"#, false),
             ("", r#"fn widgets() { ["a"] } fn a(it) { it.edit_url }"#, false),
