@@ -7,7 +7,7 @@ use crate::site::path::tree_path::{TreePath, TreePathBuf};
 use crate::site::path::url_path::address_in;
 use crate::site::tree::cursor::FolderCursor;
 use crate::site::tree::inheritance::MAX_LINK_HOPS;
-use crate::site::{BlobId, Fields, Item, Node, Restrictions, Site, SitePath, url};
+use crate::site::{BlobId, Fields, Node, Restrictions, Site, SitePath, url};
 
 /// How many of an address's folders are tried as the custom address of a page. This and the next
 /// limit bound the work that a URL with many slashes can cause.
@@ -209,8 +209,7 @@ impl Site {
                 return self.follow_symlink(cursor, name, "", hops_left);
             }
             let path = &asset.path;
-            let mut restrictions = cursor.asset_restrictions();
-            restrictions.zones.extend(self.settings.default_zones(Item::File(path)));
+            let restrictions = cursor.asset_restrictions().and(&self.default_restrictions(path));
             return Some(Route::Asset(AssetRoute { path, blob: asset.blob, restrictions }));
         }
 

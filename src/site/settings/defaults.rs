@@ -94,6 +94,13 @@ impl Settings {
                 .any(|rule| loses_a_file(&rule.globs, self.access.model == Model::Inherit))
     }
 
+    /// Like [`Self::defaults_for`], but `None` if no table that hides anything covers `item`. That
+    /// is the usual case, and is quick to find out.
+    pub(in crate::site) fn guarding_defaults_for(&self, item: Item<'_>) -> Option<Attributes> {
+        let mut guarding = self.defaults.iter().filter(|defaults| defaults.guards);
+        guarding.any(|defaults| defaults.globs.cover(item, false)).then(|| self.defaults_for(item))
+    }
+
     /// The default zones of an asset or a generated list, which has no attributes to hold them.
     pub(in crate::site) fn default_zones(&self, item: Item<'_>) -> Option<&[String]> {
         let mut zoned = self.defaults.iter().rev().filter(|defaults| !defaults.zones.is_empty());

@@ -21,8 +21,28 @@ impl Site {
             return node.restrictions;
         }
 
-        let mut restrictions = self.inherited_by_file(&path);
-        restrictions.zones.extend(self.settings.default_zones(Item::File(&path)));
+        self.inherited_by_file(&path).and(&self.default_restrictions(&path))
+    }
+
+    /// What `[[defaults]]` ask of a file that has no attributes of its own, such as an asset.
+    ///
+    /// A page can overrule a default `draft` or schedule, and its pictures must then appear with
+    /// it. So where the same kind of default reaches the page above the file, that page decides.
+    pub(in crate::site) fn default_restrictions(&self, path: &SitePath) -> Restrictions<'_> {
+        let item = Item::File(path);
+        let mut restrictions = Restrictions::default();
+        let Some(own) = self.settings.guarding_defaults_for(item) else { return restrictions };
+
+        let mut nodes_above = path.ancestors().filter_map(|folder| self.node_for(&folder));
+        let page_above = nodes_above.find_map(|node| node.page());
+        let above = page_above
+            .and_then(|page| self.settings.guarding_defaults_for(Item::File(&page.path)))
+            .unwrap_or_default();
+
+        restrictions.disabled = own.disabled && !above.disabled;
+        restrictions.publish_at = own.publish_at.filter(|_| own.publish_at != above.publish_at);
+        restrictions.expire_at = own.expire_at.filter(|_| own.expire_at != above.expire_at);
+        restrictions.zones.extend(self.settings.default_zones(item));
         restrictions
     }
 

@@ -21,7 +21,7 @@ pub struct Restrictions<'s> {
     /// The latest of the start times.
     pub publish_at: Option<Timestamp>,
     /// The earliest of the end times.
-    expire_at: Option<Timestamp>,
+    pub(super) expire_at: Option<Timestamp>,
     /// Lists of groups. A reader must be in at least one group of every list.
     pub zones: Vec<&'s [String]>,
 }
