@@ -1,16 +1,13 @@
 //! Caches the sitemap, the feed and `robots.txt` of one snapshot. They show what a visitor may see.
 
 use std::collections::HashMap;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
-use super::pages::Pages;
-use super::{Body, Live, Published, Snapshot};
+use super::{Body, Live, Published};
 use crate::access::Actor;
 use crate::render::Feed;
-use crate::store::{Result, Revision};
+use crate::store::Result;
 
 /// The lock is held while a feed is rendered, so that a crowd of crawlers renders it only once.
 pub(super) type Feeds = Mutex<FeedCache>;
@@ -58,25 +55,5 @@ impl Live {
         let body = Body::new(text).compressible();
         cache.bodies.insert(feed, body.clone());
         Ok(Some(body))
-    }
-
-    /// Like [`Self::update`], but it reads the whole site and empties every cache. It cannot build
-    /// on the current snapshot, whose tree may be gone from the repository.
-    pub fn reload(&self, revision: Revision) -> Result<()> {
-        let mut empty = Snapshot::empty();
-        empty.index = self.current().snapshot.index.clone();
-        let snapshot = empty.at_revision(&self.repo, revision)?;
-        snapshot.index.rebuild(&snapshot.site);
-
-        let pages = Pages::new(self.page_cache_bytes).into();
-        let new = Arc::new(Published::new(snapshot, pages, self.next_serial.fetch_add(1, Relaxed)));
-        self.current.store(new.clone());
-        self.settle_on(new);
-
-        self.previews.clear();
-        self.assets.clear();
-        self.dates.lock().clear();
-        self.revisions.send_replace(revision);
-        Ok(())
     }
 }

@@ -177,6 +177,26 @@ impl Live {
         Ok(new_problems)
     }
 
+    /// Like [`Self::update`], but it reads the whole site and empties every cache. It cannot build
+    /// on the current snapshot, whose tree may be gone from the repository.
+    pub fn reload(&self, revision: Revision) -> Result<()> {
+        let mut empty = Snapshot::empty();
+        empty.index = self.current().snapshot.index.clone();
+        let snapshot = empty.at_revision(&self.repo, revision)?;
+        snapshot.index.rebuild(&snapshot.site);
+
+        let pages = Pages::new(self.page_cache_bytes).into();
+        let new = Arc::new(Published::new(snapshot, pages, self.next_serial.fetch_add(1, Relaxed)));
+        self.current.store(new.clone());
+        self.settle_on(new);
+
+        self.previews.clear();
+        self.assets.clear();
+        self.dates.lock().clear();
+        self.revisions.send_replace(revision);
+        Ok(())
+    }
+
     /// The site as it would be if the change at `head` were merged into `published`. A file that is
     /// in conflict has the change's version.
     pub fn preview(&self, published: &Snapshot, head: CommitId) -> Result<Arc<Snapshot>> {
