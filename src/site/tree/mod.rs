@@ -6,6 +6,7 @@ mod by_file;
 pub mod cursor;
 pub mod family;
 pub mod folder;
+mod indexes;
 pub(super) mod inheritance;
 pub mod lookup;
 mod misnamed;
@@ -27,6 +28,7 @@ use jiff::Timestamp;
 
 use self::family::ChildOrderCache;
 use self::folder::Folder;
+use self::indexes::Indexes;
 use self::relations::Relations;
 use super::routing::claims::Claims;
 use super::{FileEntry, Problem, Settings, SitePath};
@@ -48,6 +50,7 @@ pub struct Site {
     files: OrdMap<SitePath, FileEntry>,
     /// The components that treat all readers alike, as the layouts have decided.
     impartial_components: Arc<BTreeSet<String>>,
+    indexes: Indexes,
     outline_version: u64,
     outline_cache: Arc<OutlineCache>,
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::folder::{Asset, Entry};
+use super::indexes::Indexes;
 use crate::site::path::names;
 use crate::site::{
     BlobId, Blobs, FileChanges, FileMode, Format, Item, Page, Rating, Settings, Site, SitePath, url,
@@ -24,7 +25,8 @@ impl Site {
         settings: Arc<Settings>,
         blobs: &dyn Blobs,
     ) -> Self {
-        let mut site = Self { settings, ..self.clone() };
+        let indexes = Indexes::after(self, changes);
+        let mut site = Self { settings, indexes, ..self.clone() };
 
         let mut stale = BTreeSet::new();
         for (path, file) in changes.iter().filter(|(path, _)| path.in_content().is_some()) {
