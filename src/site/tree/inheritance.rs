@@ -139,7 +139,7 @@ impl Site {
     }
 
     /// What the folders and pages on the way to `tree_path` hand down to it.
-    fn restrictions_above(&self, tree_path: TreePath<'_>) -> Restrictions<'_> {
+    pub(super) fn restrictions_above(&self, tree_path: TreePath<'_>) -> Restrictions<'_> {
         let mut cursor = FolderCursor::root(self);
         for name in tree_path.as_str().split('/') {
             let Some(next) = cursor.enter(name) else {

@@ -9,6 +9,7 @@ pub mod folder;
 mod indexes;
 pub(super) mod inheritance;
 pub mod lookup;
+pub mod loosened;
 mod misnamed;
 pub mod node;
 pub mod page;
