@@ -11,6 +11,7 @@ mod chain;
 mod changes;
 mod claims;
 mod denied;
+pub mod exposure;
 mod finding;
 mod listing;
 mod permission;

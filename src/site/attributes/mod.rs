@@ -133,6 +133,11 @@ impl Attributes {
         self.disabled || !self.zones.is_empty() || self.publish_at.or(self.expire_at).is_some()
     }
 
+    /// Whether both name the same zones, and hand them down alike.
+    pub fn has_zones_of(&self, other: &Self) -> bool {
+        self.zones == other.zones && self.zones_stop_here == other.zones_stop_here
+    }
+
     /// Whether the page affects more than its own folder, or has to be checked against the site.
     pub(super) fn reach_far(&self) -> bool {
         let without_slug = Placement { slug: None, ..self.placement.clone() };

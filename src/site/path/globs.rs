@@ -49,6 +49,10 @@ impl Globs {
         rests.any(|rest| rest.is_empty() || rest.starts_with(['/', '.']))
     }
 
+    pub fn set_languages(&mut self, languages: &Languages) {
+        self.languages = languages.clone();
+    }
+
     /// Whether a pattern matches `item`. With `inherits`, matching a folder above it is enough.
     pub fn cover(&self, item: Item<'_>, inherits: bool) -> bool {
         // These also cover the site as a whole, which has no path to match.

@@ -13,7 +13,7 @@ use crate::site::{Item, Level, Model, Rule, Settings, SitePath};
 /// One `[[defaults]]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Defaults {
-    globs: Globs,
+    pub(super) globs: Globs,
     fields: Fields,
     /// The parsed `zones` among the fields.
     zones: Vec<String>,

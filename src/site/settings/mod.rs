@@ -1,6 +1,7 @@
 //! Parses `site.toml`, the site's settings.
 
 pub mod defaults;
+mod interpretation;
 pub mod languages;
 mod misplaced;
 pub mod rules;

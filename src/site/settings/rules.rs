@@ -10,7 +10,7 @@ use crate::site::values::{self, Expected};
 use crate::site::{Item, Languages};
 
 /// How far a person may go with a page. Each level includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Level {
     None,
     Overview,
@@ -71,7 +71,7 @@ impl fmt::Display for Right {
 }
 
 /// How the rules that match a page are combined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Model {
     /// A rule covers all below its paths, and the highest level wins.
     Inherit,
@@ -95,7 +95,7 @@ impl Default for Access {
 }
 
 /// The people that a rule is for.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Who {
     Everyone,
     /// Anyone who is logged in.

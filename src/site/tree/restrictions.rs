@@ -14,7 +14,7 @@ use crate::site::Page;
 ///
 /// They are facts about the content and no verdict: the authorizer weighs them against the actor,
 /// the time and the site's access rules.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Restrictions<'s> {
     /// Set by a draft, a disabled page, a page that cannot be read, or a broken symbolic link.
     pub disabled: bool,
