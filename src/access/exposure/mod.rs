@@ -15,6 +15,8 @@ mod intent;
 mod likeness;
 mod lineage;
 mod readers;
+#[cfg(test)]
+mod tests;
 
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
