@@ -4,8 +4,8 @@ use std::path::Path;
 
 use crate::site::tree::bundle::BundlePaths;
 use crate::site::{
-    Languages, MAX_SOURCE_BYTES, Problem, Settings, SitePath, new_conflict_markers, patch,
-    title_in, values,
+    Languages, MAX_SOURCE_BYTES, Problem, Settings, SitePath, mentions_guard, new_conflict_markers,
+    patch, text, title_in, values,
 };
 use crate::store::{BundleRules, PageRules, Result, Revision, Scratch, SiteFolder, Store};
 
@@ -50,6 +50,10 @@ impl PageRules for SitePageRules {
     ) -> Option<Problem> {
         new_conflict_markers(path, bytes, previous)
     }
+
+    fn may_be_guard(&self, path: &SitePath, bytes: &[u8]) -> bool {
+        path.in_content().is_none() || mentions_guard(&text::decode_lines(bytes))
+    }
 }
 
 struct SiteBundleRules(Languages);
@@ -61,6 +65,14 @@ impl BundleRules for SiteBundleRules {
 
     fn enclosing_bundles(&self, file: &SitePath) -> Vec<SitePath> {
         BundlePaths::new(&self.0).enclosing_bundles(file)
+    }
+
+    fn guarded_folder(&self, path: &SitePath) -> Option<SitePath> {
+        BundlePaths::new(&self.0).guarded_folder(path)
+    }
+
+    fn guarding_folders(&self, file: &SitePath) -> Vec<SitePath> {
+        BundlePaths::new(&self.0).guarding_folders(file)
     }
 
     fn destination(&self, file: &SitePath, from: &SitePath, to: &SitePath) -> Option<SitePath> {

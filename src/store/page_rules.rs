@@ -33,6 +33,9 @@ pub trait PageRules: Sync {
         bytes: &[u8],
         previous: &dyn Fn() -> Option<Vec<u8>>,
     ) -> Option<Problem>;
+
+    /// Whether a file that cannot be published as it is seems meant to hide something.
+    fn may_be_guard(&self, path: &SitePath, bytes: &[u8]) -> bool;
 }
 
 /// Says which files belong to which pages. A page's bundle is named by its bundle folder, the
@@ -43,6 +46,12 @@ pub trait BundleRules {
 
     /// The bundle folders of the pages that `file` would belong to, nearest first.
     fn enclosing_bundles(&self, file: &SitePath) -> Vec<SitePath>;
+
+    /// The bundle folder that a page or an attribute file at `path` could hide.
+    fn guarded_folder(&self, path: &SitePath) -> Option<SitePath>;
+
+    /// The bundle folders whose pages could hide `file`.
+    fn guarding_folders(&self, file: &SitePath) -> Vec<SitePath>;
 
     /// Where `file` goes when its bundle folder moves `from` one path `to` another.
     fn destination(&self, file: &SitePath, from: &SitePath, to: &SitePath) -> Option<SitePath>;

@@ -4,6 +4,7 @@ mod busy;
 mod ignore;
 mod scan;
 mod stamp;
+mod waiting;
 mod walk;
 mod write;
 

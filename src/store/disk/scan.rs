@@ -7,6 +7,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
+use super::waiting::wait_for_guards;
 use super::walk::{Walk, is_absent, unreadable};
 use super::{Disk, KnownFile, Stamp, walk};
 use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
@@ -24,8 +25,11 @@ const MAX_UNCOMMITTED_PAGES: usize = 8;
 pub struct Scan {
     /// The repository has the blob of each of these files.
     pub changes: FileChanges,
-    /// Files that are still being written, and should be scanned again.
+    /// Files that are still being written or that wait for a guard, and should be scanned again.
     pub busy: BTreeSet<SitePath>,
+    /// Guards that cannot be published yet, and the files that wait for them. Every scan must
+    /// include these.
+    pub waiting: BTreeSet<SitePath>,
     /// Files that could not be read, or that are held back from publishing.
     pub problems: Vec<Problem>,
 }
@@ -45,7 +49,10 @@ enum Reading {
     Busy,
     Failed(io::Error),
     /// It stays on disk, unpublished, until its author has fixed this problem.
-    HeldBack(Problem),
+    HeldBack {
+        problem: Problem,
+        may_be_guard: bool,
+    },
 }
 
 /// A file that a scan is about to read.
@@ -65,11 +72,20 @@ struct Scanner<'r> {
     trusts_modes: bool,
     scan: Scan,
     files_read: Vec<(SitePath, KnownFile)>,
+    /// The files that are held back, and are known to hide nothing.
+    harmless: BTreeSet<SitePath>,
 }
 
 impl<'r> Scanner<'r> {
     fn new(repo: &'r Repo, batch: BlobBatch<'r>, trusts_modes: bool) -> Self {
-        Self { repo, batch, trusts_modes, scan: Scan::default(), files_read: Vec::new() }
+        Self {
+            repo,
+            batch,
+            trusts_modes,
+            scan: Scan::default(),
+            files_read: Vec::new(),
+            harmless: BTreeSet::new(),
+        }
     }
 
     fn mode_of(&self, file: &Candidate<'_>) -> FileMode {
@@ -116,7 +132,13 @@ impl Disk {
         // A known file may be overwritten, so none becomes known until its blob is stored.
         scanner.batch.finish()?;
         self.known.extend(scanner.files_read);
-        Ok(scanner.scan)
+
+        let mut scan = scanner.scan;
+        let mut unready =
+            &scan.busy | &scan.problems.iter().map(|problem| problem.path.clone()).collect();
+        unready.retain(|path| !scanner.harmless.contains(path));
+        wait_for_guards(repo, tree, &mut scan, unready)?;
+        Ok(scan)
     }
 
     /// Reads the pages at `paths` that `tree` has with other bytes, and stores nothing.
@@ -222,7 +244,12 @@ impl Disk {
                 }
                 scanner.files_read.push((path.clone(), KnownFile { stamp, entry, is_settled }));
             }
-            Reading::HeldBack(problem) => scanner.scan.problems.push(problem),
+            Reading::HeldBack { problem, may_be_guard } => {
+                scanner.scan.problems.push(problem);
+                if !may_be_guard {
+                    scanner.harmless.insert(path.clone());
+                }
+            }
             Reading::Failed(error) if !is_absent(&error) => {
                 scanner.scan.problems.push(unreadable(path, &error));
             }
@@ -285,7 +312,8 @@ impl Disk {
                 return Ok(Reading::Failed(error));
             }
             if let Some(problem) = scanner.reason_to_hold_back(file, &bytes) {
-                return Ok(Reading::HeldBack(problem));
+                let may_be_guard = scanner.repo.rules.may_be_guard(file.path, &bytes);
+                return Ok(Reading::HeldBack { problem, may_be_guard });
             }
             if bytes.len() as u64 != size {
                 return Ok(Reading::Busy);

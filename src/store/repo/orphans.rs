@@ -19,13 +19,20 @@ pub(super) struct OrphanFinder<'r> {
     bundles: Box<dyn BundleRules>,
 }
 
-impl<'r> OrphanFinder<'r> {
-    pub(super) fn new(repo: &'r Repo, base: TreeId) -> Result<Self> {
-        let settings = match repo.entry(base, &Area::Settings.path())? {
-            Some(entry) => repo.bytes_within(entry, repo.rules.max_source_bytes())?,
+impl Repo {
+    /// The rules for bundles under the settings in `tree`.
+    pub(in crate::store) fn bundle_rules(&self, tree: TreeId) -> Result<Box<dyn BundleRules>> {
+        let settings = match self.entry(tree, &Area::Settings.path())? {
+            Some(entry) => self.bytes_within(entry, self.rules.max_source_bytes())?,
             None => None,
         };
-        Ok(Self { repo, base, bundles: repo.rules.bundle_rules(settings.as_deref()) })
+        Ok(self.rules.bundle_rules(settings.as_deref()))
+    }
+}
+
+impl<'r> OrphanFinder<'r> {
+    pub(super) fn new(repo: &'r Repo, base: TreeId) -> Result<Self> {
+        Ok(Self { repo, base, bundles: repo.bundle_rules(base)? })
     }
 
     /// Whether either side has orphans.

@@ -193,7 +193,12 @@ impl Writer<'_> {
         paths: &BTreeSet<SitePath>,
         include_ignored: &dyn Fn(&SitePath) -> bool,
     ) -> Result<Scan> {
+        if paths.is_empty() {
+            return Ok(Scan::default());
+        }
+        let paths = &(paths | &self.state.waiting);
         let mut scan = self.state.disk.scan(self.repo, tree, paths, include_ignored)?;
+        self.state.waiting.clone_from(&scan.waiting);
         self.keep_vanished_areas(&mut scan);
 
         let problems = &mut self.state.status.problems;

@@ -39,6 +39,8 @@ pub struct State {
     announced: Option<Revision>,
     /// Paths that should be scanned again, for the watcher to collect.
     to_rescan: BTreeSet<SitePath>,
+    /// The guards that were not ready at the last scan, and the files that wait for them.
+    waiting: BTreeSet<SitePath>,
     status: DiskStatus,
     synced: changes::SyncedBranches,
     /// The record of the last purge that this process has caught up with.
@@ -55,6 +57,7 @@ impl State {
             overlay: FileChanges::new(),
             announced: None,
             to_rescan: BTreeSet::new(),
+            waiting: BTreeSet::new(),
             status: DiskStatus::default(),
             synced: changes::SyncedBranches::default(),
             last_purge: None,

@@ -1,7 +1,7 @@
 //! The rules of a bundle that need only paths and the site's languages. A merge has no loaded
 //! site, so it uses these directly.
 
-use crate::site::{Format, InvalidPath, Languages, SitePath};
+use crate::site::{Area, Format, InvalidPath, Languages, SitePath};
 
 /// Relates files to pages by their paths alone.
 ///
@@ -44,6 +44,20 @@ impl<'l> BundlePaths<'l> {
 
         // `content/` itself never moves, so it counts as no bundle.
         folders.retain(|folder| folder.in_content().is_some());
+        folders
+    }
+
+    /// The bundle folder that a page or an attribute file at `path` could hide.
+    pub fn guarded_folder(self, path: &SitePath) -> Option<SitePath> {
+        self.bundle_folder(path.described_page().as_ref().unwrap_or(path))
+    }
+
+    /// The bundle folders whose pages could hide `file`: its own, those that it belongs to, and
+    /// `content/` itself.
+    pub fn guarding_folders(self, file: &SitePath) -> Vec<SitePath> {
+        let mut folders = Vec::from_iter(self.guarded_folder(file));
+        folders.extend(self.enclosing_bundles(file));
+        folders.push(Area::Content.path());
         folders
     }
 
