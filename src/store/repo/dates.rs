@@ -103,13 +103,13 @@ impl Dates {
 
 /// A commit can be missing for good reasons: a shallow clone lacks the parents of its oldest
 /// commits, and history can be rewritten and then pruned. A damaged one is logged and treated the
-/// same, because inexact dates are no reason to stop serving.
-fn commit_if_readable(repo: &Repo, id: CommitId) -> Option<CommitInfo> {
+/// same, because what is read from the older history is no reason to stop serving.
+pub(super) fn commit_if_readable(repo: &Repo, id: CommitId) -> Option<CommitInfo> {
     match repo.info(id) {
         Ok(info) => Some(info),
         Err(error) => {
             if !matches!(repo.is_commit(id), Ok(false)) {
-                tracing::warn!("pages' dates ignore the history from {} back: {error}", id.short());
+                tracing::warn!("the history from {} back is ignored: {error}", id.short());
             }
             None
         }

@@ -12,6 +12,7 @@ mod merge;
 mod moves;
 mod orphans;
 mod refs;
+mod removals;
 mod renames;
 mod setup;
 mod trees;
@@ -32,6 +33,7 @@ pub use history::Version;
 pub use ids::{BranchName, CommitId, RefName, TreeId};
 pub(super) use ids::{blob_id, git_mode, mode_of, oid};
 pub use merge::Side;
+pub(super) use removals::TAKE_BACK_MESSAGE;
 
 use super::{PageRules, Result, SiteFolder};
 use crate::site::BlobId;
