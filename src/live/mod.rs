@@ -2,6 +2,7 @@
 
 mod assets;
 mod body;
+mod exposure;
 mod feeds;
 mod inspect;
 mod page_rules;
@@ -20,6 +21,7 @@ use tokio::sync::watch;
 
 pub use assets::{Asset, Unpacked};
 pub use body::{Body, Encoding};
+pub use exposure::{ExposureFinder, Proposal};
 pub use pages::PageKey;
 pub use pictures::Pictures;
 pub use snapshot::Snapshot;
@@ -59,6 +61,7 @@ pub struct Live {
     settled_serial: watch::Sender<u64>,
     revisions: watch::Sender<Revision>,
     pub assets: Assets,
+    pub exposures: ExposureFinder,
     /// Keyed by the published tree and the change's head.
     previews: Cache<(TreeId, CommitId), Arc<Snapshot>>,
     /// The dates of files, from the history, for the sitemap and the feed.
@@ -95,6 +98,7 @@ impl Live {
             next_serial: AtomicU64::new(FIRST_SERIAL + 1),
             settled_serial: watch::Sender::new(FIRST_SERIAL),
             assets: Assets::new(store),
+            exposures: ExposureFinder::cached_in(store),
             previews: Cache::new(MAX_CACHED_PREVIEWS),
             dates: Dates::cached_in(store).into(),
         }
@@ -133,6 +137,14 @@ impl Live {
         }
 
         let snapshot = current.snapshot.with_pages(&self.repo, &pages);
+        let from = current.snapshot.revision.tree;
+        let proposal = Proposal { repo: &self.repo, from, changes: &pages, head: None };
+        // Pages that may expose anything are left to the writer, which judges them again.
+        let exposures = self.exposures.find_between(&current.snapshot, &snapshot, proposal);
+        if !exposures.is_ok_and(|exposures| exposures.is_empty()) {
+            return;
+        }
+
         let next = Published { _uncommitted_blobs: blobs, ..self.next_version(&current, snapshot) };
         self.newest.store(next.into());
     }

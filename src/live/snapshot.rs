@@ -145,6 +145,11 @@ impl Snapshot {
             .chain(self.site.problems())
     }
 
+    /// Whether the file at `path` does not compile, so that an earlier version stands in for it.
+    pub(super) fn is_broken(&self, path: &SitePath) -> bool {
+        self.broken_files.contains_key(path)
+    }
+
     /// The errors that this snapshot has and `before` does not. Line numbers are ignored, so an
     /// error that has only moved within its file is not new.
     pub fn errors_since(&self, before: &Self) -> Vec<Problem> {

@@ -9,6 +9,7 @@
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
 //! | `purge` | Removes a file from the whole history |
+//! | `vetting` | Asks whether what cannot be refused would make hidden files visible |
 //! | `transport` | Pushes, fetches and backups |
 
 mod approval;
@@ -27,6 +28,7 @@ mod repo;
 mod scratch;
 mod server_mark;
 mod transport;
+mod vetting;
 mod watcher;
 mod writer;
 
@@ -50,6 +52,7 @@ pub use repo::{
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
 pub use transport::{BACKUP_MANIFEST, Heads, Incoming, Refs, Remote};
+pub use vetting::Verdict;
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;
 
@@ -116,6 +119,7 @@ pub struct Store {
     /// A copy of the writer's status, so that reading it never waits for a write.
     status: Mutex<DiskStatus>,
     listener: OnceLock<Listener>,
+    vetter: OnceLock<vetting::Vetter>,
 }
 
 impl Store {
@@ -150,6 +154,7 @@ impl Store {
             writer: Mutex::new(writer::State::new(&folder)?),
             status: Mutex::default(),
             listener: OnceLock::new(),
+            vetter: OnceLock::new(),
             folder,
             repo,
             branch,

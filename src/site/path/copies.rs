@@ -5,7 +5,8 @@
 //! name with a page's extension in its middle is a copy's, unless it ends in the extension of
 //! another type of file, as `a.md.pdf` does.
 
-use super::names::{Format, is_among};
+use super::names::{Format, can_be_served, is_among};
+use super::site_path::SitePath;
 
 /// Types of file that are made from a page, or that make one, and that `mime_guess` does not know.
 const MORE_TYPES: [&str; 26] = [
@@ -39,6 +40,14 @@ pub enum Evidence<'n> {
     FrontMatter,
     /// It must have front matter that hides it: `a.Rmd`, or `a`. Sites offer such files to download.
     Guard,
+}
+
+impl SitePath {
+    /// False if a file at this path is never served, whatever it holds and whatever is beside it.
+    pub fn has_servable_name(&self) -> bool {
+        self.in_content().is_some_and(can_be_served)
+            && !matches!(evidence_needed(self.name()), Some(Evidence::Name(_)))
+    }
 }
 
 /// Returns `None` if a file of this name is a page, or is an asset whatever is in it.

@@ -1,5 +1,6 @@
 //! Parses `site.toml`, the site's settings.
 
+pub mod broken;
 pub mod defaults;
 mod interpretation;
 pub mod languages;
