@@ -24,7 +24,7 @@ pub enum Edit {
     DeleteBundle,
     /// Moves a file, a folder or a page's bundle to this path. Links follow, and old URLs redirect.
     Move(SitePath),
-    /// Copies the same things to this path. The copy of a page is hidden.
+    /// Copies the same things to this path. The copy is hidden.
     Copy(SitePath),
     /// Puts a page after this sibling, or first.
     Reorder(Option<SitePath>),

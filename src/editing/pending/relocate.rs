@@ -2,9 +2,10 @@
 
 use super::follow::is_editable_page;
 use super::{PendingEdits, page_format};
+use crate::access::{Actor, Visibility};
 use crate::editing::{EditError, Result};
-use crate::site::SitePath;
 use crate::site::tree::bundle::{Destinations, MoveError, stem};
+use crate::site::{Fields, Item, SitePath};
 
 impl From<MoveError> for EditError {
     fn from(error: MoveError) -> Self {
@@ -51,8 +52,8 @@ impl PendingEdits<'_> {
         Ok(())
     }
 
-    /// Copies the bundle without its ratings. The copy of a page is hidden, so that visitors do
-    /// not see it before someone has edited it.
+    /// Copies the bundle without its ratings. The copy is hidden, so that visitors do not see it
+    /// before someone has edited it.
     pub(super) fn copy(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
         let mut copies = self.destinations(path, to)?;
         copies.retain(|old, _| old.rated_page().is_none());
@@ -64,6 +65,7 @@ impl PendingEdits<'_> {
         }
 
         self.distinguish_copies(path, &copies)?;
+        self.hide_copy(path, to)?;
 
         // A link from one copied file to another should lead to the copy.
         let after = self.site();
@@ -76,7 +78,7 @@ impl PendingEdits<'_> {
     }
 
     /// Takes from each copied page what only its original may have. The copy of `root` also gets a
-    /// new title, and is hidden.
+    /// new title.
     fn distinguish_copies(&mut self, root: &SitePath, copies: &Destinations) -> Result<()> {
         let site = &self.start.site;
         let top_level = site.bundle(root).top_level();
@@ -98,11 +100,44 @@ impl PendingEdits<'_> {
                 && let Some(node) = site.node_of(old)
             {
                 attributes.insert("title".into(), format!("{} (copy)", node.title()).into());
-                attributes.insert("enabled".into(), false.into());
             }
             self.patch_page(new, attributes, None)?;
         }
         Ok(())
+    }
+
+    /// Makes the page at the top of a copy a draft, which hides all that is below it. A folder
+    /// without a page is given an index for that, unless it holds only assets that are public.
+    ///
+    /// A single asset has nowhere to say that it is hidden. If its copy exposes it, that needs a
+    /// confirmation like any other exposure.
+    fn hide_copy(&mut self, original: &SitePath, copy: &SitePath) -> Result<()> {
+        let before = &self.start.site;
+        let after = self.site();
+        let mut attributes = Fields::from_iter([("enabled".into(), false.into())]);
+        let top = after.page_in(copy).or_else(|| after.node_for(copy)?.page());
+        // A symbolic link has no attributes of its own, and is as hidden as its target.
+        if let Some(page) =
+            top.filter(|page| page.link.is_none() && self.changes.contains_key(&page.path))
+        {
+            return self.patch_page(&page.path, attributes, None);
+        }
+
+        let visitor = self.start.authorizer(Actor::Visitor);
+        let needs_hiding = |file: &SitePath| {
+            let visibility = visitor.visibility(Item::File(file), &before.restrictions_at(file));
+            before.page_in(file).is_some() || visibility < Visibility::Open
+        };
+        // An index would also hide whatever is there already.
+        let is_new_folder =
+            top.is_none() && before.files_with_prefix(&format!("{copy}/")).next().is_none();
+        if !(is_new_folder && before.files_with_prefix(&format!("{original}/")).any(needs_hiding)) {
+            return Ok(());
+        }
+        if let Some(node) = before.node_for(original) {
+            attributes.insert("title".into(), format!("{} (copy)", node.title()).into());
+        }
+        self.patch_page(&copy.join("index.md")?, attributes, None)
     }
 
     /// Each file in the bundle of `path`, and where it goes if `path` is moved `to` there.

@@ -46,7 +46,7 @@ pub struct FileRequest {
     upload: Option<String>,
     /// Takes along what belongs to it, rewrites links and leaves redirects.
     move_to: Option<String>,
-    /// Copies it with what belongs to it. If the path is a page's, the copy is hidden.
+    /// Copies it with what belongs to it. The copy is hidden.
     copy_to: Option<String>,
     /// A sibling's path, or empty for the first place.
     put_after: Option<String>,
