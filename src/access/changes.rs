@@ -4,9 +4,7 @@ use std::collections::HashMap;
 
 use super::denied::Requirement;
 use super::{Authorizer, Denied};
-use crate::site::{
-    Attributes, BlobId, FileChanges, Item, Level, Restrictions, Right, Site, SitePath,
-};
+use crate::site::{Attributes, BlobId, FileChanges, Item, Level, Page, Right, Site, SitePath};
 
 /// Files that change how git treats other files, in whichever folder they are.
 const GIT_CONTROL_FILES: [&str; 3] = [".gitignore", ".gitattributes", ".gitmodules"];
@@ -88,10 +86,6 @@ impl Authorizer {
             if moved_from.is_none() && is_new {
                 moved_from = entry.and_then(|entry| deleted_by_blob.get(&entry.id).copied());
             }
-            if let Some(source) = moved_from {
-                let old_restrictions = before.restrictions_at(source);
-                self.may_leave_zones(source, &old_restrictions, &after.restrictions_at(path))?;
-            }
 
             // A new `a.html` competes with an existing `a.md` for its URL.
             if is_new && let Some(rival) = before.node_of(path).and_then(|node| node.page()) {
@@ -107,20 +101,6 @@ impl Authorizer {
         Ok(())
     }
 
-    /// Checks that the actor may move the file at `path` from under one set of restrictions to
-    /// another. If that takes it out of a zone, they must be its admin.
-    pub fn may_leave_zones(
-        &self,
-        path: &SitePath,
-        from: &Restrictions<'_>,
-        to: &Restrictions<'_>,
-    ) -> Result<(), Denied> {
-        if !to.lack_a_zone_of(from) {
-            return Ok(());
-        }
-        self.need_level(Level::Admin, Item::File(path), || format!("move {path} out of its zone"))
-    }
-
     /// Whether the page at `path` gets other zones or another owner than it had, in a way that only
     /// an admin may bring about. A new page is compared with the defaults for its path.
     fn changes_zones_or_owner(
@@ -131,21 +111,28 @@ impl Authorizer {
         after: &Site,
     ) -> bool {
         let item = Item::File(path);
-        let old_page = before.page_of(item).or_else(|| before.page_of(Item::File(moved_from?)));
+        // A change can delete a published page in one commit, and put it back in the next.
+        let old_page = (before.page_of(item))
+            .or_else(|| before.page_of(Item::File(moved_from?)))
+            .or_else(|| self.published.page_of(item));
         let defaults = before.settings().defaults_for(item);
         let old = old_page.map_or(&defaults, |page| &page.attributes);
 
-        // Deleting a page reveals nothing, unless its zones guarded files that stay.
-        let Some(new_page) = after.page_of(item) else {
-            return old_page.is_some() && !old.zones.is_empty() && after.has_heirs(path);
-        };
         // An unreadable page is hidden, and cannot be published until it is fixed.
-        if new_page.is_unreadable() {
+        let Some(new_page) = after.page_of(item).filter(|page| !page.is_unreadable()) else {
             return false;
-        }
-
+        };
         let new = &new_page.attributes;
-        if new.zones != old.zones || new.zones_stop_here != old.zones_stop_here {
+
+        // Zones that are lost with a file, or that only follow from where a page is, are not set by
+        // the actor. If that gives the page new readers, an admin has to confirm it.
+        let is_emptied = after.files().get(path).is_none_or(|entry| entry.id == BlobId::EMPTY);
+        let has_default_zones = |page: &Page| {
+            page.attributes.has_zones_of(&before.settings().defaults_for(Item::File(&page.path)))
+        };
+        let follows_defaults =
+            old_page.is_some_and(has_default_zones) && has_default_zones(new_page);
+        if !(new.has_zones_of(old) || is_emptied || follows_defaults) {
             return true;
         }
         new.owner != old.owner && !(old_page.is_none() && self.may_choose_first_owner(new, item))

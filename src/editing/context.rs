@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::transaction::Confirmation;
 use super::{Cms, EditError, Result};
 use crate::access::{Actor, Authorizer};
 use crate::accounts::Accounts;
@@ -22,17 +23,29 @@ pub struct Context {
     cms: Arc<Cms>,
     published: Arc<Published>,
     authorizer: Authorizer,
+    confirmation: Confirmation,
 }
 
 impl Context {
     pub(super) fn new(cms: Arc<Cms>, published: Arc<Published>, actor: Actor) -> Self {
         let authorizer = published.snapshot.authorizer(actor);
-        Self { cms, published, authorizer }
+        Self { cms, published, authorizer, confirmation: Confirmation::Nothing }
     }
 
     /// The same actor, on the site as it is published now.
     pub fn refreshed(&self) -> Self {
-        self.cms.context(self.actor().clone())
+        Self { confirmation: self.confirmation.clone(), ..self.cms.context(self.actor().clone()) }
+    }
+
+    /// The same request, in which the actor agrees that hidden files become visible. Whether they
+    /// may is checked when something is published.
+    #[must_use]
+    pub fn confirming(&self, confirmation: impl Into<Confirmation>) -> Self {
+        Self { confirmation: confirmation.into(), ..self.clone() }
+    }
+
+    pub(super) fn confirmation(&self) -> &Confirmation {
+        &self.confirmation
     }
 
     /// The same request, looking at the proposed site `preview` under the published rules.

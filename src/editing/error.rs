@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::transaction::Exposed;
 use crate::access::Denied;
 use crate::accounts::AccountError;
 use crate::site::{InvalidPath, Problem, ReadError, SitePath};
@@ -42,6 +43,8 @@ pub enum EditError {
     WrongState(String),
     #[error("this would break the site:\n{}", list_first(.0, "\n"))]
     Broken(Vec<Problem>),
+    #[error("this would make hidden files visible, which an admin has to confirm:{0}")]
+    Exposes(Exposed),
     #[error("too many pages are waiting for review: try again when some have been read")]
     QueueFull,
     #[error(transparent)]
@@ -50,7 +53,7 @@ pub enum EditError {
     Accounts(#[from] AccountError),
 }
 
-fn list_first(items: &[impl Display], separator: &str) -> String {
+pub(super) fn list_first(items: &[impl Display], separator: &str) -> String {
     let mut names: Vec<_> = items.iter().take(MAX_NAMED).map(ToString::to_string).collect();
     if items.len() > MAX_NAMED {
         names.push(format!("and {} more", items.len() - MAX_NAMED));
@@ -67,6 +70,7 @@ impl EditError {
                 | Self::Refused(_)
                 | Self::Conflict(_)
                 | Self::Broken(_)
+                | Self::Exposes(_)
                 | Self::Store(StoreError::Paused(_))
         )
     }

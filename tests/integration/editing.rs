@@ -277,7 +277,7 @@ fn a_move_takes_along_all_that_belongs_to_a_page() {
     };
     moving("content/hr/index.md", "content/people/index.md").is(201);
     server.get("/people/pay.pdf").is(303);
-    moving("content/people/pay.pdf", "content/pay.pdf").is(403);
+    assert_eq!(moving("content/people/pay.pdf", "content/pay.pdf").is(201).json()["state"], "open");
     moving("content/a.md", "content/a/b/a.md").is(422).text().has("inside itself");
     moving("content/a.md", "content/ab.md").is(422).text().has("already");
     moving("content/a.md", "content/new/z.md").is(201);

@@ -8,6 +8,13 @@ fn try_move(client: &Client, from: &str, to: &str) -> Reply {
     client.api("PATCH", &format!("pages/{from}"), json!({ "move_to": to, "publish": true }))
 }
 
+/// Asserts that a save was not published, because it would expose the file at `path`.
+#[track_caller]
+fn assert_waits(saved: Reply, path: &str) {
+    let change = saved.is(201).json();
+    assert_eq!((text(&change["state"]), text(&change["exposes"][0])), ("open", path));
+}
+
 fn delete(client: &Client, path: &str) -> Value {
     let files = json!([{ "path": path, "delete": true }]);
     let body = json!({ "base": client.commit(), "files": files, "publish": true });
@@ -111,7 +118,8 @@ fn translations_in_a_languages_folder_go_with_their_original() {
     site.git(&["commit", "-m", "Only the translation is left"]);
     server.wait_for_status("/fr/salary/a", 404);
     let files = json!([{ "path": "content/salary.md", "delete": true }]);
-    reviewer.api("POST", "changes", json!({ "base": reviewer.commit(), "files": files })).is(403);
+    let body = json!({ "base": reviewer.commit(), "files": files, "publish": true });
+    assert_waits(reviewer.api("POST", "changes", body), "content/fr/salary.md");
 }
 
 #[test]
@@ -122,12 +130,13 @@ fn a_name_that_the_settings_hide_is_not_given_up_by_accident() {
     let server = Site::of_pages(&pages, &[("site.toml", settings)]).serve();
     let admin = server.user("root", "admins");
     for name in ["drafts", "hr"] {
-        let refusal = try_move(&admin, &format!("content/{name}.md"), "content/other.md");
-        refusal.is(422).text().has(&format!("keeps “{name}” from visitors"));
+        let moved = try_move(&admin, &format!("content/{name}.md"), "content/other.md");
+        assert_waits(moved, "content/other.md");
     }
     try_move(&admin, "content/hr.md", "content/people.md").is(201);
     // One page leaves such a folder on purpose, and keeps the date that its name gave it.
-    try_move(&admin, "content/drafts/2024-01-02-sale.md", "content/sale.md").is(201);
+    let body = json!({ "move_to": "content/sale.md", "publish": true, "expose": true });
+    admin.api("PATCH", "pages/content/drafts/2024-01-02-sale.md", body).is(201);
     server.page("/sale").has("2 January 2024");
 }
 
@@ -180,11 +189,8 @@ fn an_original_with_a_language_in_its_path_leaves_nothing_unguarded() {
     let site = Site::of_pages(&pages, &[("site.toml", "languages = ['en', 'fr']")]);
     let server = site.serve();
     let admin = server.user("root", "admins");
-    for (from, to) in
-        [("content/pay.en.md", "content/b.en.md"), ("content/en/hr.md", "content/en/b.md")]
-    {
-        try_move(&admin, from, to).is(422).text().has("the two together");
-    }
+    assert_waits(try_move(&admin, "content/pay.en.md", "content/b.en.md"), "content/pay.fr.md");
+    assert_waits(try_move(&admin, "content/en/hr.md", "content/en/b.md"), "content/fr/hr.md");
     let rename = [
         ("action", "rename"),
         ("path", "content/en/hr.md"),

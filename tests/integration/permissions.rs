@@ -230,10 +230,10 @@ fn nobody_gains_access_by_editing() {
         .text()
         .has("claim the address /pay");
     patch("a.md", json!({ "attributes": { "owner": "sam" } })).is(403);
-    patch("team/b.md", json!({ "move_to": "content/help/b.md" }))
-        .is(403)
-        .text()
-        .has("out of its zone");
+    let leaving = json!({ "move_to": "content/help/b.md", "publish": true, "expose": true });
+    let change = patch("team/b.md", leaving).is(201).json();
+    text(&change["note"]).has("sam may not confirm");
+    server.get("/help/b").is(404);
     patch("a.md", json!({ "move_to": "content/help/c.md", "publish": true })).is(201);
     sam.try_save("site.toml", "", json!({})).is(403);
 

@@ -268,17 +268,15 @@ fn a_folder_can_be_named_by_its_url_and_a_sheet_stays_out_of_the_site() {
 }
 
 #[test]
-fn a_row_that_may_not_leave_its_zone_fails_alone() {
+fn a_sheet_that_takes_a_page_out_of_its_zone_waits_for_an_admin() {
     let pages = [("club.md", "zones = ['club']"), ("club/a.md", ""), ("b.md", "")];
     let server = Site::of_pages(&pages, &[]).serve();
     let reviewer = server.user("rev", "reviewers");
     let sheet = b"ID,Parents,Name\nclub/a,/,A\nb,,New\n";
     let upload = reviewer.send("POST", "/_/api/v1/uploads", sheet).is(201).json();
-    let answer =
-        reviewer.api("POST", "import", json!({ "upload": upload["upload"] })).is(201).json();
-    let lines = &answer["report"]["lines"];
-    text(&lines[0]["note"]).has("out of its zone");
-    assert_eq!([&lines[0]["outcome"], &lines[1]["outcome"]], ["failed", "updated"]);
+    let request = json!({ "upload": upload["upload"], "publish": true });
+    let answer = reviewer.api("POST", "import", request).is(201).json();
+    assert_eq!((text(&answer["state"]), &answer["exposes"]), ("open", &json!(["content/a.md"])));
 }
 
 #[test]

@@ -99,21 +99,24 @@ fn a_new_page_is_its_creators_unless_they_may_publish_it() {
 }
 
 #[test]
-fn only_an_admin_takes_a_page_out_of_its_zone() {
+fn only_an_admin_sets_zones_but_others_may_propose_what_loses_them() {
     let page = "title = 'Pay'";
-    let site = Fixture::new("", &[("z/index.md", "zones = ['z']"), ("z/pay.md", page)]);
+    let defaults = "[[defaults]]\npaths = ['club']\nzones = ['club']";
+    let pages = [("z/index.md", "zones = ['z']"), ("z/pay.md", page), ("club/a.md", "")];
+    let site = Fixture::new(defaults, &pages);
     let reviewer = site.user("rev", &["reviewers", "z"]);
-    site.may_propose(&reviewer, &[("z/wages.md", page)], &["z/pay.md"]).unwrap();
-    site.may_propose(&reviewer, &[], &["z/index.md", "z/pay.md"]).unwrap();
+    site.may_propose(&reviewer, &[("pay.md", page)], &["z/pay.md"]).unwrap();
+    site.may_propose(&reviewer, &[("a.md", "")], &["club/a.md"]).unwrap();
+    site.may_propose(&reviewer, &[], &["z/index.md"]).unwrap();
 
-    // A move is recognised by the same bytes, or by an alias for the old URL.
-    for moved in [page, "aliases = ['/z/pay']"] {
-        assert_eq!(
-            refusal(site.may_propose(&reviewer, &[("pay.md", moved)], &["z/pay.md"])),
-            "rev may not move content/z/pay.md out of its zone: that needs the `admin` level"
+    // A move is recognised by an alias for the old URL, too.
+    for (file, attributes) in [("z/index.md", ""), ("y/index.md", "aliases = ['/z/']")] {
+        let deleted = if file == "z/index.md" { &[][..] } else { &["z/index.md"] };
+        assert!(
+            refusal(site.may_propose(&reviewer, &[(file, attributes)], deleted))
+                .contains("the zones")
         );
     }
-    assert!(refusal(site.may_propose(&reviewer, &[], &["z/index.md"])).contains("the zones"));
 }
 
 #[test]

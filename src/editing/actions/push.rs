@@ -8,6 +8,7 @@ use crate::access::Actor;
 use crate::editing::review::{self, ChangeView};
 use crate::editing::transaction::{dry_run, usable_diff};
 use crate::editing::{Cms, Context, EditError, Result, Transaction};
+use crate::live::Proposal;
 use crate::site::{Item, Problem, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
@@ -160,7 +161,8 @@ fn push_published(
     let is_fast_forward = repo.contains(new, tip)?;
     let start = repo.tree_of(if is_fast_forward { tip } else { old })?;
     let changes = usable_diff(repo, start, repo.tree_of(new)?)?;
-    let assessment = transaction.assess_in(repo, start, &changes)?;
+    let pushed = Proposal { repo, from: start, changes: &changes, head: Some(new) };
+    let assessment = transaction.assess_proposal(pushed)?;
     if let Some(refusal) = assessment.refusal() {
         return Ok(PushOutcome::NeedsReview(refusal));
     }
@@ -175,7 +177,8 @@ fn push_published(
         if !(merge.is_clean() && repo.contains(tip, old)?) {
             return Err(has_moved(&branch));
         }
-        checked = transaction.assess_in(repo, repo.tree_of(tip)?, &merge.changes)?.publishable()?;
+        let merged = Proposal { from: repo.tree_of(tip)?, changes: &merge.changes, ..pushed };
+        checked = transaction.assess_proposal(merged)?.publishable()?;
         incoming.accept()?;
         head = repo.commit_merge(checked.tree(), [tip, new], &context.actor().author())?;
     }
@@ -221,7 +224,8 @@ fn push_branch(
     check_name_is_free(repo, &name)?;
     let base = repo.fork_tree(tip, head)?;
     let changes = usable_diff(repo, base, repo.tree_of(head)?)?;
-    let errors = transaction.assess_in(repo, base, &changes)?.into_errors();
+    let proposal = Proposal { repo, from: base, changes: &changes, head: None };
+    let errors = transaction.assess_proposal(proposal)?.into_errors();
     incoming.accept()?;
 
     let change = if let Some(Change { record, head: old_head }) = existing {

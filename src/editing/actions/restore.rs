@@ -1,8 +1,7 @@
 //! Going back: restoring a file's version or a deleted page, and reverting what was published.
 //! History is never rewritten, so each of these is a new commit.
 
-use super::save::save_restored;
-use super::{Intent, Save, Saved};
+use super::{Intent, Save, Saved, save};
 use crate::editing::queries::log;
 use crate::editing::{Context, Edit, EditError, Result, Transaction, read_within, review};
 use crate::site::{Fields, FileEntry, MAX_SOURCE_BYTES, SitePath, patch};
@@ -30,8 +29,7 @@ pub fn restore_version(
 
     let title = format!("Restore {path} as it was on {}", version.time.strftime("%-d %B %Y"));
     let edits = vec![(path.clone(), edit)];
-    let save = Save { title, base: Some(tip), change: None, intent, edits };
-    save_restored(context, &save, version.trees[1])
+    save(context, &Save { title, base: Some(tip), change: None, intent, edits })
 }
 
 /// The version of the file that `commit` had, if there was one and the actor may read it.
@@ -121,8 +119,7 @@ pub fn restore_deleted(
     }
 
     let title = format!("Bring back “{}”", node.title());
-    let save = Save { title, base: Some(tip), change: None, intent, edits };
-    save_restored(context, &save, deletion.before)
+    save(context, &Save { title, base: Some(tip), change: None, intent, edits })
 }
 
 /// Undoes a published commit. For a merge, that is all that it brought in.
@@ -181,5 +178,5 @@ fn revert(
     let title = format!("Revert “{title}”");
     let edits =
         merge.changes.into_iter().map(|(path, entry)| (path, Edit::Stored(entry))).collect();
-    save_restored(context, &Save { title, base: Some(tip), change: None, intent, edits }, before)
+    save(context, &Save { title, base: Some(tip), change: None, intent, edits })
 }

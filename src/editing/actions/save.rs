@@ -85,27 +85,11 @@ impl Outcome {
 /// No edit is lost to a race. One that conflicts with what was published meanwhile becomes a change
 /// to review, and the note says so.
 pub fn save(context: &Context, save: &Save) -> Result<Saved> {
-    save_with_check(context, save, |_| Ok(()))
-}
-
-/// Like [`save`], for edits that bring files back from the tree `then`.
-pub(super) fn save_restored(context: &Context, save: &Save, then: TreeId) -> Result<Saved> {
-    // An old version can take long to load, so that is done before other writers have to wait.
-    let then = context.snapshot_of(then)?.site;
-    save_with_check(context, save, |transaction| transaction.check_zones_kept(&then, &save.edits))
-}
-
-fn save_with_check(
-    context: &Context,
-    save: &Save,
-    check: impl Fn(&Transaction<'_, '_>) -> Result<()>,
-) -> Result<Saved> {
     let mut paths: Vec<_> = save.edits.iter().flat_map(|(path, edit)| edit.paths(path)).collect();
     paths.retain(SitePath::is_site_file);
 
     let Outcome { change, note } = Transaction::run(context, "save", |transaction| {
         let tip = transaction.commit_disk_changes(&paths)?;
-        check(transaction)?;
         save_in(transaction, save, Origin::Edit, tip)
     })?;
 

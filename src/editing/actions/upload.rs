@@ -26,7 +26,7 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
     let changes = upload.changes;
     let waiting = Transaction::run(context, "upload", |transaction| {
         let tip = transaction.commit_disk_changes(changes.keys())?;
-        transaction.check_removals(changes, upload.moved_to_holding)?;
+        transaction.check_removals(changes)?;
 
         // A file that awaits review must not be published by being renamed.
         let gathered = gathered_uploads(transaction.context())?;
@@ -79,7 +79,7 @@ fn try_to_publish(
     }
 
     let assessment = transaction.assess(tip_tree, &changes)?;
-    if assessment.refusal().is_some() {
+    if assessment.refusal().is_some() || assessment.awaits_confirmation() {
         return Ok(false);
     }
     let checked = assessment.publishable()?;

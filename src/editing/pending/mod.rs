@@ -1,7 +1,6 @@
 //! Turns edits, such as "move this page", into changes to files.
 
 mod follow;
-mod guards;
 mod order;
 mod page;
 mod relocate;
@@ -38,8 +37,6 @@ pub struct PendingEdits<'a> {
     moves: Destinations,
     /// The paths that edits have been applied to. Each may be named only once.
     edited_paths: HashSet<SitePath>,
-    /// The pages and folders that were asked to be moved or removed.
-    vacated: Vec<SitePath>,
 }
 
 impl Blobs for PendingEdits<'_> {
@@ -61,7 +58,6 @@ impl<'a> PendingEdits<'a> {
             unstored_blobs: HashMap::new(),
             moves: Destinations::new(),
             edited_paths: HashSet::new(),
-            vacated: Vec::new(),
         }
     }
 
@@ -97,7 +93,6 @@ impl<'a> PendingEdits<'a> {
     /// Makes links follow the moves, stores the new files as blobs, and returns all the changes.
     /// Nothing is committed.
     pub fn finish(mut self) -> Result<FileChanges> {
-        self.check_nothing_is_exposed()?;
         self.follow_moves()?;
 
         let mut batch = self.repo.batch();

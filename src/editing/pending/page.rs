@@ -133,8 +133,12 @@ impl PendingEdits<'_> {
     }
 
     pub(super) fn patch_toml(&mut self, path: &SitePath, fields: &Fields) -> Result<()> {
-        let patched =
-            patch::attribute_file(&self.bytes(path)?, fields).map_err(unpatchable(path))?;
+        let old = self.bytes(path)?;
+        let mut patched = patch::attribute_file(&old, fields).map_err(unpatchable(path))?;
+        // A file that has been emptied looks like an accident, and would need a confirmation.
+        if patched != old && text::decode(&patched).text.trim().is_empty() {
+            patched = b"# Nothing is set here.\n".into();
+        }
         self.write(path, patched)
     }
 

@@ -15,7 +15,6 @@ impl From<MoveError> for EditError {
 
 impl PendingEdits<'_> {
     pub(super) fn remove(&mut self, path: &SitePath) -> Result<()> {
-        self.vacated.push(path.clone());
         for file in self.destinations(path, path)?.keys() {
             self.set(file, None)?;
         }
@@ -26,8 +25,6 @@ impl PendingEdits<'_> {
     pub(super) fn relocate(&mut self, path: &SitePath, to: &SitePath) -> Result<()> {
         let mut moves = self.destinations(path, to)?;
         moves.retain(|old, new| old != new);
-        self.check_stays_hidden(path, &moves)?;
-        self.vacated.push(path.clone());
 
         // All of the old paths are freed first, since one file may move to where another was.
         let mut entries = Vec::new();

@@ -182,13 +182,3 @@ fn impossible_moves_are_refused_with_the_reason() {
     );
     assert!(refusal(&BUNDLE, "content/a.md", move_to("content/z.png")).contains("is not a page"));
 }
-
-#[test]
-fn a_page_cannot_move_out_from_under_the_default_that_hides_it() {
-    let files = [
-        ("site.toml", "[[defaults]]\npaths = [\"wip\", \"wip/**\"]\ndraft = true\n"),
-        ("content/wip/index.md", "Text\n"),
-    ];
-    let reason = refusal(&files, "content/wip/index.md", move_to("content/done/index.md"));
-    assert!(reason.starts_with("site.toml keeps “wip” from visitors"), "{reason}");
-}

@@ -8,6 +8,7 @@ use super::{ChangeView, view};
 use crate::clock;
 use crate::editing::transaction::usable_diff;
 use crate::editing::{Context, EditError, Result, Transaction};
+use crate::live::Proposal;
 use crate::site::text;
 use crate::store::{BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage};
 
@@ -154,7 +155,9 @@ pub fn merge_in(transaction: &mut Transaction<'_, '_>, change: Change) -> Result
     }
 
     if !repo.contains(tip, change.head)? {
-        let checked = transaction.assess(repo.tree_of(tip)?, &merge.changes)?.publishable()?;
+        let from = repo.tree_of(tip)?;
+        let proposal = Proposal { repo, from, changes: &merge.changes, head: Some(change.head) };
+        let checked = transaction.assess_proposal(proposal)?.publishable()?;
         let record = &change.record;
         let message =
             format!("Merge: {}\n\nChange: {}\nBranch: {}", record.title, record.id, record.branch);

@@ -1,11 +1,12 @@
 //! The checks on a set of file changes, however they arrived: may this actor make them, do they
-//! break the site, and may the actor publish them.
+//! break the site or expose hidden files, and may the actor publish them.
 
 use serde_json::{Value, json};
 
+use super::exposure::check_confirmed;
 use crate::access::Denied;
 use crate::editing::{Context, EditError, Result, read_within};
-use crate::live::Snapshot;
+use crate::live::{Proposal, Snapshot};
 use crate::render;
 use crate::site::{
     Area, FileChanges, FileEntry, Item, MAX_SOURCE_BYTES, Problem, Right, Site, SitePath,
@@ -22,6 +23,8 @@ pub struct Assessment {
     tree: TreeId,
     errors: Vec<Problem>,
     refusal: Option<Refusal>,
+    /// An error if the changes expose files, and the actor has not confirmed that or may not.
+    exposure_check: Result<()>,
 }
 
 /// Proof that going from one tree to another passed every check, for the actor of a transaction.
@@ -65,12 +68,18 @@ impl Assessment {
         if self.errors.is_empty() { Ok(()) } else { Err(EditError::Broken(self.errors.clone())) }
     }
 
+    /// Whether the changes would make hidden files visible, without an admin's confirmation.
+    pub fn awaits_confirmation(&self) -> bool {
+        self.exposure_check.is_err()
+    }
+
     /// Fails unless every check passed.
     pub fn publishable(self) -> Result<Publishable> {
         if let Some(refusal) = self.refusal() {
             return Err(refusal);
         }
         self.check_unbroken()?;
+        self.exposure_check?;
         Ok(Publishable { from: self.from, tree: self.tree })
     }
 }
@@ -95,15 +104,18 @@ impl Publishable {
 /// Runs the checks outside a transaction, to learn whether the changes could be proposed without
 /// breaking the site. Nothing can be published on the strength of it.
 pub fn dry_run(context: &Context, repo: &Repo, from: TreeId, changes: &FileChanges) -> Result<()> {
-    assess(context, repo, from, changes)?.check_unbroken()
+    assess(context, Proposal { repo, from, changes, head: None })?.check_unbroken()
 }
 
-pub(super) fn assess(
-    context: &Context,
-    repo: &Repo,
-    from: TreeId,
-    changes: &FileChanges,
-) -> Result<Assessment> {
+/// Like [`dry_run`], for changes that git is about to publish, so they must not expose files either.
+pub fn dry_run_publish(context: &Context, proposal: Proposal<'_>) -> Result<()> {
+    let assessment = assess(context, proposal)?;
+    assessment.check_unbroken()?;
+    assessment.exposure_check
+}
+
+pub(super) fn assess(context: &Context, proposal: Proposal<'_>) -> Result<Assessment> {
+    let Proposal { repo, from, changes, .. } = proposal;
     // What the paths alone decide comes first, so that a refusal costs no reading.
     context.authorizer().may_touch_all(changes)?;
     if let Some(path) = repo.collision(from, changes)? {
@@ -123,7 +135,10 @@ pub(super) fn assess(
         Some(denied) => Some(Refusal::Denied(denied)),
         None => ask_hooks(context, repo, changes, &before.site, &after.site)?.map(Refusal::ByHook),
     };
-    Ok(Assessment { from, tree: after.revision.tree, errors, refusal })
+
+    let exposures = context.cms().live().exposures.find_between(&before, &after, proposal)?;
+    let exposure_check = check_confirmed(context, &exposures);
+    Ok(Assessment { from, tree: after.revision.tree, errors, refusal, exposure_check })
 }
 
 /// Finds the files that gain the markers of a merge which was never finished.

@@ -1,17 +1,20 @@
 //! The one way in which an action writes to git, and the rules that such a write must pass.
 
 mod checks;
+pub mod exposure;
 pub mod placement;
 mod rules;
 #[cfg(test)]
 mod tests;
 
-pub use self::checks::{Assessment, Publishable, dry_run};
+pub use self::checks::{Assessment, Publishable, dry_run, dry_run_publish};
 pub(super) use self::checks::{runs_code, usable_diff};
+pub use self::exposure::{Confirmation, Exposed};
 use super::{Context, EditError, Result};
 use crate::access::Actor;
+use crate::live::Proposal;
 use crate::site::{FileChanges, SitePath};
-use crate::store::{Approver, CommitId, Repo, Store, TreeId, Writer};
+use crate::store::{Approver, CommitId, Store, TreeId, Writer};
 
 /// A write to the site by one actor, during which nobody else can write.
 ///
@@ -80,19 +83,15 @@ impl<'s> Transaction<'_, 's> {
     /// Runs every check on making `changes` to the tree `from`.
     ///
     /// It fails if the actor may not even propose them. The result says whether they break the
-    /// site, and whether the actor may publish them.
+    /// site or expose hidden files, and whether the actor may publish them.
     pub fn assess(&self, from: TreeId, changes: &FileChanges) -> Result<Assessment> {
-        self.assess_in(self.context.repo(), from, changes)
+        self.assess_proposal(Proposal { repo: self.context.repo(), from, changes, head: None })
     }
 
-    /// Like [`Self::assess`], for files that so far only `repo` has, such as those of a push.
-    pub fn assess_in(
-        &self,
-        repo: &Repo,
-        from: TreeId,
-        changes: &FileChanges,
-    ) -> Result<Assessment> {
-        checks::assess(&self.context, repo, from, changes)
+    /// Like [`Self::assess`], for work that was done on a branch, or whose files are so far only in
+    /// another repository, as those of a push are.
+    pub fn assess_proposal(&self, proposal: Proposal<'_>) -> Result<Assessment> {
+        checks::assess(&self.context, proposal)
     }
 
     /// Allows a commit that leaves the files of `tree` as they are, and so has nothing to check.

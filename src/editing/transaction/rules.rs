@@ -4,7 +4,7 @@
 
 use super::Transaction;
 use crate::editing::{Edit, EditError, Result};
-use crate::site::{FileChanges, Restrictions, Site, SitePath};
+use crate::site::{FileChanges, SitePath};
 use crate::store::TreeId;
 
 impl Transaction<'_, '_> {
@@ -46,49 +46,10 @@ impl Transaction<'_, '_> {
         Ok(())
     }
 
-    /// Checks that files which come back from the site `then` return to the zones they were in.
-    pub(in crate::editing) fn check_zones_kept(
-        &self,
-        then: &Site,
-        edits: &[(SitePath, Edit)],
-    ) -> Result<()> {
-        let mut restored = FileChanges::new();
-        for (path, edit) in edits {
-            if let Edit::Stored(entry) = edit {
-                restored.insert(path.clone(), *entry);
-            }
-        }
-
-        let now = self.context.site();
-        let after = now.with_changes(&restored, now.settings().clone(), self.context.repo());
-        for path in restored.keys().filter(|path| !now.files().contains_key(*path)) {
-            self.context.authorizer().may_leave_zones(
-                path,
-                &then.restrictions_at(path),
-                &after.restrictions_at(path),
-            )?;
-        }
-        Ok(())
-    }
-
     /// Checks the files that an upload deletes or renames.
-    ///
-    /// `moved_to_holding` are those that it renames to a name which git ignores. A held file is in
-    /// no zone, and can be renamed to anywhere later, so a page that goes there leaves its zones.
-    pub(in crate::editing) fn check_removals(
-        &self,
-        changes: &FileChanges,
-        moved_to_holding: &[&SitePath],
-    ) -> Result<()> {
-        let authorizer = self.context.authorizer();
+    pub(in crate::editing) fn check_removals(&self, changes: &FileChanges) -> Result<()> {
         for (path, _) in changes.iter().filter(|(_, entry)| entry.is_none()) {
-            authorizer.may_touch(path, true)?;
-        }
-
-        let site = self.context.site();
-        for path in moved_to_holding.iter().filter(|path| site.files().contains_key(**path)) {
-            let no_restrictions = Restrictions::default();
-            authorizer.may_leave_zones(path, &site.restrictions_at(path), &no_restrictions)?;
+            self.context.authorizer().may_touch(path, true)?;
         }
         Ok(())
     }

@@ -41,14 +41,6 @@ impl Globs {
         Ok(Self { patterns, compiled, languages: languages.clone() })
     }
 
-    /// Whether a pattern spells out this page or folder, or something in it, so that renaming it
-    /// would stop the pattern from matching.
-    pub fn mention(&self, name: &str) -> bool {
-        let name = url::nfc(name);
-        let mut rests = self.patterns.iter().filter_map(|pattern| pattern.strip_prefix(&*name));
-        rests.any(|rest| rest.is_empty() || rest.starts_with(['/', '.']))
-    }
-
     pub fn set_languages(&mut self, languages: &Languages) {
         self.languages = languages.clone();
     }

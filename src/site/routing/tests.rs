@@ -170,6 +170,9 @@ fn a_page_with_another_extension_lifts_no_guard() {
         let site = site(TWO_LANGUAGES, &files);
         assert!(site.restrictions_at(&path("content/a/b.png")).disabled, "{guard}");
     }
+
+    let files = [("a.en.md", "draft = true"), ("a.fr.md", ""), ("a.markdown", "")];
+    assert!(site(TWO_LANGUAGES, &files).restrictions_at(&path("content/a.fr.md")).disabled);
 }
 
 #[test]

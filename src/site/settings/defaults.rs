@@ -1,14 +1,12 @@
 //! `[[defaults]]` in `site.toml`: attributes for every page that some paths match.
 
-use std::collections::BTreeMap;
-
 use serde_json::Value;
 
 use crate::site::attributes::Attributes;
 use crate::site::attributes::spellings::meaning_of;
 use crate::site::path::globs::Globs;
 use crate::site::source::fields::{Fields, find_folded, fold_key};
-use crate::site::{Item, Level, Model, Rule, Settings, SitePath};
+use crate::site::{Item, Settings};
 
 /// One `[[defaults]]` table.
 #[derive(Clone, Debug, PartialEq)]
@@ -76,22 +74,6 @@ impl Settings {
             attributes.overlay(&defaults.fields, &self.timezone);
         }
         attributes
-    }
-
-    /// Whether defaults or a rule hide files because they are called `name`, and `moves` take one
-    /// of those files out of its reach.
-    pub fn stops_hiding(&self, name: &str, moves: &BTreeMap<SitePath, SitePath>) -> bool {
-        let loses_a_file = |globs: &Globs, inherits: bool| {
-            let covers = |path| globs.cover(Item::File(path), inherits);
-            globs.mention(name) && moves.iter().any(|(old, new)| covers(old) && !covers(new))
-        };
-        let hides = |rule: &&Rule| rule.level.is_some_and(|level| level < Level::Read);
-        let mut hiding_rules = self.access.rules.iter().filter(hides);
-        let mut hiding_defaults = self.defaults.iter().filter(|defaults| defaults.guards);
-
-        hiding_defaults.any(|defaults| loses_a_file(&defaults.globs, false))
-            || hiding_rules
-                .any(|rule| loses_a_file(&rule.globs, self.access.model == Model::Inherit))
     }
 
     /// Like [`Self::defaults_for`], but `None` if no table that hides anything covers `item`. That

@@ -9,6 +9,12 @@ use crate::site::SitePath;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlobId(pub [u8; 20]);
 
+impl BlobId {
+    /// The id of a file with no bytes.
+    pub const EMPTY: Self =
+        Self(*b"\xe6\x9d\xe2\x9b\xb2\xd1\xd6\x43\x4b\x8b\x29\xae\x77\x5a\xd8\xc2\xe4\x8c\x53\x91");
+}
+
 /// The kinds of file that a git tree can hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileMode {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cursor::FolderCursor;
-use super::folder::INDEX;
+use super::folder::has_usual_page;
 use crate::site::path::tree_path::TreePath;
 use crate::site::{Item, Page, Restrictions, Site, SitePath, url};
 
@@ -69,39 +69,6 @@ impl Site {
         restrictions
     }
 
-    /// Whether any other file would inherit from a page at `path`: a file in its folder, a
-    /// translation or a rating.
-    pub fn has_heirs(&self, path: &SitePath) -> bool {
-        let Some(tree_path) = self.tree_path_of(path) else { return false };
-        let tree_path = tree_path.as_path();
-        let languages = &self.settings.languages;
-        let shared = tree_path.without_language(languages);
-
-        // Where there is an original, the other languages inherit from that and not from this page.
-        let has_original = shared != tree_path
-            && self.node_at(shared).is_some_and(|original| original.page().is_some());
-        if has_original {
-            return self.has_heirs_at(tree_path, path);
-        }
-        self.has_heirs_at(shared, path)
-            || languages
-                .all()
-                .any(|lang| self.has_heirs_at(shared.in_language(lang).as_path(), path))
-    }
-
-    /// Whether `tree_path` has a folder, ratings, or a translation other than the file `page`.
-    fn has_heirs_at(&self, tree_path: TreePath<'_>, page: &SitePath) -> bool {
-        let Some((cursor, stem)) = self.descend(tree_path) else { return false };
-        let folder = cursor.folder;
-        let has_translation = tree_path.split_language(&self.settings.languages).is_some()
-            && folder.candidates(stem).iter().any(|candidate| candidate.path != *page);
-
-        stem == INDEX
-            || folder.subfolder(stem).is_some()
-            || folder.ratings.contains_key(stem)
-            || has_translation
-    }
-
     /// The restrictions that a translation at `tree_path` shares with its original.
     ///
     /// The original is the page with no language in its path, or else the version in the earliest
@@ -114,10 +81,24 @@ impl Site {
             exists.then(|| cursor.page_restrictions(stem))
         };
 
-        let mut earlier = self.settings.languages.all().take_while(|lang| *lang != own_lang);
-        of_page_at(shared)
-            .or_else(|| earlier.find_map(|lang| of_page_at(shared.in_language(lang).as_path())))
-            .unwrap_or_else(|| self.restrictions_above_original(tree_path))
+        let is_usual = |tree_path: TreePath<'_>| {
+            let found = self.descend(tree_path);
+            found.is_some_and(|(cursor, stem)| has_usual_page(cursor.folder.candidates(stem)))
+        };
+
+        let earlier = self.settings.languages.all().take_while(|lang| *lang != own_lang);
+        let mut earlier = earlier.map(|lang| shared.in_language(lang));
+        let Some(original) = of_page_at(shared) else {
+            return earlier
+                .find_map(|version| of_page_at(version.as_path()))
+                .unwrap_or_else(|| self.restrictions_above_original(tree_path));
+        };
+        if is_usual(shared) {
+            return original;
+        }
+        // `a.markdown` does not take over from `a.en.md` as the guard of `a.fr.md`. Both guard it.
+        let usual = earlier.find(|version| is_usual(version.as_path()));
+        original.and(&usual.and_then(|version| of_page_at(version.as_path())).unwrap_or_default())
     }
 
     /// What `tree_path` would inherit outside its language's folder, and in the first language's.

@@ -39,18 +39,13 @@ impl<'s> Restrictions<'s> {
         Self { zones: self.zones.clone(), ..Self::default() }
     }
 
-    /// Whether `other` has a zone that these do not.
-    pub fn lack_a_zone_of(&self, other: &Self) -> bool {
-        other.zones.iter().any(|zone| !self.zones.contains(zone))
-    }
-
     /// Whether `other` restricts in any way that these do not.
     pub fn lack_any_of(&self, other: &Self) -> bool {
         let both = self.clone().and(other);
         self.disabled != both.disabled
             || self.publish_at != both.publish_at
             || self.expire_at != both.expire_at
-            || self.lack_a_zone_of(other)
+            || other.zones.iter().any(|zone| !self.zones.contains(zone))
     }
 
     /// Combines two sets of restrictions, so that a reader must pass both.

@@ -3,6 +3,7 @@
 //! Such a change's record `claims` the mirror's commit that it stands for.
 
 use crate::editing::{Context, EditError, Result, Transaction, review};
+use crate::live::Proposal;
 use crate::store::{Author, Change, ChangeId, CommitId, Origin, Record, Stage};
 
 /// Publishes the mirror's commit `theirs`, or returns the change in which it waits for review.
@@ -66,7 +67,9 @@ fn publish(transaction: &mut Transaction<'_, '_>, tip: CommitId, theirs: CommitI
         return Err(EditError::Conflict(merge.conflicts.into_iter().collect()));
     }
 
-    let checked = transaction.assess(repo.tree_of(tip)?, &merge.changes)?.publishable()?;
+    let from = repo.tree_of(tip)?;
+    let proposal = Proposal { repo, from, changes: &merge.changes, head: Some(theirs) };
+    let checked = transaction.assess_proposal(proposal)?.publishable()?;
     let head = if repo.contains(theirs, tip)? {
         theirs
     } else {

@@ -300,16 +300,6 @@ impl<'s> ImportRun<'s> {
                 faults.push(Fault { index, reason: denied.to_string() });
             }
         }
-
-        if !changes.is_empty() {
-            for step in steps.iter().filter(|step| step.placed.moves) {
-                let from = self.start.site.restrictions_at(&step.path);
-                let to = after.site.restrictions_at(&step.placed.path);
-                if let Err(denied) = self.authorizer.may_leave_zones(&step.path, &from, &to) {
-                    faults.push(Fault { index: step.index, reason: denied.to_string() });
-                }
-            }
-        }
         faults
     }
 }

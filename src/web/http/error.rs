@@ -134,6 +134,10 @@ impl From<EditError> for Failure {
             EditError::Broken(problems) => {
                 (StatusCode::UNPROCESSABLE_ENTITY, Some(("problems", json!(problems))))
             }
+            EditError::Exposes(exposed) => {
+                let paths: Vec<_> = exposed.files.iter().map(|file| &file.path).collect();
+                (StatusCode::CONFLICT, Some(("exposes", json!(paths))))
+            }
             EditError::QueueFull => (StatusCode::TOO_MANY_REQUESTS, None),
             EditError::Store(error) => return error.into(),
             EditError::Accounts(error) => return error.into(),
