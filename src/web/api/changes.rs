@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::extract::{EditingMember, Paging, QueryString, Segments, SmallJson};
 use super::no_route;
+use crate::editing::EditError;
 use crate::editing::review::{self, ChangeDetail, ChangeQuery, ChangeView};
 use crate::site::Problem;
 use crate::store::{ChangeId, CommitId};
@@ -78,6 +79,9 @@ pub struct DecisionRequest {
     head: Option<CommitId>,
     /// Why it is rejected.
     reason: Option<String>,
+    /// For a merge, an admin's confirmation that the files in `exposes` become visible.
+    #[serde(default)]
+    expose: bool,
 }
 
 /// Send a draft for review.
@@ -114,7 +118,7 @@ pub async fn submit(
         (
             status = 409,
             description = "It is in conflict, is closed, is someone's draft, \
-                or has moved on from `head`."
+                has moved on from `head`, or needs `expose`."
         ),
     )
 )]
@@ -124,7 +128,17 @@ pub async fn merge(
     Segments(id): Segments<ChangeId>,
     SmallJson(request): SmallJson<DecisionRequest>,
 ) -> Result<Json<ChangeView>> {
-    app.run_as(actor, move |context| Ok(Json(review::merge(context, &id, request.head)?))).await
+    app.run_as(actor, move |context| {
+        match review::merge(&context.confirming(request.expose), &id, request.head) {
+            Err(error @ EditError::Exposes(_)) => {
+                let mut failure = Failure::from(error);
+                failure.detail += "\nIf that is meant, send `expose: true`";
+                Err(failure)
+            }
+            merged => Ok(Json(merged?)),
+        }
+    })
+    .await
 }
 
 /// Reject a change, or withdraw your own.

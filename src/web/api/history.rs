@@ -53,6 +53,9 @@ pub struct RestoreRequest {
     draft: Option<bool>,
     /// Merges at once. What cannot be published goes to review, and `note` says why.
     publish: Option<bool>,
+    /// An admin's confirmation that hidden files become visible. Without it, such a save waits.
+    #[serde(default)]
+    expose: bool,
 }
 
 /// Save a file as it was at a commit.
@@ -75,7 +78,8 @@ pub async fn restore_version(
         return Err(invalid("`commit` should name the version to restore"));
     };
     app.run_as(actor, move |context| {
-        Ok(actions::restore_version(context, &path, commit, intent)?.into())
+        Ok(actions::restore_version(&context.confirming(request.expose), &path, commit, intent)?
+            .into())
     })
     .await
 }
@@ -90,6 +94,9 @@ pub struct RevertRequest {
     draft: Option<bool>,
     /// Merges at once. What cannot be published goes to review, and `note` says why.
     publish: Option<bool>,
+    /// An admin's confirmation that hidden files become visible. Without it, such a save waits.
+    #[serde(default)]
+    expose: bool,
 }
 
 /// Undo a published commit or merge, as a new change.
@@ -108,8 +115,10 @@ pub async fn revert_commit(
     SmallJson(request): SmallJson<RevertRequest>,
 ) -> Result<SaveResponse> {
     let intent = intent(request.draft, request.publish)?;
-    app.run_as(actor, move |context| Ok(actions::revert_commit(context, commit, intent)?.into()))
-        .await
+    app.run_as(actor, move |context| {
+        Ok(actions::revert_commit(&context.confirming(request.expose), commit, intent)?.into())
+    })
+    .await
 }
 
 /// Undo a published change, as a new one.
@@ -128,7 +137,10 @@ pub async fn revert_change(
     SmallJson(request): SmallJson<RevertRequest>,
 ) -> Result<SaveResponse> {
     let intent = intent(request.draft, request.publish)?;
-    app.run_as(actor, move |context| Ok(actions::revert_change(context, &id, intent)?.into())).await
+    app.run_as(actor, move |context| {
+        Ok(actions::revert_change(&context.confirming(request.expose), &id, intent)?.into())
+    })
+    .await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -250,7 +262,8 @@ pub async fn restore_deleted(
         return Err(invalid("`commit` should name the commit that deleted it"));
     };
     app.run_as(actor, move |context| {
-        Ok(actions::restore_deleted(context, &path, commit, intent)?.into())
+        Ok(actions::restore_deleted(&context.confirming(request.expose), &path, commit, intent)?
+            .into())
     })
     .await
 }

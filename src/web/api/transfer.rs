@@ -107,6 +107,9 @@ pub struct ImportRequest {
     draft: Option<bool>,
     /// Merges at once. What cannot be published goes to review, and `note` says why.
     publish: Option<bool>,
+    /// An admin's confirmation that hidden files become visible. Without it, such a save waits.
+    #[serde(default)]
+    expose: bool,
 }
 
 /// An import that stored nothing. If a save was tried, the answer also has that save's members.
@@ -166,7 +169,12 @@ pub async fn import(
 
     app.run_as(actor, move |context| {
         let source = transfer::uploaded(context, &request.upload)?;
-        Ok(import_response(transfer::import(context, source, &options, &())?))
+        Ok(import_response(transfer::import(
+            &context.confirming(request.expose),
+            source,
+            &options,
+            &(),
+        )?))
     })
     .await
 }

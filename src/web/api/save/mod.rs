@@ -38,6 +38,9 @@ pub struct SaveRequest {
     draft: Option<bool>,
     /// Merges at once. What cannot be published goes to review, and `note` says why.
     publish: Option<bool>,
+    /// An admin's confirmation that hidden files become visible. Without it, such a save waits.
+    #[serde(default)]
+    expose: bool,
     files: Option<Files>,
     /// Keys to set. `null` removes one. Only for `patchPage`.
     #[schema(value_type = Option<Object>)]
@@ -145,7 +148,7 @@ async fn store(
 
         let title = request.title.unwrap_or_default();
         let save = Save { title, base: request.base, change: request.change, intent, edits };
-        Ok(actions::save(context, &save)?.into())
+        Ok(actions::save(&context.confirming(request.expose), &save)?.into())
     })
     .await
 }
