@@ -1,5 +1,6 @@
 //! `pleach git-hook`, which git runs during a push over SSH or a local path.
 
+use std::env;
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -8,13 +9,13 @@ use clap::ValueEnum;
 
 use super::{CliError, Result, links};
 use crate::access::Actor;
-use crate::editing::actions::{self, RefUpdate};
-use crate::editing::{Cms, review};
+use crate::editing::actions::{self, EXPOSE_OPTION, HOW_TO_CONFIRM, RefUpdate};
+use crate::editing::{Cms, EditError, review};
 use crate::store::{RefName, Store};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum GitHook {
-    /// Refuses a push that would rewrite the published branch, or break the site
+    /// Refuses a push that would rewrite the published branch, break the site or expose files
     PreReceive,
     /// Returns once the push is live
     PostReceive,
@@ -37,13 +38,27 @@ impl GitHook {
             Self::PreReceive => {
                 let repo = cms.store().repo_in_hook();
                 for update in &updates {
-                    actions::check_direct_push(&cms, &repo, update)
-                        .map_err(|error| CliError::Input(format!("{}: {error}", update.name)))?;
+                    actions::check_direct_push(&cms, &repo, update, has_option(EXPOSE_OPTION))
+                        .map_err(|error| refusal(update, &error))?;
                 }
                 Ok(())
             }
             Self::PostReceive => report_push(&cms, &updates, out),
         }
+    }
+}
+
+/// Whether the push was made with `-o NAME`. Git passes such options in the environment.
+fn has_option(name: &str) -> bool {
+    let mut options = (0..).map_while(|index| env::var_os(format!("GIT_PUSH_OPTION_{index}")));
+    options.any(|option| option == name)
+}
+
+fn refusal(update: &RefUpdate, error: &EditError) -> CliError {
+    let reason = format!("{}: {error}", update.name);
+    match error {
+        EditError::Exposes(_) => CliError::Input(format!("{reason}\n{HOW_TO_CONFIRM}")),
+        _ => CliError::Input(reason),
     }
 }
 

@@ -6,13 +6,18 @@ use std::sync::Arc;
 use super::MAX_TITLE_CHARS;
 use crate::access::Actor;
 use crate::editing::review::{self, ChangeView};
-use crate::editing::transaction::{dry_run, usable_diff};
+use crate::editing::transaction::{dry_run_publish, usable_diff};
 use crate::editing::{Cms, Context, EditError, Result, Transaction};
 use crate::live::Proposal;
 use crate::site::{Item, Problem, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
 };
+
+/// The push option, as in `git push -o expose`, that confirms that hidden files become visible.
+pub const EXPOSE_OPTION: &str = "expose";
+/// The advice for a push that is refused because it would do that.
+pub const HOW_TO_CONFIRM: &str = "If that is meant, an admin can push with `-o expose`. Anyone can push to another branch, for an admin to confirm.";
 
 /// What a push asks for one ref. `None` stands for a ref that does not exist.
 pub struct RefUpdate {
@@ -68,7 +73,14 @@ pub fn push(
 /// Checks a push that git is receiving itself, over SSH or by a local path. `repo` has its objects.
 ///
 /// Whoever can push that way can also write to the site's folder, so they count as the operator.
-pub fn check_direct_push(cms: &Arc<Cms>, repo: &Repo, update: &RefUpdate) -> Result<()> {
+/// `expose` is their confirmation that hidden files may become visible.
+pub fn check_direct_push(
+    cms: &Arc<Cms>,
+    repo: &Repo,
+    update: &RefUpdate,
+    expose: bool,
+) -> Result<()> {
+    repo.refuse_purged(update.new.as_slice())?;
     let published_branch = cms.store().branch();
     let name = check_ref(repo, published_branch, update)?;
     let (Some(old), Some(new)) = (update.old, update.new) else { return Ok(()) };
@@ -79,7 +91,12 @@ pub fn check_direct_push(cms: &Arc<Cms>, repo: &Repo, update: &RefUpdate) -> Res
     let old_tree = repo.tree_of(old)?;
     cms.live().update(Revision { commit: old, tree: old_tree })?;
     let changes = usable_diff(repo, old_tree, repo.tree_of(new)?)?;
-    dry_run(&cms.context(Actor::Operator), repo, old_tree, &changes)
+    let proposal = Proposal { repo, from: old_tree, changes: &changes, head: Some(new) };
+    dry_run_publish(&cms.context(Actor::Operator).confirming(expose), proposal)?;
+    if expose {
+        cms.store().record_confirmed_push(new)?;
+    }
+    Ok(())
 }
 
 fn push_ref(

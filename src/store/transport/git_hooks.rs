@@ -9,6 +9,7 @@ use crate::store::error::At;
 use crate::store::{Repo, Result, Store};
 
 const TEMPLATE: &str = include_str!("git-hook.sh");
+const PUSH_OPTIONS_SETTING: &str = "receive.advertisePushOptions";
 const HOOKS: [&str; 2] = ["pre-receive", "post-receive"];
 
 impl Store {
@@ -16,6 +17,10 @@ impl Store {
     pub fn install_git_hooks(&self, program: &Path) -> Result<()> {
         let folder = self.folder.in_git("hooks");
         fs::create_dir_all(&folder).at(&folder)?;
+        // Without this, git refuses `push -o expose` before any hook sees it.
+        if self.repo.setting(PUSH_OPTIONS_SETTING)?.is_none() {
+            self.repo.set_setting(PUSH_OPTIONS_SETTING, "true")?;
+        }
 
         // The first two lines are what marks a hook as Pleach's.
         let heading: String = TEMPLATE.split_inclusive('\n').take(2).collect();

@@ -8,16 +8,16 @@ use axum::body::Body;
 use super::Service;
 use super::pkt_line::{self, Band};
 use crate::access::Actor;
-use crate::editing::actions::{self, PushOutcome, RefUpdate};
+use crate::editing::actions::{self, EXPOSE_OPTION, PushOutcome, RefUpdate};
 use crate::editing::review::{ChangeState, ChangeView};
 use crate::editing::{Context, EditError};
 use crate::site::{Problem, text};
 use crate::store::StoreError;
 use crate::web::{App, Failure, Result};
 
-const CAPABILITIES: &str =
-    "report-status delete-refs side-band-64k quiet ofs-delta object-format=sha1 agent=pleach";
+const CAPABILITIES: &str = "report-status delete-refs side-band-64k quiet ofs-delta push-options object-format=sha1 agent=pleach";
 const MAX_REFS: usize = 1000;
+const MAX_OPTIONS: usize = 100;
 
 /// Lists the refs that a client can push to, and what this server supports.
 pub async fn advertise(app: &App, actor: Actor) -> Result<Body> {
@@ -56,6 +56,7 @@ pub async fn answer(
             return Ok(Body::empty());
         }
 
+        let context = &context.confirming(commands.expose);
         let outcomes = actions::push(context, &commands.updates, &mut input, max_bytes);
         // Git reads no answer until it has sent everything, so the rest of a refused pack must be
         // read. That fails only if the client has gone, and then no answer is needed.
@@ -73,18 +74,22 @@ struct Commands {
     updates: Vec<RefUpdate>,
     /// Whether the client can take messages for its user along with the status.
     has_side_bands: bool,
+    /// Whether the push options confirm that hidden files become visible.
+    expose: bool,
 }
 
 impl Commands {
-    /// Reads up to the first flush, and leaves `input` at the start of the pack.
+    /// Reads the commands and any push options, and leaves `input` at the start of the pack.
     fn read(input: &mut dyn Read) -> io::Result<Self> {
-        let mut commands = Self { updates: Vec::new(), has_side_bands: false };
+        let mut commands = Self { updates: Vec::new(), has_side_bands: false, expose: false };
+        let mut has_options = false;
         while let Some(packet) = pkt_line::read(input)? {
             let line = String::from_utf8(packet)
                 .map_err(|_| io::Error::other("a ref's name is not UTF-8"))?;
             let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
-            if capabilities.split_whitespace().any(|capability| capability == "side-band-64k") {
-                commands.has_side_bands = true;
+            for capability in capabilities.split_whitespace() {
+                commands.has_side_bands |= capability == "side-band-64k";
+                has_options |= capability == "push-options";
             }
 
             // Where a shallow clone's history stops does not matter, since the site has all of it.
@@ -98,7 +103,19 @@ impl Commands {
             }
             commands.updates.push(update);
         }
+        if has_options {
+            commands.read_options(input)?;
+        }
         Ok(commands)
+    }
+
+    /// Options that are meant for other servers, such as `ci.skip`, are ignored.
+    fn read_options(&mut self, input: &mut dyn Read) -> io::Result<()> {
+        for _ in 0..=MAX_OPTIONS {
+            let Some(option) = pkt_line::read(input)? else { return Ok(()) };
+            self.expose |= option.trim_ascii_end() == EXPOSE_OPTION.as_bytes();
+        }
+        Err(io::Error::other("one push can have 100 options at most"))
     }
 }
 
@@ -151,6 +168,10 @@ impl Report<'_> {
                      git push origin HEAD:my-change\n"
                 );
                 Some(denied.to_string())
+            }
+            PushOutcome::Refused(error @ EditError::Exposes(_)) => {
+                self.messages += &format!("Refused: {error}\n{}\n", actions::HOW_TO_CONFIRM);
+                Some("this would make hidden files visible".to_owned())
             }
             PushOutcome::Refused(error) => {
                 let reason = reason(error);
