@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::review::ConflictCache;
+use super::review::ProspectCache;
 use super::transaction::Gate;
 use super::{Context, Result};
 use crate::access::Actor;
@@ -20,7 +20,7 @@ pub struct Cms {
     live: Arc<Live>,
     accounts: Accounts,
     gate: Gate,
-    conflicts: ConflictCache,
+    prospects: ProspectCache,
 }
 
 impl Cms {
@@ -45,7 +45,7 @@ impl Cms {
             gate: Gate::of(&mut store),
             store: store.into(),
             live,
-            conflicts: ConflictCache::default(),
+            prospects: ProspectCache::default(),
         }))
     }
 
@@ -76,8 +76,8 @@ impl Cms {
         &self.gate
     }
 
-    pub(super) fn conflicts(&self) -> &ConflictCache {
-        &self.conflicts
+    pub(super) fn prospects(&self) -> &ProspectCache {
+        &self.prospects
     }
 
     /// Repacks the repository, and forgets old changes and their submitters' addresses.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::lookup::{changed_paths, may_read, or_skip};
-use super::view::conflicted_files;
+use super::prospect::prospect_of;
 use super::{ChangeView, view};
 use crate::editing::queries::Listing;
 use crate::editing::{Context, EditError, Result, blank_as_none};
@@ -77,7 +77,8 @@ impl ChangeQuery {
         if !(record_matches && may_read(context, change)?) {
             return Ok(false);
         }
-        Ok(self.state != StateFilter::Conflict || !conflicted_files(context, change)?.is_empty())
+        Ok(self.state != StateFilter::Conflict
+            || !prospect_of(context, change)?.conflicts.is_empty())
     }
 }
 

@@ -9,6 +9,7 @@ mod findings;
 mod list;
 mod lookup;
 mod notifications;
+mod prospect;
 mod resolve;
 mod view;
 
@@ -25,6 +26,8 @@ pub(super) use lookup::{
     readable_change,
 };
 pub use notifications::queue_notifications;
+pub(super) use prospect::ProspectCache;
+pub use prospect::prospect;
 pub use resolve::{Choice, Conflicts, FileConflict, Resolution, conflicts, resolve};
+pub(super) use view::view;
 pub use view::{ChangeDetail, ChangeState, ChangeView, detail, previewed_head, summary};
-pub(super) use view::{ConflictCache, view};

@@ -5,20 +5,21 @@ use std::fmt;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use quick_cache::sync::Cache;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::prospect::{Prospect, prospect_of};
 use super::{FileDiff, base_tree, diff, readable_change};
 use crate::access::Actor;
+use crate::access::exposure::Exposure;
 use crate::accounts::same_secret;
-use crate::editing::transaction::runs_code;
+use crate::editing::transaction::exposure::{digest, may_confirm};
+use crate::editing::transaction::{Exposed, runs_code};
 use crate::editing::{Context, Result};
 use crate::site::SitePath;
 use crate::store::{BranchName, Change, ChangeId, Closing, Comment, CommitId, Origin, Stage};
 use crate::urls;
 
-const CONFLICT_CACHE_ENTRIES: usize = 2048;
 /// A preview's token starts with its change's id, which has this many digits.
 const ID_DIGITS: usize = 8;
 
@@ -63,6 +64,11 @@ pub struct ChangeView {
     /// The files that cannot be merged with the published site.
     #[schema(value_type = Vec<SitePath>)]
     pub conflicts: Arc<BTreeSet<SitePath>>,
+    /// The hidden files that merging it would make visible. That takes an admin's confirmation.
+    pub exposes: Vec<SitePath>,
+    /// The same files, with who could read them and why.
+    #[serde(skip)]
+    pub exposed: Exposed,
     #[schema(required = true)]
     pub closed: Option<Closing>,
     pub comments: Vec<Comment>,
@@ -80,22 +86,17 @@ pub struct ChangeDetail {
     #[serde(flatten)]
     pub view: ChangeView,
     pub files: Vec<FileDiff>,
+    /// For each file in `exposes`, who could read it and why.
+    pub exposures: Vec<Exposure>,
     /// The address of the visitor who submitted it. Only those who may publish it are told.
     #[schema(required = true)]
     pub email: Option<String>,
     /// Whether the actor has the right to publish these files.
     #[serde(skip)]
     pub may_publish: bool,
-}
-
-/// The files in conflict, by published commit and change head. Finding them takes a merge, and
-/// every list of changes shows them.
-pub struct ConflictCache(Cache<(CommitId, CommitId), Arc<BTreeSet<SitePath>>>);
-
-impl Default for ConflictCache {
-    fn default() -> Self {
-        Self(Cache::new(CONFLICT_CACHE_ENTRIES))
-    }
+    /// What confirms exactly these exposures, if there are any and the actor may confirm them.
+    #[serde(skip)]
+    pub confirmation: Option<String>,
 }
 
 /// The change `id`, without its files.
@@ -118,7 +119,15 @@ pub fn detail(context: &Context, id: &ChangeId) -> Result<ChangeDetail> {
 
     let may_publish = context.authorizer().may_publish(files.iter().map(|file| &file.path)).is_ok();
     let email = if may_publish { context.accounts().submitter(id)? } else { None };
-    Ok(ChangeDetail { view: view(context, change)?, files, email, may_publish })
+
+    let exposures = prospect_of(context, &change)?.exposures;
+    let can_confirm =
+        !exposures.is_empty() && may_confirm(context.authorizer(), &exposures).is_ok();
+    let confirmation = if can_confirm { Some(digest(&exposures)?) } else { None };
+
+    let view = view(context, change)?;
+    let exposures = view.exposed.files.clone();
+    Ok(ChangeDetail { view, files, exposures, email, may_publish, confirmation })
 }
 
 /// The head of the open change that the token in a preview's URL stands for.
@@ -133,7 +142,8 @@ pub fn previewed_head(context: &Context, token: &str) -> Result<Option<CommitId>
 
 /// Describes a change. The caller has checked that the actor may read it.
 pub fn view(context: &Context, change: Change) -> Result<ChangeView> {
-    let conflicts = conflicted_files(context, &change)?;
+    let Prospect { conflicts, exposures } = prospect_of(context, &change)?;
+    let exposed = Exposed::for_actor(context.authorizer(), &exposures);
     let preview_url = (!change.is_closed())
         .then(|| urls::PREVIEW.url_with(&[&preview_token(context, &change.record.id)]) + "/");
 
@@ -158,6 +168,8 @@ pub fn view(context: &Context, change: Change) -> Result<ChangeView> {
         head,
         created: record.created,
         conflicts,
+        exposes: exposed.files.iter().map(|exposure| exposure.path.clone()).collect(),
+        exposed,
         closed: record.closing,
         comments: record.comments,
     })
@@ -165,19 +177,6 @@ pub fn view(context: &Context, change: Change) -> Result<ChangeView> {
 
 pub(super) fn review_url(id: &ChangeId) -> String {
     urls::ADMIN_CHANGE.url_with(&[&id.to_string()])
-}
-
-pub(super) fn conflicted_files(
-    context: &Context,
-    change: &Change,
-) -> Result<Arc<BTreeSet<SitePath>>> {
-    if change.is_closed() {
-        return Ok(Arc::default());
-    }
-    let tip = context.store().tip()?;
-    context.cms().conflicts().0.get_or_insert_with(&(tip, change.head), || {
-        Ok(context.repo().merge_commits(tip, change.head)?.conflicts.into())
-    })
 }
 
 fn preview_token(context: &Context, id: &ChangeId) -> String {

@@ -194,6 +194,9 @@ impl Report<'_> {
         if !errors.is_empty() {
             self.describe_obstacle(&EditError::Broken(errors));
         }
+        if !change.exposes.is_empty() {
+            self.describe_obstacle(&EditError::Exposes(change.exposed.clone()));
+        }
         if change.state == ChangeState::Conflict {
             self.describe_obstacle(&EditError::Conflict(
                 change.conflicts.iter().cloned().collect(),

@@ -111,7 +111,7 @@ fn comment_and_reject(
 fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen> {
     let query: ReviewQuery = fields.decode()?;
     let pager = Pager::from_query(fields, FILES_SHOWN)?;
-    let ChangeDetail { view, files, email, may_publish } = review::detail(context, id)?;
+    let ChangeDetail { view, files, email, may_publish, .. } = review::detail(context, id)?;
 
     let comparison = Comparison::new(context, &view)?;
     let compared = comparison.file_to_show(&files, &query.compare);
