@@ -9,6 +9,7 @@ use crate::access::Actor;
 use crate::editing::actions::{self, Intent};
 use crate::editing::review::{self, StateFilter, unified};
 use crate::editing::{Cms, Context, EditError};
+use crate::site::text;
 use crate::store::{ChangeId, CommitId, Store};
 use crate::urls;
 
@@ -31,6 +32,9 @@ pub enum ChangesCommand {
         /// Refuse if the change is no longer at the commit that you reviewed
         #[arg(long, value_parser = commit_id, value_name = "COMMIT")]
         head: Option<CommitId>,
+        /// Confirm that the hidden files which it lists become visible
+        #[arg(long)]
+        expose: bool,
     },
     /// Turn a change down. It can be restored for 30 days
     Reject {
@@ -70,8 +74,10 @@ impl ChangesCommand {
         let change = match self {
             Self::List { state } => return list(context, state, out),
             Self::Show { id } => return show(context, &id, out),
-            Self::Merge { id, head } => review::merge(context, &id, head)
-                .map_err(|error| with_conflict_advice(error, cms.store(), &id))?,
+            Self::Merge { id, head, expose } => {
+                review::merge(&context.confirming(expose), &id, head)
+                    .map_err(|error| with_advice(error, cms.store(), &id))?
+            }
             Self::Reject { id, reason } => review::reject(context, &id, None, &reason)?,
             Self::Revert { id } => {
                 let saved = actions::revert_change(context, &id, Some(Intent::Publish))?;
@@ -91,8 +97,11 @@ impl ChangesCommand {
     }
 }
 
-/// If a merge failed because of a conflict, adds where that can be resolved.
-fn with_conflict_advice(error: EditError, store: &Store, id: &ChangeId) -> CliError {
+/// If a merge failed because of a conflict or an exposure, adds what can be done about that.
+fn with_advice(error: EditError, store: &Store, id: &ChangeId) -> CliError {
+    if matches!(error, EditError::Exposes(_)) {
+        return CliError::Input(format!("{error}\nIf that is meant, run this again with --expose"));
+    }
     if !matches!(error, EditError::Conflict(_)) {
         return error.into();
     }
@@ -137,6 +146,13 @@ fn show(context: &Context, id: &ChangeId, out: &mut dyn Write) -> Result<()> {
     ];
     let rows = fields.into_iter().filter_map(|(label, value)| Some([format!("{label}:"), value?]));
     table::write(out, rows.collect())?;
+
+    if !detail.exposures.is_empty() {
+        writeln!(out, "\nMerging it takes --expose, since it would make these visible:")?;
+    }
+    for exposure in &detail.exposures {
+        writeln!(out, "  {}", text::one_line(&exposure.to_string(), usize::MAX))?;
+    }
 
     // Anyone can submit a page, so its escape sequences must not reach the reviewer's terminal.
     let diff = unified(&detail.files)

@@ -51,7 +51,8 @@ fn a_page_that_is_brought_back_is_in_its_zone_again() {
     let reviewer = server.user("rev", "reviewers");
     let earlier = site.git(&["rev-parse", "HEAD~"]);
     let restore = json!({ "commit": earlier.trim(), "publish": true });
-    reviewer.api("POST", "history/content/g/c.md", restore).is(403).text().has("out of its zone");
+    let alone = reviewer.api("POST", "history/content/g/c.md", restore).is(201).json();
+    assert_eq!((text(&alone["state"]), &alone["exposes"]), ("open", &json!(["content/g/c.md"])));
     browser.open("/_/admin/history/deleted").shows("Child").click("Bring back…").click("Publish");
     server.get("/g/c").is(303);
 }

@@ -194,3 +194,18 @@ fn versions_are_compared_and_restored_and_a_deleted_page_comes_back() {
     browser.click("History").click("Tidy").click("Undo…").click("Publish");
     assert_eq!(server.get("/p.png").bytes, picture(GREEN));
 }
+
+#[test]
+fn an_admin_has_to_tick_a_box_before_hidden_pages_become_visible() {
+    let pages = [("staff/index.md", "zones = ['staff']"), ("staff/pay.md", "title = 'Pay'")];
+    let site = Site::of_pages(&pages, &[]);
+    let (server, browser) = enter(&site, "ada", "admins");
+    let moving = json!({ "title": "Tidy up", "move_to": "content/pay.md", "publish": true });
+    server.user("rev", "reviewers").api("PATCH", "pages/content/staff/pay.md", moving).is(201);
+
+    browser.open("/admin").shows("Shows hidden files").click("Tidy up");
+    browser.shows("Pay (content/pay.md) would be visible to everyone").audit("exposure");
+    assert_eq!(browser.run("return document.forms.decision.checkValidity()"), false);
+    browser.choose("Yes, make this file visible").click("Publish").shows("Published by ada");
+    server.page("/pay");
+}

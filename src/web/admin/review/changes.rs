@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::diffs::{self, FILES_SHOWN};
 use crate::editing::actions::{self, Intent};
 use crate::editing::review::{self, ChangeDetail, ChangeView, FileDiff};
+use crate::editing::transaction::Confirmation;
 use crate::editing::{Context, EditError};
 use crate::live::Snapshot;
 use crate::site::{FileChanges, SitePath};
@@ -23,6 +24,8 @@ use crate::web::admin::{EditingMember, FormData, Screen};
 use crate::web::http::error::sentence;
 use crate::web::public::preview::BEFORE_SUFFIX;
 use crate::web::{Result, Shared};
+
+const EXPOSURES_SHOWN: usize = 200;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -43,6 +46,8 @@ struct DecisionForm {
     /// A comment.
     text: String,
     reason: String,
+    /// Stands for the list of exposed files that the admin has ticked.
+    expose: String,
     /// The screen to return to. Only the "Undo" button beside a notice sends it.
     back: Input,
 }
@@ -78,7 +83,10 @@ pub async fn decide(
             |change: ChangeView| Screen::Redirect(format!("{}?said#comments", change.review_url));
         let outcome = match decision.as_str() {
             "submit" => review::send_for_review(context, &id, form.head).map(to_change),
-            "merge" => review::merge(context, &id, form.head).map(to_change),
+            "merge" => {
+                let context = context.confirming(Confirmation::Listed(form.expose.clone()));
+                review::merge(&context, &id, form.head).map(to_change)
+            }
             "reject" => comment_and_reject(context, &id, &form).map(to_change),
             "restore" => review::restore(context, &id, form.head).map(to_change),
             "comment" => review::comment(context, &id, &form.text).map(to_comments),
@@ -111,7 +119,8 @@ fn comment_and_reject(
 fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen> {
     let query: ReviewQuery = fields.decode()?;
     let pager = Pager::from_query(fields, FILES_SHOWN)?;
-    let ChangeDetail { view, files, email, may_publish, .. } = review::detail(context, id)?;
+    let ChangeDetail { view, files, exposures, email, may_publish, confirmation } =
+        review::detail(context, id)?;
 
     let comparison = Comparison::new(context, &view)?;
     let compared = comparison.file_to_show(&files, &query.compare);
@@ -123,6 +132,10 @@ fn screen(context: &Context, id: &ChangeId, fields: &FormData) -> Result<Screen>
         "change": view,
         "email": email,
         "may_publish": may_publish,
+        "exposures": exposures.iter().take(EXPOSURES_SHOWN).collect::<Vec<_>>(),
+        "exposure_count": exposures.len() + view.exposed.unnamed,
+        "unlisted_exposures": exposures.len().saturating_sub(EXPOSURES_SHOWN) + view.exposed.unnamed,
+        "confirmation": confirmation,
         "runs_code": files.iter().any(|file| file.runs_code),
         "is_mine": view.is_owned_by(context.actor()),
         "saved": query.saved,
