@@ -5,9 +5,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::Actor;
+use super::exposure::Exposure;
 use crate::clock;
 use crate::hooks::Hooks;
-use crate::site::{Item, Level, Node, Restrictions, Site};
+use crate::site::{Item, Level, Node, Restrictions, Site, SitePath};
 
 /// How much of a page or an asset an actor may see.
 ///
@@ -53,6 +54,8 @@ pub struct Authorizer {
     pub(super) hooks: Arc<Hooks>,
     /// The version of the site that the actor is looking at, if it is not the published one.
     pub(super) preview: Option<Site>,
+    /// The files that the previewed change would expose, sorted by path.
+    exposures: Option<Arc<[Exposure]>>,
     /// Whether the answers are for a static copy of the site, where nobody can log in or send a
     /// form.
     is_offline: bool,
@@ -61,7 +64,15 @@ pub struct Authorizer {
 impl Authorizer {
     /// An authorizer for the current moment.
     pub fn new(actor: Actor, published: Site, hooks: Arc<Hooks>) -> Self {
-        Self { actor, now: clock::now(), published, hooks, preview: None, is_offline: false }
+        Self {
+            actor,
+            now: clock::now(),
+            published,
+            hooks,
+            preview: None,
+            exposures: None,
+            is_offline: false,
+        }
     }
 
     /// Answers for a static copy of the site. What would need a login is hidden, and so are forms.
@@ -79,6 +90,17 @@ impl Authorizer {
         Self { preview: Some(preview), ..self }
     }
 
+    /// Hides what a previewed change would expose, except from those who may read its source.
+    pub fn concealing(self, exposures: Arc<[Exposure]>) -> Self {
+        Self { exposures: Some(exposures), ..self }
+    }
+
+    fn conceals(&self, path: &SitePath) -> bool {
+        let Some(exposures) = &self.exposures else { return false };
+        let position = exposures.binary_search_by(|exposure| exposure.path.cmp(path));
+        position.is_ok_and(|position| self.may_read_source(exposures[position].origin()).is_err())
+    }
+
     /// In a preview, returns an authorizer for a visitor who looks at the same preview.
     pub fn visitor_if_previewing(&self) -> Option<Self> {
         self.preview.is_some().then(|| Self { actor: Actor::Visitor, ..self.clone() })
@@ -93,6 +115,9 @@ impl Authorizer {
             let published = self.published.restrictions_at(path);
             let is_untouched = preview.files().get(path) == self.published.files().get(path);
             if is_untouched && !published.is_live(self.now) && self.may_read_source(path).is_err() {
+                return Visibility::Hidden;
+            }
+            if self.conceals(path) {
                 return Visibility::Hidden;
             }
             is_in_published_zones = self.is_in_zones(item, &published);

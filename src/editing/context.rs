@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::transaction::Confirmation;
 use super::{Cms, EditError, Result};
+use crate::access::exposure::Exposure;
 use crate::access::{Actor, Authorizer};
 use crate::accounts::Accounts;
 use crate::live::{Published, Snapshot};
@@ -49,8 +50,9 @@ impl Context {
     }
 
     /// The same request, looking at the proposed site `preview` under the published rules.
-    pub fn in_preview(self, preview: Site) -> Self {
-        Self { authorizer: self.authorizer.with_preview(preview), ..self }
+    /// Its `exposures` stay hidden from those who cannot read them today.
+    pub fn in_preview(self, preview: Site, exposures: Arc<[Exposure]>) -> Self {
+        Self { authorizer: self.authorizer.with_preview(preview).concealing(exposures), ..self }
     }
 
     pub fn actor(&self) -> &Actor {

@@ -8,6 +8,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 use super::visit::{Preview, Visit};
+use crate::access::exposure::Exposure;
 use crate::editing::{Context, review};
 use crate::live::Snapshot;
 use crate::urls;
@@ -36,24 +37,24 @@ async fn answer(app: &App, request: &Parts) -> Result<Response> {
     let mut visit = Visit::start(app, request).await?;
     let context = visit.context.clone();
     let token = token.to_owned();
-    let snapshot = app.run(move |_| snapshot_for(&context, &token)).await?;
+    let (snapshot, exposures) = app.run(move |_| snapshot_for(&context, &token)).await?;
     if path.is_empty() {
         return Ok(send::redirect(StatusCode::MOVED_PERMANENTLY, &format!("{prefix}/")));
     }
 
-    visit.context = visit.context.in_preview(snapshot.site.clone());
+    visit.context = visit.context.in_preview(snapshot.site.clone(), exposures);
     visit.preview = Some(Preview { snapshot, prefix });
     visit.answer(path).await
 }
 
-/// The version of the site that a preview's token opens.
-fn snapshot_for(context: &Context, token: &str) -> Result<Arc<Snapshot>> {
+/// The version of the site that a preview's token opens, and the files that it would expose.
+fn snapshot_for(context: &Context, token: &str) -> Result<(Arc<Snapshot>, Arc<[Exposure]>)> {
     let Some(head) = review::previewed_head(context, token.trim_end_matches(BEFORE_SUFFIX))? else {
         let detail = "there is no such preview: its change may have been merged or rejected";
         return Err(Failure::new(StatusCode::NOT_FOUND, detail));
     };
     if token.ends_with(BEFORE_SUFFIX) {
-        return Ok(context.snapshot().clone());
+        return Ok((context.snapshot().clone(), Arc::default()));
     }
-    Ok(context.preview(head)?)
+    Ok((context.preview(head)?, review::prospect(context, head)?.exposures))
 }
