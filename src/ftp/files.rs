@@ -56,8 +56,8 @@ impl Session {
     pub async fn delete(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
         let target = path.clone();
-        if self.run(move |drive| drive.delete(&target)).await? == Deletion::Done {
-            return Ok(Reply::new(250, "Deleted"));
+        if let Deletion::Done(note) = self.run(move |drive| drive.delete(&target)).await? {
+            return Ok(Reply::new(250, note.as_deref().unwrap_or("Deleted")));
         }
 
         self.finish_deletion_later(path);
@@ -115,8 +115,8 @@ impl Session {
     pub async fn rename_to(&mut self, name: &str) -> Result {
         let from = self.rename_source.take().ok_or_else(|| Reply::new(503, "Send RNFR first"))?;
         let to = self.resolve(name)?;
-        self.run(move |drive| drive.rename(&from, &to)).await?;
-        Ok(Reply::new(250, "Renamed"))
+        let note = self.run(move |drive| drive.rename(&from, &to)).await?;
+        Ok(Reply::new(250, note.as_deref().unwrap_or("Renamed")))
     }
 
     /// Looks up a file or folder. It is an error if there is none that the user may see.

@@ -1,19 +1,27 @@
 //! Files that arrive one at a time, as by FTP, with nobody there to choose what becomes of them.
 //! They are published if the actor may publish, and are otherwise gathered in one change.
+//!
+//! A client replaces a file by deleting it first, and renames a folder one file at a time. A single
+//! step of that can expose files although the whole does not. Such a step is gathered too, and the
+//! change is published as soon as a later step makes it safe.
+
+use std::collections::BTreeSet;
 
 use super::save::save_in;
 use super::{Intent, Save};
 use crate::editing::review::{self, ChangeView, is_owner};
 use crate::editing::{Context, Edit, Result, Transaction};
-use crate::site::{FileChanges, SitePath};
+use crate::site::tree::bundle::BundlePaths;
+use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{Change, CommitId, Origin, TreeId};
 
 /// What one command of a file-transfer client does.
 pub struct Upload<'a> {
     /// The files to commit.
     pub changes: &'a FileChanges,
-    /// Those of the deleted files that live on outside git, under names that git ignores.
-    pub moved_to_holding: &'a [&'a SitePath],
+    /// The pages and attribute files that the actor has sent to hide something, and that were
+    /// refused. New files that they would have hidden wait for them.
+    pub refused_guards: &'a BTreeSet<SitePath>,
 }
 
 pub enum Uploaded {
@@ -24,28 +32,105 @@ pub enum Uploaded {
 
 pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
     let changes = upload.changes;
+    let mut still_refused = upload.refused_guards.clone();
+    still_refused.retain(|guard| !changes.contains_key(guard));
+
     let waiting = Transaction::run(context, "upload", |transaction| {
         let tip = transaction.commit_disk_changes(changes.keys())?;
         transaction.check_removals(changes)?;
 
-        // A file that awaits review must not be published by being renamed.
         let gathered = gathered_uploads(transaction.context())?;
-        let awaits_review = match &gathered {
-            Some(change) => review::changed_paths(transaction.context(), change)?
-                .iter()
-                .any(|path| changes.contains_key(path)),
-            None => false,
-        };
-
-        if !awaits_review && try_to_publish(transaction, changes, tip)? {
-            return Ok(None);
+        let mut must_wait = awaits_guard(transaction.context().site(), changes, &still_refused);
+        let mut may_release = false;
+        if let Some(change) = &gathered {
+            must_wait |= depends_on(transaction.context(), changes, change)?;
+            may_release = waits_only_to_stay_hidden(transaction, change, upload.refused_guards)?;
         }
-        gather(transaction, changes, gathered, tip)
+
+        let has_published = !must_wait && try_to_publish(transaction, changes, tip)?;
+        let mut waiting =
+            if has_published { gathered } else { gather(transaction, changes, gathered, tip)? };
+        if may_release && let Some(change) = waiting {
+            waiting = try_to_release(transaction, change, &still_refused)?;
+        }
+        Ok(waiting.filter(|_| !has_published))
     })?;
 
     match waiting {
         Some(change) => Ok(Uploaded::ForReview(review::view(context, change)?.into())),
         None => Ok(Uploaded::Published),
+    }
+}
+
+/// Whether `changes` add a file to `site` that one of the `guards` could hide.
+fn awaits_guard(site: &Site, changes: &FileChanges, guards: &BTreeSet<SitePath>) -> bool {
+    if guards.is_empty() {
+        return false;
+    }
+    let bundles = BundlePaths::new(&site.settings().languages);
+    let guarded: BTreeSet<_> =
+        guards.iter().filter_map(|guard| bundles.guarded_folder(guard)).collect();
+
+    let mut added =
+        changes.iter().filter(|(path, entry)| entry.is_some() && !site.files().contains_key(*path));
+    added.any(|(path, _)| {
+        bundles.guarding_folders(path).iter().any(|folder| guarded.contains(folder))
+    })
+}
+
+/// Whether `changes` cannot be published apart from the `gathered` uploads. A file that awaits
+/// review must not be published by being renamed, nor a file ahead of the page that hides it.
+fn depends_on(context: &Context, changes: &FileChanges, gathered: &Change) -> Result<bool> {
+    if review::changed_paths(context, gathered)?.iter().any(|path| changes.contains_key(path)) {
+        return Ok(true);
+    }
+
+    let published = context.snapshot();
+    let as_uploaded = context.preview(gathered.head)?;
+    let mut written = changes.iter().filter(|(_, entry)| entry.is_some());
+    Ok(written.any(|(path, _)| {
+        published.version().shows_more_than(as_uploaded.version(), path, context.authorizer().now)
+    }))
+}
+
+/// Whether the `gathered` uploads would have been published, but for what they would expose.
+fn waits_only_to_stay_hidden(
+    transaction: &Transaction<'_, '_>,
+    gathered: &Change,
+    refused_guards: &BTreeSet<SitePath>,
+) -> Result<bool> {
+    let context = transaction.context();
+    if !context.authorizer().publishes_somewhere() {
+        return Ok(false);
+    }
+
+    let repo = context.repo();
+    let tip = context.store().tip()?;
+    let changes = repo.merge_commits(tip, gathered.head)?.changes;
+    match transaction.assess(repo.tree_of(tip)?, &changes) {
+        Ok(assessment) => Ok(assessment.refusal().is_none()
+            && (assessment.awaits_confirmation()
+                || awaits_guard(context.site(), &changes, refused_guards))),
+        Err(reason) if reason.leaves_work_reviewable() => Ok(false),
+        Err(error) => Err(error),
+    }
+}
+
+/// Publishes the `gathered` uploads if nothing stands in their way. Otherwise it returns them.
+fn try_to_release(
+    transaction: &mut Transaction<'_, '_>,
+    gathered: Change,
+    refused_guards: &BTreeSet<SitePath>,
+) -> Result<Option<Change>> {
+    let context = transaction.context();
+    let changes = context.repo().merge_commits(context.store().tip()?, gathered.head)?.changes;
+    if awaits_guard(context.site(), &changes, refused_guards) {
+        return Ok(Some(gathered));
+    }
+    match review::merge_in(transaction, gathered.clone()) {
+        Ok(_) => Ok(None),
+        Err(reason) if reason.leaves_work_reviewable() => Ok(Some(gathered)),
+        Err(error) => Err(error),
     }
 }
 
@@ -58,7 +143,8 @@ pub fn tree_with_uploads(context: &Context) -> Result<TreeId> {
     }
 }
 
-/// Returns false, having done nothing, if the actor may not publish these files.
+/// Returns false, having done nothing, if the actor may not publish these files, or if they would
+/// make hidden ones visible.
 fn try_to_publish(
     transaction: &mut Transaction<'_, '_>,
     uploaded: &FileChanges,

@@ -28,6 +28,8 @@ pub struct Holding {
     pub(super) folders: BTreeSet<SitePath>,
     /// Files that the user has deleted, and that stay published until a rename replaces them.
     pub(super) deferred_deletions: BTreeSet<SitePath>,
+    /// Files that were meant to hide others and were refused, until a version of each is accepted.
+    pub(super) refused_guards: BTreeSet<SitePath>,
 }
 
 pub(super) struct HeldFile {

@@ -2,15 +2,18 @@
 
 mod holding;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
 
 pub use self::holding::{Holding, Holdings};
 use super::actions::{Upload, Uploaded, tree_with_uploads, upload};
+use super::review::ChangeView;
 use super::{Context, EditError, Result};
-use crate::site::{Area, FileChanges, FileEntry, SitePath};
+use crate::site::{
+    Area, Blobs, FileChanges, FileEntry, Item, MAX_SOURCE_BYTES, SitePath, mentions_guard, text,
+};
 use crate::store::{Repo, TreeId};
 
 /// `content/` as one user sees it during one command.
@@ -33,9 +36,9 @@ pub struct DriveEntry {
 }
 
 /// What became of a request to delete a file.
-#[derive(PartialEq, Eq)]
 pub enum Deletion {
-    Done,
+    /// If it is not published yet, this says why.
+    Done(Option<String>),
     /// A rename onto the file is expected at any moment, and visitors should see no gap. The caller
     /// has to call [`Drive::finish_deletion`] once it has waited long enough.
     Deferred,
@@ -143,13 +146,7 @@ impl<'a> Drive<'a> {
         Ok(match self.write_one(path, Some(entry))? {
             None => "Received. Git ignores this name, so the file is not part of the site".into(),
             Some(Uploaded::Published) => "The site has this file".into(),
-            Some(Uploaded::ForReview(change)) if change.conflicts.is_empty() => {
-                format!("Waiting for review, in change {}", change.id)
-            }
-            Some(Uploaded::ForReview(change)) => format!(
-                "Kept in change {}, which clashes with the site: see {}",
-                change.id, change.review_url
-            ),
+            Some(Uploaded::ForReview(change)) => why_it_waits(&change),
         })
     }
 
@@ -167,8 +164,7 @@ impl<'a> Drive<'a> {
         }
         drop(holding);
 
-        self.write_one(path, None)?;
-        Ok(Deletion::Done)
+        Ok(Deletion::Done(note_on(self.write_one(path, None)?)))
     }
 
     /// Carries out a deferred deletion, unless a rename has replaced the file meanwhile.
@@ -180,11 +176,12 @@ impl<'a> Drive<'a> {
         Ok(())
     }
 
-    /// Renames a file, replacing any file at `to`, or a folder with all that is in it.
-    pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<()> {
+    /// Renames a file, replacing any file at `to`, or a folder with all that is in it. If that is not
+    /// published yet, it says why.
+    pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<Option<String>> {
         let is_folder = self.entry(from)?.file.is_none();
         if from == to {
-            return Ok(());
+            return Ok(None);
         }
         if to.starts_with(from)
             || self.find(to)?.is_some_and(|target| is_folder || target.file.is_none())
@@ -204,19 +201,16 @@ impl<'a> Drive<'a> {
             None => Ok(to.clone()),
         };
         let mut changes = FileChanges::new();
-        let mut old_paths = BTreeMap::new();
         for (path, entry) in files {
-            let new_path = renamed(&path)?;
-            changes.insert(new_path.clone(), Some(entry));
-            changes.insert(path.clone(), None);
-            old_paths.insert(new_path, path);
+            changes.insert(renamed(&path)?, Some(entry));
+            changes.insert(path, None);
         }
-        self.write(changes, &old_paths)?;
+        let uploaded = self.write(changes)?;
 
         let folders = &mut self.holding.lock().folders;
         let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
         folders.extend(inside.iter().filter_map(|folder| renamed(folder).ok()));
-        Ok(())
+        Ok(note_on(uploaded))
     }
 
     pub fn make_folder(&self, path: &SitePath) -> Result<()> {
@@ -240,17 +234,11 @@ impl<'a> Drive<'a> {
     }
 
     fn write_one(&self, path: &SitePath, entry: Option<FileEntry>) -> Result<Option<Uploaded>> {
-        self.write(FileChanges::from([(path.clone(), entry)]), &BTreeMap::new())
+        self.write(FileChanges::from([(path.clone(), entry)]))
     }
 
     /// Commits the files that git can keep, and holds the others. Returns `None` if all were held.
-    ///
-    /// For a rename, `old_paths` has the path that each new file comes from.
-    fn write(
-        &self,
-        requested: FileChanges,
-        old_paths: &BTreeMap<SitePath, SitePath>,
-    ) -> Result<Option<Uploaded>> {
+    fn write(&self, requested: FileChanges) -> Result<Option<Uploaded>> {
         // Git drops a folder with its last file, and a client expects it to stay.
         let deleted = requested.iter().filter(|(_, entry)| entry.is_none());
         let emptied_folders: Vec<_> = deleted.filter_map(|(path, _)| path.parent()).collect();
@@ -266,12 +254,7 @@ impl<'a> Drive<'a> {
             }
         }
 
-        let mut uploaded = None;
-        if !changes.is_empty() {
-            let moved: Vec<_> = held.keys().filter_map(|path| old_paths.get(path)).collect();
-            let request = Upload { changes: &changes, moved_to_holding: &moved };
-            uploaded = Some(upload(self.context, &request)?);
-        }
+        let uploaded = if changes.is_empty() { None } else { Some(self.commit(&changes)?) };
 
         let mut holding = self.holding.lock();
         holding.deferred_deletions.retain(|path| !changes.contains_key(path));
@@ -283,5 +266,62 @@ impl<'a> Drive<'a> {
             }
         }
         Ok(uploaded)
+    }
+
+    /// Uploads `changes`, and remembers any guard among them that is refused.
+    fn commit(&self, changes: &FileChanges) -> Result<Uploaded> {
+        let refused_guards = self.holding.lock().refused_guards.clone();
+        let outcome = upload(self.context, &Upload { changes, refused_guards: &refused_guards });
+
+        for (path, entry) in changes {
+            if outcome.is_ok() {
+                self.holding.lock().refused_guards.remove(path);
+            } else if let Some(entry) = entry
+                && self.is_new_guard(path, *entry)
+            {
+                self.holding.lock().refused_guards.insert(path.clone());
+            }
+        }
+        outcome
+    }
+
+    /// Whether this file seems meant to hide something that the published version does not hide.
+    fn is_new_guard(&self, path: &SitePath, entry: FileEntry) -> bool {
+        let published = self.context.site().page_of(Item::File(path));
+        let can_guard = path.described_page().as_ref().unwrap_or(path).format().is_some();
+        if !can_guard || published.is_some_and(|page| page.attributes.guard()) {
+            return false;
+        }
+        // A file that cannot be read may be a guard.
+        let bytes = self.repo().read(entry.id, MAX_SOURCE_BYTES).ok();
+        bytes.is_none_or(|bytes| mentions_guard(&text::decode_lines(&bytes)))
+    }
+}
+
+/// Why a write is not published yet, if it is not.
+fn note_on(uploaded: Option<Uploaded>) -> Option<String> {
+    match uploaded? {
+        Uploaded::Published => None,
+        Uploaded::ForReview(change) => Some(why_it_waits(&change)),
+    }
+}
+
+fn why_it_waits(change: &ChangeView) -> String {
+    let ChangeView { id, review_url, .. } = change;
+    if !change.conflicts.is_empty() {
+        return format!("Kept in change {id}, which clashes with the site: see {review_url}");
+    }
+    match &change.exposes[..] {
+        [] => format!("Waiting for review, in change {id}"),
+        [first, others @ ..] => {
+            let more = if others.is_empty() {
+                String::new()
+            } else {
+                format!(" and {} more", others.len())
+            };
+            format!(
+                "Waiting in change {id}, since it would make {first}{more} visible. An admin can confirm that at {review_url}"
+            )
+        }
     }
 }
