@@ -8,7 +8,7 @@ use super::{Context, Result};
 use crate::access::Actor;
 use crate::accounts::Accounts;
 use crate::live::Live;
-use crate::store::{ServerMark, Store, StoreEvent};
+use crate::store::{self, CommitId, Revision, ServerMark, Store, StoreEvent};
 
 /// One site: its repository, its accounts, and the version of it that is being served.
 ///
@@ -38,7 +38,8 @@ impl Cms {
         page_cache_bytes: u64,
     ) -> Result<Arc<Self>> {
         let live = Arc::new(Live::new(&store, page_cache_bytes));
-        keep_up_to_date(live.clone(), &store, mark);
+        keep_up_to_date(live.clone(), &store, mark.clone());
+        vet_drops(live.clone(), &store, mark);
 
         Ok(Arc::new(Self {
             accounts: Accounts::open(&store)?,
@@ -80,6 +81,18 @@ impl Cms {
         &self.prospects
     }
 
+    /// Starts reading, in the background, the history that the first edit would have to wait for.
+    pub fn prepare_for_edits(&self) {
+        let live = self.live.clone();
+        let repo = self.store.repo().clone();
+        std::thread::spawn(move || {
+            let tip = live.current().snapshot.revision.commit;
+            if let Err(error) = live.exposures.prepare(&repo, tip) {
+                tracing::warn!("the history cannot be read, and edits may fail: {error}");
+            }
+        });
+    }
+
     /// Repacks the repository, and forgets old changes and their submitters' addresses.
     pub fn maintain(&self) -> Result<()> {
         self.store.maintain()?;
@@ -93,15 +106,7 @@ impl Cms {
 fn keep_up_to_date(live: Arc<Live>, store: &Store, mark: Option<Arc<ServerMark>>) {
     store.listen(move |event| {
         match event {
-            StoreEvent::Revision(revision) => {
-                let new_problems = live.update(revision)?;
-                if let Some(mark) = &mark {
-                    for problem in &new_problems {
-                        tracing::warn!("{problem}");
-                    }
-                    mark.note_served(revision.commit);
-                }
-            }
+            StoreEvent::Revision(revision) => serve(&live, revision, mark.as_deref())?,
             StoreEvent::Purged(revision) => {
                 live.reload(revision)?;
                 if let Some(mark) = &mark {
@@ -113,4 +118,28 @@ fn keep_up_to_date(live: Arc<Live>, store: &Store, mark: Option<Arc<ServerMark>>
         }
         Ok(())
     });
+}
+
+/// Has the store keep back whatever would make hidden files visible and cannot be refused.
+fn vet_drops(live: Arc<Live>, store: &Store, mark: Option<Arc<ServerMark>>) {
+    let repo = store.repo().clone();
+    store.vet_with(move |base, changes| {
+        let tree = repo.tree_of(base)?;
+        // At a start, the site is loaded here, so that it need not be loaded twice.
+        if live.current().snapshot.revision.commit == CommitId::none() {
+            serve(&live, Revision { commit: base, tree }, mark.as_deref())?;
+        }
+        live.exposures.vet(&live.current().snapshot, &repo, tree, changes)
+    });
+}
+
+fn serve(live: &Live, revision: Revision, mark: Option<&ServerMark>) -> store::Result<()> {
+    let new_problems = live.update(revision)?;
+    if let Some(mark) = mark {
+        for problem in &new_problems {
+            tracing::warn!("{problem}");
+        }
+        mark.note_served(revision.commit);
+    }
+    Ok(())
 }

@@ -71,8 +71,10 @@ const CHECKED_OUT_REF: &str = "refs/pleach/checked-out";
 const FETCHED_REF: &str = "refs/pleach/fetched";
 /// The record of what has been purged. It is in backups, and is kept from clones.
 const PURGED_REF: &str = "refs/pleach/purged";
+/// A commit of the drops that are kept out of the published branch, if there are any.
+const WITHHELD_REF: &str = "refs/pleach/withheld";
 /// The refs that describe this one copy of the site, and so stay out of clones and backups.
-const LOCAL_REFS: [&str; 2] = [CHECKED_OUT_REF, FETCHED_REF];
+const LOCAL_REFS: [&str; 3] = [CHECKED_OUT_REF, FETCHED_REF, WITHHELD_REF];
 
 /// A version of the site to serve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +105,8 @@ struct DiskStatus {
     halt_reason: Option<String>,
     /// What is wrong with single files.
     problems: BTreeSet<Problem>,
+    /// The files that stay hidden until an admin confirms some drops.
+    withheld: Vec<Problem>,
 }
 
 /// One site's repository and work tree.
@@ -193,9 +197,9 @@ impl Store {
 
     /// Everything that keeps the disk and the served site from being the same.
     pub fn disk_problems(&self) -> Vec<Problem> {
-        let DiskStatus { halt_reason, problems } = self.status.lock().clone();
+        let DiskStatus { halt_reason, problems, withheld } = self.status.lock().clone();
         let halt = halt_reason.map(|reason| Problem::warning(&Area::Content.path(), 1, reason));
-        halt.into_iter().chain(problems).collect()
+        halt.into_iter().chain(withheld).chain(problems).collect()
     }
 
     /// Why the work tree is not being followed at the moment, if it is not.

@@ -137,7 +137,7 @@ fn check(seed: u64) {
             // This fills the caches, which must then not go stale.
             all_that_is_served(&server);
         }
-        site.wait_until_clean();
+        site.confirm_drops();
         let copy = site.fresh_copy();
         let expected = all_that_is_served(&copy.serve());
         wait_until(&format!("round {round} of seed {seed} is served as {expected:#?}"), || {

@@ -431,7 +431,7 @@ fn history_changes_and_previews_keep_what_was_or_will_be_closed() {
     site.remove("content/help/zoned.md");
     site.remove("content/hr");
     site.write("content/help/guide.md", "One line\nAnother line\n");
-    site.wait_until_clean();
+    site.confirm_drops();
     let proposed = admin.save("content/help/new.md", zoned, json!({}));
     let launched = sam.save("content/launch/index.md", "Out now", json!({}));
     for path in [

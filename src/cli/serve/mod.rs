@@ -113,6 +113,9 @@ impl Serve {
         // Load the site. After this, a signal stops the server gracefully.
         let cms = Cms::new(store, Some(mark), self.page_cache.saturating_mul(MEGABYTE))?;
         let watcher = self.load(&cms)?;
+        if !self.is_read_only() {
+            cms.prepare_for_edits();
+        }
         let remote_sync =
             sync_options.map(|options| RemoteSync::start(cms.clone(), options)).transpose()?;
         early_exit.abort();

@@ -95,13 +95,22 @@ pub fn purge(cms: &Arc<Cms>, plan: &Purge) -> Result<Purged> {
 fn delete_published(transaction: &mut Transaction<'_, '_>, plan: &Purge) -> Result<()> {
     let tip = transaction.commit_disk_changes(plan.versions.keys().chain([&plan.path]))?;
     let context = transaction.context().clone();
+    // The published files may be all that still has the guard of those drops.
+    if context.store().has_withheld_drops()? {
+        return Err(EditError::WrongState(
+            "some changes on disk would make hidden files visible: confirm or undo them first. \
+             `pleach check` lists them"
+                .into(),
+        ));
+    }
+
     let repo = context.repo();
     let tree = repo.tree_of(tip)?;
     let deletions = plan.deletions(repo, tree)?;
     let checked = if deletions.is_empty() {
         None
     } else {
-        Some(transaction.assess(tree, &deletions)?.publishable()?)
+        Some(transaction.assess(tree, &deletions)?.publishable().map_err(with_advice)?)
     };
 
     for change in context.store().open_changes()? {
@@ -135,4 +144,12 @@ fn check_change(
             change.record.id, plan.path
         ))
     })
+}
+
+/// A purge cannot be undone, so it takes no confirmation of an exposure.
+fn with_advice(error: EditError) -> EditError {
+    let EditError::Exposes(exposed) = error else { return error };
+    EditError::WrongState(format!(
+        "this would make hidden files visible:{exposed}\nHide them in another way first, or purge their whole folder"
+    ))
 }

@@ -62,6 +62,7 @@ pub struct Watcher {
 impl Watcher {
     /// Starts watching, and only then catches up with the disk, so that no change is missed.
     pub fn start(store: Arc<Store>, mode: WatchMode) -> Result<Self> {
+        store.writer.lock().is_watching = true;
         let (hints, inbox) = mpsc::channel();
         let mut worker = Worker {
             store,

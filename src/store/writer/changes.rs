@@ -222,6 +222,24 @@ impl Writer<'_> {
         self.close_change(change, Stage::Rejected, closing).map(drop)
     }
 
+    /// Closes a change that is of no more use: as merged if `tip` has its files, and otherwise as
+    /// rejected for this `reason`. One that has just been merged is left to whoever merged it.
+    pub(super) fn close_overtaken(
+        &mut self,
+        change: Change,
+        tip: CommitId,
+        reason: &str,
+    ) -> Result<()> {
+        if self.repo.contains(tip, change.head)? {
+            return Ok(());
+        }
+        if self.has_landed(tip, change.head)? {
+            return self.close_as_merged(change, Some(tip));
+        }
+        let closing = Closing::now(None, Some(reason), self.repo.merge_base(tip, change.head)?);
+        self.close_change(change, Stage::Rejected, closing).map(drop)
+    }
+
     /// Closes a change that git merged. Where it forked is known only if `old_tip` is.
     fn close_as_merged(&mut self, change: Change, old_tip: Option<CommitId>) -> Result<()> {
         let base = match old_tip {

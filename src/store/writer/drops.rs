@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::{LOCK_TIMEOUT, Writer, reflog};
-use crate::site::{Area, Problem, SitePath};
+use crate::site::{Area, FileChanges, Problem, SitePath};
 use crate::store::disk::{Scan, UncommittedPages};
 use crate::store::{Author, CommitId, Result, Store, StoreError, StoreEvent, TreeId, locks};
 
@@ -169,15 +169,34 @@ impl Writer<'_> {
             }
         }
 
-        let mut scan = self.scan(served.tree, paths, &|_| false)?;
+        // A new file may belong with drops that are withheld.
+        let mut paths = paths.clone();
+        if scope == Serve::Everything
+            && let Some(withheld) = self.withheld_drops()?
+        {
+            paths.extend(withheld.files.into_keys());
+        }
+
+        let mut scan = self.scan(served.tree, &paths, &|_| false)?;
         if scope == Serve::Rewrites {
             scan.changes.retain(|_, entry| entry.is_some());
         }
         if !scan.changes.is_empty() && !self.is_git_at_work()? {
-            self.state.overlay.append(&mut scan.changes);
+            self.add_to_overlay(served.commit, scan.changes)?;
             self.announce()?;
         }
         Ok(scan.busy)
+    }
+
+    /// Adds `drops` to what is served on top of the commit `base`, except for what would make hidden
+    /// files visible. Committing the drops reports those, since by then they have lasted.
+    fn add_to_overlay(&mut self, base: CommitId, drops: FileChanges) -> Result<()> {
+        let mut overlay = self.state.overlay.clone();
+        overlay.extend(drops);
+        let verdict = self.store.vet(base, &overlay)?;
+        overlay.retain(|path, _| !verdict.withheld.contains(path));
+        self.state.overlay = overlay;
+        Ok(())
     }
 
     /// Whether the files on disk may be the doing of a git command. One can start at any moment,

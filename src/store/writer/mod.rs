@@ -7,6 +7,8 @@ mod message;
 mod purge;
 mod reconcile;
 mod reflog;
+mod unchecked;
+mod withheld;
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -33,6 +35,8 @@ pub struct State {
     /// Locked during a write, to shut out the writers of other processes.
     lock: File,
     pub disk: Disk,
+    /// Whether this process follows the disk, as a server does.
+    pub is_watching: bool,
     /// The drops that are being served on top of the published commit, until they are committed.
     overlay: FileChanges,
     /// The revision that the listener last heard of.
@@ -41,6 +45,8 @@ pub struct State {
     to_rescan: BTreeSet<SitePath>,
     /// The guards that were not ready at the last scan, and the files that wait for them.
     waiting: BTreeSet<SitePath>,
+    /// A published commit that is known to expose nothing by accident.
+    vetted: Option<CommitId>,
     status: DiskStatus,
     synced: changes::SyncedBranches,
     /// The record of the last purge that this process has caught up with.
@@ -54,10 +60,12 @@ impl State {
         Ok(Self {
             lock: File::options().create(true).append(true).open(&path).at(&path)?,
             disk: Disk::new(folder.clone()),
+            is_watching: false,
             overlay: FileChanges::new(),
             announced: None,
             to_rescan: BTreeSet::new(),
             waiting: BTreeSet::new(),
+            vetted: None,
             status: DiskStatus::default(),
             synced: changes::SyncedBranches::default(),
             last_purge: None,
@@ -103,6 +111,8 @@ impl<'s> Writer<'s> {
     /// Moves the published branch. Returns once the commit is durable and being served.
     pub fn publish(&mut self, approval: Approval) -> Result<()> {
         self.lock_work_tree(LOCK_TIMEOUT)?;
+        // The approval covers only what follows its starting point, so that has to be sound too.
+        self.vetted_tip(LOCK_TIMEOUT)?;
         crash_point("committed");
         self.move_branch(Some(approval.from), approval.to, approval.reason)?;
         // The commit is published even if the work tree cannot be updated. That is retried later.
@@ -133,6 +143,7 @@ impl<'s> Writer<'s> {
         let branch = self.store.branch.reference();
         self.repo.move_ref(&branch, from, Some(to), &reflog::message(reason))?;
         self.state.synced.follow_own_commit(from, to);
+        self.state.vetted = Some(to);
         crash_point("branch-moved");
         Ok(())
     }
@@ -187,7 +198,11 @@ impl<'s> Writer<'s> {
 
     fn announce_as(&mut self, event: fn(Revision) -> StoreEvent) -> Result<()> {
         let commit = self.store.tip()?;
-        let tree = self.repo.tree_of(commit)?;
+        let mut tree = self.repo.tree_of(commit)?;
+        // While git is at work in the site's folder, the branch cannot be mended yet.
+        if let Some(exposing) = self.exposing_part_of(commit)? {
+            tree = self.repo.apply(tree, &exposing.reversal)?;
+        }
         let state = &mut *self.state;
 
         // A newly published version of a file takes the place of a drop at the same path.

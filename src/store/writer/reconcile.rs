@@ -13,7 +13,8 @@ use crate::site::{FileChanges, Problem, SitePath};
 use crate::store::disk::Scan;
 use crate::store::index::IndexUpdate;
 use crate::store::{
-    Author, CHECKED_OUT_REF, CommitId, Origin, Record, RefName, Result, StoreError, TreeId,
+    Author, CHECKED_OUT_REF, Change, ChangeId, CommitId, Origin, Record, RefName, Result,
+    StoreError, TreeId,
 };
 
 /// The message of a commit that stands for a work tree with some files still to be written.
@@ -30,12 +31,19 @@ struct WorkTree {
     base: TreeId,
     /// What people have done to those files since.
     drops: FileChanges,
+    /// The part of the drops that stays on disk unpublished, as changes to the published files.
+    withheld: FileChanges,
 }
 
 impl Writer<'_> {
     /// The commit that the work tree last reflected.
     pub(super) fn checked_out(&self) -> Result<Option<CommitId>> {
         self.repo.target(&RefName(CHECKED_OUT_REF.into()))
+    }
+
+    /// The last published commit that was written to the work tree, in full or in part.
+    pub(super) fn last_written_to_disk(&self) -> Result<Option<CommitId>> {
+        self.checked_out()?.map(|commit| Ok(self.work_tree_at(commit)?.updated_to)).transpose()
     }
 
     pub(super) fn set_checked_out(&mut self, commit: CommitId) -> Result<()> {
@@ -50,7 +58,7 @@ impl Writer<'_> {
         timeout: Duration,
     ) -> Result<()> {
         self.refuse_if_paused()?;
-        let tip = self.store.tip()?;
+        let tip = self.vetted_tip(timeout)?;
         let checked_out = self.follow_local_commits(tip)?;
         let mut work_tree = self.work_tree_at(checked_out)?;
         let checked_out_tree = work_tree.base;
@@ -58,10 +66,18 @@ impl Writer<'_> {
 
         let mut paths = paths.clone();
         paths.extend(unwritten.keys().cloned());
+        // Any other change may make the withheld drops safe, so they are judged again with it.
+        let withheld = self.withheld_drops()?;
+        let has_withheld = withheld.is_some();
+        if !has_withheld {
+            // Another process may have published them.
+            self.state.status.withheld.clear();
+        }
+        paths.extend(withheld.into_iter().flat_map(|withheld| withheld.files.into_keys()));
         let mut scan = self.scan(checked_out_tree, &paths, &|path| unwritten.contains_key(path))?;
 
         let can_write = unwritten.keys().any(|path| !scan.busy.contains(path));
-        if work_tree.updated_to != tip || can_write || !scan.changes.is_empty() {
+        if work_tree.updated_to != tip || can_write || has_withheld || !scan.changes.is_empty() {
             self.lock_work_tree(timeout)?;
             if self.store.tip()? != tip {
                 return Err(StoreError::Moved(self.store.branch.reference()));
@@ -73,7 +89,7 @@ impl Writer<'_> {
             let outside_edits: FileChanges =
                 work_tree.drops.extract_if(.., |path, _| path.area().is_none()).collect();
             self.exclude_published_versions(&mut work_tree, &unwritten, tip)?;
-            let tip = self.publish_drops(&work_tree, tip)?;
+            let tip = self.publish_drops(&mut work_tree, tip)?;
 
             // The index has to follow the branch even if some files could not be written.
             let outcome = self.check_out(&work_tree, tip, &outside_edits, &scan.busy);
@@ -117,7 +133,13 @@ impl Writer<'_> {
             }
             _ => (checked_out, checked_out),
         };
-        Ok(WorkTree { complete_at, updated_to, base: info.tree, drops: FileChanges::new() })
+        Ok(WorkTree {
+            complete_at,
+            updated_to,
+            base: info.tree,
+            drops: FileChanges::new(),
+            withheld: FileChanges::new(),
+        })
     }
 
     /// Scans the changed files again, with the work tree locked. A git command may have been
@@ -164,12 +186,12 @@ impl Writer<'_> {
     }
 
     /// Commits the drops on top of `tip`, and returns the new tip. Those that cannot be merged
-    /// become a change to review.
-    fn publish_drops(&mut self, work_tree: &WorkTree, tip: CommitId) -> Result<CommitId> {
+    /// become a change to review, and so do those that would make hidden files visible.
+    fn publish_drops(&mut self, work_tree: &mut WorkTree, tip: CommitId) -> Result<CommitId> {
         let tip_tree = self.repo.tree_of(tip)?;
         let mut mergeable = work_tree.drops.clone();
         let mut conflicting = FileChanges::new();
-        let changes = loop {
+        let mut changes = loop {
             let merge = self.repo.merge(work_tree.base, tip_tree, &mergeable)?;
             if merge.is_clean() {
                 break merge.changes;
@@ -183,17 +205,38 @@ impl Writer<'_> {
             }
         };
 
-        if !conflicting.is_empty() {
-            self.keep_for_review(work_tree.complete_at, &conflicting)?;
+        if !conflicting.is_empty()
+            && let Some(id) = self.keep_for_review(work_tree.complete_at, &conflicting)?
+        {
+            tracing::warn!(
+                "a dropped file clashes with a newer version, and is kept as change {id}"
+            );
         }
+
+        let verdict = self.store.vet(tip, &changes)?;
+        work_tree.withheld =
+            changes.extract_if(.., |path, _| verdict.withheld.contains(path)).collect();
+        let tip = self.commit_on(tip, &changes, work_tree.base == tip_tree)?;
+        self.withhold(tip, &work_tree.withheld, &verdict)?;
+        Ok(tip)
+    }
+
+    /// Publishes dropped files, and returns the new tip. `is_as_on_disk` says that the work tree
+    /// lacks nothing that `tip` has.
+    fn commit_on(
+        &mut self,
+        tip: CommitId,
+        changes: &FileChanges,
+        is_as_on_disk: bool,
+    ) -> Result<CommitId> {
         if changes.is_empty() {
             return Ok(tip);
         }
 
-        let message = self.repo.describe(tip_tree, &changes)?;
-        let tree = self.repo.apply(tip_tree, &changes)?;
+        let tip_tree = self.repo.tree_of(tip)?;
+        let message = self.repo.describe(tip_tree, changes)?;
+        let tree = self.repo.apply(tip_tree, changes)?;
         let commit = self.repo.commit(tree, &[tip], &drop_author(), &message)?;
-        let is_as_on_disk = work_tree.base == tip_tree;
         let reason = if is_as_on_disk { reflog::COMMIT_DROPS } else { "merge dropped files" };
         self.move_branch(Some(tip), commit, reason)?;
 
@@ -204,32 +247,34 @@ impl Writer<'_> {
         Ok(commit)
     }
 
-    /// Opens a change that makes the dropped `files` on top of `parent`.
-    fn keep_for_review(&mut self, parent: CommitId, files: &FileChanges) -> Result<()> {
+    /// Opens a change that makes the dropped `files` on top of `parent`, unless there is one.
+    pub(super) fn keep_for_review(
+        &mut self,
+        parent: CommitId,
+        files: &FileChanges,
+    ) -> Result<Option<ChangeId>> {
         let parent_tree = self.repo.tree_of(parent)?;
         let tree = self.repo.apply(parent_tree, files)?;
         // An earlier attempt that was cut short may have opened this change already.
         for head in self.repo.refs("refs/heads/drop/")?.into_values() {
             if self.repo.tree_of(head)? == tree {
-                return Ok(());
+                return Ok(None);
             }
         }
 
-        let author = drop_author();
         let message = self.repo.describe(parent_tree, files)?;
-        let head = self.repo.commit(tree, &[parent], &author, &message)?;
-        let title = message.lines().next().unwrap_or_default().to_owned();
-        let record = Record::on_new_branch(Origin::Drop, None, title, author.name().to_owned())?;
-        tracing::warn!(
-            "a dropped file clashes with a newer version, and is kept as change {}: {}",
-            record.id,
-            record.title
-        );
-        self.open_change(record, head).map(drop)
+        let head = self.repo.commit(tree, &[parent], &drop_author(), &message)?;
+        Ok(Some(self.open_drop_change(head)?.record.id))
     }
 
-    /// Writes the files of `tip` to disk, except over `outside_edits` and `busy` files, and
-    /// records how far that got.
+    pub(super) fn open_drop_change(&mut self, head: CommitId) -> Result<Change> {
+        let title = self.repo.info(head)?.subject();
+        let author = drop_author().name().to_owned();
+        self.open_change(Record::on_new_branch(Origin::Drop, None, title, author)?, head)
+    }
+
+    /// Writes the files of `tip` to disk, except over withheld drops, `outside_edits` and `busy`
+    /// files, and records how far that got.
     fn check_out(
         &mut self,
         work_tree: &WorkTree,
@@ -239,7 +284,8 @@ impl Writer<'_> {
     ) -> Result<()> {
         let disk_tree = self.repo.apply(work_tree.base, &work_tree.drops)?;
         let tip_tree = self.repo.tree_of(tip)?;
-        let mut writes = self.repo.diff(disk_tree, tip_tree)?;
+        let mut writes =
+            self.repo.diff(disk_tree, self.repo.apply(tip_tree, &work_tree.withheld)?)?;
         writes.retain(|path, _| !outside_edits.contains_key(path));
         let mut skipped: BTreeSet<_> =
             writes.extract_if(.., |path, _| busy.contains(path)).map(|(path, _)| path).collect();
@@ -255,7 +301,7 @@ impl Writer<'_> {
         crash_point("files-placed");
 
         let mut stale_files = FileChanges::new();
-        for path in skipped {
+        for path in skipped.into_iter().filter(|path| !work_tree.withheld.contains_key(path)) {
             let entry = self.repo.entry(disk_tree, &path)?;
             stale_files.insert(path, entry);
         }

@@ -23,6 +23,7 @@ pub struct Move {
     pub to: CommitId,
     /// False if the files on disk stayed as they were, as they do after a push.
     pub updated_work_tree: bool,
+    pub is_by_pleach: bool,
 }
 
 /// What Pleach writes to the reflog when it moves a branch for this reason.
@@ -106,7 +107,7 @@ fn parse(line: &str) -> Option<Move> {
     let command = reason.split([' ', ':']).next()?;
     let updated_work_tree =
         WORK_TREE_COMMANDS.contains(&command) || reason == message(COMMIT_DROPS);
-    Some(Move { from, to, updated_work_tree })
+    Some(Move { from, to, updated_work_tree, is_by_pleach: reason.starts_with(&message("")) })
 }
 
 #[cfg(test)]
@@ -161,6 +162,7 @@ mod tests {
                     from: commit(from),
                     to: commit(from + 1),
                     updated_work_tree: *updated_work_tree,
+                    is_by_pleach: message.starts_with("\tpleach: "),
                 });
             }
             (log, moves)
@@ -172,7 +174,12 @@ mod tests {
         let log = [(0, 1), (1, 0), (0, 2)].map(|(from, to)| line(from, to, "Ann", "\tpush"));
         assert_eq!(
             moves_in(log.concat().as_bytes(), commit(0), commit(2)),
-            [Move { from: commit(0), to: commit(2), updated_work_tree: false }]
+            [Move {
+                from: commit(0),
+                to: commit(2),
+                updated_work_tree: false,
+                is_by_pleach: false
+            }]
         );
     }
 

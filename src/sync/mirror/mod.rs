@@ -57,8 +57,10 @@ impl<'r> Mirror<'r> {
             })?;
         }
 
-        let tip = store.tip()?;
-        if waits_for.is_none() {
+        // If the tip has yet to be mended, the commit that does so starts another attempt.
+        if waits_for.is_none()
+            && let Some(tip) = store.write(|writer| writer.tip_if_vetted())?
+        {
             incoming::close_withdrawn(context)?;
             if theirs != Some(tip) {
                 store.push(self.remote, branch, tip)?;

@@ -288,6 +288,26 @@ impl Site {
         CommandOutput::of(self.binary().args(args).args(["--site", self.name()]), PASSWORD)
     }
 
+    /// Waits until everything on disk is committed, and confirms whatever that exposes. Drops that
+    /// cannot be confirmed, because they have errors too, are undone.
+    #[track_caller]
+    pub fn confirm_drops(&self) {
+        wait_until("every drop is committed", || {
+            let branches = self.git(&["branch", "--list", "drop/*"]);
+            for id in branches.lines().filter_map(|branch| branch.rsplit(['-', '/']).next()) {
+                // This also fails if the server has closed the change meanwhile.
+                let merge = self.pleach(&["changes", "merge", id, "--expose"]);
+                println!("Confirming {id}: {}{}", merge.stdout, merge.stderr);
+                if merge.stderr.contains("this would break the site") {
+                    self.git(&["restore", "."]);
+                    self.git(&["clean", "-fd"]);
+                }
+            }
+            self.git(&["status", "--porcelain"]).is_empty()
+        });
+        self.wait_until_clean();
+    }
+
     /// Imports and publishes the file or folder called `name` that is beside the site.
     pub fn import(&self, name: &str, flags: &[&str]) -> CommandOutput {
         self.pleach(&[&["import", self.beside(name).name(), "--publish"], flags].concat())
