@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use super::{CliError, Result, SiteArg, progress, starter};
 use crate::live::Snapshot;
 use crate::site::{Area, Problem, SitePath};
-use crate::store::{Repo, Scratch};
+use crate::store::Repo;
 use crate::transfer::{Build, Content};
 
 /// The file that lists what a build wrote, as one JSON string to a line. The next build removes
@@ -35,8 +35,8 @@ impl BuildCommand {
         }
 
         // This is a plain clone or folder, so it is read through a scratch repository.
-        let files = Scratch::of(site)?;
-        self.write(&Snapshot::empty().at_revision(&files.repo, files.revision)?, &files.repo, out)
+        let (files, snapshot) = Snapshot::of_folder(site)?;
+        self.write(&snapshot, &files.repo, out)
     }
 
     fn write(&self, snapshot: &Snapshot, repo: &Repo, out: &mut dyn Write) -> Result<()> {

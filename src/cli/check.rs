@@ -11,7 +11,7 @@ use super::{CliError, Result, progress, starter};
 use crate::access::{audit, mentions_of};
 use crate::accounts::{Accounts, Roster};
 use crate::live::Snapshot;
-use crate::store::{Scratch, SiteFolder};
+use crate::store::SiteFolder;
 
 #[derive(Args)]
 pub struct Check {
@@ -31,8 +31,7 @@ impl Check {
         }
 
         let bar = progress::spinner("Checking each page");
-        let files = Scratch::of(&self.dir)?;
-        let snapshot = Snapshot::empty().at_revision(&files.repo, files.revision)?;
+        let (files, snapshot) = Snapshot::of_folder(&self.dir)?;
         let Roster { users, removed } = Accounts::roster(&SiteFolder::new(&self.dir)?)?;
 
         let mut problems: BTreeSet<_> =

@@ -47,9 +47,7 @@ impl Site {
             return Err(Error::new(format!("there is no content/ folder in {}", folder.display())));
         }
 
-        let files = Scratch::of(folder).map_err(Error::new)?;
-        let snapshot =
-            Snapshot::empty().at_revision(&files.repo, files.revision).map_err(Error::new)?;
+        let (files, snapshot) = Snapshot::of_folder(folder).map_err(Error::new)?;
         Ok(Self { files: files.into(), snapshot, time: None })
     }
 

@@ -5,6 +5,7 @@ mod body;
 mod exposure;
 mod feeds;
 mod inspect;
+mod on_disk;
 mod page_rules;
 mod pages;
 mod pictures;

@@ -7,7 +7,10 @@ use tempfile::TempDir;
 use super::disk::Disk;
 use super::error::At;
 use super::writer::site_areas;
-use super::{Author, PageRules, Repo, Result, Revision, SiteFolder, TreeId};
+use super::{
+    Author, CHECKED_OUT_REF, CommitId, PageRules, RefName, Repo, Result, Revision, SiteFolder,
+    TreeId,
+};
 use crate::site::Problem;
 
 /// One revision of a site, in a repository that is deleted when this is dropped.
@@ -16,7 +19,7 @@ pub struct Scratch {
     pub revision: Revision,
     /// The files that could not be read from disk.
     pub problems: Vec<Problem>,
-    _git_dir: TempDir,
+    git_dir: TempDir,
 }
 
 impl Scratch {
@@ -29,10 +32,8 @@ impl Scratch {
         let git_dir = TempDir::new().at(&std::env::temp_dir())?;
         let repo = Repo::init_apart(&folder.clone().with_git_dir(git_dir.path()), rules)?;
 
-        let alternates = git_dir.path().join("objects/info/alternates");
-        let objects = folder.in_git("objects");
-        std::fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)?;
-        Ok(Self { repo, revision, problems: Vec::new(), _git_dir: git_dir })
+        share_objects(folder, git_dir.path())?;
+        Ok(Self { repo, revision, problems: Vec::new(), git_dir })
     }
 
     /// Reads the site's files in `root` as they are on disk, committed or not.
@@ -45,6 +46,29 @@ impl Scratch {
         let tree = repo.apply(TreeId::empty(), &scan.changes)?;
         let commit = repo.commit(tree, &[], &Author::pleach(), "On disk")?;
         let revision = Revision { commit, tree };
-        Ok(Self { repo, revision, problems: scan.problems, _git_dir: git_dir })
+        Ok(Self { repo, revision, problems: scan.problems, git_dir })
     }
+
+    /// If Pleach publishes from the folder `root`, makes its history readable here, and returns the
+    /// commit that its files last reflected.
+    pub fn borrow_history(&mut self, root: &Path) -> Result<Option<CommitId>> {
+        let folder = SiteFolder::new(root)?;
+        if !folder.private("").is_dir() {
+            return Ok(None);
+        }
+        let rules = self.repo.rules;
+        let checked_out = Repo::new(&folder, rules).target(&RefName(CHECKED_OUT_REF.into()))?;
+
+        share_objects(&folder, self.git_dir.path())?;
+        // A repository reads its list of borrowed objects when it is opened.
+        self.repo = Repo::new(&folder.with_git_dir(self.git_dir.path()), rules);
+        Ok(checked_out)
+    }
+}
+
+/// Lets the repository in `git_dir` read the objects of the one in `folder`.
+fn share_objects(folder: &SiteFolder, git_dir: &Path) -> Result<()> {
+    let alternates = git_dir.join("objects/info/alternates");
+    let objects = folder.in_git("objects");
+    std::fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)
 }

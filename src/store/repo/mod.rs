@@ -63,7 +63,7 @@ pub struct Repo {
 }
 
 impl Repo {
-    fn new(folder: &SiteFolder, rules: &'static dyn PageRules) -> Self {
+    pub(super) fn new(folder: &SiteFolder, rules: &'static dyn PageRules) -> Self {
         Self {
             folder: folder.clone(),
             rules,
