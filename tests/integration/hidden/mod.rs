@@ -1,6 +1,7 @@
 //! Nothing hidden becomes visible as a side effect.
 
 mod accounts;
+mod drops;
 mod exposure;
 mod front_matter;
 mod imports;

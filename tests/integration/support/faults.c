@@ -4,9 +4,12 @@
  * and the rest fail. FAULT_NO_WATCH_BELOW is part of the path of folders that cannot be watched.
  * FAULT_CLOCK names a file. While it holds a number of seconds since 1970, that is the time.
  * FAULT_SLOW_SYNC names a file. While it holds a number, each sync takes that many milliseconds.
+ * A file with no permissions cannot be opened, even by root.
  */
 #define _GNU_SOURCE
 #include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -49,6 +52,21 @@ ssize_t write(int fd, const void *bytes, size_t length) {
         return -1;
     }
     return syscall(SYS_write, fd, bytes, length);
+}
+
+int open64(const char *path, int flags, ...) {
+    va_list rest;
+    va_start(rest, flags);
+    int has_mode = (flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE;
+    mode_t mode = has_mode ? va_arg(rest, mode_t) : 0;
+    va_end(rest);
+
+    struct stat about;
+    if (stat(path, &about) == 0 && (about.st_mode & 0777) == 0) {
+        errno = EACCES;
+        return -1;
+    }
+    return syscall(SYS_openat, AT_FDCWD, path, flags, mode);
 }
 
 int fsync(int fd) {
