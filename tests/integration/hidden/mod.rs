@@ -7,6 +7,7 @@ mod front_matter;
 mod imports;
 mod photos;
 mod purge;
+mod random;
 mod sources;
 mod withheld;
 
