@@ -20,14 +20,16 @@ const MAX_LINE_CHARS: usize = 400;
 
 #[derive(Args)]
 pub struct ImportCommand {
-    /// A folder or a zip of HTML or Markdown, a Hugo, Zola or Jekyll site, or an .xlsx or .csv of pages
+    /// A folder or a zip of HTML or Markdown, a Hugo, Zola or Jekyll site, or an .xlsx or .csv of
+    /// pages
     path: PathBuf,
 
     /// The folder to put it in
     #[arg(long, default_value = "/", value_name = "/FOLDER", value_parser = parse_folder)]
     into: SitePath,
 
-    /// Put the pages into this layout of the site's, such as `page`. Otherwise they keep their own look
+    /// Put the pages into this layout of the site's, such as `page`. Otherwise they keep their own
+    /// look
     #[arg(long, value_name = "NAME")]
     layout: Option<String>,
 

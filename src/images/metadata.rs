@@ -38,8 +38,8 @@ impl MetadataCache {
         })?
     }
 
-    /// Whether the file in `blob` has a location. If that is not known yet, the file is read and its
-    /// size is taken from `allowance`. One that is larger than that is refused.
+    /// Whether the file in `blob` has a location. If that is not known yet, the file is read and
+    /// its size is taken from `allowance`. One that is larger than that is refused.
     pub fn has_location(
         &self,
         blob: BlobId,

@@ -16,9 +16,9 @@ use crate::store::{CommitId, Repo, Result, Revision, TreeId};
 
 /// One version of the whole site, ready to serve: its pages, settings, layouts and hooks.
 ///
-/// A snapshot never changes. [`at_revision`](Self::at_revision) makes the next one, which reads only the
-/// files that differ and shares the rest. So cloning is cheap, and so is building a snapshot for a
-/// preview, or to check a change before it is published.
+/// A snapshot never changes. [`at_revision`](Self::at_revision) makes the next one, which reads
+/// only the files that differ and shares the rest. So cloning is cheap, and so is building a
+/// snapshot for a preview, or to check a change before it is published.
 ///
 /// Bad content never makes that fail. It is listed in [`problems`](Self::problems), and a layout, a
 /// hook or `site.toml` that does not compile is replaced by its last version that did.

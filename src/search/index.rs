@@ -26,9 +26,10 @@ const RETRY_DELAY: Duration = Duration::from_secs(5);
 /// access or templates. Each [`Search`](super::Search) filters the hits for its actor against its
 /// own snapshot. So an index that lags behind can miss a page, but never gives away hidden text.
 ///
-/// A server calls [`start_indexing`](Self::start_indexing). A background thread then keeps the index on disk, and
-/// publishing never waits for it. That copy is only a cache, which is rebuilt if it is damaged.
-/// Without `follow`, as in a command or the library, the first query builds an index in memory.
+/// A server calls [`start_indexing`](Self::start_indexing). A background thread then keeps the
+/// index on disk, and publishing never waits for it. That copy is only a cache, which is rebuilt if
+/// it is damaged. Without `follow`, as in a command or the library, the first query builds an index
+/// in memory.
 #[derive(Default)]
 pub struct Index {
     state: Mutex<State>,
@@ -144,7 +145,8 @@ impl Index {
     }
 
     /// Indexes `site` and each later version, a batch at a time, until that fails or a rebuild is
-    /// asked for. `site` is left as the last version that was taken, for the caller to rebuild from.
+    /// asked for. `site` is left as the last version that was taken, for the caller to rebuild
+    /// from.
     fn index_until_rebuild(
         &self,
         folder: &Path,

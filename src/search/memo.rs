@@ -19,8 +19,8 @@ const MAX_SHOWN_WORDS_BYTES: u64 = 64 << 20;
 /// This tunes the cache of shown words, and does not limit it.
 const ESTIMATED_SHOWN_PAGES: usize = 10_000;
 
-/// Remembers what each actor may find. It is valid until the site's outline, rules, layouts or hooks
-/// change, and then the snapshot starts a new one.
+/// Remembers what each actor may find. It is valid until the site's outline, rules, layouts or
+/// hooks change, and then the snapshot starts a new one.
 pub struct Memo {
     reaches: Cache<(Audience, Scope, SegmentId), Arc<[CachedReach]>>,
     tags: Cache<Audience, Arc<Tags>>,

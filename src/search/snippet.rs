@@ -13,7 +13,8 @@ const CONTEXT_BYTES: usize = 50;
 
 impl Search<'_> {
     /// A snippet in HTML, with a `<mark>` around each of `words`. It comes from what the actor is
-    /// shown of the page's body, if that has any of the words. Otherwise the description is preferred.
+    /// shown of the page's body, if that has any of the words. Otherwise the description is
+    /// preferred.
     pub fn snippet(self, node: &Node<'_>, words: &str) -> String {
         let words = self.parse_words(words);
         let body = self.readable_body(node);

@@ -216,8 +216,8 @@ fn accident_at(
     damage(blobs, path, old, *new).or(reinterprets.then_some(Accident::Reinterprets))
 }
 
-/// A site may well have a field called `zone`, so that alone hides nothing. But if it appears just as
-/// `zones` goes, it is a slip.
+/// A site may well have a field called `zone`, so that alone hides nothing. But if it appears just
+/// as `zones` goes, it is a slip.
 fn newly_mistyped_guard(comparison: &Comparison<'_>, path: &SitePath) -> Option<&'static str> {
     let old = &comparison.before.site.page_of(Item::File(path))?.attributes.custom;
     let new = &comparison.after.site.page_of(Item::File(path))?.attributes.custom;

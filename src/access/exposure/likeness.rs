@@ -82,8 +82,8 @@ impl<'a> Lookalikes<'a> {
         self.files.push((path, fingerprint));
     }
 
-    /// The file that has most in common with the `new` text at `path`, if that is at least `percent`
-    /// of the shorter of the two, and more than the path's `old` text has.
+    /// The file that has most in common with the `new` text at `path`, if that is at least
+    /// `percent` of the shorter of the two, and more than the path's `old` text has.
     pub fn closest(
         &self,
         path: &SitePath,

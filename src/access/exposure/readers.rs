@@ -1,7 +1,8 @@
 //! Finds the people who get more of a file in one version of a site than in others.
 //!
 //! It invents one reader of each kind that the zones and rules tell apart, and asks the authorizer
-//! about each. So it needs no access rule of its own, and a group counts before anyone has joined it.
+//! about each. So it needs no access rule of its own, and a group counts before anyone has joined
+//! it.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -193,7 +194,8 @@ impl Reader {
     }
 }
 
-/// Compares standings. The files of a folder mostly have the same terms, so it remembers its answers.
+/// Compares standings. The files of a folder mostly have the same terms, so it remembers its
+/// answers.
 pub(super) struct Judge<'a> {
     now: Timestamp,
     answers: HashMap<Vec<Terms<'a>>, Option<String>>,

@@ -176,8 +176,8 @@ impl<'a> Drive<'a> {
         Ok(())
     }
 
-    /// Renames a file, replacing any file at `to`, or a folder with all that is in it. If that is not
-    /// published yet, it says why.
+    /// Renames a file, replacing any file at `to`, or a folder with all that is in it. If that is
+    /// not published yet, it says why.
     pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<Option<String>> {
         let is_folder = self.entry(from)?.file.is_none();
         if from == to {

@@ -107,7 +107,8 @@ pub fn dry_run(context: &Context, repo: &Repo, from: TreeId, changes: &FileChang
     assess(context, Proposal { repo, from, changes, head: None })?.check_unbroken()
 }
 
-/// Like [`dry_run`], for changes that git is about to publish, so they must not expose files either.
+/// Like [`dry_run`], for changes that git is about to publish, so they must not expose files
+/// either.
 pub fn dry_run_publish(context: &Context, proposal: Proposal<'_>) -> Result<()> {
     let assessment = assess(context, proposal)?;
     assessment.check_unbroken()?;

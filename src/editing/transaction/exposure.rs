@@ -15,8 +15,8 @@ pub enum Confirmation {
     #[default]
     Nothing,
     Everything,
-    /// The files that they were shown, given by their [`digest`]. If the site has changed since, and
-    /// other files would be exposed, they have to look again.
+    /// The files that they were shown, given by their [`digest`]. If the site has changed since,
+    /// and other files would be exposed, they have to look again.
     Listed(String),
 }
 

@@ -136,8 +136,8 @@ impl Search {
     }
 }
 
-/// Calls `visit` with the offset of each `signature` in `bytes`. It may return an offset up to which
-/// there is no need to look for another.
+/// Calls `visit` with the offset of each `signature` in `bytes`. It may return an offset up to
+/// which there is no need to look for another.
 fn at_each(
     bytes: &mut [u8],
     signature: &[u8],

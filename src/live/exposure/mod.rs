@@ -203,8 +203,8 @@ impl Snapshot {
         Version { site: &self.site, hooks: &self.hooks }
     }
 
-    /// The site with `changes` made to `tree`, fit only for deciding access. Where it can, it leaves
-    /// the layouts as they are here and writes no tree, so its revision means nothing.
+    /// The site with `changes` made to `tree`, fit only for deciding access. Where it can, it
+    /// leaves the layouts as they are here and writes no tree, so its revision means nothing.
     fn for_access_at(&self, repo: &Repo, tree: TreeId, changes: &FileChanges) -> Result<Self> {
         let mut differences = repo.diff(self.revision.tree, tree)?;
         differences.extend(changes.clone());

@@ -10,8 +10,8 @@ use crate::live::Snapshot;
 use crate::site::{FileChanges, Site, SitePath};
 use crate::store::{Repo, Result, TreeId, Verdict};
 
-/// Withholding one file can leave another exposed. If that still goes on after this many rounds, all
-/// of the changes are withheld.
+/// Withholding one file can leave another exposed. If that still goes on after this many rounds,
+/// all of the changes are withheld.
 const MAX_ROUNDS: usize = 8;
 
 impl ExposureFinder {

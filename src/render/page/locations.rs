@@ -1,7 +1,7 @@
 //! Leads a page's links past the photos that say where they were taken, to copies that do not.
 //!
-//! It works on the finished HTML, so it does not matter whether a link came from Markdown, a layout,
-//! a slot or a hook.
+//! It works on the finished HTML, so it does not matter whether a link came from Markdown, a
+//! layout, a slot or a hook.
 
 use super::session::PageRender;
 use crate::images::{self, Resizing, WITHOUT_LOCATION};

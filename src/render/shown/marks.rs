@@ -18,7 +18,8 @@ const END: char = '\u{fdd1}';
 const FOOTNOTE_NUMBERS: &str = "sup.footnote-reference, sup.footnote-definition-label";
 
 /// Marks each run of text in `html`. If that was Markdown, what a picture's `alt` says is put after
-/// the picture as one more run, and the numbers of footnotes are left out, as they are in the index.
+/// the picture as one more run, and the numbers of footnotes are left out, as they are in the
+/// index.
 pub(in crate::render) fn add(html: &str, is_markdown: bool) -> String {
     let marked = |text: &str| format!("{START}{text}{END}");
     let from_markdown = |selector: &str| {

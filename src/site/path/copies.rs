@@ -38,7 +38,8 @@ pub enum Evidence<'n> {
     Attributes(&'n str),
     /// It must have front matter: `a.mdx`, `a.bak`.
     FrontMatter,
-    /// It must have front matter that hides it: `a.Rmd`, or `a`. Sites offer such files to download.
+    /// It must have front matter that hides it: `a.Rmd`, or `a`. Sites offer such files to
+    /// download.
     Guard,
 }
 

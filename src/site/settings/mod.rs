@@ -110,7 +110,8 @@ impl Settings {
     }
 
     /// The settings to use when `site.toml` is broken and has never been valid. If it seems to
-    /// contain access rules or guards, or its bytes are not known, every page is hidden until it is fixed.
+    /// contain access rules or guards, or its bytes are not known, every page is hidden until it is
+    /// fixed.
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
         let may_restrict_access = broken.is_none_or(|bytes| {
             let source = text::decode_lines(bytes).to_lowercase();

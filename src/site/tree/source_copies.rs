@@ -60,7 +60,8 @@ impl Site {
         Some(Problem::warning(path, 1, format!("this is not served: {reason}")))
     }
 
-    /// The page's file that `path` is a copy of, where only that page's presence shows it to be one.
+    /// The page's file that `path` is a copy of, where only that page's presence shows it to be
+    /// one.
     pub(super) fn original_beside(&self, path: &SitePath) -> Option<SitePath> {
         let beside = |name: &str| {
             path.parent()?.join(name).ok().filter(|original| self.files.contains_key(original))

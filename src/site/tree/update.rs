@@ -37,8 +37,8 @@ impl Site {
             // An attribute file is read as part of its page.
             stale.insert(path.described_page().unwrap_or_else(|| path.clone()));
         }
-        // Whether `a.md.txt` is a copy depends on whether `a.md` is there. In the first version of a
-        // site, every file is stale already.
+        // Whether `a.md.txt` is a copy depends on whether `a.md` is there. In the first version of
+        // a site, every file is stale already.
         if !self.files.is_empty() {
             let came_or_went = changes
                 .keys()

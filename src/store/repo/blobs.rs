@@ -40,7 +40,8 @@ impl Repo {
         self.with_handle(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
 
-    /// The file's bytes. `None` if it has more than `limit`, or has no [size here](Self::size_here).
+    /// The file's bytes. `None` if it has more than `limit`, or has no [size
+    /// here](Self::size_here).
     pub(super) fn bytes_within(&self, entry: FileEntry, limit: u64) -> Result<Option<Vec<u8>>> {
         match self.size_here(entry)? {
             Some(size) if size <= limit => self.bytes(entry.id).map(Some),

@@ -188,8 +188,8 @@ impl Writer<'_> {
         Ok(scan.busy)
     }
 
-    /// Adds `drops` to what is served on top of the commit `base`, except for what would make hidden
-    /// files visible. Committing the drops reports those, since by then they have lasted.
+    /// Adds `drops` to what is served on top of the commit `base`, except for what would make
+    /// hidden files visible. Committing the drops reports those, since by then they have lasted.
     fn add_to_overlay(&mut self, base: CommitId, drops: FileChanges) -> Result<()> {
         let mut overlay = self.state.overlay.clone();
         overlay.extend(drops);

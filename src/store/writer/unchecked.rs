@@ -52,8 +52,8 @@ impl Writer<'_> {
         Ok(commit)
     }
 
-    /// The published commit, if it is fit to be sent elsewhere. It is not while a part of it has yet
-    /// to be taken back.
+    /// The published commit, if it is fit to be sent elsewhere. It is not while a part of it has
+    /// yet to be taken back.
     pub fn tip_if_vetted(&mut self) -> Result<Option<CommitId>> {
         let tip = self.store.tip()?;
         Ok(self.exposing_part_of(tip)?.is_none().then_some(tip))

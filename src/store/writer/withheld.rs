@@ -1,8 +1,8 @@
 //! Keeps out of the published branch the drops that would make hidden files visible.
 //!
 //! They stay on disk as their author left them, and the site is served without them. A change holds
-//! a copy, so that an admin can confirm them by merging it. They are judged afresh each time that the
-//! disk is read, so they are published by themselves if their guard comes back.
+//! a copy, so that an admin can confirm them by merging it. They are judged afresh each time that
+//! the disk is read, so they are published by themselves if their guard comes back.
 
 use super::Writer;
 use super::drops::drop_author;
@@ -94,8 +94,8 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Puts the `problems` in the store's status, and logs those that are new. A command does not log
-    /// them, since it may be the very command that confirms them.
+    /// Puts the `problems` in the store's status, and logs those that are new. A command does not
+    /// log them, since it may be the very command that confirms them.
     fn report_withheld(&mut self, problems: Vec<Problem>) {
         let is_watching = self.state.is_watching;
         let reported = &mut self.state.status.withheld;

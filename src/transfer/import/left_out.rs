@@ -1,4 +1,5 @@
-//! Reports the files that an import leaves out on purpose, with one line for a whole folder of them.
+//! Reports the files that an import leaves out on purpose, with one line for a whole folder of
+//! them.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -6,7 +7,8 @@ use super::old_site::folders_above;
 use super::{Line, Outcome, Report};
 
 const NOT_CONTENT: &str = "it is not content";
-/// If more files than this share a reason, in a folder of which nothing comes in, they share a line.
+/// If more files than this share a reason, in a folder of which nothing comes in, they share a
+/// line.
 const MAX_NAMED: usize = 20;
 
 /// The files that were left out, by their names on the old site.

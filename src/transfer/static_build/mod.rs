@@ -190,7 +190,8 @@ impl<'a> Build<'a> {
             Err(_) => return Ok(None),
         };
 
-        // A picture that cannot be resized is copied at its size, since a browser may still show it.
+        // A picture that cannot be resized is copied at its size, since a browser may still show
+        // it.
         let resized = match self.repo.read(blob, images::MAX_SOURCE_BYTES) {
             Ok(bytes) => images::convert(&bytes, resizing).ok(),
             Err(ReadError::TooLarge { .. }) => None,

@@ -1,4 +1,5 @@
-//! Drops and commits in the site's folder cannot be refused, so what they would expose stays hidden.
+//! Drops and commits in the site's folder cannot be refused, so what they would expose stays
+//! hidden.
 
 use std::fs::File;
 use std::io::Write;
@@ -17,7 +18,8 @@ fn site() -> Site {
     ])
 }
 
-/// Waits until all that is on disk has been dealt with, and checks meanwhile that `urls` stay hidden.
+/// Waits until all that is on disk has been dealt with, and checks meanwhile that `urls` stay
+/// hidden.
 #[track_caller]
 fn settle(site: &Site, server: &Server, urls: &[&str]) {
     let marker = format!("content/marker-{}.txt", site.commit_count());

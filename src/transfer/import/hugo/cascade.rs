@@ -49,7 +49,8 @@ impl<'v> Rule<'v> {
         Ok(rules)
     }
 
-    /// The value that the rule gives to this page, if any. Hugo also reads its own keys in `params`.
+    /// The value that the rule gives to this page, if any. Hugo also reads its own keys in
+    /// `params`.
     pub fn value_for(&self, page: &Subject<'_>, key: &str) -> Option<&'v Value> {
         let places = [self.values, member(self.values, "params")];
         let value = places.into_iter().map(|table| member(table, key)).find(|it| !it.is_null())?;

@@ -205,7 +205,8 @@ impl<'a> Content<'a> {
     }
 
     fn record_resource(&self, resource: &'a Item<'a>, found: &mut Unpublished) {
-        // Hugo makes every folder at the top a section, so the home page owns only the files beside it.
+        // Hugo makes every folder at the top a section, so the home page owns only the files beside
+        // it.
         let folders = folders_above(&resource.path).rev();
         let nearest = folders
             .filter(|folder| !folder.is_empty() || resource.folder().is_empty())

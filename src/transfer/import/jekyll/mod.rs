@@ -163,7 +163,8 @@ impl Jekyll {
                 continue;
             }
 
-            // Outside collections, Jekyll copies a file that has no front matter whatever its defaults.
+            // Outside collections, Jekyll copies a file that has no front matter whatever its
+            // defaults.
             let front_matter = old.front_matter(name);
             let is_page = self.locate(name).is_page();
             let is_markdown = file.format() == Some(Format::Markdown);

@@ -1,4 +1,5 @@
-//! What each tool's rules find in an old site. Hugo's cases agree with its releases 0.111 and 0.162.
+//! What each tool's rules find in an old site. Hugo's cases agree with its releases 0.111 and
+//! 0.162.
 
 use std::fs;
 use std::path::Path;
@@ -22,7 +23,8 @@ enum Fate {
 }
 use Fate::{Hidden, Out, Public};
 
-/// A file's name, its text and what should become of it. A text that starts with `@` is front matter.
+/// A file's name, its text and what should become of it. A text that starts with `@` is front
+/// matter.
 type Case<'a> = (&'a str, &'a str, Fate);
 
 fn fates(cases: &[Case<'_>]) -> Result<Vec<Fate>> {

@@ -312,7 +312,8 @@ impl Parser {
             ("files" | "filesmatch", _) => None,
             ("requireall", _) => return Some(Section::RequireAll(true)),
             ("requirenone", _) => return Some(Section::Irrelevant),
-            // A server has the usual modules. Only that for `Require` was missing before Apache 2.4.
+            // A server has the usual modules. Only that for `Require` was missing before Apache
+            // 2.4.
             ("ifmodule", [name]) if name.starts_with('!') && !name.contains("authz") => {
                 return Some(Section::Irrelevant);
             }
@@ -433,7 +434,8 @@ fn flags_of(words: &[&str]) -> Vec<String> {
     flags.split(',').map(str::to_lowercase).collect()
 }
 
-/// Splits a directive at white space, except in quotes or after a backslash. A comment has no words.
+/// Splits a directive at white space, except in quotes or after a backslash. A comment has no
+/// words.
 fn split_words(mut rest: &str) -> Vec<&str> {
     let mut words = Vec::new();
     loop {
