@@ -1,0 +1,1 @@
+//! lftp, rclone, curl and git-ftp.

@@ -1,0 +1,1 @@
+//! HTTP's methods, conditions and ranges, over both versions.

@@ -1,0 +1,1 @@
+//! What a mail server is sent.

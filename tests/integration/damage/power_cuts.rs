@@ -1,0 +1,1 @@
+//! A power cut loses no acknowledged write.

@@ -1,0 +1,1 @@
+//! Each kind of stored file is emptied, cut short and removed.

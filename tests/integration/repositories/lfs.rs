@@ -1,0 +1,1 @@
+//! Git LFS, with the real git-lfs.

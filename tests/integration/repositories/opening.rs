@@ -1,0 +1,1 @@
+//! Kinds of repository, their settings, and the ways to push to them.

@@ -1,0 +1,1 @@
+//! Backups, mirrors and replicas of shallow, partial and renamed repositories.
