@@ -34,6 +34,7 @@ pub fn store(context: &Context, file: &mut File, size: u64) -> Result<(String, L
         Location::Erased | Location::Remains => context.repo().write_stream(&mut &*bytes, size)?,
     };
     let blob = blob.ok_or_else(|| EditError::Invalid("the file did not arrive whole".into()))?;
+    context.repo().sync_objects()?;
     Ok((sign(context, blob), location))
 }
 

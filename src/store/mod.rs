@@ -6,6 +6,7 @@
 //! | `repo` | Objects, trees, history and merges, from any thread |
 //! | `writer` | Moves refs, and reconciles the work tree with the published branch |
 //! | `disk`, `index` | The work tree's files and git's index, on the writer's behalf |
+//! | `durable` | Syncs files and folders, so that they outlast a power cut |
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
 //! | `purge` | Removes a file from the whole history |
@@ -15,6 +16,7 @@
 mod approval;
 mod change;
 mod disk;
+mod durable;
 mod error;
 mod folder;
 mod git;
@@ -151,8 +153,13 @@ impl Store {
 
     fn new(repo: Repo, folder: SiteFolder, branch: Option<&str>) -> Result<Self> {
         let repo = Arc::new(repo);
+        let is_first_use = !folder.private("").exists();
         folder.make_private_folder()?;
         let branch = repo.choose_published_branch(branch)?;
+        // The files and the repository may be only moments old, and every write builds on them.
+        if is_first_use && !folder.is_apart() {
+            durable::sync_tree(folder.root())?;
+        }
         Ok(Self {
             index: index::IndexKeeper::start(folder.clone(), repo.clone()),
             writer: Mutex::new(writer::State::new(&folder)?),

@@ -3,8 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use super::error::At;
-use super::{CommitId, Result, Store};
+use super::{CommitId, Result, Store, durable};
 use crate::site::{FileChanges, Problem, SitePath};
 
 /// Names the newest commit that a git hook let through because its pusher confirmed it.
@@ -60,8 +59,7 @@ impl Store {
     /// Records that an admin has confirmed what a push of `commit` exposes. Git moves the branch
     /// for such a push, and the writer would otherwise take it for an unchecked one.
     pub fn record_confirmed_push(&self, commit: CommitId) -> Result<()> {
-        let path = self.private(CONFIRMED_PUSH_FILE);
-        fs::write(&path, commit.to_string()).at(&path)
+        durable::replace(&self.private(CONFIRMED_PUSH_FILE), commit.to_string().as_bytes(), 0o644)
     }
 
     /// If the record cannot be read, the push counts as unconfirmed, which hides more and not less.

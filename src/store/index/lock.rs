@@ -9,7 +9,7 @@ use std::io::{ErrorKind, Read, Write};
 use super::{IndexUpdate, Shared, State};
 use crate::store::disk::Stamp;
 use crate::store::error::At;
-use crate::store::{CommitId, Result, TreeId, locks};
+use crate::store::{CommitId, Result, TreeId, durable, locks};
 
 /// A lock file made by Pleach holds this, followed by the commit.
 const SIGNATURE: &str = "pleach ";
@@ -31,9 +31,14 @@ impl Shared {
         file.as_file().lock().at(&path)?;
         let commit = indexed_commit.map(String::from).unwrap_or_default();
         write!(file, "{SIGNATURE}{commit}").at(&path)?;
+        // After a power cut, only the lock says that the index is behind the branch.
+        file.as_file().sync_all().at(&path)?;
 
         match file.persist_noclobber(&path) {
-            Ok(file) => state.lock = Some(file),
+            Ok(file) => {
+                state.lock = Some(file);
+                durable::sync(&self.folder.git_dir())?;
+            }
             Err(failed) if failed.error.kind() == ErrorKind::AlreadyExists => {}
             Err(failed) => return Err(failed.error).at(&path),
         }

@@ -15,6 +15,7 @@ mod refs;
 mod removals;
 mod renames;
 mod setup;
+mod syncing;
 mod trees;
 
 use std::collections::HashMap;

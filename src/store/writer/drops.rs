@@ -69,6 +69,7 @@ impl Writer<'_> {
 
         self.lock_work_tree(LOCK_TIMEOUT)?;
         let files = self.scan(TreeId::empty(), &site_areas(), &|_| false)?.changes;
+        self.store.folder.sync_changes(&files)?;
         let tree = self.repo.apply(TreeId::empty(), &files)?;
         let commit = self.repo.commit(tree, &[], &drop_author(), "Start the site")?;
 

@@ -84,6 +84,7 @@ impl Writer<'_> {
             }
             self.confirm_scan(checked_out_tree, &mut scan)?;
 
+            self.store.folder.sync_changes(&scan.changes)?;
             work_tree.drops = scan.changes;
             // Outside the site's own folders, an uncommitted edit is left to its author.
             let outside_edits: FileChanges =
@@ -114,11 +115,16 @@ impl Writer<'_> {
         }
 
         let moves = reflog::moves_since(&self.store.folder, &self.store.branch, start, tip);
+        if moves.iter().any(|step| !step.is_by_pleach) {
+            self.repo.sync_after_git()?;
+        }
+
         let last_local_move = moves.iter().take_while(|step| step.updated_work_tree).last();
         let current = last_local_move.map_or(start, |step| step.to);
         if current != start {
-            self.set_checked_out(current)?;
             let changes = self.repo.diff(self.repo.tree_of(start)?, self.repo.tree_of(current)?)?;
+            self.store.folder.sync_changes(&changes)?;
+            self.set_checked_out(current)?;
             self.state.to_rescan.extend(changes.into_keys().filter(|path| path.area().is_some()));
         }
         Ok(current)
