@@ -226,8 +226,9 @@ impl Store {
 
     /// Call this before the process ends. It waits for the current write and for git's index.
     pub fn finish(&self) {
-        let _writer = self.writer.lock();
+        let writer = self.writer.lock();
         self.index.stop();
+        writer.finish(&self.folder);
     }
 
     /// Runs `work` as the only writer in any process. If the git program moves a ref that `work`

@@ -43,6 +43,7 @@ impl Writer<'_> {
     /// Catches up with all that happened while no server ran: edits, pushes or a crash. The
     /// site is served afterwards even if the disk cannot be followed, provided it has a commit.
     pub fn catch_up(&mut self) -> Result<()> {
+        self.check_for_interruption();
         self.recover()?;
         self.make_first_commit()?;
         match self.commit_drops(&site_areas()) {

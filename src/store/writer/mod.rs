@@ -3,6 +3,7 @@
 
 mod changes;
 mod drops;
+mod interrupted;
 mod message;
 mod purge;
 mod reconcile;
@@ -37,6 +38,8 @@ pub struct State {
     pub disk: Disk,
     /// Whether this process follows the disk, as a server does.
     pub is_watching: bool,
+    /// Whether the last server ended without stopping, and the disk has yet to be scanned.
+    was_interrupted: bool,
     /// The drops that are being served on top of the published commit, until they are committed.
     overlay: FileChanges,
     /// The revision that the listener last heard of.
@@ -61,6 +64,7 @@ impl State {
             lock: File::options().create(true).append(true).open(&path).at(&path)?,
             disk: Disk::new(folder.clone()),
             is_watching: false,
+            was_interrupted: false,
             overlay: FileChanges::new(),
             announced: None,
             to_rescan: BTreeSet::new(),
@@ -70,6 +74,13 @@ impl State {
             synced: changes::SyncedBranches::default(),
             last_purge: None,
         })
+    }
+
+    /// Lets the next start know that this process stopped in good order.
+    pub fn finish(&self, folder: &SiteFolder) {
+        if self.is_watching && !self.was_interrupted {
+            interrupted::mark_finished(folder);
+        }
     }
 }
 

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::drops::{drop_author, is_covered};
+use super::drops::{drop_author, is_covered, site_areas};
 use super::{Writer, crash_point, reflog};
 use crate::site::{FileChanges, Problem, SitePath};
 use crate::store::disk::Scan;
@@ -100,6 +100,9 @@ impl Writer<'_> {
 
         self.state.overlay.retain(|path, _| scan.busy.contains(path) || !is_covered(path, &paths));
         self.state.to_rescan.extend(scan.busy);
+        if self.state.was_interrupted && site_areas().is_subset(&paths) {
+            self.forget_interruption();
+        }
         Ok(())
     }
 
@@ -196,7 +199,7 @@ impl Writer<'_> {
     fn publish_drops(&mut self, work_tree: &mut WorkTree, tip: CommitId) -> Result<CommitId> {
         let tip_tree = self.repo.tree_of(tip)?;
         let mut mergeable = work_tree.drops.clone();
-        let mut conflicting = FileChanges::new();
+        let mut conflicting = self.take_emptied(&mut mergeable, tip_tree)?;
         let mut changes = loop {
             let merge = self.repo.merge(work_tree.base, tip_tree, &mergeable)?;
             if merge.is_clean() {
