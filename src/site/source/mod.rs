@@ -1,6 +1,7 @@
 //! Reads and patches the text of a site's files: encodings, front matter, Markdown, HTML and links.
 
 pub mod blobs;
+mod charset;
 pub mod components;
 pub mod dates;
 pub mod fields;

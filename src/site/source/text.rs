@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE};
 
-/// How far into a file a declared encoding is looked for. Browsers stop at the same byte.
-const PRESCAN_BYTES: usize = 1024;
+use super::charset;
+
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// A file's text, and how it was stored, so that an edit of it can be stored the same way.
@@ -25,7 +25,7 @@ pub fn decode(bytes: &[u8]) -> Decoded<'_> {
 
 /// Like [`decode`], but a `<meta>` declaration comes before detection.
 pub fn decode_html(bytes: &[u8]) -> Decoded<'_> {
-    decode_as(bytes, || declared_encoding(bytes))
+    decode_as(bytes, || charset::declared(bytes))
 }
 
 /// Decodes with every line end as `\n`, for parsers that never write back.
@@ -90,24 +90,9 @@ fn detect(bytes: &[u8]) -> &'static Encoding {
     detector.guess(None, Utf8Detection::Deny)
 }
 
-/// The encoding that a `<meta>` or an XML declaration near the start names.
-fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
-    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(PRESCAN_BYTES)]).to_lowercase();
-    let encoding_in = |tag: &str, attribute: &str| {
-        let (_, value) = tag.split('>').next()?.split_once(attribute)?;
-        let value = value.trim_start_matches([' ', '=', '"', '\'']);
-        Encoding::for_label(value.split(['"', '\'', ' ', ';', '/']).next()?.as_bytes())
-    };
-    let in_meta = start.split("<meta").skip(1).find_map(|tag| encoding_in(tag, "charset"));
-    let declared = in_meta.or_else(|| encoding_in(start.strip_prefix("<?xml")?, "encoding"));
-
-    // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-    declared.map(Encoding::output_encoding)
-}
-
 /// `html` as a file that a browser reads as UTF-8, even if no header says so.
 pub fn self_declared(html: String) -> Vec<u8> {
-    let is_safe = html.is_ascii() || declared_encoding(html.as_bytes()) == Some(UTF_8);
+    let is_safe = html.is_ascii() || charset::is_declared_utf8(html.as_bytes());
     if is_safe { html } else { format!("{BYTE_ORDER_MARK}{html}") }.into()
 }
 
