@@ -2,9 +2,10 @@
 
 use axum::http::{HeaderMap, HeaderValue, header};
 
+use super::fields;
 use crate::render::Request;
 use crate::site::Languages;
-use crate::web::guards::identity::{cookie, header_text};
+use crate::web::guards::identity::cookie;
 
 const COOKIE: &str = "pleach_lang";
 const COOKIE_SECONDS: u32 = 365 * 24 * 60 * 60;
@@ -22,7 +23,10 @@ fn chosen<'a>(languages: &'a Languages, request: &Request) -> Option<&'a str> {
 pub fn of_visitor<'a>(languages: &'a Languages, request: &Request, headers: &HeaderMap) -> &'a str {
     chosen(languages, request)
         .or_else(|| languages.exact(cookie(headers, COOKIE)?))
-        .or_else(|| languages.preferred(header_text(headers, header::ACCEPT_LANGUAGE)?))
+        .or_else(|| {
+            let offers: Vec<_> = fields::members(headers, header::ACCEPT_LANGUAGE).collect();
+            languages.preferred(str::from_utf8(&offers.join(&b',')).ok()?)
+        })
         .unwrap_or(languages.first())
 }
 

@@ -1,9 +1,14 @@
-//! HTTP itself: connections, request bodies, content negotiation, caching headers and errors.
+//! HTTP itself: connections, methods, request bodies, content negotiation, conditions, ranges,
+//! caching headers and errors.
 
 pub mod caching;
+mod conditions;
+mod download;
 pub mod encoding;
 pub mod error;
+mod fields;
 pub mod language;
+mod range;
 pub mod request;
 pub mod send;
 pub mod server;
