@@ -11,7 +11,7 @@ use tower_service::Service;
 use tracing::Instrument;
 
 use super::guards::{identity, origins, read_only};
-use super::http::send;
+use super::http::{protocol, send};
 use super::ops::{health, metrics, span, webhook};
 use super::public::{pages, preview, rate, search, submit};
 use super::{App, Failure, Shared, admin, api, git};
@@ -50,7 +50,8 @@ pub fn own_routes(app: Arc<App>) -> Router {
 /// its handler says so. Whatever is logged on the way names the request.
 pub async fn answer(app: &App, routes: &Router, request: Request) -> Response {
     let span = span::for_request(&request);
-    let mut response = dispatch(app, routes, request).instrument(span).await;
+    let answering = protocol::answer_with(request, |request| dispatch(app, routes, request));
+    let mut response = answering.instrument(span).await;
 
     let headers = response.headers_mut();
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, send::NOSNIFF);

@@ -145,7 +145,8 @@ fn the_feed_has_the_newest_pages_with_whole_links() {
     );
     texts(&site, &feed.text(), "title")[1].has("A <b>");
     texts(&site, &feed.text(), "content")[0].has(&format!("href=\"{}/n/b\"", server.origin));
-    server.with("host", "x\"<y").page("/feed.xml").lacks("<y");
+    server.with("host", "x\"<y").get("/feed.xml").is(400);
+    server.with("host", "x'&y").page("/feed.xml").lacks("&y");
 }
 
 #[test]

@@ -261,5 +261,8 @@ fn partials_that_include_each_other_are_a_problem_and_not_a_crash() {
 
 #[test]
 fn pages_take_no_writes() {
-    assert_eq!(Site::with(&[]).serve().send("PUT", "/", b"x").is(405).header("allow"), "GET, HEAD");
+    assert_eq!(
+        Site::with(&[]).serve().send("PUT", "/", b"x").is(405).header("allow"),
+        "GET, HEAD, OPTIONS"
+    );
 }

@@ -35,9 +35,6 @@ use crate::urls;
 pub fn routes() -> Router<Arc<App>> {
     Router::from(operations())
         .route("/changes/{id}/{decision}", post(changes::unknown_decision))
-        .method_not_allowed_fallback(async || {
-            Failure::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
-        })
         .fallback(async || no_route())
 }
 

@@ -36,7 +36,11 @@ pub fn is_admin_host<B>(app: &App, request: &axum::http::Request<B>) -> bool {
         Some(authority) => Some(authority.as_str()),
         None => header_text(request.headers(), header::HOST),
     };
-    host.is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin_origin)))
+
+    // A browser leaves out the default port, but a proxy may add it.
+    let default_port = if admin_origin.starts_with("https:") { ":443" } else { ":80" };
+    host.map(|host| host.strip_suffix(default_port).unwrap_or(host))
+        .is_some_and(|host| host.eq_ignore_ascii_case(host_of(admin_origin)))
 }
 
 /// Returns the response to a request that came to the wrong origin, or `None` if it may go on.

@@ -102,9 +102,7 @@ impl IntoResponse for Failure {
         }
 
         let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
-        let challenge =
-            (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (status, content_type, challenge, body.to_string()).into_response()
+        (status, content_type, body.to_string()).into_response()
     }
 }
 

@@ -3,11 +3,12 @@
 use std::convert::Infallible;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::body::Body;
-use axum::http::{HeaderValue, Request, Uri, header};
+use axum::body::{Body, HttpBody};
+use axum::http::{HeaderValue, Request};
 use axum::response::Response;
 use futures_util::future::Either;
 use hyper::body::Incoming;
@@ -33,6 +34,8 @@ const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a client may go without reading any of a response.
 #[cfg(target_os = "linux")]
 const READER_TIMEOUT_MS: u32 = 120_000;
+/// How long a closing connection waits for its client to stop sending.
+const LINGER_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_HEAD_BYTES: usize = 64 << 10;
 /// Further connections wait in the operating system's queue.
 const MAX_CONNECTIONS: usize = 10_000;
@@ -114,21 +117,40 @@ impl Server {
 
     async fn serve_http1(
         self: &Arc<Self>,
-        stream: impl AsyncRead + AsyncWrite + Unpin,
+        mut stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: Peer,
     ) {
         let mut http = http1::Builder::new();
         // Without a timer, hyper's timeout does nothing.
         http.timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
+            .max_header_size(MAX_HEAD_BYTES)
             .max_buf_size(MAX_HEAD_BYTES)
             .half_close(true);
-        let connection = http.serve_connection(
-            TokioIo::new(stream),
-            service_fn(|request| self.respond(request, peer)),
-        );
-        let no_deadline = std::future::pending();
-        self.drive(pin!(connection), no_deadline, |open| open.graceful_shutdown()).await;
+
+        let last_has_body = AtomicBool::new(false);
+        let service = service_fn(|request: Request<Incoming>| {
+            last_has_body.store(!request.body().is_end_stream(), Ordering::Relaxed);
+            self.respond(request, peer)
+        });
+        let outcome = {
+            let connection = pin!(http.serve_connection(TokioIo::new(&mut stream), service));
+            let no_deadline = std::future::pending();
+            self.drive(connection, no_deadline, |open| open.graceful_shutdown()).await
+        };
+
+        // A request can be refused before all of it has come. Closing a socket that has unread
+        // bytes resets it, and the client would see that and not the refusal.
+        let may_be_sending = match outcome {
+            Ok(()) => last_has_body.load(Ordering::Relaxed),
+            Err(error) => error.is_parse(),
+        };
+        if may_be_sending {
+            let mut nowhere = tokio::io::sink();
+            let drain = tokio::io::copy(&mut stream, &mut nowhere);
+            let drain = tokio::time::timeout(LINGER_TIMEOUT, drain);
+            self.app.options.stopping.run_until_cancelled(drain).await;
+        }
     }
 
     async fn serve_http2(
@@ -145,7 +167,8 @@ impl Server {
             service_fn(|request| self.respond(request, peer)),
         );
         let deadline = tokio::time::sleep(HTTP2_LIFETIME);
-        self.drive(pin!(connection), deadline, |open| open.graceful_shutdown()).await;
+        // An error has been logged, and there is nothing more to do about it.
+        let _ = self.drive(pin!(connection), deadline, |open| open.graceful_shutdown()).await;
     }
 
     /// Runs a connection to its end. At the `deadline`, or when the server stops, it calls
@@ -155,7 +178,7 @@ impl Server {
         mut connection: Pin<&mut C>,
         deadline: impl Future<Output = ()>,
         shut_down: impl FnOnce(Pin<&mut C>),
-    ) {
+    ) -> hyper::Result<()> {
         // Polling a token takes its lock, so connections would contend for a shared one.
         let stopping = self.app.options.stopping.child_token();
         let outcome = tokio::select! {
@@ -166,9 +189,7 @@ impl Server {
                 connection.await
             }
         };
-        if let Err(error) = outcome {
-            tracing::debug!("a connection ended badly: {error}");
-        }
+        outcome.inspect_err(|error| tracing::debug!("a connection ended badly: {error}"))
     }
 
     /// Answers one request, from the page cache if it can. This is the server's hottest path.
@@ -190,7 +211,7 @@ impl Server {
         let start = Instant::now();
         // This future takes several kilobytes. Unboxed, cached requests would pay to move it too.
         Either::Right(Box::pin(async move {
-            let request = server.normalize(request, peer);
+            let request = server.annotate(request, peer);
             let response = answer(&server.app, &server.routes, request).await;
             server.app.metrics.count(response.status(), Some(start.elapsed()));
             if let Some(entry) = log_entry {
@@ -200,17 +221,13 @@ impl Server {
         }))
     }
 
-    /// Makes every request look as if it came over HTTP/1.1 from a proxy that handled any TLS, so
-    /// that handlers find the host and the scheme in one place.
-    fn normalize(&self, request: Request<Incoming>, peer: Peer) -> Request<Body> {
+    /// Adds what only the connection knows. TLS is noted as a proxy would note it, so that handlers
+    /// find the scheme in one place.
+    fn annotate(&self, request: Request<Incoming>, peer: Peer) -> Request<Body> {
         let (mut head, body) = request.into_parts();
         head.extensions.insert(peer);
         if self.tls.is_some() {
             head.headers.insert("x-forwarded-proto", HeaderValue::from_static("https"));
-        }
-        if let Some(host) = head.uri.authority().and_then(|host| host.as_str().parse().ok()) {
-            head.headers.insert(header::HOST, host);
-            head.uri = head.uri.path_and_query().cloned().map_or_else(Uri::default, Uri::from);
         }
         Request::from_parts(head, Body::new(body))
     }

@@ -6,7 +6,7 @@ use axum::response::Response;
 use crate::web::App;
 use crate::web::guards::identity::login_cookie;
 use crate::web::guards::origins;
-use crate::web::http::{encoding, send};
+use crate::web::http::{encoding, send, target};
 
 /// Answers an anonymous `GET` with the page that the last visitor got, if that is still current.
 /// `None` means that the request has to take the full path.
@@ -18,7 +18,8 @@ pub fn try_cached<B>(app: &App, request: &Request<B>) -> Option<Response> {
         && request.uri().query().is_none()
         && !headers.contains_key(header::AUTHORIZATION)
         && login_cookie(headers).is_none()
-        && !origins::is_admin_host(app, request);
+        && !origins::is_admin_host(app, request)
+        && target::validate(request).is_ok();
     if !is_plain_visit {
         return None;
     }
