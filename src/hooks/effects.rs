@@ -7,6 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::convert::to_json;
+use super::limits::{self, Stop};
 use crate::site::is_selector;
 
 const MAX_EFFECTS: usize = 1000;
@@ -54,7 +55,7 @@ fn record(effect: Effect) -> Outcome {
     PENDING.with_borrow_mut(|pending| {
         pending.push(effect);
         if pending.len() > MAX_EFFECTS {
-            Err("it changes the page more than 1,000 times".into())
+            Err(limits::stop(Stop::Exceeded("it changes the page more than 1,000 times")))
         } else {
             Ok(())
         }

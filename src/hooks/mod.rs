@@ -1,6 +1,7 @@
 //! The site's Rhai scripts, and the events that they answer. A script reaches no file, process
 //! or network, and is stopped when it runs too long.
 
+mod bounded;
 mod convert;
 mod effects;
 mod extensions;
@@ -217,6 +218,69 @@ mod tests {
     fn a_script_refuses_with_its_reason() {
         let refusal = verdict("fn on_submission(s) { refuse(`Not ${s.title}`) }").refusal;
         assert_eq!(refusal.as_deref(), Some("Not Hello"));
+    }
+
+    /// Ways to run `CODE` that catch or drop the error that it raises.
+    const WRAPPERS: [&str; 10] = [
+        "try { CODE } catch {}",
+        "try { [1].for_each(|| { CODE }) } catch {}",
+        "try { [1].map(|x| { CODE }) } catch { throw \"other\" }",
+        "try { [1].for_each(|| { CODE }) } catch { refuse(\"other\") }",
+        "try { [1].some(|x| { CODE }) } catch { exit() }",
+        "try { let f = || { CODE }; f.call() } catch { return true }",
+        "[2, 1].sort(|a, b| { CODE })",
+        "[2, 1].dedup(|a, b| { CODE })",
+        "try { #{ a: 1 }.retain(|key, value| { CODE }) } catch {}",
+        "`${Fn(\"print\").call([2, 1].order(|a, b| { CODE }))}`",
+    ];
+
+    fn wrapped(wrapper: &str, code: &str) -> Verdict {
+        verdict(&format!("fn on_submission() {{ {} }}", wrapper.replace("CODE", code)))
+    }
+
+    #[test]
+    fn a_refusal_cannot_be_caught() {
+        for wrapper in WRAPPERS {
+            let refusal = wrapped(wrapper, "refuse(\"no\")").refusal;
+            assert_eq!(refusal.as_deref(), Some("no"), "{wrapper}");
+        }
+    }
+
+    #[test]
+    fn any_value_is_a_reason_and_none_is_needed() {
+        assert_eq!(wrapped("CODE", "refuse(42)").refusal.as_deref(), Some("42"));
+        assert_eq!(wrapped("CODE", "refuse()").refusal.as_deref(), Some("a hook gave no reason"));
+    }
+
+    #[test]
+    fn an_exceeded_limit_cannot_be_caught() {
+        let samples = [
+            ("sleep(1)", "may not sleep"),
+            ("for i in 0..1001 { add_js(\"a\") }", "1,000 times"),
+            ("let t = \"\"; t.pad(3000, \"x\"); let u = t; t.replace('x', u)", "4 MB"),
+            ("let a = []; a.pad(300001, 0)", "300,000"),
+        ];
+        for wrapper in WRAPPERS {
+            for (code, reason) in samples {
+                let Verdict { refusal, failures } = wrapped(wrapper, code);
+                assert_eq!((refusal, failures.len()), (None, 1), "{wrapper}: {code}");
+                assert!(failures[0].message.contains(reason), "{wrapper}: {}", failures[0]);
+            }
+        }
+    }
+
+    #[test]
+    fn the_operations_of_callbacks_add_up() {
+        let code = "let a = []; a.pad(1000, 0); a.for_each(|| { for i in 0..2000 {} })";
+        let failures = wrapped("try { CODE } catch {}", code).failures;
+        assert!(failures[0].message.contains("does a loop never end?"), "{}", failures[0]);
+    }
+
+    #[test]
+    fn the_bounded_functions_work_like_those_that_they_replace() {
+        let code = r#"let t = "a-é"; t.replace("-", "+-"); t.replace('+', "x"); t.pad(7, "12");
+            t.pad(9, ""); t.pad(-1, "z"); let a = [1]; a.pad(3, 2); a.pad(1, 3); refuse(`${t}${a}`)"#;
+        assert_eq!(wrapped("CODE", code).refusal.as_deref(), Some("ax-é121[1, 2, 2]"));
     }
 
     #[test]

@@ -2,44 +2,37 @@
 
 use std::sync::{Arc, LazyLock};
 
-use rhai::{AST, Dynamic, Engine, EvalAltResult, Position, Scope};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
 use serde_json::Value;
 
+use super::bounded;
 use super::convert::{from_json, to_json};
 use super::effects::{self, Effect};
-use super::limits;
+use super::limits::{self, Stop};
 use crate::site::{Problem, SitePath, text};
-
-/// What `refuse(reason)` terminates a script with.
-#[derive(Clone)]
-struct Refusal(String);
 
 static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     let mut engine = Engine::new();
     engine
-        .set_max_operations(1_000_000)
         .set_max_call_levels(24)
         .set_max_expr_depths(48, 32)
-        .set_max_string_size(4 << 20)
-        .set_max_array_size(300_000)
+        .set_max_string_size(limits::MAX_TEXT_BYTES)
+        .set_max_array_size(limits::MAX_ARRAY_ITEMS)
         .set_max_map_size(10_000)
-        .on_progress(|_| limits::exceeded().map(Dynamic::from))
+        .on_progress(|_| (!limits::may_go_on()).then_some(Dynamic::UNIT))
         .disable_symbol("eval")
         .on_print(|line| tracing::info!("a hook says: {}", text::one_line(line, 500)))
         .on_debug(|line, _, _| tracing::info!("a hook says: {}", text::one_line(line, 500)))
-        .register_fn("refuse", |reason: &str| {
-            terminate(Dynamic::from(Refusal(text::one_line(reason, 500))))
-        })
-        // Rhai's own `sleep` would hold a thread for as long as a script liked.
-        .register_fn("sleep", |_: rhai::INT| terminate("it may not sleep".into()))
-        .register_fn("sleep", |_: rhai::FLOAT| terminate("it may not sleep".into()));
+        // A call that fitted neither form would be a failure, which lets the change through.
+        .register_fn("refuse", |reason: Dynamic| refuse(&reason.to_string()))
+        .register_fn("refuse", || refuse("a hook gave no reason"));
+    bounded::register(&mut engine);
     effects::register(&mut engine);
     engine
 });
 
-/// Ends the script with an error that is not meant for `try` to catch.
-fn terminate(token: Dynamic) -> Result<(), Box<EvalAltResult>> {
-    Err(EvalAltResult::ErrorTerminated(token, Position::NONE).into())
+fn refuse(reason: &str) -> Result<(), Box<EvalAltResult>> {
+    Err(limits::stop(Stop::Refused(text::one_line(reason, 500))))
 }
 
 /// Compiled Rhai code: a hook, or the value of a `script` slot. A clone shares the compiled form.
@@ -80,7 +73,8 @@ impl From<ScriptError> for Problem {
 
 impl Program {
     pub fn compile(path: &SitePath, source: &str) -> Result<Self, Problem> {
-        let ast = limits::within(|| ENGINE.compile(source)).map_err(|error| {
+        let (ast, _) = limits::within(|| ENGINE.compile(source));
+        let ast = ast.map_err(|error| {
             let message = format!("this is not valid Rhai: {}", error.err_type());
             Problem::error(path, error.position().line().unwrap_or(1), message)
         })?;
@@ -110,12 +104,26 @@ impl Program {
         name: &str,
         run: impl FnOnce() -> Result<Dynamic, Box<EvalAltResult>>,
     ) -> Result<Output, ScriptError> {
-        limits::within(|| {
-            let value = run().and_then(|value| Ok(to_json(&value)?));
-            // The effects are taken after a failure too, or the next script would inherit them.
-            let effects = effects::take();
-            Ok(Output { value: value.map_err(|error| self.script_error(name, &error))?, effects })
-        })
+        let (result, stop) = limits::within(|| run().and_then(|value| Ok(to_json(&value)?)));
+        // The effects are taken after a failure too, or the next script would inherit them.
+        let effects = effects::take();
+
+        let line = result
+            .as_ref()
+            .err()
+            .and_then(|error| error.unwrap_inner().position().line().or(error.position().line()));
+        let (refusal, reason) = match (stop, result) {
+            (None, Ok(value)) => return Ok(Output { value, effects }),
+            (None, Err(error)) => (None, error.unwrap_inner().to_string()),
+            (Some(Stop::Exceeded(reason)), _) => (None, reason.to_owned()),
+            (Some(Stop::Refused(reason)), _) => {
+                (Some(reason), "`refuse` has no meaning here".to_owned())
+            }
+        };
+
+        let line = line.unwrap_or_else(|| self.line_of(name.trim_matches('`')));
+        let message = format!("{name} failed: {}", text::one_line(&reason, 300));
+        Err(ScriptError { problem: Problem::error(&self.path, line, message), refusal })
     }
 
     /// The line on which `function` is defined, or 1. It is used for errors that have no line of
@@ -127,28 +135,6 @@ impl Program {
                 .any(|rest| rest.split('(').next().map(str::trim) == Some(function))
         };
         self.source.lines().position(defines_function).map_or(1, |index| index + 1)
-    }
-
-    fn script_error(&self, name: &str, error: &EvalAltResult) -> ScriptError {
-        let cause = error.unwrap_inner();
-        let (refusal, reason) = match cause {
-            EvalAltResult::ErrorTerminated(token, _) => match token.clone().try_cast() {
-                Some(Refusal(reason)) => (Some(reason), "`refuse` has no meaning here".to_owned()),
-                None => (None, token.to_string()),
-            },
-            EvalAltResult::ErrorTooManyOperations(_) => {
-                (None, "it was stopped after a million operations: does a loop never end?".into())
-            }
-            _ => (None, cause.to_string()),
-        };
-
-        let line = cause
-            .position()
-            .line()
-            .or(error.position().line())
-            .unwrap_or_else(|| self.line_of(name.trim_matches('`')));
-        let message = format!("{name} failed: {}", text::one_line(&reason, 300));
-        ScriptError { problem: Problem::error(&self.path, line, message), refusal }
     }
 }
 
