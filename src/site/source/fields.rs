@@ -1,7 +1,10 @@
 //! Parses TOML and YAML into JSON values, and finds keys whatever their spelling.
 
+mod limits;
+
 use serde_json::Value;
 
+pub use self::limits::{TOO_MANY_VALUES, has_too_many_values};
 use super::front_matter::Syntax;
 use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::text::{self, LineEnd};
@@ -57,6 +60,9 @@ pub fn parse_config(name: &str, bytes: &[u8]) -> Option<Fields> {
 }
 
 fn parse_toml(source: &str) -> Result<Fields, SyntaxError> {
+    if has_too_many_values(source.as_bytes()) {
+        return Err(SyntaxError { line: 1, message: TOO_MANY_VALUES.into() });
+    }
     let table: toml::Table = source.parse().map_err(|error: toml::de::Error| SyntaxError {
         line: text::line_at(source, error.span().map_or(0, |span| span.start)),
         message: format!("this is not valid TOML: {}", text::one_line(error.message(), 200)),
@@ -81,13 +87,21 @@ fn from_toml(value: toml::Value) -> Value {
 }
 
 fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
-    // Only `true` and `false` are booleans, so that `lang: no` is Norwegian. Keys that take a flag
-    // still accept `yes` and `no` as text.
-    let options =
-        serde_saphyr::options! { strict_booleans: true, leading_zero_numbers_as_strings: true };
-    let fault = |line: usize, reason: &str| SyntaxError {
+    let options = serde_saphyr::options! {
+        // Only `true` and `false` are booleans, so that `lang: no` is Norwegian. Keys that take a
+        // flag still accept `yes` and `no` as text.
+        strict_booleans: true,
+        leading_zero_numbers_as_strings: true,
+        // A parser that keeps comments refuses more than 32 of them above a list.
+        emit_comments: false,
+        budget: limits::yaml_budget(),
+    };
+    let error_on = |line: usize, message: String| SyntaxError {
         line: line.clamp(1, source.lines().count().max(1)),
-        message: format!("this is not valid YAML: {}", text::one_line(reason, 200)),
+        message,
+    };
+    let fault = |line: usize, reason: &str| {
+        error_on(line, format!("this is not valid YAML: {}", text::one_line(reason, 200)))
     };
 
     match serde_saphyr::from_str_with_options(source, options) {
@@ -96,6 +110,9 @@ fn parse_yaml(source: &str) -> Result<Fields, SyntaxError> {
         Ok(_) => Err(fault(1, "expected lines of `key: value`, with a space after the colon")),
         Err(error) => {
             let line = error.location().map_or(1, |at| usize::try_from(at.line()).unwrap_or(1));
+            if let Some(limit) = limits::yaml_limit_in(&error) {
+                return Err(error_on(line, limit.into()));
+            }
             // The line in the parser's message counts from the fence, not from the top of the file.
             let reason = error.without_snippet().to_string();
             let reason = reason.split(" at line ").next().unwrap_or_default();

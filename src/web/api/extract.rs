@@ -14,6 +14,7 @@ use utoipa::IntoParams;
 
 use crate::access::Actor;
 use crate::site::SitePath;
+use crate::site::source::fields::{TOO_MANY_VALUES, has_too_many_values};
 use crate::web::http::request;
 use crate::web::{App, Failure, Result};
 
@@ -108,7 +109,11 @@ impl<T: DeserializeOwned> FromRequest<Arc<App>> for LargeJson<T> {
     type Rejection = Failure;
 
     async fn from_request(incoming: Request, _: &Arc<App>) -> Result<Self> {
-        request::json(incoming.into_body(), MAX_LARGE_BODY_BYTES).await.map(Self)
+        let bytes = request::bytes(incoming.into_body(), MAX_LARGE_BODY_BYTES).await?;
+        if has_too_many_values(&bytes) {
+            return Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, TOO_MANY_VALUES));
+        }
+        request::json(bytes.into(), MAX_LARGE_BODY_BYTES).await.map(Self)
     }
 }
 

@@ -18,7 +18,10 @@ pub use crate::site::attributes::spellings::value_of;
 use crate::site::text::{self, LineEnd};
 use crate::site::tree::page;
 
-/// Why a file cannot be patched. Nothing is written in either case.
+/// The block is parsed again for each key that changes, so the cost grows with their square.
+const MAX_CHANGED_KEYS: usize = 1000;
+
+/// Why a file cannot be patched. Nothing is written in any case.
 #[derive(Debug, thiserror::Error)]
 pub enum PatchError {
     #[error(
@@ -30,6 +33,8 @@ pub enum PatchError {
         "`{0}` cannot be set without disturbing other attributes; replace the whole file instead"
     )]
     Entangled(String),
+    #[error("one edit can change 1,000 attributes at most; replace the whole file instead")]
+    TooManyKeys,
 }
 
 /// Sets `attributes` in a page's front matter, where `null` removes a key, and replaces its body if
@@ -180,6 +185,12 @@ fn set(
     }
     let mut fields = fields::parse(block, syntax)
         .map_err(|error| PatchError::Unreadable { line: error.line, reason: error.to_string() })?;
+
+    let is_changed =
+        |(key, value): &(&String, &Value)| fields.get(*key).unwrap_or(&Value::Null) != *value;
+    if attributes.iter().filter(is_changed).count() > MAX_CHANGED_KEYS {
+        return Err(PatchError::TooManyKeys);
+    }
 
     let mut edited = LineEnd::Lf.apply(block);
     for (key, value) in in_order_of_writing(attributes) {
