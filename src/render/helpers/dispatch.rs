@@ -21,6 +21,8 @@ pub struct Dispatcher<'a> {
 
 impl<'a> Dispatcher<'a> {
     fn resolve(&self, name: &str) -> Result<(Bare, Action<'a>)> {
+        // A template can call any number of slow helpers without opening a block.
+        self.render.session.budget.check_time()?;
         if let Some(script) = self.script {
             return Ok((Bare::FieldFirst, Action::Script(script)));
         }

@@ -49,7 +49,8 @@ fn print_or_fall_back(call: &mut Call<'_, '_, '_>, html: &str, out: &mut dyn Out
 /// could have written, so whatever could run code is removed.
 pub fn markdown(call: &mut Call<'_, '_, '_>, out: &mut dyn Output) -> Result {
     let source = if call.helper.is_block() { call.block_as_text()? } else { call.text(0)? };
-    Ok(out.write(&sanitize::without_code(&crate::render::markdown::to_html(&source)))?)
+    let html = crate::render::markdown::to_html(&source).map_err(std::io::Error::other)?;
+    Ok(out.write(&sanitize::without_code(&html))?)
 }
 
 /// `{{#decorate "name"}}` wraps its block in a partial, which gets the block's output as

@@ -82,8 +82,7 @@ fn slot_runs_code(name: &str, value: &Value, layouts: &Layouts, editors: Editors
     // A value that names no editor gets the one that a layout gives its slot.
     let uses_layouts_editor = value.get("editor").is_none();
     // The text could be rendered as either HTML or Markdown.
-    let text_runs_code =
-        |text: &str| markup_runs_code(text) || markup_runs_code(&markdown::to_html(text));
+    let text_runs_code = |text: &str| markup_runs_code(text) || markdown_runs_code(text);
 
     (uses_layouts_editor && layouts.runs_code_in(name, editors))
         || any_text(value, Some("editor"), &|editor| editors.runs_code(editor))
@@ -96,9 +95,14 @@ fn body_runs_code(page: &Page, read: impl FnOnce() -> Option<Vec<u8>>) -> bool {
         Format::Template => true,
         _ if page.attributes.sanitize => false,
         Format::Text => false,
-        Format::Markdown => body().is_none_or(|body| markup_runs_code(&markdown::to_html(&body))),
+        Format::Markdown => body().is_none_or(|body| markdown_runs_code(&body)),
         Format::Html | Format::Htm => body().is_none_or(|body| markup_runs_code(&body)),
     }
+}
+
+/// A text that is too large to be rendered cannot be shown to be harmless.
+fn markdown_runs_code(source: &str) -> bool {
+    markdown::to_html(source).map_or(true, |html| markup_runs_code(&html))
 }
 
 /// Whether any string in `value` passes `test`. With `under_key`, only the strings below a key of
@@ -268,8 +272,6 @@ mod tests {
             <a href='/a?b=1&amp;c=2' title='on = off'>x</a>
             <img src='data:image/png;base64,AA'><details open>";
         assert!(!markup_runs_code(page));
-        assert!(!markup_runs_code(&markdown::to_html(
-            "```html\n<script>1</script>\n```\n`<b onclick=1>`"
-        )));
+        assert!(!markdown_runs_code("```html\n<script>1</script>\n```\n`<b onclick=1>`"));
     }
 }

@@ -81,7 +81,10 @@ fn clean_with(cleaner: &Builder<'_>, html: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::render::markdown::to_html;
+
+    fn to_html(source: &str) -> String {
+        crate::render::markdown::to_html(source).unwrap()
+    }
 
     #[test]
     fn nothing_that_runs_is_left() {

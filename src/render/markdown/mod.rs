@@ -9,18 +9,22 @@ use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 use self::highlight::Highlighter;
 use super::escape;
 use super::html::markup::{self, Edits};
+use super::template::{BoundedOutput, TooLarge};
 use crate::site::source::components;
 use crate::site::source::markdown::{Markdown, text_of, without_withheld};
 use crate::site::url;
 
 /// Raw HTML in `source` passes through, so the result is only as safe as its author.
-pub fn to_html(source: &str) -> String {
+pub(super) fn to_html(source: &str) -> Result<String, TooLarge> {
     to_html_with_components(source, &|_| false)
 }
 
 /// Like [`to_html`], for a text whose components are going to be expanded. A heading's id has no
 /// words from inside a component for which `may_withhold` holds.
-pub fn to_html_with_components(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> String {
+pub(super) fn to_html_with_components(
+    source: &str,
+    may_withhold: &dyn Fn(&str) -> bool,
+) -> Result<String, TooLarge> {
     let markdown = Markdown::new(source);
     let mut events = markdown.events().map(|(event, _)| event);
     let mut anchors = Anchors::default();
@@ -53,9 +57,9 @@ pub fn to_html_with_components(source: &str, may_withhold: &dyn Fn(&str) -> bool
         }
     });
 
-    let mut html = String::with_capacity(source.len() * 3 / 2);
-    pulldown_cmark::html::push_html(&mut html, rewritten);
-    with_indented_end_tags(html, may_withhold)
+    let mut html = BoundedOutput::default();
+    pulldown_cmark::html::write_html_fmt(&mut html, rewritten).map_err(|_| TooLarge)?;
+    Ok(with_indented_end_tags(html.into_string(), may_withhold))
 }
 
 /// Makes a real end tag of one that was indented, and so became a block of code, if the last
@@ -152,7 +156,7 @@ mod tests {
 
     #[test]
     fn every_heading_gets_an_id_of_its_own() {
-        let html = to_html("# A `b`\n## A b\n## A b 1\n## !\n## C {#mine}");
+        let html = to_html("# A `b`\n## A b\n## A b 1\n## !\n## C {#mine}").unwrap();
         let ids: Vec<_> =
             html.split(" id=\"").skip(1).map(|rest| rest.split('"').next().unwrap()).collect();
         assert_eq!(ids, ["a-b", "a-b-1", "a-b-1-1", "section", "mine"]);
@@ -162,22 +166,22 @@ mod tests {
     fn an_id_has_no_word_that_a_component_may_withhold() {
         let source = "## A <pleach-component name=badge>b</pleach-component> \
             <pleach-component name=staff>*c*</pleach-component>";
-        let html = to_html_with_components(source, &|name| name == "staff");
+        let html = to_html_with_components(source, &|name| name == "staff").unwrap();
         assert!(html.starts_with(r#"<h2 id="a-b">"#), "{html}");
     }
 
     #[test]
     fn an_indented_end_tag_closes_only_a_component_that_may_withhold() {
         let source = "<pleach-component name=a>\n\nText\n\n    </pleach-component>\n\nMore";
-        let html = to_html_with_components(source, &|_| true);
+        let html = to_html_with_components(source, &|_| true).unwrap();
         assert!(html.ends_with("<p>Text</p>\n</pleach-component>\n<p>More</p>\n"), "{html}");
-        assert!(to_html(source).contains("<pre><code>&lt;/pleach-component&gt;"));
+        assert!(to_html(source).unwrap().contains("<pre><code>&lt;/pleach-component&gt;"));
     }
 
     #[test]
     fn code_stays_text_in_any_language() {
         for language in ["html", "no-such-language", "\"><b>", ""] {
-            let html = to_html(&format!("```{language}\n<b>&\n```"));
+            let html = to_html(&format!("```{language}\n<b>&\n```")).unwrap();
             assert!(
                 !html.contains("<b>") && html.contains("&lt;") && html.ends_with("</code></pre>\n"),
                 "{html}"

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::{head_tags, placeholder};
 use crate::render::escape;
 use crate::render::html::markup;
+use crate::render::template::MAX_OUTPUT_BYTES;
 
 const DEFAULT_WEIGHT: i64 = 100;
 
@@ -37,6 +38,8 @@ impl AssetKind {
 pub struct Assets {
     /// Keyed by the URL, or by the code of an inline asset.
     by_source: HashMap<(AssetKind, String), Asset>,
+    /// The size of all the tags.
+    bytes: usize,
 }
 
 #[derive(Clone)]
@@ -71,9 +74,16 @@ impl Assets {
 
     /// An asset that is asked for twice keeps its first tag, and takes the lower weight.
     fn add(&mut self, kind: AssetKind, source: &str, tag: String, weight: Option<i64>) {
+        // The page is going to be refused for its size, so there is no use in keeping more.
+        if self.bytes > MAX_OUTPUT_BYTES {
+            return;
+        }
         let weight = weight.unwrap_or(DEFAULT_WEIGHT);
         let new = Asset { weight, sequence: self.by_source.len(), tag };
-        let asset = self.by_source.entry((kind, source.to_owned())).or_insert(new);
+        let asset = self.by_source.entry((kind, source.to_owned())).or_insert_with(|| {
+            self.bytes += new.tag.len();
+            new
+        });
         asset.weight = asset.weight.min(weight);
     }
 

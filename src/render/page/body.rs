@@ -4,6 +4,7 @@ use super::session::PageRender;
 use crate::access::Visibility;
 use crate::render::html::{document, extract, sanitize};
 use crate::render::shown::marks;
+use crate::render::template::{MAX_OUTPUT_BYTES, TooLarge};
 use crate::render::{CompiledTemplate, escape, markdown};
 use crate::site::{Format, MAX_SOURCE_BYTES, Node, Page, ReadError, body_of, is_complete_document};
 
@@ -92,7 +93,7 @@ impl PageRender<'_> {
         if page.format == Format::Markdown {
             html = self.with_pictures(html);
         }
-        self.body_html = html;
+        self.body_html = self.within_limit(html);
         // A template page may have asked for a trial while it had no body yet.
         self.body_trial.take();
 
@@ -121,7 +122,21 @@ impl PageRender<'_> {
     pub(in crate::render) fn markdown_as_html(&self, source: &str) -> String {
         let layouts = self.session.renderer.layouts;
         let may_choose_readers = |name: &str| layouts.component_may_choose_readers(name);
-        markdown::to_html_with_components(source, &may_choose_readers)
+        let html = markdown::to_html_with_components(source, &may_choose_readers);
+        html.unwrap_or_else(|TooLarge| self.too_large_notice())
+    }
+
+    /// `html`, or a notice in its place if no page may be so large.
+    pub(super) fn within_limit(&self, html: String) -> String {
+        if html.len() > MAX_OUTPUT_BYTES { self.too_large_notice() } else { html }
+    }
+
+    /// Reports that the page is too large, and returns what readers get in place of its text. That
+    /// is cached like any page, so the work is not done again for each request.
+    pub(super) fn too_large_notice(&self) -> String {
+        self.session
+            .report(self.problem_at("", format!("{TooLarge} once it is rendered: split it up")));
+        "<p>This page is too large to be shown.</p>".to_owned()
     }
 
     /// Decides what becomes of a complete document: it stands alone, or its content is extracted

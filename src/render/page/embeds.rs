@@ -27,7 +27,8 @@ struct Expansions<'a> {
 impl Expansions<'_> {
     /// Replaces `range`, unless the replacement is too large. Returns whether to go on.
     fn add(&mut self, range: Range<usize>, replacement: String) -> bool {
-        let Some(bytes_left) = self.bytes_left.checked_sub(replacement.len()) else { return false };
+        let room = self.bytes_left + range.len();
+        let Some(bytes_left) = room.checked_sub(replacement.len()) else { return false };
         self.bytes_left = bytes_left;
         self.edits.push((including_paragraph(self.html, range), replacement));
         self.budget.check_time().is_ok()
@@ -42,7 +43,7 @@ impl PageRender<'_> {
             html,
             budget: &self.session.budget,
             edits: Edits::new(),
-            bytes_left: MAX_OUTPUT_BYTES,
+            bytes_left: MAX_OUTPUT_BYTES.saturating_sub(html.len()),
         };
         let has_all_components = self.expand_components(&mut expansions);
         let has_all_lists = self.expand_subpages_markers(&mut expansions);

@@ -176,7 +176,7 @@ impl PageRender<'_> {
     /// Pairs `html` with what the session has recorded, and leaves the session's state empty.
     /// Every kind of page ends here, so this is also where its links are kept from locations.
     fn take_result(&self, html: String) -> Rendered {
-        let html = self.without_locations(html);
+        let html = self.within_limit(self.without_locations(html));
         let state = std::mem::take(&mut *self.session.state());
         Rendered {
             html,

@@ -4,6 +4,7 @@ use super::session::PageRender;
 use crate::access::Found;
 use crate::images::{self, Resizing, Size};
 use crate::render::html::markup::{self, Edits};
+use crate::render::template::MAX_OUTPUT_BYTES;
 use crate::render::{Request, escape};
 use crate::site::{BlobId, SitePath, url};
 
@@ -22,13 +23,19 @@ impl PageRender<'_> {
         }
 
         let mut edits = Edits::new();
+        let mut length = html.len();
         for mut image in markup::select(&html, "img") {
             let is_plain =
                 image.attributes.iter().all(|(name, _)| PLAIN_ATTRIBUTES.contains(&name.as_str()));
             let src_index = image.attributes.iter().position(|(name, _)| name == "src");
             if is_plain && let Some(index) = src_index {
                 let (_, src) = image.attributes.remove(index);
-                edits.push((image.start_tag, self.picture(&src, image.attributes)));
+                let tag = self.picture(&src, image.attributes);
+                length = length - image.start_tag.len() + tag.len();
+                if length > MAX_OUTPUT_BYTES {
+                    return self.too_large_notice();
+                }
+                edits.push((image.start_tag, tag));
             }
         }
         markup::splice(&html, edits)

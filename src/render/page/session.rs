@@ -20,7 +20,7 @@ use crate::site::{
     Area, BlobId, MAX_SOURCE_BYTES, Node, Page, Problem, SitePath, TreePathBuf, text,
 };
 
-/// How deep pages, slots and components may be inside one another.
+/// How deep pages, slots and components may be inside the page that was asked for.
 const MAX_NESTING: usize = 16;
 
 /// Everything that is shared while one HTML document is made.
@@ -128,7 +128,7 @@ impl<'a> RenderSession<'a> {
     pub fn nested<T>(&self, key: &str, render: impl FnOnce() -> T) -> Option<T> {
         let mut state = self.state();
         let is_cycle = state.nesting.iter().any(|outer| outer == key);
-        if is_cycle || state.nesting.len() >= MAX_NESTING || self.budget.check_time().is_err() {
+        if is_cycle || state.nesting.len() > MAX_NESTING || self.budget.check_time().is_err() {
             return None;
         }
         state.nesting.push(key.to_owned());

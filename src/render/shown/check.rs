@@ -42,7 +42,9 @@ impl Renderer<'_> {
     fn unclosed_components(self, source: &str, format: Format) -> Vec<(usize, String)> {
         // Paragraphs have a bearing on which component gets an end tag, so the HTML decides that.
         let (written, rendered) = if format == Format::Markdown {
-            (components::find(&raw_html_in(source)), components::find(&markdown::to_html(source)))
+            // Rendering reports a text that is too large, and shows none of it.
+            let Ok(html) = markdown::to_html(source) else { return Vec::new() };
+            (components::find(&raw_html_in(source)), components::find(&html))
         } else {
             (components::find(source), components::find(source))
         };

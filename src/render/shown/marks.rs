@@ -99,7 +99,7 @@ mod tests {
 
     #[test]
     fn a_footnotes_number_is_no_part_of_the_word_before_it() {
-        let body = crate::render::markdown::to_html("Oak[^a] tree\n\n[^a]: Note");
+        let body = crate::render::markdown::to_html("Oak[^a] tree\n\n[^a]: Note").unwrap();
         assert_eq!(shown(&body, str::to_owned), "Oak tree Note");
     }
 

@@ -34,6 +34,11 @@ impl CompiledTemplate {
         if let Some(offset) = limits::find_excessive_nesting(source) {
             return Err(invalid(text::line_at(source, offset), "it nests too deeply"));
         }
+        if let Some(offset) = limits::find_excessive_length(source) {
+            let message = "this template has too many tags to be compiled within 5 seconds: \
+                           move some of it into partials";
+            return Err(Problem::error(path, lines_above + text::line_at(source, offset), message));
+        }
         let mut template =
             Template::compile_with_name(source, path.to_string()).map_err(|error| {
                 let line = error.pos().map_or(1, |(line, _column)| line);
@@ -102,6 +107,12 @@ mod tests {
 
     fn compile(source: &str) -> Result<CompiledTemplate, Problem> {
         CompiledTemplate::new(&SitePath::new("layouts/a.hbs").unwrap(), source, 0)
+    }
+
+    #[test]
+    fn long_sources_are_refused_before_they_are_parsed() {
+        let message = compile(&"{{a}}\n".repeat(100_000)).err().unwrap().message;
+        assert!(message.contains("too many tags"), "{message}");
     }
 
     #[test]

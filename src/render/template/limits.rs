@@ -4,6 +4,7 @@
 //! stack and end the process. [`instrument`] therefore puts a call to a guard helper at the start
 //! and the end of every block, and those calls check the render's [`Budget`].
 
+use std::cell::Cell;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -22,6 +23,9 @@ const MAX_DEPTH: usize = 100;
 const MAX_BRACKET_DEPTH: usize = 16;
 const MAX_TIME: Duration = Duration::from_secs(5);
 pub const MAX_OUTPUT_BYTES: usize = 64 << 20;
+/// Handlebars finds the line of each tag by reading the source from its start, so the time that it
+/// takes to compile follows the sum of the tags' offsets. This much takes about five seconds.
+const MAX_SUM_OF_TAG_OFFSETS: u64 = 1 << 30;
 
 /// In a debug build the deepest render takes a few megabytes, which is more than a thread may have.
 const STACK_BYTES: usize = 16 << 20;
@@ -72,24 +76,67 @@ pub fn render_error(reason: impl Into<String>) -> RenderError {
     RenderErrorReason::Other(reason.into()).into()
 }
 
+/// The error for a render that would exceed [`MAX_OUTPUT_BYTES`].
+#[derive(Debug, thiserror::Error)]
+#[error("the page is larger than 64 MB")]
+pub struct TooLarge;
+
+thread_local! {
+    /// The size of all the outputs that are open on this thread. Each is to become a part of the
+    /// one around it, so the limit is on their sum.
+    static OPEN_BYTES: Cell<usize> = const { Cell::new(0) };
+}
+
 /// Collects a template's output, and fails when that would exceed [`MAX_OUTPUT_BYTES`].
 #[derive(Default)]
 pub struct BoundedOutput(String);
 
 impl BoundedOutput {
-    pub fn into_string(self) -> String {
-        self.0
+    pub fn into_string(mut self) -> String {
+        self.close()
+    }
+
+    fn close(&mut self) -> String {
+        OPEN_BYTES.set(OPEN_BYTES.get().saturating_sub(self.0.len()));
+        std::mem::take(&mut self.0)
+    }
+
+    fn push(&mut self, text: &str) -> Result<(), TooLarge> {
+        let open_bytes = OPEN_BYTES.get() + text.len();
+        if open_bytes > MAX_OUTPUT_BYTES {
+            return Err(TooLarge);
+        }
+        OPEN_BYTES.set(open_bytes);
+        self.0.push_str(text);
+        Ok(())
+    }
+}
+
+impl Drop for BoundedOutput {
+    fn drop(&mut self) {
+        self.close();
     }
 }
 
 impl Output for BoundedOutput {
     fn write(&mut self, text: &str) -> std::io::Result<()> {
-        if self.0.len() + text.len() > MAX_OUTPUT_BYTES {
-            return Err(std::io::Error::other("the page is larger than 64 MB"));
-        }
-        self.0.push_str(text);
-        Ok(())
+        self.push(text).map_err(std::io::Error::other)
     }
+}
+
+impl std::fmt::Write for BoundedOutput {
+    fn write_str(&mut self, text: &str) -> std::fmt::Result {
+        self.push(text).map_err(|TooLarge| std::fmt::Error)
+    }
+}
+
+/// The offset of the first tag at which `source` would take too long to compile.
+pub(super) fn find_excessive_length(source: &str) -> Option<usize> {
+    let mut sum = 0;
+    source.match_indices("{{").map(|(offset, _)| offset).find(|offset| {
+        sum += *offset as u64;
+        sum > MAX_SUM_OF_TAG_OFFSETS
+    })
 }
 
 /// The offset of the first tag at which `source` nests too deeply to be parsed. The parser of

@@ -10,4 +10,4 @@ mod readers;
 pub mod slots;
 
 pub use self::compiled::CompiledTemplate;
-pub(super) use self::limits::{BoundedOutput, Budget, MAX_OUTPUT_BYTES, render_error};
+pub(super) use self::limits::{BoundedOutput, Budget, MAX_OUTPUT_BYTES, TooLarge, render_error};
