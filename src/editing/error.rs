@@ -6,7 +6,7 @@ use super::transaction::Exposed;
 use crate::access::Denied;
 use crate::accounts::AccountError;
 use crate::site::{InvalidPath, Problem, ReadError, SitePath};
-use crate::store::{CommitId, Retry, StoreError};
+use crate::store::{CommitId, LfsError, Retry, StoreError};
 
 /// How many files or problems one message lists.
 const MAX_NAMED: usize = 20;
@@ -48,7 +48,7 @@ pub enum EditError {
     #[error("too many pages are waiting for review: try again when some have been read")]
     QueueFull,
     #[error(transparent)]
-    Store(#[from] StoreError),
+    Store(StoreError),
     #[error(transparent)]
     Accounts(#[from] AccountError),
 }
@@ -73,6 +73,19 @@ impl EditError {
                 | Self::Exposes(_)
                 | Self::Store(StoreError::Paused(_))
         )
+    }
+}
+
+impl From<StoreError> for EditError {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::NotPushedToLfs(_)
+            | StoreError::Lfs(
+                LfsError::PointerSent | LfsError::Mismatch(_) | LfsError::Source(_),
+            ) => Self::Invalid(error.to_string()),
+            StoreError::Lfs(_) => Self::WrongState(error.to_string()),
+            error => Self::Store(error),
+        }
     }
 }
 

@@ -18,7 +18,7 @@ use super::Body;
 use super::body::{BySize, etag};
 use crate::images::Cleaned;
 use crate::site::BlobId;
-use crate::store::{Repo, Result, Store, StoreError};
+use crate::store::{Pointer, Repo, Result, Store, StoreError};
 
 /// Assets up to this size are held in memory.
 const MAX_SMALL_ASSET_BYTES: u64 = 1 << 20;
@@ -37,11 +37,16 @@ const MAX_FILES: u64 = 256;
 pub enum Asset {
     /// In memory.
     Small(Body),
-    /// In a temporary file.
+    /// In a temporary file, or in Git LFS.
     Large(Arc<Unpacked>),
 }
 
 impl Asset {
+    /// Its ETag is what the same bytes have outside Git LFS, since both are their SHA-256 hash.
+    pub fn of_lfs_object(file: File, Pointer { oid, size, .. }: Pointer) -> Self {
+        Self::Large(Unpacked { file, size, etag: format!("\"{oid}\"").into() }.into())
+    }
+
     pub fn size(&self) -> u64 {
         match self {
             Self::Small(body) => body.bytes.len() as u64,
@@ -57,8 +62,8 @@ impl Asset {
     }
 }
 
-/// A blob that has been copied out of git, so that any range of it can be read. The file has no
-/// name, and is freed once the cache and the last download have dropped it.
+/// A blob that has been copied out of git, so that any range of it can be read, or an object in Git
+/// LFS. A copy has no name, and is freed once the cache and the last download have dropped it.
 pub struct Unpacked {
     pub file: File,
     pub size: u64,
@@ -184,6 +189,11 @@ impl Assets {
 
     fn load_large(&self, id: BlobId, size: u64) -> Result<Asset> {
         if size > MAX_TEXT_IN_MEMORY_BYTES {
+            // An object in Git LFS is a plain file already, and is never written again.
+            if let Some(pointer) = self.repo.pointer_in(id)? {
+                let file = self.repo.lfs().open(pointer.of_plain_file()?)?;
+                return Ok(Asset::of_lfs_object(file, pointer));
+            }
             return self.unpack(size, |file| self.repo.copy_to(id, file));
         }
         match String::from_utf8(self.repo.bytes(id)?) {

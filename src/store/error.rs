@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{BranchName, RefName};
+use super::{BranchName, LfsError, RefName};
 use crate::site::{ReadError, SitePath};
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
@@ -26,6 +26,13 @@ pub enum StoreError {
     NoGit,
     #[error(transparent)]
     Read(#[from] ReadError),
+    #[error(transparent)]
+    Lfs(#[from] LfsError),
+    #[error(
+        "{0} is in Git LFS, and its object has not arrived: run `git lfs install` and \
+         `git lfs push --all origin`, and push again"
+    )]
+    NotPushedToLfs(SitePath),
     /// A ref was not where it had last been seen. [`Store::write`](super::Store::write) retries.
     #[error("{0} was moved by someone else meanwhile")]
     Moved(RefName),

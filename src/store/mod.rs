@@ -9,6 +9,7 @@
 //! | `durable` | Syncs files and folders, so that they outlast a power cut |
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
+//! | `lfs` | Git LFS: pointers, and the objects that they name |
 //! | `purge` | Removes a file from the whole history |
 //! | `vetting` | Asks whether what cannot be refused would make hidden files visible |
 //! | `transport` | Pushes, fetches and backups |
@@ -21,6 +22,8 @@ mod error;
 mod folder;
 mod git;
 mod index;
+#[allow(dead_code)]
+mod lfs;
 mod locks;
 mod maintenance;
 mod page_rules;
@@ -46,6 +49,7 @@ pub use disk::UncommittedPages;
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
+pub use lfs::{LfsError, LfsObjects, LfsOid, Pointer};
 pub use page_rules::{BundleRules, PageRules};
 pub use purge::{Purge, Purged, Quotes};
 pub use repo::{

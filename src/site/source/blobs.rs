@@ -52,6 +52,12 @@ pub type FileChanges = BTreeMap<SitePath, Option<FileEntry>>;
 pub trait Blobs: Sync {
     /// Returns the file's bytes. A file of more than `limit` bytes is refused without being read.
     fn read(&self, id: BlobId, limit: u64) -> Result<Vec<u8>, ReadError>;
+
+    /// `id`, and then any other id that a file with the same bytes can have. In Git LFS, a file has
+    /// the id of its pointer.
+    fn equivalents(&self, id: BlobId) -> Vec<BlobId> {
+        vec![id]
+    }
 }
 
 /// Why [`Blobs::read`] returned no bytes.

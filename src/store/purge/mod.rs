@@ -26,9 +26,10 @@ use std::path::PathBuf;
 use self::lineage::{FileVersion, Lineage};
 pub use self::quotes::Quotes;
 use self::roots::Roots;
+pub(super) use self::roots::commit_behind;
 use super::repo::CommitInfo;
 use super::{CommitId, Repo, Result, Store, StoreError, TreeId};
-use crate::site::{BlobId, FileChanges, SitePath};
+use crate::site::{BlobId, Blobs, FileChanges, SitePath};
 
 /// What purging one file or folder would remove, as of the moment at which it was planned.
 ///
@@ -94,6 +95,8 @@ impl Store {
 
         let all_blobs: HashSet<_> = versions.values().flatten().copied().collect();
         let mut blobs = all_blobs.clone();
+        let same_bytes: HashSet<_> =
+            all_blobs.iter().flat_map(|it| repo.equivalents(*it)).collect();
         let mut copies = BTreeSet::new();
         let empty_file = Repo::id_of(b"")?;
         let mut versions_left: BTreeMap<SitePath, usize> = BTreeMap::new();
@@ -104,7 +107,7 @@ impl Store {
                 Some(_) => *versions_left.entry(path.clone()).or_default() += 1,
                 None => {}
             }
-            if all_blobs.contains(&blob) {
+            if same_bytes.contains(&blob) {
                 blobs.remove(&blob);
                 copies.extend((blob != empty_file).then_some(path));
             }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
-use crate::site::{BlobId, text};
+use crate::site::{BlobId, FileEntry, text};
 use crate::store::{Repo, Result};
 
 const PLACEHOLDER: &str = "[purged]";
@@ -24,11 +24,12 @@ impl Quotes {
         let mut found = HashSet::new();
         for &blob in blobs {
             // A submodule has no blob.
-            if repo.has_blob(blob)? && repo.size(blob)? <= Repo::STREAM_ABOVE {
-                let bytes = repo.bytes(blob)?;
-                if text::decode(&bytes).is_text() {
-                    found.extend(passages(&text::decode_lines(&bytes)).map(str::to_owned));
-                }
+            if repo.has_blob(blob)?
+                && let Some(bytes) =
+                    repo.bytes_within(FileEntry::plain(blob), Repo::STREAM_ABOVE)?
+                && text::decode(&bytes).is_text()
+            {
+                found.extend(passages(&text::decode_lines(&bytes)).map(str::to_owned));
             }
         }
         Ok(Self(found))

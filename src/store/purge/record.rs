@@ -121,7 +121,10 @@ impl Repo {
         Ok(())
     }
 
-    fn commits_on_no_branch(&self, heads: &[CommitId]) -> Result<Vec<CommitId>> {
+    pub(in crate::store) fn commits_on_no_branch(
+        &self,
+        heads: &[CommitId],
+    ) -> Result<Vec<CommitId>> {
         self.with_handle(|git| {
             let mut walk = git.revwalk()?;
             for head in heads {

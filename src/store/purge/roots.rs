@@ -130,7 +130,7 @@ impl Roots {
 }
 
 /// The commit that `id` is, or is a tag of. `None` for any other object.
-pub(super) fn commit_behind(git: &Repository, id: Oid) -> Result<Option<CommitId>> {
+pub(in crate::store) fn commit_behind(git: &Repository, id: Oid) -> Result<Option<CommitId>> {
     let mut object = git.find_object(id, None)?;
     if object.kind() == Some(ObjectType::Tag) {
         object = object.peel(ObjectType::Any)?;

@@ -1,4 +1,6 @@
 //! Reads and stores the bytes of files. A large file is streamed, and many files become one pack.
+//!
+//! A blob that is a Git LFS pointer reads as its object, and no caller can store one by accident.
 
 use std::io::{self, Read, Write};
 use std::process::Stdio;
@@ -10,7 +12,7 @@ use super::{Repo, blob_id, oid};
 use crate::site::{BlobId, Blobs, FileEntry, FileMode, ReadError};
 use crate::store::error::At;
 use crate::store::git::Running;
-use crate::store::{Result, StoreError};
+use crate::store::{LfsError, LfsObjects, Pointer, Result, StoreError, durable};
 
 /// A batch stores this many blobs one by one, and the rest in a pack. Each loose object costs two
 /// syncs, while a pack costs starting the git program.
@@ -24,16 +26,55 @@ impl Repo {
         self.with_handle(|git| Ok(super::optional(git.odb()?.read_header(oid(id)))?.is_some()))
     }
 
-    /// The length of a blob in bytes, found without reading it.
+    pub fn lfs(&self) -> LfsObjects {
+        LfsObjects::of(&self.folder)
+    }
+
+    /// The Git LFS pointer that a blob is, if it is one.
+    pub fn pointer_in(&self, id: BlobId) -> Result<Option<Pointer>> {
+        self.pointer_of_size(id, self.stored_size(id)?)
+    }
+
+    fn pointer_of_size(&self, id: BlobId, stored_size: u64) -> Result<Option<Pointer>> {
+        if !Pointer::SIZES.contains(&stored_size) {
+            return Ok(None);
+        }
+        Ok(Pointer::parse(&self.stored_bytes(id)?))
+    }
+
+    /// Whether a blob is a pointer whose object is not here. That is no damage in an old version,
+    /// since a clone fetches only the newest objects.
+    pub fn is_missing_from_lfs(&self, id: BlobId) -> Result<bool> {
+        self.pointer_in(id)?.map_or(Ok(false), |pointer| Ok(!self.lfs().has(pointer)?))
+    }
+
+    /// The length of a file in bytes, found without reading it.
     pub fn size(&self, id: BlobId) -> Result<u64> {
+        let size = self.stored_size(id)?;
+        Ok(self.pointer_of_size(id, size)?.map_or(size, |pointer| pointer.size))
+    }
+
+    fn stored_size(&self, id: BlobId) -> Result<u64> {
         if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.len() as u64);
         }
         self.with_handle(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
     }
 
-    /// A whole blob, in memory. [`Blobs::read`] does the same with a limit on its size.
+    /// A whole file, in memory. [`Blobs::read`] does the same with a limit on its size.
     pub fn bytes(&self, id: BlobId) -> Result<Vec<u8>> {
+        let stored = self.stored_bytes(id)?;
+        Pointer::parse(&stored).map_or(Ok(stored), |pointer| self.lfs_bytes(pointer))
+    }
+
+    fn lfs_bytes(&self, pointer: Pointer) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.lfs().copy_to(pointer.of_plain_file()?, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// What git holds, even if that is a pointer.
+    pub(in crate::store) fn stored_bytes(&self, id: BlobId) -> Result<Vec<u8>> {
         if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.to_vec());
         }
@@ -42,7 +83,11 @@ impl Repo {
 
     /// The file's bytes. `None` if it has more than `limit`, or has no [size
     /// here](Self::size_here).
-    pub(super) fn bytes_within(&self, entry: FileEntry, limit: u64) -> Result<Option<Vec<u8>>> {
+    pub(in crate::store) fn bytes_within(
+        &self,
+        entry: FileEntry,
+        limit: u64,
+    ) -> Result<Option<Vec<u8>>> {
         match self.size_here(entry)? {
             Some(size) if size <= limit => self.bytes(entry.id).map(Some),
             _ => Ok(None),
@@ -50,13 +95,14 @@ impl Repo {
     }
 
     /// The file's size. `None` if the repository is not meant to have its bytes: it is a submodule,
-    /// or an old version that a partial clone has left out. Any other missing file is damage.
+    /// or an old version that a clone has left out. Any other missing file is damage.
     pub(super) fn size_here(&self, entry: FileEntry) -> Result<Option<u64>> {
         if entry.mode == FileMode::Submodule {
             return Ok(None);
         }
         match self.size(entry.id) {
             Err(_) if !self.has_blob(entry.id)? && self.is_partial_clone()? => Ok(None),
+            Ok(_) if self.is_missing_from_lfs(entry.id)? => Ok(None),
             size => size.map(Some),
         }
     }
@@ -72,11 +118,15 @@ impl Repo {
         Ok(false)
     }
 
-    /// Writes a blob of any size to `out`.
+    /// Writes a file of any size to `out`. After an error, what was written must be discarded.
     pub fn copy_to(&self, id: BlobId, out: &mut dyn Write) -> Result<()> {
         let scratch = self.folder.scratch();
-        if self.size(id)? <= Self::STREAM_ABOVE {
-            return out.write_all(&self.bytes(id)?).at(&scratch);
+        if self.stored_size(id)? <= Self::STREAM_ABOVE {
+            let stored = self.stored_bytes(id)?;
+            return match Pointer::parse(&stored) {
+                Some(pointer) => self.lfs().copy_to(pointer.of_plain_file()?, out),
+                None => out.write_all(&stored).at(&scratch),
+            };
         }
 
         // libgit2 cannot stream from a pack, so the git program does it.
@@ -94,11 +144,23 @@ impl Repo {
     }
 
     pub fn write_blob(&self, bytes: &[u8]) -> Result<BlobId> {
+        refuse_pointer(bytes)?;
+        self.write_unchecked(bytes)
+    }
+
+    /// Like [`Self::write_blob`], for bytes that are allowed to be a pointer.
+    pub(in crate::store) fn write_unchecked(&self, bytes: &[u8]) -> Result<BlobId> {
         self.with_handle(|git| Ok(blob_id(git.odb()?.write(ObjectType::Blob, bytes)?)))
     }
 
     /// Stores the first `size` bytes of `source` as a blob. `None` if it has fewer.
     pub fn write_stream(&self, source: &mut dyn Read, size: u64) -> Result<Option<BlobId>> {
+        if Pointer::SIZES.contains(&size) {
+            let mut bytes = Vec::new();
+            source.take(size).read_to_end(&mut bytes).at(&self.folder.scratch())?;
+            return (bytes.len() as u64 == size).then(|| self.write_blob(&bytes)).transpose();
+        }
+
         self.with_handle(|git| {
             let odb = git.odb()?;
             let mut writer =
@@ -118,14 +180,19 @@ impl Repo {
 
     /// Starts storing many blobs at once.
     pub fn batch(&self) -> BlobBatch<'_> {
-        BlobBatch { repo: self, count: 0, packer: None, held: None }
+        BlobBatch { repo: self, count: 0, packer: None, held: None, allows_pointers: false }
+    }
+
+    /// A batch for the files in the site's folder, which may be pointers.
+    pub(in crate::store) fn batch_from_disk(&self) -> BlobBatch<'_> {
+        BlobBatch { allows_pointers: true, ..self.batch() }
     }
 
     /// A batch that keeps its blobs in memory only. They can be read at once, and until the
     /// batch or the [`HeldBlobs`] that it turns into is dropped.
     pub(in crate::store) fn unstored_batch(&self) -> BlobBatch<'_> {
         self.unstored_blobs.write().retain(|_, bytes| bytes.strong_count() > 0);
-        BlobBatch { held: Some(HeldBlobs::default()), ..self.batch() }
+        BlobBatch { held: Some(HeldBlobs::default()), ..self.batch_from_disk() }
     }
 
     fn unstored_bytes(&self, id: BlobId) -> Option<Arc<Vec<u8>>> {
@@ -136,11 +203,32 @@ impl Repo {
 impl Blobs for Repo {
     fn read(&self, id: BlobId, limit: u64) -> Result<Vec<u8>, ReadError> {
         let failed = |error: StoreError| ReadError::Failed(error.into());
-        match self.size(id).map_err(failed)? {
-            size if size > limit => Err(ReadError::TooLarge { size, limit }),
-            _ => self.bytes(id).map_err(failed),
+        let check =
+            |size| if size > limit { Err(ReadError::TooLarge { size, limit }) } else { Ok(()) };
+
+        // The blob is read only once, whether or not it turns out to be a pointer.
+        let stored_size = self.stored_size(id).map_err(failed)?;
+        if !Pointer::SIZES.contains(&stored_size) {
+            check(stored_size)?;
         }
+        let stored = self.stored_bytes(id).map_err(failed)?;
+        let Some(pointer) = Pointer::parse(&stored) else {
+            return check(stored_size).map(|()| stored);
+        };
+        check(pointer.size)?;
+        self.lfs_bytes(pointer).map_err(failed)
     }
+
+    fn equivalents(&self, id: BlobId) -> Vec<BlobId> {
+        // A file that cannot be read is served to nobody, so there is no need to know its copies.
+        let others = self.other_forms(id).inspect_err(|error| tracing::warn!("{error}"));
+        [id].into_iter().chain(others.unwrap_or_default()).collect()
+    }
+}
+
+/// Whoever could store a pointer could read any object whose id they know.
+fn refuse_pointer(bytes: &[u8]) -> Result<()> {
+    Pointer::parse(bytes).map_or(Ok(()), |_| Err(LfsError::PointerSent.into()))
 }
 
 /// Keeps blobs readable that are not in the repository, and may never be.
@@ -155,10 +243,14 @@ pub struct BlobBatch<'r> {
     packer: Option<Running>,
     /// Present only in a batch that stores nothing.
     held: Option<HeldBlobs>,
+    allows_pointers: bool,
 }
 
 impl BlobBatch<'_> {
     pub fn add(&mut self, bytes: &[u8]) -> Result<BlobId> {
+        if !self.allows_pointers {
+            refuse_pointer(bytes)?;
+        }
         if let Some(HeldBlobs(held)) = &mut self.held {
             let id = Repo::id_of(bytes)?;
             // If these bytes are held already, share them. Replacing them would make them
@@ -171,7 +263,7 @@ impl BlobBatch<'_> {
 
         self.count += 1;
         if self.count <= LOOSE_PER_BATCH {
-            self.repo.write_blob(bytes)
+            self.repo.write_unchecked(bytes)
         } else {
             self.add_to_pack(bytes)
         }
@@ -199,7 +291,10 @@ impl BlobBatch<'_> {
 
     /// Waits until every blob is in the repository.
     pub fn finish(self) -> Result<()> {
-        self.packer.map_or(Ok(()), |mut packer| packer.finish())
+        let Some(mut packer) = self.packer else { return Ok(()) };
+        packer.finish()?;
+        // Git syncs the pack, and not its name.
+        durable::sync(&self.repo.folder.in_git("objects/pack"))
     }
 
     pub(in crate::store) fn into_held(self) -> HeldBlobs {

@@ -25,6 +25,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use git2::Repository;
 use parking_lot::{Mutex, RwLock};
+use quick_cache::sync::Cache;
 
 pub use self::dates::Dates;
 pub use blobs::{BlobBatch, HeldBlobs};
@@ -57,6 +58,8 @@ pub struct Repo {
     idle_handles: Mutex<Vec<Repository>>,
     /// Blobs that are only in memory, for as long as some [`HeldBlobs`] holds them.
     unstored_blobs: RwLock<HashMap<BlobId, Weak<Vec<u8>>>>,
+    /// What [`Self::other_forms`] has worked out, since that takes reading a whole file.
+    pub(super) other_forms: Cache<BlobId, Vec<BlobId>>,
     /// How often a handle has been used since the idle ones were last closed.
     handle_uses: AtomicUsize,
     /// How often all handles have been closed. One that was lent out before is not kept.
@@ -71,6 +74,7 @@ impl Repo {
             quarantine: None,
             idle_handles: Mutex::default(),
             unstored_blobs: RwLock::default(),
+            other_forms: Cache::new(1024),
             handle_uses: 0.into(),
             handle_generation: 0.into(),
         }

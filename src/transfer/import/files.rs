@@ -14,7 +14,7 @@ use crate::live::Snapshot;
 use crate::site::{
     FileChanges, FileEntry, FileMode, Format, Restrictions, SitePath, can_be_served,
 };
-use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo};
+use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo, StoreError};
 use crate::urls;
 
 /// For each imported file's path in the site, the name that it had in the source.
@@ -220,7 +220,10 @@ impl ImportRun<'_> {
         let Some(bytes) = served else {
             return Ok(Err(Rejection::left_out("it is a template that only Jekyll can fill in")));
         };
-        Ok(Ok(FileEntry::plain(batch.add(&bytes)?)))
+        match batch.add(&bytes) {
+            Err(StoreError::Lfs(error)) => Ok(Err(Rejection::failed(error.to_string()))),
+            added => Ok(Ok(FileEntry::plain(added?))),
+        }
     }
 
     /// What a symbolic link at `path` must say to reach its imported target. `None` if the target

@@ -6,13 +6,13 @@
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use git2::{FileFavor, IndexEntry, MergeOptions};
 
 use super::orphans::OrphanFinder;
 use super::{CommitId, Repo, TreeId, blob_id, mode_of};
-use crate::site::{FileChanges, FileEntry, SitePath};
+use crate::site::{BlobId, FileChanges, FileEntry, SitePath};
 use crate::store::Result;
 
 /// The result of a merge. Nothing has been committed.
@@ -141,8 +141,10 @@ impl Repo {
         merged.extend(self.take_new_pages(&before, &mut ours, &theirs)?);
         merged.extend(self.take_new_pages(&before, &mut theirs, &ours)?);
 
+        let sides = [&before, &ours, &theirs].into_iter().flat_map(FileChanges::values);
+        let given: HashSet<_> = sides.flatten().map(|entry| entry.id).collect();
         for file in self.merge_with_libgit2(&before, &ours, &theirs, winner)? {
-            if file.is_conflict {
+            if file.is_conflict || self.is_made_up_pointer(file.entry, &given)? {
                 let their_version = theirs.get(&file.path).or(before.get(&file.path));
                 merged.insert(file.path.clone(), their_version.copied().flatten());
                 conflicts.insert(file.path);
@@ -161,6 +163,11 @@ impl Repo {
         }
         conflicts.extend(self.collision(our_tree, &changes)?);
         Ok(Merge { changes, conflicts })
+    }
+
+    /// Whether merging lines has made a Git LFS pointer, which could name anyone's object.
+    fn is_made_up_pointer(&self, merged: FileEntry, given: &HashSet<BlobId>) -> Result<bool> {
+        Ok(!given.contains(&merged.id) && self.pointer_in(merged.id)?.is_some())
     }
 
     /// libgit2 reads the name of every file in the trees that it merges, so it is given trees
