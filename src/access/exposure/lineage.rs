@@ -43,13 +43,16 @@ impl<'a> Lineage<'a> {
     /// title of one of those is a new one.
     pub fn trace(comparison: &Comparison<'a>, revived: &BTreeSet<SitePath>) -> Self {
         let before = comparison.before.site;
+        let differ = |old: &FileEntry, new: &FileEntry| {
+            old.id != new.id && !comparison.blobs.equivalents(new.id).contains(&old.id)
+        };
         let mut deleted = Vec::new();
         let mut written = Vec::new();
         for (path, new) in comparison.changes.iter().filter(|(path, _)| path.in_content().is_some())
         {
             match (before.files().get(path), new) {
                 (Some(old), None) if old.is_regular() => deleted.push((path, *old)),
-                (old, Some(new)) if new.is_regular() && old.is_none_or(|old| old.id != new.id) => {
+                (old, Some(new)) if new.is_regular() && old.is_none_or(|old| differ(old, new)) => {
                     written.push((path, *new));
                 }
                 _ => {}
@@ -99,13 +102,16 @@ impl<'a> Lineage<'a> {
         }
 
         for (path, entry) in written {
-            let moved_from = by_name.get(&(entry.id, path.name())).or(by_bytes.get(&entry.id));
-            let twins = comparison.before.site.files_with_blob(entry.id).take(MAX_SOURCES);
+            let ids = comparison.blobs.equivalents(entry.id);
+            let with_same_name = ids.iter().find_map(|id| by_name.get(&(*id, path.name())));
+            let moved_from = with_same_name.or(ids.iter().find_map(|id| by_bytes.get(id)));
+            let before = comparison.before.site;
+            let twins = ids.iter().flat_map(|id| before.files_with_blob(*id).take(MAX_SOURCES));
             let mut sources: Vec<_> = moved_from.copied().into_iter().collect();
             sources.extend(twins.filter(|twin| Some(twin) != moved_from));
 
             // A file that is not served, such as a backup, does not show that anyone has read it.
-            let is_served = |source: &&SitePath| comparison.before.site.serves_file(source);
+            let is_served = |source: &&SitePath| before.serves_file(source);
             if sources.iter().any(is_served) {
                 sources.retain(is_served);
             }

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::Proposal;
 use super::removals::{Removal, Removals};
 use crate::site::tree::bundle::BundlePaths;
-use crate::site::{BlobId, FileChanges, FileEntry, Site, SitePath};
+use crate::site::{BlobId, Blobs, FileChanges, FileEntry, Site, SitePath};
 use crate::store::{CommitId, Result, TreeId};
 
 /// Removed files to put back, and the written files that they bear on.
@@ -78,15 +78,19 @@ impl<'a> Reviver<'a> {
     /// What the file that is written at `path` may have been before.
     fn earlier_selves(&self, path: &SitePath, blob: BlobId) -> Vec<&'a Removal> {
         // Only the last place at which these bytes could be read says who has been able to.
-        let same_bytes =
-            self.removals.of_blob(blob).iter().rfind(|old| old.path.has_servable_name());
+        let ids = self.proposal.repo.equivalents(blob);
+        let last_place = |id: &BlobId| {
+            self.removals.of_blob(*id).iter().rfind(|old| old.path.has_servable_name())
+        };
+        let same_bytes = ids.iter().filter_map(last_place).max_by_key(|old| old.step);
         if !self.is_missing(path) {
             return Vec::from_iter(same_bytes.filter(|old| old.path != *path));
         }
 
         let by_name =
             [self.removals.at(path), self.removals.of_namesake(path)].into_iter().flatten();
-        let other_versions = by_name.filter(|old| old.blob != blob && self.is_missing(&old.path));
+        let other_versions =
+            by_name.filter(|old| !ids.contains(&old.blob) && self.is_missing(&old.path));
         same_bytes.into_iter().chain(other_versions).collect()
     }
 
