@@ -39,6 +39,7 @@ impl Check {
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
         problems.extend(mentions_of(&snapshot.site, &removed).concat());
         problems.extend(snapshot.inspect(&files.repo));
+        problems.extend(files.lfs_problems(&SiteFolder::new(&self.dir)?)?);
         problems.extend(snapshot.hooks.failures());
         bar.finish_and_clear();
 

@@ -127,6 +127,9 @@ impl<'r> Differ<'r> {
                 Err(ReadError::TooLarge { .. }) => {
                     return Ok(Err("This file is too large to show."));
                 }
+                Err(_) if self.repo.is_missing_from_lfs(entry.id)? => {
+                    return Ok(Err("This version is in Git LFS, and its object is not here."));
+                }
                 read => read?,
             },
         };

@@ -126,6 +126,7 @@ pub(super) fn assess(context: &Context, proposal: Proposal<'_>) -> Result<Assess
     }
 
     let before = context.snapshot().with_tree(repo, from)?;
+    refuse_missing_lfs_objects(repo, &before.site, changes)?;
     let after = before.with_tree(repo, repo.apply(from, changes)?)?;
     context.authorizer().may_propose(changes, &before.site, &after.site)?;
 
@@ -140,6 +141,15 @@ pub(super) fn assess(context: &Context, proposal: Proposal<'_>) -> Result<Assess
     let exposures = context.cms().live().exposures.find_between(&before, &after, proposal)?;
     let exposure_check = check_confirmed(context, &exposures);
     Ok(Assessment { from, tree: after.revision.tree, errors, refusal, exposure_check })
+}
+
+/// No other check could read such a file. One that the site has already can still be moved.
+fn refuse_missing_lfs_objects(repo: &Repo, before: &Site, changes: &FileChanges) -> Result<()> {
+    let mut new_files = changes.clone();
+    new_files
+        .retain(|_, entry| entry.is_some_and(|it| before.files_with_blob(it.id).next().is_none()));
+    let problems = repo.missing_lfs_objects(&new_files)?;
+    if problems.is_empty() { Ok(()) } else { Err(EditError::Broken(problems)) }
 }
 
 /// Finds the files that gain the markers of a merge which was never finished.
