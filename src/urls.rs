@@ -95,6 +95,10 @@ endpoints! {
     GIT_REFS = "/site.git/info/refs";
     GIT_UPLOAD_PACK = "/site.git/git-upload-pack";
     GIT_RECEIVE_PACK = "/site.git/git-receive-pack";
+    LFS_BATCH = "/site.git/info/lfs/objects/batch";
+    LFS_OBJECT = "/site.git/info/lfs/objects/{oid}";
+    LFS_LOCKS = "/site.git/info/lfs/locks";
+    LFS_LOCK = "/site.git/info/lfs/locks/{*rest}";
 }
 
 impl Endpoint {

@@ -1,5 +1,6 @@
-//! `/site.git`: git's smart HTTP protocol.
+//! `/site.git`: git's smart HTTP protocol, and Git LFS.
 
+mod lfs;
 mod pkt_line;
 mod receive;
 mod upload;
@@ -25,6 +26,8 @@ use super::{App, Failure, Result, Shared};
 use crate::access::Actor;
 use crate::site::{Item, Right};
 use crate::urls;
+
+const CHALLENGE: &str = r#"Basic realm="Pleach", charset="UTF-8""#;
 
 /// The two halves of the protocol, named from the server's side: it uploads for a clone or a
 /// fetch, and receives a push.
@@ -54,13 +57,13 @@ pub fn routes() -> Router<Arc<App>> {
         .route(urls::GIT_REFS.route(), refs)
         .route(urls::GIT_UPLOAD_PACK.route(), serve(Service::Upload))
         .route(urls::GIT_RECEIVE_PACK.route(), serve(Service::Receive))
+        .merge(lfs::routes())
 }
 
 /// Git shows a plain-text error to its user, and asks for a password only after a challenge.
 fn failure_for_git(failure: Failure) -> Response {
     if failure.status == StatusCode::UNAUTHORIZED {
-        let challenge = [(header::WWW_AUTHENTICATE, r#"Basic realm="Pleach", charset="UTF-8""#)];
-        return (challenge, failure.plain()).into_response();
+        return ([(header::WWW_AUTHENTICATE, CHALLENGE)], failure.plain()).into_response();
     }
     failure.plain()
 }
