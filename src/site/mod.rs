@@ -15,7 +15,9 @@ pub use attributes::{Amp, Attributes, Kind, keys};
 pub use paging::sorted_slice;
 pub use path::copies::named_like_copies;
 pub use path::item::Item;
-pub use path::names::{Format, can_be_served, is_index, is_upload_in_progress};
+pub use path::names::{
+    Format, can_be_served, is_index, is_upload_in_progress, without_upload_ending,
+};
 pub use path::site_path::{Area, InvalidPath, SitePath};
 pub use path::tree_path::{TreePath, TreePathBuf};
 pub use path::url;

@@ -73,8 +73,24 @@ pub fn is_index(stem: &str) -> bool {
 
 /// Whether this is a name that upload tools and editors give to a temporary file.
 pub fn is_upload_in_progress(name: &str) -> bool {
-    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
-    name.ends_with('~') || is_among(extension, &PARTIAL_EXTENSIONS)
+    without_upload_ending(name).is_some()
+}
+
+/// For the name of such a temporary file, the name of the file that it stands in for.
+pub fn without_upload_ending(name: &str) -> Option<&str> {
+    if let Some(rest) = name.strip_suffix('~') {
+        return Some(rest);
+    }
+    let (rest, extension) = name.rsplit_once('.')?;
+    if is_among(extension, &PARTIAL_EXTENSIONS) {
+        return Some(rest);
+    }
+
+    // rclone adds eight hexadecimal digits, or in its older versions seven letters and a digit.
+    let (rest, tag) = rest.rsplit_once('.').filter(|_| extension == "partial")?;
+    let is_random = tag.bytes().all(|byte| byte.is_ascii_hexdigit())
+        || tag.ends_with(|last: char| last.is_ascii_digit());
+    (tag.len() == 8 && is_random).then_some(rest)
 }
 
 /// Whether a path below `content/` may have a URL at all. Temporary files may not, nor may dot
