@@ -1,18 +1,27 @@
 //! The commands about files and folders that need no data connection.
 
-use std::time::Duration;
-
-use tracing::Instrument;
-
 use super::Session;
-use super::listing::{facts, modified_stamp};
+use super::listing::facts;
 use super::path::{client_path, quoted, resolve};
 use super::reply::{Reply, Result};
-use crate::editing::drive::{Deletion, DriveEntry};
+use crate::editing::EditError;
+use crate::editing::drive::{DriveEntry, Outcome};
 use crate::site::SitePath;
 
-/// How long a deferred deletion waits for another file to be renamed onto its path.
-const RENAME_TIMEOUT: Duration = Duration::from_secs(2);
+/// Says what became of a deletion or a rename. `done` is the word for it.
+fn report(outcome: Outcome, done: &str) -> Reply {
+    let text = match outcome {
+        Outcome::Published | Outcome::Held => done.to_owned(),
+        Outcome::Waiting(reason) => reason,
+        Outcome::Deferred { is_publishable: true } => {
+            format!("{done}. The site follows within two seconds, unless you replace the file")
+        }
+        Outcome::Deferred { is_publishable: false } => {
+            format!("{done} for you. Unless you replace the file, that may have to wait for review")
+        }
+    };
+    Reply::new(250, text)
+}
 
 impl Session {
     /// Finds the path that a command's argument means, starting from the current folder.
@@ -36,53 +45,51 @@ impl Session {
         Ok(Reply::new(250, format!("Now in {}", client_path(&self.folder))))
     }
 
-    /// Answers MLST, SIZE and MDTM.
-    pub async fn describe(&self, verb: &str, name: &str) -> Result {
+    /// Answers MLST.
+    pub async fn describe(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let entry = self.entry(&path).await?;
+        let line = format!("{} {}", facts(&self.entry(&path).await?), client_path(&path));
+        Ok(Reply::new(250, "Facts").with_details([line]))
+    }
 
-        Ok(match verb {
-            "MLST" => {
-                let line = format!("{} {}", facts(&entry), client_path(&path));
-                Reply::new(250, "Facts").with_details([line])
-            }
-            _ if entry.file.is_none() => Reply::new(550, "That is a folder"),
-            "SIZE" => Reply::new(213, entry.size),
-            _ => Reply::new(213, modified_stamp(&entry)),
+    /// Answers SIZE, with the number of bytes that are stored, in either type.
+    pub async fn size(&self, name: &str) -> Result {
+        let path = self.resolve(name)?;
+        let lookup =
+            self.run(move |drive| Ok((drive.entry(&path)?, drive.has_unfinished_upload(&path))));
+
+        Ok(match lookup.await? {
+            (DriveEntry { file: None, .. }, _) => Reply::new(550, "That is a folder"),
+            // Any failure makes a client upload from the start. This code also lets it download,
+            // while 550 would tell curl that there is no file, and 4xx makes lftp reconnect.
+            (_, true) => Reply::new(554, "Your last upload of this file did not finish"),
+            (entry, false) => Reply::new(213, entry.size),
         })
     }
 
     /// Answers DELE.
     pub async fn delete(&self, name: &str) -> Result {
         let path = self.resolve(name)?;
-        let target = path.clone();
-        if let Deletion::Done(note) = self.run(move |drive| drive.delete(&target)).await? {
-            return Ok(Reply::new(250, note.as_deref().unwrap_or("Deleted")));
-        }
-
-        self.finish_deletion_later(path);
-        Ok(Reply::new(
-            250,
-            "Set aside for the rename. If none follows, it is deleted, \
-             provided that you may delete",
-        ))
+        let has_just_listed = self.has_just_listed;
+        let deletion = self.run(move |drive| {
+            // When an upload fails, rclone looks the file up and deletes what it finds.
+            if has_just_listed && drive.has_failed_upload(&path) {
+                return Err(EditError::WrongState(format!(
+                    "your upload left nothing to clean up, and {path} is the old version: to \
+                     delete it, try again in five seconds"
+                )));
+            }
+            drive.delete(&path)
+        });
+        Ok(report(deletion.await?, "Deleted"))
     }
 
-    /// Finishes a deferred deletion after [`RENAME_TIMEOUT`], or when the server stops if that is
-    /// sooner. It happens even if the client has disconnected by then.
-    fn finish_deletion_later(&self, path: SitePath) {
-        let deletion = self.run(move |drive| drive.finish_deletion(&path));
-        let stopping = self.server.stopping.clone();
-        let task = async move {
-            stopping.run_until_cancelled(tokio::time::sleep(RENAME_TIMEOUT)).await;
-            if let Err(refusal) = deletion.await {
-                tracing::warn!(
-                    "a file that was to be deleted over FTP stays: {}",
-                    refusal.encode().trim_end()
-                );
-            }
-        };
-        self.server.deletions.spawn(task.in_current_span());
+    /// Answers SITE SYNC.
+    pub async fn sync(&self) -> Result {
+        Ok(match self.run(|drive| drive.sync()).await? {
+            Some(Outcome::Waiting(reason)) => Reply::new(200, reason),
+            _ => Reply::new(200, "Nothing is left to do"),
+        })
     }
 
     /// Answers MKD.
@@ -115,12 +122,11 @@ impl Session {
     pub async fn rename_to(&mut self, name: &str) -> Result {
         let from = self.rename_source.take().ok_or_else(|| Reply::new(503, "Send RNFR first"))?;
         let to = self.resolve(name)?;
-        let note = self.run(move |drive| drive.rename(&from, &to)).await?;
-        Ok(Reply::new(250, note.as_deref().unwrap_or("Renamed")))
+        Ok(report(self.run(move |drive| drive.rename(&from, &to)).await?, "Renamed"))
     }
 
     /// Looks up a file or folder. It is an error if there is none that the user may see.
-    async fn entry(&self, path: &SitePath) -> Result<DriveEntry> {
+    pub async fn entry(&self, path: &SitePath) -> Result<DriveEntry> {
         let path = path.clone();
         self.run(move |drive| drive.entry(&path)).await
     }

@@ -6,6 +6,7 @@
 //! transfer. Nor does it shut TLS down after an upload, which makes Python's client fail. That is
 //! why the protocol is implemented here.
 
+mod ascii;
 mod command;
 mod control;
 mod data;
@@ -14,6 +15,7 @@ mod listing;
 mod path;
 mod reply;
 mod session;
+mod times;
 mod transfer;
 
 use std::ops::RangeInclusive;
@@ -27,7 +29,7 @@ use tokio_util::task::TaskTracker;
 
 use self::session::Session;
 use crate::editing::Cms;
-use crate::editing::drive::Holdings;
+use crate::editing::drive::Drives;
 
 const MAX_SESSIONS: usize = 1000;
 /// The pause after a failed accept, so that running out of descriptors does not cause a busy loop.
@@ -48,12 +50,8 @@ pub struct Options {
 
 /// What all sessions share.
 struct Server {
-    cms: Arc<Cms>,
+    drives: Arc<Drives>,
     options: Options,
-    holdings: Holdings,
-    /// Deletions that are waiting for a rename.
-    deletions: TaskTracker,
-    stopping: CancellationToken,
 }
 
 /// Serves until `stopping` is cancelled. Uploads that are still arriving then are discarded.
@@ -63,13 +61,9 @@ pub async fn serve(
     listener: TcpListener,
     stopping: CancellationToken,
 ) {
-    let server = Arc::new(Server {
-        cms,
-        options,
-        holdings: Holdings::default(),
-        deletions: TaskTracker::new(),
-        stopping: stopping.clone(),
-    });
+    let drives = Arc::new(Drives::new(cms));
+    tokio::task::block_in_place(|| drives.recover());
+    let server = Arc::new(Server { drives, options });
 
     let sessions = TaskTracker::new();
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
@@ -86,7 +80,5 @@ pub async fn serve(
             }
         }
     }
-
-    server.deletions.close();
-    server.deletions.wait().await;
+    tokio::task::block_in_place(|| server.drives.finish());
 }

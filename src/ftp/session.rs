@@ -19,13 +19,23 @@ use crate::access::{Actor, User};
 use crate::accounts::{AccountError, Accounts};
 use crate::editing::EditError;
 use crate::editing::drive::Drive;
-use crate::site::{Area, SitePath};
+use crate::site::{Area, FileEntry, SitePath};
+use crate::store::Store;
 
 /// How long a client that has logged in may stay silent.
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_FAILED_LOGINS: u8 = 3;
-const FEATURES: [&str; 8] =
-    ["EPRT", "EPSV", "MDTM", "MLST type*;size*;modify*;", "REST STREAM", "SIZE", "TVFS", "UTF8"];
+const FEATURES: [&str; 9] = [
+    "EPRT",
+    "EPSV",
+    "MDTM",
+    "MFMT",
+    "MLST type*;size*;modify*;",
+    "REST STREAM",
+    "SIZE",
+    "TVFS",
+    "UTF8",
+];
 const TLS_FEATURES: [&str; 3] = ["AUTH TLS", "PBSZ", "PROT"];
 /// The arguments of AUTH that all mean TLS.
 const TLS_MECHANISMS: [&str; 3] = ["TLS", "TLS-C", "SSL"];
@@ -50,6 +60,14 @@ pub struct Session {
     pub folder: SitePath,
     /// Set by REST, for the next transfer.
     pub offset: u64,
+    /// Set by ALLO, for the next upload.
+    pub announced_size: Option<u64>,
+    /// Set by TYPE. It starts as false, so that a client which never says gets its bytes unchanged.
+    pub is_ascii: bool,
+    /// The last upload that this connection completed.
+    pub last_upload: Option<(SitePath, FileEntry)>,
+    /// Whether the previous command asked what is in a folder, or for the facts of a file.
+    pub has_just_listed: bool,
     /// Set by RNFR, for the next RNTO.
     pub rename_source: Option<SitePath>,
     /// Set by USER, for the next PASS. It has not been verified.
@@ -71,6 +89,10 @@ impl Session {
             data_mode: None,
             folder: Area::Content.path(),
             offset: 0,
+            announced_size: None,
+            is_ascii: false,
+            last_upload: None,
+            has_just_listed: false,
             rename_source: None,
             user_name: String::new(),
             credential: None,
@@ -127,6 +149,7 @@ impl Session {
         }
 
         let reply = self.answer(&command.verb, argument).await.unwrap_or_else(|refusal| refusal);
+        self.has_just_listed = matches!(&*command.verb, "LIST" | "MLSD" | "MLST");
         self.control.send(&reply).await
     }
 
@@ -171,17 +194,13 @@ impl Session {
             ("PASS", _) => self.log_in(argument).await?,
             _ if self.credential.is_none() => Reply::new(530, "Log in first"),
 
-            // Files are stored byte for byte in either type, since pages read the same with any
-            // line ending.
-            ("TYPE", "I" | "A" | "A N" | "L 8") | ("MODE", "S") | ("STRU", "F") => {
+            ("TYPE", "I" | "A" | "A N" | "L 8") => {
+                self.is_ascii = setting.starts_with('A');
                 Reply::new(200, "Understood")
             }
+            ("MODE", "S") | ("STRU", "F") => Reply::new(200, "Understood"),
             ("TYPE" | "MODE" | "STRU" | "PROT", _) => {
                 Reply::new(504, "That setting is not offered")
-            }
-            ("ALLO", _) => Reply::new(202, "No room need be set aside"),
-            ("SITE", command) if command.starts_with("CHMOD ") => {
-                Reply::new(202, "Files have no permissions of their own here")
             }
             ("STAT", "") => Reply::new(211, "Logged in"),
             ("ABOR", _) => {
@@ -204,7 +223,12 @@ impl Session {
             "LIST" => self.list(argument, ListFormat::Long).await,
             "NLST" => self.list(argument, ListFormat::Names).await,
             "MLSD" => self.list(argument, ListFormat::Facts).await,
-            "MLST" | "SIZE" | "MDTM" => self.describe(verb, argument).await,
+            "MLST" => self.describe(argument).await,
+            "SIZE" => self.size(argument).await,
+            "MDTM" => self.get_or_set_time(argument).await,
+            "MFMT" => self.set_time(argument).await,
+            "SITE" => self.answer_site_command(argument).await,
+            "ALLO" => self.announce_size(argument),
             "REST" => self.restart_at(argument),
             "RETR" => self.download(argument).await,
             "STOR" | "APPE" => self.upload(argument, verb == "APPE").await,
@@ -217,9 +241,20 @@ impl Session {
         }
     }
 
+    /// Answers SITE, whose argument is a command that is not in any standard.
+    async fn answer_site_command(&self, command: &str) -> Result {
+        let (verb, argument) = command.split_once(' ').unwrap_or((command, ""));
+        match &*verb.to_ascii_uppercase() {
+            "CHMOD" => Ok(Reply::new(202, "Files have no permissions of their own here")),
+            "UTIME" => self.set_unix_times(argument).await,
+            "SYNC" => self.sync().await,
+            _ => Err(Reply::new(502, "That command is not offered")),
+        }
+    }
+
     /// Answers PASS, whose argument is a password or a token.
     async fn log_in(&mut self, secret: &str) -> Result {
-        let cms = self.server.cms.clone();
+        let cms = self.server.drives.cms().clone();
         let name = std::mem::take(&mut self.user_name);
         let secret = secret.to_owned();
         let login = run_blocking(move || Ok(authenticate(cms.accounts(), &name, secret)?)).await?;
@@ -228,7 +263,7 @@ impl Session {
             return Err(Reply::new(530, "The name or the password is wrong"));
         };
 
-        let context = self.server.cms.context(Actor::User(user.clone()));
+        let context = self.server.drives.cms().context(Actor::User(user.clone()));
         context.authorizer().may_use_editing_tools().map_err(|denied| Reply::new(530, denied))?;
 
         self.credential = Some(credential);
@@ -237,28 +272,30 @@ impl Session {
 
     /// Runs `work` on the user's drive, on a thread where it may block.
     ///
-    /// Nothing happens until the future is awaited. It borrows nothing, so it can outlive the
-    /// session. If the credential has been revoked by then, the actor is a visitor.
-    pub fn run<T, W>(&self, work: W) -> impl Future<Output = Result<T>> + use<T, W>
-    where
-        T: Send + 'static,
-        W: FnOnce(&Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
-    {
-        let server = self.server.clone();
+    /// If the credential has been revoked, the actor is a visitor.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Drive<'_>) -> crate::editing::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let drives = self.server.drives.clone();
         let credential = self.credential.clone().unwrap_or_default();
-        let live = server.cms.live().clone();
 
-        let work_as_user = move || {
-            let accounts = server.cms.accounts();
+        drives.cms().live().catch_up().await;
+        run_blocking(move || {
+            let accounts = drives.cms().accounts();
             let user = accounts.by_token(&credential)?.or(accounts.by_login(&credential)?);
-            let actor = user.map_or(Actor::Visitor, Actor::User);
-            let holding = server.holdings.of(actor.account().unwrap_or_default());
-            work(&Drive::open(&server.cms.context(actor), &holding)?)
-        };
-        async move {
-            live.catch_up().await;
-            run_blocking(work_as_user).await
-        }
+            drives.open(user.map_or(Actor::Visitor, Actor::User), work)
+        })
+        .await
+    }
+
+    /// Runs `work`, which copies the bytes of files that the drive has named, where it may block.
+    pub async fn copy_contents<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Store) -> crate::editing::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let store = self.server.drives.cms().store().clone();
+        run_blocking(move || work(&store)).await
     }
 }
 

@@ -1,19 +1,17 @@
 //! Uploads and downloads. An upload goes into a temporary file, and is stored only if it completes.
 
-use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 
-use super::Session;
 use super::control::IDLE_TIMEOUT;
 use super::reply::{Reply, Result};
+use super::{Session, ascii};
 use crate::editing::EditError;
-use crate::editing::drive::Drive;
-use crate::site::FileEntry;
-use crate::store::StoreError;
+use crate::editing::drive::contents::{scratch_error, store_file, temporary_copy};
+use crate::editing::drive::{Outcome, Start};
 
 /// How long to wait for an ABOR after an upload. A client that aborts may close the data connection
 /// first, and say why a moment later.
@@ -35,31 +33,14 @@ fn connection_lost(cause: &io::Error) -> Reply {
     aborted()
 }
 
-fn scratch_error(source: io::Error) -> EditError {
-    StoreError::Io { path: "a transfer's temporary file".into(), source }.into()
-}
-
-/// Makes an unnamed file with the bytes of `file`, or an empty one, positioned at `offset`.
-fn temporary_copy(
-    drive: &Drive<'_>,
-    file: Option<FileEntry>,
-    offset: u64,
-) -> crate::editing::Result<File> {
-    let context = drive.context();
-    let mut copy =
-        tempfile::tempfile_in(context.store().folder().scratch()).map_err(scratch_error)?;
-    if let Some(file) = file {
-        context.repo().copy_to(file.id, &mut copy)?;
-    }
-
-    let size = copy.stream_position().map_err(scratch_error)?;
-    if size < offset {
-        return Err(EditError::Invalid(format!(
-            "the file has {size} bytes, so it cannot be resumed at {offset}"
-        )));
-    }
-    copy.seek(SeekFrom::Start(offset)).map_err(scratch_error)?;
-    Ok(copy)
+/// lftp starts again from the first byte on exactly these opening words, and `curl --retry` on
+/// any code in the 400s.
+fn cannot_resume() -> Reply {
+    Reply::new(
+        451,
+        "Append/Restart not permitted: the file here may be another version, so it cannot be \
+         resumed. Send the whole file",
+    )
 }
 
 /// Which side of a copy failed. That tells a fault of the client's from one of the server's disk.
@@ -92,13 +73,6 @@ async fn unless_idle<T>(operation: impl Future<Output = io::Result<T>>) -> io::R
     timeout(IDLE_TIMEOUT, operation).await?
 }
 
-/// Where an upload is collected.
-struct UploadBuffer {
-    file: File,
-    /// Where the new bytes start. It is zero unless the upload resumes or appends to a file.
-    offset: u64,
-}
-
 impl Session {
     /// Answers REST.
     pub fn restart_at(&mut self, offset: &str) -> Result {
@@ -107,16 +81,35 @@ impl Session {
         Ok(Reply::new(350, format!("The next transfer starts at byte {}", self.offset)))
     }
 
+    /// Answers ALLO, with which some clients give the size of their next upload.
+    pub fn announce_size(&mut self, argument: &str) -> Result {
+        self.announced_size = argument.split(' ').next().and_then(|size| size.parse().ok());
+        Ok(Reply::new(202, "No room need be set aside"))
+    }
+
     /// Answers RETR.
     pub async fn download(&mut self, name: &str) -> Result {
         let offset = std::mem::take(&mut self.offset);
         let path = self.resolve(name)?;
 
-        let copy = self.run(move |drive| {
-            let Some(file) = drive.entry(&path)?.file else {
-                return Err(EditError::Invalid(format!("{path} is a folder")));
-            };
-            temporary_copy(drive, Some(file), offset)
+        let file = self.run(move |drive| drive.file(&path)).await?;
+
+        let is_ascii = self.is_ascii;
+        let copy = self.copy_contents(move |store| {
+            let mut copy = temporary_copy(store, Some(file))?;
+            if is_ascii {
+                let converted = temporary_copy(store, None)?;
+                copy = ascii::for_sending(copy, converted).map_err(scratch_error)?;
+            }
+
+            let size = copy.seek(SeekFrom::End(0)).map_err(scratch_error)?;
+            if size < offset {
+                return Err(EditError::Invalid(format!(
+                    "the file has {size} bytes, so it cannot be resumed at {offset}"
+                )));
+            }
+            copy.seek(SeekFrom::Start(offset)).map_err(scratch_error)?;
+            Ok(copy)
         });
         self.send_data(tokio::fs::File::from_std(copy.await?)).await
     }
@@ -137,29 +130,57 @@ impl Session {
     /// Answers STOR and APPE.
     pub async fn upload(&mut self, name: &str, is_appending: bool) -> Result {
         let offset = std::mem::take(&mut self.offset);
+        let announced_size = self.announced_size.take();
         let path = self.resolve(name)?;
 
+        let start = if is_appending { Start::End } else { Start::At(offset) };
+        let last_upload = self.last_upload.take().filter(|(sent, _)| *sent == path);
+        let last_sent = last_upload.map(|(_, entry)| entry);
         let target = path.clone();
-        let prepared = self.run(move |drive| {
-            let existing = drive.check_upload(&target)?;
-            let existing_size = existing.as_ref().map_or(0, |entry| entry.size);
-            let offset = if is_appending { existing_size } else { offset };
-            let base = if offset > 0 { existing.and_then(|entry| entry.file) } else { None };
-            Ok(UploadBuffer { file: temporary_copy(drive, base, offset)?, offset })
-        });
-        let buffer = prepared.await?;
+        let incoming = self.run(move |drive| drive.begin_upload(&target, start, last_sent)).await?;
+        let incoming = incoming.ok_or_else(cannot_resume)?;
 
-        let mut file = tokio::fs::File::from_std(buffer.file);
-        let size = self.receive_data(&mut file, buffer.offset).await?;
+        let continues = incoming.continues;
+        let buffer = self.copy_contents(move |store| {
+            let mut file = temporary_copy(store, continues)?;
+            Ok((file.stream_position().map_err(scratch_error)?, file))
+        });
+        let (offset, file) = buffer.await?;
+        let mut file = tokio::fs::File::from_std(file);
+        let size = self.receive_data(&mut file, offset).await?;
+        if announced_size.is_some_and(|announced| size < announced) {
+            return Err(Reply::new(
+                426,
+                "Less arrived than ALLO announced, so nothing was changed",
+            ));
+        }
 
         let mut file = file.into_std().await;
-        let stored = self.run(move |drive| {
-            file.rewind().map_err(scratch_error)?;
-            let id = drive.context().repo().write_stream(&mut file, size)?;
-            let id = id.ok_or_else(|| scratch_error(io::ErrorKind::UnexpectedEof.into()))?;
-            drive.put(&path, FileEntry::plain(id))
+        let is_ascii = self.is_ascii;
+        let replaces = incoming.replaces;
+        let stored = self.copy_contents(move |store| {
+            if is_ascii {
+                let old = temporary_copy(store, replaces)?;
+                let converted = temporary_copy(store, None)?;
+                file = ascii::for_storing(file, old, converted).map_err(scratch_error)?;
+            }
+            store_file(store, file)
         });
-        Ok(Reply::new(226, stored.await?))
+        let entry = stored.await?;
+
+        let outcome = self.run(move |drive| drive.finish_upload(&incoming, entry)).await?;
+        self.last_upload = Some((path, entry));
+        Ok(match outcome {
+            Outcome::Waiting(reason) => Reply::new(226, reason),
+            Outcome::Held => Reply::new(
+                226,
+                "Received. This name is temporary, or git ignores it, so the file is not part of \
+                 the site",
+            ),
+            Outcome::Published | Outcome::Deferred { .. } => {
+                Reply::new(226, "The site has this file")
+            }
+        })
     }
 
     /// Opens the data connection, and writes what arrives to `file`, which is at `offset`. Returns

@@ -5,29 +5,29 @@ use std::net::TcpStream;
 
 use crate::support::*;
 
-struct Host {
-    site: Site,
-    server: Server,
-    address: String,
+pub struct Host {
+    pub site: Site,
+    pub server: Server,
+    pub address: String,
 }
 
 impl Host {
-    fn new(flags: &[&str]) -> Self {
+    pub fn new(flags: &[&str]) -> Self {
         Self::of(Site::with(&[("content/a.html", "<p>Old")]), flags)
     }
 
-    fn of(site: Site, flags: &[&str]) -> Self {
+    pub fn of(site: Site, flags: &[&str]) -> Self {
         site.add_user("rev", "reviewers");
         site.add_user("ed", "editors");
         let (server, address) = site.serve_ftp(flags);
         Self { site, server, address }
     }
 
-    fn client(&self, name: &str) -> Ftp {
+    pub fn client(&self, name: &str) -> Ftp {
         Ftp::log_in(&self.address, name, PASSWORD).unwrap()
     }
 
-    fn lftp(&self, name: &str, script: &str) -> CommandOutput {
+    pub fn lftp(&self, name: &str, script: &str) -> CommandOutput {
         let script = format!(
             "set cmd:fail-exit yes; set net:max-retries 1; set ssl:verify-certificate no; open \
              -u '{name},{PASSWORD}' {}; {script}",
@@ -36,7 +36,7 @@ impl Host {
         CommandOutput::of(self.site.beside("").command("lftp").args(["-c", &script]), "")
     }
 
-    fn curl(&self, name: &str, path: &str, args: &[&str], input: &str) -> CommandOutput {
+    pub fn curl(&self, name: &str, path: &str, args: &[&str], input: &str) -> CommandOutput {
         let mut curl = self.site.beside("").command("curl");
         CommandOutput::of(
             curl.args([
@@ -51,7 +51,7 @@ impl Host {
     }
 
     /// Runs Python with `ftp` logged in as the reviewer.
-    fn ftplib(&self, class: &str, script: &str) -> String {
+    pub fn ftplib(&self, class: &str, script: &str) -> String {
         let (host, port) = self.address.split_once(':').unwrap();
         let start = format!(
             "import ftplib, io\nftp = ftplib.{class}(timeout=60)\nftp.connect('{host}', {port})\nftp.login('rev', '{PASSWORD}')\n"
@@ -77,7 +77,11 @@ fn lftp_mirrors_a_folder_up_and_keeps_it_in_step() {
 
     local.remove("docs");
     local.write("index.html", "<p>Changed");
-    host.lftp("rev", "set xfer:use-temp-file yes; mirror -R --delete local .; mirror . back").ok();
+    host.lftp(
+        "rev",
+        "set xfer:use-temp-file yes; mirror -R --delete local .; mirror . back; quote SITE SYNC",
+    )
+    .ok();
     assert_eq!(
         host.site.git(&["-c", "core.quotePath=off", "ls-tree", "-r", "--name-only", "main"]),
         "content/café menu.html\ncontent/index.html"
@@ -89,11 +93,9 @@ fn lftp_mirrors_a_folder_up_and_keeps_it_in_step() {
 }
 
 #[test]
-fn curl_uploads_resumes_and_downloads() {
+fn curl_uploads_and_downloads() {
     let host = Host::new(&[]);
-    host.curl("rev", "new/deep/b.txt", &["--ftp-create-dirs", "-T", "-"], "0123").ok();
-    host.site.beside("").write("whole.txt", "0123456789");
-    host.curl("rev", "new/deep/b.txt", &["-C", "-", "-T", "whole.txt"], "").ok();
+    host.curl("rev", "new/deep/b.txt", &["--ftp-create-dirs", "-T", "-"], "0123456789").ok();
     assert_eq!(host.server.page("/new/deep/b.txt"), "0123456789");
     assert_eq!(
         host.curl("ed", "new/deep/b.txt", &["--ftp-port", "127.0.0.1"], "").ok(),
@@ -110,8 +112,7 @@ fn ftplib_makes_renames_and_deletes() {
         "FTP",
         "
 ftp.mkd('empty'); ftp.mkd('old'); ftp.cwd('old')
-ftp.storbinary('STOR b.txt', io.BytesIO(b'0123XXX'))
-ftp.storbinary('STOR b.txt', io.BytesIO(b'45'), rest=4)
+ftp.storbinary('STOR b.txt', io.BytesIO(b'012345'))
 ftp.storbinary('STOR c.txt', io.BytesIO(b''))
 ftp.cwd('..'); ftp.rename('old', 'new'); ftp.rename('a.html', 'new/a.html'); ftp.delete('new/c.txt')
 print(ftp.nlst(), ftp.size('new/b.txt'), [(name, facts['type']) for name, facts in ftp.mlsd('new')])
@@ -189,8 +190,8 @@ fn a_failed_resume_does_not_shift_the_next_upload() {
 #[test]
 fn a_temporary_name_is_never_seen_and_leaves_no_gap() {
     let host = Host::new(&[]);
-    host.client("rev").store("a.html.filepart", "<p>Ne").unwrap();
     let mut ftp = host.client("rev");
+    ftp.store("a.html.filepart", "<p>Ne").unwrap();
     ftp.expect("REST 5", "350").and_then(|_| ftp.store("a.html.filepart", "w")).unwrap();
     host.server.get("/a.html.filepart").is(404);
     host.client("ed").expect("SIZE a.html.filepart", "550").unwrap();
@@ -218,7 +219,7 @@ fn an_editors_uploads_gather_in_one_change_that_only_they_see() {
     local.write("a.html", "<p>Proposed");
     host.lftp(
         "ed",
-        "mirror -R --parallel=3 local .; mv docs/0.html docs/first.html; rm docs/1.html",
+        "mirror -R --parallel=3 local .; mv docs/0.html docs/first.html; rm docs/1.html; quote SITE SYNC",
     )
     .ok();
     host.client("ed").expect("DELE a.html", "550").unwrap().has("ed may not delete content/a.html");
@@ -245,6 +246,7 @@ fn uploading_again_does_not_settle_a_conflict_unseen() {
     let mut ftp = host.client("ed");
     let reviewer = host.server.log_in("rev", PASSWORD);
     ftp.store("b.html", "<p>B").and_then(|_| ftp.expect("DELE b.html", "250")).unwrap();
+    ftp.expect("SITE SYNC", "200").unwrap();
     assert!(reviewer.waiting().is_empty());
 
     ftp.store("a.html", "<p>Proposed").unwrap().has("Waiting for review");

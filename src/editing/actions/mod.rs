@@ -16,7 +16,9 @@ pub use rate::{RatingSubmission, rate_page};
 pub use restore::{restore_deleted, restore_version, revert_change, revert_commit};
 pub use save::{Intent, Save, Saved, save};
 pub use submit::{MAX_SUBMISSION_BYTES, Submission, submission_parent, submit_page};
-pub(super) use upload::{Upload, Uploaded, tree_with_uploads, upload};
+pub(super) use upload::{
+    Upload, Uploaded, can_publish_upload, gathered_uploads, tree_with_uploads, upload,
+};
 
 /// The longest title that a change can have.
 const MAX_TITLE_CHARS: usize = 200;

@@ -1,9 +1,9 @@
 //! Files that arrive one at a time, as by FTP, with nobody there to choose what becomes of them.
 //! They are published if the actor may publish, and are otherwise gathered in one change.
 //!
-//! A client replaces a file by deleting it first, and renames a folder one file at a time. A single
-//! step of that can expose files although the whole does not. Such a step is gathered too, and the
-//! change is published as soon as a later step makes it safe.
+//! A client deletes or moves a folder one file at a time. A single step of that can expose files
+//! although the whole does not. Such a step is gathered too, and the change is published as soon
+//! as a later step makes it safe.
 
 use std::collections::BTreeSet;
 
@@ -19,6 +19,9 @@ use crate::store::{Change, CommitId, Origin, TreeId};
 pub struct Upload<'a> {
     /// The files to commit.
     pub changes: &'a FileChanges,
+    /// What some of those paths had when the actor asked for the change. A path that has something
+    /// else by now is left alone.
+    pub expected: &'a FileChanges,
     /// The pages and attribute files that the actor has sent to hide something, and that were
     /// refused. New files that they would have hidden wait for them.
     pub refused_guards: &'a BTreeSet<SitePath>,
@@ -31,15 +34,18 @@ pub enum Uploaded {
 }
 
 pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
-    let changes = upload.changes;
     let mut still_refused = upload.refused_guards.clone();
-    still_refused.retain(|guard| !changes.contains_key(guard));
+    still_refused.retain(|guard| !upload.changes.contains_key(guard));
 
     let waiting = Transaction::run(context, "upload", |transaction| {
-        let tip = transaction.commit_disk_changes(changes.keys())?;
+        let tip = transaction.commit_disk_changes(upload.changes.keys())?;
+        let gathered = gathered_uploads(transaction.context())?;
+        let changes = &without_outdated(transaction.context(), upload, gathered.as_ref())?;
+        if changes.is_empty() {
+            return Ok(None);
+        }
         transaction.check_removals(changes)?;
 
-        let gathered = gathered_uploads(transaction.context())?;
         let mut must_wait = awaits_guard(transaction.context().site(), changes, &still_refused);
         let mut may_release = false;
         if let Some(change) = &gathered {
@@ -60,6 +66,41 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
         Some(change) => Ok(Uploaded::ForReview(review::view(context, change)?.into())),
         None => Ok(Uploaded::Published),
     }
+}
+
+/// Whether an [`upload`] of `changes` would be published, and not gathered for review. It fails if
+/// that upload would be refused.
+pub fn can_publish_upload(context: &Context, changes: &FileChanges) -> Result<bool> {
+    Transaction::run(context, "upload", |transaction| {
+        let tip = transaction.commit_disk_changes(changes.keys())?;
+        transaction.check_removals(changes)?;
+
+        let context = transaction.context();
+        if let Some(gathered) = gathered_uploads(context)?
+            && depends_on(context, changes, &gathered)?
+        {
+            return Ok(false);
+        }
+
+        let assessment = transaction.assess(context.repo().tree_of(tip)?, changes)?;
+        assessment.check_unbroken()?;
+        Ok(assessment.refusal().is_none() && !assessment.awaits_confirmation())
+    })
+}
+
+/// The upload's changes, less those to files that are not as it expects.
+fn without_outdated(
+    context: &Context,
+    upload: &Upload<'_>,
+    gathered: Option<&Change>,
+) -> Result<FileChanges> {
+    let mut changes = upload.changes.clone();
+    for (path, expected) in upload.expected {
+        if context.repo().entry(tree_with_uploads(context, gathered)?, path)? != *expected {
+            changes.remove(path);
+        }
+    }
+    Ok(changes)
 }
 
 /// Whether `changes` add a file to `site` that one of the `guards` could hide.
@@ -134,10 +175,9 @@ fn try_to_release(
     }
 }
 
-/// The files that are being served, with the actor's own uploads that await review.
-pub fn tree_with_uploads(context: &Context) -> Result<TreeId> {
-    context.authorizer().may_use_editing_tools()?;
-    match gathered_uploads(context)? {
+/// The files that are being served, with the actor's own `gathered` uploads.
+pub fn tree_with_uploads(context: &Context, gathered: Option<&Change>) -> Result<TreeId> {
+    match gathered {
         Some(change) => Ok(context.preview(change.head)?.revision.tree),
         None => Ok(context.snapshot().revision.tree),
     }
@@ -210,7 +250,7 @@ fn gather(
 }
 
 /// The open change that holds the actor's uploads, if there is one.
-fn gathered_uploads(context: &Context) -> Result<Option<Change>> {
+pub fn gathered_uploads(context: &Context) -> Result<Option<Change>> {
     let is_theirs = |change: &Change| {
         change.record.origin == Origin::Upload && is_owner(context.actor(), change)
     };

@@ -1,30 +1,52 @@
 //! `content/` as a network drive, for file-transfer protocols such as FTP.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `drives` | Opens a user's drive, and makes deferred changes on time and after a crash |
+//! | `incoming`, `contents` | Uploads, and files' bytes |
+//! | `deferred` | Deletions, which wait a moment for a replacement |
+//! | `writing` | Renames and folders, and the commit that each write becomes |
+//! | `holding`, `journal` | What git has no place for, in memory and on disk |
+//! | `times`, `names`, `wildcards` | Files' times, temporary names and patterns |
 
+pub mod contents;
+mod deferred;
+mod drives;
 mod holding;
+mod incoming;
+mod journal;
+mod names;
+#[cfg(test)]
+mod tests;
+mod times;
+mod wildcards;
+mod writing;
 
 use std::collections::BTreeSet;
-use std::time::SystemTime;
 
-use parking_lot::Mutex;
+use jiff::Timestamp;
 
-pub use self::holding::{Holding, Holdings};
-use super::actions::{Upload, Uploaded, tree_with_uploads, upload};
-use super::review::ChangeView;
+pub use self::drives::Drives;
+use self::holding::Holding;
+pub use self::incoming::Start;
+use self::journal::Version;
+pub use self::wildcards::has_wildcards;
+use super::actions::{gathered_uploads, tree_with_uploads};
 use super::{Context, EditError, Result};
-use crate::site::{
-    Area, Blobs, FileChanges, FileEntry, Item, MAX_SOURCE_BYTES, SitePath, mentions_guard, text,
-};
+use crate::site::{Area, FileEntry, SitePath};
 use crate::store::{Repo, TreeId};
 
-/// `content/` as one user sees it during one command.
+/// `content/` as one user sees it during one command. [`Drives::open`] makes it.
 ///
 /// It has three layers: the published files, the user's own uploads that await review, and their
-/// [`Holding`] of things that git cannot keep. Each write is one [`upload`].
+/// holding of things that git cannot keep, or not yet.
 pub struct Drive<'a> {
-    context: &'a Context,
-    holding: &'a Mutex<Holding>,
+    context: Context,
+    holding: &'a mut Holding,
     /// The first two layers.
     tree: TreeId,
+    /// When the change was opened that has the second layer.
+    in_review_since: Option<Timestamp>,
 }
 
 /// A file or a folder on the drive.
@@ -32,16 +54,21 @@ pub struct DriveEntry {
     /// `None` for a folder.
     pub file: Option<FileEntry>,
     pub size: u64,
-    pub modified: SystemTime,
+    pub modified: Timestamp,
 }
 
-/// What became of a request to delete a file.
-pub enum Deletion {
-    /// If it is not published yet, this says why.
-    Done(Option<String>),
-    /// A rename onto the file is expected at any moment, and visitors should see no gap. The caller
-    /// has to call [`Drive::finish_deletion`] once it has waited long enough.
-    Deferred,
+/// What became of a write.
+#[derive(Debug, PartialEq)]
+pub enum Outcome {
+    Published,
+    /// It is in a change to review, for the reason given.
+    Waiting(String),
+    /// It concerns only files that are not part of the site.
+    Held,
+    /// It will be made in a moment, unless the file is replaced.
+    Deferred {
+        is_publishable: bool,
+    },
 }
 
 fn already_exists(path: &SitePath) -> EditError {
@@ -53,12 +80,12 @@ fn is_a_folder(path: &SitePath) -> EditError {
 }
 
 impl<'a> Drive<'a> {
-    pub fn open(context: &'a Context, holding: &'a Mutex<Holding>) -> Result<Self> {
-        Ok(Self { context, holding, tree: tree_with_uploads(context)? })
-    }
-
-    pub fn context(&self) -> &Context {
-        self.context
+    fn open(context: Context, holding: &'a mut Holding) -> Result<Self> {
+        context.authorizer().may_use_editing_tools()?;
+        let gathered = gathered_uploads(&context)?;
+        let tree = tree_with_uploads(&context, gathered.as_ref())?;
+        let in_review_since = gathered.map(|change| change.record.created);
+        Ok(Self { context, holding, tree, in_review_since })
     }
 
     fn repo(&self) -> &Repo {
@@ -69,39 +96,55 @@ impl<'a> Drive<'a> {
         self.find(path)?.ok_or_else(|| EditError::NotFound(format!("file or folder {path}")))
     }
 
+    /// The file at `path`. A folder is an error.
+    pub fn file(&self, path: &SitePath) -> Result<FileEntry> {
+        self.entry(path)?.file.ok_or_else(|| is_a_folder(path))
+    }
+
     /// Symbolic links, submodules and whatever the user may not read are all absent.
-    fn find(&self, path: &SitePath) -> Result<Option<DriveEntry>> {
-        let holding = self.holding.lock();
+    pub fn find(&self, path: &SitePath) -> Result<Option<DriveEntry>> {
         let is_top = *path == Area::Content.path();
-        if !is_top && (holding.deferred_deletions.contains(path) || !self.is_visible(path)?) {
+        if !is_top && !self.is_visible(path)? {
             return Ok(None);
         }
 
-        let held = holding.files.get(path);
-        let file = match held {
-            Some(held) => Some(held.entry),
-            None => self.repo().entry(self.tree, path)?,
-        };
-        let file = file.filter(|entry| entry.is_regular());
-        let exists = file.is_some()
-            || is_top
-            || self.repo().is_folder(self.tree, path)?
-            || holding.paths_in(path).next().is_some();
-        if !exists {
+        let file = self.file_at(path)?.filter(|entry| entry.is_regular());
+        if file.is_none() && !is_top && !self.is_folder(path)? {
             return Ok(None);
         }
-
-        let is_published = self.context.site().files().get(path) == file.as_ref();
-        let modified = match held {
-            Some(held) => Some(held.since),
-            None if is_published => self.context.store().folder().modified(path),
-            None => None,
-        };
         Ok(Some(DriveEntry {
             file,
             size: file.map_or(Ok(0), |entry| self.repo().size(entry.id))?,
-            modified: modified.unwrap_or_else(SystemTime::now),
+            modified: self.modified(path, file),
         }))
+    }
+
+    /// What the topmost layer has at `path`, whether or not the user may read it.
+    fn file_at(&self, path: &SitePath) -> Result<Option<FileEntry>> {
+        if let Some(held) = self.holding.files.get(path) {
+            return Ok(Some(held.entry));
+        }
+        let stored = self.repo().entry(self.tree, path)?;
+        Ok(match self.holding.journal.deferred().get(path) {
+            Some(change) if change.before == stored.map(Version) => change.after.map(|new| new.0),
+            _ => stored,
+        })
+    }
+
+    fn is_folder(&self, path: &SitePath) -> Result<bool> {
+        if self.holding.paths_in(path).next().is_some() {
+            return Ok(true);
+        }
+        if !self.holding.deferred_deletions().any(|(deleted, _)| deleted.starts_with(path)) {
+            return Ok(self.repo().is_folder(self.tree, path)?);
+        }
+
+        for file in self.repo().files_at(self.tree, path)?.keys().filter(|file| *file != path) {
+            if self.file_at(file)?.is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// A folder is also visible if it leads to a file that the user may read.
@@ -116,212 +159,26 @@ impl<'a> Drive<'a> {
         if entry.file.is_some() {
             return Ok(vec![(path.clone(), entry)]);
         }
+        self.children(path, |_| true)
+    }
 
-        let mut children = BTreeSet::from_iter(self.repo().children(self.tree, path)?);
+    /// What is directly in `folder`, under a name that `is_wanted`.
+    fn children(
+        &self,
+        folder: &SitePath,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(SitePath, DriveEntry)>> {
+        let mut children = BTreeSet::from_iter(self.repo().children(self.tree, folder)?);
         let child_towards =
-            |held: &SitePath| path.join(held.below(path.as_str())?.split('/').next()?).ok();
-        children.extend(self.holding.lock().paths_in(path).filter_map(child_towards));
+            |held: &SitePath| folder.join(held.below(folder.as_str())?.split('/').next()?).ok();
+        children.extend(self.holding.paths_in(folder).filter_map(child_towards));
 
         let mut entries = Vec::new();
-        for child in children {
+        for child in children.into_iter().filter(|child| is_wanted(child.name())) {
             if let Some(entry) = self.find(&child)? {
                 entries.push((child, entry));
             }
         }
         Ok(entries)
-    }
-
-    /// Refuses an upload before its bytes arrive, if the path alone rules it out. Returns the file
-    /// that is there now.
-    pub fn check_upload(&self, path: &SitePath) -> Result<Option<DriveEntry>> {
-        self.context.authorizer().may_touch(path, false)?;
-        match self.find(path)? {
-            Some(DriveEntry { file: None, .. }) => Err(is_a_folder(path)),
-            existing => Ok(existing),
-        }
-    }
-
-    /// Stores an uploaded file, and says in words what became of it.
-    pub fn put(&self, path: &SitePath, entry: FileEntry) -> Result<String> {
-        Ok(match self.write_one(path, Some(entry))? {
-            None => "Received. Git ignores this name, so the file is not part of the site".into(),
-            Some(Uploaded::Published) => "The site has this file".into(),
-            Some(Uploaded::ForReview(change)) => why_it_waits(&change),
-        })
-    }
-
-    /// Deletes a file. Some clients upload a file's replacement under a temporary name, delete the
-    /// file, and then rename. In that case the deletion is deferred.
-    pub fn delete(&self, path: &SitePath) -> Result<Deletion> {
-        if self.entry(path)?.file.is_none() {
-            return Err(is_a_folder(path));
-        }
-
-        let mut holding = self.holding.lock();
-        if !holding.files.contains_key(path) && holding.has_replacement_for(path) {
-            holding.deferred_deletions.insert(path.clone());
-            return Ok(Deletion::Deferred);
-        }
-        drop(holding);
-
-        Ok(Deletion::Done(note_on(self.write_one(path, None)?)))
-    }
-
-    /// Carries out a deferred deletion, unless a rename has replaced the file meanwhile.
-    pub fn finish_deletion(&self, path: &SitePath) -> Result<()> {
-        let is_still_due = self.holding.lock().deferred_deletions.remove(path);
-        if is_still_due {
-            self.write_one(path, None)?;
-        }
-        Ok(())
-    }
-
-    /// Renames a file, replacing any file at `to`, or a folder with all that is in it. If that is
-    /// not published yet, it says why.
-    pub fn rename(&self, from: &SitePath, to: &SitePath) -> Result<Option<String>> {
-        let is_folder = self.entry(from)?.file.is_none();
-        if from == to {
-            return Ok(None);
-        }
-        if to.starts_with(from)
-            || self.find(to)?.is_some_and(|target| is_folder || target.file.is_none())
-        {
-            return Err(already_exists(to));
-        }
-
-        let mut files = self.repo().files_at(self.tree, from)?;
-        for (path, held) in &self.holding.lock().files {
-            if path.starts_with(from) {
-                files.insert(path.clone(), held.entry);
-            }
-        }
-
-        let renamed = |path: &SitePath| match path.below(from.as_str()) {
-            Some(below) => to.join(below),
-            None => Ok(to.clone()),
-        };
-        let mut changes = FileChanges::new();
-        for (path, entry) in files {
-            changes.insert(renamed(&path)?, Some(entry));
-            changes.insert(path, None);
-        }
-        let uploaded = self.write(changes)?;
-
-        let folders = &mut self.holding.lock().folders;
-        let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
-        folders.extend(inside.iter().filter_map(|folder| renamed(folder).ok()));
-        Ok(note_on(uploaded))
-    }
-
-    pub fn make_folder(&self, path: &SitePath) -> Result<()> {
-        if self.find(path)?.is_some() {
-            return Err(already_exists(path));
-        }
-        self.context.authorizer().may_touch(path, false)?;
-        self.holding.lock().folders.insert(path.clone());
-        Ok(())
-    }
-
-    pub fn remove_folder(&self, path: &SitePath) -> Result<()> {
-        if !self.list(path)?.is_empty() {
-            return Err(EditError::WrongState(format!("{path} is not an empty folder")));
-        }
-        let folders = &mut self.holding.lock().folders;
-        folders.remove(path);
-        // The folder above may be empty now, and has to stay.
-        folders.extend(path.parent());
-        Ok(())
-    }
-
-    fn write_one(&self, path: &SitePath, entry: Option<FileEntry>) -> Result<Option<Uploaded>> {
-        self.write(FileChanges::from([(path.clone(), entry)]))
-    }
-
-    /// Commits the files that git can keep, and holds the others. Returns `None` if all were held.
-    fn write(&self, requested: FileChanges) -> Result<Option<Uploaded>> {
-        // Git drops a folder with its last file, and a client expects it to stay.
-        let deleted = requested.iter().filter(|(_, entry)| entry.is_none());
-        let emptied_folders: Vec<_> = deleted.filter_map(|(path, _)| path.parent()).collect();
-
-        let mut changes = FileChanges::new();
-        let mut held = FileChanges::new();
-        for (path, entry) in requested {
-            let is_tracked = self.repo().entry(self.tree, &path)?.is_some();
-            if !is_tracked && self.repo().is_ignored(&path)? {
-                held.insert(path, entry);
-            } else {
-                changes.insert(path, entry);
-            }
-        }
-
-        let uploaded = if changes.is_empty() { None } else { Some(self.commit(&changes)?) };
-
-        let mut holding = self.holding.lock();
-        holding.deferred_deletions.retain(|path| !changes.contains_key(path));
-        holding.folders.extend(emptied_folders);
-        for (path, entry) in held {
-            match entry {
-                Some(entry) => holding.hold(path, entry),
-                None => _ = holding.files.remove(&path),
-            }
-        }
-        Ok(uploaded)
-    }
-
-    /// Uploads `changes`, and remembers any guard among them that is refused.
-    fn commit(&self, changes: &FileChanges) -> Result<Uploaded> {
-        let refused_guards = self.holding.lock().refused_guards.clone();
-        let outcome = upload(self.context, &Upload { changes, refused_guards: &refused_guards });
-
-        for (path, entry) in changes {
-            if outcome.is_ok() {
-                self.holding.lock().refused_guards.remove(path);
-            } else if let Some(entry) = entry
-                && self.is_new_guard(path, *entry)
-            {
-                self.holding.lock().refused_guards.insert(path.clone());
-            }
-        }
-        outcome
-    }
-
-    /// Whether this file seems meant to hide something that the published version does not hide.
-    fn is_new_guard(&self, path: &SitePath, entry: FileEntry) -> bool {
-        let published = self.context.site().page_of(Item::File(path));
-        let can_guard = path.described_page().as_ref().unwrap_or(path).format().is_some();
-        if !can_guard || published.is_some_and(|page| page.attributes.guard()) {
-            return false;
-        }
-        // A file that cannot be read may be a guard.
-        let bytes = self.repo().read(entry.id, MAX_SOURCE_BYTES).ok();
-        bytes.is_none_or(|bytes| mentions_guard(&text::decode_lines(&bytes)))
-    }
-}
-
-/// Why a write is not published yet, if it is not.
-fn note_on(uploaded: Option<Uploaded>) -> Option<String> {
-    match uploaded? {
-        Uploaded::Published => None,
-        Uploaded::ForReview(change) => Some(why_it_waits(&change)),
-    }
-}
-
-fn why_it_waits(change: &ChangeView) -> String {
-    let ChangeView { id, review_url, .. } = change;
-    if !change.conflicts.is_empty() {
-        return format!("Kept in change {id}, which clashes with the site: see {review_url}");
-    }
-    match &change.exposes[..] {
-        [] => format!("Waiting for review, in change {id}"),
-        [first, others @ ..] => {
-            let more = if others.is_empty() {
-                String::new()
-            } else {
-                format!(" and {} more", others.len())
-            };
-            format!(
-                "Waiting in change {id}, since it would make {first}{more} visible. An admin can confirm that at {review_url}"
-            )
-        }
     }
 }

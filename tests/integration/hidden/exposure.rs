@@ -228,7 +228,7 @@ fn ftp_keeps_a_zone_shut_through_every_step() {
     local.write("index.md", "---\nzones: [staff\n---\nA typo");
     lftp(&site, &address, "mirror -R local staff").refused();
     is_shut();
-    assert_eq!(admin.waiting()[0]["exposes"], json!(["content/staff/pay.md"]));
+    assert_eq!(admin.waiting(), [Value::Null; 0]);
 
     local.write("index.md", format!("{ZONED}, with more"));
     lftp(&site, &address, "mirror -R local staff").ok();
@@ -239,7 +239,8 @@ fn ftp_keeps_a_zone_shut_through_every_step() {
     // A reviewer may not set zones, but may replace an index that keeps them.
     site.add_user("rev", "reviewers");
     let mut ftp = Ftp::log_in(&address, "rev", PASSWORD).unwrap();
-    ftp.expect("DELE staff/index.md", "250").unwrap().has("Waiting in change");
+    ftp.expect("DELE staff/index.md", "250").unwrap().has("wait for review");
+    ftp.expect("SITE SYNC", "200").unwrap().has("would make content/staff/pay.md visible");
     ftp.store("staff/index.md", "No zones").unwrap_err();
     ftp.store("staff/index.md", ZONED).unwrap().has("The site has this file");
 
@@ -254,7 +255,7 @@ fn ftp_keeps_a_zone_shut_through_every_step() {
     server.get("/board/minutes").text().lacks("The board met.");
 
     // A zone can be deleted whatever the order of its files.
-    lftp(&site, &address, "rm board/index.md; rm board/minutes.md").ok();
+    lftp(&site, &address, "rm board/index.md; rm board/minutes.md; quote SITE SYNC").ok();
     assert_eq!((site.committed("content/board/index.md"), admin.waiting().len()), (None, 0));
 }
 

@@ -276,6 +276,7 @@ impl Run {
             if let Some(text) = text {
                 let _ = self.ftp.store(name, &text);
             }
+            let _ = self.ftp.expect("SITE SYNC", "200");
             self.check();
         }
     }
