@@ -228,8 +228,8 @@ impl Store {
     /// A value that differs whenever any process has opened, updated or closed a change. It is
     /// `None` just after that, because file times tick too slowly to show a second update.
     pub fn changes_stamp(&self) -> Option<[Stamp; 2]> {
-        let stamps = [OPEN_RECORDS, CLOSED_RECORDS]
-            .map(|prefix| Stamp::at(&self.folder.in_git(prefix)).unwrap_or_default());
+        let stamp = |prefix| Stamp::at(&self.folder.in_git(prefix)).map(Option::unwrap_or_default);
+        let stamps = [stamp(OPEN_RECORDS).ok()?, stamp(CLOSED_RECORDS).ok()?];
         let is_too_recent = stamps.iter().any(|stamp| stamp.is_newer_than(Duration::from_secs(1)));
         (!is_too_recent).then_some(stamps)
     }

@@ -7,6 +7,8 @@
 //! | `writer` | Moves refs, and reconciles the work tree with the published branch |
 //! | `disk`, `index` | The work tree's files and git's index, on the writer's behalf |
 //! | `durable` | Syncs files and folders, so that they outlast a power cut |
+//! | `convert` | Turns the bytes on disk into those that git stores, and back |
+//! | `config`, `patterns`, `sparse`, `sharing` | Git's settings for the work tree |
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
 //! | `lfs` | Git LFS: pointers, and the objects that they name |
@@ -16,6 +18,8 @@
 
 mod approval;
 mod change;
+mod config;
+mod convert;
 mod disk;
 mod durable;
 mod error;
@@ -27,11 +31,14 @@ mod lfs;
 mod locks;
 mod maintenance;
 mod page_rules;
+mod patterns;
 mod pause;
 mod purge;
 mod repo;
 mod scratch;
 mod server_mark;
+mod sharing;
+mod sparse;
 mod transport;
 mod vetting;
 mod watcher;
@@ -45,7 +52,7 @@ use parking_lot::Mutex;
 
 pub use approval::Approver;
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
-pub use disk::UncommittedPages;
+pub use disk::{IgnoreRules, UncommittedPages};
 pub use error::{Result, StoreError};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;

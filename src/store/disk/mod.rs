@@ -2,21 +2,27 @@
 
 mod busy;
 mod ignore;
+mod read;
 mod scan;
+mod spelling;
 mod stamp;
 mod waiting;
 mod walk;
 mod write;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use git2::Index;
-
+pub use ignore::IgnoreRules;
 pub use scan::{Scan, UncommittedPages};
 pub use stamp::Stamp;
 pub use walk::walk;
+pub use write::Unwritten;
 
+use super::error::At;
+use super::index::{self, Marks};
 use super::repo::{blob_id, mode_of};
+use super::sparse::SparseCheckout;
 use super::{Repo, Result, SiteFolder};
 use crate::site::{FileEntry, SitePath};
 
@@ -32,6 +38,8 @@ pub struct Disk {
     pub unclosed: HashSet<SitePath>,
     /// Set on a network file system, where this machine does not know of every writer.
     pub has_remote_writers: bool,
+    /// The files that git is told not to look at. The writer renews this before each scan.
+    pub marks: Arc<Marks>,
 }
 
 #[derive(Clone, Copy)]
@@ -45,13 +53,19 @@ struct KnownFile {
 
 impl Disk {
     pub fn new(folder: SiteFolder) -> Self {
-        Self { folder, known: HashMap::new(), unclosed: HashSet::new(), has_remote_writers: false }
+        Self {
+            folder,
+            known: HashMap::new(),
+            unclosed: HashSet::new(),
+            has_remote_writers: false,
+            marks: Arc::default(),
+        }
     }
 
     /// Whether `path` looks as it did when Pleach last read, wrote or removed it.
     pub fn looks_unchanged(&self, path: &SitePath) -> bool {
         let known_stamp = self.known.get(path).map(|known| known.stamp);
-        Stamp::at(&path.on_disk(self.folder.root())) == known_stamp
+        Stamp::at(&path.on_disk(self.folder.root())).is_ok_and(|stamp| stamp == known_stamp)
     }
 
     /// The stamp of the file at `path`, if it is known to hold `entry`.
@@ -67,12 +81,13 @@ impl Disk {
     /// Learns from git's index which files are unchanged, so that a start need not read them.
     pub fn learn_from_index(&mut self) -> Result<()> {
         let index_path = self.folder.in_git("index");
-        let Some(index_stamp) = Stamp::at(&index_path) else { return Ok(()) };
+        let Some(index_stamp) = Stamp::at(&index_path).at(&index_path)? else { return Ok(()) };
 
-        for indexed in Index::open(&index_path)?.iter() {
+        for indexed in index::read(&index_path)?.iter() {
             if let Ok(path) = SitePath::from_bytes(&indexed.path)
                 && let Some(mode) = mode_of(indexed.mode)
-                && let Some(stamp) = Stamp::at(&path.on_disk(self.folder.root()))
+                // The scan reports a file that cannot be examined.
+                && let Ok(Some(stamp)) = Stamp::at(&path.on_disk(self.folder.root()))
                 && stamp.matches(&indexed)
                 // A file written in the same tick as the index may have changed unnoticed.
                 && stamp.modified < index_stamp.modified
@@ -82,6 +97,15 @@ impl Disk {
             }
         }
         Ok(())
+    }
+
+    /// Whether git means there to be no file at `path`, although the tree has one.
+    ///
+    /// The patterns count as well as the index, which is written later than the branch moves. They
+    /// do not speak for a file that someone has put there in spite of them.
+    fn is_left_out(&self, path: &SitePath, sparse: Option<&SparseCheckout>) -> bool {
+        self.marks.get(path).is_some_and(|mark| mark.skips_work_tree)
+            || (!self.known.contains_key(path) && sparse.is_some_and(|it| it.leaves_out(path)))
     }
 
     /// What the file at `path` holds, if its `stamp` proves that without reading it.

@@ -1,17 +1,17 @@
 //! Finds where the disk differs from a tree, and stores the files that differ as blobs.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File};
-use std::io::{self, Read};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
+use super::read::{Candidate, Reader, Reading};
+use super::spelling::Spellings;
 use super::waiting::wait_for_guards;
 use super::walk::{Walk, is_absent, unreadable};
-use super::{Disk, KnownFile, Stamp, walk};
-use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
-use crate::store::repo::{BlobBatch, HeldBlobs, mode_of};
+use super::{Disk, IgnoreRules, KnownFile, Stamp, walk};
+use crate::site::{FileChanges, FileEntry, FileMode, Problem, SitePath};
+use crate::store::repo::{HeldBlobs, mode_of};
+use crate::store::sparse::SparseCheckout;
 use crate::store::{Repo, Result, TreeId};
 
 /// Longer than a tick of the clock that file times come from.
@@ -42,34 +42,13 @@ pub struct UncommittedPages {
     pub blobs: HeldBlobs,
 }
 
-/// The result of reading one file.
-enum Reading {
-    Whole(FileEntry),
-    /// Someone was writing to it.
-    Busy,
-    Failed(io::Error),
-    /// It stays on disk, unpublished, until its author has fixed this problem.
-    HeldBack {
-        problem: Problem,
-        may_be_guard: bool,
-    },
-}
-
-/// A file that a scan is about to read.
-struct Candidate<'p> {
-    path: &'p SitePath,
-    /// Its stamp when it was listed.
-    stamp: Stamp,
-    /// What the tree has at its path.
-    old: Option<FileEntry>,
-}
-
 /// The state of one scan.
 struct Scanner<'r> {
     repo: &'r Repo,
-    batch: BlobBatch<'r>,
-    /// False where the file system's executable bit means nothing.
-    trusts_modes: bool,
+    reader: Reader<'r>,
+    ignore_rules: IgnoreRules<'r>,
+    spellings: Spellings<'r>,
+    sparse: Option<SparseCheckout>,
     scan: Scan,
     files_read: Vec<(SitePath, KnownFile)>,
     /// The files that are held back, and are known to hide nothing.
@@ -77,32 +56,27 @@ struct Scanner<'r> {
 }
 
 impl<'r> Scanner<'r> {
-    fn new(repo: &'r Repo, batch: BlobBatch<'r>, trusts_modes: bool) -> Self {
-        Self {
+    fn new(repo: &'r Repo, tree: TreeId) -> Result<Self> {
+        let config = repo.config()?;
+        Ok(Self {
             repo,
-            batch,
-            trusts_modes,
+            reader: Reader::new(repo, &config, tree, repo.batch_from_disk())?,
+            ignore_rules: repo.ignore_rules()?,
+            spellings: Spellings::new(repo, &config, tree)?,
+            sparse: repo.sparse_checkout()?,
             scan: Scan::default(),
             files_read: Vec::new(),
             harmless: BTreeSet::new(),
-        }
+        })
     }
 
-    fn mode_of(&self, file: &Candidate<'_>) -> FileMode {
-        match mode_of(file.stamp.mode).unwrap_or(FileMode::Plain) {
-            FileMode::Link => FileMode::Link,
-            mode if self.trusts_modes => mode,
-            _ => file.old.filter(|old| old.is_regular()).map_or(FileMode::Plain, |old| old.mode),
-        }
-    }
-
-    fn reason_to_hold_back(&self, file: &Candidate<'_>, bytes: &[u8]) -> Option<Problem> {
-        // If the old version cannot be read, it excuses nothing in the new one.
-        let old_bytes = || {
-            let bytes = self.repo.bytes(file.old?.id);
-            bytes.inspect_err(|error| tracing::warn!("{}: {error}", file.path)).ok()
-        };
-        self.repo.rules.reason_to_hold_back(file.path, bytes, &old_bytes)
+    /// Whether a new file is left out. If the rules cannot be read, it is, and that is reported.
+    fn ignores(&mut self, path: &SitePath) -> bool {
+        self.ignore_rules.has_file(path).unwrap_or_else(|error| {
+            let message = format!("this is not published, since git may ignore it: {error}");
+            self.scan.problems.push(Problem::warning(path, 1, message));
+            true
+        })
     }
 }
 
@@ -120,8 +94,7 @@ impl Disk {
             return Ok(Scan::default());
         }
 
-        let trusts_modes = repo.setting("core.filemode")?.is_none_or(|value| value != "false");
-        let mut scanner = Scanner::new(repo, repo.batch(), trusts_modes);
+        let mut scanner = Scanner::new(repo, tree)?;
         for path in paths {
             let is_below_another = path.ancestors().any(|folder| paths.contains(&folder));
             if !is_below_another {
@@ -130,7 +103,7 @@ impl Disk {
         }
 
         // A known file may be overwritten, so none becomes known until its blob is stored.
-        scanner.batch.finish()?;
+        scanner.reader.batch.finish()?;
         self.known.extend(scanner.files_read);
 
         let mut scan = scanner.scan;
@@ -151,27 +124,26 @@ impl Disk {
         tree: TreeId,
         paths: &BTreeSet<SitePath>,
     ) -> Result<UncommittedPages> {
-        let mut scanner = Scanner::new(repo, repo.unstored_batch(), false);
         let is_page =
             |path: &SitePath| path.in_content().is_some() && repo.rules.has_page_extension(path);
         if paths.len() > MAX_UNCOMMITTED_PAGES || !paths.iter().all(is_page) {
             return Ok(UncommittedPages::default());
         }
 
+        let mut reader = Reader::new(repo, &repo.config()?, tree, repo.unstored_batch())?;
         let mut pages = FileChanges::new();
         for path in paths {
             let old = repo.entry(tree, path)?;
             let on_disk = walk(self.folder.root(), path, &mut |_| false);
             if let Some(&stamp) = on_disk.files.get(path)
                 && stamp.size <= Repo::STREAM_ABOVE
-                && let Reading::Whole(entry) =
-                    self.read(&mut scanner, &Candidate { path, stamp, old })?
+                && let Reading::Whole(entry) = reader.read(self, &Candidate { path, stamp, old })?
                 && old.is_some_and(|old| old.id != entry.id)
             {
                 pages.insert(path.clone(), Some(entry));
             }
         }
-        Ok(UncommittedPages { pages, blobs: scanner.batch.into_held() })
+        Ok(UncommittedPages { pages, blobs: reader.batch.into_held() })
     }
 
     /// Scans the file at `top`, or the files below it.
@@ -183,13 +155,19 @@ impl Disk {
         include_ignored: &dyn Fn(&SitePath) -> bool,
     ) -> Result<()> {
         let repo = scanner.repo;
+        let top = &scanner.spellings.in_git(top)?;
         let mut tracked = repo.files_at(tree, top)?;
-        let on_disk = self.list_files(repo, top, &tracked);
+        let on_disk = self.list_files(scanner, top, &tracked);
         scanner.scan.problems.extend(on_disk.problems);
 
         for (path, stamp) in on_disk.files {
-            let old = tracked.remove(&path);
-            if old.is_some() || include_ignored(&path) || !repo.is_ignored(&path)? {
+            let mut old = tracked.remove(&path);
+            let path = if old.is_some() { path } else { scanner.spellings.in_git(&path)? };
+            if old.is_none() && scanner.spellings.can_differ() {
+                tracked.remove(&path);
+                old = repo.entry(tree, &path)?;
+            }
+            if old.is_some() || include_ignored(&path) || !scanner.ignores(&path) {
                 self.scan_file(scanner, &Candidate { path: &path, stamp, old })?;
             }
         }
@@ -202,27 +180,54 @@ impl Disk {
                 .iter()
                 .any(|folder| *folder != path && path.starts_with(folder));
             if entry.mode != FileMode::Submodule && !is_unreadable && !is_in_skipped_folder {
-                self.known.remove(&path);
-                scanner.scan.changes.insert(path, None);
+                self.scan_missing(scanner, path);
             }
         }
         Ok(())
     }
 
+    /// Counts a tracked file that the walk did not find as deleted, if git would.
+    fn scan_missing(&mut self, scanner: &mut Scanner<'_>, path: SitePath) {
+        // The tree may have two spellings of one file's name, and the walk lists only one.
+        if scanner.spellings.can_differ()
+            && let Ok(Some(stamp)) = Stamp::at(&path.on_disk(self.folder.root()))
+            && mode_of(stamp.mode).is_some()
+        {
+            return;
+        }
+
+        let is_expected =
+            self.marks.contains_key(&path) || self.is_left_out(&path, scanner.sparse.as_ref());
+        if is_expected {
+            self.known.remove(&path);
+        } else {
+            self.forget_deleted(&path, scanner.sparse.as_ref());
+            scanner.scan.changes.insert(path, None);
+        }
+    }
+
+    /// A deletion is scanned several times before it is committed. Outside a sparse checkout's
+    /// patterns, only having known the file tells it from one that was never written.
+    fn forget_deleted(&mut self, path: &SitePath, sparse: Option<&SparseCheckout>) {
+        if !sparse.is_some_and(|sparse| sparse.leaves_out(path)) {
+            self.known.remove(path);
+        }
+    }
+
     /// Walks `top`. It skips submodules and ignored folders, unless they hold `tracked` files.
     fn list_files(
         &self,
-        repo: &Repo,
+        scanner: &mut Scanner<'_>,
         top: &SitePath,
         tracked: &BTreeMap<SitePath, FileEntry>,
     ) -> Walk {
         let root = self.folder.root();
         let tracked_folders: BTreeSet<_> = tracked.keys().flat_map(SitePath::ancestors).collect();
-        let is_excluded = |folder: &SitePath| {
+        let mut is_excluded = |folder: &SitePath| {
             tracked.get(folder).is_some_and(|entry| entry.mode == FileMode::Submodule)
                 || is_submodule_checkout(root, folder)
                 // If this fails, so does the same check on each new file, which reports it.
-                || repo.is_ignored(folder).unwrap_or(false)
+                || scanner.ignore_rules.has_folder(folder).unwrap_or(false)
         };
 
         let mut on_disk =
@@ -237,7 +242,7 @@ impl Disk {
     fn scan_file(&self, scanner: &mut Scanner<'_>, file: &Candidate<'_>) -> Result<()> {
         let Candidate { path, stamp, old } = *file;
         let is_settled = !stamp.is_newer_than(SETTLES_AFTER);
-        match self.read(scanner, file)? {
+        match scanner.reader.read(self, file)? {
             Reading::Whole(entry) => {
                 if old != Some(entry) {
                     scanner.scan.changes.insert(path.clone(), Some(entry));
@@ -260,94 +265,10 @@ impl Disk {
         }
         Ok(())
     }
-
-    /// Reads a file and stores its blob. It counts as whole only if nobody changed it meanwhile.
-    fn read(&self, scanner: &mut Scanner<'_>, file: &Candidate<'_>) -> Result<Reading> {
-        if let Some(entry) = self.cached_entry(file.path, file.stamp) {
-            return Ok(Reading::Whole(entry));
-        }
-
-        let disk_path = file.path.on_disk(self.folder.root());
-        let reading = match scanner.mode_of(file) {
-            FileMode::Link => match fs::read_link(&disk_path) {
-                Ok(target) => {
-                    let id = self.store(scanner, file, target.as_os_str().as_encoded_bytes())?;
-                    Reading::Whole(FileEntry { id, mode: FileMode::Link })
-                }
-                Err(error) => Reading::Failed(error),
-            },
-            mode => match open_without_following(&disk_path) {
-                Ok(handle) => self.read_regular(scanner, file, handle, mode)?,
-                Err(error) => Reading::Failed(error),
-            },
-        };
-
-        Ok(match reading {
-            Reading::Whole(_) if Stamp::at(&disk_path) != Some(file.stamp) => Reading::Busy,
-            reading => reading,
-        })
-    }
-
-    fn read_regular(
-        &self,
-        scanner: &mut Scanner<'_>,
-        file: &Candidate<'_>,
-        mut handle: File,
-        mode: FileMode,
-    ) -> Result<Reading> {
-        if self.is_being_written(file.path, &handle) {
-            return Ok(Reading::Busy);
-        }
-
-        let size = file.stamp.size;
-        let id = if size > Repo::STREAM_ABOVE {
-            let Some(id) = scanner.repo.write_stream(&mut handle, size)? else {
-                return Ok(Reading::Busy);
-            };
-            id
-        } else {
-            // Asking for one byte more shows whether the file has grown.
-            let mut bytes = Vec::with_capacity(size as usize + 1);
-            if let Err(error) = (&handle).take(size + 1).read_to_end(&mut bytes) {
-                return Ok(Reading::Failed(error));
-            }
-            if let Some(problem) = scanner.reason_to_hold_back(file, &bytes) {
-                let may_be_guard = scanner.repo.rules.may_be_guard(file.path, &bytes);
-                return Ok(Reading::HeldBack { problem, may_be_guard });
-            }
-            if bytes.len() as u64 != size {
-                return Ok(Reading::Busy);
-            }
-            self.store(scanner, file, &bytes)?
-        };
-
-        if self.is_being_written(file.path, &handle) {
-            return Ok(Reading::Busy);
-        }
-        Ok(Reading::Whole(FileEntry { id, mode }))
-    }
-
-    /// Adds the file's bytes to the batch, unless the repository is known to have them already.
-    fn store(
-        &self,
-        scanner: &mut Scanner<'_>,
-        file: &Candidate<'_>,
-        bytes: &[u8],
-    ) -> Result<BlobId> {
-        let id = Repo::id_of(bytes)?;
-        let is_stored = file.old.is_some_and(|old| old.id == id)
-            || self.known.get(file.path).is_some_and(|known| known.entry.id == id);
-        if is_stored { Ok(id) } else { scanner.batch.add(bytes) }
-    }
 }
 
 /// Whether `folder` is the work tree of a submodule. Its files belong to another repository, even
 /// after the submodule has been removed from this one.
 fn is_submodule_checkout(root: &Path, folder: &SitePath) -> bool {
     folder.on_disk(root).join(".git").is_file()
-}
-
-/// Opens a file that may have been replaced by a link or a pipe since it was listed.
-pub(super) fn open_without_following(path: &Path) -> io::Result<File> {
-    File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)
 }

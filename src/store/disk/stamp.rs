@@ -1,11 +1,14 @@
 //! A file's metadata, which shows whether it has changed without reading it.
 
 use std::fs::{self, Metadata};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use git2::{IndexEntry, IndexTime};
+
+use super::walk::is_absent;
 
 /// The metadata of a file at one moment. If two stamps differ, the file was touched in between.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,9 +38,12 @@ impl Stamp {
     }
 
     /// The stamp of the file at `path`, and for a symbolic link that of the link itself. `None`
-    /// if there is no file or it cannot be examined. A scan reports the latter as a problem.
-    pub fn at(path: &Path) -> Option<Self> {
-        fs::symlink_metadata(path).ok().map(|meta| Self::of(&meta))
+    /// if there is no file.
+    pub fn at(path: &Path) -> io::Result<Option<Self>> {
+        match fs::symlink_metadata(path) {
+            Err(error) if is_absent(&error) => Ok(None),
+            metadata => Ok(Some(Self::of(&metadata?))),
+        }
     }
 
     /// Whether the file changed within `span` of now. A time in the future comes from a wrong

@@ -2,14 +2,19 @@
 
 use std::fs::{self, File};
 
-use git2::{Index, IndexEntry, IndexTime};
+use git2::{IndexEntry, IndexTime};
 
-use super::{IndexUpdate, Shared, Updates};
+use super::marks::Mark;
+use super::{IndexUpdate, Shared, Updates, format};
 use crate::site::{Area, FileChanges, FileEntry, SitePath};
 use crate::store::disk::Stamp;
 use crate::store::error::At;
 use crate::store::repo::{git_mode, oid};
+use crate::store::sparse::SparseCheckout;
 use crate::store::{Result, TreeId};
+
+/// The marks that an update of the index has changed. `None` removes one.
+pub(super) type NewMarks = Vec<(SitePath, Option<Mark>)>;
 
 impl Shared {
     /// The changes that would make the index agree with `tree`, within the site's own folders.
@@ -20,7 +25,7 @@ impl Shared {
             stale.extend(files.into_iter().map(|(path, entry)| (path, Some(entry))));
         }
 
-        for indexed in Index::open(&self.index_path())?.iter() {
+        for indexed in format::read(&self.index_path())?.iter() {
             let Ok(path) = SitePath::from_bytes(&indexed.path) else { continue };
             if !path.is_site_file() {
                 continue;
@@ -39,7 +44,7 @@ impl Shared {
 
     /// Writes the next version of the index at [`Self::copy_path`]. libgit2 cannot write the real
     /// one, because it insists on taking the lock that Pleach is holding.
-    pub(super) fn write_copy(&self, updates: &Updates) -> Result<()> {
+    pub(super) fn write_copy(&self, updates: &Updates) -> Result<NewMarks> {
         let original = self.index_path();
         let copy = self.copy_path();
         for leftover in [&copy, &copy.with_extension("lock")] {
@@ -52,18 +57,53 @@ impl Shared {
             fs::copy(&original, &copy).at(&copy)?;
         }
 
-        let mut index = Index::open(&copy)?;
-        for (path, _) in updates.iter().filter(|(_, update)| update.is_none()) {
-            index.remove_path(path.as_str().as_ref())?;
-        }
-        for (path, update) in updates {
+        let mut index = format::open_for_writing(&self.folder.git_dir(), &copy)?;
+        let sparse = self.repo.sparse_checkout()?;
+        let mut marks = NewMarks::new();
+        // Removals come first, since a file may take the place of a folder.
+        let (removals, additions): (Vec<_>, Vec<_>) =
+            updates.iter().partition(|(_, update)| update.is_none());
+        for (path, update) in removals.into_iter().chain(additions) {
+            let old = index.get_path(path.as_str().as_ref(), 0).as_ref().and_then(Mark::of);
+            let new = update.and_then(|update| self.mark_for(path, update, old, sparse.as_ref()));
             if let Some(IndexUpdate { entry, stamp }) = update {
-                index.add(&index_entry(path, *entry, stamp.unwrap_or_default()))?;
+                let mut indexed = index_entry(path, *entry, stamp.unwrap_or_default());
+                if let Some(mark) = new {
+                    mark.set_on(&mut indexed);
+                }
+                index.add(&indexed)?;
+            } else {
+                index.remove_path(path.as_str().as_ref())?;
+            }
+            if old.is_some() || new.is_some() {
+                marks.push((path.clone(), new));
             }
         }
 
         index.write()?;
-        File::open(&copy).and_then(|file| file.sync_all()).at(&copy)
+        self.repo.sharing()?.apply(&copy);
+        File::open(&copy).and_then(|file| file.sync_all()).at(&copy)?;
+        Ok(marks)
+    }
+
+    /// A file keeps its marks. In a sparse checkout, `skip-worktree` is only for a file that is
+    /// not on disk, and a new one gets it if the patterns leave it out.
+    fn mark_for(
+        &self,
+        path: &SitePath,
+        update: IndexUpdate,
+        old: Option<Mark>,
+        sparse: Option<&SparseCheckout>,
+    ) -> Option<Mark> {
+        let mut skips_work_tree = old.is_some_and(|old| old.skips_work_tree);
+        if let Some(sparse) = sparse {
+            let is_on_disk = || matches!(Stamp::at(&path.on_disk(self.folder.root())), Ok(Some(_)));
+            skips_work_tree = (skips_work_tree || sparse.leaves_out(path)) && !is_on_disk();
+        }
+
+        let is_assumed_unchanged = old.is_some_and(|old| old.is_assumed_unchanged);
+        let mark = Mark { id: update.entry.id, skips_work_tree, is_assumed_unchanged };
+        (skips_work_tree || is_assumed_unchanged).then_some(mark)
     }
 }
 

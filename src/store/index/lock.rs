@@ -94,7 +94,7 @@ impl Shared {
     /// Whether `file` is still the one at `index.lock`, and has not been removed or replaced.
     fn is_current_lock(&self, file: &File) -> Result<bool> {
         let path = self.lock_path();
-        Ok(Stamp::at(&path) == Some(Stamp::of(&file.metadata().at(&path)?)))
+        Ok(Stamp::at(&path).at(&path)? == Some(Stamp::of(&file.metadata().at(&path)?)))
     }
 
     fn tree_or_empty(&self, commit: Option<CommitId>) -> Result<TreeId> {

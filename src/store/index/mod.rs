@@ -4,7 +4,9 @@
 //! then `index.lock` is held, because a `git commit` from a stale index would undo a publish.
 
 mod file;
+mod format;
 mod lock;
+mod marks;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -13,9 +15,11 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use git2::Index;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use self::file::NewMarks;
+pub use self::format::{open_for_writing, read};
+pub use self::marks::{Marks, marks_in};
 use super::disk::Stamp;
 use super::error::At;
 use super::{CommitId, Repo, Result, SiteFolder, StoreError, TreeId};
@@ -67,6 +71,8 @@ struct State {
     pending: Updates,
     /// The last index that was seen to have no conflicts.
     last_clean: Option<Stamp>,
+    /// The marks in the index, as it was last read or written.
+    marks: Arc<Marks>,
     /// The last index that this process wrote.
     last_written: Option<Stamp>,
     /// When git was last seen to have written the index.
@@ -159,7 +165,7 @@ impl IndexKeeper {
     pub fn has_conflicts(&self) -> Result<bool> {
         let path = self.shared.index_path();
         let mut state = self.shared.state.lock();
-        let stamp = Stamp::at(&path);
+        let stamp = self.shared.index_stamp()?;
         if is_same_index(stamp, state.last_clean) {
             return Ok(false);
         }
@@ -167,11 +173,19 @@ impl IndexKeeper {
         if !is_same_index(stamp, state.last_written) {
             state.git_wrote_at = Some(Instant::now());
         }
-        if Index::open(&path)?.has_conflicts() {
+        let index = read(&path)?;
+        state.marks = marks_in(&index).into();
+        if index.has_conflicts() {
             return Ok(true);
         }
         state.last_clean = stamp;
         Ok(false)
+    }
+
+    /// The files that git is told not to look at on disk.
+    pub fn marks(&self) -> Result<Arc<Marks>> {
+        self.has_conflicts()?;
+        Ok(self.shared.state.lock().marks.clone())
     }
 
     /// Whether a person has recently staged any of the site's files, for a commit of their own.
@@ -225,6 +239,11 @@ impl Shared {
         self.folder.in_git("index")
     }
 
+    fn index_stamp(&self) -> Result<Option<Stamp>> {
+        let path = self.index_path();
+        Stamp::at(&path).at(&path)
+    }
+
     fn lock_path(&self) -> PathBuf {
         self.folder.in_git("index.lock")
     }
@@ -235,7 +254,8 @@ impl Shared {
     }
 
     fn was_just_written_by_git(&self, state: &State) -> bool {
-        let stamp = Stamp::at(&self.index_path());
+        // If the index cannot be examined, reading it fails too, and reports that.
+        let Ok(stamp) = self.index_stamp() else { return false };
         !is_same_index(stamp, state.last_written)
             && stamp.is_some_and(|stamp| stamp.is_newer_than(GIT_SETTLE_TIME))
     }
@@ -268,20 +288,40 @@ impl Shared {
             return self.unlock_if_done(state);
         }
 
+        self.flush_with(state, |updates| self.write_copy(updates))
+    }
+
+    /// Has `write_copy` make the next index from what is pending, and puts that in place.
+    fn flush_with(
+        &self,
+        state: &mut MutexGuard<'_, State>,
+        write_copy: impl FnOnce(&Updates) -> Result<NewMarks>,
+    ) -> Result<()> {
         // This is the slow step, so the writer may go on queueing updates during it.
         let mut updates = std::mem::take(&mut state.pending);
-        if let Err(error) = MutexGuard::unlocked(state, || self.write_copy(&updates)) {
+        let written = MutexGuard::unlocked(state, || write_copy(&updates));
+
+        written.and_then(|marks| self.install_copy(state, marks)).inspect_err(|_| {
             // Put them back, with the newer updates on top.
             updates.append(&mut state.pending);
             state.pending = updates;
-            return Err(error);
-        }
+        })
+    }
 
+    fn install_copy(&self, state: &mut State, marks: NewMarks) -> Result<()> {
         let index = self.index_path();
-        let was_clean = is_same_index(state.last_clean, Stamp::at(&index));
+        let was_clean = is_same_index(state.last_clean, self.index_stamp()?);
         fs::rename(self.copy_path(), &index).at(&index)?;
-        state.last_written = Stamp::at(&index);
+
+        state.last_written = self.index_stamp()?;
         state.last_clean = if was_clean { state.last_written } else { None };
+        for (path, mark) in marks {
+            let marks = Arc::make_mut(&mut state.marks);
+            match mark {
+                Some(mark) => marks.insert(path, mark),
+                None => marks.remove(&path),
+            };
+        }
         Ok(())
     }
 }
@@ -306,11 +346,35 @@ mod tests {
             }
         };
         commit("a.md");
-        let before = Stamp::at(&index);
+        let before = Stamp::at(&index).unwrap();
         // Longer than a tick of the file system's clock.
         thread::sleep(Duration::from_millis(20));
         commit("b.md");
-        assert_ne!(Stamp::at(&index), before);
-        assert_eq!(keeper.shared.state.lock().last_clean, Stamp::at(&index));
+        assert_ne!(Stamp::at(&index).unwrap(), before);
+        assert_eq!(keeper.shared.state.lock().last_clean, Stamp::at(&index).unwrap());
+    }
+
+    #[test]
+    fn updates_stay_pending_if_the_new_index_cannot_be_put_in_place() {
+        let site = tempfile::tempdir().unwrap();
+        let store = Store::open(site.path(), None).unwrap();
+        store.index.stop();
+        let shared = &store.index.shared;
+        let entry = FileEntry::plain(store.repo.write_blob(b"A").unwrap());
+        let update = Some(IndexUpdate { entry, stamp: None });
+        store.index.update([(SitePath::new("content/a.md").unwrap(), update)].into());
+
+        // Reading a folder fails as well, so the copy is written before the folder appears.
+        let mut state = shared.state.lock();
+        let failure = shared.flush_with(&mut state, |updates| {
+            let marks = shared.write_copy(updates);
+            fs::create_dir(shared.index_path()).unwrap();
+            marks
+        });
+        assert!(failure.is_err());
+
+        fs::remove_dir(shared.index_path()).unwrap();
+        shared.flush(&mut state).unwrap();
+        assert_eq!(read(&shared.index_path()).unwrap().len(), 1);
     }
 }

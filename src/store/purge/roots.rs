@@ -7,13 +7,13 @@ use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use git2::{Index, ObjectType, Oid, Repository};
+use git2::{ObjectType, Oid, Repository};
 
 use crate::site::{BlobId, SitePath};
 use crate::store::error::At;
 use crate::store::pause::command_in_progress;
 use crate::store::repo::{CommitInfo, blob_id};
-use crate::store::{CommitId, Repo, Result, SiteFolder, StoreError};
+use crate::store::{CommitId, Repo, Result, SiteFolder, StoreError, index};
 
 /// Where git's search for the objects that it must keep begins.
 pub struct Roots {
@@ -107,8 +107,8 @@ impl Roots {
     /// The files in those indexes.
     pub(super) fn staged_files(&self) -> Result<Vec<(SitePath, BlobId)>> {
         let mut files = Vec::new();
-        for index in self.indexes() {
-            for entry in Index::open(&index)?.iter() {
+        for path in self.indexes() {
+            for entry in index::read(&path)?.iter() {
                 files.extend(SitePath::from_bytes(&entry.path).map(|it| (it, blob_id(entry.id))));
             }
         }

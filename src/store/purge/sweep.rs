@@ -5,8 +5,6 @@ use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use git2::Index;
-
 use super::Purge;
 use super::rewrite::NewIds;
 use super::roots::entries_of;
@@ -14,7 +12,7 @@ use crate::site::SitePath;
 use crate::store::error::At;
 use crate::store::repo::blob_id;
 use crate::store::server_mark::SERVED_FILE;
-use crate::store::{Result, SiteFolder};
+use crate::store::{Result, SiteFolder, index};
 
 /// What git logs when a purge moves a ref.
 pub const REFLOG_MESSAGE: &str = "pleach: rewrite for a purge";
@@ -49,7 +47,7 @@ pub fn work_tree(folder: &SiteFolder, purge: &Purge) -> Result<()> {
 /// Takes the purged files out of each index, and leaves all else that is staged.
 pub fn indexes(purge: &Purge) -> Result<()> {
     for path in purge.roots.indexes() {
-        let mut index = Index::open(&path)?;
+        let mut index = index::open_for_writing(path.parent().unwrap_or(&path), &path)?;
         let mut entries: Vec<_> = index.iter().collect();
         entries.retain(|entry| !purge.covers(&entry.path, blob_id(entry.id)));
 

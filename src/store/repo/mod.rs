@@ -85,6 +85,10 @@ impl Repo {
         Self { quarantine: Some(quarantine.to_owned()), ..Self::new(&self.folder, self.rules) }
     }
 
+    pub(super) fn folder(&self) -> &SiteFolder {
+        &self.folder
+    }
+
     /// Lends `work` a libgit2 handle from the pool.
     pub(super) fn with_handle<T>(&self, work: impl FnOnce(&Repository) -> Result<T>) -> Result<T> {
         self.handle_uses.fetch_add(1, Relaxed);
@@ -109,7 +113,7 @@ impl Repo {
     fn open_handle(&self) -> Result<Repository> {
         let handle = Repository::open(self.folder.git_dir())?;
         if handle.is_bare() {
-            // libgit2 needs a work tree to find the `.gitignore` files.
+            // libgit2 needs a work tree to find the `.gitattributes` files that guide a merge.
             handle.set_workdir(self.folder.root(), false)?;
         }
         if let Some(quarantine) = &self.quarantine {

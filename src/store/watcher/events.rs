@@ -16,6 +16,9 @@ use crate::store::{PURGED_REF, Result, SiteFolder};
 /// Only Linux reports that a file was closed. Elsewhere, the quiet period is the only sign.
 const REPORTS_CLOSES: bool = cfg!(target_os = "linux");
 
+/// The files in `.git` that say which files are ignored or held back.
+const RULES_IN_GIT: [&str; 3] = ["config", "info/exclude", "info/attributes"];
+
 /// Sends hints until it is dropped.
 pub struct Events {
     folder: SiteFolder,
@@ -40,6 +43,9 @@ impl Events {
         watcher.watch(folder.root(), RecursiveMode::NonRecursive)?;
         watcher.watch(&folder.git_dir(), RecursiveMode::NonRecursive)?;
         watcher.watch(&folder.in_git("refs"), RecursiveMode::Recursive)?;
+        if folder.in_git("info").is_dir() {
+            watcher.watch(&folder.in_git("info"), RecursiveMode::NonRecursive)?;
+        }
         let mut events = Self { folder, watcher };
         site_areas().iter().try_for_each(|area| events.renew(area))?;
         Ok(events)
@@ -89,9 +95,12 @@ fn hint_for(kind: EventKind, path: &Path) -> Option<Hint> {
     }
 
     if let Ok(in_git) = path.strip_prefix(".git") {
+        if RULES_IN_GIT.iter().any(|name| in_git == Path::new(name)) {
+            return Some(Hint::Everything);
+        }
         return affects_branches(&in_git.to_string_lossy()).then_some(Hint::Refs);
     }
-    if path.ends_with(".gitignore") {
+    if path.ends_with(".gitignore") || path.ends_with(".gitattributes") {
         return Some(Hint::Everything);
     }
     let Some(site_path) = followed_path(path) else {

@@ -165,6 +165,7 @@ impl Writer<'_> {
         // Storing a file waits for the disk, so pages are served from memory in the meantime.
         let _guard = UncommittedGuard(self.store);
         if scope == Serve::Rewrites {
+            self.state.disk.marks = self.store.index.marks()?;
             let uncommitted = self.state.disk.uncommitted(self.repo, served.tree, paths)?;
             if !uncommitted.pages.is_empty() && !self.is_git_at_work()? {
                 self.store.notify(StoreEvent::Uncommitted(uncommitted))?;
@@ -218,6 +219,7 @@ impl Writer<'_> {
             return Ok(Scan::default());
         }
         let paths = &(paths | &self.state.waiting);
+        self.state.disk.marks = self.store.index.marks()?;
         let mut scan = self.state.disk.scan(self.repo, tree, paths, include_ignored)?;
         self.state.waiting.clone_from(&scan.waiting);
         self.keep_vanished_areas(&mut scan);

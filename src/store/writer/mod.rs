@@ -13,13 +13,13 @@ mod withheld;
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use parking_lot::MutexGuard;
 
 pub(super) use self::drops::site_areas;
 use super::approval::Approval;
-use super::disk::Disk;
+use super::disk::{Disk, Unwritten};
 use super::error::At;
 use super::{
     CommitId, DiskStatus, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError,
@@ -48,6 +48,10 @@ pub struct State {
     to_rescan: BTreeSet<SitePath>,
     /// The guards that were not ready at the last scan, and the files that wait for them.
     waiting: BTreeSet<SitePath>,
+    /// What the last write to the work tree had to leave, so that each failure is logged once.
+    unwritten: Unwritten,
+    /// When the repository's new files were last given the permissions of a shared one.
+    shared_at: SystemTime,
     /// A published commit that is known to expose nothing by accident.
     vetted: Option<CommitId>,
     status: DiskStatus,
@@ -69,6 +73,8 @@ impl State {
             announced: None,
             to_rescan: BTreeSet::new(),
             waiting: BTreeSet::new(),
+            unwritten: Unwritten::new(),
+            shared_at: SystemTime::UNIX_EPOCH,
             vetted: None,
             status: DiskStatus::default(),
             synced: changes::SyncedBranches::default(),
@@ -238,6 +244,11 @@ impl<'s> Writer<'s> {
 
 impl Drop for Writer<'_> {
     fn drop(&mut self) {
+        let since = std::mem::replace(&mut self.state.shared_at, SystemTime::now());
+        if let Err(error) = self.repo.share_files_since(since) {
+            tracing::warn!("new files in the repository may not be shared: {error}");
+        }
+
         let state = &self.state;
         self.store.status.lock().clone_from(&state.status);
         self.store.index.release();

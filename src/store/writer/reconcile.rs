@@ -300,12 +300,16 @@ impl Writer<'_> {
             writes.extract_if(.., |path, _| busy.contains(path)).map(|(path, _)| path).collect();
 
         if !writes.is_empty() {
-            for path in self.state.disk.write(self.repo, &writes)? {
-                let message = "the published version is served, and cannot be written here \
-                               while something else is in its place";
-                self.state.status.problems.insert(Problem::warning(&path, 1, message));
-                skipped.insert(path);
+            let unwritten = self.state.disk.write(self.repo, tip_tree, &writes)?;
+            for (path, message) in &unwritten {
+                let problem = Problem::warning(path, 1, message.as_str());
+                if self.state.unwritten.get(path) != Some(message) {
+                    tracing::warn!("{problem}");
+                }
+                self.state.status.problems.insert(problem);
+                skipped.insert(path.clone());
             }
+            self.state.unwritten = unwritten;
         }
         crash_point("files-placed");
 
