@@ -82,7 +82,8 @@ impl Contribution<'_> {
             let tip_tree = repo.tree_of(tip)?;
             let path = choose_path(tip_tree, &waiting)?;
             let entry = FileEntry::plain(repo.write_blob(&file)?);
-            let changes = FileChanges::from([(path.clone(), Some(entry))]);
+            let mut changes = FileChanges::from([(path.clone(), Some(entry))]);
+            repo.convert_sent(tip_tree, &mut changes)?;
             if repo.collision(tip_tree, &changes)?.is_some() {
                 let why = format!("{}s cannot be added to {}", self.kind, self.parent.url());
                 return Err(EditError::Invalid(why));

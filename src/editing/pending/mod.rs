@@ -90,8 +90,8 @@ impl<'a> PendingEdits<'a> {
         }
     }
 
-    /// Makes links follow the moves, stores the new files as blobs, and returns all the changes.
-    /// Nothing is committed.
+    /// Makes links follow the moves, stores the new files as git would, and returns all the
+    /// changes. Nothing is committed.
     pub fn finish(mut self) -> Result<FileChanges> {
         self.follow_moves()?;
 
@@ -102,7 +102,17 @@ impl<'a> PendingEdits<'a> {
             }
         }
         batch.finish()?;
-        Ok(self.changes)
+
+        let tree = self.start.revision.tree;
+        self.repo.convert_sent(tree, &mut self.changes)?;
+        let mut changes = FileChanges::new();
+        for (path, entry) in self.changes {
+            // A file that differed only in what git converts is no change.
+            if self.repo.entry(tree, &path)? != entry {
+                changes.insert(path, entry);
+            }
+        }
+        Ok(changes)
     }
 
     /// The site as the edits so far leave it, with the settings that it started with.

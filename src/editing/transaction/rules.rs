@@ -36,8 +36,12 @@ impl Transaction<'_, '_> {
         changes: &FileChanges,
     ) -> Result<()> {
         let repo = self.context.repo();
+        let mut ignore_rules = repo.ignore_rules()?;
         for (path, entry) in changes {
-            if entry.is_some() && repo.entry(from, path)?.is_none() && repo.is_ignored(path)? {
+            if entry.is_some()
+                && repo.entry(from, path)?.is_none()
+                && ignore_rules.has_file(path)?
+            {
                 return Err(EditError::Invalid(format!(
                     "git ignores {path}, so it cannot be part of the site"
                 )));

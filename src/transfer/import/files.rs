@@ -14,7 +14,7 @@ use crate::live::Snapshot;
 use crate::site::{
     FileChanges, FileEntry, FileMode, Format, Restrictions, SitePath, can_be_served,
 };
-use crate::store::{BACKUP_MANIFEST, BlobBatch, Repo, StoreError};
+use crate::store::{BACKUP_MANIFEST, BlobBatch, IgnoreRules, Repo, StoreError};
 use crate::urls;
 
 /// For each imported file's path in the site, the name that it had in the source.
@@ -65,6 +65,9 @@ impl ImportRun<'_> {
         if names.is_empty() && report.count(Outcome::Failed) == 0 {
             return Err(nothing_to_import(&report));
         }
+
+        // A file that git would have to store may be a guard, so it stops the whole import.
+        self.repo.convert_sent(self.start.revision.tree, &mut changes)?;
 
         let replaced = self.replaced_pages(&names);
         changes.extend(replaced.values().map(|old| (old.clone(), None)));
@@ -130,6 +133,7 @@ impl ImportRun<'_> {
         let mut names = Names::new();
         let mut left_out = LeftOut::default();
         let mut batch = self.repo.batch();
+        let mut ignore_rules = self.context.repo().ignore_rules()?;
 
         self.progress.begin("Reading", files.len());
         for file in files {
@@ -148,7 +152,12 @@ impl ImportRun<'_> {
 
             let rejection = match path {
                 Err(invalid) => Rejection::failed(invalid.to_string()),
-                Ok(path) if let Some(rejection) = self.check_target(&path, &names)? => rejection,
+                Ok(path)
+                    if let Some(rejection) =
+                        self.check_target(&path, &names, &mut ignore_rules)? =>
+                {
+                    rejection
+                }
                 Ok(path) => match self.store_file(file, &path, source, tool, &mut batch)? {
                     Err(rejection) => rejection,
                     Ok(entry) => {
@@ -168,8 +177,13 @@ impl ImportRun<'_> {
 
     /// Says why no file can be imported to `path`, if there is a reason. A path that the actor may
     /// not write fails the whole import.
-    fn check_target(&self, path: &SitePath, names: &Names) -> Result<Option<Rejection>> {
-        let rejection = if self.context.repo().is_ignored(path)? {
+    fn check_target(
+        &self,
+        path: &SitePath,
+        names: &Names,
+        ignore_rules: &mut IgnoreRules<'_>,
+    ) -> Result<Option<Rejection>> {
+        let rejection = if ignore_rules.has_file(path)? {
             Rejection::left_out("git ignores it")
         } else if !path.in_content().is_none_or(can_be_served) {
             Rejection::left_out("a file of such a name is never served")
