@@ -39,6 +39,8 @@ mod scratch;
 mod server_mark;
 mod sharing;
 mod sparse;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod vetting;
 mod watcher;
