@@ -293,3 +293,65 @@ fn a_cell_holds_over_a_spelling_that_has_a_column_of_its_own() {
     import_csv(&site, "External ID,redirect\na,https://example.org/\n", &[]).ok();
     assert_eq!(site.read("content/a.md"), "---\nredirect_to: https://example.org/\n---\n");
 }
+
+#[test]
+fn csv_from_another_country_has_numbers_or_says_why_not() {
+    let site = Site::with(&[]);
+    let sheet =
+        "Name;price;sold;weight;since\nA;7,75;WAHR;1,5;30/3/2031\nB;1.500;FALSCH;;3/4/2031\n";
+    import_csv(&site, sheet, &[]).ok().has("2 added");
+    site.read("content/a.md").has("price = 7.75\n").has("sold = true").has("weight = 1.5");
+    site.read("content/b.md").has("price = 1500\n").has("sold = false").has("2031-04-03");
+
+    let sheet = "ID,Name,price\nb,B,\"2,500\"\n,C,\"2,500\"\n5.01235E+12,D,\n";
+    let report = import_csv(&site, sheet, &[]).stdout;
+    row(&report, 2).has("failed `price` is 2,500, which could be 2500 or 2.5");
+    row(&report, 3).has("added").has("could be 2500 or 2.5").has("stored as text");
+    row(&report, 4).has("failed").has("dropped some of its digits");
+}
+
+#[test]
+fn cells_that_a_spreadsheet_rewrote_stay_and_edits_beside_them_go_in() {
+    let pages = [
+        ("a.md", "id = '5012345678900'\ndate = 2021-06-07\nean = 5012345678900\npart = '3-4'"),
+        ("b.md", "id = '5012345678901'\ndate = 2021-01-02\nean = '5012345678901'\nsold = true"),
+        ("c.md", "date = 2021-03-04\nsold = true"),
+    ];
+    let site = Site::of_pages(&pages, &[]);
+    let before = ["content/a.md", "content/b.md", "content/c.md"].map(|path| site.read(path));
+    let sheet = "External ID,URL list,date,ean,part,sold
+5.01235E+12,/a,6/7/2021,5.01235E+12,4-Mar,
+5.01235E+12,/b,1/2/2021,5.01235E+12,,TRUE
+c,/c,3/5/2021,,,FALSE
+";
+    let report = import_csv(&site, sheet, &[]).ok();
+    report.has("1 updated, 2 unchanged").has("enter it as text");
+    row(&report, 2).has("seems to have rewritten ean, part");
+    assert_eq!([site.read("content/a.md"), site.read("content/b.md")], before[..2]);
+    assert_eq!(site.read("content/c.md"), before[2].replace("-04", "-05").replace("true", "false"));
+
+    // Alone, a date does not show which comes first, its day or its month.
+    let report = import_csv(&site, "ID,date\nc,3/6/2021\n", &[]).stdout;
+    row(&report, 2).has("failed").has("could be 2021-06-03 or 2021-03-06");
+
+    site.python("import openpyxl, datetime
+book = openpyxl.Workbook()
+book.active.append(['External ID', 'part']); book.active.append([5012345678900, datetime.date(2031, 3, 4)])
+book.save('date.xlsx')
+book.active['B2'] = '4-Mar'
+book.save('text.xlsx')");
+    site.import("date.xlsx", &[]).ok().has("1 unchanged");
+    site.import("text.xlsx", &[]).ok().has("1 updated");
+}
+
+#[test]
+fn a_sheet_can_be_as_large_as_the_manual_says_and_no_larger() {
+    let site = Site::with(&[]);
+    import_csv(&site, format!("{}Name\nA\n", "A note\n".repeat(30)), &[]).ok().has("1 added");
+    import_csv(&site, format!("Name\n{}", "a,".repeat(20_000)), &[])
+        .refused()
+        .has("16,384 columns");
+    import_csv(&site, format!("Name\n{}", "a\n".repeat(300_000)), &[])
+        .refused()
+        .has("200,000 rows");
+}

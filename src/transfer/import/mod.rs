@@ -241,6 +241,7 @@ impl ImportRun<'_> {
     }
 
     fn import_sheet(&self, mut table: sheet::Table) -> Result<(FileChanges, Report)> {
+        self.detect_locale(&mut table);
         self.mark_stale_cells(&mut table)?;
         self.import_rows(&table)
     }

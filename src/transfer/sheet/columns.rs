@@ -1,9 +1,8 @@
 //! What each column of a sheet means, and how an attribute's value is written in a cell.
 
-use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use super::write::looks_like_a_formula;
+use super::numbers::MAX_DIGITS;
 use crate::site::attributes::schema::Type;
 use crate::site::attributes::spellings::{
     Meaning, SheetColumn, is_table_of_spellings, meanings_of,
@@ -15,8 +14,6 @@ use crate::site::{Fields, fold_key, keys, patch, values};
 pub const LEFT_OUT: &str = "[left out: too long for a cell]";
 /// In UTF-16 units, which is how Excel counts.
 const MAX_CELL_LENGTH: usize = 32_767;
-/// A spreadsheet keeps no more digits of a number than this.
-const MAX_DIGITS: usize = 15;
 /// Comes before the header of a custom field whose name is also that of a fixed column.
 const FIELD_PREFIX: &str = "field:";
 
@@ -118,7 +115,7 @@ fn has_separate_column(key: &str) -> bool {
     is_table_of_spellings(key) || meanings_of(key).iter().any(is_separate)
 }
 
-fn has_type(key: &str, value_type: Type) -> bool {
+pub fn has_type(key: &str, value_type: Type) -> bool {
     meanings_of(&folded(key)).iter().any(|meaning| meaning.attribute.value_type == value_type)
 }
 
@@ -154,85 +151,6 @@ pub fn fitted(cell: Value) -> Value {
     } else {
         cell
     }
-}
-
-/// Whether `new` is what a spreadsheet may make of the cell `old` when nobody has touched it: `007`
-/// as a number, or a formula's guarding quote gained or lost between CSV and a workbook.
-pub fn is_same_text(old: &Value, new: &Value) -> bool {
-    let unguarded = |cell| match text(cell) {
-        text if looks_like_a_formula(&text) => text.trim_start_matches('\'').to_owned(),
-        text => text,
-    };
-    let is_same_flag = || values::flag(old).is_ok_and(|old| values::flag(new).ok() == Some(old));
-    let is_same_number =
-        || values::local_number(old).is_some_and(|old| values::local_number(new) == Some(old));
-
-    unguarded(old) == unguarded(new)
-        || ((old.is_boolean() || new.is_boolean()) && is_same_flag())
-        || ((old.is_number() || new.is_number()) && is_same_number())
-}
-
-/// Like [`is_same_text`], for an attribute's cell, where a date may also be spelled another way.
-pub fn is_same(old: &Value, new: &Value, zone: &TimeZone) -> bool {
-    let time = |cell| values::time(cell, zone).ok();
-    is_same_text(old, new) || time(old).is_some_and(|old| time(new) == Some(old))
-}
-
-/// Whether `new` is the digits of `old` without their leading zeros, as CSV has them once a
-/// spreadsheet has saved it.
-pub fn has_lost_zeros(old: &Value, new: &Value) -> bool {
-    let old = text(old);
-    let new = text(new);
-    old.starts_with('0') && new.parse::<u64>().is_ok() && old.trim_start_matches('0') == new
-}
-
-/// The value to store for a cell, of the same kind as the page's `old` one where it can be.
-/// `is_typed` is false for CSV, in which every cell is text.
-pub fn value_for(
-    key: &str,
-    old: Option<&Value>,
-    cell: &Value,
-    is_typed: bool,
-) -> Result<Value, String> {
-    let old = old.unwrap_or(&Value::Null);
-    let text = text(cell);
-    if text.is_empty() {
-        return Ok(Value::Null);
-    }
-    if old.is_string() && cell.is_string() {
-        return Ok(text.into());
-    }
-
-    let json = serde_json::from_str::<Value>(&text).unwrap_or_default();
-    if json.is_array() || json.is_object() {
-        return Ok(json);
-    }
-    if old.is_object() || (old.is_array() && text.starts_with(['[', '{'])) {
-        return Err(format!(
-            "`{key}` cannot be read as JSON: check its quotes, commas and brackets"
-        ));
-    }
-    if has_type(key, Type::List) || old.is_array() {
-        return Ok(values::list(&text.replace(';', ",").into()).unwrap_or_default().into());
-    }
-
-    if has_type(key, Type::Number)
-        && let Some(number) = values::local_number(cell)
-    {
-        return Ok(values::from_number(number));
-    }
-    if let Some(value) = values::like(old, cell) {
-        return Ok(value);
-    }
-
-    if is_typed {
-        return Ok(if cell.is_string() { text.into() } else { cell.clone() });
-    }
-    // A telephone number stays text, because a number would not be spelled the same.
-    if json.is_number() && json.to_string().as_str() == text {
-        return Ok(json);
-    }
-    Ok(text.to_lowercase().parse::<bool>().map_or(text.into(), Value::from))
 }
 
 #[cfg(test)]

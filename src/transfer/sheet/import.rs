@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde_json::Value;
 
+use super::cell::{EditedCell, Unclear};
 use super::columns::{self, Column, folded};
+use super::compare::Difference;
 use super::export::PageRow;
 use super::order::parents_first;
 use super::placing::{Placed, Placer};
@@ -33,6 +35,16 @@ struct Step {
     placed: Placed,
     /// The headers of the cells that changed.
     changed: Vec<String>,
+    doubts: Doubts,
+}
+
+/// What the report should say about the cells of a row that goes in.
+#[derive(Default)]
+struct Doubts {
+    /// The headers of the cells that were set aside as a spreadsheet's doing.
+    rewritten: Vec<String>,
+    /// A message for each cell that is stored as text, and may have been meant otherwise.
+    stored_as_text: Vec<String>,
 }
 
 /// What to do in one round.
@@ -55,6 +67,7 @@ struct CellChanges {
     attributes: Fields,
     content: Option<String>,
     headers: Vec<String>,
+    doubts: Doubts,
 }
 
 impl<'s> ImportRun<'s> {
@@ -157,7 +170,7 @@ impl<'s> ImportRun<'s> {
         placer: &mut Placer<'_>,
     ) -> Result<Step> {
         let old = entry.old.as_ref();
-        let CellChanges { mut attributes, content, headers: mut changed } =
+        let CellChanges { mut attributes, content, headers: mut changed, doubts } =
             self.cell_changes(table, entry, attribute_columns)?;
 
         let is_html =
@@ -201,7 +214,7 @@ impl<'s> ImportRun<'s> {
             is_new: old.is_none(),
             ..PageEdit::default()
         });
-        Ok(Step { index, path, edit, placed, changed })
+        Ok(Step { index, path, edit, placed, changed, doubts })
     }
 
     /// Compares a row's attributes, name and content with its page, and checks the new values.
@@ -213,17 +226,35 @@ impl<'s> ImportRun<'s> {
     ) -> Result<CellChanges> {
         let old = entry.old.as_ref();
         let zone = &self.start.site.settings().timezone;
-        let changed_cell = |column: &Column| {
+        let mut rewritten = Vec::new();
+        let mut changed_cell = |column: &Column| {
             let old_cell = old.map(|old| old.cell(column)).unwrap_or_default();
-            table.changed(entry.row, column, &old_cell, zone)
+            let difference = table.compare(entry.row, column, &old_cell, zone);
+            if difference == Difference::Rewritten {
+                rewritten.push(column.header());
+            }
+            table.cell(entry.row, column).filter(|_| difference == Difference::Edited)
         };
 
         let mut changes = CellChanges::default();
         for (key, column) in attribute_columns {
             let Some(cell) = changed_cell(column) else { continue };
             let (stored_key, old_value) = old.and_then(|old| old.attribute(key)).unzip();
-            let value = columns::value_for(key, old_value.as_ref(), cell, table.is_typed)
-                .map_err(EditError::Invalid)?;
+            let edited = EditedCell {
+                key,
+                old: &old_value.unwrap_or_default(),
+                cell,
+                is_typed: table.is_typed(),
+                locale: table.locale_of(column),
+            };
+            let value = match edited.value() {
+                Ok(value) => value,
+                Err(Unclear::Fault(reason)) => return Err(EditError::Invalid(reason)),
+                Err(Unclear::MayBeText(remark)) => {
+                    changes.doubts.stored_as_text.push(remark);
+                    columns::text(cell).into()
+                }
+            };
             changes.attributes.insert(stored_key.unwrap_or_else(|| key.clone()), value);
             changes.headers.push(key.clone());
         }
@@ -238,6 +269,7 @@ impl<'s> ImportRun<'s> {
             changes.content = Some(trimmed_text(cell));
             changes.headers.push(Column::Content.header());
         }
+        changes.doubts.rewritten = rewritten;
 
         if let Some(problem) = Attributes::default().overlay(&changes.attributes, zone).pop() {
             return Err(EditError::Invalid(problem.message));
@@ -337,6 +369,12 @@ fn report_for(
         report.notes.push(note.into());
     }
 
+    if plan.steps.iter().any(|step| !step.doubts.rewritten.is_empty()) {
+        let note = "A cell that a spreadsheet seems to have rewritten changes nothing. To set such a \
+                    value on purpose, enter it as text in an .xlsx file.";
+        report.notes.push(note.into());
+    }
+
     let problems = after.problems().filter(|problem| changes.contains_key(&problem.path));
     report.problems.extend(problems.cloned());
 
@@ -357,7 +395,7 @@ fn line_for(
     failed_above: Option<usize>,
     after: &Site,
 ) -> Line {
-    let (outcome, mut note) = match step {
+    let (outcome, note) = match step {
         _ if entry.row.is_of_deleted_page => {
             (Outcome::LeftOut, Some("its page has been deleted since the export".into()))
         }
@@ -377,14 +415,20 @@ fn line_for(
         }
     };
 
+    let mut remarks = Vec::from_iter(note);
     let stale = entry.row.stale.iter().map(Column::header).collect::<Vec<_>>().join(", ");
     if !stale.is_empty() {
-        let remark = format!("the site's newer {stale} is kept");
-        note = Some(match note {
-            Some(note) => format!("{note}; {remark}"),
-            None => remark,
-        });
+        remarks.push(format!("the site's newer {stale} is kept"));
     }
+    if let Some(Doubts { rewritten, stored_as_text }) = step.map(|step| &step.doubts) {
+        if !rewritten.is_empty() {
+            remarks
+                .push(format!("the spreadsheet seems to have rewritten {}", rewritten.join(", ")));
+        }
+        remarks
+            .extend(stored_as_text.iter().map(|doubt| format!("{doubt} (it is stored as text)")));
+    }
+    let note = (!remarks.is_empty()).then(|| remarks.join("; "));
 
     let names =
         [Column::Name, Column::Id, Column::Slug].map(|column| table.text(entry.row, &column));

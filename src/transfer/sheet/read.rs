@@ -10,17 +10,15 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::columns::{self, Column};
+use super::compare::{self, Difference};
+use super::locale::Locale;
+use super::numbers::DecimalMark;
+use super::size::{MAX_ABOVE_HEADER, MAX_CELLS, MAX_ROWS, MAX_ROWS_IN_ALL, find_excess, too_large};
 use super::write::looks_like_a_formula;
 use crate::editing::{EditError, Result};
 use crate::site::text;
 use crate::transfer::import::unreadable;
 
-/// The most that a sheet may unpack to, since all of it is held in memory.
-pub const MAX_BYTES: u64 = 512 << 20;
-const MAX_ROWS: usize = 200_000;
-const MAX_CELLS: usize = 10_000_000;
-/// How many rows that are not empty can come before the header.
-const MAX_ABOVE_HEADER: usize = 30;
 /// A line that is added to the end of CSV. If it is not read as the last record, a quote was left
 /// open.
 const END_MARKER: &str = "\u{1}";
@@ -32,6 +30,8 @@ pub struct Row {
     pub number: usize,
     /// The cells that are not empty, by their column's index.
     cells: BTreeMap<usize, Value>,
+    /// The indexes of the cells that a workbook has as dates or times, and `cells` as text.
+    date_columns: Vec<usize>,
     /// How many cells a line of CSV has. Columns after those count as absent, not as empty.
     width: Option<usize>,
     /// Why the row cannot be imported.
@@ -47,8 +47,11 @@ pub struct Table {
     /// The index of each column.
     pub(super) columns: HashMap<Column, usize>,
     pub(super) rows: Vec<Row>,
-    /// Whether cells have types, as in a workbook. In CSV, every cell is text.
-    pub(super) is_typed: bool,
+    /// What parts the cells of CSV. `None` for a workbook.
+    pub(super) delimiter: Option<u8>,
+    pub(super) locale: Locale,
+    /// The decimal marks of the columns that give evidence of their own.
+    pub(super) marks: HashMap<Column, Option<DecimalMark>>,
     /// A remark for the report.
     pub(super) note: Option<String>,
 }
@@ -57,13 +60,6 @@ pub struct Table {
 struct Header {
     index: usize,
     score: usize,
-}
-
-fn too_large(max_bytes: u64) -> EditError {
-    EditError::TooLarge(format!(
-        "a sheet can have 200,000 rows, 10 million cells and {} MB of text at most",
-        max_bytes >> 20
-    ))
 }
 
 fn no_header() -> EditError {
@@ -76,7 +72,7 @@ fn no_header() -> EditError {
 /// Finds the row near the top with the best score. The first of equals wins.
 fn find_header(rows: &[Row]) -> Option<Header> {
     rows.iter()
-        .take(MAX_ABOVE_HEADER)
+        .take(MAX_ABOVE_HEADER + 1)
         .enumerate()
         .map(|(index, row)| Header { index, score: header_score(row) })
         .filter(|header| header.score > 0)
@@ -102,7 +98,9 @@ fn header_score(row: &Row) -> usize {
 /// Finds the delimiter that gives the best header. A comma is tried last, so it wins a tie.
 fn find_delimiter(source: &str) -> Option<u8> {
     let scored = b"|\t;,".iter().filter_map(|&delimiter| {
-        let top: Vec<_> = csv_rows(source, delimiter).take(MAX_ABOVE_HEADER).collect();
+        let rows = MAX_ABOVE_HEADER + 1;
+        let end = find_excess(source, delimiter, rows).unwrap_or(source.len());
+        let top: Vec<_> = csv_rows(&source[..end], delimiter).take(rows).collect();
         Some((delimiter, find_header(&top)?.score))
     });
     scored.max_by_key(|(_, score)| *score).map(|(delimiter, _)| delimiter)
@@ -134,12 +132,14 @@ impl Table {
             while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
                 let number = cell.pos.0 as usize + 1;
                 let column = cell.pos.1 as usize;
+                let is_date = matches!(cell.value, DataRef::DateTime(_) | DataRef::DateTimeIso(_));
                 let Some(value) = value_of(cell.value, cell.formula) else { continue };
                 let row = rows.entry(number).or_insert_with(|| Row { number, ..Row::default() });
                 match value {
                     Ok(value) => {
                         text_bytes += value.as_str().map_or(0, |text| text.len() as u64);
                         row.cells.insert(column, value);
+                        row.date_columns.extend(is_date.then_some(column));
                     }
                     Err(error) => {
                         row.fault = Some(format!("its cell in column {} is {error}", column + 1))
@@ -147,7 +147,8 @@ impl Table {
                 }
 
                 cell_count += 1;
-                if text_bytes > max_bytes || cell_count > MAX_CELLS || rows.len() > MAX_ROWS {
+                if text_bytes > max_bytes || cell_count > MAX_CELLS || rows.len() > MAX_ROWS_IN_ALL
+                {
                     return Err(too_large(max_bytes));
                 }
             }
@@ -162,7 +163,7 @@ impl Table {
             }
         }
 
-        let mut table = Self::from_rows(best_rows, true)?;
+        let mut table = Self::from_rows(best_rows, None, max_bytes)?;
         if book.sheet_names().len() > 1 {
             table.note = Some(format!("Only the sheet “{best_name}” is read."));
         }
@@ -178,34 +179,34 @@ impl Table {
         let mut bytes = Vec::new();
         file.take(max_bytes).read_to_end(&mut bytes).map_err(read_error)?;
 
+        let mut source = text::decode_lines(&bytes);
+        drop(bytes);
         // Old DOS programs end a file with Ctrl-Z.
-        let source =
-            format!("{}\n{END_MARKER}", text::decode_lines(&bytes).trim_end_matches('\u{1a}'));
-        let delimiter = find_delimiter(&source).ok_or_else(no_header)?;
+        source.truncate(source.trim_end_matches('\u{1a}').len());
+        source.extend(["\n", END_MARKER]);
 
-        let mut rows = Vec::new();
-        let mut cell_count = 0;
-        for row in csv_rows(&source, delimiter) {
-            cell_count += row.cells.len();
-            rows.push(row);
-            if cell_count > MAX_CELLS || rows.len() > MAX_ROWS {
-                return Err(too_large(max_bytes));
-            }
+        let delimiter = find_delimiter(&source).ok_or_else(no_header)?;
+        if find_excess(&source, delimiter, usize::MAX).is_some() {
+            return Err(too_large(max_bytes));
         }
 
+        let mut rows: Vec<_> = csv_rows(&source, delimiter).collect();
         if let Some(last) = rows.pop()
             && last.cells.get(&0).is_none_or(|cell| cell != END_MARKER)
         {
             let reason = format!("a quote that opens in row {} is never closed", last.number);
             return Err(unreadable("the sheet", reason));
         }
-        Self::from_rows(rows, false)
+        Self::from_rows(rows, Some(delimiter), max_bytes)
     }
 
     /// Finds the header, and drops it and the rows above it.
-    fn from_rows(mut rows: Vec<Row>, is_typed: bool) -> Result<Self> {
+    fn from_rows(mut rows: Vec<Row>, delimiter: Option<u8>, max_bytes: u64) -> Result<Self> {
         let header_index = find_header(&rows).ok_or_else(no_header)?.index;
         let header = rows.drain(..=header_index).next_back().unwrap_or_default();
+        if rows.len() > MAX_ROWS {
+            return Err(too_large(max_bytes));
+        }
 
         let mut columns = HashMap::new();
         let mut meanings = HashSet::new();
@@ -219,7 +220,7 @@ impl Table {
             columns.insert(column, *index);
         }
 
-        if !is_typed {
+        if delimiter.is_some() {
             // A comma that should have been quoted moves all the cells after it to the right.
             for row in &mut rows {
                 if row.cells.keys().next_back() > header.cells.keys().next_back() {
@@ -227,7 +228,17 @@ impl Table {
                 }
             }
         }
-        Ok(Self { columns, rows, is_typed, note: None })
+        let locale = Locale::default();
+        Ok(Self { columns, rows, delimiter, locale, marks: HashMap::new(), note: None })
+    }
+
+    /// Whether cells have types, as in a workbook. In CSV, every cell is text.
+    pub(super) fn is_typed(&self) -> bool {
+        self.delimiter.is_none()
+    }
+
+    pub(super) fn locale_of(&self, column: &Column) -> Locale {
+        Locale { mark: self.marks.get(column).copied().unwrap_or(self.locale.mark), ..self.locale }
     }
 
     /// A row's cell, which is null if it is empty. `None` means that the row does not set this
@@ -241,20 +252,28 @@ impl Table {
         (cell != columns::LEFT_OUT).then_some(cell)
     }
 
-    /// The cell, if someone has changed it from `old`.
-    pub(super) fn changed<'r>(
+    /// How a row's cell differs from `old`, which is what an export has in its place.
+    pub(super) fn compare(
         &self,
-        row: &'r Row,
+        row: &Row,
         column: &Column,
         old: &Value,
         zone: &TimeZone,
-    ) -> Option<&'r Value> {
-        let is_same = |cell: &&Value| match column {
-            _ if !self.is_typed && columns::has_lost_zeros(old, cell) => true,
-            Column::Attribute(_) => columns::is_same(old, cell, zone),
-            _ => columns::is_same_text(old, cell),
-        };
-        self.cell(row, column).filter(|cell| !is_same(cell))
+    ) -> Difference {
+        let Some(cell) = self.cell(row, column) else { return Difference::None };
+        let is_attribute = matches!(column, Column::Attribute(_));
+        if compare::is_same_text(old, cell)
+            || (is_attribute && compare::is_same_time(old, cell, zone))
+        {
+            return Difference::None;
+        }
+
+        // A workbook's text is as someone typed it.
+        let is_date = || row.date_columns.contains(&self.columns[column]);
+        if self.is_typed() && cell.is_string() && !is_date() {
+            return Difference::Edited;
+        }
+        compare::difference(old, cell, self.locale_of(column))
     }
 
     /// The text of a row's cell, which is empty if the row does not set this column.

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::columns::Column;
+use super::compare::Difference;
 use super::export::PageRow;
 use super::read::{Row, Table};
 use super::tree::page_of;
@@ -76,7 +77,7 @@ impl ImportRun<'_> {
 
         let zone = &self.start.site.settings().timezone;
         let differs = |page: &PageRow<'_>, column: &Column| {
-            table.changed(row, column, &page.cell(column), zone).is_some()
+            table.compare(row, column, &page.cell(column), zone) == Difference::Edited
         };
         let mut columns: Vec<_> = table.columns.keys().cloned().collect();
         columns.retain(|column| !matches!(column, Column::Id | Column::Urls | Column::Origin));

@@ -2,8 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::cell::lost_digits;
 use super::columns::{self, Column};
+use super::compare::Difference;
 use super::export::PageRow;
+use super::numbers::has_lost_digits;
 use super::read::{Row, Table};
 use crate::editing::{PendingEdits, Result};
 use crate::site::{Node, Site, SitePath, address_key, url};
@@ -93,8 +96,8 @@ impl<'s> ImportRun<'s> {
         let slug = match &old {
             Some(old) => {
                 let zone = &self.start.site.settings().timezone;
-                let changed = table.changed(row, &Column::Slug, &old.slug().into(), zone);
-                (!typed.is_empty() && changed.is_some()).then(|| name_for(&typed))
+                let difference = table.compare(row, &Column::Slug, &old.slug().into(), zone);
+                (!typed.is_empty() && difference == Difference::Edited).then(|| name_for(&typed))
             }
             None => match name_for(&typed) {
                 slug if slug.is_empty() => Some(url::slug(&table.text(row, &Column::Name))),
@@ -102,7 +105,12 @@ impl<'s> ImportRun<'s> {
             },
         };
 
-        if typed.starts_with('=') && slug.is_some() {
+        let id = table.text(row, &Column::Id);
+        if old.is_none() && has_lost_digits(&id) {
+            fault.get_or_insert(lost_digits(&Column::Id.header(), &id));
+        } else if slug.is_some() && has_lost_digits(&typed) {
+            fault.get_or_insert(lost_digits(&Column::Slug.header(), &typed));
+        } else if typed.starts_with('=') && slug.is_some() {
             let reason = "its Slug is a formula with no value: save the sheet in a program that \
                           works it out";
             fault = Some(reason.into());
@@ -115,7 +123,7 @@ impl<'s> ImportRun<'s> {
     }
 
     /// The page that the row updates, if there is one. It is an error if the actor may not read it.
-    fn existing_page(
+    pub(super) fn existing_page(
         &self,
         table: &Table,
         row: &Row,
@@ -157,16 +165,32 @@ pub fn page_of<'s>(site: &'s Site, table: &Table, row: &Row) -> Option<Node<'s>>
     if id.is_empty() {
         return None;
     }
+    if let Some(node) = page_with_rewritten_id(site, table, row) {
+        return Some(node);
+    }
     let by_file = SitePath::new(&id).ok().and_then(|path| site.served(&path));
     let mut node = by_file.or_else(|| site.node_with_id(&id));
 
     // A spreadsheet takes the leading zeros off a number.
     let is_number = table.cell(row, &Column::Id).is_some_and(serde_json::Value::is_u64)
-        || (!table.is_typed && id.parse::<u64>().is_ok());
+        || (!table.is_typed() && id.parse::<u64>().is_ok());
     if node.is_none() && is_number {
         node = (1..12).find_map(|zeros| site.node_with_id(&("0".repeat(zeros) + id.as_str())));
     }
     node.filter(|node| node.page().is_some())
+}
+
+/// The page at the row's URL, if a spreadsheet could have made the row's External ID of that
+/// page's. Many barcodes become `5.01235E+12`, so the ID alone cannot tell.
+fn page_with_rewritten_id<'s>(site: &'s Site, table: &Table, row: &Row) -> Option<Node<'s>> {
+    let address = addresses(&table.text(row, &Column::Urls)).into_iter().next()?;
+    let node = site.page_named(&format!("/{}", url::encode(&address)))?;
+    let id = String::from(node.id());
+    if node.page().is_none() || id == table.text(row, &Column::Id) {
+        return None;
+    }
+    let difference = table.compare(row, &Column::Id, &id.into(), &site.settings().timezone);
+    (difference != Difference::Edited).then_some(node)
 }
 
 /// The addresses in a row's Parents cell. `None` if its page keeps the parents that it has.
