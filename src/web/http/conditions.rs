@@ -51,11 +51,14 @@ fn opaque(tag: &[u8]) -> &[u8] {
 
 #[cfg(test)]
 mod tests {
+    use axum::http::HeaderValue;
+
     use super::*;
 
     fn request(lines: &[&str]) -> HeaderMap {
         let pairs = lines.iter().map(|line| line.split_once(": ").unwrap());
-        pairs.map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect()
+        let value = |text: &str| HeaderValue::from_bytes(text.as_bytes()).unwrap();
+        pairs.map(|(name, text)| (name.parse().unwrap(), value(text))).collect()
     }
 
     #[test]
