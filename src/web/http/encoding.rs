@@ -11,6 +11,10 @@ const MAX_OFFERS: usize = 16;
 
 /// The compression that the client prefers, if it wants any. Brotli wins a tie.
 pub fn accepted(request: &HeaderMap) -> Option<Encoding> {
+    if !request.contains_key(header::ACCEPT_ENCODING) {
+        return None;
+    }
+
     let weights = Weights::of(request);
     let plain = weights.identity.or(weights.others).unwrap_or_default();
     // A client that says `*` may not know every encoding, so that counts only if it beats plain.

@@ -52,7 +52,8 @@ pub fn normalize<B>(request: &mut Request<B>) {
 
 /// Whether `host` has only the characters that RFC 3986 allows in a host and a port.
 fn is_host(host: &[u8]) -> bool {
-    host.iter().all(|byte| byte.is_ascii_alphanumeric() || b".:-_[]~%!$&'()*+,;=".contains(byte))
+    let is_usual = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b':');
+    host.iter().all(|byte| is_usual(byte) || b"_[]~%!$&'()*+,;=".contains(byte))
 }
 
 fn is_same_https_host(one: &[u8], other: &[u8]) -> bool {
