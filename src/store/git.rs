@@ -13,6 +13,20 @@ use crate::site::text;
 const INHERITED_VARIABLES: [&str; 6] =
     ["GIT_CONFIG_", "GIT_EXEC_PATH", "GIT_SSH", "GIT_SSL_", "GIT_PROXY_", "GIT_ASKPASS"];
 
+/// What every command runs with, whatever the user's and the repository's settings say.
+const SETTINGS: [&str; 7] = [
+    "core.fsync=all",
+    // Past the threshold, git streams a file and does not hold it in memory.
+    "core.bigFileThreshold=8m",
+    // These two can name programs in the work tree, which a push could have put there.
+    "core.hooksPath=/dev/null",
+    "core.fsmonitor=",
+    // A push to a mirror sends one ref to one place, and nobody is there to unlock a key.
+    "push.recurseSubmodules=no",
+    "push.followTags=false",
+    "push.gpgSign=false",
+];
+
 /// Lets a command that needs git fail before it has begun, and not halfway through.
 pub fn check_installed() -> Result<()> {
     let has_git = |path| std::env::split_paths(&path).any(|folder| folder.join("git").is_file());
@@ -21,6 +35,31 @@ pub fn check_installed() -> Result<()> {
 
 /// A git command on the repository in `git_dir`, whatever repository the environment names.
 pub fn command<S: AsRef<OsStr>>(git_dir: &Path, args: impl IntoIterator<Item = S>) -> Command {
+    let mut command = program();
+    // It runs in `/`, so that the check for abandoned locks does not mistake it for a person's
+    // git command in the site folder.
+    command.arg("--git-dir").arg(git_dir).args(args).current_dir("/");
+    command
+}
+
+/// A git command that prints nothing, on whichever repository git finds from `folder`. Git then
+/// also decides whether it trusts that repository's owner.
+pub fn command_in(folder: &Path, args: &[&str]) -> Command {
+    let mut command = program();
+    command.arg("-C").arg(folder).args(args).stdout(Stdio::null());
+    command
+}
+
+/// `path` as one word of a shell's command.
+pub fn shell_word(path: &Path) -> String {
+    let path = path.to_string_lossy();
+    if !path.is_empty() && path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) {
+        return path.into_owned();
+    }
+    format!("'{}'", path.replace('\'', r"'\''"))
+}
+
+fn program() -> Command {
     let mut command = Command::new("git");
     for (name, _) in std::env::vars_os() {
         let name = name.to_string_lossy();
@@ -30,13 +69,12 @@ pub fn command<S: AsRef<OsStr>>(git_dir: &Path, args: impl IntoIterator<Item = S
         }
     }
 
-    // Past the threshold, git streams a file and does not hold it in memory.
-    for setting in ["core.fsync=all", "core.bigFileThreshold=8m"] {
+    for setting in SETTINGS {
         command.args(["-c", setting]);
     }
-    // It runs in `/`, so that the check for abandoned locks does not mistake it for a person's
-    // git command in the site folder.
-    command.arg("--git-dir").arg(git_dir).args(args).current_dir("/").env("LC_ALL", "C");
+    // Replacements and grafts would have git check, pack and read other objects than the stored
+    // ones, which are what a clone or a restored backup needs.
+    command.env("GIT_NO_REPLACE_OBJECTS", "1").env("GIT_GRAFT_FILE", "").env("LC_ALL", "C");
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }

@@ -29,7 +29,10 @@ impl Store {
         for name in LOCAL_REFS.into_iter().chain([PURGED_REF]) {
             command.args(["-c", &format!("uploadpack.hideRefs={name}")]);
         }
-        command.args(["upload-pack", "--stateless-rpc"]);
+        // `upload-pack` wants `.git` itself to be named as safe, where people name the site's
+        // folder. Its owner was checked when the store was opened. A pattern needs no guess at
+        // how git spells the path, and this command opens no other repository.
+        command.args(["-c", "safe.directory=*", "upload-pack", "--stateless-rpc"]);
         if request.is_none() {
             command.arg("--advertise-refs");
         }
