@@ -27,7 +27,8 @@ pub struct Check {
 impl Check {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         if !starter::is_site(&self.dir) {
-            return Err(CliError::NoSite(self.dir, "`pleach check DIR`"));
+            let error = CliError::NoSite(self.dir.clone(), "`pleach check DIR`");
+            return Err(starter::not_a_site(&self.dir, error));
         }
 
         let bar = progress::spinner("Checking each page");

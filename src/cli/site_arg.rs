@@ -23,7 +23,8 @@ impl SiteArg {
     /// Returns the folder, or an error if there is no site in it.
     pub fn existing(&self) -> Result<&Path> {
         if !starter::is_site(&self.dir) {
-            return Err(CliError::NoSite(self.dir.clone(), "--site DIR"));
+            let error = CliError::NoSite(self.dir.clone(), "--site DIR");
+            return Err(starter::not_a_site(&self.dir, error));
         }
         Ok(&self.dir)
     }

@@ -8,7 +8,7 @@ use include_dir::{Dir, include_dir};
 
 use super::{CliError, Result};
 use crate::render::BUILT_IN;
-use crate::store::Store;
+use crate::store::{SiteFolder, Store};
 
 static CONTENT: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/content");
 static HOOKS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/hooks");
@@ -40,8 +40,22 @@ pub fn is_missing_or_empty(dir: &Path) -> Result<bool> {
     Ok(true)
 }
 
+/// Returns `error`, which says that `dir` holds no site, unless there is better advice.
+pub fn not_a_site(dir: &Path, error: CliError) -> CliError {
+    // A folder that cannot be found is not a bare repository.
+    let refusal = SiteFolder::new(dir).ok().and_then(|folder| folder.refuse_if_bare().err());
+    refusal.map_or(error, CliError::Store)
+}
+
+/// Makes the folder for a new site if it is missing, and checks that a site can start there.
+pub fn prepare(dir: &Path) -> Result<()> {
+    fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
+    Ok(SiteFolder::new(dir)?.check_can_start()?)
+}
+
 /// Writes the starter site's files, without committing them.
 pub fn write(dir: &Path) -> Result<()> {
+    prepare(dir)?;
     let write = || {
         for (name, files) in [("layouts", &BUILT_IN), ("hooks", &HOOKS), ("content", &CONTENT)] {
             fs::create_dir_all(dir.join(name))?;

@@ -92,6 +92,7 @@ impl ImportCommand {
         let dir = temporary.as_ref().map_or(&*self.site.dir, |folder| folder.path());
         let site = SiteArg { dir: dir.to_owned() };
         if is_new {
+            starter::prepare(dir)?;
             fs::create_dir_all(dir.join("content"))
                 .map_err(|error| CliError::File(dir.to_owned(), error))?;
         }

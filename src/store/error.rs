@@ -49,8 +49,9 @@ pub enum StoreError {
     Detached,
     #[error("{0:?} cannot be the name of a branch")]
     BranchName(String),
-    #[error("{} is a linked work tree or a submodule: a site needs its own .git", .0.display())]
-    LinkedRepository(PathBuf),
+    /// The reason says what is wrong with the folder's repository, and ends with the remedy.
+    #[error("{} cannot be used as a site, because {reason}", root.display())]
+    Unusable { root: PathBuf, reason: String },
     /// A person is using git in the site folder.
     #[error("publishing is paused, because {0}")]
     Paused(String),

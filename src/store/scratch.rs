@@ -57,7 +57,7 @@ impl Scratch {
             return Ok(None);
         }
         let rules = self.repo.rules;
-        let checked_out = Repo::new(&folder, rules).target(&RefName(CHECKED_OUT_REF.into()))?;
+        let checked_out = Repo::open(&folder, rules)?.target(&RefName(CHECKED_OUT_REF.into()))?;
 
         share_objects(&folder, self.git_dir.path())?;
         // A repository reads its list of borrowed objects when it is opened.

@@ -215,7 +215,7 @@ impl Serve {
         }
         if !starter::is_site(&self.dir) {
             if !starter::is_missing_or_empty(&self.dir)? || preview_dir.is_some() {
-                return Err(CliError::NotASite(self.dir.clone()));
+                return Err(starter::not_a_site(&self.dir, CliError::NotASite(self.dir.clone())));
             }
             starter::write(&self.dir)?;
             tracing::info!("wrote the starter site in {}", self.dir.display());

@@ -1,5 +1,7 @@
 //! Opens or creates the repository, and decides which branch is published.
 
+mod usable;
+
 use std::sync::Once;
 
 use git2::{ObjectType, Repository, RepositoryInitOptions};
@@ -10,6 +12,9 @@ use crate::store::{PageRules, Result, SiteFolder, StoreError};
 
 const DEFAULT_BRANCH: &str = "main";
 const BRANCH_SETTING: &str = "pleach.branch";
+/// The extensions of git's format that Pleach can work with, and that libgit2 refuses by default.
+/// `refstorage` is among them for its value `files`.
+const EXTENSIONS: [&str; 3] = ["noop-v1", "partialclone", "refstorage"];
 
 impl Repo {
     /// Opens the repository in the site folder. If there is none, it is created on `branch`.
@@ -19,17 +24,23 @@ impl Repo {
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
         configure_libgit2();
-        if folder.git_dir().is_file() {
-            return Err(StoreError::LinkedRepository(folder.root().to_owned()));
-        }
-
-        // A crash can leave a `.git` that has no HEAD. Initialising it again is harmless.
-        if !folder.in_git("HEAD").exists() {
+        if !folder.has_repository()? {
+            folder.refuse_if_tracked_by_parent()?;
             let branch = BranchName::try_from(branch.unwrap_or(DEFAULT_BRANCH).to_owned())?;
             let mut options = RepositoryInitOptions::new();
             options.initial_head(branch.as_str()).external_template(false);
-            Repository::init_opts(folder.root(), &options)?;
+            Repository::init_opts(folder.root(), &options)
+                .map_err(|error| folder.explain(error))?;
         }
+        Self::open(folder, rules)
+    }
+
+    /// Opens the repository that the site folder has, or says why Pleach cannot use it.
+    pub(in crate::store) fn open(
+        folder: &SiteFolder,
+        rules: &'static dyn PageRules,
+    ) -> Result<Self> {
+        folder.open_usable()?;
         Ok(Self::new(folder, rules))
     }
 
@@ -39,7 +50,7 @@ impl Repo {
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
         configure_libgit2();
-        Repository::init_bare(folder.git_dir())?;
+        Repository::init_bare(folder.git_dir()).map_err(|error| folder.explain(error))?;
         Ok(Self::new(folder, rules))
     }
 
@@ -104,8 +115,11 @@ fn configure_libgit2() {
                 // With the default limit, a large folder is parsed again for every lookup in it.
                 git2::opts::set_cache_object_limit(ObjectType::Tree, 8 << 20).is_ok(),
                 git2::opts::set_cache_max_size(24 << 20).is_ok(),
+                git2::opts::set_extensions(&EXTENSIONS).is_ok(),
+                // libgit2 knows only some forms of `safe.directory`, so `usable` asks git instead.
+                git2::opts::set_verify_owner_validation(false).is_ok(),
             ]
         };
-        assert_eq!(outcomes, [true; 3], "the bundled libgit2 has these options");
+        assert_eq!(outcomes, [true; 5], "the bundled libgit2 has these options");
     });
 }
