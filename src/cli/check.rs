@@ -37,6 +37,7 @@ impl Check {
 
         let mut problems: BTreeSet<_> =
             snapshot.problems().chain(&files.problems).cloned().collect();
+        problems.extend(files.repository_problems(&self.dir)?);
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
         problems.extend(mentions_of(&snapshot.site, &removed).concat());
         problems.extend(snapshot.inspect(&files.repo));

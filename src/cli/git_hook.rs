@@ -11,7 +11,7 @@ use super::{CliError, Result, links};
 use crate::access::Actor;
 use crate::editing::actions::{self, EXPOSE_OPTION, HOW_TO_CONFIRM, RefUpdate};
 use crate::editing::{Cms, EditError, review};
-use crate::store::{RefName, Store};
+use crate::store::{RefName, Repo, Store};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum GitHook {
@@ -28,7 +28,7 @@ impl GitHook {
 
         // Git runs these hooks in `.git`. The pusher may be a system user who cannot read the
         // private state, and that alone is no reason to refuse their push.
-        let store = Store::open(Path::new(".."), None);
+        let store = Repo::root_of(Path::new(".")).and_then(|root| Store::open(&root, None));
         let cms = match store.map_err(Into::into).and_then(Cms::for_command) {
             Ok(cms) => cms,
             Err(error) => return Ok(writeln!(out, "Pleach cannot check this push: {error}")?),

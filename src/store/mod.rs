@@ -219,7 +219,7 @@ impl Store {
     pub fn disk_problems(&self) -> Vec<Problem> {
         let DiskStatus { halt_reason, problems, withheld } = self.status.lock().clone();
         let halt = halt_reason.map(|reason| Problem::warning(&Area::Content.path(), 1, reason));
-        halt.into_iter().chain(withheld).chain(problems).collect()
+        halt.into_iter().chain(self.repo.warnings()).chain(withheld).chain(problems).collect()
     }
 
     /// Why the work tree is not being followed at the moment, if it is not.

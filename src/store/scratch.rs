@@ -49,6 +49,16 @@ impl Scratch {
         Ok(Self { repo, revision, problems: scan.problems, git_dir })
     }
 
+    /// What is wrong with the repository in the folder `root`, whose files these are.
+    pub fn repository_problems(&self, root: &Path) -> Result<Vec<Problem>> {
+        let folder = SiteFolder::new(root)?;
+        let mut problems = Vec::new();
+        if folder.private("").is_dir() {
+            problems.extend(Repo::open(&folder, self.repo.rules)?.warnings());
+        }
+        Ok(problems)
+    }
+
     /// If Pleach publishes from the folder `root`, makes its history readable here, and returns the
     /// commit that its files last reflected.
     pub fn borrow_history(&mut self, root: &Path) -> Result<Option<CommitId>> {

@@ -249,7 +249,10 @@ impl Serve {
             PathBuf::new()
         });
         if let Err(error) = store.install_git_hooks(&program) {
-            tracing::warn!("pushes over SSH will go live unchecked: {error}");
+            tracing::warn!("git's hooks cannot be set up for pushes over SSH: {error}");
+        }
+        for warning in store.repo().warnings() {
+            tracing::warn!("{}", warning.message);
         }
 
         let mode = if self.poll { WatchMode::Poll } else { WatchMode::Events };

@@ -1,10 +1,14 @@
 //! Opens or creates the repository, and decides which branch is published.
 
 mod usable;
+mod warnings;
 
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::sync::Once;
 
-use git2::{ObjectType, Repository, RepositoryInitOptions};
+use git2::{Config, ConfigLevel, ObjectType, Repository, RepositoryInitOptions};
 
 use super::{BranchName, Repo, optional};
 use crate::store::error::At;
@@ -12,6 +16,8 @@ use crate::store::{PageRules, Result, SiteFolder, StoreError};
 
 const DEFAULT_BRANCH: &str = "main";
 const BRANCH_SETTING: &str = "pleach.branch";
+/// Where the site folder is, if its `.git` is a symbolic link and so does not lead back there.
+const ROOT_SETTING: &str = "pleach.root";
 /// The extensions of git's format that Pleach can work with, and that libgit2 refuses by default.
 /// `refstorage` is among them for its value `files`.
 const EXTENSIONS: [&str; 3] = ["noop-v1", "partialclone", "refstorage"];
@@ -84,6 +90,46 @@ impl Repo {
         Ok(branch)
     }
 
+    /// The folder of the site whose repository is in `git_dir`, which is where git runs the hooks
+    /// of a push. A hook may be shared with repositories that are not sites.
+    pub fn root_of(git_dir: &Path) -> Result<PathBuf> {
+        configure_libgit2();
+        // A push to a linked work tree moves the branches of the main one.
+        let pointer = git_dir.join("commondir");
+        let git_dir = match fs::read_to_string(&pointer) {
+            Err(error) if error.kind() == ErrorKind::NotFound => git_dir.to_owned(),
+            common_dir => git_dir.join(common_dir.at(&pointer)?.trim_end()),
+        };
+        let git_dir = git_dir.canonicalize().at(&git_dir)?;
+
+        let config = Config::open(&git_dir.join("config"))?;
+        let is_site = optional(config.get_string(BRANCH_SETTING))?.is_some();
+        let recorded = optional(config.get_path(ROOT_SETTING))?;
+        let mut roots = git_dir.parent().map(Path::to_owned).into_iter().chain(recorded);
+        match roots.find(|root| root.join(".git").canonicalize().is_ok_and(|it| it == git_dir)) {
+            Some(root) if is_site => Ok(root),
+            _ => {
+                let reason = "Pleach has never served it from this place".to_owned();
+                Err(StoreError::Unusable { root: git_dir, reason })
+            }
+        }
+    }
+
+    /// Records what [`Self::root_of`] needs.
+    pub(in crate::store) fn record_root(&self) -> Result<()> {
+        if !self.folder.git_dir().is_symlink() {
+            return Ok(());
+        }
+        self.set_setting(ROOT_SETTING, &self.folder.root().to_string_lossy())
+    }
+
+    /// A git setting from this repository's own configuration.
+    pub(in crate::store) fn own_setting(&self, name: &str) -> Result<Option<String>> {
+        self.with_handle(|git| {
+            optional(git.config()?.open_level(ConfigLevel::Local)?.get_string(name))
+        })
+    }
+
     /// A git setting, from any of the files that git reads.
     pub(in crate::store) fn setting(&self, name: &str) -> Result<Option<String>> {
         self.with_handle(|git| optional(git.config()?.get_string(name)))
@@ -92,7 +138,7 @@ impl Repo {
     /// Writes a git setting to this repository's own configuration.
     pub(in crate::store) fn set_setting(&self, name: &str, value: &str) -> Result<()> {
         self.with_handle(|git| {
-            Ok(git.config()?.open_level(git2::ConfigLevel::Local)?.set_str(name, value)?)
+            Ok(git.config()?.open_level(ConfigLevel::Local)?.set_str(name, value)?)
         })
     }
 }
