@@ -62,10 +62,17 @@ fn refusal(update: &RefUpdate, error: &EditError) -> CliError {
     }
 }
 
-/// Waits until the push is live, and then says where each pushed change can be reviewed.
+/// Waits until the push is live. Then it says what is not served, and where each pushed change can
+/// be reviewed.
 fn report_push(cms: &Arc<Cms>, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
     cms.store().wait_until_served()?;
     cms.store().write(|writer| writer.follow_refs())?;
+
+    for update in updates {
+        for warning in actions::push_warnings(cms.store(), update)? {
+            writeln!(out, "{warning}")?;
+        }
+    }
 
     let context = cms.context(Actor::Operator);
     let origin = links::admin_origin(cms.store());

@@ -28,6 +28,7 @@ mod git;
 mod index;
 #[allow(dead_code)]
 mod lfs;
+mod links;
 mod locks;
 mod maintenance;
 mod page_rules;

@@ -11,7 +11,7 @@ use super::{
     Author, CHECKED_OUT_REF, CommitId, PageRules, RefName, Repo, Result, Revision, SiteFolder,
     TreeId,
 };
-use crate::site::Problem;
+use crate::site::{Area, Problem};
 
 /// One revision of a site, in a repository that is deleted when this is dropped.
 pub struct Scratch {
@@ -49,13 +49,33 @@ impl Scratch {
         Ok(Self { repo, revision, problems: scan.problems, git_dir })
     }
 
-    /// What is wrong with the repository in the folder `root`, whose files these are.
+    /// What is wrong with the repository in the folder `root`, whose files these are, and with the
+    /// links and submodules among them.
     pub fn repository_problems(&self, root: &Path) -> Result<Vec<Problem>> {
         let folder = SiteFolder::new(root)?;
-        let mut problems = Vec::new();
-        if folder.private("").is_dir() {
-            problems.extend(Repo::open(&folder, self.repo.rules)?.warnings());
+        let tree = self.revision.tree;
+        let files = self.repo.diff(TreeId::empty(), tree)?;
+        let mut problems = self.repo.unserved_links(tree, &files)?;
+
+        let is_published_here = folder.private("").is_dir();
+        let mut submodules = Vec::new();
+        match Repo::open(&folder, self.repo.rules) {
+            Ok(repo) => {
+                if is_published_here {
+                    problems.extend(repo.warnings());
+                }
+                submodules = repo.submodules().unwrap_or_else(|error| {
+                    let message = format!("submodules cannot be looked for: {error}");
+                    vec![Problem::warning(&Area::Content.path(), 1, message)]
+                });
+            }
+            // The files alone can be checked in any folder, with any kind of repository or none.
+            Err(error) => tracing::debug!("only the files are checked: {error}"),
         }
+
+        let mut nested = self.repo.nested_repositories(&folder)?;
+        nested.retain(|problem| submodules.iter().all(|other| other.path != problem.path));
+        problems.extend(submodules.into_iter().chain(nested));
         Ok(problems)
     }
 

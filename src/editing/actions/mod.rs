@@ -11,7 +11,9 @@ mod submit;
 mod upload;
 
 pub use purge::{plan_purge, purge};
-pub use push::{EXPOSE_OPTION, HOW_TO_CONFIRM, PushOutcome, RefUpdate, check_direct_push, push};
+pub use push::{
+    EXPOSE_OPTION, HOW_TO_CONFIRM, PushOutcome, RefUpdate, check_direct_push, push, push_warnings,
+};
 pub use rate::{RatingSubmission, rate_page};
 pub use restore::{restore_deleted, restore_version, revert_change, revert_commit};
 pub use save::{Intent, Save, Saved, save};

@@ -12,6 +12,7 @@ use crate::live::Proposal;
 use crate::site::{Item, Problem, Right, text};
 use crate::store::{
     BranchName, Change, ChangeId, CommitId, Incoming, Origin, Record, RefName, Repo, Revision,
+    Store,
 };
 
 /// The push option, as in `git push -o expose`, that confirms that hidden files become visible.
@@ -97,6 +98,21 @@ pub fn check_direct_push(
         cms.store().record_confirmed_push(new)?;
     }
     Ok(())
+}
+
+/// The warnings for whoever pushed an `update` that has been accepted: the links and submodules in
+/// it that are not served.
+pub fn push_warnings(store: &Store, update: &RefUpdate) -> Result<Vec<Problem>> {
+    let repo = store.repo();
+    let branch = RefName::new(&update.name).and_then(|name| name.branch());
+    let Some((branch, head)) = branch.zip(update.new) else { return Ok(Vec::new()) };
+
+    let base = match update.old {
+        Some(old) if branch == *store.branch() && repo.is_commit(old)? => repo.tree_of(old)?,
+        _ => repo.fork_tree(store.tip()?, head)?,
+    };
+    let tree = repo.tree_of(head)?;
+    Ok(repo.unserved_links(tree, &repo.diff(base, tree)?)?)
 }
 
 fn push_ref(

@@ -179,7 +179,18 @@ impl Report<'_> {
                 Some(reason)
             }
         };
+        if refusal.is_none() {
+            self.add_warnings(update);
+        }
         self.add_status(update, refusal.as_deref());
+    }
+
+    fn add_warnings(&mut self, update: &RefUpdate) {
+        match actions::push_warnings(self.context.store(), update) {
+            Ok(warnings) => self.messages.extend(warnings.iter().map(|it| format!("{it}\n"))),
+            // The push has been accepted, and its status must say so.
+            Err(error) => tracing::warn!("the links in a push cannot be checked: {error}"),
+        }
     }
 
     /// Says where a pushed change can be reviewed, and what keeps it from being merged.
