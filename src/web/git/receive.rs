@@ -15,7 +15,7 @@ use crate::site::{Problem, text};
 use crate::store::StoreError;
 use crate::web::{App, Failure, Result};
 
-const CAPABILITIES: &str = "report-status delete-refs side-band-64k quiet ofs-delta push-options object-format=sha1 agent=pleach";
+const CAPABILITIES: &str = "report-status delete-refs side-band-64k quiet atomic ofs-delta push-options object-format=sha1 agent=pleach";
 const MAX_REFS: usize = 1000;
 const MAX_OPTIONS: usize = 100;
 
@@ -57,7 +57,8 @@ pub async fn answer(
         }
 
         let context = &context.confirming(commands.expose);
-        let outcomes = actions::push(context, &commands.updates, &mut input, max_bytes);
+        let outcomes =
+            actions::push(context, &commands.updates, commands.is_atomic, &mut input, max_bytes);
         // Git reads no answer until it has sent everything, so the rest of a refused pack must be
         // read. That fails only if the client has gone, and then no answer is needed.
         let _ = io::copy(&mut input, &mut io::sink());
@@ -70,10 +71,13 @@ pub async fn answer(
 }
 
 /// The list that starts a push, before its pack.
+#[derive(Default)]
 struct Commands {
     updates: Vec<RefUpdate>,
     /// Whether the client can take messages for its user along with the status.
     has_side_bands: bool,
+    /// Whether all of the updates must be made or none.
+    is_atomic: bool,
     /// Whether the push options confirm that hidden files become visible.
     expose: bool,
 }
@@ -81,7 +85,7 @@ struct Commands {
 impl Commands {
     /// Reads the commands and any push options, and leaves `input` at the start of the pack.
     fn read(input: &mut dyn Read) -> io::Result<Self> {
-        let mut commands = Self { updates: Vec::new(), has_side_bands: false, expose: false };
+        let mut commands = Self::default();
         let mut has_options = false;
         while let Some(packet) = pkt_line::read(input)? {
             let line = String::from_utf8(packet)
@@ -89,6 +93,7 @@ impl Commands {
             let (command, capabilities) = line.split_once('\0').unwrap_or((&line, ""));
             for capability in capabilities.split_whitespace() {
                 commands.has_side_bands |= capability == "side-band-64k";
+                commands.is_atomic |= capability == "atomic";
                 has_options |= capability == "push-options";
             }
 
@@ -173,6 +178,7 @@ impl Report<'_> {
                 self.messages += &format!("Refused: {error}\n{}\n", actions::HOW_TO_CONFIRM);
                 Some("this would make hidden files visible".to_owned())
             }
+            PushOutcome::Abandoned => Some("another ref of this atomic push failed".to_owned()),
             PushOutcome::Refused(error) => {
                 let reason = reason(error);
                 self.messages += &format!("Refused: {reason}\n");
