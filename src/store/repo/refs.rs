@@ -8,7 +8,7 @@ use git2::{ErrorCode, Oid, Repository};
 
 use super::{BranchName, CommitId, RefName, Repo, optional};
 use crate::store::error::At;
-use crate::store::{Result, StoreError, locks};
+use crate::store::{Result, StoreError, durable, locks};
 
 /// How long to wait while the git program has a ref locked.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -45,8 +45,36 @@ impl Repo {
     }
 
     /// Moves, creates or deletes a ref, if it is still at `from`. `None` means that the ref does
-    /// not exist. If it is elsewhere, the error is [`StoreError::Moved`].
+    /// not exist. If it is elsewhere, the error is [`StoreError::Moved`]. The move is durable when
+    /// this returns, and so are the objects that this process wrote for it.
     pub(in crate::store) fn move_ref(
+        &self,
+        name: &RefName,
+        from: Option<CommitId>,
+        to: Option<CommitId>,
+        reflog_message: &str,
+    ) -> Result<()> {
+        if to.is_some() {
+            self.sync_objects()?;
+        }
+        let git_dir = self.folder.git_dir();
+        let file = self.folder.in_git(name.as_str());
+        let folders = || file.ancestors().skip(1).take_while(|folder| *folder != git_dir);
+        let new_folders = folders().take_while(|folder| !folder.is_dir()).count();
+
+        self.move_when_unlocked(name, from, to, reflog_message)?;
+
+        // libgit2 syncs only the folder that it has written a ref into.
+        match (from, to) {
+            (_, Some(_)) => folders().skip(1).take(new_folders).try_for_each(durable::sync),
+            (Some(_), None) => {
+                folders().find(|folder| folder.is_dir()).map_or(Ok(()), durable::sync)
+            }
+            (None, None) => Ok(()),
+        }
+    }
+
+    fn move_when_unlocked(
         &self,
         name: &RefName,
         from: Option<CommitId>,
