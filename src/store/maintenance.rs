@@ -1,10 +1,11 @@
 //! Regular maintenance, so that years of small commits do not slow the repository.
 
+use std::fs;
 use std::process::{Command, Stdio};
 use std::time::{Duration, UNIX_EPOCH};
 
 use super::git::{self, Running};
-use super::{Result, Store};
+use super::{Result, Store, Writer};
 
 const GC_SETTINGS: [&str; 5] = [
     "gc.autoDetach=false",
@@ -14,6 +15,13 @@ const GC_SETTINGS: [&str; 5] = [
     "core.filesRefLockTimeout=10000",
     "core.packedRefsTimeout=10000",
 ];
+
+/// Git's defaults for `gc.auto` and `gc.autoPackLimit`.
+const MAX_LOOSE_OBJECTS: usize = 6700;
+const MAX_PACKS: usize = 50;
+
+/// Packs the loose objects, and deletes nothing.
+const PACK_OBJECTS: [&str; 4] = ["repack", "-l", "--quiet", "--no-write-bitmap-index"];
 
 const PRUNE_SETTING: &str = "gc.pruneExpire";
 /// Nothing leads to an upload before its page is saved, or to a commit before its ref has moved.
@@ -26,14 +34,53 @@ impl Store {
     pub fn maintain(&self) -> Result<()> {
         self.write(|writer| writer.forget_old_changes())?;
 
-        let mut gc = self.gc(&[], "--auto");
-        if self.would_prune_too_soon()? {
-            gc.arg(format!("--prune={}.seconds.ago", KEEP_UNREACHABLE_FOR.as_secs()));
+        if self.is_repack_due()? {
+            // Doing most of the packing here leaves little to do while the writers wait.
+            self.run_upkeep("repack", &PACK_OBJECTS)?;
+            self.write(|writer| self.prepare_for_gc(writer))?;
+            let mut gc = self.gc(&["gc.packRefs=false"], "--auto");
+            if self.would_prune_too_soon()? {
+                gc.arg(format!("--prune={}.seconds.ago", KEEP_UNREACHABLE_FOR.as_secs()));
+            }
+            Running::start("gc", gc.stdout(Stdio::null()))?.finish()?;
+            self.repo.sync_after_git()?;
         }
-        Running::start("gc", gc.stdout(Stdio::null()))?.finish()?;
 
         self.repo.close_idle_handles();
         Ok(())
+    }
+
+    /// Makes the same estimate as `git gc --auto`, which counts one of the 256 folders of objects.
+    fn is_repack_due(&self) -> Result<bool> {
+        let limit = |name: &str, default: usize| -> Result<usize> {
+            let set = self.repo.with_handle(|git| Ok(git.config()?.get_i64(name).ok()))?;
+            Ok(set.map_or(default, |limit| usize::try_from(limit).unwrap_or(0)))
+        };
+        let count = |folder: &str, ending: &str| {
+            // A folder of objects is there only while it has some.
+            let files = fs::read_dir(self.folder.in_git(folder)).into_iter().flatten().flatten();
+            files.filter(|file| file.file_name().to_string_lossy().ends_with(ending)).count()
+        };
+
+        let max_loose = limit("gc.auto", MAX_LOOSE_OBJECTS)?;
+        let max_packs = limit("gc.autoPackLimit", MAX_PACKS)?;
+        let packs = count("objects/pack", ".idx").saturating_sub(count("objects/pack", ".keep"));
+        let has_many_loose = count("objects/17", "") > max_loose.div_ceil(256);
+        Ok(max_loose > 0 && (has_many_loose || (max_packs > 0 && packs > max_packs)))
+    }
+
+    /// Packs the objects and the refs durably. `git gc` deletes the loose ones without syncing the
+    /// folders that their packed copies are in, so a power cut could otherwise take both. Asking
+    /// for the writer ensures that no ref moves meanwhile.
+    pub(super) fn prepare_for_gc(&self, _: &Writer<'_>) -> Result<()> {
+        self.run_upkeep("repack", &PACK_OBJECTS)?;
+        self.run_upkeep("pack-refs", &["pack-refs", "--all", "--no-prune"])?;
+        self.repo.sync_after_git()?;
+        self.run_upkeep("pack-refs", &["pack-refs", "--all"])
+    }
+
+    fn run_upkeep(&self, name: &'static str, args: &[&str]) -> Result<()> {
+        Running::start(name, self.upkeep(&[]).args(args).stdout(Stdio::null()))?.finish()
     }
 
     /// The command that deletes every object to which nothing leads, however new it is. Nobody may
@@ -60,11 +107,16 @@ impl Store {
     }
 
     fn gc(&self, settings: &[&str], flag: &str) -> Command {
+        let mut command = self.upkeep(settings);
+        command.args(["gc", flag, "--quiet"]);
+        command
+    }
+
+    fn upkeep(&self, settings: &[&str]) -> Command {
         let mut command = self.repo.git(&[]);
         for setting in GC_SETTINGS.iter().chain(settings) {
             command.arg("-c").arg(setting);
         }
-        command.args(["gc", flag, "--quiet"]);
         command
     }
 }
