@@ -65,6 +65,7 @@ fn refusal(update: &RefUpdate, error: &EditError) -> CliError {
 /// Waits until the push is live. Then it says what is not served, and where each pushed change can
 /// be reviewed.
 fn report_push(cms: &Arc<Cms>, updates: &[RefUpdate], out: &mut dyn Write) -> Result<()> {
+    cms.store().repo().sync_after_git()?;
     cms.store().wait_until_served()?;
     cms.store().write(|writer| writer.follow_refs())?;
 

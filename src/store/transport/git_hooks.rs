@@ -1,8 +1,7 @@
 //! The git hooks through which a push over SSH or a local path reaches Pleach.
 
-use std::fs::{self, Permissions};
-use std::io::{ErrorKind, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::fs;
+use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
 
 use git2::{ConfigLevel, ErrorCode};
@@ -10,7 +9,7 @@ use rustix::fs::Access;
 
 use crate::store::error::At;
 use crate::store::git::shell_word;
-use crate::store::{Repo, Result, Store};
+use crate::store::{Repo, Result, Store, durable};
 
 const TEMPLATE: &str = include_str!("git-hook.sh");
 /// The hook that can refuse a push.
@@ -30,7 +29,7 @@ const SETTINGS: [(&str, &str); 5] = [
     // The reflog tells a push from a commit that was made in the site folder.
     ("core.logAllRefUpdates", "true"),
     // By default git reports success before a small push is safely on disk.
-    ("core.fsync", "objects,reference"),
+    ("core.fsync", "committed"),
 ];
 
 /// Where `core.hooksPath` has git look for the hooks of a push.
@@ -145,7 +144,8 @@ fn install_in(folder: &Path, program: &Path) -> Result<()> {
         let is_outdated = fs::read_to_string(&path)
             .is_ok_and(|old| is_written_by_pleach(&old) && !(old == script && can_run));
         if path.symlink_metadata().is_err() || is_outdated {
-            write_executable(folder, &path, &script)?;
+            durable::replace(&path, script.as_bytes(), 0o755)?;
+            folder.parent().map_or(Ok(()), durable::sync)?;
         }
     }
     Ok(())
@@ -156,14 +156,6 @@ fn install_in(folder: &Path, program: &Path) -> Result<()> {
 fn is_written_by_pleach(script: &str) -> bool {
     let heading: String = TEMPLATE.split_inclusive('\n').take(2).collect();
     script.starts_with(&heading) || heading.starts_with(script) && script.trim_end() != "#!/bin/sh"
-}
-
-/// Replaces the file in one step, so that a push never runs half of a script.
-fn write_executable(folder: &Path, path: &Path, script: &str) -> Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(folder).at(folder)?;
-    file.write_all(script.as_bytes()).at(path)?;
-    fs::set_permissions(&file, Permissions::from_mode(0o755)).at(path)?;
-    file.persist(path).at(path).map(drop)
 }
 
 #[cfg(test)]

@@ -3,8 +3,8 @@
 mod usable;
 mod warnings;
 
-use std::fs;
-use std::io::ErrorKind;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
@@ -12,7 +12,7 @@ use git2::{Config, ConfigLevel, ObjectType, Repository, RepositoryInitOptions};
 
 use super::{BranchName, Repo, optional};
 use crate::store::error::At;
-use crate::store::{PageRules, Result, SiteFolder, StoreError};
+use crate::store::{PageRules, Result, SiteFolder, StoreError, durable, locks};
 
 const DEFAULT_BRANCH: &str = "main";
 const BRANCH_SETTING: &str = "pleach.branch";
@@ -137,10 +137,37 @@ impl Repo {
 
     /// Writes a git setting to this repository's own configuration.
     pub(in crate::store) fn set_setting(&self, name: &str, value: &str) -> Result<()> {
-        self.with_handle(|git| {
-            Ok(git.config()?.open_level(ConfigLevel::Local)?.set_str(name, value)?)
-        })
+        let path = self.folder.in_git("config");
+        let path = path.canonicalize().unwrap_or(path);
+        let lock = path.with_added_extension("lock");
+        locks::remove_if_abandoned(&self.folder, &lock)?;
+
+        // libgit2 does not sync the file before it renames it, so a power cut could empty it. So
+        // the change is made in a copy, which is also git's lock.
+        let mut copy = File::create_new(&lock).at(&lock)?;
+        let outcome = set_in_copy(&path, &lock, &mut copy, (name, value));
+        if outcome.is_err() {
+            // If this fails too, the next start removes the lock.
+            let _ = fs::remove_file(&lock);
+        }
+        outcome.and_then(|()| durable::sync(path.parent().unwrap_or(&path)))
     }
+}
+
+/// Fills `copy`, which is at `lock`, from the settings at `path`, changes one, and puts it there.
+fn set_in_copy(path: &Path, lock: &Path, copy: &mut File, setting: (&str, &str)) -> Result<()> {
+    let mut permissions = copy.metadata().at(lock)?.permissions();
+    if path.exists() {
+        permissions = fs::metadata(path).at(path)?.permissions();
+        io::copy(&mut File::open(path).at(path)?, copy).at(lock)?;
+    }
+
+    // This is libgit2's lock on the copy, so if it is there, a crash has left it.
+    let _ = fs::remove_file(lock.with_added_extension("lock"));
+    Config::open(lock)?.set_str(setting.0, setting.1)?;
+    fs::set_permissions(lock, permissions).at(lock)?;
+    durable::sync(lock)?;
+    fs::rename(lock, path).at(path)
 }
 
 #[expect(
