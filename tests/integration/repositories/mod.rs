@@ -2,5 +2,7 @@
 
 mod lfs;
 mod opening;
+mod pushing;
 mod remotes;
+mod sshd;
 mod work_tree;
