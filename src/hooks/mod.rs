@@ -271,7 +271,8 @@ mod tests {
 
     #[test]
     fn the_operations_of_callbacks_add_up() {
-        let code = "let a = []; a.pad(1000, 0); a.for_each(|| { for i in 0..2000 {} })";
+        let code =
+            "let a = []; a.pad(1000, 0); a.for_each(|| { let n = 0; while n < 999 { n += 1 } })";
         let failures = wrapped("try { CODE } catch {}", code).failures;
         assert!(failures[0].message.contains("does a loop never end?"), "{}", failures[0]);
     }
