@@ -9,10 +9,13 @@ use pulldown_cmark::{CodeBlockKind, Event, Tag, TagEnd};
 use self::highlight::Highlighter;
 use super::escape;
 use super::html::markup::{self, Edits};
-use super::template::{BoundedOutput, TooLarge};
+use super::template::{BoundedOutput, MAX_OUTPUT_BYTES, TooLarge};
 use crate::site::source::components;
 use crate::site::source::markdown::{Markdown, text_of, without_withheld};
 use crate::site::url;
+
+/// The least that a heading comes to, with its id and the link to that.
+const MIN_HEADING_BYTES: usize = 80;
 
 /// Raw HTML in `source` passes through, so the result is only as safe as its author.
 pub(super) fn to_html(source: &str) -> Result<String, TooLarge> {
@@ -26,6 +29,9 @@ pub(super) fn to_html_with_components(
     may_withhold: &dyn Fn(&str) -> bool,
 ) -> Result<String, TooLarge> {
     let markdown = Markdown::new(source);
+    if has_too_many_headings(&markdown, source.len()) {
+        return Err(TooLarge);
+    }
     let mut events = markdown.events().map(|(event, _)| event);
     let mut anchors = Anchors::default();
     let mut highlighter = Highlighter::default();
@@ -60,6 +66,18 @@ pub(super) fn to_html_with_components(
     let mut html = BoundedOutput::default();
     pulldown_cmark::html::write_html_fmt(&mut html, rewritten).map_err(|_| TooLarge)?;
     Ok(with_indented_end_tags(html.into_string(), may_withhold))
+}
+
+/// Whether the headings alone would make the page too large. Counting them takes a fraction of the
+/// time that giving them ids does. Each takes two bytes of source, so most texts need no count.
+fn has_too_many_headings(markdown: &Markdown<'_>, source_bytes: usize) -> bool {
+    let most = MAX_OUTPUT_BYTES / MIN_HEADING_BYTES;
+    if source_bytes < 2 * most {
+        return false;
+    }
+    let mut headings =
+        markdown.events().filter(|(event, _)| matches!(event, Event::Start(Tag::Heading { .. })));
+    headings.nth(most).is_some()
 }
 
 /// Makes a real end tag of one that was indented, and so became a block of code, if the last
@@ -160,6 +178,11 @@ mod tests {
         let ids: Vec<_> =
             html.split(" id=\"").skip(1).map(|rest| rest.split('"').next().unwrap()).collect();
         assert_eq!(ids, ["a-b", "a-b-1", "a-b-1-1", "section", "mine"]);
+    }
+
+    #[test]
+    fn no_heading_is_shorter_than_the_estimate() {
+        assert!(to_html("# {#a}").unwrap().len() >= MIN_HEADING_BYTES);
     }
 
     #[test]
