@@ -249,6 +249,7 @@ fn an_old_sheet_undoes_no_edit_that_was_made_since() {
 fn csv_that_has_lost_its_leading_zeros_finds_its_pages() {
     let site = Site::of_pages(&[("p.md", "id = '0042'\nsku = '00123'"), ("007.md", "")], &[]);
     import_csv(&site, "ID,Slug,sku\n42,p,123\n7,7,\n", &[]).ok().has(": 2 unchanged.");
+    import_csv(&site, "ID\n007.0\n", &[]).ok().has(": 1 unchanged.");
 }
 
 #[test]

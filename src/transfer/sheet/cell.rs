@@ -85,6 +85,11 @@ impl EditedCell<'_> {
             return Ok(flag.into());
         }
         if self.is_typed {
+            if cell.is_string() && self.is_custom() && self.local_number(&text).is_some() {
+                return Err(Unclear::MayBeText(format!(
+                    "`{key}` is {text}: if that is a number, give its cell a number's format"
+                )));
+            }
             return Ok(if cell.is_string() { text.into() } else { cell.clone() });
         }
         self.guessed(text, json)
@@ -153,19 +158,27 @@ impl EditedCell<'_> {
         })
     }
 
-    /// A number with a decimal comma or with thousands, in a cell that could as well be text.
+    /// A number that is not in the plain form, in a cell that could as well be text.
     fn local_number(&self, text: &str) -> Option<Result<Value, Unclear>> {
-        if text.starts_with(['+', '(']) || text.contains(char::is_alphabetic) {
+        if text.starts_with(['+', '(']) {
             return None;
         }
-        let has_unit = Number::readings(text, None).iter().any(|number| !number.unit.is_empty());
-        let number = match self.read_number(text).filter(|_| !has_unit)? {
+        if Number::readings(text, None).iter().any(|number| !number.unit.is_empty()) {
+            return Some(Err(Unclear::MayBeText(format!(
+                "`{}` is {text}: to filter and sort by it as a number, write it with no unit",
+                self.key
+            ))));
+        }
+        let number = match self.read_number(text)? {
             Ok(number) if !number.has_leading_zero() => number,
             Ok(_) => return None,
             Err(message) => return Some(Err(Unclear::MayBeText(message))),
         };
 
         let is_number = match (number.grouping, number.fraction.is_empty()) {
+            // `12E3` could be a code. A spreadsheet gives its exponents a sign.
+            _ if text.contains(['e', 'E']) => text.contains("E+") || text.contains("E-"),
+            (None, _) if !text.is_ascii() => true,
             (None, is_whole) => !is_whole && number.mark == DecimalMark::Comma,
             // People put spaces in telephone numbers. A spreadsheet's own do not break.
             (Some(' '), true) => false,
@@ -245,7 +258,11 @@ mod tests {
             ("1,234.5", "1234.5"),
             ("1\u{a0}234", "1234"),
             ("1.125", "1.125"),
+            ("7.75E+00", "7.75"),
+            ("７５", "75"),
             ("1,500", "doubt"),
+            ("50%", "doubt"),
+            ("7,75 €", "doubt"),
             ("192.168.100.200", "doubt"),
             ("3/4/2031", "doubt"),
             ("30/3/2031 2:30 PM", r#""2031-03-30T14:30:00""#),
@@ -253,15 +270,30 @@ mod tests {
         ];
         assert_reads("size", &Value::Null, Locale::default(), &samples);
 
-        for text in
-            ["555 123 456", "007", "01,5", "1.10", "50%", "7,75 €", "1.2.10", "1,2,3", "SAND"]
-        {
+        for text in ["555 123 456", "007", "01,5", "1.10", "12E3", "1.2.10", "1,2,3", "SAND"] {
             assert_eq!(
                 read("size", &Value::Null, text, Locale::default()),
                 json!(text).to_string()
             );
         }
         assert_reads("label", &Value::Null, Locale::default(), &[("7,75", r#""7,75""#)]);
+    }
+
+    #[test]
+    fn a_workbooks_text_stays_text_with_a_remark_if_filters_would_miss_it() {
+        let read = |text: &str| {
+            let locale = Locale::default();
+            EditedCell {
+                key: "size",
+                old: &Value::Null,
+                cell: &json!(text),
+                is_typed: true,
+                locale,
+            }
+            .value()
+        };
+        assert_eq!(read("7.75"), Ok(json!("7.75")));
+        assert!(matches!(read("7,75"), Err(Unclear::MayBeText(_))));
     }
 
     #[test]

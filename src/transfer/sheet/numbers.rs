@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 use serde_json::Value;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::site::values;
 
@@ -52,7 +53,10 @@ impl Number {
         if text.len() > MAX_BYTES {
             return None;
         }
-        let shape = SHAPE.captures(text)?;
+        // Chinese and Japanese keyboards type digits and signs in full width.
+        let is_full_width = |c: char| ('\u{ff01}'..='\u{ff5e}').contains(&c);
+        let narrowed = text.contains(is_full_width).then(|| text.nfkc().collect::<String>());
+        let shape = SHAPE.captures(narrowed.as_deref().unwrap_or(text))?;
         let part = |name: &str| shape.name(name).map_or("", |part| part.as_str());
         if (part("sign") == "(") != (part("close") == ")") {
             return None;
@@ -151,7 +155,7 @@ mod tests {
     #[test]
     fn most_numbers_show_their_own_decimal_mark() {
         let samples = [
-            ("7,75|7.75|775%|7,75 €|$7.75|7,75E+00", 7.75),
+            ("7,75|7.75|775%|7,75 €|$7.75|7,75E+00|７．７５", 7.75),
             ("1.234,5|1,234.50|1 234,5|1\u{202f}234,5|1'234.5|CHF 1’234.50", 1234.5),
             ("1.234.567|1,234,567|12,34,567|1 234 567", 1_234_567.0),
             ("-0,125|(0.125)|−,125|-12,5 %|$-0.125", -0.125),

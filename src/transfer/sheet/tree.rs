@@ -177,6 +177,9 @@ pub fn page_of<'s>(site: &'s Site, table: &Table, row: &Row) -> Option<Node<'s>>
     if node.is_none() && is_number {
         node = (1..12).find_map(|zeros| site.node_with_id(&("0".repeat(zeros) + id.as_str())));
     }
+    // A program that reads the column as floats writes 7 as `7.0`.
+    let whole = id.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok());
+    let node = node.or_else(|| site.node_with_id(whole.filter(|_| !table.is_typed())?));
     node.filter(|node| node.page().is_some())
 }
 
