@@ -1,1 +1,0 @@
-//! A power cut loses no acknowledged write.
