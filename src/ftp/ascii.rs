@@ -45,6 +45,20 @@ pub fn for_storing<F: Read + Write + Seek>(file: F, mut old: F, converted: F) ->
     })
 }
 
+/// Whether `file` could be text that was sent in ASCII mode.
+pub fn is_crlf_text(mut file: impl Read + Seek) -> io::Result<bool> {
+    file.rewind()?;
+    let mut previous = 0;
+    for byte in BufReader::new(file).bytes() {
+        let byte = byte?;
+        if byte == 0 || (byte == b'\n' && previous != b'\r') {
+            return Ok(false);
+        }
+        previous = byte;
+    }
+    Ok(true)
+}
+
 /// Splits a line into its text and its end, if it has one.
 fn split_line(line: &[u8]) -> Option<(&[u8], &'static [u8])> {
     [DOUBLED_CR, CRLF, LF].into_iter().find_map(|end| Some((line.strip_suffix(end)?, end)))
@@ -114,6 +128,12 @@ mod tests {
         }
         assert_eq!(stored("a\r\r\n", ""), "a\r\n");
         assert_eq!(stored("a\r\r\n", "b\r\n"), "a\r\n");
+    }
+
+    #[test]
+    fn a_bare_lf_shows_that_a_file_was_sent_as_it_is() {
+        assert!(is_crlf_text(file("a\r\nb")).unwrap());
+        assert!(!is_crlf_text(file("a\r\nb\n")).unwrap());
     }
 
     #[test]

@@ -62,8 +62,8 @@ pub struct Session {
     pub offset: u64,
     /// Set by ALLO, for the next upload.
     pub announced_size: Option<u64>,
-    /// Set by TYPE. It starts as false, so that a client which never says gets its bytes unchanged.
-    pub is_ascii: bool,
+    /// Set by TYPE. `None` until the client has said.
+    pub is_ascii: Option<bool>,
     /// The last upload that this connection completed.
     pub last_upload: Option<(SitePath, FileEntry)>,
     /// Whether the previous command asked what is in a folder, or for the facts of a file.
@@ -90,7 +90,7 @@ impl Session {
             folder: Area::Content.path(),
             offset: 0,
             announced_size: None,
-            is_ascii: false,
+            is_ascii: None,
             last_upload: None,
             has_just_listed: false,
             rename_source: None,
@@ -195,7 +195,7 @@ impl Session {
             _ if self.credential.is_none() => Reply::new(530, "Log in first"),
 
             ("TYPE", "I" | "A" | "A N" | "L 8") => {
-                self.is_ascii = setting.starts_with('A');
+                self.is_ascii = Some(setting.starts_with('A'));
                 Reply::new(200, "Understood")
             }
             ("MODE", "S") | ("STRU", "F") => Reply::new(200, "Understood"),

@@ -94,7 +94,7 @@ impl Session {
 
         let file = self.run(move |drive| drive.file(&path)).await?;
 
-        let is_ascii = self.is_ascii;
+        let is_ascii = self.is_ascii == Some(true);
         let copy = self.copy_contents(move |store| {
             let mut copy = temporary_copy(store, Some(file))?;
             if is_ascii {
@@ -159,7 +159,9 @@ impl Session {
         let is_ascii = self.is_ascii;
         let replaces = incoming.replaces;
         let stored = self.copy_contents(move |store| {
-            if is_ascii {
+            // ASCII is the protocol's default, which lftp relies on and some scripts do not know.
+            let looks_ascii = || ascii::is_crlf_text(&mut file).map_err(scratch_error);
+            if is_ascii.map_or_else(looks_ascii, Ok)? {
                 let old = temporary_copy(store, replaces)?;
                 let converted = temporary_copy(store, None)?;
                 file = ascii::for_storing(file, old, converted).map_err(scratch_error)?;

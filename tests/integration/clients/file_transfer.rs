@@ -77,7 +77,7 @@ fn a_resume_never_joins_two_versions() {
 
     let mut lftp = with_input(&mut home.command("lftp"));
     let mut commands = lftp.stdin.take().unwrap();
-    let slowly = "set net:reconnect-interval-base 0.2; set net:limit-rate 20000";
+    let slowly = "set net:reconnect-interval-base 1; set net:limit-rate 20000";
     writeln!(commands, "{slowly}; open -u 'rev,{PASSWORD}' {}; put a.bin &", host.address).unwrap();
     host.wait_for_upload_of("a.bin");
     let host = host.after_a_crash();
