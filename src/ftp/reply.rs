@@ -57,6 +57,9 @@ impl From<EditError> for Reply {
     fn from(error: EditError) -> Self {
         let code = match &error {
             EditError::Store(StoreError::Paused(_) | StoreError::Moved(_)) => 450,
+            EditError::Store(StoreError::Unconvertible { .. } | StoreError::NotPushedToLfs(..)) => {
+                550
+            }
             EditError::Store(cause) if cause.is_disk_full() => {
                 return Self::new(452, "The server's disk is full, so nothing was changed");
             }

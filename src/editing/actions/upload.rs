@@ -40,11 +40,11 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
     let waiting = Transaction::run(context, "upload", |transaction| {
         let tip = transaction.commit_disk_changes(upload.changes.keys())?;
         let gathered = gathered_uploads(transaction.context())?;
-        let changes = &without_outdated(transaction.context(), upload, gathered.as_ref())?;
+        let changes = without_outdated(transaction.context(), upload, gathered.as_ref())?;
         if changes.is_empty() {
             return Ok(None);
         }
-        transaction.check_removals(changes)?;
+        let changes = &as_stored(transaction, changes, tip)?;
 
         let mut must_wait = awaits_guard(transaction.context().site(), changes, &still_refused);
         let mut may_release = false;
@@ -73,7 +73,7 @@ pub fn upload(context: &Context, upload: &Upload<'_>) -> Result<Uploaded> {
 pub fn can_publish_upload(context: &Context, changes: &FileChanges) -> Result<bool> {
     Transaction::run(context, "upload", |transaction| {
         let tip = transaction.commit_disk_changes(changes.keys())?;
-        transaction.check_removals(changes)?;
+        let changes = &as_stored(transaction, changes.clone(), tip)?;
 
         let context = transaction.context();
         if let Some(gathered) = gathered_uploads(context)?
@@ -86,6 +86,18 @@ pub fn can_publish_upload(context: &Context, changes: &FileChanges) -> Result<bo
         assessment.check_unbroken()?;
         Ok(assessment.refusal().is_none() && !assessment.awaits_confirmation())
     })
+}
+
+/// Checks that the actor may make the removals, and converts the new files as `git add` would.
+fn as_stored(
+    transaction: &Transaction<'_, '_>,
+    mut changes: FileChanges,
+    tip: CommitId,
+) -> Result<FileChanges> {
+    transaction.check_removals(&changes)?;
+    let repo = transaction.context().repo();
+    repo.convert_sent(repo.tree_of(tip)?, &mut changes)?;
+    Ok(changes)
 }
 
 /// The upload's changes, less those to files that are not as it expects.

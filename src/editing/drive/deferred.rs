@@ -14,6 +14,7 @@ use super::{Drive, Outcome, is_a_folder};
 use crate::editing::actions::can_publish_upload;
 use crate::editing::{EditError, Result};
 use crate::site::{FileChanges, FileEntry, SitePath};
+use crate::store::StoreError;
 
 /// This is enough for the few round trips between a client's deletion and its upload, and leaves
 /// time to publish a lone deletion within two seconds.
@@ -161,6 +162,7 @@ impl Drive<'_> {
     /// The inner error is a refusal, which trying again would not change.
     fn commit_deferred(&mut self, paths: &[SitePath]) -> Result<Result<Outcome>> {
         match self.commit(&FileChanges::new(), paths) {
+            refusal @ Err(EditError::Store(StoreError::Unconvertible { .. })) => Ok(refusal),
             Err(error @ (EditError::Store(_) | EditError::Accounts(_))) => Err(error),
             outcome => Ok(outcome),
         }

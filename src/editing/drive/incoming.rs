@@ -78,12 +78,10 @@ impl Drive<'_> {
     pub fn finish_upload(&mut self, incoming: &IncomingFile, entry: FileEntry) -> Result<Outcome> {
         let path = &incoming.path;
         let outcome = self.write(FileChanges::from([(path.clone(), Some(entry))]));
-        self.holding.journal.note(vec![Record::Unfinished(path.clone(), None)]);
-
         if outcome.is_ok() {
-            self.holding.attempts.remove(path);
-            let records = self.dating(path, Some(entry), clock::now());
-            self.holding.journal.note(records.into_iter().collect());
+            self.date_written(vec![(path.clone(), clock::now())]);
+        } else {
+            self.holding.journal.note(vec![Record::Unfinished(path.clone(), None)]);
         }
         outcome
     }

@@ -228,6 +228,23 @@ fn a_time_follows_its_version() {
 }
 
 #[test]
+fn an_upload_is_stored_as_git_would_store_it_and_keeps_its_time() {
+    let attributes = "*.md text\n*.bin filter=lfs\n";
+    let mut site = Fixture::new("reviewers", &[(".gitattributes", attributes)]);
+    for (name, size) in [("a.md", 2), ("b.bin", 3)] {
+        let temporary = content(&format!("{name}.part"));
+        site.put(temporary.name(), "A\r\n").unwrap();
+        site.drive().set_modified(&temporary, Timestamp::UNIX_EPOCH).unwrap();
+        site.drive().rename(&temporary, &content(name)).unwrap();
+
+        let entry = site.drive().entry(&content(name)).unwrap();
+        assert_eq!((entry.size, entry.modified), (size, Timestamp::UNIX_EPOCH), "{name}");
+    }
+    let stored = site.drive().file(&content("b.bin")).unwrap();
+    assert!(site.cms.store().repo().pointer_in(stored.id).unwrap().is_some());
+}
+
+#[test]
 fn wildcards_match_as_in_a_shell() {
     let names = [".b.md", "a.md", "a.png", "d/e.md", "d/f/g.md"];
     let mut site = Fixture::new("editors", &names.map(|name| (name, "")));

@@ -44,8 +44,31 @@ impl Drive<'_> {
         }
     }
 
+    /// Gives the files that have just been written their times, and ends their uploads.
+    pub(super) fn date_written(&mut self, files: Vec<(SitePath, Timestamp)>) {
+        for (path, _) in &files {
+            self.holding.attempts.remove(path);
+        }
+        let ended = files.iter().map(|(path, _)| Record::Unfinished(path.clone(), None));
+        let mut records: Vec<_> = ended.collect();
+
+        // Git's attributes can make what is stored another version than the one that was sent.
+        let dated = Drive::open(self.context.refreshed(), self.holding).and_then(|mut drive| {
+            for (path, modified) in files {
+                if let Some(file) = drive.file_at(&path)? {
+                    records.extend(drive.dating(&path, Some(file), modified));
+                }
+            }
+            Ok(())
+        });
+        if let Err(error) = dated {
+            tracing::warn!("files were stored without their times: {error}");
+        }
+        self.holding.journal.note(records);
+    }
+
     /// Gives a held file its time. For anything else, it returns the record that does so.
-    pub(super) fn dating(
+    fn dating(
         &mut self,
         path: &SitePath,
         file: Option<FileEntry>,

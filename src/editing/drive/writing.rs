@@ -36,7 +36,7 @@ impl Drive<'_> {
         for path in paths {
             if let Some(entry) = self.file_at(&path)? {
                 let new_path = renamed(&path)?;
-                times.push((new_path.clone(), entry, self.modified(&path, Some(entry))));
+                times.push((new_path.clone(), self.modified(&path, Some(entry))));
                 changes.insert(new_path, Some(entry));
                 changes.insert(path, None);
             }
@@ -47,14 +47,7 @@ impl Drive<'_> {
             Some(entry) if self.makes_room(from, to)? => self.set_aside(from, to, entry)?,
             _ => self.write(changes)?,
         };
-
-        let mut records = Vec::new();
-        for (path, entry, modified) in times {
-            self.holding.attempts.remove(&path);
-            records.extend(self.dating(&path, Some(entry), modified));
-            records.push(Record::Unfinished(path, None));
-        }
-        self.holding.journal.note(records);
+        self.date_written(times);
 
         let folders = &mut self.holding.folders;
         let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
