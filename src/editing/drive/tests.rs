@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::sync::Arc;
+use std::time::Instant;
 
 use tempfile::TempDir;
 
@@ -179,6 +180,19 @@ fn a_deletion_gives_way_to_a_later_version_and_holds_up_no_later_upload() {
     site.holding = deleted;
     site.run("sync");
     assert_eq!(site.published(), "a.md=Later b/c.md=C");
+}
+
+#[test]
+fn a_backup_waits_for_as_long_as_the_new_version_is_arriving() {
+    let mut site = Fixture::new("reviewers", &[("a.md", "Old")]);
+    site.run("mv a.md a.md.old");
+    let incoming = site.drive().begin_upload(&content("a.md"), Start::At(0), None).unwrap();
+    site.holding.journal.postpone(Instant::now(), |_, _| true);
+    assert!(site.holding.due_changes().is_empty());
+
+    drop(incoming);
+    site.holding.journal.postpone(Instant::now(), |_, _| true);
+    assert_eq!(Vec::from_iter(site.holding.due_changes()), [content("a.md.old")]);
 }
 
 #[test]
