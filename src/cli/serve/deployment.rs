@@ -4,9 +4,10 @@ use std::net::IpAddr;
 
 use clap::Args;
 use ipnet::IpNet;
-use lettre::{Address, SmtpTransport};
+use lettre::Address;
 
 use crate::cli::{CliError, Result};
+use crate::mail::Relay;
 use crate::web::Throttle;
 
 #[derive(Args)]
@@ -71,10 +72,8 @@ impl DeploymentArgs {
 
     /// The mail server, if one was given. Its URL is parsed here because clap's error would print
     /// it, with its password.
-    pub fn smtp(&self) -> Result<Option<SmtpTransport>> {
-        let Some(url) = &self.smtp else { return Ok(None) };
-        let builder = SmtpTransport::from_url(url)
-            .map_err(|error| CliError::Input(format!("--smtp cannot be used: {error}")))?;
-        Ok(Some(builder.build()))
+    pub fn smtp(&self) -> Result<Option<Relay>> {
+        let relay = self.smtp.as_deref().map(str::parse::<Relay>).transpose();
+        relay.map_err(|error| CliError::Input(format!("--smtp cannot be used: {error}")))
     }
 }

@@ -14,7 +14,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
-use lettre::SmtpTransport;
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
 use tokio::task::JoinSet;
@@ -26,7 +25,7 @@ use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
 use crate::ftp;
 use crate::live::Pictures;
-use crate::mail::Mailer;
+use crate::mail::{Mailer, Relay};
 use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
 use crate::sync::{RemoteSync, SyncOptions};
 use crate::transfer;
@@ -180,7 +179,7 @@ impl Serve {
         self.read_only || self.remotes.is_replica()
     }
 
-    fn start_mailer(&self, cms: Arc<Cms>, smtp: Option<SmtpTransport>, origin: String) {
+    fn start_mailer(&self, cms: Arc<Cms>, smtp: Option<Relay>, origin: String) {
         let from = self.deployment.mail_from.clone();
         let admin_origin = self.deployment.admin_url.clone();
         Mailer { cms, smtp, from, origin, admin_origin }.start();
