@@ -11,6 +11,7 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use self::defaults::Defaults;
+use super::source::encrypted::is_encrypted;
 use super::source::fields::{self, Fields, fold_key};
 use super::values::{self, Expected};
 use super::{Access, Area, Languages, Level, Model, Problem, Rule, mentions_guard, text};
@@ -115,7 +116,9 @@ impl Settings {
     pub fn standing_in_for(broken: Option<&[u8]>) -> Self {
         let may_restrict_access = broken.is_none_or(|bytes| {
             let source = text::decode_lines(bytes).to_lowercase();
-            source.split_whitespace().any(hints_at_access) || mentions_guard(&source)
+            is_encrypted(bytes)
+                || source.split_whitespace().any(hints_at_access)
+                || mentions_guard(&source)
         });
         let mut settings = Self::default();
         if may_restrict_access {

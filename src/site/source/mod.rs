@@ -4,6 +4,7 @@ pub mod blobs;
 mod charset;
 pub mod components;
 pub mod dates;
+pub mod encrypted;
 pub mod fields;
 pub mod front_matter;
 pub mod html;

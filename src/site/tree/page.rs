@@ -11,7 +11,7 @@ use crate::site::attributes::guards::Attempt;
 use crate::site::attributes::spellings::meaning_by_name;
 use crate::site::attributes::{Attributes, slips};
 use crate::site::source::front_matter::{self, Syntax};
-use crate::site::source::{components, fields, html, markdown, shortcodes, stray};
+use crate::site::source::{components, encrypted, fields, html, markdown, shortcodes, stray};
 use crate::site::text::{self, Decoded};
 use crate::site::{BlobId, Blobs, Fields, Format, Problem, ReadError, SitePath, split_dated};
 
@@ -154,6 +154,15 @@ impl Page {
 
     /// Reads the page's own file. Returns whether it has front matter, even if that is broken.
     fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
+        // A text file with no readable front matter is an asset, and can be served as it is stored.
+        if self.format != Format::Text && encrypted::is_encrypted(bytes) {
+            let message = "this page is encrypted in git, so it is hidden with all below it. To \
+                           serve it, commit it without the filter";
+            self.problems.push(Problem::warning(&self.path, 1, message));
+            self.attributes.disabled = true;
+            return true;
+        }
+
         let decoded = decode(bytes, self.format);
         if let Some(line) = decoded.damaged_line() {
             let message = "a byte here is not of the file's encoding, and is shown as \u{fffd}";
