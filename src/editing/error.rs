@@ -80,6 +80,7 @@ impl From<StoreError> for EditError {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::NotPushedToLfs(_)
+            | StoreError::Unconvertible { .. }
             | StoreError::Lfs(
                 LfsError::PointerSent | LfsError::Mismatch(_) | LfsError::Source(_),
             ) => Self::Invalid(error.to_string()),
