@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use git2::{Config, ErrorCode, Repository};
+use git2::{Config, ConfigLevel, ErrorCode, Repository};
 
 use super::{Repo, Result, StoreError};
 
@@ -25,7 +25,17 @@ impl Repo {
             return Ok(GitConfig { values: own.config()?.snapshot()?, git_dir: own.path().into() });
         }
 
-        let values = self.with_handle(|git| Ok(git.config()?.snapshot()?))?;
+        let values = self.with_handle(|git| {
+            let mut live = git.config()?;
+            let values = live.snapshot()?;
+            // `git sparse-checkout` starts this file, and libgit2 looks for it only when it opens.
+            let has_own_file = values.get_bool("extensions.worktreeConfig").is_ok_and(|on| on);
+            if !has_own_file || live.open_level(ConfigLevel::Worktree).is_ok() {
+                return Ok(values);
+            }
+            live.add_file(&self.folder().in_git("config.worktree"), ConfigLevel::Worktree, false)?;
+            Ok(live.snapshot()?)
+        })?;
         Ok(GitConfig { values, git_dir: self.folder().git_dir() })
     }
 }
