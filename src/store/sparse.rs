@@ -1,10 +1,17 @@
 //! Which files a sparse checkout keeps on disk.
 
+use std::collections::BTreeMap;
+use std::fs;
+
+use git2::Repository;
 use gix_ignore::glob::pattern::Case;
 
+use super::disk::Stamp;
+use super::error::At;
 use super::patterns::{self, PatternList};
-use super::{Repo, Result};
-use crate::site::SitePath;
+use super::repo::{blob_id, mode_of};
+use super::{Repo, Result, index};
+use crate::site::{FileEntry, SitePath};
 
 /// The patterns of a sparse checkout. Those of cone mode are a subset of the others, and mean the
 /// same.
@@ -27,6 +34,39 @@ impl Repo {
         let case = patterns::case_of(&config)?;
         let file = patterns::read_in_git(&config.info_file("sparse-checkout"))?;
         Ok(file.map(|bytes| SparseCheckout { patterns: PatternList::parse(Some(bytes)), case }))
+    }
+
+    /// For a temporary repository, the files that the site's own keeps off the disk. They are part
+    /// of the site all the same, so this makes their blobs readable here.
+    pub(super) fn borrow_files_left_out(&self) -> Result<BTreeMap<SitePath, FileEntry>> {
+        let root = self.folder().root();
+        let own_git_dir = root.join(".git");
+        let mut files = BTreeMap::new();
+        let is_sparse = || own_git_dir.join("info/sparse-checkout").exists();
+        if !self.folder().is_apart() || !is_sparse() || Repository::open(&own_git_dir).is_err() {
+            return Ok(files);
+        }
+
+        let index = index::read(&own_git_dir.join("index"))?;
+        let marks = index::marks_in(&index);
+        for indexed in index.iter() {
+            if let Ok(path) = SitePath::from_bytes(&indexed.path)
+                && marks.get(&path).is_some_and(|mark| mark.skips_work_tree)
+                && let Some(mode) = mode_of(indexed.mode)
+                && matches!(Stamp::at(&path.on_disk(root)), Ok(None))
+            {
+                files.insert(path, FileEntry { id: blob_id(indexed.id), mode });
+            }
+        }
+
+        let alternates = self.folder().in_git("objects/info/alternates");
+        if !files.is_empty() && !alternates.exists() {
+            let objects = own_git_dir.join("objects");
+            fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)?;
+            // A handle reads its list of borrowed objects when it is opened.
+            self.close_handles();
+        }
+        Ok(files)
     }
 }
 

@@ -49,6 +49,8 @@ struct Scanner<'r> {
     ignore_rules: IgnoreRules<'r>,
     spellings: Spellings<'r>,
     sparse: Option<SparseCheckout>,
+    /// Files that count as if they were on disk.
+    borrowed: BTreeMap<SitePath, FileEntry>,
     scan: Scan,
     files_read: Vec<(SitePath, KnownFile)>,
     /// The files that are held back, and are known to hide nothing.
@@ -64,6 +66,7 @@ impl<'r> Scanner<'r> {
             ignore_rules: repo.ignore_rules()?,
             spellings: Spellings::new(repo, &config, tree)?,
             sparse: repo.sparse_checkout()?,
+            borrowed: repo.borrow_files_left_out()?,
             scan: Scan::default(),
             files_read: Vec::new(),
             harmless: BTreeSet::new(),
@@ -169,6 +172,12 @@ impl Disk {
             }
             if old.is_some() || include_ignored(&path) || !scanner.ignores(&path) {
                 self.scan_file(scanner, &Candidate { path: &path, stamp, old })?;
+            }
+        }
+
+        for (path, entry) in scanner.borrowed.iter().filter(|(path, _)| path.starts_with(top)) {
+            if tracked.remove(path) != Some(*entry) {
+                scanner.scan.changes.insert(path.clone(), Some(*entry));
             }
         }
 
