@@ -38,6 +38,7 @@ mod purge;
 mod repo;
 mod scratch;
 mod server_mark;
+mod shallow;
 mod sharing;
 mod sparse;
 #[cfg(test)]
@@ -138,6 +139,8 @@ pub struct Store {
     writer: Mutex<writer::State>,
     /// A copy of the writer's status, so that reading it never waits for a write.
     status: Mutex<DiskStatus>,
+    /// What `.git/shallow` held when it was last read.
+    shallow_list: Mutex<Vec<u8>>,
     listener: OnceLock<Listener>,
     vetter: OnceLock<vetting::Vetter>,
 }
@@ -178,6 +181,7 @@ impl Store {
             index: index::IndexKeeper::start(folder.clone(), repo.clone()),
             writer: Mutex::new(writer::State::new(&folder)?),
             status: Mutex::default(),
+            shallow_list: Mutex::default(),
             listener: OnceLock::new(),
             vetter: OnceLock::new(),
             folder,
@@ -252,6 +256,7 @@ impl Store {
         mut work: impl FnMut(&mut Writer<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let mut writer = Writer::lock(self)?;
+        self.reread_shallow()?;
         for _ in 1..WRITE_ATTEMPTS {
             match work(&mut writer) {
                 Err(error) if error.is_lost_race() => {}

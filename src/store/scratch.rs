@@ -98,6 +98,12 @@ impl Scratch {
 
 /// Lets the repository in `git_dir` read the objects of the one in `folder`.
 fn share_objects(folder: &SiteFolder, git_dir: &Path) -> Result<()> {
+    // A walk through the history has to know where that of a shallow clone stops.
+    let shallow = folder.in_git("shallow");
+    if shallow.exists() {
+        std::fs::copy(&shallow, git_dir.join("shallow")).at(&shallow)?;
+    }
+
     let alternates = git_dir.join("objects/info/alternates");
     let objects = folder.in_git("objects");
     std::fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)

@@ -7,8 +7,8 @@ use std::process::Stdio;
 use tempfile::TempDir;
 
 use crate::store::error::At;
-use crate::store::git::Running;
-use crate::store::{CommitId, Repo, Result, SiteFolder, Store};
+use crate::store::git::{self, Running};
+use crate::store::{CommitId, Repo, Result, SiteFolder, Store, StoreError};
 
 /// A received pack, in quarantine. Unless it is accepted, dropping this deletes it.
 pub struct Incoming {
@@ -40,7 +40,9 @@ impl Store {
         if !heads.is_empty() {
             let limit = format!("--max-input-size={max_bytes}");
             let index_pack = ["index-pack", "--stdin", "--fix-thin", "--strict", &limit];
-            incoming.feed("index-pack", &index_pack, |input| io::copy(pack, input).map(drop))?;
+            incoming
+                .feed("index-pack", &index_pack, |input| io::copy(pack, input).map(drop))
+                .map_err(|error| self.explain_missing_history(error))?;
 
             // This fails if any object that the heads lead to is missing.
             let rev_list = ["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"];
@@ -51,6 +53,28 @@ impl Store {
             incoming.repo.refuse_purged(heads)?;
         }
         Ok(incoming)
+    }
+
+    /// Adds the remedy, if a pack was refused because it builds on objects that are not here.
+    fn explain_missing_history(&self, error: StoreError) -> StoreError {
+        let StoreError::Program { command, reason } = &error else { return error };
+        if !["did not receive expected object", "unresolved delta"]
+            .iter()
+            .any(|words| reason.contains(words))
+        {
+            return error;
+        }
+
+        let remedy = if self.is_shallow() {
+            "The site is a shallow clone: rebase on its published branch, or have \
+             `git fetch --unshallow` run in its folder"
+        } else {
+            "If yours is a shallow clone, run `git fetch --unshallow` and push again"
+        };
+        git::failure(
+            command,
+            format!("the push builds on history that the site lacks ({reason}). {remedy}"),
+        )
     }
 }
 
