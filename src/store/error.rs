@@ -63,6 +63,11 @@ pub enum StoreError {
     CannotPurge(String),
     #[error("these commits would bring back {0}, which was purged: start from a new clone")]
     Purged(SitePath),
+    #[error(
+        "this partial clone cannot fetch the old versions that it left out ({0}). If its remote \
+         has moved, name any full copy with `git remote set-url origin URL` in the site's folder"
+    )]
+    LeftOut(String),
     #[error("the site's files cannot be watched: {0}")]
     Watch(#[from] notify::Error),
 }

@@ -32,8 +32,10 @@ mod links;
 mod locks;
 mod maintenance;
 mod page_rules;
+mod partial;
 mod patterns;
 mod pause;
+mod piped;
 mod purge;
 mod repo;
 mod scratch;
@@ -154,7 +156,16 @@ impl Store {
         rules: &'static dyn PageRules,
     ) -> Result<Self> {
         let folder = SiteFolder::new(root)?;
-        Self::new(Repo::open_or_init(&folder, branch, rules)?, folder, branch)
+        let store = Self::new(Repo::open_or_init(&folder, branch, rules)?, folder, branch)?;
+
+        if branch.is_some() {
+            // A replica keeps to a branch that is named, whatever its source publishes.
+            store.set_source_branch(None)?;
+        }
+        if let Err(error) = store.mark_published_branch() {
+            tracing::warn!("a new replica may take a branch other than the published one: {error}");
+        }
+        Ok(store)
     }
 
     /// Follows the files in `root`, with a new repository in `git_dir`. The site's own repository

@@ -17,10 +17,11 @@ use self::mirror::Mirror;
 use crate::access::Actor;
 use crate::clock;
 use crate::editing::{Cms, EditError, Result};
-use crate::store::{ChangeId, CommitId, Remote, STACK_BYTES, Store};
+use crate::store::{BranchName, ChangeId, CommitId, Heads, Remote, STACK_BYTES, Store};
 
 /// A private file that carries the state over to the next start. It was last written when the two
-/// sides were last in step. For a mirror it holds that commit and the mirror's URL.
+/// sides were last in step. For a mirror it holds that commit and the mirror's URL, and on a
+/// second line the published branch.
 const IN_STEP_FILE: &str = "in-step";
 
 const FIRST_RETRY: Duration = Duration::from_millis(500);
@@ -198,29 +199,52 @@ impl RemoteSync {
             Ok(Attempt::InStep | Attempt::Repeat) => {
                 status.waits_for = None;
                 status.in_step_at = Some(clock::now());
-                let line = shared.map(|commit| format!("{commit} {remote}")).unwrap_or_default();
+                let lines = shared.map(|commit| format!("{commit} {remote}\n{}", store.branch()));
                 // Without the file, the next start only knows less about the lag.
-                let _ = fs::write(store.private(IN_STEP_FILE), line + "\n");
+                let _ = fs::write(store.private(IN_STEP_FILE), lines.unwrap_or_default() + "\n");
             }
             Err(_) => _ = status.in_step_at.get_or_insert_with(clock::now),
         }
     }
 
-    /// The last commit that this very mirror was known to have, before the process started.
+    /// The last commit that this very mirror was known to have on the published branch, before the
+    /// process started.
     fn last_shared_commit(&self, store: &Store) -> Option<CommitId> {
-        let (commit, url) = last_in_step(store)?;
-        (url == self.options.remote.to_string()).then_some(commit)
+        let InStep { commit, url, branch } = InStep::read(store)?;
+        let is_same_branch = branch.is_none_or(|branch| branch == store.branch().as_str());
+        (is_same_branch && url == self.options.remote.to_string()).then_some(commit)
     }
 }
 
 /// The URL of the mirror with which the site was last in step, if that is known.
 pub fn last_mirror(store: &Store) -> Option<String> {
-    last_in_step(store).map(|(_, url)| url)
+    InStep::read(store).map(|in_step| in_step.url)
 }
 
 /// What [`IN_STEP_FILE`] says about a mirror.
-fn last_in_step(store: &Store) -> Option<(CommitId, String)> {
-    let line = fs::read_to_string(store.private(IN_STEP_FILE)).ok()?;
-    let (commit, url) = line.trim_end().split_once(' ')?;
-    Some((CommitId::parse(commit)?, url.to_owned()))
+struct InStep {
+    commit: CommitId,
+    url: String,
+    /// An earlier release did not record it.
+    branch: Option<String>,
+}
+
+impl InStep {
+    fn read(store: &Store) -> Option<Self> {
+        let text = fs::read_to_string(store.private(IN_STEP_FILE)).ok()?;
+        let mut lines = text.lines();
+        let (commit, url) = lines.next()?.split_once(' ')?;
+        let branch = lines.next().map(str::to_owned);
+        Some(Self { commit: CommitId::parse(commit)?, url: url.to_owned(), branch })
+    }
+}
+
+/// A sentence, with a space before it, on how to go on if the remote's default branch is what the
+/// site's `branch` has become. It is empty if the remote has no branch at all.
+fn how_to_rename(branch: &BranchName, heads: &Heads) -> String {
+    let Some(new_name) = &heads.default_branch else { return String::new() };
+    format!(
+        " If it has become {new_name}, stop the server, run `git branch -m {branch} {new_name}` in \
+         the site's folder, and serve with `--branch {new_name}`."
+    )
 }

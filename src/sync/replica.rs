@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Attempt;
+use super::{Attempt, how_to_rename};
 use crate::access::Actor;
 use crate::editing::{Cms, EditError, Result, Transaction};
-use crate::store::Remote;
+use crate::store::{BranchName, Heads, Remote, Store};
 
 /// An answer that took this long came from a primary that waits for new commits before it answers.
 /// Such a source can be asked again at once.
@@ -17,18 +17,23 @@ const LONG_POLL: Duration = Duration::from_secs(10);
 /// With `may_wait`, a primary holds its answer back until it has something new.
 pub(super) fn follow(cms: &Arc<Cms>, source: &Remote, may_wait: bool) -> Result<Attempt> {
     let store = cms.store();
-    let branch = store.branch();
     let tip = store.tip()?;
 
     let start = Instant::now();
-    let head = source.heads(may_wait.then_some(tip))?.of(branch);
-    let head = head.ok_or_else(|| EditError::NotFound(format!("branch {branch} at {source}")))?;
+    let heads = source.heads(&store.folder().git_dir(), may_wait.then_some(tip))?;
+    let branch = branch_to_follow(store, source, &heads)?;
+    let Some(head) = heads.of(&branch) else {
+        return Err(EditError::WrongState(format!(
+            "there is no branch {branch} at {source}, so the site stays as it is.{}",
+            how_to_rename(store.branch(), &heads)
+        )));
+    };
     if head == tip {
         let can_ask_again = start.elapsed() >= LONG_POLL || !may_wait;
         return Ok(if can_ask_again { Attempt::Repeat } else { Attempt::InStep });
     }
 
-    let head = store.fetch(source, branch)?;
+    let head = store.fetch(source, &branch)?;
     let is_rewrite = !store.repo().contains(head, tip)?;
     // A primary that has lost its folder starts again as the starter site, which must not replace
     // this one. Nor may a source rewrite a history that did not come from it.
@@ -51,4 +56,18 @@ pub(super) fn follow(cms: &Arc<Cms>, source: &Remote, may_wait: bool) -> Result<
         transaction.follow_source(head)
     })?;
     Ok(Attempt::Repeat)
+}
+
+/// A source that is a Pleach site says which branch it publishes, so a change of that is followed.
+/// A forge's default branch says no such thing: it may hold unfinished work.
+fn branch_to_follow(store: &Store, source: &Remote, heads: &Heads) -> Result<BranchName> {
+    let Some(last_followed) = store.source_branch()? else { return Ok(store.branch().clone()) };
+    match &heads.published_branch {
+        Some(published) if *published != last_followed => {
+            tracing::info!("{source} publishes {published}, which takes over from {last_followed}");
+            store.set_source_branch(Some(published))?;
+            Ok(published.clone())
+        }
+        _ => Ok(last_followed),
+    }
 }

@@ -183,7 +183,7 @@ fn pleachs_own_refs_and_names_cannot_be_pushed_to() {
     clone.push("v1");
     assert_eq!(
         site.git(&["for-each-ref", "--format=%(refname)"]),
-        "refs/heads/main\nrefs/pleach/checked-out\nrefs/tags/v1"
+        "refs/heads/main\nrefs/pleach/checked-out\nrefs/pleach/published/main\nrefs/tags/v1"
     );
 }
 

@@ -83,7 +83,9 @@ pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>)
         return Ok(());
     }
 
-    let heads = remote.heads(None)?;
+    let git_dir = std::path::absolute(dir.join(".git"));
+    let heads = remote.heads(&git_dir.map_err(|error| CliError::File(dir.into(), error))?, None)?;
+    let takes_published_branch = role == Role::Replica && branch.is_none();
     let branch = match branch {
         Some(name) => Some(name.to_owned().try_into()?),
         None => heads.default_branch.clone(),
@@ -100,6 +102,7 @@ pub fn clone_into(dir: &Path, remote: &Remote, role: Role, branch: Option<&str>)
     std::fs::create_dir_all(dir).map_err(|error| CliError::File(dir.to_owned(), error))?;
     let store = Store::open(dir, Some(branch.as_str()))?;
     store.set_replica(role == Role::Replica)?;
+    store.set_source_branch(Some(&branch).filter(|_| takes_published_branch))?;
     let head = store.fetch(remote, &branch)?;
     Ok(store.write(|writer| writer.start_at(head))?)
 }

@@ -58,7 +58,7 @@ impl Repo {
         if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.len() as u64);
         }
-        self.with_handle(|git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
+        self.with_blob(id, |git| Ok(git.odb()?.read_header(oid(id))?.0 as u64))
     }
 
     /// A whole file, in memory. [`Blobs::read`] does the same with a limit on its size.
@@ -78,7 +78,7 @@ impl Repo {
         if let Some(bytes) = self.unstored_bytes(id) {
             return Ok(bytes.to_vec());
         }
-        self.with_handle(|git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
+        self.with_blob(id, |git| Ok(git.odb()?.read(oid(id))?.data().to_vec()))
     }
 
     /// The file's bytes. `None` if it has more than `limit`, or has no [size

@@ -23,17 +23,17 @@ pub struct Difference {
 impl Repo {
     /// The file at `path`. `None` if there is nothing there, or a folder.
     pub fn entry(&self, tree: TreeId, path: &SitePath) -> Result<Option<FileEntry>> {
-        self.with_handle(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_file)))
+        self.with_trees(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_file)))
     }
 
     pub fn is_folder(&self, tree: TreeId, path: &SitePath) -> Result<bool> {
-        self.with_handle(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_folder).is_some()))
+        self.with_trees(|git| Ok(lookup(git, tree, path)?.as_ref().and_then(as_folder).is_some()))
     }
 
     /// The files and folders directly inside the folder at `path`, except those with names that
     /// a site cannot hold.
     pub fn children(&self, tree: TreeId, path: &SitePath) -> Result<Vec<SitePath>> {
-        self.with_handle(|git| {
+        self.with_trees(|git| {
             let Some(id) = lookup(git, tree, path)?.as_ref().and_then(as_folder) else {
                 return Ok(Vec::new());
             };
@@ -45,10 +45,11 @@ impl Repo {
     /// The file at `path`, or every file below it.
     pub fn files_at(&self, tree: TreeId, path: &SitePath) -> Result<BTreeMap<SitePath, FileEntry>> {
         // Compared with nothing, every file counts as added.
-        let mut added = Difference::default();
-        self.with_handle(|git| {
+        let added = self.with_trees(|git| {
+            let mut added = Difference::default();
             let top = lookup(git, tree, path)?;
-            compare_entries(git, path.as_str().as_bytes(), None, top.as_ref(), &mut added)
+            compare_entries(git, path.as_str().as_bytes(), None, top.as_ref(), &mut added)?;
+            Ok(added)
         })?;
         Ok(added.changes.into_iter().filter_map(|(path, entry)| Some((path, entry?))).collect())
     }
@@ -60,11 +61,11 @@ impl Repo {
 
     /// Like [`Self::diff`], and also reports the names that it had to leave out.
     pub fn difference(&self, from: TreeId, to: TreeId) -> Result<Difference> {
-        let mut difference = Difference::default();
-        self.with_handle(|git| {
-            compare_folders(git, b"", Some(from.0), Some(to.0), &mut difference)
-        })?;
-        Ok(difference)
+        self.with_trees(|git| {
+            let mut difference = Difference::default();
+            compare_folders(git, b"", Some(from.0), Some(to.0), &mut difference)?;
+            Ok(difference)
+        })
     }
 
     /// The first path in `changes` for which one name would have to be both a file and a folder,
@@ -105,7 +106,7 @@ impl Repo {
             nested.file = Some(*entry);
         }
 
-        let new_tree = self.with_handle(|git| write_folder(git, Some(tree.0), &top))?;
+        let new_tree = self.with_trees(|git| write_folder(git, Some(tree.0), &top))?;
         Ok(new_tree.map_or(TreeId::empty(), TreeId))
     }
 }

@@ -2,10 +2,13 @@
 
 mod backup;
 mod git_hooks;
+mod heads;
 mod incoming;
+mod login;
 mod remote;
 mod upload;
 
 pub use backup::{BACKUP_MANIFEST, Refs};
+pub use heads::Heads;
 pub use incoming::Incoming;
-pub use remote::{Heads, Remote};
+pub use remote::Remote;

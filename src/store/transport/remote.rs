@@ -1,9 +1,8 @@
 //! Talks to another repository. It uses the git program, so SSH keys and credential helpers work.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::fs::{self, File};
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, Write};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
@@ -11,11 +10,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::site::{text, url};
+use super::heads::{Heads, PUBLISHED_MARKS};
+use super::login::{self, Login, Secret};
+use crate::site::text;
 use crate::store::error::At;
 use crate::store::git::{self, Running};
 use crate::store::{
@@ -24,6 +24,16 @@ use crate::store::{
 use crate::urls;
 
 const REPLICA_SETTING: &str = "pleach.replica";
+const SOURCE_BRANCH_SETTING: &str = "pleach.sourceBranch";
+/// How every fetch starts. It changes nothing but the objects, and the refs that it is told to.
+const FETCH: [&str; 6] = [
+    "fetch",
+    "--quiet",
+    "--no-tags",
+    "--no-auto-gc",
+    "--no-write-fetch-head",
+    "--no-recurse-submodules",
+];
 /// For commands that send no objects.
 const LISTING_TIMEOUT: Duration = Duration::from_secs(45);
 const TRANSFER_TIMEOUT: Duration = Duration::from_secs(3600);
@@ -36,62 +46,26 @@ const MAX_OUTPUT_BYTES: u64 = 64 << 20;
 #[derive(Clone)]
 pub struct Remote {
     url: String,
-    /// `user:password`. It is kept off git's command line, which other users can see.
-    login: Option<String>,
+    login: Option<Login>,
     connection: Arc<Connection>,
 }
 
 #[derive(Default)]
 struct Connection {
     is_hung_up: AtomicBool,
-    /// Held while git runs.
-    in_use: Mutex<()>,
+    /// Which secret the remote accepted last. It is locked while git runs.
+    secret: Mutex<Secret>,
 }
 
-/// The branches of a remote.
-#[derive(Default)]
-pub struct Heads {
-    branches: BTreeMap<RefName, CommitId>,
-    /// The branch that a clone would check out.
-    pub default_branch: Option<BranchName>,
+/// One git command.
+struct Call<'a> {
+    name: &'static str,
+    git_dir: &'a Path,
+    args: &'a [&'a str],
+    timeout: Duration,
 }
 
-impl Heads {
-    pub fn of(&self, branch: &BranchName) -> Option<CommitId> {
-        self.branches.get(&branch.reference()).copied()
-    }
-
-    /// Every branch with its head, in the order of their names.
-    pub fn all(&self) -> impl Iterator<Item = (BranchName, CommitId)> {
-        self.branches.iter().filter_map(|(name, head)| Some((name.branch()?, *head)))
-    }
-
-    /// Reads the output of `git ls-remote --symref`.
-    fn parse(listing: &str) -> Self {
-        let mut heads = Self::default();
-        for (target, name) in listing.lines().filter_map(|line| line.split_once('\t')) {
-            if name == "HEAD"
-                && let Some(default) = target.strip_prefix("ref: ")
-            {
-                heads.default_branch = RefName::new(default).and_then(|default| default.branch());
-            } else if let Some(name) = RefName::new(name)
-                && let Some(head) = CommitId::parse(target)
-            {
-                heads.branches.insert(name, head);
-            }
-        }
-
-        // In a new bare repository, HEAD may name a branch that nobody has pushed. Then `main`
-        // is taken if it exists, and otherwise the first branch.
-        if heads.default_branch.is_none() {
-            heads.default_branch = heads
-                .all()
-                .map(|(branch, _)| branch)
-                .min_by_key(|branch| branch.as_str() != "main");
-        }
-        heads
-    }
-}
+type Outcome = std::result::Result<String, String>;
 
 impl fmt::Display for Remote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -103,13 +77,8 @@ impl Remote {
     /// Takes a URL or a path, as git does. An HTTP URL may include a user name and a password.
     pub fn new(address: &str) -> Self {
         let connection = Arc::default();
-        if let Some((scheme, rest)) = address.split_once("://")
-            && scheme.to_ascii_lowercase().starts_with("http")
-            && let Some((login, location)) = rest.rsplit_once('@')
-        {
-            let login = url::decode(login).unwrap_or(login.into());
-            let login = if login.contains(':') { login.into() } else { format!("{login}:") };
-            return Self { url: format!("{scheme}://{location}"), login: Some(login), connection };
+        if let Some((url, login)) = Login::split_off(address) {
+            return Self { url, login: Some(login), connection };
         }
 
         // Git is run from another folder, so a relative path has to be made absolute.
@@ -125,7 +94,7 @@ impl Remote {
     pub fn hang_up(&self) {
         self.connection.is_hung_up.store(true, Ordering::SeqCst);
         // Getting the lock means that the command has ended.
-        drop(self.connection.in_use.try_lock_for(HANG_UP_TIMEOUT));
+        drop(self.connection.secret.try_lock_for(HANG_UP_TIMEOUT));
     }
 
     pub fn is_hung_up(&self) -> bool {
@@ -140,7 +109,9 @@ impl Remote {
 
     /// Lists the remote's branches. A Pleach server that is serving the commit `known` delays its
     /// answer until it has something newer, or a while has passed.
-    pub fn heads(&self, known: Option<CommitId>) -> Result<Heads> {
+    ///
+    /// The settings of the repository in `git_dir` can say how to log in. It need not exist.
+    pub fn heads(&self, git_dir: &Path, known: Option<CommitId>) -> Result<Heads> {
         let wait_header;
         let mut args = Vec::new();
         if let Some(commit) = known
@@ -149,28 +120,33 @@ impl Remote {
             wait_header = format!("http.{}.extraHeader=Pleach-Wait: {commit}", self.url);
             args.extend(["-c", &wait_header]);
         }
-        args.extend(["ls-remote", "--symref", "--", &self.url, "HEAD", "refs/heads/*"]);
+        let marks = format!("{PUBLISHED_MARKS}*");
+        args.extend(["ls-remote", "--symref", "--", &self.url, "HEAD", "refs/heads/*", &marks]);
 
-        // Listing needs no local repository.
-        let listing = self.run("ls-remote", Path::new("/dev/null"), &args, LISTING_TIMEOUT)?;
+        let listing = self.run("ls-remote", git_dir, &args, LISTING_TIMEOUT)?;
         Ok(Heads::parse(&listing))
     }
 
     /// Fetches the ref `name` into the repository in `git_dir`, as [`FETCHED_REF`].
     fn fetch_into(&self, git_dir: &Path, name: &RefName) -> Result<()> {
         let refspec = format!("+{name}:{FETCHED_REF}");
-        let args = [
-            "fetch",
-            "--quiet",
-            "--no-tags",
-            "--no-auto-gc",
-            "--no-write-fetch-head",
-            "--no-recurse-submodules",
-            "--",
-            &self.url,
-            &refspec,
-        ];
+        // Without the option, git skips a shallow remote's branch, and still reports success.
+        let wanted = ["--update-shallow", "--", &self.url, &refspec];
+        let args = [&FETCH[..], &wanted[..]].concat();
         self.run("fetch", git_dir, &args, TRANSFER_TIMEOUT).map(drop)
+    }
+
+    /// Fetches the objects in `ids`, one to a line, that a partial clone left at its `promisor`.
+    pub(in crate::store) fn fetch_objects(git_dir: &Path, promisor: &str, ids: &str) -> Result<()> {
+        // Git treats the objects as a partial clone's only if it is given the remote's name.
+        let remote = Self { url: promisor.into(), login: None, connection: Arc::default() };
+        // Without this, git would say that it has the commits, and so be sent nothing.
+        let no_negotiation = ["-c", "fetch.negotiationAlgorithm=noop"];
+        let wanted = ["--filter=blob:none", "--stdin", "--", promisor];
+        let args = [&no_negotiation[..], &FETCH[..], &wanted[..]].concat();
+        let call = Call { name: "fetch", git_dir, args: &args, timeout: TRANSFER_TIMEOUT };
+        let outcome = remote.run_once(&call, ids, Secret::Stored)?;
+        outcome.map(drop).map_err(|stderr| git::failure("fetch", remote.reword_error(&stderr)))
     }
 
     /// Runs a git command that talks to this remote, and returns its output.
@@ -181,36 +157,61 @@ impl Remote {
         args: &[&str],
         timeout: Duration,
     ) -> Result<String> {
-        // The output goes to files, because a pipe that nobody reads would fill up and block git.
+        let call = Call { name, git_dir, args, timeout };
+        let mut secret = self.connection.secret.lock();
+        let mut outcome = self.run_once(&call, "", *secret)?;
+
+        // A name on its own is either a token, or the name under which git has a password stored.
+        if self.login.as_ref().is_some_and(Login::is_name_only)
+            && outcome.as_ref().is_err_and(|stderr| login::may_be_refusal(stderr))
+        {
+            let other = secret.other();
+            match self.run_once(&call, "", other)? {
+                Ok(output) => {
+                    *secret = other;
+                    outcome = Ok(output);
+                }
+                Err(stderr) if login::is_refusal(&stderr) => {}
+                Err(stderr) => outcome = Err(stderr),
+            }
+        }
+        outcome.map_err(|stderr| git::failure(name, self.reword_error(&stderr)))
+    }
+
+    /// Returns git's output if it succeeds, and what it printed as errors if it fails.
+    fn run_once(&self, call: &Call<'_>, input: &str, secret: Secret) -> Result<Outcome> {
+        // Files stand in for pipes, because a pipe that nobody reads would fill up and block.
         let temp_dir = std::env::temp_dir();
         let stdout = tempfile::tempfile().at(&temp_dir)?;
         let stderr = tempfile::tempfile().at(&temp_dir)?;
-        let mut command = self.command(git_dir, args);
+        let mut command = self.command(call, secret);
         command.stdout(stdout.try_clone().at(&temp_dir)?).stderr(stderr.try_clone().at(&temp_dir)?);
-
-        let _in_use = self.connection.in_use.lock();
-        if self.is_hung_up() {
-            return Err(git::failure(name, "the server is stopping"));
+        if !input.is_empty() {
+            let mut stdin = tempfile::tempfile().at(&temp_dir)?;
+            stdin.write_all(input.as_bytes()).and_then(|()| stdin.rewind()).at(&temp_dir)?;
+            command.stdin(stdin);
         }
-        let mut git = Running::start(name, &mut command)?;
 
-        if self.wait(&mut git, timeout)?.success() {
-            read_output(stdout).at(&temp_dir)
+        if self.is_hung_up() {
+            return Err(git::failure(call.name, "the server is stopping"));
+        }
+        let mut git = Running::start(call.name, &mut command)?;
+        if self.wait(&mut git, call.timeout)?.success() {
+            Ok(Ok(read_output(stdout).at(&temp_dir)?))
         } else {
-            Err(git.failure(self.reword_error(&read_output(stderr).at(&temp_dir)?)))
+            Ok(Err(read_output(stderr).at(&temp_dir)?))
         }
     }
 
-    fn command(&self, git_dir: &Path, args: &[&str]) -> Command {
+    fn command(&self, call: &Call<'_>, secret: Secret) -> Command {
         let settings = ["-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=40"];
-        let mut command = git::command(git_dir, settings);
+        let mut command = git::command(call.git_dir, settings);
+        login::protect_stored_credentials(&mut command);
         if let Some(login) = &self.login {
-            let header = format!("Authorization: Basic {}", BASE64_STANDARD.encode(login));
-            command.arg(format!("--config-env=http.{}.extraHeader=PLEACH_LOGIN", self.url));
-            command.env("PLEACH_LOGIN", header);
+            login.pass_to(&mut command, &self.url, secret);
         }
         // In a process group of its own, git can be ended along with the helpers that it starts.
-        command.args(args).env("GIT_TERMINAL_PROMPT", "0").process_group(0);
+        command.args(call.args).env("GIT_TERMINAL_PROMPT", "0").process_group(0);
         command
     }
 
@@ -242,17 +243,28 @@ impl Remote {
 
     /// Turns what git printed into one line that says what to do.
     fn reword_error(&self, stderr: &str) -> String {
-        if !stderr.contains("terminal prompts disabled") {
-            let lines: Vec<_> = stderr.lines().filter(|line| !line.starts_with("hint:")).collect();
-            text::one_line(&lines.join(" "), 400)
-        } else if self.login.is_some() {
-            format!("{self} refused the token or password: it may be wrong, expired or revoked")
-        } else {
-            format!(
-                "{self} wants a user name and a token that may clone, as in \
-                 https://NAME:TOKEN@HOST/…"
-            )
+        if login::is_refusal(stderr) {
+            return format!("{self} {}", login::explain_refusal(self.login.as_ref(), stderr));
         }
+        if stderr.contains("shallow update not allowed") {
+            return format!(
+                "the site is a shallow clone, and {self} lacks the history before it: run \
+                 `git fetch --unshallow` in the site's folder"
+            );
+        }
+
+        let lines: Vec<_> = stderr.lines().filter(|line| !line.starts_with("hint:")).collect();
+        let message = text::one_line(&lines.join(" "), 400);
+        if ["Host key verification failed", "Permission denied (publickey"]
+            .iter()
+            .any(|words| stderr.contains(words))
+        {
+            return format!(
+                "{message} Nobody can answer ssh's questions here: as the user who runs Pleach, \
+                 make `git ls-remote {self}` work without any"
+            );
+        }
+        message
     }
 }
 
@@ -289,6 +301,8 @@ impl Store {
             remote.fetch_into(&self.folder.git_dir(), &branch.reference())?;
         }
 
+        self.repo.sync_after_git()?;
+        self.reread_shallow()?;
         let head = self.repo.target(&RefName(FETCHED_REF.into()))?;
         head.ok_or_else(|| StoreError::NoBranch(branch.clone()))
     }
@@ -313,11 +327,41 @@ impl Store {
         checked.fetch_into(&self.folder.git_dir(), &fetched)
     }
 
-    /// Moves the remote's `branch` forward to `head`. It never pushes by force.
-    pub fn push(&self, remote: &Remote, branch: &BranchName, head: CommitId) -> Result<()> {
+    /// Moves the remote's `branch` forward to `head`. It never discards a commit there. If the
+    /// branch was `seen` at a commit and has been deleted since, it is not made again.
+    pub fn push(
+        &self,
+        remote: &Remote,
+        branch: &BranchName,
+        seen: Option<CommitId>,
+        head: CommitId,
+    ) -> Result<()> {
+        let lease;
+        let mut args = vec!["push", "--quiet", "--no-verify"];
+        if let Some(seen) = seen
+            && self.repo.has_in_history(head, seen)?
+        {
+            lease = format!("--force-with-lease={}:{seen}", branch.reference());
+            args.push(&lease);
+        }
+
         let refspec = format!("{head}:{}", branch.reference());
-        let args = ["push", "--quiet", "--no-verify", "--", &remote.url, &refspec];
+        args.extend(["--", &remote.url, &refspec]);
         remote.run("push", &self.folder.git_dir(), &args, TRANSFER_TIMEOUT).map(drop)
+    }
+
+    /// Whether git, run by a person in the site's folder, has seen the published branch at `remote`.
+    pub fn tracks_branch_at(&self, remote: &Remote) -> Result<bool> {
+        for named in self.repo.named_remotes()? {
+            let tracking = RefName::new(&format!("refs/remotes/{}/{}", named.name, self.branch));
+            if Remote::new(&named.url).url == remote.url
+                && let Some(tracking) = tracking
+                && self.repo.target(&tracking)?.is_some()
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Deletes the remote's `branch`, if it is still at `head`.
@@ -342,6 +386,20 @@ impl Store {
     pub fn set_replica(&self, is_replica: bool) -> Result<()> {
         if self.is_replica()? != is_replica {
             self.repo.set_setting(REPLICA_SETTING, &is_replica.to_string())?;
+        }
+        Ok(())
+    }
+
+    /// For a replica that takes whichever branch its source publishes, that branch's last known
+    /// name. `None` if it keeps to the branch that has the same name as its own.
+    pub fn source_branch(&self) -> Result<Option<BranchName>> {
+        let name = self.repo.setting(SOURCE_BRANCH_SETTING)?.filter(|name| !name.is_empty());
+        name.map(BranchName::try_from).transpose()
+    }
+
+    pub fn set_source_branch(&self, branch: Option<&BranchName>) -> Result<()> {
+        if self.source_branch()?.as_ref() != branch {
+            self.repo.set_setting(SOURCE_BRANCH_SETTING, branch.map_or("", BranchName::as_str))?;
         }
         Ok(())
     }

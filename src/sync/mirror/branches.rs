@@ -38,7 +38,7 @@ impl Mirror<'_> {
                     self.conflicts.insert(branch.clone(), BranchHeads { ours, theirs });
                 }
             }
-            _ => store.push(self.remote, branch, ours)?,
+            _ => store.push(self.remote, branch, theirs, ours)?,
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ mod incoming;
 
 use std::collections::HashMap;
 
-use super::Attempt;
+use super::{Attempt, how_to_rename};
 use crate::editing::{Context, EditError, Result, Transaction};
 use crate::site::SitePath;
 use crate::store::{BranchName, CommitId, Heads, Remote, StoreError};
@@ -15,6 +15,8 @@ pub(super) struct Mirror<'r> {
     remote: &'r Remote,
     /// The last commit that both sides were known to have.
     shared: Option<CommitId>,
+    /// Whether the mirror is known to have had the published branch.
+    has_had_branch: bool,
     /// The branches that could not be merged, so that each is tried and reported only once.
     conflicts: HashMap<BranchName, BranchHeads>,
     /// The heads that have a purged file, so that the old history is downloaded only once.
@@ -29,7 +31,8 @@ struct BranchHeads {
 
 impl<'r> Mirror<'r> {
     pub fn new(remote: &'r Remote, shared: Option<CommitId>) -> Self {
-        Self { remote, shared, conflicts: HashMap::new(), purged: HashMap::new() }
+        let has_had_branch = shared.is_some();
+        Self { remote, shared, has_had_branch, conflicts: HashMap::new(), purged: HashMap::new() }
     }
 
     pub fn shared_commit(&self) -> Option<CommitId> {
@@ -41,9 +44,14 @@ impl<'r> Mirror<'r> {
     pub fn attempt(&mut self, context: &Context, with_changes: bool) -> Result<Attempt> {
         let store = context.store();
         let branch = store.branch();
-        let heads = self.remote.heads(None)?;
+        let heads = self.remote.heads(&store.folder().git_dir(), None)?;
 
         let mut theirs = heads.of(branch);
+        match theirs {
+            Some(_) => self.has_had_branch = true,
+            None => self.refuse_if_branch_is_gone(context, &heads)?,
+        }
+
         let mut waits_for = None;
         if let Some(head) = theirs
             && !context.repo().has_in_history(store.tip()?, head)?
@@ -63,7 +71,8 @@ impl<'r> Mirror<'r> {
         {
             incoming::close_withdrawn(context)?;
             if theirs != Some(tip) {
-                store.push(self.remote, branch, tip)?;
+                store.push(self.remote, branch, theirs, tip)?;
+                self.has_had_branch = true;
                 self.warn_of_surprises(context, &heads, theirs)?;
             }
             self.shared = Some(tip);
@@ -73,6 +82,38 @@ impl<'r> Mirror<'r> {
             self.sync_branches(context, &heads)?;
         }
         Ok(waits_for.map_or(Attempt::InStep, Attempt::WaitsFor))
+    }
+
+    /// The mirror lacks the published branch. If it once had it, then someone has renamed or deleted
+    /// it. Pushing would undo that, and leave the site deaf to the branch that people work on. Nor
+    /// is the mirror's default branch taken instead, since it may hold unfinished work.
+    fn refuse_if_branch_is_gone(&mut self, context: &Context, heads: &Heads) -> Result<()> {
+        let store = context.store();
+        if !(self.has_had_branch
+            || store.tracks_branch_at(self.remote)?
+            || self.is_master_renamed(context, heads)?)
+        {
+            return Ok(());
+        }
+
+        let branch = store.branch();
+        Err(EditError::WrongState(format!(
+            "{branch} was renamed or deleted on the mirror.{} To put it back, run \
+             `git push {} {branch}` in the site's folder",
+            how_to_rename(branch, heads),
+            self.remote
+        )))
+    }
+
+    /// Recognises the usual rename where nothing is known of the mirror's past, as after a restore.
+    fn is_master_renamed(&mut self, context: &Context, heads: &Heads) -> Result<bool> {
+        let store = context.store();
+        let main = heads.all().find(|(branch, _)| branch.as_str() == "main");
+        let Some((main, head)) = main.filter(|_| store.branch().as_str() == "master") else {
+            return Ok(false);
+        };
+        let head = self.fetch(context, &main, head)?;
+        Ok(context.repo().merge_base(store.tip()?, head)?.is_some())
     }
 
     /// Fetches the mirror's published branch, unless an open change has its `head` already.
@@ -125,8 +166,8 @@ impl<'r> Mirror<'r> {
                 theirs.map_or(Ok(false), |theirs| context.repo().has_in_history(theirs, shared))?;
             if !still_has_shared {
                 tracing::warn!(
-                    "{branch} was rewound or deleted on the mirror, and the published commits \
-                     were pushed back: to take something off the site, commit its removal"
+                    "{branch} was rewound on the mirror, and the published commits were \
+                     pushed back: to take something off the site, commit its removal"
                 );
             }
         } else if theirs.is_none()
