@@ -1,11 +1,14 @@
 //! Answers a fetch or a clone, through the git program.
 
+use std::fs;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::Stdio;
 use std::thread;
 
+use crate::store::error::At;
 use crate::store::git::Running;
-use crate::store::{LOCAL_REFS, PURGED_REF, Result, Store};
+use crate::store::{LOCAL_REFS, PURGED_REF, Result, Store, durable};
 
 const SETTINGS: [&str; 2] = [
     "uploadpack.allowFilter=true",
@@ -36,7 +39,10 @@ impl Store {
         if request.is_none() {
             command.arg("--advertise-refs");
         }
-        command.arg(self.folder.git_dir()).env("GIT_PROTOCOL", protocol).stdin(Stdio::piped());
+        command.arg(self.git_dir_for_clones()?).env("GIT_PROTOCOL", protocol).stdin(Stdio::piped());
+        // A partial clone may fetch what it left out. `upload-pack` forbids that by default, since
+        // it is also run on strangers' repositories.
+        command.env("GIT_NO_LAZY_FETCH", "0");
 
         let mut git = Running::start("upload-pack", &mut command)?;
         let input = git.child.stdin.take();
@@ -49,5 +55,24 @@ impl Store {
         });
         copied.map_err(|error| git.explain(error))?;
         git.finish()
+    }
+
+    /// A clone checks out whatever `HEAD` names. If that is not the published branch, git is given
+    /// a folder with another `HEAD`, which shares all else as that of a linked work tree does.
+    fn git_dir_for_clones(&self) -> Result<PathBuf> {
+        if self.repo.checked_out_branch()?.as_ref() == Some(&self.branch) {
+            return Ok(self.folder.git_dir());
+        }
+
+        let folder = self.private("published");
+        fs::create_dir_all(&folder).at(&folder)?;
+        let head = format!("ref: {}\n", self.branch.reference());
+        for (name, text) in [("commondir", "../..\n"), ("HEAD", &head)] {
+            let path = folder.join(name);
+            if !fs::read(&path).is_ok_and(|bytes| bytes == text.as_bytes()) {
+                durable::replace(&path, text.as_bytes(), 0o600)?;
+            }
+        }
+        Ok(folder)
     }
 }
