@@ -70,7 +70,7 @@ pub use repo::{
 };
 pub use scratch::Scratch;
 pub use server_mark::ServerMark;
-pub use transport::{BACKUP_MANIFEST, Heads, Incoming, Refs, Remote};
+pub use transport::{BACKUP_MANIFEST, Gaps, Heads, Incoming, Refs, Remote};
 pub use vetting::Verdict;
 pub use watcher::{WatchMode, Watcher};
 pub use writer::Writer;

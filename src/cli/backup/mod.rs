@@ -1,27 +1,20 @@
 //! `pleach backup` and `pleach restore`.
-//!
-//! A backup is a zip of a manifest, a git pack and the accounts.
 
+mod archive;
+
+use std::collections::HashSet;
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
-use zip::result::ZipError;
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
+use self::archive::{Archive, Manifest, Unreadable};
 use super::{CliError, Result, SiteArg, progress, starter};
-use crate::accounts::Accounts;
 use crate::editing::EditError;
-use crate::store::{BACKUP_MANIFEST, Refs, Store, StoreError};
-
-/// The version of the backup's layout. A backup in any other format is refused.
-const FORMAT: u32 = 1;
-const PACK: &str = "repository.pack";
-const ACCOUNTS: &str = "private.sqlite";
+use crate::store::{Gaps, Store, StoreError};
 
 #[derive(Args)]
 pub struct Backup {
@@ -41,20 +34,26 @@ pub struct Restore {
     dir: PathBuf,
 }
 
-/// What a backup says about itself. Only `format` is required, so that a backup from a newer
-/// version can be recognised as one.
-#[derive(Serialize, Deserialize)]
-struct Manifest {
-    format: u32,
-    #[serde(default)]
-    branch: String,
-    #[serde(default)]
-    refs: Refs,
-}
-
 impl Backup {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         let bar = progress::spinner("Backing up");
+        let gaps = self.write().map_err(|error| match &error {
+            CliError::Store(cause) | CliError::Edit(EditError::Store(cause))
+                if is_damage(cause) =>
+            {
+                self.damaged(cause)
+            }
+            _ => error,
+        })?;
+
+        bar.finish_and_clear();
+        let file = self.file.display();
+        writeln!(out, "wrote {file}: the history, the changes and the accounts")?;
+        describe(&gaps, out)
+    }
+
+    /// Writes the backup, and returns what it lacks of the history.
+    fn write(&self) -> Result<Gaps> {
         let cms = self.site.load()?;
         let store = cms.store();
         let failed = |error: io::Error| CliError::File(self.file.clone(), error);
@@ -72,49 +71,67 @@ impl Backup {
 
         // Holding the write lock makes the accounts and the refs describe the same moment.
         let scratch = tempfile::tempdir_in(store.folder().scratch())?;
-        let accounts = scratch.path().join(ACCOUNTS);
+        let accounts = scratch.path().join("accounts");
         let refs = store.write(|writer| {
             cms.accounts().copy_to(&accounts)?;
             Ok::<_, EditError>(store.refs_to_back_up(writer)?)
         })?;
+        let manifest = Manifest::new(store.branch().clone(), refs, store.fill_gaps()?);
 
-        // The zip has a temporary name until it is complete, so a failure spares the last backup.
-        let mut zip = ZipWriter::new(NamedTempFile::new_in(&folder).map_err(failed)?);
-        // A pack is compressed already.
-        let uncompressed = SimpleFileOptions::default()
-            .compression_method(CompressionMethod::Stored)
-            .large_file(true);
-        zip.start_file(PACK, uncompressed).map_err(|error| failed(error.into()))?;
-        store.write_pack(&refs, &mut zip)?;
+        // The zip has a temporary name until it is verified, so a failure spares the last backup.
+        let zip = NamedTempFile::new_in(&folder).map_err(failed)?;
+        archive::write(store, &manifest, &accounts, zip.as_file(), &self.file)?;
+        verify(zip.path(), scratch.path()).map_err(|error| match error {
+            Unreadable::Damaged(reason) => self.damaged(reason),
+            Unreadable::Other(error) => error,
+        })?;
 
-        let manifest = Manifest { format: FORMAT, branch: store.branch().to_string(), refs };
-        let finish = || -> io::Result<()> {
-            zip.start_file(ACCOUNTS, SimpleFileOptions::default())?;
-            io::copy(&mut File::open(&accounts)?, &mut zip)?;
-            zip.start_file(BACKUP_MANIFEST, SimpleFileOptions::default())?;
-            serde_json::to_writer_pretty(&mut zip, &manifest)?;
-            let file = zip.finish()?;
-            file.as_file().sync_all()?;
-            file.persist(&self.file)?;
-            File::open(&folder)?.sync_all()
-        };
-        finish().map_err(failed)?;
-
-        bar.finish_and_clear();
-        Ok(writeln!(
-            out,
-            "wrote {}: the history, the changes and the accounts",
-            self.file.display()
-        )?)
+        zip.persist(&self.file).map_err(|error| failed(error.error))?;
+        File::open(&folder).and_then(|folder| folder.sync_all()).map_err(failed)?;
+        Ok(manifest.gaps)
     }
+
+    fn damaged(&self, reason: impl Display) -> CliError {
+        CliError::Input(format!(
+            "{} was not written, because it could not have been restored: {reason}\n\
+             `pleach repair --site {}` says what is damaged, and mends what it can",
+            self.file.display(),
+            self.site.dir.display()
+        ))
+    }
+}
+
+/// Whether git could not read the repository, for a reason other than a full disk.
+fn is_damage(error: &StoreError) -> bool {
+    matches!(error, StoreError::Git(_) | StoreError::Program { .. } | StoreError::Read(_))
+        && !error.is_disk_full()
+}
+
+/// Reads the backup at `path` into a new repository in `scratch`, which shares nothing with the
+/// site's own.
+fn verify(path: &Path, scratch: &Path) -> std::result::Result<(), Unreadable> {
+    let no_files = scratch.join("trial");
+    fs::create_dir(&no_files).map_err(|error| CliError::File(no_files.clone(), error))?;
+    let trial = Store::open_apart(&no_files, &scratch.join("trial.git"))?;
+    let outcome = Archive::open(path).and_then(|mut archive| archive.unpack(&trial));
+    trial.finish();
+    outcome
+}
+
+fn describe(gaps: &Gaps, out: &mut dyn Write) -> Result<()> {
+    if gaps.shallow {
+        writeln!(out, "the site is a shallow clone, so the history starts where its own does")?;
+    }
+    if gaps.partial {
+        writeln!(out, "it lacks the old versions that this partial clone could not fetch")?;
+    }
+    Ok(())
 }
 
 impl Restore {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
-        let file =
-            File::open(&self.file).map_err(|error| CliError::File(self.file.clone(), error))?;
-        let mut zip = ZipArchive::new(file).map_err(|error| self.invalid_backup(error))?;
-        let manifest = self.read_manifest(&mut zip)?;
+        let mut archive = Archive::open(&self.file).map_err(|error| self.explain(error))?;
+        archive.manifest.allow_for_earlier_releases();
         if !starter::is_missing_or_empty(&self.dir)? || self.dir.join(".git").exists() {
             return Err(CliError::Input(format!(
                 "{} is not empty: restore into a folder that is missing or empty",
@@ -123,10 +140,14 @@ impl Restore {
         }
 
         let bar = progress::spinner("Restoring");
-        fs::create_dir_all(&self.dir).map_err(|error| CliError::File(self.dir.clone(), error))?;
-        if let Err(error) = self.restore_store(&manifest, &mut zip) {
+        let failed = |error| CliError::File(self.dir.clone(), error);
+        fs::create_dir_all(&self.dir).map_err(failed)?;
+        let before = entries(&self.dir).map_err(failed)?;
+        if let Err(error) = self.restore(&mut archive) {
             // A partly restored site would be served as if it were complete.
-            let _ = fs::remove_dir_all(self.dir.join(".git"));
+            for path in entries(&self.dir).unwrap_or_default().difference(&before) {
+                let _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
+            }
             return Err(error);
         }
 
@@ -134,44 +155,23 @@ impl Restore {
         Ok(writeln!(out, "restored the site: serve it with `pleach serve {}`", self.dir.display())?)
     }
 
-    fn read_manifest(&self, zip: &mut ZipArchive<File>) -> Result<Manifest> {
-        let entry = zip.by_name(BACKUP_MANIFEST).map_err(|error| match error {
-            ZipError::FileNotFound => self.invalid_backup("it has no manifest"),
-            error => self.invalid_backup(error),
-        })?;
-        let manifest: Manifest =
-            serde_json::from_reader(entry).map_err(|error| self.invalid_backup(error))?;
-        if manifest.format != FORMAT {
-            return Err(CliError::Input(format!(
-                "{} was written by a newer Pleach: upgrade this one",
+    fn restore(&self, archive: &mut Archive) -> Result<()> {
+        let store = Store::open(&self.dir, Some(archive.manifest.branch.as_str()))?;
+        archive.unpack(&store).map_err(|error| self.explain(error))?;
+        Ok(store.restore_refs(&archive.manifest.refs, archive.manifest.tip()?)?)
+    }
+
+    fn explain(&self, error: Unreadable) -> CliError {
+        match error {
+            Unreadable::Damaged(reason) => CliError::Input(format!(
+                "{} is not a whole Pleach backup: {reason}",
                 self.file.display()
-            )));
+            )),
+            Unreadable::Other(error) => error,
         }
-        Ok(manifest)
     }
+}
 
-    fn invalid_backup(&self, reason: impl std::fmt::Display) -> CliError {
-        CliError::Input(format!("{} is not a whole Pleach backup: {reason}", self.file.display()))
-    }
-
-    /// Makes the repository, and puts the accounts and the history into it.
-    fn restore_store(&self, manifest: &Manifest, zip: &mut ZipArchive<File>) -> Result<()> {
-        let store = Store::open(&self.dir, Some(&manifest.branch))?;
-
-        let mut copy_accounts = || -> io::Result<()> {
-            let mut accounts = File::create(Accounts::file_in(&store))?;
-            io::copy(&mut zip.by_name(ACCOUNTS)?, &mut accounts)?;
-            accounts.sync_all()
-        };
-        copy_accounts().map_err(|error| self.invalid_backup(error))?;
-        // Reading the database checks that it is usable. An upgrade needs the changes, so that is
-        // left to whoever opens it next.
-        Accounts::roster(store.folder())?;
-
-        let mut pack = zip.by_name(PACK).map_err(|error| self.invalid_backup(error))?;
-        store.restore_pack(&manifest.refs, &mut pack).map_err(|error| match error {
-            StoreError::Program { .. } if !error.is_disk_full() => self.invalid_backup(error),
-            error => error.into(),
-        })
-    }
+fn entries(folder: &Path) -> io::Result<HashSet<PathBuf>> {
+    fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect()
 }

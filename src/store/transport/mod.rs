@@ -8,7 +8,7 @@ mod login;
 mod remote;
 mod upload;
 
-pub use backup::{BACKUP_MANIFEST, Refs};
+pub use backup::{BACKUP_MANIFEST, Gaps, Refs};
 pub use heads::Heads;
 pub use incoming::Incoming;
 pub use remote::Remote;
