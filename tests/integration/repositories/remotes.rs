@@ -1,1 +1,0 @@
-//! Backups, mirrors and replicas of shallow, partial and renamed repositories.
