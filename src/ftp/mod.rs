@@ -28,7 +28,6 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use self::session::Session;
-use crate::editing::Cms;
 use crate::editing::drive::Drives;
 
 const MAX_SESSIONS: usize = 1000;
@@ -56,13 +55,11 @@ struct Server {
 
 /// Serves until `stopping` is cancelled. Uploads that are still arriving then are discarded.
 pub async fn serve(
-    cms: Arc<Cms>,
+    drives: Arc<Drives>,
     options: Options,
     listener: TcpListener,
     stopping: CancellationToken,
 ) {
-    let drives = Arc::new(Drives::new(cms));
-    tokio::task::block_in_place(|| drives.recover());
     let server = Arc::new(Server { drives, options });
 
     let sessions = TaskTracker::new();
@@ -80,5 +77,4 @@ pub async fn serve(
             }
         }
     }
-    tokio::task::block_in_place(|| server.drives.finish());
 }

@@ -23,6 +23,7 @@ use self::listen::{BoundFtp, ListenArgs};
 use self::remotes::RemoteArgs;
 use super::{CliError, Result, progress, starter};
 use crate::editing::Cms;
+use crate::editing::drive::Drives;
 use crate::ftp;
 use crate::live::Pictures;
 use crate::mail::{Mailer, Relay};
@@ -112,8 +113,10 @@ impl Serve {
         // Load the site. After this, a signal stops the server gracefully.
         let cms = Cms::new(store, Some(mark), self.page_cache.saturating_mul(MEGABYTE))?;
         let watcher = self.load(&cms)?;
+        let drives = Arc::new(Drives::new(cms.clone()));
         if !self.is_read_only() {
             cms.prepare_for_edits();
+            drives.recover();
         }
         let remote_sync =
             sync_options.map(|options| RemoteSync::start(cms.clone(), options)).transpose()?;
@@ -144,7 +147,7 @@ impl Serve {
         if let Some(BoundFtp { listener, options }) = ftp {
             banner.push_str(&format!("ftp on {}\n", listener.local_addr()?));
             let listener = TcpListener::from_std(listener)?;
-            other_servers.spawn(ftp::serve(cms.clone(), options, listener, stopping));
+            other_servers.spawn(ftp::serve(drives.clone(), options, listener, stopping));
         }
         if !self.is_read_only() {
             self.start_mailer(cms.clone(), smtp, origin);
@@ -163,6 +166,7 @@ impl Serve {
         drop(in_runtime);
         runtime.block_on(web::serve(app, listener, tls));
         runtime.block_on(other_servers.join_all());
+        drives.finish();
 
         // Shut down. A fetch or a push that is interrupted here is tried again at the next start.
         if let Some(remote) = &remote {

@@ -136,9 +136,10 @@ fn a_replacement_is_one_commit_and_a_lone_deletion_outlives_a_crash() {
     host.server.page("/a").has("Newer");
     assert_eq!(host.history()[3..], ["Delete content/b.md"]);
 
+    // The next server finishes the deletion even if it does not offer FTP.
     host.client("rev").expect("DELE a.md", "250").unwrap();
     drop(host.server);
-    host.site.serve_ftp(&[]).0.wait_for_status("/a", 404);
+    host.site.serve().get("/a").is(404);
     assert_eq!(host.site.committed("content/a.md"), None);
 }
 
