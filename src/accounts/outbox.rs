@@ -49,15 +49,25 @@ impl Accounts {
         let database = self.database.lock();
         let mut statement = database.prepare_cached(query)?;
         let rows = statement.query_map([now()], |row| {
+            // One damaged row must not hold up the rest of the queue, so any value is taken here.
+            // The mailer drops an email that it cannot render.
+            let text = |column: usize| -> rusqlite::Result<_> {
+                let bytes = row.get_ref(column)?.as_bytes().ok();
+                Ok(bytes.map(|bytes| String::from_utf8_lossy(bytes).into_owned()))
+            };
             let id = row.get(0)?;
-            // One damaged row must not hold up the rest of the queue, so it is only logged.
-            let variables =
-                serde_json::from_str(&row.get::<_, String>(3)?).unwrap_or_else(|error| {
-                    tracing::warn!("the details of mail {id} cannot be read: {error}");
-                    Value::Null
-                });
-            let email = Email { to: row.get(1)?, user: row.get(5)?, kind: row.get(2)?, variables };
-            Ok(QueuedEmail { id, email, attempts: row.get(4)? })
+            let facts = text(3)?.unwrap_or_default();
+            let variables = serde_json::from_str(&facts).unwrap_or_else(|error| {
+                tracing::warn!("the details of mail {id} cannot be read: {error}");
+                Value::Null
+            });
+            let email = Email {
+                to: text(1)?.unwrap_or_default(),
+                user: text(5)?,
+                kind: text(2)?.unwrap_or_default(),
+                variables,
+            };
+            Ok(QueuedEmail { id, email, attempts: row.get(4).unwrap_or(u32::MAX) })
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)
     }

@@ -140,11 +140,14 @@ fn mail_is_well_formed_and_only_a_bad_recipient_or_a_damaged_row_is_given_up() {
     for damaged in ["[1]", "{", "{}"] {
         queue(&site, "bob@example.org", damaged);
     }
+    let unreadable = "INSERT INTO outbox (recipient, kind, facts, attempts)
+                      VALUES (CAST(x'ff' AS TEXT), 'reset', CAST(x'ff' AS TEXT), -1)";
+    outbox(&site).execute(unreadable, []).unwrap();
 
     // The sender is refused at first, which holds up all three emails.
     let url = format!("smtp://{}", mail_server.with_tls);
     let server = site.serve_flags(&["--smtp", &url, "--mail-from", "once@example.org"]);
-    wait_until("the damaged rows are gone", || server.log().matches("is dropped").count() == 3);
+    wait_until("the damaged rows are gone", || server.log().matches("is dropped").count() == 4);
     assert_eq!(server.log().matches("Not your address").count(), 3);
 
     site.advance_clock(HOUR);
