@@ -74,9 +74,7 @@ async fn receive(app: &App, body: Body) -> Result<(File, u64)> {
     let mut chunks = request::chunks(body);
     let mut size = 0;
     while let Some(chunk) = chunks.next().await {
-        let chunk = chunk.map_err(|error| {
-            Failure::bad_request(format!("the file did not arrive whole: {error}"))
-        })?;
+        let chunk = chunk.map_err(|error| request::incomplete("file", &error))?;
         size += chunk.len() as u64;
         if size > limit {
             return Err(too_large());

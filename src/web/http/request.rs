@@ -36,18 +36,24 @@ pub async fn bytes(body: Body, limit: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     while !declared_too_large && bytes.len() <= limit {
         let Some(chunk) = chunks.next().await else { return Ok(bytes) };
-        let chunk = chunk.map_err(|error| {
-            Failure::bad_request(format!("the request did not arrive whole: {error}"))
-        })?;
-        bytes.extend_from_slice(&chunk);
+        bytes.extend_from_slice(&chunk.map_err(|error| incomplete("request", &error))?);
     }
 
     // Unless the rest is read, a client that is still sending sees a reset and not the response.
     let drain = async move { while let Some(Ok(_)) = chunks.next().await {} };
     tokio::spawn(tokio::time::timeout(DRAIN_TIMEOUT, drain));
 
-    let detail = format!("this is too large: the limit is {} KB", limit >> 10);
+    let (size, unit) =
+        if limit.is_multiple_of(1 << 20) { (limit >> 20, "MB") } else { (limit >> 10, "KB") };
+    let detail = format!("this is too large: the limit is {size} {unit}");
     Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, detail))
+}
+
+/// The failure for an error from [`chunks`]. `what` is the word for the body, such as "file".
+pub fn incomplete(what: &str, error: &io::Error) -> Failure {
+    let is_timeout = error.kind() == io::ErrorKind::TimedOut;
+    let status = if is_timeout { StatusCode::REQUEST_TIMEOUT } else { StatusCode::BAD_REQUEST };
+    Failure::new(status, format!("the {what} did not arrive whole: {error}"))
 }
 
 /// Decodes a URL-encoded form of at most `limit` bytes.
@@ -74,4 +80,15 @@ pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T> {
 fn unreadable(what: &str, error: &dyn std::fmt::Display) -> Failure {
     let reason = text::one_line(&error.to_string(), 300);
     Failure::bad_request(format!("the {what} cannot be read: {reason}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_silent_client_gets_a_timeout_and_a_broken_body_is_a_bad_request() {
+        let kinds = [io::ErrorKind::TimedOut, io::ErrorKind::UnexpectedEof];
+        assert_eq!(kinds.map(|kind| incomplete("file", &kind.into()).status.as_u16()), [408, 400]);
+    }
 }
