@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use super::{LfsError, LfsOid, Pointer};
 use crate::store::error::At;
-use crate::store::{Result, SiteFolder, StoreError, durable};
+use crate::store::{Repo, Result, StoreError, durable};
 
 const CHUNK_BYTES: usize = 64 << 10;
 
@@ -18,21 +18,23 @@ const CHUNK_BYTES: usize = 64 << 10;
 ///
 /// Each is named by the hash of its bytes, and appears whole or not at all. So any thread or
 /// process may store one, without the writer's lock.
-pub struct LfsObjects {
+pub struct LfsObjects<'r> {
+    repo: &'r Repo,
     /// The repository's `lfs` folder, which exists only once it is needed.
     pub(super) folder: PathBuf,
     /// In a temporary repository, the site's own `lfs` folder. It is only read.
     borrowed: Option<PathBuf>,
 }
 
-impl LfsObjects {
-    pub(in crate::store) fn of(site: &SiteFolder) -> Self {
+impl<'r> LfsObjects<'r> {
+    pub(in crate::store) fn of(repo: &'r Repo) -> Self {
+        let site = repo.folder();
         let borrowed = site.is_apart().then(|| site.root().join(".git/lfs"));
-        Self { folder: site.in_git("lfs"), borrowed }
+        Self { repo, folder: site.in_git("lfs"), borrowed }
     }
 
     /// False if the repository has never had an object.
-    pub(super) fn are_in_use(&self) -> bool {
+    pub fn are_in_use(&self) -> bool {
         // If that cannot be found out, whatever reads an object next says why.
         self.folders().any(|folder| folder.join("objects").try_exists().unwrap_or(true))
     }
@@ -115,8 +117,21 @@ impl LfsObjects {
     /// The folder for temporary files. It is inside `lfs`, which may be on a disk of its own.
     pub(super) fn scratch(&self) -> Result<PathBuf> {
         let folder = self.folder.join("tmp");
-        fs::create_dir_all(&folder).at(&folder)?;
+        self.make_folder(&folder)?;
         Ok(folder)
+    }
+
+    /// Other users of a shared repository have to be able to add objects too.
+    fn make_folder(&self, folder: &Path) -> Result<()> {
+        if folder.is_dir() {
+            return Ok(());
+        }
+        fs::create_dir_all(folder).at(folder)?;
+        let sharing = self.repo.sharing()?;
+        for made in folder.ancestors().take_while(|it| it.starts_with(&self.folder)) {
+            sharing.apply(made);
+        }
+        Ok(())
     }
 
     /// Copies `source` to a temporary file.
@@ -137,8 +152,8 @@ impl LfsObjects {
             return Ok(());
         }
         let path = path_in(&self.folder, pointer.oid);
-        let parent = path.parent().unwrap_or(&self.folder);
-        fs::create_dir_all(parent).at(parent)?;
+        self.make_folder(path.parent().unwrap_or(&self.folder))?;
+        self.repo.sharing()?.apply(file.path());
 
         // A temporary repository does not outlive a power cut anyway.
         if self.borrowed.is_some() {
@@ -209,7 +224,7 @@ impl Write for Hasher {
 }
 
 /// The path of an object in the `lfs` folder of a repository.
-pub(super) fn path_in(folder: &Path, oid: LfsOid) -> PathBuf {
+pub(in crate::store) fn path_in(folder: &Path, oid: LfsOid) -> PathBuf {
     let name = oid.to_string();
     folder.join("objects").join(&name[..2]).join(&name[2..4]).join(&name)
 }

@@ -26,8 +26,8 @@ impl Repo {
         self.with_handle(|git| Ok(super::optional(git.odb()?.read_header(oid(id)))?.is_some()))
     }
 
-    pub fn lfs(&self) -> LfsObjects {
-        LfsObjects::of(&self.folder)
+    pub fn lfs(&self) -> LfsObjects<'_> {
+        LfsObjects::of(self)
     }
 
     /// The Git LFS pointer that a blob is, if it is one.

@@ -131,13 +131,13 @@ fn origin_for_transfers(site_origin: &str, host: Option<&str>) -> String {
 }
 
 /// Answers the queries of one batch.
-struct Planner {
-    objects: LfsObjects,
+struct Planner<'r> {
+    objects: LfsObjects<'r>,
     origin: String,
     max_bytes: u64,
 }
 
-impl Planner {
+impl Planner<'_> {
     fn answer(&self, operation: Operation, query: &ObjectQuery) -> Value {
         let mut answer = json!({ "oid": query.oid, "size": query.size });
         match self.action(operation, query) {
