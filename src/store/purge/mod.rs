@@ -208,6 +208,12 @@ impl Store {
         } else if self.folder.in_git("objects/info/alternates").exists() {
             "it borrows objects from another repository: run `git repack -a -d` in the site \
              folder, and delete .git/objects/info/alternates"
+        } else if self.folder.in_git("info/grafts").exists() {
+            "grafts hide part of its history: run `git replace --convert-graft-file` in the site \
+             folder"
+        } else if self.repo.setting("extensions.preciousObjects")?.as_deref() == Some("true") {
+            "git is told never to delete its objects: run \
+             `git config --unset extensions.preciousObjects` in the site folder"
         } else {
             return Ok(());
         };
