@@ -33,6 +33,9 @@ impl Store {
     /// and readers carry on during the repack.
     pub fn maintain(&self) -> Result<()> {
         self.write(|writer| writer.forget_old_changes())?;
+        if let Err(error) = self.prune_lfs(KEEP_UNREACHABLE_FOR) {
+            tracing::warn!("unused Git LFS objects are kept: {error}");
+        }
 
         if self.is_repack_due()? {
             // Doing most of the packing here leaves little to do while the writers wait.

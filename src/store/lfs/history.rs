@@ -20,13 +20,15 @@ pub struct LfsFile {
 impl Repo {
     /// The pointers that `changes` write.
     pub(super) fn lfs_files_among(&self, changes: &FileChanges) -> Result<LfsFiles> {
+        let is_partial = !changes.is_empty() && self.is_partial_clone()?;
         let mut files = LfsFiles::new();
         for (path, entry) in changes {
             let Some(entry) = entry.filter(|entry| entry.is_regular()) else { continue };
-            let pointer = match self.pointer_in(entry.id) {
-                Err(_) if !self.has_blob(entry.id)? && self.is_partial_clone()? => None,
-                pointer => pointer?,
-            };
+            // Reading a blob that a partial clone lacks would fetch it.
+            if is_partial && !self.has_blob(entry.id)? {
+                continue;
+            }
+            let pointer = self.pointer_in(entry.id)?;
             files
                 .extend(pointer.map(|pointer| (entry.id, LfsFile { path: path.clone(), pointer })));
         }

@@ -16,7 +16,7 @@ use super::{LfsOid, Pointer};
 use crate::store::error::At;
 use crate::store::git::Running;
 use crate::store::repo::blob_id;
-use crate::store::{CommitId, Repo, Result, Store};
+use crate::store::{CommitId, Repo, Result, Store, StoreError};
 
 /// The folders in which git-lfs and Pleach keep parts of objects, and damaged ones.
 const LEFTOVERS: [&str; 3] = ["tmp", "incomplete", "bad"];
@@ -25,9 +25,6 @@ const LEFTOVERS: [&str; 3] = ["tmp", "incomplete", "bad"];
 type Candidates = BTreeMap<LfsOid, (PathBuf, u64)>;
 
 impl Store {
-    /// How long an object may wait for its pointer. Git gives its own objects as long.
-    pub(in crate::store) const LFS_GRACE: Duration = Duration::from_secs(14 * 24 * 3600);
-
     /// Deletes the unused objects and the leftovers that are at least `min_age` old.
     pub(in crate::store) fn prune_lfs(&self, min_age: Duration) -> Result<()> {
         let folder = self.repo.lfs().folder;
@@ -43,20 +40,19 @@ impl Store {
         self.remove_unused(candidates)
     }
 
-    /// Deletes the objects that were sent ahead of a push which would bring back a purged file.
-    /// A failure is only logged, since the reason for the refusal matters more.
-    pub fn discard_lfs_objects(&self, pushed: &Repo, heads: &[CommitId]) {
-        let discard = || {
+    /// Fails if a push would bring back a purged file. git-lfs has sent that file's object ahead of
+    /// the push, so this deletes it again.
+    pub fn refuse_purged_push(&self, pushed: &Repo, heads: &[CommitId]) -> Result<()> {
+        let verdict = pushed.refuse_purged(heads);
+        if matches!(verdict, Err(StoreError::Purged(_))) {
             let mut candidates = Candidates::new();
             for file in self.lfs_files_brought(pushed, heads)?.into_values() {
                 let oid = file.pointer.oid;
                 candidates.extend(self.repo.lfs().locate(oid)?.map(|found| (oid, found)));
             }
-            self.remove_unused(candidates)
-        };
-        if let Err(error) = discard() {
-            tracing::warn!("the Git LFS objects of a refused push are still here: {error}");
+            self.remove_unused(candidates)?;
         }
+        verdict
     }
 
     fn remove_unused(&self, candidates: Candidates) -> Result<()> {

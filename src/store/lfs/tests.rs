@@ -102,7 +102,7 @@ fn only_old_objects_that_no_pointer_names_are_pruned() {
     let unused = objects.store(&mut &b"Unused"[..]).unwrap();
     let kept = || [named, oddly_named, unused].map(|pointer| objects.has(pointer).unwrap());
 
-    store.prune_lfs(Store::LFS_GRACE).unwrap();
+    store.prune_lfs(Duration::from_hours(1)).unwrap();
     assert_eq!(kept(), [true, true, true]);
     store.prune_lfs(Duration::ZERO).unwrap();
     assert_eq!(kept(), [true, true, false]);

@@ -50,7 +50,7 @@ impl Store {
                 heads.iter().try_for_each(|head| writeln!(input, "{head}"))
             })?;
             // The pack is accepted whole, so one such head is enough to refuse all of them.
-            incoming.repo.refuse_purged(heads)?;
+            self.refuse_purged_push(&incoming.repo, heads)?;
         }
         Ok(incoming)
     }

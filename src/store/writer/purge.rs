@@ -72,6 +72,7 @@ impl Writer<'_> {
                 )));
             }
         }
+        self.store.prune_lfs(Duration::ZERO)?;
         Ok(rewritten.outcome)
     }
 

@@ -65,6 +65,7 @@ pub fn push(
     context.authorizer().may_use_editing_tools()?;
     let heads: Vec<_> = updates.iter().filter_map(|update| update.new).collect();
     let incoming = context.store().receive(pack, &heads, max_bytes)?;
+    context.store().require_lfs_objects(incoming.repo(), &heads)?;
 
     let push_together = |updates: &[RefUpdate]| {
         let pushed = Transaction::run(context, "push", |transaction| {
@@ -89,7 +90,9 @@ pub fn check_direct_push(
     update: &RefUpdate,
     expose: bool,
 ) -> Result<()> {
-    repo.refuse_purged(update.new.as_slice())?;
+    let heads = update.new.as_slice();
+    cms.store().refuse_purged_push(repo, heads)?;
+    cms.store().require_lfs_objects(repo, heads)?;
     let published_branch = cms.store().branch();
     let name = check_ref(repo, published_branch, update)?;
     let (Some(old), Some(new)) = (update.old, update.new) else { return Ok(()) };
