@@ -1,5 +1,6 @@
-//! The backup's format: a zip of a manifest, a git pack and the accounts.
+//! The backup's format: a zip of a manifest, a git pack, the accounts and any Git LFS objects.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::fs::File;
 use std::io;
@@ -12,7 +13,9 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use crate::accounts::Accounts;
 use crate::cli::{CliError, Result};
-use crate::store::{BACKUP_MANIFEST, BranchName, CommitId, Gaps, Refs, Store, StoreError};
+use crate::store::{
+    BACKUP_MANIFEST, BranchName, CommitId, Gaps, LfsError, LfsOid, Pointer, Refs, Store, StoreError,
+};
 
 /// The format of a backup that needs nothing newer, so that every release can restore it.
 const FIRST_FORMAT: u32 = 1;
@@ -20,6 +23,8 @@ const FIRST_FORMAT: u32 = 1;
 const LATEST_FORMAT: u32 = 2;
 const PACK: &str = "repository.pack";
 const ACCOUNTS: &str = "private.sqlite";
+/// The folder of the Git LFS objects, each of which is named by its id.
+const LFS: &str = "lfs/";
 
 /// What a backup says about itself.
 #[derive(Serialize, Deserialize)]
@@ -29,6 +34,9 @@ pub struct Manifest {
     pub refs: Refs,
     #[serde(default)]
     pub gaps: Gaps,
+    /// How many Git LFS objects the backup has.
+    #[serde(default)]
+    lfs_objects: usize,
 }
 
 /// The part of a manifest that every format has.
@@ -38,9 +46,10 @@ struct Version {
 }
 
 impl Manifest {
-    pub fn new(branch: BranchName, refs: Refs, gaps: Gaps) -> Self {
-        let format = if gaps == Gaps::default() { FIRST_FORMAT } else { LATEST_FORMAT };
-        Self { format, branch, refs, gaps }
+    pub fn new(branch: BranchName, refs: Refs, gaps: Gaps, lfs_objects: usize) -> Self {
+        let is_plain = gaps == Gaps::default() && lfs_objects == 0;
+        let format = if is_plain { FIRST_FORMAT } else { LATEST_FORMAT };
+        Self { format, branch, refs, gaps, lfs_objects }
     }
 
     /// Allows for what an earlier release left unsaid: it backed up a shallow clone like any other.
@@ -59,6 +68,7 @@ impl Manifest {
 pub fn write(
     store: &Store,
     manifest: &Manifest,
+    lfs_objects: &BTreeSet<Pointer>,
     accounts: &Path,
     file: &File,
     path: &Path,
@@ -71,6 +81,13 @@ pub fn write(
         SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
     zip.start_file(PACK, uncompressed).map_err(|error| failed(error.into()))?;
     store.write_pack(&manifest.refs, &manifest.gaps, &mut zip, path)?;
+    for pointer in lfs_objects {
+        let name = format!("{LFS}{}", pointer.oid);
+        zip.start_file(name, uncompressed).map_err(|error| failed(error.into()))?;
+        // The object has just been verified, and is again when the backup is.
+        let (mut object, _) = store.repo().lfs().open_unverified(pointer.oid)?;
+        io::copy(&mut object, &mut zip).map_err(failed)?;
+    }
 
     let finish = || -> io::Result<()> {
         zip.start_file(ACCOUNTS, SimpleFileOptions::default())?;
@@ -129,6 +146,7 @@ impl Archive {
     pub fn unpack(&mut self, store: &Store) -> std::result::Result<(), Unreadable> {
         let tip = self.manifest.tip().map_err(|_| damaged("it lacks the published branch"))?;
         self.unpack_accounts(store)?;
+        self.unpack_lfs_objects(store)?;
 
         let Manifest { refs, gaps, .. } = &self.manifest;
         let mut pack = self.zip.by_name(PACK).map_err(damaged)?;
@@ -138,6 +156,26 @@ impl Archive {
             }
             error => error.into(),
         })
+    }
+
+    fn unpack_lfs_objects(&mut self, store: &Store) -> std::result::Result<(), Unreadable> {
+        let mut count = 0;
+        for index in 0..self.zip.len() {
+            let mut entry = self.zip.by_index(index).map_err(damaged)?;
+            let name = str::from_utf8(entry.name_raw()).unwrap_or_default();
+            let Some(oid) = name.strip_prefix(LFS).and_then(LfsOid::parse) else { continue };
+            match store.repo().lfs().store_as(oid, &mut entry) {
+                Err(StoreError::Lfs(fault @ (LfsError::Mismatch(_) | LfsError::Source(_)))) => {
+                    return Err(damaged(fault));
+                }
+                stored => stored?,
+            }
+            count += 1;
+        }
+        if count < self.manifest.lfs_objects {
+            return Err(damaged("it lacks some of its Git LFS objects"));
+        }
+        Ok(())
     }
 
     fn unpack_accounts(&mut self, store: &Store) -> std::result::Result<(), Unreadable> {

@@ -37,7 +37,7 @@ pub struct Restore {
 impl Backup {
     pub fn run(self, out: &mut dyn Write) -> Result<()> {
         let bar = progress::spinner("Backing up");
-        let gaps = self.write().map_err(|error| match &error {
+        let (gaps, lacking_objects) = self.write().map_err(|error| match &error {
             CliError::Store(cause) | CliError::Edit(EditError::Store(cause))
                 if is_damage(cause) =>
             {
@@ -49,11 +49,17 @@ impl Backup {
         bar.finish_and_clear();
         let file = self.file.display();
         writeln!(out, "wrote {file}: the history, the changes and the accounts")?;
+        if lacking_objects > 0 {
+            writeln!(
+                out,
+                "it lacks {lacking_objects} of the unpublished versions in Git LFS, since the site does"
+            )?;
+        }
         describe(&gaps, out)
     }
 
-    /// Writes the backup, and returns what it lacks of the history.
-    fn write(&self) -> Result<Gaps> {
+    /// Writes the backup, and returns what it lacks of the history, and how many Git LFS objects.
+    fn write(&self) -> Result<(Gaps, usize)> {
         let cms = self.site.load()?;
         let store = cms.store();
         let failed = |error: io::Error| CliError::File(self.file.clone(), error);
@@ -76,11 +82,18 @@ impl Backup {
             cms.accounts().copy_to(&accounts)?;
             Ok::<_, EditError>(store.refs_to_back_up(writer)?)
         })?;
-        let manifest = Manifest::new(store.branch().clone(), refs, store.fill_gaps()?);
+        let gaps = store.fill_gaps()?;
+        let heads: Vec<_> = refs.values().copied().collect();
+        let (lfs, needed) = store.lfs_objects_to_back_up(&heads, store.tip()?)?;
+        if !needed.is_empty() {
+            let problems: Vec<_> = needed.iter().map(|it| it.problem().to_string()).collect();
+            return Err(self.damaged(problems.join("\n")));
+        }
+        let manifest = Manifest::new(store.branch().clone(), refs, gaps, lfs.whole.len());
 
         // The zip has a temporary name until it is verified, so a failure spares the last backup.
         let zip = NamedTempFile::new_in(&folder).map_err(failed)?;
-        archive::write(store, &manifest, &accounts, zip.as_file(), &self.file)?;
+        archive::write(store, &manifest, &lfs.whole, &accounts, zip.as_file(), &self.file)?;
         verify(zip.path(), scratch.path()).map_err(|error| match error {
             Unreadable::Damaged(reason) => self.damaged(reason),
             Unreadable::Other(error) => error,
@@ -88,7 +101,7 @@ impl Backup {
 
         zip.persist(&self.file).map_err(|error| failed(error.error))?;
         File::open(&folder).and_then(|folder| folder.sync_all()).map_err(failed)?;
-        Ok(manifest.gaps)
+        Ok((manifest.gaps, lfs.damaged.len()))
     }
 
     fn damaged(&self, reason: impl Display) -> CliError {

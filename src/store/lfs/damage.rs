@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use super::history::{LfsFile, LfsFiles};
 use super::{LfsError, Pointer};
 use crate::site::{FileChanges, Problem, SitePath};
-use crate::store::{CHECKED_OUT_REF, CommitId, RefName, Repo, Result, Scratch, SiteFolder, Store};
+use crate::store::{
+    CHECKED_OUT_REF, CommitId, RefName, Repo, Result, Scratch, SiteFolder, Store, TreeId,
+};
 
 /// A file whose object cannot be read.
 pub struct LfsDamage {
@@ -21,7 +23,6 @@ impl LfsDamage {
 }
 
 /// The objects that some history needs.
-#[derive(Default)]
 pub struct LfsInventory {
     pub whole: BTreeSet<Pointer>,
     pub damaged: Vec<LfsDamage>,
@@ -30,42 +31,68 @@ pub struct LfsInventory {
 impl Repo {
     /// An error for each file that `changes` write without its object. No object is read.
     pub fn missing_lfs_objects(&self, changes: &FileChanges) -> Result<Vec<Problem>> {
+        let damaged = self.lfs_damage(self.lfs_files_among(changes)?, false)?;
+        Ok(damaged.iter().map(LfsDamage::problem).collect())
+    }
+
+    /// The damage to the files of `tree`. Unless it `reads_objects`, it checks only their sizes.
+    pub(in crate::store) fn lfs_damage_in(
+        &self,
+        tree: TreeId,
+        reads_objects: bool,
+    ) -> Result<Vec<LfsDamage>> {
+        self.lfs_damage(self.lfs_files_in(tree)?, reads_objects)
+    }
+
+    fn lfs_damage(&self, files: LfsFiles, reads_objects: bool) -> Result<Vec<LfsDamage>> {
         let objects = self.lfs();
-        let mut problems = Vec::new();
-        for LfsFile { path, pointer } in self.lfs_files_among(changes)?.into_values() {
-            if !objects.has(pointer)? {
-                problems.push(Problem::error(&path, 1, LfsError::Missing(pointer.oid)));
+        let mut damaged = Vec::new();
+        for LfsFile { path, pointer } in files.into_values() {
+            if reads_objects || !objects.has(pointer)? {
+                damaged.extend(objects.fault(pointer)?.map(|fault| LfsDamage {
+                    path,
+                    pointer,
+                    fault,
+                }));
             }
         }
-        Ok(problems)
+        Ok(damaged)
     }
 
     /// Reads the objects of `files`, to verify them.
-    fn lfs_inventory(&self, files: LfsFiles) -> Result<LfsInventory> {
-        let objects = self.lfs();
-        let mut inventory = LfsInventory::default();
-        for LfsFile { path, pointer } in files.into_values() {
-            match objects.fault(pointer)? {
-                Some(fault) => inventory.damaged.push(LfsDamage { path, pointer, fault }),
-                None if pointer.size == 0 => {}
-                None => _ = inventory.whole.insert(Pointer::new(pointer.oid, pointer.size)),
-            }
+    pub(super) fn lfs_inventory(&self, files: LfsFiles) -> Result<LfsInventory> {
+        let plain = |pointer: Pointer| Pointer::new(pointer.oid, pointer.size);
+        let mut whole: BTreeSet<_> = files.values().map(|file| plain(file.pointer)).collect();
+        whole.retain(|pointer| pointer.size > 0);
+
+        let damaged = self.lfs_damage(files, true)?;
+        for damage in &damaged {
+            whole.remove(&plain(damage.pointer));
         }
-        Ok(inventory)
+        Ok(LfsInventory { whole, damaged })
     }
 }
 
 impl Store {
-    /// Verifies the objects of the published files, and of all the history of `heads`.
-    pub fn lfs_inventory(&self, heads: &[CommitId]) -> Result<LfsInventory> {
+    /// Verifies the objects in the history of `heads`. The damage to the files of `tip` is
+    /// returned apart from that to old versions.
+    pub fn lfs_objects_to_back_up(
+        &self,
+        heads: &[CommitId],
+        tip: CommitId,
+    ) -> Result<(LfsInventory, Vec<LfsDamage>)> {
         let repo = &*self.repo;
-        let mut files = LfsFiles::new();
+        let published = repo.lfs_files_in(repo.tree_of(tip)?)?;
         // A site that has no objects is spared the walk.
+        let mut files = published.clone();
         if repo.lfs().are_in_use() {
-            files = repo.lfs_files_since(heads, &[])?;
+            files.extend(repo.lfs_files_since(heads, &[])?);
         }
-        files.extend(repo.lfs_files_in(repo.tree_of(self.tip()?)?)?);
-        repo.lfs_inventory(files)
+
+        let LfsInventory { whole, damaged } = repo.lfs_inventory(files)?;
+        let needed: BTreeSet<_> = published.values().map(|file| file.pointer).collect();
+        let (current, old) = damaged.into_iter().partition(|it| needed.contains(&it.pointer));
+        Ok((LfsInventory { whole, damaged: old }, current))
     }
 }
 
@@ -74,17 +101,21 @@ impl Scratch {
     /// `site`. A file there can be whole while the object that is served for it is not.
     pub fn lfs_problems(&self, site: &SiteFolder) -> Result<Vec<Problem>> {
         let files = self.repo.lfs_files_in(self.revision.tree)?;
+        if files.is_empty() {
+            return Ok(Vec::new());
+        }
+
         let extended = files.values().filter(|file| file.pointer.has_extensions);
         let mut problems: Vec<_> = extended
             .map(|file| Problem::error(&file.path, 1, LfsError::Extension(file.pointer.oid)))
             .collect();
-        let mut damaged = self.repo.lfs_inventory(files)?.damaged;
+        let mut damaged = self.repo.lfs_damage(files, true)?;
 
         let repo = Repo::new(site, self.repo.rules);
         if site.private("").is_dir()
             && let Some(commit) = repo.target(&RefName(CHECKED_OUT_REF.into()))?
         {
-            damaged.extend(repo.lfs_inventory(repo.lfs_files_in(repo.tree_of(commit)?)?)?.damaged);
+            damaged.extend(repo.lfs_damage_in(repo.tree_of(commit)?, true)?);
         }
         problems.extend(damaged.iter().map(LfsDamage::problem));
         Ok(problems)
