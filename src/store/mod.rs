@@ -26,7 +26,6 @@ mod error;
 mod folder;
 mod git;
 mod index;
-#[allow(dead_code)]
 mod lfs;
 mod links;
 mod locks;

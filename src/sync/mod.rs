@@ -1,5 +1,6 @@
 //! Keeps a site in step with another repository: a mirror both ways, or a replica of a source.
 
+mod lfs;
 mod mirror;
 mod replica;
 
@@ -13,6 +14,7 @@ use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use self::lfs::LfsCatchUp;
 use self::mirror::Mirror;
 use crate::access::Actor;
 use crate::clock;
@@ -137,6 +139,7 @@ impl RemoteSync {
             if *role == Role::Replica { LONGEST_REPLICA_RETRY } else { LONGEST_MIRROR_RETRY };
         let mut retry = FIRST_RETRY;
         let mut mirror = Mirror::new(remote, self.last_shared_commit(store));
+        let mut lfs = LfsCatchUp::default();
 
         // This is only compared with itself, so a failed read just counts as one more state.
         let local_state = || match *role {
@@ -148,11 +151,20 @@ impl RemoteSync {
 
         loop {
             let state_before = local_state();
-            let attempt = || match *role {
-                Role::Mirror { with_changes } => {
-                    mirror.attempt(&cms.context(Actor::Operator), with_changes)
+            let attempt = || {
+                // A failure to fetch old objects is reported, and does not hold up new commits.
+                let caught_up = lfs.fetch_if_due(store, remote);
+                let attempt = match *role {
+                    Role::Mirror { with_changes } => {
+                        mirror.attempt(&cms.context(Actor::Operator), with_changes)?
+                    }
+                    Role::Replica => replica::follow(cms, remote, retry == FIRST_RETRY)?,
+                };
+                caught_up?;
+                if *role != Role::Replica && matches!(attempt, Attempt::InStep) {
+                    lfs.push_once(store, remote)?;
                 }
-                Role::Replica => replica::follow(cms, remote, retry == FIRST_RETRY),
+                Ok(attempt)
             };
             let outcome = catch_unwind(AssertUnwindSafe(attempt))
                 .unwrap_or_else(|_| Err(EditError::Invalid("Pleach has a fault".into())));

@@ -24,6 +24,7 @@ mod pointer;
 mod prune;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
 pub use self::objects::LfsObjects;
 pub use self::pointer::{LfsOid, Pointer};

@@ -149,6 +149,14 @@ impl Remote {
         outcome.map(drop).map_err(|stderr| git::failure("fetch", remote.reword_error(&stderr)))
     }
 
+    /// Runs git-lfs. If that fails, the inner error is all that it printed.
+    pub(in crate::store) fn run_lfs(&self, git_dir: &Path, args: &[&str]) -> Result<Outcome> {
+        let args = [&["lfs"], args].concat();
+        let call = Call { name: "lfs", git_dir, args: &args, timeout: TRANSFER_TIMEOUT };
+        let secret = self.connection.secret.lock();
+        self.run_once(&call, "", *secret)
+    }
+
     /// Runs a git command that talks to this remote, and returns its output.
     fn run(
         &self,
@@ -242,7 +250,7 @@ impl Remote {
     }
 
     /// Turns what git printed into one line that says what to do.
-    fn reword_error(&self, stderr: &str) -> String {
+    pub(in crate::store) fn reword_error(&self, stderr: &str) -> String {
         if login::is_refusal(stderr) {
             return format!("{self} {}", login::explain_refusal(self.login.as_ref(), stderr));
         }
@@ -304,7 +312,9 @@ impl Store {
         self.repo.sync_after_git()?;
         self.reread_shallow()?;
         let head = self.repo.target(&RefName(FETCHED_REF.into()))?;
-        head.ok_or_else(|| StoreError::NoBranch(branch.clone()))
+        let head = head.ok_or_else(|| StoreError::NoBranch(branch.clone()))?;
+        self.fetch_lfs_objects(remote, head)?;
+        Ok(head)
     }
 
     /// Fetches into a temporary repository first, so that a purged file never reaches this one.
@@ -336,6 +346,8 @@ impl Store {
         seen: Option<CommitId>,
         head: CommitId,
     ) -> Result<()> {
+        self.push_lfs_objects(remote, seen, head)?;
+
         let lease;
         let mut args = vec!["push", "--quiet", "--no-verify"];
         if let Some(seen) = seen
