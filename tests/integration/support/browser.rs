@@ -9,6 +9,10 @@ use serde_json::{Value, json};
 
 use super::{Client, spare_port, spawn, text, wait_for, wait_until};
 
+/// Chromium without its own windows and menus, which takes far less time. The whole browser is used
+/// where this is not installed.
+const HEADLESS_SHELL: &str = "/usr/bin/chromium-headless-shell";
+
 const FLAGS: [&str; 8] = [
     "--headless",
     "--disable-gpu",
@@ -46,8 +50,12 @@ impl Browser {
         if rustix::process::geteuid().is_root() {
             args.push("--no-sandbox");
         }
+        let mut options = json!({ "args": args });
+        if Path::new(HEADLESS_SHELL).exists() {
+            options["binary"] = HEADLESS_SHELL.into();
+        }
         let capabilities = json!({
-            "goog:chromeOptions": { "args": args },
+            "goog:chromeOptions": options,
             "goog:loggingPrefs": { "browser": "SEVERE" },
         });
         let started = browser.post("", json!({ "capabilities": { "alwaysMatch": capabilities } }));
