@@ -9,8 +9,7 @@ mod resizing;
 pub use self::convert::convert;
 pub use self::error::ImageError;
 pub use self::location::{
-    Cleaned, Location, WITHOUT_LOCATION, asks_for_no_location, can_have_location, erase_location,
-    mentions_photo,
+    Cleaned, Location, WITHOUT_LOCATION, asks_for_no_location, can_have_location, mentions_photo,
 };
 pub use self::metadata::{MAX_SOURCE_BYTES, MetadataCache};
 pub use self::resizing::{PARAMETERS, Resizing, Size};

@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 
 use super::Body;
 use super::body::BySize;
-use crate::images::{Resizing, erase_location};
+use crate::images::Resizing;
 use crate::site::BlobId;
 use crate::store::Store;
 
@@ -59,7 +59,6 @@ impl Pictures {
     pub fn on_disk(&self, blob: BlobId, resizing: Resizing) -> Option<Body> {
         let name = file_name(blob, resizing);
         let mut bytes = match fs::read(self.folder.join(&name)) {
-            Ok(bytes) if bytes.is_empty() => return None,
             Ok(bytes) => bytes,
             Err(error) => {
                 warn_unless_missing("a resized picture could not be read", &error);
@@ -67,8 +66,11 @@ impl Pictures {
             }
         };
 
-        // The folder outlives an upgrade, and may have an animation that kept its metadata.
-        erase_location(&mut bytes);
+        // A file that is damaged, or is from a release that wrote no hash, is made again.
+        let hash = bytes.split_off(bytes.len().checked_sub(Sha256::output_size())?);
+        if Sha256::digest(&bytes)[..] != hash {
+            return None;
+        }
         let body = Body::new(bytes);
         self.record_use(name, &body);
         Some(body)
@@ -85,12 +87,12 @@ impl Pictures {
         body
     }
 
-    /// The file gets its name only once it is complete, so a crash cannot leave half a picture.
+    /// The picture is followed by its hash, so that half of one is never served.
     fn write_file(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         fs::create_dir_all(&self.folder)?;
         let mut file = tempfile::NamedTempFile::new_in(&self.scratch_folder)?;
         file.write_all(bytes)?;
-        file.as_file().sync_data()?;
+        file.write_all(&Sha256::digest(bytes))?;
         file.persist(self.folder.join(name))?;
         Ok(())
     }
