@@ -1,5 +1,8 @@
 //! Makes and reads commits, and answers how they are related.
 
+use std::collections::{HashMap, HashSet};
+
+use encoding_rs::{Encoding, UTF_8};
 use git2::Signature;
 use jiff::Timestamp;
 use serde::Serialize;
@@ -123,16 +126,17 @@ impl Repo {
         self.with_handle(|git| {
             let commit = git.find_commit(id.0)?;
             let author = commit.author();
+            // Git's `i18n.commitEncoding` makes commits that name an encoding of their own.
+            let label = commit.message_encoding().ok().flatten().unwrap_or_default();
+            let encoding = Encoding::for_label(label.as_bytes()).unwrap_or(UTF_8);
+            let decode = |bytes| encoding.decode_without_bom_handling(bytes).0;
             Ok(CommitInfo {
                 id,
                 tree: TreeId(commit.tree_id()),
                 parents: commit.parent_ids().map(CommitId).collect(),
-                author: text::one_line(
-                    &String::from_utf8_lossy(author.name_bytes()),
-                    MAX_NAME_CHARS,
-                ),
+                author: text::one_line(&decode(author.name_bytes()), MAX_NAME_CHARS),
                 time: Timestamp::from_second(author.when().seconds()).unwrap_or_default(),
-                message: String::from_utf8_lossy(commit.message_bytes()).into_owned(),
+                message: decode(commit.message_bytes()).into_owned(),
             })
         })
     }
