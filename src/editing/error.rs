@@ -62,6 +62,11 @@ pub(super) fn list_first(items: &[impl Display], separator: &str) -> String {
 }
 
 impl EditError {
+    /// Whether something in the repository is damaged.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Store(error) if error.is_damage())
+    }
+
     /// Whether this only stops work from being published, and leaves it fit to wait for review.
     pub fn leaves_work_reviewable(&self) -> bool {
         matches!(

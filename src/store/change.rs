@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::disk::Stamp;
-use super::{BranchName, CommitId, RefName, Result, Store, StoreError};
+use super::{BranchName, CommitId, RefName, Repo, Result, Store, StoreError};
 use crate::clock;
 
 pub(super) const OPEN_RECORDS: &str = "refs/pleach/open/";
@@ -266,6 +266,8 @@ impl Store {
                 Ok(change) => changes.push(change),
                 // One record that cannot be understood must not hide all the others.
                 Err(error @ StoreError::Record(_)) => tracing::warn!("{error}"),
+                // The repository has noted the damage, which is reported as such.
+                Err(error) if error.is_damage() => {}
                 Err(error) => return Err(error),
             }
         }
@@ -273,19 +275,21 @@ impl Store {
         Ok(changes)
     }
 
-    /// Like [`Self::read_record`], but an open change has the current head of its branch.
+    /// Like [`Repo::read_record`], but an open change has the current head of its branch.
     fn read_change(&self, name: &RefName, commit: CommitId) -> Result<Change> {
-        let mut change = self.read_record(name, commit)?;
+        let mut change = self.repo.read_record(name, commit)?;
         if !change.is_closed() {
             change.head =
                 self.repo.target(&change.record.branch.reference())?.unwrap_or(change.head);
         }
         Ok(change)
     }
+}
 
+impl Repo {
     /// The change as it was recorded, even if its branch has moved since.
     pub(super) fn read_record(&self, name: &RefName, commit: CommitId) -> Result<Change> {
-        let info = self.repo.info(commit)?;
+        let info = self.info(commit)?;
         if let Ok(record) = serde_json::from_str::<Record>(&info.message)
             && record.format == RECORD_FORMAT
             && let Some(&head) = info.parents.first()

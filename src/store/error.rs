@@ -3,8 +3,12 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use git2::{ErrorClass, ErrorCode};
+
 use super::{BranchName, LfsError, RefName};
 use crate::site::{ReadError, SitePath};
+
+const SEE_REPAIR: &str = "`pleach repair` says where, and mends what it can";
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
 
@@ -15,7 +19,13 @@ pub enum StoreError {
     #[error("{}: {source}", path.display())]
     Io { path: PathBuf, source: io::Error },
     #[error("the repository cannot be read or written: {}", .0.message())]
-    Git(#[from] git2::Error),
+    Git(#[source] git2::Error),
+    /// Something that git stores is empty or garbled.
+    #[error("the repository is damaged ({0}): {SEE_REPAIR}")]
+    Damaged(String),
+    /// That is damage too, except in a partial clone.
+    #[error("the repository is damaged ({0}): {SEE_REPAIR}")]
+    MissingObject(String),
     /// The git program failed, as opposed to libgit2.
     #[error("git {command} failed: {reason}")]
     Program { command: String, reason: String },
@@ -72,7 +82,40 @@ pub enum StoreError {
     Watch(#[from] notify::Error),
 }
 
+impl From<git2::Error> for StoreError {
+    fn from(error: git2::Error) -> Self {
+        let message = error.message();
+        let is_damage = match error.class() {
+            ErrorClass::Odb if error.code() == ErrorCode::NotFound => {
+                return Self::MissingObject(message.to_owned());
+            }
+            ErrorClass::Odb | ErrorClass::Zlib | ErrorClass::Object => true,
+            ErrorClass::Index => error.code() != ErrorCode::Locked,
+            // libgit2 has no code for these, and uses both classes for bad input too.
+            ErrorClass::Reference => message.contains("corrupt"),
+            ErrorClass::Tree => message.contains("invalid object") || message.contains("parse"),
+            _ => false,
+        };
+        if is_damage { Self::Damaged(message.to_owned()) } else { Self::Git(error) }
+    }
+}
+
+/// Turns damage into the default value, for a reader that can do without what is damaged. The
+/// repository has noted it, so it is reported all the same.
+pub fn unless_damaged<T: Default>(outcome: Result<T>) -> Result<T> {
+    outcome.or_else(|error| if error.is_damage() { Ok(T::default()) } else { Err(error) })
+}
+
 impl StoreError {
+    pub fn is_damage(&self) -> bool {
+        match self {
+            Self::Read(ReadError::Failed(cause)) => {
+                cause.downcast_ref::<Self>().is_some_and(Self::is_damage)
+            }
+            _ => matches!(self, Self::Damaged(_) | Self::MissingObject(_)),
+        }
+    }
+
     pub fn is_disk_full(&self) -> bool {
         // libgit2 and the git program pass the cause on as text only.
         let text = self.to_string();

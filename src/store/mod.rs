@@ -58,7 +58,7 @@ use parking_lot::Mutex;
 pub use approval::Approver;
 pub use change::{Change, ChangeId, Closing, Comment, Origin, Record, Stage};
 pub use disk::{IgnoreRules, UncommittedPages};
-pub use error::{Result, StoreError};
+pub use error::{Result, StoreError, unless_damaged};
 pub use folder::SiteFolder;
 pub use git::check_installed as check_git_is_installed;
 pub use lfs::{LfsError, LfsObjects, LfsOid, Pointer};

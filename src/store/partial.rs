@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use git2::{ErrorClass, ErrorCode, Repository};
+use git2::Repository;
 use parking_lot::Mutex;
 
 use super::piped::Piped;
@@ -71,7 +71,9 @@ impl Repo {
         read: impl Fn(&Repository) -> Result<T>,
     ) -> Result<T> {
         match self.with_handle(&read) {
-            Err(error) if is_missing_object(&error) && self.is_partial_clone()? => {
+            Err(StoreError::MissingObject(_)) if self.is_partial_clone()? => {
+                // Here that is no reason to inspect the repository.
+                self.take_damage_met();
                 self.fetch_left_out(wanted)?;
                 self.with_handle(&read)
             }
@@ -174,9 +176,4 @@ impl Repo {
         }
         Ok(remotes)
     }
-}
-
-fn is_missing_object(error: &StoreError) -> bool {
-    matches!(error, StoreError::Git(error)
-        if error.code() == ErrorCode::NotFound && error.class() == ErrorClass::Odb)
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use crate::editing::review::{FileDiff, diff};
 use crate::editing::{Context, EditError, Result};
 use crate::site::{FileChanges, Format, Item, Right, Site, SitePath};
-use crate::store::{CommitId, Repo, TreeId};
+use crate::store::{CommitId, Repo, TreeId, unless_damaged};
 
 /// How far back one request looks.
 const MAX_COMMITS_READ: usize = 2000;
@@ -53,7 +53,8 @@ pub fn log(context: &Context, from: Option<CommitId>, limit: usize) -> Result<Ve
     while readable.len() < limit
         && let Some(entry) = entries.next().transpose()?
     {
-        if may_read_between(context, entry.before, entry.after)? {
+        let may_read = may_read_between(context, entry.before, entry.after);
+        if may_read.or_else(|error| if error.is_damage() { Ok(false) } else { Err(error) })? {
             readable.push(entry);
         }
     }
@@ -95,7 +96,7 @@ pub fn deleted_pages(context: &Context, limit: usize) -> Result<Vec<DeletedPage>
     while deleted.len() < limit
         && let Some(entry) = entries.next().transpose()?
     {
-        for (path, file) in repo.diff(entry.before, entry.after)? {
+        for (path, file) in unless_damaged(repo.diff(entry.before, entry.after))? {
             if file.is_none()
                 && deleted.len() < limit
                 && !deleted.iter().any(|listed| listed.path == path)
@@ -144,12 +145,9 @@ pub(in crate::editing) fn merge_of(context: &Context, head: CommitId) -> Result<
 
 pub(in crate::editing) fn entry(repo: &Repo, commit: CommitId) -> Result<LogEntry> {
     let info = repo.info(commit)?;
-    // A shallow clone lacks the parents of its oldest commits.
+    // A shallow clone lacks the parents of its oldest commits, and the log also ends at damage.
     let parent = |index: usize| -> Result<_> {
-        match info.parents.get(index) {
-            Some(id) if repo.is_commit(*id)? => Ok(Some(repo.info(*id)?)),
-            _ => Ok(None),
-        }
+        Ok(unless_damaged(info.parents.get(index).map(|id| repo.info(*id)).transpose())?)
     };
     let previous = parent(0)?;
 

@@ -100,8 +100,13 @@ pub fn changes(
 
     let total = changes.len();
     let shown = changes.into_iter().skip(offset).take(limit);
-    let items = shown.map(|change| view(context, change)).collect::<Result<_>>()?;
-    Ok(Listing { total, items })
+    Ok(Listing { total, items: views(context, shown)? })
+}
+
+/// Describes each of the `changes`, except for those whose files are damaged.
+fn views(context: &Context, changes: impl IntoIterator<Item = Change>) -> Result<Vec<ChangeView>> {
+    let views = changes.into_iter().map(|change| view(context, change));
+    views.filter(|view| !view.as_ref().is_err_and(EditError::is_damage)).collect()
 }
 
 /// How many of the changes that the actor may read are waiting for review.
@@ -156,7 +161,7 @@ pub fn changes_to(context: &Context, path: &SitePath) -> Result<Vec<ChangeView>>
 
     let mut changes = context.store().open_changes()?;
     changes.retain(|change| or_skip(change, touches_page(change)));
-    changes.into_iter().map(|change| view(context, change)).collect()
+    views(context, changes)
 }
 
 /// The first few files of a change, other than `page`.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::site::{BlobId, SitePath};
-use crate::store::{CommitId, Repo, Result, Store};
+use crate::store::{CommitId, Repo, Result, Store, unless_damaged};
 
 /// How far back the history is read, when nothing is known of it yet.
 const MAX_COMMITS: usize = 10_000;
@@ -98,7 +98,7 @@ impl Removals {
         }
         // The history has been rewritten, and what was deleted in the old one may be gone for good.
         if let Some(as_of) = self.as_of
-            && !repo.is_commit(as_of)?
+            && !unless_damaged(repo.is_commit(as_of))?
         {
             *self = Self { cache_file: self.cache_file.take(), ..Self::default() };
         }
@@ -106,7 +106,8 @@ impl Removals {
         let commits = repo.commits_since(self.as_of, tip, MAX_COMMITS)?;
         for commit in &commits {
             self.steps += 1;
-            for old in repo.superseded_by(commit)? {
+            // One damaged version in the history must not stop every edit.
+            for old in unless_damaged(repo.superseded_by(commit))? {
                 if old.path.in_content().is_some() && old.entry.is_regular() {
                     let removal = Removal { path: old.path, blob: old.entry.id, step: self.steps };
                     self.remember(removal, old.is_deleted);

@@ -54,8 +54,7 @@ pub fn open_for_writing(git_dir: &Path, path: &Path) -> Result<Index> {
 }
 
 fn damaged(cause: &str) -> StoreError {
-    let message = format!("git's index is damaged, so run `pleach repair` ({cause})");
-    git2::Error::from_str(&message).into()
+    StoreError::Damaged(format!(".git/index: {cause}"))
 }
 
 fn temporary_folder() -> Result<TempDir> {

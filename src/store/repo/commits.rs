@@ -1,5 +1,6 @@
 //! Makes and reads commits, and answers how they are related.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
 use encoding_rs::{Encoding, UTF_8};
@@ -147,13 +148,46 @@ impl Repo {
 
     /// The latest commit in the history of both. `None` if they have no history in common.
     pub fn merge_base(&self, one: CommitId, other: CommitId) -> Result<Option<CommitId>> {
-        self.with_handle(|git| Ok(search_result(git.merge_base(one.0, other.0))?.map(CommitId)))
+        match self.with_handle(|git| search_result(git.merge_base(one.0, other.0))) {
+            Err(error) if error.is_damage() => {
+                let shared = self.readable_history(one)?;
+                let mut common = self.readable_history(other)?;
+                common.retain(|id, _| shared.contains_key(id));
+                let earlier: HashSet<_> =
+                    common.values().flat_map(|commit| commit.parents.clone()).collect();
+                let latest = common.values().filter(|commit| !earlier.contains(&commit.id));
+                // With none in sight, the one that they share may be behind the damage.
+                latest.max_by_key(|commit| commit.time).map(|commit| Some(commit.id)).ok_or(error)
+            }
+            base => Ok(base?.map(CommitId)),
+        }
     }
 
     /// Whether `earlier` is `head` or one of its ancestors. It is an error if either is missing.
     pub fn contains(&self, head: CommitId, earlier: CommitId) -> Result<bool> {
-        Ok(head == earlier
-            || self.with_handle(|git| Ok(git.graph_descendant_of(head.0, earlier.0)?))?)
+        if head == earlier {
+            return Ok(true);
+        }
+        match self.with_handle(|git| Ok(git.graph_descendant_of(head.0, earlier.0)?)) {
+            Err(error) if error.is_damage() => {
+                Ok(self.readable_history(head)?.contains_key(&self.info(earlier)?.id))
+            }
+            contains => contains,
+        }
+    }
+
+    /// `head` and its ancestors, up to those that cannot be read. libgit2 gives up a search at such
+    /// a commit even if the answer lies before it, so this slower way stands in for that search.
+    pub(super) fn readable_history(&self, head: CommitId) -> Result<HashMap<CommitId, CommitInfo>> {
+        let mut history = HashMap::new();
+        let mut unvisited = vec![self.info(head)?];
+        while let Some(commit) = unvisited.pop() {
+            if let Entry::Vacant(place) = history.entry(commit.id) {
+                unvisited.extend(commit.parents.iter().filter_map(|id| self.info(*id).ok()));
+                place.insert(commit);
+            }
+        }
+        Ok(history)
     }
 
     /// Like [`Self::contains`], for an `id` from outside, which this repository may not have.

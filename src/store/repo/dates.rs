@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::commits::CommitInfo;
 use super::{CommitId, Repo, TreeId};
 use crate::site::SitePath;
-use crate::store::{Result, Store};
+use crate::store::{Result, Store, unless_damaged};
 
 /// If finding the dates took this many commits, they are saved for the next start.
 const LONG_WALK: usize = 200;
@@ -66,7 +66,8 @@ impl Dates {
             commits_read += 1;
             next = commit.parents.first().and_then(|parent| commit_if_readable(repo, *parent));
             let before = next.as_ref().map_or(TreeId::empty(), |parent| parent.tree);
-            for path in repo.diff(before, commit.tree)?.into_keys() {
+            // A damaged tree is reported elsewhere, and only leaves its files with earlier dates.
+            for path in unless_damaged(repo.diff(before, commit.tree))?.into_keys() {
                 if undated.remove(&path) {
                     self.times.insert(path.to_string(), commit.time);
                 }

@@ -87,11 +87,19 @@ impl Repo {
     }
 
     fn commits_outside(&self, base: CommitId, head: CommitId) -> Result<HashSet<CommitId>> {
-        self.with_handle(|git| {
+        let outside = self.with_handle(|git| {
             let mut walk = git.revwalk()?;
             walk.push(head.0)?;
             walk.hide(base.0)?;
             walk.map(|id| Ok(CommitId(id?))).collect()
-        })
+        });
+        match outside {
+            Err(error) if error.is_damage() => {
+                let inside = self.readable_history(base)?;
+                let all = self.readable_history(head)?.into_keys();
+                Ok(all.filter(|id| !inside.contains_key(id)).collect())
+            }
+            outside => outside,
+        }
     }
 }

@@ -13,7 +13,7 @@ use crate::clock;
 use crate::store::change::{CLOSED_RECORDS, OPEN_RECORDS};
 use crate::store::{
     Author, BranchName, Change, ChangeId, Closing, CommitId, Origin, Record, Result, Stage,
-    StoreError, TreeId,
+    StoreError, TreeId, unless_damaged,
 };
 
 /// How long a merged or rejected change is listed, and a rejected one can be restored.
@@ -120,7 +120,7 @@ impl Writer<'_> {
     pub fn close_landed(&mut self, old_tip: CommitId, by: Option<&str>) -> Result<()> {
         let tip = self.store.tip()?;
         for change in self.store.open_changes()? {
-            if self.has_landed(tip, change.head)? {
+            if unless_damaged(self.has_landed(tip, change.head))? {
                 let base = self.repo.merge_base(old_tip, change.head)?;
                 self.close_change(change, Stage::Merged, Closing::now(by, None, base))?;
             }
@@ -156,31 +156,21 @@ impl Writer<'_> {
         unrecorded.remove(&self.store.branch.reference());
         let mut synced = HashSet::new();
         for (name, commit) in self.repo.refs(OPEN_RECORDS)? {
-            let change = match self.store.read_record(&name, commit) {
+            let change = match self.repo.read_record(&name, commit) {
                 // Listing the changes reports a record that cannot be understood.
                 Err(StoreError::Record(_)) => continue,
+                // Its branch is not known, and must not be taken for a new one.
+                Err(error) if error.is_damage() => {
+                    unrecorded.retain(|name, _| {
+                        !name.branch().is_some_and(|branch| branch.is_named_by_pleach())
+                    });
+                    continue;
+                }
                 change => change?,
             };
-            let branch = change.record.branch.clone();
-            let head = match unrecorded.remove(&branch.reference()) {
-                Some(head) => Some(head),
-                // A list of refs can miss one that git is packing at that moment.
-                None => self.repo.target(&branch.reference())?,
-            };
-
-            let Some(head) = head else {
-                self.close_branchless(change, tip, old_tip)?;
-                continue;
-            };
-            let key = (branch, head);
-            if self.state.synced.heads.contains(&key) {
-                synced.insert(key);
-            } else if self.has_landed(tip, head)? {
-                self.close_as_merged(Change { head, ..change }, old_tip)?;
-            } else {
-                self.keep_open(change, head)?;
-                synced.insert(key);
-            }
+            let branch = change.record.branch.reference();
+            let head = unrecorded.remove(&branch);
+            synced.extend(unless_damaged(self.sync_record(change, head, tip, old_tip))?);
         }
 
         let checked_out = self.repo.checked_out_branch()?;
@@ -192,13 +182,39 @@ impl Writer<'_> {
             }
             let key = (branch, head);
             if !self.state.synced.heads.contains(&key) {
-                self.adopt(tip, &key.0, head)?;
+                unless_damaged(self.adopt(tip, &key.0, head))?;
             }
             synced.insert(key);
         }
 
         self.state.synced.heads = synced;
         Ok(())
+    }
+
+    /// Makes one open record agree with its branch, which was listed at `head`. Returns the branch
+    /// and its head if the change stays open.
+    fn sync_record(
+        &mut self,
+        change: Change,
+        head: Option<CommitId>,
+        tip: CommitId,
+        old_tip: Option<CommitId>,
+    ) -> Result<Option<(BranchName, CommitId)>> {
+        let branch = change.record.branch.clone();
+        // A list of refs can miss one that git is packing at that moment.
+        let head = if head.is_some() { head } else { self.repo.target(&branch.reference())? };
+        let Some(head) = head else {
+            return self.close_branchless(change, tip, old_tip).map(|()| None);
+        };
+
+        let key = (branch, head);
+        if !self.state.synced.heads.contains(&key) {
+            if self.has_landed(tip, head)? {
+                return self.close_as_merged(Change { head, ..change }, old_tip).map(|()| None);
+            }
+            self.keep_open(change, head)?;
+        }
+        Ok(Some(key))
     }
 
     /// Closes a change that has an open record, and whose branch is gone.
@@ -254,6 +270,7 @@ impl Writer<'_> {
     fn keep_open(&self, mut change: Change, head: CommitId) -> Result<()> {
         if change.head != head {
             change.head = head;
+            self.repo.sync_after_git()?;
             self.write_record(&change, OPEN_RECORDS)?;
         }
         self.delete_record(&change.record.id, CLOSED_RECORDS)
@@ -272,6 +289,8 @@ impl Writer<'_> {
         let info = self.repo.info(head)?;
         let id = ChangeId::random();
         let record = Record::new(id, branch.clone(), Origin::Push, info.subject(), info.author);
+        // The record must not outlast the objects that git has received.
+        self.repo.sync_after_git()?;
         self.open_change(record, head).map(drop)
     }
 
