@@ -45,7 +45,11 @@ fn connect(path: &Path) -> Result<Connection> {
     let database = Connection::open(path)?;
     database.busy_timeout(BUSY_TIMEOUT)?;
     database.execute_batch("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON")?;
-    Ok(database)
+    // Without this the journal's removal is not synced, and a power cut undoes the last write.
+    database.execute_batch("PRAGMA synchronous = EXTRA")?;
+
+    let verdict: String = database.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
+    if verdict == "ok" { Ok(database) } else { Err(AccountError::GARBLED) }
 }
 
 /// The current time as the database stores it, in Unix seconds. Queries take it as a parameter,

@@ -1,5 +1,9 @@
 //! The ways in which an operation on accounts can fail.
 
+use rusqlite::ErrorCode;
+
+use crate::store::StoreError;
+
 /// Each message is written to be shown to the person who asked.
 #[derive(Debug, thiserror::Error)]
 pub enum AccountError {
@@ -20,7 +24,28 @@ pub enum AccountError {
     #[error("the accounts in .git/pleach were written by a newer Pleach: upgrade this one")]
     Newer,
     #[error("the accounts in .git/pleach cannot be read or written: {0}")]
-    Database(#[from] rusqlite::Error),
+    Database(#[source] rusqlite::Error),
+    /// Holds what is wrong with the file, as in "is empty".
+    #[error(
+        "the file of accounts, .git/pleach/private.sqlite, {0}, so nobody can log in: \
+         `pleach repair` says what to do"
+    )]
+    Damaged(&'static str),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl AccountError {
+    pub(super) const GARBLED: Self = Self::Damaged("is cut short or garbled");
+}
+
+impl From<rusqlite::Error> for AccountError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::GARBLED,
+            _ => Self::Database(error),
+        }
+    }
 }
 
 pub(super) type Result<T> = std::result::Result<T, AccountError>;

@@ -22,13 +22,13 @@ impl Accounts {
     /// A signature for `text`, which only this site can make.
     pub fn sign(&self, text: &str) -> String {
         // The word in the middle keeps a signature from ever being a preview's secret.
-        let hash = fingerprint(&format!("{}seal{}", self.signing_key, fingerprint(text)));
+        let hash = fingerprint(&format!("{}seal{}", self.file.signing_key(), fingerprint(text)));
         hash[..SIGNATURE_DIGITS].to_owned()
     }
 
     /// The part of a preview's URL that cannot be guessed from the change's id.
     pub fn preview_secret(&self, change: &ChangeId) -> String {
-        let hash = fingerprint(&format!("{}{change}", self.signing_key));
+        let hash = fingerprint(&format!("{}{change}", self.file.signing_key()));
         hash[..PREVIEW_SECRET_DIGITS].to_owned()
     }
 }

@@ -77,7 +77,7 @@ impl Accounts {
 
     /// The name of the user whose link has this secret. Fails if the link does not work any more.
     pub fn link_holder(&self, purpose: LinkPurpose, secret: &str) -> Result<String> {
-        holder(&self.database.lock(), purpose, secret)
+        holder(&*self.database()?, purpose, secret)
     }
 
     /// Uses up a link, and returns its user's name. Every link ends a lockout. A reset or an

@@ -65,7 +65,7 @@ impl Accounts {
 
     /// Verifies a password, and records the attempt unless the account is locked.
     fn try_password(&self, name: &str, password: &str) -> Result<Attempt> {
-        let row = stored_hash(&self.database.lock(), name)?;
+        let row = stored_hash(&*self.database()?, name)?;
 
         // This runs even if there is no such user, so that the time taken does not reveal that.
         let is_right = password::verify(password, row.as_ref().and_then(Option::as_deref));
@@ -110,7 +110,7 @@ impl Accounts {
         name_query: &str,
         values: impl Params,
     ) -> Result<Option<Arc<User>>> {
-        let database = self.database.lock();
+        let database = self.database()?;
         let name: Option<String> =
             database.prepare_cached(name_query)?.query_row(values, |row| row.get(0)).optional()?;
         let Some(name) = name else { return Ok(None) };
@@ -124,7 +124,7 @@ impl Accounts {
         let cookie = random_secret();
         let expires = now() + LOGIN_LIFETIME.as_secs();
 
-        let database = self.database.lock();
+        let database = self.database()?;
         database.execute("DELETE FROM logins WHERE expires <= ?", [now()])?;
         let insert = "INSERT INTO logins VALUES (?, ?, ?, 0)";
         database.execute(insert, params![fingerprint(&cookie), name, expires])?;
@@ -132,7 +132,7 @@ impl Accounts {
     }
 
     pub fn log_out(&self, cookie: &str) -> Result<()> {
-        self.database.lock().execute("DELETE FROM logins WHERE hash = ?", [fingerprint(cookie)])?;
+        self.database()?.execute("DELETE FROM logins WHERE hash = ?", [fingerprint(cookie)])?;
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 mod database;
 mod error;
+mod file;
 mod ids;
 mod keys;
 mod links;
@@ -18,11 +19,12 @@ mod validation;
 
 use std::path::{Path, PathBuf};
 
-use parking_lot::Mutex;
+use parking_lot::MappedMutexGuard;
 use rusqlite::{Connection, TransactionBehavior};
 
 pub use self::error::AccountError;
 use self::error::Result;
+use self::file::DatabaseFile;
 pub use self::links::LinkPurpose;
 pub use self::logins::LOGIN_LIFETIME;
 pub use self::outbox::{Email, QueuedEmail};
@@ -45,22 +47,32 @@ const DATABASE_FILE: &str = "private.sqlite";
 ///
 /// Any method can block on the database. Those that hash or verify a password are slow on purpose.
 pub struct Accounts {
-    database: Mutex<Connection>,
-    /// The site's secret key for signatures and preview URLs.
-    signing_key: String,
+    file: DatabaseFile,
 }
 
 impl Accounts {
     /// Opens the site's database. It is created or upgraded if need be.
     pub fn open(store: &Store) -> Result<Self> {
-        let database = database::open(&Self::file_in(store), |database, old_version| {
-            if old_version == 1 {
-                ids::retire_owners_without_accounts(database, store)?;
+        let file = DatabaseFile::at(Self::file_in(store));
+        file.open_for(store)?;
+        Ok(Self { file })
+    }
+
+    /// Like [`Self::open`], but a database that cannot be read is only logged. Each method then
+    /// fails until the file has been mended, so nobody can log in, and public pages are served.
+    pub fn open_or_lock_out(store: &Store) -> Result<Self> {
+        let file = DatabaseFile::at(Self::file_in(store));
+        match file.open_for(store) {
+            Err(error @ (AccountError::Damaged(_) | AccountError::Database(_))) => {
+                tracing::error!("{error}");
             }
-            Ok(())
-        })?;
-        let signing_key = keys::load_or_create(&database)?;
-        Ok(Self { database: database.into(), signing_key })
+            opened => opened?,
+        }
+        Ok(Self { file })
+    }
+
+    fn database(&self) -> Result<MappedMutexGuard<'_, Connection>> {
+        self.file.connection()
     }
 
     /// The path of the site's database file.
@@ -70,13 +82,13 @@ impl Accounts {
 
     /// Writes a consistent copy of the whole database to `file`, which must not exist yet.
     pub fn copy_to(&self, file: &Path) -> Result<()> {
-        self.database.lock().execute("VACUUM INTO ?", [file.to_string_lossy()])?;
+        self.database()?.execute("VACUUM INTO ?", [file.to_string_lossy()])?;
         Ok(())
     }
 
     /// Runs `work` in a database transaction, which is rolled back if `work` fails.
     fn atomically<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
-        let mut database = self.database.lock();
+        let mut database = self.database()?;
         let transaction = database.transaction_with_behavior(TransactionBehavior::Immediate)?;
         let outcome = work(&transaction)?;
         transaction.commit()?;

@@ -46,7 +46,7 @@ impl Accounts {
     pub fn emails_due(&self) -> Result<Vec<QueuedEmail>> {
         let query = "SELECT id, recipient, kind, facts, attempts, user FROM outbox
                      WHERE due <= ? ORDER BY id";
-        let database = self.database.lock();
+        let database = self.database()?;
         let mut statement = database.prepare_cached(query)?;
         let rows = statement.query_map([now()], |row| {
             // One damaged row must not hold up the rest of the queue, so any value is taken here.
@@ -75,7 +75,7 @@ impl Accounts {
     /// Records an attempt to send an email. It is tried again after `retry_in`. Without that, it
     /// has been sent or given up, and is removed.
     pub fn finish_attempt(&self, id: i64, retry_in: Option<Duration>) -> Result<()> {
-        let database = self.database.lock();
+        let database = self.database()?;
         if let Some(wait) = retry_in {
             let postpone = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
             database.execute(postpone, [now() + wait.as_secs() as i64, id])?;
@@ -109,7 +109,7 @@ impl Accounts {
     }
 
     fn change_ids(&self, query: &str) -> Result<Vec<ChangeId>> {
-        let ids = select_strings(&self.database.lock(), query, [])?;
+        let ids = select_strings(&*self.database()?, query, [])?;
         Ok(ids.iter().filter_map(|id| ChangeId::parse(id)).collect())
     }
 

@@ -10,14 +10,14 @@ impl Accounts {
     /// Stores the address to which the outcome of a submission is to be sent.
     pub fn remember_submitter(&self, change: &ChangeId, email: &str) -> Result<()> {
         let insert = "INSERT OR REPLACE INTO submitters VALUES (?, ?, 0)";
-        self.database.lock().execute(insert, [&change.to_string(), email])?;
+        self.database()?.execute(insert, [&change.to_string(), email])?;
         Ok(())
     }
 
     /// The address of whoever submitted `change`, if they left one.
     pub fn submitter(&self, change: &ChangeId) -> Result<Option<String>> {
         let query = "SELECT email FROM submitters WHERE change = ?";
-        let database = self.database.lock();
+        let database = self.database()?;
         Ok(database.query_row(query, [change.to_string()], |row| row.get(0)).optional()?)
     }
 

@@ -6,7 +6,7 @@ use super::*;
 
 fn in_memory() -> Accounts {
     let database = database::open(Path::new(":memory:"), |_, _| Ok(())).unwrap();
-    Accounts { database: database.into(), signing_key: String::new() }
+    Accounts { file: DatabaseFile::in_memory(database) }
 }
 
 /// Adds a user, and returns their id. They all have the same address.

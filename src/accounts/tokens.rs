@@ -62,7 +62,7 @@ impl Accounts {
         let created = now();
         let expires = days.map(|days| created + i64::from(days) * SECONDS_PER_DAY);
 
-        let database = self.database.lock();
+        let database = self.database()?;
         let user = read_user(&database, name)?;
         database.execute(
             "INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?, ?)",
@@ -77,7 +77,7 @@ impl Accounts {
         // revoked.
         let timestamp = |seconds: i64| Timestamp::from_second(seconds).unwrap_or_default();
 
-        let database = self.database.lock();
+        let database = self.database()?;
         let mut statement =
             database.prepare("SELECT id, user, label, created, expires FROM tokens ORDER BY id")?;
         let tokens = statement.query_map([], |row| {
@@ -93,7 +93,7 @@ impl Accounts {
     }
 
     pub fn revoke_token(&self, id: i64) -> Result<()> {
-        let rows_deleted = self.database.lock().execute("DELETE FROM tokens WHERE id = ?", [id])?;
+        let rows_deleted = self.database()?.execute("DELETE FROM tokens WHERE id = ?", [id])?;
         if rows_deleted == 0 {
             return Err(AccountError::NoToken(id));
         }

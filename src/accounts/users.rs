@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 use super::database::{self, now, select_strings};
 use super::validation::check_name;
-use super::{AccountError, Accounts, DATABASE_FILE, Result, ids, password};
+use super::{AccountError, Accounts, DATABASE_FILE, Result, file, ids, password};
 use crate::access::{ADMINS, RemovedAccount, User};
 use crate::store::SiteFolder;
 
@@ -90,18 +90,18 @@ impl Accounts {
 
     /// Every user, in order of name, including those who are disabled.
     pub fn users(&self) -> Result<Vec<User>> {
-        read_users(&self.database.lock())
+        read_users(&*self.database()?)
     }
 
     /// Every account that has been removed, in order of name.
     pub fn removed_users(&self) -> Result<Vec<RemovedAccount>> {
-        ids::read_removed(&self.database.lock())
+        ids::read_removed(&*self.database()?)
     }
 
     /// Reads the accounts of the site in `folder`, without creating a database or upgrading one.
     pub fn roster(folder: &SiteFolder) -> Result<Roster> {
         let path = folder.private(DATABASE_FILE);
-        if !path.exists() {
+        if !file::exists_in(folder)? {
             return Ok(Roster::default());
         }
         let database = database::open_unchanged(&path)?;
@@ -110,12 +110,12 @@ impl Accounts {
 
     /// Whether the site has an admin who is not disabled.
     pub fn has_admin(&self) -> Result<bool> {
-        has_admin(&self.database.lock())
+        has_admin(&*self.database()?)
     }
 
     /// The user with this name, ignoring case, even if they are disabled.
     pub fn user(&self, name: &str) -> Result<User> {
-        read_user(&self.database.lock(), name)
+        read_user(&*self.database()?, name)
     }
 
     /// Applies all of `change` or none of it. Fails if it would leave the site without an admin.

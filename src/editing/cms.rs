@@ -42,7 +42,7 @@ impl Cms {
         vet_drops(live.clone(), &store, mark);
 
         Ok(Arc::new(Self {
-            accounts: Accounts::open(&store)?,
+            accounts: Accounts::open_or_lock_out(&store)?,
             gate: Gate::of(&mut store),
             store: store.into(),
             live,

@@ -151,7 +151,8 @@ impl Serve {
         }
         if !self.is_read_only() {
             self.start_mailer(cms.clone(), smtp, origin);
-            if !cms.accounts().has_admin()? {
+            // While the accounts cannot be read, nobody may set the site up afresh.
+            if cms.accounts().has_admin().is_ok_and(|has_admin| !has_admin) {
                 let link = app.setup_link();
                 banner.push_str(&format!("create the first administrator at {link}\n"));
             }

@@ -76,9 +76,16 @@ impl App {
     /// Who is reading the site.
     ///
     /// On a read-only server everyone is a visitor. Its accounts are not those of the primary, so
-    /// they must not open any zone.
+    /// they must not open any zone. The same goes while the accounts are damaged, since a login
+    /// cookie is no reason to refuse a public page.
     pub(in crate::web) async fn actor(&self, headers: &HeaderMap) -> Result<Actor> {
-        if self.options.is_read_only { Ok(Actor::Visitor) } else { self.account(headers).await }
+        if self.options.is_read_only {
+            return Ok(Actor::Visitor);
+        }
+        match self.account(headers).await {
+            Err(failure) if failure.status == StatusCode::SERVICE_UNAVAILABLE => Ok(Actor::Visitor),
+            actor => actor,
+        }
     }
 
     /// The user whom the request's bearer token names, or its login cookie if it has no token.

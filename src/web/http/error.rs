@@ -154,6 +154,7 @@ impl From<StoreError> for Failure {
                 Self::new(StatusCode::CONFLICT, error.to_string())
             }
             _ if error.is_disk_full() => disk_full(&error),
+            _ if error.is_damage() => damaged(&error, "something that this needs is"),
             _ => Self::internal(&error),
         }
     }
@@ -170,7 +171,10 @@ impl From<AccountError> for Failure {
             AccountError::NoUser(_) | AccountError::DeadLink => {
                 Self::new(StatusCode::NOT_FOUND, error.to_string())
             }
-            AccountError::Database(_) | AccountError::Newer => Self::internal(&error),
+            AccountError::Damaged(_) => damaged(&error, "nobody can log in, as the accounts are"),
+            AccountError::Database(_) | AccountError::Newer | AccountError::Store(_) => {
+                Self::internal(&error)
+            }
             _ => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()),
         }
     }
@@ -186,6 +190,13 @@ impl From<ReadError> for Failure {
     fn from(error: ReadError) -> Self {
         EditError::from(error).into()
     }
+}
+
+/// `subject` is followed by the word "damaged".
+fn damaged(cause: &dyn Display, subject: &str) -> Failure {
+    tracing::error!("{cause}");
+    let detail = format!("{subject} damaged: whoever runs the server should run `pleach repair`");
+    Failure::new(StatusCode::SERVICE_UNAVAILABLE, detail)
 }
 
 fn disk_full(cause: &dyn Display) -> Failure {
