@@ -110,7 +110,7 @@ fn keep_up_to_date(live: Arc<Live>, store: &Store, mark: Option<Arc<ServerMark>>
             StoreEvent::Purged(revision) => {
                 live.reload(revision)?;
                 if let Some(mark) = &mark {
-                    tracing::info!("the history was purged, and the site has been read again");
+                    tracing::info!("the repository was purged or mended, and has been read again");
                     mark.note_served(revision.commit);
                 }
             }

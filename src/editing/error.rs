@@ -111,7 +111,7 @@ impl From<ReadError> for EditError {
 }
 
 impl Retry for EditError {
-    fn is_lost_race(&self) -> bool {
-        matches!(self, Self::Store(error) if error.is_lost_race())
+    fn store_error(&self) -> Option<&StoreError> {
+        if let Self::Store(error) = self { Some(error) } else { None }
     }
 }

@@ -7,6 +7,7 @@ use crate::site::{
     Languages, MAX_SOURCE_BYTES, Problem, Settings, SitePath, mentions_guard, new_conflict_markers,
     patch, text, title_in, values,
 };
+use crate::store::damage::{self, Damage, Request};
 use crate::store::{BundleRules, PageRules, Result, Revision, Scratch, SiteFolder, Store};
 
 struct SitePageRules;
@@ -93,6 +94,13 @@ impl Store {
     /// [`Store::open_apart_with`] the rules for Pleach's pages.
     pub fn open_apart(root: &Path, git_dir: &Path) -> Result<Self> {
         Self::open_apart_with(root, git_dir, &SitePageRules)
+    }
+}
+
+impl Request<'_> {
+    /// Runs [`damage::inspect_with`] the rules for Pleach's pages.
+    pub fn inspect(self) -> Result<Vec<Damage>> {
+        damage::inspect_with(self, &SitePageRules)
     }
 }
 

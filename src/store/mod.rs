@@ -12,6 +12,7 @@
 //! | `watcher` | Tells the writer when files or refs have changed |
 //! | `change` | Proposed changes, each a branch with a record |
 //! | `lfs` | Git LFS: pointers, and the objects that they name |
+//! | `damage` | Finds damage, and mends what can be rebuilt |
 //! | `purge` | Removes a file from the whole history |
 //! | `vetting` | Asks whether what cannot be refused would make hidden files visible |
 //! | `transport` | Pushes, fetches and backups |
@@ -108,7 +109,7 @@ pub struct Revision {
 pub enum StoreEvent {
     /// This is what should be served from here on.
     Revision(Revision),
-    /// The same, after a purge. Nothing that was read earlier may be kept or built on.
+    /// The same, after a purge or a repair. Nothing that was read earlier may be kept or built on.
     Purged(Revision),
     /// These pages are whole on disk, and can be served while they are being stored. The same
     /// event with no pages means that storing them has ended, whether or not it worked.
@@ -126,6 +127,8 @@ struct DiskStatus {
     problems: BTreeSet<Problem>,
     /// The files that stay hidden until an admin confirms some drops.
     withheld: Vec<Problem>,
+    /// The report of damage, as it was when the repository was last read afresh.
+    report_stamp: Option<disk::Stamp>,
 }
 
 /// One site's repository and work tree.
@@ -145,6 +148,8 @@ pub struct Store {
     shallow_list: Mutex<Vec<u8>>,
     listener: OnceLock<Listener>,
     vetter: OnceLock<vetting::Vetter>,
+    /// Present in a server, which mends damage by itself.
+    upkeep: Option<damage::Upkeep>,
 }
 
 impl Store {
@@ -195,6 +200,7 @@ impl Store {
             shallow_list: Mutex::default(),
             listener: OnceLock::new(),
             vetter: OnceLock::new(),
+            upkeep: None,
             folder,
             repo,
             branch,
@@ -233,7 +239,7 @@ impl Store {
 
     /// Everything that keeps the disk and the served site from being the same.
     pub fn disk_problems(&self) -> Vec<Problem> {
-        let DiskStatus { halt_reason, problems, withheld } = self.status.lock().clone();
+        let DiskStatus { halt_reason, problems, withheld, .. } = self.status.lock().clone();
         let halt = halt_reason.map(|reason| Problem::warning(&Area::Content.path(), 1, reason));
         halt.into_iter().chain(self.repo.warnings()).chain(withheld).chain(problems).collect()
     }
@@ -261,10 +267,24 @@ impl Store {
     }
 
     /// Runs `work` as the only writer in any process. If the git program moves a ref that `work`
-    /// meant to move, `work` runs again from its start, so it must be safe to repeat.
+    /// meant to move, or it meets damage that is then mended, `work` runs again from its start, so
+    /// it must be safe to repeat.
     pub fn write<T, E: Retry>(
         &self,
         mut work: impl FnMut(&mut Writer<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let outcome = self.write_despite_races(&mut work);
+        match outcome.as_ref().err().and_then(E::store_error) {
+            Some(error) if error.is_damage() && self.mend_after(&error.to_string()) => {
+                self.write_despite_races(&mut work)
+            }
+            _ => outcome,
+        }
+    }
+
+    fn write_despite_races<T, E: Retry>(
+        &self,
+        work: &mut impl FnMut(&mut Writer<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let mut writer = Writer::lock(self)?;
         self.reread_shallow()?;
@@ -280,13 +300,17 @@ impl Store {
 
 /// An error that the work given to [`Store::write`] can return.
 pub trait Retry: From<StoreError> {
-    /// Whether this is, or wraps, [`StoreError::Moved`].
-    fn is_lost_race(&self) -> bool;
+    /// The store's own error, if this is one or wraps one.
+    fn store_error(&self) -> Option<&StoreError>;
+
+    fn is_lost_race(&self) -> bool {
+        matches!(self.store_error(), Some(StoreError::Moved(_)))
+    }
 }
 
 impl Retry for StoreError {
-    fn is_lost_race(&self) -> bool {
-        matches!(self, Self::Moved(_))
+    fn store_error(&self) -> Option<&StoreError> {
+        Some(self)
     }
 }
 

@@ -51,6 +51,11 @@ fn reference() -> RefName {
     RefName(PURGED_REF.into())
 }
 
+/// Whether a commit with this message is the record of a purge.
+pub fn is_record(message: &str) -> bool {
+    serde_json::from_str::<PurgeRecord>(message).is_ok()
+}
+
 /// Records a purge. This always moves the ref, which is how other processes learn of it.
 pub fn add(repo: &Repo, purge: &Purge) -> Result<()> {
     let mut versions = Vec::new();

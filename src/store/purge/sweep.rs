@@ -23,7 +23,8 @@ const GIT_LEFTOVERS: [&str; 6] =
 /// Git's caches of the old commits, which it makes again.
 const COMMIT_GRAPHS: [&str; 2] = ["objects/info/commit-graph", "objects/info/commit-graphs"];
 /// The private files that are made from the site's files, or can quote them.
-const CACHES: [&str; 5] = ["search", "images", "dates.json", "removals.json", "mail"];
+const CACHES: [&str; 7] =
+    ["search", "images", "dates.json", "removals.json", "mail", "damaged", "damage.json"];
 /// How many times a folder is emptied before a program that keeps filling it counts as an error.
 const REMOVAL_ATTEMPTS: usize = 20;
 

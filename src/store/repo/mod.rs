@@ -36,6 +36,7 @@ pub use ids::{BranchName, CommitId, RefName, TreeId};
 pub(super) use ids::{blob_id, git_mode, mode_of, oid};
 pub use merge::Side;
 pub(super) use removals::TAKE_BACK_MESSAGE;
+pub(super) use setup::BRANCH_SETTING;
 
 use super::{PageRules, Result, SiteFolder};
 use crate::site::BlobId;
@@ -64,6 +65,8 @@ pub struct Repo {
     handle_uses: AtomicUsize,
     /// How often all handles have been closed. One that was lent out before is not kept.
     handle_generation: AtomicUsize,
+    /// The last error that showed damage, until someone takes it to look into that.
+    damage_met: Mutex<Option<String>>,
 }
 
 impl Repo {
@@ -77,6 +80,7 @@ impl Repo {
             other_forms: Cache::new(1024),
             handle_uses: 0.into(),
             handle_generation: 0.into(),
+            damage_met: Mutex::default(),
         }
     }
 
@@ -100,6 +104,11 @@ impl Repo {
         };
 
         let outcome = work(&handle);
+        if let Err(error) = &outcome
+            && error.is_damage()
+        {
+            *self.damage_met.lock() = Some(error.to_string());
+        }
 
         let mut idle_handles = self.idle_handles.lock();
         if idle_handles.len() < MAX_IDLE_HANDLES
@@ -108,6 +117,11 @@ impl Repo {
             idle_handles.push(handle);
         }
         outcome
+    }
+
+    /// The last error that has shown damage since the previous call, on any thread.
+    pub(super) fn take_damage_met(&self) -> Option<String> {
+        self.damage_met.lock().take()
     }
 
     fn open_handle(&self) -> Result<Repository> {

@@ -7,7 +7,7 @@ mod interrupted;
 mod message;
 mod purge;
 mod reconcile;
-mod reflog;
+pub(super) mod reflog;
 mod unchecked;
 mod withheld;
 
@@ -23,7 +23,7 @@ use super::disk::{Disk, Unwritten};
 use super::error::At;
 use super::{
     CommitId, DiskStatus, RefName, Repo, Result, Revision, SiteFolder, Store, StoreError,
-    StoreEvent, locks,
+    StoreEvent, damage, locks,
 };
 use crate::site::{FileChanges, SitePath};
 
@@ -63,9 +63,8 @@ pub struct State {
 impl State {
     pub fn new(folder: &SiteFolder) -> Result<Self> {
         std::sync::LazyLock::force(&locks::STARTED);
-        let path = folder.private(LOCK_FILE);
         Ok(Self {
-            lock: File::options().create(true).append(true).open(&path).at(&path)?,
+            lock: open_lock(folder)?,
             disk: Disk::new(folder.clone()),
             is_watching: false,
             was_interrupted: false,
@@ -88,6 +87,12 @@ impl State {
             interrupted::mark_finished(folder);
         }
     }
+}
+
+/// The file that a process locks while it moves refs or changes the work tree.
+pub(super) fn open_lock(folder: &SiteFolder) -> Result<File> {
+    let path = folder.private(LOCK_FILE);
+    File::options().create(true).append(true).open(&path).at(&path)
 }
 
 /// The exclusive right to move refs and to change the work tree.
@@ -169,6 +174,10 @@ impl<'s> Writer<'s> {
     /// checked twice, because the command that held the lock may have left a merge unfinished.
     fn lock_work_tree(&mut self, timeout: Duration) -> Result<()> {
         self.refuse_if_paused()?;
+        // A new index would list only the files that change from here on.
+        if damage::is_index_gone(&self.store.folder, self.repo)? {
+            return Err(StoreError::Damaged(".git/index is missing".into()));
+        }
         self.store.index.hold(self.checked_out()?, timeout)?;
         self.refuse_if_paused()
     }

@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use super::changes::SyncedBranches;
 use super::{LOCK_FILE, Writer, crash_point, site_areas};
+use crate::store::damage::Report;
 use crate::store::error::At;
 use crate::store::git::Running;
 use crate::store::purge::{record, rewrite, sweep};
-use crate::store::{Purge, Purged, Result, StoreError, StoreEvent};
+use crate::store::{Purge, Purged, Result, StoreError, StoreEvent, durable};
 
 /// How long to wait for git's index, which takes seconds to write on a large site.
 const INDEX_TIMEOUT: Duration = Duration::from_secs(10);
@@ -54,7 +55,9 @@ impl Writer<'_> {
         // Once the refs have moved, a file that is still on disk would pass for a new drop.
         sweep::work_tree(folder, purge)?;
         sweep::indexes(purge)?;
+        durable::sync_tree(folder.root())?;
         self.move_refs_at_once(&rewritten.ref_updates)?;
+        durable::sync_tree(folder.root())?;
         crash_point("purge-refs-moved");
 
         sweep::reflogs(folder, purge, &rewritten.new_ids)?;
@@ -63,6 +66,7 @@ impl Writer<'_> {
         crash_point("purge-swept");
 
         self.run_under_lock("gc", self.store.command_to_prune())?;
+        durable::sync_tree(folder.root())?;
         repo.close_handles();
         for blob in &purge.blobs {
             if repo.has_blob(*blob)? {
@@ -96,14 +100,17 @@ impl Writer<'_> {
         Running::start(name, command.stdout(lock))?.finish()
     }
 
-    /// If there has been a purge since this process last wrote, forgets the commits and the blobs
-    /// that it knew of, and has the listener start afresh.
+    /// If there has been a purge or a repair since this process last wrote, forgets the commits and
+    /// the blobs that it knew of, and has the listener start afresh.
     pub(super) fn follow_purges(&mut self) -> Result<()> {
         let last_purge = self.repo.last_purge()?;
-        if last_purge != self.state.last_purge
-            && let Some(announced) = self.state.announced
-        {
+        let report_stamp = Report::stamp(&self.store.folder);
+        let is_stale =
+            last_purge != self.state.last_purge || report_stamp != self.state.status.report_stamp;
+        if is_stale {
             self.repo.close_handles();
+        }
+        if is_stale && let Some(announced) = self.state.announced {
             self.state.synced = SyncedBranches::default();
             self.state.disk.forget_files();
             self.state.disk.learn_from_index()?;
@@ -114,6 +121,7 @@ impl Writer<'_> {
                 .inspect_err(|_| self.state.announced = Some(announced))?;
         }
         self.state.last_purge = last_purge;
+        self.state.status.report_stamp = report_stamp;
         Ok(())
     }
 

@@ -52,6 +52,13 @@ pub fn moves_since(
     }
 }
 
+/// The commits to which `branch` has been moved lately, newest first. A log that cannot be read
+/// has none.
+pub fn positions(folder: &SiteFolder, branch: &BranchName) -> Vec<CommitId> {
+    let log = read_tail(folder, branch).unwrap_or_default();
+    String::from_utf8_lossy(&log).lines().rev().filter_map(parse).map(|step| step.to).collect()
+}
+
 /// Whether `branch` was created by a git command in the site folder, and not by Pleach or a push.
 pub fn was_created_locally(folder: &SiteFolder, branch: &BranchName) -> io::Result<bool> {
     let log = match std::fs::read(path_of(folder, branch)) {

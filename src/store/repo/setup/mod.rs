@@ -15,7 +15,7 @@ use crate::store::error::At;
 use crate::store::{PageRules, Result, SiteFolder, StoreError, durable, locks};
 
 const DEFAULT_BRANCH: &str = "main";
-const BRANCH_SETTING: &str = "pleach.branch";
+pub(in crate::store) const BRANCH_SETTING: &str = "pleach.branch";
 /// Where the site folder is, if its `.git` is a symbolic link and so does not lead back there.
 const ROOT_SETTING: &str = "pleach.root";
 /// The extensions of git's format that Pleach can work with, and that libgit2 refuses by default.
@@ -48,6 +48,20 @@ impl Repo {
     ) -> Result<Self> {
         folder.open_usable()?;
         Ok(Self::new(folder, rules))
+    }
+
+    /// The repository in the site folder as it is, which may be too damaged to open.
+    pub(in crate::store) fn for_inspection(
+        folder: &SiteFolder,
+        rules: &'static dyn PageRules,
+    ) -> Self {
+        configure_libgit2();
+        Self::new(folder, rules)
+    }
+
+    /// The published branch, if one has been chosen.
+    pub(in crate::store) fn recorded_branch(&self) -> Result<Option<BranchName>> {
+        self.setting(BRANCH_SETTING)?.map(BranchName::try_from).transpose()
     }
 
     /// Creates a repository outside the site folder, and leaves that folder untouched.

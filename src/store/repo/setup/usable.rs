@@ -66,7 +66,7 @@ impl SiteFolder {
     }
 
     /// Opens the folder's repository, if Pleach can use it.
-    pub(super) fn open_usable(&self) -> Result<Repository> {
+    pub(in crate::store) fn open_usable(&self) -> Result<Repository> {
         configure_libgit2();
         if self.git_dir().is_file() {
             let root = shell_word(self.root());
