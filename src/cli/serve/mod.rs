@@ -27,7 +27,8 @@ use crate::editing::drive::Drives;
 use crate::ftp;
 use crate::live::Pictures;
 use crate::mail::{Mailer, Relay};
-use crate::store::{STACK_BYTES, ServerMark, Store, WatchMode, Watcher};
+use crate::store::damage::{Depth, Mode, Request};
+use crate::store::{STACK_BYTES, ServerMark, SiteFolder, Store, WatchMode, Watcher};
 use crate::sync::{RemoteSync, SyncOptions};
 use crate::transfer;
 use crate::web::{self, App};
@@ -35,6 +36,7 @@ use crate::web::{self, App};
 const MEGABYTE: u64 = 1 << 20;
 const FIRST_MAINTENANCE_DELAY: Duration = Duration::from_secs(5);
 const TRIM_INTERVAL: Duration = Duration::from_secs(1);
+const TEND_INTERVAL: Duration = Duration::from_millis(250);
 const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(300);
 
 #[derive(Args)]
@@ -163,6 +165,10 @@ impl Serve {
         // Serve until a signal arrives.
         tokio::spawn(maintain_repository(cms.clone()));
         tokio::spawn(trim_idle_handles(cms.clone()));
+        let tended = cms.clone();
+        std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn(move || tend_repository(&tended))?;
         let listener = TcpListener::from_std(listener)?;
         drop(in_runtime);
         runtime.block_on(web::serve(app, listener, tls));
@@ -227,7 +233,7 @@ impl Serve {
 
         let store = match preview_dir {
             Some(preview_dir) => Store::open_apart(&self.dir, preview_dir)?,
-            None => Store::open(&self.dir, self.branch.as_deref())?,
+            None => open_and_mend(&self.dir, self.branch.as_deref())?,
         };
         Ok(store)
     }
@@ -261,6 +267,30 @@ impl Serve {
 
         let mode = if self.poll { WatchMode::Poll } else { WatchMode::Events };
         Ok(Some(Watcher::start(store.clone(), mode)?))
+    }
+}
+
+/// Opens a store that mends itself, after mending whatever would keep it from opening.
+fn open_and_mend(dir: &Path, branch: Option<&str>) -> Result<Store> {
+    match Request::new(&SiteFolder::new(dir)?, Depth::Refs, Mode::Mend).inspect() {
+        Ok(found) => found.iter().for_each(|damage| tracing::warn!("{}", damage.problem().message)),
+        // Opening the store gives the better message, and may even work.
+        Err(error) => tracing::debug!("the repository could not be inspected: {error}"),
+    }
+    let mut store = Store::open(dir, branch)?;
+    store.mend_by_itself();
+    Ok(store)
+}
+
+/// Looks for damage once, and from then on mends what is met and follows `pleach repair`.
+fn tend_repository(cms: &Cms) {
+    let mut outcome = cms.store().look_for_damage();
+    loop {
+        if let Err(error) = outcome {
+            tracing::debug!("the repository could not be inspected: {error}");
+        }
+        std::thread::sleep(TEND_INTERVAL);
+        outcome = cms.store().tend();
     }
 }
 

@@ -21,7 +21,8 @@ pub use pages::{PageQuery, PageRow, pages, trail_to};
 pub use source::{SourceVersion, source};
 
 use super::Context;
-use crate::site::{Problem, url};
+use crate::site::{Area, Item, Problem, Right, url};
+use crate::store::damage::{Damage, Outcome, Report};
 
 /// How many words of a search are looked at.
 const MAX_SEARCH_WORDS: usize = 32;
@@ -37,8 +38,22 @@ pub struct Listing<T> {
 pub fn problems(context: &Context) -> BTreeSet<Problem> {
     let mut problems = context.published().problems();
     problems.extend(context.store().disk_problems());
+    problems.extend(damage(context));
     problems.retain(|problem| context.authorizer().may_read_source(&problem.path).is_ok());
     problems
+}
+
+/// Damage can be in any file or change, so only someone who may read them all is told where.
+fn damage(context: &Context) -> Vec<Problem> {
+    let found = Report::read(context.store().folder()).damage;
+    if context.authorizer().has_right(Right::Clone, Item::Site) {
+        return found.iter().map(Damage::problem).collect();
+    }
+
+    let message = "part of the site's storage is damaged, so some changes or earlier versions may \
+                   be missing. Whoever runs the server should run `pleach repair`";
+    let has_loss = found.iter().any(|damage| damage.outcome == Outcome::Lost);
+    Vec::from_iter(has_loss.then(|| Problem::error(&Area::Content.path(), 1, message)))
 }
 
 /// Puts text into the form in which searches of titles and paths compare it.
