@@ -9,6 +9,7 @@ mod links;
 mod logins;
 mod outbox;
 mod password;
+mod rescue;
 mod secret;
 mod submitters;
 #[cfg(test)]

@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::{CliError, Result, progress, starter};
+use super::{CliError, Result, progress, repair, starter};
 use crate::access::{audit, mentions_of};
 use crate::accounts::{Accounts, Roster};
 use crate::live::Snapshot;
+use crate::site::Problem;
 use crate::store::SiteFolder;
+use crate::store::damage::Damage;
 
 #[derive(Args)]
 pub struct Check {
@@ -32,17 +34,15 @@ impl Check {
         }
 
         let bar = progress::spinner("Checking each page");
-        let (files, snapshot) = Snapshot::of_folder(&self.dir)?;
-        let Roster { users, removed } = Accounts::roster(&SiteFolder::new(&self.dir)?)?;
-
-        let mut problems: BTreeSet<_> =
-            snapshot.problems().chain(&files.problems).cloned().collect();
-        problems.extend(files.repository_problems(&self.dir)?);
-        problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
-        problems.extend(mentions_of(&snapshot.site, &removed).concat());
-        problems.extend(snapshot.inspect(&files.repo));
-        problems.extend(files.lfs_problems(&SiteFolder::new(&self.dir)?)?);
-        problems.extend(snapshot.hooks.failures());
+        let folder = SiteFolder::new(&self.dir)?;
+        let damage = repair::damage_in(&folder)?;
+        let mut problems: BTreeSet<_> = damage.iter().map(Damage::problem).collect();
+        match self.problems_in_files(&folder) {
+            Ok(more) => problems.extend(more),
+            // The damage is the cause, and has to be mended first.
+            Err(_) if problems.iter().any(Problem::is_error) => {}
+            Err(error) => return Err(error),
+        }
         bar.finish_and_clear();
 
         if self.json {
@@ -58,5 +58,20 @@ impl Check {
             1 => Err(CliError::Input("the site has 1 error".into())),
             count => Err(CliError::Input(format!("the site has {count} errors"))),
         }
+    }
+
+    fn problems_in_files(&self, folder: &SiteFolder) -> Result<BTreeSet<Problem>> {
+        let (files, snapshot) = Snapshot::of_folder(&self.dir)?;
+        let Roster { users, removed } = Accounts::roster(folder)?;
+
+        let mut problems: BTreeSet<_> =
+            snapshot.problems().chain(&files.problems).cloned().collect();
+        problems.extend(files.repository_problems(&self.dir)?);
+        problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
+        problems.extend(mentions_of(&snapshot.site, &removed).concat());
+        problems.extend(snapshot.inspect(&files.repo));
+        problems.extend(files.lfs_problems(&SiteFolder::new(&self.dir)?)?);
+        problems.extend(snapshot.hooks.failures());
+        Ok(problems)
     }
 }

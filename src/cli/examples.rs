@@ -16,6 +16,8 @@ pleach export pages.xlsx --folder /shop
 pleach build public --site my-site
 pleach backup my-site.zip --site my-site
 pleach restore my-site.zip my-site
+pleach repair --site my-site --dry-run
+pleach repair --site my-site --from restored-site
 pleach purge content/passwords.md --site my-site
 pleach user add ann --email ann@example.org --group editors
 pleach user list

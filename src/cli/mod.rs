@@ -13,6 +13,7 @@ mod git_hook;
 mod links;
 mod progress;
 mod purge;
+mod repair;
 mod serve;
 mod site_arg;
 mod starter;
@@ -93,6 +94,8 @@ enum Command {
     Backup(backup::Backup),
     /// Make a site from a backup
     Restore(backup::Restore),
+    /// Name what is damaged in a site's repository and accounts, and mend what can be rebuilt
+    Repair(repair::Repair),
     /// Remove a file or a folder from the site and from all of its history, for good
     Purge(purge::PurgeCommand),
     /// Print completions for a shell
@@ -178,6 +181,7 @@ impl Command {
             }
             Self::Backup(backup) => backup.run(out),
             Self::Restore(restore) => restore.run(out),
+            Self::Repair(repair) => repair.run(out),
             Self::Purge(purge) => purge.run(out),
             Self::Serve(serve) => serve.run(out),
             Self::GitHook { hook } => hook.run(out),
