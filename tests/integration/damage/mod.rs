@@ -1,4 +1,6 @@
 //! Damaged disks and power cuts.
 
 mod power_cuts;
+mod repair;
+mod specimen;
 mod stored_files;

@@ -1,0 +1,126 @@
+//! What `pleach repair`, `check` and the dashboard say about damage, and what a server does.
+
+use super::specimen::*;
+use crate::support::*;
+
+fn check(site: &Site) -> CommandOutput {
+    CommandOutput::of(site.binary().args(["check", site.name()]), "")
+}
+
+#[test]
+fn check_and_a_dry_run_name_the_damage_and_repair_mends_it_and_keeps_a_copy() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    site.pleach(&["repair"]).ok().has("Nothing is damaged");
+    let page = specimen.object("main:content/pages/a.md");
+    for name in ["index", &page] {
+        Harm::Cut.to(site, name);
+    }
+    let cut_index = std::fs::read(site.path(".git/index")).unwrap();
+
+    for ran in [check(site), site.pleach(&["repair", "--dry-run"])] {
+        assert!(!ran.succeeded);
+        ran.stdout.has(".git/index is cut short").has("content/pages/a.md").has("`pleach repair`");
+    }
+    assert!(!site.path(".git/pleach/damaged").exists());
+
+    site.pleach(&["repair"]).ok().has(".git/index").has("content/pages/a.md").has("whole again");
+    assert_whole(site);
+    let copies = std::fs::read_dir(site.path(".git/pleach/damaged")).unwrap().next().unwrap();
+    assert_eq!(std::fs::read(copies.unwrap().path().join("index")).unwrap(), cut_index);
+    check(site).ok().lacks("repair");
+}
+
+#[test]
+fn a_running_server_mends_what_it_meets_and_says_so_until_repair_has_run() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    let server = site.serve();
+    let admin = server.with_token(&specimen.token);
+
+    for (name, harm) in
+        [("index", Harm::Empty), ("index", Harm::Remove), ("refs/pleach/checked-out", Harm::Empty)]
+    {
+        site.wait_until_clean();
+        harm.to(site, name);
+        admin.publish("content/pages/a.md", &format!("Saved after {harm:?} {name}"));
+        assert_whole(site);
+        admin.problems().has(name).has("pleach repair");
+    }
+    server.log_in("ada", PASSWORD).page("/_/admin").has(".git/index is empty");
+
+    site.pleach(&["repair"]).ok().has(".git/index is empty");
+    admin.problems().lacks("repair");
+}
+
+#[test]
+fn a_push_that_no_server_saw_is_not_undone_when_the_work_trees_place_is_lost() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    let clone = site.beside("clone");
+    clone.git(&["clone", site.name(), "clone"]);
+    clone.commit("content/pages/a.md", "Pushed meanwhile");
+    site.git(&["fetch", "--update-head-ok", clone.name(), "main:main"]);
+    Harm::Empty.to(site, "refs/pleach/checked-out");
+
+    site.serve().page("/pages/a").has("Pushed meanwhile");
+    assert_eq!(site.head(), clone.head());
+}
+
+#[test]
+fn losing_the_whole_history_does_not_publish_a_drop_that_was_withheld() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    site.write("content/team.md", "---\nzones: [staff]\n---\nThe team");
+    site.write("content/team/pay.md", "What the team is paid");
+    site.serve().stop();
+    site.rename("content/team/pay.md", "content/pay.md");
+    site.serve().stop();
+    site.remove(".git/objects");
+
+    let server = site.serve();
+    server.wait_for_text("/pages/a", NOW);
+    for path in ["/pay", "/team/pay"] {
+        server.get(path).text().lacks("is paid");
+    }
+}
+
+#[test]
+fn a_loss_is_named_until_it_is_accepted_and_then_the_site_can_be_backed_up() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    let tip = site.head();
+    Harm::Empty.to(site, &specimen.object("main~:content/pages/a.md"));
+    Harm::Cut.to(site, "pleach/private.sqlite");
+
+    let ran = site.pleach(&["repair"]);
+    assert!(!ran.succeeded);
+    ran.stdout.has("an earlier version of content/pages/a.md").has("private.sqlite").has("backup");
+    check(site).stdout.has("an earlier version of content/pages/a.md");
+    site.pleach(&["user", "list"]).refused().has("pleach repair");
+
+    site.pleach(&["repair", "--accept-loss"]).ok().has("whole again");
+    assert_whole(site);
+    assert_eq!(site.head(), tip);
+    site.pleach(&["user", "list"]).ok();
+    let backup = site.beside("site.zip");
+    site.pleach(&["backup", backup.name()]).ok();
+    site.serve().page("/pages/a").has(NOW);
+}
+
+#[test]
+fn accounts_that_are_emptied_under_a_server_lock_everyone_out_until_they_are_back() {
+    let specimen = Specimen::new();
+    let site = &specimen.site;
+    let spare = specimen.copy("spare");
+    let server = site.serve();
+    let ada = server.log_in("ada", PASSWORD);
+
+    Harm::Empty.to(site, "pleach/private.sqlite");
+    ada.page("/").has(ROOT);
+    ada.get("/staff").text().lacks("Only for staff");
+    ada.get("/_/admin").is(503).text().has("pleach repair");
+
+    site.pleach(&["repair", "--from", spare.name()]).ok();
+    server.with_token(&specimen.token).page("/staff").has("Only for staff");
+}
