@@ -65,6 +65,7 @@ impl Writer<'_> {
         sweep::git_leftovers(folder, purge)?;
         crash_point("purge-swept");
 
+        self.store.prepare_for_gc(self)?;
         self.run_under_lock("gc", self.store.command_to_prune())?;
         durable::sync_tree(folder.root())?;
         repo.close_handles();
