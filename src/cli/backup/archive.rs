@@ -151,6 +151,7 @@ impl Archive {
         let Manifest { refs, gaps, .. } = &self.manifest;
         let mut pack = self.zip.by_name(PACK).map_err(damaged)?;
         store.read_pack(refs, tip, gaps, &mut pack).map_err(|error| match error {
+            StoreError::Damaged(cause) | StoreError::MissingObject(cause) => damaged(cause),
             StoreError::Program { .. } | StoreError::Git(_) if !error.is_disk_full() => {
                 damaged(error)
             }

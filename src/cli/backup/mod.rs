@@ -116,8 +116,8 @@ impl Backup {
 
 /// Whether git could not read the repository, for a reason other than a full disk.
 fn is_damage(error: &StoreError) -> bool {
-    matches!(error, StoreError::Git(_) | StoreError::Program { .. } | StoreError::Read(_))
-        && !error.is_disk_full()
+    let is_gits = matches!(error, StoreError::Git(_) | StoreError::Program { .. });
+    (error.is_damage() || is_gits) && !error.is_disk_full()
 }
 
 /// Reads the backup at `path` into a new repository in `scratch`, which shares nothing with the
