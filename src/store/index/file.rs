@@ -64,10 +64,18 @@ impl Shared {
         let (removals, additions): (Vec<_>, Vec<_>) =
             updates.iter().partition(|(_, update)| update.is_none());
         for (path, update) in removals.into_iter().chain(additions) {
-            let old = index.get_path(path.as_str().as_ref(), 0).as_ref().and_then(Mark::of);
+            let existing = index.get_path(path.as_str().as_ref(), 0);
+            let old = existing.as_ref().and_then(Mark::of);
             let new = update.and_then(|update| self.mark_for(path, update, old, sparse.as_ref()));
             if let Some(IndexUpdate { entry, stamp }) = update {
                 let mut indexed = index_entry(path, *entry, stamp.unwrap_or_default());
+                // Git may know the file's stamp where Pleach does not, as for one that it filters.
+                if stamp.is_none()
+                    && let Some(existing) = existing
+                    && (existing.id, existing.mode) == (indexed.id, indexed.mode)
+                {
+                    indexed = IndexEntry { flags: 0, flags_extended: 0, ..existing };
+                }
                 if let Some(mark) = new {
                     mark.set_on(&mut indexed);
                 }
