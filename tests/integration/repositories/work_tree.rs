@@ -257,7 +257,7 @@ fn the_core_settings_decide_modes_links_and_permissions() {
     let server = site.serve_through(strict, |_| {});
     assert_eq!(site.commit_count(), 1);
 
-    let clone = server.clone_as("dev", "reviewers");
+    let clone = server.clone_as("dev", "admins");
     symlink("a.md", clone.path("content/other.md")).unwrap();
     clone.commit("content/new/b.md", "B");
     clone.push("main");
