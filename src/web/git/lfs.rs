@@ -88,8 +88,11 @@ fn lfs_json(value: &Value) -> Response {
 
 /// Tells the client what to do about each of some objects.
 async fn batch(app: &App, headers: &HeaderMap, body: Body) -> Result<Response> {
+    // git-lfs first asks without a password, and then again on the same connection. That stays open
+    // only if the body has been read.
+    let request = request::json::<BatchRequest>(body, MAX_BATCH_BYTES).await;
     let actor = log_in(app, headers).await?;
-    let request: BatchRequest = request::json(body, MAX_BATCH_BYTES).await?;
+    let request = request?;
     if request.hash_algo.as_ref().is_some_and(|name| name != "sha256") {
         return Err(Failure::new(StatusCode::CONFLICT, "objects are named by sha256 here"));
     }
