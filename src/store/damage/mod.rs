@@ -8,6 +8,7 @@ mod caches;
 mod copies;
 mod index;
 mod layout;
+mod lfs;
 mod loss;
 mod object_files;
 mod objects;
@@ -137,7 +138,8 @@ impl Inspection<'_> {
         }
         self.check_index()?;
         self.check_caches()?;
-        self.settle_losses(&walk)
+        self.settle_losses(&walk)?;
+        self.check_lfs()
     }
 
     fn is_mending(&self) -> bool {

@@ -1,8 +1,12 @@
 //! Names the files whose Git LFS objects are missing or corrupt.
 
 use std::collections::BTreeSet;
+use std::fs::File;
+use std::io;
+use std::path::Path;
 
 use super::history::{LfsFile, LfsFiles};
+use super::objects::Hasher;
 use super::{LfsError, Pointer};
 use crate::site::{FileChanges, Problem, SitePath};
 use crate::store::{
@@ -19,6 +23,14 @@ pub struct LfsDamage {
 impl LfsDamage {
     pub fn problem(&self) -> Problem {
         Problem::error(&self.path, 1, &self.fault)
+    }
+
+    /// Whether the file at `path` has the object's bytes. One that cannot be read is of no use.
+    pub(in crate::store) fn has_copy_at(&self, path: &Path) -> bool {
+        let mut hasher = Hasher::default();
+        path.metadata().is_ok_and(|it| it.is_file() && it.len() == self.pointer.size)
+            && File::open(path).and_then(|mut file| io::copy(&mut file, &mut hasher)).is_ok()
+            && hasher.finish().oid == self.pointer.oid
     }
 }
 

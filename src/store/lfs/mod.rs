@@ -26,7 +26,9 @@ mod prune;
 mod tests;
 mod transfer;
 
+pub(super) use self::damage::LfsDamage;
 pub use self::objects::LfsObjects;
+pub(super) use self::objects::path_in as object_path;
 pub use self::pointer::{LfsOid, Pointer};
 
 /// Why a file in Git LFS cannot be read or stored. Each message is fit to show to an editor.
