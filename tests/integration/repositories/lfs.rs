@@ -150,7 +150,7 @@ fn an_object_is_as_hidden_as_its_file_and_goes_when_that_is_purged() {
     for (client, status) in [(&*server, 401), (&ed, 403)] {
         client.send("POST", &format!("{OBJECTS}/batch"), batch.as_bytes()).is(status);
         client.get(&url).is(status);
-        client.send("PUT", &url, b"Salaries").is(status);
+        client.with("connection", "close").send("PUT", &url, b"Salaries").is(status);
     }
     let admin = server.user("root", "admins");
     admin.send("PUT", &url, b"Forgery!").is(422);
@@ -181,12 +181,11 @@ fn an_object_is_as_hidden_as_its_file_and_goes_when_that_is_purged() {
 fn a_missing_or_corrupt_object_is_an_error_for_its_file_alone_until_it_is_mended() {
     let site = site_with_lfs(&[
         ("content/a.md", "Page"),
-        ("content/lost.bin", "Lost"),
+        ("content/lost.bin", &pointer("Lost")),
         ("content/bad.bin", "Whole"),
     ]);
     let server = site.serve();
     site.wait_until_clean();
-    site.remove(&in_git("Lost"));
     site.write(&in_git("Whole"), "Holey");
 
     server.get("/lost.bin").is(500);
@@ -203,6 +202,9 @@ fn a_missing_or_corrupt_object_is_an_error_for_its_file_alone_until_it_is_mended
     let admin = server.user("ann", "admins");
     admin.send("PUT", &format!("{OBJECTS}/{}", oid("Lost")), b"Lost").is(200);
     assert_eq!(server.page("/lost.bin"), "Lost");
+    site.pleach(&["repair"]).ok().has("the Git LFS object of content/bad.bin is corrupt");
+    assert_eq!(server.page("/bad.bin"), "Whole");
+    check(&site).ok();
 }
 
 #[test]
@@ -254,4 +256,14 @@ fn mirrors_replicas_and_backups_carry_the_objects() {
     wait_until("the commits wait", || server.log().contains("waits for review"));
     server.log().has("content/d.bin");
     assert_eq!(site.read(&in_git("Arrives")), "Arrives");
+}
+
+#[test]
+fn a_backup_with_objects_that_an_earlier_release_wrote_is_restored() {
+    let site = Site::missing();
+    let backup = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/backup-lfs-2.zip");
+    CommandOutput::of(site.binary().args(["restore", backup, site.name()]), "").ok();
+    assert_eq!(site.read("content/a.bin"), "Second");
+    assert_eq!(site.read(&in_git("First")), "First");
+    assert_eq!(site.serve().page("/a.bin"), "Second");
 }
