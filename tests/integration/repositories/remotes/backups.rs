@@ -84,3 +84,8 @@ fn restores_shallow_site(fixture: &str) {
 fn a_backup_in_format_1_that_does_not_say_it_is_shallow_opens_whole() {
     restores_shallow_site("backup-shallow-1.zip");
 }
+
+#[test]
+fn a_backup_in_format_2_opens_whole() {
+    restores_shallow_site("backup-shallow-2.zip");
+}
