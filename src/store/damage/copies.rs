@@ -5,8 +5,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
-use jiff::Timestamp;
-
+use crate::clock;
 use crate::store::error::At;
 use crate::store::{Result, SiteFolder, durable};
 
@@ -22,7 +21,7 @@ impl Copies {
     pub const FOLDER: &str = "damaged";
 
     pub fn new(site: &SiteFolder) -> Self {
-        let time = Timestamp::now().strftime("%Y-%m-%d-%H%M%S%.3f").to_string();
+        let time = clock::now().strftime("%Y-%m-%d-%H%M%S%.3f").to_string();
         Self { site: site.clone(), folder: site.private(Self::FOLDER).join(time) }
     }
 

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::clock;
 use crate::site::{Area, Problem};
 use crate::store::disk::Stamp;
 use crate::store::error::At;
@@ -102,7 +103,7 @@ impl Report {
             report.damage.drain(..report.damage.len().saturating_sub(MAX_KEPT));
 
             if found.iter().any(|damage| damage.outcome == Outcome::Mended) {
-                report.mended_at = Some(Timestamp::now());
+                report.mended_at = Some(clock::now());
             }
         })
     }

@@ -119,7 +119,8 @@ fn accounts_that_are_emptied_under_a_server_lock_everyone_out_until_they_are_bac
     Harm::Empty.to(site, "pleach/private.sqlite");
     ada.page("/").has(ROOT);
     ada.get("/staff").text().lacks("Only for staff");
-    ada.get("/_/admin").is(503).text().has("pleach repair");
+    ada.get("/_/admin").is(303);
+    ada.get("/_/login").is(503).text().has("pleach repair");
 
     site.pleach(&["repair", "--from", spare.name()]).ok();
     server.with_token(&specimen.token).page("/staff").has("Only for staff");

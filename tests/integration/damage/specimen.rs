@@ -37,10 +37,10 @@ impl Specimen {
         site.wait_until_clean();
         site.git(&["gc", "--quiet"]);
 
-        admin.publish("content/pages/a.md", "What the page said next");
         let draft = admin.save("content/pages/new.md", "Not yet", json!({ "draft": true }));
         let comments = format!("changes/{}/comments", text(&draft["id"]));
         admin.api("POST", &comments, json!({ "text": "A remark" }));
+        admin.publish("content/pages/a.md", "What the page said next");
         admin.publish("content/pages/a.md", NOW);
         server.wait_for_index();
         server.stop();
