@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::commits::CommitInfo;
 use super::{CommitId, Repo, TreeId};
 use crate::site::SitePath;
-use crate::store::{Result, Store, unless_damaged};
+use crate::store::{Result, Store, StoreError, unless_damaged};
 
 /// If finding the dates took this many commits, they are saved for the next start.
 const LONG_WALK: usize = 200;
@@ -66,8 +66,15 @@ impl Dates {
             commits_read += 1;
             next = commit.parents.first().and_then(|parent| commit_if_readable(repo, *parent));
             let before = next.as_ref().map_or(TreeId::empty(), |parent| parent.tree);
+            let changes = repo.diff(before, commit.tree);
+            if let Err(StoreError::LeftOut(_)) = changes {
+                // A feed can do without these dates. The next call starts again, to find them.
+                self.as_of = None;
+                return Ok(());
+            }
+
             // A damaged tree is reported elsewhere, and only leaves its files with earlier dates.
-            for path in unless_damaged(repo.diff(before, commit.tree))?.into_keys() {
+            for path in unless_damaged(changes)?.into_keys() {
                 if undated.remove(&path) {
                     self.times.insert(path.to_string(), commit.time);
                 }

@@ -58,6 +58,18 @@ fn a_clone_that_borrows_its_objects_is_a_site_like_any_other() {
 }
 
 #[test]
+fn visitors_do_not_depend_on_a_partial_clones_remote() {
+    let site = Site::missing();
+    let forge = forge_beside(&site, "main");
+    clone(&forge, "--filter=tree:0", &site);
+    forge.remove("");
+
+    let server = site.serve();
+    server.page("/a").has("Third");
+    server.page("/sitemap.xml").has("/a");
+}
+
+#[test]
 fn what_needs_more_than_a_shallow_site_has_is_refused_with_a_remedy_that_works() {
     let site = Site::missing();
     clone(&forge_beside(&site, "main"), "--depth=1", &site);
