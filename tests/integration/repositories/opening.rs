@@ -2,7 +2,6 @@
 
 use std::process::Command;
 
-use super::sshd::as_another_user;
 use crate::support::*;
 
 /// A site with two commits, in a repository that `git init` made with these flags.
@@ -125,7 +124,18 @@ fn another_users_site_works_once_git_is_told_that_it_is_safe() {
     let token = site.add_user("ada", "admins");
     let forge = site.beside("forge.git");
     forge.git(&["init", "--bare", forge.name()]);
-    let binary = || as_another_user(site.binary(), &[]);
+
+    // Only root could give the site away, so Pleach and git are told that another user runs them.
+    // Under uid_wrapper, Pleach hangs as it is loaded.
+    let library = site.home().join("other-user.so");
+    let mut compile = site.command("cc");
+    compile.args(["-shared", "-fPIC", "-x", "c", "-", "-o"]).arg(&library);
+    CommandOutput::of(&mut compile, "unsigned geteuid(void) { return 4242; }").ok();
+    let binary = || {
+        let mut command = site.binary();
+        command.env("LD_PRELOAD", &library);
+        command
+    };
 
     follow_advice(&site, refusal_of(binary(), &site).has("belongs to another user"));
     site.git(&["config", "--global", "--add", "safe.directory", forge.name()]);

@@ -157,7 +157,7 @@ fn submodules_and_links_that_show_nothing_are_reported() {
         ("dangling.md", "gone.md"),
         ("circle", "circle/x"),
         ("fine", "staff"),
-        ("fine.md", "fine/pay.md"),
+        ("fine-too.md", "fine/pay.md"),
     ] {
         symlink(target, clone.path("content").join(link)).unwrap();
     }

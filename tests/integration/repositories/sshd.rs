@@ -2,23 +2,12 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::process::Child;
 
 use crate::support::*;
 
-/// The id that a wrapped program believes that it has.
+/// The id that sshd believes that it has.
 const OTHER_ID: &str = "4242";
-
-/// Makes `command` believe that an ordinary user runs it who owns none of the test's files. It
-/// keeps the rights that it really has. `libraries` are preloaded too.
-pub fn as_another_user(mut command: Command, libraries: &[&str]) -> Command {
-    command.env("LD_PRELOAD", [&["libuid_wrapper.so"], libraries].concat().join(" "));
-    command.env("UID_WRAPPER", "1");
-    for id in ["RUID", "EUID", "SUID", "RGID", "EGID", "SGID"] {
-        command.env(format!("UID_WRAPPER_INITIAL_{id}"), OTHER_ID);
-    }
-    command
-}
 
 /// A running sshd, which is stopped when this is dropped.
 pub struct Sshd {
@@ -66,10 +55,13 @@ impl Sshd {
         }
         folder.write("sshd_config", settings);
 
-        // For root, sshd would need a system user and a folder in /run. Its own list of users also
-        // keeps the real user's shell and home out of the test.
-        let sshd = folder.command(usr.join("sbin/sshd").to_str().unwrap());
-        let mut sshd = as_another_user(sshd, &["libnss_wrapper.so"]);
+        // For root, sshd would need a system user and a folder in /run, so it is told that an
+        // ordinary user runs it. That also keeps the real user's shell and home out of the test.
+        let mut sshd = folder.command(usr.join("sbin/sshd").to_str().unwrap());
+        sshd.env("LD_PRELOAD", "libuid_wrapper.so libnss_wrapper.so").env("UID_WRAPPER", "1");
+        for id in ["RUID", "EUID", "SUID", "RGID", "EGID", "SGID"] {
+            sshd.env(format!("UID_WRAPPER_INITIAL_{id}"), OTHER_ID);
+        }
         sshd.env("NSS_WRAPPER_PASSWD", folder.path("passwd"));
         sshd.env("NSS_WRAPPER_GROUP", folder.path("group"));
         sshd.args(["-D", "-e", "-f"]).arg(folder.path("sshd_config"));
