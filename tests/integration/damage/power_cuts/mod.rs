@@ -109,7 +109,9 @@ impl Recording {
         server.wait_for_index();
 
         admin.publish("content/after.md", "The power is back");
-        site.wait_until_clean();
+        // This git has no LFS filter, so it cannot compare those files.
+        let status = ["status", "--porcelain", "--", ":!*.bin"];
+        wait_until("git status is clean", || site.git(&status).is_empty());
     }
 
     /// Tries the cuts, two at a time.
