@@ -170,6 +170,9 @@ impl Store {
         if let Err(error) = store.mark_published_branch() {
             tracing::warn!("a new replica may take a branch other than the published one: {error}");
         }
+        // The mark may have made the folder that all of Pleach's refs are in.
+        durable::sync(&store.folder.in_git("refs/pleach"))?;
+        durable::sync(&store.folder.in_git("refs"))?;
         Ok(store)
     }
 
