@@ -5,7 +5,8 @@ use std::fs;
 use super::{Inspection, read_if_present, state_of};
 use crate::store::error::At;
 use crate::store::repo::BRANCH_SETTING;
-use crate::store::{BranchName, CommitId, Result};
+use crate::store::transport::PUBLISHED_MARKS;
+use crate::store::{BranchName, CommitId, RefName, Result, durable};
 
 /// What `git init` would write, less the settings that depend on the file system.
 const PLAIN_CONFIG: &str =
@@ -21,6 +22,7 @@ impl Inspection<'_> {
             }
         }
         self.check_config()?;
+        self.check_branch_setting()?;
         self.check_head()?;
         // What follows would take the files of another kind of repository for damaged ones.
         self.folder.open_usable()?;
@@ -45,6 +47,27 @@ impl Inspection<'_> {
         }
         let how = format!("taking out its unfinished last line. {advice}");
         self.mend(what, &how, |this| this.copies.replace("config", whole_lines(&bytes)))
+    }
+
+    /// Without the setting, whichever branch is checked out would become the published one.
+    fn check_branch_setting(&mut self) -> Result<()> {
+        let path = self.folder.in_git("config");
+        // A mistake in the settings gets its own message, when the repository is opened.
+        let Ok(mut config) = git2::Config::open(&path) else { return Ok(()) };
+        if config.get_entry(BRANCH_SETTING).is_ok() {
+            return Ok(());
+        }
+
+        let names = self.ref_names_in("")?;
+        let mut marks = names.iter().filter_map(|name| name.as_str().strip_prefix(PUBLISHED_MARKS));
+        let Some(branch) = marks.next() else { return Ok(()) };
+        let what = ".git/config does not say which branch is published".to_owned();
+        self.mend(what, &format!("naming {branch} again"), |this| {
+            this.copies.copy("config")?;
+            config.set_str("receive.denyCurrentBranch", "ignore")?;
+            config.set_str(BRANCH_SETTING, branch)?;
+            durable::sync(&path)
+        })
     }
 
     /// Whether the unfinished last line is one that cannot be used.
@@ -86,27 +109,44 @@ impl Inspection<'_> {
         }
 
         let what = format!(".git/HEAD {}", state_of(bytes.as_deref()));
-        match self.last_checkout()? {
-            Some(head) => self.mend(what, &format!("pointing it at {head} again"), |this| {
-                let text = match BranchName::try_from(head.clone()) {
-                    Ok(branch) if CommitId::parse(&head).is_none() => {
-                        format!("ref: {}\n", branch.reference())
-                    }
-                    _ => format!("{head}\n"),
-                };
-                this.copies.replace("HEAD", text.as_bytes())
-            }),
-            None => {
-                let remedy = "Write `ref: refs/heads/` and the name of the published branch into \
-                              it, and run `pleach repair`";
-                self.lost(what, remedy);
-                Ok(())
-            }
+        if let Some(head) = self.last_checkout()? {
+            let how = "pointing it at what was checked out last";
+            return self.mend(what, how, |this| this.write_head(&head));
         }
+
+        let config = git2::Config::open(&self.folder.in_git("config"))?;
+        let Ok(published) = config.get_string(BRANCH_SETTING) else {
+            let remedy = "Write `ref: refs/heads/` and the name of the published branch into it, \
+                          and run `pleach repair`";
+            self.lost(what, remedy);
+            return Ok(());
+        };
+        self.mend(what, "pointing it at the branch whose files are in the site's folder", |this| {
+            // Git compares nothing until there is a HEAD.
+            let published = BranchName::try_from(published)?.reference();
+            this.write_head(&format!("ref: {published}"))?;
+            match this.other_branch_on_disk(&published)? {
+                Some(other) => this.write_head(&format!("ref: {other}")),
+                None => Ok(()),
+            }
+        })
     }
 
-    /// The branch or the commit that is checked out, as far as anything else says. Taking that for
-    /// the published branch when it is not would publish someone's work in progress.
+    fn write_head(&self, text: &str) -> Result<()> {
+        self.copies.replace("HEAD", format!("{text}\n").as_bytes())
+    }
+
+    /// The branch that the index matches, if that is not the `published` one. Taking the work tree
+    /// for that one's would publish someone's work in progress.
+    fn other_branch_on_disk(&self, published: &RefName) -> Result<Option<RefName>> {
+        let branches = self.repo.refs("refs/heads/")?;
+        if branches.get(published).is_some_and(|tip| self.index_matches(*tip)) {
+            return Ok(None);
+        }
+        Ok(branches.into_iter().find(|(_, head)| self.index_matches(*head)).map(|(name, _)| name))
+    }
+
+    /// What HEAD held, if its log has a checkout.
     fn last_checkout(&self) -> Result<Option<String>> {
         let log = read_if_present(&self.folder.in_git("logs/HEAD"))?.unwrap_or_default();
         for line in String::from_utf8_lossy(&log).lines().rev() {
@@ -120,13 +160,10 @@ impl Inspection<'_> {
 
             let name = target.strip_prefix("refs/heads/").unwrap_or(target);
             let is_branch = self.folder.in_git("logs/refs/heads").join(name).is_file();
-            return Ok(
-                if is_branch { Some(name) } else { ids.split(' ').nth(1) }.map(str::to_owned)
-            );
+            let commit = ids.split(' ').nth(1).map(str::to_owned);
+            return Ok(if is_branch { Some(format!("ref: refs/heads/{name}")) } else { commit });
         }
-
-        let config = git2::Config::open(&self.folder.in_git("config"))?;
-        Ok(config.get_string(BRANCH_SETTING).ok())
+        Ok(None)
     }
 }
 

@@ -5,9 +5,10 @@ use std::path::Path;
 use super::walk::Walk;
 use super::{Inspection, read_if_present, state_of};
 use crate::store::change::{CLOSED_RECORDS, OPEN_RECORDS};
+use crate::store::server_mark::SERVED_FILE;
 use crate::store::writer::reflog;
 use crate::store::{
-    BranchName, CHECKED_OUT_REF, CommitId, LOCAL_REFS, PURGED_REF, RefName, Result,
+    BranchName, CHECKED_OUT_REF, CommitId, LOCAL_REFS, PURGED_REF, RefName, Result, TreeId,
 };
 
 /// How many earlier positions of the branch are compared with git's index.
@@ -35,7 +36,7 @@ impl Inspection<'_> {
     }
 
     /// The refs that have files below `.git/FOLDER/refs`, which may be their logs.
-    fn ref_names_in(&self, folder: &str) -> Result<Vec<RefName>> {
+    pub(super) fn ref_names_in(&self, folder: &str) -> Result<Vec<RefName>> {
         let top = self.folder.in_git(folder);
         let name_of = |path: &Path| RefName::new(path.strip_prefix(&top).ok()?.to_str()?);
         // Git adds and removes folders of refs at any time, so a failure to list one is normal.
@@ -47,11 +48,16 @@ impl Inspection<'_> {
     /// Where a branch that has no file of its own should be, if it is not there.
     fn position_that_was_lost(&self, branch: &BranchName) -> Result<Option<CommitId>> {
         let name = branch.reference();
-        let last = reflog::positions(self.folder, branch).first().copied();
+        let last = reflog::positions(self.folder, &name).first().copied();
         let Some(logged) = last.filter(|last| *last != CommitId::none()) else { return Ok(None) };
         let packed = self.repo.target(&name)?;
         // A move is logged before it is made, so it may be under way, or a crash prevented it.
         if packed == Some(logged) || self.folder.in_git(&format!("{name}.lock")).exists() {
+            return Ok(None);
+        }
+
+        // Expiring the log's newest entries also leaves it at odds with the branch.
+        if packed.is_some_and(|packed| !self.repo.contains(logged, packed).unwrap_or(false)) {
             return Ok(None);
         }
 
@@ -70,8 +76,10 @@ impl Inspection<'_> {
         let is_record = [OPEN_RECORDS, CLOSED_RECORDS, PURGED_REF]
             .iter()
             .any(|prefix| name.as_str().starts_with(prefix));
+        let logged = reflog::positions(self.folder, name).first().copied();
         let target = match name.branch() {
-            Some(branch) => self.last_position(&branch)?,
+            _ if logged.is_some() => logged,
+            Some(branch) => self.position_without_log(&branch)?,
             None if is_record => self.find_record(name)?,
             None if name.as_str() == CHECKED_OUT_REF => self.commit_on_disk()?,
             None => None,
@@ -100,10 +108,7 @@ impl Inspection<'_> {
         })
     }
 
-    fn last_position(&self, branch: &BranchName) -> Result<Option<CommitId>> {
-        if let Some(logged) = reflog::positions(self.folder, branch).first() {
-            return Ok(Some(*logged));
-        }
+    fn position_without_log(&self, branch: &BranchName) -> Result<Option<CommitId>> {
         if self.branch()?.as_ref() == Some(branch) {
             // This ref may be damaged too, and then it has its own turn.
             return Ok(self.repo.target(&RefName(CHECKED_OUT_REF.into())).unwrap_or(None));
@@ -117,7 +122,7 @@ impl Inspection<'_> {
         let Some(branch) = self.branch()? else { return Ok(None) };
         let Ok(tip) = self.repo.target(&branch.reference()) else { return Ok(None) };
 
-        let positions = tip.into_iter().chain(reflog::positions(self.folder, &branch));
+        let positions = tip.into_iter().chain(reflog::positions(self.folder, &branch.reference()));
         let mut positions = positions.take(MAX_POSITIONS_TRIED);
         Ok(positions.find(|commit| self.index_matches(*commit)).or(tip))
     }
@@ -147,7 +152,11 @@ impl Inspection<'_> {
     pub(super) fn check_checked_out(&mut self) -> Result<()> {
         let name = RefName(CHECKED_OUT_REF.into());
         let Some(branch) = self.branch()? else { return Ok(()) };
-        if self.repo.target(&name)?.is_some() {
+        if let Some(commit) = self.repo.target(&name)? {
+            return self.check_published_branch(&branch, commit);
+        }
+        // A command may have opened a repository whose work tree Pleach has never followed.
+        if !self.folder.private(SERVED_FILE).exists() {
             return Ok(());
         }
         match self.commit_on_disk()? {
@@ -155,6 +164,20 @@ impl Inspection<'_> {
                 self.restore_ref(&name, commit, format!(".git/{name} is missing"))
             }
             _ => Ok(()),
+        }
+    }
+
+    /// Puts back a published branch that has gone along with its log. Otherwise the site would start
+    /// a new history.
+    fn check_published_branch(&mut self, branch: &BranchName, on_disk: CommitId) -> Result<()> {
+        let name = branch.reference();
+        let is_gone = self.repo.checked_out_branch()?.as_ref() == Some(branch)
+            && self.repo.target(&name)?.is_none()
+            && self.repo.tree_of(on_disk).is_ok_and(|tree| tree != TreeId::empty());
+        if is_gone {
+            self.restore_ref(&name, on_disk, format!(".git/{name} is missing"))
+        } else {
+            Ok(())
         }
     }
 

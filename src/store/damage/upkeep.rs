@@ -1,7 +1,7 @@
 //! Lets a server mend its own repository, as soon as a read or a write has met damage.
 
 use std::collections::HashSet;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
@@ -10,6 +10,7 @@ use crate::store::{Result, Store};
 
 /// After an inspection that mended nothing, the next waits this many times as long as that took.
 const REST_FACTOR: u32 = 10;
+const RETRY_AFTER: Duration = Duration::from_secs(10);
 const MAX_CAUSES: usize = 1000;
 
 /// What a server remembers about its inspections, so that damage which stays costs it little.
@@ -21,6 +22,8 @@ struct Attempts {
     /// The errors that an inspection has followed in vain.
     causes: HashSet<String>,
     rests_until: Option<Instant>,
+    /// When an inspection last ended in an error.
+    failed_at: Option<Instant>,
     /// What has been logged.
     reported: HashSet<String>,
 }
@@ -65,16 +68,26 @@ impl Store {
     pub(in crate::store) fn mend_after(&self, cause: &str) -> bool {
         let Some(Upkeep(attempts)) = &self.upkeep else { return false };
         let mut attempts = attempts.lock();
+        if attempts.failed_at.is_some_and(|at| at.elapsed() < RETRY_AFTER) {
+            self.repo.note_damage(cause.to_owned());
+            return false;
+        }
         if attempts.causes.contains(cause) {
             return false;
         }
 
         let start = Instant::now();
         let request = Request::new(&self.folder, Depth::Tips, Mode::Mend);
-        let found = inspect_with(request, self.repo.rules).unwrap_or_else(|error| {
-            tracing::warn!("the repository could not be inspected for damage: {error}");
-            Vec::new()
-        });
+        let found = match inspect_with(request, self.repo.rules) {
+            Ok(found) => found,
+            // What stopped it may pass, as a full disk does.
+            Err(error) => {
+                tracing::warn!("the repository could not be inspected for damage: {error}");
+                attempts.failed_at = Some(Instant::now());
+                self.repo.note_damage(cause.to_owned());
+                return false;
+            }
+        };
         for damage in &found {
             if damage.outcome == Outcome::Mended || attempts.reported.insert(damage.what.clone()) {
                 tracing::warn!("{}", damage.problem().message);

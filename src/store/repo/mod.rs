@@ -107,7 +107,7 @@ impl Repo {
         if let Err(error) = &outcome
             && error.is_damage()
         {
-            *self.damage_met.lock() = Some(error.to_string());
+            self.note_damage(error.to_string());
         }
 
         let mut idle_handles = self.idle_handles.lock();
@@ -117,6 +117,11 @@ impl Repo {
             idle_handles.push(handle);
         }
         outcome
+    }
+
+    /// Has a server look into the damage that this error's message shows.
+    pub(super) fn note_damage(&self, cause: String) {
+        *self.damage_met.lock() = Some(cause);
     }
 
     /// The last error that has shown damage since the previous call, on any thread.

@@ -1,6 +1,7 @@
 //! Reads refs, and moves each one only if it is still where the caller last saw it.
 
 use std::collections::BTreeMap;
+use std::io::ErrorKind;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -40,7 +41,15 @@ impl Repo {
     /// The branch that the work tree is on. `None` when HEAD is detached.
     pub(in crate::store) fn checked_out_branch(&self) -> Result<Option<BranchName>> {
         let path = self.folder.in_git("HEAD");
-        let head = fs::read_to_string(&path).at(&path)?;
+        let head = match fs::read_to_string(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => String::new(),
+            head => head.at(&path)?,
+        };
+        if !head.starts_with("ref: refs/") && CommitId::parse(head.trim()).is_none() {
+            let error = StoreError::Damaged(".git/HEAD names no branch or commit".into());
+            self.note_damage(error.to_string());
+            return Err(error);
+        }
         Ok(head.trim().strip_prefix("ref: ").and_then(RefName::new).and_then(|name| name.branch()))
     }
 

@@ -7,7 +7,7 @@ use crate::store::{BranchName, CommitId, RefName, Result, Store};
 /// A site has one symbolic ref below this, which is named after its published branch and points at
 /// it. `HEAD` will not do, since a person can check out another branch in the site's folder. The
 /// name is in the ref's own because git's first protocol, which is usual over SSH, lists only ids.
-pub(super) const PUBLISHED_MARKS: &str = "refs/pleach/published/";
+pub const PUBLISHED_MARKS: &str = "refs/pleach/published/";
 
 /// The branches of a remote.
 #[derive(Default)]

@@ -9,6 +9,6 @@ mod remote;
 mod upload;
 
 pub use backup::{BACKUP_MANIFEST, Gaps, Refs};
-pub use heads::Heads;
+pub use heads::{Heads, PUBLISHED_MARKS};
 pub use incoming::Incoming;
 pub use remote::Remote;

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
-use crate::store::{BranchName, CommitId, SiteFolder};
+use crate::store::{BranchName, CommitId, RefName, SiteFolder};
 
 /// Enough for hundreds of moves. The log grows with the history, and only its end matters.
 const TAIL_BYTES: u64 = 128 << 10;
@@ -41,7 +41,7 @@ pub fn moves_since(
     start: CommitId,
     tip: CommitId,
 ) -> Vec<Move> {
-    match read_tail(folder, branch) {
+    match read_tail(folder, &branch.reference()) {
         Ok(log) => moves_in(&log, start, tip),
         Err(error) => {
             if !is_missing(&error) {
@@ -52,16 +52,16 @@ pub fn moves_since(
     }
 }
 
-/// The commits to which `branch` has been moved lately, newest first. A log that cannot be read
+/// The commits to which a ref has been moved lately, newest first. A log that cannot be read
 /// has none.
-pub fn positions(folder: &SiteFolder, branch: &BranchName) -> Vec<CommitId> {
-    let log = read_tail(folder, branch).unwrap_or_default();
+pub fn positions(folder: &SiteFolder, name: &RefName) -> Vec<CommitId> {
+    let log = read_tail(folder, name).unwrap_or_default();
     String::from_utf8_lossy(&log).lines().rev().filter_map(parse).map(|step| step.to).collect()
 }
 
 /// Whether `branch` was created by a git command in the site folder, and not by Pleach or a push.
 pub fn was_created_locally(folder: &SiteFolder, branch: &BranchName) -> io::Result<bool> {
-    let log = match std::fs::read(path_of(folder, branch)) {
+    let log = match std::fs::read(path_of(folder, &branch.reference())) {
         Err(error) if is_missing(&error) => return Ok(false),
         log => log?,
     };
@@ -70,12 +70,12 @@ pub fn was_created_locally(folder: &SiteFolder, branch: &BranchName) -> io::Resu
     Ok(["\tbranch: ", "\tclone: ", "\tcommit"].iter().any(|command| first_entry.contains(command)))
 }
 
-fn path_of(folder: &SiteFolder, branch: &BranchName) -> PathBuf {
-    folder.in_git(&format!("logs/{}", branch.reference()))
+fn path_of(folder: &SiteFolder, name: &RefName) -> PathBuf {
+    folder.in_git(&format!("logs/{name}"))
 }
 
-fn read_tail(folder: &SiteFolder, branch: &BranchName) -> io::Result<Vec<u8>> {
-    let mut log = File::open(path_of(folder, branch))?;
+fn read_tail(folder: &SiteFolder, name: &RefName) -> io::Result<Vec<u8>> {
+    let mut log = File::open(path_of(folder, name))?;
     log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
     let mut tail = Vec::new();
     log.read_to_end(&mut tail)?;

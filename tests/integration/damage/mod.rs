@@ -1,5 +1,6 @@
 //! Damaged disks and power cuts.
 
+mod guesses;
 mod power_cuts;
 mod repair;
 mod specimen;

@@ -38,9 +38,12 @@ fn a_running_server_mends_what_it_meets_and_says_so_until_repair_has_run() {
     let server = site.serve();
     let admin = server.with_token(&specimen.token);
 
-    for (name, harm) in
-        [("index", Harm::Empty), ("index", Harm::Remove), ("refs/pleach/checked-out", Harm::Empty)]
-    {
+    for (name, harm) in [
+        ("index", Harm::Empty),
+        ("index", Harm::Remove),
+        ("refs/pleach/checked-out", Harm::Empty),
+        ("HEAD", Harm::Empty),
+    ] {
         site.wait_until_clean();
         harm.to(site, name);
         admin.publish("content/pages/a.md", &format!("Saved after {harm:?} {name}"));
@@ -51,38 +54,6 @@ fn a_running_server_mends_what_it_meets_and_says_so_until_repair_has_run() {
 
     site.pleach(&["repair"]).ok().has(".git/index is empty");
     admin.problems().lacks("repair");
-}
-
-#[test]
-fn a_push_that_no_server_saw_is_not_undone_when_the_work_trees_place_is_lost() {
-    let specimen = Specimen::new();
-    let site = &specimen.site;
-    let clone = site.beside("clone");
-    clone.git(&["clone", site.name(), "clone"]);
-    clone.commit("content/pages/a.md", "Pushed meanwhile");
-    site.git(&["fetch", "--update-head-ok", clone.name(), "main:main"]);
-    Harm::Empty.to(site, "refs/pleach/checked-out");
-
-    site.serve().page("/pages/a").has("Pushed meanwhile");
-    assert_eq!(site.head(), clone.head());
-}
-
-#[test]
-fn losing_the_whole_history_does_not_publish_a_drop_that_was_withheld() {
-    let specimen = Specimen::new();
-    let site = &specimen.site;
-    site.write("content/team.md", "---\nzones: [staff]\n---\nThe team");
-    site.write("content/team/pay.md", "What the team is paid");
-    site.serve().stop();
-    site.rename("content/team/pay.md", "content/pay.md");
-    site.serve().stop();
-    site.remove(".git/objects");
-
-    let server = site.serve();
-    server.wait_for_text("/pages/a", NOW);
-    for path in ["/pay", "/team/pay"] {
-        server.get(path).text().lacks("is paid");
-    }
 }
 
 #[test]

@@ -54,10 +54,8 @@ impl Specimen {
         copy
     }
 
-    /// The file of the loose object that git knows by this name.
     pub fn object(&self, name: &str) -> String {
-        let id = self.site.git(&["rev-parse", name]);
-        format!("objects/{}/{}", &id[..2], &id[2..])
+        loose_file(&self.site, name)
     }
 
     pub fn pack_file(&self, extension: &str) -> String {
@@ -95,4 +93,10 @@ impl Harm {
 pub fn assert_whole(site: &Site) {
     site.git(&["fsck", "--strict", "--no-dangling"]);
     site.wait_until_clean();
+}
+
+/// The file of the loose object that git knows by this name.
+pub fn loose_file(site: &Site, name: &str) -> String {
+    let id = site.git(&["rev-parse", name]);
+    format!("objects/{}/{}", &id[..2], &id[2..])
 }
