@@ -80,7 +80,7 @@ impl Drive<'_> {
         entry: FileEntry,
     ) -> Result<Outcome> {
         self.context.authorizer().may_touch(to, false)?;
-        let is_held = self.must_be_held(to)?;
+        let is_held = self.must_be_held(to, from.name() == to.name())?;
         let mut changes = FileChanges::from([(from.clone(), None)]);
         if !is_held {
             changes.insert(to.clone(), Some(entry));

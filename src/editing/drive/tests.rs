@@ -259,6 +259,17 @@ fn an_upload_is_stored_as_git_would_store_it_and_keeps_its_time() {
 }
 
 #[test]
+fn a_published_file_whose_name_looks_temporary_stays_published_when_it_moves() {
+    let mut site = Fixture::new("reviewers", &[("d/head.html.partial", "A")]);
+    site.run_as_one_commit("put d/b.md.new B; mv d e");
+    assert_eq!(site.published(), "e/head.html.partial=A");
+    assert_eq!(site.names("e/*"), "e/b.md.new e/head.html.partial");
+
+    site.run_as_one_commit("mv e/head.html.partial head.html.partial");
+    assert_eq!(site.published(), "head.html.partial=A");
+}
+
+#[test]
 fn wildcards_match_as_in_a_shell() {
     let names = [".b.md", "a.md", "a.png", "d/e.md", "d/f/g.md"];
     let mut site = Fixture::new("editors", &names.map(|name| (name, "")));

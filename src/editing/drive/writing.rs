@@ -1,5 +1,7 @@
 //! Renames files and folders, and turns each write into a commit.
 
+use std::collections::HashSet;
+
 use super::journal::Record;
 use super::names::{final_path, is_backup_name};
 use super::{Drive, Outcome, already_exists};
@@ -60,7 +62,8 @@ impl Drive<'_> {
         let is_stored =
             !self.holding.files.contains_key(from) && self.repo().entry(self.tree, from)?.is_some();
         let is_expected = self.holding.has_replacement_for(from);
-        Ok(is_stored && (is_expected || is_backup_name(from, to) || self.must_be_held(to)?))
+        let is_held = self.must_be_held(to, from.name() == to.name())?;
+        Ok(is_stored && (is_expected || is_backup_name(from, to) || is_held))
     }
 
     pub fn make_folder(&mut self, path: &SitePath) -> Result<()> {
@@ -83,18 +86,29 @@ impl Drive<'_> {
     }
 
     /// Whether a file at `path` has to stay out of git. None does that is in git already.
-    pub(super) fn must_be_held(&self, path: &SitePath) -> Result<bool> {
+    pub(super) fn must_be_held(&self, path: &SitePath, has_real_name: bool) -> Result<bool> {
+        let is_temporary = !has_real_name && final_path(path).is_some();
         Ok(self.repo().entry(self.tree, path)?.is_none()
-            && (final_path(path).is_some() || self.repo().is_ignored(path)?))
+            && (is_temporary || self.repo().is_ignored(path)?))
     }
 
     /// Commits the files that git can keep, and holds the others.
     pub(super) fn write(&mut self, requested: FileChanges) -> Result<Outcome> {
+        // A name that only looks temporary stays in git when its file moves to another folder.
+        let mut real_names = HashSet::new();
+        for (path, entry) in &requested {
+            if entry.is_none() && self.repo().entry(self.tree, path)?.is_some() {
+                real_names.insert(path.name());
+            }
+        }
+
         let mut changes = FileChanges::new();
         let mut held = Vec::new();
         for (path, entry) in &requested {
             match entry {
-                Some(entry) if self.must_be_held(path)? => held.push((path.clone(), *entry)),
+                Some(entry) if self.must_be_held(path, real_names.contains(path.name()))? => {
+                    held.push((path.clone(), *entry));
+                }
                 None if self.repo().entry(self.tree, path)?.is_none() => {}
                 _ => _ = changes.insert(path.clone(), *entry),
             }
