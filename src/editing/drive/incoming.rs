@@ -63,7 +63,10 @@ impl Drive<'_> {
 
         let target = final_path(path).unwrap_or_else(|| path.clone());
         self.holding.call_off_deletion(path);
-        self.holding.call_off_deletion(&target);
+        // A text editor's backup often outlives its file, and is never renamed over it.
+        if !path.name().ends_with('~') {
+            self.holding.call_off_deletion(&target);
+        }
         self.holding.journal.note(vec![Record::Unfinished(path.clone(), Some(clock::now()))]);
         if start != Start::At(0) && !can_continue {
             return Ok(None);

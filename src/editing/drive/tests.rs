@@ -270,6 +270,13 @@ fn a_published_file_whose_name_looks_temporary_stays_published_when_it_moves() {
 }
 
 #[test]
+fn a_text_editors_backup_does_not_bring_back_its_deleted_file() {
+    let mut site = Fixture::new("reviewers", &[("a.md", "A"), ("b.md", "B")]);
+    site.run("rm a.md; put a.md~ Older; sync");
+    assert_eq!(site.published(), "b.md=B");
+}
+
+#[test]
 fn wildcards_match_as_in_a_shell() {
     let names = [".b.md", "a.md", "a.png", "d/e.md", "d/f/g.md"];
     let mut site = Fixture::new("editors", &names.map(|name| (name, "")));
