@@ -56,7 +56,7 @@ impl Drive<'_> {
         }
 
         if self.holding.files.remove(path).is_some() {
-            self.holding.folders.extend(path.parent());
+            self.holding.keep_folders(path.parent());
             return Ok(Outcome::Held);
         }
         if self.repo().entry(self.tree, path)?.is_none() {
@@ -121,7 +121,7 @@ impl Drive<'_> {
         self.holding.journal.promise(records)?;
 
         // Git drops a folder with its last file, and a client expects it to stay.
-        self.holding.folders.extend(folders);
+        self.holding.keep_folders(folders);
         Ok(())
     }
 

@@ -49,6 +49,7 @@ impl Drives {
 
         let shared = self.holding_of(account)?;
         let mut holding = shared.lock();
+        holding.expire(Instant::now());
         let outcome =
             Drive::open(context.refreshed(), &mut holding).and_then(|mut drive| work(&mut drive));
         self.start_timer(account, &shared, &mut holding);

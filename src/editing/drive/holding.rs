@@ -26,13 +26,13 @@ pub(super) type UploadEnd = Arc<OnceLock<Instant>>;
 /// One user's temporary files, empty folders and uploads that are under way.
 ///
 /// Only that user sees them, on any of their connections. All but the journal is kept in memory,
-/// so it lasts until the server stops, and a file lasts for a day.
+/// so it lasts until the server stops, and a file or a folder lasts for a day.
 pub(super) struct Holding {
     pub journal: Journal,
     /// Uploads under a temporary name, and other files that git ignores.
     pub files: BTreeMap<SitePath, HeldFile>,
-    /// Folders that may be empty.
-    pub folders: BTreeSet<SitePath>,
+    /// Folders that may be empty, and since when.
+    pub folders: BTreeMap<SitePath, Instant>,
     /// Files that were meant to hide others and were refused, until a version of each is accepted.
     pub refused_guards: BTreeSet<SitePath>,
     /// The uploads that are under way, and those that have just failed.
@@ -54,7 +54,7 @@ impl Holding {
         Self {
             journal,
             files: BTreeMap::new(),
-            folders: BTreeSet::new(),
+            folders: BTreeMap::new(),
             refused_guards: BTreeSet::new(),
             attempts: HashMap::new(),
             has_timer: false,
@@ -63,8 +63,18 @@ impl Holding {
     }
 
     pub fn hold(&mut self, path: SitePath, entry: FileEntry) {
-        self.files.retain(|_, file| file.since.elapsed() < HELD_FOR);
         self.files.insert(path, HeldFile { entry, modified: clock::now(), since: Instant::now() });
+    }
+
+    /// Keeps these folders on the drive, even if they are empty.
+    pub fn keep_folders(&mut self, folders: impl IntoIterator<Item = SitePath>) {
+        self.folders.extend(folders.into_iter().map(|folder| (folder, Instant::now())));
+    }
+
+    /// Drops the files and folders that have been held for long enough by `now`.
+    pub fn expire(&mut self, now: Instant) {
+        self.files.retain(|_, file| now < file.since + HELD_FOR);
+        self.folders.retain(|_, since| now < *since + HELD_FOR);
     }
 
     /// Whether a file such as `a.html.filepart` has just been uploaded beside `a.html`.
@@ -97,7 +107,7 @@ impl Holding {
     pub fn paths_in<'h>(&'h self, top: &'h SitePath) -> impl Iterator<Item = &'h SitePath> {
         let deferred = self.journal.deferred().iter();
         let set_aside = deferred.filter(|(_, change)| change.after.is_some()).map(|(path, _)| path);
-        let paths = self.files.keys().chain(&self.folders).chain(set_aside);
+        let paths = self.files.keys().chain(self.folders.keys()).chain(set_aside);
         paths.filter(move |path| path.starts_with(top))
     }
 }

@@ -20,7 +20,7 @@ use crate::store::{SiteFolder, StoreError};
 const FOLDER: &str = "drives";
 const EXTENSION: &str = ".jsonl";
 const FORMAT: u32 = 1;
-/// How many outdated records a file may have, beyond one for each current record.
+/// How many records a file may gain before it is compacted, beyond one for each current record.
 const SPARE_RECORDS: usize = 1000;
 /// How long a client may take to try an upload again.
 const UNFINISHED_FOR: SignedDuration = SignedDuration::from_hours(24);
@@ -120,6 +120,8 @@ impl Step {
 pub(super) struct Journal {
     file: PathBuf,
     records_in_file: usize,
+    /// How many records were current when the file was last read or compacted.
+    records_kept: usize,
     deferred: BTreeMap<SitePath, Deferred>,
     unfinished: HashMap<SitePath, Timestamp>,
     times: HashMap<SitePath, FileTime>,
@@ -154,6 +156,7 @@ impl Journal {
         let mut journal = Self {
             file,
             records_in_file: 0,
+            records_kept: 0,
             deferred: BTreeMap::new(),
             unfinished: HashMap::new(),
             times: HashMap::new(),
@@ -167,6 +170,7 @@ impl Journal {
                 ),
             }
         }
+        journal.records_kept = journal.current_records().count();
         Ok(journal)
     }
 
@@ -259,27 +263,31 @@ impl Journal {
     }
 
     fn compact_if_outdated(&mut self) {
-        let current = self.deferred.len() + self.unfinished.len() + self.times.len();
-        if self.records_in_file <= 2 * current + SPARE_RECORDS {
+        if self.records_in_file <= 2 * self.records_kept + SPARE_RECORDS {
             return;
         }
 
         self.unfinished.retain(|_, since| is_recent(*since));
-        self.records_in_file = current;
+        self.records_kept = self.current_records().count();
+        self.records_in_file = self.records_kept;
         if let Err(error) = self.rewrite() {
             tracing::warn!("{}", error_at(&self.file, error));
         }
     }
 
-    fn rewrite(&self) -> io::Result<()> {
+    fn current_records(&self) -> impl Iterator<Item = Record> {
         let deferred = (self.deferred.iter())
             .map(|(path, change)| Record::Deferred(path.clone(), Some(change.clone())));
         let unfinished = (self.unfinished.iter())
+            .filter(|(_, since)| is_recent(**since))
             .map(|(path, since)| Record::Unfinished(path.clone(), Some(*since)));
         let times = self.times.iter().map(|(path, time)| Record::Time(path.clone(), Some(*time)));
+        deferred.chain(unfinished).chain(times)
+    }
 
+    fn rewrite(&self) -> io::Result<()> {
         let mut lines = Vec::new();
-        for record in deferred.chain(unfinished).chain(times) {
+        for record in self.current_records() {
             lines.extend(Step { format: FORMAT, records: vec![record] }.encode()?);
         }
 
@@ -357,6 +365,19 @@ mod tests {
         let mut kept = Vec::from_iter(Journal::read(file).unwrap().times.into_keys());
         kept.sort();
         assert_eq!(kept, [path("content/a"), path("content/d")]);
+    }
+
+    #[test]
+    fn uploads_that_were_given_up_long_ago_are_forgotten() {
+        let folder = TempDir::new().unwrap();
+        let file = folder.path().join("a.jsonl");
+        let mut journal = Journal::read(file.clone()).unwrap();
+        for number in 0..1100 {
+            let name = path(&format!("content/{number}.part"));
+            journal.note(vec![Record::Unfinished(name, Some(Timestamp::UNIX_EPOCH))]);
+        }
+        assert!(journal.unfinished.len() < 200);
+        assert!(Journal::read(file).unwrap().records_in_file < 200);
     }
 
     #[test]

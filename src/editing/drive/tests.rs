@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
@@ -274,6 +274,17 @@ fn a_text_editors_backup_does_not_bring_back_its_deleted_file() {
     let mut site = Fixture::new("reviewers", &[("a.md", "A"), ("b.md", "B")]);
     site.run("rm a.md; put a.md~ Older; sync");
     assert_eq!(site.published(), "b.md=B");
+}
+
+#[test]
+fn temporary_files_and_empty_folders_are_held_for_a_day() {
+    let mut site = Fixture::new("reviewers", &[("a.md", "A")]);
+    site.run("put b.md.part B");
+    site.drive().make_folder(&content("c")).unwrap();
+    for (hours, expected) in [(23, "a.md b.md.part c"), (24, "a.md")] {
+        site.holding.expire(Instant::now() + Duration::from_hours(hours));
+        assert_eq!(site.names("*"), expected);
+    }
 }
 
 #[test]

@@ -52,8 +52,8 @@ impl Drive<'_> {
         self.date_written(times);
 
         let folders = &mut self.holding.folders;
-        let inside: Vec<_> = folders.extract_if(.., |folder| folder.starts_with(from)).collect();
-        folders.extend(inside.iter().filter_map(|folder| renamed(folder).ok()));
+        let inside: Vec<_> = folders.extract_if(.., |folder, _| folder.starts_with(from)).collect();
+        self.holding.keep_folders(inside.iter().filter_map(|(folder, _)| renamed(folder).ok()));
         Ok(outcome)
     }
 
@@ -71,7 +71,7 @@ impl Drive<'_> {
             return Err(already_exists(path));
         }
         self.context.authorizer().may_touch(path, false)?;
-        self.holding.folders.insert(path.clone());
+        self.holding.keep_folders([path.clone()]);
         Ok(())
     }
 
@@ -80,8 +80,9 @@ impl Drive<'_> {
             return Err(EditError::WrongState(format!("{path} is not an empty folder")));
         }
         self.holding.folders.remove(path);
+        self.holding.journal.note(vec![Record::Time(path.clone(), None)]);
         // The folder above may be empty now, and has to stay.
-        self.holding.folders.extend(path.parent());
+        self.holding.keep_folders(path.parent());
         Ok(())
     }
 
@@ -124,7 +125,7 @@ impl Drive<'_> {
         for (path, entry) in &requested {
             self.holding.files.remove(path);
             // Git drops a folder with its last file, and a client expects it to stay.
-            self.holding.folders.extend(path.parent().filter(|_| entry.is_none()));
+            self.holding.keep_folders(path.parent().filter(|_| entry.is_none()));
         }
         for (path, entry) in held {
             self.holding.hold(path, entry);
