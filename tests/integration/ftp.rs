@@ -286,6 +286,20 @@ fn accounts_and_permissions_hold() {
 }
 
 #[test]
+fn a_purge_leaves_no_name_in_a_journal_and_no_broken_listing() {
+    let host = Host::new(&[]);
+    let mut ftp = host.client("rev");
+    ftp.store("keys.txt", "Secret").unwrap();
+    ftp.store("keys.txt.part", "Secret too").unwrap();
+    ftp.expect("MFMT 20210101000000 a.html", "213").unwrap();
+    host.site.pleach(&["purge", "content/keys.txt", "--yes"]).ok();
+
+    // The file's name is the account's id in hexadecimal.
+    host.site.read(".git/pleach/drives/726576.jsonl").has("a.html").lacks("keys");
+    host.curl("rev", "", &[], "").ok().has("a.html").lacks("keys");
+}
+
+#[test]
 fn a_certificate_turns_on_ftps_and_https() {
     let site = Site::with(&[]);
     let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();

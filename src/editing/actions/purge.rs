@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::access::Actor;
-use crate::editing::{Cms, EditError, Result, Transaction, review};
+use crate::editing::{Cms, EditError, Result, Transaction, drive, review};
 use crate::site::{Area, SitePath, named_like_copies};
 use crate::store::{Change, CommitId, Purge, Purged, Store};
 
@@ -84,6 +84,7 @@ pub fn purge(cms: &Arc<Cms>, plan: &Purge) -> Result<Purged> {
         // The history has grown since the first plan, if only by the deletion.
         let plan = store.plan_purge(&plan.path, plan.follows_renames)?;
         cms.accounts().redact_outbox(&plan.quotes)?;
+        drive::forget_purged(store.folder(), &plan)?;
         Ok(transaction.writer().purge(&plan)?)
     })?;
     store.wait_until_served()?;

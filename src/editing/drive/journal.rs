@@ -2,6 +2,9 @@
 //!
 //! The file is only ever appended to or replaced whole. Each line is one step, so a crash keeps all
 //! of a step or none of it.
+//!
+//! A purge replaces the file from another process. So writers lock its folder, and a replacement is
+//! made from the file and not from memory, which may have the purged names still.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
@@ -12,10 +15,11 @@ use std::time::Instant;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
+use super::names::final_path;
 use crate::clock;
 use crate::editing::{EditError, Result};
 use crate::site::{BlobId, FileEntry, FileMode, SitePath};
-use crate::store::{SiteFolder, StoreError};
+use crate::store::{Purge, SiteFolder, StoreError};
 
 const FOLDER: &str = "drives";
 const EXTENSION: &str = ".jsonl";
@@ -116,6 +120,13 @@ impl Step {
     }
 }
 
+impl Record {
+    fn path(&self) -> &SitePath {
+        let (Self::Deferred(path, _) | Self::Unfinished(path, _) | Self::Time(path, _)) = self;
+        path
+    }
+}
+
 /// One user's deferred changes, unfinished uploads and files' times.
 pub(super) struct Journal {
     file: PathBuf,
@@ -142,9 +153,8 @@ impl Journal {
         Ok(files.iter().filter_map(account_of).collect())
     }
 
-    /// The file is named by the id in hexadecimal, which every file system takes as it is.
     pub fn of(site: &SiteFolder, account: &str) -> Result<Self> {
-        Self::read(site.private(FOLDER).join(hex::encode(account) + EXTENSION))
+        Self::read(file_of(site, account))
     }
 
     fn read(file: PathBuf) -> Result<Self> {
@@ -250,6 +260,7 @@ impl Journal {
         if is_new {
             fs::create_dir_all(self.folder())?;
         }
+        let _lock = lock_folder_of(&self.file, File::lock_shared)?;
         let mut file = File::options().create(true).append(true).open(&self.file)?;
         if is_new {
             self.sync_folders()?;
@@ -270,9 +281,15 @@ impl Journal {
         self.unfinished.retain(|_, since| is_recent(*since));
         self.records_kept = self.current_records().count();
         self.records_in_file = self.records_kept;
-        if let Err(error) = self.rewrite() {
-            tracing::warn!("{}", error_at(&self.file, error));
+        if let Err(error) = Self::compact(&self.file, |_| true) {
+            tracing::warn!("{error}");
         }
+    }
+
+    /// Leaves in `file` only the current records of the paths that it should `keep`.
+    fn compact(file: &Path, keep: impl Fn(&SitePath) -> bool) -> Result<()> {
+        let _lock = lock_folder_of(file, File::lock).map_err(|error| error_at(file, error))?;
+        Self::read(file.to_owned())?.rewrite(keep).map_err(|error| error_at(file, error))
     }
 
     fn current_records(&self) -> impl Iterator<Item = Record> {
@@ -285,9 +302,9 @@ impl Journal {
         deferred.chain(unfinished).chain(times)
     }
 
-    fn rewrite(&self) -> io::Result<()> {
+    fn rewrite(&self, keep: impl Fn(&SitePath) -> bool) -> io::Result<()> {
         let mut lines = Vec::new();
-        for record in self.current_records() {
+        for record in self.current_records().filter(|record| keep(record.path())) {
             lines.extend(Step { format: FORMAT, records: vec![record] }.encode()?);
         }
 
@@ -307,6 +324,30 @@ impl Journal {
     fn sync_folders(&self) -> io::Result<()> {
         self.folder().ancestors().take(2).try_for_each(|folder| File::open(folder)?.sync_all())
     }
+}
+
+/// Removes from every user's journal the names that `purge` removes, and their temporary names.
+pub fn forget_purged(site: &SiteFolder, purge: &Purge) -> Result<()> {
+    let is_purged =
+        |path: &SitePath| path.starts_with(&purge.path) || purge.versions.contains_key(path);
+    let keep =
+        |path: &SitePath| !is_purged(path) && !final_path(path).is_some_and(|it| is_purged(&it));
+    for account in Journal::accounts(site)? {
+        Journal::compact(&file_of(site, &account), keep)?;
+    }
+    Ok(())
+}
+
+/// The file is named by the id in hexadecimal, which every file system takes as it is.
+fn file_of(site: &SiteFolder, account: &str) -> PathBuf {
+    site.private(FOLDER).join(hex::encode(account) + EXTENSION)
+}
+
+/// The lock lasts until the result is dropped. It is on the folder, since the file gets replaced.
+fn lock_folder_of(file: &Path, lock: fn(&File) -> io::Result<()>) -> io::Result<File> {
+    let folder = File::open(file.parent().unwrap_or(file))?;
+    lock(&folder)?;
+    Ok(folder)
 }
 
 fn is_recent(since: Timestamp) -> bool {
@@ -378,6 +419,19 @@ mod tests {
         }
         assert!(journal.unfinished.len() < 200);
         assert!(Journal::read(file).unwrap().records_in_file < 200);
+    }
+
+    #[test]
+    fn compacting_does_not_bring_back_what_another_process_removed() {
+        let folder = TempDir::new().unwrap();
+        let file = folder.path().join("a.jsonl");
+        let mut journal = Journal::read(file.clone()).unwrap();
+        journal.note(vec![time("content/secret", 1), time("content/a", 1)]);
+        Journal::compact(&file, |path| path.name() != "secret").unwrap();
+        (0..=1100).for_each(|second| journal.note(vec![time("content/b", second)]));
+
+        let text = fs::read_to_string(file).unwrap();
+        assert!(text.contains("content/a") && !text.contains("secret"));
     }
 
     #[test]

@@ -30,6 +30,7 @@ pub use self::drives::Drives;
 use self::holding::Holding;
 pub use self::incoming::Start;
 use self::journal::Version;
+pub(super) use self::journal::forget_purged;
 pub use self::wildcards::has_wildcards;
 use super::actions::{gathered_uploads, tree_with_uploads};
 use super::{Context, EditError, Result};
@@ -121,7 +122,10 @@ impl<'a> Drive<'a> {
 
     /// What the topmost layer has at `path`, whether or not the user may read it.
     fn file_at(&self, path: &SitePath) -> Result<Option<FileEntry>> {
-        if let Some(held) = self.holding.files.get(path) {
+        // Nothing in git refers to a held file, so a purge or `git prune` can take its bytes away.
+        if let Some(held) = self.holding.files.get(path)
+            && self.repo().has_blob(held.entry.id)?
+        {
             return Ok(Some(held.entry));
         }
         let stored = self.repo().entry(self.tree, path)?;
@@ -132,7 +136,9 @@ impl<'a> Drive<'a> {
     }
 
     fn is_folder(&self, path: &SitePath) -> Result<bool> {
-        if self.holding.paths_in(path).next().is_some() {
+        if self.holding.folders.contains_key(path)
+            || self.holding.paths_in(path).any(|held| held != path)
+        {
             return Ok(true);
         }
         if !self.holding.deferred_deletions().any(|(deleted, _)| deleted.starts_with(path)) {
