@@ -18,15 +18,17 @@ mod session;
 mod times;
 mod transfer;
 
+use std::io::Write;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::rustls::ServerConfig;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use self::reply::Reply;
 use self::session::Session;
 use crate::editing::drive::Drives;
 
@@ -64,17 +66,26 @@ pub async fn serve(
 
     let sessions = TaskTracker::new();
     while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
-        match accepted.and_then(|(stream, _)| Session::new(server.clone(), stream)) {
-            Ok(_) if sessions.len() >= MAX_SESSIONS => {
-                tracing::warn!("FTP has no room for another client")
-            }
-            Ok(session) => {
+        let started = accepted.and_then(|(stream, _)| {
+            if sessions.len() >= MAX_SESSIONS {
+                turn_away(stream);
+            } else {
+                let session = Session::new(server.clone(), stream)?;
                 sessions.spawn(stopping.clone().run_until_cancelled_owned(session.serve()));
             }
-            Err(error) => {
-                tracing::warn!("an FTP connection could not be accepted: {error}");
-                tokio::time::sleep(ACCEPT_RETRY_DELAY).await;
-            }
+            Ok(())
+        });
+        if let Err(error) = started {
+            tracing::warn!("an FTP connection could not be accepted: {error}");
+            tokio::time::sleep(ACCEPT_RETRY_DELAY).await;
         }
     }
+}
+
+/// Tells a client that there is no room. A new socket takes one line without waiting, and a failure
+/// means only that the client has gone.
+fn turn_away(stream: TcpStream) {
+    tracing::warn!("FTP has no room for another client");
+    let reply = Reply::new(421, "The server has too many connections: try again later");
+    let _ = stream.into_std().and_then(|mut stream| stream.write_all(reply.encode().as_bytes()));
 }

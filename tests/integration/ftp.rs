@@ -300,6 +300,29 @@ fn a_purge_leaves_no_name_in_a_journal_and_no_broken_listing() {
 }
 
 #[test]
+fn the_stated_limits_hold() {
+    let printed = Host::new(&["--max-upload", "1"]).ftplib(
+        "FTP",
+        "
+import resource, socket
+def store(name, size):
+    try: return ftp.storbinary('STOR ' + name, io.BytesIO(b'x' * size))[:3]
+    except ftplib.Error as error: return str(error)[:3]
+print(store('a.bin', 1 << 20), store('a.bin', (1 << 20) + 1), len(ftp.nlst('a.bin')))
+print(store('d/' * 70 + 'a.txt', 1)[0], store(('d' * 200 + '/') * 11 + 'a.txt', 1)[0])
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (1100, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+others, codes = [], []
+for _ in range(1000):
+    others.append(socket.create_connection((ftp.host, ftp.port), 60))
+    codes.append(others[-1].recv(3).decode())
+print(codes.count('220'), codes[-1], ftp.voidcmd('NOOP')[:3])
+",
+    );
+    assert_eq!(printed, "226 552 1\n5 5\n999 421 200");
+}
+
+#[test]
 fn a_certificate_turns_on_ftps_and_https() {
     let site = Site::with(&[]);
     let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
