@@ -36,6 +36,12 @@ impl BuildCommand {
 
         // This is a plain clone or folder, so it is read through a scratch repository.
         let (files, snapshot) = Snapshot::of_folder(site)?;
+        for problem in &files.problems {
+            if problem.path == Area::Settings.path() {
+                return Err(CliError::Input(format!("nothing is built: {problem}")));
+            }
+            eprintln!("{problem}");
+        }
         self.write(&snapshot, &files.repo, out)
     }
 

@@ -48,6 +48,15 @@ impl GitConfig {
         }
     }
 
+    /// The name of each setting.
+    pub fn names(&self) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        self.values.entries(None)?.for_each(|entry| {
+            names.push(String::from_utf8_lossy(entry.name_bytes()).into_owned());
+        })?;
+        Ok(names)
+    }
+
     /// A setting that is true or false, in any of git's spellings.
     pub fn flag(&self, name: &str) -> Result<Option<bool>> {
         match self.values.get_bool(name) {

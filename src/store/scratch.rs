@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use git2::{Index, Repository};
 use tempfile::TempDir;
 
 use super::disk::Disk;
@@ -9,7 +10,7 @@ use super::error::At;
 use super::writer::site_areas;
 use super::{
     Author, CHECKED_OUT_REF, CommitId, PageRules, RefName, Repo, Result, Revision, SiteFolder,
-    TreeId,
+    TreeId, index,
 };
 use crate::site::{Area, Problem};
 
@@ -93,6 +94,26 @@ impl Scratch {
         // A repository reads its list of borrowed objects when it is opened.
         self.repo = Repo::new(&folder.with_git_dir(self.git_dir.path()), rules);
         Ok(checked_out)
+    }
+}
+
+impl Repo {
+    /// For a temporary repository, the index of the site's own, whose blobs this makes readable
+    /// here. `None` if there is no such repository, or it cannot be opened.
+    pub(super) fn borrow_index(&self) -> Result<Option<Index>> {
+        if !self.folder().is_apart() {
+            return Ok(None);
+        }
+        let Ok(own) = Repository::open(self.folder().root().join(".git")) else { return Ok(None) };
+
+        let alternates = self.folder().in_git("objects/info/alternates");
+        if !alternates.exists() {
+            let objects = own.commondir().join("objects");
+            std::fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)?;
+            // A handle reads its list of borrowed objects when it is opened.
+            self.close_handles();
+        }
+        index::read(&own.path().join("index")).map(Some)
     }
 }
 

@@ -1,13 +1,10 @@
 //! Which files a sparse checkout keeps on disk.
 
 use std::collections::BTreeMap;
-use std::fs;
 
-use git2::Repository;
 use gix_ignore::glob::pattern::Case;
 
 use super::disk::Stamp;
-use super::error::At;
 use super::patterns::{self, PatternList};
 use super::repo::{blob_id, mode_of};
 use super::{Repo, Result, index};
@@ -40,14 +37,12 @@ impl Repo {
     /// of the site all the same, so this makes their blobs readable here.
     pub(super) fn borrow_files_left_out(&self) -> Result<BTreeMap<SitePath, FileEntry>> {
         let root = self.folder().root();
-        let own_git_dir = root.join(".git");
         let mut files = BTreeMap::new();
-        let is_sparse = || own_git_dir.join("info/sparse-checkout").exists();
-        if !self.folder().is_apart() || !is_sparse() || Repository::open(&own_git_dir).is_err() {
+        if !self.folder().is_apart() || !root.join(".git/info/sparse-checkout").exists() {
             return Ok(files);
         }
+        let Some(index) = self.borrow_index()? else { return Ok(files) };
 
-        let index = index::read(&own_git_dir.join("index"))?;
         let marks = index::marks_in(&index);
         for indexed in index.iter() {
             if let Ok(path) = SitePath::from_bytes(&indexed.path)
@@ -57,14 +52,6 @@ impl Repo {
             {
                 files.insert(path, FileEntry { id: blob_id(indexed.id), mode });
             }
-        }
-
-        let alternates = self.folder().in_git("objects/info/alternates");
-        if !files.is_empty() && !alternates.exists() {
-            let objects = own_git_dir.join("objects");
-            fs::write(&alternates, objects.as_os_str().as_encoded_bytes()).at(&alternates)?;
-            // A handle reads its list of borrowed objects when it is opened.
-            self.close_handles();
         }
         Ok(files)
     }

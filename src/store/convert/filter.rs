@@ -36,8 +36,23 @@ impl Filter {
             return Ok(Some(Self::External(name.to_owned())));
         }
 
-        let lower_case = name.to_ascii_lowercase();
-        let encrypts = ENCRYPTING.iter().any(|part| lower_case.contains(part));
-        Ok(encrypts.then(|| Self::Locked(name.to_owned())))
+        Ok(is_encrypting(name).then(|| Self::Locked(name.to_owned())))
     }
+
+    pub(super) fn encrypts(&self) -> bool {
+        matches!(self, Self::External(name) | Self::Locked(name) if is_encrypting(name))
+    }
+}
+
+impl GitConfig {
+    /// Whether git is set up to decrypt files, so that the disk may have their plain text.
+    pub fn decrypts_files(&self) -> Result<bool> {
+        let names = self.names()?;
+        Ok(names.iter().filter_map(|name| name.strip_prefix("filter.")).any(is_encrypting))
+    }
+}
+
+fn is_encrypting(name: &str) -> bool {
+    let lower_case = name.to_ascii_lowercase();
+    ENCRYPTING.iter().any(|part| lower_case.contains(part))
 }

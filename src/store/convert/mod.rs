@@ -34,7 +34,8 @@ pub struct Conversions<'r> {
     config: GitConfig,
     files: AttributeFiles<'r>,
     line_ends: line_ends::Defaults,
-    /// A temporary repository keeps nothing, so it may hold a file that a filter would change.
+    /// A temporary repository keeps nothing, so it may hold a file that a filter would change. It
+    /// is served and built from, though, so that must not be the plain text of an encrypted file.
     is_temporary: bool,
 }
 
@@ -73,7 +74,8 @@ impl<'r> Conversions<'r> {
 
         Ok(Conversion {
             path: path.clone(),
-            filter: filter.filter(|filter| *filter == Filter::Lfs || !self.is_temporary),
+            filter: filter
+                .filter(|filter| !self.is_temporary || *filter == Filter::Lfs || filter.encrypts()),
             encoding: encoding.map(str::to_owned),
             line_ends: LineEnds::of(&attributes, self.line_ends),
             has_ident: attributes.get("ident") == Some(&State::Set),
@@ -110,6 +112,10 @@ impl Conversion {
     /// Git LFS keeps a file's bytes as they are, so no other conversion applies to it.
     fn is_lfs(&self) -> bool {
         self.filter == Some(Filter::Lfs)
+    }
+
+    pub fn encrypts(&self) -> bool {
+        self.filter.as_ref().is_some_and(Filter::encrypts)
     }
 
     fn needs_whole_file(&self) -> bool {

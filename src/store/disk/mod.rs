@@ -1,6 +1,7 @@
 //! The work tree: reading what is in it, and changing it without overwriting anyone's edit.
 
 mod busy;
+mod decrypted;
 mod ignore;
 mod read;
 mod scan;

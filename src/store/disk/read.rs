@@ -8,12 +8,17 @@ use std::path::Path;
 
 use git2::{Index, ObjectType, Oid};
 
+use super::decrypted::EncryptedFiles;
 use super::{Disk, Stamp};
 use crate::site::{BlobId, FileChanges, FileEntry, FileMode, Problem, SitePath};
 use crate::store::config::GitConfig;
 use crate::store::convert::{Conversion, Conversions};
 use crate::store::repo::{BlobBatch, blob_id, mode_of};
 use crate::store::{Repo, Result, StoreError, TreeId, index};
+
+const LACKS_ITS_FILTER: &str = "git has it encrypted, and its attributes name no filter for that. \
+                                Put the filter back, or publish its plain text with \
+                                `git add --renormalize` and a commit";
 
 /// The result of reading one file.
 pub(super) enum Reading {
@@ -42,6 +47,7 @@ pub(super) struct Reader<'r> {
     repo: &'r Repo,
     pub batch: BlobBatch<'r>,
     conversions: Conversions<'r>,
+    encrypted: EncryptedFiles<'r>,
     /// False where the file system's executable bit means nothing.
     trusts_modes: bool,
     /// False where a plain file that holds the target stands for a symbolic link.
@@ -61,6 +67,7 @@ impl<'r> Reader<'r> {
             repo,
             batch,
             conversions: Conversions::for_work_tree(repo, tree, &FileChanges::new())?,
+            encrypted: EncryptedFiles::new(repo, config)?,
             trusts_modes: config.flag("core.fileMode")? != Some(false),
             has_links: has_links(config)?,
             index: None,
@@ -165,7 +172,20 @@ impl<'r> Reader<'r> {
             }
         }
 
+        let lacks_filter =
+            !conversion.encrypts() && self.encrypted.is_decrypted(file, small.as_deref())?;
+        // A preview or a build shows what a server would, which is what git stores.
+        if (conversion.encrypts() || lacks_filter)
+            && let Some(id) = self.encrypted.borrowed_blob(file.path)?
+        {
+            return Ok(Reading::Whole(FileEntry { id, mode }));
+        }
+
         let stored = match &small {
+            _ if lacks_filter => Err(StoreError::Unconvertible {
+                path: file.path.clone(),
+                reason: LACKS_ITS_FILTER.to_owned(),
+            }),
             Some(bytes) if mode == FileMode::Link => self.store(disk, file, bytes).map(Some),
             Some(bytes) => self.clean_and_store(disk, file, &conversion, bytes).map(Some),
             None => conversion.clean_file(self.repo, &mut handle, size, file.old),

@@ -114,8 +114,25 @@ fn the_plain_text_of_a_file_under_git_crypt_is_never_committed() {
         ("content/secret/b.md", "Plain text"),
         ("content/staff/index.md", "+++\nzones = ['staff']\n+++\nPlain text"),
         ("content/staff/pay.md", "Pay"),
+        ("content/open.md", "Open"),
     ];
     let site = committed_site(&files, |site| _ = site.git(&["crypt", "init"]));
+
+    // A build and a preview read the folder, which has the plain text.
+    site.write("content/secret/draft.md", "Plain text");
+    let out = site.beside("out");
+    let built = site.pleach(&["build", out.name()]);
+    built.stderr.has("content/secret/draft.md:1: warning: this is not published");
+    built.ok();
+    out.read(".pleach-build").has("open").lacks("secret").lacks("staff");
+    let preview = site.serve_flags(&["--read-only"]);
+    preview.page("/open");
+    for path in ["/secret/a", "/secret/draft", "/staff/pay"] {
+        preview.get(path).is(404);
+    }
+    preview.stop();
+    site.remove("content/secret/draft.md");
+
     let (server, address) = site.serve_ftp(&[]);
     let admin = server.user("root", "admins");
     for path in ["/secret/a", "/staff/pay"] {
@@ -148,6 +165,14 @@ fn the_plain_text_of_a_file_under_git_crypt_is_never_committed() {
     assert_eq!(site.read("content/secret/b.md"), "Plain text, pushed");
     wait_until("the file counts as written", || !admin.problems().contains("git restore"));
     assert_eq!(site.head(), clone.head());
+
+    // The plain text is still on disk after a push has taken the filter away.
+    clone.write(".gitattributes", "content/secret/** filter=git-crypt\n");
+    clone.git(&["commit", "-m", "Encrypt less", ".gitattributes"]);
+    clone.push("main");
+    site.write("content/staff/index.md", "Plain text, edited");
+    settle(&site, "content/still-later.md");
+    admin.problems().has("content/staff/index.md:1: this is not published: git has it encrypted");
 
     // A clone that has not been unlocked has no filter, and git would commit plain text there.
     server.stop();
