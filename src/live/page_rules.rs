@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::site::source::encrypted::is_encrypted;
 use crate::site::tree::bundle::BundlePaths;
 use crate::site::{
     Languages, MAX_SOURCE_BYTES, Problem, Settings, SitePath, mentions_guard, new_conflict_markers,
@@ -53,7 +54,9 @@ impl PageRules for SitePageRules {
     }
 
     fn may_be_guard(&self, path: &SitePath, bytes: &[u8]) -> bool {
-        path.in_content().is_none() || mentions_guard(&text::decode_lines(bytes))
+        path.in_content().is_none()
+            || is_encrypted(bytes)
+            || mentions_guard(&text::decode_lines(bytes))
     }
 }
 

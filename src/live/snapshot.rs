@@ -8,6 +8,7 @@ use crate::hooks::{Hooks, Script};
 use crate::images::MetadataCache;
 use crate::render::{Catalogue, CompiledTemplate, Editors, LayoutFile, Layouts, Renderer};
 use crate::search::{Index, Memo};
+use crate::site::source::encrypted::is_encrypted;
 use crate::site::{
     Area, Blobs, FileChanges, FileEntry, Format, MAX_SOURCE_BYTES, Problem, ReadError, Settings,
     Site, SitePath, body_of, text,
@@ -204,6 +205,7 @@ impl Snapshot {
             && let Some(entry) = entry
         {
             let source = repo.read(entry.id, MAX_SOURCE_BYTES).ok();
+            let source = source.filter(|source| !is_encrypted(source));
             script = Script::fallback_for(path, source.as_deref());
         }
 

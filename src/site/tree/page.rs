@@ -143,11 +143,13 @@ impl Page {
         }
     }
 
+    fn is_named_index(&self) -> bool {
+        Format::split(self.path.name()).is_some_and(|(stem, _)| crate::site::is_index(stem))
+    }
+
     /// The date in a name such as `2024-01-02-sale.md`. An index has that of its folder.
     fn date_in_name(&self, zone: &TimeZone) -> Option<Timestamp> {
-        let is_index =
-            Format::split(self.path.name()).is_some_and(|(stem, _)| crate::site::is_index(stem));
-        let named = if is_index { self.path.parent()? } else { self.path.clone() };
+        let named = if self.is_named_index() { self.path.parent()? } else { self.path.clone() };
         let (date, _) = split_dated(named.name())?;
         zone.to_timestamp(date.into()).ok()
     }
@@ -155,7 +157,9 @@ impl Page {
     /// Reads the page's own file. Returns whether it has front matter, even if that is broken.
     fn read_source(&mut self, bytes: &[u8], zone: &TimeZone) -> bool {
         // A text file with no readable front matter is an asset, and can be served as it is stored.
-        if self.format != Format::Text && encrypted::is_encrypted(bytes) {
+        // One that is named as its folder's page may be what guards that folder.
+        if encrypted::is_encrypted(bytes) && (self.format != Format::Text || self.is_named_index())
+        {
             let message = "this page is encrypted in git, so it is hidden with all below it. To \
                            serve it, commit it without the filter";
             self.problems.push(Problem::warning(&self.path, 1, message));

@@ -188,6 +188,16 @@ fn the_plain_text_of_a_file_under_git_crypt_is_never_committed() {
 }
 
 #[test]
+fn an_encrypted_file_hides_whatever_it_could_guard() {
+    for guard in ["site.toml", "hooks/access.rhai", "content/staff/index.txt"] {
+        let site = Site::with(&[(guard, "\0GITCRYPT\0x"), ("content/staff/pay.md", "Salaries")]);
+        let server = site.serve();
+        let status = server.get("/staff/pay").status;
+        assert!((300..500).contains(&status), "{guard}: {status}");
+    }
+}
+
+#[test]
 fn pages_outside_a_sparse_checkout_stay_and_can_be_edited() {
     let modes: [&[&str]; 3] = [
         &["--cone", "content/a"],
