@@ -95,16 +95,8 @@ impl<'a> PendingEdits<'a> {
     pub fn finish(mut self) -> Result<FileChanges> {
         self.follow_moves()?;
 
-        let mut batch = self.repo.batch();
-        for entry in self.changes.values().flatten() {
-            if let Some(bytes) = self.unstored_blobs.remove(&entry.id) {
-                batch.add(&bytes)?;
-            }
-        }
-        batch.finish()?;
-
         let tree = self.start.revision.tree;
-        self.repo.convert_sent(tree, &mut self.changes)?;
+        self.repo.store_sent(tree, &mut self.changes, self.unstored_blobs)?;
         let mut changes = FileChanges::new();
         for (path, entry) in self.changes {
             // A file that differed only in what git converts is no change.

@@ -12,7 +12,7 @@ use crate::site::{FileChanges, SitePath};
 use crate::store::config::GitConfig;
 use crate::store::{Repo, Result, TreeId, patterns};
 
-const FILE_NAME: &str = ".gitattributes";
+pub(super) const FILE_NAME: &str = ".gitattributes";
 const SYSTEM_FILE: &str = "/etc/gitattributes";
 const BUILT_IN: &[u8] = b"[attr]binary -diff -merge -text";
 

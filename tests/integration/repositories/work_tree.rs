@@ -147,6 +147,11 @@ fn the_plain_text_of_a_file_under_git_crypt_is_never_committed() {
     let saved = admin.try_save("content/secret/saved.md", "Plain text", json!({}));
     assert!((400..500).contains(&saved.status), "{}", saved.status);
     saved.text().has("the filter `git-crypt`");
+    let objects = site.git(&["cat-file", "--batch-all-objects", "--batch-check"]);
+    let blobs = objects.lines().filter(|line| line.contains(" blob "));
+    for id in blobs.map(|line| &line[..40]) {
+        site.git(&["cat-file", "blob", id]).lacks("Plain text");
+    }
     let mut ftp = Ftp::log_in(&address, "root", PASSWORD).unwrap();
     ftp.store("secret/sent.md", "Plain text").unwrap_err().to_string().has("git-crypt");
     drop(ftp);
