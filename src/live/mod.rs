@@ -5,6 +5,7 @@ mod body;
 mod exposure;
 mod feeds;
 mod inspect;
+mod late_objects;
 mod on_disk;
 mod page_rules;
 mod pages;
@@ -12,8 +13,8 @@ mod pictures;
 mod snapshot;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
@@ -32,7 +33,7 @@ use self::feeds::Feeds;
 use self::pages::Pages;
 use crate::site::Problem;
 use crate::store::{
-    CommitId, Dates, HeldBlobs, Repo, Result, Revision, Store, TreeId, UncommittedPages,
+    CommitId, Dates, HeldBlobs, Pointer, Repo, Result, Revision, Store, TreeId, UncommittedPages,
 };
 
 const MAX_CACHED_PREVIEWS: usize = 16;
@@ -78,6 +79,8 @@ pub struct Published {
     /// Consecutive versions share this cache, as long as they differ only in the bodies of pages.
     pub pages: Arc<Pages>,
     feeds: Feeds,
+    /// The Git LFS objects that the snapshot was built without, once they have been looked for.
+    missing_objects: OnceLock<Vec<Pointer>>,
     /// A number that is higher for each later version.
     serial: u64,
     /// Keeps the bytes of uncommitted pages readable for as long as a request holds this version.
@@ -228,6 +231,7 @@ impl Published {
             snapshot: snapshot.into(),
             pages,
             feeds: Feeds::default(),
+            missing_objects: OnceLock::new(),
             serial,
             _uncommitted_blobs: HeldBlobs::default(),
         }

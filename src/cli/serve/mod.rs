@@ -290,8 +290,19 @@ fn tend_repository(cms: &Cms) {
             tracing::debug!("the repository could not be inspected: {error}");
         }
         std::thread::sleep(TEND_INTERVAL);
-        outcome = cms.store().tend();
+        outcome = cms.store().tend().and_then(|()| serve_late_lfs_objects(cms));
     }
+}
+
+/// An object arrives without a commit, so nothing else would have its page read again.
+fn serve_late_lfs_objects(cms: &Cms) -> crate::store::Result<()> {
+    if !cms.live().has_late_lfs_objects()? {
+        return Ok(());
+    }
+    cms.store().write(|writer| {
+        writer.follow_refs()?;
+        writer.announce_afresh()
+    })
 }
 
 /// What links to this server start with. A browser refuses 0.0.0.0, so that becomes `localhost`.

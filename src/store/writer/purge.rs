@@ -111,19 +111,22 @@ impl Writer<'_> {
         if is_stale {
             self.repo.close_handles();
         }
-        if is_stale && let Some(announced) = self.state.announced {
+        if is_stale && self.state.announced.is_some() {
             self.state.synced = SyncedBranches::default();
             self.state.disk.forget_files();
             self.state.disk.learn_from_index()?;
             self.store_overlay_again()?;
-
-            self.state.announced = None;
-            self.announce_as(StoreEvent::Purged)
-                .inspect_err(|_| self.state.announced = Some(announced))?;
+            self.announce_afresh()?;
         }
         self.state.last_purge = last_purge;
         self.state.status.report_stamp = report_stamp;
         Ok(())
+    }
+
+    /// Has the listener read the whole site again, if it has read it at all.
+    pub fn announce_afresh(&mut self) -> Result<()> {
+        let Some(announced) = self.state.announced.take() else { return Ok(()) };
+        self.announce_as(StoreEvent::Purged).inspect_err(|_| self.state.announced = Some(announced))
     }
 
     /// No commit has the drops that are being served, so a purge prunes their blobs. They have to

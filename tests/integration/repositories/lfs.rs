@@ -182,6 +182,7 @@ fn a_missing_or_corrupt_object_is_an_error_for_its_file_alone_until_it_is_mended
     let site = site_with_lfs(&[
         ("content/a.md", "Page"),
         ("content/lost.bin", &pointer("Lost")),
+        ("content/long.md", &pointer("Late page")),
         ("content/bad.bin", "Whole"),
     ]);
     let server = site.serve();
@@ -202,6 +203,9 @@ fn a_missing_or_corrupt_object_is_an_error_for_its_file_alone_until_it_is_mended
     let admin = server.user("ann", "admins");
     admin.send("PUT", &format!("{OBJECTS}/{}", oid("Lost")), b"Lost").is(200);
     assert_eq!(server.page("/lost.bin"), "Lost");
+    server.get("/long").text().lacks("Late page");
+    admin.send("PUT", &format!("{OBJECTS}/{}", oid("Late page")), b"Late page").is(200);
+    server.wait_for_text("/long", "Late page");
     site.pleach(&["repair"]).ok().has("the Git LFS object of content/bad.bin is corrupt");
     assert_eq!(server.page("/bad.bin"), "Whole");
     check(&site).ok();
