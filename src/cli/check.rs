@@ -70,7 +70,14 @@ impl Check {
         problems.extend(audit(&snapshot.site, &snapshot.hooks, &users));
         problems.extend(mentions_of(&snapshot.site, &removed).concat());
         problems.extend(snapshot.inspect(&files.repo));
-        problems.extend(files.lfs_problems(&SiteFolder::new(&self.dir)?)?);
+        // A page that could not be read has been reported with the same cause.
+        let mut in_lfs = files.lfs_problems(folder)?;
+        in_lfs.retain(|new| {
+            !snapshot
+                .problems()
+                .any(|old| old.path == new.path && old.message.ends_with(&new.message))
+        });
+        problems.extend(in_lfs);
         problems.extend(snapshot.hooks.failures());
         Ok(problems)
     }

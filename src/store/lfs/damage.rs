@@ -127,7 +127,14 @@ impl Scratch {
         if site.private("").is_dir()
             && let Some(commit) = repo.target(&RefName(CHECKED_OUT_REF.into()))?
         {
-            damaged.extend(repo.lfs_damage_in(repo.tree_of(commit)?, true)?);
+            let served = repo.lfs_damage_in(repo.tree_of(commit)?, true)?;
+            damaged.retain(|damage| served.iter().all(|other| other.pointer != damage.pointer));
+            for damage in served {
+                // An inspection of the repository reports what shows without reading an object.
+                if repo.lfs().has(damage.pointer)? {
+                    damaged.push(damage);
+                }
+            }
         }
         problems.extend(damaged.iter().map(LfsDamage::problem));
         Ok(problems)

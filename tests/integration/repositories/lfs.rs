@@ -194,7 +194,7 @@ fn a_missing_or_corrupt_object_is_an_error_for_its_file_alone_until_it_is_mended
     server.page("/a").has("Page");
     server.log().has(&format!("the Git LFS object {} is missing", oid("Lost")));
     let checked = check(&site);
-    checked.stdout.has("content/lost.bin:1").has("is missing");
+    checked.stdout.has("content/lost.bin is missing").lacks("content/lost.bin:1");
     checked.stdout.has("content/bad.bin:1").has("is damaged");
     checked.refused();
     let backup = site.pleach(&["backup", site.beside("backup.zip").name()]);
