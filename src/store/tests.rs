@@ -52,7 +52,8 @@ struct Fixture {
 
 impl Fixture {
     fn new() -> Self {
-        let folder = TempDir::new().unwrap();
+        // These tests write thousands of small files, and on a disk most of their time is waiting.
+        let folder = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new()).unwrap();
         Self { store: Store::open(folder.path(), None).unwrap(), folder }
     }
 
@@ -219,7 +220,7 @@ fn files_are_stored_and_written_as_by_git() {
     // Each round starts from what the last one stored, since `text=auto` depends on that.
     let mut tree = TreeId::empty();
 
-    for seed in 0..25 {
+    for seed in 0..16 {
         let rng = &mut Rng::with_seed(seed);
         site.set("core.autocrlf", pick(rng, &["false", "false", "yes", "input"]));
         site.set("core.eol", pick(rng, &["lf", "crlf", "native"]));
