@@ -47,7 +47,7 @@ fn edits_go_both_ways_and_wait_while_the_mirror_is_down() {
     reviewer.publish("content/a.md", &PAGE.replace("one", "ONE"));
     team.commit("content/a.md", &PAGE.replace("three", "THREE"));
     team.git(&["push", away.name(), "main"]);
-    reviewer.wait_for_text("/_/admin", "The mirror is out of reach");
+    reviewer.wait_for_text("/_/admin", "The mirror is not in step");
     std::fs::rename(&away.root, &forge.root).unwrap();
     server.wait_for_text("/a", "THREE");
     in_step(&site, &forge);
