@@ -153,6 +153,13 @@ impl From<StoreError> for Failure {
             StoreError::Moved(_) | StoreError::Purged(_) => {
                 Self::new(StatusCode::CONFLICT, error.to_string())
             }
+            // Its message has the remote's address, which is not for everyone.
+            StoreError::LeftOut(_) => {
+                tracing::error!("{error}");
+                let detail = "this needs an old version that the site's partial clone cannot fetch, \
+                              and the server's log says why";
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
+            }
             _ if error.is_disk_full() => disk_full(&error),
             _ if error.is_damage() => damaged(&error, "something that this needs is"),
             _ => Self::internal(&error),
