@@ -68,13 +68,15 @@ fn a_loss_is_named_until_it_is_accepted_and_then_the_site_can_be_backed_up() {
     assert!(!ran.succeeded);
     ran.stdout.has("an earlier version of content/pages/a.md").has("private.sqlite").has("backup");
     check(site).stdout.has("an earlier version of content/pages/a.md");
-    site.pleach(&["user", "list"]).refused().has("pleach repair");
+    let backup = site.beside("site.zip");
+    for command in [["user", "list"], ["backup", backup.name()]] {
+        site.pleach(&command).refused().has("pleach repair");
+    }
 
     site.pleach(&["repair", "--accept-loss"]).ok().has("whole again");
     assert_whole(site);
     assert_eq!(site.head(), tip);
     site.pleach(&["user", "list"]).ok();
-    let backup = site.beside("site.zip");
     site.pleach(&["backup", backup.name()]).ok();
     site.serve().page("/pages/a").has(NOW);
 }
@@ -91,6 +93,7 @@ fn accounts_that_are_emptied_under_a_server_lock_everyone_out_until_they_are_bac
     ada.page("/").has(ROOT);
     ada.get("/staff").text().lacks("Only for staff");
     ada.get("/_/admin").is(303);
+    site.pleach(&["backup", site.beside("site.zip").name()]).refused().has("is empty");
     ada.get("/_/login").is(503).text().has("pleach repair");
 
     site.pleach(&["repair", "--from", spare.name()]).ok();

@@ -100,3 +100,31 @@ fn each_kind_of_file_can_be_cut_short() {
 fn each_kind_of_file_can_be_removed() {
     harm_each_file(Harm::Remove);
 }
+
+#[test]
+fn every_cache_journal_and_mark_can_be_damaged_at_once() {
+    let site = Site::with(&[("content/a.md", NOW)]);
+    let stripes = image::RgbImage::from_fn(64, 64, |x, y| image::Rgb([(x * y) as u8, 0, 0]));
+    stripes.save(site.path("content/a.png")).unwrap();
+    let token = site.add_user("ada", "admins");
+
+    let mut first_picture = None;
+    for harm in [Some(Harm::Empty), Some(Harm::Cut), Some(Harm::Remove), None] {
+        let (server, address) = site.serve_ftp(&[]);
+        let picture = server.get("/a.png?width=32").is(200).bytes;
+        assert_eq!(*first_picture.get_or_insert(picture.clone()), picture);
+        let mut ftp = Ftp::log_in(&address, "ada", &token).unwrap();
+        ftp.store("b.md", &format!("Sent before {harm:?}")).unwrap().has("226");
+        server.wait_for_text("/_/api/v1/search?q=says", "\"/a\"");
+        drop(ftp);
+        server.stop();
+
+        let mut find = site.command("find");
+        find.args(["pleach", "-type", "f"]).current_dir(site.path(".git"));
+        let files = CommandOutput::of(&mut find, "").ok();
+        files.has("pleach/images/").has("pleach/search/").has("pleach/drives/");
+        for name in files.lines().filter(|name| !name.contains("private.sqlite")) {
+            harm.into_iter().for_each(|harm| harm.to(&site, name));
+        }
+    }
+}
