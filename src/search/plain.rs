@@ -63,11 +63,14 @@ fn enclosing_names(markup: &str) -> Vec<String> {
 
 /// Returns the text, and the source from its first tag on as HTML.
 fn of_markdown(source: &str) -> (String, String) {
+    // Readers see nothing of a text that is refused.
+    let Ok(parsed) = Markdown::new(source) else { return Default::default() };
+
     // Raw HTML such as `<script>` can hide what follows it. So from the first tag on, the text is
     // gathered as HTML and read as such. Most pages have no tag, and skip that second pass.
     let mut text = String::with_capacity(source.len());
     let mut html = String::new();
-    for (event, _) in Markdown::new(source).events() {
+    for (event, _) in parsed.events() {
         let words = match &event {
             Event::Html(markup) | Event::InlineHtml(markup) => {
                 html += markup;

@@ -19,6 +19,27 @@ fn a_page_that_renders_past_64_mb_gives_way_to_a_notice() {
 }
 
 #[test]
+fn markdown_with_too_much_markup_gives_way_to_a_notice() {
+    let quotes = format!("Quince\n\n{}", ">".repeat(2_000_000));
+    // This is small enough for a visitor to submit.
+    let table = format!("{}\n{}\n{}\n", "|a".repeat(500), "|-".repeat(500), "b\n".repeat(500));
+    let site = Site::with(&[
+        ("content/quotes.md", &quotes),
+        ("content/tables.md", &table.repeat(50)),
+        ("content/draft.md", &format!("+++\ndraft = true\n+++\n{quotes}")),
+        ("content/deep.md", &format!("{} Medlar", ">".repeat(200))),
+    ]);
+    let server = site.serve();
+
+    server.page("/quotes").has("too large to be shown").lacks("Quince");
+    server.page("/tables").has("too large to be shown");
+    server.page("/deep").has("Medlar");
+    server.get("/draft").is(404);
+    let problems = server.user("root", "admins").problems();
+    problems.has("content/quotes.md:1: this Markdown has more than 2 million");
+}
+
+#[test]
 fn includes_nest_16_deep() {
     let site = Site::with(&[("content/p17.md", "The end")]);
     for number in 0..17 {

@@ -11,14 +11,23 @@ use super::escape;
 use super::html::markup::{self, Edits};
 use super::template::{BoundedOutput, MAX_OUTPUT_BYTES, TooLarge};
 use crate::site::source::components;
-use crate::site::source::markdown::{Markdown, text_of, without_withheld};
+use crate::site::source::markdown::{Markdown, TooMuchMarkup, text_of, without_withheld};
 use crate::site::url;
 
 /// The least that a heading comes to, with its id and the link to that.
 const MIN_HEADING_BYTES: usize = 80;
 
+/// Why a text is not rendered.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Refusal {
+    #[error(transparent)]
+    Source(#[from] TooMuchMarkup),
+    #[error(transparent)]
+    Output(#[from] TooLarge),
+}
+
 /// Raw HTML in `source` passes through, so the result is only as safe as its author.
-pub(super) fn to_html(source: &str) -> Result<String, TooLarge> {
+pub(super) fn to_html(source: &str) -> Result<String, Refusal> {
     to_html_with_components(source, &|_| false)
 }
 
@@ -27,10 +36,10 @@ pub(super) fn to_html(source: &str) -> Result<String, TooLarge> {
 pub(super) fn to_html_with_components(
     source: &str,
     may_withhold: &dyn Fn(&str) -> bool,
-) -> Result<String, TooLarge> {
-    let markdown = Markdown::new(source);
+) -> Result<String, Refusal> {
+    let markdown = Markdown::new(source)?;
     if has_too_many_headings(&markdown, source.len()) {
-        return Err(TooLarge);
+        return Err(TooLarge.into());
     }
     let mut events = markdown.events().map(|(event, _)| event);
     let mut anchors = Anchors::default();
@@ -112,7 +121,7 @@ pub(super) fn shortened_ids(
     source: &str,
     may_withhold: &dyn Fn(&str) -> bool,
 ) -> Vec<(usize, String)> {
-    let markdown = Markdown::new(source);
+    let Ok(markdown) = Markdown::new(source) else { return Vec::new() };
     let mut events = markdown.events();
     let mut shortened = Vec::new();
     while let Some((event, range)) = events.next() {

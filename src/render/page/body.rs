@@ -3,6 +3,7 @@
 use super::session::PageRender;
 use crate::access::Visibility;
 use crate::render::html::{document, extract, sanitize};
+use crate::render::markdown::Refusal;
 use crate::render::shown::marks;
 use crate::render::template::{MAX_OUTPUT_BYTES, TooLarge};
 use crate::render::{CompiledTemplate, escape, markdown};
@@ -122,8 +123,11 @@ impl PageRender<'_> {
     pub(in crate::render) fn markdown_as_html(&self, source: &str) -> String {
         let layouts = self.session.renderer.layouts;
         let may_choose_readers = |name: &str| layouts.component_may_choose_readers(name);
-        let html = markdown::to_html_with_components(source, &may_choose_readers);
-        html.unwrap_or_else(|TooLarge| self.too_large_notice())
+        match markdown::to_html_with_components(source, &may_choose_readers) {
+            Ok(html) => html,
+            Err(Refusal::Output(TooLarge)) => self.too_large_notice(),
+            Err(Refusal::Source(why)) => self.notice_for(format!("{why}: split it up")),
+        }
     }
 
     /// `html`, or a notice in its place if no page may be so large.
@@ -131,11 +135,14 @@ impl PageRender<'_> {
         if html.len() > MAX_OUTPUT_BYTES { self.too_large_notice() } else { html }
     }
 
-    /// Reports that the page is too large, and returns what readers get in place of its text. That
-    /// is cached like any page, so the work is not done again for each request.
+    /// Reports that the page is too large, and returns what readers get in place of its text.
     pub(super) fn too_large_notice(&self) -> String {
-        self.session
-            .report(self.problem_at("", format!("{TooLarge} once it is rendered: split it up")));
+        self.notice_for(format!("{TooLarge} once it is rendered: split it up"))
+    }
+
+    /// The notice is cached like any page, so the work is not done again for each request.
+    fn notice_for(&self, problem: String) -> String {
+        self.session.report(self.problem_at("", problem));
         "<p>This page is too large to be shown.</p>".to_owned()
     }
 

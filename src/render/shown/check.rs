@@ -43,8 +43,10 @@ impl Renderer<'_> {
         // Paragraphs have a bearing on which component gets an end tag, so the HTML decides that.
         let (written, rendered) = if format == Format::Markdown {
             // Rendering reports a text that is too large, and shows none of it.
-            let Ok(html) = markdown::to_html(source) else { return Vec::new() };
-            (components::find(&raw_html_in(source)), components::find(&html))
+            let (Ok(parsed), Ok(html)) = (Markdown::new(source), markdown::to_html(source)) else {
+                return Vec::new();
+            };
+            (components::find(&raw_html_in(source, &parsed)), components::find(&html))
         } else {
             (components::find(source), components::find(source))
         };
@@ -71,9 +73,9 @@ impl Renderer<'_> {
 }
 
 /// The raw HTML in the Markdown `source`, at the same offsets, with spaces for the rest.
-fn raw_html_in(source: &str) -> String {
+fn raw_html_in(source: &str, parsed: &Markdown<'_>) -> String {
     let mut html = String::with_capacity(source.len());
-    for (event, range) in Markdown::new(source).events() {
+    for (event, range) in parsed.events() {
         if matches!(event, Event::Html(_) | Event::InlineHtml(_)) && range.start >= html.len() {
             html += &" ".repeat(range.start - html.len());
             html += &source[range];

@@ -2,11 +2,14 @@
 //!
 //! To add an extension, turn it on in [`OPTIONS`] and give it its HTML in `render::markdown`.
 
+mod limits;
+
 use std::borrow::Cow;
 use std::ops::Range;
 
 use pulldown_cmark::{Event, OffsetIter, Options, Parser, Tag, TagEnd};
 
+pub use self::limits::TooMuchMarkup;
 use super::components;
 use super::text::LineEnd;
 
@@ -29,7 +32,15 @@ pub struct Markdown<'s> {
 }
 
 impl<'s> Markdown<'s> {
-    pub fn new(source: &'s str) -> Self {
+    /// Refuses a text that would take too much time or memory to parse. Nothing of such a text is
+    /// shown to readers.
+    pub fn new(source: &'s str) -> Result<Self, TooMuchMarkup> {
+        let markdown = Self::with_lf_line_ends(source);
+        limits::check(&markdown.text)?;
+        Ok(markdown)
+    }
+
+    fn with_lf_line_ends(source: &'s str) -> Self {
         if !source.contains('\r') {
             return Self { text: source.into(), crlf_offsets: Vec::new() };
         }
@@ -145,7 +156,7 @@ pub fn first_heading(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> Optio
 }
 
 fn parse_first_heading(source: &str, may_withhold: &dyn Fn(&str) -> bool) -> Option<String> {
-    let markdown = Markdown::new(source);
+    let markdown = Markdown::new(source).ok()?;
     let events = markdown.events().map(|(event, _)| event);
     if components::are_mentioned_in(source) {
         return first_heading_in(without_withheld(events.collect(), may_withhold).into_iter());
@@ -174,7 +185,7 @@ mod tests {
     fn ranges_refer_to_the_source_whatever_its_line_ends() {
         for line_end in [LineEnd::Lf, LineEnd::CrLf, LineEnd::Cr] {
             let source = line_end.apply("é\n\n- `a`\n- `b`\n\n[c]: /d\n");
-            let markdown = Markdown::new(&source);
+            let markdown = Markdown::new(&source).unwrap();
 
             let code = markdown.events().filter(|(event, _)| is_code(event));
             let code: Vec<_> = code.map(|(_, range)| &source[range]).collect();

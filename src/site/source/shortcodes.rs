@@ -24,7 +24,7 @@ pub fn find(body: &str, format: Format) -> Option<(usize, String)> {
         return None;
     }
 
-    let code = if format == Format::Markdown { code_ranges(body) } else { Vec::new() };
+    let code = if format == Format::Markdown { code_ranges(body)? } else { Vec::new() };
     let mut code = code.into_iter().peekable();
     let mut tags = TAG.find_iter(body).filter(|tag| {
         while code.next_if(|range| range.end <= tag.start()).is_some() {}
@@ -41,10 +41,11 @@ pub fn find(body: &str, format: Format) -> Option<(usize, String)> {
     Some((text::line_at(body, first.start()), message))
 }
 
-fn code_ranges(source: &str) -> Vec<Range<usize>> {
-    let markdown = Markdown::new(source);
+/// `None` for a text that is refused, and so shows no tag.
+fn code_ranges(source: &str) -> Option<Vec<Range<usize>>> {
+    let markdown = Markdown::new(source).ok()?;
     let code = markdown.events().filter(|(event, _)| markdown::is_code(event));
-    code.map(|(_, range)| range).collect()
+    Some(code.map(|(_, range)| range).collect())
 }
 
 #[cfg(test)]

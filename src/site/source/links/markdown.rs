@@ -16,9 +16,9 @@ struct OpenLink<'m> {
     is_inline: bool,
 }
 
-/// The links in `source`, in no order.
+/// The links in `source`, in no order. A text that is refused shows none.
 pub(super) fn links(source: &str) -> Vec<Link<'_>> {
-    let markdown = Markdown::new(source);
+    let Ok(markdown) = Markdown::new(source) else { return Vec::new() };
     let events = markdown.events();
     let mut definitions: Vec<_> =
         events.definitions().filter_map(|(url, range)| definition(source, range, url)).collect();
