@@ -63,7 +63,7 @@ fn pad_array(array: &mut Array, length: INT, item: Dynamic) -> Outcome {
     if length > MAX_ARRAY_ITEMS {
         return Err(limits::stop(ARRAY_TOO_LARGE));
     }
-    // A map's keys and a closure's values count toward no size, so each copy is an operation.
+    // A map's keys and a closure's values count toward no size, so memory is checked for each copy.
     while array.len() < length && limits::may_go_on() {
         array.push(item.clone());
     }

@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 
 use rhai::{Dynamic, EvalAltResult, Position};
 
-/// Rhai's own count leaves out what callbacks do, so operations are counted here.
-const MAX_OPERATIONS: u32 = 1_000_000;
+/// By Rhai's count, which forgets what a callback did once it has returned. Sites have hooks that
+/// need more than this over all their callbacks, so only time limits that sum.
+const MAX_OPERATIONS: u64 = 1_000_000;
 const MAX_TIME: Duration = Duration::from_secs(2);
 const MAX_MEMORY_BYTES: u64 = 256 << 20;
 pub const MAX_TEXT_BYTES: usize = 4 << 20;
@@ -31,7 +32,6 @@ pub enum Stop {
 
 /// What the script on this thread has used so far.
 struct Usage {
-    operations: u32,
     started: Instant,
     memory_checked: Instant,
     /// The process's memory at the first check.
@@ -47,8 +47,7 @@ thread_local! {
 /// why the script was stopped, if it was.
 pub fn within<T>(run: impl FnOnce() -> T) -> (T, Option<Stop>) {
     let started = Instant::now();
-    let usage =
-        Usage { operations: 0, started, memory_checked: started, baseline_bytes: None, stop: None };
+    let usage = Usage { started, memory_checked: started, baseline_bytes: None, stop: None };
     USAGE.set(Some(usage));
     let result = stacker::maybe_grow(STACK_BYTES / 2, STACK_BYTES, run);
     (result, USAGE.take().and_then(|usage| usage.stop))
@@ -65,12 +64,21 @@ pub fn stop(reason: Stop) -> Box<EvalAltResult> {
     EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE).into()
 }
 
-/// Counts one operation of the script on this thread, and returns whether it may go on.
+/// Like [`may_go_on`], for a script that has taken this many operations.
+pub fn may_go_on_after(operations: u64) -> bool {
+    if operations > MAX_OPERATIONS {
+        let reason = "it was stopped after a million operations: does a loop never end?";
+        // The engine makes its own error to unwind with.
+        drop(stop(Stop::Exceeded(reason)));
+    }
+    may_go_on()
+}
+
+/// Whether the script on this thread has time and memory left, and has not been stopped.
 pub fn may_go_on() -> bool {
     USAGE.with_borrow_mut(|usage| {
         let Some(usage) = usage else { return true };
         if usage.stop.is_none() {
-            usage.operations += 1;
             usage.stop = usage.exceeded().map(Stop::Exceeded);
         }
         usage.stop.is_none()
@@ -79,9 +87,6 @@ pub fn may_go_on() -> bool {
 
 impl Usage {
     fn exceeded(&mut self) -> Option<&'static str> {
-        if self.operations > MAX_OPERATIONS {
-            return Some("it was stopped after a million operations: does a loop never end?");
-        }
         let now = Instant::now();
         if now - self.started > MAX_TIME {
             return Some("it ran for more than 2 seconds: does a loop never end?");

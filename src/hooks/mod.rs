@@ -270,9 +270,17 @@ mod tests {
     }
 
     #[test]
-    fn the_operations_of_callbacks_add_up() {
-        let code =
-            "let a = []; a.pad(1000, 0); a.for_each(|| { let n = 0; while n < 999 { n += 1 } })";
+    fn the_operations_of_callbacks_do_not_add_up() {
+        let code = "let a = []; a.pad(400, 0); \
+            a.for_each(|| { let n = 0; while n < 999 { n += 1 } }); refuse(1)";
+        let Verdict { refusal, failures } = wrapped("CODE", code);
+        // A busy machine may run out of time first.
+        assert!(refusal.is_some() || failures[0].message.contains("2 seconds"), "{}", failures[0]);
+    }
+
+    #[test]
+    fn a_callback_that_never_ends_is_stopped() {
+        let code = "[1].for_each(|| { let n = 0; loop { n += 1 } })";
         let failures = wrapped("try { CODE } catch {}", code).failures;
         assert!(failures[0].message.contains("does a loop never end?"), "{}", failures[0]);
     }

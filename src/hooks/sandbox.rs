@@ -19,7 +19,7 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
         .set_max_string_size(limits::MAX_TEXT_BYTES)
         .set_max_array_size(limits::MAX_ARRAY_ITEMS)
         .set_max_map_size(10_000)
-        .on_progress(|_| (!limits::may_go_on()).then_some(Dynamic::UNIT))
+        .on_progress(|count| (!limits::may_go_on_after(count)).then_some(Dynamic::UNIT))
         .disable_symbol("eval")
         .on_print(|line| tracing::info!("a hook says: {}", text::one_line(line, 500)))
         .on_debug(|line, _, _| tracing::info!("a hook says: {}", text::one_line(line, 500)))
