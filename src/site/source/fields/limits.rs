@@ -47,6 +47,8 @@ pub fn has_too_many_values(source: &[u8]) -> bool {
     }
 
     let mut count = 0;
+    // In an inline table, the `{` or the comma before a key has counted its value already.
+    let mut is_counted = false;
     let mut rest = source;
     while let Some((byte, after)) = rest.split_first() {
         rest = match (*byte, after) {
@@ -57,8 +59,18 @@ pub fn has_too_many_values(source: &[u8]) -> bool {
             (b'#', _) => after_closing(after, b"\n"),
             // Any other dot is in a key, where it makes a table.
             (b'.', [b'0'..=b'9', ..]) => after,
-            (b',' | b'=' | b'[' | b'{' | b'.', _) => {
+            (b'.', _) => {
                 count += 1;
+                after
+            }
+            (b',' | b'{', _) => {
+                count += 1;
+                is_counted = true;
+                after
+            }
+            (b'=' | b'[' | b']' | b'}', _) => {
+                count += usize::from(*byte == b'[' || (*byte == b'=' && !is_counted));
+                is_counted = false;
                 after
             }
             _ => after,
@@ -118,6 +130,15 @@ mod tests {
             let error = yaml_error(&format!("a: {}{}", "[".repeat(depth), "]".repeat(depth)));
             assert!(error.contains("64 deep"), "{error}");
         }
+    }
+
+    #[test]
+    fn a_value_in_an_inline_table_counts_once() {
+        // The array is one value, each table three, and the last number one.
+        let rows = |count: usize| format!("a = [{}1]", "{b = 1, c = 2}, ".repeat(count));
+        assert!(!has_too_many_values(rows(MAX_VALUES / 3 - 1).as_bytes()));
+        assert!(has_too_many_values(rows(MAX_VALUES / 3).as_bytes()));
+        assert!(has_too_many_values("a = [1, 2]\n".repeat(MAX_VALUES / 3 + 1).as_bytes()));
     }
 
     #[test]
