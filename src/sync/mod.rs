@@ -173,22 +173,27 @@ impl RemoteSync {
             }
             self.record(store, &outcome, mirror.shared_commit());
 
-            match outcome {
-                Ok(Attempt::Repeat) => {}
+            let was_woken = match outcome {
+                Ok(Attempt::Repeat) => false,
                 Ok(_) => self.wait(*interval, || local_state() != state_before),
                 Err(_) => self.wait(retry, || false),
+            };
+            if was_woken {
+                lfs.hasten();
             }
             retry = if outcome.is_ok() { FIRST_RETRY } else { longest_retry.min(retry * 2) };
         }
     }
 
-    /// Waits for `pause`, or until it is woken, or until `has_work` holds.
-    fn wait(&self, pause: Duration, has_work: impl Fn() -> bool) {
+    /// Waits for `pause`, or until it is woken, or until `has_work` holds. Returns whether it was
+    /// woken.
+    fn wait(&self, pause: Duration, has_work: impl Fn() -> bool) -> bool {
         let start = Instant::now();
         let mut is_woken = self.is_woken.lock();
-        while !std::mem::take(&mut *is_woken) && start.elapsed() < pause && !has_work() {
+        while !*is_woken && start.elapsed() < pause && !has_work() {
             self.wake_signal.wait_for(&mut is_woken, LOCAL_POLL_INTERVAL.min(pause));
         }
+        std::mem::take(&mut *is_woken)
     }
 
     /// Updates the status, and logs the start and the end of a run of failures.

@@ -35,8 +35,9 @@ pub use self::pointer::{LfsOid, Pointer};
 #[derive(Debug, thiserror::Error)]
 pub enum LfsError {
     #[error(
-        "the Git LFS object {0} is missing: in a clone that has it, run \
-         `git lfs push --all origin`"
+        "the Git LFS object {0} is missing: run `git lfs push --all origin` in a clone that has it, \
+         or `git lfs pull` in the site's folder if that was cloned without it. A mirror's commits \
+         that wait for it are tried again at the next push or webhook, or within ten minutes"
     )]
     Missing(LfsOid),
     #[error(

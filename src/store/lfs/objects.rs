@@ -33,7 +33,7 @@ impl<'r> LfsObjects<'r> {
         Self { repo, folder: site.in_git("lfs"), borrowed }
     }
 
-    /// False if the repository has never had an object.
+    /// False if the repository has never had an object, nor asked a remote for one.
     pub fn are_in_use(&self) -> bool {
         // If that cannot be found out, whatever reads an object next says why.
         self.folders().any(|folder| folder.join("objects").try_exists().unwrap_or(true))

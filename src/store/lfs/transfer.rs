@@ -17,7 +17,9 @@ use super::{LfsOid, Pointer};
 use crate::site::{FileChanges, FileEntry, SitePath};
 use crate::store::error::At;
 use crate::store::git;
-use crate::store::{Author, CommitId, FETCHED_REF, RefName, Remote, Repo, Result, Store, TreeId};
+use crate::store::{
+    Author, CommitId, FETCHED_REF, Origin, RefName, Remote, Repo, Result, Store, TreeId,
+};
 
 /// Set to false for a remote that cannot hold objects.
 const TRANSFERS_SETTING: &str = "pleach.lfsTransfers";
@@ -27,22 +29,23 @@ const REMOTE_NAME: &str = "pleach-remote";
 const OBJECTS_PER_PUSH: usize = 1000;
 
 impl Store {
-    /// Fetches the objects for the new commits that lead to `head`.
+    /// Fetches the objects for the unpublished commits that lead to `head`. That includes those
+    /// which wait in a change, since the remote may have been given their objects in the meantime.
     pub(in crate::store) fn fetch_lfs_objects(
         &self,
         remote: &Remote,
         head: CommitId,
     ) -> Result<()> {
         let repo = &*self.repo;
+        let tip = self.has_commits()?.then(|| self.tip()).transpose()?;
         // A site that does not use Git LFS is spared a walk through all that it fetches.
         if !repo.lfs().are_in_use() {
-            let tree =
-                if self.has_commits()? { repo.tree_of(self.tip()?)? } else { TreeId::empty() };
+            let tree = tip.map_or(Ok(TreeId::empty()), |tip| repo.tree_of(tip))?;
             if repo.lfs_files_among(&repo.diff(tree, repo.tree_of(head)?)?)?.is_empty() {
                 return Ok(());
             }
         }
-        self.download(remote, repo.lfs_files_of(&repo.commits_on_no_branch(&[head])?)?)
+        self.download(remote, repo.lfs_files_since(&[head], tip.as_slice())?)
     }
 
     /// Sends the objects for the commits that lead to `head`, apart from those that lead to the
@@ -63,12 +66,15 @@ impl Store {
         self.upload(remote, self.repo.lfs_files_since(&[head], theirs.as_slice())?)
     }
 
-    /// Asks again for the objects that the published files and the last fetch lack. Returns false
-    /// if they have nothing in Git LFS.
+    /// Asks again for the objects that the published files, the last fetch and the mirror's waiting
+    /// commits lack. Returns false if they have nothing in Git LFS.
     pub fn fetch_missing_lfs_objects(&self, remote: &Remote) -> Result<bool> {
         let repo = &*self.repo;
         let mut commits = vec![self.tip()?];
         commits.extend(repo.target(&RefName(FETCHED_REF.into()))?);
+        let changes = self.open_changes()?;
+        let waiting = changes.iter().filter(|change| change.record.origin == Origin::Mirror);
+        commits.extend(waiting.map(|change| change.head));
         commits.dedup();
 
         let mut files = LfsFiles::new();
@@ -103,6 +109,10 @@ impl Store {
         if wanted.is_empty() || !self.allows_lfs_transfers()? {
             return Ok(());
         }
+
+        // This marks the site as one that uses Git LFS, so it asks again even if nothing arrives.
+        let folder = objects.folder.join("objects");
+        fs::create_dir_all(&folder).at(&folder)?;
 
         let client = Client::new(self, remote)?;
         let outcome = client.run(&["fetch", REMOTE_NAME, &client.commit_of(&wanted)?.to_string()]);
