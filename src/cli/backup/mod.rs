@@ -52,7 +52,9 @@ impl Backup {
         if lacking_objects > 0 {
             writeln!(
                 out,
-                "it lacks {lacking_objects} of the unpublished versions in Git LFS, since the site does"
+                "it has every published file, but lacks {lacking_objects} of the Git LFS objects for \
+                 other versions, which the site does not have: if the site is a clone, run \
+                 `git lfs fetch --all` in its folder, and back up again"
             )?;
         }
         describe(&gaps, out)

@@ -66,6 +66,23 @@ impl Store {
         self.upload(remote, self.repo.lfs_files_since(&[head], theirs.as_slice())?)
     }
 
+    /// How many objects a push of `head` on top of `theirs` leaves out, because they are not here.
+    pub fn count_unsent_lfs_objects(
+        &self,
+        theirs: Option<CommitId>,
+        head: CommitId,
+    ) -> Result<usize> {
+        let objects = self.repo.lfs();
+        if !objects.are_in_use() || !self.allows_lfs_transfers()? {
+            return Ok(0);
+        }
+        let mut count = 0;
+        for file in self.repo.lfs_files_since(&[head], theirs.as_slice())?.into_values() {
+            count += usize::from(!objects.has(file.pointer)?);
+        }
+        Ok(count)
+    }
+
     /// Asks again for the objects that the published files, the last fetch and the mirror's waiting
     /// commits lack. Returns false if they have nothing in Git LFS.
     pub fn fetch_missing_lfs_objects(&self, remote: &Remote) -> Result<bool> {

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::{Attempt, how_to_rename};
 use crate::editing::{Context, EditError, Result, Transaction};
 use crate::site::SitePath;
-use crate::store::{BranchName, CommitId, Heads, Remote, StoreError};
+use crate::store::{BranchName, CommitId, Heads, Remote, Store, StoreError};
 
 /// A mirror, and what one attempt leaves for the next to know.
 pub(super) struct Mirror<'r> {
@@ -74,6 +74,7 @@ impl<'r> Mirror<'r> {
                 store.push(self.remote, branch, theirs, tip)?;
                 self.has_had_branch = true;
                 self.warn_of_surprises(context, &heads, theirs)?;
+                self.warn_of_unsent_objects(store, theirs, tip)?;
             }
             self.shared = Some(tip);
         }
@@ -150,6 +151,28 @@ impl<'r> Mirror<'r> {
         );
         self.purged.insert(head, path);
         Err(EditError::WrongState(message))
+    }
+
+    /// An ordinary clone has the Git LFS objects of its newest files alone, so a mirror that is
+    /// filled from it gets no older ones.
+    fn warn_of_unsent_objects(
+        &self,
+        store: &Store,
+        theirs: Option<CommitId>,
+        tip: CommitId,
+    ) -> Result<()> {
+        let count = store.count_unsent_lfs_objects(theirs, tip)?;
+        if count > 0 {
+            let url = self.remote.to_string();
+            // Given a plain path, git-lfs sends the objects to `origin` instead.
+            let scheme = if url.starts_with('/') { "file://" } else { "" };
+            tracing::warn!(
+                "the mirror was sent the history without {count} of its Git LFS objects, which the \
+                 site does not have: in the site's folder, run `git lfs fetch --all`, and then \
+                 `git lfs push --all {scheme}{url}`"
+            );
+        }
+        Ok(())
     }
 
     /// Warns if the push that was just made, to a branch that was at `theirs`, is unlikely to be
