@@ -3,6 +3,7 @@
 use std::io::Cursor;
 
 use image::{DynamicImage, GenericImageView, ImageFormat, Rgb, RgbImage};
+use sha2::{Digest, Sha256};
 
 use crate::support::*;
 
@@ -125,7 +126,8 @@ fn results_are_kept_on_disk_by_content_within_a_limit() {
     ["/a.png?width=300", "/b.png?v=1&width=300"].iter().for_each(|path| drop(fetch(&server, path)));
     server.stop();
     assert_eq!(kept().len(), 1);
-    std::fs::write(&kept()[0], picture(7, 7, ImageFormat::Png)).unwrap();
+    let planted = picture(7, 7, ImageFormat::Png);
+    std::fs::write(&kept()[0], [&planted[..], &Sha256::digest(&planted)].concat()).unwrap();
     let server = serve();
     assert_eq!(fetch(&server, "/a.png?width=300").1.width(), 7);
     (310..318).for_each(|width| drop(fetch(&server, &format!("/a.png?width={width}"))));
