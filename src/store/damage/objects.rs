@@ -33,10 +33,10 @@ impl Missing {
             _ => format!("an earlier version of {path}"),
         };
         let place = match needed_by.branch() {
-            Some(branch) => format!("the branch {branch}"),
-            None => format!(".git/{needed_by}"),
+            Some(branch) => format!("on the branch {branch}"),
+            None => format!("at .git/{needed_by}"),
         };
-        format!("{thing} of {place} cannot be read (git's object {id})")
+        format!("{thing} {place} cannot be read (git's object {id})")
     }
 }
 

@@ -50,7 +50,7 @@ fn a_running_server_mends_what_it_meets_and_says_so_until_repair_has_run() {
         assert_whole(site);
         admin.problems().has(name).has("pleach repair");
     }
-    server.log_in("ada", PASSWORD).page("/_/admin").has(".git/index is empty");
+    server.log_in("ada", PASSWORD).page("/_/admin").has("The whole site: .git/index is empty");
 
     site.pleach(&["repair"]).ok().has(".git/index is empty");
     admin.problems().lacks("repair");
