@@ -2,6 +2,8 @@
 
 use axum::http::{Method, Request, Uri, Version, header};
 
+use crate::urls;
+
 /// Fails if the target or the host is missing, malformed or ambiguous. A proxy in front might read
 /// such a request in another way than this server does.
 ///
@@ -21,8 +23,13 @@ pub fn validate<B>(request: &Request<B>) -> Result<(), &'static str> {
 
     let version = request.version();
     let Some(authority) = uri.authority().map(|authority| authority.as_str().as_bytes()) else {
-        let is_named = host.is_some() || version == Version::HTTP_10;
-        return if is_named { Ok(()) } else { Err("the request has no Host header") };
+        // A load balancer's health check often has none, and its answer is the same for any host.
+        let needs_none = version == Version::HTTP_10 || urls::HEALTH.covers(uri.path());
+        return if host.is_some() || needs_none {
+            Ok(())
+        } else {
+            Err("the request has no Host header")
+        };
     };
     if !matches!(uri.scheme_str(), Some("http" | "https")) || !is_host(authority) {
         return Err("a request's URL has to start with http:// or https://, and have no user name");
@@ -73,7 +80,8 @@ mod tests {
 
     #[test]
     fn a_request_names_exactly_one_host() {
-        let cases: [(Version, &str, &[&str], bool); 17] = [
+        let cases: [(Version, &str, &[&str], bool); 18] = [
+            (Version::HTTP_11, "GET /_/health", &[], true),
             (Version::HTTP_11, "GET /", &["My_Host-1.example:8080"], true),
             (Version::HTTP_11, "GET /", &["[::1]:80"], true),
             (Version::HTTP_11, "GET /", &[], false),
