@@ -53,6 +53,10 @@ impl PageRules for SitePageRules {
         new_conflict_markers(path, bytes, previous)
     }
 
+    fn is_encrypted(&self, start: &[u8]) -> bool {
+        is_encrypted(start)
+    }
+
     fn may_be_guard(&self, path: &SitePath, bytes: &[u8]) -> bool {
         path.in_content().is_none()
             || is_encrypted(bytes)

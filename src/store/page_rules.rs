@@ -34,6 +34,9 @@ pub trait PageRules: Sync {
         previous: &dyn Fn() -> Option<Vec<u8>>,
     ) -> Option<Problem>;
 
+    /// Whether a file that begins with these bytes has been encrypted by a git filter.
+    fn is_encrypted(&self, start: &[u8]) -> bool;
+
     /// Whether a file that cannot be published as it is seems meant to hide something.
     fn may_be_guard(&self, path: &SitePath, bytes: &[u8]) -> bool;
 }

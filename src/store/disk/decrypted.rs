@@ -7,7 +7,6 @@ use std::io::{self, Write};
 use git2::Index;
 
 use super::read::Candidate;
-use crate::site::source::encrypted::is_encrypted;
 use crate::site::{BlobId, FileMode, SitePath};
 use crate::store::config::GitConfig;
 use crate::store::repo::{blob_id, mode_of};
@@ -43,7 +42,7 @@ impl<'r> EncryptedFiles<'r> {
 
     /// Whether git stores `file` encrypted, and its `bytes`, if they are at hand, are not.
     pub fn is_decrypted(&mut self, file: &Candidate<'_>, bytes: Option<&[u8]>) -> Result<bool> {
-        if !self.is_unlocked || bytes.is_some_and(is_encrypted) {
+        if !self.is_unlocked || bytes.is_some_and(|bytes| self.repo.rules.is_encrypted(bytes)) {
             return Ok(false);
         }
         let old = file.old.filter(|old| old.is_regular()).map(|old| old.id);
@@ -61,7 +60,7 @@ impl<'r> EncryptedFiles<'r> {
         }
         let mut start = Start::default();
         self.repo.copy_to(id, &mut start)?;
-        Ok(is_encrypted(&start.0))
+        Ok(self.repo.rules.is_encrypted(&start.0))
     }
 }
 
