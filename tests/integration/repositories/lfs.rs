@@ -12,6 +12,7 @@ const ATTRIBUTES: &str = "*.png filter=lfs diff=lfs merge=lfs -text\n\
                           *.bin filter=lfs diff=lfs merge=lfs -text\n\
                           long.md filter=lfs diff=lfs merge=lfs -text\n";
 const OBJECTS: &str = "/site.git/info/lfs/objects";
+const WEBHOOK_SECRET: &str = "a-secret-that-the-forge-knows";
 
 /// A site that is committed with git-lfs, which is set up for every repository in its home.
 fn site_with_lfs(files: &[(&str, &str)]) -> Site {
@@ -220,7 +221,9 @@ fn mirrors_replicas_and_backups_carry_the_objects() {
     site.commit(".lfsconfig", &format!("[lfs]\nurl = file://{}\n", decoy.name()));
     let forge = site.beside("forge.git");
     forge.git(&["init", "--bare", "forge.git"]);
-    let server = site.serve_flags(&["--mirror", forge.name(), "--fetch-every", "1"]);
+    let flags =
+        ["--mirror", forge.name(), "--fetch-every", "1", "--webhook-secret", WEBHOOK_SECRET];
+    let server = site.serve_flags(&flags);
     let url = server.git_url("copy", &site.add_user("copy", "admins"));
     let replica = site.sibling("replica").serve_flags(&["--follow", &url]);
     assert_eq!(replica.page("/a.bin"), "First");
@@ -260,6 +263,40 @@ fn mirrors_replicas_and_backups_carry_the_objects() {
     wait_until("the commits wait", || server.log().contains("waits for review"));
     server.log().has("content/d.bin");
     assert_eq!(site.read(&in_git("Arrives")), "Arrives");
+
+    // The object is asked for again when the mirror moves, and when it calls the webhook.
+    team.git(&["lfs", "push", "--all", "origin"]);
+    team.commit("content/e.md", "A later page");
+    team.push("main");
+    server.wait_for_text("/d.bin", "Never sent");
+    team.commit("content/f.bin", "Sent late");
+    team.git(&["push", "--no-verify"]);
+    wait_until("the commit waits", || server.log().contains("content/f.bin"));
+    team.git(&["lfs", "push", "--all", "origin"]);
+    server.with("x-gitlab-token", WEBHOOK_SECRET).send("POST", "/_/webhook", b"").is(204);
+    server.wait_for_text("/f.bin", "Sent late");
+}
+
+#[test]
+fn a_mirror_and_a_backup_of_a_clone_say_that_they_lack_its_old_versions() {
+    let origin = site_with_lfs(&[("content/a.bin", "First")]);
+    origin.commit("content/a.bin", "Second");
+    let site = origin.sibling("clone");
+    origin.git(&["clone", origin.name(), site.name()]);
+    let forge = origin.beside("forge.git");
+    forge.git(&["init", "--bare", "forge.git"]);
+
+    let server = site.serve_flags(&["--mirror", forge.name()]);
+    let warning = "without 1 of its Git LFS objects";
+    wait_until("the mirror is filled", || server.log().contains(warning));
+    let url = format!("file://{}", forge.name());
+    server.log().has("git lfs fetch --all").has(&format!("git lfs push --all {url}"));
+    let backup = site.pleach(&["backup", site.beside("backup.zip").name()]).ok();
+    backup.has("lacks 1 of the Git LFS objects for other versions").has("git lfs fetch --all");
+
+    site.git(&["lfs", "fetch", "--all"]);
+    site.git(&["lfs", "push", "--all", &url]);
+    assert_eq!(forge.read(&object("First")), "First");
 }
 
 #[test]
