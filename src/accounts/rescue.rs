@@ -17,7 +17,8 @@ const ACCOUNT_TABLES: [&str; 3] = ["users", "memberships", "removed_users"];
 const OTHER_TABLES: [&str; 5] = ["tokens", "keys", "submitters", "announced", "outbox"];
 
 impl Accounts {
-    /// What is wrong with the database of the site in `folder`, as in "is empty". Nothing is written.
+    /// What is wrong with the database of the site in `folder`, as in "is empty". Nothing is
+    /// written.
     pub fn damage_in(folder: &SiteFolder) -> Result<Option<&'static str>> {
         match Self::roster(folder) {
             Err(AccountError::Damaged(state)) => Ok(Some(state)),

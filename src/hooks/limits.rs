@@ -1,8 +1,8 @@
 //! Decides when a script has to stop, and remembers why.
 //!
 //! Rhai wraps an error that comes out of a callback in one that `try` can catch, and `sort` drops
-//! such errors altogether. So the reason to stop is kept here, out of the script's reach. Once it is
-//! set, every further operation fails, and it is the outcome whatever the script returns.
+//! such errors altogether. So the reason to stop is kept here, out of the script's reach. Once it
+//! is set, every further operation fails, and it is the outcome whatever the script returns.
 
 use std::cell::RefCell;
 use std::time::{Duration, Instant};

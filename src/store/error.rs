@@ -46,7 +46,8 @@ pub enum StoreError {
     /// A ref was not where it had last been seen. [`Store::write`](super::Store::write) retries.
     #[error("{0} was moved by someone else meanwhile")]
     Moved(RefName),
-    /// Git would convert this file between the disk and the repository, in a way that Pleach cannot.
+    /// Git would convert this file between the disk and the repository, in a way that Pleach
+    /// cannot.
     #[error("{path}: {reason}")]
     Unconvertible { path: SitePath, reason: String },
     #[error("git's setting {0} has a value that git does not accept: correct it with `git config`")]

@@ -24,7 +24,8 @@ const BURST_GAP: Duration = Duration::from_secs(2);
 const BACK_OFF_FACTOR: u32 = 10;
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(300);
 
-/// The fetches of each repository, by its folder. A push has a [`Repo`] of its own, and shares them.
+/// The fetches of each repository, by its folder. A push has a [`Repo`] of its own, and shares
+/// them.
 static FETCHES: Mutex<BTreeMap<PathBuf, Arc<Mutex<Fetches>>>> = Mutex::new(BTreeMap::new());
 
 /// How the recent fetches from the promisor went. It is locked during each.

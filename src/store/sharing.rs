@@ -103,7 +103,8 @@ impl Sharing {
             Self::Exactly(mode) => (old & !0o777, mode),
         };
 
-        // An object stays read-only, and whoever may read a program or a folder may run or enter it.
+        // An object stays read-only, and whoever may read a program or a folder may run or enter
+        // it.
         if old & 0o200 == 0 {
             added &= !0o222;
         }

@@ -19,7 +19,8 @@ use crate::store::{
 
 /// The format of a backup that needs nothing newer, so that every release can restore it.
 const FIRST_FORMAT: u32 = 1;
-/// The format of one that a release which knows only the first would restore wrongly, or not at all.
+/// The format of one that a release which knows only the first would restore wrongly, or not at
+/// all.
 const LATEST_FORMAT: u32 = 2;
 const PACK: &str = "repository.pack";
 const ACCOUNTS: &str = "private.sqlite";

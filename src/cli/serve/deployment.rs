@@ -12,7 +12,8 @@ use crate::web::Throttle;
 
 #[derive(Args)]
 pub struct DeploymentArgs {
-    /// An address for the admin alone, such as https://admin.example.org, which leads to this server too
+    /// An address for the admin alone, such as https://admin.example.org, which leads to this
+    /// server too
     #[arg(long, env = "PLEACH_ADMIN_URL", value_name = "URL", value_parser = parse_origin)]
     pub admin_url: Option<String>,
 
@@ -24,7 +25,8 @@ pub struct DeploymentArgs {
     #[arg(long, env = "PLEACH_MAIL_FROM", value_name = "ADDRESS")]
     pub mail_from: Option<Address>,
 
-    /// A proxy, or a network of them, whose X-Forwarded-For is believed. Repeat it for more than one
+    /// A proxy, or a network of them, whose X-Forwarded-For is believed. Repeat it for more than
+    /// one
     #[arg(long, env = "PLEACH_TRUSTED_PROXY", value_name = "ADDR")]
     #[arg(value_delimiter = ',', value_parser = parse_network)]
     trusted_proxy: Vec<IpNet>,

@@ -29,7 +29,8 @@ pub struct RemoteArgs {
     #[arg(conflicts_with_all = ["ftp", "read_only", "admin_url"])]
     follow: Option<String>,
 
-    /// Where a replica sends logins, submissions and the admin [default: the primary that it follows]
+    /// Where a replica sends logins, submissions and the admin [default: the primary that it
+    /// follows]
     #[arg(long, env = "PLEACH_PRIMARY")]
     #[arg(value_name = "URL", value_parser = deployment::parse_origin, requires = "follow")]
     primary: Option<String>,

@@ -59,7 +59,8 @@ impl Copies {
         fs::write(&copy, text).at(&copy)
     }
 
-    /// Gives the file at `name` in `.git` these `bytes`, in one step that lasts through a power cut.
+    /// Gives the file at `name` in `.git` these `bytes`, in one step that lasts through a power
+    /// cut.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> Result<()> {
         self.copy(name)?;
         let path = self.site.in_git(name);

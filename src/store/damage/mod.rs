@@ -146,8 +146,8 @@ impl Inspection<'_> {
         self.request.mode != Mode::Report
     }
 
-    /// Notes some damage that can be mended, and unless this is only a report, mends it with `work`.
-    /// `how` says what that does, and reads well after both "mended by" and "mends it by".
+    /// Notes some damage that can be mended, and unless this is only a report, mends it with
+    /// `work`. `how` says what that does, and reads well after both "mended by" and "mends it by".
     fn mend(
         &mut self,
         what: String,

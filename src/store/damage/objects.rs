@@ -1,5 +1,6 @@
 //! Gets missing objects back: from the files on disk, git's index, a damaged pack or another copy
-//! of the repository. An object's id is the hash of its bytes, so a wrong one cannot take its place.
+//! of the repository. An object's id is the hash of its bytes, so a wrong one cannot take its
+//! place.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;

@@ -167,8 +167,8 @@ impl Inspection<'_> {
         }
     }
 
-    /// Puts back a published branch that has gone along with its log. Otherwise the site would start
-    /// a new history.
+    /// Puts back a published branch that has gone along with its log. Otherwise the site would
+    /// start a new history.
     fn check_published_branch(&mut self, branch: &BranchName, on_disk: CommitId) -> Result<()> {
         let name = branch.reference();
         let is_gone = self.repo.checked_out_branch()?.as_ref() == Some(branch)

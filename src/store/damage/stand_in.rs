@@ -1,4 +1,5 @@
-//! Gives the published branch another commit when its own cannot be read, so that the site is served.
+//! Gives the published branch another commit when its own cannot be read, so that the site is
+//! served.
 
 use std::collections::BTreeSet;
 
@@ -76,7 +77,8 @@ impl Inspection<'_> {
     /// The commit that the work tree reflects, if that can be read, and so is not the damaged one.
     fn whole_commit_on_disk(&self) -> Result<Option<CommitId>> {
         let recorded = self.repo.target(&RefName(CHECKED_OUT_REF.into()))?;
-        // A commit that is made in the site's folder moves the files and the index, but not that ref.
+        // A commit that is made in the site's folder moves the files and the index, but not that
+        // ref.
         Ok(recorded.filter(|commit| self.has_trees(*commit) && self.index_matches(*commit)))
     }
 

@@ -362,7 +362,8 @@ impl Store {
         remote.run("push", &self.folder.git_dir(), &args, TRANSFER_TIMEOUT).map(drop)
     }
 
-    /// Whether git, run by a person in the site's folder, has seen the published branch at `remote`.
+    /// Whether git, run by a person in the site's folder, has seen the published branch at
+    /// `remote`.
     pub fn tracks_branch_at(&self, remote: &Remote) -> Result<bool> {
         for named in self.repo.named_remotes()? {
             let tracking = RefName::new(&format!("refs/remotes/{}/{}", named.name, self.branch));

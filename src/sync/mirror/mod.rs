@@ -85,9 +85,9 @@ impl<'r> Mirror<'r> {
         Ok(waits_for.map_or(Attempt::InStep, Attempt::WaitsFor))
     }
 
-    /// The mirror lacks the published branch. If it once had it, then someone has renamed or deleted
-    /// it. Pushing would undo that, and leave the site deaf to the branch that people work on. Nor
-    /// is the mirror's default branch taken instead, since it may hold unfinished work.
+    /// The mirror lacks the published branch. If it once had it, then someone has renamed or
+    /// deleted it. Pushing would undo that, and leave the site deaf to the branch that people work
+    /// on. Nor is the mirror's default branch taken instead, since it may hold unfinished work.
     fn refuse_if_branch_is_gone(&mut self, context: &Context, heads: &Heads) -> Result<()> {
         let store = context.store();
         if !(self.has_had_branch

@@ -1,6 +1,7 @@
 //! Works out how a sheet writes numbers, dates and flags, from the cells that leave no doubt.
 //!
-//! A cell that is as it was exported is no evidence: a spreadsheet leaves alone what it cannot read.
+//! A cell that is as it was exported is no evidence: a spreadsheet leaves alone what it cannot
+//! read.
 
 use std::cell::LazyCell;
 use std::collections::HashMap;
@@ -121,8 +122,8 @@ impl ImportRun<'_> {
         // Gathering the evidence reads every page once more.
         let evidence = if is_needed { self.evidence_in(table) } else { Evidence::default() };
 
-        // Where a comma is the decimal mark, spreadsheets part cells with semicolons. Anywhere else,
-        // `1,2` could be a list, so it speaks only for its own column.
+        // Where a comma is the decimal mark, spreadsheets part cells with semicolons. Anywhere
+        // else, `1,2` could be a list, so it speaks only for its own column.
         let has_semicolons = table.delimiter == Some(b';');
         let marks = &evidence.marks;
         table.locale = Locale {

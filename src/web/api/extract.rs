@@ -80,7 +80,8 @@ impl FromRequestParts<Arc<App>> for FilePath {
     }
 }
 
-/// The query's parameters. Those that `T` lacks are ignored, so a handler can take several of these.
+/// The query's parameters. Those that `T` lacks are ignored, so a handler can take several of
+/// these.
 pub struct QueryString<T>(pub T);
 
 impl<T: DeserializeOwned> FromRequestParts<Arc<App>> for QueryString<T> {

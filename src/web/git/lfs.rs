@@ -1,7 +1,7 @@
 //! The batch API of Git LFS, with its basic transfers.
 //!
-//! Whoever may clone may fetch any object, just as they may fetch any blob, and whoever may push may
-//! send one. An object that has been sent is part of no file until a push of its pointer is
+//! Whoever may clone may fetch any object, just as they may fetch any blob, and whoever may push
+//! may send one. An object that has been sent is part of no file until a push of its pointer is
 //! accepted.
 
 use std::io::{self, Read};

@@ -33,7 +33,8 @@ impl SiteFolder {
         Ok(())
     }
 
-    /// Fails if the folder is a bare repository. Call it for a folder that turned out to be no site.
+    /// Fails if the folder is a bare repository. Call it for a folder that turned out to be no
+    /// site.
     pub fn refuse_if_bare(&self) -> Result<()> {
         if !["HEAD", "objects", "refs"].iter().all(|name| self.root().join(name).exists()) {
             return Ok(());
