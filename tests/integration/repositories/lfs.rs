@@ -264,15 +264,21 @@ fn mirrors_replicas_and_backups_carry_the_objects() {
     server.log().has("content/d.bin");
     assert_eq!(site.read(&in_git("Arrives")), "Arrives");
 
+    // To a folder, `--all` fails in a clone that lacks the old versions.
+    let send_object = |text: &str| {
+        let path = object(text);
+        team.git(&["lfs", "push", "--object-id", "origin", path.rsplit('/').next().unwrap()]);
+    };
+
     // The object is asked for again when the mirror moves, and when it calls the webhook.
-    team.git(&["lfs", "push", "--all", "origin"]);
+    send_object("Never sent");
     team.commit("content/e.md", "A later page");
     team.push("main");
     server.wait_for_text("/d.bin", "Never sent");
     team.commit("content/f.bin", "Sent late");
     team.git(&["push", "--no-verify"]);
     wait_until("the commit waits", || server.log().contains("content/f.bin"));
-    team.git(&["lfs", "push", "--all", "origin"]);
+    send_object("Sent late");
     server.with("x-gitlab-token", WEBHOOK_SECRET).send("POST", "/_/webhook", b"").is(204);
     server.wait_for_text("/f.bin", "Sent late");
 }
